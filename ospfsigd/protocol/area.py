@@ -5,14 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ospfsigd.config.settings import AreaSettings, AreaType
-from ospfsigd.lsdb.security import Security
+from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.routing.area_routes import AreaRoutes
 from ospfsigd.wire.lsa import OPTION_E, OPTION_N
 
 if TYPE_CHECKING:
     from ospfsigd.protocol.interfaces.interface import Interface
-    from ospfsigd.protocol.router import Router
 
 AREA_TYPE_OPTIONS = {AreaType.NORMAL: OPTION_E, AreaType.STUB: 0, AreaType.NSSA: OPTION_N}
 
@@ -20,17 +19,23 @@ AREA_TYPE_OPTIONS = {AreaType.NORMAL: OPTION_E, AreaType.STUB: 0, AreaType.NSSA:
 class Area:
     """An area's ID, type and signed flag never change: a reload that changes one makes a new Area."""
 
-    def __init__(self, router: Router, settings: AreaSettings, security: Security) -> None:
-        self.router = router
+    def __init__(self, settings: AreaSettings, scope: Scope, as_scope: Scope) -> None:
+        self.context = scope.context
         self.id = settings.id
         self.type = settings.type
-        self.security = security
-        self.routes = AreaRoutes(router.id, settings)
-        self.scope = Scope(router, security, self)
+        self.security = scope.security
+        self.routes = AreaRoutes(self.context.id, settings)
+        self.scope, scope.area = scope, self
+        self.as_scope = as_scope if settings.type is AreaType.NORMAL else None
         self.packet_options = AREA_TYPE_OPTIONS[settings.type]
         self.lsa_options = self.packet_options & OPTION_E
         self.own_networks: set[int] = set()  # Link State IDs of our network-LSAs
         self.withheld: dict[str, str] = {}  # by interface: why a link of it is not advertised
+
+    @property
+    def router(self) -> Context:
+        """For callers that ask whose it is."""
+        return self.context
 
     @property
     def settings(self) -> AreaSettings:
@@ -39,8 +44,3 @@ class Area:
     @property
     def interfaces(self) -> list[Interface]:
         return self.scope.interfaces
-
-    @property
-    def as_scope(self) -> Scope | None:
-        """Signed and unsigned AS-wide LSAs are separate databases (RFC 2154 §5)."""
-        return self.router.as_scopes[self.security.signed] if self.type is AreaType.NORMAL else None

@@ -1,28 +1,52 @@
 """From a change in the database to the routing table, and on to what rests on it (RFC 2328 §16.7)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.origination.own_links import describe_area
+from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.context import Context
+from ospfsigd.protocol.export import Export
+from ospfsigd.protocol.host import HostLinks
+from ospfsigd.protocol.host_needs import HostNeeds
+from ospfsigd.protocol.interfaces.virtual_links import VirtualLinks
+from ospfsigd.protocol.origination.external_lsas import ExternalLsas
+from ospfsigd.protocol.origination.own_links import OwnLinks
+from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import InterfaceState
 from ospfsigd.routing.area_routes import BACKBONE
 from ospfsigd.routing.backoff import SpfBackoff
 from ospfsigd.routing.spf import FirstHop
+from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import RouterBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, ROUTER, SUMMARY
 
-if TYPE_CHECKING:
-    from ospfsigd.protocol.router import Router
-
 
 class Calculation:
-    def __init__(self, router: Router) -> None:
-        self._router = router
-        self._table = router.table
-        self.backoff = SpfBackoff(router.clock, router.settings.spf, self.run_spf)
+    def __init__(
+        self,
+        context: Context,
+        areas: Mapping[int, Area],
+        host: HostLinks,
+        table: RoutingTable,
+        own_links: OwnLinks,
+        virtual_links: VirtualLinks,
+        summaries: SummaryLsas,
+        externals: ExternalLsas,
+        export: Export,
+        host_needs: HostNeeds,
+    ) -> None:
+        self._context = context
+        self._areas = areas
+        self._host = host
+        self._table = table
+        self._own_links = own_links
+        self._virtual_links = virtual_links
+        self._summaries = summaries
+        self._externals = externals
+        self._export = export
+        self._host_needs = host_needs
+        self.backoff = SpfBackoff(context.clock, context.settings.spf, self.run_spf)
         self._summarised: frozenset[int] = frozenset()  # the areas that we send summaries into
 
     @property
@@ -52,38 +76,40 @@ class Calculation:
         if lsa.kind in (ROUTER, NETWORK) and routes.is_stale:
             self.backoff.topology_changed()
 
-    def describe_own_links(self) -> None:
-        """After any change to an interface or a neighbor."""
-        areas = self._router.areas.values()
+    def review_own_links(self) -> None:
+        """Follow up any change to an interface or a neighbor."""
+        if not self._own_links.stale:
+            return
+        self._own_links.stale = False
+        areas = self._areas.values()
         for area in areas:
             area.routes.attached = any(each.state is not InterfaceState.DOWN for each in area.interfaces)
         self._find_our_role()
         for area in areas:
             before = _usable(area.routes.first_hops)
-            describe_area(area)
+            self._own_links.describe(area)
             if before - _usable(area.routes.first_hops):
                 self.backoff.run_now()
             elif area.routes.is_stale:
                 self.backoff.topology_changed()
-        self._table.set_own_addresses(self._router.attachments.own_addresses)
-        self._router.externals.own_links_changed()
+        self._table.set_own_addresses(self._host.addresses)
+        self._externals.own_links_changed()
+        self._host_needs.review()
 
     def _find_our_role(self) -> None:
         """RFC 3509: a border router is attached to the backbone, or means to be by a virtual link."""
-        router, internal = self._router, self._table.internal
-        attached = {area.id for area in router.areas.values() if area.routes.attached}
-        if router.virtual_links.links:
+        internal = self._table.internal
+        attached = {area.id for area in self._areas.values() if area.routes.attached}
+        if self._virtual_links.links:
             attached.add(BACKBONE)
-        backbone = router.areas.get(BACKBONE)
+        backbone = self._areas.get(BACKBONE)
         is_border = len(attached) > 1 and BACKBONE in attached
         has_neighbor = (
             is_border
             and backbone is not None
             and any(each.is_advertised for each in backbone.scope.neighbors())
         )
-        summarised = frozenset(
-            area.id for area in router.areas.values() if is_border and area.routes.attached
-        )
+        summarised = frozenset(area.id for area in self._areas.values() if is_border and area.routes.attached)
         if (is_border, has_neighbor, summarised) != (
             internal.is_border_router,
             internal.has_backbone_neighbor,
@@ -96,39 +122,37 @@ class Calculation:
     def recalculate_everything(self) -> None:
         self._table.find_transit_areas()
         self._table.recalculate_everything()
-        self._router.summaries.reconsider_all()
-        self._router.externals.reconsider_all()
+        self._summaries.reconsider_all()
+        self._externals.reconsider_all()
 
     def run_spf(self) -> None:
         """The backbone goes last, because its virtual links rest on the other areas' trees."""
-        router = self._router
-        router.journal.count("spf_runs")
-        router.review_own_links()
-        for area in router.areas.values():
+        self._context.journal.count("spf_runs")
+        self.review_own_links()
+        for area in self._areas.values():
             if area.id != BACKBONE and area.routes.is_stale:
                 self._table.recalculate_area(area.routes)
-        router.virtual_links.follow_transit_areas()
-        router.review_own_links()
-        backbone = router.areas.get(BACKBONE)
+        self._virtual_links.follow_transit_areas()
+        self.review_own_links()
+        backbone = self._areas.get(BACKBONE)
         if backbone and backbone.routes.is_stale:
             self._table.recalculate_area(backbone.routes)
         if self._table.find_transit_areas():
             self.recalculate_everything()
-        if not any(area.routes.is_stale for area in router.areas.values()):
+        if not any(area.routes.is_stale for area in self._areas.values()):
             self.backoff.timer.stop()
 
     def work(self) -> None:
-        router = self._router
         if self._table.routers_moved:
-            router.summaries.routers_moved()
+            self._summaries.routers_moved()
         if self._table.routers_moved or self._table.changed_asbrs:
-            router.summaries.asbrs_changed(self._table.changed_asbrs)
-            router.externals.routers_moved()
+            self._summaries.asbrs_changed(self._table.changed_asbrs)
+            self._externals.routers_moved()
             self._table.routers_moved, self._table.changed_asbrs = False, []
         internal, decided = self._table.work()
-        router.export.routes_changed(decided)
-        router.summaries.routes_changed(internal)
-        router.externals.routes_changed(decided)
+        self._export.routes_changed(decided)
+        self._summaries.routes_changed(internal)
+        self._externals.routes_changed(decided)
 
 
 def _usable(first_hops: frozenset[FirstHop]) -> set[tuple[int, int]]:

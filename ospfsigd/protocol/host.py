@@ -1,5 +1,6 @@
 """What the router and the host that drives it say to each other."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,6 +30,18 @@ class Link:
     loopback: bool = False
     point_to_point: bool = False
     multicast: bool = True
+
+
+class HostLinks:
+    """All of the host's links, whether or not OSPF runs on them."""
+
+    def __init__(self) -> None:
+        self.by_index: dict[int, Link] = {}
+        self.addresses: frozenset[int] = frozenset()
+
+    def replace(self, links: Iterable[Link]) -> None:
+        self.by_index = {link.index: link for link in links}
+        self.addresses = frozenset(each.local for link in self.by_index.values() for each in link.addresses)
 
 
 class Datagram(NamedTuple):

@@ -1,33 +1,43 @@
 """The sockets and BFD sessions that the router's present state calls for."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 from ospfsigd.bfd.peer import BfdPeer
 from ospfsigd.protocol.host import SocketNeed
+from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.wire.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.router import Router
 
 # We stay in AllDRouters whatever our role, and drop what is not for us (§8.2). Joining it only once
 # elected would lose the first updates sent there.
 _GROUPS = frozenset({ALL_SPF_ROUTERS, ALL_D_ROUTERS})
 
 
-def socket_needs(router: Router) -> dict[int, SocketNeed]:
-    interfaces = router.attachments.interfaces
+class HostNeeds:
+    """Each stays the same object until it differs, so the host can test for a change at no cost."""
+
+    def __init__(self, interfaces: Mapping[int, Interface]) -> None:
+        self._interfaces = interfaces
+        self.sockets: dict[int, SocketNeed] = {}
+        self.bfd_peers: frozenset[BfdPeer] = frozenset()
+
+    def review(self) -> None:
+        if (sockets := _sockets(self._interfaces)) != self.sockets:
+            self.sockets = sockets
+        if (peers := _bfd_peers(self._interfaces)) != self.bfd_peers:
+            self.bfd_peers = peers
+
+
+def _sockets(interfaces: Mapping[int, Interface]) -> dict[int, SocketNeed]:
     return {index: SocketNeed(each.name, _GROUPS) for index, each in interfaces.items() if each.speaks}
 
 
-def bfd_peers(router: Router) -> frozenset[BfdPeer]:
+def _bfd_peers(interfaces: Mapping[int, Interface]) -> frozenset[BfdPeer]:
     """From 2-Way on, because on a LAN we forward to routers that we are not adjacent to."""
     return frozenset(
         BfdPeer(
             index, neighbor.address, interface.name, interface.address.local, bfd.interval_ms, bfd.multiplier
         )
-        for index, interface in router.attachments.interfaces.items()
+        for index, interface in interfaces.items()
         if (bfd := interface.settings.bfd)
         for neighbor in interface.neighbors.values()
         if neighbor.is_bidirectional

@@ -7,50 +7,53 @@ and the next deadline. Every call does a bounded slice of work, so the host is n
 import math
 import random
 from collections.abc import Iterable, Iterator, Mapping
-from logging import DEBUG, INFO
 
 from ospfsigd.bfd.peer import BfdPeer
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.journal import Journal
-from ospfsigd.common.timers import Clock, TokenBucket
-from ospfsigd.common.work import WorkQueue
 from ospfsigd.config.settings import Settings
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security
 from ospfsigd.lsdb.signed_security import NoIdentity
-from ospfsigd.protocol import reload
-from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.calculation import Calculation
+from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.export import Export
-from ospfsigd.protocol.flooding.limits import ExternalOverflow
+from ospfsigd.protocol.flooding.ageing import Ageing
+from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.flooding.refusal_log import RefusalLog
+from ospfsigd.protocol.flooding.refusing import Refusing
 from ospfsigd.protocol.graceful_restart.helper import Helper
 from ospfsigd.protocol.graceful_restart.restarting import Restart
-from ospfsigd.protocol.host import Datagram, Link, SocketNeed
-from ospfsigd.protocol.host_needs import bfd_peers, socket_needs
+from ospfsigd.protocol.host import Datagram, HostLinks, Link, SocketNeed
+from ospfsigd.protocol.host_needs import HostNeeds
 from ospfsigd.protocol.interfaces.attachments import Attachments
+from ospfsigd.protocol.interfaces.authentication import AuthSequences
+from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
 from ospfsigd.protocol.interfaces.interface import Interface
-from ospfsigd.protocol.interfaces.reception import receive_packet
+from ospfsigd.protocol.interfaces.interface_machine import InterfaceMachine
+from ospfsigd.protocol.interfaces.reception import Reception
 from ospfsigd.protocol.interfaces.virtual_links import VirtualLinks
+from ospfsigd.protocol.interfaces.wiring import Wiring
 from ospfsigd.protocol.keys.key_changes import Keys
 from ospfsigd.protocol.lifecycle import Lifecycle
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
+from ospfsigd.protocol.neighbors.turns import Turns
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.fight_back import FightBack
-from ospfsigd.protocol.origination.originator import Originator
+from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.own_links import OwnLinks
+from ospfsigd.protocol.origination.redistribution import Redistribution
 from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
+from ospfsigd.protocol.reload import Reloading
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import NeighborEvent
+from ospfsigd.protocol.structures import Structures
 from ospfsigd.routing.route import NextHops
 from ospfsigd.routing.table import RoutingTable
 from ospfsigd.trust.credentials import Credentials
 from ospfsigd.wire.lsa import EXTERNAL, PUBLIC_KEY
-
-# State changes beyond this rate are still events, but at debug level, so that flapping cannot fill a log.
-NOTABLE_CHANGES_PER_SECOND = 2
-NOTABLE_CHANGES_AT_ONCE = 500
 
 
 class Router:
@@ -63,64 +66,115 @@ class Router:
         wall_time: float,
         rng: random.Random | None = None,
     ) -> None:
-        self.id = settings.router_id
-        self.settings = settings
+        context = self._context = Context(settings, now, wall_time, rng or random.Random())
+        self.id, self.clock, self.journal = context.id, context.clock, context.journal
         self.memory = memory
-        self.rng = rng or random.Random()
-        self.clock = Clock(now)
-        self.wall_offset = wall_time - now
-        self.journal = Journal(self.clock)
-        self.min_ls_interval = self.min_ls_arrival = 0.0  # in seconds, from the settings
-        # The clock is a floor, as with other daemons, so that we can take over from one without a pause.
-        self.highest_auth_sequence = max(memory.auth_sequence, int(wall_time))
+        self._phase = context.phase
+        host = self._host = HostLinks()
 
-        # For the host to read.
-        self.outbox: list[Datagram] = []
-        self.sockets: dict[int, SocketNeed] = {}
-        self.bfd_peers: frozenset[BfdPeer] = frozenset()
-        self.settled = False  # routes left in the kernel by a former run may now be swept
-        self.parting = False  # we are about to exit
-        self.withdrawing = False  # and not for a graceful restart
-        self.finished = False
+        # The databases.
+        exchanging: set[Neighbor] = set()  # in Exchange or Loading
+        flooding = Flooding(self._lsa_changed)
+        ageing = Ageing(context, flooding, exchanging, self._lsa_expired)
+        structures = Structures(ageing.open_scope(Security()), ageing.open_scope(NoIdentity()))
+        self._structures, self.areas, self.as_scopes = structures, structures.areas, structures.as_scopes
+        table = self.table = RoutingTable(self.id)
 
-        # Work that waits for `advance`.
-        self.busy_neighbors: WorkQueue[Neighbor] = WorkQueue()
-        self.busy_originators: WorkQueue[Originator] = WorkQueue()
-        self._own_links_stale = False
+        # What we advertise and install.
+        floor = SequenceFloor(memory)
+        originators = self.originators = Originators(flooding, floor)
+        own_links = self._own_links = OwnLinks(context, memory, structures, table.internal, originators)
+        redistribution = Redistribution(context, host, structures.attached)
+        self.export = Export(context, table, host, redistribution)
+        self.summaries = SummaryLsas(self.areas, table, originators)
+        self.externals = ExternalLsas(
+            context, self.areas, self.as_scopes, table, originators, redistribution, self.export
+        )
+        self.overflow = self.externals.overflow
+        self.fight_back = FightBack(context, originators, ageing)
 
-        self.areas: dict[int, Area] = {}
-        self.as_scopes = {False: Scope(self, Security()), True: Scope(self, NoIdentity())}  # by "signed"
-        self.exchanging: set[Neighbor] = set()  # in Exchange or Loading
-        self.attachments = Attachments(self)
-        self.virtual_links = VirtualLinks(self)
-        self.keys = Keys(self)
-        self.sequence_floor = SequenceFloor(memory)
+        # Packets, neighbors and interfaces.
+        self.helper = Helper(context, own_links.changed)
         self.refusals = RefusalLog()
-        self.fight_back = FightBack(self)
-        self.table = RoutingTable(self.id)
-        self.calculation = Calculation(self)
-        self.summaries = SummaryLsas(self)
-        self.externals = ExternalLsas(self)
-        self.overflow = ExternalOverflow(self)
-        self.export = Export(self)
-        self.restart = Restart(self)
-        self.helper = Helper(self)
-        self._lifecycle = Lifecycle(self)
-        self._notable_changes = TokenBucket(self.clock, NOTABLE_CHANGES_PER_SECOND, NOTABLE_CHANGES_AT_ONCE)
-        self._startup_timer = self.clock.timer(self.own_links_changed)
+        refusing = Refusing(self.refusals, lambda area: self.keys.max_transit_delay(area))
+        self._turns = Turns(flooding, refusing, exchanging)
+        neighbor_machine = NeighborMachine(exchanging, self._turns, refusing, own_links.changed)
+        interface_machine = InterfaceMachine(neighbor_machine, own_links.changed, self.helper.stop_helping)
+        hellos = HelloReceiver(neighbor_machine, own_links.changed, self.helper.stop_helping)
+        self._reception = Reception(context, structures, host, hellos)
+        wiring = Wiring(interface_machine, ageing, originators, AuthSequences(memory, wall_time))
+        self.attachments = Attachments(context, structures, host, wiring, own_links.changed)
+        self.virtual_links = VirtualLinks(structures, wiring, own_links.changed)
+        self._host_needs = HostNeeds(structures.attached)
 
-        if settings.stub_router.on_startup and memory.restart is None:
-            self._startup_timer.start(settings.stub_router.on_startup)
+        # What keeps all that in step.
+        self.calculation = Calculation(
+            context,
+            self.areas,
+            host,
+            table,
+            own_links,
+            self.virtual_links,
+            self.summaries,
+            self.externals,
+            self.export,
+            self._host_needs,
+        )
+        self.keys: Keys = Keys(
+            context,
+            memory,
+            structures,
+            flooding,
+            ageing,
+            originators,
+            self.refusals,
+            self.calculation,
+            own_links.changed,
+        )
+        self.restart = Restart(
+            context,
+            memory,
+            structures,
+            flooding,
+            originators,
+            floor,
+            lambda: self.is_calculating,
+            own_links.changed,
+        )
+        self._lifecycle = Lifecycle(
+            context,
+            structures,
+            originators,
+            self.restart,
+            self.calculation.backoff,
+            lambda: self.is_calculating,
+        )
+        self._reloading = Reloading(
+            context,
+            structures,
+            flooding,
+            ageing,
+            originators,
+            table.internal,
+            self.attachments,
+            self.virtual_links,
+            self.externals,
+            self.calculation,
+            self.keys,
+            self.helper,
+        )
+
         self.restart.resume()
-        reload.apply_settings(self, credentials)
+        self._reloading.apply_settings(credentials)
 
     # What the host tells us.
 
     def update_links(self, links: Iterable[Link], now: float) -> None:
         """All of the host's links."""
         self.clock.now = now
-        self.attachments.set_links({link.index: link for link in links})
-        self.review_own_links()
+        self._host.replace(links)
+        self.attachments.reconcile()
+        self.calculation.review_own_links()
 
     def update_kernel_routes(self, changes: Mapping[Prefix, int | None], now: float) -> None:
         """Routes that are not OSPF's: each with its gateway, 0 for none, or None if it has gone."""
@@ -129,8 +183,8 @@ class Router:
 
     def receive(self, ifindex: int, source: int, destination: int, payload: bytes, now: float) -> None:
         self.clock.now = now
-        if not self.finished:
-            receive_packet(self, ifindex, source, destination, payload)
+        if not self._phase.finished:
+            self._reception.receive(ifindex, source, destination, payload)
 
     def bfd_failed(self, ifindex: int, address: int, control_plane_independent: bool, now: float) -> None:
         self.clock.now = now
@@ -146,54 +200,72 @@ class Router:
     def advance(self, now: float) -> None:
         """Run the timers that are due, and one slice of each kind of waiting work."""
         self.clock.now = now
-        if self.finished:
+        if self._phase.finished:
             return
-        for neighbor in self.busy_neighbors.take(1):
-            try:
-                neighbor.inbox.work()
-            finally:
-                if neighbor.inbox:
-                    self.busy_neighbors.add(neighbor)
+        self._turns.work()
         self.clock.run_due()
-        self.review_own_links()
+        self.calculation.review_own_links()
         self.clock.run_due()
         for part in self.keys, self.calculation, self.summaries, self.externals:
             if part.busy:
                 part.work()
-        for originator in self.busy_originators.take(len(self.busy_originators)):
-            originator.work()
-            if originator.busy:
-                self.busy_originators.add(originator)
+        self.originators.work()
         self.clock.run_due()
 
     # What the host collects.
 
     def next_deadline(self) -> float:
-        if self.finished:
+        if self._phase.finished:
             return math.inf
         return self.clock.now if self._has_work else self.clock.next_deadline()
 
     def take_datagrams(self) -> list[Datagram]:
-        datagrams, self.outbox = self.outbox, []
+        datagrams, self._context.outbox = self._context.outbox, []
         return datagrams
 
     def take_route_changes(self) -> dict[Prefix, NextHops | None]:
         """New next hops, none at all for a discard route, or None for a route to remove."""
         return {} if self.restart.active or self.parting else self.export.take_changes()
 
+    @property
+    def outbox(self) -> list[Datagram]:
+        return self._context.outbox
+
+    @property
+    def sockets(self) -> dict[int, SocketNeed]:
+        return self._host_needs.sockets
+
+    @property
+    def bfd_peers(self) -> frozenset[BfdPeer]:
+        return self._host_needs.bfd_peers
+
+    @property
+    def settled(self) -> bool:
+        """Routes left in the kernel by a former run may now be swept."""
+        return self._phase.settled
+
+    @property
+    def parting(self) -> bool:
+        return self._phase.parting
+
+    @property
+    def withdrawing(self) -> bool:
+        """We are parting, and not for a graceful restart."""
+        return self._phase.withdrawing
+
+    @property
+    def finished(self) -> bool:
+        return self._phase.finished
+
     # The operator's commands. Each may raise Rejected.
 
     def reconfigure(self, settings: Settings, credentials: dict[int, Credentials], now: float) -> None:
         self.clock.now = now
-        reload.reload(self, settings, credentials)
+        self._reloading.reload(settings, credentials)
 
     def set_drained(self, drained: bool, now: float) -> None:
         self.clock.now = now
-        self.memory.drained = drained
-        self.memory.changed()
-        self._startup_timer.stop()
-        self.own_links_changed()
-        self.journal.record("drained", "drained" if drained else "taking transit traffic", drained=drained)
+        self._own_links.set_drained(drained)
 
     def retire_key(self, area: int | None, now: float) -> None:
         self.clock.now = now
@@ -211,50 +283,50 @@ class Router:
         self.clock.now = now
         self._lifecycle.restart_gracefully()
 
-    # For the router's own parts.
+    # For the host and the reports to look at.
+
+    @property
+    def settings(self) -> Settings:
+        return self._context.settings
+
+    @property
+    def wall_offset(self) -> float:
+        """The wall time less the clock's. The host sets it again when its wall clock may have stepped."""
+        return self._context.wall_offset
+
+    @wall_offset.setter
+    def wall_offset(self, offset: float) -> None:
+        self._context.wall_offset = offset
 
     @property
     def wall_time(self) -> float:
-        return self.clock.now + self.wall_offset
+        return self._context.wall_time
 
     @property
     def is_stub_router(self) -> bool:
-        return self.memory.drained or self._startup_timer.running
+        return self._own_links.is_stub_router
 
     @property
     def is_calculating(self) -> bool:
         """Something has arrived that the routing table does not show yet."""
         parts = (self.keys, self.calculation, self.summaries, self.externals)
-        waiting = self._own_links_stale or self.calculation.backoff.timer.running or bool(self.busy_neighbors)
+        waiting = self._own_links.stale or self.calculation.backoff.timer.running or self._turns.busy
         return waiting or any(part.busy for part in parts)
 
     @property
     def _has_work(self) -> bool:
         parts_busy = self.keys.busy or self.calculation.busy or self.summaries.busy or self.externals.busy
-        return parts_busy or self._own_links_stale or bool(self.busy_neighbors or self.busy_originators)
+        return parts_busy or self._own_links.stale or self._turns.busy or self.originators.busy
 
     def interfaces(self) -> list[Interface]:
-        return [*self.attachments.interfaces.values(), *self.virtual_links.links.values()]
+        return self._structures.interfaces()
 
     def scopes(self) -> Iterator[Scope]:
-        yield from (area.scope for area in self.areas.values())
-        yield from (interface.scope for interface in self.interfaces())
-        yield from self.as_scopes.values()
+        return self._structures.scopes()
 
-    def own_links_changed(self) -> None:
-        self._own_links_stale = True
+    # Who hears what the procedures have to tell.
 
-    def review_own_links(self) -> None:
-        if not self._own_links_stale:
-            return
-        self._own_links_stale = False
-        self.calculation.describe_own_links()
-        if (sockets := socket_needs(self)) != self.sockets:
-            self.sockets = sockets
-        if (peers := bfd_peers(self)) != self.bfd_peers:
-            self.bfd_peers = peers
-
-    def lsa_changed(self, scope: Scope, old: Lsa | None, new: Lsa | None, sender: Neighbor | None) -> None:
+    def _lsa_changed(self, scope: Scope, old: Lsa | None, new: Lsa | None, sender: Neighbor | None) -> None:
         """An LSA has been installed, replaced or removed: tell each part that cares."""
         lsa = new or old
         assert lsa is not None
@@ -273,7 +345,5 @@ class Router:
             self.helper.link_lsa_installed(scope, new)
             self.fight_back.foreign_lsa_installed(scope, new)
 
-    def record_change(self, name: str, message: str, notable: bool = True, **fields: object) -> None:
-        notable = notable and self._notable_changes.available() > 0
-        self._notable_changes.spend(notable)
-        self.journal.record(name, message, INFO if notable else DEBUG, **fields)
+    def _lsa_expired(self, scope: Scope, lsa: Lsa, fallback: Lsa | None) -> None:
+        self.keys.lsa_expired(scope, lsa, fallback)

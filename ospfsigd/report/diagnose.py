@@ -31,7 +31,7 @@ def diagnose(router: Router) -> list[Row]:
     for interface in router.interfaces():
         findings += _interface_findings(interface)
     for area in router.areas.values():
-        findings += _area_findings(area)
+        findings += _area_findings(router, area)
     return [*findings, *_refusals(router), *_withheld_prefixes(router)]
 
 
@@ -58,7 +58,7 @@ def _interface_findings(interface: Interface) -> Iterator[Row]:
     for neighbor in interface.neighbors.values():
         if neighbor.address not in explained and (stuck := _why_stuck(neighbor)):
             yield finding(stuck[0], str(neighbor), stuck[1])
-    waited = interface.router.clock.now - interface.state_since > interface.settings.router_dead_interval
+    waited = interface.context.clock.now - interface.state_since > interface.settings.router_dead_interval
     if interface.state is InterfaceState.POINT_TO_POINT and waited and not (interface.neighbors or explained):
         message = "no Hello arrives: is OSPF running at the far end, and does a firewall pass protocol 89?"
         yield finding("no_neighbor", interface.name, message)
@@ -80,7 +80,7 @@ def _why_down(interface: Interface) -> str:
 
 def _why_stuck(neighbor: Neighbor) -> tuple[str, str] | None:
     settings = neighbor.interface.settings
-    waited = neighbor.router.clock.now - neighbor.state_since
+    waited = neighbor.context.clock.now - neighbor.state_since
     if neighbor.helped or waited < _PATIENCE:
         return None
     match neighbor.state:
@@ -93,7 +93,7 @@ def _why_stuck(neighbor: Neighbor) -> tuple[str, str] | None:
                 "one_way",
                 "we hear its Hellos, but it does not hear or accept ours: see its log and its firewall",
             )
-        case NeighborState.EXSTART if not neighbor.exchange.heard:
+        case NeighborState.EXSTART if not neighbor.descriptions.heard:
             return (
                 "no_descriptions",
                 "Hellos pass but no description arrives: does a firewall drop unicast protocol 89?",
@@ -109,8 +109,8 @@ def _why_stuck(neighbor: Neighbor) -> tuple[str, str] | None:
     return None
 
 
-def _area_findings(area: Area) -> Iterator[Row]:
-    router, subject = area.router, f"area {dotted(area.id)}"
+def _area_findings(router: Router, area: Area) -> Iterator[Row]:
+    subject = f"area {dotted(area.id)}"
     if area.id in router.fight_back.contested_areas:
         message = "our router-LSA keeps being replaced: another router has our ID, or forges our LSAs"
         yield finding("duplicate_router_id", subject, message, dotted(router.id), dotted(router.id))
@@ -171,7 +171,7 @@ def _withheld_prefixes(router: Router) -> Iterator[Row]:
                 "it is not advertised: other prefixes hold all its Link State IDs",
             )
     for scope in router.scopes():
-        if withheld := scope.originator.withheld:
+        if withheld := router.originators.of(scope).withheld:
             key, why = next(iter(withheld.items()))
             place = f" in area {dotted(scope.area.id)}" if scope.area else ""
             in_all = f" ({len(withheld)} LSAs are withheld in all)" if len(withheld) > 1 else ""

@@ -116,7 +116,7 @@ class _Evidence:
         for lsa, scope in self.lsas.items():
             for area, security in self._router.keys.areas.items() if lsa.signer else ():
                 if scope in (area.scope, area.as_scope) and lsa.router in security.keyring.records:
-                    rows.setdefault(lsa.router, key_row(area, lsa.router))
+                    rows.setdefault(lsa.router, key_row(self._router, area, lsa.router))
         return list(rows.values())
 
 

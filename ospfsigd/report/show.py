@@ -46,7 +46,7 @@ def neighbors(router: Router) -> list[Row]:
 
 
 def _neighbor(neighbor: Neighbor) -> Row:
-    interface, now = neighbor.interface, neighbor.router.clock.now
+    interface, now = neighbor.interface, neighbor.context.clock.now
     role = {interface.bdr: "Backup", interface.dr: "DR"}.get(neighbor.address, "DROther")
     problems = [each.cause for each in interface.current_problems() if each.source == neighbor.address]
     timer = neighbor.inactivity_timer
@@ -104,11 +104,10 @@ def _interface(interface: Interface) -> Row:
 
 
 def areas(router: Router) -> list[Row]:
-    return [_area(router.areas[area_id]) for area_id in sorted(router.areas)]
+    return [_area(router, router.areas[area_id]) for area_id in sorted(router.areas)]
 
 
-def _area(area: Area) -> Row:
-    router = area.router
+def _area(router: Router, area: Area) -> Row:
     security, translator = router.keys.areas.get(area), router.externals.translators.get(area)
     pending = router.keys.rollovers.pending
     trusted = [
@@ -158,7 +157,7 @@ def lsa_row(scope: Scope, lsa: Lsa) -> Row:
     return {
         "area": dotted(scope.area.id) if scope.area else None,
         "interface": scope.interfaces[0].name if on_a_link and scope.interfaces else None,
-        **describe_lsa(lsa.aged(scope.router.clock.now)),
+        **describe_lsa(lsa.aged(scope.context.clock.now)),
         "aged_by_force": lsa.condemned,
     }
 
@@ -193,17 +192,17 @@ def keys(router: Router) -> Iterator[Row]:
     for area in sorted(router.keys.areas, key=lambda area: area.id):
         rooms = [neighbor.waiting_room for neighbor in area.scope.neighbors()]
         held = Counter(lsa.router for room in rooms for lsa, _ in room.held.values())
-        refused = refusals_by_origin(area)
+        refused = refusals_by_origin(router, area)
         for router_id in sorted({*router.keys.areas[area].keyring.records, *held, *refused}):
             if area in router.keys.areas:
-                yield key_row(area, router_id) | {
+                yield key_row(router, area, router_id) | {
                     "held": held[router_id],
                     "refused": refused.get(router_id, []),
                 }
 
 
-def key_row(area: Area, router_id: int) -> Row:
-    keyring = area.router.keys.areas[area].keyring
+def key_row(router: Router, area: Area, router_id: int) -> Row:
+    keyring = router.keys.areas[area].keyring
     record, pklsa = keyring.records.get(router_id), stored_pklsa(area, router_id)
     if record is None:
         state = "missing"
@@ -218,13 +217,13 @@ def key_row(area: Area, router_id: int) -> Row:
         "router_id": dotted(router_id),
         "state": state,
         **(describe_certificate(record.certificate) if record else _NO_CERTIFICATE),
-        "age": pklsa.age(area.router.clock.now) if pklsa else None,
+        "age": pklsa.age(router.clock.now) if pklsa else None,
     }
 
 
-def refusals_by_origin(area: Area) -> dict[int, list[Row]]:
+def refusals_by_origin(router: Router, area: Area) -> dict[int, list[Row]]:
     rows = defaultdict(list)
-    for delivery, tally in area.router.refusals.tallies.items():
+    for delivery, tally in router.refusals.tallies.items():
         if delivery.area == area.id:
             rows[delivery.origin].append(
                 {
@@ -233,7 +232,7 @@ def refusals_by_origin(area: Area) -> dict[int, list[Row]]:
                     "reason": delivery.reason.value,
                     "count": tally.count,
                     "last": f"{describe_key(tally.last_key)}: {tally.last_detail}",
-                    "seconds_ago": int(area.router.clock.now - tally.last_at),
+                    "seconds_ago": int(router.clock.now - tally.last_at),
                 }
             )
     return dict(rows)

@@ -1,26 +1,23 @@
 """Delayed acknowledgements (RFC 2328 §13.5). Which LSA gets which kind is decided in update.py."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from ospfsigd.protocol.flooding.packing import headers_per_packet, send_acknowledgements
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.interfaces.port import Port
 
 DELAY = 0.1  # far below the shortest RxmtInterval
 
 
 class DelayedAcknowledgements:
-    def __init__(self, interface: Interface) -> None:
-        self._interface = interface
+    def __init__(self, port: Port, destinations: Callable[[], list[int]]) -> None:
+        self._port = port
+        self._destinations = destinations
         self._headers: list[bytes] = []
-        self._timer = interface.router.clock.timer(self.send)
+        self._timer = port.context.clock.timer(self.send)
 
     def extend(self, headers: list[bytes]) -> None:
         self._headers += headers
-        self._send_first(len(self._headers) - len(self._headers) % headers_per_packet(self._interface))
+        self._send_first(len(self._headers) - len(self._headers) % headers_per_packet(self._port))
         if self._headers:
             self._timer.fire_within(DELAY)
 
@@ -33,7 +30,5 @@ class DelayedAcknowledgements:
 
     def _send_first(self, count: int) -> None:
         if count:
-            send_acknowledgements(
-                self._interface, self._headers[:count], self._interface.flooding_destinations()
-            )
+            send_acknowledgements(self._port, self._headers[:count], self._destinations())
             del self._headers[:count]

@@ -1,39 +1,44 @@
 """Installing an LSA (RFC 2328 §13.2) and flooding it on (§13.3)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from ospfsigd.lsdb.lsa import Lsa, compare_headers
 from ospfsigd.protocol.flooding.packing import can_be_flooded
+from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import InterfaceState, NeighborState
 
-if TYPE_CHECKING:
-    from ospfsigd.protocol.interfaces.interface import Interface
-    from ospfsigd.protocol.neighbors.neighbor import Neighbor
-    from ospfsigd.protocol.scope import Scope
 
+class Flooding:
+    """The only way into a database, and out of it."""
 
-def install_and_flood(scope: Scope, lsa: Lsa, sender: Neighbor | None = None) -> bool:
-    """§13 (5b) to (5d). True if the LSA goes back out of the interface that it came in on."""
-    old = scope.database.install(lsa)
-    if old is not None:
-        lsa.is_refresh = lsa.says_the_same_as(old)
-        stop_flooding(scope, old)
-        scope.ageing.note_replaced(old, lsa)
-    flooded_back = False
-    for interface in scope.interfaces:
-        if (
-            interface.neighbors
-            and _flood_on(interface, lsa, sender)
-            and sender
-            and interface is sender.interface
-        ):
-            flooded_back = True
-    if lsa.max_aged:
-        scope.ageing.await_acknowledgement(lsa)
-    scope.router.lsa_changed(scope, old, lsa, sender)
-    return flooded_back
+    def __init__(self, changed: Callable[[Scope, Lsa | None, Lsa | None, Neighbor | None], None]) -> None:
+        """`changed` hears of the old instance, the new one, and the neighbor that sent it."""
+        self._changed = changed
+
+    def install(self, scope: Scope, lsa: Lsa, sender: Neighbor | None = None) -> bool:
+        """§13 (5b) to (5d). True if the LSA goes back out of the interface that it came in on."""
+        old = scope.database.install(lsa)
+        if old is not None:
+            lsa.is_refresh = lsa.says_the_same_as(old)
+            _stop_flooding(scope, old)
+            scope.note_replaced(old, lsa)
+        flooded_back = False
+        for interface in scope.interfaces:
+            if interface.neighbors and _flood_on(interface, lsa, sender):
+                flooded_back |= sender is not None and interface is sender.interface
+        if lsa.max_aged:
+            scope.await_acknowledgement(lsa)
+        self._changed(scope, old, lsa, sender)
+        return flooded_back
+
+    def remove(self, scope: Scope, lsa: Lsa) -> None:
+        scope.database.remove(lsa)
+        scope.fallbacks.pop(lsa.key, None)
+        _stop_flooding(scope, lsa)
+        scope.departed.add(lsa)
+        self._changed(scope, lsa, None, None)
 
 
 def flood_again(scope: Scope, lsa: Lsa) -> None:
@@ -41,7 +46,7 @@ def flood_again(scope: Scope, lsa: Lsa) -> None:
         _flood_on(interface, lsa, None)
 
 
-def stop_flooding(scope: Scope, lsa: Lsa) -> None:
+def _stop_flooding(scope: Scope, lsa: Lsa) -> None:
     for interface in scope.interfaces:
         if interface.neighbors:
             interface.flood_queue.waiting.discard(lsa)
@@ -77,7 +82,7 @@ def _flood_on(interface: Interface, lsa: Lsa, sender: Neighbor | None) -> bool:
 
 def _already_has(neighbor: Neighbor, lsa: Lsa) -> bool:
     """(1b): we were about to request this LSA from the neighbor."""
-    security, now = neighbor.interface.area.security, neighbor.router.clock.now
+    security, now = neighbor.interface.security, neighbor.context.clock.now
     described = neighbor.requests.headers[lsa.key]
     order = compare_headers(described, lsa.header(now))
     if security.is_worth_requesting(described, lsa, now):

@@ -1,21 +1,15 @@
 """Bounds on the database, and the external overflow state of RFC 1765."""
 
-from __future__ import annotations
-
+from collections.abc import Callable, Collection, Sized
 from logging import ERROR
-from typing import TYPE_CHECKING
 
 from ospfsigd.config.settings import Limits
 from ospfsigd.lsdb.database import is_limited_external
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.context import MEGABYTE, Context
+from ospfsigd.protocol.scope import Scope
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.lsa import PUBLIC_KEY
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.router import Router
-    from ospfsigd.protocol.scope import Scope
-
-MEGABYTE = 1 << 20
 
 
 def ample_room(limits: Limits) -> tuple[int, int]:
@@ -29,7 +23,7 @@ def check_room(scope: Scope, lsa: Lsa, stored: Lsa | None) -> None:
     growth = len(lsa.raw) - (len(stored.raw) if stored else 0)
     if growth <= 0 or lsa.kind == PUBLIC_KEY:  # a TE bounds those, and a stolen key must be replaceable
         return
-    database, limits = scope.database, scope.router.settings.limits
+    database, limits = scope.database, scope.context.settings.limits
     if stored is None:
         if len(database.by_router.get(lsa.router, ())) >= limits.lsas_per_router:
             raise _full(Reason.ROUTER_LIMIT, "lsas_per_router", limits.lsas_per_router)
@@ -53,33 +47,36 @@ def _full(reason: Reason, setting: str, limit: int) -> Refused:
 class ExternalOverflow:
     """RFC 1765: when the AS holds too many externals, each router withdraws its own, defaults apart."""
 
-    def __init__(self, router: Router) -> None:
-        self._router = router
-        self._exit_timer = router.clock.timer(self._try_to_leave)
+    def __init__(
+        self, context: Context, as_scopes: Collection[Scope], ours: Sized, changed: Callable[[], None]
+    ) -> None:
+        self._context = context
+        self._as_scopes = as_scopes
+        self._ours = ours
+        self._changed = changed
+        self._exit_timer = context.clock.timer(self._try_to_leave)
         self.limit: int | None = None
         self.active = False
 
     def review(self) -> None:
-        limit = self.limit = self._router.settings.limits.external_lsas
+        limit = self.limit = self._context.settings.limits.external_lsas
         if limit is None:
             self._set(False)
         elif not self.active and self._count() >= limit:
             message = f"there are {limit} AS-external-LSAs (limits.external_lsas): withdrawing ours"
-            self._router.journal.fault("alarms", "external_overflow", message, level=ERROR)
+            self._context.journal.fault("alarms", "external_overflow", message, level=ERROR)
             self._set(True)
 
     def _count(self) -> int:
-        return max(scope.database.external_count for scope in self._router.as_scopes.values())
+        return max(scope.database.external_count for scope in self._as_scopes)
 
     def _try_to_leave(self) -> None:
-        limit = self._router.settings.limits.external_lsas
-        self._set(
-            limit is not None and self._count() + len(self._router.externals.redistribution.imported) >= limit
-        )
+        limit = self._context.settings.limits.external_lsas
+        self._set(limit is not None and self._count() + len(self._ours) >= limit)
 
     def _set(self, active: bool) -> None:
-        if active and (interval := self._router.settings.limits.exit_overflow_interval):
-            self._exit_timer.start(interval * self._router.rng.uniform(0.9, 1.1))
+        if active and (interval := self._context.settings.limits.exit_overflow_interval):
+            self._exit_timer.start(interval * self._context.rng.uniform(0.9, 1.1))
         if active != self.active:
             self.active = active
-            self._router.externals.reconsider_all()
+            self._changed()

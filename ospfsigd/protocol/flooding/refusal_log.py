@@ -1,16 +1,12 @@
 """Who delivered refused LSAs, kept for `show keys`, `explain` and `diagnose`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.lsa import LsaKey
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.neighbors.neighbor import Neighbor
 
 REMEMBERED = 1000
 
@@ -45,7 +41,7 @@ class RefusalLog:
             del self.tallies[next(iter(self.tallies))]
         count = earlier.count + 1 if earlier else 1
         self.tallies[delivery] = Tally(
-            count, lsa.key, refusal.detail, neighbor.router.clock.now, refusal.theirs, refusal.overtaken
+            count, lsa.key, refusal.detail, neighbor.context.clock.now, refusal.theirs, refusal.overtaken
         )
 
     def note_key_accepted(self, area: int, origin: int) -> None:

@@ -1,19 +1,17 @@
 """What becomes of an LSA that is not taken: it is counted, logged, and perhaps held or answered."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
 from logging import INFO, WARNING
-from typing import TYPE_CHECKING
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.keys.key_scope import pklsa_key
+from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.flooding.refusal_log import RefusalLog
 from ospfsigd.protocol.neighbors.exchange import signed_mismatch
+from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.scope import pklsa_key
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.lsa import KIND_NAMES, PUBLIC_KEY, SIGNED, describe_key
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.neighbors.neighbor import Neighbor
 
 # RFC 2154 §3.1 has every other refusal acknowledged, or the neighbor would repeat it for ever.
 _UNACKNOWLEDGED = {
@@ -44,7 +42,7 @@ _REPEATED_CLAIM_INTERVAL = 30.0
 
 
 def foreign_type(neighbor: Neighbor, lsa: Lsa) -> Refused:
-    security = neighbor.interface.area.security
+    security = neighbor.interface.security
     if lsa.kind not in KIND_NAMES or lsa.key[0] == PUBLIC_KEY:
         return Refused(Reason.UNKNOWN_TYPE, f"LS type {lsa.key[0]} is unknown")
     if lsa.key[0] & SIGNED != security.type_bit:
@@ -53,39 +51,50 @@ def foreign_type(neighbor: Neighbor, lsa: Lsa) -> Refused:
 
 
 def too_many_checks(neighbor: Neighbor) -> Refused:
-    rate = neighbor.router.settings.limits.wasted_signature_checks
+    rate = neighbor.context.settings.limits.wasted_signature_checks
     detail = f"this neighbor wastes over {rate} signature checks a second (limits.wasted_signature_checks)"
     return Refused(Reason.SIGNATURE_CHECK_LIMIT, detail)
 
 
-def refuse(neighbor: Neighbor, lsa: Lsa, refusal: Refused) -> bool:
-    """True if the LSA is to be acknowledged."""
-    reason = refusal.reason
-    # A request stands if asking again may help. In a signed area, one bad LSA must not stall the exchange.
-    damaged = reason is Reason.BAD_CHECKSUM and neighbor.interface.area.security.headers_decide
-    if not damaged and reason is not Reason.SIGNATURE_CHECK_LIMIT:
-        neighbor.requests.strike(lsa.key)
-    if reason in _MAY_CHANGE:
-        neighbor.waiting_room.note_missed(lsa)
-    claims_to_be_ours = lsa.router == neighbor.router.id and neighbor.interface.area.security.can_originate
-    if reason in _OUT_OF_DATE or (claims_to_be_ours and reason in _UNVERIFIABLE and _is_news(neighbor, lsa)):
-        _answer_with_current(neighbor, lsa)
-    if reason is Reason.NO_KEY and not claims_to_be_ours:
-        if neighbor.waiting_room.hold(lsa):
-            _report(neighbor, lsa, refusal, "lsas_held", "holding", INFO)
-            return True
-        refusal = Refused(Reason.HELD_LIMIT, f"{refusal}, and too many LSAs wait already (limits.held_lsas)")
-    report_refusal(neighbor, lsa, refusal)
-    return refusal.reason not in _UNACKNOWLEDGED
+class Refusing:
+    def __init__(self, log: RefusalLog, key_wait: Callable[[Area], int]) -> None:
+        self._log = log
+        self._key_wait = key_wait
 
+    def refuse(self, neighbor: Neighbor, lsa: Lsa, refusal: Refused) -> bool:
+        """True if the LSA is to be acknowledged."""
+        reason = refusal.reason
+        # A request stands if asking again may help. In a signed area, a bad LSA must not stall the exchange.
+        damaged = reason is Reason.BAD_CHECKSUM and neighbor.interface.security.headers_decide
+        if not damaged and reason is not Reason.SIGNATURE_CHECK_LIMIT:
+            neighbor.requests.strike(lsa.key)
+        if reason in _MAY_CHANGE:
+            neighbor.waiting_room.note_missed(lsa)
+        claims_to_be_ours = lsa.router == neighbor.context.id and neighbor.interface.security.can_originate
+        if reason in _OUT_OF_DATE or (
+            claims_to_be_ours and reason in _UNVERIFIABLE and _is_news(neighbor, lsa)
+        ):
+            _answer_with_current(neighbor, lsa)
+        if reason is Reason.NO_KEY and not claims_to_be_ours:
+            if neighbor.waiting_room.hold(lsa, self._key_wait(neighbor.interface.area)):
+                _report(neighbor, lsa, refusal, "lsas_held", "holding", INFO)
+                return True
+            refusal = Refused(
+                Reason.HELD_LIMIT, f"{refusal}, and too many LSAs wait already (limits.held_lsas)"
+            )
+        self._report_refusal(neighbor, lsa, refusal)
+        return refusal.reason not in _UNACKNOWLEDGED
 
-def report_refusal(neighbor: Neighbor, lsa: Lsa, refusal: Refused) -> None:
-    neighbor.router.refusals.note(neighbor, lsa, refusal)
-    _report(neighbor, lsa, refusal, "lsas_refused", "refused", WARNING)
+    def give_up_on(self, neighbor: Neighbor, held: Lsa) -> None:
+        self._report_refusal(neighbor, held, Refused(Reason.NO_KEY, "its key did not come in time"))
+
+    def _report_refusal(self, neighbor: Neighbor, lsa: Lsa, refusal: Refused) -> None:
+        self._log.note(neighbor, lsa, refusal)
+        _report(neighbor, lsa, refusal, "lsas_refused", "refused", WARNING)
 
 
 def _report(neighbor: Neighbor, lsa: Lsa, refusal: Refused, counter: str, verb: str, level: int) -> None:
-    journal, reason = neighbor.router.journal, refusal.reason.value
+    journal, reason = neighbor.context.journal, refusal.reason.value
     if journal.should_log(counter, reason, (neighbor.interface.name, neighbor.router_id)):
         journal.record(
             counter,

@@ -1,17 +1,13 @@
 """What a neighbor has yet to acknowledge: retransmitting it (RFC 2328 §13.6), and its answer (§13.7)."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from ospfsigd.lsdb.lsa import Lsa, compare_headers
-from ospfsigd.protocol.flooding.flood_queue import BURST, Lanes
+from ospfsigd.protocol.flooding.lanes import BURST, Lanes, pause_between_bursts
 from ospfsigd.protocol.flooding.packing import can_be_flooded, send_updates
+from ospfsigd.protocol.interfaces.port import Port
 from ospfsigd.wire.lsa import KEY_BYTES, LsaKey
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.neighbors.neighbor import Neighbor
 
 PARTING_INTERVAL = 0.4  # between repeats when we are about to exit
 _OVERDUE_BATCH = 2000
@@ -19,9 +15,10 @@ _REMEMBERED_ANSWERS = 10_000
 
 
 class RetransmissionList:
-    def __init__(self, neighbor: Neighbor) -> None:
-        self._neighbor = neighbor
-        self._clock = neighbor.router.clock
+    def __init__(self, port: Port, destination: Callable[[], int]) -> None:
+        self._port = port
+        self._destination = destination
+        self._clock = port.context.clock
         self._timer = self._clock.timer(self._retransmit)
         self.lsas: dict[LsaKey, Lsa] = {}
         # The wait starts when an LSA leaves the paced flood queue, not when it joins it.
@@ -85,7 +82,7 @@ class RetransmissionList:
         if compare_headers(header, lsa.header(now)) == 0:
             return True
         # It may have reached MaxAge on the way, and was then acknowledged as that.
-        in_transit = self._neighbor.interface.settings.transmit_delay
+        in_transit = self._port.settings.transmit_delay
         return compare_headers(header, (lsa.age(now) + in_transit).to_bytes(2) + lsa.raw[2:20]) == 0
 
     def may_answer(self, subject: bytes, interval: float | None = None) -> bool:
@@ -98,28 +95,26 @@ class RetransmissionList:
                 return False
             self._next_sweep = now + 1
             self._quiet_until = {each: until for each, until in self._quiet_until.items() if until > now}
-        self._quiet_until[subject] = now + (interval or self._neighbor.router.min_ls_arrival)
+        self._quiet_until[subject] = now + (interval or self._port.context.min_ls_arrival)
         return True
 
     def _interval(self) -> float:
-        neighbor = self._neighbor
-        return (
-            PARTING_INTERVAL if neighbor.router.parting else neighbor.interface.settings.retransmit_interval
-        )
+        port = self._port
+        return PARTING_INTERVAL if port.context.phase.parting else port.settings.retransmit_interval
 
     def _retransmit(self) -> None:
-        interface = self._neighbor.interface
+        port = self._port
         self._find_overdue()
-        lsas = self._overdue.take(interface, BURST // 2)
+        lsas = self._overdue.take(port, BURST // 2)
         for lsa in lsas:
-            if not can_be_flooded(interface, lsa):
+            if not can_be_flooded(port, lsa):
                 self.remove(lsa.key)
         lsas = [lsa for lsa in lsas if lsa.key in self.lsas]
-        if count := send_updates(interface, lsas, [self._neighbor.destination]):
-            self._neighbor.router.journal.count("retransmissions", "update", count)
+        if count := send_updates(port, lsas, [self._destination()]):
+            self._port.context.journal.count("retransmissions", "update", count)
         self.sent(lsas)
         if self._overdue:
-            self._timer.start(interface.flood_queue.pause)
+            self._timer.start(pause_between_bursts(port))
         elif self._sent_at:
             self._timer.start_at(next(iter(self._sent_at.values())) + self._interval())
 

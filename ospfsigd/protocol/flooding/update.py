@@ -3,36 +3,37 @@
 An LSA changes nothing until its area's Security has passed it.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Set
 
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.flooding import refusing
-from ospfsigd.protocol.flooding.install import install_and_flood
+from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.flooding.limits import ample_room, check_room
 from ospfsigd.protocol.flooding.packing import send_acknowledgements, send_updates
+from ospfsigd.protocol.flooding.refusing import Refusing, foreign_type, too_many_checks
+from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import InterfaceState, NeighborEvent, NeighborState
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import HEADER_SIZE, MAX_SEQUENCE, PUBLIC_KEY, describe_key
 
-if TYPE_CHECKING:
-    from ospfsigd.protocol.neighbors.neighbor import Neighbor
-    from ospfsigd.protocol.scope import Scope
-
 
 class UpdateReader:
     """Reads a run of LSAs from one neighbor, then sends what they call for in few packets."""
 
-    def __init__(self, neighbor: Neighbor) -> None:
+    def __init__(
+        self, neighbor: Neighbor, flooding: Flooding, refusing: Refusing, exchanging: Set[Neighbor]
+    ) -> None:
         self._neighbor = neighbor
+        self._flooding = flooding
+        self._refusing = refusing
+        self._exchanging = exchanging
         self._interface = interface = neighbor.interface
-        self._router = neighbor.router
-        self._security = interface.area.security
-        self._now = neighbor.router.clock.now
+        self._context = neighbor.context
+        self._security = interface.security
+        self._now = neighbor.context.clock.now
         self._checks_left = neighbor.inbox.check_budget.available()
-        self._ample = ample_room(neighbor.router.settings.limits)
+        self._ample = ample_room(neighbor.context.settings.limits)
         # §13.5: the Backup acknowledges an LSA when it hears the Designated Router flood it.
         self._is_backup = interface.state is InterfaceState.BACKUP
         self._from_dr = neighbor.address == interface.dr
@@ -49,9 +50,9 @@ class UpdateReader:
         try:
             scope = self._interface.scopes.get(lsa.key[0])
             if scope is None:
-                raise refusing.foreign_type(neighbor, lsa)  # (2), (3)
+                raise foreign_type(neighbor, lsa)  # (2), (3)
             if self._checks_left <= 0 and not released:
-                raise refusing.too_many_checks(neighbor)
+                raise too_many_checks(neighbor)
             security.judge(lsa, scope.database.lsas.get(lsa.key))  # (1)
             requested = released or requests.note_reply(lsa, security.headers_decide)
             if neighbor.waiting_room.missed:
@@ -68,7 +69,7 @@ class UpdateReader:
     def finish(self) -> None:
         neighbor = self._neighbor
         if self._installed:
-            self._router.journal.count("lsas_installed", amount=self._installed)
+            self._context.journal.count("lsas_installed", amount=self._installed)
         if neighbor.state >= NeighborState.EXCHANGE:
             send_updates(self._interface, self._corrections, [neighbor.destination])
             send_acknowledgements(self._interface, self._direct_acks, [neighbor.destination])
@@ -76,16 +77,16 @@ class UpdateReader:
             neighbor.requests.proceed()
 
     def _refuse(self, lsa: Lsa, refusal: Refused) -> None:
-        if refusing.refuse(self._neighbor, lsa, refusal):
+        if self._refusing.refuse(self._neighbor, lsa, refusal):
             self._direct_acks.append(lsa.raw[:HEADER_SIZE])
 
     def _apply(self, scope: Scope, lsa: Lsa, requested: bool) -> None:
         neighbor = self._neighbor
         stored = scope.database.lsas.get(lsa.key)
         # (4). A flush of a key is kept even so: it retires that certificate for good.
-        if stored is None and lsa.max_aged and not self._router.exchanging and lsa.kind != PUBLIC_KEY:
+        if stored is None and lsa.max_aged and not self._exchanging and lsa.kind != PUBLIC_KEY:
             self._direct_acks.append(lsa.raw[:HEADER_SIZE])
-            scope.ageing.note_departed(lsa)
+            scope.departed.add(lsa)
         elif stored is None or (order := self._security.order(lsa, stored, self._now)) > 0:  # (5)
             self._take_newer(scope, lsa, stored, requested)
         elif lsa.key in neighbor.requests.headers and self._security.headers_decide:  # (6)
@@ -104,18 +105,20 @@ class UpdateReader:
 
     def _take_newer(self, scope: Scope, lsa: Lsa, stored: Lsa | None, requested: bool) -> None:
         if not requested:  # (5a)
-            too_soon = stored is not None and self._now - stored.flooded_at < self._router.min_ls_arrival
+            too_soon = stored is not None and self._now - stored.flooded_at < self._context.min_ls_arrival
             if stored is not None and too_soon and self._security.is_rival(lsa, stored):
-                self._router.journal.count("lsas_ignored", "min_ls_arrival")  # unacknowledged: it comes again
+                self._context.journal.count(
+                    "lsas_ignored", "min_ls_arrival"
+                )  # unacknowledged: it comes again
                 return
             lsa.flooded_at = self._now
         count, size = self._ample
         if len(scope.database.lsas) >= count or scope.database.size >= size:
             check_room(scope, lsa, stored)
-        # (5b) to (5d). Router.lsa_changed, which this calls, does (5f).
-        flooded_back = install_and_flood(scope, lsa, self._neighbor)
+        # (5b) to (5d). Whoever hears of the change does (5f).
+        flooded_back = self._flooding.install(scope, lsa, self._neighbor)
         self._installed += 1
         if not flooded_back and (self._from_dr or not self._is_backup):  # (5e)
             self._delayed_acks.append(lsa.raw[:HEADER_SIZE])
-        if stored is None and scope.ageing.departed and scope.ageing.was_overtaken(lsa):
+        if stored is None and scope.departed.lsas and scope.departed.has_flush_of(lsa):
             self._neighbor.retransmissions.send_soon(lsa)  # if it is dead, its owner will flush it again

@@ -1,30 +1,27 @@
 """Graceful restart: helping a neighbor through one (RFC 3623 §3)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.timers import Timer
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.context import Context
+from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import InterfaceEvent, NeighborEvent, NeighborState
 from ospfsigd.wire.bodies import GRACE_LS_ID, GraceBody
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import LS_REFRESH_TIME, OPAQUE_LINK, ROUTING_KINDS, describe_key
 
-if TYPE_CHECKING:
-    from ospfsigd.protocol.neighbors.neighbor import Neighbor
-    from ospfsigd.protocol.router import Router
-    from ospfsigd.protocol.scope import Scope
-
 
 class Helper:
-    def __init__(self, router: Router) -> None:
-        self._router = router
+    def __init__(self, context: Context, changed: Callable[[], None]) -> None:
+        self._context = context
+        self._changed = changed
         self.helping: dict[Neighbor, Timer] = {}
         # Ending the help can end the adjacency, which must not happen in the middle of flooding.
         self._leaving: dict[Neighbor, str] = {}
-        self._leave_timer = router.clock.timer(self._leave)
+        self._leave_timer = context.clock.timer(self._leave)
 
     def link_lsa_installed(self, scope: Scope, lsa: Lsa) -> None:
         """In a signed area it has been verified, so nobody can ask for grace in another's name."""
@@ -52,7 +49,7 @@ class Helper:
         timer.stop()
         neighbor.helped = False
         self._record(neighbor, f"no longer helping {neighbor}: {why}", helping=False)
-        self._router.own_links_changed()
+        self._changed()
         if not neighbor.inactivity_timer.running:
             neighbor.handle(NeighborEvent.INACTIVITY_TIMER, why)
         if neighbor.state < NeighborState.TWO_WAY:
@@ -67,13 +64,13 @@ class Helper:
             return
         if grace.address not in (None, neighbor.address) and neighbor.interface.elects:
             return  # it is for another of that router's interfaces on this network
-        time_left = min(grace.period, LS_REFRESH_TIME) - lsa.age(self._router.clock.now)
+        time_left = min(grace.period, LS_REFRESH_TIME) - lsa.age(self._context.clock.now)
         if neighbor not in self.helping:
             if objection := self._objection(neighbor, time_left):
                 self._decline(neighbor, objection)
                 return
             neighbor.helped = True
-            self.helping[neighbor] = self._router.clock.timer(
+            self.helping[neighbor] = self._context.clock.timer(
                 lambda: self._stop_soon(neighbor, "its grace period is over")
             )
             self._record(neighbor, f"helping {neighbor} restart, for {time_left} s at most", helping=True)
@@ -91,13 +88,13 @@ class Helper:
             return "it has not acknowledged the latest change"
         if time_left <= 0:
             return "its grace period is over"
-        if not self._router.settings.graceful_restart.helper:
+        if not self._context.settings.graceful_restart.helper:
             return "graceful_restart.helper is off"
-        return "we are restarting too" if self._router.restart.active else None
+        return "we are restarting too" if self._context.phase.restart else None
 
     def _decline(self, neighbor: Neighbor, why: str) -> None:
         message = f"not helping {neighbor} restart: {why}"
-        self._router.journal.fault("warnings", "grace_declined", message, neighbor.router_id)
+        self._context.journal.fault("warnings", "grace_declined", message, neighbor.router_id)
 
     def _stop_soon(self, neighbor: Neighbor, why: str) -> None:
         if neighbor in self.helping:
@@ -110,4 +107,4 @@ class Helper:
 
     def _record(self, neighbor: Neighbor, message: str, helping: bool) -> None:
         fields = {"router_id": dotted(neighbor.router_id), "interface": neighbor.interface.name}
-        self._router.record_change("restart_helper", message, helping=helping, notable=True, **fields)
+        self._context.record_change("restart_helper", message, helping=helping, notable=True, **fields)

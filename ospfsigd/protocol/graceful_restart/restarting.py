@@ -1,107 +1,104 @@
 """Graceful restart: the restarting router (RFC 3623 §2)."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
 from logging import INFO, WARNING
-from typing import TYPE_CHECKING
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
-from ospfsigd.protocol.flooding.install import install_and_flood
-from ospfsigd.protocol.memory import InterfaceRecord, RestartRecord
+from ospfsigd.protocol.context import Context
+from ospfsigd.protocol.flooding.install import Flooding
+from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.memory import InterfaceRecord, Memory, RestartRecord
+from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
 from ospfsigd.protocol.states import NeighborState
+from ospfsigd.protocol.structures import Structures
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.bodies import GRACE_LS_ID, LINK_POINT_TO_POINT, LINK_TRANSIT, GraceBody
 from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, OPAQUE_LINK, OPTION_O
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.interfaces.interface import Interface
-    from ospfsigd.protocol.router import Router
 
 SOFTWARE_RESTART = 1
 CHECK_INTERVAL = 0.1
 
 
 class Restart:
-    def __init__(self, router: Router) -> None:
-        self._router = router
-        self._record: RestartRecord | None = None
+    def __init__(
+        self,
+        context: Context,
+        memory: Memory,
+        structures: Structures,
+        flooding: Flooding,
+        originators: Originators,
+        floor: SequenceFloor,
+        is_calculating: Callable[[], bool],
+        ended: Callable[[], None],
+    ) -> None:
+        self._context = context
+        self._memory = memory
+        self._structures = structures
+        self._flooding = flooding
+        self._originators = originators
+        self._floor = floor
+        self._is_calculating = is_calculating
+        self._ended = ended
         self._ends_at = 0.0
-        self._timer = router.clock.timer(self._check)
-        self.active = False
+        self._timer = context.clock.timer(self._check)
 
     @property
-    def needs_grace(self) -> bool:
-        """From the announcement until the restart ends, our LSAs must stay as they are."""
-        return self._router.memory.restart is not None
+    def active(self) -> bool:
+        return self._context.phase.restart is not None
 
     def announce(self, period: int) -> None:
         """§2.1. What our adjacencies were is stored, so that we know when we have them all back."""
-        router = self._router
         records = {}
-        for interface in router.interfaces():
+        for interface in self._structures.interfaces():
             neighbors = [neighbor for neighbor in interface.neighbors.values() if neighbor.is_bidirectional]
             adjacent = frozenset(neighbor.router_id for neighbor in neighbors if neighbor.is_advertised)
             if adjacent:
                 # Neighbors may still hold the flush that ended our last restart.
-                sequence = self._send_grace(
-                    interface, period, age=0, after=router.sequence_floor.lowest_unused - 1
-                )
+                sequence = self._send_grace(interface, period, age=0, after=self._floor.lowest_unused - 1)
                 others = frozenset(neighbor.router_id for neighbor in neighbors) - adjacent
                 records[interface.name] = InterfaceRecord(
                     interface.dr, interface.bdr, adjacent, others, sequence
                 )
-        router.memory.restart = RestartRecord(router.wall_time + period, period, records)
-        router.memory.changed()
-        router.journal.record("graceful_restart", f"restarting, with {period} s of grace", phase="announced")
+        self._memory.restart = RestartRecord(self._context.wall_time + period, period, records)
+        self._memory.changed()
+        self._context.journal.record(
+            "graceful_restart", f"restarting, with {period} s of grace", phase="announced"
+        )
 
     def resume(self) -> None:
-        router, record = self._router, self._router.memory.restart
+        context, record = self._context, self._memory.restart
         if record is None:
             return
-        time_left = min(record.ends_at - router.wall_time, record.period)
-        self._record, self._ends_at, self.active = record, router.clock.now + time_left, True
+        time_left = min(record.ends_at - context.wall_time, record.period)
+        context.phase.restart, self._ends_at = record, context.clock.now + time_left
         if time_left <= 0:
             self.finish("the grace period was over before the start")
             return
-        router.journal.record(
+        context.journal.record(
             "graceful_restart", f"resuming, with {time_left:.0f} s of grace left", phase="resumed"
         )
         self._timer.start(CHECK_INTERVAL)
 
-    def _record_of(self, interface: Interface) -> InterfaceRecord | None:
-        return self._record.interfaces.get(interface.name) if self._record and self.active else None
-
-    def remembers(self, interface: Interface) -> bool:
-        return self._record_of(interface) is not None
-
-    def former_election(self, interface: Interface) -> tuple[int, int]:
-        record = self._record_of(interface)
-        return (record.dr, record.bdr) if record else (0, 0)
-
-    def has_heard_everyone(self, interface: Interface) -> bool:
-        """Then an election has the same result as before the restart."""
-        record = self._record_of(interface)
-        heard = {neighbor.router_id for neighbor in interface.neighbors.values() if neighbor.is_bidirectional}
-        return record is not None and record.adjacent | record.two_way <= heard
-
     def _check(self) -> None:
         """§2.2."""
-        if self._router.clock.now >= self._ends_at:
+        if self._context.clock.now >= self._ends_at:
             self.finish("the grace period is over")
         elif contradiction := self._contradiction():
             self.finish(contradiction)
-        elif self._has_all_adjacencies() and not self._router.is_calculating:
+        elif self._has_all_adjacencies() and not self._is_calculating():
             self.finish(None)
         else:
             self._timer.start(CHECK_INTERVAL)
 
     def _has_all_adjacencies(self) -> bool:
-        assert self._record is not None
-        interfaces = {interface.name: interface for interface in self._router.interfaces()}
-        for name, record in self._record.interfaces.items():
+        restart = self._context.phase.restart
+        assert restart is not None
+        interfaces = {interface.name: interface for interface in self._structures.interfaces()}
+        for name, record in restart.interfaces.items():
             interface = interfaces.get(name)
-            if interface is None or not self.has_heard_everyone(interface):
+            if interface is None or not interface.has_heard_everyone():
                 return False
             full = {
                 each.router_id for each in interface.neighbors.values() if each.state is NeighborState.FULL
@@ -112,14 +109,14 @@ class Restart:
 
     def _contradiction(self) -> str | None:
         """§2.2 (2): a neighbor's LSA no longer shows us, so it is not helping."""
-        own_id = self._router.id
-        for area in self._router.areas.values():
+        own_id = self._context.id
+        for area in self._structures.areas.values():
             graph = area.routes.graph
             before = graph.routers.get(own_id)
             if before is None:
                 if (
                     any(each.state is NeighborState.FULL for each in area.scope.neighbors())
-                    and not self._router.is_calculating
+                    and not self._is_calculating()
                 ):
                     return f"area {dotted(area.id)} no longer has our router-LSA"
                 continue
@@ -136,34 +133,32 @@ class Restart:
 
     def finish(self, failure: str | None) -> None:
         """§2.3."""
-        router, record = self._router, self._record
+        context, record = self._context, self._context.phase.restart
         assert record is not None
         self._timer.stop()
-        self.active = False
-        router.memory.restart = None
-        router.memory.changed()
-        router.journal.count("graceful_restarts", "failed" if failure else "completed")
+        context.phase.restart = self._memory.restart = None
+        self._memory.changed()
+        context.journal.count("graceful_restarts", "failed" if failure else "completed")
         message = f"graceful restart ended early: {failure}" if failure else "graceful restart completed"
-        router.journal.record("graceful_restart", message, WARNING if failure else INFO, phase="ended")
-        router.settled |= failure is None
-        router.own_links_changed()
-        for scope in router.scopes():
-            scope.originator.review_all()
-        for interface in router.interfaces():
+        context.journal.record("graceful_restart", message, WARNING if failure else INFO, phase="ended")
+        context.phase.settled |= failure is None
+        self._ended()
+        self._originators.review_all(self._structures.scopes())
+        for interface in self._structures.interfaces():
             if (former := record.interfaces.get(interface.name)) and interface.area.security.can_originate:
                 self._send_grace(interface, record.period, age=MAX_AGE, after=former.grace_sequence)
 
     def _send_grace(self, interface: Interface, period: int, age: int, after: int) -> int:
         """A grace-LSA is never refreshed, so it bypasses the Originator. Gives its sequence number."""
         scope = interface.scope
-        key = scope.key(OPAQUE_LINK, GRACE_LS_ID, self._router.id)
-        previous = scope.database.lsas.get(key) or scope.ageing.departed.get(key)
+        key = scope.key(OPAQUE_LINK, GRACE_LS_ID, self._context.id)
+        previous = scope.latest(key)
         sequence = min(max(after, previous.sequence if previous else after) + 1, MAX_SEQUENCE)
         address = None if interface.type is NetworkType.POINT_TO_POINT else interface.address.local
         body = GraceBody(period, SOFTWARE_RESTART, address).encode()
         options = interface.area.lsa_options | OPTION_O
-        install_and_flood(
-            scope, scope.security.seal(key, options, sequence, body, age, self._router.clock.now)
+        self._flooding.install(
+            scope, scope.security.seal(key, options, sequence, body, age, self._context.clock.now)
         )
-        self._router.sequence_floor.note_issued(sequence)
+        self._floor.note_issued(sequence)
         return sequence

@@ -1,21 +1,18 @@
 """Neighbor authentication: simple password and keyed MD5 (RFC 2328 Appendix D), HMAC-SHA (RFC 5709)."""
 
-from __future__ import annotations
-
 import hashlib
 import hmac
 import struct
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from pydantic import SecretStr
 
-from ospfsigd.config.settings import AuthenticationKey
+from ospfsigd.config.settings import AuthenticationKey, LinkTimers
+from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.errors import Dropped, mismatch
+from ospfsigd.protocol.memory import Memory
 from ospfsigd.wire.packets import AUTH_CRYPTOGRAPHIC, AUTH_NONE, AUTH_PASSWORD, HELLO, Packet
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.interfaces.interface import Interface
-    from ospfsigd.protocol.neighbors.neighbor import Neighbor
 
 TYPE_NAMES = {AUTH_NONE: "none", AUTH_PASSWORD: "password", AUTH_CRYPTOGRAPHIC: "cryptographic"}
 # Sequence numbers are reserved in state_dir this many at a time, so that a crash never reuses one.
@@ -43,15 +40,50 @@ def _within(start: int | None, end: int | None, wall_time: float) -> bool:
     return (start is None or start <= wall_time) and (end is None or wall_time < end)
 
 
-class Authenticator:
-    def __init__(self, interface: Interface) -> None:
-        self._interface = interface
-        self._router = interface.router
-        self._sequence = 0
-        self.configure()
+class AuthSequences:
+    """The highest cryptographic sequence number on any interface, which a new one goes on from."""
 
-    def configure(self) -> None:
-        settings = self._interface.settings.authentication
+    def __init__(self, memory: Memory, wall_time: float) -> None:
+        self._memory = memory
+        # The clock is a floor, as with other daemons, so that we can take over from one without a pause.
+        self._highest = max(memory.auth_sequence, int(wall_time))
+
+    def after(self, last: int) -> int:
+        sequence = (last or self._highest) + 1
+        self._highest = max(self._highest, sequence)
+        if self._memory.auth_sequence - sequence < SEQUENCE_BLOCK // 2:
+            self._memory.auth_sequence = sequence + SEQUENCE_BLOCK
+            self._memory.changed()
+        return sequence
+
+
+@dataclass
+class AuthHistory:
+    """What one neighbor's accepted packets have carried."""
+
+    sequence: int = 0
+    keys: dict[int, float] = field(default_factory=dict)  # when it last used each key id
+
+
+class Authenticator:
+    def __init__(
+        self,
+        context: Context,
+        name: str,
+        link_settings: LinkTimers,
+        sequences: AuthSequences,
+        neighbors: Callable[[], list[AuthHistory]],
+    ) -> None:
+        self._context = context
+        self._name = name
+        self._sequences = sequences
+        self._neighbors = neighbors
+        self._sequence = 0
+        self.configure(link_settings)
+
+    def configure(self, link_settings: LinkTimers) -> None:
+        self._hello_interval = link_settings.hello_interval
+        settings = link_settings.authentication
         self._keys = {key.id: key for key in settings.keys} if settings else {}
         password = _secret_bytes(settings.password) if settings else b""
         self._password = password.ljust(8, b"\0")
@@ -73,14 +105,12 @@ class Authenticator:
 
     def _sending_keys(self) -> list[AuthenticationKey]:
         """D.3: the youngest of the keys that are valid for sending."""
-        now = self._router.wall_time
+        now = self._context.wall_time
         valid = [key for key in self._keys.values() if _within(key.send_from, key.send_until, now)]
         if not valid:
             # D.3: better to carry on with the last key than to fall silent or send in the clear.
-            message = f"{self._interface.name}: no authentication key is valid now; using the last one"
-            self._router.journal.fault(
-                "warnings", "authentication_keys_expired", message, self._interface.name
-            )
+            message = f"{self._name}: no authentication key is valid now; using the last one"
+            self._context.journal.fault("warnings", "authentication_keys_expired", message, self._name)
             return [
                 max(
                     self._keys.values(),
@@ -94,8 +124,8 @@ class Authenticator:
         """The last listed key that every neighbor is using, so that keys can be changed in any order."""
         if len(candidates) == 1:
             return candidates[0]
-        lately = 1.5 * self._interface.settings.hello_interval
-        heard = [neighbor.auth_keys_heard for neighbor in self._interface.neighbors.values()]
+        lately = 1.5 * self._hello_interval
+        heard = [neighbor.keys for neighbor in self._neighbors()]
         for key in reversed(candidates) if any(heard) else ():
             if all(
                 key.id in times and max(times.values()) - times[key.id] <= lately for times in heard if times
@@ -109,15 +139,10 @@ class Authenticator:
         return data + digest(key, data)
 
     def _next_sequence(self) -> int:
-        router = self._router
-        self._sequence = (self._sequence or router.highest_auth_sequence) + 1
-        router.highest_auth_sequence = max(router.highest_auth_sequence, self._sequence)
-        if router.memory.auth_sequence - self._sequence < SEQUENCE_BLOCK // 2:
-            router.memory.auth_sequence = self._sequence + SEQUENCE_BLOCK
-            router.memory.changed()
+        self._sequence = self._sequences.after(self._sequence)
         return self._sequence & 0xFFFFFFFF
 
-    def check(self, packet: Packet, data: bytes, neighbor: Neighbor | None) -> None:
+    def check(self, packet: Packet, data: bytes, neighbor: AuthHistory | None) -> None:
         """D.5."""
         if packet.auth_type != self.type:
             theirs = TYPE_NAMES.get(packet.auth_type, f"type {packet.auth_type}")
@@ -127,9 +152,9 @@ class Authenticator:
         if self.type == AUTH_CRYPTOGRAPHIC:
             self._check_digest(packet, data, neighbor)
 
-    def _check_digest(self, packet: Packet, data: bytes, neighbor: Neighbor | None) -> None:
+    def _check_digest(self, packet: Packet, data: bytes, neighbor: AuthHistory | None) -> None:
         key_id, size, sequence = _CRYPTOGRAPHIC.unpack(packet.auth_data)
-        now = self._router.wall_time
+        now = self._context.wall_time
         accepted = [key.id for key in self._keys.values() if _within(key.accept_from, key.accept_until, now)]
         if key_id not in (accepted or [self._sending_keys()[0].id]):
             raise mismatch(
@@ -145,12 +170,10 @@ class Authenticator:
             data[packet.length : packet.length + size], digest(key, data[: packet.length])
         ):
             raise Dropped("authentication_failed", f"the secrets of key {key_id} differ")
-        if neighbor and sequence < neighbor.auth_sequence:
-            raise Dropped(
-                "authentication_replay", f"sequence number {sequence} is below {neighbor.auth_sequence}"
-            )
+        if neighbor and sequence < neighbor.sequence:
+            raise Dropped("authentication_replay", f"sequence number {sequence} is below {neighbor.sequence}")
 
-    def note_accepted(self, packet: Packet, neighbor: Neighbor) -> None:
+    def note_accepted(self, packet: Packet, neighbor: AuthHistory) -> None:
         if self.type == AUTH_CRYPTOGRAPHIC:
-            key_id, _, neighbor.auth_sequence = _CRYPTOGRAPHIC.unpack(packet.auth_data)
-            neighbor.auth_keys_heard[key_id] = self._router.clock.now
+            key_id, _, neighbor.sequence = _CRYPTOGRAPHIC.unpack(packet.auth_data)
+            neighbor.keys[key_id] = self._context.clock.now

@@ -1,11 +1,14 @@
 """Receiving Hellos (RFC 2328 §10.5)."""
 
+from collections.abc import Callable
+
 from ospfsigd.common.addresses import MASKS, dotted
 from ospfsigd.config.settings import NetworkType
 from ospfsigd.protocol.area import AREA_TYPE_OPTIONS
 from ospfsigd.protocol.errors import Dropped, mismatch
 from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
 from ospfsigd.protocol.states import InterfaceEvent, InterfaceState, NeighborEvent, NeighborState
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT
 from ospfsigd.wire.lsa import OPTION_E, OPTION_N
@@ -32,27 +35,57 @@ _HELLO_PROBLEMS = frozenset(
 _LEAST_TENURE = 1.0  # or a stream of new router IDs from one address would make neighbors without end
 
 
-def receive_hello(interface: Interface, router_id: int, source: int, hello: Hello) -> Neighbor:
-    _check_parameters(interface, hello)
-    neighbor = _find_or_add(interface, router_id, source)
-    interface.clear_problems(source, _HELLO_PROBLEMS)
-    _warn_of_other_network_type(neighbor, hello)
-    was_unheard = neighbor.state < NeighborState.INIT
-    lists_us = interface.router.id in hello.neighbors
-    neighbor.handle(NeighborEvent.HELLO_RECEIVED)
-    if was_unheard or not lists_us:
-        interface.hellos.send_promptly(neighbor)
-    else:
-        interface.hellos.answer(neighbor, hello.priority)
+class HelloReceiver:
+    def __init__(
+        self, neighbors: NeighborMachine, changed: Callable[[], None], losing: Callable[[Neighbor, str], None]
+    ) -> None:
+        """`losing` hears of a neighbor that is about to be killed, and why."""
+        self._neighbors = neighbors
+        self._changed = changed
+        self._losing = losing
 
-    neighbor.inbox.when_empty = None
-    if lists_us:
-        _two_way(neighbor, hello)
-    elif neighbor.inbox:  # a grace-LSA may be waiting there, and this Hello must not overtake it
-        neighbor.inbox.when_empty = lambda: _one_way(neighbor, hello)
-    else:
-        _one_way(neighbor, hello)
-    return neighbor
+    def receive(self, interface: Interface, router_id: int, source: int, hello: Hello) -> Neighbor:
+        _check_parameters(interface, hello)
+        neighbor = self._find_or_add(interface, router_id, source)
+        interface.clear_problems(source, _HELLO_PROBLEMS)
+        _warn_of_other_network_type(neighbor, hello)
+        was_unheard = neighbor.state < NeighborState.INIT
+        lists_us = interface.context.id in hello.neighbors
+        neighbor.handle(NeighborEvent.HELLO_RECEIVED)
+        if was_unheard or not lists_us:
+            interface.hellos.send_promptly(neighbor)
+        else:
+            interface.hellos.answer(neighbor, hello.priority)
+
+        neighbor.inbox.when_empty = None
+        if lists_us:
+            _two_way(neighbor, hello)
+        elif neighbor.inbox:  # a grace-LSA may be waiting there, and this Hello must not overtake it
+            neighbor.inbox.when_empty = lambda: _one_way(neighbor, hello)
+        else:
+            _one_way(neighbor, hello)
+        return neighbor
+
+    def _find_or_add(self, interface: Interface, router_id: int, source: int) -> Neighbor:
+        key = interface.neighbor_key(router_id, source)
+        neighbor = interface.neighbors.get(key)
+        if neighbor and neighbor.router_id != router_id and neighbor.state >= NeighborState.INIT:
+            if interface.context.clock.now - neighbor.created_at < _LEAST_TENURE:
+                raise Dropped("address_conflict", f"router {dotted(neighbor.router_id)} has that address too")
+            self._losing(neighbor, "another router has its address")
+            neighbor.handle(NeighborEvent.KILL, "another router has its address")
+            neighbor = interface.neighbors.get(key)
+        if neighbor is None:
+            limit = interface.context.settings.limits.neighbors_per_interface
+            if len(interface.neighbors) >= limit:
+                raise Dropped(
+                    "neighbor_limit", f"there are {limit} neighbors already (limits.neighbors_per_interface)"
+                )
+            neighbor = self._neighbors.add(interface, router_id, source)
+        if neighbor.address != source:
+            self._changed()
+        neighbor.router_id, neighbor.address = router_id, source
+        return neighbor
 
 
 def _one_way(neighbor: Neighbor, hello: Hello) -> None:
@@ -97,34 +130,12 @@ def _check_parameters(interface: Interface, hello: Hello) -> None:
         raise mismatch("area_type_mismatch", "the area's type", interface.area.type.value, theirs)
 
 
-def _find_or_add(interface: Interface, router_id: int, source: int) -> Neighbor:
-    key = interface.neighbor_key(router_id, source)
-    neighbor = interface.neighbors.get(key)
-    if neighbor and neighbor.router_id != router_id and neighbor.state >= NeighborState.INIT:
-        if interface.router.clock.now - neighbor.created_at < _LEAST_TENURE:
-            raise Dropped("address_conflict", f"router {dotted(neighbor.router_id)} has that address too")
-        interface.router.helper.stop_helping(neighbor, "another router has its address")
-        neighbor.handle(NeighborEvent.KILL, "another router has its address")
-        neighbor = interface.neighbors.get(key)
-    if neighbor is None:
-        limit = interface.router.settings.limits.neighbors_per_interface
-        if len(interface.neighbors) >= limit:
-            raise Dropped(
-                "neighbor_limit", f"there are {limit} neighbors already (limits.neighbors_per_interface)"
-            )
-        neighbor = interface.neighbors[key] = Neighbor(interface, router_id, source)
-    if neighbor.address != source:
-        interface.router.own_links_changed()
-    neighbor.router_id, neighbor.address = router_id, source
-    return neighbor
-
-
 def _warn_of_other_network_type(neighbor: Neighbor, hello: Hello) -> None:
     """No field carries the type, so such routers reach Full. But SPF finds no way back between them."""
     interface = neighbor.interface
     if interface.elects:
         body = interface.area.routes.graph.routers.get(neighbor.router_id)
-        to_us = (LINK_POINT_TO_POINT, interface.router.id, neighbor.address)
+        to_us = (LINK_POINT_TO_POINT, interface.context.id, neighbor.address)
         differs = not hello.dr and body is not None and any(link[:3] == to_us for link in body.links)
         theirs = "point-to-point"
     else:

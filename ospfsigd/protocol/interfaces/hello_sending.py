@@ -23,7 +23,7 @@ SECOND_HELLO_DELAY = 1.0
 class HelloSender:
     def __init__(self, interface: Interface) -> None:
         self._interface = interface
-        self._clock = interface.router.clock
+        self._clock = interface.context.clock
         self.timer = self._clock.timer(self._tick)
         self._prompt_budget = TokenBucket(self._clock, PROMPT_HELLOS_PER_SECOND, PROMPT_HELLOS_PER_SECOND)
         self._polled_at = -math.inf

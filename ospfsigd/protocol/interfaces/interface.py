@@ -1,7 +1,8 @@
-"""The interface data structure (RFC 2328 §9), and sending a packet on it (§8.1)."""
+"""The interface data structure (RFC 2328 §9)."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from logging import WARNING
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,10 +11,11 @@ from ospfsigd.config.settings import AreaType, InterfaceSettings, NetworkType
 from ospfsigd.protocol.errors import Dropped
 from ospfsigd.protocol.flooding.acknowledgements import DelayedAcknowledgements
 from ospfsigd.protocol.flooding.flood_queue import FloodQueue
-from ospfsigd.protocol.host import Datagram, Link, LinkAddress
-from ospfsigd.protocol.interfaces import interface_machine
-from ospfsigd.protocol.interfaces.authentication import Authenticator
+from ospfsigd.protocol.host import Link, LinkAddress
+from ospfsigd.protocol.interfaces.authentication import Authenticator, AuthSequences
 from ospfsigd.protocol.interfaces.hello_sending import HelloSender
+from ospfsigd.protocol.interfaces.port import Port
+from ospfsigd.protocol.memory import InterfaceRecord
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import InterfaceEvent, InterfaceState, NeighborState
 from ospfsigd.routing.route import NO_HOPS, NextHop, NextHops
@@ -21,10 +23,6 @@ from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.packets import (
     ALL_D_ROUTERS,
     ALL_SPF_ROUTERS,
-    IP_HEADER_SIZE,
-    PACKET_HEADER_SIZE,
-    PACKET_NAMES,
-    Packet,
 )
 
 if TYPE_CHECKING:
@@ -32,7 +30,6 @@ if TYPE_CHECKING:
     from ospfsigd.protocol.neighbors.neighbor import Neighbor
 
 REMEMBERED_PROBLEMS = 32
-_LARGEST_IP_PACKET = 65535
 _SILENT_STATES = (InterfaceState.DOWN, InterfaceState.LOOPBACK, InterfaceState.PASSIVE)
 
 
@@ -45,10 +42,8 @@ class Problem(NamedTuple):
     seen_at: float
 
 
-class Interface:
+class Interface(Port):
     """Its name, area, address and type never change: a change to one makes a new Interface."""
-
-    virtual = False
 
     def __init__(
         self,
@@ -57,29 +52,40 @@ class Interface:
         link: Link,
         address: LinkAddress,
         network_type: NetworkType,
+        link_scope: Scope,
+        auth_sequences: AuthSequences,
+        machine: Callable[[Interface, InterfaceEvent], None],
     ) -> None:
-        self.router = area.router
+        authenticator = Authenticator(
+            area.context,
+            link.name,
+            settings,
+            auth_sequences,
+            lambda: [neighbor.auth for neighbor in self.neighbors.values()],
+        )
+        super().__init__(area.context, area.id, area.security, settings, link, address, authenticator)
+        self._machine = machine
         self.area = area
-        self.settings = settings
-        self.link = link
         self.name = link.name
-        self.address = address  # 0.0.0.0 while the link has none
         self.type = network_type
         self.elects = network_type in (NetworkType.BROADCAST, NetworkType.NBMA)
         self.state = InterfaceState.DOWN
-        self.state_since = self.router.clock.now
+        self.state_since = self.context.clock.now
         self.dr = 0  # interface addresses, as in Hellos
         self.bdr = 0
         self.neighbors: dict[int, Neighbor] = {}  # by router ID if point-to-point, else by address
         self.problems: dict[tuple[int, str], Problem] = {}  # by source address and reason
-        self.scope = Scope(self.router, area.security, area)
+        self.scope, link_scope.area = link_scope, area
         self.scope.interfaces.append(self)
         self.scopes = self._scopes_by_type()
-        self.authenticator = Authenticator(self)
         self.hellos = HelloSender(self)
-        self.flood_queue = FloodQueue(self)
-        self.acknowledgements = DelayedAcknowledgements(self)
-        self.wait_timer = self.router.clock.timer(lambda: self.handle(InterfaceEvent.WAIT_TIMER))
+        self.flood_queue = FloodQueue(
+            self,
+            self.flooding_destinations,
+            lambda: [each.retransmissions for each in self.neighbors.values()],
+        )
+        self.acknowledgements = DelayedAcknowledgements(self, self.flooding_destinations)
+        self.wait_timer = self.context.clock.timer(lambda: self.handle(InterfaceEvent.WAIT_TIMER))
 
     def _scopes_by_type(self) -> dict[int, Scope]:
         """Each LS type that can cross this interface, and the scope that it belongs to."""
@@ -95,7 +101,7 @@ class Interface:
         return {kind | area.security.type_bit: scope for kind, scope in scopes.items()}
 
     def handle(self, event: InterfaceEvent) -> None:
-        interface_machine.handle(self, event)
+        self._machine(self, event)
 
     @property
     def speaks(self) -> bool:
@@ -124,10 +130,16 @@ class Interface:
         return self.settings.cost
 
     @property
-    def room(self) -> int:
-        """The bytes left for a packet's body. Whatever the MTU, a packet takes one entry at least."""
-        overhead = IP_HEADER_SIZE + PACKET_HEADER_SIZE + self.authenticator.trailer_size
-        return min(self.link.mtu, _LARGEST_IP_PACKET) - overhead
+    def before_restart(self) -> InterfaceRecord | None:
+        """What it was like, while we come back from a graceful restart."""
+        restart = self.context.phase.restart
+        return restart.interfaces.get(self.name) if restart else None
+
+    def has_heard_everyone(self) -> bool:
+        """Then an election has the same result as before the restart."""
+        record = self.before_restart
+        heard = {neighbor.router_id for neighbor in self.neighbors.values() if neighbor.is_bidirectional}
+        return record is not None and record.adjacent | record.two_way <= heard
 
     def unicast_targets(self) -> list[int]:
         configured = [neighbor.address for neighbor in self.settings.neighbors]
@@ -152,14 +164,6 @@ class Interface:
     def neighbor_key(self, router_id: int, address: int) -> int:
         return router_id if self.type is NetworkType.POINT_TO_POINT else address  # §10.5
 
-    def send(self, packet_type: int, body: bytes, destination: int) -> None:
-        packet = Packet(packet_type, self.router.id, self.area.id, body)
-        for payload in self.authenticator.seal(packet):
-            self.router.journal.count("packets_sent", PACKET_NAMES[packet_type])
-            self.router.outbox.append(
-                Datagram(self.link.index, self.address.local, destination, payload, self.virtual)
-            )
-
     def report(
         self, source: int, router_id: int | None, cause: Dropped, counter: str = "packets_dropped"
     ) -> None:
@@ -167,17 +171,17 @@ class Interface:
         if len(self.problems) >= REMEMBERED_PROBLEMS:
             del self.problems[next(iter(self.problems))]
         self.problems[source, cause.reason] = Problem(
-            source, router_id, cause.with_traceback(None), self.router.clock.now
+            source, router_id, cause.with_traceback(None), self.context.clock.now
         )
-        if self.router.journal.should_log(counter, cause.reason, (self.name, source)):
+        if self.context.journal.should_log(counter, cause.reason, (self.name, source)):
             sender = dotted(source) if router_id is None else f"{dotted(router_id)} ({dotted(source)})"
             message = f"{self.name}: from {sender}: {cause}"
             fields = {"reason": cause.reason, "interface": self.name, "address": dotted(source)}
-            self.router.journal.record(counter, message, WARNING, **fields)
+            self.context.journal.record(counter, message, WARNING, **fields)
 
     def current_problems(self) -> list[Problem]:
         """Those seen lately. The sender's Hello interval may be longer than ours, and be the problem."""
-        now = self.router.clock.now
+        now = self.context.clock.now
         usual = max(self.settings.router_dead_interval, 3 * self.settings.retransmit_interval)
         return [
             problem

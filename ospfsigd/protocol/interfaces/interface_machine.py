@@ -9,115 +9,117 @@
 A link that loops back is a different Link to us, so the RFC's LoopInd and UnloopInd are DOWN and UP.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
 from ospfsigd.protocol.interfaces.election import Candidate, elect
+from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
 from ospfsigd.protocol.states import InterfaceEvent as Event
 from ospfsigd.protocol.states import InterfaceState as State
 from ospfsigd.protocol.states import NeighborEvent, NeighborState
 
-if TYPE_CHECKING:
-    from ospfsigd.protocol.interfaces.interface import Interface
 
+class InterfaceMachine:
+    def __init__(
+        self, neighbors: NeighborMachine, changed: Callable[[], None], losing: Callable[[Neighbor, str], None]
+    ) -> None:
+        """`losing` hears of a neighbor that is about to be killed, and why."""
+        self._neighbors = neighbors
+        self._changed = changed
+        self._losing = losing
 
-def handle(interface: Interface, event: Event) -> None:
-    match interface.state, event:
-        case State.DOWN, Event.UP:
-            _come_up(interface)
-        case State.WAITING, Event.WAIT_TIMER:
-            _hold_election(interface)
-        case State.WAITING, Event.BACKUP_SEEN if not interface.router.restart.remembers(interface):
-            _hold_election(interface)
-        case State.WAITING, Event.NEIGHBOR_CHANGE if interface.router.restart.has_heard_everyone(interface):
-            _hold_election(interface)  # RFC 3623 §2 (3)
-        case State.DR_OTHER | State.BACKUP | State.DR, Event.NEIGHBOR_CHANGE:
-            _hold_election(interface)
-        case state, Event.DOWN if state is not State.DOWN:
-            _go_down(interface)
+    def handle(self, interface: Interface, event: Event) -> None:
+        match interface.state, event:
+            case State.DOWN, Event.UP:
+                self._come_up(interface)
+            case State.WAITING, Event.WAIT_TIMER:
+                self._hold_election(interface)
+            case State.WAITING, Event.BACKUP_SEEN if not interface.before_restart:
+                self._hold_election(interface)
+            case State.WAITING, Event.NEIGHBOR_CHANGE if interface.has_heard_everyone():
+                self._hold_election(interface)  # RFC 3623 §2 (3)
+            case State.DR_OTHER | State.BACKUP | State.DR, Event.NEIGHBOR_CHANGE:
+                self._hold_election(interface)
+            case state, Event.DOWN if state is not State.DOWN:
+                self._go_down(interface)
 
+    def _enter(self, interface: Interface, state: State) -> None:
+        old, interface.state = interface.state, state
+        self._changed()
+        if state is not old:
+            interface.state_since = interface.context.clock.now
+            message = f"interface {interface.name}: {old.value} -> {state.value}"
+            fields = {"interface": interface.name, "area": dotted(interface.area.id), "state": state.value}
+            interface.context.record_change("interface_state", message, notable=True, **fields)
 
-def _enter(interface: Interface, state: State) -> None:
-    old, interface.state = interface.state, state
-    interface.router.own_links_changed()
-    if state is not old:
-        interface.state_since = interface.router.clock.now
-        message = f"interface {interface.name}: {old.value} -> {state.value}"
-        fields = {"interface": interface.name, "area": dotted(interface.area.id), "state": state.value}
-        interface.router.record_change("interface_state", message, notable=True, **fields)
+    def _come_up(self, interface: Interface) -> None:
+        if interface.link.loopback or interface.settings.passive:
+            self._enter(interface, State.LOOPBACK if interface.link.loopback else State.PASSIVE)
+            return
+        if not interface.elects:
+            self._enter(interface, State.POINT_TO_POINT)
+        elif interface.settings.priority == 0 and not interface.before_restart:
+            self._enter(interface, State.DR_OTHER)
+        else:
+            if former := interface.before_restart:
+                interface.dr, interface.bdr = former.dr, former.bdr
+            interface.wait_timer.start(interface.settings.router_dead_interval)
+            self._enter(interface, State.WAITING)
+        self.configure_nbma_neighbors(interface)
+        interface.hellos.start()
 
+    def configure_nbma_neighbors(self, interface: Interface) -> None:
+        if interface.type is not NetworkType.NBMA:
+            return
+        configured = {static.address: static for static in interface.settings.neighbors}
+        configured.pop(interface.address.local, None)  # so that all routers can share one list
+        for address, neighbor in list(interface.neighbors.items()):
+            neighbor.configured = address in configured
+            if not neighbor.configured and neighbor.state <= NeighborState.ATTEMPT:
+                neighbor.handle(NeighborEvent.KILL, "it is no longer configured")
+        for address, static in configured.items():
+            if address not in interface.neighbors:
+                neighbor = self._neighbors.add(interface, 0, address)
+                neighbor.configured, neighbor.priority = True, int(static.eligible)
+                if interface.is_designated or (static.eligible and interface.settings.priority):
+                    neighbor.handle(NeighborEvent.START)
 
-def _come_up(interface: Interface) -> None:
-    if interface.link.loopback or interface.settings.passive:
-        _enter(interface, State.LOOPBACK if interface.link.loopback else State.PASSIVE)
-        return
-    if not interface.elects:
-        _enter(interface, State.POINT_TO_POINT)
-    elif interface.settings.priority == 0 and not interface.router.restart.remembers(interface):
-        _enter(interface, State.DR_OTHER)
-    else:
-        interface.dr, interface.bdr = interface.router.restart.former_election(interface)
-        interface.wait_timer.start(interface.settings.router_dead_interval)
-        _enter(interface, State.WAITING)
-    configure_nbma_neighbors(interface)
-    interface.hellos.start()
+    def _go_down(self, interface: Interface) -> None:
+        self._enter(interface, State.DOWN)
+        for neighbor in list(interface.neighbors.values()):
+            neighbor.configured = False
+            self._losing(neighbor, "the interface went down")
+            neighbor.handle(NeighborEvent.KILL, "the interface went down")
+        interface.dr = interface.bdr = 0
+        interface.problems.clear()
+        interface.wait_timer.stop()
+        interface.hellos.stop()
+        interface.flood_queue.clear()
+        interface.acknowledgements.clear()
 
-
-def configure_nbma_neighbors(interface: Interface) -> None:
-    if interface.type is not NetworkType.NBMA:
-        return
-    configured = {static.address: static for static in interface.settings.neighbors}
-    configured.pop(interface.address.local, None)  # so that all routers can share one list
-    for address, neighbor in list(interface.neighbors.items()):
-        neighbor.configured = address in configured
-        if not neighbor.configured and neighbor.state <= NeighborState.ATTEMPT:
-            neighbor.handle(NeighborEvent.KILL, "it is no longer configured")
-    for address, static in configured.items():
-        if address not in interface.neighbors:
-            neighbor = interface.neighbors[address] = Neighbor(interface, 0, address)
-            neighbor.configured, neighbor.priority = True, int(static.eligible)
-            if interface.is_designated or (static.eligible and interface.settings.priority):
+    def _hold_election(self, interface: Interface) -> None:
+        """§9.4."""
+        interface.wait_timer.stop()
+        address = interface.address.local
+        ourselves = Candidate(
+            interface.settings.priority, interface.context.id, address, interface.dr, interface.bdr
+        )
+        others = [
+            Candidate(neighbor.priority, neighbor.router_id, neighbor.address, neighbor.dr, neighbor.bdr)
+            for neighbor in interface.neighbors.values()
+            if neighbor.is_bidirectional
+        ]
+        before = (interface.dr, interface.bdr, interface.state)
+        interface.dr, interface.bdr = elect(ourselves, others)
+        state = {interface.bdr: State.BACKUP, interface.dr: State.DR}.get(address, State.DR_OTHER)  # (5)
+        if (interface.dr, interface.bdr, state) == before:
+            return
+        self._enter(interface, state)
+        interface.hellos.send_promptly()
+        for neighbor in list(interface.neighbors.values()):
+            if interface.is_designated and neighbor.priority == 0:  # (6)
                 neighbor.handle(NeighborEvent.START)
-
-
-def _go_down(interface: Interface) -> None:
-    _enter(interface, State.DOWN)
-    for neighbor in list(interface.neighbors.values()):
-        neighbor.configured = False
-        interface.router.helper.stop_helping(neighbor, "the interface went down")
-        neighbor.handle(NeighborEvent.KILL, "the interface went down")
-    interface.dr = interface.bdr = 0
-    interface.problems.clear()
-    interface.wait_timer.stop()
-    interface.hellos.stop()
-    interface.flood_queue.clear()
-    interface.acknowledgements.clear()
-
-
-def _hold_election(interface: Interface) -> None:
-    """§9.4."""
-    interface.wait_timer.stop()
-    address = interface.address.local
-    ourselves = Candidate(
-        interface.settings.priority, interface.router.id, address, interface.dr, interface.bdr
-    )
-    others = [
-        Candidate(neighbor.priority, neighbor.router_id, neighbor.address, neighbor.dr, neighbor.bdr)
-        for neighbor in interface.neighbors.values()
-        if neighbor.is_bidirectional
-    ]
-    before = (interface.dr, interface.bdr, interface.state)
-    interface.dr, interface.bdr = elect(ourselves, others)
-    state = {interface.bdr: State.BACKUP, interface.dr: State.DR}.get(address, State.DR_OTHER)  # (5)
-    if (interface.dr, interface.bdr, state) == before:
-        return
-    _enter(interface, state)
-    interface.hellos.send_promptly()
-    for neighbor in list(interface.neighbors.values()):
-        if interface.is_designated and neighbor.priority == 0:  # (6)
-            neighbor.handle(NeighborEvent.START)
-        neighbor.handle(NeighborEvent.ADJACENCY_OK)  # (7)
+            neighbor.handle(NeighborEvent.ADJACENCY_OK)  # (7)

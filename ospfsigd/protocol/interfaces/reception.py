@@ -1,15 +1,14 @@
 """Receiving a packet (RFC 2328 §8.2): the checks that every type must pass."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
+from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.errors import Dropped, mismatch
-from ospfsigd.protocol.interfaces.hello_receiving import receive_hello
+from ospfsigd.protocol.host import HostLinks
+from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
 from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.protocol.states import NeighborState
+from ospfsigd.protocol.structures import Structures
 from ospfsigd.routing.area_routes import BACKBONE
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.packets import (
@@ -22,86 +21,97 @@ from ospfsigd.wire.packets import (
     packet_checksum_is_valid,
 )
 
-if TYPE_CHECKING:
-    from ospfsigd.protocol.router import Router
-
 
 class _Ignored(Exception):
     """A packet that a healthy network sends us too. It is counted, but is nothing to log."""
 
 
-def receive_packet(router: Router, ifindex: int, source: int, destination: int, data: bytes) -> None:
-    interface = router.attachments.interfaces.get(ifindex)
-    if interface is None or not interface.speaks:
-        router.journal.count("packets_ignored", "interface_not_active")
-        return
-    sender = None
-    try:
-        packet = Packet.decode(data)
-        if not packet_checksum_is_valid(packet, data):
-            raise Dropped("bad_checksum", "a packet's checksum is wrong")
-        sender = packet.router_id
-        _check_addresses(interface, source, destination)
-        interface = _interface_for(interface, packet, source, destination)
-        _accept(interface, packet, data, source)
-    except _Ignored as ignored:
-        router.journal.count("packets_ignored", str(ignored))
-    except WireError as error:
-        interface.report(source, sender, Dropped("malformed", str(error)))
-    except Dropped as dropped:
-        interface.report(source, sender, dropped)
+class Reception:
+    def __init__(
+        self, context: Context, structures: Structures, host: HostLinks, hellos: HelloReceiver
+    ) -> None:
+        self._context = context
+        self._structures = structures
+        self._host = host
+        self._hellos = hellos
 
+    def receive(self, ifindex: int, source: int, destination: int, data: bytes) -> None:
+        interface = self._structures.attached.get(ifindex)
+        if interface is None or not interface.speaks:
+            self._context.journal.count("packets_ignored", "interface_not_active")
+            return
+        sender = None
+        try:
+            packet = Packet.decode(data)
+            if not packet_checksum_is_valid(packet, data):
+                raise Dropped("bad_checksum", "a packet's checksum is wrong")
+            sender = packet.router_id
+            self._check_addresses(interface, source, destination)
+            interface = self._interface_for(interface, packet, source, destination)
+            self._accept(interface, packet, data, source)
+        except _Ignored as ignored:
+            self._context.journal.count("packets_ignored", str(ignored))
+        except WireError as error:
+            interface.report(source, sender, Dropped("malformed", str(error)))
+        except Dropped as dropped:
+            interface.report(source, sender, dropped)
 
-def _check_addresses(interface: Interface, source: int, destination: int) -> None:
-    own_addresses = interface.router.attachments.own_addresses
-    if source == 0:
-        raise _Ignored("no_source_address")
-    if source in own_addresses:
-        raise _Ignored("own_packet")
-    if destination == ALL_D_ROUTERS:
-        # A broadcast router at the far end of our point-to-point link floods to this address too.
-        if interface.elects and not interface.is_designated:
-            raise _Ignored("not_designated")
-    elif destination != ALL_SPF_ROUTERS and destination not in own_addresses:
-        raise _Ignored("not_for_us")
+    def _check_addresses(self, interface: Interface, source: int, destination: int) -> None:
+        own_addresses = self._host.addresses
+        if source == 0:
+            raise _Ignored("no_source_address")
+        if source in own_addresses:
+            raise _Ignored("own_packet")
+        if destination == ALL_D_ROUTERS:
+            # A broadcast router at the far end of our point-to-point link floods to this address too.
+            if interface.elects and not interface.is_designated:
+                raise _Ignored("not_designated")
+        elif destination != ALL_SPF_ROUTERS and destination not in own_addresses:
+            raise _Ignored("not_for_us")
 
+    def _interface_for(
+        self, interface: Interface, packet: Packet, source: int, destination: int
+    ) -> Interface:
+        """The interface that the packet came in on, or the virtual link that it travelled."""
+        area = interface.area
+        if packet.area_id == area.id:
+            subnet = interface.address.subnet
+            has_subnet = interface.type is not NetworkType.POINT_TO_POINT and subnet.length < 32
+            if has_subnet and not subnet.holds(source):
+                raise Dropped(
+                    "subnet_mismatch", f"its address is outside {subnet}", str(subnet), dotted(source)
+                )
+            return interface
+        virtual_link = self._structures.virtual_links.get((area.id, packet.router_id))
+        if (
+            virtual_link
+            and packet.area_id == BACKBONE
+            and destination not in (ALL_SPF_ROUTERS, ALL_D_ROUTERS)
+        ):
+            if not virtual_link.speaks:
+                raise _Ignored("virtual_link_down")
+            # With two virtual links to one router, a packet for one can come in through the other's area.
+            if not any(_has_address(each, destination) for each in area.interfaces):
+                raise _Ignored("virtual_link_astray")
+            return virtual_link
+        raise mismatch("area_mismatch", "the area", dotted(area.id), dotted(packet.area_id))
 
-def _interface_for(interface: Interface, packet: Packet, source: int, destination: int) -> Interface:
-    """The interface that the packet came in on, or the virtual link that it travelled."""
-    area = interface.area
-    if packet.area_id == area.id:
-        subnet = interface.address.subnet
-        has_subnet = interface.type is not NetworkType.POINT_TO_POINT and subnet.length < 32
-        if has_subnet and not subnet.holds(source):
-            raise Dropped("subnet_mismatch", f"its address is outside {subnet}", str(subnet), dotted(source))
-        return interface
-    virtual_link = interface.router.virtual_links.links.get((area.id, packet.router_id))
-    if virtual_link and packet.area_id == BACKBONE and destination not in (ALL_SPF_ROUTERS, ALL_D_ROUTERS):
-        if not virtual_link.speaks:
-            raise _Ignored("virtual_link_down")
-        # With two virtual links to one router, a packet for one can come in through the other's area.
-        if not any(_has_address(each, destination) for each in area.interfaces):
-            raise _Ignored("virtual_link_astray")
-        return virtual_link
-    raise mismatch("area_mismatch", "the area", dotted(area.id), dotted(packet.area_id))
+    def _accept(self, interface: Interface, packet: Packet, data: bytes, source: int) -> None:
+        neighbor = interface.neighbors.get(interface.neighbor_key(packet.router_id, source))
+        interface.authenticator.check(packet, data, neighbor.auth if neighbor else None)
+        if packet.router_id == self._context.id:
+            raise Dropped("duplicate_router_id", "another router has our router ID")
+        if packet.router_id == 0:
+            raise Dropped("malformed", "its router ID is 0.0.0.0")
+        if packet.type == HELLO:
+            neighbor = self._hellos.receive(interface, packet.router_id, source, Hello.decode(packet.body))
+        elif neighbor and neighbor.router_id == packet.router_id and neighbor.state >= NeighborState.INIT:
+            neighbor.inbox.put(packet)
+        else:
+            raise _Ignored("unknown_neighbor")
+        interface.authenticator.note_accepted(packet, neighbor.auth)
+        self._context.journal.count("packets_received", PACKET_NAMES[packet.type])
 
 
 def _has_address(interface: Interface, address: int) -> bool:
     return any(own.local == address for own in (interface.address, *interface.link.addresses))
-
-
-def _accept(interface: Interface, packet: Packet, data: bytes, source: int) -> None:
-    neighbor = interface.neighbors.get(interface.neighbor_key(packet.router_id, source))
-    interface.authenticator.check(packet, data, neighbor)
-    if packet.router_id == interface.router.id:
-        raise Dropped("duplicate_router_id", "another router has our router ID")
-    if packet.router_id == 0:
-        raise Dropped("malformed", "its router ID is 0.0.0.0")
-    if packet.type == HELLO:
-        neighbor = receive_hello(interface, packet.router_id, source, Hello.decode(packet.body))
-    elif neighbor and neighbor.router_id == packet.router_id and neighbor.state >= NeighborState.INIT:
-        neighbor.inbox.put(packet)
-    else:
-        raise _Ignored("unknown_neighbor")
-    interface.authenticator.note_accepted(packet, neighbor)
-    interface.router.journal.count("packets_received", PACKET_NAMES[packet.type])

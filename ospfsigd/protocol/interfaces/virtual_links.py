@@ -1,55 +1,53 @@
 """Virtual links (RFC 2328 §15): each is up while its far end can be reached through the transit area."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import InterfaceSettings, LinkTimers, NetworkType, VirtualLinkSettings
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.host import Link, LinkAddress
-from ospfsigd.protocol.interfaces.attachments import NO_ADDRESS, apply_settings, attach, detach
+from ospfsigd.protocol.interfaces.attachments import NO_ADDRESS
 from ospfsigd.protocol.interfaces.interface import VirtualLink
+from ospfsigd.protocol.interfaces.wiring import Wiring
 from ospfsigd.protocol.states import InterfaceEvent
+from ospfsigd.protocol.structures import Structures
 from ospfsigd.routing.area_routes import BACKBONE
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.routing.route import NO_HOPS
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LINK_STUB, LINK_TRANSIT, MAX_LINK_METRIC
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.router import Router
 
 VIRTUAL_MTU = 1280  # the path's MTU is unknown, so keep to what tunnels leave whole
 _LOWEST_ADDRESS = 1 << 24  # link data below this is an unnumbered link's ifindex
 
 
 class VirtualLinks:
-    def __init__(self, router: Router) -> None:
-        self._router = router
-        self.links: dict[tuple[int, int], VirtualLink] = {}  # by transit area and far end
+    def __init__(self, structures: Structures, wiring: Wiring, changed: Callable[[], None]) -> None:
+        self._structures = structures
+        self._wiring = wiring
+        self._changed = changed
+        self.links = structures.virtual_links
 
     def configure(self) -> None:
-        backbone = self._router.areas.get(BACKBONE)
-        areas = [area for area in self._router.areas.values() if area is not backbone]
+        backbone = self._structures.areas.get(BACKBONE)
+        areas = [area for area in self._structures.areas.values() if area is not backbone]
         wanted = {
             (area.id, each.router_id): (area, each) for area in areas for each in area.settings.virtual_links
         }
         for key, link in list(self.links.items()):
             if key not in wanted or link.area is not backbone or link.transit_area is not wanted[key][0]:
                 link.hellos.say_goodbye()
-                detach(self.links.pop(key))
+                self._wiring.detach(self.links.pop(key))
         for key, (area, configured) in wanted.items() if backbone else ():
             settings = _as_interface(area, configured)
             if key in self.links:
-                apply_settings(self.links[key], settings)
+                self._wiring.apply_settings(self.links[key], settings)
                 continue
             assert backbone is not None
             unrouted = Link(0, settings.name, mtu=VIRTUAL_MTU)
-            link = self.links[key] = VirtualLink(
-                backbone, settings, unrouted, NO_ADDRESS, NetworkType.POINT_TO_POINT
+            link = self.links[key] = self._wiring.attach(
+                VirtualLink, backbone, settings, unrouted, NO_ADDRESS, NetworkType.POINT_TO_POINT
             )
             link.transit_area, link.peer_id = area, configured.router_id
-            attach(link)
 
     def follow_transit_areas(self) -> None:
         for link in self.links.values():
@@ -57,11 +55,11 @@ class VirtualLinks:
             reachable = self._find_path(link)
             link.handle(InterfaceEvent.UP if reachable else InterfaceEvent.DOWN)
             if (link.path, link.path_cost, link.address) != before:
-                self._router.own_links_changed()
+                self._changed()
 
     def _find_path(self, link: VirtualLink) -> bool:
         route = link.transit_area.routes.route_to_router(link.peer_id)
-        outgoing = route and self._router.attachments.interfaces.get(min(route.next_hops).ifindex)
+        outgoing = route and self._structures.attached.get(min(route.next_hops).ifindex)
         address = route and _far_address(link)
         if not route or not outgoing or not address:
             link.path = NO_HOPS

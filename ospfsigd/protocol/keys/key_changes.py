@@ -1,37 +1,60 @@
 """What a key's arrival, replacement or loss does to the databases (RFC 2154 §3.2, §4.4)."""
 
-from __future__ import annotations
-
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 from logging import ERROR
-from typing import TYPE_CHECKING
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.signed_security import NoIdentity, SignedSecurity
+from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.calculation import Calculation
+from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.errors import Rejected
-from ospfsigd.protocol.flooding.install import flood_again, install_and_flood
-from ospfsigd.protocol.keys.key_scope import inherit_records, pass_between_areas, pklsa_key, stored_pklsa
+from ospfsigd.protocol.flooding.ageing import Ageing
+from ospfsigd.protocol.flooding.install import Flooding, flood_again
+from ospfsigd.protocol.flooding.refusal_log import RefusalLog
+from ospfsigd.protocol.keys.key_scope import KeyScope, stored_pklsa
 from ospfsigd.protocol.keys.rollover import Rollovers
+from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.scope import Scope, pklsa_key
 from ospfsigd.protocol.states import NeighborState
+from ospfsigd.protocol.structures import Structures
 from ospfsigd.trust.credentials import Credentials
 from ospfsigd.trust.keyring import Keyring
 from ospfsigd.wire.certificate import Certificate, fingerprint
 from ospfsigd.wire.lsa import INITIAL_SEQUENCE, MAX_AGE, PUBLIC_KEY, ROUTER, LsaKey
 
-if TYPE_CHECKING:
-    from ospfsigd.protocol.area import Area
-    from ospfsigd.protocol.router import Router
-    from ospfsigd.protocol.scope import Scope
-
 REVIEW_BATCH = 500
 
 
 class Keys:
-    def __init__(self, router: Router) -> None:
-        self._router = router
+    def __init__(
+        self,
+        context: Context,
+        memory: Memory,
+        structures: Structures,
+        flooding: Flooding,
+        ageing: Ageing,
+        originators: Originators,
+        refusals: RefusalLog,
+        calculation: Calculation,
+        own_links_changed: Callable[[], None],
+    ) -> None:
+        self._context = context
+        self._memory = memory
+        self._structures = structures
+        self._flooding = flooding
+        self._ageing = ageing
+        self._originators = originators
+        self._refusals = refusals
+        self._calculation = calculation
+        self._own_links_changed = own_links_changed
         self.areas: dict[Area, SignedSecurity] = {}
-        self.rollovers = Rollovers(router, self._apply_credentials)
+        self.rollovers = Rollovers(context, memory, self._apply_credentials)
+        self._key_scope = KeyScope(context, self.areas, flooding)
         # LSAs whose router's key has changed, with the Security that speaks for their scope.
         self._under_review: deque[tuple[Scope, SignedSecurity, list[LsaKey]]] = deque()
         self._arrivals: dict[Area, set[int]] = {}
@@ -44,7 +67,7 @@ class Keys:
     def max_transit_delay(self, area: Area) -> int:
         return self.areas[area].keyring.credentials.max_transit_delay
 
-    def has_key_for(self, area: Area, lsa: Lsa) -> bool:
+    def _has_key_for(self, area: Area, lsa: Lsa) -> bool:
         key = self.areas[area].keyring.live.get(lsa.router)
         return key is not None and key.certificate.key_ids == lsa.raw[-4:-2]
 
@@ -56,7 +79,7 @@ class Keys:
             credentials = self.rollovers.in_effect(configured[area.id])
             certificate, record = (
                 credentials.identity.certificate,
-                security.keyring.records.get(self._router.id),
+                security.keyring.records.get(self._context.id),
             )
             is_new = certificate != security.identity.certificate
             record = record and record.under(credentials.trusted)
@@ -67,23 +90,25 @@ class Keys:
                 )
 
     def make_security(self, area_id: int, configured: Credentials) -> SignedSecurity:
-        memory = self._router.memory
+        memory = self._memory
         keyring = Keyring(
             self.rollovers.in_effect(configured), memory.keys.setdefault(area_id, {}), memory.changed
         )
         return SignedSecurity(keyring, self.rollovers.switch_to)
 
     def configure(self, configured: dict[int, Credentials]) -> None:
-        areas = self._router.areas.values()
-        known = self.areas
-        self.areas = {area: area.security for area in areas if isinstance(area.security, SignedSecurity)}
+        known = set(self.areas)
+        self.areas.clear()
+        for area in self._structures.areas.values():
+            if isinstance(area.security, SignedSecurity):
+                self.areas[area] = area.security
         as_wide = [security for area, security in self.areas.items() if area.as_scope]
         for security in self.areas.values():
             security.as_keyrings = [security.keyring for security in as_wide]
         # They all sign alike, wherever this router has anything AS-wide to sign (§6).
-        self._router.as_scopes[True].security = as_wide[0] if as_wide else NoIdentity()
+        self._structures.as_scopes[True].security = as_wide[0] if as_wide else NoIdentity()
         for area in [area for area in self.areas if area not in known]:
-            inherit_records(self._router, area)
+            self._key_scope.inherit_records(area)
             self._restore_retirements(area)
         self.rollovers.configure(configured)
         self._apply_credentials()
@@ -98,7 +123,7 @@ class Keys:
             security.keyring.configure(credentials)
         for area in changed:
             self._trust_changed.add(area)
-            self._router.own_links_changed()
+            self._own_links_changed()
             as_routers = area.as_scope.database.by_router if area.as_scope else {}
             for router_id in sorted({*area.scope.database.by_router, *as_routers}):
                 self._review(area, router_id)
@@ -106,12 +131,12 @@ class Keys:
         for router_id in sorted(
             {router_id for security in self.areas.values() for router_id in security.keyring.records}
         ):
-            pass_between_areas(self._router, router_id)
+            self._key_scope.pass_between_areas(router_id)
 
     def _restore_retirements(self, area: Area) -> None:
         for record in self.areas[area].keyring.records.values():
             if record.flush:
-                flush = Lsa(record.flush, self._router.clock.now)
+                flush = Lsa(record.flush, self._context.clock.now)
                 flush.signer = record.certificate
                 area.scope.database.install(flush)
 
@@ -128,28 +153,28 @@ class Keys:
             if issues_it:
                 announced.append(certificate)
             body = certificate.encode() if issues_it else None
-            area.scope.originator.want(PUBLIC_KEY, self._router.id, area.lsa_options, body)
-        for scope in self._router.scopes():
+            self._originators.of(area.scope).want(PUBLIC_KEY, self._context.id, area.lsa_options, body)
+        for scope in self._structures.scopes():
             if scope.security.signed and any(area in self._trust_changed for area in self.areas):
-                scope.originator.review_all()
+                self._originators.of(scope).review_all()
 
     def _review_identity(self, area: Area) -> None:
         security = self.areas[area]
         security.review_identity()
         if problem := security.identity_problem():
             message = f"area {dotted(area.id)}: this router advertises nothing, because {problem}"
-            self._router.journal.fault("alarms", "own_key_unusable", message, (area.id, problem), ERROR)
+            self._context.journal.fault("alarms", "own_key_unusable", message, (area.id, problem), ERROR)
 
     def pklsa_installed(self, area: Area, lsa: Lsa) -> None:
         assert lsa.signer is not None
         if self.areas[area].keyring.accept(lsa.signer, lsa.raw if lsa.max_aged else None):
             self._record(area, lsa.signer, "retired" if lsa.max_aged else "accepted")
-            self._router.refusals.note_key_accepted(area.id, lsa.router)
+            self._refusals.note_key_accepted(area.id, lsa.router)
             self._arrivals.setdefault(area, set()).add(lsa.router)
             self._review(area, lsa.router)
-            if lsa.router == self._router.id:
+            if lsa.router == self._context.id:
                 self._review_identity(area)  # a newer certificate in our name is not to be fought
-        pass_between_areas(self._router, lsa.router)
+        self._key_scope.pass_between_areas(lsa.router)
 
     def pklsa_removed(self, area: Area, lsa: Lsa) -> None:
         """One that merely ages out takes no other LSA with it."""
@@ -161,13 +186,15 @@ class Keys:
             for neighbor in scope.neighbors():
                 if neighbor.state >= NeighborState.EXCHANGE:
                     neighbor.waiting_room.note_missed(lsa)
-        elif fallback and fallback.born + MAX_AGE > self._router.clock.now and lsa.router != self._router.id:
+        elif (
+            fallback and fallback.born + MAX_AGE > self._context.clock.now and lsa.router != self._context.id
+        ):
             assert isinstance(security, SignedSecurity)
             if not fallback.condemned and security.voucher(fallback) == fallback.signer:
-                install_and_flood(scope, fallback)
+                self._flooding.install(scope, fallback)
 
     def _record(self, area: Area, certificate: Certificate, verb: str) -> None:
-        self._router.record_change(
+        self._context.record_change(
             "key_changed",
             f"area {dotted(area.id)}: key {certificate.key_id} of {dotted(certificate.router_id)} "
             f"from TE {certificate.te_id} {verb}",
@@ -193,7 +220,7 @@ class Keys:
         if pklsa.max_aged:
             record = keyring.records.get(pklsa.router)
             if record is None or record.certificate != pklsa.signer:
-                area.scope.ageing.remove(pklsa)
+                self._flooding.remove(area.scope, pklsa)
         elif keyring.successor(pklsa.signer) != pklsa.signer:
             area.scope.database.condemn(pklsa, self.max_transit_delay(area))
         elif pklsa.condemned:
@@ -217,14 +244,14 @@ class Keys:
         certificate = security.voucher(lsa)
         if certificate is None:
             if not lsa.condemned:
-                self._router.journal.count("lsas_aged_by_force")
+                self._context.journal.count("lsas_aged_by_force")
             scope.database.condemn(lsa, security.keyring.credentials.max_transit_delay)
             return
         _pardon(scope, lsa)
-        if certificate != lsa.signer and lsa.router != self._router.id:
+        if certificate != lsa.signer and lsa.router != self._context.id:
             lsa.signer = certificate
             if lsa.kind == ROUTER:  # its role, and so its flags, may be different now
-                self._router.calculation.lsa_changed(scope, None, lsa)
+                self._calculation.lsa_changed(scope, None, lsa)
 
     def _tell_waiting_rooms(self) -> None:
         arrivals, self._arrivals = self._arrivals, {}
@@ -232,7 +259,7 @@ class Keys:
         for area in self.areas:
             for neighbor in list(area.scope.neighbors()):
                 if area in arrivals and neighbor.state >= NeighborState.EXCHANGE:
-                    neighbor.waiting_room.keys_arrived(arrivals[area])
+                    neighbor.waiting_room.keys_arrived(arrivals[area], partial(self._has_key_for, area))
                 if area in trust_changed and neighbor.state >= NeighborState.EXCHANGE:
                     neighbor.waiting_room.settings_changed()
 
@@ -242,11 +269,11 @@ class Keys:
         if not areas:
             raise Rejected("there is no key in use to retire")
         for area in areas:
-            security, stored = self.areas[area], stored_pklsa(area, self._router.id)
+            security, stored = self.areas[area], stored_pklsa(area, self._context.id)
             if security.can_originate:  # unless the flush for an earlier area has come here too
                 sequence = stored.sequence if stored else INITIAL_SEQUENCE
-                key, now = pklsa_key(self._router.id), self._router.clock.now
-                install_and_flood(
+                key, now = pklsa_key(self._context.id), self._context.clock.now
+                self._flooding.install(
                     area.scope, security.seal(key, area.lsa_options, sequence, b"", MAX_AGE, now)
                 )
 
@@ -258,7 +285,7 @@ class Keys:
         for area in areas:
             self.areas[area].keyring.forget(router_id)
             if pklsa := stored_pklsa(area, router_id):
-                area.scope.ageing.erase(pklsa)
+                self._ageing.erase(area.scope, pklsa)
                 for neighbor in area.scope.neighbors():  # if that key is still the current one, it returns
                     if neighbor.state >= NeighborState.EXCHANGE:
                         neighbor.waiting_room.note_missed(pklsa)

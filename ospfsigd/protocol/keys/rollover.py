@@ -3,24 +3,20 @@
 A staged key takes over when TE_KEY_DIST_INT has passed, or at the first PKLSA that it has certified.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from ospfsigd.protocol.context import Context
+from ospfsigd.protocol.memory import Memory
 from ospfsigd.trust.credentials import Credentials, TrustedKey
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.router import Router
 
 
 class Rollovers:
-    def __init__(self, router: Router, switched: Callable[[], None]) -> None:
-        self._router = router
-        self._memory = router.memory
+    def __init__(self, context: Context, memory: Memory, switched: Callable[[], None]) -> None:
+        self._context = context
+        self._memory = memory
         self._switched = switched
-        self._timer = router.clock.timer(self._switch_due)
+        self._timer = context.clock.timer(self._switch_due)
         self.configured: dict[int, Credentials] = {}
         self.pending: dict[str, tuple[TrustedKey, float]] = {}  # by fingerprint, with when it is due
 
@@ -32,7 +28,7 @@ class Rollovers:
             for key in credentials.trusted
             if key.replaces is not None
         }
-        now, wall_time = self._router.clock.now, self._router.wall_time
+        now, wall_time = self._context.clock.now, self._context.wall_time
         remembered: dict[str, float | None] = {}
         pending = {}
         for name, (key, interval) in staged.items():
@@ -68,7 +64,7 @@ class Rollovers:
         self._memory.rollovers[key.public_key.fingerprint] = None
         self._memory.changed()
         message = f"TE {key.te_id}: key {key.key_id} has taken over from key {key.replaces}"
-        self._router.journal.record("te_key_changed", message, te_id=key.te_id, key_id=key.key_id)
+        self._context.journal.record("te_key_changed", message, te_id=key.te_id, key_id=key.key_id)
         self._set_timer()
         self._switched()
 
@@ -82,5 +78,5 @@ class Rollovers:
 
     def _switch_due(self) -> None:
         for key, due in list(self.pending.values()):
-            if due <= self._router.clock.now:
+            if due <= self._context.clock.now:
                 self.switch_to(key)

@@ -3,20 +3,13 @@
 Each neighbor has its own, so that one's junk cannot displace another's copy.
 """
 
-from __future__ import annotations
-
-from collections.abc import Set
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Set
 
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.flooding import refusing
-from ospfsigd.protocol.flooding.limits import MEGABYTE
-from ospfsigd.protocol.states import NeighborEvent
-from ospfsigd.trust.refusals import Reason, Refused
+from ospfsigd.protocol.context import MEGABYTE, Context
+from ospfsigd.protocol.neighbors.inbox import Inbox
+from ospfsigd.protocol.neighbors.requests import RequestList
 from ospfsigd.wire.lsa import INSTANCE_BYTES, MAX_AGE, PKLSA_TYPE, LsaKey, key_router
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.neighbors.neighbor import Neighbor
 
 REMEMBERED_KEYS = 100_000  # past this, the databases are exchanged afresh instead
 _REMEMBERED_ROUTERS = 10_000
@@ -24,9 +17,20 @@ _EXPIRY_BATCH = 500
 
 
 class WaitingRoom:
-    def __init__(self, neighbor: Neighbor) -> None:
-        self._neighbor = neighbor
-        self._clock = neighbor.router.clock
+    def __init__(
+        self,
+        context: Context,
+        inbox: Inbox,
+        requests: RequestList,
+        waited_in_vain: Callable[[Lsa], None],
+        start_again: Callable[[str], None],
+    ) -> None:
+        self._context = context
+        self._inbox = inbox
+        self._requests = requests
+        self._waited_in_vain = waited_in_vain
+        self._start_again = start_again
+        self._clock = context.clock
         self._timer = self._clock.timer(self._expire)
         self.clear()
 
@@ -38,25 +42,23 @@ class WaitingRoom:
         self._passed_over: set[LsaKey] = set()  # looked older than ours, but might be under a newer key
         self._lost_track_of: set[int] = set()  # routers with more missed LSAs than are remembered
 
-    def hold(self, lsa: Lsa) -> bool:
+    def hold(self, lsa: Lsa, seconds: int) -> bool:
         """False if there is no room."""
-        limits = self._neighbor.router.settings.limits
+        limits = self._context.settings.limits
         self._take(lsa.key)
         if (
             len(self.held) >= limits.held_lsas
             or self._held_size + len(lsa.raw) > limits.held_megabytes * MEGABYTE
         ):
             return False
-        deadline = self._clock.now + self._neighbor.router.keys.max_transit_delay(
-            self._neighbor.interface.area
-        )
+        deadline = self._clock.now + seconds
         self.held[lsa.key] = (lsa, deadline)
         self._held_size += len(lsa.raw)
         self._timer.fire_by(deadline)
         return True
 
     def note_missed(self, lsa: Lsa) -> None:
-        remembered = len(self.missed) + len(self._neighbor.requests.refetching)
+        remembered = len(self.missed) + len(self._requests.refetching)
         if lsa.max_aged and lsa.key[0] != PKLSA_TYPE:
             self.missed.pop(lsa.key, None)  # the neighbor will not have it for long
         elif remembered < REMEMBERED_KEYS or lsa.key in self.missed:
@@ -69,19 +71,15 @@ class WaitingRoom:
         if header[INSTANCE_BYTES] != stored.raw[INSTANCE_BYTES] and len(self._passed_over) < REMEMBERED_KEYS:
             self._passed_over.add(stored.key)
 
-    def keys_arrived(self, routers: Set[int]) -> None:
+    def keys_arrived(self, routers: Set[int], has_key: Callable[[Lsa], bool]) -> None:
         """These routers have a new key or certificate."""
         if self._must_start_again(routers):
             return
-        has_key = self._neighbor.router.keys.has_key_for
-        area = self._neighbor.interface.area
-        ready = [lsa for lsa, _ in self.held.values() if lsa.router in routers and has_key(area, lsa)]
+        ready = [lsa for lsa, _ in self.held.values() if lsa.router in routers and has_key(lsa)]
         for lsa in ready:
             self._take(lsa.key)
             self.missed.pop(lsa.key, None)
-        self._neighbor.inbox.release(
-            [lsa for lsa in ready if lsa.born + MAX_AGE > self._clock.now or lsa.max_aged]
-        )
+        self._inbox.release([lsa for lsa in ready if lsa.born + MAX_AGE > self._clock.now or lsa.max_aged])
         passed_over = [key for key in self._passed_over if key_router(key) in routers]
         self._passed_over.difference_update(passed_over)
         missed = [key for key in self.missed if key[0] != PKLSA_TYPE and key_router(key) in routers]
@@ -94,14 +92,12 @@ class WaitingRoom:
 
     def _refetch(self, missed: list[LsaKey], others: list[LsaKey]) -> None:
         alive = [key for key in missed if self.missed.pop(key) > self._clock.now]
-        self._neighbor.requests.refetch(alive + others)
+        self._requests.refetch(alive + others)
 
     def _must_start_again(self, routers: Set[int]) -> bool:
         if self._lost_track_of.isdisjoint(routers) and len(self._lost_track_of) < _REMEMBERED_ROUTERS:
             return False
-        self._neighbor.handle(
-            NeighborEvent.SEQUENCE_MISMATCH, "too many of its LSAs were dropped for want of a key"
-        )
+        self._start_again("too many of its LSAs were dropped for want of a key")
         return True
 
     def _take(self, key: LsaKey) -> None:
@@ -117,6 +113,4 @@ class WaitingRoom:
             expired.append(lsa)
         for lsa in expired:
             self._take(lsa.key)
-            refusing.report_refusal(
-                self._neighbor, lsa, Refused(Reason.NO_KEY, "its key did not come in time")
-            )
+            self._waited_in_vain(lsa)

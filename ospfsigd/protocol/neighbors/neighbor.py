@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
+from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.flooding.retransmission import RetransmissionList
+from ospfsigd.protocol.interfaces.authentication import AuthHistory
 from ospfsigd.protocol.keys.waiting_room import WaitingRoom
-from ospfsigd.protocol.neighbors import neighbor_machine
-from ospfsigd.protocol.neighbors.exchange import Exchange
+from ospfsigd.protocol.neighbors.descriptions import Descriptions
 from ospfsigd.protocol.neighbors.inbox import Inbox
 from ospfsigd.protocol.neighbors.requests import RequestList
 from ospfsigd.protocol.states import NeighborEvent, NeighborState
@@ -21,33 +24,48 @@ if TYPE_CHECKING:
 
 
 class Neighbor:
-    def __init__(self, interface: Interface, router_id: int, address: int) -> None:
-        self.router = interface.router
+    def __init__(
+        self,
+        interface: Interface,
+        router_id: int,
+        address: int,
+        machine: Callable[[Neighbor, NeighborEvent, str], None],
+        inbox_filled: Callable[[Neighbor], None],
+        waited_in_vain: Callable[[Neighbor, Lsa], None],
+    ) -> None:
+        self._machine = machine
+        self.context = context = interface.context
         self.interface = interface
         self.router_id = router_id
         self.address = address
         self.state = NeighborState.DOWN
-        self.created_at = self.state_since = self.router.clock.now
+        self.created_at = self.state_since = context.clock.now
         self.configured = False  # an NBMA neighbor, which we keep polling when it is down
         self.priority = 0
         self.dr = 0
         self.bdr = 0
         self.options = 0
-        self.auth_sequence = 0
-        self.auth_keys_heard: dict[int, float] = {}  # when it last used each key id
+        self.auth = AuthHistory()
         self.helped = False  # through a graceful restart (RFC 3623 §3)
-        self.inactivity_timer = self.router.clock.timer(self._fall_silent)
-        self.inbox = Inbox(self)
-        self.exchange = Exchange(self)
-        self.requests = RequestList(self)
-        self.retransmissions = RetransmissionList(self)
-        self.waiting_room = WaitingRoom(self)
+        self.inactivity_timer = context.clock.timer(self._fall_silent)
+        self.inbox = Inbox(context, partial(inbox_filled, self))
+        self.descriptions = Descriptions(
+            interface,
+            interface.area.packet_options | OPTION_O,
+            self._where_to_send,
+            partial(self._start_again, "the master fell silent"),
+        )
+        self.requests = RequestList(interface, self._where_to_send, self._finish_loading)
+        self.retransmissions = RetransmissionList(interface, self._where_to_send)
+        self.waiting_room = WaitingRoom(
+            context, self.inbox, self.requests, partial(waited_in_vain, self), self._start_again
+        )
 
     def __str__(self) -> str:
         return f"{dotted(self.router_id or self.address)} on {self.interface.name}"
 
     def handle(self, event: NeighborEvent, why: str = "") -> None:
-        neighbor_machine.handle(self, event, why)
+        self._machine(self, event, why)
 
     @property
     def is_bidirectional(self) -> bool:
@@ -80,6 +98,16 @@ class Neighbor:
 
     def send(self, packet_type: int, body: bytes) -> None:
         self.interface.send(packet_type, body, self.destination)
+
+    def _where_to_send(self) -> int:
+        return self.destination
+
+    def _start_again(self, why: str) -> None:
+        self.handle(NeighborEvent.SEQUENCE_MISMATCH, why)
+
+    def _finish_loading(self) -> None:
+        if self.state is NeighborState.LOADING:
+            self.handle(NeighborEvent.LOADING_DONE)
 
     def _fall_silent(self) -> None:
         if not self.helped:

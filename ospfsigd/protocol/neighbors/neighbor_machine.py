@@ -8,28 +8,72 @@
 Events that a state does not list are ignored in it.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.protocol.flooding.refusing import Refusing
+from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.neighbors.exchange import list_database
+from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.neighbors.turns import Turns
 from ospfsigd.protocol.states import InterfaceEvent
 from ospfsigd.protocol.states import NeighborEvent as Event
 from ospfsigd.protocol.states import NeighborState as State
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.neighbors.neighbor import Neighbor
 
 # What can stand between two routers that hear each other and Full.
 _EXCHANGE_PROBLEMS = frozenset({"mtu_mismatch", "signed_mismatch", "exchange_restarted"})
 
 
-def handle(neighbor: Neighbor, event: Event, why: str) -> None:
-    if event in (Event.START, Event.HELLO_RECEIVED):
-        neighbor.inactivity_timer.start(neighbor.interface.settings.router_dead_interval)
-    state = _next_state(neighbor, event)
-    if state is not None:
-        _enter(neighbor, state, why or event.value)
+class NeighborMachine:
+    def __init__(
+        self, exchanging: set[Neighbor], turns: Turns, refusing: Refusing, changed: Callable[[], None]
+    ) -> None:
+        self._exchanging = exchanging
+        self._turns = turns
+        self._refusing = refusing
+        self._changed = changed
+
+    def add(self, interface: Interface, router_id: int, address: int) -> Neighbor:
+        """A new neighbor, in state Down."""
+        neighbor = Neighbor(
+            interface, router_id, address, self.handle, self._turns.join, self._refusing.give_up_on
+        )
+        interface.neighbors[interface.neighbor_key(router_id, address)] = neighbor
+        return neighbor
+
+    def handle(self, neighbor: Neighbor, event: Event, why: str) -> None:
+        if event in (Event.START, Event.HELLO_RECEIVED):
+            neighbor.inactivity_timer.start(neighbor.interface.settings.router_dead_interval)
+        state = _next_state(neighbor, event)
+        if state is not None:
+            self._enter(neighbor, state, why or event.value)
+
+    def _enter(self, neighbor: Neighbor, state: State, why: str) -> None:
+        old, was_bidirectional = neighbor.state, neighbor.is_bidirectional
+        neighbor.state, neighbor.state_since = state, neighbor.context.clock.now
+        if state in (State.EXCHANGE, State.LOADING):
+            self._exchanging.add(neighbor)
+        else:
+            self._exchanging.discard(neighbor)
+        self._changed()
+        _record(neighbor, old, why)
+
+        if state <= State.EXSTART <= old:
+            neighbor.descriptions.clear()
+            neighbor.requests.clear()
+            neighbor.retransmissions.clear()
+            neighbor.waiting_room.clear()
+        match state:
+            case State.DOWN:
+                _forget(neighbor)
+            case State.EXSTART:
+                neighbor.descriptions.negotiate()
+            case State.EXCHANGE:
+                list_database(neighbor)
+            case State.FULL:
+                neighbor.interface.clear_problems(neighbor.address, _EXCHANGE_PROBLEMS)
+        if neighbor.is_bidirectional != was_bidirectional:
+            neighbor.interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)  # §9.2
 
 
 def _next_state(neighbor: Neighbor, event: Event) -> State | None:
@@ -59,38 +103,10 @@ def _next_state(neighbor: Neighbor, event: Event) -> State | None:
     return None
 
 
-def _enter(neighbor: Neighbor, state: State, why: str) -> None:
-    router, interface = neighbor.router, neighbor.interface
-    old, was_bidirectional = neighbor.state, neighbor.is_bidirectional
-    neighbor.state, neighbor.state_since = state, router.clock.now
-    (router.exchanging.add if state in (State.EXCHANGE, State.LOADING) else router.exchanging.discard)(
-        neighbor
-    )
-    router.own_links_changed()
-    _record(neighbor, old, why)
-
-    if state <= State.EXSTART <= old:
-        neighbor.exchange.clear()
-        neighbor.requests.clear()
-        neighbor.retransmissions.clear()
-        neighbor.waiting_room.clear()
-    match state:
-        case State.DOWN:
-            _forget(neighbor)
-        case State.EXSTART:
-            neighbor.exchange.negotiate()
-        case State.EXCHANGE:
-            neighbor.exchange.list_database()
-        case State.FULL:
-            interface.clear_problems(neighbor.address, _EXCHANGE_PROBLEMS)
-    if neighbor.is_bidirectional != was_bidirectional:
-        interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)  # §9.2
-
-
 def _forget(neighbor: Neighbor) -> None:
     neighbor.inactivity_timer.stop()
     neighbor.inbox.clear()
-    neighbor.dr = neighbor.bdr = neighbor.auth_sequence = 0
+    neighbor.dr = neighbor.bdr = neighbor.auth.sequence = 0
     if not neighbor.configured:
         interface = neighbor.interface
         interface.neighbors.pop(interface.neighbor_key(neighbor.router_id, neighbor.address), None)
@@ -101,8 +117,8 @@ def _record(neighbor: Neighbor, old: State, why: str) -> None:
     if state is old:
         return
     if old is State.FULL:
-        neighbor.router.journal.count("adjacencies_lost")
-    neighbor.router.record_change(
+        neighbor.context.journal.count("adjacencies_lost")
+    neighbor.context.record_change(
         "neighbor_state",
         f"neighbor {neighbor}: {old.label} -> {state.label} ({why})",
         notable=State.FULL in (old, state) or state is State.DOWN,

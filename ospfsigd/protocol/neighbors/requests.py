@@ -1,43 +1,36 @@
-"""Link State Requests: sending (RFC 2328 §10.9) and answering (§10.7)."""
-
-from __future__ import annotations
+"""The link state request list, and sending Link State Requests (RFC 2328 §10.9)."""
 
 from collections import Counter, deque
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
 
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.flooding.packing import send_updates
-from ospfsigd.protocol.states import NeighborEvent, NeighborState
-from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.wire.lsa import PKLSA_TYPE, LsaKey, describe_key
+from ospfsigd.protocol.interfaces.port import Port
+from ospfsigd.wire.lsa import PKLSA_TYPE, LsaKey
 from ospfsigd.wire.packets import REQUEST, REQUEST_ENTRY_SIZE, encode_request
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.neighbors.neighbor import Neighbor
 
 # The RFC keeps one request packet outstanding. A few keep both routers busy.
 OUTSTANDING_PACKETS = 4
 MOST_OUTSTANDING = 512
 # A refetch asks for what the neighbor once offered, and may no longer have; so it gives up in the end.
 REFETCH_TRIES = 6
-_REMEMBERED_MISSES = 100_000
 
 
 class RequestList:
-    def __init__(self, neighbor: Neighbor) -> None:
-        self._neighbor = neighbor
-        self._clock = neighbor.router.clock
+    def __init__(self, port: Port, destination: Callable[[], int], emptied: Callable[[], None]) -> None:
+        self._port = port
+        self._destination = destination
+        self._emptied = emptied
+        self._clock = port.context.clock
         self._timer = self._clock.timer(self._ask_again)
         self.headers: dict[LsaKey, bytes] = {}  # what it described, and we want
         self.refetching: dict[LsaKey, int] = {}  # with the tries that are left
         self._unasked: deque[LsaKey] = deque()
         self._asked: dict[LsaKey, float] = {}  # with the time to ask again
-        self._misses: Counter[LsaKey] = Counter()
+        self.misses: Counter[LsaKey] = Counter()  # its requests, for what we lack
 
     def clear(self) -> None:
         self._timer.stop()
-        for container in self.headers, self.refetching, self._unasked, self._asked, self._misses:
+        for container in self.headers, self.refetching, self._unasked, self._asked, self.misses:
             container.clear()
 
     def add(self, key: LsaKey, header: bytes) -> None:
@@ -83,9 +76,9 @@ class RequestList:
         self._timer.fire_within(0)
 
     def proceed(self) -> None:
-        if self._neighbor.state is NeighborState.LOADING and not self.headers:
+        if not self.headers:
             self.headers.clear()  # gives its memory back
-            self._neighbor.handle(NeighborEvent.LOADING_DONE)
+            self._emptied()
         if len(self._unasked) > 2 * (len(self.headers) + len(self.refetching)) + MOST_OUTSTANDING:
             self._unasked = deque(self._still_wanted(dict.fromkeys(self._unasked)))
         self.ask()
@@ -113,57 +106,18 @@ class RequestList:
         overdue = sorted((key for key in overdue if key in self._asked), key=lambda key: key[0] != PKLSA_TYPE)
         per_packet = self._per_packet()
         for start in range(0, len(overdue), per_packet):
-            self._neighbor.router.journal.count("retransmissions", "request")
+            self._port.context.journal.count("retransmissions", "request")
             self._send(overdue[start : start + per_packet])
         if self._asked:
             self._timer.fire_by(min(self._asked.values()))
         self.proceed()
 
     def _per_packet(self) -> int:
-        return max(1, min(self._neighbor.interface.room // REQUEST_ENTRY_SIZE, MOST_OUTSTANDING // 2))
+        return max(1, min(self._port.room // REQUEST_ENTRY_SIZE, MOST_OUTSTANDING // 2))
 
     def _send(self, keys: list[LsaKey]) -> None:
         if keys:
-            due = self._clock.now + self._neighbor.interface.settings.retransmit_interval
+            due = self._clock.now + self._port.settings.retransmit_interval
             self._asked.update(dict.fromkeys(keys, due))
             self._timer.fire_by(due)
-            self._neighbor.send(REQUEST, encode_request(keys))
-
-    def answer(self, keys: list[LsaKey]) -> None:
-        neighbor = self._neighbor
-        found = []
-        for key in dict.fromkeys(keys):
-            scope = neighbor.interface.scopes.get(key[0])
-            # What has left the database since we described it is still answerable.
-            lsa = scope and (scope.database.lsas.get(key) or scope.ageing.departed.get(key))
-            if lsa:
-                found.append(lsa)
-            elif not self._may_be_a_refetch(key):
-                neighbor.handle(
-                    NeighborEvent.BAD_LS_REQUEST, f"it asked for {describe_key(key)}, which we lack"
-                )
-                return
-        send_updates(neighbor.interface, found, [neighbor.destination])
-
-    def _may_be_a_refetch(self, key: LsaKey) -> bool:
-        """A refetch gives up by itself. A neighbor that keeps asking is stuck in Loading."""
-        neighbor = self._neighbor
-        neighbor.router.journal.count("requests_unanswerable")
-        if not neighbor.interface.area.security.signed:
-            return False
-        if _advertises_the_link(neighbor):
-            return True
-        if len(self._misses) >= _REMEMBERED_MISSES:
-            return False
-        self._misses[key] += 1
-        return self._misses[key] <= 2 * REFETCH_TRIES
-
-
-def _advertises_the_link(neighbor: Neighbor) -> bool:
-    """Then it has finished Loading."""
-    interface = neighbor.interface
-    edges, far = interface.area.routes.graph.edges, neighbor.router_id | ROUTER_VERTEX
-    near = neighbor.router.id | ROUTER_VERTEX
-    if not interface.elects:
-        return near in edges.get(far, ())
-    return interface.dr in edges.get(far, ()) and near in edges.get(interface.dr, ())
+            self._port.send(REQUEST, encode_request(keys), self._destination())

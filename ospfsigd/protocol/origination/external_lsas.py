@@ -1,24 +1,25 @@
 """Originating AS-external-LSAs (RFC 2328 §12.4.4) and type 7 LSAs (RFC 3101 §2.3, §2.4)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.config.settings import AreaType, DefaultRoute
 from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.context import Context
+from ospfsigd.protocol.export import Export
+from ospfsigd.protocol.flooding.limits import ExternalOverflow
 from ospfsigd.protocol.interfaces.attachments import usable_addresses
 from ospfsigd.protocol.origination.nssa import Translator, gets_type_7_default
+from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.protocol.origination.redistribution import Imported, Redistribution
+from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import InterfaceState
+from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, NSSA_EXTERNAL, OPTION_E, OPTION_P
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.router import Router
 
 BATCH = 200
 
@@ -31,11 +32,27 @@ class Foothold(NamedTuple):
 
 
 class ExternalLsas:
-    def __init__(self, router: Router) -> None:
-        self._router = router
-        self.redistribution = Redistribution(router)
+    def __init__(
+        self,
+        context: Context,
+        areas: Mapping[int, Area],
+        as_scopes: Mapping[bool, Scope],
+        table: RoutingTable,
+        originators: Originators,
+        redistribution: Redistribution,
+        export: Export,
+    ) -> None:
+        self._context = context
+        self._areas = areas
+        self._table = table
+        self._originators = originators
+        self.redistribution = redistribution
+        self._export = export
+        self.overflow = ExternalOverflow(
+            context, as_scopes.values(), redistribution.imported, self.reconsider_all
+        )
         self.translators: dict[Area, Translator] = {}
-        self.type_5 = {signed: PrefixLsas(scope, EXTERNAL) for signed, scope in router.as_scopes.items()}
+        self.type_5 = {signed: self._lsas_in(scope, EXTERNAL) for signed, scope in as_scopes.items()}
         self.type_7: dict[Area, PrefixLsas] = {}
         self._footholds: dict[Area, Foothold] = {}
         self._stale: WorkQueue[Prefix] = WorkQueue()
@@ -45,18 +62,23 @@ class ExternalLsas:
         return bool(self._stale)
 
     def configure(self) -> None:
-        nssas = [area for area in self._router.areas.values() if area.type is AreaType.NSSA]
+        nssas = [area for area in self._areas.values() if area.type is AreaType.NSSA]
         for area in self.translators.keys() - nssas:
             self.translators[area].close()
-        self.translators = {area: self.translators.get(area) or Translator(area) for area in nssas}
-        self.type_7 = {area: self.type_7.get(area) or PrefixLsas(area.scope, NSSA_EXTERNAL) for area in nssas}
+        self.translators = {
+            area: self.translators.get(area) or Translator(area, self._table, self.reconsider_all)
+            for area in nssas
+        }
+        self.type_7 = {
+            area: self.type_7.get(area) or self._lsas_in(area.scope, NSSA_EXTERNAL) for area in nssas
+        }
         for part in self._sources():
             part.configure()
         self.reconsider_all()
 
     def reconsider_all(self) -> None:
         if any(translator.translating for translator in self.translators.values()):
-            self._stale.extend(self._router.table.external.offers)
+            self._stale.extend(self._table.external.offers)
         self._stale.extend(self.redistribution.prefixes())
         for lsas in *self.type_5.values(), *self.type_7.values():
             self._stale.extend(lsas.prefixes())
@@ -72,7 +94,7 @@ class ExternalLsas:
 
     def own_links_changed(self) -> None:
         self._stale.extend(self.redistribution.follow_links())
-        areas = [area for area in self._router.areas.values() if area.routes.attached]
+        areas = [area for area in self._areas.values() if area.routes.attached]
         footholds = {area: self._foothold(area) for area in areas}
         if footholds != self._footholds:
             self._footholds = footholds
@@ -97,7 +119,7 @@ class ExternalLsas:
                     self._stale.add(affected)
             imported = self.redistribution.imported.get(prefix)
             condensed = any(translator.is_aggregate(prefix) for translator in self.translators.values())
-            self._router.table.set_aggregate_advertised(
+            self._table.set_aggregate_advertised(
                 prefix, condensed or self.redistribution.is_aggregate(prefix)
             )
             for signed, lsas in self.type_5.items():
@@ -106,7 +128,10 @@ class ExternalLsas:
             for area, lsas in self.type_7.items():
                 options, body = self._type_7_content(prefix, imported, area)
                 lsas.set(prefix, options, body and body.encode())
-        self._router.export.routes_changed(prefixes)
+        self._export.routes_changed(prefixes)
+
+    def _lsas_in(self, scope: Scope, kind: int) -> PrefixLsas:
+        return PrefixLsas(self._originators.of(scope), kind, self._context.journal)
 
     def _sources(self) -> list[Redistribution | Translator]:
         return [self.redistribution, *self.translators.values()]
@@ -120,16 +145,16 @@ class ExternalLsas:
 
     def _type_5_body(self, prefix: Prefix, imported: Imported | None, signed: bool) -> ExternalBody | None:
         areas = self._type_5_areas(signed)
-        if not areas or (self._router.overflow.active and prefix != DEFAULT_ROUTE):
+        if not areas or (self.overflow.active and prefix != DEFAULT_ROUTE):
             return None
         bodies = [self._with_gateway(imported, areas)] if imported else []
         for area, translator in self.translators.items():
             if area.security.signed == signed and prefix in translator.translations:  # RFC 2154 §5
                 bodies.append(translator.translations[prefix])
         body = min(bodies, key=lambda body: (body.metric_type, body.metric), default=None)
-        for lsa, way_out in self._router.table.external.equivalents(prefix, body) if body else ():
+        for lsa, way_out in self._table.external.equivalents(prefix, body) if body else ():
             if (
-                way_out.nssa is None and way_out.signed == signed and lsa.router > self._router.id
+                way_out.nssa is None and way_out.signed == signed and lsa.router > self._context.id
             ):  # §12.4.4.1
                 return None
         return body
@@ -137,7 +162,7 @@ class ExternalLsas:
     def _type_7_content(
         self, prefix: Prefix, imported: Imported | None, area: Area
     ) -> tuple[int, ExternalBody | None]:
-        if prefix == DEFAULT_ROUTE and gets_type_7_default(area):
+        if prefix == DEFAULT_ROUTE and gets_type_7_default(area, self._table.internal):
             default = area.settings.default_route or DefaultRoute()
             return 0, ExternalBody(0, default.cost, default.metric_type)
         if imported is None or area not in self._footholds:
@@ -149,10 +174,10 @@ class ExternalLsas:
             body = body._replace(forwarding=self._footholds[area].own_address)
             if not body.forwarding:
                 return 0, None
-        for lsa, way_out in self._router.table.external.equivalents(prefix, body):
+        for lsa, way_out in self._table.external.equivalents(prefix, body):
             if way_out.nssa is area.routes and (lsa.options & OPTION_P, lsa.router) > (
                 options,
-                self._router.id,
+                self._context.id,
             ):
                 return 0, None
         return options, body

@@ -1,19 +1,16 @@
 """LSAs that are ours by name but not by making (RFC 2328 §13.4)."""
 
-from __future__ import annotations
-
 from collections import deque
 from logging import ERROR
-from typing import TYPE_CHECKING
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.context import Context
+from ospfsigd.protocol.flooding.ageing import Ageing
+from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.scope import Scope
 from ospfsigd.wire.lsa import NETWORK, ROUTER
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.neighbors.neighbor import Neighbor
-    from ospfsigd.protocol.router import Router
-    from ospfsigd.protocol.scope import Scope
 
 # After a restart our router-LSA comes back once or twice. Only a rival keeps it coming.
 FIGHT_ROUNDS = 4
@@ -21,33 +18,36 @@ FIGHT_WINDOW = 60.0
 
 
 class FightBack:
-    def __init__(self, router: Router) -> None:
-        self._router = router
+    def __init__(self, context: Context, originators: Originators, ageing: Ageing) -> None:
+        self._context = context
+        self._originators = originators
+        self._ageing = ageing
         self._rounds: dict[int, deque[float]] = {}  # by area
 
     @property
     def contested_areas(self) -> list[int]:
-        since = self._router.clock.now - FIGHT_WINDOW
+        since = self._context.clock.now - FIGHT_WINDOW
         return [
             area for area, times in self._rounds.items() if len(times) == FIGHT_ROUNDS and times[0] > since
         ]
 
     def own_lsa_changed(self, scope: Scope, lsa: Lsa, removed: bool, sender: Neighbor | None) -> None:
         """The Originator supersedes or flushes it. All that is left to do here is to notice a fight."""
-        if removed or not scope.originator.issued(lsa):
-            scope.originator.review(lsa.key)
+        originator = self._originators.of(scope)
+        if removed or not originator.issued(lsa):
+            originator.review(lsa.key)
         if sender is None:
             return
-        self._router.journal.count("own_lsas_received")
+        self._context.journal.count("own_lsas_received")
         if lsa.kind != ROUTER or scope.area is None or not scope.security.can_originate:
             return
-        self._rounds.setdefault(scope.area.id, deque(maxlen=FIGHT_ROUNDS)).append(self._router.clock.now)
+        self._rounds.setdefault(scope.area.id, deque(maxlen=FIGHT_ROUNDS)).append(self._context.clock.now)
         if scope.area.id in self.contested_areas:
             message = (
                 f"area {dotted(scope.area.id)}: our router-LSA keeps being replaced, last through {sender}: "
-                f"another router has our ID {dotted(self._router.id)}, or forges our LSAs"
+                f"another router has our ID {dotted(self._context.id)}, or forges our LSAs"
             )
-            self._router.journal.fault("alarms", "duplicate_router_id", message, scope.area.id, ERROR)
+            self._context.journal.fault("alarms", "duplicate_router_id", message, scope.area.id, ERROR)
 
     def foreign_lsa_installed(self, scope: Scope, lsa: Lsa) -> None:
         """A network-LSA for one of our addresses dates from when we had another router ID, or is a lie."""
@@ -59,13 +59,13 @@ class FightBack:
         if interface is None:
             return
         if scope.security.anyone_may_flush:
-            scope.ageing.flush_foreign(lsa)
+            self._ageing.flush_foreign(scope, lsa)
             return
-        key = scope.key(NETWORK, lsa.ls_id, self._router.id)
+        key = scope.key(NETWORK, lsa.ls_id, self._context.id)
         ours = scope.database.lsas.get(key)
         if ours and lsa.born >= ours.born - 1:  # only its owner can flush it, so show that ours is alive
-            scope.originator.refresh(key)
+            self._originators.of(scope).refresh(key)
             message = (
                 f"{interface.name}: {dotted(lsa.router)} claims to be DR at our address {dotted(lsa.ls_id)}"
             )
-            self._router.journal.fault("alarms", "dr_address_claimed", message, lsa.key, ERROR)
+            self._context.journal.fault("alarms", "dr_address_claimed", message, lsa.key, ERROR)

@@ -1,38 +1,38 @@
 """An NSSA's border router: electing the translator (RFC 3101 §3.1) and translating (§3.2)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.config.settings import AreaType
+from ospfsigd.protocol.area import Area
+from ospfsigd.routing.internal import InternalRoutes
 from ospfsigd.routing.ranges import Ranges, aggregate_body
 from ospfsigd.routing.route import PathType, Route
+from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_NT, ExternalBody
 from ospfsigd.wire.lsa import OPTION_P
 
-if TYPE_CHECKING:
-    from ospfsigd.protocol.area import Area
 
-
-def is_nssa_border(area: Area) -> bool:
+def is_nssa_border(area: Area, internal: InternalRoutes) -> bool:
     """And, in a signed area, certified for the ASBR role that its duties need."""
-    is_border = area.router.table.internal.is_border_router and area.routes.attached
+    is_border = internal.is_border_router and area.routes.attached
     return area.type is AreaType.NSSA and is_border and bool(area.security.own_flags(FLAG_E))
 
 
-def gets_type_7_default(area: Area) -> bool:
-    return is_nssa_border(area) and area.settings.summaries  # §2.7
+def gets_type_7_default(area: Area, internal: InternalRoutes) -> bool:
+    return is_nssa_border(area, internal) and area.settings.summaries  # §2.7
 
 
 class Translator:
-    def __init__(self, area: Area) -> None:
+    def __init__(self, area: Area, table: RoutingTable, role_changed: Callable[[], None]) -> None:
         self._area = area
-        self._router = area.router
+        self._table = table
+        self._role_changed = role_changed
+        self._context = area.context
         self.translating = False
         self.ranges = Ranges(area.settings.nssa.ranges)
         self.translations: dict[Prefix, ExternalBody] = {}
-        self._stability_timer = area.router.clock.timer(lambda: self._set_translating(False))
+        self._stability_timer = area.context.clock.timer(lambda: self._set_translating(False))
 
     def configure(self) -> None:
         self.ranges = Ranges(self._area.settings.nssa.ranges)
@@ -42,7 +42,7 @@ class Translator:
 
     def elect(self) -> None:
         area = self._area
-        if not is_nssa_border(area):
+        if not is_nssa_border(area, self._table.internal):
             self._set_translating(False)
         elif area.settings.nssa.translator == "always" or not self._has_better_candidate():
             self._set_translating(True)
@@ -50,9 +50,9 @@ class Translator:
             self._stability_timer.fire_within(area.settings.nssa.stability_interval)
 
     def _has_better_candidate(self) -> bool:
-        routes, internal = self._area.routes, self._router.table.internal
+        routes, internal = self._area.routes, self._table.internal
         return any(
-            (router > self._router.id or routes.graph.routers[router].flags & FLAG_NT)
+            (router > self._context.id or routes.graph.routers[router].flags & FLAG_NT)
             and routes.route_to_router(router, FLAG_B)
             and internal.route_to_asbr(router, routes.signed)
             for router in routes.graph.boundary_routers
@@ -66,8 +66,8 @@ class Translator:
             self.translations.clear()
             area = dotted(self._area.id)
             message = f"area {area}: {'now' if translating else 'no longer'} the NSSA translator"
-            self._router.record_change("nssa_translator", message, area=area, translating=translating)
-            self._router.externals.reconsider_all()
+            self._context.record_change("nssa_translator", message, area=area, translating=translating)
+            self._role_changed()
 
     def update(self, prefix: Prefix) -> Prefix | None:
         """Bring `translations` up to date for one prefix. Gives the range that this affects."""
@@ -93,7 +93,7 @@ class Translator:
 
     def _translatable(self, prefix: Prefix) -> tuple[ExternalBody, Route] | None:
         """(1): an installed type 7 LSA with the P bit and a forwarding address."""
-        table = self._router.table
+        table = self._table
         if not self.translating or prefix in table.internal.routes:
             return None
         for lsa, way_out, route in table.external.winners(prefix):

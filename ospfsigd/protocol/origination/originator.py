@@ -7,13 +7,15 @@ refreshes or flushes, so MinLSInterval, sequence wrap and our LSAs coming back a
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from logging import ERROR
-from typing import TYPE_CHECKING
 
 from ospfsigd.common.timers import Calendar
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.flooding.install import install_and_flood
+from ospfsigd.protocol.flooding.install import Flooding
+from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
+from ospfsigd.protocol.scope import Scope
 from ospfsigd.trust.refusals import Refused
 from ospfsigd.wire.lsa import (
     INITIAL_SEQUENCE,
@@ -30,9 +32,6 @@ from ospfsigd.wire.lsa import (
     describe_key,
     split_key,
 )
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.scope import Scope
 
 EARLIEST_REFRESH = 0.75 * LS_REFRESH_TIME  # at random from here on, so that refreshes spread out
 _URGENT_KINDS = {PUBLIC_KEY, ROUTER, NETWORK, OPAQUE_LINK}
@@ -53,10 +52,15 @@ class Own:
 
 
 class Originator:
-    def __init__(self, scope: Scope) -> None:
+    def __init__(
+        self, scope: Scope, flooding: Flooding, floor: SequenceFloor, has_work: Callable[[Originator], None]
+    ) -> None:
         self._scope = scope
-        self._router = scope.router
-        self._clock = scope.router.clock
+        self._flooding = flooding
+        self._floor = floor
+        self._has_work = has_work
+        self._context = scope.context
+        self._clock = scope.context.clock
         self._own: dict[LsaKey, Own] = {}
         self.withheld: dict[LsaKey, str] = {}  # with why our certificate does not allow it
         self._urgent: WorkQueue[LsaKey] = WorkQueue()
@@ -70,7 +74,7 @@ class Originator:
 
     def want(self, kind: int, ls_id: int, options: int, body: bytes | None) -> None:
         """Advertise this from now on; with no body, withdraw it."""
-        key = self._scope.key(kind, ls_id, self._router.id)
+        key = self._scope.key(kind, ls_id, self._context.id)
         own = self._own.get(key)
         if own is None and body is not None:
             own = self._own[key] = Own()
@@ -79,19 +83,19 @@ class Originator:
             self.review(key)
 
     def wanted(self, kind: int, ls_id: int) -> tuple[int, bytes]:
-        own = self._own[self._scope.key(kind, ls_id, self._router.id)]
+        own = self._own[self._scope.key(kind, ls_id, self._context.id)]
         assert own.body is not None
         return own.options, own.body
 
     def review(self, key: LsaKey) -> None:
         (self._urgent if key[0] & KIND_MASK in _URGENT_KINDS else self._queue).add(key)
-        self._router.busy_originators.add(self)
+        self._has_work(self)
 
     def review_all(self) -> None:
-        for keys in self._own, self._scope.database.by_router.get(self._router.id, {}):
+        for keys in self._own, self._scope.database.by_router.get(self._context.id, {}):
             self._urgent.extend([key for key in keys if key[0] & KIND_MASK in _URGENT_KINDS])
             self._queue.extend(keys)
-        self._router.busy_originators.add(self)
+        self._has_work(self)
 
     def refresh(self, key: LsaKey) -> None:
         if own := self._own.get(key):
@@ -119,9 +123,7 @@ class Originator:
 
     def _settle(self, key: LsaKey) -> None:
         kind, security = key[0] & KIND_MASK, self._scope.security
-        if not security.can_originate or (
-            kind in ROUTING_KINDS and self._router.restart.needs_grace
-        ):  # RFC 3623 §2
+        if not security.can_originate or (kind in ROUTING_KINDS and self._context.phase.needs_grace):
             return
         stored = self._scope.database.lsas.get(key)
         own = self._own.get(key)
@@ -130,25 +132,25 @@ class Originator:
                 self._reissue(key, own, stored)
         elif kind == PUBLIC_KEY:
             return  # to flush a key is to retire it, which is the operator's act
-        elif kind == OPAQUE_LINK and self._router.restart.needs_grace:
+        elif kind == OPAQUE_LINK and self._context.phase.needs_grace:
             return  # our grace-LSA
         elif stored and not stored.max_aged:  # §14.1: withdrawn; §13.4: left from before a restart
             self._flush(key, own or self._own.setdefault(key, Own()), stored)
-        elif own and own.body is None and self._has_waited(key, own, self._router.min_ls_interval):
+        elif own and own.body is None and self._has_waited(key, own, self._context.min_ls_interval):
             self._refreshes.discard(key, own.refresh_at)
             self._forget(self._own.pop(key))
 
     def _may_advertise(self, key: LsaKey, own: Own) -> bool:
         ls_type, ls_id, _ = split_key(key)
         self.withheld.pop(key, None)
-        if own.body is None or (self._router.withdrawing and ls_type & KIND_MASK != PUBLIC_KEY):
+        if own.body is None or (self._context.phase.withdrawing and ls_type & KIND_MASK != PUBLIC_KEY):
             return False
         try:
             self._scope.security.check_own(ls_type & KIND_MASK, ls_id, own.body)
         except Refused as refusal:
             self.withheld[key] = refusal.detail
             message = f"not advertising {describe_key(key)}: {refusal}"
-            self._router.journal.fault("own_lsas_withheld", refusal.reason.value, message, key, ERROR)
+            self._context.journal.fault("own_lsas_withheld", refusal.reason.value, message, key, ERROR)
             return False
         return True
 
@@ -166,7 +168,7 @@ class Originator:
         security = self._scope.security
         # RFC 2154 §4.4: with a new key, everything is signed again at once.
         new_key = own.issued is not None and not security.is_sealed_as_now(own.issued)
-        if not new_key and not self._has_waited(key, own, self._router.min_ls_interval):
+        if not new_key and not self._has_waited(key, own, self._context.min_ls_interval):
             return
         sequence = self._next_sequence(key, own, stored)
         if sequence is None:
@@ -175,15 +177,15 @@ class Originator:
             return
         assert own.body is not None
         self._refreshes.discard(key, own.refresh_at)
-        own.refresh_at = self._clock.now + self._router.rng.uniform(EARLIEST_REFRESH, LS_REFRESH_TIME - 1)
+        own.refresh_at = self._clock.now + self._context.rng.uniform(EARLIEST_REFRESH, LS_REFRESH_TIME - 1)
         self._refreshes.add(key, own.refresh_at)
         self._issue(own, security.seal(key, own.options, sequence, own.body, 0, self._clock.now))
 
     def _next_sequence(self, key: LsaKey, own: Own, stored: Lsa | None) -> int | None:
         """None if the stored instance has the highest number, and so must be flushed first."""
         security = self._scope.security
-        lowest = self._router.sequence_floor.lowest_unused if security.signed else INITIAL_SEQUENCE
-        previous = stored or self._scope.ageing.departed.get(key) or own.issued
+        lowest = self._floor.lowest_unused if security.signed else INITIAL_SEQUENCE
+        previous = stored or self._scope.departed.lsas.get(key) or own.issued
         if previous is None:
             return lowest
         must_beat = security.shares_sequence_space(previous)
@@ -198,13 +200,15 @@ class Originator:
             message = (
                 "our PKLSA is at the highest sequence number, so our key may be stolen: install a new one"
             )
-            self._router.journal.fault("alarms", "key_sequence_exhausted", message, level=ERROR)
+            self._context.journal.fault("alarms", "key_sequence_exhausted", message, level=ERROR)
         elif not stored.max_aged:
             self._flush(key, own, stored)
 
     def _flush(self, key: LsaKey, own: Own, stored: Lsa) -> None:
         """§14.1. MinLSInterval does not bind a flush, but neighbors would drop one within MinLSArrival."""
-        if self._router.parting or self._has_waited(key, own, self._router.min_ls_arrival * _ARRIVAL_MARGIN):
+        if self._context.phase.parting or self._has_waited(
+            key, own, self._context.min_ls_arrival * _ARRIVAL_MARGIN
+        ):
             seal = self._scope.security.seal
             self._issue(
                 own, seal(key, stored.options, stored.sequence, stored.body, MAX_AGE, self._clock.now)
@@ -221,10 +225,10 @@ class Originator:
     def _issue(self, own: Own, lsa: Lsa) -> None:
         own.issued, own.issued_at = lsa, self._clock.now
         if lsa.signer:
-            self._router.sequence_floor.note_issued(lsa.sequence)
-        self._router.journal.count("lsas_flushed" if lsa.max_aged else "lsas_originated")
-        install_and_flood(self._scope, lsa)
+            self._floor.note_issued(lsa.sequence)
+        self._context.journal.count("lsas_flushed" if lsa.max_aged else "lsas_originated")
+        self._flooding.install(self._scope, lsa)
 
     def _forget(self, own: Own) -> None:
         if own.issued and own.issued.signer:
-            self._router.sequence_floor.note_forgotten(own.issued.sequence)
+            self._floor.note_forgotten(own.issued.sequence)

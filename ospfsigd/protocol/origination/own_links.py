@@ -1,26 +1,27 @@
 """Our router-LSAs and network-LSAs (RFC 2328 §12.4.1, §12.4.2), and the same facts as SPF's root."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from logging import ERROR
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted, masked
 from ospfsigd.config.settings import AreaType, NetworkType
+from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.interfaces.attachments import usable_addresses
+from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.states import InterfaceState
+from ospfsigd.protocol.structures import Structures
 from ospfsigd.routing.area_routes import OwnPrefix
 from ospfsigd.routing.graph import ROUTER_VERTEX
+from ospfsigd.routing.internal import InternalRoutes
 from ospfsigd.routing.spf import FirstHop
 from ospfsigd.trust.refusals import Refused
 from ospfsigd.wire import bodies
 from ospfsigd.wire.bodies import NetworkBody, RouterBody, RouterLink
 from ospfsigd.wire.lsa import NETWORK, ROUTER
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.area import Area
-    from ospfsigd.protocol.interfaces.interface import Interface
 
 MOST_LINKS = 5200  # what fits one IP packet beside the longest signature and digest
 
@@ -31,16 +32,83 @@ class OwnLink(NamedTuple):
     neighbor_address: int = 0
 
 
-def describe_area(area: Area) -> None:
-    links = _allowed(area, [own for interface in area.interfaces for own in _links_of(interface)])
-    advertised = dict.fromkeys(own.link for own in links)
-    body = RouterBody(_flags(area), tuple(advertised)).encode() if area.routes.attached else None
-    area.scope.originator.want(ROUTER, area.router.id, area.lsa_options, body)
-    _describe_networks(area)
-    area.routes.set_own_links(frozenset(_first_hops(links)), _own_prefixes(links))
+class OwnLinks:
+    def __init__(
+        self,
+        context: Context,
+        memory: Memory,
+        structures: Structures,
+        internal: InternalRoutes,
+        originators: Originators,
+    ) -> None:
+        self._context = context
+        self._memory = memory
+        self._structures = structures
+        self._internal = internal
+        self._originators = originators
+        self.stale = False  # an interface or a neighbor has changed since the areas were described
+        self._startup_timer = context.clock.timer(self.changed)
+        if (seconds := context.settings.stub_router.on_startup) and memory.restart is None:
+            self._startup_timer.start(seconds)
+
+    @property
+    def is_stub_router(self) -> bool:
+        return self._memory.drained or self._startup_timer.running
+
+    def changed(self) -> None:
+        self.stale = True
+
+    def set_drained(self, drained: bool) -> None:
+        self._memory.drained = drained
+        self._memory.changed()
+        self._startup_timer.stop()
+        self.changed()
+        message = "drained" if drained else "taking transit traffic"
+        self._context.journal.record("drained", message, drained=drained)
+
+    def describe(self, area: Area) -> None:
+        links = _allowed(
+            area, [own for interface in area.interfaces for own in _links_of(interface, self.is_stub_router)]
+        )
+        advertised = dict.fromkeys(own.link for own in links)
+        body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
+        self._originators.of(area.scope).want(ROUTER, self._context.id, area.lsa_options, body)
+        self._describe_networks(area)
+        area.routes.set_own_links(frozenset(_first_hops(links)), _own_prefixes(links))
+
+    def _flags(self, area: Area) -> int:
+        is_border = self._internal.is_border_router
+        # RFC 3101 §3.1: every NSSA border router is a possible translator, and so an ASBR.
+        borders_nssa = is_border and any(
+            each.type is AreaType.NSSA for each in self._structures.areas.values()
+        )
+        flags = bodies.FLAG_B if is_border else 0
+        if area.type is not AreaType.STUB and (self._context.settings.imports_routes or borders_nssa):
+            flags |= bodies.FLAG_E
+        if area.type is AreaType.NSSA and is_border and area.settings.nssa.translator == "always":
+            flags |= bodies.FLAG_NT
+        for link in self._structures.virtual_links.values():
+            if link.transit_area is area and any(
+                neighbor.is_advertised for neighbor in link.neighbors.values()
+            ):
+                flags |= bodies.FLAG_V
+        return flags
+
+    def _describe_networks(self, area: Area) -> None:
+        networks = {}
+        for interface in area.interfaces:
+            if interface.state is InterfaceState.DR and _has_designated_router(interface):
+                adjacent = sorted(
+                    each.router_id for each in interface.neighbors.values() if each.is_advertised
+                )
+                body = NetworkBody(interface.address.subnet.mask, (self._context.id, *adjacent))
+                networks[interface.address.local] = body.encode()
+        for ls_id in sorted(area.own_networks | networks.keys()):
+            self._originators.of(area.scope).want(NETWORK, ls_id, area.lsa_options, networks.get(ls_id))
+        area.own_networks = set(networks)
 
 
-def _links_of(interface: Interface) -> Iterator[OwnLink]:
+def _links_of(interface: Interface, is_stub_router: bool) -> Iterator[OwnLink]:
     if interface.state is InterfaceState.DOWN:
         return
     address = interface.address
@@ -48,7 +116,7 @@ def _links_of(interface: Interface) -> Iterator[OwnLink]:
         (each.router_id, each.address) for each in interface.neighbors.values() if each.is_advertised
     )
     # RFC 6987: a stub router is reachable at the usual cost, but a last resort for passing through.
-    transit_cost = bodies.MAX_LINK_METRIC if interface.router.is_stub_router else interface.cost
+    transit_cost = bodies.MAX_LINK_METRIC if is_stub_router else interface.cost
     is_transit = interface.elects and _has_designated_router(interface)
     if is_transit:  # §12.4.1.2
         yield OwnLink(RouterLink(bodies.LINK_TRANSIT, interface.dr, address.local, transit_cost), interface)
@@ -85,7 +153,7 @@ def _stubs(interface: Interface, is_transit: bool) -> Iterator[tuple[Prefix, int
 
 def _allowed(area: Area, links: list[OwnLink]) -> list[OwnLink]:
     """Leave out a link that our certificate does not allow, or every router would refuse the whole LSA."""
-    journal = area.router.journal
+    journal = area.context.journal
     area.withheld.clear()
     allowed = []
     for own in links:
@@ -101,34 +169,6 @@ def _allowed(area: Area, links: list[OwnLink]) -> list[OwnLink]:
         journal.fault("own_links_withheld", "too_many", f"area {dotted(area.id)}: {detail}", area.id, ERROR)
         allowed.sort(key=lambda own: own.link.type == bodies.LINK_STUB)
     return allowed[:MOST_LINKS]
-
-
-def _flags(area: Area) -> int:
-    router = area.router
-    is_border = router.table.internal.is_border_router
-    # RFC 3101 §3.1: every NSSA border router is a possible translator, and so an ASBR.
-    borders_nssa = is_border and any(each.type is AreaType.NSSA for each in router.areas.values())
-    flags = bodies.FLAG_B if is_border else 0
-    if area.type is not AreaType.STUB and (router.settings.imports_routes or borders_nssa):
-        flags |= bodies.FLAG_E
-    if area.type is AreaType.NSSA and is_border and area.settings.nssa.translator == "always":
-        flags |= bodies.FLAG_NT
-    for link in router.virtual_links.links.values():
-        if link.transit_area is area and any(neighbor.is_advertised for neighbor in link.neighbors.values()):
-            flags |= bodies.FLAG_V
-    return flags
-
-
-def _describe_networks(area: Area) -> None:
-    networks = {}
-    for interface in area.interfaces:
-        if interface.state is InterfaceState.DR and _has_designated_router(interface):
-            adjacent = sorted(each.router_id for each in interface.neighbors.values() if each.is_advertised)
-            body = NetworkBody(interface.address.subnet.mask, (area.router.id, *adjacent))
-            networks[interface.address.local] = body.encode()
-    for ls_id in sorted(area.own_networks | networks.keys()):
-        area.scope.originator.want(NETWORK, ls_id, area.lsa_options, networks.get(ls_id))
-    area.own_networks = set(networks)
 
 
 def _first_hops(links: list[OwnLink]) -> Iterator[FirstHop]:

@@ -5,17 +5,13 @@ inside the prefix will do. We take the network address, then the broadcast addre
 what Appendix E can resolve, the ones below that. A prefix moves only if a longer one has no other place.
 """
 
-from __future__ import annotations
-
 from itertools import chain, islice
 from logging import ERROR
-from typing import TYPE_CHECKING
 
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.journal import Journal
+from ospfsigd.protocol.origination.originator import Originator
 from ospfsigd.wire.lsa import KIND_NAMES
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.scope import Scope
 
 _CANDIDATES = 1024
 
@@ -25,8 +21,9 @@ Content = tuple[int, bytes]  # options and body
 class PrefixLsas:
     """Our summary, AS-external or NSSA LSAs in one scope."""
 
-    def __init__(self, scope: Scope, kind: int) -> None:
-        self._scope = scope
+    def __init__(self, originator: Originator, kind: int, journal: Journal) -> None:
+        self._originator = originator
+        self._journal = journal
         self._kind = kind
         self.ids: dict[Prefix, int] = {}
         self._holders: dict[int, Prefix] = {}
@@ -39,7 +36,7 @@ class PrefixLsas:
         self.unplaced.pop(prefix, None)
         ls_id = self.ids.get(prefix)
         if ls_id is not None:
-            self._scope.originator.want(self._kind, ls_id, options, body)
+            self._originator.want(self._kind, ls_id, options, body)
             if body is None:
                 self._release(prefix, ls_id)
         elif body is not None and not self._place(prefix, (options, body)):
@@ -47,7 +44,7 @@ class PrefixLsas:
             message = (
                 f"no {KIND_NAMES[self._kind]} LSA for {prefix}: other prefixes hold all its Link State IDs"
             )
-            self._scope.router.journal.fault("own_lsas_withheld", "id_collision", message, prefix, ERROR)
+            self._journal.fault("own_lsas_withheld", "id_collision", message, prefix, ERROR)
 
     def _release(self, prefix: Prefix, ls_id: int) -> None:
         del self.ids[prefix], self._holders[ls_id]
@@ -68,7 +65,7 @@ class PrefixLsas:
         if ls_id is None:
             return False
         self.ids[prefix], self._holders[ls_id] = ls_id, prefix
-        self._scope.originator.want(self._kind, ls_id, *content)
+        self._originator.want(self._kind, ls_id, *content)
         return True
 
     def _find_id(self, prefix: Prefix) -> int | None:
@@ -83,7 +80,7 @@ class PrefixLsas:
         for ls_id in candidates:
             holder = self._holders[ls_id]
             if holder.length < prefix.length and self._place(
-                holder, self._scope.originator.wanted(self._kind, ls_id)
+                holder, self._originator.wanted(self._kind, ls_id)
             ):
                 return ls_id
         return None

@@ -1,18 +1,16 @@
 """Which of the host's own routes enter OSPF, and on what terms."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Container
+from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, LOOPBACK_NETWORK, Prefix
 from ospfsigd.config.settings import Redistribution as Source
 from ospfsigd.config.settings import RedistributionRule
+from ospfsigd.protocol.context import Context
+from ospfsigd.protocol.host import HostLinks
 from ospfsigd.protocol.interfaces.attachments import usable_addresses
 from ospfsigd.routing.ranges import Ranges, aggregate_body
 from ospfsigd.wire.bodies import ExternalBody
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.router import Router
 
 _PERMIT_AS_IT_IS = RedistributionRule()
 
@@ -23,15 +21,17 @@ class Imported(NamedTuple):
 
 
 class Redistribution:
-    def __init__(self, router: Router) -> None:
-        self._router = router
+    def __init__(self, context: Context, host: HostLinks, ospf_interfaces: Container[int]) -> None:
+        self._context = context
+        self._host = host
+        self._ospf_interfaces = ospf_interfaces
         self.kernel: dict[Prefix, int] = {}  # with the gateway, or 0
         self.connected: set[Prefix] = set()
         self.imported: dict[Prefix, Imported] = {}  # as they are advertised: after aggregation
-        self.aggregates = Ranges(router.settings.aggregates)
+        self.aggregates = Ranges(context.settings.aggregates)
 
     def configure(self) -> None:
-        self.aggregates = Ranges(self._router.settings.aggregates)
+        self.aggregates = Ranges(self._context.settings.aggregates)
 
     def prefixes(self) -> list[Prefix]:
         """Aggregates last, so that their members have been placed by then."""
@@ -41,11 +41,10 @@ class Redistribution:
 
     def follow_links(self) -> list[Prefix]:
         """Gives the connected prefixes that have come or gone. Those of OSPF interfaces are internal."""
-        attachments = self._router.attachments
         links = [
             link
-            for link in attachments.links.values()
-            if link.up and link.index not in attachments.interfaces
+            for link in self._host.by_index.values()
+            if link.up and link.index not in self._ospf_interfaces
         ]
         old, self.connected = (
             self.connected,
@@ -76,7 +75,7 @@ class Redistribution:
         return affected
 
     def _source_route(self, prefix: Prefix) -> Imported | None:
-        settings = self._router.settings
+        settings = self._context.settings
         if prefix == DEFAULT_ROUTE:
             default = settings.originate_default
             if default is None or not (default.always or prefix in self.kernel):

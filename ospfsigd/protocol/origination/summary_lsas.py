@@ -1,29 +1,28 @@
 """Originating the summary-LSAs that routing/summaries.py calls for (RFC 2328 §12.4.3, §16.7)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.config.settings import AreaType, DefaultRoute
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.origination.nssa import gets_type_7_default
+from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.routing.summaries import Summaries
+from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import SummaryBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, SUMMARY
-
-if TYPE_CHECKING:
-    from ospfsigd.protocol.router import Router
 
 BATCH = 200
 
 
 class SummaryLsas:
-    def __init__(self, router: Router) -> None:
-        self._router = router
-        self._internal = router.table.internal
+    def __init__(self, areas: Mapping[int, Area], table: RoutingTable, originators: Originators) -> None:
+        self._areas = areas
+        self._table = table
+        self._originators = originators
+        self._internal = table.internal
         self._summaries = Summaries(self._internal)
         self.networks: dict[Area, PrefixLsas] = {}
         self._advertised_asbrs: set[int] = set()
@@ -35,8 +34,11 @@ class SummaryLsas:
         return bool(self._stale or self._stale_asbrs)
 
     def reconsider_all(self) -> None:
-        areas = self._router.areas.values()
-        self.networks = {area: self.networks.get(area) or PrefixLsas(area.scope, SUMMARY) for area in areas}
+        self.networks = {
+            area: self.networks.get(area)
+            or PrefixLsas(self._originators.of(area.scope), SUMMARY, area.context.journal)
+            for area in self._areas.values()
+        }
         self._summaries = Summaries(self._internal)
         self._stale.extend(
             [DEFAULT_ROUTE, *self._internal.advertised_ranges, *self._summaries.range_prefixes()]
@@ -63,11 +65,11 @@ class SummaryLsas:
             for area in self.networks:
                 cost = self._summaries.asbr_cost(asbr, area.routes) if self._summarises_into(area) else None
                 body = None if cost is None else SummaryBody(0, cost).encode()
-                area.scope.originator.want(ASBR_SUMMARY, asbr, area.lsa_options, body)
+                self._originators.of(area.scope).want(ASBR_SUMMARY, asbr, area.lsa_options, body)
                 if body:
                     self._advertised_asbrs.add(asbr)
         for prefix in self._stale.take(BATCH):
-            self._router.table.set_range_advertised(prefix, self._summaries.advertises_range(prefix))
+            self._table.set_range_advertised(prefix, self._summaries.advertises_range(prefix))
             for area, lsas in self.networks.items():
                 cost = self._cost(prefix, area) if self._summarises_into(area) else None
                 lsas.set(
@@ -82,5 +84,7 @@ class SummaryLsas:
     def _cost(self, prefix: Prefix, area: Area) -> int | None:
         if prefix == DEFAULT_ROUTE and (area.settings.default_route or area.type is not AreaType.NORMAL):
             # §12.4.3.1. In an NSSA a summary would hide the type 7 defaults (RFC 3101 §2.7).
-            return None if gets_type_7_default(area) else (area.settings.default_route or DefaultRoute()).cost
+            if gets_type_7_default(area, self._internal):
+                return None
+            return (area.settings.default_route or DefaultRoute()).cost
         return self._summaries.network_cost(prefix, area.routes)

@@ -1,0 +1,59 @@
+"""What every part of the router may use: who we are, the time, the settings and the way out."""
+
+from dataclasses import dataclass
+from logging import DEBUG, INFO
+from random import Random
+
+from ospfsigd.common.journal import Journal
+from ospfsigd.common.timers import Clock, TokenBucket
+from ospfsigd.config.settings import Settings
+from ospfsigd.protocol.host import Datagram
+from ospfsigd.protocol.memory import RestartRecord
+
+MEGABYTE = 1 << 20  # the unit of the limits
+# State changes beyond this rate are still events, but at debug level, so that flapping cannot fill a log.
+NOTABLE_CHANGES_PER_SECOND = 2
+NOTABLE_CHANGES_AT_ONCE = 500
+
+
+@dataclass
+class Phase:
+    """How far this run has come."""
+
+    restart: RestartRecord | None = None  # the graceful restart that we are coming back from
+    settled: bool = False  # routes left in the kernel by a former run may now be swept
+    parting: bool = False  # we are about to exit
+    withdrawing: bool = False  # and not for a graceful restart
+    finished: bool = False
+
+    @property
+    def needs_grace(self) -> bool:
+        """From the announcement of a restart until it ends, our LSAs must stay as they are (RFC 3623 §2)."""
+        return self.restart is not None or (self.parting and not self.withdrawing)
+
+
+class Context:
+    def __init__(self, settings: Settings, now: float, wall_time: float, rng: Random) -> None:
+        self.id = settings.router_id
+        self.rng = rng
+        self.clock = Clock(now)
+        self.wall_offset = wall_time - now
+        self.journal = Journal(self.clock)
+        self.outbox: list[Datagram] = []
+        self.phase = Phase()
+        self._notable_changes = TokenBucket(self.clock, NOTABLE_CHANGES_PER_SECOND, NOTABLE_CHANGES_AT_ONCE)
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        self.settings = settings
+        self.min_ls_interval = settings.flooding.min_ls_interval_ms / 1000
+        self.min_ls_arrival = settings.flooding.min_ls_arrival_ms / 1000
+
+    @property
+    def wall_time(self) -> float:
+        return self.clock.now + self.wall_offset
+
+    def record_change(self, name: str, message: str, notable: bool = True, **fields: object) -> None:
+        notable = notable and self._notable_changes.available() > 0
+        self._notable_changes.spend(notable)
+        self.journal.record(name, message, INFO if notable else DEBUG, **fields)

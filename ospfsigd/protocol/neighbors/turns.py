@@ -1,0 +1,85 @@
+"""Neighbors take turns at having their inboxes read.
+
+So Hellos, which skip the queue, are never late, and one neighbor's flood delays no other.
+"""
+
+from collections.abc import Set
+
+from ospfsigd.common.work import WorkQueue
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.errors import Dropped
+from ospfsigd.protocol.flooding.install import Flooding
+from ospfsigd.protocol.flooding.refusing import Refusing
+from ospfsigd.protocol.flooding.update import UpdateReader
+from ospfsigd.protocol.neighbors.answering import answer_request
+from ospfsigd.protocol.neighbors.exchange import receive_description
+from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.states import NeighborState
+from ospfsigd.wire import packets
+from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.packets import Description, Packet
+
+
+class Turns:
+    def __init__(self, flooding: Flooding, refusing: Refusing, exchanging: Set[Neighbor]) -> None:
+        self._flooding = flooding
+        self._refusing = refusing
+        self._exchanging = exchanging
+        self._waiting: WorkQueue[Neighbor] = WorkQueue()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._waiting)
+
+    def join(self, neighbor: Neighbor) -> None:
+        self._waiting.add(neighbor)
+
+    def work(self) -> None:
+        for neighbor in self._waiting.take(1):
+            try:
+                self._serve(neighbor)
+            finally:
+                if neighbor.inbox:
+                    self._waiting.add(neighbor)
+
+    def _serve(self, neighbor: Neighbor) -> None:
+        inbox, now = neighbor.inbox, neighbor.context.clock.now
+        reader = UpdateReader(neighbor, self._flooding, self._refusing, self._exchanging)
+        budget = neighbor.interface.security.judging_batch
+        summary_list = neighbor.descriptions.undescribed
+        # Starting an exchange lists the whole database, which is a turn's work by itself.
+        while budget > 0 and inbox and neighbor.descriptions.undescribed is summary_list:
+            if neighbor.state < NeighborState.EXCHANGE:
+                inbox.lsas.clear()
+                inbox.released.clear()
+            while inbox.released and budget > 0 and not reader.broken_off:
+                budget -= 1
+                reader.read(inbox.released.popleft(), released=True)
+            while inbox.lsas and budget > 0 and not reader.broken_off:
+                budget -= 1
+                reader.read(Lsa(inbox.lsas.popleft(), now))
+            if packet := inbox.take_packet():
+                budget -= 3 if packet.type == packets.UPDATE else 3 + len(packet.body) // 100
+                _open(neighbor, packet)
+        reader.finish()
+        if inbox.when_empty and not inbox:
+            action, inbox.when_empty = inbox.when_empty, None
+            action()
+
+
+def _open(neighbor: Neighbor, packet: Packet) -> None:
+    try:
+        if packet.type == packets.DESCRIPTION:
+            receive_description(neighbor, Description.decode(packet.body))
+        elif neighbor.state < NeighborState.EXCHANGE:
+            neighbor.context.journal.count("packets_ignored", "not_adjacent")
+        elif packet.type == packets.UPDATE:
+            neighbor.inbox.lsas.extend(packets.decode_update(packet.body))
+        elif packet.type == packets.REQUEST:
+            answer_request(neighbor, packets.decode_request(packet.body))
+        else:
+            neighbor.retransmissions.acknowledge(packets.decode_headers(packet.body))
+    except WireError as error:
+        neighbor.interface.report(neighbor.address, neighbor.router_id, Dropped("malformed", str(error)))
+    except Dropped as dropped:
+        neighbor.interface.report(neighbor.address, neighbor.router_id, dropped)
