@@ -32,7 +32,7 @@ BREAKS = (
     Break(
         "RFC 2328 §13.4: our own LSAs that come back are left as they are",
         "protocol/origination/fight_back.py",
-        "scope.originator.review(lsa.key)",
+        "originator.review(lsa.key)",
         "pass",
     ),
     Break(
@@ -49,8 +49,8 @@ BREAKS = (
     ),
     Break(
         "RFC 2328 §14: a flush stays in the database",
-        "protocol/flooding/ageing.py",
-        "self._flushed.add(flush.key, self._clock.now + RECHECK_INTERVAL)",
+        "protocol/scope.py",
+        "self._flushed.add(flush.key, self.context.clock.now + RECHECK_INTERVAL)",
         "pass",
     ),
     Break(
