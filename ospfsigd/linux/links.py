@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import trio
-from pyroute2.netlink import rtnl
+from pyroute2.netlink import NLM_F_REPLACE, rtnl
 from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_SECONDARY, ifaddrmsg
 from pyroute2.netlink.rtnl.ifinfmsg import (
     IFF_LOOPBACK,
@@ -23,8 +23,9 @@ from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.journal import Journal
 from ospfsigd.linux.faults import report_bug
-from ospfsigd.linux.netlink import Message, NetlinkSocket, Overrun, decode
+from ospfsigd.linux.netlink import HEADER, Message, NetlinkSocket, Overrun, attributes, decode
 from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.route_reading import RTM_DELNEXTHOP, RTM_NEWNEXTHOP
 from ospfsigd.protocol.host import Link, LinkAddress
 
 REDUMP_PAUSE = 0.05
@@ -32,7 +33,10 @@ REDUMP_PAUSE = 0.05
 _OPERATIONAL = IFF_UP | IFF_RUNNING | IFF_LOWER_UP  # IFF_RUNNING covers operstate UNKNOWN
 _FLAGS_OF_INTEREST = _OPERATIONAL | IFF_LOOPBACK | IFF_POINTOPOINT | IFF_MULTICAST
 _RTMGRP_NEXTHOP = 1 << 31
-_RTM_DELNEXTHOP = 105
+_RTMGRP_IPV4_NETCONF = 1 << 23
+_RTM_NEWNETCONF = 80
+_NETCONF_ATTRIBUTES_AT = HEADER.size + 4
+_IGNORE_ROUTES_WITH_LINKDOWN_ALONE = {1, 6}  # NETCONFA_IFINDEX, and that setting
 
 
 class LinkNews(NamedTuple):
@@ -61,6 +65,13 @@ class _Device:
         )
 
 
+def _changes_routes_silently(message: Message) -> bool:
+    if message.type == _RTM_NEWNETCONF:
+        return attributes(message.data[_NETCONF_ATTRIBUTES_AT:]).keys() == _IGNORE_ROUTES_WITH_LINKDOWN_ALONE
+    replaced = message.type == RTM_NEWNEXTHOP and message.flags & NLM_F_REPLACE
+    return bool(replaced) or message.type == RTM_DELNEXTHOP
+
+
 class LinkTable:
     """What a series of netlink messages adds up to."""
 
@@ -76,7 +87,7 @@ class LinkTable:
             self._apply_link(decode(ifinfmsg, message.data), message.type == rtnl.RTM_NEWLINK)
         elif message.type in (rtnl.RTM_NEWADDR, rtnl.RTM_DELADDR):
             self._apply_address(decode(ifaddrmsg, message.data), message.type == rtnl.RTM_NEWADDR)
-        elif message.type == _RTM_DELNEXTHOP:
+        elif _changes_routes_silently(message):
             self._routes_in_doubt = True
 
     def take_news(self) -> LinkNews | None:
@@ -131,7 +142,9 @@ class LinkMonitor:
     def __init__(self, journal: Journal, announce: Callable[[LinkNews], None]) -> None:
         self._journal = journal
         self._announce = announce
-        self._notifications = NetlinkSocket(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | _RTMGRP_NEXTHOP)
+        self._notifications = NetlinkSocket(
+            rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | _RTMGRP_NEXTHOP | _RTMGRP_IPV4_NETCONF
+        )
         self._table = LinkTable()
 
     async def read_all(self) -> None:

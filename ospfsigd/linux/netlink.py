@@ -28,6 +28,7 @@ _SO_ATTACH_FILTER = 26
 _SENDER_OFFSET = 12
 _ERROR_CODE = struct.Struct("=i")
 _ATTRIBUTE = struct.Struct("=HH")  # length, type
+_ATTRIBUTE_TYPE_MASK = 0x3FFF
 _NLMSGERR_ATTR_MSG = 1
 _LOOPBACK_INDEX = 1
 
@@ -67,6 +68,16 @@ def split(chunk: bytes) -> Iterator[Message]:
         length, message_type, flags = HEADER.unpack_from(chunk, offset)
         yield Message(message_type, flags, chunk[offset : offset + length])
         offset += max(HEADER.size, length + -length % 4)
+
+
+def attributes(data: bytes) -> dict[int, bytes]:
+    """Undecoded, by type."""
+    found, offset = {}, 0
+    while offset + _ATTRIBUTE.size <= len(data):
+        length, attribute = _ATTRIBUTE.unpack_from(data, offset)
+        found[attribute & _ATTRIBUTE_TYPE_MASK] = data[offset + _ATTRIBUTE.size : offset + length]
+        offset += max(_ATTRIBUTE.size, length + -length % 4)
+    return found
 
 
 def _error_code(message: Message) -> int:
@@ -140,6 +151,11 @@ class NetlinkSocket:
         """The kernel has done the work when `send` returns, and answers only what it refuses."""
         self._socket.send(messages)
         return [_refusal(reply) for reply in self.unread() if reply.type == NLMSG_ERROR]
+
+    def ask(self, message: bytes) -> Message | None:
+        """The one answer, or None if the kernel refuses."""
+        self._socket.send(message)
+        return next((reply for reply in self.unread() if reply.type != NLMSG_ERROR), None)
 
     def await_changes_in_progress(self) -> None:
         """The kernel announces a dead link before it drops its routes, under a lock that this waits for."""

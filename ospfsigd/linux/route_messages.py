@@ -1,4 +1,4 @@
-"""Route messages. Most routes differ only in their prefix, so pyroute2 works once for each shape."""
+"""Route messages. Most routes differ only in their prefix, so each shape is worked out once."""
 
 import socket
 import struct
@@ -11,23 +11,21 @@ from pyroute2.netlink.rtnl.rtmsg import (
     RT_SCOPE_LINK,
     RT_SCOPE_NOWHERE,
     RT_SCOPE_UNIVERSE,
-    RTNH_F_DEAD,
-    RTNH_F_LINKDOWN,
     RTNH_F_ONLINK,
     rtmsg,
 )
 
-from ospfsigd.common.addresses import Prefix, dotted, parse_address
-from ospfsigd.linux.netlink import HEADER, decode, encode
+from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.host_routes import HostRoute, HostRoutes
+from ospfsigd.linux.netlink import HEADER, encode
+from ospfsigd.linux.route_reading import CACHED_SHAPES as CACHED_SHAPES
+from ospfsigd.linux.route_reading import decode_route
 from ospfsigd.routing.route import NextHops
 
-CACHED_SHAPES = 4096
 UNSPECIFIED: int = rt_type["unspec"]
 UNICAST: int = rt_type["unicast"]
 BLACKHOLE: int = rt_type["blackhole"]
-DISCARDING = frozenset({BLACKHOLE, rt_type["unreachable"], rt_type["prohibit"]})
 
-_RTM_F_CLONED = 0x200
 _LENGTH_AT = HEADER.size + 1  # rtm_dst_len
 # The kernel puts RTA_TABLE first, and then RTA_DST.
 _KERNEL_LAYOUT = struct.Struct(f"!{_LENGTH_AT}xB18x4sI")
@@ -62,6 +60,11 @@ class Shape(NamedTuple):
 class KernelRoute(NamedTuple):
     shape: Shape
     gateway: int | None  # of its first live hop, 0 if it needs none; None if it carries no traffic
+    alone: HostRoutes = ()  # the whole of it, as a prefix's only route: one tuple serves every such prefix
+
+    @property
+    def whole(self) -> HostRoute:
+        return self.alone[0]
 
 
 def shape_of(next_hops: NextHops, place: Place, source: int | None) -> Shape:
@@ -155,30 +158,18 @@ def read_route(data: bytes) -> tuple[Prefix, KernelRoute | None]:
             return Prefix(network, length), _read_shape(
                 data[_LENGTH_AT + 1 : _ADDRESS_AT], data[_ADDRESS_AT + 4 :]
             )
-    message = decode(rtmsg, data)
-    return Prefix(parse_address(message.get_attr("RTA_DST", "0.0.0.0")), message["dst_len"]), _route(message)
+    network, length, route = decode_route(data[HEADER.size :])
+    return Prefix(network, length), route and _kernel_route(route)
 
 
 @lru_cache(maxsize=CACHED_SHAPES)
 def _read_shape(before_address: bytes, after_address: bytes) -> KernelRoute | None:
-    payload = bytes([socket.AF_INET, 0]) + before_address + bytes(4) + after_address
-    return _route(decode(rtmsg, HEADER.pack(HEADER.size + len(payload), RTM_NEWROUTE, 0) + payload))
+    _, _, route = decode_route(bytes([socket.AF_INET, 0]) + before_address + bytes(4) + after_address)
+    return route and _kernel_route(route)
 
 
-def _route(message: Any) -> KernelRoute | None:
-    if message["flags"] & _RTM_F_CLONED:
-        return None
-    table = message.get_attr("RTA_TABLE", message["table"])
-    place = Place(table, message["proto"], message.get_attr("RTA_PRIORITY", 0), message["tos"])
-    if message["type"] != UNICAST:
-        return KernelRoute(Shape(place, message["type"]), 0 if message["type"] in DISCARDING else None)
-    hops, live_gateways = [], []
-    for part in message.get_attr("RTA_MULTIPATH") or [message]:
-        ifindex = message.get_attr("RTA_OIF", 0) if part is message else part["oif"]
-        gateway = parse_address(part.get_attr("RTA_GATEWAY", "0.0.0.0"))
-        hops.append(Hop(ifindex, gateway, bool(part["flags"] & RTNH_F_ONLINK)))
-        if not part["flags"] & (RTNH_F_DEAD | RTNH_F_LINKDOWN):
-            live_gateways.append(gateway)
-    source = message.get_attr("RTA_PREFSRC")
-    shape = Shape(place, UNICAST, tuple(hops), parse_address(source) if source else None)
-    return KernelRoute(shape, live_gateways[0] if live_gateways else None)
+def _kernel_route(route: HostRoute) -> KernelRoute:
+    place = Place(route.table, route.protocol, route.metric, route.tos)
+    hops = tuple(Hop(hop.ifindex, hop.gateway, hop.onlink) for hop in route.hops)
+    gateway = next((hop.gateway for hop in route.hops if hop.works), 0) if route.works else None
+    return KernelRoute(Shape(place, int(route.type), hops, route.source if hops else None), gateway, (route,))

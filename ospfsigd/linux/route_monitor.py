@@ -1,8 +1,8 @@
-"""Follows the kernel's table: others' routes, to redistribute and to keep clear of, and the fate of ours."""
+"""Follows the kernel's tables: others' routes, for the router's picture of them, and the fate of ours."""
 
 import select
 import socket
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from itertools import chain
 from logging import WARNING
 from time import monotonic
@@ -10,24 +10,27 @@ from typing import NamedTuple
 
 import trio
 from pyroute2.netlink import NLM_F_REPLACE
-from pyroute2.netlink.rtnl import RTM_DELROUTE, RTM_GETROUTE, RTM_NEWROUTE, RTMGRP_IPV4_ROUTE, rt_proto
+from pyroute2.netlink.rtnl import RTM_DELROUTE, RTM_GETROUTE, RTM_NEWROUTE, RTMGRP_IPV4_ROUTE
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.host_routes import MAIN_TABLE, HostRoutes, RouteType
 from ospfsigd.common.journal import Journal
 from ospfsigd.linux.faults import report_bug
+from ospfsigd.linux.foreign_routes import Interest, gateway_of, updated
 from ospfsigd.linux.netlink import Message, NetlinkSocket, Overrun
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.linux.route_messages import UNSPECIFIED, KernelRoute, Place, Shape, read_route
+from ospfsigd.linux.route_reading import NextHopObjects
 from ospfsigd.linux.route_writer import RouteWriter
 
 AUDIT_DELAY = 0.05  # lets the router react to a dead link first, and makes one audit of many reasons
 LONGEST_WAIT_FOR_WRITER = 1.0
 CHANGES_PER_CALL = 500
 
-_NOT_REDISTRIBUTED = frozenset({rt_proto["kernel"], rt_proto["redirect"]})
-
 Importer = Callable[[dict[Prefix, int | None]], None]
+# Changes, with no routes for a prefix that has none left; and whether they end a dump that is up to date.
+Painter = Callable[[dict[Prefix, HostRoutes], bool], None]
 
 
 class _Survey(NamedTuple):
@@ -36,42 +39,67 @@ class _Survey(NamedTuple):
     ours: dict[Prefix, Shape]
     duplicates: list[Prefix]
     strays: list[tuple[Prefix, Place]]
-    foreign: dict[Prefix, tuple[KernelRoute, ...]]
-
-
-def _gateway(routes: tuple[KernelRoute, ...]) -> int | None:
-    """Of the route to redistribute, if there is one."""
-    best = None
-    for route in routes:
-        place = route.shape.place
-        usable = route.gateway is not None and place.protocol not in _NOT_REDISTRIBUTED and not place.tos
-        if usable and (best is None or place.metric < best.shape.place.metric):
-            best = route
-    return None if best is None else best.gateway
+    foreign: dict[Prefix, HostRoutes]
 
 
 def _same_rank(one: Place, other: Place) -> bool:
-    return one.metric == other.metric and one.tos == other.tos
+    return one.table == other.table and one.metric == other.metric and one.tos == other.tos
+
+
+def _tables_for(interest: Interest) -> frozenset[int]:
+    """The main table has the connected subnets, wherever our routes go."""
+    return interest.whole_tables | {interest.place.table, MAIN_TABLE}
+
+
+def _file(survey: _Survey, interest: Interest, prefix: Prefix, route: KernelRoute) -> None:
+    """A dump can repeat a route when the table changes between two of its parts."""
+    ours, place = interest.place, route.shape.place
+    if place == ours:
+        if survey.ours.get(prefix, route.shape) != route.shape:
+            survey.duplicates.append(prefix)
+        survey.ours[prefix] = route.shape
+    elif place.protocol == ours.protocol:
+        if place.table == ours.table:
+            survey.strays.append((prefix, place))
+    elif known := survey.foreign.get(prefix):
+        if route.whole not in known:
+            survey.foreign[prefix] = known + route.alone
+    elif interest.concerns(route.alone[0]) or interest.is_rival(route.alone[0]):
+        survey.foreign[prefix] = route.alone
 
 
 class RouteMonitor:
     """Notifications keep it current. Where the kernel sends none, an audit compares a whole dump."""
 
-    def __init__(self, writer: RouteWriter, journal: Journal, importing: bool, tell: Importer) -> None:
-        """`tell` gets changes to the routes to redistribute. With none, it means that the writer has work."""
+    def __init__(
+        self,
+        writer: RouteWriter,
+        journal: Journal,
+        importing: bool,
+        tell: Importer | None = None,
+        *,
+        paint: Painter | None = None,
+        tables: Iterable[int] = (),
+    ) -> None:
+        """`paint` gets changes to others' routes. `tell` gets only the gateways of those to redistribute.
+
+        With no changes, a call means that the writer has work. `tables` are imported besides our own.
+        """
         self._writer = writer
         self._journal = journal
-        self._importing = importing
-        self._tell = tell
+        self._importing, self._other_tables = importing, frozenset(tables)
+        self._tell, self._paint = tell, paint
+        self._interest = self._wanted_interest()  # that `_foreign` was gathered for
+        self._tables = _tables_for(self._interest)
+        self._objects = NextHopObjects()
         self._notifications = NetlinkSocket(RTMGRP_IPV4_ROUTE)
         self._notifications.ignore_changes_by(writer.socket)
         self._news = select.poll()
         self._news.register(self._notifications, select.POLLIN)
-        self._foreign: dict[Prefix, tuple[KernelRoute, ...]] = {}
+        self._foreign: dict[Prefix, HostRoutes] = {}
         self._rivals: set[Prefix] = set()
         self._rivals_known_for: Place | None = None
-        self._imported: dict[Prefix, int] = {}
-        self._changes: dict[Prefix, int | None] = {}
+        self._changes: dict[Prefix, HostRoutes] = {}
         self._audit_wanted = False
         self._auditing = trio.Lock()
         self._idle = trio.CancelScope()
@@ -82,10 +110,15 @@ class RouteMonitor:
             return None
         return self._rivals
 
-    def set_importing(self, importing: bool) -> None:
-        if importing != self._importing or self._writer.moving:
-            self._importing = importing
+    def set_importing(self, importing: bool, tables: Iterable[int] = ()) -> None:
+        former = self._importing, self._other_tables
+        self._importing, self._other_tables = importing, frozenset(tables)
+        if former != (self._importing, self._other_tables) or self._writer.moving:
             self.request_audit()
+
+    def _wanted_interest(self) -> Interest:
+        place = self._writer.place
+        return Interest(place, self._other_tables | {place.table} if self._importing else frozenset())
 
     def request_audit(self) -> None:
         self._audit_wanted = True
@@ -111,12 +144,13 @@ class RouteMonitor:
     async def _audit(self) -> None:
         await self._read_news()
         self._audit_wanted = False
-        place = self._writer.place
+        interest, place = self._wanted_interest(), self._writer.place
+        self._objects.forget()
         self._writer.written = set()
         try:
-            survey = await self._survey(place)
+            survey = await self._survey(interest)
             if place == self._writer.place:
-                await self._adopt_foreign(survey.foreign, place)
+                await self._adopt_foreign(survey.foreign, interest)
                 await self._check_ours(survey, place, self._writer.written)
         except (Overrun, OSError) as error:
             self._journal.fault(
@@ -125,7 +159,7 @@ class RouteMonitor:
             self._audit_wanted = True
         finally:
             self._writer.written = None
-        self._flush()
+        self._flush(complete=not self._audit_wanted)
 
     async def _let_the_writer_finish(self, at_least: float) -> None:
         start = monotonic()
@@ -156,27 +190,32 @@ class RouteMonitor:
         if self._changes:
             self._flush()
 
-    def _read(self, message: Message, table: int) -> tuple[Prefix, KernelRoute] | None:
+    def _read(self, message: Message, tables: Container[int]) -> tuple[Prefix, KernelRoute] | None:
         try:
             prefix, route = read_route(message.data)
+            if route is None or route.shape.place.table not in tables:
+                return None
+            whole = route.alone[0]
+            if whole.next_hop_id and not whole.hops and whole.type is RouteType.UNICAST:
+                route = route._replace(alone=self._objects.filled_in(whole))
         except Exception as error:
             report_bug(self._journal, "route_message", error)
             return None
-        return (prefix, route) if route is not None and route.shape.place.table == table else None
+        return prefix, route
 
     def _apply(self, message: Message) -> None:
-        ours = self._writer.place
-        if message.type not in (RTM_NEWROUTE, RTM_DELROUTE) or not (entry := self._read(message, ours.table)):
+        if message.type not in (RTM_NEWROUTE, RTM_DELROUTE):
+            return
+        if not (entry := self._read(message, self._tables)):
             return
         prefix, route = entry
-        place = route.shape.place
-        overwrote = (
-            message.flags & NLM_F_REPLACE and _same_rank(place, ours) and prefix in self._writer.installed
-        )
-        if place.protocol == ours.protocol or overwrote:
+        ours, place = self._writer.place, route.shape.place
+        replacing = message.flags & NLM_F_REPLACE
+        overwrote = replacing and _same_rank(place, ours) and prefix in self._writer.installed
+        if overwrote or (place.protocol == ours.protocol and place.table == ours.table):
             self._note_meddling(prefix, message.type)
-        if place.protocol != ours.protocol and (self._importing or _same_rank(place, ours)):
-            self._update_foreign(prefix, route, message)
+        if place.protocol != ours.protocol:
+            self._update_foreign(prefix, route.alone, message)
 
     def _note_meddling(self, prefix: Prefix, message_type: int) -> None:
         self._audit_wanted = True
@@ -191,76 +230,71 @@ class RouteMonitor:
             message = f"another program {deed} to {prefix}; {advice}"
             self._journal.record("routes_disturbed", message, WARNING, reason=reason, prefix=str(prefix))
 
-    def _update_foreign(self, prefix: Prefix, route: KernelRoute, message: Message) -> None:
-        known = self._foreign.get(prefix, ())
-        routes = [other for other in known if other.shape != route.shape]
-        if message.type == RTM_NEWROUTE:
-            if message.flags & NLM_F_REPLACE and len(routes) == len(known):
-                peers = [other for other in routes if _same_rank(other.shape.place, route.shape.place)]
-                if len(peers) > 1:
-                    self._audit_wanted = True  # the kernel does not say which of them went
-                routes = [other for other in routes if other not in peers[:1]]
-            routes.append(route)
-        if routes:
-            self._foreign[prefix] = tuple(routes)
+    def _update_foreign(self, prefix: Prefix, alone: HostRoutes, message: Message) -> None:
+        interest, known = self._interest, self._foreign.get(prefix, ())
+        if not (known or interest.concerns(alone[0]) or interest.is_rival(alone[0])):
+            return
+        routes = updated(known, alone, message)
+        if routes is None:
+            self._audit_wanted = True
+            return
+        if interest.view(routes) or any(map(interest.is_rival, routes)):
+            self._foreign[prefix] = routes
         else:
             self._foreign.pop(prefix, None)
-        self._reconsider(prefix)
+        self._reconsider(prefix, interest.view(known))
 
-    def _reconsider(self, prefix: Prefix) -> None:
+    def _reconsider(self, prefix: Prefix, told: HostRoutes, again: bool = False) -> None:
         routes = self._foreign.get(prefix, ())
-        if any(_same_rank(route.shape.place, self._writer.place) for route in routes):
+        if any(map(self._interest.is_rival, routes)):
             self._rivals.add(prefix)
         else:
             self._rivals.discard(prefix)
-        gateway = _gateway(routes) if self._importing else None
-        if gateway != self._imported.get(prefix):
-            self._changes[prefix] = gateway
-            if gateway is None:
-                del self._imported[prefix]
-            else:
-                self._imported[prefix] = gateway
+        if (view := self._interest.view(routes)) != told or again:
+            self._changes[prefix] = view
             if len(self._changes) >= CHANGES_PER_CALL:
                 self._flush()
 
-    def _flush(self) -> None:
+    def _flush(self, complete: bool = False) -> None:
         changes, self._changes = self._changes, {}
-        self._tell(changes)
+        if self._paint:
+            self._paint(changes, complete)
+        if self._tell:
+            table, importing = self._interest.place.table, self._interest.whole_tables
+            self._tell(
+                {key: gateway_of(routes, table) if importing else None for key, routes in changes.items()}
+            )
 
-    async def _survey(self, ours: Place) -> _Survey:
+    async def _survey(self, interest: Interest) -> _Survey:
         survey = _Survey({}, [], [], {})
         pace = Slice()
         with NetlinkSocket() as kernel:
             kernel.await_changes_in_progress()
-            for message in kernel.dump(
-                rtmsg(), RTM_GETROUTE, family=socket.AF_INET, attrs=[("RTA_TABLE", ours.table)]
-            ):
-                if entry := self._read(message, ours.table):
-                    self._file(survey, ours, *entry)
-                if pace.spent():
-                    await pace.next()
+            for table in sorted(_tables_for(interest)):
+                only = (table,)
+                for message in kernel.dump(
+                    rtmsg(), RTM_GETROUTE, family=socket.AF_INET, attrs=[("RTA_TABLE", table)]
+                ):
+                    if entry := self._read(message, only):
+                        _file(survey, interest, *entry)
+                    if pace.spent():
+                        await pace.next()
         return survey
 
-    def _file(self, survey: _Survey, ours: Place, prefix: Prefix, route: KernelRoute) -> None:
-        place = route.shape.place
-        if place == ours:
-            # A dump can repeat a route when the table changes between two of its parts.
-            if survey.ours.get(prefix, route.shape) != route.shape:
-                survey.duplicates.append(prefix)
-            survey.ours[prefix] = route.shape
-        elif place.protocol == ours.protocol:
-            survey.strays.append((prefix, place))
-        elif self._importing or _same_rank(place, ours):
-            survey.foreign[prefix] = (*survey.foreign.get(prefix, ()), route)
-
-    async def _adopt_foreign(self, foreign: dict[Prefix, tuple[KernelRoute, ...]], place: Place) -> None:
+    async def _adopt_foreign(self, foreign: dict[Prefix, HostRoutes], interest: Interest) -> None:
         former, self._foreign = self._foreign, foreign
+        former_interest, self._interest = self._interest, interest
+        self._tables = _tables_for(interest)
+        same_interest = interest == former_interest
         pace = Slice()
         for prefix in chain(foreign, (prefix for prefix in former if prefix not in foreign)):
-            self._reconsider(prefix)
+            known = former.get(prefix, ())
+            if not same_interest or known != foreign.get(prefix):
+                told = former_interest.view(known)
+                self._reconsider(prefix, told, again=bool(told) and not same_interest)
             if pace.spent():
                 await pace.next()
-        self._rivals_known_for = place
+        self._rivals_known_for = interest.place
 
     async def _check_ours(self, survey: _Survey, place: Place, written: set[Prefix]) -> None:
         """What was written since the dump began is newer than the dump."""
