@@ -6,6 +6,7 @@ from difflib import get_close_matches
 
 from pydantic_core import ErrorDetails
 
+from ospfsigd.config import hints
 from ospfsigd.config.section import Location, Section
 
 _WORD = re.compile(r"[\w-]{0,40}")
@@ -46,49 +47,45 @@ def describe(model: type[Section], error: ErrorDetails) -> str:
     if not _may_quote(keys, value):
         return f"{subject} {demand}"
     if kind in ("literal_error", "enum"):
-        choices = re.findall(r"'(.+?)'", demand)
-        if nearest := _nearest(value, choices, 0.6):
-            demand += f"; did you mean {nearest}?"
+        hint = hints.for_choice(value, re.findall(r"'(.+?)'", demand))
+        demand += f"; {hint}" if hint else ""
     return f"{subject}: `{value}` " + demand.replace("'", "")
 
 
 def meant_key(model: type[Section], error: ErrorDetails) -> str | None:
-    """For a misspelt key, the one that was probably meant."""
+    """The key that an unknown one may stand for. It is a guess, good only for keeping quiet about echoes."""
     if error["type"] != "extra_forbidden":
         return None
     return _nearest(_word(str(error["loc"][-1])), _section_at(model, error["loc"][:-1]).model_fields, 0.6)
 
 
 def _unknown_key(model: type[Section], keys: list[str], value: object) -> str:
-    valid = _section_at(model, tuple(keys[:-1])).model_fields
+    section = _section_at(model, tuple(keys[:-1]))
+    valid = section.model_fields
     word = _word(keys[-1])
     if word in valid:
         return f"`{word}` needs a colon and then a space before its value"
     if "authentication" in keys[:-1] and not (value and word == keys[-1]):
         # YAML makes a key of what follows a comma in {secret: a,b}.
         return f"unknown key; quote a secret that has a comma in it. Valid here: {', '.join(valid)}"
-    homes = _homes(model, word, keys)
-    nearest = _nearest(word, valid, 0.8 if homes else 0.6)
+    homes = hints.homes(model, word, tuple(keys[:-1]))
     if "authentication" in keys[:-1] and not homes and not _nearest(word, valid, 0.75):
         return f"unknown key; valid here: {', '.join(valid)}"
-    if nearest:
-        return f"unknown key `{word}`; did you mean `{nearest}`?"
+    if known := hints.for_foreign_key(word, section):
+        return f"unknown key `{word}`; {known}"
+    meant = hints.misspelt(word, valid)
     if homes:
-        return f"unknown key `{word}` here; check the indentation, as it belongs in {' or '.join(homes[:2])}"
+        hint = f"check the indentation, as it belongs in {' or '.join(homes[:3])}"
+        return f"unknown key `{word}` here; {hint}" + (f"; or did you mean `{meant}`?" if meant else "")
+    if meant:
+        return f"unknown key `{word}`; did you mean `{meant}`?"
     return f"unknown key `{word}`; valid here: {', '.join(valid)}"
-
-
-def _homes(model: type[Section], word: str, keys: list[str]) -> list[str]:
-    """Where a key would be valid, the likeliest first: close by, and most settings are an interface's."""
-    paths = [path for path, kind in model.kinds() if word in kind.model_fields]
-    paths.sort(key=lambda path: (-len(set(path) & set(keys)), "interfaces" not in path))
-    return [".".join(path) or "the top level" for path in paths]
 
 
 def _missing_key(section: type[Section], keys: list[str], mapping: object) -> str:
     if isinstance(mapping, dict):
         strangers = [_word(key) for key in mapping if key not in section.model_fields]
-        if any(_nearest(word, section.model_fields, 0.6) == keys[-1] for word in strangers[:20]):
+        if any(hints.misspelt(word, section.model_fields) == keys[-1] for word in strangers[:20]):
             return ""  # it is only misspelt, which is said on its own line
     return f"`{keys[-1]}` is missing" + (f" from this entry of {keys[-2]}" if len(keys) > 1 else "")
 
