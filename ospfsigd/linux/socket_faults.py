@@ -9,9 +9,11 @@ from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.linux.faults import error_name
+from ospfsigd.wire.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS
 
 SEND_ERROR_LIFETIME = 60.0
 
+_GROUPS = (ALL_SPF_ROUTERS, ALL_D_ROUTERS)
 _SEND_CAUSES = {
     errno.EPERM: "a firewall rule refuses our packets",
     errno.EACCES: "a prohibit route or a security policy refuses our packets",
@@ -20,6 +22,7 @@ _SEND_CAUSES = {
     errno.ENETUNREACH: "the interface is down, or has lost the source address",
     errno.EHOSTUNREACH: "the kernel has no way to that address",
     errno.EINVAL: "the interface has lost the source address",
+    errno.EDESTADDRREQ: "WireGuard knows no Endpoint for that peer yet",
     errno.EMSGSIZE: "the packet is larger than IP can carry",
     errno.ENOBUFS: "the link does not take packets as fast as we send them",
     errno.EAGAIN: "the link does not take packets as fast as we send them",
@@ -35,6 +38,14 @@ _OPEN_CAUSES = {
 def _explained(error: OSError, causes: dict[int, str]) -> str:
     likely = causes.get(error.errno or 0)
     return f"{cause_of(error)}; {likely}" if likely else cause_of(error)
+
+
+def _why_not_sent(error: OSError, destination: int) -> str:
+    if error.errno != errno.ENOKEY:
+        return _explained(error, _SEND_CAUSES)
+    # The system's words, "required key not available", would be taken for a fault in our own keys.
+    cause = "no WireGuard peer has that address in its AllowedIPs; add it there"
+    return f"{cause}, or use `multicast: false` and `neighbors`" if destination in _GROUPS else cause
 
 
 class SocketFaults:
@@ -55,7 +66,9 @@ class SocketFaults:
         )
 
     def send_failed(self, interface: str, destination: int, error: OSError) -> None:
-        message = f"cannot send {self._protocol} to {dotted(destination)}: {_explained(error, _SEND_CAUSES)}"
+        message = (
+            f"cannot send {self._protocol} to {dotted(destination)}: {_why_not_sent(error, destination)}"
+        )
         if (interface, destination) not in self.unsent:
             self._forget_old_send_errors()
         self.unsent[interface, destination] = (self._clock.now, message)
