@@ -76,10 +76,12 @@ install -m 644 "$source/systemd/ospfsigd.sysusers" "$SYSUSERS"
 install -D -m 644 -t "$DOCS" "$source"/docs/*.md
 install -D -m 644 -t "$DOCS/examples" "$source"/etc/*.yaml "$source"/etc/*.json
 
+new_configuration=
 if [ -e "$CONFIGURATION" ] || [ -L "$CONFIGURATION" ]; then
     echo "Kept $CONFIGURATION."
 else
-    install -m 644 "$source/etc/minimal.yaml" "$CONFIGURATION"
+    install -m 640 "$source/etc/minimal.yaml" "$CONFIGURATION" # it may come to hold secrets
+    new_configuration=yes
     echo "Edit $CONFIGURATION, then: systemctl enable --now ospfsigd"
 fi
 
@@ -90,4 +92,9 @@ if on_a_live_system; then
     /usr | /usr/local) ;;
     *) echo "systemd does not look under $PREFIX. First run: systemctl link $UNIT" ;;
     esac
+fi
+
+if [ -n "$new_configuration" ]; then
+    { [ -z "$DESTDIR" ] && chgrp ospfsigd "$CONFIGURATION" 2>/dev/null; } ||
+        echo "Once the service's user exists, let it read the file: chgrp ospfsigd ${CONFIGURATION#"$DESTDIR"}"
 fi

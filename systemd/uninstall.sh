@@ -7,6 +7,12 @@ if on_a_live_system && [ "$(systemctl show --value -p FragmentPath ospfsigd)" -e
     systemctl disable --now ospfsigd
 fi
 
+# A daemon that crashed, or left for a graceful restart, has not removed its routes.
+if [ -z "$DESTDIR" ] && [ -x "$VENV/bin/ospfsigd" ]; then
+    "$VENV/bin/ospfsigd" -c "$CONFIGURATION" --remove-routes ||
+        echo "warning: routes may remain; by default, \`ip route show proto ospf\` lists them" >&2
+fi
+
 for command in $COMMANDS; do
     if [ "$(readlink "$BIN/$command")" = "../lib/ospfsigd/bin/$command" ]; then
         rm "$BIN/$command"

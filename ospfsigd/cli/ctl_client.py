@@ -10,6 +10,7 @@ import click
 
 DEFAULT_SOCKET = "/run/ospfsigd/control.sock"
 PATIENCE = 60.0
+_AFTER_A_CRASH = "If it crashed, its routes stay until the next start, or `ospfsigd --remove-routes`"
 
 Row = dict[str, Any]
 
@@ -55,7 +56,7 @@ def _explain(error: OSError, path: str) -> str:
         case FileNotFoundError():
             return f"there is no socket at {path}. Is ospfsigd running? Name its control_socket with -s"
         case ConnectionRefusedError():
-            return f"nothing listens on {path}. Is ospfsigd running?"
+            return f"nothing listens on {path}. Is ospfsigd running? {_AFTER_A_CRASH}"
         case PermissionError():
             return f"permission denied on {path}. Run this as root, or as the daemon's user"
         case TimeoutError() | BlockingIOError():

@@ -1,5 +1,6 @@
 """`ospfsigd`: the daemon."""
 
+import faulthandler
 import gc
 import os
 import signal
@@ -10,6 +11,7 @@ from pathlib import Path
 import click
 
 DEFAULT_CONFIGURATION = Path("/etc/ospfsigd/ospfsigd.yaml")
+STDERR = 2
 
 
 @click.command("ospfsigd", context_settings={"help_option_names": ["-h", "--help"]})
@@ -24,8 +26,11 @@ DEFAULT_CONFIGURATION = Path("/etc/ospfsigd/ospfsigd.yaml")
     help="The configuration file.",
 )
 @click.option("--check", is_flag=True, help="Check the file and the keys that it names, and exit.")
+@click.option(
+    "--remove-routes", is_flag=True, help="Remove the routes that a daemon left in the kernel, and exit."
+)
 @click.version_option(package_name="ospfsigd", prog_name="ospfsigd")
-def main(path: Path, check: bool) -> None:
+def main(path: Path, check: bool, remove_routes: bool = False) -> None:
     """An OSPFv2 routing daemon with RFC 2154 digital signatures.
 
     It stays in the foreground and logs to stderr. SIGHUP reloads the configuration. SIGTERM withdraws its
@@ -40,6 +45,10 @@ def main(path: Path, check: bool) -> None:
     Shell completion (or zsh_source, fish_source):
       eval "$(_OSPFSIGD_COMPLETE=bash_source ospfsigd)"
     """
+    if remove_routes:
+        if check:
+            raise click.UsageError("give either --check or --remove-routes")
+        sys.exit(_remove_routes(path))
     if not check:
         _occupy_standard_descriptors()
         # They wait until the daemon can obey them; otherwise an early SIGHUP would kill it.
@@ -55,11 +64,13 @@ def _occupy_standard_descriptors() -> None:
 
 
 def _check(path: Path) -> int:
+    from ospfsigd.config.access import exposed_secrets, unreadable_to_the_service
     from ospfsigd.config.errors import ConfigError
     from ospfsigd.trust.loading import load_configuration
 
     try:
         warnings = load_configuration(path).warnings
+        warnings += exposed_secrets(path) + unreadable_to_the_service(path, path == DEFAULT_CONFIGURATION)
     except ConfigError as error:
         click.echo(error, err=True)
         return 1
@@ -69,7 +80,21 @@ def _check(path: Path) -> int:
     return 0
 
 
+def _remove_routes(path: Path) -> int:
+    from ospfsigd.config.errors import ConfigError
+    from ospfsigd.daemon.errors import StartError
+    from ospfsigd.daemon.leftovers import remove_routes
+
+    try:
+        click.echo(remove_routes(path))
+    except (ConfigError, StartError) as error:
+        click.echo(f"cannot remove the routes: {error}", err=True)
+        return 1
+    return 0
+
+
 def _serve(path: Path) -> int:
+    faulthandler.enable(STDERR)  # the watchdog ends a hang with SIGABRT: say where each thread was
     gc.disable()  # until the loop runs: imports make little garbage, and looking for it slows the start
     from ospfsigd.daemon.service import run
 

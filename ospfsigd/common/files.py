@@ -52,11 +52,24 @@ def _encoding_of(data: bytes) -> str:
     return {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(0, 0, 2), "utf-8")
 
 
-def write_atomically(path: Path, data: bytes, mode: int = 0o600) -> None:
+def leave_to_folders_owner(descriptor: int, folder: Path) -> None:
+    """What root makes in another user's folder must not lock that user out."""
+    if os.geteuid() != 0:
+        return
+    file, owner = os.fstat(descriptor), folder.stat()
+    # With a second name it could be any file at all, linked here by the folder's owner.
+    if owner.st_uid not in (0, file.st_uid) and file.st_nlink == 1:
+        with suppress(OSError):  # a root without CAP_CHOWN, or a file system without owners
+            os.fchown(descriptor, owner.st_uid, owner.st_gid)
+
+
+def write_atomically(path: Path, data: bytes, mode: int = 0o600, *, as_folders_owner: bool = False) -> None:
     """After a crash at any moment the file is whole: the old one or the new one."""
     temporary = path.with_name(f".{path.name}.tmp")  # one name, so crashes cannot pile them up
     with open(_claim(temporary, mode), "wb", buffering=0) as file:
         try:
+            if as_folders_owner:
+                leave_to_folders_owner(file.fileno(), path.parent)
             rest = memoryview(data)
             while rest:
                 rest = rest[file.write(rest) :]

@@ -8,22 +8,23 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from ospfsigd.common.files import cause_of
+from ospfsigd.common.files import cause_of, leave_to_folders_owner
 from ospfsigd.config.checks import LONGEST_SOCKET_PATH
 from ospfsigd.daemon.errors import StartError
+from ospfsigd.linux.other_daemons import listening_sockets
 
 LISTEN_BACKLOG = 128
 
 
 @contextmanager
-def _locked(path: Path, flags: int, what: str) -> Iterator[None]:
+def _locked(path: Path, flags: int, what: str) -> Iterator[int]:
     descriptor = os.open(path, flags, 0o600)
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise StartError(f"another ospfsigd is already using {what}") from None
-        yield
+        yield descriptor
     finally:
         os.close(descriptor)
 
@@ -49,7 +50,8 @@ def claim_control_socket(path: Path) -> Iterator[socket.socket]:
         try:
             path.parent.mkdir(0o750, parents=True, exist_ok=True)
             flags = os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW
-            held.enter_context(_locked(Path(f"{path}.lock"), flags, f"the control socket {path}"))
+            lock = held.enter_context(_locked(Path(f"{path}.lock"), flags, f"the control socket {path}"))
+            leave_to_folders_owner(lock, path.parent)
             _remove_stale(path)
             listener = held.enter_context(socket.socket(socket.AF_UNIX))
             os.fchmod(listener.fileno(), 0o600)  # the file that `bind` makes gets this mode
@@ -78,4 +80,8 @@ def _remove_stale(path: Path) -> None:
         except ConnectionRefusedError:
             path.unlink()
             return
+        except PermissionError:  # a run as root may have left it
+            if str(path) not in listening_sockets():
+                path.unlink()
+                return
     raise StartError(f"another program is already using the control socket {path}")

@@ -32,12 +32,17 @@ def _printable(line: str) -> str:
     return line if line.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
 
 
+def _is_the_journal(descriptor: int) -> bool:
+    """systemd.exec(5): the variable is inherited even where stderr is not, so it names a device and inode."""
+    stream = os.fstat(descriptor)
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
+
 class Log:
     def __init__(self, descriptor: int = STDERR) -> None:
         self.level = logging.INFO
         self._descriptor = descriptor
-        # A desktop's terminal can inherit the variable from its session.
-        self._for_journal = bool(os.environ.get("JOURNAL_STREAM")) and not os.isatty(descriptor)
+        self._for_journal = _is_the_journal(descriptor)
         self._entries: SimpleQueue[tuple[int, str, float] | None] = SimpleQueue()
         self._overflowed = 0
         self._unwritable = 0

@@ -60,6 +60,11 @@ class MetricsPort:
             self.move(former)
             raise
 
+    def check(self, settings: Metrics | None) -> None:
+        """Raises CommandError if the next daemon could not listen there."""
+        if settings and not (self._settings and self._settings.port == settings.port):
+            _listen(settings).close()
+
     def move(self, settings: Metrics | None) -> None:
         if settings == self._settings:
             return

@@ -1,5 +1,6 @@
 """Reload: the new file takes effect whole, or not at all."""
 
+import os
 from logging import ERROR, WARNING
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import trio
 
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.config.errors import ConfigError
+from ospfsigd.config.settings import Settings
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError
 from ospfsigd.daemon.log import LEVELS
@@ -38,9 +40,7 @@ class Reloader:
         async with self._lock:
             try:
                 with self._status.reloading():
-                    configuration = await trio.to_thread.run_sync(
-                        load_configuration, self._path, abandon_on_cancel=True
-                    )
+                    configuration = await self._load()
                     await self._apply(configuration)
             except (ConfigError, Rejected, CommandError) as error:
                 self._refusal = str(error).partition("\n")[0]
@@ -54,6 +54,32 @@ class Reloader:
             self._engine.record("configuration_warning", warning, WARNING)
         self._engine.record("reloaded", f"reloaded {self._path}")
         return configuration.warnings
+
+    async def check_next_start(self) -> None:
+        """Raises CommandError unless a daemon that starts from the file on disk can take over from us."""
+        try:
+            configuration = await self._load()
+            self._check_succession(configuration.settings)
+            self._engine.router.keys.check_usable(configuration.credentials)
+            self._metrics.check(configuration.settings.metrics)
+        except (ConfigError, Rejected, CommandError) as error:
+            message = f"the restart was not announced, since the next start could not take over:\n{error}"
+            raise CommandError(message) from None
+
+    async def _load(self) -> Configuration:
+        return await trio.to_thread.run_sync(load_configuration, self._path, abandon_on_cancel=True)
+
+    def _check_succession(self, new: Settings) -> None:
+        old = self._engine.router.settings
+        for name in "router_id", "state_dir":
+            if getattr(new, name) != getattr(old, name):
+                raise CommandError(f"{self._path}: a change of {name} needs an ordinary restart")
+        if (new.kernel.table, new.kernel.protocol) != (old.kernel.table, old.kernel.protocol):
+            cause = "with another kernel.table or kernel.protocol it would not find our routes"
+            raise CommandError(f"{self._path}: {cause}; reload first")
+        folder = next(each for each in new.control_socket.parents if os.path.exists(each))
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise CommandError(f"{self._path}: control_socket cannot be made in {folder}")
 
     async def _apply(self, configuration: Configuration) -> None:
         settings, router = configuration.settings, self._engine.router

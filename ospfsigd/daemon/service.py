@@ -12,6 +12,7 @@ import trio
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
+from ospfsigd.config.access import exposed_secrets
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.daemon.claims import claim_control_socket, claim_state_folder
 from ospfsigd.daemon.commands import Commands
@@ -48,7 +49,7 @@ def run(path: Path) -> int:
         try:
             configuration = load_configuration(path)
             log.level = LEVELS[configuration.settings.log_level]
-            for warning in configuration.warnings:
+            for warning in *configuration.warnings, *exposed_secrets(path):
                 log.write(WARNING, warning)
             return trio.run(_run, path, configuration, log)
         except ConfigError as error:
@@ -175,6 +176,7 @@ class Service:
 
     async def _restart(self) -> None:
         """Returns once a new daemon can start."""
+        await self._reloader.check_next_start()
         if self._engine.leaving:
             raise CommandError("the daemon is stopping")
         self._router.restart_gracefully(self._engine.wake())

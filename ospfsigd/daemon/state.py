@@ -55,7 +55,7 @@ class _StateFile:
         with self._lock:
             if memory.revision >= self._revision:
                 self._revision = memory.revision
-                write_atomically(self._path, data)
+                write_atomically(self._path, data, as_folders_owner=True)
 
 
 class StateStore:

@@ -9,6 +9,7 @@ Methods raise AuthorityError, PemError or OSError.
 """
 
 import fcntl
+import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +17,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.common.files import decode_text, read_bounded, rename_durably, write_atomically
+from ospfsigd.common.files import (
+    decode_text,
+    leave_to_folders_owner,
+    read_bounded,
+    rename_durably,
+    write_atomically,
+)
 from ospfsigd.trust import pem
 from ospfsigd.trust.algorithms import DEFAULT_ALGORITHM, PrivateKey
 from ospfsigd.trust.delivery import TE_PUBLIC_KEY, Delivery, Order, make_folder, pending, publish
@@ -149,13 +156,13 @@ class Authority:
         return self.folder / f"te-{ledger.current_key.key_id}.key"
 
     def _commit(self, ledger: Ledger) -> None:
-        write_atomically(self.folder / LEDGER, ledger.encode())
+        write_atomically(self.folder / LEDGER, ledger.encode(), as_folders_owner=True)
 
     def _commit_key(self, ledger: Ledger, key_pem: bytes) -> None:
         path = self._key_path(ledger)
         if path.exists():
             raise AuthorityError(f"{path} already exists, so {LEDGER} is out of date; restore the latest one")
-        write_atomically(pending(path), key_pem)
+        write_atomically(pending(path), key_pem, as_folders_owner=True)
         self._commit(ledger)
         self._finish(ledger)
 
@@ -177,7 +184,10 @@ class Authority:
 
     @contextmanager
     def _lock(self) -> Iterator[None]:
-        with (self.folder / "lock").open("a") as file:
+        with open(
+            os.open(self.folder / "lock", os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o666), "a"
+        ) as file:
+            leave_to_folders_owner(file.fileno(), self.folder)
             fcntl.flock(file, fcntl.LOCK_EX)
             yield
 

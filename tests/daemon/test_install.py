@@ -76,3 +76,21 @@ def test_install_and_uninstall(tmp_path):
         (tmp_path / name).rename(staged / name)
     run(SYSTEMD / "uninstall.sh", DESTDIR=str(stage), **places)
     assert {name: (staged / name).read_text() for name in files_in(staged)} == precious
+
+
+def test_a_new_configuration_is_closed_to_others(tmp_path):
+    """A stand-in for Python spares it a second environment."""
+    python = tmp_path / "python"
+    python.write_text(STAND_IN)
+    python.chmod(0o755)
+    said = run(SYSTEMD / "install.sh", DESTDIR=str(tmp_path / "stage"), PYTHON=str(python))
+    assert (tmp_path / "stage/etc/ospfsigd/ospfsigd.yaml").stat().st_mode & 0o777 == 0o640
+    assert "chgrp ospfsigd /etc/ospfsigd/ospfsigd.yaml" in said
+
+
+STAND_IN = """#!/bin/sh
+case "$*" in
+*realpath*) echo "$0" ;;
+'-m venv '*) mkdir -p "$3/bin" "$3/lib" && cp "$0" "$3/bin" && touch "$3/pyvenv.cfg" ;;
+esac
+"""

@@ -143,8 +143,10 @@ def test_the_notify_protocol(lab, abstract):
                 return fields
         pytest.fail(f"no {name}")
 
+    a.log_file.touch()
+    journal = f"{a.log_file.stat().st_dev}:{a.log_file.stat().st_ino}"
     with manager:
-        a.env = {"NOTIFY_SOCKET": address, "WATCHDOG_USEC": "900000", "JOURNAL_STREAM": "8:1234"}
+        a.env = {"NOTIFY_SOCKET": address, "WATCHDOG_USEC": "900000", "JOURNAL_STREAM": journal}
         net.start(wait=False)
         message_with("READY", "1")
         assert ask(a, "show", what="interfaces")

@@ -1,0 +1,64 @@
+"""`ospfsigd --remove-routes`: clearing up after a daemon that will not start again."""
+
+import errno
+import socket
+from contextlib import ExitStack
+from pathlib import Path
+
+from pyroute2.netlink.rtnl import RTM_GETROUTE
+from pyroute2.netlink.rtnl.rtmsg import rtmsg
+
+from ospfsigd.common.files import cause_of
+from ospfsigd.config.document import Document
+from ospfsigd.config.loader import read_settings
+from ospfsigd.config.settings import Kernel, Settings
+from ospfsigd.daemon.claims import claim_state_folder
+from ospfsigd.daemon.errors import StartError
+from ospfsigd.linux.netlink import NetlinkSocket, Overrun
+from ospfsigd.linux.other_daemons import is_running, rival_for
+from ospfsigd.linux.route_messages import any_route_in, read_route
+
+
+def remove_routes(path: Path) -> str:
+    """Says what it did. Raises ConfigError or StartError."""
+    settings = _settings(path)
+    kernel = settings.kernel
+    if rival_for(kernel.protocol) and is_running("ospfd.vty"):
+        raise StartError(f"FRR's ospfd runs here, so routes of protocol {kernel.protocol} may be its own")
+    with ExitStack() as held:
+        try:
+            if settings.state_dir.exists():  # a running daemon holds it
+                held.enter_context(claim_state_folder(settings.state_dir))
+            count = _remove(kernel)
+        except OSError as error:
+            raise StartError(cause_of(error)) from None
+        except Overrun:
+            raise StartError("the table keeps changing; try again") from None
+    routes = "1 route" if count == 1 else f"{count} routes"
+    return f"removed {routes} of protocol {kernel.protocol} from table {kernel.table}"
+
+
+def _settings(path: Path) -> Settings:
+    """A faulty file may be why the daemon is down. It will do while it says which routes are ours."""
+    document = Document.read(path)
+    settings = read_settings(document)
+    # A key that is not understood may have been meant for `kernel`.
+    in_doubt = any("unknown key" in each.cause or "indent" in each.cause for each in document.problems)
+    if in_doubt or not all(document.is_intact((key,)) for key in ("kernel", "state_dir")):
+        document.raise_problems()
+    return settings
+
+
+def _remove(ours: Kernel) -> int:
+    with NetlinkSocket() as kernel:
+        dump = kernel.dump(rtmsg(), RTM_GETROUTE, family=socket.AF_INET, attrs=[("RTA_TABLE", ours.table)])
+        deletions = [
+            any_route_in(place).delete(prefix)
+            for prefix, route in (read_route(message.data) for message in dump)
+            if route and (place := route.shape.place).table == ours.table and place.protocol == ours.protocol
+        ]
+        for deletion in deletions:
+            for refusal in kernel.request(deletion):
+                if refusal.code != errno.ESRCH:
+                    raise OSError(refusal.code, refusal.explanation)
+    return len(deletions)
