@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
-from ospfsigd.capture.contents import SignatureJudge, describe_packet, lsas_in
+from ospfsigd.capture.contents import describe_packet, lsas_in
 from ospfsigd.capture.datagrams import Datagram, ospf_datagrams
 from ospfsigd.capture.errors import CaptureError
 from ospfsigd.capture.files import read_frames
@@ -18,17 +19,19 @@ from ospfsigd.wire.describe import Fields
 
 __all__ = ["CaptureError", "decode_capture", "format_packet"]
 
+_AREA_ID = slice(8, 12)  # in the packet header
+
 
 def decode_capture(path: Path, te_keys: list[Path]) -> Iterator[Fields]:
     """CaptureError means that a file cannot be read at all. Damage inside the capture gives an "error"."""
     trusted = [key for key_path in te_keys for key in _read_te_key(key_path)]
     datagrams: Iterable[Datagram] = _read_datagrams(path)
-    judge: SignatureJudge = unchecked
+    keys = None
     if trusted:
         datagrams = list(datagrams)  # a PKLSA may come after the LSAs that need it
-        judge = CapturedKeys(trusted, (raw for d in datagrams for raw in lsas_in(d.payload))).judge
+        keys = CapturedKeys(trusted, (raw for d in datagrams for raw in lsas_in(d.payload)))
     for datagram in datagrams:
-        yield _describe(datagram, judge)
+        yield _describe(datagram, keys)
 
 
 def _read_te_key(path: Path) -> list[PublicKey]:
@@ -52,7 +55,7 @@ def _read_datagrams(path: Path) -> Iterator[Datagram]:
         raise CaptureError(f"{path}: {error}") from None
 
 
-def _describe(datagram: Datagram, judge: SignatureJudge) -> Fields:
+def _describe(datagram: Datagram, keys: CapturedKeys | None) -> Fields:
     envelope = {
         "frame": datagram.frame,
         "time": datagram.time,
@@ -62,4 +65,5 @@ def _describe(datagram: Datagram, judge: SignatureJudge) -> Fields:
     }
     if datagram.error is not None:
         return envelope | {"error": datagram.error}
+    judge = partial(keys.judge, area_id=int.from_bytes(datagram.payload[_AREA_ID])) if keys else unchecked
     return envelope | describe_packet(datagram.payload, judge)

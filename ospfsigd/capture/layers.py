@@ -11,6 +11,7 @@ Nothing here uses ospfsigd.wire, so that each is a check on the other.
 """
 
 from collections.abc import Callable
+from ipaddress import IPv4Address
 from typing import Any, ClassVar, Self
 
 from scapy.contrib import ospf
@@ -32,6 +33,8 @@ Signer = Callable[[bytes], bytes]
 _SIGNED = 0x80
 _MAX_AGE = b"\x0e\x10"
 _ALGORITHMS = {1: "rsa-md5", 8: "rsa-sha256", 15: "ed25519", 44: "ml-dsa-44"}
+_ALGORITHMS |= {0x80 | number: f"{name}-bound" for number, name in _ALGORITHMS.items()}
+_WIDE_TYPES = {_SIGNED | 5, _SIGNED | 11, _SIGNED | 16}
 _ROLES = {1: "router", 2: "abr", 4: "asbr", 6: "abr-asbr"}
 
 
@@ -99,10 +102,18 @@ def _signature_start(lsa: bytes) -> int:
 class _SignedLayer(Packet):
     _COMPUTED = ("len", "chksum", "linkcount", "cert_pad", "cert_len", "sign_pad", "sign_len")
 
-    def signed_bytes(self) -> bytes:
-        """What the signature is over. The age is part of it only in a flush."""
+    def signed_bytes(self, area: str | int | None = None) -> bytes:
+        """What the signature is over. The age is part of it only in a flush.
+
+        For a bound key, give the area that the LSA is sent in.
+        """
         covered = self._covered(self.build())
-        return covered if covered.startswith(_MAX_AGE) else covered[2:]
+        message = covered if covered.startswith(_MAX_AGE) else covered[2:]
+        if area is None:
+            return message
+        return (
+            b"wide" + bytes(4) if covered[3] in _WIDE_TYPES else b"area" + IPv4Address(area).packed
+        ) + message
 
     def recompute(self) -> Self:
         """After a change to a dissected LSA: have lengths, pads and checksum follow. The signature stays."""
@@ -111,10 +122,10 @@ class _SignedLayer(Packet):
                 self.setfieldval(name, None)
         return self
 
-    def sign(self, sign: Signer) -> Self:
+    def sign(self, sign: Signer, area: str | int | None = None) -> Self:
         # The signature covers its own length, so a first one is made only to be measured.
         self.signature = sign(b"")
-        self.signature = sign(self.recompute().signed_bytes())
+        self.signature = sign(self.recompute().signed_bytes(area))
         return self
 
     def _covered(self, lsa: bytes) -> bytes:

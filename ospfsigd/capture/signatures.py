@@ -3,7 +3,7 @@
 Only signatures are judged. Ranges, roles, revocation and the order of keys are a router's policy.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 from ospfsigd.common.addresses import dotted
@@ -12,7 +12,7 @@ from ospfsigd.wire.certificate import ALGORITHM_NAMES, Certificate
 from ospfsigd.wire.describe import Fields
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import PKLSA_TYPE, LsaHeader
-from ospfsigd.wire.signed import SignedParts, certificate_in, split_signed
+from ospfsigd.wire.signed import SignedParts, certificate_in, is_tied_to_area, scoped, split_signed
 
 
 def _verdict(verdict: str, detail: str) -> Fields:
@@ -33,17 +33,19 @@ class CapturedKeys:
                 with suppress(WireError):
                     self._learn(certificate_in(split_signed(raw)))
 
-    def judge(self, raw: bytes) -> Fields:
+    def judge(self, raw: bytes, area_id: int = 0) -> Fields:
+        """`area_id` is that of the packet which carried the LSA."""
         header, parts = LsaHeader.decode(raw), split_signed(raw)
         if header.type == PKLSA_TYPE:
             certificate = certificate_in(parts)
             if not header.ls_id == header.router == certificate.router_id:
                 return _verdict("invalid", f"the certificate is for {dotted(certificate.router_id)}")
-            return _judge(parts, [self._keys[header.router, certificate.key_ids][certificate]])
+            key = self._keys[header.router, certificate.key_ids][certificate]
+            return _judge(parts, {certificate: key}, area_id)
         keys = self._keys.get((header.router, parts.label))
         if keys is None:
             return _verdict("no-key", "the capture has no PKLSA for this key")
-        return _judge(parts, keys.values())
+        return _judge(parts, keys, area_id)
 
     def _learn(self, certificate: Certificate) -> None:
         keys = self._keys.setdefault((certificate.router_id, certificate.key_ids), {})
@@ -52,17 +54,21 @@ class CapturedKeys:
 
     def _certified_key(self, certificate: Certificate) -> PublicKey | None:
         certified = any(te.verifies(certificate.certification, certificate.certified) for te in self._te_keys)
-        if certified and certificate.algorithm in ALGORITHM_NAMES:
+        if certified and certificate.algorithm_name in ALGORITHM_NAMES.values():
             with suppress(UnusableKeyError):
-                return PublicKey.decode(ALGORITHM_NAMES[certificate.algorithm], certificate.public_key)
+                return PublicKey.decode(certificate.algorithm_name, certificate.public_key)
         return None
 
 
-def _judge(parts: SignedParts, keys: Iterable[PublicKey | None]) -> Fields:
-    certified = [key for key in keys if key is not None]
+def _judge(parts: SignedParts, keys: Mapping[Certificate, PublicKey | None], area_id: int) -> Fields:
+    certified = {certificate: key for certificate, key in keys.items() if key is not None}
     if not certified:
         return _verdict("untrusted", "none of the given TE keys certifies a usable key for it")
-    for key in certified:
-        if key.verifies(parts.signature, parts.message):
-            return _verdict("valid", f"{key.algorithm} key {key.fingerprint}")
-    return _verdict("invalid", "the router's certified key did not sign these bytes")
+    place = ""
+    for certificate, key in certified.items():
+        if key.verifies(parts.signature, scoped(parts.message, certificate, area_id)):
+            binding = ", bound" if certificate.bound else ""
+            return _verdict("valid", f"{key.algorithm} key {key.fingerprint}{binding}")
+        if is_tied_to_area(parts.message, certificate):
+            place = f" for area {dotted(area_id)}"
+    return _verdict("invalid", f"the router's certified key did not sign these bytes{place}")

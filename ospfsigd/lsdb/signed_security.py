@@ -11,7 +11,14 @@ from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.bodies import RouterLink
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.lsa import AS_WIDE_KINDS, INSTANCE_BYTES, KIND_MASK, MAX_AGE, PUBLIC_KEY, SIGNED, LsaKey
-from ospfsigd.wire.signed import SignedParts, certificate_in, encode_signed, pklsa_contents, split_signed
+from ospfsigd.wire.signed import (
+    SignedParts,
+    certificate_in,
+    encode_signed,
+    pklsa_contents,
+    scoped,
+    split_signed,
+)
 
 LARGEST_LSA = 65535 - 20 - 28 - 64  # an IP packet, less its headers and the longest digest
 _MAX_AGE_BYTES = MAX_AGE.to_bytes(2)
@@ -67,8 +74,12 @@ class SignedSecurity(Security):
         label = certificate.key_ids
         if key[0] & KIND_MASK == PUBLIC_KEY:
             body, label = pklsa_contents(certificate)
+
+        def sign(message: bytes) -> bytes:
+            return private_key.sign(scoped(message, certificate, self.keyring.area_id))
+
         length = private_key.public.signature_length
-        lsa = Lsa(encode_signed(key, options, sequence, body, label, length, private_key.sign, age), now)
+        lsa = Lsa(encode_signed(key, options, sequence, body, label, length, sign, age), now)
         lsa.signer = certificate
         return lsa
 

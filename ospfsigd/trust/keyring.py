@@ -8,8 +8,8 @@ from ospfsigd.trust.algorithms import PublicKey, UnusableKeyError
 from ospfsigd.trust.credentials import Credentials, TrustedKey, te_key_name
 from ospfsigd.trust.records import KeyRecord
 from ospfsigd.trust.refusals import Reason, Refused
-from ospfsigd.wire.certificate import ALGORITHM_NAMES, Certificate
-from ospfsigd.wire.signed import SignedParts
+from ospfsigd.wire.certificate import Certificate
+from ospfsigd.wire.signed import SignedParts, is_tied_to_area, scoped
 
 
 class LiveKey(NamedTuple):
@@ -24,8 +24,13 @@ class Keyring:
     """
 
     def __init__(
-        self, credentials: Credentials, records: dict[int, KeyRecord], records_changed: Callable[[], None]
+        self,
+        credentials: Credentials,
+        records: dict[int, KeyRecord],
+        records_changed: Callable[[], None],
+        area_id: int = 0,
     ) -> None:
+        self.area_id = area_id
         self.records = records
         self.live: dict[int, LiveKey] = {}
         self.checks = 0  # signatures verified so far, whatever the outcome
@@ -54,8 +59,7 @@ class Keyring:
             return Refused(
                 Reason.UNKNOWN_TE, f"its certificate is from {names}, which is not trusted here", names
             )
-        router_algorithm = ALGORITHM_NAMES.get(certificate.algorithm, f"number {certificate.algorithm}")
-        for algorithm in te_key.public_key.algorithm, router_algorithm:
+        for algorithm in te_key.public_key.algorithm, certificate.algorithm_name:
             if algorithm not in self.credentials.algorithms:
                 return Refused(
                     Reason.ALGORITHM_NOT_ALLOWED, f"algorithm {algorithm} is not allowed here", algorithm
@@ -79,7 +83,7 @@ class Keyring:
             if not self._verifies(te_key, certificate.certification, certificate.certified):
                 raise Refused(Reason.BAD_CERTIFICATION, "the TE's signature on its certificate is false")
             known = _live_key(certificate)
-        if not self._verifies(known.public_key, parts.signature, parts.message):
+        if not self._has_signed(known, parts):
             raise Refused(Reason.BAD_SIGNATURE, "its signature is false")
         return known.certificate
 
@@ -92,13 +96,14 @@ class Keyring:
         """§3.1. Gives the certificate of the key that signed."""
         key = self.live.get(router)
         names_live_key = key is not None and key.certificate.key_ids == parts.label
-        if key and names_live_key and self._verifies(key.public_key, parts.signature, parts.message):
+        if key and names_live_key and self._has_signed(key, parts):
             return key.certificate
         record = self.records.get(router)
         if record and parts.label in record.former_ids:
             raise Refused(Reason.FORMER_KEY, "it is signed with a key that was replaced or retired")
-        if names_live_key:
-            raise Refused(Reason.BAD_SIGNATURE, "its signature is false")
+        if key and names_live_key:
+            doubt = ", or is for another area" if is_tied_to_area(parts.message, key.certificate) else ""
+            raise Refused(Reason.BAD_SIGNATURE, f"its signature is false{doubt}")
         names_latest_key = record is not None and record.certificate.key_ids == parts.label
         if record and names_latest_key and (objection := self.objection(record.certificate)):
             raise objection
@@ -149,6 +154,10 @@ class Keyring:
             self.records[record.certificate.router_id] = record
             self._records_changed()
 
+    def _has_signed(self, key: LiveKey, parts: SignedParts) -> bool:
+        message = scoped(parts.message, key.certificate, self.area_id)
+        return self._verifies(key.public_key, parts.signature, message)
+
     def _verifies(self, key: PublicKey, signature: bytes, message: bytes) -> bool:
         self.checks += 1
         return key.verifies(signature, message)
@@ -156,8 +165,6 @@ class Keyring:
 
 def _live_key(certificate: Certificate) -> LiveKey:
     try:
-        return LiveKey(
-            certificate, PublicKey.decode(ALGORITHM_NAMES[certificate.algorithm], certificate.public_key)
-        )
+        return LiveKey(certificate, PublicKey.decode(certificate.algorithm_name, certificate.public_key))
     except UnusableKeyError as error:
         raise Refused(Reason.BAD_CERTIFICATION, f"its certificate holds {error}") from error

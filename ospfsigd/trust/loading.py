@@ -14,7 +14,7 @@ from ospfsigd.config.settings import Settings
 from ospfsigd.trust import pem
 from ospfsigd.trust.credentials import Credentials, Identity, TrustedKey
 from ospfsigd.trust.review import SignedArea, advice, asbr_conflicts, certifier_of
-from ospfsigd.wire.certificate import ALGORITHM_NAMES, Certificate
+from ospfsigd.wire.certificate import Certificate
 
 _REQUIRED = ("key", "certificate", "trusted_entities")
 
@@ -98,11 +98,7 @@ class _Loader:
         key_path, key_at = getattr(area.signing, key_name), area.source_of(key_name)
         path, at = getattr(area.signing, certificate_name), area.source_of(certificate_name)
         certificate = self._read(at, self._certificate, path)
-        algorithm = (
-            ALGORITHM_NAMES.get(certificate.algorithm, f"number {certificate.algorithm}")
-            if certificate
-            else ""
-        )
+        algorithm = certificate.algorithm_name if certificate else ""
         key = self._read(key_at, self._private_key, key_path, pem.rsa_algorithm(algorithm))
         if certificate is None:
             return None

@@ -15,6 +15,7 @@ ROLES = {"router": ROLE_ROUTER, "abr": ROLE_ABR, "asbr": ROLE_ASBR, "abr-asbr": 
 ROLE_NAMES = {role: name for name, role in ROLES.items()}
 # Sig Alg values. Only 1 is registered with IANA; the others are this project's.
 ALGORITHM_NAMES = {1: "rsa-md5", 8: "rsa-sha256", 15: "ed25519", 44: "ml-dsa-44"}
+BOUND = 0x80  # in Sig Alg: the key also signs the area that an LSA is for
 VALID_IDS = range(1, 251)  # of a TE, a TE key or a router key
 MAX_RANGES = 255
 
@@ -37,7 +38,7 @@ class Certificate:
     te_id: int
     te_key_id: int
     key_id: int
-    algorithm: int
+    algorithm: int  # Sig Alg, with its BOUND bit
     create_time: int
     role: int
     ranges: tuple[Prefix, ...]
@@ -67,6 +68,15 @@ class Certificate:
 
     def with_certification(self, certification: bytes) -> "Certificate":
         return replace(self, certification=certification)
+
+    @cached_property
+    def bound(self) -> bool:
+        return bool(self.algorithm & BOUND)
+
+    @property
+    def algorithm_name(self) -> str:
+        """The same for a bound key as for a plain one."""
+        return ALGORITHM_NAMES.get(self.algorithm & ~BOUND, f"number {self.algorithm}")
 
     @cached_property
     def key_ids(self) -> bytes:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ospfsigd.common.addresses import dotted, masked
 from ospfsigd.wire import bodies, lsa
-from ospfsigd.wire.certificate import ALGORITHM_NAMES, ROLE_NAMES, Certificate, fingerprint
+from ospfsigd.wire.certificate import ALGORITHM_NAMES, BOUND, ROLE_NAMES, Certificate, fingerprint
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import LsaHeader, LsaKey
 from ospfsigd.wire.signed import certificate_in, split_signed
@@ -83,7 +83,8 @@ def describe_certificate(certificate: Certificate) -> Fields:
         "te_id": certificate.te_id,
         "te_key_id": certificate.te_key_id,
         "key_id": certificate.key_id,
-        "algorithm": _name(certificate.algorithm, ALGORITHM_NAMES),
+        "algorithm": _name(certificate.algorithm & ~BOUND, ALGORITHM_NAMES),
+        **({"bound": True} if certificate.bound else {}),
         "create_time": certificate.create_time,
         "created": f"{datetime.fromtimestamp(certificate.create_time, UTC):%Y-%m-%dT%H:%M:%SZ}",
         "role": _name(certificate.role, ROLE_NAMES),

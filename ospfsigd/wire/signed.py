@@ -12,23 +12,44 @@ from typing import NamedTuple
 from ospfsigd.wire.certificate import Certificate, padding
 from ospfsigd.wire.checksums import fletcher
 from ospfsigd.wire.errors import WireError
-from ospfsigd.wire.lsa import HEADER_SIZE, MAX_AGE, LsaKey, encode_header
+from ospfsigd.wire.lsa import (
+    AS_WIDE_KINDS,
+    HEADER_SIZE,
+    KIND_MASK,
+    MAX_AGE,
+    PUBLIC_KEY,
+    LsaKey,
+    encode_header,
+)
 
 TRAILER_SIZE = 4
 _FLUSH_AGE = MAX_AGE.to_bytes(2)
+_CROSSES_AREAS = AS_WIDE_KINDS | {PUBLIC_KEY}
 
 
 class SignedParts(NamedTuple):
     data: bytes  # the LSA's body, or the padded certificate
     signature: bytes
     label: bytes  # Rtr Key Id and TE Id, or Cert Length
-    message: bytes  # what the signature is over
+    message: bytes  # what a plain key's signature is over
     checksum_is_valid: bool
 
 
 def _message(covered: bytes) -> bytes:
     """§3.3: the age is signed if and only if it is MaxAge, so only the owner can flush."""
     return covered if covered[:2] == _FLUSH_AGE else covered[2:]
+
+
+def is_tied_to_area(message: bytes, signer: Certificate) -> bool:
+    ls_type = message[3] if message[:2] == _FLUSH_AGE else message[1]
+    return signer.bound and ls_type & KIND_MASK not in _CROSSES_AREAS
+
+
+def scoped(message: bytes, signer: Certificate, area_id: int) -> bytes:
+    """What this certificate's key signs. A bound key puts the LSA's scope before a plain key's message."""
+    if not signer.bound:
+        return message
+    return (b"area" + area_id.to_bytes(4) if is_tied_to_area(message, signer) else b"wide\0\0\0\0") + message
 
 
 def data_end(raw: bytes) -> int:

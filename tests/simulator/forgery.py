@@ -4,19 +4,26 @@ from ospfsigd.common.addresses import Prefix, parse_address
 from ospfsigd.wire.bodies import LINK_STUB, RouterBody, RouterLink
 from ospfsigd.wire.lsa import PKLSA_TYPE, SIGNED, encode_lsa, make_key
 from ospfsigd.wire.packets import UPDATE, encode_update
-from ospfsigd.wire.signed import encode_signed, pklsa_contents
+from ospfsigd.wire.signed import encode_signed, pklsa_contents, scoped
 
 
-def make_lsa(kind, origin, body, sequence, identity=None, ls_id=None, age=0, options=2, label=None):
-    """Signed with the Identity, if there is one. `label` overrides the key ids that it names."""
+def make_lsa(kind, origin, body, sequence, identity=None, ls_id=None, age=0, options=2, label=None, area=0):
+    """Signed with the Identity, if there is one. `label` overrides the key ids that it names.
+
+    A bound key signs it for `area`.
+    """
     origin = getattr(origin, "id", origin)
     ls_id = origin if ls_id is None else parse_address(ls_id)
     if identity is None:
         return encode_lsa(make_key(kind, ls_id, origin), options, sequence, body, age)
     label = label or identity.certificate.key_ids
     length = identity.key.public.signature_length
+
+    def sign(message):
+        return identity.key.sign(scoped(message, identity.certificate, area))
+
     return encode_signed(
-        make_key(kind | SIGNED, ls_id, origin), options, sequence, body, label, length, identity.key.sign, age
+        make_key(kind | SIGNED, ls_id, origin), options, sequence, body, label, length, sign, age
     )
 
 

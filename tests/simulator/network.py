@@ -48,14 +48,22 @@ class Segment:
 
 class Network:
     def __init__(
-        self, seed=0, signed=False, loss=0.0, duplication=0.0, delay=0.001, jitter=0.0, **interface_defaults
+        self,
+        seed=0,
+        signed=False,
+        loss=0.0,
+        duplication=0.0,
+        delay=0.001,
+        jitter=0.0,
+        bound=False,
+        **interface_defaults,
     ):
-        """With jitter, packets overtake each other."""
+        """With jitter, packets overtake each other. With `bound`, the TE binds keys to areas."""
         self.rng = random.Random(seed)
         self.signed = signed
         self.loss, self.duplication, self.delay, self.jitter = loss, duplication, delay, jitter
         self.interface_defaults = interface_defaults
-        self.authority = Authority(seed=seed)
+        self.authority = Authority(seed=seed, bind_areas=bound)
         self.areas = {}  # by area ID: settings that all its routers share
         self.nodes = {}
         self.segments = []

@@ -9,13 +9,14 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.trust.algorithms import NUMBERS, PrivateKey
 from ospfsigd.trust.credentials import Identity, TrustedKey
-from ospfsigd.wire.certificate import ROLES, Certificate
+from ospfsigd.wire.certificate import BOUND, ROLES, Certificate
 
 
 class Authority:
-    def __init__(self, te_id=1, key_id=1, algorithm="ed25519", seed=0, sharing=None):
+    def __init__(self, te_id=1, key_id=1, algorithm="ed25519", seed=0, sharing=None, bind_areas=False):
         """`sharing` is another Authority whose clock and router key ids this one goes on from."""
         self.te_id, self.key_id = te_id, key_id
+        self.bind_areas = bind_areas
         self._rng = random.Random(f"{seed}/{te_id}/{key_id}")
         self.key = self.new_key(algorithm)
         self._times = sharing._times if sharing else itertools.count(1_700_000_000)
@@ -30,7 +31,9 @@ class Authority:
         return TrustedKey(self.te_id, self.key_id, self.key.public, replaces)
 
     def successor(self):
-        return Authority(self.te_id, self.key_id + 1, seed=self._rng.random(), sharing=self)
+        return Authority(
+            self.te_id, self.key_id + 1, seed=self._rng.random(), sharing=self, bind_areas=self.bind_areas
+        )
 
     def issue(
         self,
@@ -39,6 +42,7 @@ class Authority:
         ranges=("0.0.0.0/0",),
         algorithm="ed25519",
         same_key_as=None,
+        bound=None,
         **fields,
     ):
         """A new key, or a new certificate for the key and key id of the Identity `same_key_as`."""
@@ -47,11 +51,12 @@ class Authority:
         else:
             key, key_id = self.new_key(algorithm), self._issued[router_id] % 250 + 1
             self._issued[router_id] += 1
+        bound = self.bind_areas if bound is None else bound
         defaults = {
             "te_id": self.te_id,
             "te_key_id": self.key_id,
             "key_id": key_id,
-            "algorithm": NUMBERS[key.algorithm],
+            "algorithm": NUMBERS[key.algorithm] | (BOUND if bound else 0),
             "create_time": next(self._times),
             "role": ROLES[role],
             "ranges": tuple(map(Prefix.parse, ranges)),

@@ -92,7 +92,7 @@ class Keys:
     def make_security(self, area_id: int, configured: Credentials) -> SignedSecurity:
         memory = self._memory
         keyring = Keyring(
-            self.rollovers.in_effect(configured), memory.keys.setdefault(area_id, {}), memory.changed
+            self.rollovers.in_effect(configured), memory.keys.setdefault(area_id, {}), memory.changed, area_id
         )
         return SignedSecurity(keyring, self.rollovers.switch_to)
 
