@@ -12,7 +12,7 @@ LAB_NEEDS := ip:iproute2 ping:iputils-ping nsenter:util-linux
 PEER_NEEDS := $(LAB_NEEDS) nft:nftables ospfd:frr bird:bird2
 TEST_NEEDS := $(PEER_NEEDS) tshark:tshark dot:graphviz openssl:openssl systemd-analyze:systemd
 
-.PHONY: help demo test lint bench soak fuzz install uninstall venv
+.PHONY: help demo test lint bench soak compat fuzz install uninstall venv
 
 help: ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1 \2/p' Makefile | while read -r name text; do \
@@ -38,6 +38,10 @@ soak: .venv/.test ## Run many chaos seeds, then the long tests (SOAK= options)
 	@.ci/need-packages $(TEST_NEEDS)
 	$(BIN)/python -m tests.chaos.soak $(SOAK)
 	$(BIN)/python -m pytest -q -m soak
+
+compat: .venv/.test ## Check today's code against the first release (COMPAT= parts, paths or pytest options)
+	@.ci/need-packages $(TEST_NEEDS) git:git
+	$(BIN)/python -m tests.compat --workers $(WORKERS) $(COMPAT)
 
 fuzz: .venv/.test .venv/.fuzz ## Fuzz the parsers with atheris (FUZZ= options)
 	$(BIN)/python -m tests.fuzz $(FUZZ)

@@ -6,10 +6,12 @@ from pathlib import Path
 import yaml
 
 from netlab.plan import Node
-from netlab.programs import Argument, run
+from netlab.programs import Argument, installed, run
 
 
 class Authority:
+    installation: Path | None = None  # whose `ospfsig-te` to run, if not ours
+
     def __init__(self, folder: Path, algorithm: str = "ed25519", te_id: int = 1) -> None:
         self.folder = folder
         self.algorithm = algorithm
@@ -17,9 +19,10 @@ class Authority:
 
     def run(self, command: str, *arguments: Argument) -> str:
         """`ospfsig-te COMMAND FOLDER ARGUMENTS`, after an `init` if there has been none."""
+        program = installed("ospfsig-te", self.installation)
         if not self.folder.exists():
-            run("ospfsig-te", "init", self.folder, "--id", str(self.te_id), "--algorithm", self.algorithm)
-        return run("ospfsig-te", command, self.folder, *arguments).stdout
+            run(program, "init", self.folder, "--id", str(self.te_id), "--algorithm", self.algorithm)
+        return run(program, command, self.folder, *arguments).stdout
 
     def issue(self, nodes: Sequence[Node], out: Path, algorithm: str | None = None) -> None:
         """Write router.key, router.cert and te.pub into a folder for each router, inside `out`."""

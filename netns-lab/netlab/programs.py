@@ -44,6 +44,15 @@ def find_program(name: str) -> str:
     return path
 
 
+def installed(name: str, installation: Path | None) -> str:
+    """One of ospfsigd's commands: from the `bin` of another installation, or else our own."""
+    if installation is None:
+        return find_program(name)
+    if not (path := shutil.which(installation.absolute() / "bin" / name)):
+        raise LabError(f"{installation} is no installation of ospfsigd: it has no bin/{name}")
+    return str(path)
+
+
 def resolve(command: Sequence[Argument]) -> list[str]:
     program, *arguments = map(str, command)
     return [find_program(program), *arguments]

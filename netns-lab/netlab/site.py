@@ -18,6 +18,7 @@ class Site:
         self.folder = folder
         self.plan = plan
         self.authority = Authority(folder / _AUTHORITY, plan.topology.algorithm)
+        self.authority.installation = plan.topology.te_installation
 
     @classmethod
     def open(cls, folder: Path) -> "Site":

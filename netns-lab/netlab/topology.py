@@ -129,6 +129,7 @@ class RouterOptions(Extensible):
     role: Literal["router", "abr", "asbr", "abr-asbr"] | None = None
     certified_ranges: tuple[IPv4Network, ...] | None = None
     algorithm: str | None = None
+    installation: Path | None = None
 
 
 class Topology(Section):
@@ -139,6 +140,7 @@ class Topology(Section):
     defaults: InterfaceOptions = InterfaceOptions()
     quick: bool = True
     algorithm: str = "ed25519"
+    te_installation: Path | None = None
 
 
 Source = Topology | Path | str | Mapping[str, Any]

@@ -11,9 +11,11 @@ import yaml
 from click import ClickException
 
 from netlab.errors import LabError
+from netlab.namespace import Namespace
 from netlab.plan import Node, Port
-from netlab.programs import Argument, Finished, find_program, run
+from netlab.programs import Argument, Finished, installed, run
 from netlab.routers.base import Neighbor, Router
+from netlab.site import Site
 from netlab.topology import Area, Authentication, InterfaceOptions, merged
 from ospfsigd.cli.ctl_client import ask
 
@@ -25,6 +27,10 @@ class Ospfsigd(Router):
     programs = ("ospfsigd", "ospfsigctl")
     wrapper: Sequence[Argument] = ()  # a command to start the daemon under, such as setpriv
     env: Mapping[str, str] = {}
+
+    def __init__(self, node: Node, namespace: Namespace, site: Site) -> None:
+        super().__init__(node, namespace, site)
+        self.installation = node.options.installation  # whose commands to run, if not ours
 
     @property
     def config_file(self) -> Path:
@@ -77,11 +83,14 @@ class Ospfsigd(Router):
         return out
 
     def launch(self) -> None:
-        command = [*self.wrapper, find_program("ospfsigd"), "-c", self.config_file]
+        command = [*self.wrapper, installed("ospfsigd", self.installation), "-c", self.config_file]
         self.daemons["ospfsigd"] = self.spawn(*command, env=self.env)
 
     def ctl(self, *arguments: Argument, check: bool = True) -> Finished:
-        return run("ospfsigctl", "-s", self.control_socket, *arguments, check=check)
+        return run(*self._client(), *arguments, check=check)
+
+    def _client(self) -> list[Argument]:
+        return [installed("ospfsigctl", self.installation), "-s", self.control_socket]
 
     def json(self, *arguments: Argument) -> Any:
         """The output of `ospfsigctl ARGUMENTS --json`, whatever its exit status."""
@@ -116,7 +125,7 @@ class Ospfsigd(Router):
         return next((row["state"] for row in self.show("interfaces") if row["name"] == interface), "Down")
 
     def shell_commands(self) -> dict[str, list[Argument]]:
-        return {"ospfsigctl": ["ospfsigctl", "-s", self.control_socket]}
+        return {"ospfsigctl": self._client()}
 
 
 def _settings(node: Node) -> Settings:

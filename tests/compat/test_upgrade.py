@@ -1,0 +1,43 @@
+"""From the first release to today's and back, by graceful restart. All traffic crosses `middle`."""
+
+import pytest
+
+from tests.compat import release
+from tests.compat.test_neighbors import runs_the_release
+from tests.netns.test_graceful_restart import PERIOD, WIRES
+from tests.netns.traffic import no_loss, wait_quiet
+
+pytestmark = pytest.mark.compat
+
+
+def change_over(net, router, installation):
+    router.leave_gracefully()
+    router.installation = installation
+    router.start()
+    net.wait_until(lambda: router.counter("graceful_restarts"), "the restart to end")
+    assert router.counter("graceful_restarts", "completed") == 1
+    assert runs_the_release(router) == bool(installation)
+    wait_quiet(net)
+
+
+@pytest.mark.parametrize("wires", WIRES)
+def test_upgrading_every_router_and_going_back_loses_no_ping(lab, wires):
+    """Keys, certificates, configurations and state are all the release's to begin with."""
+    old = release.installation()
+    options = {"installation": old, "graceful_restart": PERIOD}
+    net = lab(
+        {
+            "routers": dict.fromkeys(("left", "middle", "right"), options),
+            "te_installation": old,
+            "areas": {0: {"signed": True}},
+            "defaults": {"authentication": "hmac-sha256"},
+            **WIRES[wires],
+        }
+    )
+    wait_quiet(net)
+    routes = [router.routes() for router in net]
+    with no_loss(net, "left", "right"):
+        for installation in None, old:
+            for name in "middle", "left", "right":
+                change_over(net, net[name], installation)
+                assert [router.routes() for router in net] == routes
