@@ -16,7 +16,7 @@ STOREYS = {
     "nouns": """
         area scope structures keys/waiting_room
         interfaces/authentication interfaces/hello_sending interfaces/interface interfaces/port
-        neighbors/descriptions neighbors/inbox neighbors/neighbor neighbors/requests
+        neighbors/descriptions neighbors/inbox neighbors/neighbor neighbors/other_addresses neighbors/requests
         flooding/acknowledgements flooding/departed flooding/flood_queue flooding/lanes flooding/packing
         flooding/retransmission
     """,

@@ -7,6 +7,7 @@ from ospfsigd.protocol.errors import Dropped, mismatch
 from ospfsigd.protocol.host import HostLinks
 from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
 from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.states import NeighborState
 from ospfsigd.protocol.structures import Structures
 from ospfsigd.routing.area_routes import BACKBONE
@@ -78,6 +79,8 @@ class Reception:
             subnet = interface.address.subnet
             has_subnet = interface.type is not NetworkType.POINT_TO_POINT and subnet.length < 32
             if has_subnet and not subnet.holds(source):
+                if any(each.router_id == packet.router_id for each in interface.neighbors.values()):
+                    raise _Ignored("other_address")
                 raise Dropped(
                     "subnet_mismatch", f"its address is outside {subnet}", str(subnet), dotted(source)
                 )
@@ -98,7 +101,14 @@ class Reception:
 
     def _accept(self, interface: Interface, packet: Packet, data: bytes, source: int) -> None:
         neighbor = interface.neighbors.get(interface.neighbor_key(packet.router_id, source))
-        interface.authenticator.check(packet, data, neighbor.auth if neighbor else None)
+        history = neighbor.auth if neighbor else None
+        if neighbor and neighbor.address != source and not interface.virtual:
+            # Each of a router's addresses has sequence numbers of its own.
+            interface.authenticator.check(packet, data, None)
+            if not _speaks_for(neighbor, packet, source):
+                raise _Ignored("other_address")
+            history = history if neighbor.is_bidirectional else None
+        interface.authenticator.check(packet, data, history)
         if packet.router_id == self._context.id:
             raise Dropped("duplicate_router_id", "another router has our router ID")
         if packet.router_id == 0:
@@ -111,6 +121,33 @@ class Reception:
             raise _Ignored("unknown_neighbor")
         interface.authenticator.note_accepted(packet, neighbor.auth)
         self._context.journal.count("packets_received", PACKET_NAMES[packet.type])
+
+
+def _speaks_for(neighbor: Neighbor, packet: Packet, source: int) -> bool:
+    """Whether a point-to-point neighbor's packet counts, though it is not from the address that we know.
+
+    The neighbor moves to an address that begins to list us, as when it is renumbered. It does not move
+    back to one that it has left, nor out of the link's subnet, while the present one keeps speaking.
+    """
+    interface, others = neighbor.interface, neighbor.other_addresses
+    if packet.type != HELLO:
+        return source not in others
+    if not neighbor.is_bidirectional:
+        return True
+    lists_us = interface.context.id in Hello.decode(packet.body).neighbors
+    dead_interval = interface.settings.router_dead_interval
+    is_news = others.note(source, lists_us, dead_interval)
+    if not lists_us:
+        if is_news:
+            interface.hellos.send_promptly()
+        return False
+    silence = interface.context.clock.now - (neighbor.inactivity_timer.deadline - dead_interval)
+    subnet = interface.address.subnet
+    leaves_subnet = subnet.holds(neighbor.address) and not subnet.holds(source)
+    moves = (is_news and not leaves_subnet) or silence > 1.5 * interface.settings.hello_interval
+    if moves:
+        others.note(neighbor.address, True, dead_interval)
+    return moves
 
 
 def _has_address(interface: Interface, address: int) -> bool:

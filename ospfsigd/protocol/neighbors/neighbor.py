@@ -14,6 +14,7 @@ from ospfsigd.protocol.interfaces.authentication import AuthHistory
 from ospfsigd.protocol.keys.waiting_room import WaitingRoom
 from ospfsigd.protocol.neighbors.descriptions import Descriptions
 from ospfsigd.protocol.neighbors.inbox import Inbox
+from ospfsigd.protocol.neighbors.other_addresses import OtherAddresses
 from ospfsigd.protocol.neighbors.requests import RequestList
 from ospfsigd.protocol.states import NeighborEvent, NeighborState
 from ospfsigd.wire.lsa import OPAQUE_KINDS, OPTION_O
@@ -38,6 +39,7 @@ class Neighbor:
         self.interface = interface
         self.router_id = router_id
         self.address = address
+        self.other_addresses = OtherAddresses(context.clock)
         self.state = NeighborState.DOWN
         self.created_at = self.state_since = context.clock.now
         self.configured = False  # an NBMA neighbor, which we keep polling when it is down
