@@ -16,6 +16,7 @@ from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import InterfaceState
 from ospfsigd.routing.area_routes import BACKBONE
 from ospfsigd.routing.backoff import SpfBackoff
+from ospfsigd.routing.route import NextHop
 from ospfsigd.routing.spf import FirstHop
 from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import RouterBody
@@ -73,6 +74,8 @@ class Calculation:
             body = RouterBody.decode(live.body) if live else None
             believed = body and body._replace(flags=scope.security.believed_flags(lsa, body.flags))
             routes.graph.set_router(lsa.router, believed)
+            if lsa.router == self._context.id:
+                self._own_links.changed()  # our first hops cost what it says
         if lsa.kind in (ROUTER, NETWORK) and routes.is_stale:
             self.backoff.topology_changed()
 
@@ -86,9 +89,9 @@ class Calculation:
             area.routes.attached = any(each.state is not InterfaceState.DOWN for each in area.interfaces)
         self._find_our_role()
         for area in areas:
-            before = _usable(area.routes.first_hops)
+            before = area.routes.first_hops
             self._own_links.describe(area)
-            if before - _usable(area.routes.first_hops):
+            if _has_lost_a_next_hop(before, area.routes.first_hops):
                 self.backoff.run_now()
             elif area.routes.is_stale:
                 self.backoff.topology_changed()
@@ -155,11 +158,11 @@ class Calculation:
         self._externals.routes_changed(decided)
 
 
-def _usable(first_hops: frozenset[FirstHop]) -> set[tuple[int, int]]:
-    """Each next hop that SPF may use, as an ifindex and an address."""
-    return {
-        (hop.ifindex, address)
-        for first in first_hops
-        for hop in first.next_hops
-        for address in first.heard or (hop.address,)
-    }
+def _has_lost_a_next_hop(before: frozenset[FirstHop], after: frozenset[FirstHop]) -> bool:
+    def usable(first_hops: frozenset[FirstHop]) -> set[tuple[int, int]]:
+        return {(hop.ifindex, hop.address) for first in first_hops for hop in first.next_hops}
+
+    def lost(first_hops: frozenset[FirstHop]) -> set[NextHop]:
+        return {hop for first in first_hops for hop in first.lost}
+
+    return bool(usable(before) - usable(after) or lost(after) - lost(before))

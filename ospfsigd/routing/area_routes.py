@@ -6,9 +6,10 @@ from typing import NamedTuple
 from ospfsigd.common.addresses import Prefix, masked
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.detours import take_detours
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph
 from ospfsigd.routing.index import take_out
-from ospfsigd.routing.route import NextHops, PathType, Route, cheaper
+from ospfsigd.routing.route import NO_HOPS, NextHops, PathType, Route, cheaper
 from ospfsigd.routing.spf import FirstHop, shortest_paths
 from ospfsigd.wire.bodies import FLAG_B, SummaryBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, LS_INFINITY
@@ -34,6 +35,7 @@ class AreaRoutes:
         self.first_hops: frozenset[FirstHop] = frozenset()
         self.own_prefixes: dict[Prefix, OwnPrefix] = {}
         self.tree = shortest_paths(self.graph, router_id, self.first_hops)
+        self.stranded = NO_HOPS  # next hops in the tree whose routers we have lost
         # The metric that each summary-LSA offers, by destination; and the prefixes that each ABR offers.
         self.summaries: dict[Prefix, dict[Lsa, int]] = {}
         self.asbr_summaries: dict[int, dict[Lsa, int]] = {}
@@ -62,6 +64,7 @@ class AreaRoutes:
         moved = [router | ROUTER_VERTEX for router in graph.touched_routers]
         if graph.reshaped:
             new = self.tree = shortest_paths(graph, self._router_id, self.first_hops)
+            self.stranded = take_detours(graph, self._router_id, self.first_hops, new)
             moved += [
                 vertex
                 for vertex, cost in new.cost.items()

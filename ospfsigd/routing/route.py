@@ -46,6 +46,7 @@ class Route(NamedTuple):
             next_hops=self.next_hops | other.next_hops,
             signed=self.signed and other.signed,
             origins=self.origins | other.origins,
+            tag=max(self.tag, other.tag),  # or the order of arrival would decide
         )
 
 

@@ -4,7 +4,7 @@ from heapq import heapify, heappop, heappush
 from typing import NamedTuple
 
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
-from ospfsigd.routing.route import NextHop, NextHops
+from ospfsigd.routing.route import NO_HOPS, NextHops
 
 # The candidate list is a heap of plain ints, each a cost above a vertex.
 _COST_SHIFT = 33
@@ -14,14 +14,13 @@ _VERTEX_MASK = (1 << _COST_SHIFT) - 1
 class FirstHop(NamedTuple):
     """One of our own links, as it is now.
 
-    SPF starts from these and not from our router-LSA, which MinLSInterval can hold back for seconds.
+    SPF starts from these and not from our router-LSA, where MinLSInterval can keep a dead link for seconds.
     """
 
     vertex: Vertex
     cost: int
     next_hops: NextHops
-    # On a LAN, the addresses that we are in two-way contact with. None where that cannot be known.
-    heard: frozenset[int] | None = None
+    lost: NextHops = NO_HOPS  # on a LAN, the routers that have just gone down (detours.py)
 
 
 class Tree(NamedTuple):
@@ -29,13 +28,12 @@ class Tree(NamedTuple):
     next_hops: dict[Vertex, NextHops]
 
 
-def shortest_paths(graph: Graph, router_id: int, first_hops: frozenset[FirstHop]) -> Tree:
+def shortest_paths(
+    graph: Graph, router_id: int, first_hops: frozenset[FirstHop], avoided: NextHops = NO_HOPS
+) -> Tree:
     root = router_id | ROUTER_VERTEX
     edges = graph.edges
     costs, next_hops = _from_the_root(graph, root, first_hops)
-    lans = {
-        hop: first.heard for first in first_hops if first.vertex < ROUTER_VERTEX for hop in first.next_hops
-    }
     own_lans = {first.vertex for first in first_hops if first.vertex < ROUTER_VERTEX}
     candidates = [cost << _COST_SHIFT | vertex for vertex, cost in costs.items() if vertex != root]
     heapify(candidates)
@@ -53,7 +51,7 @@ def shortest_paths(graph: Graph, router_id: int, first_hops: frozenset[FirstHop]
             if (known is not None and total > known) or vertex not in edges.get(far, ()):  # (2b)
                 continue
             if on_own_lan:
-                hops = _across_lan(inherited, graph.addresses_on(far ^ ROUTER_VERTEX, vertex), lans)
+                hops = _across_lan(inherited, graph.addresses_on(far ^ ROUTER_VERTEX, vertex)) - avoided
                 if not hops:
                     continue
             if known is None or total < known:  # (2d)
@@ -76,12 +74,10 @@ def _from_the_root(graph: Graph, root: Vertex, first_hops: frozenset[FirstHop]) 
     return tree
 
 
-def _across_lan(hops: NextHops, addresses: list[int], lans: dict[NextHop, frozenset[int] | None]) -> NextHops:
-    """§16.1.1: beyond a network that we are on, the next hop is the far router's address on it."""
-    found = {hop for hop in hops if hop.address}
-    for hop in hops - found:
-        heard = lans[hop]
-        found.update(
-            hop._replace(address=address) for address in addresses if heard is None or address in heard
-        )
-    return frozenset(found)
+def _across_lan(hops: NextHops, addresses: list[int]) -> NextHops:
+    """§16.1.1: beyond a network that we are on, the next hop is the far router's address on it.
+
+    That address is in its router-LSA, so we need not have heard the router itself.
+    """
+    onward = {hop._replace(address=address) for hop in hops if not hop.address for address in addresses}
+    return frozenset(hop for hop in hops if hop.address) | onward

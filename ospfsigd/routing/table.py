@@ -32,6 +32,7 @@ class RoutingTable:
         self._stale_exits: WorkQueue[Exit] = WorkQueue()
         self._stale: WorkQueue[Prefix] = WorkQueue()
         self._exits_may_have_moved = False
+        self._stranded = NO_HOPS
         # News for the caller, who clears it.
         self.routers_moved = False
         self.changed_asbrs: list[int] = []
@@ -61,6 +62,18 @@ class RoutingTable:
     def recalculate_area(self, area: AreaRoutes) -> None:
         self._stale_internal.extend(area.recalculate())
         self._exits_may_have_moved = self.routers_moved = True
+        self._follow_stranded_hops()
+
+    def _follow_stranded_hops(self) -> None:
+        """A destination that several routers offer at one cost can do without the one that we have lost."""
+        stranded = NO_HOPS.union(*(area.stranded for area in self.internal.areas.values()))
+        changed, self._stranded = stranded ^ self._stranded, stranded
+        if not changed:
+            return
+        self.reconsider(prefix for prefix, route in self.internal.routes.items() if route.next_hops & changed)
+        for way_out in self.external.exits.values():
+            if way_out.path and way_out.path.next_hops & changed:
+                self.reconsider(way_out.prefixes.values())
 
     def find_transit_areas(self) -> bool:
         """True if they have changed."""
@@ -70,6 +83,7 @@ class RoutingTable:
         return changed
 
     def recalculate_everything(self) -> None:
+        self._follow_stranded_hops()
         self._stale_internal.extend(self.internal.routes)
         for area in self.internal.areas.values():
             self._stale_internal.extend(area.prefixes())
@@ -125,6 +139,8 @@ class RoutingTable:
             if route is None:
                 condensed = (ranges and prefix in ranges) or (aggregates and prefix in aggregates)
                 route = self._discard if condensed else self.external.calculate(prefix)
+            if self._stranded and route and (working := route.next_hops - self._stranded):
+                route = route._replace(next_hops=working)
             _store(self.routes, prefix, route)
 
 

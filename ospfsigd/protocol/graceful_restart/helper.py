@@ -77,7 +77,7 @@ class Helper:
         self.helping[neighbor].start(max(time_left, 0))
 
     def _objection(self, neighbor: Neighbor, time_left: int) -> str | None:
-        # Beyond the RFC, one DROther helps another: we route only through neighbors that we hear.
+        # Beyond the RFC, one DROther helps another: or we would take it for lost, and go round it.
         if neighbor.state is not (
             NeighborState.FULL if neighbor.should_be_adjacent else NeighborState.TWO_WAY
         ):

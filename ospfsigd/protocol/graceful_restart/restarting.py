@@ -1,6 +1,6 @@
 """Graceful restart: the restarting router (RFC 3623 §2)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from logging import INFO, WARNING
 
 from ospfsigd.common.addresses import dotted
@@ -11,10 +11,10 @@ from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.protocol.memory import InterfaceRecord, Memory, RestartRecord
 from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
-from ospfsigd.protocol.states import NeighborState
+from ospfsigd.protocol.states import InterfaceEvent, InterfaceState, NeighborState
 from ospfsigd.protocol.structures import Structures
 from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.wire.bodies import GRACE_LS_ID, LINK_POINT_TO_POINT, LINK_TRANSIT, GraceBody
+from ospfsigd.wire.bodies import GRACE_LS_ID, GraceBody
 from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, OPAQUE_LINK, OPTION_O
 
 SOFTWARE_RESTART = 1
@@ -41,7 +41,7 @@ class Restart:
         self._floor = floor
         self._is_calculating = is_calculating
         self._ended = ended
-        self._ends_at = 0.0
+        self._resumed_at = self._ends_at = 0.0
         self._timer = context.clock.timer(self._check)
 
     @property
@@ -73,6 +73,7 @@ class Restart:
             return
         time_left = min(record.ends_at - context.wall_time, record.period)
         context.phase.restart, self._ends_at = record, context.clock.now + time_left
+        self._resumed_at = context.clock.now
         if time_left <= 0:
             self.finish("the grace period was over before the start")
             return
@@ -83,52 +84,68 @@ class Restart:
 
     def _check(self) -> None:
         """§2.2."""
+        for interface in self._structures.interfaces():
+            if interface.state is InterfaceState.WAITING:  # the database may show that a router has left
+                interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
         if self._context.clock.now >= self._ends_at:
             self.finish("the grace period is over")
-        elif contradiction := self._contradiction():
-            self.finish(contradiction)
+        elif failure := self._contradiction() or self._silent_neighbor():
+            self.finish(failure)
         elif self._has_all_adjacencies() and not self._is_calculating():
             self.finish(None)
         else:
             self._timer.start(CHECK_INTERVAL)
 
-    def _has_all_adjacencies(self) -> bool:
+    def _awaited(self) -> Iterator[tuple[str, int, NeighborState]]:
+        """Each adjacency that is to come back: its interface, its router, and how far it has come."""
         restart = self._context.phase.restart
         assert restart is not None
         interfaces = {interface.name: interface for interface in self._structures.interfaces()}
         for name, record in restart.interfaces.items():
             interface = interfaces.get(name)
-            if interface is None or not interface.has_heard_everyone():
-                return False
-            full = {
-                each.router_id for each in interface.neighbors.values() if each.state is NeighborState.FULL
-            }
-            if not record.adjacent <= full:
-                return False
-        return True
+            states = (
+                {each.router_id: each.state for each in interface.neighbors.values()} if interface else {}
+            )
+            for router in sorted(interface.awaited_adjacencies() if interface else record.adjacent):
+                yield name, router, states.get(router, NeighborState.DOWN)
+
+    def _has_all_adjacencies(self) -> bool:
+        """§2.2 (1)."""
+        electing = any(
+            interface.before_restart and interface.state is InterfaceState.WAITING
+            for interface in self._structures.interfaces()
+        )
+        return not electing and all(state is NeighborState.FULL for *_, state in self._awaited())
+
+    def _silent_neighbor(self) -> str | None:
+        """One that died while we were away withdrew no LSA, and would keep our routes frozen to the end."""
+        interfaces = self._structures.interfaces()
+        patience = max((each.settings.router_dead_interval for each in interfaces), default=0)
+        # A virtual link comes up only after the adjacencies of its transit area.
+        since = max([self._resumed_at, *(each.state_since for each in interfaces if each.virtual)])
+        if interfaces and self._context.clock.now - since > patience:
+            for name, router, state in self._awaited():
+                if state < NeighborState.TWO_WAY:
+                    return f"{dotted(router)} on {name} has not come back within a dead interval"
+        return None
 
     def _contradiction(self) -> str | None:
         """§2.2 (2): a neighbor's LSA no longer shows us, so it is not helping."""
-        own_id = self._context.id
+        root = self._context.id | ROUTER_VERTEX
         for area in self._structures.areas.values():
             graph = area.routes.graph
-            before = graph.routers.get(own_id)
-            if before is None:
-                if (
-                    any(each.state is NeighborState.FULL for each in area.scope.neighbors())
-                    and not self._is_calculating()
-                ):
-                    return f"area {dotted(area.id)} no longer has our router-LSA"
-                continue
-            for link in before.links:
-                if link.type == LINK_POINT_TO_POINT and link.id in graph.routers:
-                    far = link.id | ROUTER_VERTEX
-                elif link.type == LINK_TRANSIT and link.id in graph.networks:
-                    far = link.id
-                else:
-                    continue
-                if own_id | ROUTER_VERTEX not in graph.edges.get(far, ()):
-                    return f"{dotted(link.id)} no longer advertises its link to us"
+            complete = not self._is_calculating() and any(
+                each.state is NeighborState.FULL for each in area.scope.neighbors()
+            )
+            if complete and self._context.id not in graph.routers:
+                return f"area {dotted(area.id)} no longer has our router-LSA"
+            own_lans = [lan for lan, lsa in graph.networks.items() if lsa.router == self._context.id]
+            for near in root, *(lan for lan in own_lans if lan in graph.edges.get(root, ())):
+                for far in graph.edges.get(near, ()):
+                    number = far & ~ROUTER_VERTEX
+                    known = number in (graph.routers if far & ROUTER_VERTEX else graph.networks)
+                    if (known or complete) and near not in graph.edges.get(far, ()):
+                        return f"{dotted(number)} no longer advertises its link to us"
         return None
 
     def finish(self, failure: str | None) -> None:

@@ -7,6 +7,7 @@ from logging import WARNING
 from typing import TYPE_CHECKING, NamedTuple
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.common.timers import Timer
 from ospfsigd.config.settings import AreaType, InterfaceSettings, NetworkType
 from ospfsigd.protocol.errors import Dropped
 from ospfsigd.protocol.flooding.acknowledgements import DelayedAcknowledgements
@@ -18,6 +19,7 @@ from ospfsigd.protocol.interfaces.port import Port
 from ospfsigd.protocol.memory import InterfaceRecord
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import InterfaceEvent, InterfaceState, NeighborState
+from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.routing.route import NO_HOPS, NextHop, NextHops
 from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.packets import (
@@ -74,6 +76,7 @@ class Interface(Port):
         self.dr = 0  # interface addresses, as in Hellos
         self.bdr = 0
         self.neighbors: dict[int, Neighbor] = {}  # by router ID if point-to-point, else by address
+        self.lost: dict[int, Timer] = {}  # on a LAN, the addresses of neighbors that have just gone down
         self.problems: dict[tuple[int, str], Problem] = {}  # by source address and reason
         self.scope, link_scope.area = link_scope, area
         self.scope.interfaces.append(self)
@@ -135,11 +138,27 @@ class Interface(Port):
         restart = self.context.phase.restart
         return restart.interfaces.get(self.name) if restart else None
 
-    def has_heard_everyone(self) -> bool:
-        """Then an election has the same result as before the restart."""
+    def awaited_adjacencies(self) -> frozenset[int]:
+        """Those from before the restart, less the routers that the DR has dropped since."""
         record = self.before_restart
+        if record is None:
+            return frozenset()
+        members = self.area.routes.graph.edges.get(record.dr) if self.elects else None
+        return frozenset(each for each in record.adjacent if not members or each | ROUTER_VERTEX in members)
+
+    def keeps_former_election(self) -> bool:
+        """We are back from a restart, and no neighbor names another DR or Backup than there was."""
+        record = self.before_restart
+        return record is not None and all(
+            (each.dr, each.bdr) == (record.dr, record.bdr)
+            for each in self.neighbors.values()
+            if each.is_bidirectional
+        )
+
+    def has_heard_everyone(self) -> bool:
+        """Then an election has the same result as before the restart. Other DROthers do not sway it."""
         heard = {neighbor.router_id for neighbor in self.neighbors.values() if neighbor.is_bidirectional}
-        return record is not None and record.adjacent | record.two_way <= heard
+        return self.before_restart is not None and bool(heard) and self.awaited_adjacencies() <= heard
 
     def unicast_targets(self) -> list[int]:
         configured = [neighbor.address for neighbor in self.settings.neighbors]

@@ -37,7 +37,7 @@ class InterfaceMachine:
                 self._come_up(interface)
             case State.WAITING, Event.WAIT_TIMER:
                 self._hold_election(interface)
-            case State.WAITING, Event.BACKUP_SEEN if not interface.before_restart:
+            case State.WAITING, Event.BACKUP_SEEN if not interface.keeps_former_election():
                 self._hold_election(interface)
             case State.WAITING, Event.NEIGHBOR_CHANGE if interface.has_heard_everyone():
                 self._hold_election(interface)  # RFC 3623 §2 (3)
@@ -120,6 +120,6 @@ class InterfaceMachine:
         self._enter(interface, state)
         interface.hellos.send_promptly()
         for neighbor in list(interface.neighbors.values()):
-            if interface.is_designated and neighbor.priority == 0:  # (6)
+            if interface.is_designated and neighbor.priority == 0:  # (6); only on NBMA is one ever Down
                 neighbor.handle(NeighborEvent.START)
             neighbor.handle(NeighborEvent.ADJACENCY_OK)  # (7)

@@ -42,11 +42,25 @@ class NeighborMachine:
         return neighbor
 
     def handle(self, neighbor: Neighbor, event: Event, why: str) -> None:
-        if event in (Event.START, Event.HELLO_RECEIVED):
-            neighbor.inactivity_timer.start(neighbor.interface.settings.router_dead_interval)
         state = _next_state(neighbor, event)
+        if event is Event.HELLO_RECEIVED or state is State.ATTEMPT:
+            neighbor.inactivity_timer.start(neighbor.interface.settings.router_dead_interval)
+        if event in (Event.INACTIVITY_TIMER, Event.LINK_DOWN) and neighbor.is_bidirectional:
+            self._note_loss(neighbor.interface, neighbor.address)
         if state is not None:
             self._enter(neighbor, state, why or event.value)
+
+    def _note_loss(self, interface: Interface, address: int) -> None:
+        """Within a dead interval the DR has seen the same, or else the fault is not that router's."""
+        context = interface.context
+        if interface.elects and len(interface.lost) < context.settings.limits.neighbors_per_interface:
+            timer = context.clock.timer(lambda: self._forget_loss(interface, address))
+            interface.lost.setdefault(address, timer).start(interface.settings.router_dead_interval)
+
+    def _forget_loss(self, interface: Interface, address: int) -> None:
+        if timer := interface.lost.pop(address, None):
+            timer.stop()
+            self._changed()
 
     def _enter(self, neighbor: Neighbor, state: State, why: str) -> None:
         old, was_bidirectional = neighbor.state, neighbor.is_bidirectional
@@ -72,6 +86,8 @@ class NeighborMachine:
                 list_database(neighbor)
             case State.FULL:
                 neighbor.interface.clear_problems(neighbor.address, _EXCHANGE_PROBLEMS)
+        if state >= State.TWO_WAY:
+            self._forget_loss(neighbor.interface, neighbor.address)
         if neighbor.is_bidirectional != was_bidirectional:
             neighbor.interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)  # §9.2
 

@@ -74,7 +74,8 @@ class OwnLinks:
         body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
         self._originators.of(area.scope).want(ROUTER, self._context.id, area.lsa_options, body)
         self._describe_networks(area)
-        area.routes.set_own_links(frozenset(_first_hops(links)), _own_prefixes(links))
+        flooded = area.routes.graph.routers.get(self._context.id)
+        area.routes.set_own_links(frozenset(_first_hops(links, flooded)), _own_prefixes(links))
 
     def _flags(self, area: Area) -> int:
         is_border = self._internal.is_border_router
@@ -171,15 +172,16 @@ def _allowed(area: Area, links: list[OwnLink]) -> list[OwnLink]:
     return allowed[:MOST_LINKS]
 
 
-def _first_hops(links: list[OwnLink]) -> Iterator[FirstHop]:
+def _first_hops(links: list[OwnLink], flooded: RouterBody | None) -> Iterator[FirstHop]:
+    """A new cost counts once it is flooded. Before that, our new next hop might still route through us."""
+    costs = {(link.type, link.id, link.data): link.metric for link in flooded.links} if flooded else {}
     for link, interface, neighbor_address in links:
+        cost = costs.get((link.type, link.id, link.data), link.metric)
         if link.type == bodies.LINK_TRANSIT:
-            heard = frozenset(each.address for each in interface.neighbors.values() if each.is_bidirectional)
-            # On NBMA, routers that cannot be DR do not hear each other, yet can reach each other.
-            known = interface.type is NetworkType.BROADCAST and interface.multicasts
-            yield FirstHop(link.id, link.metric, interface.next_hops(), heard if known else None)
+            lost = frozenset(hop for address in interface.lost for hop in interface.next_hops(address))
+            yield FirstHop(link.id, cost, interface.next_hops(), lost)
         elif link.type != bodies.LINK_STUB:
-            yield FirstHop(link.id | ROUTER_VERTEX, link.metric, interface.next_hops(neighbor_address))
+            yield FirstHop(link.id | ROUTER_VERTEX, cost, interface.next_hops(neighbor_address))
 
 
 def _own_prefixes(links: list[OwnLink]) -> dict[Prefix, OwnPrefix]:
