@@ -50,6 +50,23 @@ class Prefix(NamedTuple):
 
 DEFAULT_ROUTE = Prefix(0, 0)
 LOOPBACK_NETWORK = Prefix(0x7F000000, 8)
+LINK_LOCAL_NETWORK = Prefix(0xA9FE0000, 16)
+# RFC 1812 §5.3.7, RFC 3927 §7. Linux, FRR and BIRD all route 240.0.0.0/4, so that is not among them.
+_UNROUTABLE = (
+    Prefix(0, 8),
+    LOOPBACK_NETWORK,
+    LINK_LOCAL_NETWORK,
+    Prefix(0xE0000000, 4),
+    Prefix(ALL_ONES, 32),
+)
+_SUSPECT_FIRST_BYTES = frozenset(
+    first for each in _UNROUTABLE for first in range(each.network >> 24, (each.last >> 24) + 1)
+)
+
+
+def is_routable(prefix: Prefix) -> bool:
+    """False inside "this network", loopback, link-local and multicast, and for the broadcast address."""
+    return prefix[0] >> 24 not in _SUSPECT_FIRST_BYTES or not any(each.covers(prefix) for each in _UNROUTABLE)
 
 
 def masked(address: int, mask: int) -> Prefix | None:

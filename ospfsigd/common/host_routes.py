@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 MAIN_TABLE = 254
+OUR_TABLE = 0  # from a host that names no table: whichever gets OSPF's routes
 
 # The numbers of /etc/iproute2/rt_protos and rt_scopes.
 PROTOCOL_REDIRECT = 1

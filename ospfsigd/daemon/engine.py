@@ -10,6 +10,7 @@ import trio
 from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.findings import Finding
+from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.common.timers import Clock
 from ospfsigd.daemon.events import EventStream
 from ospfsigd.daemon.interpreter import GarbageCollector
@@ -45,7 +46,9 @@ class Engine:
         self._ospf_sockets = OspfSockets(self._poller, self._clock, journal, self._receive)
         self._bfd_sockets = BfdSockets(self._poller, self._clock, journal, self._receive_bfd)
         self._links = LinkMonitor(journal, self._update_links)
-        self._routes = RouteMonitor(self.kernel, journal, router.settings.imports_routes, self._import_routes)
+        self._routes = RouteMonitor(
+            self.kernel, journal, router.settings.imports_routes, paint=self._update_routes
+        )
         self._bfd_peers = router.bfd_peers
         self._revision = router.memory.revision
         self._withdrawing = False
@@ -192,13 +195,14 @@ class Engine:
         self._survive("links", lambda: self.router.update_links(news.links, now))
         self._ospf_sockets.reopen(news.deleted)
         self.kernel.set_local_addresses({each.local for link in news.links for each in link.addresses})
+        self._routes.subnets = {each.subnet for link in news.links for each in link.addresses}
         if news.routes_in_doubt:
             self._routes.request_audit()
 
-    def _import_routes(self, changes: dict[Prefix, int | None]) -> None:
+    def _update_routes(self, changes: dict[Prefix, HostRoutes], complete: bool) -> None:
         now = self.wake()
-        if changes:
-            self._survive("kernel_routes", lambda: self.router.update_kernel_routes(changes, now))
+        if changes or complete:
+            self._survive("kernel_routes", lambda: self.router.update_host_routes(changes, now, complete))
 
     def _survive(self, activity: str, action: Callable[[], object]) -> None:
         try:

@@ -1,11 +1,13 @@
 """The routes in the kernel that are not ours: which to follow, and what a notification does to them."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 from pyroute2.netlink import NLM_F_APPEND, NLM_F_REPLACE
 from pyroute2.netlink.rtnl import RTM_DELROUTE
 
-from ospfsigd.common.host_routes import HostRoute, HostRoutes, offered
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.host_routes import PROTOCOL_KERNEL, HostRoute, HostRoutes, offered
 from ospfsigd.linux.netlink import Message
 from ospfsigd.linux.route_messages import Place
 
@@ -16,14 +18,18 @@ class Interest(NamedTuple):
     place: Place  # of our own routes
     whole_tables: frozenset[int]  # those that it redistributes from
 
+    def must_keep(self, prefix: Prefix, route: HostRoute, subnets: Container[Prefix]) -> bool:
+        """`subnets` are those of the host's addresses."""
+        if route.table in self.whole_tables or route.protocol == PROTOCOL_KERNEL or prefix in subnets:
+            return True
+        for hop in route.hops:  # with no generator, since this runs for every route of a dump
+            if hop.link_down:
+                return True
+        return self.is_rival(route)
+
     def concerns(self, route: HostRoute) -> bool:
         """Beyond those tables: what is on a link, and what leads to a link that has no carrier."""
-        if route.table in self.whole_tables:
-            return True
-        for hop in route.hops:  # noqa: SIM110 (this runs for every route of a dump)
-            if hop.link_down or not (hop.gateway or hop.via):
-                return True
-        return False
+        return route.table in self.whole_tables or any(hop.link_down or hop.is_direct for hop in route.hops)
 
     def view(self, routes: HostRoutes) -> HostRoutes:
         if len(routes) == 1:  # keep the shared tuple

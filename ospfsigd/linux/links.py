@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import trio
 from pyroute2.netlink import NLM_F_REPLACE, rtnl
-from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_SECONDARY, ifaddrmsg
+from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_NOPREFIXROUTE, IFA_F_SECONDARY, ifaddrmsg
 from pyroute2.netlink.rtnl.ifinfmsg import (
     IFF_LOOPBACK,
     IFF_LOWER_UP,
@@ -26,7 +26,7 @@ from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.netlink import HEADER, Message, NetlinkSocket, Overrun, attributes, decode
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.linux.route_reading import RTM_DELNEXTHOP, RTM_NEWNEXTHOP
-from ospfsigd.protocol.host import Link, LinkAddress
+from ospfsigd.protocol.host import AddressDetails, Link, LinkAddress
 
 REDUMP_PAUSE = 0.05
 
@@ -50,7 +50,11 @@ class _Device:
     name: str = ""
     flags: int = 0
     mtu: int = 0
-    ranks: dict[LinkAddress, tuple[bool, int]] = field(default_factory=dict)  # secondary, and scope
+    addresses: dict[LinkAddress, AddressDetails] = field(default_factory=dict)
+
+    def _rank(self, address: LinkAddress) -> tuple[bool, int]:
+        details = self.addresses[address]
+        return details.secondary, details.scope
 
     def link(self, index: int) -> Link:
         return Link(
@@ -58,10 +62,11 @@ class _Device:
             self.name,
             up=self.flags & _OPERATIONAL == _OPERATIONAL,
             mtu=self.mtu,
-            addresses=tuple(sorted(self.ranks, key=self.ranks.__getitem__)),
+            addresses=tuple(sorted(self.addresses, key=self._rank)),
             loopback=bool(self.flags & IFF_LOOPBACK),
             point_to_point=bool(self.flags & IFF_POINTOPOINT),
             multicast=bool(self.flags & IFF_MULTICAST),
+            details=dict(self.addresses),
         )
 
 
@@ -125,11 +130,17 @@ class LinkTable:
         local = parse_address(message.get_attr("IFA_LOCAL"))
         peer = parse_address(message.get_attr("IFA_ADDRESS", "0.0.0.0"))
         address = LinkAddress(local, message["prefixlen"], None if peer in (local, 0) else peer)
-        self._routes_in_doubt |= exists != (address in device.ranks)
+        self._routes_in_doubt |= exists != (address in device.addresses)
         if exists:
-            device.ranks[address] = (bool(message["flags"] & IFA_F_SECONDARY), message["scope"])
+            flags = message.get_attr("IFA_FLAGS", message["flags"])
+            device.addresses[address] = AddressDetails(
+                message["scope"],
+                secondary=bool(flags & IFA_F_SECONDARY),
+                no_prefix_route=bool(flags & IFA_F_NOPREFIXROUTE),
+                metric=message.get_attr("IFA_RT_PRIORITY", 0),
+            )
         else:
-            device.ranks.pop(address, None)
+            device.addresses.pop(address, None)
         self._publish(message["index"])
 
     def _publish(self, index: int) -> None:

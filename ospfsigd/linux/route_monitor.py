@@ -14,7 +14,7 @@ from pyroute2.netlink.rtnl import RTM_DELROUTE, RTM_GETROUTE, RTM_NEWROUTE, RTMG
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.host_routes import MAIN_TABLE, HostRoutes, RouteType
+from ospfsigd.common.host_routes import MAIN_TABLE, PROTOCOL_KERNEL, HostRoutes, RouteType
 from ospfsigd.common.journal import Journal
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.foreign_routes import Interest, gateway_of, updated
@@ -51,7 +51,9 @@ def _tables_for(interest: Interest) -> frozenset[int]:
     return interest.whole_tables | {interest.place.table, MAIN_TABLE}
 
 
-def _file(survey: _Survey, interest: Interest, prefix: Prefix, route: KernelRoute) -> None:
+def _file(
+    survey: _Survey, interest: Interest, subnets: Container[Prefix], prefix: Prefix, route: KernelRoute
+) -> None:
     """A dump can repeat a route when the table changes between two of its parts."""
     ours, place = interest.place, route.shape.place
     if place == ours:
@@ -64,7 +66,7 @@ def _file(survey: _Survey, interest: Interest, prefix: Prefix, route: KernelRout
     elif known := survey.foreign.get(prefix):
         if route.whole not in known:
             survey.foreign[prefix] = known + route.alone
-    elif interest.concerns(route.alone[0]) or interest.is_rival(route.alone[0]):
+    elif interest.must_keep(prefix, route.alone[0], subnets):
         survey.foreign[prefix] = route.alone
 
 
@@ -91,6 +93,7 @@ class RouteMonitor:
         self._tell, self._paint = tell, paint
         self._interest = self._wanted_interest()  # that `_foreign` was gathered for
         self._tables = _tables_for(self._interest)
+        self.subnets: Container[Prefix] = ()  # of the host's addresses; a change calls for an audit
         self._objects = NextHopObjects()
         self._notifications = NetlinkSocket(RTMGRP_IPV4_ROUTE)
         self._notifications.ignore_changes_by(writer.socket)
@@ -214,6 +217,8 @@ class RouteMonitor:
         overwrote = replacing and _same_rank(place, ours) and prefix in self._writer.installed
         if overwrote or (place.protocol == ours.protocol and place.table == ours.table):
             self._note_meddling(prefix, message.type)
+        if place.protocol == PROTOCOL_KERNEL and message.type == RTM_DELROUTE:
+            self._audit_wanted = True  # only that shows whether its address went too
         if place.protocol != ours.protocol:
             self._update_foreign(prefix, route.alone, message)
 
@@ -232,13 +237,13 @@ class RouteMonitor:
 
     def _update_foreign(self, prefix: Prefix, alone: HostRoutes, message: Message) -> None:
         interest, known = self._interest, self._foreign.get(prefix, ())
-        if not (known or interest.concerns(alone[0]) or interest.is_rival(alone[0])):
+        if not (known or interest.must_keep(prefix, alone[0], self.subnets)):
             return
         routes = updated(known, alone, message)
         if routes is None:
             self._audit_wanted = True
             return
-        if interest.view(routes) or any(map(interest.is_rival, routes)):
+        if any(interest.must_keep(prefix, route, self.subnets) for route in routes):
             self._foreign[prefix] = routes
         else:
             self._foreign.pop(prefix, None)
@@ -276,7 +281,7 @@ class RouteMonitor:
                     rtmsg(), RTM_GETROUTE, family=socket.AF_INET, attrs=[("RTA_TABLE", table)]
                 ):
                     if entry := self._read(message, only):
-                        _file(survey, interest, *entry)
+                        _file(survey, interest, self.subnets, *entry)
                     if pace.spent():
                         await pace.next()
         return survey

@@ -2,23 +2,26 @@
 
 from collections.abc import Iterable
 
-from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.addresses import Prefix, is_routable
+from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.config.settings import permitted
 from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.host import HostLinks
-from ospfsigd.protocol.origination.redistribution import Redistribution
-from ospfsigd.routing.route import NextHops, Route
+from ospfsigd.protocol.host_picture import HostPicture
+from ospfsigd.protocol.origination.backups import Backups
+from ospfsigd.routing.route import NextHops, PathType, Route
 from ospfsigd.routing.table import RoutingTable
 
 
 class Export:
     def __init__(
-        self, context: Context, table: RoutingTable, host: HostLinks, redistribution: Redistribution
+        self, context: Context, table: RoutingTable, host: HostLinks, picture: HostPicture, backups: Backups
     ) -> None:
         self._context = context
         self._table = table
         self._host = host
-        self._redistribution = redistribution
+        self._picture = picture
+        self._backups = backups
         self.routes: dict[Prefix, NextHops] = {}
         self.changes: dict[Prefix, NextHops | None] = {}
 
@@ -33,17 +36,36 @@ class Export:
                 exported[prefix] = self.changes[prefix] = route.next_hops
 
     def why_not(self, prefix: Prefix, route: Route) -> str | None:
-        if route.area is not None and not all(hop.address for hop in route.next_hops):
+        picture = self._picture
+        if not is_routable(prefix):
+            return "such addresses cannot be routed"
+        on_our_link = route.area is not None and not all(hop.address for hop in route.next_hops)
+        if on_our_link and prefix not in picture.left_to_us:
             return "it is directly connected"
         if prefix.length == 32 and prefix.network in self._host.addresses:
             return "it is one of our own addresses"
+        if prefix in picture.connected and not self._can_stand_by(route, picture.connected[prefix]):
+            return "it is directly connected"
         if not route.next_hops:  # a discard route
             return None
-        redistribution = self._redistribution
-        if route.area is None and redistribution.kernel and redistribution.has_own_route(prefix):
+        if prefix in picture.routes and self._backups.keeps_own_route(prefix, route):
             return "we redistribute the kernel's own route to it"
         rules = self._context.settings.kernel.filter
         return "kernel.filter denies it" if rules and not permitted(rules, prefix) else None
+
+    def _can_stand_by(self, route: Route, connected: HostRoutes) -> bool:
+        """Another way to a network of the area may wait in the kernel, if it ranks behind the direct one."""
+        kernel = self._context.settings.kernel
+        return route.type is PathType.INTRA_AREA and any(
+            each.table == kernel.table and each.metric < kernel.metric for each in connected
+        )
+
+    def overrides_advertised_backup(self, prefix: Prefix) -> bool:
+        """We send the traffic to another router, and our type 1 LSA must not call it back."""
+        route = self._table.routes.get(prefix)
+        if route is None or route.type is not PathType.EXTERNAL_1 or self.why_not(prefix, route):
+            return False
+        return self._backups.would_draw_traffic_back(prefix)
 
     def take_changes(self) -> dict[Prefix, NextHops | None]:
         changes, self.changes = self.changes, {}

@@ -1,7 +1,7 @@
 """What the router and the host that drives it say to each other."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix
@@ -18,6 +18,18 @@ class LinkAddress(NamedTuple):
         return Prefix.around(self.local if self.peer is None else self.peer, self.length)
 
 
+class AddressDetails(NamedTuple):
+    """What can change about an address while it stays the same one."""
+
+    scope: int = 0  # the kernel's number: 0 is global
+    secondary: bool = False
+    no_prefix_route: bool = False  # the kernel makes no route to its subnet
+    metric: int = 0  # of that route
+
+
+_PLAIN = AddressDetails()
+
+
 @dataclass(frozen=True)
 class Link:
     """A network interface as the kernel has it."""
@@ -30,6 +42,22 @@ class Link:
     loopback: bool = False
     point_to_point: bool = False
     multicast: bool = True
+    details: Mapping[LinkAddress, AddressDetails] = field(default_factory=dict, hash=False)
+    unrouted: frozenset[LinkAddress] = frozenset()  # with no route to their subnet; the router finds these
+
+    def details_of(self, address: LinkAddress) -> AddressDetails:
+        return self.details.get(address, _PLAIN)
+
+    def network_of(self, address: LinkAddress) -> Prefix:
+        """What the host can deliver to, thanks to this address."""
+        return Prefix(address.local, 32) if address in self.unrouted else address.subnet
+
+    def is_on_link(self, gateway: int) -> bool:
+        """Whether the kernel takes it for a gateway here without being told to."""
+        return any(
+            own.subnet.holds(gateway) and not (own in self.unrouted and self.details_of(own).no_prefix_route)
+            for own in self.addresses
+        )
 
 
 class HostLinks:

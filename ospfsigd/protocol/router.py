@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from ospfsigd.bfd.peer import BfdPeer
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.config.settings import Settings
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security
@@ -25,6 +26,7 @@ from ospfsigd.protocol.graceful_restart.helper import Helper
 from ospfsigd.protocol.graceful_restart.restarting import Restart
 from ospfsigd.protocol.host import Datagram, HostLinks, Link, SocketNeed
 from ospfsigd.protocol.host_needs import HostNeeds
+from ospfsigd.protocol.host_picture import HostPicture, through_gateway
 from ospfsigd.protocol.interfaces.attachments import Attachments
 from ospfsigd.protocol.interfaces.authentication import AuthSequences
 from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
@@ -39,6 +41,7 @@ from ospfsigd.protocol.memory import Memory
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
 from ospfsigd.protocol.neighbors.turns import Turns
+from ospfsigd.protocol.origination.backups import Backups
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.fight_back import FightBack
 from ospfsigd.protocol.origination.originators import Originators
@@ -71,6 +74,7 @@ class Router:
         self.memory = memory
         self._phase = context.phase
         host = self._host = HostLinks()
+        picture = self.host_picture = HostPicture(host)
 
         # The databases.
         exchanging: set[Neighbor] = set()  # in Exchange or Loading
@@ -84,8 +88,8 @@ class Router:
         floor = SequenceFloor(memory)
         originators = self.originators = Originators(flooding, floor)
         own_links = self._own_links = OwnLinks(context, memory, structures, table.internal, originators)
-        redistribution = Redistribution(context, host, structures.attached)
-        self.export = Export(context, table, host, redistribution)
+        redistribution = Redistribution(context, picture, structures.attached)
+        self.export = Export(context, table, host, picture, Backups(context, table, redistribution))
         self.summaries = SummaryLsas(self.areas, table, originators)
         self.externals = ExternalLsas(
             context, self.areas, self.as_scopes, table, originators, redistribution, self.export
@@ -172,14 +176,29 @@ class Router:
     def update_links(self, links: Iterable[Link], now: float) -> None:
         """All of the host's links."""
         self.clock.now = now
-        self._host.replace(links)
-        self.attachments.reconcile()
-        self.calculation.review_own_links()
+        self.host_picture.set_links(links)
+        self._follow_links()
+
+    def update_host_routes(
+        self, changes: Mapping[Prefix, HostRoutes], now: float, complete: bool = False
+    ) -> None:
+        """All the routes that each prefix now has, but for OSPF's.
+
+        `complete` says that the router has now been told of every route onto the links that it knows.
+        """
+        self.clock.now = now
+        connected_changed = self.host_picture.set_routes(changes, complete)
+        self.externals.kernel_routes_changed(changes)
+        if connected_changed:
+            self._follow_links()
 
     def update_kernel_routes(self, changes: Mapping[Prefix, int | None], now: float) -> None:
-        """Routes that are not OSPF's: each with its gateway, 0 for none, or None if it has gone."""
-        self.clock.now = now
-        self.externals.kernel_routes_changed(changes)
+        """`update_host_routes` in short: each prefix's gateway, 0 for none, or None if it has gone."""
+        self.update_host_routes({prefix: through_gateway(each) for prefix, each in changes.items()}, now)
+
+    def _follow_links(self) -> None:
+        self.attachments.reconcile()
+        self.calculation.review_own_links()
 
     def receive(self, ifindex: int, source: int, destination: int, payload: bytes, now: float) -> None:
         self.clock.now = now

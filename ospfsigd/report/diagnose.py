@@ -10,6 +10,7 @@ from ospfsigd.protocol.interfaces.interface import Interface, VirtualLink
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.states import InterfaceState, NeighborState
+from ospfsigd.report.host_findings import host_findings
 from ospfsigd.report.show import Row
 from ospfsigd.trust.credentials import Credentials, te_key_name
 from ospfsigd.trust.refusals import Reason
@@ -32,7 +33,7 @@ def diagnose(router: Router) -> list[Row]:
         findings += _interface_findings(interface)
     for area in router.areas.values():
         findings += _area_findings(router, area)
-    return [*findings, *_refusals(router), *_withheld_prefixes(router)]
+    return [*findings, *_refusals(router), *_withheld_prefixes(router), *host_findings(router)]
 
 
 def _missing_interfaces(router: Router) -> Iterator[Row]:

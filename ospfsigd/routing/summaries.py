@@ -1,6 +1,6 @@
 """What an area border router tells each area about the others (RFC 2328 §12.4.3)."""
 
-from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.addresses import Prefix, is_routable
 from ospfsigd.config.settings import permitted
 from ospfsigd.routing.area_routes import BACKBONE, AreaRoutes
 from ospfsigd.routing.internal import InternalRoutes
@@ -35,6 +35,8 @@ class Summaries:
 
     def network_cost(self, prefix: Prefix, target: AreaRoutes) -> int | None:
         """The metric of the type 3 summary that the target area should get, if any."""
+        if not is_routable(prefix):
+            return None
         if not target.settings.summaries or not permitted(target.settings.import_filter, prefix):
             return None
         offers = [

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from fnmatch import fnmatchcase
 
-from ospfsigd.common.addresses import LOOPBACK_NETWORK
+from ospfsigd.common.addresses import LINK_LOCAL_NETWORK, LOOPBACK_NETWORK
+from ospfsigd.common.host_routes import SCOPE_LINK
 from ospfsigd.config.settings import InterfaceSettings, NetworkType
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.context import Context
@@ -102,7 +103,9 @@ class Attachments:
             addresses = [
                 address for address in addresses if not _names_a_network(address)
             ] or self._borrowable(settings)
-        best = [address for address in addresses if _names_a_network(address)] or addresses
+        ranks = {address: _rank(link, address) for address in addresses}
+        best_rank = min(ranks.values(), default=None)
+        best = [address for address, rank in ranks.items() if rank == best_rank]
         return current if current in best else next(iter(best), NO_ADDRESS)
 
     def _borrowable(self, settings: InterfaceSettings) -> list[LinkAddress]:
@@ -110,6 +113,12 @@ class Attachments:
         addresses = [address.local for link in loopbacks for address in usable_addresses(link)]
         addresses.sort(key=lambda address: address != self._context.id)
         return [LinkAddress(address, 32) for address in addresses if settings.address in (None, address)]
+
+
+def _rank(link: Link, address: LinkAddress) -> tuple[bool, bool]:
+    """Lower is better. A link-local address is often a stopgap, until a real one comes."""
+    is_local = LINK_LOCAL_NETWORK.holds(address.local) or link.details_of(address).scope >= SCOPE_LINK
+    return not _names_a_network(address), is_local
 
 
 def _names_a_network(address: LinkAddress) -> bool:

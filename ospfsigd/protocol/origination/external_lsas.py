@@ -1,7 +1,6 @@
 """Originating AS-external-LSAs (RFC 2328 §12.4.4) and type 7 LSAs (RFC 3101 §2.3, §2.4)."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.work import WorkQueue
@@ -10,25 +9,17 @@ from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.export import Export
 from ospfsigd.protocol.flooding.limits import ExternalOverflow
-from ospfsigd.protocol.interfaces.attachments import usable_addresses
+from ospfsigd.protocol.origination.forwarding_addresses import Foothold, foothold
 from ospfsigd.protocol.origination.nssa import Translator, gets_type_7_default
 from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.protocol.origination.redistribution import Imported, Redistribution
 from ospfsigd.protocol.scope import Scope
-from ospfsigd.protocol.states import InterfaceState
 from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, NSSA_EXTERNAL, OPTION_E, OPTION_P
 
 BATCH = 200
-
-
-class Foothold(NamedTuple):
-    """What our external LSAs depend on in an area that we are attached to."""
-
-    shared_networks: tuple[Prefix, ...]  # on which others can reach a gateway without us
-    own_address: int  # an NSSA's forwarding address
 
 
 class ExternalLsas:
@@ -83,19 +74,16 @@ class ExternalLsas:
         for lsas in *self.type_5.values(), *self.type_7.values():
             self._stale.extend(lsas.prefixes())
 
-    def kernel_routes_changed(self, changes: Mapping[Prefix, int | None]) -> None:
-        kernel = self.redistribution.kernel
-        for prefix, gateway in changes.items():
-            if gateway is None:
-                kernel.pop(prefix, None)
-            else:
-                kernel[prefix] = gateway
-        self._stale.extend(changes)
+    def kernel_routes_changed(self, prefixes: Iterable[Prefix]) -> None:
+        self._stale.extend(prefixes)
 
     def own_links_changed(self) -> None:
         self._stale.extend(self.redistribution.follow_links())
+        self._review_footholds()
+
+    def _review_footholds(self) -> None:
         areas = [area for area in self._areas.values() if area.routes.attached]
-        footholds = {area: self._foothold(area) for area in areas}
+        footholds = {area: foothold(area) for area in areas}
         if footholds != self._footholds:
             self._footholds = footholds
             self.reconsider_all()
@@ -110,6 +98,16 @@ class ExternalLsas:
     def routers_moved(self) -> None:
         for translator in self.translators.values():
             translator.elect()
+        if self.translators and self._context.settings.imports_routes:
+            self._review_footholds()  # another router may have taken up, or given up, an address of ours
+
+    def nssas_without_forwarding_address(self) -> list[Area]:
+        return [
+            area
+            for area, found in self._footholds.items()
+            if area.type is AreaType.NSSA and self.redistribution.imported and not found.own_address
+            if not self._type_5_areas(area.security.signed)
+        ]
 
     def work(self) -> None:
         prefixes = self._stale.take(BATCH)
@@ -118,6 +116,12 @@ class ExternalLsas:
                 if (affected := part.update(prefix)) and affected != prefix:
                     self._stale.add(affected)
             imported = self.redistribution.imported.get(prefix)
+            if (
+                imported
+                and imported.body.metric_type == 1
+                and self._export.overrides_advertised_backup(prefix)
+            ):
+                imported = None
             condensed = any(translator.is_aggregate(prefix) for translator in self.translators.values())
             self._table.set_aggregate_advertised(
                 prefix, condensed or self.redistribution.is_aggregate(prefix)
@@ -173,7 +177,7 @@ class ExternalLsas:
         if options and not body.forwarding:
             body = body._replace(forwarding=self._footholds[area].own_address)
             if not body.forwarding:
-                return 0, None
+                return 0, body  # it cannot be translated (RFC 3101 §2.3), but still serves the NSSA
         for lsa, way_out in self._table.external.equivalents(prefix, body):
             if way_out.nssa is area.routes and (lsa.options & OPTION_P, lsa.router) > (
                 options,
@@ -185,22 +189,6 @@ class ExternalLsas:
     def _with_gateway(self, imported: Imported, areas: list[Area]) -> ExternalBody:
         """§12.4.4.1: where others can reach the gateway directly, spare them the hop through us."""
         body, gateway = imported
-        if gateway and not body.forwarding:
-            for area in areas:
-                if any(network.holds(gateway) for network in self._footholds[area].shared_networks):
-                    return body._replace(forwarding=gateway)
+        if gateway and any(self._footholds[area].shares(gateway) for area in areas):
+            return body._replace(forwarding=gateway.gateway)
         return body
-
-    def _foothold(self, area: Area) -> Foothold:
-        active = [each for each in area.interfaces if each.state is not InterfaceState.DOWN]
-        shared = tuple(each.address.subnet for each in active if each.elects and each.speaks)
-        if area.type is not AreaType.NSSA:
-            return Foothold(shared, 0)
-        # RFC 3101 §2.3: a loopback's address, or a stub network's, or any that we advertise.
-        ranked = [
-            (each.state is not InterfaceState.LOOPBACK, each.speaks, address.local)
-            for each in active
-            for address in usable_addresses(each.link)
-            if any(prefix.holds(address.local) for prefix in area.routes.own_prefixes) or address.peer
-        ]
-        return Foothold(shared, min(ranked)[2] if ranked else 0)

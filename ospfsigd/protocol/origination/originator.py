@@ -18,16 +18,19 @@ from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.trust.refusals import Refused
 from ospfsigd.wire.lsa import (
+    EXTERNAL,
     INITIAL_SEQUENCE,
     KIND_MASK,
     LS_REFRESH_TIME,
     MAX_AGE,
     MAX_SEQUENCE,
     NETWORK,
+    NSSA_EXTERNAL,
     OPAQUE_LINK,
     PUBLIC_KEY,
     ROUTER,
     ROUTING_KINDS,
+    SUMMARY,
     LsaKey,
     describe_key,
     split_key,
@@ -35,7 +38,13 @@ from ospfsigd.wire.lsa import (
 
 EARLIEST_REFRESH = 0.75 * LS_REFRESH_TIME  # at random from here on, so that refreshes spread out
 _URGENT_KINDS = {PUBLIC_KEY, ROUTER, NETWORK, OPAQUE_LINK}
+_PREFIX_KINDS = {SUMMARY, EXTERNAL, NSSA_EXTERNAL}
 _ARRIVAL_MARGIN = 1.1
+_FLUSH_RECHECK = 0.5
+
+
+def _masks_differ(lsa: Lsa, body: bytes) -> bool:
+    return lsa.kind in _PREFIX_KINDS and lsa.body[:4] != body[:4]
 
 
 class Own:
@@ -86,6 +95,13 @@ class Originator:
         own = self._own[self._scope.key(kind, ls_id, self._context.id)]
         assert own.body is not None
         return own.options, own.body
+
+    def last_named_another(self, kind: int, ls_id: int, body: bytes) -> bool:
+        """Whether this ID has lately stood for another prefix, so that using it again means a wait."""
+        key = self._scope.key(kind, ls_id, self._context.id)
+        own = self._own.get(key)
+        last = self._scope.database.lsas.get(key) or (own.issued if own else None)
+        return last is not None and _masks_differ(last, body)
 
     def review(self, key: LsaKey) -> None:
         (self._urgent if key[0] & KIND_MASK in _URGENT_KINDS else self._queue).add(key)
@@ -166,6 +182,9 @@ class Originator:
 
     def _reissue(self, key: LsaKey, own: Own, stored: Lsa | None) -> None:
         security = self._scope.security
+        assert own.body is not None
+        if stored and _masks_differ(stored, own.body) and not self._has_been_withdrawn(key, own, stored):
+            return
         # RFC 2154 §4.4: with a new key, everything is signed again at once.
         new_key = own.issued is not None and not security.is_sealed_as_now(own.issued)
         if not new_key and not self._has_waited(key, own, self._context.min_ls_interval):
@@ -175,11 +194,19 @@ class Originator:
             assert stored is not None
             self._wrap(key, own, stored)
             return
-        assert own.body is not None
         self._refreshes.discard(key, own.refresh_at)
         own.refresh_at = self._clock.now + self._context.rng.uniform(EARLIEST_REFRESH, LS_REFRESH_TIME - 1)
         self._refreshes.add(key, own.refresh_at)
         self._issue(own, security.seal(key, own.options, sequence, own.body, 0, self._clock.now))
+
+    def _has_been_withdrawn(self, key: LsaKey, own: Own, stored: Lsa) -> bool:
+        """If an LSA's mask changes with no flush between, FRR keeps its route to the former prefix."""
+        if not stored.max_aged:
+            self._flush(key, own, stored)
+        elif not any(key in neighbor.retransmissions.lsas for neighbor in self._scope.neighbors()):
+            return True
+        self._deferred.add(key, self._clock.now + _FLUSH_RECHECK)
+        return False
 
     def _next_sequence(self, key: LsaKey, own: Own, stored: Lsa | None) -> int | None:
         """None if the stored instance has the highest number, and so must be flushed first."""

@@ -3,6 +3,7 @@
 10.0.0.0/8 and 10.0.0.0/16 cannot both have the ID 10.0.0.0. Receivers mask the ID, so any address
 inside the prefix will do. We take the network address, then the broadcast address, and then, beyond
 what Appendix E can resolve, the ones below that. A prefix moves only if a longer one has no other place.
+An ID that has just served another prefix is taken last, because that LSA has to be flushed first.
 """
 
 from itertools import chain, islice
@@ -57,23 +58,28 @@ class PrefixLsas:
                 del self.unplaced[waiting]
 
     def _place(self, prefix: Prefix, content: Content) -> bool:
-        ls_id = (
-            prefix.network
-            if prefix.network and prefix.network not in self._holders
-            else self._find_id(prefix)
-        )
+        at_hand = prefix.network and self._is_ready(prefix.network, content)
+        ls_id = prefix.network if at_hand else self._find_id(prefix, content)
         if ls_id is None:
             return False
         self.ids[prefix], self._holders[ls_id] = ls_id, prefix
         self._originator.want(self._kind, ls_id, *content)
         return True
 
-    def _find_id(self, prefix: Prefix) -> int | None:
+    def _is_ready(self, ls_id: int, content: Content) -> bool:
+        return ls_id not in self._holders and not self._originator.last_named_another(
+            self._kind, ls_id, content[1]
+        )
+
+    def _find_id(self, prefix: Prefix, content: Content) -> int | None:
         candidates = list(
             islice(chain([prefix.network], range(prefix.last, prefix.network, -1)), _CANDIDATES)
         )
         if prefix.network == 0 and 0 < prefix.length < 32:
             candidates.remove(0)  # §12.4.4: that ID is the default route's
+        for ls_id in candidates if prefix.length else ():
+            if self._is_ready(ls_id, content):
+                return ls_id
         for ls_id in candidates:
             if ls_id not in self._holders:
                 return ls_id

@@ -1,0 +1,88 @@
+"""The addresses in an area that our external LSAs may name as their forwarding address."""
+
+from collections.abc import Iterator
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+from ospfsigd.common.addresses import Prefix, is_routable
+from ospfsigd.common.host_routes import HostHop
+from ospfsigd.config.settings import AreaType
+from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.host import LinkAddress
+from ospfsigd.protocol.interfaces.attachments import usable_addresses
+from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.states import InterfaceState
+from ospfsigd.routing.graph import ROUTER_VERTEX
+
+
+class Foothold(NamedTuple):
+    """What our external LSAs depend on in an area that we are attached to."""
+
+    shared_networks: tuple[tuple[int, Prefix], ...]  # by ifindex: where others reach a gateway without us
+    own_address: int  # an NSSA's forwarding address
+
+    def shares(self, hop: HostHop) -> bool:
+        """RFC 2328 §12.4.4.1."""
+        return any(
+            network.holds(hop.gateway) and hop.ifindex in (0, ifindex)
+            for ifindex, network in self.shared_networks
+        )
+
+
+class _Rank(IntEnum):
+    """Best first. RFC 3101 §2.3 starts with any loopback's address, but that is where anycast addresses
+    live, and a router in another area that has the same one cannot be seen from here.
+    """
+
+    ROUTER_ID = auto()
+    ON_OUR_OWN_STUB_NETWORK = auto()
+    SPOKEN_FROM = auto()
+    HOST_ADDRESS = auto()
+    ON_A_SHARED_NETWORK = auto()
+
+
+def foothold(area: Area) -> Foothold:
+    active = [each for each in area.interfaces if each.state is not InterfaceState.DOWN]
+    shared = tuple(
+        (each.link.index, subnet)
+        for each in active
+        if each.elects and each.speaks
+        if is_routable(subnet := each.address.subnet) and subnet in area.routes.own_prefixes
+    )
+    if area.type is not AreaType.NSSA:
+        return Foothold(shared, 0)
+    spoken_from = {area.context.id, *(each.address.local for each in active if each.speaks)}
+    ranked = [found for each in active for found in _candidates(area, each, spoken_from)]
+    return Foothold(shared, min(ranked)[1] if ranked else 0)
+
+
+def _candidates(area: Area, interface: Interface, spoken_from: set[int]) -> Iterator[tuple[_Rank, int]]:
+    """Addresses that the area has a route to, and that lead to this router alone."""
+    for address in usable_addresses(interface.link):
+        local = address.local
+        around = [Prefix.around(local, length) for length in range(32, -1, -1)]
+        ours = next((prefix for prefix in around if prefix in area.routes.own_prefixes), None)
+        advertised = ours or (around[0] if address.peer else None)  # by the far end
+        if advertised is None or not is_routable(around[0]):
+            continue
+        # Another router's host route, or longer prefix, would take the traffic there. But a neighbor
+        # may advertise the address that it hears us from (RFC 2328 §12.4.1.1).
+        rivals = [each for each in around if each.length > advertised.length or each.length == 32]
+        if local in spoken_from or not any(_is_anothers(area, prefix) for prefix in rivals):
+            yield _rank(area, interface, address, advertised), local
+
+
+def _rank(area: Area, interface: Interface, address: LinkAddress, advertised: Prefix) -> _Rank:
+    if address.local == area.context.id:
+        return _Rank.ROUTER_ID
+    if interface.speaks and address == interface.address and not interface.is_unnumbered:
+        return _Rank.SPOKEN_FROM
+    if advertised.length == 32:
+        return _Rank.HOST_ADDRESS
+    on_own_stub = not interface.speaks and not _is_anothers(area, advertised)
+    return _Rank.ON_OUR_OWN_STUB_NETWORK if on_own_stub else _Rank.ON_A_SHARED_NETWORK
+
+
+def _is_anothers(area: Area, prefix: Prefix) -> bool:
+    ourselves = area.context.id | ROUTER_VERTEX
+    return any(vertex != ourselves for vertex in area.routes.graph.owners.get(prefix, ()))

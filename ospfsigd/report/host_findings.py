@@ -1,0 +1,53 @@
+"""What the router's picture of the host shows to be wrong."""
+
+from collections.abc import Iterator
+
+from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.findings import Finding, finding
+from ospfsigd.common.host_routes import in_use
+from ospfsigd.protocol.router import Router
+
+_MOST_DEAD_ROUTES = 20
+
+
+def host_findings(router: Router) -> Iterator[Finding]:
+    yield from _dead_routes_that_win(router)
+    for area in router.externals.nssas_without_forwarding_address():
+        message = (
+            "our external routes stay inside this NSSA: no address that we advertise there leads to this "
+            "router alone, so they have no forwarding address. Put the router ID on a loopback in the area"
+        )
+        yield finding("no_forwarding_address", f"area {dotted(area.id)}", message)
+
+
+def _dead_routes_that_win(router: Router) -> Iterator[Finding]:
+    """By default Linux goes on using a route whose link has lost its carrier."""
+    links, kernel, found = router.attachments.links, router.settings.kernel, 0
+    if all(link.up for link in links.values()):
+        return
+    for prefix, routes in router.host_picture.routes.items():
+        route = in_use(routes, kernel.table)
+        dead_hops = [hop for hop in route.hops if hop.link_down and not hop.dead] if route else []
+        if route is None or not dead_hops or dead_hops[0].ifindex not in links:
+            continue
+        link = links[dead_hops[0].ifindex]
+        detour = _detour(router, prefix, exact=link.index not in router.attachments.interfaces)
+        if detour is None or (detour == prefix and route.metric > kernel.metric):
+            continue
+        setting = f"net.ipv4.conf.{link.name.replace('.', '/')}.ignore_routes_with_linkdown"
+        message = (
+            f"{link.name} has no carrier, but the kernel still prefers its route there to OSPF's route to "
+            f"{detour}, so the traffic is lost. Set {setting}=1, or the same for `all`"
+        )
+        yield finding("dead_route_wins", str(prefix), message)
+        if (found := found + 1) == _MOST_DEAD_ROUTES:
+            return
+
+
+def _detour(router: Router, prefix: Prefix, exact: bool) -> Prefix | None:
+    """A shorter prefix is no way round to an idle bridge outside OSPF, such as a container host has."""
+    for length in (prefix.length,) if exact else range(prefix.length, -1, -1):
+        around = Prefix.around(prefix.network, length)
+        if (next_hops := router.export.routes.get(around)) is not None:
+            return around if next_hops else None
+    return None
