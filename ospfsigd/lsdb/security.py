@@ -21,6 +21,8 @@ class Security:
     # Two headers are enough to tell which instance is more recent.
     headers_decide = True
     can_originate = True
+    # A router's LSAs prove who sent them, so they can show whether a neighbor is who it says.
+    proves_identity = False
     # How many LSAs make one slice of work.
     judging_batch = 400
     sealing_batch = 200
@@ -41,6 +43,10 @@ class Security:
     def order(self, lsa: Lsa, stored: Lsa, now: float) -> int:
         """Positive if an LSA that passed `judge` is more recent than the stored one, 0 if the same."""
         return compare_headers(lsa.header(now), stored.header(now))
+
+    def limit_age(self, lsa: Lsa, stored: Lsa | None, now: float, transmit_delay: int) -> bool:
+        """Make an old LSA younger before it is installed, if its age is not to be believed. True if so."""
+        return False
 
     def is_rival(self, lsa: Lsa, stored: Lsa) -> bool:
         """Whether a more recent LSA must wait out MinLSArrival after the stored one."""

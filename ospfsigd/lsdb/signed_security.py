@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 
+from ospfsigd.lsdb.age_limit import AgeLimit
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security, check_form
 from ospfsigd.trust import permissions
 from ospfsigd.trust.credentials import Identity, TrustedKey
 from ospfsigd.trust.keyring import Keyring
 from ospfsigd.trust.refusals import Reason, Refused
-from ospfsigd.wire.bodies import RouterLink
+from ospfsigd.wire.bodies import FLAG_B, LINK_VIRTUAL, RouterLink
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.lsa import AS_WIDE_KINDS, INSTANCE_BYTES, KIND_MASK, MAX_AGE, PUBLIC_KEY, SIGNED, LsaKey
 from ospfsigd.wire.signed import (
@@ -38,12 +39,14 @@ class SignedSecurity(Security):
     type_bit = SIGNED
     anyone_may_flush = False  # §3.3
     headers_decide = False  # they show neither the key nor its Create Time
+    proves_identity = True
     judging_batch = 60
 
     def __init__(self, keyring: Keyring, staged_key_seen: Callable[[TrustedKey], None]) -> None:
         self.keyring = keyring
         self.as_keyrings: list[Keyring] = []  # of every signed area that takes AS-wide LSAs
         self._staged_key_seen = staged_key_seen
+        self._age_limit = AgeLimit()
         self.review_identity()
 
     @property
@@ -152,7 +155,14 @@ class SignedSecurity(Security):
             return 1
         if lsa.kind == PUBLIC_KEY and lsa.max_aged != stored.max_aged:
             return 1 if lsa.max_aged else -1
+        if lsa.raw[INSTANCE_BYTES] == stored.raw[INSTANCE_BYTES] and lsa.body != stored.body:
+            # A checksum is easily matched. All routers must still come to hold the same one.
+            return 1 if (lsa.max_aged, lsa.body) > (stored.max_aged, stored.body) else -1
         return super().order(lsa, stored, now)
+
+    def limit_age(self, lsa: Lsa, stored: Lsa | None, now: float, transmit_delay: int) -> bool:
+        trip = self.keyring.credentials.max_transit_delay + transmit_delay
+        return not lsa.max_aged and self._age_limit.apply(lsa, stored, now, trip)
 
     def is_rival(self, lsa: Lsa, stored: Lsa) -> bool:
         # Age is not signed, so a relay can pass on a fresh LSA at age 3599. An honest, younger copy of
@@ -177,6 +187,8 @@ class SignedSecurity(Security):
 
     def check_own_link(self, link: RouterLink) -> None:
         permissions.check_link(self.identity.certificate, link)
+        if link.type == LINK_VIRTUAL and not self.own_flags(FLAG_B):  # nobody would believe our V bit
+            raise Refused(Reason.MISSING_ROLE, "a virtual link needs the role abr")
 
     def own_flags(self, flags: int) -> int:
         return permissions.believed_flags(self.identity.certificate, flags)

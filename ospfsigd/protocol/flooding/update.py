@@ -5,6 +5,7 @@ An LSA changes nothing until its area's Security has passed it.
 
 from collections.abc import Set
 
+from ospfsigd.lsdb.age_limit import OLDEST_REPLACEMENT
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.flooding.limits import ample_room, check_room
@@ -56,7 +57,7 @@ class UpdateReader:
             security.judge(lsa, scope.database.lsas.get(lsa.key))  # (1)
             requested = released or requests.note_reply(lsa, security.headers_decide)
             if neighbor.waiting_room.missed:
-                neighbor.waiting_room.missed.pop(lsa.key, None)
+                neighbor.waiting_room.strike(lsa)
             self._apply(scope, lsa, requested)
         except WireError as error:
             self._refuse(lsa, Refused(Reason.MALFORMED, str(error)))
@@ -115,6 +116,8 @@ class UpdateReader:
         count, size = self._ample
         if len(scope.database.lsas) >= count or scope.database.size >= size:
             check_room(scope, lsa, stored)
+        if self._now - lsa.born > OLDEST_REPLACEMENT:
+            self._limit_age(scope, lsa, stored)
         # (5b) to (5d). Whoever hears of the change does (5f).
         flooded_back = self._flooding.install(scope, lsa, self._neighbor)
         self._installed += 1
@@ -122,3 +125,8 @@ class UpdateReader:
             self._delayed_acks.append(lsa.raw[:HEADER_SIZE])
         if stored is None and scope.departed.lsas and scope.departed.has_flush_of(lsa):
             self._neighbor.retransmissions.send_soon(lsa)  # if it is dead, its owner will flush it again
+
+    def _limit_age(self, scope: Scope, lsa: Lsa, stored: Lsa | None) -> None:
+        delay = max(interface.settings.transmit_delay for interface in scope.interfaces)
+        if self._security.limit_age(lsa, stored, self._now, delay):
+            self._context.journal.count("lsa_ages_limited")

@@ -167,11 +167,16 @@ class Keys:
 
     def pklsa_installed(self, area: Area, lsa: Lsa) -> None:
         assert lsa.signer is not None
-        if self.areas[area].keyring.accept(lsa.signer, lsa.raw if lsa.max_aged else None):
+        keyring = self.areas[area].keyring
+        # A key that only aged out took no LSA with it, so its return changes no verdict on one.
+        has_returned = not lsa.max_aged and keyring.successor(lsa.signer) == lsa.signer
+        if keyring.accept(lsa.signer, lsa.raw if lsa.max_aged else None):
             self._record(area, lsa.signer, "retired" if lsa.max_aged else "accepted")
             self._refusals.note_key_accepted(area.id, lsa.router)
             self._arrivals.setdefault(area, set()).add(lsa.router)
-            self._review(area, lsa.router)
+            if not has_returned:
+                self._review(area, lsa.router)
+            self._own_links_changed()
             if lsa.router == self._context.id:
                 self._review_identity(area)  # a newer certificate in our name is not to be fought
         self._key_scope.pass_between_areas(lsa.router)
