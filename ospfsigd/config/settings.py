@@ -298,6 +298,8 @@ class Kernel(Section):
     """The source address for traffic that this host sends along the routes."""
     filter: tuple[PrefixRule, ...] = ()
     """Which routes enter the kernel."""
+    max_next_hops: Annotated[int, Field(ge=1, le=200)] = 64
+    """The most equal-cost next hops of one route. Those with the lowest addresses are taken."""
 
 
 class Spf(Section):

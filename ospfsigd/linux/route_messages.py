@@ -67,6 +67,14 @@ class KernelRoute(NamedTuple):
         return self.alone[0]
 
 
+def at_most(count: int, next_hops: NextHops) -> NextHops:
+    """A route that outgrows a page ends other programs' dumps. Names outlast a reboot; indexes do not."""
+    if len(next_hops) <= count:
+        return next_hops
+    by_way = {(hop.address, hop.interface): hop for hop in next_hops}  # two areas may share one
+    return frozenset(by_way[way] for way in sorted(by_way)[:count])
+
+
 def shape_of(next_hops: NextHops, place: Place, source: int | None) -> Shape:
     if not next_hops:
         return Shape(place, BLACKHOLE)

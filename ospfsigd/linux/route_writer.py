@@ -21,6 +21,7 @@ from ospfsigd.linux.route_messages import (
     Shape,
     Template,
     any_route_in,
+    at_most,
     requested,
     shape_of,
 )
@@ -49,6 +50,7 @@ class RouteWriter:
         self._backlog: list[Prefix] = []  # whole-table jobs, which yield to the queue
         self._templates: dict[NextHops, Template] = {}
         self._preferred_source = settings.preferred_source
+        self._max_next_hops = settings.max_next_hops
         self._local_addresses: Container[int] = ()
         self._source: int | None = None
         self._settled = False
@@ -78,6 +80,9 @@ class RouteWriter:
         place = Place(settings.table, settings.protocol, settings.metric)
         if place != self.place:
             self.place, self.moving = place, True
+            self._rewrite_all()
+        if settings.max_next_hops != self._max_next_hops:
+            self._max_next_hops = settings.max_next_hops
             self._rewrite_all()
         self._preferred_source = settings.preferred_source
         self.set_local_addresses(self._local_addresses)
@@ -200,7 +205,8 @@ class RouteWriter:
     def _template(self, next_hops: NextHops) -> Template:
         if len(self._templates) >= CACHED_SHAPES:
             self._templates.clear()
-        template = self._templates[next_hops] = Template(shape_of(next_hops, self.place, self._source))
+        shape = shape_of(at_most(self._max_next_hops, next_hops), self.place, self._source)
+        template = self._templates[next_hops] = Template(shape)
         return template
 
     def _send(self, requests: list[bytes]) -> None:

@@ -88,7 +88,7 @@ def _interface(interface: Interface) -> Row:
         if interface.link.loopback
         else interface.type.value,
         "address": None if address == NO_ADDRESS else f"{dotted(address.local)}/{address.length}",
-        "cost": 0 if interface.link.loopback else interface.cost,
+        "cost": interface.cost,
         "signed": interface.area.security.signed,
         "neighbors": len(states),
         "full": states.count(NeighborState.FULL),

@@ -123,6 +123,11 @@ class Interface(Port):
         )
 
     @property
+    def may_hold_a_service(self) -> bool:
+        """Only its /32 makes it look unnumbered, and a dummy device with a service's address has one too."""
+        return self.is_unnumbered and self.settings.type is None and not self.settings.unnumbered
+
+    @property
     def multicasts(self) -> bool:
         if self.type is NetworkType.POINT_TO_POINT and self.unicast_targets():
             return False
@@ -130,7 +135,10 @@ class Interface(Port):
 
     @property
     def cost(self) -> int:
-        return self.settings.cost
+        settings = self.settings
+        if self.link.loopback and not (settings.name == self.name and "cost" in settings.model_fields_set):
+            return 0  # §12.4.1. A pattern's cost is meant for the ports that it matches
+        return settings.cost
 
     @property
     def before_restart(self) -> InterfaceRecord | None:
@@ -177,7 +185,7 @@ class Interface(Port):
 
     def next_hops(self, address: int = 0) -> NextHops:
         """Through a neighbor's address, or with none, to the link itself."""
-        onlink = bool(address) and not any(own.subnet.holds(address) for own in self.link.addresses)
+        onlink = bool(address) and not self.link.is_on_link(address)
         return frozenset((NextHop(address, self.link.index, self.name, self.area.id, onlink),))
 
     def neighbor_key(self, router_id: int, address: int) -> int:

@@ -1,10 +1,10 @@
 """Our router-LSAs and network-LSAs (RFC 2328 §12.4.1, §12.4.2), and the same facts as SPF's root."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from logging import ERROR
 from typing import NamedTuple
 
-from ospfsigd.common.addresses import Prefix, dotted, masked
+from ospfsigd.common.addresses import Prefix, dotted, is_routable, masked
 from ospfsigd.config.settings import AreaType, NetworkType
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.context import Context
@@ -67,8 +67,14 @@ class OwnLinks:
         self._context.journal.record("drained", message, drained=drained)
 
     def describe(self, area: Area) -> None:
+        areas = self._structures.areas.values()
         links = _allowed(
-            area, [own for interface in area.interfaces for own in _links_of(interface, self.is_stub_router)]
+            area,
+            [
+                own
+                for interface in area.interfaces
+                for own in _links_of(interface, self.is_stub_router, areas)
+            ],
         )
         advertised = dict.fromkeys(own.link for own in links)
         body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
@@ -109,7 +115,7 @@ class OwnLinks:
         area.own_networks = set(networks)
 
 
-def _links_of(interface: Interface, is_stub_router: bool) -> Iterator[OwnLink]:
+def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area]) -> Iterator[OwnLink]:
     if interface.state is InterfaceState.DOWN:
         return
     address = interface.address
@@ -126,8 +132,9 @@ def _links_of(interface: Interface, is_stub_router: bool) -> Iterator[OwnLink]:
         data = interface.link.index if interface.is_unnumbered and not interface.virtual else address.local
         for router_id, neighbor_address in adjacent:
             yield OwnLink(RouterLink(link_type, router_id, data, transit_cost), interface, neighbor_address)
-    for prefix, cost in _stubs(interface, is_transit):
-        yield OwnLink(RouterLink(bodies.LINK_STUB, prefix.network, prefix.mask, cost), interface)
+    for prefix, cost in _stubs(interface, is_transit, areas):
+        if is_routable(prefix):
+            yield OwnLink(RouterLink(bodies.LINK_STUB, prefix.network, prefix.mask, cost), interface)
 
 
 def _has_designated_router(interface: Interface) -> bool:
@@ -139,17 +146,30 @@ def _has_designated_router(interface: Interface) -> bool:
     )
 
 
-def _stubs(interface: Interface, is_transit: bool) -> Iterator[tuple[Prefix, int]]:
+def _stubs(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> Iterator[tuple[Prefix, int]]:
     for address in usable_addresses(interface.link):
         is_primary = address == interface.address and interface.speaks
-        if interface.state is InterfaceState.LOOPBACK or (
-            is_primary and interface.type is NetworkType.POINT_TO_MULTIPOINT
-        ):
+        network = interface.link.network_of(address)
+        if interface.state is InterfaceState.LOOPBACK:
+            yield Prefix(address.local, 32), interface.cost
+        elif is_primary and interface.type is NetworkType.POINT_TO_MULTIPOINT:
             yield Prefix(address.local, 32), 0
         elif is_primary and interface.is_unnumbered:
-            continue
-        elif address.subnet != interface.address.subnet or (address == interface.address and not is_transit):
-            yield address.subnet, interface.cost
+            if interface.may_hold_a_service and not _is_on_a_loopback(address.local, areas):
+                yield network, interface.cost
+        elif network != interface.address.subnet or (address == interface.address and not is_transit):
+            yield network, interface.cost
+
+
+def _is_on_a_loopback(address: int, areas: Iterable[Area]) -> bool:
+    """Then it is only lent to the link, and that loopback's entry says where it is advertised."""
+    return any(
+        own.local == address
+        for area in areas
+        for interface in area.interfaces
+        if interface.state is InterfaceState.LOOPBACK
+        for own in interface.link.addresses
+    )
 
 
 def _allowed(area: Area, links: list[OwnLink]) -> list[OwnLink]:
