@@ -72,12 +72,15 @@ def split(chunk: bytes) -> Iterator[Message]:
 
 def attributes(data: bytes) -> dict[int, bytes]:
     """Undecoded, by type."""
-    found, offset = {}, 0
+    return dict(each_attribute(data))
+
+
+def each_attribute(data: bytes) -> Iterator[tuple[int, bytes]]:
+    offset = 0
     while offset + _ATTRIBUTE.size <= len(data):
         length, attribute = _ATTRIBUTE.unpack_from(data, offset)
-        found[attribute & _ATTRIBUTE_TYPE_MASK] = data[offset + _ATTRIBUTE.size : offset + length]
+        yield attribute & _ATTRIBUTE_TYPE_MASK, data[offset + _ATTRIBUTE.size : offset + length]
         offset += max(_ATTRIBUTE.size, length + -length % 4)
-    return found
 
 
 def _error_code(message: Message) -> int:
@@ -98,9 +101,9 @@ def _refusal(message: Message) -> Refusal:
 
 
 class NetlinkSocket:
-    def __init__(self, groups: int = 0) -> None:
+    def __init__(self, groups: int = 0, family: int = socket.NETLINK_ROUTE) -> None:
         self._socket = socket.socket(
-            socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK, socket.NETLINK_ROUTE
+            socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK, family
         )
         enlarge_buffers(self._socket, RECEIVE_BUFFER, SEND_BUFFER)
         for option in _NETLINK_EXT_ACK, _NETLINK_GET_STRICT_CHK:
