@@ -3,7 +3,8 @@
 from collections.abc import Awaitable, Callable, Iterable
 from typing import Any
 
-from ospfsigd.common.addresses import dotted
+from ospfsigd.checkup.checkup import without_guesses
+from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError
 from ospfsigd.daemon.reloading import Reloader
@@ -29,21 +30,21 @@ class Commands:
         self._restart = restart
 
     def query(self, request: Request) -> Rows | None:
-        """None if the request is not a question."""
+        """None unless it is a question that can be answered at once."""
         self._engine.wake()
         match request:
             case Request("show"):
                 return self._show(request)
-            case Request("explain", destination=destination) if destination:
-                return [explain.explain(self._router, destination)]
             case Request("topology"):
                 return [topology.topology(self._router)]
-            case Request("diagnose"):
-                own = [*self._engine.findings(), *self._store.findings(), *self._reloader.findings()]
-                return [*diagnose.diagnose(self._router), *own]
         return None
 
     async def act(self, request: Request) -> Rows:
+        match request:
+            case Request("explain", destination=destination) if destination:
+                return await self._explain(destination)
+            case Request("diagnose"):
+                return await self._diagnose()
         if self._engine.leaving:
             raise CommandError("the daemon is stopping")
         match request:
@@ -62,6 +63,18 @@ class Commands:
                 await self._restart()
                 return _said("the restart is announced and the daemon has stopped; its routes stay")
         raise CommandError(f"unknown command {request.command}")
+
+    async def _explain(self, destination: Prefix) -> Rows:
+        fields, sentence = await self._engine.checkup.explain(destination)
+        self._engine.wake()
+        row = explain.explain(self._router, destination)
+        return [row | {"kernel": fields, "text": [*row["text"], sentence]}]
+
+    async def _diagnose(self) -> Rows:
+        of_the_host = await self._engine.checkup.findings()
+        self._engine.wake()
+        own = [*self._engine.findings(), *self._store.findings(), *self._reloader.findings()]
+        return without_guesses([*diagnose.diagnose(self._router), *own, *of_the_host])
 
     def _show(self, request: Request) -> Rows:
         match request.what:

@@ -8,6 +8,7 @@ from time import monotonic
 import trio
 
 from ospfsigd.bfd.sessions import Sessions
+from ospfsigd.checkup.checkup import Checkup
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.findings import Finding
 from ospfsigd.common.host_routes import HostRoutes
@@ -42,6 +43,8 @@ class Engine:
         self.memory_changed = Flag()
         self.something_changed = Flag()
         self.kernel = RouteWriter(router.settings.kernel, self._clock, journal)
+        self.checkup = Checkup(router, self.kernel)
+        self.host_changed = Flag()  # its links, our routes or the settings
         self._poller = Poller()
         self._ospf_sockets = OspfSockets(self._poller, self._clock, journal, self._receive)
         self._bfd_sockets = BfdSockets(self._poller, self._clock, journal, self._receive_bfd)
@@ -71,6 +74,8 @@ class Engine:
 
     def apply_settings(self) -> None:
         self.wake()
+        self.checkup.forget()
+        self.host_changed.set()
         self.kernel.configure(self.router.settings.kernel)
         self._routes.set_importing(self.router.settings.imports_routes)
 
@@ -94,6 +99,7 @@ class Engine:
             *self._ospf_sockets.faults.findings(),
             *self._bfd_sockets.faults.findings(),
             *self.kernel.findings(),
+            *self._routes.meddling.findings(self.kernel.place.protocol),
         ]
 
     async def read_kernel(self) -> None:
@@ -174,6 +180,7 @@ class Engine:
             self.kernel.settle()
         if self.kernel.busy:
             self.kernel.write(self._routes.rivals())
+            self.host_changed.set()
             self.something_changed.set()
         if changes:
             self.events.publish(changes)
@@ -193,6 +200,7 @@ class Engine:
     def _update_links(self, news: LinkNews) -> None:
         now = self.wake()
         self._survive("links", lambda: self.router.update_links(news.links, now))
+        self.host_changed.set()
         self._ospf_sockets.reopen(news.deleted)
         self.kernel.set_local_addresses({each.local for link in news.links for each in link.addresses})
         self._routes.subnets = {each.subnet for link in news.links for each in link.addresses}

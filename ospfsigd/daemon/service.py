@@ -19,6 +19,7 @@ from ospfsigd.daemon.commands import Commands
 from ospfsigd.daemon.control import ControlServer
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError, StartError
+from ospfsigd.daemon.host_watch import HostWatch
 from ospfsigd.daemon.interpreter import favour_the_loop
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.metrics_port import MetricsPort
@@ -134,6 +135,7 @@ class Service:
                     self._store.follow,
                     self._metrics.run,
                     self._status.follow,
+                    HostWatch(self._engine).follow,
                     self._reload_on_signal,
                 ):
                     tasks.start_soon(task)

@@ -4,7 +4,6 @@ import select
 import socket
 from collections.abc import Callable, Container, Iterable
 from itertools import chain
-from logging import WARNING
 from time import monotonic
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from ospfsigd.common.host_routes import MAIN_TABLE, PROTOCOL_KERNEL, HostRoutes,
 from ospfsigd.common.journal import Journal
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.foreign_routes import Interest, gateway_of, updated
+from ospfsigd.linux.meddling import Meddling
 from ospfsigd.linux.netlink import Message, NetlinkSocket, Overrun
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.linux.route_messages import UNSPECIFIED, KernelRoute, Place, Shape, read_route
@@ -89,6 +89,7 @@ class RouteMonitor:
         """
         self._writer = writer
         self._journal = journal
+        self.meddling = Meddling(journal)
         self._importing, self._other_tables = importing, frozenset(tables)
         self._tell, self._paint = tell, paint
         self._interest = self._wanted_interest()  # that `_foreign` was gathered for
@@ -225,15 +226,10 @@ class RouteMonitor:
     def _note_meddling(self, prefix: Prefix, message_type: int) -> None:
         self._audit_wanted = True
         if message_type == RTM_DELROUTE:
-            reason, deed = "deleted", "deleted our route"
-            advice = "putting it back. If that is systemd-networkd, set ManageForeignRoutes=no"
-        elif prefix in self._writer.installed:
-            reason, deed, advice = "replaced", "replaced our route", "putting it back"
+            reason = "deleted"
         else:
-            reason, deed, advice = "added", "used our protocol number for a route", "removing it"
-        if self._journal.should_log("routes_disturbed", reason):
-            message = f"another program {deed} to {prefix}; {advice}"
-            self._journal.record("routes_disturbed", message, WARNING, reason=reason, prefix=str(prefix))
+            reason = "replaced" if prefix in self._writer.installed else "added"
+        self.meddling.note(prefix, reason, self._writer.place.protocol)
 
     def _update_foreign(self, prefix: Prefix, alone: HostRoutes, message: Message) -> None:
         interest, known = self._interest, self._foreign.get(prefix, ())

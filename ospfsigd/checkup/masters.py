@@ -1,0 +1,29 @@
+"""Interfaces that belong to another device: a VRF, a bridge or a bond."""
+
+from collections.abc import Iterator
+
+from ospfsigd.checkup.tracing import Tracer
+from ospfsigd.common.findings import Finding, finding
+from ospfsigd.protocol.interfaces.interface import Interface
+
+_TAKE_THEIR_PORTS_PACKETS = ("bridge", "bond", "team", "openvswitch")
+
+
+def master_findings(interface: Interface, tracer: Tracer, table: int) -> Iterator[Finding]:
+    device = tracer.device(interface.link.index)
+    master = tracer.name_of(device.master or interface.link.index)
+    if device.vrf_table not in (0, table):
+        message = (
+            f"it is in the VRF {master}, which uses table {device.vrf_table}, but our routes go to "
+            f"table {table}. Run a daemon for each VRF, this one with `kernel: {{table: {device.vrf_table}}}`"
+        )
+        yield finding("vrf_mismatch", interface.name, message, table, device.vrf_table)
+    elif tracer.vrf and not device.vrf_table and not interface.link.loopback:
+        message = (
+            f"it is outside the VRF {tracer.name_of(tracer.vrf.ifindex)}, whose table gets our routes, "
+            "so traffic that arrives here does not take them"
+        )
+        yield finding("vrf_mismatch", interface.name, message, table)
+    elif device.master_kind in _TAKE_THEIR_PORTS_PACKETS and interface.speaks:
+        message = f"it is a port of the {device.master_kind} {master}, which takes its packets; use {master}"
+        yield finding("interface_enslaved", interface.name, message)

@@ -1,0 +1,169 @@
+"""The kernel's answer for a destination, with the rule and the route that it comes from."""
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import NamedTuple
+
+from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.host_routes import DISCARDING, MAIN_TABLE, HostHop, RouteType
+from ospfsigd.linux.devices import Device, read_device
+from ospfsigd.linux.lookups import Flow, Match, look_up, routes_of_type
+from ospfsigd.linux.netlink import NetlinkSocket
+from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.rules import Rule, read_rules
+from ospfsigd.protocol.host import Link
+
+ANYWHERE = 0xC6120001  # stands for the default route: 198.18.0.0/15 is for tests (RFC 2544)
+# No packet is forwarded to 0.0.0.0/8, or by unicast to 224.0.0.0 and above.
+_FIRST_UNICAST, _LAST_UNICAST = 0x01000000, 0xDFFFFFFF
+_MOST_HOLES = 16
+_MOST_SKIPPED = 1000
+_STANDARD_RULES = {Rule(0, 255), Rule(32766, MAIN_TABLE), Rule(32767, 253), Rule(0, MAIN_TABLE)}
+_PROTOCOLS = {
+    2: "kernel",
+    3: "boot",
+    4: "static",
+    11: "zebra",
+    12: "bird",
+    16: "dhcp",
+    186: "bgp",
+    188: "ospf",
+}
+
+
+class Verdict(NamedTuple):
+    """With neither a match nor a rule, there is no route."""
+
+    address: int
+    match: Match | None
+    rule: Rule | None
+
+
+class Vrf(NamedTuple):
+    ifindex: int
+    table: int
+
+
+class Tracer:
+    """It reads rules and devices once, so it is for one round of questions."""
+
+    def __init__(self, kernel: NetlinkSocket, links: Mapping[int, Link]) -> None:
+        self._kernel = kernel
+        self._devices: dict[int, Device] = {}
+        self.links = dict(links)
+        self.vrf: Vrf | None = None  # the one whose table gets our routes
+        self._loopback = next((link.name for link in links.values() if link.loopback), "lo")
+        self._discards: dict[tuple[int, Prefix], Match] | None = None  # read only if a packet is dropped
+        self.own_flow = Flow()
+        self.rules: list[Rule] = []
+
+    async def prepare(self, ifindexes: list[int], table: int) -> None:
+        pace = Slice()
+        for index in ifindexes:
+            device = self.device(index)
+            if device.vrf_table == table:
+                self.vrf = Vrf(device.master or index, table)
+                self.own_flow = Flow(bound_to=self.vrf.ifindex)
+            if pace.spent():
+                await pace.next()
+        for rule in read_rules(self._kernel):
+            self.rules.append(rule._replace(table=table) if rule.for_vrfs and self.vrf else rule)
+            if pace.spent():
+                await pace.next()
+
+    def device(self, ifindex: int) -> Device:
+        if ifindex not in self._devices:
+            self._devices[ifindex] = read_device(self._kernel, ifindex)
+        return self._devices[ifindex]
+
+    def has_route_through(self, ifindex: int) -> bool:
+        with NetlinkSocket() as kernel:  # its own, since the dump is left unfinished
+            return any(islice(routes_of_type(kernel, RouteType.UNICAST, ifindex), _MOST_SKIPPED))
+
+    def arrival(self, flow: Flow) -> str:
+        """The interface's name, as rules see it."""
+        return self.name_of(flow.arrives_on) if flow.arrives_on else self._loopback
+
+    def look_up(self, address: int, flow: Flow | None = None) -> Match | None:
+        return look_up(self._kernel, flow or self.own_flow, address)
+
+    def rules_for(self, flow: Flow, address: int) -> Iterator[Rule]:
+        resume_at, arrival = 0, self.arrival(flow)
+        for rule in self.rules:
+            if rule.priority >= resume_at and rule.selects(flow.source, address, arrival):
+                resume_at = rule.goto
+                yield rule
+
+    async def trace(self, flow: Flow, address: int) -> Verdict:
+        if match := self.look_up(address, flow):
+            rules = (rule for rule in self.rules_for(flow, address) if rule.table == match.route.table)
+            return Verdict(address, match, next(rules, None))
+        # The packet is dropped, so the first rule that has any way to drop it did so.
+        discards = await self._read_discards()
+        around = [Prefix.around(address, length) for length in range(32, -1, -1)]
+        for rule in self.rules_for(flow, address):
+            match = next(
+                (discards[rule.table, each] for each in around if (rule.table, each) in discards), None
+            )
+            if match or rule.discard:
+                return Verdict(address, match, rule)
+        return Verdict(address, None, None)
+
+    async def trace_prefix(self, flow: Flow, prefix: Prefix) -> list[Verdict]:
+        """Steps over the more specific routes inside it, to an address that they leave to it."""
+        address = prefix.network if prefix.last < _FIRST_UNICAST else max(prefix.network, _FIRST_UNICAST)
+        verdicts = [await self.trace(flow, address)]
+        while len(verdicts) < _MOST_HOLES and not is_used_up(prefix, verdicts[-1]):
+            match = verdicts[-1].match
+            if match is None or match.prefix.length <= prefix.length:
+                break
+            verdicts.append(await self.trace(flow, match.prefix.last + 1))
+        return verdicts
+
+    def describe(self, verdict: Verdict) -> str:
+        """In the words of `ip route` and `ip rule`."""
+        _, match, rule = verdict
+        if match is None:
+            return f"rule {rule.priority} ({rule.discard})" if rule else "no route"
+        route = match.route
+        words = [str(match.prefix), *map(self._hop, route.hops if route.type is RouteType.UNICAST else ())]
+        if route.type is not RouteType.UNICAST:
+            words.insert(0, "special" if route.type is RouteType.OTHER else route.type.name.lower())
+        if route.table != MAIN_TABLE:
+            words.append(f"table {route.table}")
+        words.append(f"proto {_PROTOCOLS.get(route.protocol, route.protocol)} metric {route.metric}")
+        return " ".join(words) + (
+            f", by rule {rule.priority}" if rule and rule not in _STANDARD_RULES else ""
+        )
+
+    def name_of(self, ifindex: int) -> str:
+        return self.links[ifindex].name if ifindex in self.links else f"#{ifindex}"
+
+    def _hop(self, hop: HostHop) -> str:
+        via = f"via {dotted(hop.gateway)} " if hop.gateway else ""
+        return f"{via}dev {self.name_of(hop.ifindex)}" + ("" if hop.works else " linkdown")
+
+    async def _read_discards(self) -> dict[tuple[int, Prefix], Match]:
+        if self._discards is None:
+            self._discards, pace = {}, Slice()
+            for route_type in DISCARDING:
+                for match in routes_of_type(self._kernel, route_type):
+                    if match and match.route.is_candidate:
+                        key = match.route.table, match.prefix
+                        if key not in self._discards or match.route.metric < self._discards[key].route.metric:
+                            self._discards[key] = match
+                    if pace.spent():
+                        await pace.next()
+        return self._discards
+
+
+def is_used_up(prefix: Prefix, last: Verdict) -> bool:
+    """More specific routes have led to the prefix's very end."""
+    inner = last.match and last.match.prefix
+    return bool(inner and inner.length > prefix.length and inner.last >= min(prefix.last, _LAST_UNICAST))
+
+
+def other_address(subnet: Prefix, own: int) -> int:
+    """One that another host on the subnet could have."""
+    first = subnet.network + (subnet.length < 31)
+    return min(first + (first == own), subnet.last)
