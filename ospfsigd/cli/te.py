@@ -5,29 +5,35 @@ from typing import Any
 
 import click
 
-from ospfsigd.cli import te_inspect
+from ospfsigd.cli import te_inspect, te_revoke
 from ospfsigd.cli.te_options import (
     ALGORITHM,
     FILE,
     FOLDER,
     PREFIX,
     ROUTER_ID,
+    bind_option,
     given_passphrase,
     passphrase_option,
     typed_passphrase,
     unlocked,
+    warn,
 )
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.files import cause_of
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.trust.algorithms import DEFAULT_ALGORITHM
-from ospfsigd.trust.authority import Authority, Issued, renewed_certificate_file, te_key_file
+from ospfsigd.trust.authority import REVOCATION_LIST, Authority, Issued, renewed_certificate_file, te_key_file
+from ospfsigd.trust.cautions import cautions
 from ospfsigd.trust.delivery import ROUTER_KEY, ROUTER_PUBLIC_KEY, TE_PUBLIC_KEY, Order, make_router_key
 from ospfsigd.trust.inventory import read_inventory
 from ospfsigd.trust.ledger import AuthorityError, Grant, Ledger, TeKey
 from ospfsigd.trust.pem import PemError
 from ospfsigd.wire.certificate import ROLES
 from ospfsigd.wire.describe import describe_certificate
+from ospfsigd.wire.markers import Allowance
+
+_bind_option = bind_option("Have the key sign the area too.  [default: the TE's; a bound key stays so]")
 
 
 class _Commands(click.Group):
@@ -49,7 +55,7 @@ class _Commands(click.Group):
 @click.group(
     "ospfsig-te",
     cls=_Commands,
-    commands=[te_inspect.list_certificates, te_inspect.show, te_inspect.verify],
+    commands=[te_inspect.list_certificates, te_inspect.show, te_inspect.verify, te_revoke.revoke],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="ospfsigd", prog_name="ospfsig-te")
@@ -58,8 +64,8 @@ def main() -> None:
 
     \b
     Examples:
-      ospfsig-te init te --id 1
-      ospfsig-te issue te --router-id 10.255.0.1 --range 10.0.0.0/8 --out r1
+      ospfsig-te init te --id 1 --bind-areas
+      ospfsig-te issue te --router-id 10.255.0.1 --range 10.255.0.1/32 --range 10.0.0.0/24 --out r1
       ospfsig-te list te
 
     \b
@@ -75,24 +81,32 @@ def main() -> None:
 )
 @click.option("--algorithm", type=ALGORITHM, default=DEFAULT_ALGORITHM, show_default=True, help="Of its key.")
 @click.option("--ask-passphrase", is_flag=True, help="Prompt for a passphrase to lock the key with.")
+@click.option("--bind-areas", is_flag=True, help="By default, have routers' keys sign the area too.")
 @passphrase_option
 def init(
-    folder: Path, te_id: int, algorithm: str, ask_passphrase: bool, passphrase_file: Path | None
+    folder: Path,
+    te_id: int,
+    algorithm: str,
+    ask_passphrase: bool,
+    passphrase_file: Path | None,
+    bind_areas: bool,
 ) -> None:
     """Make a Trusted Entity in DIR, with TE key id 1.
 
     \b
     Examples:
-      ospfsig-te init te --id 1
+      ospfsig-te init te --id 1 --bind-areas
       ospfsig-te init te --id 2 --algorithm ml-dsa-44 --ask-passphrase
     """
     passphrase = given_passphrase(passphrase_file)
     if ask_passphrase and not passphrase:
         passphrase = typed_passphrase(twice=True)
-    ledger = Authority(folder, passphrase).create(te_id, algorithm)
+    ledger = Authority(folder, passphrase).create(te_id, algorithm, bind_areas)
     key = ledger.current_key
     click.echo(f"Made TE {te_id} in {folder}: key 1, {algorithm}, fingerprint {key.public_key.fingerprint}.")
     click.echo(f"Its private key {'is locked with the' if passphrase else 'has no'} passphrase.")
+    if bind_areas:
+        click.echo("It binds routers' keys to areas.")
     click.echo(f"Routers trust it with: {_trust_entry(ledger, key, TE_PUBLIC_KEY)}")
 
 
@@ -108,6 +122,21 @@ def init(
     help="Addresses that the router may advertise as its own. Repeat it for more.",
 )
 @click.option(
+    "--summary",
+    "summaries",
+    type=PREFIX,
+    multiple=True,
+    help="Addresses that it may only summarise. Repeatable.",
+)
+@click.option(
+    "--external",
+    "externals",
+    type=PREFIX,
+    multiple=True,
+    help="Addresses that it may only import. Repeatable.",
+)
+@click.option("--default-route", is_flag=True, help="It may advertise 0.0.0.0/0 as a summary or an external.")
+@click.option(
     "--role",
     type=click.Choice(list(ROLES), case_sensitive=False),
     default="router",
@@ -119,11 +148,15 @@ def init(
 @click.option("--public-key", type=FILE, help="Certify this key, made by `keygen`, and write no private key.")
 @click.option("--keep-key", is_flag=True, help="Certify the key that is in OUT again.")
 @click.option("--force", is_flag=True, help="Overwrite the key in OUT, or certify one that was replaced.")
+@_bind_option
 @passphrase_option
 def issue(
     folder: Path,
     router_id: int,
     ranges: tuple[Prefix, ...],
+    summaries: tuple[Prefix, ...],
+    externals: tuple[Prefix, ...],
+    default_route: bool,
     role: str,
     passphrase_file: Path | None,
     **rest: Any,
@@ -132,13 +165,14 @@ def issue(
 
     \b
     Examples:
-      ospfsig-te issue te --router-id 10.255.0.1 --range 10.0.0.0/8 --out r1
-      ospfsig-te issue te --router-id 10.255.0.2 --role abr \\
-          --range 10.1.0.0/16 --range 10.255.0.2/32 --public-key r2.pub --out r2
+      ospfsig-te issue te --router-id 10.255.0.1 --range 10.255.0.1/32 --range 10.0.0.0/24 --out r1
+      ospfsig-te issue te --router-id 10.255.0.2 --role abr --summary 10.0.0.0/8 \\
+          --range 10.1.2.0/24 --range 10.255.0.2/32 --public-key r2.pub --out r2
     """
     if rest["public_key"] and rest["keep_key"]:
         raise click.UsageError("Give either --public-key or --keep-key, not both.")
-    order = Order(Grant(router_id, tuple(dict.fromkeys(ranges)), ROLES[role]), **rest)
+    allowance = Allowance(ranges, summaries, externals, default_route)
+    order = Order(Grant.of(router_id, allowance, ROLES[role]), **rest)
     _issue(unlocked(folder, passphrase_file), [order])
 
 
@@ -147,8 +181,11 @@ def issue(
 @click.argument("file", type=FILE)
 @click.option("--out", type=FOLDER, required=True, metavar="OUT", help="Gets a folder for each router.")
 @click.option("--new-keys", is_flag=True, help="Replace the key of every router that has no public_key.")
+@_bind_option
 @passphrase_option
-def inventory(folder: Path, file: Path, out: Path, new_keys: bool, passphrase_file: Path | None) -> None:
+def inventory(
+    folder: Path, file: Path, out: Path, new_keys: bool, passphrase_file: Path | None, bind_areas: bool | None
+) -> None:
     """Issue for all the routers in a YAML file.
 
     Run again, it keeps the routers' keys and issues only what has changed.
@@ -158,10 +195,11 @@ def inventory(folder: Path, file: Path, out: Path, new_keys: bool, passphrase_fi
       ospfsig-te inventory te routers.yaml --out routers
     where routers.yaml is:
       routers:
-        - {name: r1, router_id: 10.255.0.1, ranges: [10.0.0.0/8], role: abr}
-        - {name: r2, router_id: 10.255.0.2, ranges: [10.0.0.0/8]}
+        - {name: r1, router_id: 10.255.0.1, ranges: [10.255.0.1/32, 10.0.0.0/24], role: abr}
+        - {name: r2, router_id: 10.255.0.2, ranges: [10.255.0.2/32, 10.0.0.0/24]}
+    `ospfsigctl inventory` writes one from a running network.
     """
-    orders = read_inventory(file, out, new_keys)
+    orders = read_inventory(file, out, new_keys, bind_areas)
     _issue(unlocked(folder, passphrase_file), orders)
 
 
@@ -188,9 +226,15 @@ def keygen(out: Path, algorithm: str, force: bool) -> None:
 @click.option("--out", type=FOLDER, required=True, metavar="OUT", help="Gets a folder for each router ID.")
 @click.option("--algorithm", type=ALGORITHM, help="Of the new TE key.  [default: the old one's]")
 @click.option("--skip", type=ROUTER_ID, multiple=True, help="A router to leave out, being stolen or gone.")
+@bind_option("Bind or unbind every key, and make that the TE's default.")
 @passphrase_option
 def rotate(
-    folder: Path, out: Path, algorithm: str | None, skip: tuple[int, ...], passphrase_file: Path | None
+    folder: Path,
+    out: Path,
+    algorithm: str | None,
+    skip: tuple[int, ...],
+    passphrase_file: Path | None,
+    bind_areas: bool | None,
 ) -> None:
     """Change the TE key, and certify every router's key again.
 
@@ -200,11 +244,16 @@ def rotate(
     Example:
       ospfsig-te rotate te --out rotation --skip 10.255.0.9
     """
-    ledger, resumed = unlocked(folder, passphrase_file).rotate(out, algorithm, skip)
+    ledger, resumed = unlocked(folder, passphrase_file).rotate(out, algorithm, skip, bind_areas)
     old, new = ledger.keys[-2:]
     old_file = TE_PUBLIC_KEY if old.key_id == 1 else te_key_file(old.key_id)
     if resumed:
         click.echo("# This finished a rotation that had been interrupted.")
+    if ledger.revocations.flushes:
+        click.echo(
+            "# No revoked certificate was renewed. The revocation list lapses with the old key, so once the\n"
+            f"# new one is staged, run `ospfsigctl revoke {out / REVOCATION_LIST}` on a router."
+        )
     click.echo(
         f"# TE {ledger.te_id} now issues under key {new.key_id}, fingerprint {new.public_key.fingerprint}.\n"
         f"# Certificates renewed: {len(ledger.current())}. On each router, put the files from\n"
@@ -218,9 +267,11 @@ def rotate(
 
 
 def _issue(authority: Authority, orders: list[Order]) -> None:
-    for order, issued in zip(orders, authority.issue(orders), strict=True):
+    results = authority.issue(orders)
+    for order, issued in zip(orders, results, strict=True):
         click.echo(_summary(order, issued))
     ledger = authority.ledger()
+    warn(cautions(ledger, [issued.certificate for issued in results if issued.is_new]))
     click.echo(f"Under trusted_entities: {_trust_entry(ledger, ledger.current_key, TE_PUBLIC_KEY)}")
 
 
@@ -233,9 +284,10 @@ def _summary(order: Order, issued: Issued) -> str:
         if issued.is_new
         else "unchanged"
     )
+    binding = ", bound" if issued.certificate.bound else ""
     return (
         f"{dotted(order.grant.router_id)}: {what} in {order.out} "
-        f"(key {fields['key_id']}, {fields['algorithm']}, fingerprint {fields['fingerprint']})"
+        f"(key {fields['key_id']}, {fields['algorithm']}{binding}, fingerprint {fields['fingerprint']})"
     )
 
 

@@ -18,6 +18,7 @@ from ospfsigd.wire.describe import describe_certificate
 Row = dict[str, Any]
 
 _LIST_COLUMNS = ("router_id", "key_id", "te_key_id", "algorithm", "role", "created", "status", "ranges")
+_IF_ANY = ("bound", "summaries", "externals", "default_route")
 
 
 @click.command("list")
@@ -44,7 +45,7 @@ def list_certificates(folder: Path, everything: bool, router_id: int | None, as_
     if not as_json:
         key_id, key = ledger.current_key.key_id, ledger.current_key.public_key
         click.echo(f"TE {ledger.te_id}, key {key_id}, {key.algorithm}, fingerprint {key.fingerprint}")
-    _print(rows, _LIST_COLUMNS, as_json)
+    _print(rows, (*_LIST_COLUMNS, *(name for name in _IF_ANY if any(name in row for row in rows))), as_json)
 
 
 @click.command()
@@ -61,7 +62,7 @@ def show(files: tuple[Path, ...], as_json: bool) -> None:
     if as_json:
         print_json(rows)
     else:
-        click.echo("\n\n".join("\n".join(f"{key:<13}{cell(row[key])}" for key in row) for row in rows))
+        click.echo("\n\n".join("\n".join(f"{key:<12} {cell(row[key])}" for key in row) for row in rows))
 
 
 @click.command()
@@ -112,14 +113,15 @@ def _fault(certificate: Certificate, te_key: PublicKey) -> str | None:
 
 def _ledger_fault(certificate: Certificate, ledger: Ledger) -> str | None:
     if certificate in ledger.certificates:  # all of which verified when it was read
-        return None
-    key = ledger.key(certificate.te_key_id) if certificate.te_id == ledger.te_id else None
-    if key and key.public_key.verifies(certificate.certification, certificate.certified):
+        return "revoked" if ledger.revocations.revokes(certificate) else None
+    if ledger.has_signed(certificate):
         return "signed by this TE, but not in its ledger: the ledger is out of date, or the TE key is stolen"
     return f"not signed by this TE; it names key {certificate.te_key_id} of TE {certificate.te_id}"
 
 
 def _status(certificate: Certificate, ledger: Ledger, latest: dict[int, Certificate]) -> str:
+    if ledger.revocations.revokes(certificate):
+        return "revoked"
     if certificate != latest[certificate.router_id]:
         return "superseded"
     return "current" if certificate.te_key_id == ledger.current_key.key_id else "skipped"
@@ -130,4 +132,4 @@ def _print(rows: list[Row], columns: tuple[str, ...], as_json: bool) -> None:
         print_json(rows)
     else:
         headings = [column.replace("_", " ").upper() for column in columns]
-        print_lines(table(headings, ([row[column] for column in columns] for row in rows)))
+        print_lines(table(headings, ([row.get(column) for column in columns] for row in rows)))

@@ -2,9 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from getpass import GetPassWarning
 from pathlib import Path
+from typing import TypeVar
 
 import click
 
@@ -16,6 +17,8 @@ from ospfsigd.trust.authority import Authority
 PASSPHRASE_VARIABLE = "OSPFSIG_TE_PASSPHRASE"
 
 _MAX_PASSPHRASE_FILE = 4096
+
+Command = TypeVar("Command", bound=Callable[..., None])
 
 
 def _as_in_configuration(name: str, read: Callable[[object], object]) -> Callable[[str], object]:
@@ -34,6 +37,16 @@ PREFIX = _as_in_configuration("prefix", read_prefix)
 ALGORITHM = click.Choice(sorted(NUMBERS), case_sensitive=False)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def bind_option(text: str) -> Callable[[Command], Command]:
+    return click.option("--bind-areas/--no-bind-areas", default=None, help=text)
+
+
+def warn(lines: Iterable[str]) -> None:
+    for line in lines:
+        click.echo(f"warning: {line}", err=True)
+
 
 passphrase_option = click.option(
     "--passphrase-file",

@@ -62,7 +62,7 @@ def _area_id(value: object) -> int:
         raise ValueError(f"must be a number up to {ALL_ONES} or dotted, such as 1 or 0.0.0.1") from None
 
 
-def _timestamp(value: object) -> int:
+def read_timestamp(value: object) -> int:
     if isinstance(value, int):
         return value
     text = str(value).strip().upper().removesuffix("UTC").strip()
@@ -101,5 +101,5 @@ Address = Annotated[int, PlainValidator(read_address), _ADDRESS_SCHEMA]
 RouterId = Annotated[int, PlainValidator(read_router_id), _ADDRESS_SCHEMA]
 AreaId = Annotated[int, PlainValidator(_area_id), _AREA_SCHEMA]
 Network = Annotated[Prefix, PlainValidator(read_prefix), _PREFIX_SCHEMA]
-Timestamp = Annotated[int, PlainValidator(_timestamp), WithJsonSchema({"type": ["string", "integer"]})]
+Timestamp = Annotated[int, PlainValidator(read_timestamp), WithJsonSchema({"type": ["string", "integer"]})]
 FilePath = Annotated[Path, PlainValidator(_path), WithJsonSchema({"type": "string", "minLength": 1})]

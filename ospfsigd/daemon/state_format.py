@@ -9,6 +9,7 @@ from ospfsigd.common.addresses import dotted, parse_address
 from ospfsigd.protocol.memory import InterfaceRecord, Memory, RestartRecord
 from ospfsigd.trust.records import KeyRecord
 from ospfsigd.wire.certificate import Certificate
+from ospfsigd.wire.revocation import list_certificate
 
 FORMAT = 1
 
@@ -26,11 +27,13 @@ class NewerState(ValueError):
 def snapshot(memory: Memory) -> Memory:
     """A copy that another thread can encode while the router goes on."""
     keys = {area: dict(records) for area, records in memory.keys.items()}
-    return replace(memory, keys=keys, rollovers=dict(memory.rollovers))
+    return replace(
+        memory, keys=keys, rollovers=dict(memory.rollovers), staged_lists=dict(memory.staged_lists)
+    )
 
 
 def encode_state(memory: Memory) -> bytes:
-    fields = {
+    fields: Fields = {
         "keys": {
             dotted(area): {dotted(router): _key_fields(record) for router, record in records.items()}
             for area, records in memory.keys.items()
@@ -41,6 +44,8 @@ def encode_state(memory: Memory) -> bytes:
         "drained": memory.drained,
         "restart": memory.restart and _restart_fields(memory.restart),
     }
+    if memory.staged_lists:
+        fields["staged_lists"] = sorted(flush.hex() for flush in memory.staged_lists.values())
     return _text({"format": FORMAT, "checksum": _checksum(fields), "memory": fields}) + b"\n"
 
 
@@ -99,12 +104,14 @@ def _restart_fields(record: RestartRecord) -> Fields:
 
 
 def _memory(fields: Fields) -> Memory:
+    staged = map(bytes.fromhex, fields.get("staged_lists", ()))
     return Memory(
         keys={
             parse_address(area): {parse_address(router): _key(record) for router, record in records.items()}
             for area, records in fields["keys"].items()
         },
         rollovers={key: None if at is None else float(at) for key, at in fields["rollovers"].items()},
+        staged_lists={list_certificate(flush).router_id: flush for flush in staged},
         auth_sequence=int(fields["auth_sequence"]),
         lsa_sequence=int(fields["lsa_sequence"]),
         drained=bool(fields["drained"]),

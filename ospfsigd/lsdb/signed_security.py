@@ -6,12 +6,13 @@ from ospfsigd.lsdb.age_limit import AgeLimit
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security, check_form
 from ospfsigd.trust import permissions
-from ospfsigd.trust.credentials import Identity, TrustedKey
+from ospfsigd.trust.credentials import Identity, TrustedKey, te_key_name
 from ospfsigd.trust.keyring import Keyring
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.bodies import FLAG_B, LINK_VIRTUAL, RouterLink
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.lsa import AS_WIDE_KINDS, INSTANCE_BYTES, KIND_MASK, MAX_AGE, PUBLIC_KEY, SIGNED, LsaKey
+from ospfsigd.wire.revocation import is_list
 from ospfsigd.wire.signed import (
     SignedParts,
     certificate_in,
@@ -90,16 +91,10 @@ class SignedSecurity(Security):
         if stored is not None and self._is_verified_copy(lsa, stored):
             lsa.signer = stored.signer
             return
-        if len(lsa.raw) > LARGEST_LSA:
-            raise Refused(
-                Reason.TOO_LARGE, f"at {len(lsa.raw)} bytes it could not cross an authenticated link"
-            )
-        parts = split_signed(lsa.raw)
-        if not parts.checksum_is_valid:
-            raise Refused(Reason.BAD_CHECKSUM, "its checksum is wrong")
         if lsa.kind == PUBLIC_KEY:
-            lsa.signer = self._judge_pklsa(lsa, parts)
+            lsa.signer = self._judge_pklsa(lsa)
             return
+        parts = _intact_parts(lsa)
         check_form(lsa, parts.data)
         signer = lsa.signer = self.keyring.verify_lsa(lsa.router, parts)
         if not lsa.max_aged:  # a router may always take back what it said
@@ -121,14 +116,28 @@ class SignedSecurity(Security):
             and self.keyring.successor(stored.signer) == stored.signer
         )
 
-    def _judge_pklsa(self, lsa: Lsa, parts: SignedParts) -> Certificate:
+    def verify_pklsa(self, lsa: Lsa) -> Certificate:
+        """Whether it is genuine and allowed, though perhaps not the latest. This changes nothing."""
+        parts = _intact_parts(lsa)
         certificate = certificate_in(parts)
         if not lsa.ls_id == lsa.router == certificate.router_id:
             raise Refused(Reason.ID_MISMATCH, "its IDs and its certificate's Router Id differ")
-        certificate = self.keyring.verify_pklsa(certificate, parts)
+        if is_list(certificate) and not lsa.max_aged:
+            raise Refused(Reason.ID_MISMATCH, "it offers a revocation list as a router's key")
+        return self.keyring.verify_pklsa(certificate, parts)
+
+    def _judge_pklsa(self, lsa: Lsa) -> Certificate:
+        certificate = self.verify_pklsa(lsa)
         te_key = self.keyring.te_key(certificate)
         if te_key and te_key.replaces is not None:  # §4.5 (5)
+            if is_list(certificate):  # it is no sign that every router is ready for the switch
+                name = te_key_name(te_key.te_id, te_key.key_id)
+                raise Refused(
+                    Reason.UNKNOWN_TE, f"it is a revocation list under {name}, which is only staged", name
+                )
             self._staged_key_seen(te_key)
+            if objection := self.keyring.objection(certificate):  # the switch has brought a list into force
+                raise objection
         if self.keyring.is_outranked(certificate, lsa.max_aged):
             self.keyring.note_outranked(certificate)
             raise Refused(Reason.OUTRANKED_CERTIFICATE, "its certificate was replaced or retired")
@@ -196,6 +205,15 @@ class SignedSecurity(Security):
     def believed_flags(self, lsa: Lsa, flags: int) -> int:
         assert lsa.signer is not None
         return permissions.believed_flags(lsa.signer, flags)
+
+
+def _intact_parts(lsa: Lsa) -> SignedParts:
+    if len(lsa.raw) > LARGEST_LSA:
+        raise Refused(Reason.TOO_LARGE, f"at {len(lsa.raw)} bytes it could not cross an authenticated link")
+    parts = split_signed(lsa.raw)
+    if not parts.checksum_is_valid:
+        raise Refused(Reason.BAD_CHECKSUM, "its checksum is wrong")
+    return parts
 
 
 def _same_series(kind: int, first: Certificate | None, second: Certificate | None) -> bool:

@@ -36,6 +36,7 @@ from ospfsigd.protocol.interfaces.reception import Reception
 from ospfsigd.protocol.interfaces.virtual_links import VirtualLinks
 from ospfsigd.protocol.interfaces.wiring import Wiring
 from ospfsigd.protocol.keys.key_changes import Keys
+from ospfsigd.protocol.keys.revocations import Outcome
 from ospfsigd.protocol.lifecycle import Lifecycle
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
@@ -293,6 +294,11 @@ class Router:
     def forget_key(self, router_id: int, area: int | None, now: float) -> None:
         self.clock.now = now
         self.keys.forget(router_id, area)
+
+    def revoke(self, flushes: bytes, now: float) -> list[Outcome]:
+        """Take a revocation list, as its file holds it."""
+        self.clock.now = now
+        return self.keys.revocations.submit(flushes)
 
     def shut_down(self, now: float) -> None:
         self.clock.now = now

@@ -16,8 +16,10 @@ from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import NeighborState
 from ospfsigd.routing.route import PathType, Route
+from ospfsigd.wire.certificate import Certificate, describe_time
 from ospfsigd.wire.describe import describe_certificate, describe_lsa
 from ospfsigd.wire.lsa import KIND_NAMES, describe_key
+from ospfsigd.wire.revocation import EVERY, ListPart, is_list, list_certificate
 
 Row = dict[str, Any]
 
@@ -193,7 +195,9 @@ def keys(router: Router) -> Iterator[Row]:
         rooms = [neighbor.waiting_room for neighbor in area.scope.neighbors()]
         held = Counter(lsa.router for room in rooms for lsa, _ in room.held.values())
         refused = refusals_by_origin(router, area)
-        for router_id in sorted({*router.keys.areas[area].keyring.records, *held, *refused}):
+        records = router.keys.areas[area].keyring.records
+        known = [router_id for router_id, record in records.items() if not is_list(record.certificate)]
+        for router_id in sorted({*known, *held, *refused}):
             if area in router.keys.areas:
                 yield key_row(router, area, router_id) | {
                     "held": held[router_id],
@@ -216,8 +220,37 @@ def key_row(router: Router, area: Area, router_id: int) -> Row:
         "area": dotted(area.id),
         "router_id": dotted(router_id),
         "state": state,
+        "bound": record.certificate.bound if record else None,
         **(describe_certificate(record.certificate) if record else _NO_CERTIFICATE),
         "age": pklsa.age(router.clock.now) if pklsa else None,
+    }
+
+
+def revocations(router: Router) -> list[Row]:
+    """A row for each part of a list: in force in an area, or kept for a staged TE key."""
+    in_force = [
+        _list_row(dotted(area.id), "in-force", certificate)
+        for area in sorted(router.keys.areas, key=lambda area: area.id)
+        for _, (certificate, _) in sorted(router.keys.areas[area].keyring.lists.parts.items())
+    ]
+    staged = sorted(router.memory.staged_lists.items())
+    return in_force + [_list_row(None, "staged", list_certificate(flush)) for _, flush in staged]
+
+
+def _list_row(area: str | None, state: str, certificate: Certificate) -> Row:
+    part = ListPart.decode(certificate)
+    return {
+        "area": area,
+        "state": state,
+        "te_id": certificate.te_id,
+        "te_key_id": certificate.te_key_id,
+        "number": part.number,
+        "part": part.part,
+        "created": describe_time(certificate.create_time),
+        "revoked": [
+            {"router_id": dotted(router_id), "up_to": None if up_to == EVERY else describe_time(up_to)}
+            for router_id, up_to in part.revoked.items()
+        ],
     }
 
 

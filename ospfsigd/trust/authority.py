@@ -11,7 +11,7 @@ Methods raise AuthorityError, PemError or OSError.
 import fcntl
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -31,6 +31,7 @@ from ospfsigd.trust.ledger import AuthorityError, Ledger, TeKey
 from ospfsigd.wire.certificate import VALID_IDS, Certificate
 
 LEDGER = "ledger.json"
+REVOCATION_LIST = "revoked.list"
 
 _MAX_LEDGER_SIZE = 1 << 30
 
@@ -44,6 +45,12 @@ class Issued(NamedTuple):
 class Rotation(NamedTuple):
     ledger: Ledger
     resumed: bool  # it finished one that was interrupted
+
+
+class Revoked(NamedTuple):
+    ledger: Ledger
+    is_new: bool
+    passed_over: list[str]  # why former TE keys that are still here did not sign
 
 
 def te_key_file(key_id: int) -> str:
@@ -62,7 +69,7 @@ class Authority:
         self.passphrase = passphrase
         self._clock = clock
 
-    def create(self, te_id: int, algorithm: str = DEFAULT_ALGORITHM) -> Ledger:
+    def create(self, te_id: int, algorithm: str = DEFAULT_ALGORITHM, bind_areas: bool = False) -> Ledger:
         if te_id not in VALID_IDS:
             raise AuthorityError(f"a TE id is from 1 to 250, not {te_id}")
         make_folder(self.folder, 0o700)
@@ -77,7 +84,7 @@ class Authority:
                     f"{stray[0]} already exists, but {LEDGER} is gone; restore it from a backup"
                 )
             key = PrivateKey.generate(algorithm)
-            ledger = Ledger(te_id, [TeKey(1, key.public)])
+            ledger = Ledger(te_id, [TeKey(1, key.public)], bind_areas=bind_areas)
             self._commit_key(ledger, pem.private_key_pem(key, self.passphrase))
             return ledger
 
@@ -109,24 +116,55 @@ class Authority:
                 delivery.complete(result.certificate, signer.public)
             return results
 
-    def rotate(self, out: Path, algorithm: str | None = None, skip: Iterable[int] = ()) -> Rotation:
+    def rotate(
+        self,
+        out: Path,
+        algorithm: str | None = None,
+        skip: Iterable[int] = (),
+        bind_areas: bool | None = None,
+    ) -> Rotation:
         """§4.5. After an interrupted rotation it finishes that one, whose key no router has yet."""
         with self._change() as ledger:
             resumed = not ledger.current_key.delivered
             if resumed:
-                _check_same_rotation(ledger, algorithm, frozenset(skip))
+                _check_same_rotation(ledger, algorithm, frozenset(skip), bind_areas)
                 make_folder(out)
             else:
                 if self._key_path(ledger).exists():  # it signs nothing here, so a lost one is no obstacle
                     self._unlock(ledger)  # but the new key must not get a mistyped passphrase
                 key = PrivateKey.generate(algorithm or ledger.current_key.public_key.algorithm)
-                ledger.rotate(key, frozenset(skip), int(self._clock()))
+                ledger.rotate(key, frozenset(skip), int(self._clock()), bind_areas)
                 make_folder(out)
                 self._commit_key(ledger, pem.private_key_pem(key, self.passphrase))
             _deliver_rotation(ledger, out)
             ledger.current_key.delivered = True
             self._commit(ledger)
             return Rotation(ledger, resumed)
+
+    def revoke(self, choose: Callable[[Ledger], Mapping[int, int | None]], out: Path) -> Revoked:
+        """Write the list, which is a new one if `choose` changes anything.
+
+        `choose` gives the last Create Time that is refused, or None to undo, for some router IDs.
+        """
+        with self._change() as ledger:
+            _check_may_hold_a_list(out)
+            listed = ledger.revocations.revoked
+            changes = {each: up_to for each, up_to in choose(ledger).items() if listed.get(each) != up_to}
+            passed_over: list[str] = []
+            if changes:
+                signers = {ledger.current_key.key_id: self._unlock(ledger)}
+                for key in ledger.keys[:-1]:  # routers may not have switched from it yet
+                    try:
+                        if self._key_path(ledger, key).exists():
+                            signers[key.key_id] = self._unlock(ledger, key)
+                    except (AuthorityError, pem.PemError) as error:
+                        passed_over.append(str(error))
+                ledger.revoke(changes, signers, int(self._clock()))
+                self._commit(ledger)
+            if not ledger.revocations.flushes:
+                raise AuthorityError("nothing has been revoked, so there is no list; name a router")
+            publish(out, pem.revocation_list_pem(ledger.revocations.flushes))
+            return Revoked(ledger, bool(changes), passed_over)
 
     def _certify(
         self, delivery: Delivery, ledger: Ledger, signer: PrivateKey, current: dict[int, Certificate]
@@ -135,11 +173,11 @@ class Authority:
         held = current.get(grant.router_id)
         if delivery.order.only_if_changed and held and delivery.is_met_by(held):
             return Issued(held, is_new=False, has_new_key=False)
-        certificate = ledger.certify(grant, delivery.key, signer, int(self._clock()))
+        certificate = ledger.certify(grant, delivery.key, signer, int(self._clock()), delivery.bound)
         return Issued(certificate, is_new=True, has_new_key=delivery.new_key is not None)
 
-    def _unlock(self, ledger: Ledger) -> PrivateKey:
-        path, public = self._key_path(ledger), ledger.current_key.public_key
+    def _unlock(self, ledger: Ledger, former: TeKey | None = None) -> PrivateKey:
+        path, public = self._key_path(ledger, former), (former or ledger.current_key).public_key
         if not path.exists():
             raise AuthorityError(f"{path} is gone; restore it from a backup, or `rotate` to a new key")
         key = pem.read_private_key(path, public.algorithm, self.passphrase)
@@ -152,8 +190,8 @@ class Authority:
             raise AuthorityError(f"{self.folder} holds no Trusted Entity; `ospfsig-te init` makes one")
         return self.folder / LEDGER
 
-    def _key_path(self, ledger: Ledger) -> Path:
-        return self.folder / f"te-{ledger.current_key.key_id}.key"
+    def _key_path(self, ledger: Ledger, former: TeKey | None = None) -> Path:
+        return self.folder / f"te-{(former or ledger.current_key).key_id}.key"
 
     def _commit(self, ledger: Ledger) -> None:
         write_atomically(self.folder / LEDGER, ledger.encode(), as_folders_owner=True)
@@ -192,12 +230,25 @@ class Authority:
             yield
 
 
-def _check_same_rotation(ledger: Ledger, algorithm: str | None, skipped: frozenset[int]) -> None:
+def _check_may_hold_a_list(out: Path) -> None:
+    """A slip in the name must not cost a key, or the ledger."""
+    make_folder(out.parent)
+    if out.exists() and not (out.is_file() and out.stat().st_size == 0):
+        try:
+            pem.read_revocation_list(out)
+        except pem.PemError as error:
+            raise AuthorityError(f"only an earlier list is overwritten, and {error}") from None
+
+
+def _check_same_rotation(
+    ledger: Ledger, algorithm: str | None, skipped: frozenset[int], bind_areas: bool | None
+) -> None:
     renewed = {certificate.router_id for certificate in ledger.current()}
-    if skipped & renewed or algorithm not in (None, ledger.current_key.public_key.algorithm):
+    other_algorithm = algorithm not in (None, ledger.current_key.public_key.algorithm)
+    if skipped & renewed or other_algorithm or bind_areas not in (None, ledger.bind_areas):
         raise AuthorityError(
             f"the rotation to key {ledger.current_key.key_id} was interrupted, and had other options; "
-            "finish it first, without --skip and --algorithm"
+            "finish it first, without --skip and --algorithm, and with no change of binding"
         )
 
 
@@ -206,6 +257,8 @@ def _deliver_rotation(ledger: Ledger, out: Path) -> None:
     key = ledger.current_key
     key_pem = pem.public_key_pem(key.public_key)
     publish(out / te_key_file(key.key_id), key_pem)
+    if ledger.revocations.flushes:
+        publish(out / REVOCATION_LIST, pem.revocation_list_pem(ledger.revocations.flushes))
     for certificate in ledger.current():
         folder = out / dotted(certificate.router_id)
         make_folder(folder)

@@ -9,7 +9,8 @@ from ospfsigd.common.files import rename_durably, write_atomically
 from ospfsigd.trust import pem
 from ospfsigd.trust.algorithms import PrivateKey, PublicKey
 from ospfsigd.trust.ledger import AuthorityError, Grant, Ledger
-from ospfsigd.wire.certificate import ALGORITHM_NAMES, Certificate
+from ospfsigd.wire.certificate import Certificate
+from ospfsigd.wire.markers import Allowance
 
 ROUTER_KEY, ROUTER_PUBLIC_KEY, ROUTER_CERTIFICATE, TE_PUBLIC_KEY = (
     "router.key",
@@ -30,6 +31,7 @@ class Order:
     keep_key: bool = False  # certify the key that is in `out`
     force: bool = False  # overwrite a key, or bring back a replaced one
     only_if_changed: bool = False  # keep the router's key, and its certificate too if that says the same
+    bind_areas: bool | None = None  # by default as the TE does; but a key that is bound stays so
 
 
 class Delivery:
@@ -41,16 +43,38 @@ class Delivery:
         self.new_key: PrivateKey | None = None
         self._key_path = order.out / ROUTER_KEY
         latest = ledger.latest().get(order.grant.router_id)
-        te_algorithm = ledger.current_key.public_key.algorithm
+        self._refuse_a_revoked_router(ledger, latest)
+        self._choose_key(ledger, latest)
+        keeps_key = latest is not None and latest.public_key == self.key.encoded
+        by_default = ledger.bind_areas or bool(latest and keeps_key and latest.bound)
+        self.bound = by_default if order.bind_areas is None else order.bind_areas
+        if latest and keeps_key and not order.force and ledger.revocations.revokes(latest):
+            raise AuthorityError(
+                f"the certificate for this key of {dotted(latest.router_id)} is revoked, and a later one "
+                "could revive it; make a new key, or add --force if the key is still yours alone"
+            )
+
+    def _refuse_a_revoked_router(self, ledger: Ledger, latest: Certificate | None) -> None:
+        """A routine run over all routers must not bring it back."""
+        router_id = self.order.grant.router_id
+        is_revoked = ledger.revocations.revokes(latest) if latest else router_id in ledger.revocations.revoked
+        if is_revoked and self.order.only_if_changed:
+            raise AuthorityError(
+                f"{dotted(router_id)} is revoked; take it off the inventory, "
+                "or certify its replacement with `issue`"
+            )
+
+    def _choose_key(self, ledger: Ledger, latest: Certificate | None) -> None:
+        order, te_algorithm = self.order, ledger.current_key.public_key.algorithm
         rsa_default = pem.rsa_algorithm(
-            order.algorithm or (ALGORITHM_NAMES[latest.algorithm] if latest else te_algorithm)
+            order.algorithm or (latest.algorithm_name if latest else te_algorithm)
         )
         if order.public_key:
             self.key = self._handed_over(order.public_key, rsa_default)
         elif order.keep_key:
             self.key = pem.read_private_key(self._key_path, rsa_default).public
         elif latest and self._key_has_left(latest, ledger):
-            self.key = PublicKey.decode(ALGORITHM_NAMES[latest.algorithm], latest.public_key)
+            self.key = PublicKey.decode(latest.algorithm_name, latest.public_key)
         else:
             refuse_to_overwrite(self._key_path, order.force, ", or --keep-key to certify it again")
             self.new_key = PrivateKey.generate(order.algorithm or te_algorithm)
@@ -104,10 +128,10 @@ class Delivery:
     def is_met_by(self, certificate: Certificate) -> bool:
         grant = self.order.grant
         return (
-            (certificate.public_key, ALGORITHM_NAMES[certificate.algorithm])
-            == (self.key.encoded, self.key.algorithm)
+            (certificate.public_key, certificate.algorithm_name, certificate.bound)
+            == (self.key.encoded, self.key.algorithm, self.bound)
             and certificate.role == grant.role
-            and set(certificate.ranges) == set(grant.ranges)
+            and certificate.allowance.says_the_same_as(Allowance.decode(grant.ranges))
         )
 
     def prepare(self) -> None:

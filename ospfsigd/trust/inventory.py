@@ -13,8 +13,9 @@ from ospfsigd.config.settings import Algorithm
 from ospfsigd.config.values import AnyCase, FilePath, Network, RouterId
 from ospfsigd.trust import pem
 from ospfsigd.trust.delivery import ROUTER_KEY, Order
-from ospfsigd.trust.ledger import Grant
+from ospfsigd.trust.ledger import AuthorityError, Grant
 from ospfsigd.wire.certificate import MAX_RANGES, ROLES
+from ospfsigd.wire.markers import Allowance
 
 
 class InventoryRouter(Section):
@@ -24,6 +25,13 @@ class InventoryRouter(Section):
     name: str | None = None
     algorithm: Algorithm | None = None
     public_key: FilePath | None = None
+    summaries: tuple[Network, ...] = ()
+    externals: tuple[Network, ...] = ()
+    default_route: bool = False
+
+    def grant(self) -> Grant:
+        allowance = Allowance(self.ranges, self.summaries, self.externals, self.default_route)
+        return Grant.of(self.router_id, allowance, ROLES[self.role])
 
     @property
     def folder(self) -> str:
@@ -34,26 +42,29 @@ class Inventory(Section):
     routers: tuple[InventoryRouter, ...]
 
 
-def read_inventory(path: Path, out: Path, new_keys: bool = False) -> list[Order]:
+def read_inventory(
+    path: Path, out: Path, new_keys: bool = False, bind_areas: bool | None = None
+) -> list[Order]:
     """Orders that change only what differs from the last run. Raises ConfigError."""
     document = Document.read(path)
     routers = document.convert(Inventory, {"routers": ()}).routers
     for conflict in _conflicts(routers):
         document.report(conflict)
     document.raise_problems()
-    return [_order(router, out / router.folder, new_keys) for router in routers]
+    return [_order(router, out / router.folder, new_keys, bind_areas) for router in routers]
 
 
-def _order(router: InventoryRouter, out: Path, new_keys: bool) -> Order:
+def _order(router: InventoryRouter, out: Path, new_keys: bool, bind_areas: bool | None) -> Order:
     holds_its_key = router.public_key is not None
     return Order(
-        Grant(router.router_id, tuple(dict.fromkeys(router.ranges)), ROLES[router.role]),
+        router.grant(),
         out,
         router.algorithm,
         router.public_key,
         keep_key=not (holds_its_key or new_keys) and (out / ROUTER_KEY).exists(),
         force=new_keys and not holds_its_key,
         only_if_changed=True,
+        bind_areas=bind_areas,
     )
 
 
@@ -66,6 +77,11 @@ def _conflicts(routers: tuple[InventoryRouter, ...]) -> Iterator[Conflict]:
         at = ("routers", index)
         if not 1 <= len(set(router.ranges)) <= MAX_RANGES:
             yield Conflict((*at, "ranges"), f"a certificate takes 1 to {MAX_RANGES} ranges", ("ranges",))
+        else:
+            try:
+                router.grant()
+            except AuthorityError as error:
+                yield Conflict(at, str(error), ("role", "ranges", "summaries", "externals"))
         if not re.fullmatch(r"\w[\w.-]{0,62}", router.folder):
             yield Conflict(
                 (*at, "name"), "a name becomes a folder; use up to 63 letters, digits, dots and dashes"

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ospfsigd.trust.algorithms import PublicKey, UnusableKeyError
 from ospfsigd.trust.credentials import Credentials, TrustedKey, te_key_name
 from ospfsigd.trust.records import KeyRecord
 from ospfsigd.trust.refusals import Reason, Refused
+from ospfsigd.trust.revocation import ListsInForce
 from ospfsigd.wire.certificate import Certificate
+from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.revocation import EVERY, ListPart, is_list, reserved_for
 from ospfsigd.wire.signed import SignedParts, is_tied_to_area, scoped
 
 
@@ -21,6 +24,7 @@ class Keyring:
     """A router's *record* names its latest certificate, and outlives the process.
 
     Its key is *live* while that certificate's PKLSA is in the database and nothing has shut it out.
+    Each part of a revocation list is a record too.
     """
 
     def __init__(
@@ -33,6 +37,7 @@ class Keyring:
         self.area_id = area_id
         self.records = records
         self.live: dict[int, LiveKey] = {}
+        self.lists = ListsInForce()
         self.checks = 0  # signatures verified so far, whatever the outcome
         self._records_changed = records_changed
         self.configure(credentials)
@@ -41,18 +46,37 @@ class Keyring:
         self.credentials = credentials
         self._trusted = {(key.te_id, key.key_id): key for key in credentials.trusted}
         for router, record in list(self.records.items()):
-            if not record.rests_on(credentials.trusted) or self.objection(record.certificate):
+            if not record.rests_on(credentials.trusted):
                 self.live.pop(router, None)
-            if remains := record.under(credentials.trusted):
+            remains = record.under(credentials.trusted)
+            if remains and not self._misplacement(remains.certificate):
                 self.store(remains)
             else:
                 self.forget(router)
+        self._read_lists()
+
+    def _read_lists(self) -> None:
+        self.lists = ListsInForce(
+            each.certificate for each in self.records.values() if is_list(each.certificate)
+        )
+        for router in [router for router, key in self.live.items() if self.objection(key.certificate)]:
+            del self.live[router]
+
+    def revocation_of(self, router_id: int) -> Literal["none", "older", "all"]:
+        """What the lists say of a router; the `revoked` setting does not count.
+
+        "all": no certificate of it can be accepted. "older": one could be, but none is live.
+        """
+        listed = self.lists.of(router_id)
+        if not listed or router_id in self.live:
+            return "none"
+        return "all" if all(listed.get(te_id) == EVERY for te_id, _ in self._trusted) else "older"
 
     def te_key(self, certificate: Certificate) -> TrustedKey | None:
         return self._trusted.get((certificate.te_id, certificate.te_key_id))
 
     def objection(self, certificate: Certificate) -> Refused | None:
-        """What the configuration has against a certificate, signatures apart."""
+        """What the configuration and the lists have against a certificate, signatures apart."""
         te_key = self.te_key(certificate)
         if te_key is None:
             names = te_key_name(certificate.te_id, certificate.te_key_id)
@@ -64,19 +88,36 @@ class Keyring:
                 return Refused(
                     Reason.ALGORITHM_NOT_ALLOWED, f"algorithm {algorithm} is not allowed here", algorithm
                 )
+        if misplacement := self._misplacement(certificate):
+            return Refused(Reason.ID_MISMATCH, misplacement)
+        if is_list(certificate):  # only a later list ends one
+            return None
+        if self.lists.revokes(certificate):
+            return Refused(
+                Reason.REVOKED, f"its certificate is on the revocation list of TE {certificate.te_id}"
+            )
         if certificate.router_id in self.credentials.revoked:
             last_refused = self.credentials.revoked[certificate.router_id]
             if last_refused is None or certificate.create_time <= last_refused:
                 return Refused(Reason.REVOKED, "its certificate is revoked")
         return None
 
+    def _misplacement(self, certificate: Certificate) -> str | None:
+        """A list and a router must not share an ID, or the later certificate would displace the other."""
+        if is_list(certificate):
+            try:
+                ListPart.decode(certificate)
+            except WireError as error:
+                return str(error)
+        elif reserved_for(certificate.router_id) in self._trusted:
+            return "its router ID is reserved for a revocation list"
+        return None
+
     def verify_pklsa(self, certificate: Certificate, parts: SignedParts) -> Certificate:
         """§3.2: the TE's certification, then the router's signature. Gives the certificate to keep."""
         known = self.live.get(certificate.router_id)
         if objection := self.objection(certificate):
-            objection.overtaken = (
-                known is not None and known.certificate.create_time > certificate.create_time
-            )
+            objection.overtaken = self._is_overtaken(certificate)
             raise objection
         if known is None or known.certificate != certificate:
             te_key = self._trusted[certificate.te_id, certificate.te_key_id].public_key
@@ -86,6 +127,12 @@ class Keyring:
         if not self._has_signed(known, parts):
             raise Refused(Reason.BAD_SIGNATURE, "its signature is false")
         return known.certificate
+
+    def _is_overtaken(self, certificate: Certificate) -> bool:
+        if is_list(certificate):
+            return any(te == certificate.te_id and key > certificate.te_key_id for te, key in self._trusted)
+        known = self.live.get(certificate.router_id)
+        return known is not None and known.certificate.create_time > certificate.create_time
 
     def is_outranked(self, certificate: Certificate, flush: bool = False) -> bool:
         """§4.4: the later Create Time wins, and a flush wins over a live instance of its certificate."""
@@ -107,7 +154,10 @@ class Keyring:
         names_latest_key = record is not None and record.certificate.key_ids == parts.label
         if record and names_latest_key and (objection := self.objection(record.certificate)):
             raise objection
-        if router in self.credentials.revoked and self.credentials.revoked[router] is None:
+        if (
+            self.credentials.revoked.get(router, 0) is None
+            or self.lists.of(router).get(parts.label[1]) == EVERY
+        ):
             raise Refused(Reason.REVOKED, "its router is revoked")
         raise Refused(Reason.NO_KEY, f"key {parts.label[0]} from TE {parts.label[1]} is not known")
 
@@ -130,7 +180,9 @@ class Keyring:
         te_key = self._trusted[certificate.te_id, certificate.te_key_id].public_key.fingerprint
         earlier = tuple(each for each in old.history() if each.te_fingerprint != te_key) if old else ()
         self.store(KeyRecord(certificate, te_key, flush, former_ids, earlier))
-        if flush:
+        if is_list(certificate):
+            self._read_lists()
+        elif flush:
             self.live.pop(router, None)
         elif was_live is None or was_live.certificate != certificate:
             self.live[router] = _live_key(certificate)
@@ -141,7 +193,7 @@ class Keyring:
     def note_outranked(self, certificate: Certificate) -> None:
         """A genuine but outranked certificate tells us the ids of a former key."""
         record = self.records[certificate.router_id]
-        if not record.certificate.same_key(certificate):
+        if not record.certificate.same_key(certificate) and not is_list(certificate):
             self.store(replace(record, former_ids=record.former_ids | {certificate.key_ids}))
 
     def forget(self, router: int) -> None:

@@ -2,14 +2,28 @@
 
 import base64
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.trust.algorithms import NUMBERS, PrivateKey, PublicKey
-from ospfsigd.wire.certificate import MAX_RANGES, ROLE_NAMES, VALID_IDS, Certificate
+from ospfsigd.trust.revocation import SignedList, sign_list
+from ospfsigd.wire.certificate import (
+    BOUND,
+    MAX_RANGES,
+    ROLE_ABR,
+    ROLE_ASBR,
+    ROLE_NAMES,
+    VALID_IDS,
+    Certificate,
+)
+from ospfsigd.wire.markers import MARKERS, Allowance
+from ospfsigd.wire.revocation import MAX_PARTS, ROUTERS_PER_PART, reserved_for
 
 FORMAT = 1
+# Only with bound keys or a revocation list, which a version that knows neither would undo.
+EXTENDED_FORMAT = "1.1"
 # A replaced key is gone MaxAge after its router stops using it, but the TE is not told when that is.
 KEY_ID_REST = 30 * 86400
 
@@ -27,6 +41,15 @@ class Grant(NamedTuple):
     ranges: tuple[Prefix, ...]
     role: int
 
+    @classmethod
+    def of(cls, router_id: int, allowance: Allowance, role: int) -> "Grant":
+        if reserved := MARKERS.intersection(allowance.links + allowance.summaries + allowance.externals):
+            raise AuthorityError(f"{min(reserved)} has a meaning of its own in a certificate")
+        links, summaries, externals = (tuple(dict.fromkeys(section)) for section in allowance[:3])
+        grant = cls(router_id, Allowance(links, summaries, externals, allowance.default_route).encode(), role)
+        _check(grant)
+        return grant
+
 
 @dataclass
 class TeKey:
@@ -40,6 +63,8 @@ class Ledger:
     te_id: int
     keys: list[TeKey]  # oldest first
     certificates: list[Certificate] = field(default_factory=list)  # likewise
+    bind_areas: bool = False  # by default
+    revocations: SignedList = field(default_factory=SignedList)  # the latest list
 
     @property
     def current_key(self) -> TeKey:
@@ -57,24 +82,32 @@ class Ledger:
         latest = sorted(self.latest().items())
         return [each for _, each in latest if each.te_key_id == self.current_key.key_id]
 
+    def has_signed(self, certificate: Certificate) -> bool:
+        key = self.key(certificate.te_key_id) if certificate.te_id == self.te_id else None
+        return key is not None and key.public_key.verifies(certificate.certification, certificate.certified)
+
     def owner_of(self, key: PublicKey) -> int | None:
         return next((each.router_id for each in self.certificates if each.public_key == key.encoded), None)
 
-    def certify(self, grant: Grant, key: PublicKey, signer: PrivateKey, now: int) -> Certificate:
+    def certify(
+        self, grant: Grant, key: PublicKey, signer: PrivateKey, now: int, bound: bool = False
+    ) -> Certificate:
         """Make a certificate under the current TE key, and record it."""
         _check(grant)
+        self._check_is_a_router(grant.router_id)
         owner = self.owner_of(key)
         if owner is not None and owner != grant.router_id:
             raise AuthorityError(
                 f"the key for {dotted(grant.router_id)} is already router {dotted(owner)}'s; "
                 "each router needs its own"
             )
+        algorithm = NUMBERS[key.algorithm] | BOUND * bound
         draft = Certificate(
             router_id=grant.router_id,
             te_id=self.te_id,
             te_key_id=self.current_key.key_id,
-            key_id=self._key_id(grant.router_id, key, now),
-            algorithm=NUMBERS[key.algorithm],
+            key_id=self._key_id(grant.router_id, algorithm, key.encoded, now),
+            algorithm=algorithm,
             create_time=self._create_time(now),
             role=grant.role,
             ranges=grant.ranges,
@@ -82,8 +115,13 @@ class Ledger:
         )
         return self._sign(draft, signer)
 
-    def rotate(self, signer: PrivateKey, skipped: frozenset[int], now: int) -> None:
-        """§4.5: add a TE key and certify the routers' keys again, with the ids that they have."""
+    def rotate(
+        self, signer: PrivateKey, skipped: frozenset[int], now: int, bind_areas: bool | None = None
+    ) -> None:
+        """§4.5: add a TE key, and sign the routers' keys and the revocation list again.
+
+        `bind_areas` binds or unbinds every key, and becomes the default.
+        """
         key_id = self.current_key.key_id + 1
         if key_id not in VALID_IDS:
             raise AuthorityError(f"TE {self.te_id} has used all its key ids; make a TE with another id")
@@ -91,8 +129,39 @@ class Ledger:
             raise AuthorityError(f"cannot skip {dotted(min(unknown))}: the ledger has no such router")
         renewed = [each for each in self.current() if each.router_id not in skipped]
         self.keys.append(TeKey(key_id, signer.public, delivered=False))
+        if bind_areas is not None:
+            self.bind_areas = bind_areas
         for certificate in renewed:
-            self._sign(replace(certificate, te_key_id=key_id, create_time=self._create_time(now)), signer)
+            if self.revocations.revokes(certificate):  # a later Create Time would revive it
+                continue
+            draft = replace(certificate, te_key_id=key_id, create_time=self._create_time(now))
+            if bind_areas not in (None, draft.bound):  # it signs otherwise, so it counts as another key
+                algorithm = draft.algorithm ^ BOUND
+                new_id = self._key_id(draft.router_id, algorithm, draft.public_key, now)
+                draft = replace(draft, algorithm=algorithm, key_id=new_id)
+            self._sign(draft, signer)
+        if parts := self.revocations.parts:
+            again = sign_list(parts, self.te_id, key_id, signer, self._create_time(now))
+            self.revocations = SignedList([*self.revocations.flushes, *again])
+
+    def revoke(self, changes: Mapping[int, int | None], signers: Mapping[int, PrivateKey], now: int) -> None:
+        """Make the next list, under each of these TE keys. None takes a router off it."""
+        parts, time = self.revocations.next_parts(changes), self._create_time(now)
+        if len(parts) > MAX_PARTS:
+            raise AuthorityError(f"a revocation list holds {MAX_PARTS * ROUTERS_PER_PART} routers")
+        signed = (sign_list(parts, self.te_id, key_id, key, time) for key_id, key in sorted(signers.items()))
+        self.revocations = SignedList([flush for flushes in signed for flush in flushes])
+
+    @property
+    def last_create_time(self) -> int:
+        return max(
+            self.certificates[-1].create_time if self.certificates else -1, self.revocations.create_time
+        )
+
+    def _check_is_a_router(self, router_id: int) -> None:
+        owner = reserved_for(router_id)
+        if owner and owner[0] == self.te_id:
+            raise AuthorityError(f"router ID {dotted(router_id)} is reserved for this TE's revocation lists")
 
     def _sign(self, draft: Certificate, signer: PrivateKey) -> Certificate:
         self.certificates.append(draft.with_certification(signer.sign(draft.certified)))
@@ -100,17 +169,17 @@ class Ledger:
 
     def _create_time(self, now: int) -> int:
         """Later than every one before it, even within one second or after the clock was set back."""
-        time = max(now, self.certificates[-1].create_time + 1) if self.certificates else now
+        time = max(now, self.last_create_time + 1) if self.certificates or self.revocations.flushes else now
         if not 0 <= time <= _LAST_CREATE_TIME:
             raise AuthorityError("the time does not fit a certificate's Create Time; check the clock")
         return time
 
-    def _key_id(self, router_id: int, key: PublicKey, now: int) -> int:
+    def _key_id(self, router_id: int, algorithm: int, public_key: bytes, now: int) -> int:
         """§4.1.1: the id that this key has, or one never used, or the one that has rested longest."""
         history = [each for each in self.certificates if each.router_id == router_id]
         last_use = {each.key_id: index for index, each in enumerate(history)}
         for key_id, index in last_use.items():
-            if (history[index].algorithm, history[index].public_key) == (NUMBERS[key.algorithm], key.encoded):
+            if (history[index].algorithm, history[index].public_key) == (algorithm, public_key):
                 return key_id
         if unused := set(VALID_IDS) - last_use.keys():
             return min(unused)
@@ -135,6 +204,9 @@ class Ledger:
         ]
         certificates = [base64.b64encode(each.encode()).decode() for each in self.certificates]
         fields = {"format": FORMAT, "te_id": self.te_id, "keys": keys, "certificates": certificates}
+        if self.bind_areas or self.revocations.flushes or any(each.bound for each in self.certificates):
+            flushes = [base64.b64encode(each).decode() for each in self.revocations.flushes]
+            fields |= {"format": EXTENDED_FORMAT, "bind_areas": self.bind_areas, "revocation_list": flushes}
         return json.dumps(fields, indent=1).encode() + b"\n"
 
     @classmethod
@@ -142,10 +214,15 @@ class Ledger:
         """Raises AuthorityError, whose text completes a sentence about the file."""
         try:
             fields = json.loads(text)
-            if fields["format"] != FORMAT:
-                raise AuthorityError(f"has format {fields['format']!r}, and this version reads {FORMAT}")
+            if fields["format"] not in (FORMAT, EXTENDED_FORMAT):
+                raise AuthorityError(
+                    f"has format {fields['format']!r}, and this version reads {FORMAT} and {EXTENDED_FORMAT}"
+                )
             certificates = [Certificate.decode(base64.b64decode(each)) for each in fields["certificates"]]
             ledger = cls(fields["te_id"], [_decode_key(key) for key in fields["keys"]], certificates)
+            if fields["format"] == EXTENDED_FORMAT:
+                ledger.bind_areas = bool(fields["bind_areas"])
+                ledger.revocations = SignedList([*map(base64.b64decode, fields["revocation_list"])])
             ledger._audit()
         except (ValueError, TypeError, LookupError, RecursionError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
@@ -161,12 +238,13 @@ class Ledger:
             raise ValueError("its TE id is not from 1 to 250")
         previous = -1
         for number, each in enumerate(self.certificates, 1):
-            key = self.key(each.te_key_id) if each.te_id == self.te_id else None
-            if key is None or not key.public_key.verifies(each.certification, each.certified):
+            if not self.has_signed(each):
                 raise ValueError(f"certificate {number} does not verify")
             if each.create_time <= previous:
                 raise ValueError(f"certificate {number} is out of order")
             previous = each.create_time
+        if not all(map(self.has_signed, self.revocations.certificates)):
+            raise ValueError("its revocation list does not verify")
 
 
 def _decode_key(fields: dict[str, Any]) -> TeKey:
@@ -176,6 +254,20 @@ def _decode_key(fields: dict[str, Any]) -> TeKey:
 
 def _check(grant: Grant) -> None:
     if not 1 <= len(grant.ranges) <= MAX_RANGES:
-        raise AuthorityError(f"a certificate takes 1 to {MAX_RANGES} ranges, not {len(grant.ranges)}")
+        counting = (
+            " (summaries, externals and a marker for each kind count too)"
+            if MARKERS & set(grant.ranges)
+            else ""
+        )
+        raise AuthorityError(
+            f"a certificate takes 1 to {MAX_RANGES} ranges, not {len(grant.ranges)}{counting}"
+        )
     if grant.role not in ROLE_NAMES:
         raise AuthorityError(f"{grant.role} is not a role")
+    allowance, router = Allowance.decode(grant.ranges), dotted(grant.router_id)
+    if allowance.summaries and not grant.role & ROLE_ABR:
+        raise AuthorityError(f"{router} is allowed summaries, which need the role abr or abr-asbr")
+    if allowance.externals and not grant.role & ROLE_ASBR:
+        raise AuthorityError(f"{router} is allowed externals, which need the role asbr or abr-asbr")
+    if allowance.default_route and not grant.role & (ROLE_ABR | ROLE_ASBR):
+        raise AuthorityError(f"{router} is allowed a default route, which needs the role abr or asbr")

@@ -2,7 +2,7 @@
 
 import base64
 import re
-import textwrap
+from collections.abc import Iterable
 from pathlib import Path
 
 from cryptography.exceptions import InternalError, UnsupportedAlgorithm
@@ -14,10 +14,12 @@ from ospfsigd.trust.algorithms import PrivateKey, PublicKey, UnusableKeyError
 from ospfsigd.trust.passphrase import encrypt_pkcs8
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.revocation import MAX_LIST_SIZE, split_list
 
 MAX_PEM_SIZE = 1 << 16
 
 _CERTIFICATE = "OSPF ROUTER CERTIFICATE"
+_LIST, _A_LIST = "OSPF REVOCATION LIST", "a revocation list"
 _ENCRYPTED = "ENCRYPTED PRIVATE KEY"
 _A_PRIVATE_KEY, _A_PUBLIC_KEY, _A_CERTIFICATE = "a private key", "a public key", "a router certificate"
 _KINDS = {
@@ -28,6 +30,7 @@ _KINDS = {
     "PUBLIC KEY": _A_PUBLIC_KEY,
     "RSA PUBLIC KEY": _A_PUBLIC_KEY,
     _CERTIFICATE: _A_CERTIFICATE,
+    _LIST: _A_LIST,
     "CERTIFICATE": "an X.509 certificate",
     "CERTIFICATE REQUEST": "an X.509 certificate request",
     "OPENSSH PRIVATE KEY": "an OpenSSH key",
@@ -44,6 +47,15 @@ def read_certificate(path: Path) -> Certificate:
     _, der = _read_block(path, _A_CERTIFICATE)
     try:
         return Certificate.decode(der)
+    except WireError as error:
+        raise PemError(f"{path} is damaged: {error}") from None
+
+
+def read_revocation_list(path: Path) -> list[bytes]:
+    """The flushes that carry its parts."""
+    _, data = _read_block(path, _A_LIST, MAX_LIST_SIZE)
+    try:
+        return split_list(data)
     except WireError as error:
         raise PemError(f"{path} is damaged: {error}") from None
 
@@ -97,6 +109,10 @@ def certificate_pem(certificate: Certificate) -> bytes:
     return _armour(_CERTIFICATE, certificate.encode())
 
 
+def revocation_list_pem(flushes: Iterable[bytes]) -> bytes:
+    return _armour(_LIST, b"".join(flushes))
+
+
 def public_key_pem(key: PublicKey) -> bytes:
     return key.native.public_bytes(
         serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo
@@ -111,14 +127,15 @@ def private_key_pem(key: PrivateKey, passphrase: bytes | None = None) -> bytes:
 
 
 def _armour(label: str, der: bytes) -> bytes:
-    lines = textwrap.wrap(base64.b64encode(der).decode(), 64)
+    text = base64.b64encode(der).decode()
+    lines = [text[start : start + 64] for start in range(0, len(text), 64)]
     return "\n".join((f"-----BEGIN {label}-----", *lines, f"-----END {label}-----\n")).encode()
 
 
-def _read_block(path: Path, kind: str) -> tuple[str, bytes]:
+def _read_block(path: Path, kind: str, largest: int = MAX_PEM_SIZE) -> tuple[str, bytes]:
     """The label and the bytes of the file's one block of that kind. Anything around it is ignored."""
     try:
-        text = decode_text(read_bounded(path, MAX_PEM_SIZE))
+        text = decode_text(read_bounded(path, largest))
     except OSError as error:
         raise PemError(f"cannot read {path}: {cause_of(error)}") from None
     text = re.sub(r"\s+", " ", text)

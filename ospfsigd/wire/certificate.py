@@ -3,10 +3,12 @@
 import hashlib
 import struct
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from functools import cached_property
 
 from ospfsigd.common.addresses import Prefix, dotted, masked
 from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.markers import Allowance
 
 ROLE_ROUTER = 1
 ROLE_ABR = 2
@@ -30,6 +32,10 @@ def padding(length: int) -> bytes:
 def fingerprint(encoded_key: bytes) -> str:
     """A short name for a public key, from the form that a certificate carries."""
     return hashlib.sha256(encoded_key).hexdigest()[:32]
+
+
+def describe_time(create_time: int) -> str:
+    return f"{datetime.fromtimestamp(create_time, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,10 @@ class Certificate:
     def algorithm_name(self) -> str:
         """The same for a bound key as for a plain one."""
         return ALGORITHM_NAMES.get(self.algorithm & ~BOUND, f"number {self.algorithm}")
+
+    @cached_property
+    def allowance(self) -> Allowance:
+        return Allowance.decode(self.ranges)
 
     @cached_property
     def key_ids(self) -> bytes:

@@ -9,7 +9,10 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.trust.algorithms import NUMBERS, PrivateKey
 from ospfsigd.trust.credentials import Identity, TrustedKey
+from ospfsigd.trust.revocation import sign_list
 from ospfsigd.wire.certificate import BOUND, ROLES, Certificate
+from ospfsigd.wire.markers import Allowance
+from ospfsigd.wire.revocation import EVERY, ListPart
 
 
 class Authority:
@@ -21,6 +24,7 @@ class Authority:
         self.key = self.new_key(algorithm)
         self._times = sharing._times if sharing else itertools.count(1_700_000_000)
         self._issued = sharing._issued if sharing else Counter()
+        self._list_numbers = sharing._list_numbers if sharing else itertools.count(1)
 
     def new_key(self, algorithm="ed25519"):
         if algorithm == "ed25519":
@@ -35,6 +39,11 @@ class Authority:
             self.te_id, self.key_id + 1, seed=self._rng.random(), sharing=self, bind_areas=self.bind_areas
         )
 
+    def revoke(self, *router_ids, up_to=EVERY, part=0, number=None):
+        """The next list, with these routers and no others, for `node.command("revoke", ...)`."""
+        entries = ListPart(part, number or next(self._list_numbers), dict.fromkeys(router_ids, up_to))
+        return sign_list([entries], self.te_id, self.key_id, self.key, next(self._times), self.new_key())[0]
+
     def issue(
         self,
         router_id,
@@ -43,6 +52,9 @@ class Authority:
         algorithm="ed25519",
         same_key_as=None,
         bound=None,
+        summaries=(),
+        externals=(),
+        default_route=False,
         **fields,
     ):
         """A new key, or a new certificate for the key and key id of the Identity `same_key_as`."""
@@ -52,6 +64,7 @@ class Authority:
             key, key_id = self.new_key(algorithm), self._issued[router_id] % 250 + 1
             self._issued[router_id] += 1
         bound = self.bind_areas if bound is None else bound
+        sections = (tuple(map(Prefix.parse, each)) for each in (ranges, summaries, externals))
         defaults = {
             "te_id": self.te_id,
             "te_key_id": self.key_id,
@@ -59,7 +72,7 @@ class Authority:
             "algorithm": NUMBERS[key.algorithm] | (BOUND if bound else 0),
             "create_time": next(self._times),
             "role": ROLES[role],
-            "ranges": tuple(map(Prefix.parse, ranges)),
+            "ranges": Allowance(*sections, default_route).encode(),
             "public_key": key.public.encoded,
         }
         draft = Certificate(router_id, **(defaults | fields))

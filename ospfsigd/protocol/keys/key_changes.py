@@ -16,6 +16,7 @@ from ospfsigd.protocol.flooding.ageing import Ageing
 from ospfsigd.protocol.flooding.install import Flooding, flood_again
 from ospfsigd.protocol.flooding.refusal_log import RefusalLog
 from ospfsigd.protocol.keys.key_scope import KeyScope, stored_pklsa
+from ospfsigd.protocol.keys.revocations import Revocations
 from ospfsigd.protocol.keys.rollover import Rollovers
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.protocol.origination.originators import Originators
@@ -26,6 +27,7 @@ from ospfsigd.trust.credentials import Credentials
 from ospfsigd.trust.keyring import Keyring
 from ospfsigd.wire.certificate import Certificate, fingerprint
 from ospfsigd.wire.lsa import INITIAL_SEQUENCE, MAX_AGE, PUBLIC_KEY, ROUTER, LsaKey
+from ospfsigd.wire.revocation import ListPart, is_list
 
 REVIEW_BATCH = 500
 
@@ -55,6 +57,7 @@ class Keys:
         self.areas: dict[Area, SignedSecurity] = {}
         self.rollovers = Rollovers(context, memory, self._apply_credentials)
         self._key_scope = KeyScope(context, self.areas, flooding)
+        self.revocations = Revocations(context, memory, self.areas, flooding)
         # LSAs whose router's key has changed, with the Security that speaks for their scope.
         self._under_review: deque[tuple[Scope, SignedSecurity, list[LsaKey]]] = deque()
         self._arrivals: dict[Area, set[int]] = {}
@@ -127,6 +130,7 @@ class Keys:
             as_routers = area.as_scope.database.by_router if area.as_scope else {}
             for router_id in sorted({*area.scope.database.by_router, *as_routers}):
                 self._review(area, router_id)
+        self.revocations.trust_changed()
         self._announce()
         for router_id in sorted(
             {router_id for security in self.areas.values() for router_id in security.keyring.records}
@@ -170,7 +174,9 @@ class Keys:
         keyring = self.areas[area].keyring
         # A key that only aged out took no LSA with it, so its return changes no verdict on one.
         has_returned = not lsa.max_aged and keyring.successor(lsa.signer) == lsa.signer
-        if keyring.accept(lsa.signer, lsa.raw if lsa.max_aged else None):
+        if is_list(lsa.signer):
+            self._list_installed(area, lsa.signer, lsa.raw)
+        elif keyring.accept(lsa.signer, lsa.raw if lsa.max_aged else None):
             self._record(area, lsa.signer, "retired" if lsa.max_aged else "accepted")
             self._refusals.note_key_accepted(area.id, lsa.router)
             self._arrivals.setdefault(area, set()).add(lsa.router)
@@ -180,6 +186,27 @@ class Keys:
             if lsa.router == self._context.id:
                 self._review_identity(area)  # a newer certificate in our name is not to be fought
         self._key_scope.pass_between_areas(lsa.router)
+
+    def _list_installed(self, area: Area, certificate: Certificate, flush: bytes) -> None:
+        keyring, part = self.areas[area].keyring, ListPart.decode(certificate)
+        before = keyring.lists
+        keyring.accept(certificate, flush)
+        self.revocations.note(certificate, flush)
+        changed = keyring.lists.differences(before)
+        self._context.record_change(
+            "revocation_list",
+            f"area {dotted(area.id)}: revocation list {part.number} of TE {certificate.te_id} accepted",
+            area=dotted(area.id),
+            te_id=certificate.te_id,
+            number=part.number,
+            changed=[*map(dotted, changed)],
+        )
+        for router_id in changed:
+            self._review(area, router_id)
+        if changed:
+            self._trust_changed.add(area)  # if an entry is undone, what was refused is fetched again
+            self._own_links_changed()
+            self._announce()
 
     def pklsa_removed(self, area: Area, lsa: Lsa) -> None:
         """One that merely ages out takes no other LSA with it."""
@@ -287,6 +314,8 @@ class Keys:
         areas = [area for area in self._select(area_id) if router_id in self.areas[area].keyring.records]
         if not areas:
             raise Rejected(f"no key of {dotted(router_id)} is on record")
+        if any(is_list(self.areas[area].keyring.records[router_id].certificate) for area in areas):
+            raise Rejected(f"{dotted(router_id)} is a revocation list, which only a later list can undo")
         for area in areas:
             self.areas[area].keyring.forget(router_id)
             if pklsa := stored_pklsa(area, router_id):

@@ -11,6 +11,7 @@ from ospfsigd.protocol.scope import pklsa_key
 from ospfsigd.trust.refusals import Refused
 from ospfsigd.wire.certificate import ROLE_ASBR
 from ospfsigd.wire.lsa import MAX_AGE
+from ospfsigd.wire.revocation import is_list
 
 
 def stored_pklsa(area: Area, router_id: int) -> Lsa | None:
@@ -39,6 +40,8 @@ class KeyScope:
                 usable, known = record.under(keyring.credentials.trusted), keyring.records.get(router_id)
                 if not usable or not usable.certificate.role & ROLE_ASBR or router_id == self._context.id:
                     continue
+                if is_list(usable.certificate):  # revocations.py floods those
+                    continue
                 if known is None or usable.outranks(known.certificate, known.flush is not None):
                     keyring.store(usable)
 
@@ -47,6 +50,8 @@ class KeyScope:
         assert certificate is not None
         if pklsa.router == self._context.id and certificate == security.identity.certificate:
             return True
+        if is_list(certificate):
+            return security.keyring.te_key(certificate) is not None
         if target.as_scope is None:
             return False
         # An ASBR's key must go wherever its externals do, and so must whatever replaces that key.

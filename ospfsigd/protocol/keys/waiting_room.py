@@ -71,7 +71,7 @@ class WaitingRoom:
         modest = len(self.missed.get(lsa.router, ())) + 1 < REMEMBERED_KEYS * _FAIR_SHARE
         if self._missed_count + len(self._requests.refetching) < REMEMBERED_KEYS * (2 if modest else 1):
             born = lsa.born if lsa.true_birth is None else lsa.true_birth
-            expiry = (self._clock.now if lsa.max_aged else born) + MAX_AGE
+            expiry = math.inf if lsa.max_aged else born + MAX_AGE  # a key's flush stays
             self.missed.setdefault(lsa.router, {})[lsa.key] = expiry
             self._missed_count += 1
         elif len(self._lost_track_of) < _REMEMBERED_ROUTERS:

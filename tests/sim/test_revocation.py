@@ -1,0 +1,223 @@
+"""Revocation lists: how they spread, what they shut out, and that only a later one undoes them."""
+
+import pytest
+
+from ospfsigd.protocol.errors import Rejected
+from ospfsigd.protocol.memory import Memory
+from ospfsigd.report import show
+from ospfsigd.trust.credentials import Identity
+from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, with_age
+from ospfsigd.wire.revocation import ListPart, list_certificate, list_id
+from tests.simulator import Authority, Network
+from tests.simulator.forgery import inject, make_pklsa
+
+AGED_OUT = 65  # past max_transit_delay
+
+
+def numbers(node):
+    return {row["number"] for row in node.look(show.revocations) if row["state"] == "in-force"}
+
+
+def verdict(node, other):
+    (said,) = {security.keyring.revocation_of(other.id) for security in node.router.keys.areas.values()}
+    return said
+
+
+@pytest.fixture
+def line():
+    net = Network(signed=True, bound=True)
+    nodes = net.routers("first second third stolen")
+    net.chain(*nodes)
+    net.start()
+    return net, *nodes
+
+
+@pytest.mark.parametrize("area_type", ["normal", "stub", "nssa"])
+def test_one_command_reaches_every_area_newcomers_and_restarted_routers(area_type):
+    net = Network(signed=True, bound=True)
+    net.areas = {1: {"type": area_type}, 2: {"type": area_type}}
+    left, right, stolen = net.routers("left right stolen")
+    west, east = net.add("west", area=1), net.add("east", area=2)
+    net.lan(left, right, stolen)
+    stolen.interface("net1")["priority"] = 0
+    net.link(west, left, area=1)
+    net.link(right, east, area=2)
+    net.start()
+    west.command("revoke", net.authority.revoke(stolen.id))
+    net.run(1)
+    honest = [west, left, right, east]
+    assert [verdict(node, stolen) for node in honest] == ["all"] * 4
+
+    net.run(2 * MAX_AGE if area_type == "stub" else AGED_OUT)  # it never ages
+    for node in honest:
+        node.crash()
+    for node in honest:
+        node.start()
+        assert verdict(node, stolen) == "all"
+    newcomer = net.add("newcomer", area=3)
+    net.link(right, newcomer, area=3)
+    right.reload()
+    east.memory = Memory()
+    east.restart()
+    newcomer.start()
+    net.run(150)
+    for node in *honest, newcomer:
+        assert numbers(node) == {1}
+        assert not net.reaches(node, stolen) and net.reaches(node, west)
+        assert "254." not in str(node.look(show.keys))
+
+
+@pytest.mark.parametrize("after", [2, 2 * MAX_AGE])
+def test_only_a_later_list_undoes_it_and_what_was_refused_comes_back(line, after):
+    net, first, second, _, stolen = line
+    revocation = net.authority.revoke(stolen.id)
+    first.command("revoke", revocation)
+    net.run(after)
+    with pytest.raises(Rejected, match="only a later list"):
+        second.command("forget_key", list_id(0, 1, 1), None)
+    second.command("forget_key", stolen.id, None)
+    assert verdict(second, stolen) == "all"
+
+    first.command("revoke", net.authority.revoke())
+    net.run(AGED_OUT + 30)
+    net.assert_all_reach_all()
+    net.assert_databases_agree()
+    inject(first, second, revocation)
+    with pytest.raises(Rejected, match="this is list 1, and a later one is known"):
+        second.command("revoke", revocation)
+    assert numbers(second) == {2}
+    net.assert_falls_quiet()
+
+
+def test_a_list_of_older_certificates_enforces_narrower_ranges_and_admits_a_replacement(line):
+    net, first, _, third, stolen = line
+    first.command("revoke", net.authority.revoke(stolen.id, up_to=stolen.identity.certificate.create_time))
+    net.run(AGED_OUT)
+    assert verdict(third, stolen) == "older" and not net.reaches(first, stolen)
+    stolen.certify(role="router", ranges=[stolen.loopback, "10.1.3.0/24"])
+    stolen.reload()
+    net.run(100)
+    assert verdict(third, stolen) == "none"
+    net.assert_all_reach_all()
+
+
+def test_nobody_else_can_make_replace_or_revive_a_list(line):
+    net, first, second, third, stolen = line
+    other_te = Authority(te_id=2, sharing=net.authority)
+    for node in net.running:
+        node.signing["trusted"] += (other_te.trusted(),)
+        node.reload()
+    genuine = net.authority.revoke(first.id + 100)
+    first.command("revoke", genuine)
+    net.run(1)
+    ours, empty = list_id(0, 1, 1), [str(each) for each in ListPart(0, 9, {}).encode()]
+
+    def as_list(authority):
+        identity = authority.issue(ours, bound=False)
+        draft = authority.issue(ours, same_key_as=identity, bound=False, ranges=empty).certificate
+        return Identity(identity.key, draft)
+
+    attempts = {
+        "bad_certification": [Authority(seed=99, sharing=net.authority).revoke()],
+        "bad_signature": [
+            make_pklsa(Identity(stolen.identity.key, list_certificate(genuine)), MAX_SEQUENCE, age=MAX_AGE)
+        ],
+        "id_mismatch": [
+            with_age(genuine, 1),
+            make_pklsa(as_list(net.authority), 1),  # not a flush, so it would age
+            make_pklsa(as_list(other_te), 1, age=MAX_AGE),
+            make_pklsa(other_te.issue(ours), 1),
+            make_pklsa(other_te.issue(ours), 1, age=MAX_AGE),
+        ],
+    }
+    for reason, lsas in attempts.items():
+        inject(stolen, third, *lsas)
+        assert third.count("lsas_refused", reason) == len(lsas)
+    with pytest.raises(Rejected, match="signature on its certificate is false"):
+        third.command("revoke", net.authority.revoke(second.id) + attempts["bad_certification"][0])
+    assert numbers(third) == {1}
+
+    first.command("revoke", other_te.revoke(stolen.id))  # it binds only what that TE has certified
+    net.run(AGED_OUT)
+    assert verdict(third, stolen) == "none"
+    net.assert_all_reach_all()
+
+
+def test_parts_count_each_by_itself(line):
+    net, first, second, third, stolen = line
+    first.command("revoke", net.authority.revoke(stolen.id, part=1) + net.authority.revoke(third.id))
+    first.command("revoke", net.authority.revoke())
+    net.run(1)
+    assert (verdict(second, stolen), verdict(second, third)) == ("all", "none")
+
+
+def test_a_router_passes_on_the_list_that_revokes_it_and_falls_silent(line):
+    net, first, *_, stolen = line
+    stolen.command("revoke", net.authority.revoke(stolen.id))
+    net.run(1)
+    assert verdict(first, stolen) == "all"
+    assert "revocation list of TE 1" in stolen.problems()["own_key_unusable"]["message"]
+
+
+def stage(nodes, old, new):
+    for node in nodes:
+        node.signing["trusted"] = (old.trusted(), new.trusted(replaces=old.key_id))
+        node.signing["next_identity"] = new.issue(node.id, same_key_as=node.identity)
+        node.reload()
+
+
+def test_a_list_under_a_staged_key_waits_for_the_switch_and_then_carries_on(line):
+    net, first, second, third, stolen = line
+    old, new = net.authority, net.authority.successor()
+    stage(net.running, old, new)
+    staged = new.revoke(stolen.id, number=1)
+    first.command("revoke", old.revoke(stolen.id, number=1) + staged)
+    inject(second, third, staged)
+    first.restart()
+    net.run(AGED_OUT)
+    assert [row["state"] for row in first.look(show.revocations)] == ["in-force", "staged"]
+    assert all(node.router.keys.rollovers.pending for node in net.running)
+
+    net.run(3600 + AGED_OUT)
+    for node in first, second, third:
+        assert [(row["te_key_id"], row["state"]) for row in node.look(show.revocations)] == [(2, "in-force")]
+        assert net.reaches(node, first) and not net.reaches(node, stolen)
+        assert "unknown_te" not in node.problems()
+
+
+def test_a_list_lapses_with_its_te_key_so_that_a_thief_of_that_key_loses_his_hold(line):
+    net, first, second, third, _ = line
+    first.command("revoke", net.authority.revoke(second.id, third.id, number=1 << 30))
+    net.run(AGED_OUT)
+    stage(net.running, net.authority, net.authority.successor())
+    net.run(3600 + 2 * AGED_OUT)
+    assert not numbers(first)
+    net.assert_all_reach_all()
+
+
+def test_the_highest_number_counts_under_whichever_key_of_the_te(line):
+    net, first, *_, stolen = line
+    old, new = net.authority, net.authority.successor()
+    first.signing["trusted"] += (new.trusted(),)
+    first.reload()
+    first.command("revoke", new.revoke(stolen.id, number=2))
+    first.command("revoke", old.revoke(number=1))
+    assert verdict(first, stolen) == "all"
+
+
+def test_a_te_that_is_trusted_late_or_again_has_its_list(line):
+    net, first, second, third, _ = line
+    other_te = Authority(te_id=2)
+    alone, both = first.signing["trusted"], (*first.signing["trusted"], other_te.trusted())
+    with pytest.raises(Rejected, match="TE 2 key 1, which no area here trusts"):
+        first.command("revoke", other_te.revoke(7, number=1))
+    first.signing["trusted"] = both
+    first.reload()
+    first.command("revoke", other_te.revoke(7, number=1))
+    net.run(2 * MAX_AGE)
+    for trusted, expected in (both, {1}), (alone, set()), (both, {1}):
+        second.signing["trusted"] = trusted
+        second.reload()
+        net.run(1)
+        assert numbers(second) == expected
+    assert not numbers(third)
