@@ -1,5 +1,7 @@
 """Not-so-stubby areas (RFC 3101)."""
 
+from pathlib import Path
+
 import pytest
 
 from tests.simulator.node import link_address
@@ -163,3 +165,15 @@ def test_a_deposed_translator_withdraws_its_ranges(net, nssa):
     net.run(45)
     assert list(translated(core)) == [OUTSIDE]
     assert low.via("192.0.0.0/16") is None
+
+
+def test_a_range_over_type_2_routes_has_the_metric_that_the_manual_gives(net, nssa):
+    _, _, high, core = nssa
+    high.area(1, nssa={"ranges": ["192.0.0.0/16"]})
+    net.start()
+    net.run(60)
+    metric = translated(core)["192.0.0.0/16"][1]["metric"]
+    assert (
+        f"routes of metric 20 give {metric}."
+        in (Path(__file__).parents[2] / "docs/configuration.md").read_text()
+    )
