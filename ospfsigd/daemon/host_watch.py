@@ -1,13 +1,16 @@
 """Logs what is wrong with the host when it arises, so that nobody has to think of running `diagnose`."""
 
+from collections.abc import Iterator
 from time import thread_time
 
 import trio
 
-from ospfsigd.common.findings import Finding
+from ospfsigd.common.findings import Finding, finding
+from ospfsigd.config.settings import InterfaceSettings
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.netlink import Overrun
+from ospfsigd.protocol.router import Router
 
 PAUSE = 0.2
 RESTS_PER_CHECK = 10  # however much changes, the checks take under a tenth of the time
@@ -27,6 +30,7 @@ class HostWatch:
                 if links != engine.router.attachments.links or settings is not engine.router.settings:
                     links, settings = dict(engine.router.attachments.links), engine.router.settings
                     self._log("setup", await checkup.setup_findings())
+                    self._log("settings", list(_idle_priorities(engine.router)))
                 if checkup.has_tunnels:
                     self._log("tunnels", await checkup.tunnel_findings())
             except (OSError, Overrun) as error:
@@ -46,3 +50,14 @@ class HostWatch:
                 self._engine.wake()
                 message = f"{each['subject']}: {each['message']}"
                 self._engine.journal.fault("host_faults", each["problem"], message, each["subject"])
+
+
+def _idle_priorities(router: Router) -> Iterator[Finding]:
+    """`--check` cannot say this where the type comes from the device or its address."""
+    usual = InterfaceSettings.model_fields["priority"].default
+    for interface in router.attachments.interfaces.values():
+        given = interface.settings
+        type_is_the_hosts = given.name == interface.name and not (given.type or given.unnumbered)
+        if type_is_the_hosts and interface.speaks and not interface.elects and given.priority != usual:
+            message = "priority has no effect: without `type`, this interface is taken for point-to-point"
+            yield finding("idle_setting", interface.name, message)

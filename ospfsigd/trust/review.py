@@ -7,6 +7,7 @@ from itertools import combinations
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.document import Conflict
+from ospfsigd.config.idle import idle_settings
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import AreaSettings, AreaType, LinkTimers, Settings, Signing
 from ospfsigd.trust.credentials import Credentials, TrustedKey
@@ -95,17 +96,7 @@ def _difference(one: Credentials, other: Credentials) -> str | None:
 def _unused_settings(settings: Settings) -> Advice:
     if not settings.areas:
         yield ("areas",), "no area is listed, so this router takes no part in OSPF"
-    elif settings.imports_routes and all(area.type is AreaType.STUB for area in settings.areas):
-        key = "redistribute" if settings.redistribute else "originate_default"
-        yield (key,), f"{key} has no effect: a stub area carries no external routes, but an NSSA does"
-    if settings.signing and not any(area.signed for area in settings.areas):
-        yield ("signing",), "signing has no effect: no area has `signed: true`"
-    for index, area in enumerate(settings.areas):
-        if area.virtual_links and area.id == 0:
-            cause = "virtual_links has no effect in the backbone: list each in the area that it crosses"
-            yield ("areas", index, "virtual_links"), cause
-        if area.signing and not area.signed:
-            yield ("areas", index, "signing"), "signing has no effect: this area lacks `signed: true`"
+    yield from idle_settings(settings)
 
 
 def _replayable_keys(loaded: dict[SignedArea, Credentials]) -> Advice:

@@ -251,3 +251,11 @@ def test_a_bridges_port_and_a_fight_over_a_route(lab):
         assert list(problems(a)) == expected
     b.ip("link add br0 up type bridge", "link set to-a master br0")
     assert "port of the bridge br0" in problems(b)["interface_enslaved"]
+
+
+def test_a_priority_is_reported_idle_where_the_address_decides_the_type(lab):
+    net = lab(network(links=[{"ends": "a b", "addressing": "peer", "priority": 5}]), start=False)
+    with net["a"].edit_interface("b") as interface:
+        del interface["type"]
+    net["a"].start()
+    logged(net, net["a"], "to-b: priority has no effect")

@@ -1,0 +1,192 @@
+"""Settings that have no effect where they stand, each with the reason.
+
+A key that merely repeats its default is not reported. tests/config/test_idle.py classifies every key.
+"""
+
+import re
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+from glob import has_magic
+
+from ospfsigd.config.idle_rules import Idle, idle_in_redistribution, idle_rules
+from ospfsigd.config.section import Location
+from ospfsigd.config.settings import (
+    AreaSettings,
+    AreaType,
+    InterfaceSettings,
+    Limits,
+    NetworkType,
+    Range,
+    Redistribution,
+    Settings,
+    Spf,
+    permitted,
+)
+
+LOOPBACK = "lo"
+
+_FOR_SILENT_INTERFACES = {"name", "cost", "passive"}
+_FOR_BORDER_ROUTERS = ("summaries", "ranges", "import_filter", "export_filter", "default_route", "nssa")
+
+
+def idle_settings(settings: Settings) -> Iterator[tuple[Location, str]]:
+    said: set[Location] = set()
+    for at, keys, why, where in _all(settings):
+        if any(at[:length] in said for length in range(len(at) + 1)):
+            continue  # the whole block has no effect
+        if keys := [key for key in keys if (*at, key) not in said]:
+            said.update((*at, key) for key in keys)
+            names = [key if isinstance(key, str) else f"this entry of {at[-1]}" for key in keys]
+            verb = "has" if len(keys) == 1 else "have"
+            yield (*at, keys[0]), f"{', '.join(names)} {verb} no effect{where}: {why}"
+
+
+def _all(settings: Settings) -> Iterator[Idle]:
+    yield from _router(settings)
+    yield from _globs(settings)
+    for at, section in settings.walk():
+        match section:
+            case AreaSettings():
+                yield from _area(at, section, settings)
+            case InterfaceSettings():
+                yield from _interface(at, section)
+            case Range(advertise=False):
+                yield Idle.of(at, section, ("cost", "tag"), "with `advertise: false` nothing is advertised")
+            case Redistribution():
+                yield from idle_in_redistribution(at, section, settings.aggregates)
+            case Limits():
+                yield from _limits(at, section, settings)
+            case Spf():
+                yield from _spf(at, section)
+        yield from idle_rules(at, section)
+
+
+def _router(settings: Settings) -> Iterator[Idle]:
+    if settings.areas and all(area.type is AreaType.STUB for area in settings.areas):
+        why = "a stub area carries no external routes, but an NSSA does"
+        yield Idle.of((), settings, ("redistribute", "originate_default", "aggregates"), why)
+    if not settings.redistribute:
+        why = "they condense what `redistribute` brings in; for an area's own routes, use its `ranges`"
+        yield Idle.of((), settings, ("aggregates",), why)
+    signed = [area for area in settings.areas if area.signed]
+    if not signed:
+        yield Idle.of((), settings, ("signing",), "no area has `signed: true`")
+    elif settings.signing and all(area.signing for area in signed):
+        everywhere = set.intersection(*(area.signing.model_fields_set for area in signed if area.signing))
+        yield Idle.of(("signing",), settings.signing, everywhere, "every signed area sets its own")
+
+
+def _limits(at: Location, limits: Limits, settings: Settings) -> Iterator[Idle]:
+    if not any(area.signed for area in settings.areas):
+        keys = "held_lsas", "held_megabytes", "wasted_signature_checks"
+        yield Idle.of(at, limits, keys, "no area has `signed: true`")
+    if all(area.type is not AreaType.NORMAL for area in settings.areas):
+        why = "only a normal area has AS-external-LSAs"
+        yield Idle.of(at, limits, ("external_lsas", "exit_overflow_interval"), why)
+    if limits.external_lsas is None:
+        yield Idle.of(at, limits, ("exit_overflow_interval",), "without external_lsas there is no overflow")
+    for part, whole in (
+        ("lsas_per_router", "lsas"),
+        ("external_lsas", "lsas"),
+        ("database_megabytes_per_router", "database_megabytes"),
+    ):
+        if (getattr(limits, part) or 0) > getattr(limits, whole):
+            yield Idle.of(at, limits, (part,), f"{whole} ({getattr(limits, whole)}) is reached first")
+
+
+def _spf(at: Location, spf: Spf) -> Iterator[Idle]:
+    if not spf.holddown_ms:
+        why = "with `holddown_ms: 0` every change is the first in a quiet network"
+        yield Idle.of(at, spf, ("short_delay_ms", "long_delay_ms"), why)
+    elif not spf.time_to_learn_ms:
+        yield Idle.of(at, spf, ("short_delay_ms",), "it applies only during time_to_learn_ms, which is 0")
+
+
+def _area(at: Location, area: AreaSettings, settings: Settings) -> Iterator[Idle]:
+    if not area.signed:
+        yield Idle.of(at, area, ("signing",), "this area lacks `signed: true`")
+    if area.id == 0 and area.virtual_links:
+        yield Idle(at, ["virtual_links"], "list each in the area that it crosses", " in the backbone")
+    attached = _attached_areas(settings)
+    if attached and not any(each is area for each in attached):
+        if area.id != 0:  # a shared file may list the backbone for those with a virtual link
+            yield Idle(at[:-1], [at[-1]], "the area has no interfaces")
+        yield Idle.of(at, area, _FOR_BORDER_ROUTERS, "the area has no interfaces")
+    others = [other for other in attached if other is not area]
+    if not others or all(each.id != 0 for each in attached):
+        why = "that is for a border router, which has interfaces in the backbone and in another area"
+        yield Idle.of(at, area, _FOR_BORDER_ROUTERS, why)
+    yield from _border(at, area, others)
+
+
+def _attached_areas(settings: Settings) -> list[AreaSettings]:
+    has_virtual_link = any(area.id != 0 and area.interfaces and area.virtual_links for area in settings.areas)
+    return [area for area in settings.areas if area.interfaces or (area.id == 0 and has_virtual_link)]
+
+
+def _border(at: Location, area: AreaSettings, others: list[AreaSettings]) -> Iterator[Idle]:
+    if not area.summaries:
+        yield Idle.of(at, area, ("import_filter",), "with `summaries: false` no summary enters this area")
+    if not any(other.summaries for other in others):
+        yield Idle.of(at, area, ("export_filter",), "every other area has `summaries: false`")
+    for index, each in enumerate(area.ranges):
+        if not permitted(area.export_filter, each.prefix):
+            yield Idle.of((*at, "ranges", index), each, ("cost",), "export_filter denies this range")
+    if area.default_route and not (area.type is AreaType.NSSA and area.summaries):
+        why = "this area's default route is a summary, and only a type 7 default has a metric type"
+        yield Idle.of((*at, "default_route"), area.default_route, ("metric_type",), why)
+    if area.nssa.translator == "always":
+        why = "with `translator: always` this router is never deposed"
+        yield Idle.of((*at, "nssa"), area.nssa, ("stability_interval",), why)
+    if not any(other.type is AreaType.NORMAL and other.signed == area.signed for other in others):
+        why = "external routes do not cross between signed and unsigned areas, so none is translated"
+        yield Idle.of((*at, "nssa"), area.nssa, ("ranges",), why)
+
+
+def _interface(at: Location, interface: InterfaceSettings) -> Iterator[Idle]:
+    for_speaking = InterfaceSettings.model_fields.keys() - _FOR_SILENT_INTERFACES
+    if interface.name == LOOPBACK:
+        yield Idle.of(
+            at, interface, for_speaking, "a loopback speaks no OSPF, and advertises each address as a /32"
+        )
+    if interface.passive:
+        yield Idle.of(at, interface, for_speaking - {"address"}, "a passive interface speaks no OSPF")
+    network_type = interface.type or (NetworkType.POINT_TO_POINT if interface.unnumbered else None)
+    if network_type in (NetworkType.POINT_TO_POINT, NetworkType.POINT_TO_MULTIPOINT):
+        yield Idle.of(at, interface, ("priority",), f"a {network_type} network elects no Designated Router")
+    if network_type is not NetworkType.NBMA:
+        yield Idle.of(at, interface, ("poll_interval",), "only `type: nbma` polls its neighbors")
+        for index, neighbor in enumerate(interface.neighbors):
+            yield Idle.of((*at, "neighbors", index), neighbor, ("eligible",), "it is only for `type: nbma`")
+    elif not interface.neighbors:
+        yield Idle.of(at, interface, ("poll_interval",), "no `neighbors` are listed to be polled")
+    elif interface.poll_interval < interface.hello_interval:
+        yield Idle.of(at, interface, ("poll_interval",), "neighbors are polled at most each hello_interval")
+    if interface.multicast and "multicast" in interface.model_fields_set:
+        if network_type is NetworkType.NBMA:
+            yield Idle(at, ["multicast"], "an NBMA network has none")
+        elif network_type is NetworkType.POINT_TO_POINT and interface.neighbors:
+            yield Idle(at, ["multicast"], "a point-to-point link with `neighbors` sends only to them")
+
+
+def _globs(settings: Settings) -> Iterator[Idle]:
+    entries = [(at, each) for at, each in settings.walk() if isinstance(each, InterfaceSettings)]
+    loopback_is_taken = any(each.name == LOOPBACK for _, each in entries)
+    earlier: list[str] = []
+    for at, interface in entries:
+        if not has_magic(interface.name):
+            continue
+        if wider := next((each for each in earlier if _glob_covers(each, interface.name)), None):
+            yield Idle(at[:-1], [at[-1]], f"the earlier `{wider}` takes every name that it matches")
+        elif not loopback_is_taken and fnmatchcase(LOOPBACK, interface.name):
+            loopback_is_taken = True
+            if "cost" in interface.model_fields_set:
+                yield Idle(at, ["cost"], "give it an entry of its own", f" on {LOOPBACK}, which this matches")
+        earlier.append(interface.name)
+
+
+def _glob_covers(wider: str, narrower: str) -> bool:
+    """Matches one against the other's text. Brackets in the wider one are not followed."""
+    any_one, any_run = "\1", "\2"
+    text = re.sub(r"\[!?+.+?\]|\?", any_one, narrower).replace("*", any_run)
+    return "[" not in wider and fnmatchcase(text, wider.replace("?", f"[!{any_run}]"))
