@@ -17,6 +17,7 @@ from bench.profiling import PROFILERS
 from bench.results import BIRD, DAEMONS, FRR, Options, Results
 from bench.stage.script import MOST_EXTERNALS
 from bench.works import failover, originate, react, refresh, sync
+from netlab.debian import chosen_peers, peer_program
 from netlab.errors import LabError
 from netlab.privileges import become_root
 from netlab.programs import find_program, run
@@ -92,7 +93,7 @@ def _prepare(options: Options) -> Results:
     programs = [f"ospfsigd {version('ospfsigd')} on Python {platform.python_version()}"]
     for daemon, name, program in (BIRD, "BIRD", "bird"), (FRR, "FRR", "ospfd"):
         if daemon in options.daemons:
-            finished = run(program, "--version")
+            finished = run(peer_program(program, chosen_peers()), "--version")
             programs.append(f"{name} {(finished.stdout + finished.stderr).split()[2]}")
     results = Results(
         options, [f"{machine}, Linux {platform.release().split('-')[0]}.", f"{', '.join(programs)}."]

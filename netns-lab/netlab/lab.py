@@ -7,12 +7,12 @@ from ipaddress import IPv4Address, IPv4Network
 from pathlib import Path
 from typing import Self, TypeVar
 
+from netlab.debian import chosen_peers, peer_program
 from netlab.errors import LabError, UnavailableError
 from netlab.namespace import Namespace
 from netlab.ping import Ping
 from netlab.plan import Plan, Port
 from netlab.privileges import become_root
-from netlab.programs import find_program
 from netlab.routers.base import Router
 from netlab.routers.bird import Bird
 from netlab.routers.faulty import Faulty
@@ -45,10 +45,13 @@ class Lab:
 
     def __init__(self, source: Source, folder: Path | None = None) -> None:
         """`folder` must be new. It is removed with the lab."""
-        self.plan = Plan(load_topology(source))
-        for node in self.plan.nodes.values():
-            for program in ("ip", "nsenter", "setsid", *KINDS[node.options.kind].programs):
-                find_program(program)
+        topology = load_topology(source)
+        if "peers" not in topology.model_fields_set:
+            topology = topology.model_copy(update={"peers": chosen_peers()})
+        self.plan = Plan(topology)
+        for kind in {KINDS[node.options.kind] for node in self.plan.nodes.values()}:
+            for program in ("ip", "nsenter", "setsid", *kind.programs):
+                peer_program(program, topology.peers if program in kind.peer_programs else None)
         become_root()
         self.folder = folder or Path(tempfile.mkdtemp(prefix="netlab-", dir=TEMPORARY))
         self.site = Site(self.folder, self.plan)

@@ -23,6 +23,7 @@ DEBIAN_PACKAGES = {
     "bird": "bird2",
     "birdc": "bird2",
     "ip": "iproute2",
+    "mmdebstrap": "mmdebstrap",
     "nft": "nftables",
     "nsenter": "util-linux",
     "ospfd": "frr",

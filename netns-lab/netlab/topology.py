@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from netlab.debian import RELEASE_NAME
 from netlab.errors import LabError
 
 Kind = Literal["ospfsigd", "frr", "bird", "faulty", "bare"]
@@ -140,6 +141,7 @@ class Topology(Section):
     defaults: InterfaceOptions = InterfaceOptions()
     quick: bool = True
     algorithm: str = "ed25519"
+    peers: Annotated[str, Field(pattern=RELEASE_NAME)] | None = None
     te_installation: Path | None = None
 
 

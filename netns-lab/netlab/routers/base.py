@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
+from netlab.debian import peer_program
 from netlab.errors import LabError
 from netlab.namespace import Namespace, NextHops
 from netlab.plan import Node, Port
@@ -23,6 +24,7 @@ class Neighbor(NamedTuple):
 
 class Router:
     programs: ClassVar[tuple[str, ...]] = ()  # that must be installed
+    peer_programs: ClassVar[tuple[str, ...]] = ()  # those that the topology's `peers` replaces
     kernel_protocol: ClassVar[str] = "188"
 
     def __init__(self, node: Node, namespace: Namespace, site: Site) -> None:
@@ -67,6 +69,9 @@ class Router:
         return {}
 
     # Processes.
+
+    def _peer(self, program: str) -> str:
+        return peer_program(program, self.site.plan.topology.peers)
 
     def start(self) -> None:
         self.launch()

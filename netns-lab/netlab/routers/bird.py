@@ -1,4 +1,4 @@
-"""BIRD 2."""
+"""BIRD 2 or 3."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,7 @@ _FROM_OSPF = "source ~ [RTS_OSPF, RTS_OSPF_IA, RTS_OSPF_EXT1, RTS_OSPF_EXT2]"
 
 
 class Bird(Router):
-    programs = ("bird", "birdc")
+    programs = peer_programs = ("bird", "birdc")
     kernel_protocol = "12"
     _recovering = False
 
@@ -34,10 +34,12 @@ class Bird(Router):
     def launch(self) -> None:
         options = ["-f", "-R"] if self._recovering else ["-f"]
         self._recovering = False
-        self.daemons["bird"] = self.spawn("bird", *options, "-c", self.config_file, "-s", self.control_socket)
+        self.daemons["bird"] = self.spawn(
+            self._peer("bird"), *options, "-c", self.config_file, "-s", self.control_socket
+        )
 
     def birdc(self, command: str) -> str:
-        return run("birdc", "-s", self.control_socket, command).stdout
+        return run(self._peer("birdc"), "-s", self.control_socket, command).stdout
 
     def reload(self) -> None:
         if "Reconfigur" not in (reply := self.birdc("configure")):
@@ -57,7 +59,7 @@ class Bird(Router):
         return state[1] if state else "Down"
 
     def shell_commands(self) -> dict[str, list[Argument]]:
-        return {"birdc": ["birdc", "-s", self.control_socket]}
+        return {"birdc": [self._peer("birdc"), "-s", self.control_socket]}
 
 
 def _block(heading: str, lines: Iterable[str], end: str = "};") -> Iterator[str]:

@@ -1,6 +1,7 @@
 """FRR: zebra, ospfd and, where an interface asks for BFD, bfdd."""
 
 import json
+import re
 import socket
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 from netlab.errors import LabError
 from netlab.plan import Node, Port
-from netlab.programs import Argument, find_program
+from netlab.programs import Argument
 from netlab.routers.base import Neighbor, Router
 from netlab.topology import Area, Authentication, InterfaceOptions
 from netlab.waiting import PATIENCE, wait_until
@@ -18,11 +19,15 @@ from netlab.waiting import PATIENCE, wait_until
 _PRIVATE_MOUNTS = """mount -n --bind "$0/group" /etc/group && mount -n --bind "$0/tmp" /var/tmp &&
 mount -n --bind "$0" /run && exec "$@" """
 _GROUPS = "root:x:0:\nfrrvty:x:0:root\n"
+_NO_MGMTD = re.compile(
+    r"(?m)^.*(NB_OP_CHANGE|BE-client): .*\n"
+)  # FRR 10 misses a daemon that OSPF does not need
 _END_OF_REPLY = b"\0\0\0"  # a status byte follows
 
 
 class Frr(Router):
-    programs = ("zebra", "ospfd", "bfdd", "unshare")
+    peer_programs = ("zebra", "ospfd", "bfdd")
+    programs = (*peer_programs, "unshare")
 
     @property
     def config_file(self) -> Path:
@@ -47,7 +52,7 @@ class Frr(Router):
 
     def _launch(self, name: str) -> None:
         self.daemons[name] = self.spawn(
-            *("unshare", "--mount", "sh", "-c", _PRIVATE_MOUNTS, self.folder, find_program(name)),
+            *("unshare", "--mount", "sh", "-c", _PRIVATE_MOUNTS, self.folder, self._peer(name)),
             *("--user=root", "--group=root", "--vty_port=0", "--log=stdout", "--log-level=info"),
             *("--limit-fds=1024", f"--config_file=/run/{name}.conf"),
         )
@@ -102,8 +107,13 @@ class Frr(Router):
     def lan_role(self, interface: str) -> str:
         return str(self.show("ip ospf interface")["interfaces"].get(interface, {}).get("state", "Down"))
 
+    def log(self) -> str:
+        return _NO_MGMTD.sub("", super().log())
+
     def shell_commands(self) -> dict[str, list[Argument]]:
-        return {"vtysh": ["vtysh", "--vty_socket", self.folder / "frr", "--config_dir", self.folder]}
+        return {
+            "vtysh": [self._peer("vtysh"), "--vty_socket", self.folder / "frr", "--config_dir", self.folder]
+        }
 
 
 def _ask(connection: socket.socket, command: str) -> str:
