@@ -4,6 +4,10 @@ DESTDIR ?=
 # Namespace tests mostly wait, so there are more workers than cores.
 WORKERS ?= $(shell n=$$((3 * $$(nproc))); echo $$((n < 16 ? n : 16)))
 
+# The Debian release whose FRR and BIRD the lab runs, such as trixie. By default, the host's own.
+PEERS := $(NETLAB_PEERS)
+export NETLAB_PEERS := $(PEERS)
+
 BIN := .venv/bin
 IN_LAB := PYTHONPATH=netns-lab $(BIN)/python
 
@@ -12,7 +16,7 @@ LAB_NEEDS := ip:iproute2 ping:iputils-ping nsenter:util-linux
 PEER_NEEDS := $(LAB_NEEDS) nft:nftables ospfd:frr bird:bird2
 TEST_NEEDS := $(PEER_NEEDS) tshark:tshark dot:graphviz openssl:openssl systemd-analyze:systemd
 
-.PHONY: help demo test lint bench soak compat fuzz install uninstall venv
+.PHONY: help demo test lint bench soak compat versions peers fuzz install uninstall venv
 
 help: ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1 \2/p' Makefile | while read -r name text; do \
@@ -22,7 +26,7 @@ demo: venv ## Four signed routers converge, reroute and refuse a forged LSA
 	@.ci/need-packages $(LAB_NEEDS)
 	@$(IN_LAB) -m netlab.demo
 
-test: lint ## Run ruff, mypy and every test (TESTS= paths or pytest options, WORKERS=)
+test: lint peers ## Run ruff, mypy and every test (TESTS= paths or pytest options, WORKERS=, PEERS=)
 	@.ci/need-packages $(TEST_NEEDS)
 	$(BIN)/python -m pytest -q -n $(WORKERS) --dist worksteal $(TESTS)
 
@@ -30,18 +34,30 @@ lint: .venv/.test ## Run ruff and mypy only
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 
-bench: venv ## Race against FRR and BIRD (BENCH= options)
+bench: venv peers ## Race against FRR and BIRD (BENCH= options, PEERS=)
 	@.ci/need-packages $(PEER_NEEDS)
 	$(IN_LAB) -m bench $(BENCH)
 
-soak: .venv/.test ## Run many chaos seeds, then the long tests (SOAK= options)
+soak: .venv/.test peers ## Run many chaos seeds, then the long tests (SOAK= options)
 	@.ci/need-packages $(TEST_NEEDS)
 	$(BIN)/python -m tests.chaos.soak $(SOAK)
 	$(BIN)/python -m pytest -q -m soak
 
-compat: .venv/.test ## Check today's code against the first release (COMPAT= parts, paths or pytest options)
+compat: .venv/.test peers ## Check today's code against the first release (COMPAT= parts, paths or pytest options)
 	@.ci/need-packages $(TEST_NEEDS) git:git
 	$(BIN)/python -m tests.compat --workers $(WORKERS) $(COMPAT)
+
+versions: .venv/.test ## Test on the lowest dependencies and on Python 3.13 (VERSIONS= paths or options)
+	@.ci/need-packages $(TEST_NEEDS) mmdebstrap:mmdebstrap
+	$(IN_LAB) -m tests.versions -n $(shell nproc) $(VERSIONS)
+
+# Ahead of time, since a user namespace has no way to the archive.
+peers:
+ifneq ($(PEERS),)
+	@$(MAKE) -s venv
+	@.ci/need-packages mmdebstrap:mmdebstrap
+	@$(IN_LAB) -m netlab.debian $(PEERS)
+endif
 
 fuzz: .venv/.test .venv/.fuzz ## Fuzz the parsers with atheris (FUZZ= options)
 	$(BIN)/python -m tests.fuzz $(FUZZ)

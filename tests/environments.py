@@ -19,10 +19,16 @@ def environment(folder, *requirements, python=sys.executable, recipe=""):
         if not stamp.exists() or stamp.read_text() != wanted:
             print(f"Setting up {folder}", file=sys.stderr, flush=True)
             shutil.rmtree(folder, ignore_errors=True)
-            subprocess.run([python, "-m", "venv", folder], check=True)
-            quietly = ("--quiet", "--disable-pip-version-check", "--no-compile")
-            subprocess.run(
-                [folder / "bin/python", "-m", "pip", "install", *quietly, *requirements], check=True
-            )
+            subprocess.run([python, "-m", "venv", "--without-pip", folder], check=True)
+            pip = [
+                sys.executable,
+                "-m",
+                "pip",
+                "--python",
+                folder / "bin/python",
+                "--disable-pip-version-check",
+            ]
+            if subprocess.run([*pip, "install", "--quiet", "--no-compile", "pip", *requirements]).returncode:
+                sys.exit(f"Cannot install {' '.join(map(str, requirements))}")
             stamp.write_text(wanted)
     return folder

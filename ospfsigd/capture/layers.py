@@ -18,6 +18,7 @@ from scapy.contrib import ospf
 from scapy.fields import (
     ByteEnumField,
     ByteField,
+    ConditionalField,
     FieldLenField,
     IntField,
     IPField,
@@ -169,7 +170,7 @@ _SIGN_LENGTH = FieldLenField("sign_len", None, length_of="signature")
 
 
 def _signed_fields(unsigned: type[Packet]) -> list[Any]:
-    fields: list[Any] = [field.copy() for field in unsigned.fields_desc if not field.isconditional]
+    fields: list[Any] = [each.copy() for each in unsigned.fields_desc if type(each) is not ConditionalField]
     fields[2].default |= _SIGNED
     extra = XStrField("extra", b"")  # whatever the unsigned layer does not read, such as TOS metrics
     return [*fields, extra, *_SIGNATURE, ByteField("key_id", 1), ByteField("te_id", 1), _SIGN_LENGTH]
