@@ -184,6 +184,8 @@ class InterfaceSettings(LinkTimers):
     """With false, Hellos go only to `neighbors` and to routers that were heard."""
     neighbors: tuple[StaticNeighbor, ...] = ()
     """Routers that get Hellos by unicast, on NBMA, point-to-multipoint and point-to-point links."""
+    expected_routers: tuple[RouterId, ...] = ()
+    """The only router IDs that may be neighbors here. By default, any."""
     poll_interval: Seconds = 30
     """On an NBMA network: seconds between Hellos to a neighbor that is down."""
     mtu_ignore: bool = False

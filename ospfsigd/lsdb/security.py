@@ -4,6 +4,8 @@ An area's Security seals an LSA, judges one, orders two and says what expiry mea
 ask it, and are the same for both kinds of area.
 """
 
+from typing import Literal
+
 from ospfsigd.lsdb.lsa import Lsa, compare_headers
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.bodies import RouterLink, check_body
@@ -68,6 +70,14 @@ class Security:
 
     def check_own_link(self, link: RouterLink) -> None:
         """Likewise for one link of our router-LSA."""
+
+    def revocation_of(self, router_id: int) -> Literal["none", "older", "all"]:
+        """Which of a router's certificates are on a revocation list, unless it has shown a later one."""
+        return "none"
+
+    def can_be_dr(self, address: int, mask: int) -> bool:
+        """Whether other routers would take our LSAs for a network on which we have this address."""
+        return True
 
     def own_flags(self, flags: int) -> int:
         """Those of our router-LSA's flags that others will believe."""

@@ -1,6 +1,7 @@
 """The signed side of the seam (RFC 2154 §3)."""
 
 from collections.abc import Callable
+from typing import Literal
 
 from ospfsigd.lsdb.age_limit import AgeLimit
 from ospfsigd.lsdb.lsa import Lsa
@@ -11,7 +12,16 @@ from ospfsigd.trust.keyring import Keyring
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.bodies import FLAG_B, LINK_VIRTUAL, RouterLink
 from ospfsigd.wire.certificate import Certificate
-from ospfsigd.wire.lsa import AS_WIDE_KINDS, INSTANCE_BYTES, KIND_MASK, MAX_AGE, PUBLIC_KEY, SIGNED, LsaKey
+from ospfsigd.wire.lsa import (
+    AS_WIDE_KINDS,
+    INSTANCE_BYTES,
+    KIND_MASK,
+    MAX_AGE,
+    NETWORK,
+    PUBLIC_KEY,
+    SIGNED,
+    LsaKey,
+)
 from ospfsigd.wire.revocation import is_list
 from ospfsigd.wire.signed import (
     SignedParts,
@@ -198,6 +208,16 @@ class SignedSecurity(Security):
         permissions.check_link(self.identity.certificate, link)
         if link.type == LINK_VIRTUAL and not self.own_flags(FLAG_B):  # nobody would believe our V bit
             raise Refused(Reason.MISSING_ROLE, "a virtual link needs the role abr")
+
+    def revocation_of(self, router_id: int) -> Literal["none", "older", "all"]:
+        return self.keyring.revocation_of(router_id)
+
+    def can_be_dr(self, address: int, mask: int) -> bool:
+        try:
+            self.check_own(NETWORK, address, mask.to_bytes(4))
+        except Refused:
+            return False
+        return self.can_originate
 
     def own_flags(self, flags: int) -> int:
         return permissions.believed_flags(self.identity.certificate, flags)

@@ -1,13 +1,12 @@
 """From a change in the database to the routing table, and on to what rests on it (RFC 2328 §16.7)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.export import Export
 from ospfsigd.protocol.host import HostLinks
-from ospfsigd.protocol.host_needs import HostNeeds
 from ospfsigd.protocol.interfaces.virtual_links import VirtualLinks
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.own_links import OwnLinks
@@ -35,7 +34,7 @@ class Calculation:
         summaries: SummaryLsas,
         externals: ExternalLsas,
         export: Export,
-        host_needs: HostNeeds,
+        own_links_reviewed: Callable[[], None],
     ) -> None:
         self._context = context
         self._areas = areas
@@ -46,7 +45,7 @@ class Calculation:
         self._summaries = summaries
         self._externals = externals
         self._export = export
-        self._host_needs = host_needs
+        self._own_links_reviewed = own_links_reviewed
         self.backoff = SpfBackoff(context.clock, context.settings.spf, self.run_spf)
         self._summarised: frozenset[int] = frozenset()  # the areas that we send summaries into
 
@@ -76,8 +75,11 @@ class Calculation:
             routes.graph.set_router(lsa.router, believed)
             if lsa.router == self._context.id:
                 self._own_links.changed()  # our first hops cost what it says
-        if lsa.kind in (ROUTER, NETWORK) and routes.is_stale:
-            self.backoff.topology_changed()
+        if lsa.kind in (ROUTER, NETWORK):
+            if lsa.ls_id in scope.area.witnesses:
+                self._own_links.changed()
+            if routes.is_stale:
+                self.backoff.topology_changed()
 
     def review_own_links(self) -> None:
         """Follow up any change to an interface or a neighbor."""
@@ -97,7 +99,7 @@ class Calculation:
                 self.backoff.topology_changed()
         self._table.set_own_addresses(self._host.addresses)
         self._externals.own_links_changed()
-        self._host_needs.review()
+        self._own_links_reviewed()
 
     def _find_our_role(self) -> None:
         """RFC 3509: a border router is attached to the backbone, or means to be by a virtual link."""

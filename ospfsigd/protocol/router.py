@@ -37,6 +37,7 @@ from ospfsigd.protocol.interfaces.virtual_links import VirtualLinks
 from ospfsigd.protocol.interfaces.wiring import Wiring
 from ospfsigd.protocol.keys.key_changes import Keys
 from ospfsigd.protocol.keys.revocations import Outcome
+from ospfsigd.protocol.keys.vetting import Vetting
 from ospfsigd.protocol.lifecycle import Lifecycle
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
@@ -123,7 +124,7 @@ class Router:
             self.summaries,
             self.externals,
             self.export,
-            self._host_needs,
+            self._own_links_reviewed,
         )
         self.keys: Keys = Keys(
             context,
@@ -136,6 +137,7 @@ class Router:
             self.calculation,
             own_links.changed,
         )
+        self._vetting = Vetting(context, self.keys.areas, self.helper.stop_helping)
         self.restart = Restart(
             context,
             memory,
@@ -372,3 +374,7 @@ class Router:
 
     def _lsa_expired(self, scope: Scope, lsa: Lsa, fallback: Lsa | None) -> None:
         self.keys.lsa_expired(scope, lsa, fallback)
+
+    def _own_links_reviewed(self) -> None:
+        self._host_needs.review()
+        self._vetting.review_soon()

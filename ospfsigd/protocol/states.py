@@ -19,6 +19,7 @@ class InterfaceEvent(Enum):
     WAIT_TIMER = "WaitTimer"
     BACKUP_SEEN = "BackupSeen"
     NEIGHBOR_CHANGE = "NeighborChange"
+    TAKE_OVER = "TakeOver"  # not in the RFC: the DR of a signed area's network cannot sign for it
     DOWN = "InterfaceDown"
 
 

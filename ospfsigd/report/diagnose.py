@@ -12,6 +12,7 @@ from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.states import InterfaceState, NeighborState
 from ospfsigd.report.host_findings import host_findings
 from ospfsigd.report.show import Row
+from ospfsigd.report.vetting_findings import vetting_findings
 from ospfsigd.trust.credentials import Credentials, te_key_name
 from ospfsigd.trust.refusals import Reason
 from ospfsigd.wire.lsa import LS_REFRESH_TIME, describe_key, key_router
@@ -56,6 +57,7 @@ def _interface_findings(interface: Interface) -> Iterator[Row]:
         subject = f"{dotted(problem.router_id or problem.source)} on {interface.name}"
         cause = problem.cause
         yield finding(cause.reason, subject, str(cause), cause.ours, cause.theirs)
+    yield from vetting_findings(interface)
     for neighbor in interface.neighbors.values():
         if neighbor.address not in explained and (stuck := _why_stuck(neighbor)):
             yield finding(stuck[0], str(neighbor), stuck[1])

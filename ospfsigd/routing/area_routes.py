@@ -44,8 +44,10 @@ class AreaRoutes:
     @property
     def is_transit(self) -> bool:
         """TransitCapability: a virtual link runs through the area."""
-        ends = self.graph.virtual_link_ends
-        return self.id != BACKBONE and any(end | ROUTER_VERTEX in self.tree.cost for end in ends)
+        if self.id == BACKBONE or not self.takes_externals:  # §15: none can
+            return False
+        ends = sum(end | ROUTER_VERTEX in self.tree.cost for end in self.graph.virtual_link_ends)
+        return ends >= (2 if self.signed else 1)  # where a lie has an author, one router's word is not enough
 
     @property
     def is_stale(self) -> bool:

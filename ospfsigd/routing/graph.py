@@ -6,12 +6,14 @@ from ospfsigd.routing.index import take_out
 from ospfsigd.wire.bodies import (
     FLAG_E,
     FLAG_V,
+    LINK_DR_NAMED,
     LINK_POINT_TO_POINT,
     LINK_STUB,
     LINK_TRANSIT,
     LINK_VIRTUAL,
     NetworkBody,
     RouterBody,
+    RouterLink,
 )
 
 # A network's vertex is its Link State ID, and a router's is its ID with this bit added. So networks
@@ -32,8 +34,7 @@ class Graph:
         self.boundary_routers: set[int] = set()
         self.virtual_link_ends: set[int] = set()
         self._network_lsas: dict[Vertex, dict[int, Lsa]] = {}  # by Advertising Router
-        self._contested: set[Vertex] = set()
-        self._defended: set[tuple[Vertex, int]] = set()
+        self.contested: set[Vertex] = set()  # networks with more than one LSA
         # What has changed since the last calculation.
         self.reshaped = False
         self.touched_prefixes: dict[Prefix, None] = {}
@@ -60,40 +61,53 @@ class Graph:
         # A router's address on a LAN is not an edge, but it is a next hop.
         self.reshaped |= _transit_addresses(old) != _transit_addresses(body)
         self._set_vertex(router | ROUTER_VERTEX, edges, stubs)
-        for network, _ in (
-            sorted({*_transit_addresses(old)} ^ {*_transit_addresses(body)}) if self._contested else ()
-        ):
-            if network in self._contested:
+        if self.contested:
+            for network in sorted({link.id for link in _lan_links(old) ^ _lan_links(body)} & self.contested):
                 self._choose_network(network)
 
     def set_network(self, network: Vertex, router: int, lsa: Lsa | None) -> None:
         candidates = self._network_lsas.setdefault(network, {})
         if lsa is None:
             candidates.pop(router, None)
-            self._defended.discard((network, router))
         elif router in candidates or len(candidates) < _MOST_RIVALS:
-            if router in candidates and network in self._contested:
-                self._defended.add((network, router))
             candidates[router] = lsa
-        (self._contested.add if len(candidates) > 1 else self._contested.discard)(network)
+        (self.contested.add if len(candidates) > 1 else self.contested.discard)(network)
         self._choose_network(network)
 
     def addresses_on(self, router: int, network: Vertex) -> list[int]:
         return [address for lan, address in _transit_addresses(self.routers.get(router)) if lan == network]
 
-    def _choose_network(self, network: Vertex) -> None:
-        """After routers swap addresses, two network-LSAs can share an ID. Take the live one.
+    def claimants(self, network: Vertex) -> list[Lsa]:
+        """The network-LSAs with this ID whose originators say that they have that address."""
+        candidates = self._network_lsas.get(network, {}).values()
+        return [lsa for lsa in candidates if network in self.addresses_on(lsa.router, network)]
 
-        That is the youngest whose originator claims the address. One that was issued again during the
-        contest is alive too, and counts as well, so that a liar cannot cut a LAN by naming its DR.
+    def _witnesses(self, lsa: Lsa) -> int:
+        """How many of the other routers that it lists name its originator as their DR."""
+        named = (LINK_DR_NAMED, lsa.ls_id, lsa.router)
+        members = (
+            self.routers.get(each) for each in set(NetworkBody.decode(lsa.body).routers) - {lsa.router}
+        )
+        return sum(any(link[:3] == named for link in body.links) for body in members if body)
+
+    def _choose_network(self, network: Vertex) -> None:
+        """Network-LSAs share an ID after routers swap addresses, or when one lies.
+
+        Age cannot decide, since anyone can change it. The LAN's routers say whom they elected, and until
+        they do all claimants count, so that a liar cannot cut a LAN by naming its DR.
         """
-        candidates = self._network_lsas[network].values()
+        candidates = list(self._network_lsas[network].values())
         edges: dict[Vertex, int] = {}
         prefixes: dict[Prefix, int] = {}
+        if len(candidates) > 1:
+            support = {lsa: self._witnesses(lsa) for lsa in self.claimants(network) or candidates}
+            candidates = [lsa for lsa, count in support.items() if count == max(support.values())]
         if candidates:
-            claiming = [lsa for lsa in candidates if network in self.addresses_on(lsa.router, network)]
-            chosen = self.networks[network] = max(claiming or candidates, key=lambda lsa: lsa.born)
-            for lsa in chosen, *(lsa for lsa in claiming if (network, lsa.router) in self._defended):
+            chosen, before = max(candidates, key=lambda lsa: lsa.router), self.networks.get(network)
+            self.networks[network] = chosen
+            if before and before.router != chosen.router:  # a route names its origin
+                self.touched_prefixes.update(dict.fromkeys(self.prefixes.get(network, ())))
+            for lsa in candidates:
                 body = NetworkBody.decode(lsa.body)
                 edges |= {router | ROUTER_VERTEX: 0 for router in body.routers}
                 if prefix := masked(network, body.mask):
@@ -121,3 +135,7 @@ class Graph:
 
 def _transit_addresses(body: RouterBody | None) -> list[tuple[Vertex, int]]:
     return [(link.id, link.data) for link in body.links if link.type == LINK_TRANSIT] if body else []
+
+
+def _lan_links(body: RouterBody | None) -> set[RouterLink]:
+    return {link for link in body.links if link.type in (LINK_TRANSIT, LINK_DR_NAMED)} if body else set()

@@ -84,8 +84,6 @@ class InternalRoutes:
         if route.area != BACKBONE:
             return route
         for area in self.transit_areas:
-            if route.signed and not area.signed:
-                continue  # anyone there can set the V bit and offer a summary
             shortcut = area.best_summary(offers(area))
             if shortcut and shortcut.cost <= route.cost:
                 kept = route.next_hops if shortcut.cost == route.cost else frozenset()

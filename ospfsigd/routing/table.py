@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.routing.area_routes import AreaRoutes
+from ospfsigd.routing.area_routes import BACKBONE, AreaRoutes
 from ospfsigd.routing.external import Exit, ExternalRoutes
 from ospfsigd.routing.internal import InternalRoutes
 from ospfsigd.routing.route import NO_HOPS, PathType, Route
@@ -78,7 +78,13 @@ class RoutingTable:
     def find_transit_areas(self) -> bool:
         """True if they have changed."""
         internal = self.internal
-        found = [area for area in internal.areas.values() if area.is_transit and internal.is_border_router]
+        backbone = internal.areas.get(BACKBONE) if internal.is_border_router else None
+        # A signed backbone's virtual links cross no unsigned area, where anyone can set the V bit.
+        found = [
+            area
+            for area in internal.areas.values()
+            if backbone and area.is_transit and (area.signed or not backbone.signed)
+        ]
         changed, internal.transit_areas = found != internal.transit_areas, found
         return changed
 

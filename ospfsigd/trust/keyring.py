@@ -65,10 +65,10 @@ class Keyring:
     def revocation_of(self, router_id: int) -> Literal["none", "older", "all"]:
         """What the lists say of a router; the `revoked` setting does not count.
 
-        "all": no certificate of it can be accepted. "older": one could be, but none is live.
+        "all": no certificate of it can be accepted. "older": one could be, but none is on record.
         """
-        listed = self.lists.of(router_id)
-        if not listed or router_id in self.live:
+        listed, record = self.lists.of(router_id), self.records.get(router_id)
+        if not listed or (record and not self.lists.revokes(record.certificate)):
             return "none"
         return "all" if all(listed.get(te_id) == EVERY for te_id, _ in self._trusted) else "older"
 

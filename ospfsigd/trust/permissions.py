@@ -2,7 +2,7 @@
 
 from ospfsigd.common.addresses import ALL_ONES, dotted, masked
 from ospfsigd.trust.refusals import Reason, Refused
-from ospfsigd.wire.bodies import FLAG_B, FLAG_E, LINK_STUB, LINK_TRANSIT, RouterBody, RouterLink
+from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_V, LINK_STUB, LINK_TRANSIT, RouterBody, RouterLink
 from ospfsigd.wire.certificate import ROLE_ABR, ROLE_ASBR, ROLE_NAMES, Certificate
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, ROUTER, SUMMARY
 
@@ -43,9 +43,9 @@ def _check_prefix(certificate: Certificate, address: int, mask: int) -> None:
 
 
 def believed_flags(certificate: Certificate, flags: int) -> int:
-    """A router-LSA's B or E bit counts as clear without its role."""
+    """A router-LSA's B, V or E bit counts as clear without its role."""
     if not certificate.role & ROLE_ABR:
-        flags &= ~FLAG_B
+        flags &= ~(FLAG_B | FLAG_V)
     if not certificate.role & ROLE_ASBR:
         flags &= ~FLAG_E
     return flags

@@ -29,6 +29,9 @@ LINK_POINT_TO_POINT = 1
 LINK_TRANSIT = 2
 LINK_STUB = 3
 LINK_VIRTUAL = 4
+# This project's, in signed areas only. They are evidence, and no edges of the graph.
+LINK_OFFERED = 129  # a point-to-point link that carries nothing until the far end confirms it
+LINK_DR_NAMED = 130  # a LAN's Link ID, with the router ID of its Designated Router as Link Data
 
 MAX_LINK_METRIC = 0xFFFF
 GRACE_LS_ID = 3 << 24  # opaque type 3, opaque ID 0

@@ -21,6 +21,8 @@ _LINK_NAMES = {
     bodies.LINK_TRANSIT: "transit",
     bodies.LINK_STUB: "stub",
     bodies.LINK_VIRTUAL: "virtual",
+    bodies.LINK_OFFERED: "offered",
+    bodies.LINK_DR_NAMED: "dr-named",
 }
 _RESTART_REASONS = {0: "unknown", 1: "software restart", 2: "software upgrade", 3: "switchover"}
 

@@ -39,7 +39,6 @@ def test_one_command_reaches_every_area_newcomers_and_restarted_routers(area_typ
     left, right, stolen = net.routers("left right stolen")
     west, east = net.add("west", area=1), net.add("east", area=2)
     net.lan(left, right, stolen)
-    stolen.interface("net1")["priority"] = 0
     net.link(west, left, area=1)
     net.link(right, east, area=2)
     net.start()

@@ -11,6 +11,7 @@ class Candidate(NamedTuple):
     address: int
     dr: int  # whom it declares
     bdr: int
+    passed_over: bool = False  # beyond the RFC: it has failed to sign for this network
 
 
 def elect(ourselves: Candidate, others: list[Candidate]) -> tuple[int, int]:
@@ -26,6 +27,7 @@ def elect(ourselves: Candidate, others: list[Candidate]) -> tuple[int, int]:
 def _one_round(routers: list[Candidate]) -> tuple[int, int]:
     eligible = [router for router in routers if router.priority > 0]
     declared_dr = [router for router in eligible if router.dr == router.address]
+    declared_dr = [router for router in declared_dr if not router.passed_over] or declared_dr
     rest = [router for router in eligible if router.dr != router.address]
     declared_bdr = [router for router in rest if router.bdr == router.address]
     bdr = max(declared_bdr or rest).address if rest else 0  # (2)

@@ -29,7 +29,9 @@ _HELLO_PROBLEMS = frozenset(
         "mask_mismatch",
         "neighbor_limit",
         "network_type_mismatch",
+        "revoked_neighbor",
         "subnet_mismatch",
+        "unexpected_router",
     }
 )
 _LEAST_TENURE = 1.0  # or a stream of new router IDs from one address would make neighbors without end
@@ -45,6 +47,7 @@ class HelloReceiver:
         self._losing = losing
 
     def receive(self, interface: Interface, router_id: int, source: int, hello: Hello) -> Neighbor:
+        _check_identity(interface, router_id)
         _check_parameters(interface, hello)
         neighbor = self._find_or_add(interface, router_id, source)
         interface.clear_problems(source, _HELLO_PROBLEMS)
@@ -108,6 +111,23 @@ def _two_way(neighbor: Neighbor, hello: Hello) -> None:
 
 def _declarations(neighbor: Neighbor) -> tuple[int, bool, bool]:
     return neighbor.priority, neighbor.dr == neighbor.address, neighbor.bdr == neighbor.address
+
+
+def _check_identity(interface: Interface, router_id: int) -> None:
+    if not interface.expects(router_id):
+        ours = " or ".join(map(dotted, interface.settings.expected_routers))
+        detail = f"expected_routers names {ours}, and not {dotted(router_id)}"
+        raise Dropped("unexpected_router", detail, ours, dotted(router_id))
+    revocation, now = interface.security.revocation_of(router_id), interface.context.clock.now
+    if revocation == "all":
+        raise Dropped("revoked_neighbor", "it is on a revocation list")
+    if revocation == "older":
+        if not any(each.router_id == router_id for each in interface.neighbors.values()):
+            interface.barred_until.setdefault(router_id, now)
+        if now < interface.barred_until.get(router_id, now):
+            raise Dropped(
+                "revoked_neighbor", "it is on a revocation list, and has shown no later certificate"
+            )
 
 
 def _check_parameters(interface: Interface, hello: Hello) -> None:

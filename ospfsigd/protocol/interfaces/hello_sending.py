@@ -47,7 +47,7 @@ class HelloSender:
     def answer(self, neighbor: Neighbor, its_priority: int) -> None:
         """§9.5.1: on NBMA, a router that cannot be DR speaks to other candidates only when spoken to."""
         interface = self._interface
-        silent = interface.type is NetworkType.NBMA and interface.settings.priority == 0
+        silent = interface.type is NetworkType.NBMA and interface.priority == 0
         if silent and its_priority > 0 and not neighbor.is_designated:
             self._send(self._hello(), [neighbor.address])
 
@@ -77,7 +77,7 @@ class HelloSender:
             mask=0 if interface.is_unnumbered else MASKS[interface.address.length],
             hello_interval=settings.hello_interval,
             options=interface.area.packet_options,
-            priority=settings.priority,
+            priority=interface.priority,
             dead_interval=settings.router_dead_interval,
             dr=interface.dr,
             bdr=interface.bdr,
@@ -98,5 +98,5 @@ class HelloSender:
         """§9.5.1."""
         if neighbor.state is NeighborState.DOWN and not polling:
             return False
-        both_eligible = self._interface.settings.priority > 0 and neighbor.priority > 0
+        both_eligible = self._interface.priority > 0 and neighbor.priority > 0
         return both_eligible or self._interface.is_designated or neighbor.is_designated

@@ -75,8 +75,11 @@ class Interface(Port):
         self.state_since = self.context.clock.now
         self.dr = 0  # interface addresses, as in Hellos
         self.bdr = 0
+        self.added_priority = 0  # while we are DR in place of one that cannot sign
+        self.names_its_dr = False  # in our router-LSA, ever since another router claimed the DR's address
         self.neighbors: dict[int, Neighbor] = {}  # by router ID if point-to-point, else by address
         self.lost: dict[int, Timer] = {}  # on a LAN, the addresses of neighbors that have just gone down
+        self.barred_until: dict[int, float] = {}  # by revoked router: when it may try with a later key
         self.problems: dict[tuple[int, str], Problem] = {}  # by source address and reason
         self.scope, link_scope.area = link_scope, area
         self.scope.interfaces.append(self)
@@ -141,6 +144,13 @@ class Interface(Port):
         return settings.cost
 
     @property
+    def priority(self) -> int:
+        """What we declare. A router that knows that it cannot sign for the network does not stand."""
+        if self.elects and not self.security.can_be_dr(self.address.local, self.address.subnet.mask):
+            return 0
+        return self.settings.priority and min(self.settings.priority + self.added_priority, 255)
+
+    @property
     def before_restart(self) -> InterfaceRecord | None:
         """What it was like, while we come back from a graceful restart."""
         restart = self.context.phase.restart
@@ -182,6 +192,12 @@ class Interface(Port):
             neighbor for neighbor in self.neighbors.values() if neighbor.state >= NeighborState.EXCHANGE
         )
         return list(dict.fromkeys(neighbor.destination for neighbor in adjacent))
+
+    def shares_a_subnet_with(self, address: int) -> bool:
+        return any(own.subnet.holds(address) for own in self.link.addresses)
+
+    def expects(self, router_id: int) -> bool:
+        return not self.settings.expected_routers or router_id in self.settings.expected_routers
 
     def next_hops(self, address: int = 0) -> NextHops:
         """Through a neighbor's address, or with none, to the link itself."""

@@ -43,11 +43,15 @@ class InterfaceMachine:
                 self._hold_election(interface)  # RFC 3623 §2 (3)
             case State.DR_OTHER | State.BACKUP | State.DR, Event.NEIGHBOR_CHANGE:
                 self._hold_election(interface)
+            case State.DR_OTHER | State.BACKUP, Event.TAKE_OVER:
+                self._take_over(interface)
             case state, Event.DOWN if state is not State.DOWN:
                 self._go_down(interface)
 
     def _enter(self, interface: Interface, state: State) -> None:
         old, interface.state = interface.state, state
+        if state is not State.DR:
+            interface.added_priority = 0
         self._changed()
         if state is not old:
             interface.state_since = interface.context.clock.now
@@ -61,7 +65,7 @@ class InterfaceMachine:
             return
         if not interface.elects:
             self._enter(interface, State.POINT_TO_POINT)
-        elif interface.settings.priority == 0 and not interface.before_restart:
+        elif interface.priority == 0 and not interface.before_restart:
             self._enter(interface, State.DR_OTHER)
         else:
             if former := interface.before_restart:
@@ -84,8 +88,14 @@ class InterfaceMachine:
             if address not in interface.neighbors:
                 neighbor = self._neighbors.add(interface, 0, address)
                 neighbor.configured, neighbor.priority = True, int(static.eligible)
-                if interface.is_designated or (static.eligible and interface.settings.priority):
+                if interface.is_designated or (static.eligible and interface.priority):
                     neighbor.handle(NeighborEvent.START)
+
+    def dismiss_unexpected(self, interface: Interface) -> None:
+        for neighbor in list(interface.neighbors.values()):
+            if neighbor.state >= NeighborState.INIT and not interface.expects(neighbor.router_id):
+                self._losing(neighbor, "expected_routers no longer names it")
+                neighbor.handle(NeighborEvent.KILL, "expected_routers no longer names it")
 
     def _go_down(self, interface: Interface) -> None:
         self._enter(interface, State.DOWN)
@@ -100,17 +110,21 @@ class InterfaceMachine:
         interface.flood_queue.clear()
         interface.acknowledgements.clear()
 
+    def _take_over(self, interface: Interface) -> None:
+        """Declare ourselves DR, with a priority above the present one's. Any router's §9.4 then elects us."""
+        interface.added_priority = interface.neighbors[interface.dr].priority
+        interface.dr = interface.address.local
+        self._hold_election(interface)
+
     def _hold_election(self, interface: Interface) -> None:
         """§9.4."""
         interface.wait_timer.stop()
         address = interface.address.local
-        ourselves = Candidate(
-            interface.settings.priority, interface.context.id, address, interface.dr, interface.bdr
-        )
+        ourselves = Candidate(interface.priority, interface.context.id, address, interface.dr, interface.bdr)
         others = [
-            Candidate(neighbor.priority, neighbor.router_id, neighbor.address, neighbor.dr, neighbor.bdr)
-            for neighbor in interface.neighbors.values()
-            if neighbor.is_bidirectional
+            Candidate(each.priority, each.router_id, each.address, each.dr, each.bdr, each.passed_over)
+            for each in interface.neighbors.values()
+            if each.is_bidirectional and not each.is_revoked
         ]
         before = (interface.dr, interface.bdr, interface.state)
         interface.dr, interface.bdr = elect(ourselves, others)

@@ -8,6 +8,7 @@ from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.host import Link, LinkAddress
 from ospfsigd.protocol.interfaces.attachments import NO_ADDRESS
 from ospfsigd.protocol.interfaces.interface import VirtualLink
+from ospfsigd.protocol.interfaces.link_proof import LOWEST_ADDRESS
 from ospfsigd.protocol.interfaces.wiring import Wiring
 from ospfsigd.protocol.states import InterfaceEvent
 from ospfsigd.protocol.structures import Structures
@@ -17,7 +18,6 @@ from ospfsigd.routing.route import NO_HOPS
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LINK_STUB, LINK_TRANSIT, MAX_LINK_METRIC
 
 VIRTUAL_MTU = 1280  # the path's MTU is unknown, so keep to what tunnels leave whole
-_LOWEST_ADDRESS = 1 << 24  # link data below this is an unnumbered link's ifindex
 
 
 class VirtualLinks:
@@ -89,7 +89,7 @@ def _far_address(link: VirtualLink) -> int | None:
     far = link.peer_id | ROUTER_VERTEX
     ranked = []
     for far_link in routes.graph.routers[link.peer_id].links:
-        if far_link.type in (LINK_POINT_TO_POINT, LINK_TRANSIT) and far_link.data >= _LOWEST_ADDRESS:
+        if far_link.type in (LINK_POINT_TO_POINT, LINK_TRANSIT) and far_link.data >= LOWEST_ADDRESS:
             parent = far_link.id if far_link.type == LINK_TRANSIT else far_link.id | ROUTER_VERTEX
             if parent in routes.tree.cost:
                 ranked.append(

@@ -73,6 +73,7 @@ class Wiring:
             for neighbor in interface.neighbors.values():
                 if neighbor.state > NeighborState.DOWN:
                     neighbor.inactivity_timer.start(settings.router_dead_interval)
+        self._machine.dismiss_unexpected(interface)
         self._machine.configure_nbma_neighbors(interface)
         if settings.priority != old.priority:
             interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)

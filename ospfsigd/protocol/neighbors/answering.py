@@ -11,6 +11,7 @@ _REMEMBERED_MISSES = 100_000
 
 
 def answer_request(neighbor: Neighbor, keys: list[LsaKey]) -> None:
+    neighbor.requested_at = neighbor.context.clock.now
     found = []
     for key in dict.fromkeys(keys):
         scope = neighbor.interface.scopes.get(key[0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
@@ -49,6 +50,9 @@ class Neighbor:
         self.options = 0
         self.auth = AuthHistory()
         self.helped = False  # through a graceful restart (RFC 3623 §3)
+        self.requested_at = -math.inf  # when it last asked us for LSAs
+        self.unconfirmed = False  # for too long, its router-LSA has not shown this link
+        self.passed_over = False  # as DR it gave no network-LSA, so any other DR is preferred
         self.inactivity_timer = context.clock.timer(self._fall_silent)
         self.inbox = Inbox(context, partial(inbox_filled, self))
         self.descriptions = Descriptions(
@@ -77,6 +81,11 @@ class Neighbor:
     def is_advertised(self) -> bool:
         """Our LSAs show an adjacency to it."""
         return self.state is NeighborState.FULL or (self.helped and self.should_be_adjacent)
+
+    @property
+    def is_revoked(self) -> bool:
+        """It may exchange databases, to show a later certificate. Until then it is neither Full nor DR."""
+        return self.interface.security.revocation_of(self.router_id) != "none"
 
     @property
     def should_be_adjacent(self) -> bool:

@@ -47,6 +47,8 @@ class NeighborMachine:
             neighbor.inactivity_timer.start(neighbor.interface.settings.router_dead_interval)
         if event in (Event.INACTIVITY_TIMER, Event.LINK_DOWN) and neighbor.is_bidirectional:
             self._note_loss(neighbor.interface, neighbor.address)
+        if state is State.FULL and neighbor.is_revoked:
+            state, why = State.DOWN, "its certificate is revoked"
         if state is not None:
             self._enter(neighbor, state, why or event.value)
 
@@ -122,6 +124,9 @@ def _next_state(neighbor: Neighbor, event: Event) -> State | None:
 def _forget(neighbor: Neighbor) -> None:
     neighbor.inactivity_timer.stop()
     neighbor.inbox.clear()
+    if neighbor.is_revoked:
+        wait = neighbor.interface.settings.router_dead_interval
+        neighbor.interface.barred_until[neighbor.router_id] = neighbor.context.clock.now + wait
     neighbor.dr = neighbor.bdr = neighbor.auth.sequence = 0
     if not neighbor.configured:
         interface = neighbor.interface

@@ -39,6 +39,7 @@ class FightBack:
         if sender is None:
             return
         self._context.journal.count("own_lsas_received")
+        originator.note_returned(lsa)
         if lsa.kind != ROUTER or scope.area is None or not scope.security.can_originate:
             return
         self._rounds.setdefault(scope.area.id, deque(maxlen=FIGHT_ROUNDS)).append(self._context.clock.now)
@@ -63,8 +64,11 @@ class FightBack:
             return
         key = scope.key(NETWORK, lsa.ls_id, self._context.id)
         ours = scope.database.lsas.get(key)
-        if ours and lsa.born >= ours.born - 1:  # only its owner can flush it, so show that ours is alive
-            self._originators.of(scope).refresh(key)
+        if ours is None:
+            return
+        # Only its owner can flush it. The first release takes the younger of two, so show that ours is alive.
+        self._originators.of(scope).refresh(key)
+        if lsa.born >= ours.born - 1 or interface.area.routes.route_to_router(lsa.router):
             message = (
                 f"{interface.name}: {dotted(lsa.router)} claims to be DR at our address {dotted(lsa.ls_id)}"
             )

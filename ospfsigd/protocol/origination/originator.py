@@ -14,6 +14,7 @@ from ospfsigd.common.timers import Calendar
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.flooding.install import Flooding
+from ospfsigd.protocol.origination.replays import Replays, unreachable
 from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.trust.refusals import Refused
@@ -50,11 +51,12 @@ def _masks_differ(lsa: Lsa, body: bytes) -> bool:
 class Own:
     """One LSA of ours. It outlives its flush until MinLSInterval is over."""
 
-    __slots__ = ("body", "issued", "issued_at", "options", "refresh_at")
+    __slots__ = ("body", "holds_place", "issued", "issued_at", "options", "refresh_at")
 
     def __init__(self) -> None:
         self.options = 0
         self.body: bytes | None = None  # None once withdrawn
+        self.holds_place = False  # it is withdrawn, and the body is there only to outrank a replay
         self.issued: Lsa | None = None  # the instance that says this, if there is one
         self.issued_at = -math.inf
         self.refresh_at = 0.0
@@ -72,6 +74,7 @@ class Originator:
         self._clock = scope.context.clock
         self._own: dict[LsaKey, Own] = {}
         self.withheld: dict[LsaKey, str] = {}  # with why our certificate does not allow it
+        self._replays = Replays(self._clock)
         self._urgent: WorkQueue[LsaKey] = WorkQueue()
         self._queue: WorkQueue[LsaKey] = WorkQueue()
         self._deferred: Calendar[LsaKey] = Calendar(self._clock, self.review, tick=0.01)
@@ -87,8 +90,10 @@ class Originator:
         own = self._own.get(key)
         if own is None and body is not None:
             own = self._own[key] = Own()
-        if own is not None and (own.options, own.body) != (options, body):
-            own.options, own.body = options, body
+        if own is None or (own.holds_place and body is None):
+            return
+        if (own.options, own.body) != (options, body):
+            own.options, own.body, own.holds_place = options, body, False
             self.review(key)
 
     def wanted(self, kind: int, ls_id: int) -> tuple[int, bytes]:
@@ -119,6 +124,10 @@ class Originator:
             own.refresh_at = self._clock.now
             self.review(key)
 
+    def note_returned(self, lsa: Lsa) -> None:
+        if lsa.signer and not lsa.max_aged:
+            self._replays.note(lsa.key)
+
     def issued(self, lsa: Lsa) -> bool:
         own = self._own.get(lsa.key)
         return own is not None and own.issued is lsa
@@ -143,6 +152,10 @@ class Originator:
             return
         stored = self._scope.database.lsas.get(key)
         own = self._own.get(key)
+        if own and own.holds_place and not self._replays.is_persistent(key):
+            own.body, own.holds_place = None, False
+        elif stored and not stored.max_aged and not (own and own.body) and self._replays.is_persistent(key):
+            own = self._hold_place(stored)
         if own and self._may_advertise(key, own):
             if not self._is_current(own, stored):  # §12.4: changed or due; §13.4: replaced by another's
                 self._reissue(key, own, stored)
@@ -155,6 +168,14 @@ class Originator:
         elif own and own.body is None and self._has_waited(key, own, self._context.min_ls_interval):
             self._refreshes.discard(key, own.refresh_at)
             self._forget(self._own.pop(key))
+
+    def _hold_place(self, replayed: Lsa) -> Own:
+        own = self._own.setdefault(replayed.key, Own())
+        own.options, own.body = replayed.options, unreachable(replayed)
+        own.holds_place = own.body is not None
+        message = f"{describe_key(replayed.key)} was withdrawn, and another router keeps replaying it"
+        self._context.journal.fault("alarms", "own_lsa_replayed", message, replayed.key, ERROR)
+        return own
 
     def _may_advertise(self, key: LsaKey, own: Own) -> bool:
         ls_type, ls_id, _ = split_key(key)
@@ -218,8 +239,9 @@ class Originator:
         must_beat = security.shares_sequence_space(previous)
         if previous.sequence == MAX_SEQUENCE:
             return None if stored and must_beat else lowest
+        step = self._replays.step_past(stored) if stored and stored is not own.issued else 1
         # A PKLSA cannot wrap, so a new certificate does not inherit what a thief has run up.
-        return max(previous.sequence + 1, lowest) if must_beat or previous.kind != PUBLIC_KEY else lowest
+        return max(previous.sequence + step, lowest) if must_beat or previous.kind != PUBLIC_KEY else lowest
 
     def _wrap(self, key: LsaKey, own: Own, stored: Lsa) -> None:
         """§12.1.6: flush it, and start from the lowest number when the flush has left the database."""

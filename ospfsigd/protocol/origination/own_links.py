@@ -10,6 +10,7 @@ from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.interfaces.attachments import usable_addresses
 from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.interfaces.link_proof import Proof, proof_of
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.states import InterfaceState
@@ -30,6 +31,7 @@ class OwnLink(NamedTuple):
     link: RouterLink
     interface: Interface
     neighbor_address: int = 0
+    confirmed: bool = True
 
 
 class OwnLinks:
@@ -80,6 +82,8 @@ class OwnLinks:
         body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
         self._originators.of(area.scope).want(ROUTER, self._context.id, area.lsa_options, body)
         self._describe_networks(area)
+        if area.security.proves_identity:
+            area.witnesses = _witnesses(area)
         flooded = area.routes.graph.routers.get(self._context.id)
         area.routes.set_own_links(frozenset(_first_hops(links, flooded)), _own_prefixes(links))
 
@@ -119,22 +123,41 @@ def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area])
     if interface.state is InterfaceState.DOWN:
         return
     address = interface.address
-    adjacent = sorted(
-        (each.router_id, each.address) for each in interface.neighbors.values() if each.is_advertised
-    )
     # RFC 6987: a stub router is reachable at the usual cost, but a last resort for passing through.
     transit_cost = bodies.MAX_LINK_METRIC if is_stub_router else interface.cost
     is_transit = interface.elects and _has_designated_router(interface)
     if is_transit:  # §12.4.1.2
         yield OwnLink(RouterLink(bodies.LINK_TRANSIT, interface.dr, address.local, transit_cost), interface)
+        yield from _name_the_dr(interface)
     elif not interface.elects:  # §12.4.1.1, §12.4.1.3, §12.4.1.4
         link_type = bodies.LINK_VIRTUAL if interface.virtual else bodies.LINK_POINT_TO_POINT
         data = interface.link.index if interface.is_unnumbered and not interface.virtual else address.local
-        for router_id, neighbor_address in adjacent:
-            yield OwnLink(RouterLink(link_type, router_id, data, transit_cost), interface, neighbor_address)
+        adjacent = [each for each in interface.neighbors.values() if each.is_advertised]
+        for neighbor in sorted(adjacent, key=lambda each: (each.router_id, each.address)):
+            proof = proof_of(neighbor)
+            shown_as = bodies.LINK_OFFERED if proof is Proof.OTHER_LINK else link_type
+            link = RouterLink(shown_as, neighbor.router_id, data, transit_cost)
+            yield OwnLink(link, interface, neighbor.address, proof is Proof.CONFIRMED)
     for prefix, cost in _stubs(interface, is_transit, areas):
         if is_routable(prefix):
             yield OwnLink(RouterLink(bodies.LINK_STUB, prefix.network, prefix.mask, cost), interface)
+
+
+def _name_the_dr(interface: Interface) -> Iterator[OwnLink]:
+    """Say whose network-LSA we mean. We go on saying it, or a rival could come and go to keep us guessing."""
+    if interface.security.proves_identity and interface.dr in interface.area.routes.graph.contested:
+        interface.names_its_dr = True
+    if interface.names_its_dr and (dr := interface.neighbors.get(interface.dr)):
+        yield OwnLink(RouterLink(bodies.LINK_DR_NAMED, interface.dr, dr.router_id, 0), interface)
+
+
+def _witnesses(area: Area) -> set[int]:
+    return {
+        ls_id
+        for neighbor in area.scope.neighbors()
+        if not neighbor.interface.elects or neighbor.address == neighbor.interface.dr or neighbor.passed_over
+        for ls_id in (neighbor.router_id, neighbor.address)
+    }
 
 
 def _has_designated_router(interface: Interface) -> bool:
@@ -195,18 +218,18 @@ def _allowed(area: Area, links: list[OwnLink]) -> list[OwnLink]:
 def _first_hops(links: list[OwnLink], flooded: RouterBody | None) -> Iterator[FirstHop]:
     """A new cost counts once it is flooded. Before that, our new next hop might still route through us."""
     costs = {(link.type, link.id, link.data): link.metric for link in flooded.links} if flooded else {}
-    for link, interface, neighbor_address in links:
+    for link, interface, neighbor_address, confirmed in links:
         cost = costs.get((link.type, link.id, link.data), link.metric)
         if link.type == bodies.LINK_TRANSIT:
             lost = frozenset(hop for address in interface.lost for hop in interface.next_hops(address))
             yield FirstHop(link.id, cost, interface.next_hops(), lost)
-        elif link.type != bodies.LINK_STUB:
+        elif confirmed and link.type in (bodies.LINK_POINT_TO_POINT, bodies.LINK_VIRTUAL):
             yield FirstHop(link.id | ROUTER_VERTEX, cost, interface.next_hops(neighbor_address))
 
 
 def _own_prefixes(links: list[OwnLink]) -> dict[Prefix, OwnPrefix]:
     prefixes: dict[Prefix, OwnPrefix] = {}
-    for link, interface, _ in links:
+    for link, interface, *_ in links:
         by_type = {
             bodies.LINK_STUB: masked(link.id, link.data),
             bodies.LINK_TRANSIT: interface.address.subnet,
