@@ -63,6 +63,7 @@ def advice(settings: Settings, loaded: dict[SignedArea, Credentials]) -> Advice:
             yield at, f"{fact}; with the ASBR role, RFC 2154 §6 advises signing in all areas or none"
     for area, credentials in loaded.items():
         yield from _unauthenticated_links(area)
+        yield from _unnamed_neighbors(area)
         yield from _open_key_files(area)
         yield from _own_certificates(settings, area, credentials)
         yield from _te_keys(area, credentials)
@@ -127,6 +128,15 @@ def _unauthenticated_links(area: SignedArea) -> Advice:
     for at, name, link in links:
         if not (link.authentication and link.authentication.keys):
             yield at, f"{name} has no cryptographic authentication, and signatures protect only LSAs"
+
+
+def _unnamed_neighbors(area: SignedArea) -> Advice:
+    for index, interface in enumerate(area.settings.interfaces):
+        if interface.unnumbered and not interface.passive and len(interface.expected_routers) != 1:
+            cause = (
+                f"interface {interface.name} is unnumbered, so no signed address shows who is at its far end"
+            )
+            yield (*area.at, "interfaces", index), f"{cause}; name that one router in expected_routers"
 
 
 def _open_key_files(area: SignedArea) -> Advice:

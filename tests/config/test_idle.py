@@ -78,6 +78,7 @@ SPEAKING = {
         "unnumbered": True,
         "multicast": False,
         "neighbors": ["10.0.0.2"],
+        "expected_routers": ["10.0.0.2"],
         "poll_interval": 60,
         "mtu_ignore": True,
         "bfd": {},
