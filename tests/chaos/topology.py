@@ -56,12 +56,17 @@ def random_redistribution(rng):
     return [{"source": "kernel", "rules": [rule] * (rng.random() < 0.3), **random_terms(rng)}]
 
 
+def static_metric(node):
+    """Two routers in three have theirs as backups, behind OSPF's routes."""
+    return 1000 if node.id % 3 else 0
+
+
 def add_random_static(rng, node):
     lans = [segment for segment in node.ports.values() if segment.prefix.endswith("/24")]
     via = None
     if lans and rng.random() < 0.5:
         via = dotted(Prefix.parse(rng.choice(lans).prefix).network + GATEWAY)
-    node.add_static(rng.choice(EXTERNALS), via=via)
+    node.add_static(rng.choice(EXTERNALS), via=via, metric=static_metric(node))
 
 
 class _Builder:
@@ -249,4 +254,4 @@ class _Builder:
             # In an NSSA it would likewise compete with the border routers' default.
             if not has_default and home_type == "normal" and self.chance(0.3):
                 node.config["originate_default"] = random_terms(rng)
-                node.add_static("0.0.0.0/0")
+                node.add_static("0.0.0.0/0", metric=static_metric(node))

@@ -217,7 +217,7 @@ class Network:
                 if link.up and any(own.subnet == prefix for own in link.addresses)
             ]
             if hops or prefix in node.kernel or prefix in node.static_routes:
-                ospf = () if hops or prefix in node.static_routes else node.kernel[prefix]
+                ospf = () if hops or node.uses_static(prefix) else node.kernel[prefix]
                 hops += [(hop.ifindex, hop.address) for hop in sorted(ospf)]
                 segments = [(node.ports[index], gateway) for index, gateway in hops if index in node.ports]
                 return [

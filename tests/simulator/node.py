@@ -6,9 +6,10 @@ from dataclasses import replace
 from logging import WARNING
 
 from ospfsigd.common.addresses import Prefix, dotted, parse_address
+from ospfsigd.common.host_routes import HostHop, HostRoute
 from ospfsigd.config.settings import Settings
 from ospfsigd.daemon.state_format import decode_state, encode_state
-from ospfsigd.protocol.host import Link, LinkAddress
+from ospfsigd.protocol.host import AddressDetails, Link, LinkAddress
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.protocol.router import Router
 from ospfsigd.report import diagnose, show
@@ -33,7 +34,8 @@ class Node:
         self.area_signing = {}  # by area: what differs from `signing`
         self.links = {}  # by name
         self.ports = {}  # by ifindex
-        self.static_routes = {}
+        self.static_routes = {}  # gateways
+        self.static_metrics = {}  # of those that have one
         self.memory = Memory()
         self.router = None
         self.kernel = {}  # the routes that OSPF has installed
@@ -78,8 +80,18 @@ class Node:
         self.links[name] = replace(self.links[name], **changes)
         self._tell_links()
 
-    def add_static(self, *prefixes, via=None):
+    def describe_address(self, name, address, **details):
+        self.set_link(name, details={**self.links[name].details, address: AddressDetails(**details)})
+
+    def add_static(self, *prefixes, via=None, metric=0):
+        self.static_metrics |= dict.fromkeys(map(Prefix.parse, prefixes), metric)
         self._tell_routes({Prefix.parse(prefix): parse_address(via) if via else 0 for prefix in prefixes})
+
+    def uses_static(self, prefix):
+        """As the kernel chooses between it and OSPF's route."""
+        ospf_metric = self.config.get("kernel", {}).get("metric", 20)
+        outranked = prefix in self.kernel and self.static_metrics.get(prefix, 0) > ospf_metric
+        return prefix in self.static_routes and not outranked
 
     def remove_static(self, *prefixes):
         self._tell_routes({Prefix.parse(prefix): None for prefix in prefixes})
@@ -104,7 +116,7 @@ class Node:
         self.memory = decode_state(encode_state(self.memory))
         self.router = Router(*self._settings(), self.memory, network.now, wall_time, rng)
         self._inherited = set(self.kernel)
-        self.router.update_kernel_routes(self.static_routes, network.now)
+        self.router.update_host_routes(self._whole(self.static_routes), network.now)
         self._tell_links()
 
     def crash(self):
@@ -177,7 +189,17 @@ class Node:
             key: value for key, value in (self.static_routes | changes).items() if value is not None
         }
         if self.router:
-            self.command("update_kernel_routes", changes)
+            self.command("update_host_routes", self._whole(changes))
+
+    def _whole(self, gateways):
+        table = self.config.get("kernel", {}).get("table", 254)
+
+        def route(prefix, gateway):
+            return HostRoute(
+                (HostHop(gateway=gateway),), table=table, metric=self.static_metrics.get(prefix, 0)
+            )
+
+        return {prefix: () if each is None else (route(prefix, each),) for prefix, each in gateways.items()}
 
     # Looking, mostly through the same reports as ospfsigctl.
 

@@ -10,7 +10,7 @@ from tests.chaos.oracle.internals import (
     path_to_network,
     preference,
 )
-from tests.chaos.oracle.paths import INTRA, TYPE_1, TYPE_2, Path, repeat_until_stable
+from tests.chaos.oracle.paths import BACKBONE, INTRA, TYPE_1, TYPE_2, Path, repeat_until_stable
 from tests.chaos.oracle.survey import ELECTING
 
 
@@ -36,6 +36,7 @@ def _recalculate(survey, router):
     heard = _heard(survey, router)
     chosen = _choose(survey, router, heard)
     imported, discards = _imported(router)
+    _defer_backups(survey, router, imported, chosen, heard)
     wanted = [*_own_externals(router, imported)]
     for area in router.areas:
         if _translates(survey, router, area):
@@ -127,14 +128,14 @@ def _imported(router):
     """Terms by prefix, with the gateway as the forwarding address; and the aggregates among them."""
     settings, statics = router.settings, router.node.static_routes
     imported, aggregates = {}, set()
-    router.redistributed = set()
+    router.redistributed = {}
     for source in settings.redistribute:
         for prefix in statics.keys() - {DEFAULT_ROUTE}:
             rule = next((rule for rule in source.rules if rule.prefix.covers(prefix)), None)
             if rule and rule.action == "deny":
                 continue
-            router.redistributed.add(prefix)
             terms = Terms(rule.metric_type, rule.metric) if rule else Terms(source.metric_type, source.metric)
+            router.redistributed[prefix] = terms
             aggregate = narrowest(settings.aggregates, prefix)
             if aggregate is None:
                 imported[prefix] = terms._replace(forwarding=statics[prefix])
@@ -144,8 +145,35 @@ def _imported(router):
     default = settings.originate_default
     if default and (default.always or DEFAULT_ROUTE in statics):
         imported[DEFAULT_ROUTE] = Terms(default.metric_type, default.metric)
-        router.redistributed |= {DEFAULT_ROUTE} & statics.keys()
-    return imported, aggregates - router.redistributed
+        if DEFAULT_ROUTE in statics:
+            router.redistributed[DEFAULT_ROUTE] = imported[DEFAULT_ROUTE]
+    return imported, aggregates - router.redistributed.keys()
+
+
+def _defer_backups(survey, router, imported, chosen, heard):
+    """docs/host.md: a route behind OSPF's in the kernel gives way to strictly better terms."""
+    for prefix, terms in list(router.redistributed.items()):
+        if prefix not in chosen or router.node.static_metrics[prefix] <= router.settings.kernel.metric:
+            continue
+        path, externals = chosen[prefix]
+        ours, theirs = (
+            imported.get(prefix, terms)[:2],
+            (1, path.cost) if path.type == TYPE_1 else (2, path.type_2_cost),
+        )
+        from_a_border = prefix == DEFAULT_ROUTE and any(
+            e.nssa is not None and not e.propagate for e in externals
+        )
+        if ours <= theirs or from_a_border:
+            continue
+        del router.redistributed[prefix]
+        ways = [
+            _path_to_forwarding_address(survey, router, external) if external.terms.forwarding else to_asbr
+            for external, _, to_asbr in heard
+            if external == externals[0]
+        ]
+        is_far = all(preference(router, way) for way in ways)  # §16.4.1
+        if ours[0] == 1 and is_far and router.active - {BACKBONE} and prefix not in router.internal:
+            imported.pop(prefix, None)
 
 
 def _own_externals(router, imported):

@@ -37,7 +37,7 @@ class RouterModel:
         self.active_ranges = set()
         self.summaries = {}  # metrics, by area and then a prefix or an ASBR's ID
         self.externals = set()  # Externals
-        self.redistributed = set()  # prefixes, before aggregation
+        self.redistributed = {}  # Terms before aggregation, by each prefix whose own route it keeps
 
     def __repr__(self):
         return self.node.name
