@@ -11,6 +11,7 @@ from netlab.programs import Argument, installed, run
 
 class Authority:
     installation: Path | None = None  # whose `ospfsig-te` to run, if not ours
+    bind_areas = False
 
     def __init__(self, folder: Path, algorithm: str = "ed25519", te_id: int = 1) -> None:
         self.folder = folder
@@ -21,7 +22,8 @@ class Authority:
         """`ospfsig-te COMMAND FOLDER ARGUMENTS`, after an `init` if there has been none."""
         program = installed("ospfsig-te", self.installation)
         if not self.folder.exists():
-            run(program, "init", self.folder, "--id", str(self.te_id), "--algorithm", self.algorithm)
+            options = ["--algorithm", self.algorithm, *["--bind-areas"] * self.bind_areas]
+            run(program, "init", self.folder, "--id", str(self.te_id), *options)
         return run(program, command, self.folder, *arguments).stdout
 
     def issue(self, nodes: Sequence[Node], out: Path, algorithm: str | None = None) -> None:

@@ -19,6 +19,7 @@ class Site:
         self.plan = plan
         self.authority = Authority(folder / _AUTHORITY, plan.topology.algorithm)
         self.authority.installation = plan.topology.te_installation
+        self.authority.bind_areas = plan.topology.bind_areas
 
     @classmethod
     def open(cls, folder: Path) -> "Site":

@@ -6,14 +6,18 @@ from pathlib import Path
 
 import click
 
-from ospfsigd.cli import ctl_show
+from ospfsigd.cli import ctl_show, ctl_trust
 from ospfsigd.cli.ctl_client import DEFAULT_SOCKET, Row, ask, listen
-from ospfsigd.cli.ctl_output import json_option, print_json, print_lines
+from ospfsigd.cli.ctl_output import json_option, print_json, print_lines, print_replies
 
 _area_option = click.option("--area", metavar="ID", help="Only in this area.  [default: every signed area]")
 
 
-@click.group("ospfsigctl", commands=[ctl_show.show], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    "ospfsigctl",
+    commands=[ctl_show.show, ctl_trust.revoke, ctl_trust.inventory],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.option(
     "-s",
     "--socket",
@@ -45,14 +49,6 @@ def main(context: click.Context, socket: str) -> None:
     context.obj = socket
 
 
-def _report(rows: list[Row]) -> None:
-    for row in rows:
-        if "warning" in row:
-            click.echo(f"warning: {row['warning']}", err=True)
-        else:
-            click.echo(row["message"])
-
-
 @main.command()
 @click.pass_obj
 def reload(socket: str) -> None:
@@ -60,7 +56,7 @@ def reload(socket: str) -> None:
 
     A bad file changes nothing, and its errors are printed here.
     """
-    _report(ask(socket, "reload"))
+    print_replies(ask(socket, "reload"))
 
 
 @main.command()
@@ -70,14 +66,14 @@ def drain(socket: str) -> None:
 
     The router advertises its links at the highest cost (RFC 6987), also after a restart.
     """
-    _report(ask(socket, "drain"))
+    print_replies(ask(socket, "drain"))
 
 
 @main.command()
 @click.pass_obj
 def undrain(socket: str) -> None:
     """Carry transit traffic again."""
-    _report(ask(socket, "undrain"))
+    print_replies(ask(socket, "undrain"))
 
 
 @main.command("graceful-restart")
@@ -88,7 +84,7 @@ def graceful_restart(socket: str) -> None:
     Returns when a new daemon can start, which it must within `graceful_restart.period`. Under systemd it
     is started again for you.
     """
-    _report(ask(socket, "graceful-restart"))
+    print_replies(ask(socket, "graceful-restart"))
 
 
 @main.command("retire-key")
@@ -105,7 +101,7 @@ def retire_key(socket: str, area: str | None, yes: bool) -> None:
             raise click.ClickException("retiring a key cannot be undone; confirm it with --yes")
         question = "This cannot be undone, and cuts the router off until it has a new key. Retire the key?"
         click.confirm(question, abort=True, err=True)
-    _report(ask(socket, "retire-key", area=area))
+    print_replies(ask(socket, "retire-key", area=area))
 
 
 @main.command("forget-key")
@@ -121,7 +117,7 @@ def forget_key(socket: str, router_id: str, area: str | None) -> None:
     Example:
       ospfsigctl forget-key 10.255.0.7
     """
-    _report(ask(socket, "forget-key", router_id=router_id, area=area))
+    print_replies(ask(socket, "forget-key", router_id=router_id, area=area))
 
 
 @main.command()
@@ -149,11 +145,21 @@ def explain(socket: str, destination: str, as_json: bool) -> None:
 def diagnose(socket: str, as_json: bool) -> None:
     """Say what is wrong; exit with 1 if anything is."""
     findings = ask(socket, "diagnose")
+    warnings = _plain_keys(socket)
     if as_json:
-        print_json(findings)
+        print_json(findings + warnings)
     else:
         print_lines([f"{each['subject']}: {each['message']}" for each in findings] or ["Nothing is wrong."])
+        print_lines(f"warning: {each['subject']}: {each['message']}" for each in warnings)
     sys.exit(1 if findings else 0)
+
+
+def _plain_keys(socket: str) -> list[Row]:
+    """Nothing is broken by them, so they leave the exit status alone."""
+    from ospfsigd.report.plain_keys import plain_keys
+
+    signed = [area for area in ask(socket, "show", what="areas") if area["signed"]]
+    return plain_keys(ask(socket, "show", what="keys")) if len(signed) > 1 else []
 
 
 @main.command()

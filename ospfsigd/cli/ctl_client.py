@@ -21,12 +21,15 @@ def ask(path: str, command: str, **fields: str | None) -> list[Row]:
 
 
 def listen(path: str, command: str, patience: float | None, **fields: str | None) -> Iterator[list[Row]]:
+    """An `attachment` is too long for a request, and follows it on a line of its own."""
+    attachment = fields.pop("attachment", None)
+    request = json.dumps({"command": command, **fields}) + (f"\n{attachment}\n" if attachment else "\n")
     try:
         with socket.socket(socket.AF_UNIX) as connection:
             connection.settimeout(PATIENCE)
             connection.connect(path)
             with suppress(ConnectionError):  # a daemon that turns us away has still said why
-                connection.sendall(json.dumps({"command": command, **fields}).encode() + b"\n")
+                connection.sendall(request.encode())
             connection.settimeout(patience)
             with connection.makefile("rb") as lines:
                 for line in lines:

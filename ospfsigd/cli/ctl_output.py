@@ -4,6 +4,7 @@ import errno
 import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import click
 
@@ -19,6 +20,14 @@ def print_lines(lines: Iterable[str]) -> None:
             raise  # click ends quietly
         sys.stdout = None  # or Python would try again at exit
         raise click.ClickException(f"cannot write the output: {error.strerror}") from None
+
+
+def print_replies(rows: list[dict[str, Any]]) -> None:
+    for row in rows:
+        if "warning" in row:
+            click.echo(f"warning: {row['warning']}", err=True)
+        else:
+            click.echo(row["message"])
 
 
 def print_json(value: object) -> None:

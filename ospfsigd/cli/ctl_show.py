@@ -44,9 +44,9 @@ def _print(rows: list[Row], as_json: bool, printer: Printer) -> None:
 
 def _columns(rows: list[Row], fields: str, if_any: str = "") -> Iterator[str]:
     """A field in `if_any` gets a column only if some row has a value for it."""
-    names = fields.split() + [name for name in if_any.split() if any(row[name] for row in rows)]
+    names = fields.split() + [name for name in if_any.split() if any(row.get(name) for row in rows)]
     headings = [name.replace("_", " ").upper() for name in names]
-    return table(headings, ([row[name] for name in names] for row in rows))
+    return table(headings, ([row.get(name) for name in names] for row in rows))
 
 
 @_subject
@@ -92,7 +92,8 @@ def keys(rows: list[Row]) -> Iterator[str]:
     """Each router's key, and LSAs held or refused."""
     for row in rows:
         row["te"] = row["te_id"] and f"{row['te_id']}/{row['te_key_id']}"
-    yield from _columns(rows, "area router_id state key_id algorithm role te age fingerprint ranges", "held")
+    if_any = "bound summaries externals default_route held"
+    yield from _columns(rows, "area router_id state key_id algorithm role te age fingerprint ranges", if_any)
     refused = [
         {"refused_lsas_of": row["router_id"], "delivered_by": each["neighbor"], **each}
         for row in rows
@@ -101,6 +102,17 @@ def keys(rows: list[Row]) -> Iterator[str]:
     if refused:
         yield ""
         yield from _columns(refused, "refused_lsas_of delivered_by interface reason count seconds_ago last")
+
+
+@_subject
+def revocations(rows: list[Row]) -> Iterator[str]:
+    """The revocation lists, and whom they revoke."""
+    lines = [
+        row | {"te": f"{row['te_id']}/{row['te_key_id']}", "list": row["number"], **entry}
+        for row in rows
+        for entry in [each | {"up_to": each["up_to"] or "all"} for each in row["revoked"]] or [{}]
+    ]
+    return _columns(lines, "area te list state created router_id up_to")
 
 
 @_subject
@@ -166,6 +178,8 @@ def _contents(lsa: Row) -> str:
             return f"{prefix}, type {metric_type} metric {metric}"
         case {"prefix": destination, "metric": metric} | {"asbr": destination, "metric": metric}:
             return f"{destination}, metric {metric}"
+        case {"revocation_list": number, "revoked": revoked}:
+            return f"revocation list {number}, routers {len(revoked)}"
         case {"algorithm": algorithm, "key_id": key_id, "role": role}:
             return f"{algorithm} key {key_id}, {role}"
         case {"opaque_type": opaque_type}:

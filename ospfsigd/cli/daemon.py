@@ -69,7 +69,7 @@ def _check(path: Path) -> int:
     from ospfsigd.trust.loading import load_configuration
 
     try:
-        warnings = load_configuration(path).warnings
+        warnings = load_configuration(path, checking=True).warnings
         warnings += exposed_secrets(path) + unreadable_to_the_service(path, path == DEFAULT_CONFIGURATION)
     except ConfigError as error:
         click.echo(error, err=True)

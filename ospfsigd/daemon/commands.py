@@ -5,6 +5,7 @@ from typing import Any
 
 from ospfsigd.checkup.checkup import without_guesses
 from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.daemon import revoking
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError
 from ospfsigd.daemon.reloading import Reloader
@@ -58,6 +59,9 @@ class Commands:
             case Request("forget-key", router_id=int(router_id)):
                 self._router.forget_key(router_id, request.area, self._engine.wake())
                 return await self._stored(f"forgot the stored Create Time of {dotted(router_id)}")
+            case Request("revoke"):
+                outcomes = self._router.revoke(request.attachment, self._engine.wake())
+                return [*revoking.replies(self._router, outcomes), *await self._stored("the list is taken")]
             case Request("graceful-restart"):
                 await self._require_state_folder("the restart was not announced")
                 await self._restart()

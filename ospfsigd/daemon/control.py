@@ -12,11 +12,12 @@ from ospfsigd.daemon.commands import Commands
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError
 from ospfsigd.daemon.events import Subscription
-from ospfsigd.daemon.requests import LONGEST_REQUEST, Request, RequestError, parse_request
+from ospfsigd.daemon.requests import LONGEST_REQUEST, Request, RequestError, parse_request, with_attachment
 from ospfsigd.daemon.serving import Client, Server
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.protocol.errors import Rejected
+from ospfsigd.wire.revocation import MAX_LIST_SIZE
 
 PART_SIZE = 1 << 16
 
@@ -53,6 +54,8 @@ class ControlServer:
         line = await client.read_until(b"\n", LONGEST_REQUEST)
         try:
             request = parse_request(line)
+            if request.command == "revoke":
+                request = with_attachment(request, await client.read_until(b"\n", MAX_LIST_SIZE))
         except RequestError as error:
             self._engine.journal.count("control_errors", "bad_request")
             await client.send(_line(error=str(error)))

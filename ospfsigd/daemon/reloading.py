@@ -15,6 +15,7 @@ from ospfsigd.daemon.log import LEVELS
 from ospfsigd.daemon.metrics_port import MetricsPort
 from ospfsigd.daemon.status import Status
 from ospfsigd.protocol.errors import Rejected
+from ospfsigd.report.withheld import withheld_links
 from ospfsigd.trust.loading import Configuration, load_configuration
 
 FIXED_WHILE_RUNNING = ("control_socket", "state_dir")
@@ -53,7 +54,7 @@ class Reloader:
         for warning in configuration.warnings:
             self._engine.record("configuration_warning", warning, WARNING)
         self._engine.record("reloaded", f"reloaded {self._path}")
-        return configuration.warnings
+        return [*configuration.warnings, *withheld_links(self._engine.router)]
 
     async def check_next_start(self) -> None:
         """Raises CommandError unless a daemon that starts from the file on disk can take over from us."""

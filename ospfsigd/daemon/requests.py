@@ -1,5 +1,6 @@
 """A request on the control socket is one line of JSON: `{"command": "show", "what": "routes"}`."""
 
+import base64
 import json
 from collections.abc import Callable, Collection
 from ipaddress import IPv4Network
@@ -7,9 +8,20 @@ from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
 from ospfsigd.wire.lsa import KIND_NAMES
+from ospfsigd.wire.revocation import MAX_LIST_SIZE
 
 LONGEST_REQUEST = 4096
-SUBJECTS = ("neighbors", "interfaces", "areas", "database", "routes", "keys", "counters", "bfd")
+SUBJECTS = (
+    "neighbors",
+    "interfaces",
+    "areas",
+    "database",
+    "routes",
+    "keys",
+    "revocations",
+    "counters",
+    "bfd",
+)
 
 
 class RequestError(ValueError):
@@ -24,6 +36,7 @@ class Request(NamedTuple):
     ls_id: int | None = None
     router_id: int | None = None
     destination: Prefix | None = None
+    attachment: bytes = b""  # the line that follows a `revoke`
 
 
 def _one_of(choices: Collection[str]) -> tuple[Callable[[str], str], str]:
@@ -64,6 +77,7 @@ _COMMANDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {  # required fi
     "undrain": ((), ()),
     "graceful-restart": ((), ()),
     "retire-key": ((), ("area",)),
+    "revoke": ((), ()),
     "forget-key": (("router_id",), ("area",)),
 }
 
@@ -84,6 +98,15 @@ def parse_request(line: bytes) -> Request:
     if command == "show" and request.what != "database" and len(fields) > 1:
         raise RequestError("only the database can be filtered")
     return request
+
+
+def with_attachment(request: Request, line: bytes) -> Request:
+    if len(line) > MAX_LIST_SIZE:
+        raise RequestError(f"a revocation list may have at most {MAX_LIST_SIZE} bytes")
+    try:
+        return request._replace(attachment=base64.b64decode(line.strip(), validate=True))
+    except ValueError:
+        raise RequestError("after `revoke` comes the list, in base64 on one line") from None
 
 
 def _object(line: bytes) -> dict[str, object]:

@@ -18,16 +18,18 @@ ACCEPT_PAUSE = 0.1
 class Client:
     def __init__(self, sock: trio.socket.SocketType) -> None:
         self._stream = trio.SocketStream(sock)
+        self._unread = b""
 
     async def read_until(self, ending: bytes, longest: int) -> bytes:
         """Or until the client stops sending. More than `longest` bytes mean that the request is too long."""
-        data = b""
+        data = self._unread
         with trio.fail_after(REQUEST_PATIENCE):
             while ending not in data and len(data) <= longest:
                 if not (more := await self._stream.receive_some(longest)):
                     break
                 data += more
-        return data.partition(ending)[0]
+        line, _, self._unread = data.partition(ending)
+        return line
 
     async def send(self, data: bytes) -> None:
         with trio.fail_after(REPLY_PATIENCE):

@@ -13,7 +13,7 @@ from ospfsigd.config.section import Location
 from ospfsigd.config.settings import Settings
 from ospfsigd.trust import pem
 from ospfsigd.trust.credentials import Credentials, Identity, TrustedKey
-from ospfsigd.trust.review import SignedArea, advice, asbr_conflicts, certifier_of
+from ospfsigd.trust.review import SignedArea, advice, asbr_conflicts, certifier_of, plain_keys
 from ospfsigd.wire.certificate import Certificate
 
 _REQUIRED = ("key", "certificate", "trusted_entities")
@@ -27,8 +27,8 @@ class Configuration(NamedTuple):
     warnings: list[str]  # each "FILE:LINE: cause"
 
 
-def load_configuration(path: Path) -> Configuration:
-    """Raises ConfigError, with everything that is wrong."""
+def load_configuration(path: Path, checking: bool = False) -> Configuration:
+    """Raises ConfigError, with everything that is wrong. `checking` adds what no reload need repeat."""
     document = Document.read(path)
     settings = read_settings(document)
     loader = _Loader(document, settings)
@@ -36,7 +36,8 @@ def load_configuration(path: Path) -> Configuration:
     for conflict in asbr_conflicts(settings, loaded):
         document.report(conflict)
     document.raise_problems()
-    warnings = in_order(document.problem(at, cause) for at, cause in advice(settings, loaded))
+    advised = [*advice(settings, loaded), *(plain_keys(loaded) if checking else ())]
+    warnings = in_order(document.problem(at, cause) for at, cause in advised)
     return Configuration(settings, {area.id: each for area, each in loaded.items()}, list(map(str, warnings)))
 
 

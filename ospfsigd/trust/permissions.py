@@ -1,13 +1,12 @@
 """What a certificate lets its router say: address ranges and roles (RFC 2154 §3.1, tightened)."""
 
-from ospfsigd.common.addresses import ALL_ONES, dotted, masked
+from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted, masked
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_V, LINK_STUB, LINK_TRANSIT, RouterBody, RouterLink
 from ospfsigd.wire.certificate import ROLE_ABR, ROLE_ASBR, ROLE_NAMES, Certificate
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, ROUTER, SUMMARY
 
 _ROLE_NEEDED = {SUMMARY: ROLE_ABR, ASBR_SUMMARY: ROLE_ABR, EXTERNAL: ROLE_ASBR, NSSA_EXTERNAL: ROLE_ASBR}
-_RANGED_IF_STRICT = {SUMMARY, EXTERNAL, NSSA_EXTERNAL}
 
 
 def check_lsa(certificate: Certificate, kind: int, ls_id: int, body: bytes, strict_ranges: bool) -> None:
@@ -21,8 +20,20 @@ def check_lsa(certificate: Certificate, kind: int, ls_id: int, body: bytes, stri
     if kind == ROUTER:
         for link in RouterBody.decode(body).links:
             check_link(certificate, link)
-    elif kind == NETWORK or (strict_ranges and kind in _RANGED_IF_STRICT):
+    elif kind == NETWORK:
         _check_prefix(certificate, ls_id, int.from_bytes(body[:4]))
+    elif strict_ranges and role:
+        _check_route(certificate, kind, ls_id, int.from_bytes(body[:4]))
+
+
+def _check_route(certificate: Certificate, kind: int, ls_id: int, mask: int) -> None:
+    allowance = certificate.allowance
+    if kind == ASBR_SUMMARY:  # or any border router could draw an ASBR's externals to itself
+        _check_prefix(certificate, ls_id, ALL_ONES, allowance.summaries)
+    elif mask or not allowance.default_route:
+        _check_prefix(
+            certificate, ls_id, mask, allowance.summaries if kind == SUMMARY else allowance.externals
+        )
 
 
 def check_link(certificate: Certificate, link: RouterLink) -> None:
@@ -33,9 +44,9 @@ def check_link(certificate: Certificate, link: RouterLink) -> None:
         _check_prefix(certificate, link.data, ALL_ONES)
 
 
-def _check_prefix(certificate: Certificate, address: int, mask: int) -> None:
+def _check_prefix(certificate: Certificate, address: int, mask: int, also: tuple[Prefix, ...] = ()) -> None:
     # The whole prefix, not only its address: or 10.1.0.0/8 would pass for the range 10.1.0.0/16.
-    for allowed in certificate.ranges:
+    for allowed in certificate.allowance.links + also:
         if mask & allowed.mask == allowed.mask and allowed.holds(address):
             return
     name = masked(address, mask) or f"{dotted(address)} mask {dotted(mask)}"

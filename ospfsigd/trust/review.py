@@ -69,6 +69,17 @@ def advice(settings: Settings, loaded: dict[SignedArea, Credentials]) -> Advice:
         yield from _te_keys(area, credentials)
 
 
+def plain_keys(loaded: dict[SignedArea, Credentials]) -> Advice:
+    """The staged certificate is the one that counts, since a change of TE key is how keys are bound."""
+    for area, credentials in loaded.items() if len(loaded) > 1 else ():
+        if not (credentials.next_identity or credentials.identity).certificate.bound:
+            cause = (
+                "the key is plain, and there is more than one signed area: a router in two can replay "
+                "our LSAs from one into the other; bind the keys with `ospfsig-te rotate --bind-areas`"
+            )
+            yield area.source_of("certificate"), cause
+
+
 def _has_asbr_role(loaded: dict[SignedArea, Credentials]) -> bool:
     return any(
         identity and identity.certificate.role & ROLE_ASBR

@@ -1,13 +1,21 @@
 """LSAs and certificates as JSON-ready dicts, for `show database` and the capture decoder."""
 
-from datetime import UTC, datetime
+from contextlib import suppress
 from typing import Any
 
 from ospfsigd.common.addresses import dotted, masked
 from ospfsigd.wire import bodies, lsa
-from ospfsigd.wire.certificate import ALGORITHM_NAMES, BOUND, ROLE_NAMES, Certificate, fingerprint
+from ospfsigd.wire.certificate import (
+    ALGORITHM_NAMES,
+    BOUND,
+    ROLE_NAMES,
+    Certificate,
+    describe_time,
+    fingerprint,
+)
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import LsaHeader, LsaKey
+from ospfsigd.wire.revocation import EVERY, ListPart, is_list
 from ospfsigd.wire.signed import certificate_in, split_signed
 
 Fields = dict[str, Any]
@@ -88,11 +96,31 @@ def describe_certificate(certificate: Certificate) -> Fields:
         "algorithm": _name(certificate.algorithm & ~BOUND, ALGORITHM_NAMES),
         **({"bound": True} if certificate.bound else {}),
         "create_time": certificate.create_time,
-        "created": f"{datetime.fromtimestamp(certificate.create_time, UTC):%Y-%m-%dT%H:%M:%SZ}",
+        "created": describe_time(certificate.create_time),
         "role": _name(certificate.role, ROLE_NAMES),
-        "ranges": [str(prefix) for prefix in certificate.ranges],
+        **_describe_ranges(certificate),
         "fingerprint": fingerprint(certificate.public_key),
     }
+
+
+def _describe_revoked(router_id: int, up_to: int) -> str:
+    return dotted(router_id) + ("" if up_to == EVERY else f" up to {describe_time(up_to)}")
+
+
+def _describe_ranges(certificate: Certificate) -> Fields:
+    """Only a certificate that has markers has more than "ranges"."""
+    if is_list(certificate):
+        with suppress(WireError):
+            part = ListPart.decode(certificate)
+            revoked = [_describe_revoked(*entry) for entry in part.revoked.items()]
+            return {"ranges": [], "revocation_list": part.number, "part": part.part, "revoked": revoked}
+    links, summaries, externals, default_route = certificate.allowance
+    more = {
+        "summaries": [*map(str, summaries)],
+        "externals": [*map(str, externals)],
+        "default_route": default_route,
+    }
+    return {"ranges": [*map(str, links)]} | {name: value for name, value in more.items() if value}
 
 
 def _describe_body(header: LsaHeader, body: bytes) -> Fields:

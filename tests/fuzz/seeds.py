@@ -11,6 +11,7 @@ from ospfsigd.capture.contents import lsas_in
 from ospfsigd.wire.bfd import DEMAND, FINAL, POLL, ControlPacket, State
 from tests.capture.captures import ETHERNET, hello, pcapng, unsigned_exchange, update, write_pcap
 from tests.fuzz.targets import BFD_DISCRIMINATOR
+from tests.simulator import Authority
 from tests.wire.vectors import ED25519, SIGNED_EXAMPLES, VECTORS
 
 _CONFIGURATION = b"""\
@@ -59,7 +60,15 @@ def lsas():
 
 
 def certificates():
-    return [vector.certificate for vector in VECTORS.values()]
+    terms = {"summaries": ["10.0.0.0/8"], "externals": ["192.0.2.0/24"], "default_route": True}
+    with_markers = Authority().issue(1, bound=True, **terms).certificate.encode()
+    return [*(vector.certificate for vector in VECTORS.values()), with_markers]
+
+
+def revocation_lists():
+    authority = Authority()
+    parts = [authority.revoke(1, 2), authority.revoke(3, up_to=1_700_000_000, part=1), authority.revoke()]
+    return [*parts, b"".join(parts)]
 
 
 def bfd():
@@ -96,11 +105,13 @@ def requests():
         {"command": "show", "what": "database", **filters},
         {"command": "explain", "destination": "10.1.0.0/16"},
         {"command": "forget-key", "router_id": "10.255.0.1", "area": "0.0.0.1"},
+        {"command": "revoke"},
         {"command": "retire-key", "area": None},
     ]
     return [json.dumps(example).encode() for example in examples]
 
 
 SEEDS = {
-    make.__name__: make for make in (packets, lsas, certificates, bfd, captures, configuration, requests)
+    make.__name__: make
+    for make in (packets, lsas, certificates, revocation_lists, bfd, captures, configuration, requests)
 }

@@ -3,6 +3,7 @@
 import json
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from random import Random
 
@@ -11,18 +12,22 @@ from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.capture.contents import describe_packet, lsas_in
 from ospfsigd.capture.decoder import CaptureError, decode_capture, format_packet
 from ospfsigd.capture.signatures import CapturedKeys
+from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.loader import parse_settings
 from ospfsigd.daemon.requests import RequestError, parse_request
 from ospfsigd.trust.algorithms import PublicKey, UnusableKeyError
+from ospfsigd.trust.revocation import SignedList
 from ospfsigd.wire import bodies, lsa
 from ospfsigd.wire.bfd import ControlPacket
 from ospfsigd.wire.certificate import ALGORITHM_NAMES, Certificate
 from ospfsigd.wire.describe import describe_certificate, describe_lsa
 from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.markers import REVOCATION_LIST
 from ospfsigd.wire.packets import Packet
+from ospfsigd.wire.revocation import ListPart, list_id, split_list
 from ospfsigd.wire.signed import certificate_in, encode_signed, pklsa_contents, split_signed
 from tests.wire.vectors import TE_KEY
 
@@ -67,9 +72,24 @@ def certificates(data):
         certificate = Certificate.decode(data)
         assert certificate.encode() == data
         json.dumps(describe_certificate(certificate))
-        if certificate.algorithm in ALGORITHM_NAMES:
-            key = PublicKey.decode(ALGORITHM_NAMES[certificate.algorithm], certificate.public_key)
+        if certificate.algorithm_name in ALGORITHM_NAMES.values():
+            key = PublicKey.decode(certificate.algorithm_name, certificate.public_key)
             key.verifies(certificate.certification.ljust(key.signature_length)[: key.signature_length], data)
+
+
+def revocation_lists(data):
+    """The bytes as a file's, and then as the ranges of a list's certificate, which is hard to hit on."""
+    with suppress(WireError):
+        flushes = split_list(data)
+        assert b"".join(flushes) == data
+        SignedList(flushes).next_parts({1: 2, 3: None})
+        json.dumps([describe_lsa(flush) for flush in flushes])
+    words = [Prefix(int.from_bytes(data[start : start + 4]), 32) for start in range(0, len(data[:1000]), 4)]
+    certificate = Certificate(list_id(0, 1, 1), 1, 1, 1, 15, 0, 4, (REVOCATION_LIST, *words), b"")
+    json.dumps(describe_certificate(certificate))
+    with suppress(WireError):
+        part = ListPart.decode(certificate)
+        assert ListPart.decode(replace(certificate, ranges=part.encode())) == part
 
 
 def bfd(data):
@@ -123,5 +143,5 @@ def requests(data):
 
 TARGETS = {
     target.__name__: target
-    for target in (packets, lsas, certificates, bfd, captures, configuration, requests)
+    for target in (packets, lsas, certificates, revocation_lists, bfd, captures, configuration, requests)
 }

@@ -3,7 +3,9 @@
 import pytest
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.report import show
 from ospfsigd.wire.bodies import GRACE_LS_ID, LINK_POINT_TO_POINT, GraceBody, RouterBody, RouterLink
+from ospfsigd.wire.certificate import ROLE_NAMES
 from ospfsigd.wire.lsa import MAX_AGE, OPAQUE_LINK, PUBLIC_KEY, ROUTER, with_age
 from tests.simulator import Network
 from tests.simulator.forgery import inject, make_lsa
@@ -126,3 +128,28 @@ def test_routers_bind_the_keys_that_they_have_one_at_a_time_and_no_route_moves(k
     assert not any(row["aged_by_force"] for node in net.running for row in node.lsas())
     inject(faulty, inner, plain)
     assert inner.count("lsas_refused", "former_key") == 1
+
+
+def test_binding_by_a_change_of_te_key_moves_no_route_and_kills_the_plain_certificates():
+    """Area 1 never hears of the backbone router's bound key, so only the TE key's end stops the plain one."""
+    net, core, inner, faulty, _ = linked_to_the_backbone(bound=False)
+    core.certify(role="router")
+    core.config.pop("redistribute")
+    core.reload()
+    net.run(70)
+    plain = [core.stored(kind, core).raw for kind in (PUBLIC_KEY, ROUTER)]
+    changes = [node.kernel_changes for node in net.running]
+    old, new = net.authority, net.authority.successor()
+    for node in net.running:
+        role = ROLE_NAMES[node.identity.certificate.role]
+        node.signing["trusted"] = (old.trusted(), new.trusted(replaces=1))
+        node.signing["next_identity"] = new.issue(
+            node.id, role, same_key_as=node.identity, bound=True, key_id=9
+        )
+        node.reload()
+    net.run(3600 + 70)
+    assert [node.kernel_changes for node in net.running] == changes
+    assert all(row["bound"] for row in inner.look(show.keys) if row["state"] == "current")
+    faulty.signing["identity"] = faulty.signing["next_identity"]
+    smuggle(net, core, inner, faulty, plain)
+    assert inner.via(core.loopback) == {"abr"} and inner.count("lsas_refused", "unknown_te")

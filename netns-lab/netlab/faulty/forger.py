@@ -12,6 +12,7 @@ from netlab.plan import Node
 from ospfsigd.capture.layers import OSPF_PKLSA, OSPF_Certificate, OSPF_Net_Range, signed_copy
 from ospfsigd.trust.algorithms import NUMBERS, PrivateKey
 from ospfsigd.trust.pem import read_certificate, read_private_key
+from ospfsigd.wire.certificate import BOUND
 
 MAX_AGE = 3600
 FIRST_SEQUENCE = 0x80000001
@@ -67,7 +68,7 @@ class Forger:
         self._speaker.flood(self._altered(victim))
 
     def _wrong_key(self, victim: Node) -> None:
-        self._speaker.flood(self._altered(victim).sign(self._key.sign))
+        self._speaker.flood(self._sign(self._altered(victim), self._key))
 
     def _unknown_te(self, victim: Node) -> None:
         self._impersonate(victim, UNKNOWN_TE)
@@ -111,18 +112,24 @@ class Forger:
         key = PrivateKey.generate()
         certificate = self._certificate.copy()
         certificate.router_id, certificate.te_id, certificate.key_id = victim.router_id, te_id, 2
-        certificate.algorithm, certificate.public_key = NUMBERS[key.algorithm], key.public.encoded
+        certificate.algorithm = NUMBERS[key.algorithm] | certificate.algorithm & BOUND
+        certificate.public_key = key.public.encoded
         certificate.create_time += MAX_AGE
         certificate.ranges = [OSPF_Net_Range(address="0.0.0.0", mask="0.0.0.0")]
         certificate.certify(PrivateKey.generate().sign)
         lsa = self._altered(victim)
         lsa.te_id, lsa.key_id = te_id, certificate.key_id
-        self._speaker.flood(self._pklsa(certificate, key), lsa.sign(key.sign))
+        self._speaker.flood(self._pklsa(certificate, key), self._sign(lsa, key))
 
     def _pklsa(self, certificate: Packet, key: PrivateKey) -> Packet:
         owner = certificate.router_id
         lsa = OSPF_PKLSA(id=owner, adrouter=owner, options=self._speaker.options, certificate=certificate)
-        return lsa.sign(key.sign)
+        return self._sign(lsa, key)
+
+    def _sign(self, lsa: Packet, key: PrivateKey) -> Packet:
+        area = self._speaker.port.options.area if self._certificate.algorithm & BOUND else None
+        signed: Packet = lsa.sign(key.sign, area)
+        return signed
 
     def _originate(self, *claims: Packet) -> None:
         port = self._speaker.port
@@ -137,7 +144,7 @@ class Forger:
         lsa = OSPF_Router_LSA(id=owner, adrouter=owner, options=options, seq=sequence, linklist=links)
         if not self._signed:
             return lsa
-        return signed_copy(lsa, self._certificate.key_id, self._certificate.te_id).sign(self._key.sign)
+        return self._sign(signed_copy(lsa, self._certificate.key_id, self._certificate.te_id), self._key)
 
     def _offer(self, lsa: Packet) -> None:
         self._speaker.offered[key_of(lsa)] = lsa

@@ -9,7 +9,7 @@ from ospfsigd.config.settings import AreaType, NetworkType
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.interfaces.attachments import usable_addresses
-from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.interfaces.interface import Interface, VirtualLink
 from ospfsigd.protocol.interfaces.link_proof import Proof, proof_of
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.protocol.origination.originators import Originators
@@ -158,6 +158,16 @@ def _witnesses(area: Area) -> set[int]:
         if not neighbor.interface.elects or neighbor.address == neighbor.interface.dr or neighbor.passed_over
         for ls_id in (neighbor.router_id, neighbor.address)
     }
+
+
+def possible_links(interface: Interface, areas: Iterable[Area]) -> Iterator[RouterLink]:
+    """What a certificate has to allow for the interface to serve in any state, as DR too."""
+    if isinstance(interface, VirtualLink):
+        yield RouterLink(bodies.LINK_VIRTUAL, interface.peer_id, 0, 0)
+        return
+    for prefix, cost in _stubs(interface, False, areas):
+        if is_routable(prefix):
+            yield RouterLink(bodies.LINK_STUB, prefix.network, prefix.mask, cost)
 
 
 def _has_designated_router(interface: Interface) -> bool:

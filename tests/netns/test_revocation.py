@@ -1,0 +1,86 @@
+"""Revocation lists, the inventory and the move to bound keys, with the commands of docs/runbooks.md."""
+
+import json
+
+from tests.netns.test_key_changes import issue, key_of
+from tests.netns.traffic import wait_quiet
+
+# `stolen` is in all three areas, and on the shortest way from `west` to `east`.
+THREE_AREAS = """
+    routers: west left right east stolen
+    bind_areas: true
+    algorithm: ml-dsa-44
+    areas: {0: {signed: true}, 1: {signed: true}, 2: {signed: true, type: stub}}
+    links:
+      - {ends: west left, area: 1}
+      - {ends: left right}
+      - {ends: right east, area: 2}
+      - {ends: west stolen, area: 1, cost: 1}
+      - {ends: left stolen}
+      - {ends: east stolen, area: 2, cost: 1}
+"""
+
+
+def revoke(net, router, *options):
+    net.authority.run("revoke", "--out", net.folder / "revoked.list", *options)
+    return router.ctl("revoke", net.folder / "revoked.list")
+
+
+def test_one_command_shuts_a_router_out_of_three_areas_until_a_later_list(lab):
+    net = lab(THREE_AREAS)
+    *honest, stolen = net
+    west, east = net["west"], net["east"]
+    wait_quiet(net)
+    assert west.via(east) == {"stolen"}
+
+    def is_shut_out():
+        for router in honest:
+            assert [row["number"] for row in router.show("revocations")] in ([1], [1, 1])
+            assert f"{stolen.loopback}/32" not in router.routes()
+            assert all(row.router_id != stolen.router_id or row.state != "Full" for row in router.neighbors())
+        return west.via(east) == {"left"} and west.reaches(east)
+
+    said = revoke(net, west, "--router-id", stolen.router_id)
+    net.wait_until(is_shut_out, "the revocation", timeout=5)
+    assert "area 0.0.0.1: list 1 under TE 1 key 1 is in force" in said.stdout and not said.stderr
+    assert stolen.router_id in east.ctl("show", "revocations").stdout
+
+    for router in net:
+        router.kill()
+    (stolen.state_dir / "state.json").unlink()
+    net.start()
+    net.wait_until(is_shut_out, "the network to come back without it")
+
+    revoke(net, east, "--undo", stolen.router_id)
+    net.wait_until(lambda: west.via(east) == {"stolen"}, "the later list")
+
+
+def test_the_commands_that_keep_ranges_right_and_warn_of_plain_keys(lab):
+    net = lab(
+        "{routers: a b, areas: {0: {signed: true}, 1: {signed: true}}, links: [a b, {ends: a b, area: 1}]}"
+    )
+    a, b = net
+    net.wait_converged()
+    assert "warning: keys of" in net.wait_until(
+        lambda: (done := a.ctl("diagnose", check=False)).returncode == 0 and done.stdout
+    )
+
+    (net.folder / "b.json").write_text(json.dumps(b.show("database")))
+    (net.folder / "routers.yaml").write_text(a.ctl("inventory", "--with", net.folder / "b.json").stdout)
+    assert "is not the whole output" in a.ctl("inventory", "--with", a.config_file, check=False).stderr
+    assert "holds a router certificate" in a.ctl("revoke", a.folder / "router.cert", check=False).stderr
+    net.authority.run("inventory", net.folder / "routers.yaml", "--out", net.folder / "new", "--bind-areas")
+    for router in net:
+        with router.edit() as settings:
+            certificate = net.folder / "new" / router.router_id / "router.cert"
+            settings["signing"] |= {"certificate": certificate, "strict_ranges": True}
+        assert "withheld" not in router.ctl("reload").stderr
+    net.wait_until(lambda: a.json("diagnose") == [] and key_of(b, a)["bound"], "bound keys")
+
+    a.ip("address add 10.77.0.1/32 dev lo")
+    net.wait_until(lambda: "10.77.0.1/32 is outside" in a.ctl("reload").stderr, "the warning")
+    issue(net, a, "--keep-key", "--range", "10.77.0.1/32", "--summary", "10.0.0.0/8")
+    with a.edit() as settings:
+        settings["signing"]["certificate"] = "router.cert"
+    assert "withheld" not in a.ctl("reload").stderr
+    net.wait_until(lambda: b.next_hops("10.77.0.1/32"), "the new address")
