@@ -7,7 +7,7 @@ import re
 from datetime import UTC, datetime
 from ipaddress import IPv4Interface
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo, WithJsonSchema
 
@@ -90,16 +90,22 @@ def _lower(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-_ADDRESS_SCHEMA = WithJsonSchema({"type": "string", "pattern": f"^{_DOTTED}$"})
-_AREA_SCHEMA = WithJsonSchema(
+class _Schema(WithJsonSchema):
+    def __get_pydantic_json_schema__(self, core_schema: Any, handler: Any) -> dict[str, Any]:
+        """A copy: pydantic 2.9 writes one field's default into the mapping that others share."""
+        return dict(super().__get_pydantic_json_schema__(core_schema, handler))
+
+
+_ADDRESS_SCHEMA = _Schema({"type": "string", "pattern": f"^{_DOTTED}$"})
+_AREA_SCHEMA = _Schema(
     {"type": ["integer", "string"], "minimum": 0, "maximum": ALL_ONES, "pattern": f"^([0-9]+|{_DOTTED})$"}
 )
-_PREFIX_SCHEMA = WithJsonSchema({"type": "string", "pattern": f"^{_DOTTED}/([0-9]{{1,2}}|{_DOTTED})$"})
+_PREFIX_SCHEMA = _Schema({"type": "string", "pattern": f"^{_DOTTED}/([0-9]{{1,2}}|{_DOTTED})$"})
 
 AnyCase = BeforeValidator(_lower)
 Address = Annotated[int, PlainValidator(read_address), _ADDRESS_SCHEMA]
 RouterId = Annotated[int, PlainValidator(read_router_id), _ADDRESS_SCHEMA]
 AreaId = Annotated[int, PlainValidator(_area_id), _AREA_SCHEMA]
 Network = Annotated[Prefix, PlainValidator(read_prefix), _PREFIX_SCHEMA]
-Timestamp = Annotated[int, PlainValidator(read_timestamp), WithJsonSchema({"type": ["string", "integer"]})]
-FilePath = Annotated[Path, PlainValidator(_path), WithJsonSchema({"type": "string", "minLength": 1})]
+Timestamp = Annotated[int, PlainValidator(read_timestamp), _Schema({"type": ["string", "integer"]})]
+FilePath = Annotated[Path, PlainValidator(_path), _Schema({"type": "string", "minLength": 1})]
