@@ -1,6 +1,7 @@
 """The host's own routes, as its kernel has them. They do not name their prefix, so many can share one."""
 
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 MAIN_TABLE = 254
@@ -88,7 +89,8 @@ class HostRoute(NamedTuple):
 HostRoutes = tuple[HostRoute, ...]
 
 
-def offered(routes: HostRoutes) -> list[HostRoute]:
+@lru_cache(maxsize=4096)
+def offered(routes: HostRoutes) -> HostRoutes:
     """The routes that could be redistributed, the best of each table first."""
     found, ended = [], set()
     for route in routes:
@@ -98,7 +100,7 @@ def offered(routes: HostRoutes) -> list[HostRoute]:
             ended.add(route.table)
         elif route.works and route.protocol not in (PROTOCOL_KERNEL, PROTOCOL_REDIRECT):
             found.append(route)
-    return found
+    return tuple(found)
 
 
 def in_use(routes: HostRoutes, table: int) -> HostRoute | None:

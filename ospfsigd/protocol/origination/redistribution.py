@@ -126,7 +126,7 @@ class Redistribution:
         if hop is None or not hop.gateway or hop.encapsulation:
             return None
         routes = self._picture.routes[prefix]
-        return hop if len(routes) == 1 or in_use(routes, route.table) is route else None
+        return hop if len(routes) == 1 or in_use(routes, route.table) == route else None
 
     def _default_terms(self) -> ExternalBody | None:
         default = self._context.settings.originate_default
