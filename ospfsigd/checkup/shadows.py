@@ -71,7 +71,7 @@ class Shadows:
         for prefix in list(self._writer.installed):
             match = self._tracer.look_up(prefix.network, flow)
             wins = match and match.prefix == prefix and is_ours(match, self._writer)
-            if not wins and self._forwards(prefix):
+            if not wins and prefix not in self._shadowed and self._forwards(prefix):
                 self._judge(flow, prefix, await self._tracer.trace_prefix(flow, prefix))
             if pace.spent():
                 await pace.next()

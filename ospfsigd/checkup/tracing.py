@@ -100,7 +100,7 @@ class Tracer:
             return Verdict(address, match, next(rules, None))
         # The packet is dropped, so the first rule that has any way to drop it did so.
         discards = await self._read_discards()
-        around = [Prefix.around(address, length) for length in range(32, -1, -1)]
+        around = [Prefix.around(address, length) for length in range(32, -1, -1)] if discards else []
         for rule in self.rules_for(flow, address):
             match = next(
                 (discards[rule.table, each] for each in around if (rule.table, each) in discards), None

@@ -56,6 +56,7 @@ class Ospfsigd(Router):
 
     def _write(self, settings: Settings) -> None:
         unshared = json.loads(json.dumps(settings, default=str))  # no aliases, and paths as text
+        self.config_file.touch(0o600)  # it may hold secrets
         self.config_file.write_text(yaml.safe_dump(unshared, sort_keys=False))
 
     @contextmanager
