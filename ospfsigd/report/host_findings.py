@@ -31,7 +31,8 @@ def _dead_routes_that_win(router: Router) -> Iterator[Finding]:
         if route is None or not dead_hops or dead_hops[0].ifindex not in links:
             continue
         link = links[dead_hops[0].ifindex]
-        detour = _detour(router, prefix, exact=link.index not in router.attachments.interfaces)
+        interface = router.attachments.interfaces.get(link.index)
+        detour = _detour(router, prefix, exact=not (interface and interface.settings.passive))
         if detour is None or (detour == prefix and route.metric > kernel.metric):
             continue
         setting = f"net.ipv4.conf.{link.name.replace('.', '/')}.ignore_routes_with_linkdown"
@@ -45,7 +46,7 @@ def _dead_routes_that_win(router: Router) -> Iterator[Finding]:
 
 
 def _detour(router: Router, prefix: Prefix, exact: bool) -> Prefix | None:
-    """A shorter prefix is no way round to an idle bridge outside OSPF, such as a container host has."""
+    """A summary may lead round to a passive LAN, but not to a dead link or a container host's idle bridge."""
     for length in (prefix.length,) if exact else range(prefix.length, -1, -1):
         around = Prefix.around(prefix.network, length)
         if (next_hops := router.export.routes.get(around)) is not None:

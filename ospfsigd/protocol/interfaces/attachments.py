@@ -116,9 +116,10 @@ class Attachments:
 
 
 def _rank(link: Link, address: LinkAddress) -> tuple[bool, bool]:
-    """Lower is better. A link-local address is often a stopgap, until a real one comes."""
+    """Lower is better. A link-local address is a stopgap, unless it numbers a link with just two ends."""
     is_local = LINK_LOCAL_NETWORK.holds(address.local) or link.details_of(address).scope >= SCOPE_LINK
-    return not _names_a_network(address), is_local
+    has_two_ends = address.length in (30, 31) or address.peer is not None
+    return not _names_a_network(address), is_local and not has_two_ends
 
 
 def _names_a_network(address: LinkAddress) -> bool:
