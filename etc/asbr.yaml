@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=ospfsigd.schema.json
 #
 # A router that brings outside routes into a signed area. Its certificate needs the ASBR role:
-#   ospfsig-te issue te --router-id 10.255.0.3 --range 10.255.0.3/32 --range 10.0.0.0/16 --role asbr --out .
+#   ospfsig-te issue te --router-id 10.255.0.3 --range 10.255.0.3/32 --range 10.0.3.0/24 --role asbr --out .
 
 router_id: 10.255.0.3
 

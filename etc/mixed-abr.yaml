@@ -2,7 +2,7 @@
 #
 # A border router between a signed backbone and an unsigned area, where FRR or BIRD may run.
 # Summaries cross the border; external routes do not. Its certificate needs the ABR role:
-#   ospfsig-te issue te --router-id 10.255.0.2 --range 10.255.0.2/32 --range 10.0.0.0/16 --role abr --out .
+#   ospfsig-te issue te --router-id 10.255.0.2 --range 10.255.0.2/32 --range 10.0.2.0/24 --role abr --out .
 
 router_id: 10.255.0.2
 
