@@ -13,6 +13,7 @@ from ospfsigd.config.section import Location
 from ospfsigd.config.settings import (
     AreaSettings,
     AreaType,
+    DefaultRoute,
     InterfaceSettings,
     Limits,
     NetworkType,
@@ -132,15 +133,25 @@ def _border(at: Location, area: AreaSettings, others: list[AreaSettings]) -> Ite
     for index, each in enumerate(area.ranges):
         if not permitted(area.export_filter, each.prefix):
             yield Idle.of((*at, "ranges", index), each, ("cost",), "export_filter denies this range")
-    if area.default_route and not (area.type is AreaType.NSSA and area.summaries):
-        why = "this area's default route is a summary, and only a type 7 default has a metric type"
-        yield Idle.of((*at, "default_route"), area.default_route, ("metric_type",), why)
+    if area.default_route:
+        yield from _default_route((*at, "default_route"), area.default_route, area)
     if area.nssa.translator == "always":
         why = "with `translator: always` this router is never deposed"
         yield Idle.of((*at, "nssa"), area.nssa, ("stability_interval",), why)
     if not any(other.type is AreaType.NORMAL and other.signed == area.signed for other in others):
         why = "external routes do not cross between signed and unsigned areas, so none is translated"
         yield Idle.of((*at, "nssa"), area.nssa, ("ranges",), why)
+
+
+def _default_route(at: Location, default: DefaultRoute, area: AreaSettings) -> Iterator[Idle]:
+    if not default.advertise:
+        why = "with `advertise: false` nothing is advertised"
+        yield Idle.of(at, default, ("summary", "cost", "metric_type"), why)
+    if area.gives_summary_default:
+        why = "this area's default route is a summary, and only a type 7 default has a metric type"
+        yield Idle.of(at, default, ("metric_type",), why)
+    if area.type is not AreaType.NSSA:
+        yield Idle.of(at, default, ("summary",), "outside an NSSA the default route is always a summary")
 
 
 def _interface(at: Location, interface: InterfaceSettings) -> Iterator[Idle]:

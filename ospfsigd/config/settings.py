@@ -247,10 +247,18 @@ class Signing(Section):
 
 
 class DefaultRoute(Section):
+    advertise: bool = True
+    """With false, the area gets no default route from this border router."""
+    summary: bool = False
+    """With true, an NSSA's default is a type 3 summary, which outranks every type 7 default."""
     cost: Metric = 1
-    """The default route's metric."""
+    """The default route's metric. Left out, a type 7 default of metric type 2 is a last resort."""
     metric_type: MetricType = 2
     """Of the type 7 default that an NSSA gets."""
+
+    @property
+    def has_terms(self) -> bool:
+        return "cost" in self.model_fields_set or self.metric_type == 1
 
 
 class Nssa(Section):
@@ -278,7 +286,7 @@ class AreaSettings(Section):
     export_filter: tuple[PrefixRule, ...] = ()
     """Which of this area's routes are summarised into others."""
     default_route: DefaultRoute | None = None
-    """A border router sends a default route into this area; always so in a stub area or NSSA."""
+    """A border router sends a default route into this area; a stub area or NSSA gets one anyway."""
     nssa: Nssa = Nssa()
     """For an area of type nssa."""
     signing: Signing | None = None
@@ -287,6 +295,15 @@ class AreaSettings(Section):
     """Links of the backbone that cross this area."""
     interfaces: tuple[InterfaceSettings, ...] = ()
     """The interfaces in this area."""
+
+    @property
+    def gives_default(self) -> bool:
+        return self.default_route.advertise if self.default_route else self.type is not AreaType.NORMAL
+
+    @property
+    def gives_summary_default(self) -> bool:
+        asked_for = self.default_route is not None and self.default_route.summary
+        return self.gives_default and (self.type is not AreaType.NSSA or not self.summaries or asked_for)
 
 
 class Kernel(Section):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
+from ospfsigd.common.addresses import DEFAULT_ROUTE
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.context import Context
@@ -115,13 +116,14 @@ class Calculation:
             and any(each.is_advertised for each in backbone.scope.neighbors())
         )
         summarised = frozenset(area.id for area in self._areas.values() if is_border and area.routes.attached)
-        if (is_border, has_neighbor, summarised) != (
+        if (is_border, has_neighbor, self._own_links.is_stub_router, summarised) != (
             internal.is_border_router,
             internal.has_backbone_neighbor,
+            internal.is_stub_router,
             self._summarised,
         ):
             internal.is_border_router, internal.has_backbone_neighbor = is_border, has_neighbor
-            self._summarised = summarised
+            internal.is_stub_router, self._summarised = self._own_links.is_stub_router, summarised
             self.recalculate_everything()
 
     def recalculate_everything(self) -> None:
@@ -158,6 +160,9 @@ class Calculation:
         self._export.routes_changed(decided)
         self._summaries.routes_changed(internal)
         self._externals.routes_changed(decided)
+        if self._table.internal.is_border_router and DEFAULT_ROUTE in decided:  # ours depend on it
+            self._summaries.routes_changed([DEFAULT_ROUTE])
+            self._externals.default_changed()
 
 
 def _has_lost_a_next_hop(before: frozenset[FirstHop], after: frozenset[FirstHop]) -> bool:

@@ -132,7 +132,8 @@ class ExternalRoutes:
         if way_out.path is None:
             return None
         if way_out.nssa and prefix == DEFAULT_ROUTE and self._internal.is_border_router:
-            usable = lsa.options & OPTION_P and way_out.nssa.settings.summaries  # RFC 3101 §2.5 (3)
+            # RFC 3101 §2.5 (3). Behind our summary, the routers on the way would send the traffic back.
+            usable = lsa.options & OPTION_P and not way_out.nssa.settings.gives_summary_default
             if not usable:
                 return None
         terms = lsa.raw[_TERMS]

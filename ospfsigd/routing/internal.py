@@ -16,6 +16,7 @@ class InternalRoutes:
         self.is_border_router = False
         # RFC 3509: a border router with no backbone neighbor uses the summaries of all its areas.
         self.has_backbone_neighbor = False
+        self.is_stub_router = False  # RFC 6987
         self.rfc1583_compatibility = False
         self.transit_areas: list[AreaRoutes] = []
         self.advertised_ranges: set[Prefix] = set()
@@ -73,7 +74,7 @@ class InternalRoutes:
     def _reads_summaries(self, area: AreaRoutes, prefix: Prefix | None = None) -> bool:
         if not self.is_border_router:
             return True
-        if prefix == DEFAULT_ROUTE and (area.settings.default_route or not area.takes_externals):
+        if prefix == DEFAULT_ROUTE and area.settings.gives_default:
             return False  # two routers that both offer the area a default must not point at each other
         return area.id == BACKBONE or not self.has_backbone_neighbor
 

@@ -1,8 +1,9 @@
 """What an area border router tells each area about the others (RFC 2328 §12.4.3)."""
 
 from ospfsigd.common.addresses import Prefix, is_routable
-from ospfsigd.config.settings import permitted
+from ospfsigd.config.settings import Range, permitted
 from ospfsigd.routing.area_routes import BACKBONE, AreaRoutes
+from ospfsigd.routing.draining import last_resort
 from ospfsigd.routing.internal import InternalRoutes
 from ospfsigd.routing.ranges import Ranges
 from ospfsigd.routing.route import PathType, Route
@@ -40,7 +41,7 @@ class Summaries:
         if not target.settings.summaries or not permitted(target.settings.import_filter, prefix):
             return None
         offers = [
-            (source, cost[1])
+            (source, self._range_metric(ranges.configured[prefix], cost[1]))
             for source, ranges in self._ranges.items()
             if source is not target
             and self._condenses(source, target)
@@ -53,6 +54,11 @@ class Summaries:
                 offers.append((source, route.cost))
         allowed = [cost for source, cost in offers if permitted(source.settings.export_filter, prefix)]
         return min((cost for cost in allowed if cost < LS_INFINITY), default=None)
+
+    def _range_metric(self, configured: Range, metric: int) -> int:
+        return (
+            last_resort(metric) if self._internal.is_stub_router and configured.cost is not None else metric
+        )
 
     def asbrs(self) -> list[int]:
         areas = self._internal.areas.values()

@@ -29,7 +29,7 @@ ALWAYS = {
     "Flooding": "min_ls_interval_ms min_ls_arrival_ms packets_per_second",
     "Limits": "lsas database_megabytes neighbors_per_interface receive_queue_megabytes control_clients",
     "AreaSettings": "id signed type",
-    "DefaultRoute": "cost",
+    "DefaultRoute": "advertise",
     "Nssa": "translator",
     "VirtualLinkSettings": "router_id",
     "InterfaceSettings": "name passive",
@@ -170,6 +170,13 @@ IDLE = [
         ("DefaultRoute.metric_type", border(f"{kind}, default_route: {{metric_type: 1}}"), "summary")
         for kind in ("type: normal", "type: stub", "type: nssa, summaries: false")
     ),
+    (
+        "DefaultRoute.metric_type",
+        border("type: nssa, default_route: {summary: true, metric_type: 1}"),
+        "summary",
+    ),
+    ("DefaultRoute.cost", border("type: nssa, default_route: {advertise: false, cost: 5}"), "nothing"),
+    ("DefaultRoute.summary", border("type: stub, default_route: {summary: true}"), "always"),
     (
         "Nssa.stability_interval",
         border("type: nssa, nssa: {translator: always, stability_interval: 1}"),

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.work import WorkQueue
-from ospfsigd.config.settings import AreaType, DefaultRoute
+from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.export import Export
@@ -15,6 +15,8 @@ from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.protocol.origination.redistribution import Imported, Redistribution
 from ospfsigd.protocol.scope import Scope
+from ospfsigd.routing.defaults import type_7_default
+from ospfsigd.routing.draining import last_resort_external
 from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, NSSA_EXTERNAL, OPTION_E, OPTION_P
@@ -95,6 +97,9 @@ class ExternalLsas:
         elif imported := self.redistribution.imported:
             self._stale.extend(prefix for prefix in prefixes if prefix in imported)
 
+    def default_changed(self) -> None:
+        self._stale.add(DEFAULT_ROUTE)
+
     def routers_moved(self) -> None:
         for translator in self.translators.values():
             translator.elect()
@@ -151,7 +156,7 @@ class ExternalLsas:
         areas = self._type_5_areas(signed)
         if not areas or (self.overflow.active and prefix != DEFAULT_ROUTE):
             return None
-        bodies = [self._with_gateway(imported, areas)] if imported else []
+        bodies = [self._as_offered(self._with_gateway(imported, areas))] if imported else []
         for area, translator in self.translators.items():
             if area.security.signed == signed and prefix in translator.translations:  # RFC 2154 §5
                 bodies.append(translator.translations[prefix])
@@ -167,11 +172,10 @@ class ExternalLsas:
         self, prefix: Prefix, imported: Imported | None, area: Area
     ) -> tuple[int, ExternalBody | None]:
         if prefix == DEFAULT_ROUTE and gets_type_7_default(area, self._table.internal):
-            default = area.settings.default_route or DefaultRoute()
-            return 0, ExternalBody(0, default.cost, default.metric_type)
+            return 0, self._border_default(area, imported)
         if imported is None or area not in self._footholds:
             return 0, None
-        body = self._with_gateway(imported, [area])
+        body = self._as_offered(self._with_gateway(imported, [area]))
         # Ask for translation only if we cannot originate the type 5 ourselves.
         options = 0 if self._type_5_areas(area.security.signed) else OPTION_P
         if options and not body.forwarding:
@@ -185,6 +189,15 @@ class ExternalLsas:
             ):
                 return 0, None
         return options, body
+
+    def _border_default(self, area: Area, imported: Imported | None) -> ExternalBody | None:
+        route = self._table.routes.get(DEFAULT_ROUTE)
+        followed = route if route and not self._export.why_not(DEFAULT_ROUTE, route) else None
+        return type_7_default(area.routes, imported and imported.body, followed, self._as_offered)
+
+    def _as_offered(self, body: ExternalBody) -> ExternalBody:
+        is_default = body.mask == 0
+        return last_resort_external(body) if is_default and self._table.internal.is_stub_router else body
 
     def _with_gateway(self, imported: Imported, areas: list[Area]) -> ExternalBody:
         """§12.4.4.1: where others can reach the gateway directly, spare them the hop through us."""

@@ -20,7 +20,8 @@ def is_nssa_border(area: Area, internal: InternalRoutes) -> bool:
 
 
 def gets_type_7_default(area: Area, internal: InternalRoutes) -> bool:
-    return is_nssa_border(area, internal) and area.settings.summaries  # §2.7
+    settings = area.settings
+    return is_nssa_border(area, internal) and settings.gives_default and not settings.gives_summary_default
 
 
 class Translator:

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.work import WorkQueue
-from ospfsigd.config.settings import AreaType, DefaultRoute
+from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.origination.nssa import gets_type_7_default
 from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
+from ospfsigd.routing.defaults import summary_default
+from ospfsigd.routing.draining import last_resort
 from ospfsigd.routing.summaries import Summaries
 from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import SummaryBody
@@ -82,9 +84,9 @@ class SummaryLsas:
         return self._internal.is_border_router and area.routes.attached
 
     def _cost(self, prefix: Prefix, area: Area) -> int | None:
-        if prefix == DEFAULT_ROUTE and (area.settings.default_route or area.type is not AreaType.NORMAL):
-            # §12.4.3.1. In an NSSA a summary would hide the type 7 defaults (RFC 3101 §2.7).
+        if prefix == DEFAULT_ROUTE and (area.settings.gives_default or area.type is not AreaType.NORMAL):
             if gets_type_7_default(area, self._internal):
                 return None
-            return (area.settings.default_route or DefaultRoute()).cost
+            cost = summary_default(area.routes, self._table.routes.get(prefix))
+            return last_resort(cost) if cost is not None and self._internal.is_stub_router else cost
         return self._summaries.network_cost(prefix, area.routes)

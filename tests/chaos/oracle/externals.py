@@ -5,7 +5,10 @@ from typing import NamedTuple
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from tests.chaos.oracle.internals import (
     DISCARDED,
+    gives_default,
+    gives_type_7_default,
     narrowest,
+    offered,
     path_to_asbr,
     path_to_network,
     preference,
@@ -37,7 +40,7 @@ def _recalculate(survey, router):
     chosen = _choose(survey, router, heard)
     imported, discards = _imported(router)
     _defer_backups(survey, router, imported, chosen, heard)
-    wanted = [*_own_externals(router, imported)]
+    wanted = [*_own_externals(router, imported), *_border_defaults(survey, router, imported, chosen)]
     for area in router.areas:
         if _translates(survey, router, area):
             translations, condensed = _translations(router, area, chosen)
@@ -104,7 +107,8 @@ def _is_unusable_default(router, external):
     """RFC 3101 §2.5 (3)."""
     if external.nssa is None or external.prefix != DEFAULT_ROUTE or not router.is_abr:
         return False
-    return not (external.propagate and router.configured[external.nssa].summaries)
+    area = router.configured[external.nssa]
+    return not external.propagate or (gives_default(area) and not gives_type_7_default(area))
 
 
 def _path_to_forwarding_address(survey, router, external):
@@ -178,19 +182,48 @@ def _defer_backups(survey, router, imported, chosen, heard):
 
 def _own_externals(router, imported):
     normal = [area for area in router.areas if area.type == "normal"]
+    if DEFAULT_ROUTE in imported:
+        imported = imported | {DEFAULT_ROUTE: _offered_terms(router, imported[DEFAULT_ROUTE])}
     for prefix, terms in imported.items() if normal else ():
         yield External(prefix, _keep_gateway(router, terms, normal), normal[0].signed)
     for area in [area for area in router.areas if area.type == "nssa"]:
         type_7 = {prefix: _keep_gateway(router, terms, [area]) for prefix, terms in imported.items()}
-        if router.is_abr and area.summaries:  # RFC 3101 §2.7
-            default = area.default_route
-            type_7[DEFAULT_ROUTE] = Terms(default.metric_type, default.cost) if default else Terms(2, 1)
+        if router.is_abr and gives_type_7_default(area):
+            type_7.pop(DEFAULT_ROUTE, None)
         for prefix, terms in type_7.items():
-            if normal or (router.is_abr and prefix == DEFAULT_ROUTE):  # §2.4
+            if normal:  # §2.4
                 yield External(prefix, terms, area.signed, area.id)
             else:  # §2.3: the generator puts such a router's loopback in the NSSA
                 terms = terms._replace(forwarding=terms.forwarding or router.id)
                 yield External(prefix, terms, area.signed, area.id, propagate=True)
+
+
+def _offered_terms(router, terms):
+    return (
+        terms._replace(metric_type=2, metric=offered(router, terms.metric)) if router.node.drained else terms
+    )
+
+
+def _border_defaults(survey, router, imported, chosen):
+    """RFC 3101 §2.7. One whose terms are not configured gives way to a summary, and to an exit inside."""
+    own, _ = chosen.get(DEFAULT_ROUTE, (None, None))
+    if DEFAULT_ROUTE in router.redistributed or DEFAULT_ROUTE in router.internal:
+        own = None
+    for area in filter(gives_type_7_default, router.areas if router.is_abr else ()):
+        default, area_map = area.default_route, survey.maps[area.id]
+        if default and ("cost" in default.model_fields_set or default.metric_type == 1):
+            terms = _offered_terms(router, Terms(default.metric_type, default.cost))
+        else:
+            terms = _offered_terms(router, imported.get(DEFAULT_ROUTE, Terms(2, 1_000_000)))
+            if any(
+                DEFAULT_ROUTE in other.summaries.get(area.id, ()) and area_map.path(router, other)
+                for other in area_map.members
+            ):
+                continue
+            leads_inside = own and any(hop.area == area.id for hop in own.hops)
+            if leads_inside and (terms.metric_type == 1 or terms.metric <= own.type_2_cost):
+                continue
+        yield External(DEFAULT_ROUTE, terms, area.signed, area.id)
 
 
 def _keep_gateway(router, terms, areas):

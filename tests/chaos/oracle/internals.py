@@ -63,7 +63,18 @@ def _reads(survey, router, area, destination):
 
 
 def gives_default(area):
-    return area.type != "normal" or area.default_route is not None
+    return area.default_route.advertise if area.default_route else area.type != "normal"
+
+
+def gives_type_7_default(area):
+    """RFC 3101 §2.7."""
+    as_summary = not area.summaries or (area.default_route and area.default_route.summary)
+    return area.type == "nssa" and gives_default(area) and not as_summary
+
+
+def offered(router, metric):
+    """A drained router adds to the metric of a default, and of a range with a fixed cost."""
+    return min(metric + 2**23, 15 * 2**20) if router.node.drained else metric
 
 
 def _by_summary(survey, router, area, destination):
@@ -95,7 +106,7 @@ def _range_costs(router, area):
     for prefix, path in router.internal.items():
         inside = path.type == INTRA and path.area == area.id and narrowest(area.ranges, prefix)
         if inside and inside.advertise:
-            cost = path.cost if inside.cost is None else inside.cost
+            cost = path.cost if inside.cost is None else offered(router, inside.cost)
             costs[inside.prefix] = max(cost, costs.get(inside.prefix, 0))
     return costs
 
@@ -105,10 +116,10 @@ def _summaries(survey, router, target):
     for source, prefix, cost in _networks_to_offer(survey, router, target) if target.summaries else ():
         if not any(rule.prefix.covers(prefix) for rule in (*source.export_filter, *target.import_filter)):
             metrics[prefix] = min(cost, metrics.get(prefix, cost))  # the generator's rules all deny
-    if gives_default(target):
+    if gives_default(target) or target.type != "normal":
         metrics.pop(DEFAULT_ROUTE, None)
-        if target.type != "nssa" or not target.summaries:  # RFC 3101 §2.7
-            metrics[DEFAULT_ROUTE] = target.default_route.cost if target.default_route else 1
+    if gives_default(target) and not gives_type_7_default(target):
+        metrics[DEFAULT_ROUTE] = offered(router, target.default_route.cost if target.default_route else 1)
     for asbr in survey.routers if target.type == "normal" else ():
         path = path_to_asbr(survey, router, asbr, target.signed)
         if path and _may_tell(survey, router, path, target):

@@ -1,0 +1,54 @@
+"""The default route that a border router gives an area (RFC 2328 §12.4.3.1, RFC 3101 §2.7).
+
+In an NSSA it competes with the defaults of ASBRs inside, and of the other border routers. A cost that
+the configuration gives is advertised as it is. Otherwise ours is a last resort, and is withheld where
+it could only make a loop.
+"""
+
+from collections.abc import Callable
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE
+from ospfsigd.config.settings import AreaType, DefaultRoute
+from ospfsigd.routing.area_routes import AreaRoutes
+from ospfsigd.routing.route import PathType, Route
+from ospfsigd.wire.bodies import ExternalBody
+
+NSSA_DEFAULT_COST = 1_000_000  # above any metric that people choose, and below a drained router's
+
+
+def summary_default(area: AreaRoutes, own_route: Route | None) -> int | None:
+    """The metric, where the default is a type 3 summary."""
+    settings = area.settings
+    default = settings.default_route or DefaultRoute()
+    in_place_of_type_7 = settings.type is AreaType.NSSA and not settings.gives_summary_default
+    if not settings.gives_default or (
+        in_place_of_type_7 and not default.has_terms and _leads_into(area, own_route)
+    ):
+        return None
+    return default.cost
+
+
+def type_7_default(
+    area: AreaRoutes,
+    imported: ExternalBody | None,
+    own_route: Route | None,
+    as_offered: Callable[[ExternalBody], ExternalBody],
+) -> ExternalBody | None:
+    """`imported` is from `originate_default`, and `own_route` is OSPF's default if our traffic follows it."""
+    default = area.settings.default_route or DefaultRoute()
+    if default.has_terms:
+        return as_offered(ExternalBody(0, default.cost, default.metric_type))
+    # Behind a summary it is of no use inside the area. But FRR gives that summary, and then follows ours.
+    if area.best_summary(area.summaries.get(DEFAULT_ROUTE)):
+        return None
+    body = as_offered(imported or ExternalBody(0, NSSA_DEFAULT_COST, 2))
+    return None if own_route and _leads_into(area, own_route) and can_outrank(body, own_route) else body
+
+
+def can_outrank(body: ExternalBody, route: Route) -> bool:
+    """Whether some router may prefer that LSA to those behind an external route (RFC 2328 §16.4 (6))."""
+    return body.metric_type == 1 or (route.type is PathType.EXTERNAL_2 and body.metric <= route.type_2_cost)
+
+
+def _leads_into(area: AreaRoutes, route: Route | None) -> bool:
+    return route is not None and any(hop.area == area.id for hop in route.next_hops)
