@@ -62,7 +62,7 @@ class Checkup:
                 for area in list(self._router.areas.values()):
                     found += transit_findings(area, self._router.id)
                     await trio.lowlevel.checkpoint()
-                shadows = Shadows(tracer, self._writer, self._router.attachments.interfaces)
+                shadows = Shadows(tracer, self._writer, self._router.attachments.all())
                 return found + await shadows.findings()
         except (OSError, Overrun) as error:
             return [finding("kernel_unchecked", "kernel", f"cannot ask it about our routes: {error!r}")]
@@ -95,7 +95,7 @@ class Checkup:
             yield tracer
 
     def _interfaces(self) -> list[Interface]:
-        attached = self._router.attachments.interfaces.values()
+        attached = self._router.attachments.all()
         return [each for each in attached if each.state is not InterfaceState.DOWN]
 
     async def _setup(self, tracer: Tracer) -> list[Finding]:

@@ -20,12 +20,13 @@ _HAS_NO_FAR_SIDE = ("dummy", "vrf")
 
 def forwarding_findings(router: Router, tracer: Tracer) -> Iterator[Finding]:
     """The setting that counts is that of the interface on which a packet arrives."""
-    interfaces = router.attachments.interfaces.values()
+    interfaces = router.attachments.all()
     ways = [each for each in interfaces if _leads_to_others(each, tracer.device(each.link.index))]
     if not any(each.speaks for each in ways):
         return
+    drained = router.memory.drained or router.settings.stub_router.always
     # A drained router still delivers to its own networks, but asks for no other traffic.
-    exits = {each.link.index for each in ways if not (each.speaks and router.memory.drained)}
+    exits = {each.link.index for each in ways if not (each.speaks and drained)}
     outside = _external_exits(router, tracer)
     needed = {
         each.name
@@ -47,7 +48,7 @@ def forwarding_findings(router: Router, tracer: Tracer) -> Iterator[Finding]:
 def _leads_to_others(interface: Interface, device: Device) -> bool:
     if device.kind in _HAS_NO_FAR_SIDE:
         return False
-    has_hosts = any(each.length < 32 or each.peer for each in interface.link.addresses)
+    has_hosts = any(each.length < 32 or each.peer for each in interface.addresses)
     return interface.speaks or (interface.state is InterfaceState.PASSIVE and has_hosts)
 
 

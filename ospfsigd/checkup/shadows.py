@@ -1,7 +1,7 @@
 """Our routes are in the kernel. Does traffic take them?"""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator
 
 from ospfsigd.checkup.tracing import Tracer, Verdict, is_used_up, other_address
 from ospfsigd.common.addresses import Prefix, dotted
@@ -25,10 +25,10 @@ def is_ours(match: Match | None, writer: RouteWriter) -> bool:
 class Shadows:
     """Asks the kernel about each of our routes. Those that lose to one cause make one finding."""
 
-    def __init__(self, tracer: Tracer, writer: RouteWriter, interfaces: Mapping[int, Interface]) -> None:
+    def __init__(self, tracer: Tracer, writer: RouteWriter, interfaces: Iterable[Interface]) -> None:
         self._tracer = tracer
         self._writer = writer
-        self._interfaces = {index: each for index, each in interfaces.items() if not each.link.loopback}
+        self._interfaces = [each for each in interfaces if not each.link.loopback]
         self._table = writer.place.table
         self._shadowed: set[Prefix] = set()
         self._counts: Counter[Hashable] = Counter()
@@ -54,7 +54,8 @@ class Shadows:
         return list(flows)
 
     def _transit_flow(self, rule: Rule) -> Flow | None:
-        for index, interface in self._interfaces.items():
+        for interface in self._interfaces:
+            index = interface.link.index
             if rule.arrives_on not in ("", interface.name):
                 continue
             sources = [other_address(interface.address.subnet, interface.address.local)]

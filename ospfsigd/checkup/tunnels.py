@@ -18,7 +18,7 @@ def has_endpoints(device: Device) -> bool:
 
 def ttl_findings(interface: Interface, tracer: Tracer) -> Iterator[Finding]:
     device = tracer.device(interface.link.index)
-    if not (device.inherits_ttl and interface.speaks):
+    if not (device.inherits_ttl and interface.speaks and interface.settings.ttl_security == "off"):
         return
     if any(neighbor.is_bidirectional for neighbor in interface.neighbors.values()):
         return

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from pydantic import SecretStr
 
-from ospfsigd.common.addresses import dotted
+from ospfsigd.common.addresses import dotted, is_routable
 from ospfsigd.config.document import Conflict
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import (
@@ -90,6 +90,7 @@ def _router(settings: Settings) -> Conflicts:
     if length > LONGEST_SOCKET_PATH:
         cause = f"control_socket's whole path has {length} bytes, and Linux allows {LONGEST_SOCKET_PATH}"
         yield Conflict(("control_socket",), cause)
+    yield from _names(("auto_router_id", "interfaces"), settings.auto_router_id.interfaces)
     yield from repeats(("areas",), (f"area {dotted(area.id)}" for area in settings.areas))
     yield from repeats(("redistribute",), (f"source {each.source}" for each in settings.redistribute))
     for index, aggregate in enumerate(settings.aggregates):
@@ -98,10 +99,16 @@ def _router(settings: Settings) -> Conflicts:
             yield Conflict(("aggregates", index, "prefix"), cause)
     yield from repeats(("aggregates",), (f"aggregate {each.prefix}" for each in settings.aggregates))
     yield from _repeats(
-        (at, f"interface {section.name}")
+        (at, f"interface {_what_it_matches(section)}")
         for at, section in settings.walk()
         if isinstance(section, InterfaceSettings)
     )
+
+
+def _what_it_matches(interface: InterfaceSettings) -> str:
+    networks = f" in {', '.join(map(str, sorted(interface.networks)))}" if interface.networks else ""
+    but = f" but {', '.join(sorted(interface.exclude))}" if interface.exclude else ""
+    return interface.name + networks + but
 
 
 def _area(at: Location, area: AreaSettings) -> Conflicts:
@@ -113,6 +120,10 @@ def _area(at: Location, area: AreaSettings) -> Conflicts:
     if area.nssa != Nssa() and area.type is not AreaType.NSSA:
         yield Conflict((*at, "nssa"), "an nssa block needs `type: nssa` on its area", ("type",))
     yield from repeats((*at, "ranges"), (f"range {each.prefix}" for each in area.ranges))
+    yield from repeats((*at, "stub_networks"), (f"network {each.prefix}" for each in area.stub_networks))
+    for index, stub in enumerate(area.stub_networks):
+        if stub.advertise and not is_routable(stub.prefix):
+            yield Conflict((*at, "stub_networks", index), f"{stub.prefix} cannot be routed")
 
 
 def _virtual_links(area_at: Location, area: AreaSettings, settings: Settings) -> Conflicts:
@@ -133,7 +144,7 @@ def _virtual_links(area_at: Location, area: AreaSettings, settings: Settings) ->
 
 
 def _timers(at: Location, link: LinkTimers) -> Conflicts:
-    if link.router_dead_interval <= link.hello_interval:
+    if link.router_dead_interval <= link.hello_period and not _has_fast_hellos(link):
         cause = (
             f"dead_interval ({link.dead_interval}) must be greater than "
             f"hello_interval ({link.hello_interval}); four times is usual"
@@ -141,12 +152,33 @@ def _timers(at: Location, link: LinkTimers) -> Conflicts:
         yield Conflict((*at, "dead_interval"), cause, ("hello_interval",))
 
 
-def _interface(at: Location, interface: InterfaceSettings) -> Conflicts:
-    name = interface.name
+def _has_fast_hellos(link: LinkTimers) -> bool:
+    return isinstance(link, InterfaceSettings) and link.hello_multiplier is not None
+
+
+def _name(at: Location, name: str) -> Conflicts:
     if not name or re.search(r"[\s/:]", name):
-        yield Conflict((*at, "name"), "an interface's name cannot be empty, or hold a space, slash or colon")
+        yield Conflict(at, "an interface's name cannot be empty, or hold a space, slash or colon")
     elif len(name.encode()) > _MAX_INTERFACE_NAME and not re.search(r"[*?\[]", name):
-        yield Conflict((*at, "name"), f"Linux allows {_MAX_INTERFACE_NAME} bytes in an interface's name")
+        yield Conflict(at, f"Linux allows {_MAX_INTERFACE_NAME} bytes in an interface's name")
+
+
+def _names(at: Location, names: Iterable[str]) -> Conflicts:
+    for index, name in enumerate(names):
+        yield from _name((*at, index), name)
+
+
+def _interface(at: Location, interface: InterfaceSettings) -> Conflicts:
+    yield from _name((*at, "name"), interface.name)
+    yield from _names((*at, "exclude"), interface.exclude)
+    if interface.cost == 0 and not interface.passive and interface.name != "lo":  # RFC 2328 C.3
+        yield Conflict((*at, "cost"), "cost: `0` must be at least 1", ("passive",))
+    if interface.networks and (interface.address is not None or interface.unnumbered):
+        key = "unnumbered" if interface.unnumbered else "address"
+        yield Conflict((*at, key), f"give either networks or {key}, not both")
+    for key in ("hello_interval", "dead_interval") if interface.hello_multiplier else ():
+        if key in interface.model_fields_set:
+            yield Conflict((*at, key), f"hello_multiplier sets both timers; leave {key} out")
     if interface.unnumbered and interface.type in (NetworkType.BROADCAST, NetworkType.NBMA):
         cause = f"a {interface.type} network cannot be unnumbered; use `type: point-to-point`"
         yield Conflict((*at, "unnumbered"), cause)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from glob import has_magic
 
+from ospfsigd.config.host_settings import is_listed
 from ospfsigd.config.idle_rules import Idle, idle_in_redistribution, idle_rules
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import (
@@ -21,12 +22,13 @@ from ospfsigd.config.settings import (
     Redistribution,
     Settings,
     Spf,
+    StubNetwork,
     permitted,
 )
 
 LOOPBACK = "lo"
 
-_FOR_SILENT_INTERFACES = {"name", "cost", "passive"}
+_FOR_SILENT_INTERFACES = {"name", "networks", "exclude", "cost", "passive"}
 _FOR_BORDER_ROUTERS = ("summaries", "ranges", "import_filter", "export_filter", "default_route", "nssa")
 
 
@@ -53,6 +55,8 @@ def _all(settings: Settings) -> Iterator[Idle]:
                 yield from _interface(at, section)
             case Range(advertise=False):
                 yield Idle.of(at, section, ("cost", "tag"), "with `advertise: false` nothing is advertised")
+            case StubNetwork(advertise=False):
+                yield Idle.of(at, section, ("cost",), "with `advertise: false` nothing is advertised")
             case Redistribution():
                 yield from idle_in_redistribution(at, section, settings.aggregates)
             case Limits():
@@ -69,7 +73,15 @@ def _router(settings: Settings) -> Iterator[Idle]:
     if not settings.redistribute:
         why = "they condense what `redistribute` brings in; for an area's own routes, use its `ranges`"
         yield Idle.of((), settings, ("aggregates",), why)
+    if not any(each.cost == "auto" for each in settings.interfaces):
+        yield Idle.of((), settings, ("auto_cost",), "no interface has `cost: auto`")
+    if settings.stub_router.always:
+        why = "with `always` it is a stub router all the time"
+        yield Idle.of(("stub_router",), settings.stub_router, ("on_startup",), why)
     signed = [area for area in settings.areas if area.signed]
+    if settings.router_id or signed:
+        why = "router_id is not `auto`" if settings.router_id else "the certificate gives the router ID"
+        yield Idle.of((), settings, ("auto_router_id",), why)
     if not signed:
         yield Idle.of((), settings, ("signing",), "no area has `signed: true`")
     elif settings.signing and all(area.signing for area in signed):
@@ -164,14 +176,19 @@ def _interface(at: Location, interface: InterfaceSettings) -> Iterator[Idle]:
         yield Idle.of(at, interface, for_speaking - {"address"}, "a passive interface speaks no OSPF")
     network_type = interface.type or (NetworkType.POINT_TO_POINT if interface.unnumbered else None)
     if network_type in (NetworkType.POINT_TO_POINT, NetworkType.POINT_TO_MULTIPOINT):
-        yield Idle.of(at, interface, ("priority",), f"a {network_type} network elects no Designated Router")
+        yield Idle.of(
+            at,
+            interface,
+            ("priority", "wait_interval"),
+            f"a {network_type} network elects no Designated Router",
+        )
     if network_type is not NetworkType.NBMA:
         yield Idle.of(at, interface, ("poll_interval",), "only `type: nbma` polls its neighbors")
         for index, neighbor in enumerate(interface.neighbors):
             yield Idle.of((*at, "neighbors", index), neighbor, ("eligible",), "it is only for `type: nbma`")
     elif not interface.neighbors:
         yield Idle.of(at, interface, ("poll_interval",), "no `neighbors` are listed to be polled")
-    elif interface.poll_interval < interface.hello_interval:
+    elif interface.poll_interval < interface.hello_period:
         yield Idle.of(at, interface, ("poll_interval",), "neighbors are polled at most each hello_interval")
     if interface.multicast and "multicast" in interface.model_fields_set:
         if network_type is NetworkType.NBMA:
@@ -189,11 +206,16 @@ def _globs(settings: Settings) -> Iterator[Idle]:
             continue
         if wider := next((each for each in earlier if _glob_covers(each, interface.name)), None):
             yield Idle(at[:-1], [at[-1]], f"the earlier `{wider}` takes every name that it matches")
-        elif not loopback_is_taken and fnmatchcase(LOOPBACK, interface.name):
+        elif (
+            not loopback_is_taken
+            and fnmatchcase(LOOPBACK, interface.name)
+            and not is_listed(LOOPBACK, interface.exclude)
+        ):
             loopback_is_taken = True
-            if "cost" in interface.model_fields_set:
+            if "cost" in interface.model_fields_set and interface.cost != "auto" and not interface.networks:
                 yield Idle(at, ["cost"], "give it an entry of its own", f" on {LOOPBACK}, which this matches")
-        earlier.append(interface.name)
+        if not (interface.networks or interface.exclude):
+            earlier.append(interface.name)
 
 
 def _glob_covers(wider: str, narrower: str) -> bool:

@@ -7,7 +7,7 @@ from pydantic.fields import FieldInfo
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.config.section import Section
-from ospfsigd.config.settings import Settings
+from ospfsigd.config.settings import InterfaceSettings, Settings
 from ospfsigd.config.syntax import TEXT_KEYS
 
 Schema = dict[str, Any]
@@ -19,10 +19,23 @@ def json_schema() -> Schema:
         definition = schema if section is Settings else schema["$defs"][section.__name__]
         for key, field in section.model_fields.items():
             _fit_to_yaml(definition["properties"][key], key, field)
+        if section is InterfaceSettings:
+            _add_interface_rules(definition)
         if section.shorthand:
             whole = {"anyOf": [definition, definition["properties"][section.shorthand]]}
             schema["$defs"][section.__name__] = whole
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "ospfsigd"}
+
+
+def _add_interface_rules(definition: Schema) -> None:
+    """`networks` can stand for `name`, and only an interface that forwards nothing can cost 0."""
+    del definition["required"]
+    passive = {"properties": {"passive": {"const": True}}, "required": ["passive"]}
+    loopback = {"properties": {"name": {"const": "lo"}}, "required": ["name"]}
+    definition["allOf"] = [
+        {"anyOf": [{"required": ["name"]}, {"required": ["networks"]}]},
+        {"anyOf": [{"properties": {"cost": {"not": {"const": 0}}}}, passive, loopback]},
+    ]
 
 
 def _fit_to_yaml(schema: Schema, key: str, field: FieldInfo) -> None:

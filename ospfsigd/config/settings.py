@@ -2,11 +2,13 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, model_validator
 
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.config.choices import CostOrAuto, RouterIdOrAuto, TtlSecurity
+from ospfsigd.config.host_settings import AutoCost, AutoRouterId, Subnets
 from ospfsigd.config.section import Section
 from ospfsigd.config.values import Address, AnyCase, AreaId, FilePath, Network, RouterId, Timestamp
 
@@ -102,6 +104,22 @@ class ExternalRange(Range):
     """The external route tag."""
 
 
+class StubNetwork(Section):
+    shorthand = "prefix"
+
+    prefix: Network
+    """Advertised as a network of this router's, whether or not the host has it."""
+    cost: Annotated[int, Field(ge=0, le=65535)] = 10
+    """The cost to advertise."""
+    advertise: bool = True
+    """With false, the entry only hides the interfaces' own stub networks."""
+    summary: bool = False
+    """It replaces their stub networks inside the prefix too, and not only the prefix itself."""
+
+    def replaces(self, prefix: Prefix) -> bool:
+        return self.prefix.covers(prefix) if self.summary else self.prefix == prefix
+
+
 class AuthenticationKey(Section):
     id: Annotated[int, Field(ge=0, le=255)]
     """The Key ID in packets. Both ends must give a key the same one."""
@@ -162,16 +180,24 @@ class LinkTimers(Section):
     def router_dead_interval(self) -> int:
         return self.dead_interval or 4 * self.hello_interval
 
+    @property
+    def hello_period(self) -> float:
+        return self.hello_interval
+
 
 class InterfaceSettings(LinkTimers):
     shorthand = "name"
 
     name: str
     """A name or a glob. An exact name wins over a glob, and an earlier glob over a later one."""
+    networks: tuple[Network, ...] = ()
+    """Take only addresses inside these, each subnet as an interface. `name` may then be left out."""
+    exclude: tuple[str, ...] = ()
+    """Names or globs that this entry does not match."""
     type: Annotated[NetworkType, AnyCase] | None = None
     """By default point-to-point on a tunnel or with a /32 address, and otherwise broadcast."""
-    cost: Annotated[int, Field(ge=1, le=65535)] = 10
-    """The cost of sending a packet out of this interface."""
+    cost: CostOrAuto = 10
+    """The cost of sending a packet out of this interface. `auto` takes it from the link's speed."""
     priority: Annotated[int, Field(ge=0, le=255)] = 1
     """In the election of the Designated Router. With 0, this router never stands."""
     passive: bool = False
@@ -192,6 +218,34 @@ class InterfaceSettings(LinkTimers):
     """Form adjacencies even with neighbors whose MTU is larger."""
     bfd: Bfd | None = None
     """Watch each neighbor with BFD. `{}` turns it on with the defaults."""
+    wait_interval: Seconds | None = None
+    """Seconds to listen for a Designated Router before an election. By default, the dead interval."""
+    hello_multiplier: Annotated[int, Field(ge=1, le=20)] | None = None
+    """Send this many Hellos a second, with a dead interval of one second."""
+    ttl_security: TtlSecurity = "off"
+    """Send with a TTL of 255, and with `on` drop packets that arrive with less."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _any_name_beside_networks(cls, data: Any) -> Any:
+        return {"name": "*", **data} if isinstance(data, dict) and data.get("networks") else data
+
+    @property
+    def router_dead_interval(self) -> int:
+        return 1 if self.hello_multiplier else super().router_dead_interval
+
+    @property
+    def hello_period(self) -> float:
+        return 1 / self.hello_multiplier if self.hello_multiplier else self.hello_interval
+
+    @property
+    def advertised_hello_interval(self) -> int:
+        """The field holds whole seconds, so routers that send faster say 0, and compare nothing."""
+        return 0 if self.hello_multiplier else self.hello_interval
+
+    @property
+    def wait_time(self) -> int:
+        return self.wait_interval or self.router_dead_interval
 
 
 class VirtualLinkSettings(LinkTimers):
@@ -295,6 +349,8 @@ class AreaSettings(Section):
     """Links of the backbone that cross this area."""
     interfaces: tuple[InterfaceSettings, ...] = ()
     """The interfaces in this area."""
+    stub_networks: tuple[StubNetwork, ...] = ()
+    """Networks to add to those of the interfaces, or to hide."""
 
     @property
     def gives_default(self) -> bool:
@@ -348,6 +404,10 @@ class Flooding(Section):
 class StubRouter(Section):
     on_startup: Annotated[int, Field(ge=0, le=86400)] = 0
     """Seconds for which to turn transit traffic away after a start (RFC 6987)."""
+    on_shutdown: Annotated[int, Field(ge=0, le=100)] = 0
+    """Seconds for which to turn it away before a stop."""
+    always: bool = False
+    """Turn it away all the time."""
 
 
 class GracefulRestart(Section):
@@ -392,8 +452,10 @@ class Metrics(Section):
 
 
 class Settings(Section):
-    router_id: RouterId
-    """This router's name in OSPF, unique in the network. A change needs a restart."""
+    router_id: RouterIdOrAuto
+    """This router's name in OSPF, unique in the network, or `auto`. A change needs a restart."""
+    auto_router_id: AutoRouterId = AutoRouterId()
+    """How `router_id: auto` chooses among the host's addresses."""
     control_socket: FilePath = Path("/run/ospfsigd/control.sock")
     """Where ospfsigctl finds the daemon. A change needs a restart."""
     state_dir: FilePath = Path("/var/lib/ospfsigd")
@@ -404,6 +466,10 @@ class Settings(Section):
     """Serve Prometheus metrics over HTTP. `{}` turns it on with the defaults."""
     kernel: Kernel = Kernel()
     """How routes are installed."""
+    auto_cost: AutoCost = AutoCost()
+    """How `cost: auto` follows from a link's speed."""
+    subnets: Subnets = Subnets()
+    """How the interfaces' addresses become OSPF networks."""
     signing: Signing | None = None
     """Keys and trust for the signed areas."""
     redistribute: tuple[Redistribution, ...] = ()
@@ -426,6 +492,10 @@ class Settings(Section):
     """Bounds on what others can make this router store or do."""
     areas: Annotated[tuple[AreaSettings, ...], Field(max_length=1000)]
     """The areas that this router is attached to."""
+
+    @property
+    def interfaces(self) -> list[InterfaceSettings]:
+        return [interface for area in self.areas for interface in area.interfaces]
 
     @property
     def imports_routes(self) -> bool:

@@ -18,12 +18,14 @@ from ospfsigd.daemon.interpreter import GarbageCollector
 from ospfsigd.daemon.log import Log
 from ospfsigd.linux.bfd_sockets import BfdSockets
 from ospfsigd.linux.faults import report_bug
+from ospfsigd.linux.link_speeds import LinkSpeeds
 from ospfsigd.linux.links import LinkMonitor, LinkNews
 from ospfsigd.linux.ospf_sockets import OspfSockets
 from ospfsigd.linux.pacing import Flag, Slice
 from ospfsigd.linux.poller import Poller
 from ospfsigd.linux.route_monitor import RouteMonitor
 from ospfsigd.linux.route_writer import RouteWriter
+from ospfsigd.protocol.host import Link
 from ospfsigd.protocol.router import Router
 
 IDLE_MOMENT = 0.2  # a deadline this far off leaves room for a full garbage collection
@@ -48,6 +50,7 @@ class Engine:
         self._poller = Poller()
         self._ospf_sockets = OspfSockets(self._poller, self._clock, journal, self._receive)
         self._bfd_sockets = BfdSockets(self._poller, self._clock, journal, self._receive_bfd)
+        self._speeds = LinkSpeeds(self._clock, self._tell_links)
         self._links = LinkMonitor(journal, self._update_links)
         self._routes = RouteMonitor(
             self.kernel, journal, router.settings.imports_routes, paint=self._update_routes
@@ -56,6 +59,7 @@ class Engine:
         self._revision = router.memory.revision
         self._withdrawing = False
         self._sleep = trio.CancelScope()
+        self._follow_interface_settings()
 
     # What other tasks call.
 
@@ -76,8 +80,14 @@ class Engine:
         self.wake()
         self.checkup.forget()
         self.host_changed.set()
+        self._follow_interface_settings()
         self.kernel.configure(self.router.settings.kernel)
         self._routes.set_importing(self.router.settings.imports_routes)
+
+    def _follow_interface_settings(self) -> None:
+        interfaces = self.router.settings.interfaces
+        self._speeds.configure(each.name for each in interfaces if each.cost == "auto")
+        self._fast_hellos = any(each.hello_multiplier for each in interfaces)
 
     def leave(self, grace_period: int | None) -> None:
         """BFD's packets go first in a turn, so no peer takes what follows for a failure."""
@@ -133,7 +143,7 @@ class Engine:
                 self._revision = self.router.memory.revision
                 self.memory_changed.set()
             deadline = trio.current_time() + wait
-            garbage.tend(idle=wait > IDLE_MOMENT, pauses_hurt=bool(self._bfd_peers))
+            garbage.tend(idle=wait > IDLE_MOMENT, pauses_hurt=self._fast_hellos or bool(self._bfd_peers))
             if wait <= 0:
                 await trio.lowlevel.checkpoint()
             else:
@@ -187,9 +197,11 @@ class Engine:
 
     # Inputs.
 
-    def _receive(self, ifindex: int, source: int, destination: int, payload: bytes, now: float) -> None:
+    def _receive(
+        self, ifindex: int, source: int, destination: int, payload: bytes, now: float, ttl: int = 1
+    ) -> None:
         try:
-            self.router.receive(ifindex, source, destination, payload, now)
+            self.router.receive(ifindex, source, destination, payload, now, ttl)
         except Exception as error:
             report_bug(self.journal, "receive", error)
 
@@ -197,9 +209,12 @@ class Engine:
         self._clock.now = self.router.clock.now = now
         self._survive("receive_bfd", lambda: self.bfd.receive(ifindex, source, ttl, payload))
 
-    def _update_links(self, news: LinkNews) -> None:
+    def _tell_links(self, links: list[Link]) -> None:
         now = self.wake()
-        self._survive("links", lambda: self.router.update_links(news.links, now))
+        self._survive("links", lambda: self.router.update_links(links, now))
+
+    def _update_links(self, news: LinkNews) -> None:
+        self._speeds.update(news.links)
         self.host_changed.set()
         self._ospf_sockets.reopen(news.deleted)
         self.kernel.set_local_addresses({each.local for link in news.links for each in link.addresses})

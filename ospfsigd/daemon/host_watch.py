@@ -55,7 +55,7 @@ class HostWatch:
 def _idle_priorities(router: Router) -> Iterator[Finding]:
     """`--check` cannot say this where the type comes from the device or its address."""
     usual = InterfaceSettings.model_fields["priority"].default
-    for interface in router.attachments.interfaces.values():
+    for interface in router.attachments.all():
         given = interface.settings
         type_is_the_hosts = given.name == interface.name and not (given.type or given.unnumbered)
         if type_is_the_hosts and interface.speaks and not interface.elects and given.priority != usual:

@@ -67,10 +67,12 @@ def _gauges(engine: Engine) -> Iterator[GaugeMetricFamily]:
             for row in show.neighbors(router)
         ],
     )
+    # A link's subnets in one area share a sample, as they share the carrier.
+    interfaces = {(row["name"], row["area"]): row["state"] != "Down" for row in show.interfaces(router)}
     yield _gauge(
         "interface_up",
         "1 unless the interface's state is Down",
-        [(_labels(row, "name", "area"), row["state"] != "Down") for row in show.interfaces(router)],
+        [({"name": name, "area": area}, up) for (name, area), up in interfaces.items()],
     )
     yield _gauge(
         "bfd_session_up",

@@ -32,6 +32,9 @@ class Notifier:
     def stopping(self, status: str) -> None:
         self._send("STOPPING=1", f"STATUS={status}")
 
+    def allow_stop_to_take(self, seconds: float, status: str) -> None:
+        self._send("STOPPING=1", f"STATUS={status}", f"EXTEND_TIMEOUT_USEC={int(seconds * 1e6)}")
+
     async def feed_watchdog(self) -> None:
         """From the loop that routes, so that a hang there is noticed."""
         microseconds = os.environ.get("WATCHDOG_USEC", "")

@@ -9,8 +9,9 @@ import trio
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
+from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
-from ospfsigd.daemon.errors import CommandError
+from ospfsigd.daemon.errors import CommandError, StartError
 from ospfsigd.daemon.log import LEVELS
 from ospfsigd.daemon.metrics_port import MetricsPort
 from ospfsigd.daemon.status import Status
@@ -68,7 +69,19 @@ class Reloader:
             raise CommandError(message) from None
 
     async def _load(self) -> Configuration:
-        return await trio.to_thread.run_sync(load_configuration, self._path, abandon_on_cancel=True)
+        return await trio.to_thread.run_sync(self._read, self._engine.router.settings, abandon_on_cancel=True)
+
+    def _read(self, running: Settings) -> Configuration:
+        """`router_id: auto` keeps the ID in use, at the next start too, unless a certificate differs."""
+        configuration = load_configuration(self._path)
+        if configuration.settings.router_id:
+            return configuration
+        try:
+            router_id.remember(running.state_dir, running.router_id)
+        except StartError as error:
+            raise CommandError(str(error)) from None
+        chosen = router_id.certified(configuration) or running.router_id
+        return configuration._replace(settings=router_id.with_id(configuration.settings, chosen))
 
     def _check_succession(self, new: Settings) -> None:
         old = self._engine.router.settings

@@ -14,6 +14,7 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
 from ospfsigd.config.access import exposed_secrets
 from ospfsigd.config.errors import ConfigError
+from ospfsigd.daemon import router_id
 from ospfsigd.daemon.claims import claim_control_socket, claim_state_folder
 from ospfsigd.daemon.commands import Commands
 from ospfsigd.daemon.control import ControlServer
@@ -66,6 +67,9 @@ async def _run(path: Path, configuration: Configuration, log: Log) -> int:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
         _require_raw_sockets()
         claims.enter_context(claim_state_folder(settings.state_dir))
+        if (identified := await router_id.settle(configuration, log, signals)) is None:
+            return 0
+        settings = identified
         listener = claims.enter_context(claim_control_socket(settings.control_socket))
         memory = read_memory(settings.state_dir)
         if memory is None:
@@ -106,6 +110,7 @@ class Service:
         self._stopping = trio.Event()
         self._stopped = trio.Event()
         self._restarting = False
+        self._diverting = False
 
     async def start(self) -> None:
         """Whatever can refuse the start does so before a packet is sent or a route touched."""
@@ -160,11 +165,25 @@ class Service:
             if number == signal.SIGHUP:
                 self._reload_wanted.set()
                 continue
+            await self._divert_traffic(signals)
             self._leave(f"stopping on {signal.Signals(number).name}")
             try:
                 self._router.shut_down(self._engine.wake())
             except Exception as error:
                 report_bug(self._engine.journal, "shut_down", error)
+
+    async def _divert_traffic(self, signals: AsyncIterator[int]) -> None:
+        """Keep forwarding while the network finds other ways, unless told to stop once more."""
+        if not (seconds := self._router.settings.stub_router.on_shutdown):
+            return
+        self._diverting = True
+        self._router.announce_stop(self._engine.wake())
+        message = f"turning transit traffic away for {seconds} s before the stop"
+        self._engine.record("diverting", message)
+        self._status.notifier.allow_stop_to_take(seconds + LONGEST_FAREWELL + LONGEST_WITHDRAWAL, message)
+        with trio.move_on_after(seconds):
+            while await anext(signals) == signal.SIGHUP:
+                pass
 
     async def _reload_on_signal(self) -> None:
         while True:
@@ -179,7 +198,7 @@ class Service:
     async def _restart(self) -> None:
         """Returns once a new daemon can start."""
         await self._reloader.check_next_start()
-        if self._engine.leaving:
+        if self._engine.leaving or self._diverting:
             raise CommandError("the daemon is stopping")
         self._router.restart_gracefully(self._engine.wake())
         self._restarting = True

@@ -158,6 +158,12 @@ class LinkMonitor:
         )
         self._table = LinkTable()
 
+    def __enter__(self) -> "LinkMonitor":
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._notifications.__exit__(*details)
+
     async def read_all(self) -> None:
         while True:
             try:

@@ -4,9 +4,10 @@ import errno
 import socket
 import struct
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from time import monotonic
+from typing import Protocol
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.journal import Journal
@@ -23,11 +24,15 @@ SEND_BUFFER = 1 << 20
 BACKLOG_BYTES = 4 << 20  # for each interface, of datagrams that wait for room in the kernel
 REOPEN_INTERVAL = 1.0
 
-Receiver = Callable[[int, int, int, bytes, float], None]  # ifindex, source, destination, payload, now
-
-_IP_HEADER = struct.Struct("!B11xII")
-_TTL_ROUTED = (socket.IPPROTO_IP, socket.IP_TTL, struct.pack("=i", ROUTED_TTL))
+_IP_HEADER = struct.Struct("!B7xB3xII")
 _buffer = memoryview(bytearray(65535))
+
+
+class Receiver(Protocol):
+    def __call__(
+        self, ifindex: int, source: int, destination: int, payload: bytes, now: float, ttl: int = ..., /
+    ) -> None:
+        """The TTL is given only where the socket's need asks for it."""
 
 
 def raw_socket() -> socket.socket:
@@ -67,6 +72,7 @@ class InterfaceSocket:
         self._poller = poller
         self._faults = faults
         self._deliver = deliver
+        self.tells_ttl = False
         self._groups: set[int] = set()
         self._backlog: deque[Datagram] = deque()
         self._backlog_bytes = 0
@@ -101,11 +107,13 @@ class InterfaceSocket:
                 self._faults.receive_failed(self.name, error)
                 break
             # The kernel has checked the IP header, and put fragments together.
-            first_byte, source, destination = _IP_HEADER.unpack_from(_buffer)
+            first_byte, ttl, source, destination = _IP_HEADER.unpack_from(_buffer)
             now = monotonic()
-            self._deliver(
-                self.ifindex, source, destination, bytes(_buffer[(first_byte & 15) * 4 : size]), now
-            )
+            payload = bytes(_buffer[(first_byte & 15) * 4 : size])
+            if self.tells_ttl:
+                self._deliver(self.ifindex, source, destination, payload, now, ttl)
+            else:
+                self._deliver(self.ifindex, source, destination, payload, now)
             packets += 1
         if packets > 1:
             self._count_overflow()
@@ -134,14 +142,15 @@ class InterfaceSocket:
 
     def _transmit(self, datagram: Datagram, may_wait: bool = True) -> bool:
         """False if the kernel has no room for it yet."""
-        _, source, destination, payload, routed = datagram
+        _, source, destination, payload, routed, ttl = datagram
         pinned = (
             socket.IPPROTO_IP,
             options.IP_PKTINFO,
             struct.pack("=i4s4x", self.ifindex, source.to_bytes(4)),
         )
         # MSG_DONTROUTE: a neighbor is on the link, whatever routes there are to its address.
-        control, flags = ((pinned, _TTL_ROUTED), 0) if routed else ((pinned,), socket.MSG_DONTROUTE)
+        ttl, flags = (ROUTED_TTL, 0) if routed else (ttl, socket.MSG_DONTROUTE)
+        control = [pinned, (socket.IPPROTO_IP, socket.IP_TTL, struct.pack("=i", ttl))]
         try:
             self.socket.sendmsg((payload,), control, flags, (dotted(destination), 0))
         except OSError as error:
@@ -197,6 +206,7 @@ class OspfSockets:
                         ifindex, need.name, self._poller, self.faults, self._deliver
                     )
                 self._open[ifindex].name = need.name
+                self._open[ifindex].tells_ttl = need.checks_ttl
                 self._open[ifindex].join(need.groups)
             except OSError as error:
                 self.faults.open_failed(need.name, error)

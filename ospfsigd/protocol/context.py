@@ -7,6 +7,7 @@ from random import Random
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock, TokenBucket
 from ospfsigd.config.settings import Settings
+from ospfsigd.protocol.errors import Rejected
 from ospfsigd.protocol.host import Datagram
 from ospfsigd.protocol.memory import RestartRecord
 
@@ -34,6 +35,8 @@ class Phase:
 
 class Context:
     def __init__(self, settings: Settings, now: float, wall_time: float, rng: Random) -> None:
+        if not settings.router_id:
+            raise Rejected("router_id is `auto`: the host has to put an ID in its place")
         self.id = settings.router_id
         self.rng = rng
         self.clock = Clock(now)

@@ -46,8 +46,8 @@ class Export:
             return "it is one of our own addresses"
         if prefix in picture.connected and not self._can_stand_by(route, picture.connected[prefix]):
             return "it is directly connected"
-        if not route.next_hops:  # a discard route
-            return None
+        if not route.next_hops:
+            return None if route.type is PathType.DISCARD else "it is one of our stub_networks"
         if prefix in picture.routes and self._backups.keeps_own_route(prefix, route):
             return "we redistribute the kernel's own route to it"
         rules = self._context.settings.kernel.filter

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix
 
+HIGHEST_TTL = 255  # a packet that arrives with it has passed no router (RFC 5082)
+
 
 class LinkAddress(NamedTuple):
     local: int
@@ -16,6 +18,11 @@ class LinkAddress(NamedTuple):
     def subnet(self) -> Prefix:
         """What the kernel takes to be on the link."""
         return Prefix.around(self.local if self.peer is None else self.peer, self.length)
+
+    @property
+    def is_host(self) -> bool:
+        """It names no network and no far end."""
+        return self.length == 32 and self.peer is None
 
 
 class AddressDetails(NamedTuple):
@@ -44,6 +51,7 @@ class Link:
     multicast: bool = True
     details: Mapping[LinkAddress, AddressDetails] = field(default_factory=dict, hash=False)
     unrouted: frozenset[LinkAddress] = frozenset()  # with no route to their subnet; the router finds these
+    speed_mbps: int | None = None  # needed only for `cost: auto`
 
     def details_of(self, address: LinkAddress) -> AddressDetails:
         return self.details.get(address, _PLAIN)
@@ -80,6 +88,7 @@ class Datagram(NamedTuple):
     destination: int
     payload: bytes
     routed: bool = False  # a virtual link's: the kernel routes it, with a TTL above 1
+    ttl: int = 1  # of one that is not routed
 
 
 class SocketNeed(NamedTuple):
@@ -87,3 +96,4 @@ class SocketNeed(NamedTuple):
 
     name: str
     groups: frozenset[int]  # multicast groups to be in
+    checks_ttl: bool = False  # the router must be told each packet's TTL

@@ -15,7 +15,7 @@ _GROUPS = frozenset({ALL_SPF_ROUTERS, ALL_D_ROUTERS})
 class HostNeeds:
     """Each stays the same object until it differs, so the host can test for a change at no cost."""
 
-    def __init__(self, interfaces: Mapping[int, Interface]) -> None:
+    def __init__(self, interfaces: Mapping[int, list[Interface]]) -> None:
         self._interfaces = interfaces
         self.sockets: dict[int, SocketNeed] = {}
         self.bfd_peers: frozenset[BfdPeer] = frozenset()
@@ -27,17 +27,22 @@ class HostNeeds:
             self.bfd_peers = peers
 
 
-def _sockets(interfaces: Mapping[int, Interface]) -> dict[int, SocketNeed]:
-    return {index: SocketNeed(each.name, _GROUPS) for index, each in interfaces.items() if each.speaks}
+def _sockets(interfaces: Mapping[int, list[Interface]]) -> dict[int, SocketNeed]:
+    return {
+        index: SocketNeed(on_link[0].name, _GROUPS, any(each.checks_ttl for each in on_link))
+        for index, on_link in interfaces.items()
+        if any(each.speaks for each in on_link)
+    }
 
 
-def _bfd_peers(interfaces: Mapping[int, Interface]) -> frozenset[BfdPeer]:
+def _bfd_peers(interfaces: Mapping[int, list[Interface]]) -> frozenset[BfdPeer]:
     """From 2-Way on, because on a LAN we forward to routers that we are not adjacent to."""
     return frozenset(
         BfdPeer(
             index, neighbor.address, interface.name, interface.address.local, bfd.interval_ms, bfd.multiplier
         )
-        for index, interface in interfaces.items()
+        for index, on_link in interfaces.items()
+        for interface in on_link
         if (bfd := interface.settings.bfd)
         for neighbor in interface.neighbors.values()
         if neighbor.is_bidirectional

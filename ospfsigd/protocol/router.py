@@ -90,7 +90,7 @@ class Router:
         floor = SequenceFloor(memory)
         originators = self.originators = Originators(flooding, floor)
         own_links = self._own_links = OwnLinks(context, memory, structures, table.internal, originators)
-        redistribution = Redistribution(context, picture, structures.attached)
+        redistribution = Redistribution(context, picture, structures.runs_on)
         self.export = Export(context, table, host, picture, Backups(context, table, redistribution))
         self.summaries = SummaryLsas(self.areas, table, originators)
         self.externals = ExternalLsas(
@@ -203,17 +203,18 @@ class Router:
         self.attachments.reconcile()
         self.calculation.review_own_links()
 
-    def receive(self, ifindex: int, source: int, destination: int, payload: bytes, now: float) -> None:
+    def receive(
+        self, ifindex: int, source: int, destination: int, payload: bytes, now: float, ttl: int = 1
+    ) -> None:
         self.clock.now = now
         if not self._phase.finished:
-            self._reception.receive(ifindex, source, destination, payload)
+            self._reception.receive(ifindex, source, destination, payload, ttl)
 
     def bfd_failed(self, ifindex: int, address: int, control_plane_independent: bool, now: float) -> None:
         self.clock.now = now
-        interface = self.attachments.interfaces.get(ifindex)
-        for neighbor in (
-            [each for each in interface.neighbors.values() if each.address == address] if interface else ()
-        ):
+        on_link = self.attachments.interfaces.get(ifindex, ())
+        neighbors = [each for interface in on_link for each in interface.neighbors.values()]
+        for neighbor in [each for each in neighbors if each.address == address]:
             # RFC 5882 §4.3.2: BFD that restarts along with OSPF says nothing about forwarding.
             if not self.parting and (control_plane_independent or not neighbor.helped):
                 self.helper.stop_helping(neighbor, "BFD failed")
@@ -301,6 +302,11 @@ class Router:
         """Take a revocation list, as its file holds it."""
         self.clock.now = now
         return self.keys.revocations.submit(flushes)
+
+    def announce_stop(self, now: float) -> None:
+        """Turn transit traffic away for the rest of this run. `shut_down` follows once it has gone."""
+        self.clock.now = now
+        self._own_links.announce_stop()
 
     def shut_down(self, now: float) -> None:
         self.clock.now = now

@@ -1,7 +1,9 @@
 """The top-level protocol data structures (RFC 2328 §5): where each area, interface and scope is found."""
 
 from collections.abc import Iterator
+from itertools import chain
 
+from ospfsigd.common.addresses import Prefix
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.interfaces.interface import Interface, VirtualLink
 from ospfsigd.protocol.scope import Scope
@@ -13,11 +15,19 @@ class Structures:
     def __init__(self, unsigned_as: Scope, signed_as: Scope) -> None:
         self.areas: dict[int, Area] = {}
         self.as_scopes = {False: unsigned_as, True: signed_as}  # separate databases (RFC 2154 §5)
-        self.attached: dict[int, Interface] = {}  # by ifindex
+        self.attached: dict[int, list[Interface]] = {}  # by ifindex; a link may have one for each subnet
         self.virtual_links: dict[tuple[int, int], VirtualLink] = {}  # by transit area and far end
 
     def interfaces(self) -> list[Interface]:
-        return [*self.attached.values(), *self.virtual_links.values()]
+        return [*chain.from_iterable(self.attached.values()), *self.virtual_links.values()]
+
+    def runs_on(self, ifindex: int, network: Prefix) -> bool:
+        """Whether a network on one of the host's links belongs to an OSPF interface."""
+        return any(
+            network in (address.subnet, (address.local, 32))
+            for interface in self.attached.get(ifindex, ())
+            for address in interface.addresses
+        )
 
     def scopes(self) -> Iterator[Scope]:
         yield from (area.scope for area in self.areas.values())

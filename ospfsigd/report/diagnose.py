@@ -38,13 +38,16 @@ def diagnose(router: Router) -> list[Row]:
 
 
 def _missing_interfaces(router: Router) -> Iterator[Row]:
-    present = {link.name for link in router.attachments.links.values()}
+    present = {link.name: link.index for link in router.attachments.links.values()}
     for area in router.areas.values():
         for settings in area.settings.interfaces:
             if settings.name not in present and not has_magic(settings.name):
                 yield finding(
                     "interface_missing", settings.name, "it is configured, but the host has no such interface"
                 )
+            elif settings.name in present and present[settings.name] not in router.attachments.interfaces:
+                inside = f" inside {', '.join(map(str, settings.networks))}" if settings.networks else ""
+                yield finding("interface_down", settings.name, f"it has no IPv4 address{inside}")
 
 
 def _interface_findings(interface: Interface) -> Iterator[Row]:
@@ -101,7 +104,7 @@ def _why_stuck(neighbor: Neighbor) -> tuple[str, str] | None:
             neighbor.priority or neighbor.interface.is_designated
         ):
             return "neighbor_silent", "it is configured as a neighbor, but no Hello has come from it"
-        case NeighborState.INIT if waited > settings.hello_interval:
+        case NeighborState.INIT if waited > settings.hello_period:
             return (
                 "one_way",
                 "we hear its Hellos, but it does not hear or accept ours: see its log and its firewall",

@@ -31,8 +31,8 @@ def _dead_routes_that_win(router: Router) -> Iterator[Finding]:
         if route is None or not dead_hops or dead_hops[0].ifindex not in links:
             continue
         link = links[dead_hops[0].ifindex]
-        interface = router.attachments.interfaces.get(link.index)
-        detour = _detour(router, prefix, exact=not (interface and interface.settings.passive))
+        on_link = router.attachments.interfaces.get(link.index, ())
+        detour = _detour(router, prefix, exact=not any(each.settings.passive for each in on_link))
         if detour is None or (detour == prefix and route.metric > kernel.metric):
             continue
         setting = f"net.ipv4.conf.{link.name.replace('.', '/')}.ignore_routes_with_linkdown"

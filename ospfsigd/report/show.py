@@ -7,9 +7,9 @@ from typing import Any
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.area import Area
-from ospfsigd.protocol.interfaces.attachments import NO_ADDRESS, usable_addresses
 from ospfsigd.protocol.interfaces.authentication import TYPE_NAMES
 from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.interfaces.selection import NO_ADDRESS
 from ospfsigd.protocol.keys.key_scope import stored_pklsa
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.router import Router
@@ -40,7 +40,7 @@ def _address_or_none(address: int | None) -> str | None:
 
 
 def _by_name(router: Router) -> list[Interface]:
-    return sorted(router.interfaces(), key=lambda interface: interface.name)
+    return sorted(router.interfaces(), key=lambda interface: (interface.name, interface.address.subnet))
 
 
 def neighbors(router: Router) -> list[Row]:
@@ -77,7 +77,7 @@ def interfaces(router: Router) -> list[Row]:
 def _interface(interface: Interface) -> Row:
     address, settings = interface.address, interface.settings
     if interface.link.loopback:  # it speaks from no address, but advertises them
-        address = next(iter(usable_addresses(interface.link)), NO_ADDRESS)
+        address = next(iter(interface.addresses), NO_ADDRESS)
     key = interface.authenticator.key_in_use()
     states = [neighbor.state for neighbor in interface.neighbors.values()]
     return {
@@ -97,9 +97,11 @@ def _interface(interface: Interface) -> Row:
         "dr": _address_or_none(interface.dr),
         "bdr": _address_or_none(interface.bdr),
         "priority": settings.priority,
-        "hello_interval": settings.hello_interval,
+        "hello_interval": settings.advertised_hello_interval,
+        "hello_multiplier": settings.hello_multiplier,
         "dead_interval": settings.router_dead_interval,
         "mtu": interface.link.mtu,
+        "speed_mbps": interface.link.speed_mbps,
         "authentication": key.algorithm if key else TYPE_NAMES[interface.authenticator.type],
         "authentication_key_id": key.id if key else None,
     }

@@ -105,7 +105,7 @@ class ExternalRoutes:
     def _path_to_forwarding_address(self, way_out: Exit) -> Route | None:
         address = way_out.forwarding
         _, path = self._internal.longest_match(address, way_out.signed) or (None, None)
-        if path is None or path.area is None or address in self.own_addresses:
+        if path is None or path.area is None or not path.next_hops or address in self.own_addresses:
             return None
         area = self._internal.areas[path.area]
         if way_out.nssa is None and not area.takes_externals:

@@ -51,6 +51,7 @@ class _Loader:
     def __init__(self, document: Document, settings: Settings) -> None:
         self._document = document
         self._router_id = settings.router_id
+        self._whose_id = "router_id is"
         self._private_key = cache(pem.read_private_key)
         self._public_key = cache(pem.read_public_key)
         self._certificate = cache(pem.read_certificate)
@@ -104,9 +105,11 @@ class _Loader:
         if certificate is None:
             return None
         self._check_algorithm(area, at, path, algorithm)
+        if not self._router_id:  # `auto`
+            self._router_id, self._whose_id = certificate.router_id, f"{path} is that of"
         if certificate.router_id != self._router_id and self._document.is_intact(("router_id",)):
             theirs, ours = dotted(certificate.router_id), dotted(self._router_id)
-            self._report(at, f"{path} is the certificate of router {theirs}, but router_id is {ours}")
+            self._report(at, f"{path} is the certificate of router {theirs}, but {self._whose_id} {ours}")
         if trusted and (fault := _certification_fault(certificate, trusted)):
             self._report(at, f"{path} {fault}")
         if key is None:

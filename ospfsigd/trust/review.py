@@ -170,7 +170,7 @@ def _own_certificates(settings: Settings, area: SignedArea, credentials: Credent
         if needed & ~role:
             cause = f"the {key}'s role is {ROLE_NAMES[role]}, but {why} needs {ROLE_NAMES[needed]}"
             yield area.source_of(key), f"{cause}; what the role does not allow will not be advertised"
-        up_to = credentials.revoked.get(settings.router_id, -1)
+        up_to = credentials.revoked.get(identity.certificate.router_id, -1)
         if up_to is None or created <= up_to:
             yield area.source_of("revoked"), f"revoked covers this router's own {key}"
 

@@ -13,7 +13,11 @@ from tests.te.command import ISSUE, te
 # Keys that take effect whenever the block that holds them does. Every other key needs a row in IDLE.
 ALWAYS = {
     "Settings": """router_id control_socket state_dir log_level metrics kernel rfc1583_compatibility
-        stub_router graceful_restart spf flooding limits""",
+        stub_router graceful_restart spf flooding limits subnets""",
+    "AutoRouterId": "prefer interfaces",
+    "AutoCost": "reference_mbps unknown_speed_cost",
+    "Subnets": "each point_to_point_from advertise_peers host_cost loopback_subnets",
+    "StubNetwork": "prefix advertise summary",
     "Metrics": "address port",
     "Kernel": "table protocol metric preferred_source max_next_hops",
     "Signing": "next_key next_certificate",  # or they are refused
@@ -23,16 +27,16 @@ ALWAYS = {
     "PrefixRule": "prefix min_length max_length action",
     "OriginateDefault": "always metric metric_type tag",
     "Range": "prefix advertise",
-    "StubRouter": "on_startup",
+    "StubRouter": "on_shutdown always",
     "GracefulRestart": "period helper",
     "Spf": "initial_delay_ms time_to_learn_ms holddown_ms",
     "Flooding": "min_ls_interval_ms min_ls_arrival_ms packets_per_second",
     "Limits": "lsas database_megabytes neighbors_per_interface receive_queue_megabytes control_clients",
-    "AreaSettings": "id signed type",
+    "AreaSettings": "id signed type stub_networks",
     "DefaultRoute": "advertise",
     "Nssa": "translator",
     "VirtualLinkSettings": "router_id",
-    "InterfaceSettings": "name passive",
+    "InterfaceSettings": "name networks exclude passive",
     "StaticNeighbor": "address",
     "Bfd": "interval_ms multiplier",
     "Authentication": "password password_file keys",
@@ -82,6 +86,9 @@ SPEAKING = {
         "poll_interval": 60,
         "mtu_ignore": True,
         "bfd": {},
+        "wait_interval": 3,
+        "hello_multiplier": 3,
+        "ttl_security": "on",
     },
     "LinkTimers": {
         "hello_interval": 3,
@@ -112,6 +119,10 @@ IDLE = [
         for key, value in values.items()
         for entry, words in (("name: lo", "loopback"), ("name: 'eth*', passive: true", "passive"))
     ),
+    ("Settings.auto_cost", top("auto_cost: {reference_mbps: 1000}"), "cost: auto"),
+    ("Settings.auto_router_id", top("auto_router_id: {prefer: lowest}"), "not `auto`"),
+    ("StubRouter.on_startup", top("stub_router: {always: true, on_startup: 5}"), "all the time"),
+    ("StubNetwork.cost", inside("stub_networks: [{prefix: 10.0.0.0/8, advertise: no, cost: 1}]"), "nothing"),
     ("InterfaceSettings.address", interfaces("{name: lo, address: 10.255.0.1}"), "loopback"),
     ("InterfaceSettings.cost", interfaces("{name: '*', cost: 5}"), "on lo"),
     *(
@@ -243,6 +254,9 @@ IDLE = [
     ("Spf.long_delay_ms", top("spf: {time_to_learn_ms: 0, holddown_ms: 0, long_delay_ms: 1}"), "holddown_ms"),
 ]
 IN_EFFECT = [
+    interfaces(
+        "{networks: [10.0.0.0/8], cost: 5}, {name: 'e*', exclude: [eth0]}, {name: 'eth*', cost: auto}"
+    ),
     interfaces("{name: lo, cost: 5, passive: true}, {name: '*', cost: 5, priority: 0, bfd: {}}"),
     interfaces("{name: a, passive: true, cost: 5, address: 10.0.0.1, hello_interval: 10}"),
     interfaces("{name: a, type: nbma, poll_interval: 60, neighbors: [{address: 1.1.1.1, eligible: no}]}"),

@@ -142,7 +142,8 @@ class Network:
             if node.router is None:
                 continue
             if delivery:
-                node.router.receive(*delivery, self.now)
+                *packet, ttl = delivery
+                node.router.receive(*packet, self.now, ttl)
             elif self.now == node.wake_at:
                 node.wake_at = math.inf
             else:
@@ -195,7 +196,9 @@ class Network:
             tamper = port.node.ports[port.index].tamper
             payload = tamper(node, datagram.payload) if tamper else datagram.payload
             if payload is not None and port.link.up:
-                self._deliver(port, (port.index, datagram.source, datagram.destination, payload))
+                self._deliver(
+                    port, (port.index, datagram.source, datagram.destination, payload, datagram.ttl)
+                )
 
     def _deliver(self, port, delivery):
         for _ in range(1 + (self.rng.random() < self.duplication)):

@@ -58,7 +58,7 @@ class Restart:
                 # Neighbors may still hold the flush that ended our last restart.
                 sequence = self._send_grace(interface, period, age=0, after=self._floor.lowest_unused - 1)
                 others = frozenset(neighbor.router_id for neighbor in neighbors) - adjacent
-                records[interface.name] = InterfaceRecord(
+                records[interface.label] = InterfaceRecord(
                     interface.dr, interface.bdr, adjacent, others, sequence
                 )
         self._memory.restart = RestartRecord(self._context.wall_time + period, period, records)
@@ -100,7 +100,7 @@ class Restart:
         """Each adjacency that is to come back: its interface, its router, and how far it has come."""
         restart = self._context.phase.restart
         assert restart is not None
-        interfaces = {interface.name: interface for interface in self._structures.interfaces()}
+        interfaces = {interface.label: interface for interface in self._structures.interfaces()}
         for name, record in restart.interfaces.items():
             interface = interfaces.get(name)
             states = (
@@ -162,7 +162,7 @@ class Restart:
         self._ended()
         self._originators.review_all(self._structures.scopes())
         for interface in self._structures.interfaces():
-            if (former := record.interfaces.get(interface.name)) and interface.area.security.can_originate:
+            if (former := record.interfaces.get(interface.label)) and interface.area.security.can_originate:
                 self._send_grace(interface, record.period, age=MAX_AGE, after=former.grace_sequence)
 
     def _send_grace(self, interface: Interface, period: int, age: int, after: int) -> int:

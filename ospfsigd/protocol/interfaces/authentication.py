@@ -82,7 +82,7 @@ class Authenticator:
         self.configure(link_settings)
 
     def configure(self, link_settings: LinkTimers) -> None:
-        self._hello_interval = link_settings.hello_interval
+        self._hello_period = link_settings.hello_period
         settings = link_settings.authentication
         self._keys = {key.id: key for key in settings.keys} if settings else {}
         password = _secret_bytes(settings.password) if settings else b""
@@ -124,7 +124,7 @@ class Authenticator:
         """The last listed key that every neighbor is using, so that keys can be changed in any order."""
         if len(candidates) == 1:
             return candidates[0]
-        lately = 1.5 * self._hello_interval
+        lately = 1.5 * self._hello_period
         heard = [neighbor.keys for neighbor in self._neighbors()]
         for key in reversed(candidates) if any(heard) else ():
             if all(

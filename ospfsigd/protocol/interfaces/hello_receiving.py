@@ -31,6 +31,7 @@ _HELLO_PROBLEMS = frozenset(
         "network_type_mismatch",
         "revoked_neighbor",
         "subnet_mismatch",
+        "ttl_too_low",
         "unexpected_router",
     }
 )
@@ -135,10 +136,12 @@ def _check_parameters(interface: Interface, hello: Hello) -> None:
     mask = MASKS[interface.address.length]
     if interface.type is not NetworkType.POINT_TO_POINT and hello.mask != mask:
         raise mismatch("mask_mismatch", "the network mask", dotted(mask), dotted(hello.mask))
-    if hello.hello_interval != settings.hello_interval:
-        raise mismatch(
-            "hello_interval_mismatch", "the Hello interval", settings.hello_interval, hello.hello_interval
-        )
+    if hello.hello_interval != settings.hello_interval and not settings.hello_multiplier:
+        ours = settings.hello_interval
+        if hello.hello_interval == 0:
+            detail = f"the Hello interval is {ours} here and below a second there; set hello_multiplier"
+            raise Dropped("hello_interval_mismatch", detail, ours, 0)
+        raise mismatch("hello_interval_mismatch", "the Hello interval", ours, hello.hello_interval)
     if hello.dead_interval != settings.router_dead_interval:
         ours = settings.router_dead_interval
         raise mismatch("dead_interval_mismatch", "the dead interval", ours, hello.dead_interval)

@@ -57,7 +57,7 @@ class HelloSender:
             self._send(self._hello()._replace(priority=0, dr=0, bdr=0, neighbors=()), self._targets())
 
     def _tick(self) -> None:
-        self.timer.start(self._interface.settings.hello_interval)
+        self.timer.start(self._interface.settings.hello_period)
         polling = self._clock.now - self._polled_at >= self._interface.settings.poll_interval
         if polling:
             self._polled_at = self._clock.now
@@ -75,7 +75,7 @@ class HelloSender:
         ]
         return Hello(
             mask=0 if interface.is_unnumbered else MASKS[interface.address.length],
-            hello_interval=settings.hello_interval,
+            hello_interval=settings.advertised_hello_interval,
             options=interface.area.packet_options,
             priority=interface.priority,
             dead_interval=settings.router_dead_interval,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from logging import WARNING
 from typing import TYPE_CHECKING, NamedTuple
 
-from ospfsigd.common.addresses import dotted
+from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.timers import Timer
 from ospfsigd.config.settings import AreaType, InterfaceSettings, NetworkType
 from ospfsigd.protocol.errors import Dropped
@@ -69,6 +69,8 @@ class Interface(Port):
         self._machine = machine
         self.area = area
         self.name = link.name
+        self.subnet: Prefix | None = None  # if it is for just one of its link's subnets
+        self.addresses: tuple[LinkAddress, ...] = ()  # those of the link that it advertises
         self.type = network_type
         self.elects = network_type in (NetworkType.BROADCAST, NetworkType.NBMA)
         self.state = InterfaceState.DOWN
@@ -110,6 +112,15 @@ class Interface(Port):
         self._machine(self, event)
 
     @property
+    def label(self) -> str:
+        """Unlike its name, this tells it from the other subnets of its link."""
+        return f"{self.name} ({self.subnet})" if self.subnet else self.name
+
+    @property
+    def checks_ttl(self) -> bool:
+        return self.settings.ttl_security == "on"
+
+    @property
     def speaks(self) -> bool:
         return self.state not in _SILENT_STATES
 
@@ -119,11 +130,7 @@ class Interface(Port):
 
     @property
     def is_unnumbered(self) -> bool:
-        return (
-            self.type is NetworkType.POINT_TO_POINT
-            and self.address.length == 32
-            and self.address.peer is None
-        )
+        return self.type is NetworkType.POINT_TO_POINT and self.address.is_host
 
     @property
     def may_hold_a_service(self) -> bool:
@@ -141,6 +148,8 @@ class Interface(Port):
         settings = self.settings
         if self.link.loopback and not (settings.name == self.name and "cost" in settings.model_fields_set):
             return 0  # §12.4.1. A pattern's cost is meant for the ports that it matches
+        if settings.cost == "auto":
+            return 0 if self.link.loopback else self.context.settings.auto_cost.cost_at(self.link.speed_mbps)
         return settings.cost
 
     @property
@@ -154,7 +163,7 @@ class Interface(Port):
     def before_restart(self) -> InterfaceRecord | None:
         """What it was like, while we come back from a graceful restart."""
         restart = self.context.phase.restart
-        return restart.interfaces.get(self.name) if restart else None
+        return restart.interfaces.get(self.label) if restart else None
 
     def awaited_adjacencies(self) -> frozenset[int]:
         """Those from before the restart, less the routers that the DR has dropped since."""

@@ -55,7 +55,7 @@ class InterfaceMachine:
         self._changed()
         if state is not old:
             interface.state_since = interface.context.clock.now
-            message = f"interface {interface.name}: {old.value} -> {state.value}"
+            message = f"interface {interface.label}: {old.value} -> {state.value}"
             fields = {"interface": interface.name, "area": dotted(interface.area.id), "state": state.value}
             interface.context.record_change("interface_state", message, notable=True, **fields)
 
@@ -70,7 +70,7 @@ class InterfaceMachine:
         else:
             if former := interface.before_restart:
                 interface.dr, interface.bdr = former.dr, former.bdr
-            interface.wait_timer.start(interface.settings.router_dead_interval)
+            interface.wait_timer.start(interface.settings.wait_time)
             self._enter(interface, State.WAITING)
         self.configure_nbma_neighbors(interface)
         interface.hellos.start()

@@ -3,7 +3,7 @@
 from ospfsigd.config.settings import InterfaceSettings
 from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.context import Context
-from ospfsigd.protocol.host import Datagram, Link, LinkAddress
+from ospfsigd.protocol.host import HIGHEST_TTL, Datagram, Link, LinkAddress
 from ospfsigd.protocol.interfaces.authentication import Authenticator
 from ospfsigd.wire.packets import IP_HEADER_SIZE, PACKET_HEADER_SIZE, PACKET_NAMES, Packet
 
@@ -39,8 +39,9 @@ class Port:
 
     def send(self, packet_type: int, body: bytes, destination: int) -> None:
         context = self.context
+        ttl = 1 if self.settings.ttl_security == "off" else HIGHEST_TTL
         for payload in self.authenticator.seal(Packet(packet_type, context.id, self.area_id, body)):
             context.journal.count("packets_sent", PACKET_NAMES[packet_type])
             context.outbox.append(
-                Datagram(self.link.index, self.address.local, destination, payload, self.virtual)
+                Datagram(self.link.index, self.address.local, destination, payload, self.virtual, ttl)
             )

@@ -4,7 +4,7 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
 from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.errors import Dropped, mismatch
-from ospfsigd.protocol.host import HostLinks
+from ospfsigd.protocol.host import HIGHEST_TTL, HostLinks
 from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
 from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
@@ -36,19 +36,25 @@ class Reception:
         self._host = host
         self._hellos = hellos
 
-    def receive(self, ifindex: int, source: int, destination: int, data: bytes) -> None:
-        interface = self._structures.attached.get(ifindex)
-        if interface is None or not interface.speaks:
+    def receive(self, ifindex: int, source: int, destination: int, data: bytes, ttl: int) -> None:
+        listening = _listening(self._structures.attached.get(ifindex, []), source)
+        if not listening:
             self._context.journal.count("packets_ignored", "interface_not_active")
             return
+        interface = listening[0]
         sender = None
         try:
             packet = Packet.decode(data)
             if not packet_checksum_is_valid(packet, data):
                 raise Dropped("bad_checksum", "a packet's checksum is wrong")
             sender = packet.router_id
+            if len(listening) > 1:
+                interface = max(listening, key=lambda each: self._fit(each, packet))
             self._check_addresses(interface, source, destination)
             interface = self._interface_for(interface, packet, source, destination)
+            if interface.checks_ttl and ttl < HIGHEST_TTL:
+                detail = f"its TTL is {ttl}, and ttl_security here demands {HIGHEST_TTL}"
+                raise Dropped("ttl_too_low", detail, HIGHEST_TTL, ttl)
             self._accept(interface, packet, data, source)
         except _Ignored as ignored:
             self._context.journal.count("packets_ignored", str(ignored))
@@ -56,6 +62,14 @@ class Reception:
             interface.report(source, sender, Dropped("malformed", str(error)))
         except Dropped as dropped:
             interface.report(source, sender, dropped)
+
+    def _fit(self, interface: Interface, packet: Packet) -> tuple[bool, bool, bool, bool]:
+        """Among a link's interfaces, for a packet whose source is in the subnet of none."""
+        in_area = packet.area_id == interface.area.id
+        point_to_point = in_area and interface.type is NetworkType.POINT_TO_POINT
+        crosses = (interface.area.id, packet.router_id) in self._structures.virtual_links
+        known = point_to_point and packet.router_id in interface.neighbors
+        return known, crosses and packet.area_id == BACKBONE, point_to_point, in_area
 
     def _check_addresses(self, interface: Interface, source: int, destination: int) -> None:
         own_addresses = self._host.addresses
@@ -123,6 +137,22 @@ class Reception:
         self._context.journal.count("packets_received", PACKET_NAMES[packet.type])
 
 
+def _listening(on_link: list[Interface], source: int) -> list[Interface]:
+    """The interfaces of a link that a packet from this address may be for."""
+    if not on_link or (len(on_link) == 1 and on_link[0].subnet is None):
+        return [each for each in on_link if each.speaks]
+    # A virtual link's packets can come from afar, and an unnumbered neighbor's from any address.
+    subnets = [own.subnet for own in on_link[0].link.addresses if own.subnet.holds(source)]
+    if not subnets:
+        return [each for each in on_link if each.speaks]
+    subnets.sort(key=lambda subnet: -subnet.length)
+    owners = (
+        each for subnet in subnets for each in on_link for own in each.addresses if own.subnet == subnet
+    )
+    owner = next(owners, None)
+    return [owner] if owner and owner.speaks else []
+
+
 def _speaks_for(neighbor: Neighbor, packet: Packet, source: int) -> bool:
     """Whether a point-to-point neighbor's packet counts, though it is not from the address that we know.
 
@@ -144,7 +174,7 @@ def _speaks_for(neighbor: Neighbor, packet: Packet, source: int) -> bool:
     silence = interface.context.clock.now - (neighbor.inactivity_timer.deadline - dead_interval)
     subnet = interface.address.subnet
     leaves_subnet = subnet.holds(neighbor.address) and not subnet.holds(source)
-    moves = (is_news and not leaves_subnet) or silence > 1.5 * interface.settings.hello_interval
+    moves = (is_news and not leaves_subnet) or silence > 1.5 * interface.settings.hello_period
     if moves:
         others.note(neighbor.address, True, dead_interval)
     return moves

@@ -6,15 +6,15 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import InterfaceSettings, LinkTimers, NetworkType, VirtualLinkSettings
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.host import Link, LinkAddress
-from ospfsigd.protocol.interfaces.attachments import NO_ADDRESS
-from ospfsigd.protocol.interfaces.interface import VirtualLink
+from ospfsigd.protocol.interfaces.interface import Interface, VirtualLink
 from ospfsigd.protocol.interfaces.link_proof import LOWEST_ADDRESS
+from ospfsigd.protocol.interfaces.selection import NO_ADDRESS
 from ospfsigd.protocol.interfaces.wiring import Wiring
 from ospfsigd.protocol.states import InterfaceEvent
 from ospfsigd.protocol.structures import Structures
 from ospfsigd.routing.area_routes import BACKBONE
 from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.routing.route import NO_HOPS
+from ospfsigd.routing.route import NO_HOPS, NextHop
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LINK_STUB, LINK_TRANSIT, MAX_LINK_METRIC
 
 VIRTUAL_MTU = 1280  # the path's MTU is unknown, so keep to what tunnels leave whole
@@ -57,9 +57,17 @@ class VirtualLinks:
             if (link.path, link.path_cost, link.address) != before:
                 self._changed()
 
+    def _interface_of(self, hop: NextHop) -> Interface | None:
+        on_link = [
+            each for each in self._structures.attached.get(hop.ifindex, ()) if each.area.id == hop.area
+        ]
+        return max(
+            on_link, key=lambda each: (each.address.subnet.holds(hop.address), each.speaks), default=None
+        )
+
     def _find_path(self, link: VirtualLink) -> bool:
         route = link.transit_area.routes.route_to_router(link.peer_id)
-        outgoing = route and self._structures.attached.get(min(route.next_hops).ifindex)
+        outgoing = route and self._interface_of(min(route.next_hops))
         address = route and _far_address(link)
         if not route or not outgoing or not address:
             link.path = NO_HOPS

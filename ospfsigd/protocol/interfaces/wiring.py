@@ -67,9 +67,9 @@ class Wiring:
         interface.authenticator.configure(settings)
         if not interface.speaks:
             return
+        if settings.wait_time != old.wait_time and interface.state is InterfaceState.WAITING:
+            interface.wait_timer.fire_within(settings.wait_time)
         if settings.router_dead_interval != old.router_dead_interval:
-            if interface.state is InterfaceState.WAITING:
-                interface.wait_timer.fire_within(settings.router_dead_interval)
             for neighbor in interface.neighbors.values():
                 if neighbor.state > NeighborState.DOWN:
                     neighbor.inactivity_timer.start(settings.router_dead_interval)

@@ -9,7 +9,6 @@ from ospfsigd.common.host_routes import HostHop
 from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.host import LinkAddress
-from ospfsigd.protocol.interfaces.attachments import usable_addresses
 from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.protocol.states import InterfaceState
 from ospfsigd.routing.graph import ROUTER_VERTEX
@@ -58,7 +57,7 @@ def foothold(area: Area) -> Foothold:
 
 def _candidates(area: Area, interface: Interface, spoken_from: set[int]) -> Iterator[tuple[_Rank, int]]:
     """Addresses that the area has a route to, and that lead to this router alone."""
-    for address in usable_addresses(interface.link):
+    for address in interface.addresses:
         local = address.local
         around = [Prefix.around(local, length) for length in range(32, -1, -1)]
         ours = next((prefix for prefix in around if prefix in area.routes.own_prefixes), None)

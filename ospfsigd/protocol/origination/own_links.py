@@ -5,19 +5,20 @@ from logging import ERROR
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted, is_routable, masked
-from ospfsigd.config.settings import AreaType, NetworkType
+from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.context import Context
-from ospfsigd.protocol.interfaces.attachments import usable_addresses
 from ospfsigd.protocol.interfaces.interface import Interface, VirtualLink
 from ospfsigd.protocol.interfaces.link_proof import Proof, proof_of
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.stub_links import stubs_of
 from ospfsigd.protocol.states import InterfaceState
 from ospfsigd.protocol.structures import Structures
 from ospfsigd.routing.area_routes import OwnPrefix
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.routing.internal import InternalRoutes
+from ospfsigd.routing.route import NO_HOPS
 from ospfsigd.routing.spf import FirstHop
 from ospfsigd.trust.refusals import Refused
 from ospfsigd.wire import bodies
@@ -29,7 +30,7 @@ MOST_LINKS = 5200  # what fits one IP packet beside the longest signature and di
 
 class OwnLink(NamedTuple):
     link: RouterLink
-    interface: Interface
+    interface: Interface | None  # None for one of the area's `stub_networks` that the host lacks
     neighbor_address: int = 0
     confirmed: bool = True
 
@@ -49,16 +50,22 @@ class OwnLinks:
         self._internal = internal
         self._originators = originators
         self.stale = False  # an interface or a neighbor has changed since the areas were described
+        self._stopping = False
         self._startup_timer = context.clock.timer(self.changed)
         if (seconds := context.settings.stub_router.on_startup) and memory.restart is None:
             self._startup_timer.start(seconds)
 
     @property
     def is_stub_router(self) -> bool:
-        return self._memory.drained or self._startup_timer.running
+        by_setting = self._context.settings.stub_router.always or self._startup_timer.running
+        return by_setting or self._memory.drained or self._stopping
 
     def changed(self) -> None:
         self.stale = True
+
+    def announce_stop(self) -> None:
+        self._stopping = True
+        self.changed()
 
     def set_drained(self, drained: bool) -> None:
         self._memory.drained = drained
@@ -70,14 +77,10 @@ class OwnLinks:
 
     def describe(self, area: Area) -> None:
         areas = self._structures.areas.values()
-        links = _allowed(
-            area,
-            [
-                own
-                for interface in area.interfaces
-                for own in _links_of(interface, self.is_stub_router, areas)
-            ],
-        )
+        links = [
+            own for interface in area.interfaces for own in _links_of(interface, self.is_stub_router, areas)
+        ]
+        links = _allowed(area, _with_stub_networks(area, links))
         advertised = dict.fromkeys(own.link for own in links)
         body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
         self._originators.of(area.scope).want(ROUTER, self._context.id, area.lsa_options, body)
@@ -138,9 +141,28 @@ def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area])
             shown_as = bodies.LINK_OFFERED if proof is Proof.OTHER_LINK else link_type
             link = RouterLink(shown_as, neighbor.router_id, data, transit_cost)
             yield OwnLink(link, interface, neighbor.address, proof is Proof.CONFIRMED)
-    for prefix, cost in _stubs(interface, is_transit, areas):
+    for prefix, cost in stubs_of(interface, is_transit, areas):
         if is_routable(prefix):
-            yield OwnLink(RouterLink(bodies.LINK_STUB, prefix.network, prefix.mask, cost), interface)
+            yield OwnLink(_stub_link(prefix, cost), interface)
+
+
+def _stub_link(prefix: Prefix, cost: int) -> RouterLink:
+    return RouterLink(bodies.LINK_STUB, prefix.network, prefix.mask, cost)
+
+
+def _with_stub_networks(area: Area, links: list[OwnLink]) -> list[OwnLink]:
+    configured = area.settings.stub_networks
+    if not configured or not area.routes.attached:
+        return links
+    kept, replaced = [], {}
+    for own in links:
+        prefix = masked(own.link.id, own.link.data) if own.link.type == bodies.LINK_STUB else None
+        if prefix and any(each.replaces(prefix) for each in configured):
+            replaced[prefix] = own.interface
+        else:
+            kept.append(own)
+    added = (each for each in configured if each.advertise)
+    return kept + [OwnLink(_stub_link(each.prefix, each.cost), replaced.get(each.prefix)) for each in added]
 
 
 def _name_the_dr(interface: Interface) -> Iterator[OwnLink]:
@@ -165,7 +187,7 @@ def possible_links(interface: Interface, areas: Iterable[Area]) -> Iterator[Rout
     if isinstance(interface, VirtualLink):
         yield RouterLink(bodies.LINK_VIRTUAL, interface.peer_id, 0, 0)
         return
-    for prefix, cost in _stubs(interface, False, areas):
+    for prefix, cost in stubs_of(interface, False, areas):
         if is_routable(prefix):
             yield RouterLink(bodies.LINK_STUB, prefix.network, prefix.mask, cost)
 
@@ -179,32 +201,6 @@ def _has_designated_router(interface: Interface) -> bool:
     )
 
 
-def _stubs(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> Iterator[tuple[Prefix, int]]:
-    for address in usable_addresses(interface.link):
-        is_primary = address == interface.address and interface.speaks
-        network = interface.link.network_of(address)
-        if interface.state is InterfaceState.LOOPBACK:
-            yield Prefix(address.local, 32), interface.cost
-        elif is_primary and interface.type is NetworkType.POINT_TO_MULTIPOINT:
-            yield Prefix(address.local, 32), 0
-        elif is_primary and interface.is_unnumbered:
-            if interface.may_hold_a_service and not _is_on_a_loopback(address.local, areas):
-                yield network, interface.cost
-        elif network != interface.address.subnet or (address == interface.address and not is_transit):
-            yield network, interface.cost
-
-
-def _is_on_a_loopback(address: int, areas: Iterable[Area]) -> bool:
-    """Then it is only lent to the link, and that loopback's entry says where it is advertised."""
-    return any(
-        own.local == address
-        for area in areas
-        for interface in area.interfaces
-        if interface.state is InterfaceState.LOOPBACK
-        for own in interface.link.addresses
-    )
-
-
 def _allowed(area: Area, links: list[OwnLink]) -> list[OwnLink]:
     """Leave out a link that our certificate does not allow, or every router would refuse the whole LSA."""
     journal = area.context.journal
@@ -215,8 +211,9 @@ def _allowed(area: Area, links: list[OwnLink]) -> list[OwnLink]:
             area.security.check_own_link(own.link)
             allowed.append(own)
         except Refused as refusal:
-            area.withheld[own.interface.name] = refusal.detail
-            message = f"{own.interface.name}: not advertising a link: {refusal}"
+            name = own.interface.label if own.interface else "stub_networks"
+            area.withheld[name] = refusal.detail
+            message = f"{name}: not advertising a link: {refusal}"
             journal.fault("own_links_withheld", refusal.reason.value, message, refusal.detail, ERROR)
     if len(allowed) > MOST_LINKS:
         detail = area.withheld["*"] = f"a router-LSA holds {MOST_LINKS} links, and there are {len(allowed)}"
@@ -229,6 +226,8 @@ def _first_hops(links: list[OwnLink], flooded: RouterBody | None) -> Iterator[Fi
     """A new cost counts once it is flooded. Before that, our new next hop might still route through us."""
     costs = {(link.type, link.id, link.data): link.metric for link in flooded.links} if flooded else {}
     for link, interface, neighbor_address, confirmed in links:
+        if interface is None:
+            continue
         cost = costs.get((link.type, link.id, link.data), link.metric)
         if link.type == bodies.LINK_TRANSIT:
             lost = frozenset(hop for address in interface.lost for hop in interface.next_hops(address))
@@ -240,14 +239,14 @@ def _first_hops(links: list[OwnLink], flooded: RouterBody | None) -> Iterator[Fi
 def _own_prefixes(links: list[OwnLink]) -> dict[Prefix, OwnPrefix]:
     prefixes: dict[Prefix, OwnPrefix] = {}
     for link, interface, *_ in links:
-        by_type = {
-            bodies.LINK_STUB: masked(link.id, link.data),
-            bodies.LINK_TRANSIT: interface.address.subnet,
-        }
-        if prefix := by_type.get(link.type):
-            cost = link.metric if link.type == bodies.LINK_STUB else interface.cost
-            known = prefixes.get(prefix)
-            if known is None or cost <= known.cost:
-                others = known.next_hops if known and known.cost == cost else frozenset()
-                prefixes[prefix] = OwnPrefix(cost, interface.next_hops() | others)
+        if interface and link.type == bodies.LINK_TRANSIT:
+            prefix, cost = interface.address.subnet, interface.cost
+        elif link.type == bodies.LINK_STUB and (stub := masked(link.id, link.data)):
+            prefix, cost = stub, link.metric
+        else:
+            continue
+        known = prefixes.get(prefix)
+        if known is None or cost <= known.cost:
+            others = known.next_hops if known and known.cost == cost else NO_HOPS
+            prefixes[prefix] = OwnPrefix(cost, (interface.next_hops() if interface else NO_HOPS) | others)
     return prefixes

@@ -1,6 +1,6 @@
 """Which of the host's own routes enter OSPF, and on what terms."""
 
-from collections.abc import Container
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
@@ -21,10 +21,12 @@ class Imported(NamedTuple):
 
 
 class Redistribution:
-    def __init__(self, context: Context, picture: HostPicture, ospf_interfaces: Container[int]) -> None:
+    def __init__(
+        self, context: Context, picture: HostPicture, in_ospf: Callable[[int, Prefix], bool]
+    ) -> None:
         self._context = context
         self._picture = picture
-        self._ospf_interfaces = ospf_interfaces
+        self._in_ospf = in_ospf
         self.connected: dict[Prefix, HostRoutes] = {}  # outside OSPF: the others are internal
         self._on_links: tuple[dict[Prefix, HostRoutes], set[Prefix]] = {}, set()  # when last followed
         self.imported: dict[Prefix, Imported] = {}  # as they are advertised: after aggregation
@@ -45,15 +47,15 @@ class Redistribution:
         outside = {
             prefix: beyond_ospf
             for prefix, routes in connected.items()
-            if (beyond_ospf := tuple(filter(self._is_outside_ospf, routes)))
+            if (beyond_ospf := self._outside_ospf(prefix, routes))
         }
         pairs = (self.connected.items() ^ outside.items()) | (self._on_links[0].items() ^ connected.items())
         changed = {prefix for prefix, _ in pairs} | (self._on_links[1] ^ left_to_us)
         self.connected, self._on_links = outside, (connected, left_to_us)
         return sorted(changed)
 
-    def _is_outside_ospf(self, route: HostRoute) -> bool:
-        return route.hops[0].ifindex not in self._ospf_interfaces
+    def _outside_ospf(self, prefix: Prefix, routes: HostRoutes) -> HostRoutes:
+        return tuple(route for route in routes if not self._in_ospf(route.hops[0].ifindex, prefix))
 
     def kernel_offer(self, prefix: Prefix) -> tuple[HostRoute, ExternalBody] | None:
         """The kernel's route that we advertise, and on what terms."""

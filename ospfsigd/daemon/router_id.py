@@ -1,0 +1,107 @@
+"""`router_id: auto`: the certificate's, or else the one remembered, or else one of the host's addresses.
+
+It has a file of its own, so that removing it makes the daemon choose again and forgets nothing else.
+"""
+
+import signal
+from collections.abc import AsyncIterator, Iterable
+from logging import INFO, WARNING
+from pathlib import Path
+from time import monotonic
+
+import trio
+
+from ospfsigd.common.addresses import Prefix, dotted, is_routable
+from ospfsigd.common.files import cause_of, decode_text, read_bounded, write_atomically
+from ospfsigd.common.journal import Journal
+from ospfsigd.common.timers import Clock
+from ospfsigd.config.host_settings import AutoRouterId, is_listed
+from ospfsigd.config.settings import Settings
+from ospfsigd.config.values import read_router_id
+from ospfsigd.daemon.errors import StartError
+from ospfsigd.daemon.log import Log
+from ospfsigd.linux.links import LinkMonitor, LinkNews
+from ospfsigd.protocol.host import Link
+from ospfsigd.trust.loading import Configuration
+
+FILE = "router_id"
+LARGEST_FILE = 256
+ADDRESS_POLL = 0.5
+
+
+def choose(links: Iterable[Link], rule: AutoRouterId) -> int | None:
+    candidates = [
+        (link.loopback, address.local)
+        for link in links
+        if link.up and (not rule.interfaces or is_listed(link.name, rule.interfaces))
+        for address in link.addresses
+        if is_routable(Prefix(address.local, 32))
+    ]
+    if not candidates:
+        return None
+    return max(candidates)[1] if rule.prefer == "highest" else min(address for _, address in candidates)
+
+
+def certified(configuration: Configuration) -> int | None:
+    """Loading has checked that all the certificates agree."""
+    return next((each.identity.certificate.router_id for each in configuration.credentials.values()), None)
+
+
+def with_id(settings: Settings, router_id: int) -> Settings:
+    return settings.model_copy(update={"router_id": router_id})
+
+
+def remembered(folder: Path) -> int | None:
+    path = folder / FILE
+    try:
+        return read_router_id(decode_text(read_bounded(path, LARGEST_FILE)))
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        cause = f"cannot read {path}: {cause_of(error)}"
+    except ValueError as error:
+        cause = f"the router ID in {path} {error}"
+    raise StartError(f"{cause}. Mend the file, or remove it to have a new ID chosen")
+
+
+def remember(folder: Path, router_id: int) -> None:
+    try:
+        if remembered(folder) != router_id:
+            write_atomically(folder / FILE, f"{dotted(router_id)}\n".encode(), as_folders_owner=True)
+    except OSError as error:
+        raise StartError(f"cannot write {folder / FILE}: {cause_of(error)}") from None
+
+
+async def settle(configuration: Configuration, log: Log, signals: AsyncIterator[int]) -> Settings | None:
+    """The settings, with a router ID. None if we were told to stop while the host had no address."""
+    settings = configuration.settings
+    if settings.router_id:
+        return settings
+    if router_id := certified(configuration):
+        origin = "the certificate's"
+    elif router_id := remembered(settings.state_dir):
+        origin = f"remembered in {settings.state_dir / FILE}"
+    elif router_id := await _first_choice(settings.auto_router_id, log, signals):
+        origin = "chosen from the host's addresses"
+    else:
+        return None
+    remember(settings.state_dir, router_id)
+    log.write(INFO, f"the router ID is {dotted(router_id)}, {origin}")
+    return with_id(settings, router_id)
+
+
+async def _first_choice(rule: AutoRouterId, log: Log, signals: AsyncIterator[int]) -> int | None:
+    news: list[LinkNews] = []
+    warned = False
+    with LinkMonitor(Journal(Clock(monotonic())), news.append) as monitor:
+        while True:
+            await monitor.read_all()
+            if router_id := choose(news.pop().links, rule):
+                return router_id
+            if not warned:
+                among = f"none of {', '.join(rule.interfaces)}" if rule.interfaces else "no interface"
+                log.write(WARNING, f"router_id is auto, but {among} is up with an address; waiting for one")
+                warned = True
+            with trio.move_on_after(ADDRESS_POLL):
+                if await anext(signals) != signal.SIGHUP:
+                    return None

@@ -1,0 +1,49 @@
+"""The stub networks that an interface's addresses add to our router-LSA (RFC 2328 §12.4.1)."""
+
+from collections.abc import Iterable, Iterator
+
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.config.settings import NetworkType
+from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.host import LinkAddress
+from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.states import InterfaceState
+
+
+def stubs_of(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> Iterator[tuple[Prefix, int]]:
+    """Each with its cost."""
+    subnets = interface.context.settings.subnets
+    for address in interface.addresses:
+        is_primary = address == interface.address and interface.speaks
+        network = interface.link.network_of(address)
+        if address.is_host and subnets.host_cost is not None and not is_primary:
+            yield network, subnets.host_cost
+        elif interface.state is InterfaceState.LOOPBACK:
+            yield _of_loopback(interface, address)
+        elif is_primary and interface.type is NetworkType.POINT_TO_MULTIPOINT:
+            yield Prefix(address.local, 32), 0
+        elif is_primary and interface.is_unnumbered:
+            if interface.may_hold_a_service and not _is_on_a_loopback(address.local, areas):
+                yield network, interface.cost
+        elif address.peer and address.length == 32 and interface.speaks and not subnets.advertise_peers:
+            continue
+        elif network != interface.address.subnet or (address == interface.address and not is_transit):
+            yield network, interface.cost
+
+
+def _of_loopback(interface: Interface, address: LinkAddress) -> tuple[Prefix, int]:
+    if address.length == 32 or not interface.context.settings.subnets.loopback_subnets:
+        return Prefix(address.local, 32), interface.cost
+    cost = interface.settings.cost
+    return address.subnet, interface.cost if cost == "auto" else cost
+
+
+def _is_on_a_loopback(address: int, areas: Iterable[Area]) -> bool:
+    """Then it is only lent to the link, and that loopback's entry says where it is advertised."""
+    return any(
+        own.local == address
+        for area in areas
+        for interface in area.interfaces
+        if interface.state is InterfaceState.LOOPBACK
+        for own in interface.addresses
+    )
