@@ -4,6 +4,8 @@ import pytest
 
 from ospfsigd.common.addresses import Prefix, parse_address
 from ospfsigd.report import show
+from ospfsigd.wire.bodies import ExternalBody
+from ospfsigd.wire.lsa import OPTION_P
 from tests.simulator.node import link_address
 
 OUTSIDE, DEFAULT, ANYCAST = "192.0.2.0/24", "0.0.0.0/0", "10.0.0.53"
@@ -266,3 +268,26 @@ def test_a_host_may_tell_only_gateways(unsigned):
         unsigned.converge()
         route = b.route(OUTSIDE)
         assert (route and route["next_hops"][0]["address"]) == expected
+
+
+def test_a_tunnel_numbered_in_link_local_keeps_its_address(unsigned):
+    a, b = unsigned.routers("a b")
+    tunnel = unsigned.lan(a, b, prefix="169.254.9.0/30")
+    unsigned.start()
+    add_address(a, tunnel.name, "192.0.2.1/24")
+    unsigned.converge()
+    assert b.via(OUTSIDE) == {"a"}
+    assert a.count("adjacencies_lost") == 0
+
+
+def test_what_cannot_be_routed_is_neither_installed_nor_translated(unsigned, nssa):
+    asbr, other, border, core = nssa
+    unsigned.start()
+    multicast = Prefix.parse("224.0.0.0/4")
+    body = ExternalBody(multicast.mask, 20, 2, asbr.id).encode()
+    asbr.router.externals.type_7[asbr.router.areas[1]].set(multicast, OPTION_P, body)  # as another make would
+    asbr.run()
+    unsigned.converge()
+    assert other.route(str(multicast)) and border.route(str(multicast))
+    assert multicast not in other.kernel.keys() | border.kernel.keys()
+    assert [row["body"]["prefix"] for row in core.lsas("external")] == [OUTSIDE]

@@ -116,8 +116,14 @@ class ExternalLsas:
 
     def work(self) -> None:
         prefixes = self._stale.take(BATCH)
+        sources, translators = self._sources(), self.translators.values()
+        type_5 = [
+            (signed, lsas, areas)
+            for signed, lsas in self.type_5.items()
+            if (areas := self._type_5_areas(signed)) or lsas.ids or lsas.unplaced
+        ]
         for prefix in prefixes:
-            for part in self._sources():
+            for part in sources:
                 if (affected := part.update(prefix)) and affected != prefix:
                     self._stale.add(affected)
             imported = self.redistribution.imported.get(prefix)
@@ -127,12 +133,12 @@ class ExternalLsas:
                 and self._export.overrides_advertised_backup(prefix)
             ):
                 imported = None
-            condensed = any(translator.is_aggregate(prefix) for translator in self.translators.values())
+            condensed = bool(translators) and any(each.is_aggregate(prefix) for each in translators)
             self._table.set_aggregate_advertised(
                 prefix, condensed or self.redistribution.is_aggregate(prefix)
             )
-            for signed, lsas in self.type_5.items():
-                body = self._type_5_body(prefix, imported, signed)
+            for signed, lsas, areas in type_5:
+                body = self._type_5_body(prefix, imported, signed, areas)
                 lsas.set(prefix, OPTION_E, body and body.encode())
             for area, lsas in self.type_7.items():
                 options, body = self._type_7_content(prefix, imported, area)
@@ -152,15 +158,20 @@ class ExternalLsas:
             if area.type is AreaType.NORMAL and area.security.signed == signed
         ]
 
-    def _type_5_body(self, prefix: Prefix, imported: Imported | None, signed: bool) -> ExternalBody | None:
-        areas = self._type_5_areas(signed)
+    def _type_5_body(
+        self, prefix: Prefix, imported: Imported | None, signed: bool, areas: list[Area]
+    ) -> ExternalBody | None:
         if not areas or (self.overflow.active and prefix != DEFAULT_ROUTE):
             return None
-        bodies = [self._as_offered(self._with_gateway(imported, areas))] if imported else []
+        body = self._as_offered(self._with_gateway(imported, areas)) if imported else None
         for area, translator in self.translators.items():
-            if area.security.signed == signed and prefix in translator.translations:  # RFC 2154 §5
-                bodies.append(translator.translations[prefix])
-        body = min(bodies, key=lambda body: (body.metric_type, body.metric), default=None)
+            other = (
+                translator.translations.get(prefix) if area.security.signed == signed else None
+            )  # RFC 2154 §5
+            if other and (
+                body is None or (other.metric_type, other.metric) < (body.metric_type, body.metric)
+            ):
+                body = other
         for lsa, way_out in self._table.external.equivalents(prefix, body) if body else ():
             if (
                 way_out.nssa is None and way_out.signed == signed and lsa.router > self._context.id
@@ -202,6 +213,8 @@ class ExternalLsas:
     def _with_gateway(self, imported: Imported, areas: list[Area]) -> ExternalBody:
         """§12.4.4.1: where others can reach the gateway directly, spare them the hop through us."""
         body, gateway = imported
-        if gateway and any(self._footholds[area].shares(gateway) for area in areas):
-            return body._replace(forwarding=gateway.gateway)
+        if gateway:
+            for area in areas:
+                if self._footholds[area].shares(gateway):
+                    return body._replace(forwarding=gateway.gateway)
         return body

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.addresses import Prefix, dotted, is_routable
 from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.area import Area
 from ospfsigd.routing.internal import InternalRoutes
@@ -95,7 +95,7 @@ class Translator:
     def _translatable(self, prefix: Prefix) -> tuple[ExternalBody, Route] | None:
         """(1): an installed type 7 LSA with the P bit and a forwarding address."""
         table = self._table
-        if not self.translating or prefix in table.internal.routes:
+        if not self.translating or prefix in table.internal.routes or not is_routable(prefix):
             return None
         for lsa, way_out, route in table.external.winners(prefix):
             if way_out.nssa is self._area.routes and lsa.options & OPTION_P and way_out.forwarding:
