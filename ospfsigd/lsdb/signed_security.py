@@ -33,6 +33,8 @@ from ospfsigd.wire.signed import (
 )
 
 LARGEST_LSA = 65535 - 20 - 28 - 64  # an IP packet, less its headers and the longest digest
+# What an owner adds to outnumber replays: the sequence numbers of 64 runs, or of three years' refreshes.
+LEAP = 1 << 16
 _MAX_AGE_BYTES = MAX_AGE.to_bytes(2)
 
 
@@ -185,8 +187,10 @@ class SignedSecurity(Security):
 
     def is_rival(self, lsa: Lsa, stored: Lsa) -> bool:
         # Age is not signed, so a relay can pass on a fresh LSA at age 3599. An honest, younger copy of
-        # the same bytes must not be kept waiting; nor must a new key.
-        return _same_series(lsa.kind, lsa.signer, stored.signer) and lsa.raw[2:] != stored.raw[2:]
+        # the same bytes must not be kept waiting; nor must a new key, nor an owner's answer to a
+        # stream of replays.
+        follows = lsa.raw[2:] != stored.raw[2:] and lsa.sequence - stored.sequence < LEAP // 2
+        return follows and _same_series(lsa.kind, lsa.signer, stored.signer)
 
     def is_worth_requesting(self, header: bytes, stored: Lsa, now: float) -> bool:
         differs = header[INSTANCE_BYTES] != stored.raw[INSTANCE_BYTES]

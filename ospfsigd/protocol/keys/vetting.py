@@ -13,12 +13,13 @@ from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.protocol.interfaces.link_proof import Proof, proof_of
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
-from ospfsigd.protocol.states import InterfaceEvent, NeighborEvent, NeighborState
+from ospfsigd.protocol.states import InterfaceEvent, InterfaceState, NeighborEvent, NeighborState
 from ospfsigd.wire.bodies import NetworkBody
 from ospfsigd.wire.lsa import NETWORK
 
 USUAL_MIN_LS_INTERVAL = 5  # the neighbor's own may be longer than ours
 RETRANSMISSIONS = 3
+BACKUP_LEAD = 2  # it is adjacent to all already, so it is the one to take over
 LONGEST_LOADING = 6  # times the usual patience, for a neighbor that is busy with a large database
 
 Doubt = tuple[Neighbor, Callable[[Neighbor], None]]  # with what to do if it lasts
@@ -104,6 +105,8 @@ class Vetting:
     def _end_of_patience(self, neighbor: Neighbor, since: float) -> float:
         patience = max(self._context.min_ls_interval, USUAL_MIN_LS_INTERVAL)
         patience += RETRANSMISSIONS * neighbor.interface.settings.retransmit_interval
+        if neighbor.interface.state is InterfaceState.DR_OTHER:
+            patience += BACKUP_LEAD
         if neighbor.is_revoked:  # keys come first in an exchange
             busy_until = since
         elif neighbor.state is NeighborState.FULL:

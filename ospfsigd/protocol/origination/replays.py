@@ -6,11 +6,11 @@ instance, and a flush leaves the database and makes room for the replay again.
 
 from ospfsigd.common.timers import Clock
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.lsdb.signed_security import LEAP
 from ospfsigd.wire.bodies import ExternalBody, SummaryBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, LS_INFINITY, MAX_AGE, NSSA_EXTERNAL, SUMMARY, LsaKey
 
 REMEMBERED = 100_000
-LEAP = 1 << 16  # the sequence numbers of 64 runs, or of four years' refreshes
 
 
 class Replays:
