@@ -33,3 +33,13 @@ def test_the_files_that_the_standards_page_names_exist():
     assert [
         name for name in names if not any((ROOT / top / name).exists() for top in ("", "ospfsigd", "tests"))
     ] == []
+
+
+def test_each_attack_that_is_stopped_names_a_test_that_exists():
+    page = (ROOT / "docs/threat-model.md").read_text()
+    stopped = page.split("## What is stopped")[1].split("\n## ")[0].strip().splitlines()[2:]
+    assert [row for row in stopped if "::test_" not in row and not row.endswith("| the same |")] == []
+    source = ""
+    for file, name in re.findall(r"`([\w/.]*)::(\w+)`", page):
+        source = (ROOT / "tests" / file).read_text() if file else source
+        assert f"def {name}(" in source, name
