@@ -152,7 +152,9 @@ class SignedSecurity(Security):
                 raise objection
         if self.keyring.is_outranked(certificate, lsa.max_aged):
             self.keyring.note_outranked(certificate)
-            raise Refused(Reason.OUTRANKED_CERTIFICATE, "its certificate was replaced or retired")
+            refusal = Refused(Reason.OUTRANKED_CERTIFICATE, "its certificate was replaced or retired")
+            refusal.overtaken = is_list(certificate)  # any router that was away brings an earlier one
+            raise refusal
         return certificate
 
     def voucher(self, stored: Lsa) -> Certificate | None:

@@ -155,7 +155,8 @@ def _refusals(router: Router) -> Iterator[Row]:
         if accepted:
             mended, memory = tally.theirs in accepted or tally.overtaken, LS_REFRESH_TIME
         elif delivery.reason in _FOR_WANT_OF_A_KEY:
-            mended, memory = keyring is None or delivery.origin in keyring.live, LS_REFRESH_TIME
+            has_key = keyring is None or delivery.origin in keyring.live
+            mended, memory = has_key or tally.overtaken, LS_REFRESH_TIME
         else:
             mended, memory = delivery.reason is Reason.REVOKED, RECENT_REFUSAL
         if not mended and router.clock.now - tally.last_at < memory:

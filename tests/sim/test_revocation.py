@@ -84,7 +84,7 @@ def test_only_a_later_list_undoes_it_and_what_was_refused_comes_back(line, after
     inject(first, second, revocation)
     with pytest.raises(Rejected, match="this is list 1, and a later one is known"):
         second.command("revoke", revocation)
-    assert numbers(second) == {2}
+    assert numbers(second) == {2} and second.problems() == {}
     net.assert_falls_quiet()
 
 
