@@ -7,6 +7,7 @@ from ospfsigd.protocol.memory import Memory
 from ospfsigd.report import show
 from ospfsigd.trust.credentials import Identity
 from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, with_age
+from ospfsigd.wire.packets import UPDATE
 from ospfsigd.wire.revocation import ListPart, list_certificate, list_id
 from tests.simulator import Authority, Network
 from tests.simulator.forgery import inject, make_pklsa
@@ -220,3 +221,27 @@ def test_a_te_that_is_trusted_late_or_again_has_its_list(line):
         net.run(1)
         assert numbers(second) == expected
     assert not numbers(third)
+
+
+def test_a_revoked_router_is_not_routed_to_even_if_its_neighbor_keeps_it(line):
+    net, first, second, third, stolen = line
+    net.segments[1].tamper = lambda sender, payload: (
+        None if sender is second and payload[1] == UPDATE else payload
+    )
+    first.command("revoke", net.authority.revoke(stolen.id))
+    net.run(2)
+    assert third.states()["stolen"] == "Full" and first.via(stolen.loopback) is None
+
+
+def test_a_neighbor_that_may_show_a_later_certificate_can_replay_nothing_meanwhile(line):
+    net, first, _, third, stolen = line
+    first.redistribute("192.0.2.0/24")
+    first.reload()
+    net.converge()
+    first.command("revoke", net.authority.revoke(stolen.id, up_to=stolen.identity.certificate.create_time))
+    net.run(1)
+    first.remove_static("192.0.2.0/24")
+    net.run(20)
+    changes = third.kernel_changes
+    net.run(200)
+    assert third.kernel_changes == changes and third.count("lsas_refused", "revoked")

@@ -38,6 +38,7 @@ class UpdateReader:
         # §13.5: the Backup acknowledges an LSA when it hears the Designated Router flood it.
         self._is_backup = interface.state is InterfaceState.BACKUP
         self._from_dr = neighbor.address == interface.dr
+        self._was_revoked = neighbor.is_revoked
         self._direct_acks: list[bytes] = []
         self._delayed_acks: list[bytes] = []
         self._corrections: list[Lsa] = []
@@ -54,6 +55,8 @@ class UpdateReader:
                 raise foreign_type(neighbor, lsa)  # (2), (3)
             if self._checks_left <= 0 and not released:
                 raise too_many_checks(neighbor)
+            if self._was_revoked and lsa.kind != PUBLIC_KEY and neighbor.is_revoked:
+                raise Refused(Reason.REVOKED, "a revoked neighbor may only show a later certificate")
             security.judge(lsa, scope.database.lsas.get(lsa.key))  # (1)
             requested = released or requests.note_reply(lsa, security.headers_decide)
             if neighbor.waiting_room.missed:

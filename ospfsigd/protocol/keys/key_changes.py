@@ -277,7 +277,7 @@ class Keys:
         if certificate is None:
             if not lsa.condemned:
                 self._context.journal.count("lsas_aged_by_force")
-            scope.database.condemn(lsa, security.keyring.credentials.max_transit_delay)
+            scope.database.condemn(lsa, _time_left(security.keyring, lsa))
             return
         _pardon(scope, lsa)
         if certificate != lsa.signer and lsa.router != self._context.id:
@@ -334,6 +334,13 @@ class Keys:
                 "no area is signed" if area_id is None else f"there is no signed area {dotted(area_id)}"
             )
         return areas
+
+
+def _time_left(keyring: Keyring, lsa: Lsa) -> int:
+    """A replaced key's LSAs serve until the new ones come. For a router on a list, none are coming."""
+    assert lsa.signer is not None
+    is_shut_out = keyring.lists.revokes(lsa.signer) and lsa.router not in keyring.live
+    return 0 if is_shut_out else keyring.credentials.max_transit_delay
 
 
 def _pardon(scope: Scope, lsa: Lsa) -> None:

@@ -68,6 +68,9 @@ class Vetting:
                 self._dismiss(neighbor)
         for router_id in [each for each in barred if revocation_of(each) == "none"]:
             del barred[router_id]
+            for neighbor in list(interface.neighbors.values()):
+                if neighbor.router_id == router_id and neighbor.state >= NeighborState.EXCHANGE:
+                    neighbor.waiting_room.settings_changed()  # for what it sent before that certificate
             interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
 
     def _dismiss(self, neighbor: Neighbor) -> None:
