@@ -16,7 +16,7 @@ LAB_NEEDS := ip:iproute2 ping:iputils-ping nsenter:util-linux
 PEER_NEEDS := $(LAB_NEEDS) nft:nftables ospfd:frr bird:bird2
 TEST_NEEDS := $(PEER_NEEDS) tshark:tshark dot:graphviz openssl:openssl systemd-analyze:systemd
 
-.PHONY: help demo test lint bench soak compat versions peers fuzz install uninstall venv
+.PHONY: help demo test lint bench soak mixed compat versions peers fuzz install uninstall venv
 
 help: ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1 \2/p' Makefile | while read -r name text; do \
@@ -38,10 +38,15 @@ bench: venv peers ## Race against FRR and BIRD (BENCH= options, PEERS=)
 	@.ci/need-packages $(PEER_NEEDS)
 	$(IN_LAB) -m bench $(BENCH)
 
-soak: .venv/.test peers ## Run many chaos seeds, then the long tests (SOAK= options)
+soak: .venv/.test peers ## Run many chaos seeds, the long tests and the mixed networks (SOAK=, MIXED= options)
 	@.ci/need-packages $(TEST_NEEDS)
 	$(BIN)/python -m tests.chaos.soak $(SOAK)
 	$(BIN)/python -m pytest -q -m soak
+	@$(MAKE) --no-print-directory mixed
+
+mixed: .venv/.test ## Judge random networks of ospfsigd, FRR and BIRD (MIXED= seeds or options)
+	@.ci/need-packages $(PEER_NEEDS) mmdebstrap:mmdebstrap
+	$(IN_LAB) -m tests.mixed $(MIXED)
 
 compat: .venv/.test peers ## Check today's code against the first release (COMPAT= parts, paths or pytest options)
 	@.ci/need-packages $(TEST_NEEDS) git:git

@@ -28,7 +28,7 @@ def environment(folder, *requirements, python=sys.executable, recipe=""):
                 folder / "bin/python",
                 "--disable-pip-version-check",
             ]
-            if subprocess.run([*pip, "install", "--quiet", "--no-compile", "pip", *requirements]).returncode:
+            if subprocess.run([*pip, "install", "--quiet", "pip", *requirements]).returncode:
                 sys.exit(f"Cannot install {' '.join(map(str, requirements))}")
             stamp.write_text(wanted)
     return folder

@@ -130,6 +130,7 @@ class RouterOptions(Extensible):
     role: Literal["router", "abr", "asbr", "abr-asbr"] | None = None
     certified_ranges: tuple[IPv4Network, ...] | None = None
     algorithm: str | None = None
+    kernel_scan: int | None = None
     installation: Path | None = None
 
 

@@ -81,6 +81,8 @@ def _configuration(node: Node) -> Iterator[str]:
 def _kernel(node: Node) -> Iterator[str]:
     yield f"ipv4 {{ import all; export where {_FROM_OSPF}; }};"
     yield "merge paths on;"
+    if node.options.kernel_scan:
+        yield f"scan time {node.options.kernel_scan};"
     if node.options.redistribute:
         yield "learn;"
     if node.options.graceful_restart:

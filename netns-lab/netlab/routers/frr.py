@@ -17,7 +17,7 @@ from netlab.waiting import PATIENCE, wait_until
 # FRR has paths and a group compiled in. In a mount namespace each router gets its own, which also lets it
 # run in a user namespace, where root is the only user.
 _PRIVATE_MOUNTS = """mount -n --bind "$0/group" /etc/group && mount -n --bind "$0/tmp" /var/tmp &&
-mount -n --bind "$0" /run && exec "$@" """
+mount -n --bind "$0/lib" /var/lib && mount -n --bind "$0" /run && exec "$@" """
 _GROUPS = "root:x:0:\nfrrvty:x:0:root\n"
 _NO_MGMTD = re.compile(
     r"(?m)^.*(NB_OP_CHANGE|BE-client): .*\n"
@@ -34,8 +34,8 @@ class Frr(Router):
         return self.folder / "ospfd.conf"
 
     def prepare(self) -> None:
-        for name in "frr", "tmp":
-            (self.folder / name).mkdir()
+        for name in "frr", "tmp", "lib/frr":
+            (self.folder / name).mkdir(parents=True)
         (self.folder / "group").write_text(_GROUPS)
         for name in "zebra.conf", "vtysh.conf":
             (self.folder / name).touch()

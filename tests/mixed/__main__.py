@@ -1,0 +1,79 @@
+"""Run seeds of the mixed-vendor networks, and replay each failure with FRR in ospfsigd's place."""
+
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor, as_completed
+
+import click
+
+from netlab.debian import chosen_peers, peer_program
+from netlab.errors import LabError
+from tests.compat import release
+from tests.environments import BUILD
+from tests.mixed.trial import Trial, design_of
+
+HOST = "host"
+PASSED, SHARED, FAILED = "passed", "failed with FRR in our place too", "FAILED"
+EVIDENCE = BUILD / "mixed"
+
+
+def attempt(seed, peers, installation):
+    """The verdict, and lines that explain it."""
+    debian = None if peers == HOST else peers
+    outcome = Trial(seed, debian, installation=installation).run()
+    if not outcome.faults:
+        return PASSED, []
+    replay = Trial(seed, debian, stand_in="frr").run(rounds=max(outcome.faults.values()))
+    EVIDENCE.mkdir(parents=True, exist_ok=True)
+    stem = f"{seed}-{peers}{'-release' * bool(installation)}"
+    for name, each in (f"{stem}.txt", outcome), (f"{stem}-frr.txt", replay):
+        (EVIDENCE / name).write_text("\n".join(each.story + each.evidence))
+    design = design_of(seed)
+    lines = [", ".join(f"{name} {design.kind(name)}" for name in design.running()), *outcome.story]
+    lines += [f"with FRR, {line}" for line in replay.findings or ["nothing goes wrong"]]
+    lines.append(f"evidence: {EVIDENCE / stem}.txt")
+    lines.append(f"again: make mixed MIXED='{seed} --peers {peers}{' --release' * bool(installation)}'")
+    return SHARED if outcome.is_shared_by(replay) else FAILED, lines
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("chosen", metavar="[SEED]...", type=int, nargs=-1)
+@click.option("--seeds", type=click.IntRange(1), default=100, help="How many, if none is named.")
+@click.option("--first", default=0, help="The first of them.")
+@click.option("--jobs", type=click.IntRange(1), default=6, help="Seeds at once. They mostly wait.")
+@click.option(
+    "--peers",
+    default=chosen_peers() or f"{HOST},trixie",
+    help="Debian releases whose FRR and BIRD the seeds take in turn.",
+)
+@click.option("--release", "old", is_flag=True, help="Run the first release of ospfsigd, not today's.")
+def main(chosen, seeds, first, jobs, peers, old):
+    """Judge random networks of ospfsigd, FRR and BIRD by where their kernels send packets."""
+    generations = peers.split(",")
+    installation = release.installation() if old else None
+    counts = {each: Counter() for each in generations}
+    for each in generations:
+        peer_program("ospfd", None if each == HOST else each)
+    with ProcessPoolExecutor(jobs) as pool:
+        runs = {}
+        for seed in chosen or range(first, first + seeds):
+            generation = generations[seed % len(generations)]
+            runs[pool.submit(attempt, seed, generation, installation)] = seed, generation
+        try:
+            for run in as_completed(runs):
+                (seed, generation), (verdict, lines) = runs[run], run.result()
+                counts[generation][verdict] += 1
+                click.echo("\n  ".join([f"seed {seed} ({generation}): {verdict}", *lines]))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    for generation, count in counts.items():
+        verdicts = ", ".join(f"{count[each]} {each}" for each in (PASSED, SHARED, FAILED))
+        click.echo(f"{generation}: {count.total()} seeds: {verdicts}")
+    sys.exit(any(count[FAILED] for count in counts.values()))
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except LabError as error:
+        sys.exit(f"mixed: {error}")
