@@ -239,11 +239,12 @@ class RouteMonitor:
         if routes is None:
             self._audit_wanted = True
             return
-        if any(interest.must_keep(prefix, route, self.subnets) for route in routes):
+        is_first = routes is alone and not known  # and so has just been judged
+        if is_first or any(interest.must_keep(prefix, route, self.subnets) for route in routes):
             self._foreign[prefix] = routes
         else:
             self._foreign.pop(prefix, None)
-        self._reconsider(prefix, interest.view(known))
+        self._reconsider(prefix, known and interest.view(known))
 
     def _reconsider(self, prefix: Prefix, told: HostRoutes, again: bool = False) -> None:
         routes = self._foreign.get(prefix, ())
