@@ -132,10 +132,11 @@ class Selection:
         """Keep the present address while it is as good as any, so that others come and go without a flap."""
 
         def rank(address: LinkAddress) -> tuple[bool, bool, bool]:
-            # A link-local address is often a stopgap, until a real one comes.
+            # A link-local address is a stopgap, unless it numbers a link with just two ends.
             scope = self._link.details_of(address).scope
             is_local = LINK_LOCAL_NETWORK.holds(address.local) or scope >= SCOPE_LINK
-            return address.is_host, is_local, address not in self._in_use
+            has_two_ends = address.length in (30, 31) or address.peer is not None
+            return address.is_host, is_local and not has_two_ends, address not in self._in_use
 
         return min(addresses, key=rank, default=NO_ADDRESS)
 
