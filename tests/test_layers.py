@@ -25,7 +25,8 @@ STOREYS = {
         interfaces/election interfaces/hello_receiving interfaces/interface_machine interfaces/reception
     """,
     "services": """
-        calculation export host_needs lifecycle reload graceful_restart/* interfaces/* keys/* origination/*
+        calculation export host_needs lifecycle reload static_routes
+        graceful_restart/* interfaces/* keys/* origination/*
     """,
     "wiring": "router",
 }

@@ -26,7 +26,7 @@ def show() -> None:
 def _subject(printer: Printer) -> Printer:
     """Makes a command of a function from rows to lines."""
 
-    @show.command(printer.__name__, help=printer.__doc__)
+    @show.command(printer.__name__.replace("_", "-"), help=printer.__doc__)
     @json_option
     @click.pass_obj
     def command(socket: str, as_json: bool) -> None:
@@ -85,6 +85,12 @@ def routes(rows: list[Row]) -> Iterator[str]:
             for hop in row["next_hops"]
         ]
     return _columns(rows, "prefix type metric area signed next_hops")
+
+
+@_subject
+def static_routes(rows: list[Row]) -> Iterator[str]:
+    """The configured static routes, and which are in use."""
+    return _columns(rows, "prefix gateway interface distance in_use", "discard why_not")
 
 
 @_subject

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 MAIN_TABLE = 254
+LOCAL_TABLE = 255
 OUR_TABLE = 0  # from a host that names no table: whichever gets OSPF's routes
 
 # The numbers of /etc/iproute2/rt_protos and rt_scopes.

@@ -7,7 +7,10 @@ from collections.abc import Iterable, Iterator
 from pydantic import SecretStr
 
 from ospfsigd.common.addresses import dotted, is_routable
+from ospfsigd.common.host_routes import LOCAL_TABLE
 from ospfsigd.config.document import Conflict
+from ospfsigd.config.host_settings import StaticRoute
+from ospfsigd.config.route_checks import source_conflicts, static_route_conflicts
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import (
     AreaSettings,
@@ -20,6 +23,8 @@ from ospfsigd.config.settings import (
     NetworkType,
     Nssa,
     PrefixRule,
+    Redistribution,
+    RedistributionRule,
     Settings,
     Signing,
     Spf,
@@ -28,7 +33,6 @@ from ospfsigd.config.settings import (
 LONGEST_SOCKET_PATH = 107  # sun_path, less its closing zero
 _MAX_INTERFACE_NAME = 15  # IFNAMSIZ, likewise
 _MAX_SECRET = {"password": 8, "md5": 16}  # RFC 2328 D.2, D.3
-_LOCAL_TABLE = 255
 
 Conflicts = Iterator[Conflict]
 
@@ -38,6 +42,8 @@ def conflicts(settings: Settings) -> Conflicts:
     for at, section in settings.walk():
         if isinstance(section, LinkTimers):
             yield from _timers(at, section)
+        if isinstance(section, Redistribution | RedistributionRule):
+            yield from _names((*at, "interfaces"), section.interfaces)
         match section:
             case AreaSettings():
                 yield from _area(at, section)
@@ -50,12 +56,16 @@ def conflicts(settings: Settings) -> Conflicts:
                 yield from _key(at, section)
             case PrefixRule():
                 yield from _rule(at, section)
+            case Redistribution():
+                yield from source_conflicts(at, section, settings)
+            case StaticRoute(interface=str(name)):
+                yield from _name((*at, "interface"), name)
             case Signing():
                 yield from _signing(at, section)
                 yield from _staged_keys(at, section)
             case Nssa():
                 yield from repeats((*at, "ranges"), (f"range {each.prefix}" for each in section.ranges))
-            case Kernel(table=table) if table == _LOCAL_TABLE:
+            case Kernel(table=table) if table == LOCAL_TABLE:
                 yield Conflict((*at, "table"), "table 255 is the kernel's own; the main table is 254")
             case Spf() if section.holddown_ms < section.time_to_learn_ms:
                 cause = f"holddown_ms must not be below time_to_learn_ms ({section.time_to_learn_ms})"
@@ -92,7 +102,8 @@ def _router(settings: Settings) -> Conflicts:
         yield Conflict(("control_socket",), cause)
     yield from _names(("auto_router_id", "interfaces"), settings.auto_router_id.interfaces)
     yield from repeats(("areas",), (f"area {dotted(area.id)}" for area in settings.areas))
-    yield from repeats(("redistribute",), (f"source {each.source}" for each in settings.redistribute))
+    yield from repeats(("redistribute",), map(_what_it_takes, settings.redistribute))
+    yield from static_route_conflicts(settings.static_routes)
     for index, aggregate in enumerate(settings.aggregates):
         if aggregate.prefix.length == 0:
             cause = "0.0.0.0/0 cannot be an aggregate; use originate_default, and a rule that denies the rest"
@@ -103,6 +114,16 @@ def _router(settings: Settings) -> Conflicts:
         for at, section in settings.walk()
         if isinstance(section, InterfaceSettings)
     )
+
+
+def _what_it_takes(source: Redistribution) -> str:
+    selectors = [
+        *(f"protocol {protocol}" for protocol in sorted(source.protocols)),
+        *(f"interface {name}" for name in sorted(source.interfaces)),
+        *(key for key in ("include_ospf", "include_default") if getattr(source, key)),
+        *([f"table {source.table}"] if source.table else []),
+    ]
+    return ", ".join([f"source {source.source}", *selectors])
 
 
 def _what_it_matches(interface: InterfaceSettings) -> str:

@@ -8,6 +8,12 @@ from ospfsigd.config.values import RouterId, read_router_id
 
 AUTO_ROUTER_ID = 0  # what `auto` is read as; no router can have this ID
 
+# The names that iproute2 ships in rt_protos.
+ROUTE_PROTOCOLS = {
+    "redirect": 1, "kernel": 2, "boot": 3, "static": 4, "gated": 8, "ra": 9, "mrt": 10, "zebra": 11,
+    "bird": 12, "dnrouted": 13, "xorp": 14, "ntk": 15, "dhcp": 16, "keepalived": 18, "babel": 42, "openr": 99,
+    "bgp": 186, "isis": 187, "ospf": 188, "rip": 189, "eigrp": 192,
+}  # fmt: skip
 _SWITCH = {"true": "on", "yes": "on", "false": "off", "no": "off"}
 
 
@@ -28,6 +34,15 @@ def _number_or(word: str, lowest: int, highest: int) -> PlainValidator:
     return PlainValidator(read)
 
 
+def _route_protocol(value: object) -> int:
+    word = _word(value)
+    if word in ROUTE_PROTOCOLS:
+        return ROUTE_PROTOCOLS[word]
+    if word.isdecimal() and len(word) <= 3 and int(word) <= 255:
+        return int(word)
+    raise ValueError(f"must be a number up to 255, or one of {', '.join(ROUTE_PROTOCOLS)}")
+
+
 def _schema_of_number_or(word: str, lowest: int, highest: int) -> WithJsonSchema:
     number = {"type": "integer", "minimum": lowest, "maximum": highest}
     return WithJsonSchema({"anyOf": [number, {"const": word}]})
@@ -43,6 +58,13 @@ RouterIdOrAuto = Annotated[
     int,
     PlainValidator(lambda value: AUTO_ROUTER_ID if _word(value) == "auto" else read_router_id(value)),
     WithJsonSchema({"anyOf": [TypeAdapter(RouterId).json_schema(), {"const": "auto"}]}),
+]
+RouteProtocol = Annotated[
+    int,
+    PlainValidator(_route_protocol),
+    WithJsonSchema(
+        {"anyOf": [{"type": "integer", "minimum": 0, "maximum": 255}, {"enum": [*ROUTE_PROTOCOLS]}]}
+    ),
 ]
 TtlSecurity = Annotated[
     Literal["off", "on", "send-only"],

@@ -9,11 +9,11 @@ from collections.abc import Iterable
 from difflib import SequenceMatcher
 
 from ospfsigd.config import settings
+from ospfsigd.config.host_settings import StaticRoute
 from ospfsigd.config.section import Section
 
 _NEGATIONS = ("no", "non", "not", "un")
 _WITHOUT_MULTICAST = "use point-to-multipoint, with `multicast: false` and `neighbors`"
-_ONE_TABLE = "only the table that gets OSPF's own routes can be redistributed"
 
 # Other routers' words. Each is written as `_bare` gives it.
 _CHOICES: list[tuple[str, str, str]] = [  # a choice that the key has, their words, and our answer
@@ -26,17 +26,28 @@ _CHOICES: list[tuple[str, str, str]] = [  # a choice that the key has, their wor
     ("stub", "totallystub totallystubby stubnosummary", "use stub, with `summaries: false`"),
     ("nssa", "totallynssa nssanosummary", "use nssa, with `summaries: false`"),
     ("connected", "direct", "did you mean connected?"),
-    ("connected", "static bgp rip isis", "kernel takes the routes of every other program; `rules` choose"),
+    (
+        "connected",
+        "bgp rip isis",
+        "kernel takes the routes of other programs; `protocols` chooses among them",
+    ),
     ("deny", "reject drop", "did you mean deny?"),
     ("permit", "accept allow", "did you mean permit?"),
     ("warning", "warn", "did you mean warning?"),
 ]
 _KEYS: list[tuple[type[Section], str, str]] = [  # a block, their words, and our answer
-    (settings.Redistribution, "table vrf", _ONE_TABLE),
-    (settings.Redistribution, "protocol", "did you mean `source`?"),
+    (settings.Redistribution, "vrf", "name the VRF's `table`"),
+    (
+        settings.Redistribution,
+        "protocol",
+        "`source` says where routes come from; `protocols` chooses among them",
+    ),
     (settings.Redistribution, "filter routemap prefix", "`rules` choose which routes to take"),
     (settings.Redistribution, "cost", "did you mean `metric`?"),
     (settings.Redistribution, "type", "did you mean `metric_type`?"),
+    (StaticRoute, "via nexthop", "did you mean `gateway`?"),
+    (StaticRoute, "dev", "did you mean `interface`?"),
+    (StaticRoute, "metric preference", "`distance` chooses among routes, and the lowest wins"),
     (settings.OriginateDefault, "cost", "did you mean `metric`?"),
     (settings.OriginateDefault, "type", "did you mean `metric_type`?"),
     (settings.DefaultRoute, "metric", "did you mean `cost`?"),

@@ -1,4 +1,4 @@
-"""The blocks of the file that say how the host's links and addresses are read."""
+"""The blocks of the file that concern the host: its links, its addresses and its static routes."""
 
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
@@ -8,8 +8,9 @@ from pydantic import Field
 
 from ospfsigd.config.choices import LengthOrNever
 from ospfsigd.config.section import Section
-from ospfsigd.config.values import AnyCase
+from ospfsigd.config.values import Address, AnyCase, Network
 
+OSPF_DISTANCE = 110
 _HIGHEST_COST = 65535
 
 
@@ -36,6 +37,25 @@ class AutoRouterId(Section):
     """`highest`: a loopback's highest address, or else the host's. `lowest`: the host's lowest."""
     interfaces: tuple[str, ...] = ()
     """Names or globs of the interfaces whose addresses count. By default, all."""
+
+
+class StaticRoute(Section):
+    prefix: Network
+    """The destination."""
+    gateway: Address | None = None
+    """The next router. The entry is usable while that is on a subnet of a link that is up."""
+    interface: str | None = None
+    """The link to send on. The entry is usable while it is up."""
+    discard: Annotated[Literal["blackhole", "unreachable", "prohibit"], AnyCase] | None = None
+    """Drop the packets instead: silently, or with that ICMP error."""
+    onlink: bool = False
+    """The gateway is on `interface`, though in none of its subnets."""
+    recursive: bool = False
+    """A gateway that is on no link is reached as OSPF reaches it, but never by a default route."""
+    distance: Annotated[int, Field(ge=1, le=255)] = 1
+    """The lowest wins among a prefix's usable entries. Above 110, OSPF's own route wins."""
+    install: bool = True
+    """With false it can be redistributed, but the kernel gets no route to the prefix."""
 
 
 class Subnets(Section):

@@ -18,6 +18,7 @@ from ospfsigd.config.settings import (
     InterfaceSettings,
     Limits,
     NetworkType,
+    Nssa,
     Range,
     Redistribution,
     Settings,
@@ -29,6 +30,7 @@ from ospfsigd.config.settings import (
 LOOPBACK = "lo"
 
 _FOR_SILENT_INTERFACES = {"name", "networks", "exclude", "cost", "passive"}
+_FOR_ANY_ASBR = {"originate_default", "redistribute"}  # of an NSSA's keys
 _FOR_BORDER_ROUTERS = ("summaries", "ranges", "import_filter", "export_filter", "default_route", "nssa")
 
 
@@ -54,7 +56,9 @@ def _all(settings: Settings) -> Iterator[Idle]:
             case InterfaceSettings():
                 yield from _interface(at, section)
             case Range(advertise=False):
-                yield Idle.of(at, section, ("cost", "tag"), "with `advertise: false` nothing is advertised")
+                yield Idle.of(
+                    at, section, ("cost", "tag", "discard"), "with `advertise: false` nothing is advertised"
+                )
             case StubNetwork(advertise=False):
                 yield Idle.of(at, section, ("cost",), "with `advertise: false` nothing is advertised")
             case Redistribution():
@@ -78,6 +82,11 @@ def _router(settings: Settings) -> Iterator[Idle]:
     if settings.stub_router.always:
         why = "with `always` it is a stub router all the time"
         yield Idle.of(("stub_router",), settings.stub_router, ("on_startup",), why)
+    for index, source in enumerate(settings.redistribute):
+        if source.source == "static" and not settings.static_routes:
+            yield Idle(
+                ("redistribute",), [index], "there are no static_routes; for the kernel's, use `kernel`"
+            )
     signed = [area for area in settings.areas if area.signed]
     if settings.router_id or signed:
         why = "router_id is not `auto`" if settings.router_id else "the certificate gives the router ID"
@@ -128,7 +137,11 @@ def _area(at: Location, area: AreaSettings, settings: Settings) -> Iterator[Idle
     others = [other for other in attached if other is not area]
     if not others or all(each.id != 0 for each in attached):
         why = "that is for a border router, which has interfaces in the backbone and in another area"
-        yield Idle.of(at, area, _FOR_BORDER_ROUTERS, why)
+        if area.nssa.originate_default or not area.nssa.redistribute:
+            yield Idle.of(at, area, set(_FOR_BORDER_ROUTERS) - {"nssa"}, why)
+            yield Idle.of((*at, "nssa"), area.nssa, Nssa.model_fields.keys() - _FOR_ANY_ASBR, why)
+        else:
+            yield Idle.of(at, area, _FOR_BORDER_ROUTERS, why)
     yield from _border(at, area, others)
 
 
@@ -152,7 +165,9 @@ def _border(at: Location, area: AreaSettings, others: list[AreaSettings]) -> Ite
         yield Idle.of((*at, "nssa"), area.nssa, ("stability_interval",), why)
     if not any(other.type is AreaType.NORMAL and other.signed == area.signed for other in others):
         why = "external routes do not cross between signed and unsigned areas, so none is translated"
-        yield Idle.of((*at, "nssa"), area.nssa, ("ranges",), why)
+        yield Idle.of((*at, "nssa"), area.nssa, ("ranges", "suppress_forwarding_address"), why)
+    if not area.nssa.ranges:
+        yield Idle.of((*at, "nssa"), area.nssa, ("ranges_cover_own",), "the nssa block has no `ranges`")
 
 
 def _default_route(at: Location, default: DefaultRoute, area: AreaSettings) -> Iterator[Idle]:

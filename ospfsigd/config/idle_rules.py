@@ -33,13 +33,19 @@ def idle_rules(at: Location, section: Section) -> Iterator[Idle]:
 def idle_in_redistribution(
     at: Location, source: Redistribution, aggregates: tuple[ExternalRange, ...]
 ) -> Iterator[Idle]:
+    if source.source == "connected":
+        yield Idle.of(at, source, ("forwarding_address",), "a connected subnet has no gateway")
     condensed = {each.prefix for each in aggregates}
     for index, rule in enumerate(source.rules):
         here = (*at, "rules", index)
         if rule.action == "deny":
             yield Idle.of(here, rule, _TERMS, "the rule denies its routes")
-        elif rule.max_length == 0:
-            yield Idle(here[:-1], [index], "the default route is advertised only by originate_default")
+        elif rule.max_length == 0 and not source.include_default:
+            yield Idle(
+                here[:-1],
+                [index],
+                "the default route is advertised only by originate_default, or with include_default",
+            )
         elif not condensed.isdisjoint(_around(rule.prefix)):
             why = "its routes are advertised as an aggregate, which has its own tag and no forwarding address"
             yield Idle.of(here, rule, ("tag", "forwarding_address"), why)
@@ -63,7 +69,7 @@ def _unreached(at: Location, rules: tuple[PrefixRule, ...]) -> Iterator[Idle]:
             yield Idle(at, [index], f"rule {min(wider) + 1} comes first, and matches all that it does")
         elif rule.action == "permit" and not is_routable(rule.prefix):
             yield Idle(at, [index], f"{rule.prefix} cannot be routed")
-        else:
+        elif not _asks_more_than_the_prefix(rule):
             earlier.setdefault(rule.prefix, {})[shortest, rule.max_length] = index
 
 
@@ -83,7 +89,17 @@ def _only_permits(rule: PrefixRule) -> bool:
 
 
 def _matches_all(rule: PrefixRule) -> bool:
-    return (rule.prefix.length, rule.min_length, rule.max_length) == (0, 0, 32)
+    return (rule.prefix.length, rule.min_length, rule.max_length) == (
+        0,
+        0,
+        32,
+    ) and not _asks_more_than_the_prefix(rule)
+
+
+def _asks_more_than_the_prefix(rule: PrefixRule) -> bool:
+    return isinstance(rule, RedistributionRule) and bool(
+        rule.protocols or rule.interfaces or rule.kernel_metric is not None
+    )
 
 
 def _around(prefix: Prefix) -> list[Prefix]:

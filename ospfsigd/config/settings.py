@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, SecretStr, model_validator
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.config.choices import CostOrAuto, RouterIdOrAuto, TtlSecurity
-from ospfsigd.config.host_settings import AutoCost, AutoRouterId, Subnets
+from ospfsigd.config.choices import CostOrAuto, RouteProtocol, RouterIdOrAuto, TtlSecurity
+from ospfsigd.config.host_settings import AutoCost, AutoRouterId, StaticRoute, Subnets
 from ospfsigd.config.section import Section
 from ospfsigd.config.values import Address, AnyCase, AreaId, FilePath, Network, RouterId, Timestamp
 
@@ -19,6 +19,8 @@ Milliseconds = Annotated[int, Field(ge=0, le=600_000)]
 Metric = Annotated[int, Field(ge=0, le=0xFFFFFE)]
 MetricType = Annotated[int, Field(ge=1, le=2)]
 Tag = Annotated[int, Field(ge=0, le=0xFFFFFFFF)]
+Table = Annotated[int, Field(ge=1, le=0xFFFFFFFF)]
+Forwarding = Annotated[Literal["auto", "gateway", "none"], AnyCase]
 Count = Annotated[int, Field(ge=1, le=0x7FFFFFFF)]
 
 
@@ -52,6 +54,12 @@ class PrefixRule(Section):
 
 
 class RedistributionRule(PrefixRule):
+    protocols: tuple[RouteProtocol, ...] = ()
+    """Matches only kernel routes that have one of these protocols."""
+    interfaces: tuple[str, ...] = ()
+    """Matches only routes with a next hop on one of these names or globs."""
+    kernel_metric: Annotated[int, Field(ge=0, le=0xFFFFFFFF)] | None = None
+    """Matches only kernel routes that have this metric."""
     metric: Metric | None = None
     """Replaces the source's metric."""
     metric_type: MetricType | None = None
@@ -65,8 +73,20 @@ class RedistributionRule(PrefixRule):
 class Redistribution(Section):
     shorthand = "source"
 
-    source: Annotated[Literal["kernel", "connected"], AnyCase]
-    """`kernel`: routes that others put in the kernel. `connected`: subnets of non-OSPF interfaces."""
+    source: Annotated[Literal["kernel", "connected", "static"], AnyCase]
+    """`kernel`: others' routes there. `connected`: subnets outside OSPF. `static`: `static_routes`."""
+    protocols: tuple[RouteProtocol, ...] = ()
+    """Take only kernel routes that have one of these protocols."""
+    table: Table | None = None
+    """The kernel's table to take them from. By default, `kernel.table`."""
+    interfaces: tuple[str, ...] = ()
+    """Take only routes with a next hop on one of these names or globs."""
+    include_ospf: bool = False
+    """Take the connected subnets that OSPF runs on too."""
+    include_default: bool = False
+    """Take a kernel or static default route too, like any other prefix."""
+    forwarding_address: Forwarding = "auto"
+    """When to send others straight to a route's gateway."""
     metric: Metric = 20
     """The external metric."""
     metric_type: MetricType = 2
@@ -80,6 +100,8 @@ class Redistribution(Section):
 class OriginateDefault(Section):
     always: bool = False
     """With false, advertise it only while the kernel has a default route that is not OSPF's."""
+    forwarding_address: Forwarding = "none"
+    """When to send others straight to that route's gateway."""
     metric: Metric = 10
     """The external metric."""
     metric_type: MetricType = 2
@@ -97,6 +119,8 @@ class Range(Section):
     """With false, they are hidden instead."""
     cost: Metric | None = None
     """The metric to advertise. By default, the highest among the routes inside."""
+    discard: bool = True
+    """While it is advertised, install a discard route for it, which prevents loops."""
 
 
 class ExternalRange(Range):
@@ -315,6 +339,13 @@ class DefaultRoute(Section):
         return "cost" in self.model_fields_set or self.metric_type == 1
 
 
+class NssaDefault(Section):
+    metric: Metric = 1
+    """The external metric."""
+    metric_type: MetricType = 2
+    """Type 1 adds the cost of reaching this router; type 2 does not."""
+
+
 class Nssa(Section):
     translator: Annotated[Literal["candidate", "always"], AnyCase] = "candidate"
     """Whether this border router translates type 7 LSAs when elected, or always."""
@@ -322,6 +353,14 @@ class Nssa(Section):
     """Seconds for which a deposed translator carries on."""
     ranges: tuple[ExternalRange, ...] = ()
     """Type 7 routes inside one of these are translated as that one prefix."""
+    ranges_cover_own: bool = False
+    """While this router translates, the ranges take in its own redistributed routes too."""
+    suppress_forwarding_address: bool = False
+    """Translate without the forwarding address, so that traffic comes through this router."""
+    redistribute: bool = True
+    """With false, this router's own external routes do not enter the area."""
+    originate_default: NssaDefault | None = None
+    """Advertise a type 7 default route that stays in the area. `{}` turns it on with the defaults."""
 
 
 class AreaSettings(Section):
@@ -363,7 +402,7 @@ class AreaSettings(Section):
 
 
 class Kernel(Section):
-    table: Annotated[int, Field(ge=1, le=0xFFFFFFFF)] = 254
+    table: Table = 254
     """The routing table that gets the routes."""
     protocol: Annotated[int, Field(ge=5, le=255)] = 188
     """The number that marks routes as ours. No other program may use it in that table."""
@@ -472,6 +511,8 @@ class Settings(Section):
     """How the interfaces' addresses become OSPF networks."""
     signing: Signing | None = None
     """Keys and trust for the signed areas."""
+    static_routes: tuple[StaticRoute, ...] = ()
+    """Routes to install, and perhaps to redistribute."""
     redistribute: tuple[Redistribution, ...] = ()
     """Routes from outside OSPF to advertise."""
     originate_default: OriginateDefault | None = None
@@ -480,6 +521,8 @@ class Settings(Section):
     """Redistributed routes inside one of these are advertised as that one prefix."""
     rfc1583_compatibility: bool = False
     """Choose among external paths as RFC 1583 did. All routers must agree."""
+    merge_external: bool = True
+    """With false, equally good external routes are not merged: the highest router ID wins."""
     stub_router: StubRouter = StubRouter()
     """Turning transit traffic away (RFC 6987)."""
     graceful_restart: GracefulRestart = GracefulRestart()
@@ -499,7 +542,17 @@ class Settings(Section):
 
     @property
     def imports_routes(self) -> bool:
-        return bool(self.redistribute or self.originate_default)
+        in_an_nssa = any(area.nssa.originate_default for area in self.areas)
+        return bool(self.redistribute or self.originate_default or in_an_nssa)
+
+    @property
+    def imported_tables(self) -> set[int]:
+        return {source.table for source in self.redistribute if source.table}
+
+    @property
+    def ranges(self) -> list[Range]:
+        """Of every kind."""
+        return [*self.aggregates, *(each for area in self.areas for each in area.ranges + area.nssa.ranges)]
 
 
 def permitted(rules: tuple[PrefixRule, ...], prefix: Prefix) -> bool:

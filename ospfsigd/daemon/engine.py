@@ -53,7 +53,11 @@ class Engine:
         self._speeds = LinkSpeeds(self._clock, self._tell_links)
         self._links = LinkMonitor(journal, self._update_links)
         self._routes = RouteMonitor(
-            self.kernel, journal, router.settings.imports_routes, paint=self._update_routes
+            self.kernel,
+            journal,
+            router.settings.imports_routes,
+            paint=self._update_routes,
+            tables=router.settings.imported_tables,
         )
         self._bfd_peers = router.bfd_peers
         self._revision = router.memory.revision
@@ -82,7 +86,7 @@ class Engine:
         self.host_changed.set()
         self._follow_interface_settings()
         self.kernel.configure(self.router.settings.kernel)
-        self._routes.set_importing(self.router.settings.imports_routes)
+        self._routes.set_importing(self.router.settings.imports_routes, self.router.settings.imported_tables)
 
     def _follow_interface_settings(self) -> None:
         interfaces = self.router.settings.interfaces

@@ -12,7 +12,7 @@ from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.journal import Event
 from ospfsigd.daemon.log import level_name
 from ospfsigd.linux.pacing import Flag
-from ospfsigd.routing.route import NextHops
+from ospfsigd.routing.route import DISCARDS, NextHops
 
 UNREAD_EVENTS = 200_000  # for each reader; a change of every route must fit
 
@@ -29,7 +29,7 @@ def _row(wall_time: float, event: Event) -> Row:
 def _route_event(prefix: Prefix, next_hops: NextHops | None) -> Event:
     if next_hops is None:
         return Event(INFO, "route_removed", f"no route to {prefix}", {"prefix": str(prefix)})
-    ways = sorted({(hop.interface, hop.address) for hop in next_hops})
+    ways = [] if next_hops in DISCARDS else sorted({(hop.interface, hop.address) for hop in next_hops})
     hops = [{"address": dotted(address) if address else None, "interface": name} for name, address in ways]
     words = ", ".join(f"{dotted(address)} on {name}" if address else name for name, address in ways)
     message = f"route to {prefix} via {words}" if ways else f"discard route for {prefix}"

@@ -17,6 +17,7 @@ SUBJECTS = (
     "areas",
     "database",
     "routes",
+    "static_routes",
     "keys",
     "revocations",
     "counters",

@@ -20,11 +20,12 @@ from ospfsigd.common.host_routes import HostRoute, HostRoutes
 from ospfsigd.linux.netlink import HEADER, encode
 from ospfsigd.linux.route_reading import CACHED_SHAPES as CACHED_SHAPES
 from ospfsigd.linux.route_reading import decode_route
-from ospfsigd.routing.route import NextHops
+from ospfsigd.routing.route import NO_HOPS, PROHIBIT, UNREACHABLE, NextHops
 
 UNSPECIFIED: int = rt_type["unspec"]
 UNICAST: int = rt_type["unicast"]
 BLACKHOLE: int = rt_type["blackhole"]
+_DISCARD_TYPES = {NO_HOPS: BLACKHOLE, UNREACHABLE: rt_type["unreachable"], PROHIBIT: rt_type["prohibit"]}
 
 _LENGTH_AT = HEADER.size + 1  # rtm_dst_len
 # The kernel puts RTA_TABLE first, and then RTA_DST.
@@ -76,8 +77,8 @@ def at_most(count: int, next_hops: NextHops) -> NextHops:
 
 
 def shape_of(next_hops: NextHops, place: Place, source: int | None) -> Shape:
-    if not next_hops:
-        return Shape(place, BLACKHOLE)
+    if next_hops in _DISCARD_TYPES:
+        return Shape(place, _DISCARD_TYPES[next_hops])
     hops = {Hop(hop.ifindex, hop.address, hop.onlink and hop.address != 0) for hop in next_hops}
     return Shape(place, UNICAST, tuple(sorted(hops)), source)
 

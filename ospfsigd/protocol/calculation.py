@@ -127,6 +127,7 @@ class Calculation:
             self.recalculate_everything()
 
     def recalculate_everything(self) -> None:
+        self._table.external.merges = self._context.settings.merge_external
         self._table.find_transit_areas()
         self._table.recalculate_everything()
         self._summaries.reconsider_all()

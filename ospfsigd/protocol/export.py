@@ -9,36 +9,50 @@ from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.host import HostLinks
 from ospfsigd.protocol.host_picture import HostPicture
 from ospfsigd.protocol.origination.backups import Backups
+from ospfsigd.protocol.static_routes import StaticRoutes
 from ospfsigd.routing.route import NextHops, PathType, Route
 from ospfsigd.routing.table import RoutingTable
 
 
 class Export:
     def __init__(
-        self, context: Context, table: RoutingTable, host: HostLinks, picture: HostPicture, backups: Backups
+        self,
+        context: Context,
+        table: RoutingTable,
+        host: HostLinks,
+        picture: HostPicture,
+        statics: StaticRoutes,
+        backups: Backups,
     ) -> None:
         self._context = context
         self._table = table
         self._host = host
         self._picture = picture
+        self._statics = statics
         self._backups = backups
         self.routes: dict[Prefix, NextHops] = {}
         self.changes: dict[Prefix, NextHops | None] = {}
 
     def routes_changed(self, prefixes: Iterable[Prefix]) -> None:
-        table, exported = self._table.routes, self.routes
+        table, statics, exported = self._table.routes, self._statics.winners, self.routes
         for prefix in prefixes:
-            route = table.get(prefix)
-            if route is None or self.why_not(prefix, route):
+            if statics and prefix in statics:
+                next_hops = statics[prefix].next_hops
+            else:
+                route = table.get(prefix)
+                next_hops = None if route is None or self.why_not(prefix, route) else route.next_hops
+            if next_hops is None:
                 if exported.pop(prefix, None) is not None:
                     self.changes[prefix] = None
-            elif exported.get(prefix) != route.next_hops:
-                exported[prefix] = self.changes[prefix] = route.next_hops
+            elif exported.get(prefix) != next_hops:
+                exported[prefix] = self.changes[prefix] = next_hops
 
     def why_not(self, prefix: Prefix, route: Route) -> str | None:
         picture = self._picture
         if not is_routable(prefix):
             return "such addresses cannot be routed"
+        if prefix in self._statics.winners:
+            return "one of our static_routes takes its place"
         on_our_link = route.area is not None and not all(hop.address for hop in route.next_hops)
         if on_our_link and prefix not in picture.left_to_us:
             return "it is directly connected"
@@ -47,11 +61,17 @@ class Export:
         if prefix in picture.connected and not self._can_stand_by(route, picture.connected[prefix]):
             return "it is directly connected"
         if not route.next_hops:
-            return None if route.type is PathType.DISCARD else "it is one of our stub_networks"
+            return self._why_no_discard(prefix, route)
         if prefix in picture.routes and self._backups.keeps_own_route(prefix, route):
             return "we redistribute the kernel's own route to it"
         rules = self._context.settings.kernel.filter
         return "kernel.filter denies it" if rules and not permitted(rules, prefix) else None
+
+    def _why_no_discard(self, prefix: Prefix, route: Route) -> str | None:
+        if route.type is not PathType.DISCARD:
+            return "it is one of our stub_networks"
+        wanted = any(each.discard for each in self._context.settings.ranges if each.prefix == prefix)
+        return None if wanted else "its range has `discard: false`"
 
     def _can_stand_by(self, route: Route, connected: HostRoutes) -> bool:
         """Another way to a network of the area may wait in the kernel, if it ranks behind the direct one."""

@@ -54,6 +54,7 @@ from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.protocol.reload import Reloading
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import NeighborEvent
+from ospfsigd.protocol.static_routes import StaticRoutes
 from ospfsigd.protocol.structures import Structures
 from ospfsigd.routing.route import NextHops
 from ospfsigd.routing.table import RoutingTable
@@ -90,11 +91,15 @@ class Router:
         floor = SequenceFloor(memory)
         originators = self.originators = Originators(flooding, floor)
         own_links = self._own_links = OwnLinks(context, memory, structures, table.internal, originators)
-        redistribution = Redistribution(context, picture, structures.runs_on)
-        self.export = Export(context, table, host, picture, Backups(context, table, redistribution))
+        statics = StaticRoutes(
+            context, host, picture, table, lambda stale: self.externals.kernel_routes_changed(stale)
+        )
+        self.static_routes = statics
+        redistribution = Redistribution(context, host, picture, statics, structures.runs_on)
+        self.export = Export(context, table, host, picture, statics, Backups(context, table, redistribution))
         self.summaries = SummaryLsas(self.areas, table, originators)
-        self.externals = ExternalLsas(
-            context, self.areas, self.as_scopes, table, originators, redistribution, self.export
+        self.externals: ExternalLsas = ExternalLsas(
+            context, self.areas, self.as_scopes, table, originators, statics, redistribution, self.export
         )
         self.overflow = self.externals.overflow
         self.fight_back = FightBack(context, originators, ageing)

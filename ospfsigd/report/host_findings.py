@@ -1,23 +1,35 @@
 """What the router's picture of the host shows to be wrong."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.host_routes import in_use
 from ospfsigd.protocol.router import Router
+from ospfsigd.routing.route import DISCARDS
 
 _MOST_DEAD_ROUTES = 20
 
 
 def host_findings(router: Router) -> Iterator[Finding]:
     yield from _dead_routes_that_win(router)
+    yield from islice(_unusable_static_routes(router), _MOST_DEAD_ROUTES)
     for area in router.externals.nssas_without_forwarding_address():
         message = (
             "our external routes stay inside this NSSA: no address that we advertise there leads to this "
             "router alone, so they have no forwarding address. Put the router ID on a loopback in the area"
         )
         yield finding("no_forwarding_address", f"area {dotted(area.id)}", message)
+
+
+def _unusable_static_routes(router: Router) -> Iterator[Finding]:
+    statics = router.static_routes
+    for prefix, entries in statics.configured.items():
+        if prefix not in statics.winners and all(causes := [statics.why_unusable(each) for each in entries]):
+            yield finding(
+                "static_route_unusable", str(prefix), f"the static route is not in use: {causes[0]}"
+            )
 
 
 def _dead_routes_that_win(router: Router) -> Iterator[Finding]:
@@ -50,5 +62,5 @@ def _detour(router: Router, prefix: Prefix, exact: bool) -> Prefix | None:
     for length in (prefix.length,) if exact else range(prefix.length, -1, -1):
         around = Prefix.around(prefix.network, length)
         if (next_hops := router.export.routes.get(around)) is not None:
-            return around if next_hops else None
+            return None if next_hops in DISCARDS else around
     return None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.config.host_settings import StaticRoute
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.interfaces.authentication import TYPE_NAMES
@@ -104,6 +105,23 @@ def _interface(interface: Interface) -> Row:
         "speed_mbps": interface.link.speed_mbps,
         "authentication": key.algorithm if key else TYPE_NAMES[interface.authenticator.type],
         "authentication_key_id": key.id if key else None,
+    }
+
+
+def static_routes(router: Router) -> Iterator[Row]:
+    return (_static_route(router, entry) for entry in router.settings.static_routes)
+
+
+def _static_route(router: Router, entry: StaticRoute) -> Row:
+    why_not = router.static_routes.why_not(entry)
+    return {
+        "prefix": str(entry.prefix),
+        "gateway": _address_or_none(entry.gateway),
+        "interface": entry.interface,
+        "discard": entry.discard,
+        "distance": entry.distance,
+        "in_use": why_not is None,
+        "why_not": why_not,
     }
 
 

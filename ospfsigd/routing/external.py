@@ -56,6 +56,7 @@ class ExternalRoutes:
     def __init__(self, internal: InternalRoutes) -> None:
         self._internal = internal
         self.own_addresses: frozenset[int] = frozenset()
+        self.merges = True  # equally good routes from different LSAs
         self.exits: dict[ExitKey, Exit] = {}
         self.offers: dict[Prefix, dict[Lsa, Exit]] = {}
 
@@ -125,7 +126,7 @@ class ExternalRoutes:
                 if best_rank is None or best is None or rank < best_rank:
                     best_rank, best = ranked
                 elif rank == best_rank:
-                    best = best.merged(route)
+                    best = best.merged(route) if self.merges else _of_highest_router(best, route)
         return best
 
     def ranked_route(self, prefix: Prefix, lsa: Lsa, way_out: Exit) -> tuple[Rank, Route] | None:
@@ -168,6 +169,9 @@ class ExternalRoutes:
         ]
         best = min((rank for rank, *_ in ranked), default=None)
         tied = [(lsa, way_out, route) for rank, route, lsa, way_out in ranked if rank == best]
+        if tied and not self.merges:
+            highest = max(lsa.router for lsa, _, _ in tied)
+            tied = [winner for winner in tied if winner[0].router == highest]
         return sorted(tied, key=lambda winner: _tie_break(winner[0], winner[1]), reverse=True)
 
     def equivalents(self, prefix: Prefix, body: ExternalBody) -> list[tuple[Lsa, Exit]]:
@@ -179,6 +183,12 @@ class ExternalRoutes:
             for lsa, way_out in self.offers.get(prefix, {}).items()
             if way_out.asbr_reachable and ExternalBody.decode(lsa.body)._replace(tag=body.tag) == body
         ]
+
+
+def _of_highest_router(one: Route, other: Route) -> Route:
+    if one.origins == other.origins:
+        return one.merged(other)
+    return max(one, other, key=lambda route: max(route.origins))
 
 
 def _tie_break(lsa: Lsa, way_out: Exit) -> tuple[bool, bool, int]:

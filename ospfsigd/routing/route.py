@@ -14,6 +14,10 @@ class NextHop(NamedTuple):
 
 NextHops = frozenset[NextHop]
 NO_HOPS: NextHops = frozenset()
+# For the kernel, no hops make a silent discard route, and these one that answers with an ICMP error.
+UNREACHABLE: NextHops = frozenset((NextHop(0, 0, "unreachable", 0),))
+PROHIBIT: NextHops = frozenset((NextHop(0, 0, "prohibit", 0),))
+DISCARDS = frozenset((NO_HOPS, UNREACHABLE, PROHIBIT))
 
 
 class PathType(IntEnum):

@@ -39,7 +39,6 @@ def test_other_routers_words_are_translated(text, hint):
 @pytest.mark.parametrize(
     "text",
     [
-        redistributing("table: 100"),
         redistributing("priority: 1"),
         on_area("filter: [{action: deny}]"),
         on_area("unsigned: true"),

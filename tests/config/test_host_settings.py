@@ -5,6 +5,11 @@ import pytest
 from tests.config.test_examples import editor_accepts
 from tests.config.texts import BASE, assert_only, faults, first_interface, on_area, on_interface, parse
 
+
+def static(*entries):
+    return BASE + f"static_routes: [{', '.join(f'{{prefix: 10.0.0.0/8, {each}}}' for each in entries)}]"
+
+
 REFUSED = [
     (on_interface("cost: atuo"), "whole number, or auto"),
     (on_interface("cost: -1"), "at least"),
@@ -21,6 +26,21 @@ REFUSED = [
     (on_area("stub_networks: [224.0.0.0/24]"), "cannot be routed"),
     (BASE + "subnets: {point_to_point_from: 33}", "at most 32"),
     (BASE + "auto_router_id: {interfaces: [a/b]}", "slash"),
+    (static("distance: 5"), "needs gateway, interface or discard"),
+    (static("gateway: 10.0.0"), "four numbers"),
+    (static("via: 10.0.0.1, interface: eth0"), "did you mean `gateway`"),
+    (static("gateway: 0.0.0.0"), "cannot be a gateway"),
+    (static("interface: 'eth*'"), "no glob"),
+    (static("interface: eth0, discard: blackhole"), "no gateway and no interface"),
+    (static("gateway: 10.0.0.1, onlink: true"), "onlink needs both"),
+    (static("interface: eth0, recursive: true"), "recursive needs"),
+    (static("interface: eth0", "discard: prohibit"), "agree in discard"),
+    (BASE + "redistribute: [{source: kernel, protocols: [bpg]}]", "one of"),
+    (BASE + "redistribute: [{source: kernel, protocols: [ospf]}]", "own routes"),
+    (BASE + "redistribute: [{source: kernel, table: 255}]", "kernel's own"),
+    (BASE + "redistribute: [{source: connected, table: 5}]", "only for source kernel"),
+    (BASE + "redistribute: [{source: static, rules: [{kernel_metric: 0}]}]", "kernel_metric is only"),
+    (BASE + "redistribute: [&a {source: kernel, table: 5}, *a]", "duplicate source kernel, table 5"),
 ]
 
 
@@ -38,6 +58,8 @@ def test_refused(text, words):
         BASE + "      - {name: lo, cost: 0}",
         BASE + "      - {networks: [10.0.0.0/8]}\n      - {name: eth0, networks: [10.0.0.0/8]}",
         BASE + "subnets: {point_to_point_from: never}",
+        static("gateway: 169.254.0.1", "interface: eth0", "discard: blackhole, distance: 2"),
+        BASE + "redistribute: [{source: kernel, protocols: [bgp, 196], forwarding_address: none}, kernel]",
     ],
 )
 def test_taken_by_the_loader_and_by_an_editor(text):

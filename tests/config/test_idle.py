@@ -13,7 +13,7 @@ from tests.te.command import ISSUE, te
 # Keys that take effect whenever the block that holds them does. Every other key needs a row in IDLE.
 ALWAYS = {
     "Settings": """router_id control_socket state_dir log_level metrics kernel rfc1583_compatibility
-        stub_router graceful_restart spf flooding limits subnets""",
+        stub_router graceful_restart spf flooding limits subnets static_routes merge_external""",
     "AutoRouterId": "prefer interfaces",
     "AutoCost": "reference_mbps unknown_speed_cost",
     "Subnets": "each point_to_point_from advertise_peers host_cost loopback_subnets",
@@ -23,9 +23,12 @@ ALWAYS = {
     "Signing": "next_key next_certificate",  # or they are refused
     "TrustedEntity": "id key_id public_key algorithm replaces",
     "Revocation": "router_id up_to",
-    "Redistribution": "source",
+    "StaticRoute": "prefix gateway interface discard onlink recursive distance install",
+    "Redistribution": "source protocols table interfaces include_ospf include_default",
+    "RedistributionRule": "protocols interfaces kernel_metric",
+    "NssaDefault": "metric metric_type",
     "PrefixRule": "prefix min_length max_length action",
-    "OriginateDefault": "always metric metric_type tag",
+    "OriginateDefault": "always metric metric_type tag forwarding_address",
     "Range": "prefix advertise",
     "StubRouter": "on_shutdown always",
     "GracefulRestart": "period helper",
@@ -34,7 +37,7 @@ ALWAYS = {
     "Limits": "lsas database_megabytes neighbors_per_interface receive_queue_megabytes control_clients",
     "AreaSettings": "id signed type stub_networks",
     "DefaultRoute": "advertise",
-    "Nssa": "translator",
+    "Nssa": "translator redistribute originate_default",
     "VirtualLinkSettings": "router_id",
     "InterfaceSettings": "name networks exclude passive",
     "StaticNeighbor": "address",
@@ -118,6 +121,19 @@ IDLE = [
         for block, values in SPEAKING.items()
         for key, value in values.items()
         for entry, words in (("name: lo", "loopback"), ("name: 'eth*', passive: true", "passive"))
+    ),
+    ("Settings.redistribute", top("redistribute: [static]"), "static_routes"),
+    (
+        "Redistribution.forwarding_address",
+        top("redistribute: [{source: connected, forwarding_address: none}]"),
+        "gateway",
+    ),
+    ("Range.discard", border("ranges: [{prefix: 10.0.0.0/8, advertise: no, discard: no}]"), "nothing"),
+    ("Nssa.ranges_cover_own", border("type: nssa, nssa: {ranges_cover_own: true}"), "no `ranges`"),
+    (
+        "Nssa.suppress_forwarding_address",
+        inside("type: nssa, nssa: {originate_default: {}, suppress_forwarding_address: true}"),
+        "border",
     ),
     ("Settings.auto_cost", top("auto_cost: {reference_mbps: 1000}"), "cost: auto"),
     ("Settings.auto_router_id", top("auto_router_id: {prefer: lowest}"), "not `auto`"),
@@ -254,6 +270,8 @@ IDLE = [
     ("Spf.long_delay_ms", top("spf: {time_to_learn_ms: 0, holddown_ms: 0, long_delay_ms: 1}"), "holddown_ms"),
 ]
 IN_EFFECT = [
+    inside("type: nssa, nssa: {originate_default: {}}"),
+    rules("{protocols: [dhcp], action: deny}, {max_length: 0, tag: 1}", "include_default: true, metric: 5"),
     interfaces(
         "{networks: [10.0.0.0/8], cost: 5}, {name: 'e*', exclude: [eth0]}, {name: 'eth*', cost: auto}"
     ),
@@ -300,7 +318,7 @@ def every_key():
 
 
 def test_every_key_is_read_by_more_than_the_checks():
-    checks = ("checks.py", "hints.py", "idle.py", "idle_rules.py", "access.py")
+    checks = ("checks.py", "hints.py", "idle.py", "idle_rules.py", "route_checks.py", "access.py")
     source = "".join(
         path.read_text() for path in (ROOT / "ospfsigd").rglob("*.py") if path.name not in checks
     )

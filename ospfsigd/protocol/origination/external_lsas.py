@@ -15,6 +15,7 @@ from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.protocol.origination.redistribution import Imported, Redistribution
 from ospfsigd.protocol.scope import Scope
+from ospfsigd.protocol.static_routes import StaticRoutes
 from ospfsigd.routing.defaults import type_7_default
 from ospfsigd.routing.draining import last_resort_external
 from ospfsigd.routing.table import RoutingTable
@@ -32,6 +33,7 @@ class ExternalLsas:
         as_scopes: Mapping[bool, Scope],
         table: RoutingTable,
         originators: Originators,
+        statics: StaticRoutes,
         redistribution: Redistribution,
         export: Export,
     ) -> None:
@@ -39,6 +41,7 @@ class ExternalLsas:
         self._areas = areas
         self._table = table
         self._originators = originators
+        self._statics = statics
         self.redistribution = redistribution
         self._export = export
         self.overflow = ExternalOverflow(
@@ -59,12 +62,14 @@ class ExternalLsas:
         for area in self.translators.keys() - nssas:
             self.translators[area].close()
         self.translators = {
-            area: self.translators.get(area) or Translator(area, self._table, self.reconsider_all)
+            area: self.translators.get(area)
+            or Translator(area, self._table, self.redistribution.imported, self.reconsider_all)
             for area in nssas
         }
         self.type_7 = {
             area: self.type_7.get(area) or self._lsas_in(area.scope, NSSA_EXTERNAL) for area in nssas
         }
+        self._statics.configure()
         for part in self._sources():
             part.configure()
         self.reconsider_all()
@@ -80,6 +85,7 @@ class ExternalLsas:
         self._stale.extend(prefixes)
 
     def own_links_changed(self) -> None:
+        self._statics.follow_links()
         self._stale.extend(self.redistribution.follow_links())
         self._review_footholds()
 
@@ -90,8 +96,9 @@ class ExternalLsas:
             self._footholds = footholds
             self.reconsider_all()
 
-    def routes_changed(self, prefixes: Iterable[Prefix]) -> None:
+    def routes_changed(self, prefixes: list[Prefix]) -> None:
         """Other routers' LSAs decide what we translate, and which of ours are redundant."""
+        self._statics.routes_changed(prefixes)
         if any(translator.translating for translator in self.translators.values()):
             self._stale.extend(prefixes)
         elif imported := self.redistribution.imported:
@@ -111,7 +118,7 @@ class ExternalLsas:
             area
             for area, found in self._footholds.items()
             if area.type is AreaType.NSSA and self.redistribution.imported and not found.own_address
-            if not self._type_5_areas(area.security.signed)
+            if area.settings.nssa.redistribute and not self._type_5_areas(area.security.signed)
         ]
 
     def work(self) -> None:
@@ -123,6 +130,7 @@ class ExternalLsas:
             if (areas := self._type_5_areas(signed)) or lsas.ids or lsas.unplaced
         ]
         for prefix in prefixes:
+            self._statics.update(prefix)
             for part in sources:
                 if (affected := part.update(prefix)) and affected != prefix:
                     self._stale.add(affected)
@@ -163,6 +171,12 @@ class ExternalLsas:
     ) -> ExternalBody | None:
         if not areas or (self.overflow.active and prefix != DEFAULT_ROUTE):
             return None
+        if (
+            imported
+            and self.translators
+            and any(each.condenses_own(prefix) for each in self.translators.values())
+        ):
+            imported = None
         body = self._as_offered(self._with_gateway(imported, areas)) if imported else None
         for area, translator in self.translators.items():
             other = (
@@ -182,6 +196,10 @@ class ExternalLsas:
     def _type_7_content(
         self, prefix: Prefix, imported: Imported | None, area: Area
     ) -> tuple[int, ExternalBody | None]:
+        if prefix == DEFAULT_ROUTE and (for_the_area := self._default_for(area)):
+            return 0, for_the_area
+        if not area.settings.nssa.redistribute:
+            imported = None
         if prefix == DEFAULT_ROUTE and gets_type_7_default(area, self._table.internal):
             return 0, self._border_default(area, imported)
         if imported is None or area not in self._footholds:
@@ -201,6 +219,14 @@ class ExternalLsas:
                 return 0, None
         return options, body
 
+    def _default_for(self, area: Area) -> ExternalBody | None:
+        """The NSSA's own `originate_default`."""
+        terms = area.settings.nssa.originate_default
+        if terms is None or area not in self._footholds:
+            return None
+        has_way_out = self._table.internal.is_border_router or self.redistribution.default_route()
+        return self._as_offered(ExternalBody(0, terms.metric, terms.metric_type)) if has_way_out else None
+
     def _border_default(self, area: Area, imported: Imported | None) -> ExternalBody | None:
         route = self._table.routes.get(DEFAULT_ROUTE)
         followed = route if route and not self._export.why_not(DEFAULT_ROUTE, route) else None
@@ -212,8 +238,13 @@ class ExternalLsas:
 
     def _with_gateway(self, imported: Imported, areas: list[Area]) -> ExternalBody:
         """§12.4.4.1: where others can reach the gateway directly, spare them the hop through us."""
-        body, gateway = imported
-        if gateway:
+        body, gateway, on_any_network = imported
+        if gateway and on_any_network:
+            # With the P bit, an address outside the NSSA would keep the route from being translated.
+            in_reach = self._footholds if self._type_5_areas(areas[0].security.signed) else areas
+            if any(self._footholds[area].advertises(gateway) for area in in_reach):
+                return body._replace(forwarding=gateway.gateway)
+        elif gateway:
             for area in areas:
                 if self._footholds[area].shares(gateway):
                     return body._replace(forwarding=gateway.gateway)

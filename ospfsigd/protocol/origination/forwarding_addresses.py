@@ -18,14 +18,19 @@ class Foothold(NamedTuple):
     """What our external LSAs depend on in an area that we are attached to."""
 
     shared_networks: tuple[tuple[int, Prefix], ...]  # by ifindex: where others reach a gateway without us
+    networks: tuple[tuple[int, Prefix], ...]  # those, and the ones that others reach only through us
     own_address: int  # an NSSA's forwarding address
 
     def shares(self, hop: HostHop) -> bool:
         """RFC 2328 §12.4.4.1."""
-        return any(
-            network.holds(hop.gateway) and hop.ifindex in (0, ifindex)
-            for ifindex, network in self.shared_networks
-        )
+        return _lies_in(hop, self.shared_networks)
+
+    def advertises(self, hop: HostHop) -> bool:
+        return _lies_in(hop, self.networks)
+
+
+def _lies_in(hop: HostHop, networks: tuple[tuple[int, Prefix], ...]) -> bool:
+    return any(network.holds(hop.gateway) and hop.ifindex in (0, ifindex) for ifindex, network in networks)
 
 
 class _Rank(IntEnum):
@@ -48,11 +53,22 @@ def foothold(area: Area) -> Foothold:
         if each.elects and each.speaks
         if is_routable(subnet := each.address.subnet) and subnet in area.routes.own_prefixes
     )
+    settings = area.context.settings
+    needs_all = any(
+        each and each.forwarding_address == "gateway"
+        for each in (*settings.redistribute, settings.originate_default)
+    )
+    networks = tuple(
+        (each.link.index, address.subnet)
+        for each in (active if needs_all else ())
+        for address in each.addresses
+        if address.subnet in area.routes.own_prefixes
+    )
     if area.type is not AreaType.NSSA:
-        return Foothold(shared, 0)
+        return Foothold(shared, networks, 0)
     spoken_from = {area.context.id, *(each.address.local for each in active if each.speaks)}
     ranked = [found for each in active for found in _candidates(area, each, spoken_from)]
-    return Foothold(shared, min(ranked)[1] if ranked else 0)
+    return Foothold(shared, networks, min(ranked)[1] if ranked else 0)
 
 
 def _candidates(area: Area, interface: Interface, spoken_from: set[int]) -> Iterator[tuple[_Rank, int]]:

@@ -1,10 +1,11 @@
 """An NSSA's border router: electing the translator (RFC 3101 §3.1) and translating (§3.2)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from ospfsigd.common.addresses import Prefix, dotted, is_routable
 from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.origination.redistribution import Imported
 from ospfsigd.routing.internal import InternalRoutes
 from ospfsigd.routing.ranges import Ranges, aggregate_body
 from ospfsigd.routing.route import PathType, Route
@@ -25,9 +26,16 @@ def gets_type_7_default(area: Area, internal: InternalRoutes) -> bool:
 
 
 class Translator:
-    def __init__(self, area: Area, table: RoutingTable, role_changed: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        area: Area,
+        table: RoutingTable,
+        imported: Mapping[Prefix, Imported],
+        role_changed: Callable[[], None],
+    ) -> None:
         self._area = area
         self._table = table
+        self._imported = imported
         self._role_changed = role_changed
         self._context = area.context
         self.translating = False
@@ -73,12 +81,15 @@ class Translator:
     def update(self, prefix: Prefix) -> Prefix | None:
         """Bring `translations` up to date for one prefix. Gives the range that this affects."""
         body, route = self._translatable(prefix) or (None, None)
+        if body and self._area.settings.nssa.suppress_forwarding_address:
+            body = body._replace(forwarding=0)
         affected = None
         if configured := self.ranges.around(prefix):  # (3)
             # One is added to a type 2 metric, so that the range never looks closer than its parts.
-            cost = route and (
-                (2, route.type_2_cost + 1) if route.type is PathType.EXTERNAL_2 else (1, route.cost)
-            )
+            costs = [(2 if route.type is PathType.EXTERNAL_2 else 1, route.metric)] if route else []
+            if own := self._own_member(prefix):
+                costs.append((own.metric_type, own.metric))
+            cost = max(((kind, metric + (kind == 2)) for kind, metric in costs), default=None)
             affected = self.ranges.place(prefix, cost)
             if not (configured.advertise and self.ranges.is_alone_in_itself(prefix)):
                 body = aggregate_body(self.ranges, prefix)
@@ -90,7 +101,22 @@ class Translator:
 
     def is_aggregate(self, prefix: Prefix) -> bool:
         advertised = prefix in self.ranges.configured and prefix in self.translations
-        return advertised and self._translatable(prefix) is None
+        return advertised and self._translatable(prefix) is None and not self._own_member(prefix)
+
+    def condenses_own(self, prefix: Prefix) -> bool:
+        """A range stands for our own route to the prefix, or hides it."""
+        configured = self.ranges.around(prefix) if self._own_member(prefix) else None
+        return configured is not None and not (
+            configured.advertise and self.ranges.is_alone_in_itself(prefix)
+        )
+
+    def _own_member(self, prefix: Prefix) -> ExternalBody | None:
+        own = (
+            self._imported.get(prefix)
+            if self.translating and self._area.settings.nssa.ranges_cover_own
+            else None
+        )
+        return own.body if own else None
 
     def _translatable(self, prefix: Prefix) -> tuple[ExternalBody, Route] | None:
         """(1): an installed type 7 LSA with the P bit and a forwarding address."""
