@@ -38,6 +38,8 @@ class Keyring:
         self.records = records
         self.live: dict[int, LiveKey] = {}
         self.lists = ListsInForce()
+        # So that a listed router is not taken for revoked between a change of TE key and its new PKLSA.
+        self._lapsed: dict[int, KeyRecord] = {}
         self.checks = 0  # signatures verified so far, whatever the outcome
         self._records_changed = records_changed
         self.configure(credentials)
@@ -48,6 +50,7 @@ class Keyring:
         for router, record in list(self.records.items()):
             if not record.rests_on(credentials.trusted):
                 self.live.pop(router, None)
+                self._lapsed[router] = record
             remains = record.under(credentials.trusted)
             if remains and not self._misplacement(remains.certificate):
                 self.store(remains)
@@ -67,10 +70,13 @@ class Keyring:
 
         "all": no certificate of it can be accepted. "older": one could be, but none is on record.
         """
-        listed, record = self.lists.of(router_id), self.records.get(router_id)
-        if not listed or (record and not self.lists.revokes(record.certificate)):
+        listed = self.lists.of(router_id)
+        if not listed:
             return "none"
-        return "all" if all(listed.get(te_id) == EVERY for te_id, _ in self._trusted) else "older"
+        if all(listed.get(te_id) == EVERY for te_id, _ in self._trusted):
+            return "all"
+        record = self.records.get(router_id) or self._lapsed.get(router_id)
+        return "none" if record and not self.lists.revokes(record.certificate) else "older"
 
     def te_key(self, certificate: Certificate) -> TrustedKey | None:
         return self._trusted.get((certificate.te_id, certificate.te_key_id))

@@ -13,6 +13,8 @@ from tests.simulator import Authority, Network
 from tests.simulator.forgery import inject, make_pklsa
 
 AGED_OUT = 65  # past max_transit_delay
+PAST_MAX_AGE = MAX_AGE + 100
+STAGED_FOR = 200
 
 
 def numbers(node):
@@ -48,7 +50,7 @@ def test_one_command_reaches_every_area_newcomers_and_restarted_routers(area_typ
     honest = [west, left, right, east]
     assert [verdict(node, stolen) for node in honest] == ["all"] * 4
 
-    net.run(2 * MAX_AGE if area_type == "stub" else AGED_OUT)  # it never ages
+    net.run(PAST_MAX_AGE if area_type == "stub" else AGED_OUT)  # it never ages
     for node in honest:
         node.crash()
     for node in honest:
@@ -67,7 +69,7 @@ def test_one_command_reaches_every_area_newcomers_and_restarted_routers(area_typ
         assert "254." not in str(node.look(show.keys))
 
 
-@pytest.mark.parametrize("after", [2, 2 * MAX_AGE])
+@pytest.mark.parametrize("after", [2, PAST_MAX_AGE])
 def test_only_a_later_list_undoes_it_and_what_was_refused_comes_back(line, after):
     net, first, second, _, stolen = line
     revocation = net.authority.revoke(stolen.id)
@@ -162,6 +164,7 @@ def test_a_router_passes_on_the_list_that_revokes_it_and_falls_silent(line):
 def stage(nodes, old, new):
     for node in nodes:
         node.signing["trusted"] = (old.trusted(), new.trusted(replaces=old.key_id))
+        node.signing["te_key_dist_interval"] = STAGED_FOR
         node.signing["next_identity"] = new.issue(node.id, same_key_as=node.identity)
         node.reload()
 
@@ -178,7 +181,7 @@ def test_a_list_under_a_staged_key_waits_for_the_switch_and_then_carries_on(line
     assert [row["state"] for row in first.look(show.revocations)] == ["in-force", "staged"]
     assert all(node.router.keys.rollovers.pending for node in net.running)
 
-    net.run(3600 + AGED_OUT)
+    net.run(STAGED_FOR + AGED_OUT)
     for node in first, second, third:
         assert [(row["te_key_id"], row["state"]) for row in node.look(show.revocations)] == [(2, "in-force")]
         assert net.reaches(node, first) and not net.reaches(node, stolen)
@@ -190,7 +193,7 @@ def test_a_list_lapses_with_its_te_key_so_that_a_thief_of_that_key_loses_his_hol
     first.command("revoke", net.authority.revoke(second.id, third.id, number=1 << 30))
     net.run(AGED_OUT)
     stage(net.running, net.authority, net.authority.successor())
-    net.run(3600 + 2 * AGED_OUT)
+    net.run(STAGED_FOR + 2 * AGED_OUT)
     assert not numbers(first)
     net.assert_all_reach_all()
 
@@ -214,7 +217,7 @@ def test_a_te_that_is_trusted_late_or_again_has_its_list(line):
     first.signing["trusted"] = both
     first.reload()
     first.command("revoke", other_te.revoke(7, number=1))
-    net.run(2 * MAX_AGE)
+    net.run(PAST_MAX_AGE)
     for trusted, expected in (both, {1}), (alone, set()), (both, {1}):
         second.signing["trusted"] = trusted
         second.reload()
@@ -245,3 +248,21 @@ def test_a_neighbor_that_may_show_a_later_certificate_can_replay_nothing_meanwhi
     changes = third.kernel_changes
     net.run(200)
     assert third.kernel_changes == changes and third.count("lsas_refused", "revoked")
+
+
+def test_a_router_whose_earlier_certificates_are_revoked_loses_nothing_at_a_change_of_te_key(line):
+    net, *nodes = line
+    old, new = net.authority, net.authority.successor()
+    narrowed = nodes[2]
+    terms = {"up_to": narrowed.identity.certificate.create_time - 1, "number": 1}
+    stage(nodes, old, new)
+    net.run(100)
+    for node in nodes:
+        node.command("revoke", old.revoke(narrowed.id, **terms) + new.revoke(narrowed.id, **terms))
+    changes = [node.kernel_changes for node in nodes]
+    net.delay = 0.3
+    nodes[0].signing["te_key_dist_interval"] = 1
+    nodes[0].reload()
+    net.run(AGED_OUT)
+    assert not any(node.router.keys.rollovers.pending for node in nodes)
+    assert [node.kernel_changes for node in nodes] == changes
