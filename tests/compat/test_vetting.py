@@ -23,9 +23,12 @@ def test_one_of_todays_routers_replaces_their_dr_that_cannot_sign(lab):
         start=False,
     )
     new, old, bad = net
-    files = ["--key-out", bad.folder / "router.key", "--out", bad.folder / "router.cert", "--force"]
+    files = ["--out", bad.folder, "--force"]
     net.authority.run("issue", "--router-id", bad.router_id, "--range", f"{bad.router_id}/32", *files)
-    net.start()
+    bad.start()
+    net.wait_until(lambda: dr_of(bad), "it to elect itself")
+    new.start()
+    old.start()
     net.wait_until(lambda: new.reaches(old), "the LAN to carry traffic", timeout=120)
     assert new.counter("alarms", "dr_cannot_sign") == 1
     own = next(row["address"] for row in new.show("interfaces") if row["state"] == "DR")
