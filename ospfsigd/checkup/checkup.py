@@ -8,7 +8,7 @@ from typing import Any
 import trio
 
 from ospfsigd.checkup.answer import kernel_answer
-from ospfsigd.checkup.forwarding import forwarding_findings
+from ospfsigd.checkup.forwarding import forwarding_findings, leads_to_others
 from ospfsigd.checkup.masters import master_findings
 from ospfsigd.checkup.reverse_path import hello_findings, transit_findings
 from ospfsigd.checkup.shadows import Shadows
@@ -114,7 +114,8 @@ class Checkup:
 
     def _of_interface(self, interface: Interface, tracer: Tracer) -> Iterator[Finding]:
         yield from master_findings(interface, tracer, self._writer.place.table)
-        yield from hello_findings(interface, tracer, self._writer)
+        if leads_to_others(interface, tracer.device(interface.link.index)):
+            yield from hello_findings(interface, tracer, self._writer)
         yield from ttl_findings(interface, tracer)
 
     async def _tunnels(self, tracer: Tracer) -> list[Finding]:

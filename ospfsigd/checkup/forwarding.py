@@ -1,7 +1,7 @@
 """Does the kernel forward what our LSAs invite? A host that advertises only itself need not."""
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from ospfsigd.checkup.tracing import ANYWHERE, Tracer, other_address
 from ospfsigd.common.findings import Finding, finding
@@ -12,6 +12,7 @@ from ospfsigd.linux.sysctls import ALL, read_sysctl, sysctl_name
 from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.states import InterfaceState
+from ospfsigd.report.diagnose import has_a_far_end
 
 EXTERNALS_TRIED = 64
 
@@ -21,7 +22,7 @@ _HAS_NO_FAR_SIDE = ("dummy", "vrf")
 def forwarding_findings(router: Router, tracer: Tracer) -> Iterator[Finding]:
     """The setting that counts is that of the interface on which a packet arrives."""
     interfaces = router.attachments.all()
-    ways = [each for each in interfaces if _leads_to_others(each, tracer.device(each.link.index))]
+    ways = [each for each in interfaces if leads_to_others(each, tracer.device(each.link.index))]
     if not any(each.speaks for each in ways):
         return
     drained = router.memory.drained or router.settings.stub_router.always
@@ -45,9 +46,12 @@ def forwarding_findings(router: Router, tracer: Tracer) -> Iterator[Finding]:
         yield finding("forwarding_off", name, message)
 
 
-def _leads_to_others(interface: Interface, device: Device) -> bool:
+def leads_to_others(interface: Interface, device: Device) -> bool:
+    """Not so a device that only holds this host's addresses."""
     if device.kind in _HAS_NO_FAR_SIDE:
         return False
+    if interface.state is InterfaceState.POINT_TO_POINT:
+        return bool(interface.neighbors) or has_a_far_end(interface)
     has_hosts = any(each.length < 32 or each.peer for each in interface.addresses)
     return interface.speaks or (interface.state is InterfaceState.PASSIVE and has_hosts)
 
@@ -59,9 +63,10 @@ def _is_hub(interface: Interface, exits: set[int]) -> bool:
 
 
 def _external_exits(router: Router, tracer: Tracer) -> set[int]:
-    """The interfaces behind which the routes that we redistribute lie. Many lead only to this host."""
+    """The ways to our external routes and `stub_networks`. Many of those lead only to this host."""
     indexes: set[int] = set()
-    for prefix in islice(router.externals.redistribution.imported, EXTERNALS_TRIED):
+    stubs = (stub.prefix for area in router.settings.areas for stub in area.stub_networks if stub.advertise)
+    for prefix in islice(chain(stubs, router.externals.redistribution.imported), EXTERNALS_TRIED):
         match = tracer.look_up(other_address(prefix, 0) if prefix.length else ANYWHERE)
         if match and match.route.type is RouteType.UNICAST:
             indexes.update(hop.ifindex for hop in match.route.hops)

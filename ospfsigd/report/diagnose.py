@@ -65,14 +65,14 @@ def _interface_findings(interface: Interface) -> Iterator[Row]:
         if neighbor.address not in explained and (stuck := _why_stuck(neighbor)):
             yield finding(stuck[0], str(neighbor), stuck[1])
     waited = interface.context.clock.now - interface.state_since > interface.settings.router_dead_interval
-    if _has_a_far_end(interface) and waited and not (interface.neighbors or explained):
+    if has_a_far_end(interface) and waited and not (interface.neighbors or explained):
         message = "no Hello arrives: is OSPF running at the far end, and does a firewall pass protocol 89?"
         yield finding("no_neighbor", interface.name, message)
     if interface.state is InterfaceState.DR_OTHER and waited and interface.neighbors and not interface.dr:
         yield finding("no_designated_router", interface.name, "every router on this network has priority 0")
 
 
-def _has_a_far_end(interface: Interface) -> bool:
+def has_a_far_end(interface: Interface) -> bool:
     """A /32 that no other interface has, on a device that is no tunnel, is taken for a service's."""
     if interface.state is not InterfaceState.POINT_TO_POINT:
         return False

@@ -95,6 +95,17 @@ def test_root_is_told_what_the_services_user_cannot_read(folder, monkeypatch, kn
     assert (os.geteuid(), os.getegid()) == (0, 0)
 
 
+def test_a_file_that_the_unit_hides(folder, monkeypatch):
+    (folder / "home").mkdir()
+    (folder / "home/s").write_text("xyzzy")
+    (folder / "home/s").chmod(0o600)
+    give_to_the_service(folder / "home/s")
+    monkeypatch.setattr("ospfsigd.config.access._HIDDEN_BY_THE_UNIT", [folder / "home"])
+    monkeypatch.setattr(pwd, "getpwnam", lambda name: pwd.struct_passwd((name, *pwd.getpwuid(SERVICE)[1:])))
+    (warning,) = warnings(folder, with_key("algorithm: md5, secret_file: home/s"))
+    assert f"a.yaml:6: ospfsigd.service hides the folder of {folder}/home/s" in warning
+
+
 def test_the_service_takes_over_a_socket_that_root_left_but_not_one_in_use(folder):
     give_to_the_service(folder)
     path = folder / "control.sock"

@@ -259,3 +259,15 @@ def test_a_priority_is_reported_idle_where_the_address_decides_the_type(lab):
         del interface["type"]
     net["a"].start()
     logged(net, net["a"], "to-b: priority has no effect")
+
+
+def test_a_server_with_a_service_address_needs_neither_forwarding_nor_loose_filtering(lab):
+    net = lab(network(), start=False)
+    a, b = net["a"], net["b"]
+    a.namespace.sysctl({"net.ipv4.ip_forward": 0, "net.ipv4.conf.all.rp_filter": 1})
+    a.ip("link add svc up type veth peer end", "link set end up", "address add 192.0.2.2/32 dev svc")
+    with a.edit() as settings:
+        settings["areas"][0]["interfaces"].append("svc")
+    net.start()
+    net.wait_until(lambda: b.reaches("192.0.2.2"), "a ping")
+    assert problems(a) == {} and not a.counter("host_faults")
