@@ -13,6 +13,7 @@ from ospfsigd.checkup.masters import master_findings
 from ospfsigd.checkup.tracing import Tracer, Vrf
 from ospfsigd.checkup.tunnels import ttl_findings
 from ospfsigd.common.addresses import parse_address
+from ospfsigd.config.settings import InterfaceSettings
 from ospfsigd.linux.devices import Endpoint, device_of
 from ospfsigd.linux.lookups import Flow
 from ospfsigd.linux.netlink import Message, encode
@@ -20,7 +21,9 @@ from ospfsigd.linux.wireguard import endpoints_in
 from ospfsigd.protocol.host import Link
 
 LINKS = {2: Link(2, "dev0"), 3: Link(3, "red")}
-INTERFACE = SimpleNamespace(link=LINKS[2], name="dev0", speaks=True, neighbors={})
+INTERFACE = SimpleNamespace(
+    link=LINKS[2], name="dev0", speaks=True, neighbors={}, settings=InterfaceSettings(name="dev0")
+)
 FAR, NEAR = "198.51.100.2", "192.0.2.1"
 
 
