@@ -125,7 +125,8 @@ class Originator:
             self.review(key)
 
     def note_returned(self, lsa: Lsa) -> None:
-        if lsa.signer and not lsa.max_aged:
+        own = self._own.get(lsa.key)
+        if lsa.signer and (not lsa.max_aged or (own and own.body)):  # a flush that we agree with is no harm
             self._replays.note(lsa.key)
 
     def issued(self, lsa: Lsa) -> bool:
@@ -232,8 +233,9 @@ class Originator:
     def _next_sequence(self, key: LsaKey, own: Own, stored: Lsa | None) -> int | None:
         """None if the stored instance has the highest number, and so must be flushed first."""
         security = self._scope.security
-        lowest = self._floor.lowest_unused if security.signed else INITIAL_SEQUENCE
         previous = stored or self._scope.departed.lsas.get(key) or own.issued
+        self._never_go_back(own, previous)
+        lowest = self._floor.lowest_unused if security.signed else INITIAL_SEQUENCE
         if previous is None:
             return lowest
         must_beat = security.shares_sequence_space(previous)
@@ -258,6 +260,7 @@ class Originator:
         if self._context.phase.parting or self._has_waited(
             key, own, self._context.min_ls_arrival * _ARRIVAL_MARGIN
         ):
+            self._never_go_back(own, stored)
             seal = self._scope.security.seal
             self._issue(
                 own, seal(key, stored.options, stored.sequence, stored.body, MAX_AGE, self._clock.now)
@@ -277,6 +280,11 @@ class Originator:
             self._floor.note_issued(lsa.sequence)
         self._context.journal.count("lsas_flushed" if lsa.max_aged else "lsas_originated")
         self._flooding.install(self._scope, lsa)
+
+    def _never_go_back(self, own: Own, found: Lsa | None) -> None:
+        """Once our flush has left the database, a replay can put an earlier number in its place."""
+        if found and own.issued and found.sequence < own.issued.sequence and found.kind != PUBLIC_KEY:
+            self._forget(own)
 
     def _forget(self, own: Own) -> None:
         if own.issued and own.issued.signer:
