@@ -82,6 +82,8 @@ class Interface(Port):
         self.neighbors: dict[int, Neighbor] = {}  # by router ID if point-to-point, else by address
         self.lost: dict[int, Timer] = {}  # on a LAN, the addresses of neighbors that have just gone down
         self.barred_until: dict[int, float] = {}  # by revoked router: when it may try with a later key
+        # By router: when the adjacency began that we advertised unconfirmed; None once it was confirmed.
+        self.taken_on_trust: dict[int, float | None] = {}
         self.problems: dict[tuple[int, str], Problem] = {}  # by source address and reason
         self.scope, link_scope.area = link_scope, area
         self.scope.interfaces.append(self)

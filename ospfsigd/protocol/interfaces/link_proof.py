@@ -35,6 +35,23 @@ def proof_of(neighbor: Neighbor) -> Proof:
     return Proof.OTHER_LINK if far_ends else Proof.NO_LINK
 
 
+def may_be_advertised(neighbor: Neighbor, proof: Proof) -> bool:
+    """If not, it is only offered. A link that has never been confirmed is taken on trust just once.
+
+    Two routers that do so at the same moment make an edge for MinLSInterval, and whoever poses as each to
+    the other could repeat that at will.
+    """
+    interface, router_id = neighbor.interface, neighbor.router_id
+    if proof is Proof.CONFIRMED:
+        if interface.security.proves_identity:
+            interface.taken_on_trust[router_id] = None
+        return True
+    if router_id not in interface.area.routes.graph.routers:  # so a TE bounds what is remembered
+        return True
+    trusted = interface.taken_on_trust.setdefault(router_id, neighbor.state_since)
+    return proof is Proof.NO_LINK and trusted in (None, neighbor.state_since)
+
+
 def _is_this_link(neighbor: Neighbor, body: RouterBody, data: int) -> bool:
     interface, address = neighbor.interface, neighbor.address
     if data != address and data >= LOWEST_ADDRESS:

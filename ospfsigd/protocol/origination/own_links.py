@@ -9,7 +9,7 @@ from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.interfaces.interface import Interface, VirtualLink
-from ospfsigd.protocol.interfaces.link_proof import Proof, proof_of
+from ospfsigd.protocol.interfaces.link_proof import Proof, may_be_advertised, proof_of
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.stub_links import stubs_of
@@ -138,7 +138,7 @@ def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area])
         adjacent = [each for each in interface.neighbors.values() if each.is_advertised]
         for neighbor in sorted(adjacent, key=lambda each: (each.router_id, each.address)):
             proof = proof_of(neighbor)
-            shown_as = bodies.LINK_OFFERED if proof is Proof.OTHER_LINK else link_type
+            shown_as = link_type if may_be_advertised(neighbor, proof) else bodies.LINK_OFFERED
             link = RouterLink(shown_as, neighbor.router_id, data, transit_cost)
             yield OwnLink(link, interface, neighbor.address, proof is Proof.CONFIRMED)
     for prefix, cost in stubs_of(interface, is_transit, areas):
