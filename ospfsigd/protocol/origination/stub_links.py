@@ -16,6 +16,8 @@ def stubs_of(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> I
     for address in interface.addresses:
         is_primary = address == interface.address and interface.speaks
         network = interface.link.network_of(address)
+        if is_primary and interface.neighbors and not interface.link.details_of(address).no_prefix_route:
+            network = address.subnet  # without its route nothing works here, and `diagnose` says so
         if address.is_host and subnets.host_cost is not None and not is_primary:
             yield network, subnets.host_cost
         elif interface.state is InterfaceState.LOOPBACK:
