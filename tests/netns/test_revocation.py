@@ -2,7 +2,17 @@
 
 import json
 
-from tests.netns.test_key_changes import issue, key_of
+import pytest
+
+from tests.netns.test_key_changes import (
+    issue,
+    key_of,
+    network,
+    nobody_notices,
+    set_signing,
+    stage_te_key,
+    wait_for_keys,
+)
 from tests.netns.traffic import wait_quiet
 
 # `stolen` is in all three areas, and on the shortest way from `west` to `east`.
@@ -84,3 +94,16 @@ def test_the_commands_that_keep_ranges_right_and_warn_of_plain_keys(lab):
         settings["signing"]["certificate"] = "router.cert"
     assert "withheld" not in a.ctl("reload").stderr
     net.wait_until(lambda: b.next_hops("10.77.0.1/32"), "the new address")
+
+
+@pytest.mark.soak
+def test_a_change_of_te_key_binds_every_key_and_keeps_the_list_with_no_ping_lost(lab):
+    net = network(lab)
+    inner, _, edge = net
+    with nobody_notices(net):
+        revoke(net, inner, "--router-id", edge.router_id, "--up-to", "previous")
+        stage_te_key(net, net, 3600, "--bind-areas")
+        assert "is kept" in inner.ctl("revoke", net.folder / "rotation" / "revoked.list").stdout
+        set_signing(edge, te_key_dist_interval=1)
+        wait_for_keys(net, te_key_id=2, bound=True)
+        net.wait_until(lambda: [row["te_key_id"] for row in edge.show("revocations")] == [2], "the list")
