@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from ospfsigd.cli import ctl_show, ctl_trust
+from ospfsigd.cli import ctl_import, ctl_show, ctl_trust
 from ospfsigd.cli.ctl_client import DEFAULT_SOCKET, Row, ask, listen
 from ospfsigd.cli.ctl_output import json_option, print_json, print_lines, print_replies
 
@@ -15,7 +15,7 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
 
 @click.group(
     "ospfsigctl",
-    commands=[ctl_show.show, ctl_trust.revoke, ctl_trust.inventory],
+    commands=[ctl_show.show, ctl_trust.revoke, ctl_trust.inventory, ctl_import.import_],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.option(

@@ -10,6 +10,7 @@ from scapy.layers.l2 import CookedLinuxV2, Dot1Q
 from ospfsigd.capture.contents import lsas_in
 from ospfsigd.wire.bfd import DEMAND, FINAL, POLL, ControlPacket, State
 from tests.capture.captures import ETHERNET, hello, pcapng, unsigned_exchange, update, write_pcap
+from tests.fuzz import importer
 from tests.fuzz.targets import BFD_DISCRIMINATOR
 from tests.simulator import Authority
 from tests.wire.vectors import ED25519, SIGNED_EXAMPLES, VECTORS
@@ -114,4 +115,4 @@ def requests():
 SEEDS = {
     make.__name__: make
     for make in (packets, lsas, certificates, revocation_lists, bfd, captures, configuration, requests)
-}
+} | importer.SEEDS

@@ -1,0 +1,187 @@
+"""What the other protocols' routes become, once they have passed every filter on their way to OSPF."""
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
+from ospfsigd.importer.bird import routes
+from ospfsigd.importer.bird.interpreter import Assigned, Interpreter
+from ospfsigd.importer.bird.kernel import MAIN_TABLE, Installation, Kernel
+from ospfsigd.importer.bird.options import Values
+from ospfsigd.importer.bird.static_routes import StaticRoute
+from ospfsigd.importer.bird.tables import Channel, Gate, Outcomes, Tables
+from ospfsigd.importer.draft import Block
+from ospfsigd.importer.findings import Findings, Kind, Place, UntranslatableError
+from ospfsigd.importer.policy import ANY, Cases, Match, always, exactly
+from ospfsigd.importer.rules import Terms, one_by_one, redistribution
+
+_METRIC = 10_000
+_NOTHING: Cases[Terms | None] = always(None)
+
+
+class Externals:
+    def __init__(
+        self, ospf: Channel, tables: Tables, interpreter: Interpreter, has_channels: bool, findings: Findings
+    ) -> None:
+        self._ospf = ospf
+        self._tables = tables
+        self._reasoner = interpreter.reasoner
+        self._values = Values(interpreter)
+        self._has_channels = has_channels
+        self._findings = findings
+        stated = ospf.last("export")
+        self._place = stated.place if stated else ospf.protocol.statement.place
+
+    def add_to(
+        self, root: Block, statics: list[StaticRoute], kernels: list[Kernel], installation: Installation
+    ) -> None:
+        """In the order of BIRD's preferences, since only a prefix's best route is exported."""
+        self._add(root, Block(source="connected", include_ospf=True), self._connected())
+        self._add(root, Block(source="static"), self._statics(root, statics, kernels, installation))
+        self._add_other_protocols(root, statics, kernels, installation)
+        for kernel in filter(lambda kernel: kernel.learns, kernels):
+            with self._findings.translating(self._place, "the kernel's routes are not redistributed"):
+                entry = self._from_kernel(kernel, installation)
+                if self._findings.has(Kind.STAYS):
+                    entry.add("rules", Block(protocols=["bird"], action="deny"))
+                self._add(
+                    root, entry, self._terms(self._tables.travel(kernel.channel, self._ospf, routes.LEARNT))
+                )
+        if "redistribute" not in root and not self._tables.is_closed(Gate(self._ospf, "export")):
+            comment = "Nothing passes BIRD's export filter, but having one made the router an ASBR."
+            root.put("redistribute", [Block(source="static", rules=[Block(action="deny")])], comment=comment)
+
+    def _add(self, root: Block, entry: Block, cases: Cases[Terms | None]) -> None:
+        if cases == _NOTHING:
+            return
+        if entry["source"] != "connected":
+            entry["forwarding_address"] = "gateway"
+            entry["include_default"] = self._reasoner.given(exactly(DEFAULT_ROUTE), cases) != _NOTHING
+        entry.place = self._place
+        root.add("redistribute", redistribution(entry, cases, self._place))
+
+    def _from_kernel(self, kernel: Kernel, installation: Installation) -> Block:
+        is_ours = kernel.table == installation.settings.get("table", MAIN_TABLE)
+        return Block(source="kernel", table=None if is_ours else kernel.table)
+
+    def _terms(self, outcomes: Outcomes) -> Cases[Terms | None]:
+        return self._reasoner.mapped(outcomes, lambda got: None if got is None else self._terms_of(got))
+
+    def _terms_of(self, assigned: Assigned) -> Terms:
+        numbers = {name: value for name, value in assigned if type(value) is int}
+        if any(name.startswith("ospf_") and name not in numbers for name, _ in assigned):
+            raise UntranslatableError("our rules give a route a fixed metric and a fixed tag")
+        # With both metrics set, BIRD 1 takes the first and its successors the second.
+        is_type_1 = "ospf_metric1" in numbers and not (self._has_channels and "ospf_metric2" in numbers)
+        metric = numbers["ospf_metric1"] if is_type_1 else numbers.get("ospf_metric2", _METRIC)
+        return Terms(metric, 1 if is_type_1 else 2, numbers.get("ospf_tag", 0))
+
+    def _connected(self) -> Cases[Terms | None]:
+        cases = _NOTHING
+        for direct in self._tables.of_kind("direct"):
+            with self._findings.translating(self._place, "connected subnets are not redistributed"):
+                own = self._terms(self._direct_routes(direct, self._ospf))
+                cases = self._reasoner.first_of(cases, own)
+        return cases
+
+    def _direct_routes(self, direct: Channel, target: Channel) -> Outcomes:
+        outcomes = self._tables.travel(direct, target, routes.DIRECT)
+        options = direct.protocol.named("interface")
+        if not options or outcomes == always(None):
+            return outcomes
+        chosen: Cases[bool] = always(False)
+        for option in reversed(options):
+            patterns = self._values.patterns(option.head[1:])
+            if any(pattern.prefix for pattern in patterns):
+                raise UntranslatableError("our rules choose subnets by name, not by address", option.place)
+            own = [
+                (ANY if each.name == "*" else Match(interface=each.name), not each.is_negated)
+                for each in patterns
+            ]
+            chosen = self._reasoner.choose([*own, (ANY, False)], always(True), chosen)
+        return self._reasoner.choose(chosen, outcomes, always(None))
+
+    def _statics(
+        self, root: Block, statics: list[StaticRoute], kernels: list[Kernel], installation: Installation
+    ) -> Cases[Terms | None]:
+        """It also adds `static_routes`: those that OSPF or the kernel gets."""
+        outcomes: dict[Prefix, Terms | None] = {}
+        for route in sorted(statics, key=lambda route: route.distance):
+            terms = None
+            self._reasoner.allow_for_a_route()
+            with self._findings.translating(
+                route.place, "static routes that come here are not redistributed"
+            ):
+                terms = self._terms(
+                    self._tables.travel(route.channel, self._ospf, route.facts, route.assigned)
+                )[0][1]
+            with self._findings.translating(route.place, "the route is left out"):
+                is_installed = self._is_installed(route, kernels, installation)
+                if terms or is_installed:
+                    if route.fault:
+                        raise UntranslatableError(route.fault)
+                    if outcomes.setdefault(route.prefix, terms) != terms:
+                        raise UntranslatableError(
+                            "another route to this prefix is redistributed on other terms"
+                        )
+                    for entry in route.entries:
+                        root.add("static_routes", entry.absorb(Block(install=is_installed)))
+        return one_by_one(outcomes)
+
+    def _is_installed(self, route: StaticRoute, kernels: list[Kernel], installation: Installation) -> bool:
+        is_installed = False
+        for kernel in kernels:
+            if self._tables.travel(route.channel, kernel.channel, route.facts, route.assigned)[0][1] is None:
+                continue
+            if kernel is installation.kernel:
+                is_installed = True
+            else:
+                self._findings.stays(
+                    _start(route.channel), f"its routes in table {kernel.table} stay with BIRD"
+                )
+        return is_installed
+
+    def _add_other_protocols(
+        self, root: Block, statics: list[StaticRoute], kernels: list[Kernel], installation: Installation
+    ) -> None:
+        """Their routes reach us through the kernel, where all of BIRD's look alike."""
+        channels = self._tables.of_kind(*routes.OTHER_PROTOCOLS)
+        if not channels:
+            return
+        with self._findings.translating(self._place, "routes of BGP, RIP and Babel are not redistributed"):
+            offers = [self._offer(channel, self._ospf) for channel in channels]
+            if all(offer == _NOTHING for offer in offers):
+                return
+            kernel = installation.kernel
+            if kernel is None or any(offer != offers[0] for offer in offers):
+                raise UntranslatableError(
+                    "ospfsigd sees BIRD's routes only in the kernel, where they look alike"
+                )
+            for channel in channels:
+                installed = self._offer(channel, kernel.channel)
+                missing = self._reasoner.choose(installed, _NOTHING, offers[0])
+                if missing != _NOTHING:
+                    raise UntranslatableError(
+                        "ospfsigd sees only those of BIRD's routes that are in the kernel"
+                    )
+            entry = Block(source="kernel", protocols=["bird"])
+            others = [(exactly(route.prefix), None) for route in statics]
+            self._add(root, entry, self._reasoner.simplified([*others, *offers[0]]))
+            for direct in self._tables.of_kind("direct") if self._has_channels else ():
+                exported = self._terms(self._direct_routes(direct, self._ospf))
+                installed = self._terms(self._direct_routes(direct, kernel.channel))
+                if self._reasoner.choose(exported, _NOTHING, installed) != _NOTHING:
+                    reason = "keep these routes out of the kernel, or ospfsigd takes them for BGP's"
+                    self._findings.lost(_start(direct), reason)
+
+    def _offer(self, channel: Channel, target: Channel) -> Cases[Terms | None]:
+        """BIRD goes on applying the protocol's own import filter."""
+        if self._tables.is_closed(Gate(channel, "import")):
+            return _NOTHING
+        unfiltered = channel._replace(
+            options=[each for each in channel.options if each.words[:1] != ["import"]]
+        )
+        return self._terms(
+            self._tables.travel(unfiltered, target, routes.OTHER_PROTOCOLS[channel.protocol.kind])
+        )
+
+
+def _start(channel: Channel) -> Place:
+    return channel.protocol.statement.place

@@ -1,0 +1,108 @@
+"""`protocol kernel`: which of OSPF's routes are installed, and where."""
+
+from typing import NamedTuple
+
+from ospfsigd.common.addresses import dotted
+from ospfsigd.importer.bird.interpreter import Interpreter
+from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
+from ospfsigd.importer.bird.routes import OSPF_SOURCES, ospf_facts
+from ospfsigd.importer.bird.tables import Channel, Outcomes, Tables
+from ospfsigd.importer.bird.values import Ip
+from ospfsigd.importer.draft import Block
+from ospfsigd.importer.findings import Findings, UntranslatableError
+from ospfsigd.importer.policy import always
+from ospfsigd.importer.rules import prefix_rules
+
+MAIN_TABLE = 254
+
+_IDLE = {"scan", "ipv4", "import", "export", "table", "preference", "debug", "description", "disabled"}
+_IDLE |= {"graceful", "merge", "device", "netlink", "mrtdump", "receive"}
+
+
+class Kernel(NamedTuple):
+    channel: Channel
+    table: int
+    metric: int
+    learns: bool
+
+
+def kernels_in(tables: Tables, values: Values, has_channels: bool, findings: Findings) -> list[Kernel]:
+    kernels = []
+    for channel in tables.of_kind("kernel"):
+        kernel = Kernel(channel, MAIN_TABLE, 32 if has_channels else 0, learns=False)
+        for option in channel.protocol.options:
+            with findings.translating(option.place):
+                match option.words:
+                    case ["kernel", "table", *_]:
+                        kernel = kernel._replace(table=values.number(option, 2))
+                    case ["metric", *_]:
+                        kernel = kernel._replace(metric=values.number(option, 1))
+                    case ["learn", "all"]:
+                        kernel = kernel._replace(learns=True)
+                        findings.note(option.place, "routes of the kernel's own making are not redistributed")
+                    case ["learn", *_]:
+                        kernel = kernel._replace(learns=values.switch(option.head[1:]))
+                    case ["persist", *_] if values.switch(option.head[1:]):
+                        findings.note(
+                            option.place, "ospfsigd removes its routes when it stops, unless gracefully"
+                        )
+                    case [word, *_] if word not in {*_IDLE, "persist"}:
+                        raise UntranslatableError(NO_EQUIVALENT)
+        kernels.append(kernel)
+    return kernels
+
+
+class Installation:
+    """The one kernel protocol that gets OSPF's routes, and our settings for it."""
+
+    def __init__(
+        self,
+        ospf: Channel,
+        kernels: list[Kernel],
+        tables: Tables,
+        interpreter: Interpreter,
+        findings: Findings,
+    ) -> None:
+        self.kernel: Kernel | None = None
+        self.settings = Block()
+        self._reasoner = interpreter.reasoner
+        for kernel in sorted(kernels, key=lambda kernel: kernel.table != MAIN_TABLE):
+            place = kernel.channel.protocol.statement.place
+            settings: Block | None = Block(place)
+            with findings.translating(place, "every route of OSPF's is installed"):
+                outcomes = [
+                    tables.travel(ospf, kernel.channel, ospf_facts(source)) for source in OSPF_SOURCES
+                ]
+                settings = self._settings(outcomes, kernel)
+            if settings is not None and self.kernel:
+                findings.lost(
+                    place, f"ospfsigd installs its routes in one table, which is {self.kernel.table}"
+                )
+            elif settings is not None:
+                self.kernel, self.settings = (
+                    kernel,
+                    Block(place, table=kernel.table, metric=kernel.metric).absorb(settings),
+                )
+        if self.kernel is None:
+            self.kernel = next((kernel for kernel in kernels if kernel.table == MAIN_TABLE), None)
+            self.settings.put(
+                "filter", [Block(action="deny")], comment="BIRD gave the kernel none of OSPF's routes."
+            )
+
+    def _settings(self, outcomes: list[Outcomes], kernel: Kernel) -> Block | None:
+        stated = kernel.channel.last("export")
+        place = stated.place if stated else kernel.channel.protocol.statement.place
+        permitted = [self._reasoner.mapped(each, lambda got: got is not None) for each in outcomes]
+        if all(each == always(False) for each in permitted):
+            return None
+        if any(each != permitted[0] for each in permitted):
+            raise UntranslatableError("our filter cannot tell the types of OSPF's routes apart", place)
+        settings = Block(place, filter=prefix_rules(permitted[0], place))
+        installed = [dict(got) for each in outcomes for _, got in each if got is not None]
+        for attribute, key in ("krt_prefsrc", "preferred_source"), ("krt_metric", "metric"):
+            (value, *others) = {attributes.get(attribute) for attributes in installed}
+            if others or not isinstance(value, Ip | int | None):
+                raise UntranslatableError(f"ospfsigd has one {attribute} for all its routes", place)
+            if value is not None:
+                settings[key] = dotted(value.number) if isinstance(value, Ip) else value
+        return settings

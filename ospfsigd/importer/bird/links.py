@@ -1,0 +1,157 @@
+"""The options of an interface or a virtual link, with BIRD's defaults."""
+
+import re
+from datetime import datetime
+
+from ospfsigd.common.addresses import dotted
+from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
+from ospfsigd.importer.bird.structure import Statement
+from ospfsigd.importer.bird.values import Ip
+from ospfsigd.importer.draft import Block
+from ospfsigd.importer.findings import Findings, UntranslatableError
+from ospfsigd.importer.secrets import LOCAL_TIME, secret_in_use, timestamp
+
+_NUMBERS = {
+    "cost": "cost",
+    "priority": "priority",
+    "hello": "hello_interval",
+    "dead": "dead_interval",
+    "wait": "wait_interval",
+    "poll": "poll_interval",
+    "retransmit": "retransmit_interval",
+}
+_TYPES = {
+    **dict.fromkeys(("broadcast", "bcast"), "broadcast"),
+    **dict.fromkeys(("pointopoint", "ptp"), "point-to-point"),
+    **dict.fromkeys(("pointomultipoint", "ptmp"), "point-to-multipoint"),
+    **dict.fromkeys(("nonbroadcast", "nbma"), "nbma"),
+}
+_ALGORITHMS = {("keyed", "md5"): "md5"} | {
+    ("hmac", f"sha{bits}"): f"hmac-sha{bits}" for bits in (1, 256, 384, 512)
+}
+_POLL_INTERVAL = 20
+
+
+class Links:
+    def __init__(self, values: Values, findings: Findings) -> None:
+        self._values = values
+        self._findings = findings
+
+    def settings(self, statement: Statement) -> Block:
+        """`bfd` is only True here, since its timers are another protocol's."""
+        link = Block(statement.place)
+        for option in statement.options:
+            with self._findings.translating(option.place):
+                self._apply(link, option)
+        if count := link.pop("dead_count", None):
+            link.setdefault("dead_interval", count * link.get("hello_interval", 10))
+        if link.get("wait_interval") == link.get("dead_interval", 4 * link.get("hello_interval", 10)):
+            del link["wait_interval"]
+        if link.get("type") == "point-to-multipoint":
+            link["multicast"] = False
+        if link.get("type") == "nbma":
+            link.setdefault("poll_interval", _POLL_INTERVAL)
+        elif link.get("type") != "point-to-multipoint":
+            link.pop("neighbors", None)  # BIRD sends Hellos to them on no other type
+            link.pop("poll_interval", None)
+        self._add_authentication(link, statement.options)
+        return link
+
+    def _apply(self, link: Block, option: Statement) -> None:
+        values, place = self._values, option.place
+        match option.words:
+            case ["dead", "count", *_]:
+                link["dead_count"] = values.number(option, 2)
+            case [word, *_] if word in _NUMBERS:
+                link.put(_NUMBERS[word], values.number(option, 1), place)
+            case ["transmit", "delay", *_]:
+                link.put("transmit_delay", values.number(option, 2), place)
+            case ["type", word] if word in _TYPES:
+                link.put("type", _TYPES[word], place)
+            case ["stub", *_]:
+                link.put("passive", values.switch(option.head[1:]), place)
+            case ["bfd", *_]:
+                link.put("bfd", values.switch(option.head[1:]), place)
+            case ["ttl", "security", "tx", "only"]:
+                link.put("ttl_security", "send-only", place)
+            case ["ttl", "security", *_]:
+                link.put("ttl_security", values.switch(option.head[2:]), place)
+            case ["neighbors"]:
+                for each in option.options:
+                    is_eligible = each.words[-1:] == ["eligible"]
+                    address = values.of(Ip, each.head[: -1 if is_eligible else None]).number
+                    link.add("neighbors", Block(each.place, address=dotted(address), eligible=is_eligible))
+            case ["check", "link", *_] if not values.switch(option.head[2:]):
+                self._findings.note(place, "ospfsigd always takes a link without carrier for down")
+            case ["strict", "nonbroadcast", *_] | ["real", "broadcast", *_]:
+                if values.switch(option.head[2:]):
+                    raise UntranslatableError(NO_EQUIVALENT)
+            case (
+                ["check", "link", *_] | ["rx", "buffer", *_] | ["tx", *_] | ["ptp", "netmask" | "address", *_]
+            ):
+                pass
+            case ["authentication", "none" | "simple" | "cryptographic"] | ["password" | "passwords", *_]:
+                pass
+            case _ if option.words != ["ecmp", "weight", "1"]:
+                raise UntranslatableError(NO_EQUIVALENT)
+
+    def _add_authentication(self, link: Block, options: list[Statement]) -> None:
+        choices = [option for option in options if option.words[:1] == ["authentication"]]
+        listed = [each for option in options if option.words == ["passwords"] for each in option.options]
+        passwords = [option for option in (*options, *listed) if option.words[:1] == ["password"]]
+        if not choices or choices[-1].words[1:] == ["none"] or link.get("passive"):
+            return
+        with self._findings.translating(choices[-1].place, "the link is left without authentication"):
+            if not passwords:
+                raise UntranslatableError("there is no password")
+            if choices[-1].words[1:] == ["simple"]:
+                block = Block(password=secret_in_use(self._secret(passwords[0]), "password"))
+                for unused in passwords[1:]:
+                    self._findings.lost(unused.place, "a link has one simple password; the first is used")
+            else:
+                block = Block(keys=[])
+                for password in passwords:
+                    block["keys"].append(
+                        self._key(password, block["keys"][-1]["id"] + 1 if block["keys"] else 1)
+                    )
+            link.put("authentication", block, choices[-1].place)
+
+    def _secret(self, password: Statement) -> str:
+        try:
+            return self._values.of(str, password.head[1:])
+        except UntranslatableError:
+            raise UntranslatableError("the importer takes a secret only as text", password.place) from None
+
+    def _key(self, password: Statement, number: int) -> Block:
+        key = Block(password.place, id=number, algorithm="md5")
+        for option in password.options:
+            match option.words:
+                case ["id", *_]:
+                    key["id"] = self._values.number(option, 1)
+                case ["algorithm", *words] if tuple(words) in _ALGORITHMS:
+                    key["algorithm"] = _ALGORITHMS[words[0], words[1]]
+                case [*uses, "from" | "to" as end, _] if uses in ([], ["generate"], ["accept"]):
+                    for use in uses or ("generate", "accept"):
+                        name = (
+                            f"{'send' if use == 'generate' else use}_{'from' if end == 'from' else 'until'}"
+                        )
+                        key.put(
+                            name, timestamp(_moment(self._values.of(str, option.head[-1:]))), option.place
+                        )
+                    self._findings.note(option.place, LOCAL_TIME)
+                case _:
+                    raise UntranslatableError(NO_EQUIVALENT, option.place)
+        key["secret"] = secret_in_use(self._secret(password), key["algorithm"])
+        return key
+
+
+def _moment(text: str) -> datetime:
+    """BIRD 1 has the day first, and its successors the year."""
+    parts = [int(part) for part in re.findall(r"[0-9]{1,6}", text)][:6]
+    if len(parts) > 2 and parts[2] > 31:
+        parts[:3] = reversed(parts[:3])
+    try:
+        year, month, day, hour, minute, second = [*parts, 0, 0, 0, 0, 0, 0][:6]
+        return datetime(year, month, day, hour, minute, second)
+    except ValueError:
+        raise UntranslatableError("this is not a time as BIRD writes one") from None

@@ -1,0 +1,36 @@
+"""The protocols that stay with BIRD, and what they need of the one that leaves."""
+
+from itertools import pairwise
+
+from ospfsigd.importer.bird.definitions import Protocol
+from ospfsigd.importer.bird.tables import Channel, Gate, Tables
+from ospfsigd.importer.findings import Findings
+
+_TAKEN_OVER = ("device", "direct", "kernel", "static", "pipe", "bfd")
+
+
+def report_on_others(ospf: Channel, tables: Tables, uses_bfd: bool, findings: Findings) -> None:
+    with_ipv4 = {channel.protocol for channel in tables.channels}
+    for protocol in tables.running:
+        place = protocol.statement.place
+        if protocol.kind == "ospf" and protocol is not ospf.protocol:
+            findings.lost(place, "one ospfsigd runs one OSPF process; import this one from a file of its own")
+        has_other_routes = protocol.kind == "static" and protocol not in with_ipv4 and protocol.named("route")
+        if protocol is not ospf.protocol and (protocol.kind not in _TAKEN_OVER or has_other_routes):
+            findings.stays(
+                place, "this stays with BIRD, whose kernel protocol needs `learn` to see our routes"
+            )
+            if uses_bfd and _asks_for_bfd(protocol):
+                findings.lost(place, "only one program can have BFD's port, so OSPF or this must go without")
+    for channel in tables.of_kind("bgp", "rip", "babel"):
+        stated = channel.last("export")
+        if stated and tables.mentions(Gate(channel, "export"), ("RTS_OSPF", f'"{ospf.protocol.name}"')):
+            findings.lost(stated.place, "BIRD will see our routes as RTS_INHERIT, so this filter must change")
+    for channel in tables.of_kind("ospf3"):
+        if not tables.is_closed(Gate(ospf, "export")):
+            findings.lost(channel.protocol.statement.place, "its IPv4 routes are not redistributed")
+
+
+def _asks_for_bfd(protocol: Protocol) -> bool:
+    words = [token.text for option in protocol.options for token in option.whole]
+    return any(word == "bfd" and after not in ("no", "off") for word, after in pairwise(words))

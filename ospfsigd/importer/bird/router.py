@@ -1,0 +1,131 @@
+"""From BIRD's file to a draft: the parts in their order, and what holds for the whole router."""
+
+from pathlib import Path
+
+from ospfsigd.common.addresses import dotted
+from ospfsigd.importer.bird.areas import Areas
+from ospfsigd.importer.bird.definitions import Protocol, definitions_in
+from ospfsigd.importer.bird.externals import Externals
+from ospfsigd.importer.bird.interfaces import Interfaces
+from ospfsigd.importer.bird.interpreter import Interpreter
+from ospfsigd.importer.bird.kernel import Installation, kernels_in
+from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
+from ospfsigd.importer.bird.others import report_on_others
+from ospfsigd.importer.bird.static_routes import StaticRoutes
+from ospfsigd.importer.bird.structure import Statement, statements_in
+from ospfsigd.importer.bird.tables import Channel, Tables
+from ospfsigd.importer.bird.tokens import Tokenizer
+from ospfsigd.importer.draft import Block, Draft
+from ospfsigd.importer.files import Files
+from ospfsigd.importer.findings import Findings, Kind, Place, RefusedError, UntranslatableError
+
+_IDLE = {
+    "area",
+    "ipv4",
+    "table",
+    "preference",
+    "tick",
+    "debug",
+    "description",
+    "disabled",
+    "mrtdump",
+    "rfc5838",
+}
+_MOST_NEXT_HOPS = 16
+_GRACE_PERIOD = 120
+
+
+def translate(path: Path, files: Files) -> Draft:
+    findings = Findings()
+    definitions = definitions_in(statements_in(Tokenizer(files, findings).read(path)), findings)
+    has_channels = definitions.has_channels
+    interpreter = Interpreter(definitions)
+    values, tables = Values(interpreter), Tables(definitions, interpreter, findings)
+    ospf = _process(path, tables, has_channels, findings)
+    draft = Draft(ospf.protocol.statement.place, "BIRD 2 and 3" if has_channels else "BIRD 1", findings)
+    root = draft.root
+
+    interfaces = Interfaces([each for each in tables.running if each.kind == "bfd"], values, findings)
+    root["areas"] = Areas(interfaces, values, findings).translate(ospf.protocol.named("area"))
+    report_on_others(ospf, tables, interfaces.uses_bfd, findings)
+    kernels = kernels_in(tables, values, has_channels, findings)
+    installation = Installation(ospf, kernels, tables, interpreter, findings)
+    root["kernel"] = installation.settings
+    statics = StaticRoutes(interpreter, findings).read(tables, ospf)
+    Externals(ospf, tables, interpreter, has_channels, findings).add_to(root, statics, kernels, installation)
+    _add_habits(draft, has_channels)
+    # Only a channel's options can be in a block of their own.
+    options = [*ospf.protocol.options, *(ospf.options if has_channels else ())]
+    for option in filter(None, [definitions.router_id, *options]):
+        with findings.translating(option.place):
+            _apply(root, option, ospf.protocol, values)
+    return draft
+
+
+def _process(path: Path, tables: Tables, has_channels: bool, findings: Findings) -> Channel:
+    if not has_channels and path.name.startswith("bird6"):
+        raise RefusedError(Place(path), "this is the file of BIRD 1's daemon for IPv6, whose OSPF is OSPFv3")
+    if processes := tables.of_kind("ospf"):
+        return processes[0]
+    causes = [
+        f" ({each.reason})" for each in findings if each.kind is Kind.LOST and "include" in each.place.text
+    ]
+    raise RefusedError(Place(path), f"there is no OSPFv2 protocol that is enabled{''.join(causes[:1])}")
+
+
+def _add_habits(draft: Draft, has_channels: bool) -> None:
+    """What BIRD does without being told."""
+    root, kernel = draft.root, draft.root["kernel"]
+    root.put("router_id", "auto", comment="The host's lowest address.")
+    root["auto_router_id"] = Block(prefer="lowest")
+    subnets = Block(
+        each=True, point_to_point_from=30, advertise_peers=False, host_cost=0, loopback_subnets=True
+    )
+    comment = (
+        "OSPF runs on each subnet of a port, a /30 or /31 is point-to-point, and a /32 is a stub at cost 0."
+    )
+    root.put("subnets", subnets, comment=comment)
+    kernel["max_next_hops"] = _MOST_NEXT_HOPS if has_channels else 1
+    root.put("merge_external", False, comment="Of several routers that offer an external route, one is used.")
+    if not has_channels:
+        root["graceful_restart"] = Block(helper=False)
+    if draft.findings.has(Kind.STAYS) and "metric" in kernel:
+        # Two routes to a prefix cannot have one metric.
+        kernel.put("metric", abs(kernel["metric"] - 1), comment="Not BIRD's own, to run beside it.")
+
+
+def _apply(root: Block, option: Statement, process: Protocol, values: Values) -> None:
+    words, place = option.words, option.place
+    match words:
+        case ["router", "id", "from", *_]:
+            patterns = values.patterns(option.head[3:])
+            if any(pattern.is_negated or pattern.prefix for pattern in patterns):
+                raise UntranslatableError("we choose only by the interfaces' names; state the router ID")
+            root.block("auto_router_id").put("interfaces", [pattern.name for pattern in patterns], place)
+        case ["router", "id", *_]:
+            root.put("router_id", dotted(values.identifier(option.head[2:])), place)
+            root.comments.pop("router_id", None)
+            root.pop("auto_router_id", None)
+        case ["rfc1583compat", *_]:
+            root.put("rfc1583_compatibility", values.switch(option.head[1:]), place)
+        case ["stub", "router", *_]:
+            root.block("stub_router").put("always", values.switch(option.head[2:]), place)
+        case ["ecmp", *_]:
+            end = words.index("limit") if "limit" in words else None
+            limit = values.number(option, end + 1) if end else _MOST_NEXT_HOPS
+            root["kernel"].put("max_next_hops", max(limit * values.switch(option.head[1:end]), 1), place)
+        case ["merge", "external", *_]:
+            root.put("merge_external", values.switch(option.head[2:]), place)
+        case ["graceful", "restart", "time" | "aware", *_]:
+            pass
+        case ["graceful", "restart", *_] if values.switch(option.head[2:]):
+            times = [values.number(each, 3) for each in process.named("graceful", "restart", "time")]
+            root.block("graceful_restart").put("period", [_GRACE_PERIOD, *times][-1], place)
+        case ["graceful", "restart", *_]:
+            root["graceful_restart"] = Block(helper=False)
+        case ["import" | "export", word, *_] if word != "limit":
+            pass
+        case [word, *_] if word in _IDLE or words == ["instance", "id", "0"]:
+            pass
+        case _:
+            raise UntranslatableError(NO_EQUIVALENT)

@@ -1,0 +1,101 @@
+"""The routes of `protocol static`."""
+
+from typing import NamedTuple
+
+from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.config.host_settings import OSPF_DISTANCE
+from ospfsigd.importer.bird.filter_syntax import Code
+from ospfsigd.importer.bird.interpreter import Assigned, Facts, Interpreter
+from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
+from ospfsigd.importer.bird.routes import facts_of
+from ospfsigd.importer.bird.structure import Statement
+from ospfsigd.importer.bird.tables import Channel, Tables
+from ospfsigd.importer.bird.tokens import Token
+from ospfsigd.importer.bird.values import Constant, Ip
+from ospfsigd.importer.draft import Block
+from ospfsigd.importer.findings import Findings, Place, UntranslatableError
+
+_DISCARDS = {"blackhole": "blackhole", "drop": "blackhole", "prohibit": "prohibit"}
+_DISCARDS |= {"unreachable": "unreachable", "reject": "unreachable"}
+_ENDS_OF_PREFIX = {"via", "recursive", "multipath", *_DISCARDS}
+
+_OSPF_PREFERENCE, _STATIC_PREFERENCE = 150, 200
+
+
+class StaticRoute(NamedTuple):
+    channel: Channel
+    place: Place
+    prefix: Prefix
+    distance: int
+    facts: Facts
+    assigned: Assigned
+    entries: list[Block]  # one for each next hop
+    fault: str = ""  # why we cannot have it, which matters only if OSPF or the kernel gets it
+
+
+class StaticRoutes:
+    def __init__(self, interpreter: Interpreter, findings: Findings) -> None:
+        self._interpreter = interpreter
+        self._values = Values(interpreter)
+        self._findings = findings
+
+    def read(self, tables: Tables, ospf: Channel) -> list[StaticRoute]:
+        channels = tables.of_kind("static")
+        preferences = [self._preference(channel, _STATIC_PREFERENCE) for channel in channels]
+        of_ospf = self._preference(ospf, _OSPF_PREFERENCE)
+        best_first = sorted(set(preferences), reverse=True)
+        routes = []
+        for channel, preference in zip(channels, preferences, strict=True):
+            distance = 1 + best_first.index(preference) + OSPF_DISTANCE * (preference < of_ospf)
+            for option in channel.protocol.named("route"):
+                with self._findings.translating(option.place):
+                    routes.append(self._route(channel, option, distance))
+        return routes
+
+    def _preference(self, channel: Channel, usual: int) -> int:
+        if stated := channel.last("preference"):
+            with self._findings.translating(stated.place):
+                return self._values.number(stated, 1)
+        return usual
+
+    def _route(self, channel: Channel, option: Statement, distance: int) -> StaticRoute:
+        end = next((index for index, word in enumerate(option.words) if word in _ENDS_OF_PREFIX), 0)
+        prefix = self._values.of(Prefix, option.head[1:end])
+        facts = {**facts_of("RTS_STATIC"), "net": prefix, "dest": Constant("RTD_UNICAST")}
+        entries, fault = [], ""
+        if discard := _DISCARDS.get(option.words[end]):
+            entries = [Block(discard=discard)]
+            facts |= {"dest": Constant(f"RTD_{discard.upper()}"), "ifname": ""}
+        elif option.words[end] == "recursive":
+            entries = [
+                Block(gateway=dotted(self._values.of(Ip, option.head[end + 1 :]).number), recursive=True)
+            ]
+        else:
+            starts = [index for index, word in enumerate(option.words) if word == "via"]
+            try:
+                for start, stop in zip(starts, [*starts[1:], None], strict=False):
+                    entries.append(self._next_hop(option.head[start + 1 : stop], facts))
+            except UntranslatableError as error:
+                fault = str(error)
+        entries = [
+            Block(option.place, prefix=str(prefix), distance=distance).absorb(each) for each in entries
+        ]
+        code = None if option.body is None else Code(option.block, "block")
+        assigned = self._interpreter.attributes_set_by(code, facts) if code else frozenset()
+        return StaticRoute(channel, option.place, prefix, distance, facts, assigned, entries, fault)
+
+    def _next_hop(self, tokens: list[Token], facts: dict[str, object]) -> Block:
+        hop, value = Block(), self._interpreter.constant(tokens[:1])
+        if isinstance(value, Ip):
+            hop["gateway"] = dotted(value.number)
+            facts.setdefault("gw", value)
+        else:
+            hop["interface"] = self._values.of(str, tokens[:1])
+        words = [token.text for token in tokens[1:]]
+        if words[:1] in (["%"], ["dev"]) and words[1:]:
+            hop["interface"], words = words[1].strip("'\""), words[2:]
+        if words not in ([], ["onlink"], ["onlink", "yes"], ["onlink", "on"], ["weight", "1"]):
+            raise UntranslatableError(NO_EQUIVALENT)
+        if "interface" in hop:
+            facts.setdefault("ifname", hop["interface"])
+        return hop.absorb(Block(onlink="onlink" in words))

@@ -1,0 +1,175 @@
+"""Each area's `interfaces`, from `network` statements or from `ip ospf area`."""
+
+from collections.abc import Iterator
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
+from ospfsigd.importer.draft import Block
+from ospfsigd.importer.findings import Findings, RefusedError
+from ospfsigd.importer.frr.authentication import Authentications
+from ospfsigd.importer.frr.dialect import Dialect
+from ospfsigd.importer.frr.links import LOOPBACK, Links
+from ospfsigd.importer.frr.membership import (
+    MOST_CLAIMS,
+    Claim,
+    area_of,
+    claim_of,
+    in_force,
+    networks_by_area,
+    order_of_areas,
+)
+from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Statement, Statements
+
+_EVERY_OTHER = "*"
+_MOST_STEPS = 2_000_000  # interfaces times what each is compared with
+
+
+def stated_addresses(statements: Statements) -> list[tuple[int, Prefix]]:
+    """Each address that zebra is told to assign, with its subnet."""
+    found = []
+    for _, fields, _ in statements.named("address"):
+        assigned = fields.get("assigned") or fields["far_end"]
+        found.append((int(assigned.ip), Prefix.around(int(assigned.ip), assigned.network.prefixlen)))
+    return found
+
+
+class Interfaces:
+    def __init__(self, configuration: Configuration, dialect: Dialect, findings: Findings) -> None:
+        self.links = Links(configuration, dialect, findings)
+        self._configuration = configuration
+        self._dialect = dialect
+        self._findings = findings
+        self._authentications = Authentications(configuration.key_chains, findings)
+        self._area_authentication = {
+            each.fields["area"]: each for each in configuration.ospf.named("area_authentication")
+        }
+        self._blocks = {name: Statements(block) for name, block in configuration.interfaces.items()}
+        self._passive_by_default = False
+        for statement in configuration.ospf.named("passive"):
+            if "default" in statement.fields:
+                self._passive_by_default = "no" not in statement.fields
+            else:
+                self._blocks.setdefault(statement.fields["name"], Statements()).append(statement)
+        self._networks = in_force(self._claims(configuration.ospf, "network"), findings)
+        self._own = {name: self._own_claims(block) for name, block in self._blocks.items()}
+        self._bound_the_work()
+
+    def _bound_the_work(self) -> None:
+        statements = len(self._configuration.ospf) + len(self._configuration.bfd)
+        statements += sum(map(len, self._configuration.key_chains.values()))
+        entries = sum(1 + len(self._special_addresses(name)) for name in self._blocks)
+        largest = max(map(len, self._blocks.values()), default=0)
+        areas = len({claim.area for claim in self._networks}) + 1
+        if entries * (statements + largest) * areas > _MOST_STEPS and self._configuration.process:
+            reason = "there are too many interfaces, networks and areas to work out which is in which"
+            raise RefusedError(self._configuration.process.place, reason)
+
+    def _claims(self, block: Statements, name: str) -> list[Claim]:
+        first, process = self._configuration.first_area, self._configuration.process
+        claims = []
+        for statement in block.named(name):
+            if first and first.name != name and not self._dialect.is_quagga:
+                reason = "FRR refuses to mix `network` and `ip ospf area`, and keeps the kind that came first"
+                self._findings.lost(statement.place, reason)
+            elif (
+                process
+                and name == "area"
+                and statement.fields.get("instance") != process.fields.get("instance")
+            ):
+                self._findings.lost(statement.place, "this is not the instance that `router ospf` names")
+            else:
+                claims.append(claim_of(statement))
+        return claims
+
+    def _own_claims(self, block: Statements) -> list[Claim]:
+        claims = sorted(self._claims(block, "area"), key=lambda claim: claim.prefix.length)
+        return in_force(claims, self._findings)
+
+    def by_area(self) -> dict[int, list[Block]]:
+        """In the order that the areas must have."""
+        order = order_of_areas(self._networks)
+        order += sorted({claim.area for claims in self._own.values() for claim in claims} - set(order))
+        shared = networks_by_area(self._networks, order)
+        lists: dict[tuple[Prefix, ...], list[str]] = {}  # so that the writer sees which are the same
+
+        def entry(name: str, networks: list[Prefix], settings: Block) -> Block:
+            block = Block(name=name)
+            if DEFAULT_ROUTE not in networks:
+                block["networks"] = lists.setdefault(tuple(networks), [*map(str, networks)])
+            first = next(iter(self._blocks.get(name, ())), None)
+            block.place = settings.place or (first and first.place)
+            return block.absorb(settings)
+
+        entries: dict[int, list[Block]] = {area: [] for area in order}
+        for name in self._blocks:
+            for area, networks, settings in self._entries(name, shared, order):
+                entries[area].append(entry(name, networks, settings))
+        for area, networks in shared.items():
+            entries[area] += [entry(name, networks, settings) for name, settings in self._the_rest(area)]
+        return entries
+
+    def _entries(
+        self, name: str, shared: dict[int, list[Prefix]], order: list[int]
+    ) -> Iterator[tuple[int, list[Prefix], Block]]:
+        own = self._own[name]
+        claims = [*self._networks, *own][-MOST_CLAIMS:]
+        for address in self._special_addresses(name):
+            if (area := area_of(address, claims)) is not None:
+                yield area, [Prefix(address, 32)], self._settings(name, area, address)
+        networks = networks_by_area(claims, order) if own else self._narrowed(name, shared)
+        entries = [(area, each, self._settings(name, area)) for area, each in networks.items()]
+        if entries:
+            for statement in self._blocks[name].named("lacking"):
+                self._findings.lost(statement.place, NO_EQUIVALENT)
+        if own or any(settings != self._usual(name, area) for area, _, settings in entries):
+            yield from entries
+
+    def _special_addresses(self, name: str) -> list[int]:
+        """Those that a statement names, to apply to that address alone."""
+        statements = (each for each in self._blocks[name] if each.name not in ("address", "area"))
+        return list(dict.fromkeys(each.fields["address"] for each in statements if "address" in each.fields))
+
+    def _narrowed(self, name: str, shared: dict[int, list[Prefix]]) -> dict[int, list[Prefix]]:
+        """If the files give the interface's addresses, it need be listed only in their areas."""
+        areas = {area_of(address, self._networks) for address, _ in stated_addresses(self._blocks[name])}
+        return {area: networks for area, networks in shared.items() if area in areas} or shared
+
+    def _settings(self, name: str, area: int, address: int | None = None) -> Block:
+        block = self._blocks.get(name, Statements())
+        general = [each for each in block if each.name == "address" or "address" not in each.fields]
+        statements = Statements(
+            [*general, *(each for each in block if each.fields.get("address", -1) == address)]
+        )
+        link = self.links.settings(name, statements, self._passive_by_default)
+        has_secret = any("secret" in each.fields or "chain" in each.fields for each in statements)
+        if name != LOOPBACK and not link["passive"]:
+            if has_secret or not self._may_be_idle(name, area):
+                named = Block(name=name)
+                self._authentications.add(named, statements, self._area_authentication.get(area))
+                del named["name"]
+                return link.absorb(named)
+            link["passive"] = True
+        return link
+
+    def _may_be_idle(self, name: str, area: int) -> bool:
+        """The area asks for a secret that the interface lacks, so it can have no neighbor that has one."""
+        asked: Statement | None = self._area_authentication.get(area)
+        if asked is None or self._blocks.get(name, Statements()).last("authentication"):
+            return False
+        secret = "md5_key" if "message-digest" in asked.fields else "password"
+        if not any(block.last(secret) for block in self._blocks.values()):
+            return False
+        reason = "an interface of this area that has no secret is made passive; FRR would use an empty secret"
+        self._findings.note(asked.place, reason)
+        return True
+
+    def _usual(self, name: str, area: int) -> Block:
+        """What the interface would get if it had no entry of its own."""
+        return Block() if name == LOOPBACK else self._settings(_EVERY_OTHER, area)
+
+    def _the_rest(self, area: int) -> Iterator[tuple[str, Block]]:
+        settings = self._settings(_EVERY_OTHER, area)
+        if self._dialect.is_quagga and settings["cost"] == 10:
+            del settings["cost"]  # our default, and unlike a stated one it does not apply to the loopback
+        elif self._dialect.is_quagga:
+            yield LOOPBACK, Block()
+        yield _EVERY_OTHER, settings

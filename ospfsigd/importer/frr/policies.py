@@ -1,0 +1,166 @@
+"""Prefix lists, access lists and route-maps, as cases."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ospfsigd.common.addresses import ALL_ONES, Prefix, masked
+from ospfsigd.importer.findings import Findings, Place, UntranslatableError
+from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Clause, Configuration, Statement
+from ospfsigd.importer.policy import (
+    ANY,
+    Cases,
+    Match,
+    Reasoner,
+    always,
+    any_of,
+    exactly,
+    inside,
+    starting_in,
+)
+
+
+class Route(NamedTuple):
+    """What is known of the routes that a route-map is asked about."""
+
+    known: Match = ANY
+    tag: int = 0
+    gateway: int | None = None  # 0 if it has none
+    for_kernel: bool = False  # zebra asks, and not ospfd
+
+
+class Changes(NamedTuple):
+    """What a route-map has set."""
+
+    metric: int | None = None
+    metric_type: int | None = None
+    tag: int | None = None
+    source: int | None = None
+
+
+class _Progress(NamedTuple):
+    changes: Changes | None  # None once the route is denied
+    resume_at: int | None  # None once it is decided
+
+
+class Policies:
+    def __init__(self, configuration: Configuration, findings: Findings) -> None:
+        self.reasoner = Reasoner()
+        self._route_maps = configuration.route_maps
+        self._findings = findings
+        self._entries: dict[tuple[bool, str], list[Statement]] = {}
+        self._lists: dict[tuple[bool, str], Cases[bool]] = {}
+        for entry in configuration.top.named("prefix_list", "access_list", "extended_access_list"):
+            self._entries.setdefault((entry.name == "prefix_list", entry.fields["name"]), []).append(entry)
+
+    def permitted_by(self, user: Statement, is_prefix_list: bool, if_undefined: bool) -> Cases[bool]:
+        """The list that a statement names."""
+        key = is_prefix_list, user.fields["name"]
+        if key not in self._entries:
+            effect = "lets everything pass" if if_undefined else "matches nothing"
+            self._findings.note(user.place, f"these files do not define that list, so it {effect}")
+            return always(if_undefined)
+        if key not in self._lists:
+            cases = [
+                (match, "permit" in entry.fields)
+                for entry in _in_sequence(self._entries[key])
+                for match in _matches(entry)
+            ]
+            self._lists[key] = self.reasoner.simplified([*cases, (ANY, False)])
+        return self._lists[key]
+
+    def route_map(self, name: str | None, user: Place, route: Route) -> Cases[Changes | None]:
+        if name is None:
+            return always(Changes())
+        if name not in self._route_maps:
+            self._findings.note(user, "these files do not define that route-map, so it denies everything")
+            return always(None)
+        clauses = sorted(self._route_maps[name].items())
+        progress = always(_Progress(Changes(), 0))
+        for seq, clause in clauses:
+            progress = self._after(progress, seq, clause, route, is_last=seq == clauses[-1][0])
+        return self.reasoner.mapped(progress, lambda end: end.changes if end.resume_at is None else None)
+
+    def _after(
+        self, progress: Cases[_Progress], seq: int, clause: Clause, route: Route, is_last: bool
+    ) -> Cases[_Progress]:
+        def step(so_far: _Progress) -> Cases[_Progress]:
+            changes = so_far.changes
+            if changes is None or so_far.resume_at is None or so_far.resume_at > seq:
+                return always(so_far)
+            return self.reasoner.mapped(
+                self._condition(clause, route if changes.tag is None else route._replace(tag=changes.tag)),
+                lambda holds: _obey(clause, seq, changes, is_last) if holds else so_far,
+            )
+
+        return self.reasoner.then(progress, step)
+
+    def _condition(self, clause: Clause, route: Route) -> Cases[bool]:
+        condition = always(True)
+        self.reasoner.spend(len(clause.statements))
+        tests = {each.name: each for each in clause.statements if "match" in each.fields}
+        for test in tests.values():
+            condition = self.reasoner.both(
+                condition, self.reasoner.given(route.known, self._test(test, route))
+            )
+        return condition
+
+    def _test(self, test: Statement, route: Route) -> Cases[bool]:
+        match test.name:
+            case "match_prefix_list" | "match_access_list":
+                return self.permitted_by(test, "prefix-list" in test.fields, if_undefined=False)
+            case "match_interface" if route.known.interface or not route.gateway:
+                return any_of([Match(interface=test.fields["name"])])
+            case "match_tag" if not route.for_kernel:
+                return always(route.tag == test.fields["value"])
+            case "match_length" if route.for_kernel:
+                return any_of(inside(ANY.prefix, test.fields["value"], test.fields["value"]))
+            case "match_next_hop" if route.gateway is not None:
+                cases = self.permitted_by(test, "prefix-list" in test.fields, if_undefined=False)
+                return self.reasoner.given(exactly(Prefix(route.gateway, 32)), cases)
+        raise UntranslatableError("our rules cannot ask this of these routes", test.place)
+
+
+def _obey(clause: Clause, seq: int, changes: Changes, is_last: bool) -> _Progress:
+    if not clause.permits:
+        return _Progress(None, None)
+    resume_at = None
+    for name, fields, place in clause.statements:
+        match name:
+            case "set_metric":
+                changes = changes._replace(metric=fields["value"])
+            case "set_metric_type":
+                changes = changes._replace(metric_type=1 if "type-1" in fields else 2)
+            case "set_tag":
+                changes = changes._replace(tag=fields["value"])
+            case "set_source":
+                changes = changes._replace(source=fields["address"])
+            case "go_on" if not is_last:
+                resume_at = fields.get("seq", seq + 1)
+            case "lacking":
+                raise UntranslatableError(NO_EQUIVALENT, place)
+    return _Progress(changes, resume_at)
+
+
+def _in_sequence(entries: Iterable[Statement]) -> list[Statement]:
+    numbered: dict[int, Statement] = {}
+    highest = 0
+    for entry in entries:
+        seq = entry.fields.get("seq", highest // 5 * 5 + 5)
+        numbered[seq], highest = entry, max(highest, seq)
+    return [numbered[seq] for seq in sorted(numbered)]
+
+
+def _matches(entry: Statement) -> list[Match]:
+    fields = entry.fields
+    if entry.name == "extended_access_list":
+        raise UntranslatableError("the importer does not read extended access lists", entry.place)
+    if "any" in fields:
+        return [ANY]
+    if "address" in fields:  # this form does not look at the length
+        if prefix := masked(fields["address"], ALL_ONES ^ fields.get("wildcard", 0)):
+            return starting_in(prefix)
+        raise UntranslatableError("this wildcard is not that of a prefix", entry.place)
+    has_lengths = fields.keys() & {"ge", "le"}
+    if "exact-match" in fields or (entry.name == "prefix_list" and not has_lengths):
+        return [exactly(fields["prefix"])]
+    return inside(fields["prefix"], fields.get("shortest", 0), fields.get("longest", 32))

@@ -1,0 +1,193 @@
+"""Sorting FRR's lines into blocks. As in vtysh, a line that its block does not know may end the block."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ospfsigd.importer.findings import Findings, Place
+from ospfsigd.importer.frr import commands
+from ospfsigd.importer.frr.lines import Line
+from ospfsigd.importer.frr.syntax import Command, Grammar
+
+NO_EQUIVALENT = "ospfsigd has no equivalent"
+STAYS = "this is not OSPFv2, and stays with the old daemon"
+
+_IDENTIFYING = ("name", "area", "prefix", "address", "id", "key_id", "seq")
+_WHOLE_AREA_STATEMENTS = {*_IDENTIFYING, "ip", "ospf", "network", "stub", "nssa", "range", "virtual-link"}
+_MEANINGFUL_NO = ("passive",)  # it makes an exception to `passive-interface default`
+_MOST_UNDONE = 2000  # each looks through its whole block
+
+
+class Statement(NamedTuple):
+    name: str
+    fields: dict[str, Any]
+    place: Place
+
+
+class Statements(list[Statement]):
+    def named(self, *names: str) -> Iterator[Statement]:
+        return (statement for statement in self if statement.name in names)
+
+    def last(self, name: str) -> Statement | None:
+        return next((statement for statement in reversed(self) if statement.name == name), None)
+
+
+@dataclass
+class Clause:
+    """One numbered part of a route-map."""
+
+    permits: bool
+    statements: Statements = field(default_factory=Statements)
+
+
+@dataclass
+class Configuration:
+    top: Statements = field(default_factory=Statements)
+    process: Statement | None = None  # the line `router ospf`
+    ospf: Statements = field(default_factory=Statements)
+    interfaces: dict[str, Statements] = field(default_factory=dict)
+    route_maps: dict[str, dict[int, Clause]] = field(default_factory=dict)
+    key_chains: dict[str, Statements] = field(default_factory=dict)
+    bfd: Statements = field(default_factory=Statements)
+    others: list[Line] = field(default_factory=list)  # inside other protocols' blocks
+    first_area: Statement | None = None  # the first `network` or `ip ospf area`
+
+
+class Reader:
+    def __init__(self, findings: Findings) -> None:
+        self.configuration = Configuration()
+        self._findings = findings
+        self._grammar: Grammar | None = None
+        self._block = Statements()
+        self._skipping: Command | None = None  # the start of a block that is not ours
+        self._staying: set[object] = set()
+        self._undone = 0
+
+    def read(self, lines: Iterator[Line]) -> None:
+        self._enter(None, Statements())
+        for line in lines:
+            self._read(line)
+
+    def _enter(self, grammar: Grammar | None, block: Statements, skipping: Command | None = None) -> None:
+        self._grammar, self._block, self._skipping = grammar, block, skipping
+
+    def _read(self, line: Line) -> None:
+        negated = line.words[0].lower() == "no"
+        words = line.words[negated:]
+        command = commands.TOP.match(words, negated)
+        own = self._grammar.match(words, negated) if self._grammar else None
+        if own and not (command and command.fit > own.fit):
+            self._add(self._block, own, line, negated)
+        elif self._skipping and not self._ends_skipping(self._skipping, command, line):
+            self.configuration.others.append(line)
+        elif command is None:
+            self._findings.lost(line.place, "this is no command of FRR's that the importer knows here")
+        elif negated or not self._begin(command, line.place):
+            self._add(self.configuration.top, command, line, negated)
+
+    def _ends_skipping(self, start: Command, command: Command | None, line: Line) -> bool:
+        """Some blocks have commands that look like those of the top level."""
+        if command is None:
+            return start.name == "idle_block" and "ospf" in line.words
+        own = {"idle", "other"} | ({"exit"} if line.is_indented else set())
+        if start.name == "vrf":
+            own |= {"route", "router_id", "install_map"}
+        elif start.fields.keys() & {"ldp", "l2vpn", "segment-routing"} and line.is_indented:
+            own |= {"router_id", "interface", "other_block"}
+        return command.name not in own
+
+    def _begin(self, command: Command, place: Place) -> bool:
+        """Whether the command begins or ends a block."""
+        configuration, fields = self.configuration, command.fields
+        in_a_vrf = fields.get("vrf_name", "default") != "default"
+        match command.name:
+            case "interface" if in_a_vrf:
+                self._enter(commands.INTERFACE, Statements())
+            case "interface":
+                self._enter(
+                    commands.INTERFACE, configuration.interfaces.setdefault(fields["name"], Statements())
+                )
+            case "ospf":
+                self._begin_process(Statement(command.name, fields, place), in_a_vrf)
+            case "route_map":
+                clauses = configuration.route_maps.setdefault(fields["name"], {})
+                clause = clauses.get(fields["seq"])
+                if clause is None or clause.permits != ("permit" in fields):
+                    clause = clauses[fields["seq"]] = Clause("permit" in fields)
+                self._enter(commands.ROUTE_MAP, clause.statements)
+            case "key_chain":
+                self._enter(
+                    commands.KEY_CHAIN, configuration.key_chains.setdefault(fields["name"], Statements())
+                )
+            case "bfd":
+                self._enter(commands.BFD, configuration.bfd)
+            case "vrf" if fields["name"] == "default":
+                self._enter(None, Statements())
+            case "other_block" | "vrf" | "idle_block":
+                if command.name != "idle_block":
+                    self._findings.stays(place, STAYS)
+                self._enter(None, Statements(), command)
+            case "exit" if self._grammar in (commands.KEY_CHAIN, commands.BFD):
+                pass  # it may end only a key or a profile
+            case "exit" | "end":
+                self._enter(None, Statements())
+            case _:
+                return False
+        return True
+
+    def _begin_process(self, start: Statement, in_a_vrf: bool) -> None:
+        first = self.configuration.process or start
+        if in_a_vrf or first.fields.get("instance") != start.fields.get("instance"):
+            reason = "one ospfsigd runs one OSPF process, in the default VRF"
+            self._findings.lost(start.place, f"{reason}; this block stays with the old daemon")
+            self._findings.stays(start.place, "a further OSPFv2 process")
+            self._enter(commands.OSPF, Statements())
+        else:
+            self.configuration.process = first
+            self._enter(commands.OSPF, self.configuration.ospf)
+
+    def _add(self, block: Statements, command: Command, line: Line, negated: bool) -> None:
+        statement = Statement(command.name, command.fields, line.place)
+        if negated and command.name in _MEANINGFUL_NO:
+            block.append(statement._replace(fields=command.fields | {"no": True}))
+        elif negated:
+            self._undo(block, statement)
+        elif command.name == "other":
+            if (kind := tuple(command.fields)) not in self._staying:  # one line speaks for its kind
+                self._staying.add(kind)
+                self._findings.stays(line.place, STAYS)
+        elif command.name != "idle":
+            block.append(statement)
+            is_ours = block is self.configuration.ospf or self._grammar is commands.INTERFACE
+            if is_ours and command.name in ("network", "area") and not self.configuration.first_area:
+                self.configuration.first_area = statement
+
+    def _undo(self, block: Statements, undoing: Statement) -> None:
+        """A `no` with nothing to undo only restates a default."""
+        name, fields, place = undoing
+        if name in ("idle", "other", "forwarding"):
+            return
+        self._undone += 1
+        given = {key: value for key, value in fields.items() if value is not True}
+        related = [
+            earlier
+            for earlier in (block.named(name) if self._undone < _MOST_UNDONE else ())
+            if all(given[key] == earlier.fields.get(key) for key in _IDENTIFYING if key in given)
+        ]
+        named = [
+            earlier
+            for earlier in related
+            if fields.keys() <= earlier.fields.keys() and given.items() <= earlier.fields.items()
+        ]
+        is_a_block = (
+            name in ("interface", "ospf", "route_map", "key_chain") and block is self.configuration.top
+        )
+        undoes_an_option = "area" in fields and not fields.keys() <= _WHOLE_AREA_STATEMENTS
+        is_unclear = related and (not named or undoes_an_option or block is self.configuration.bfd)
+        if is_a_block or is_unclear or self._undone >= _MOST_UNDONE:
+            self._findings.lost(place, "this undoes earlier lines; import what `show running-config` prints")
+        else:
+            gone = set(map(id, named))
+            block[:] = [earlier for earlier in block if id(earlier) not in gone]
+            if id(self.configuration.first_area) in gone:
+                self.configuration.first_area = None

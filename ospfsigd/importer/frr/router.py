@@ -1,0 +1,105 @@
+"""From FRR's files to a draft: the parts in their order, and what holds for the whole router."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ospfsigd.common.addresses import dotted
+from ospfsigd.config.host_settings import OSPF_DISTANCE
+from ospfsigd.importer.draft import Block, Draft
+from ospfsigd.importer.files import Files
+from ospfsigd.importer.findings import Findings, Place, RefusedError
+from ospfsigd.importer.frr.areas import Areas
+from ospfsigd.importer.frr.dialect import Dialect, dialect_of
+from ospfsigd.importer.frr.externals import Externals
+from ospfsigd.importer.frr.host import kernel_settings, report_on_host
+from ospfsigd.importer.frr.interfaces import Interfaces
+from ospfsigd.importer.frr.lines import lines_of
+from ospfsigd.importer.frr.links import Links
+from ospfsigd.importer.frr.policies import Policies
+from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Reader, Statement
+from ospfsigd.importer.frr.static_routes import static_routes
+
+
+def translate(paths: Sequence[Path], quagga: bool | None, files: Files) -> Draft:
+    findings = Findings()
+    texts = {path: files.read_or_refuse(path) for path in paths}
+    reader = Reader(findings)
+    for path, text in texts.items():
+        reader.read(lines_of(text, path))
+    configuration = reader.configuration
+    if configuration.process is None:
+        reason = "there is no `router ospf` for the default VRF; if it is in another file, name that too"
+        raise RefusedError(Place(paths[0]), reason)
+    dialect = dialect_of(texts, configuration, quagga)
+    draft = Draft(configuration.process.place, dialect.name, findings)
+    root, policies = draft.root, Policies(configuration, findings)
+
+    stated = configuration.ospf.last("distance")
+    distance = stated.fields["value"] if stated else OSPF_DISTANCE
+    statics = static_routes(configuration, distance, findings)
+    report_on_host(configuration, dialect, findings)
+    root["static_routes"] = [route.block for route in statics]
+    root["kernel"] = kernel_settings(configuration, distance, policies, findings)
+    interfaces = Interfaces(configuration, dialect, findings)
+    root["areas"] = Areas(configuration, policies, findings).translate(interfaces.by_area())
+    Externals(configuration.ospf, statics, policies, findings).add_to(root)
+    _add_router_id(root, configuration)
+    _add_habits(draft, dialect, interfaces.links, configuration.process.place)
+    for statement in configuration.ospf:
+        _apply(root, statement, findings)
+    return draft
+
+
+def _add_router_id(root: Block, configuration: Configuration) -> None:
+    of_zebra = [each for each in configuration.top.named("router_id") if "vrf" not in each.fields]
+    stated = [each for each in (*of_zebra, *configuration.ospf.named("router_id")) if each.fields["id"]]
+    if stated:
+        root.put("router_id", dotted(stated[-1].fields["id"]), stated[-1].place)
+    else:
+        root.put("router_id", "auto", comment="The loopback's highest address, or else the host's highest.")
+
+
+def _add_habits(draft: Draft, dialect: Dialect, links: Links, place: Place) -> None:
+    """What FRR does without being told."""
+    root = draft.root
+    subnets = Block(each=True, point_to_point_from="never", advertise_peers=False)
+    root.put(
+        "subnets", subnets, comment="OSPF runs on each subnet of a port, and only a tunnel is point-to-point."
+    )
+    root.put("graceful_restart", Block(helper=False), comment=f"{dialect.name} helps others only if told to.")
+    if any(each.get("cost") == "auto" for area in root["areas"] for each in area["interfaces"]):
+        root["auto_cost"] = Block(reference_mbps=links.reference_mbps, unknown_speed_cost=links.cost_at(None))
+        if not dialect.is_certain:
+            reason = "costs follow the link's speed, as in FRR; if these files are Quagga's, give --quagga"
+            draft.findings.note(place, reason)
+
+
+def _apply(root: Block, statement: Statement, findings: Findings) -> None:
+    name, fields, place = statement
+    match name:
+        case "rfc1583":
+            root.put("rfc1583_compatibility", True, place)
+        case "max_metric" if "administrative" in fields:
+            root.block("stub_router").put("always", True, place)
+        case "max_metric":
+            root.block("stub_router").put(
+                f"on_{'startup' if 'on-startup' in fields else 'shutdown'}", fields["value"], place
+            )
+        case "spf_timers":
+            delays = {"initial_delay_ms": "delay", "short_delay_ms": "hold", "long_delay_ms": "longest"}
+            root.block("spf").put_all({key: fields[field] for key, field in delays.items()}, place)
+        case "lsa_interval" | "lsa_arrival":
+            root.block("flooding").put(f"min_ls_{name.removeprefix('lsa_')}_ms", fields["value"], place)
+        case "restart":
+            root.block("graceful_restart").put("period", fields.get("value", 120), place)
+        case "helper":
+            root.block("graceful_restart")["helper"] = True
+            root.comments.pop("graceful_restart", None)
+        case "abr_type" if "shortcut" in fields:
+            findings.lost(place, NO_EQUIVALENT)
+        case "abr_type" if "standard" in fields:
+            findings.note(
+                place, "while it has no backbone neighbor, ospfsigd uses the summaries of all its areas"
+            )
+        case "lacking":
+            findings.lost(place, NO_EQUIVALENT)

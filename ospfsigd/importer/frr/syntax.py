@@ -1,0 +1,166 @@
+"""Matching a line to the forms of FRR's commands, abbreviated or not.
+
+A form has keywords, `<one|of these>`, `[optional parts]`, `{parts|in any order}` and `field:KIND`.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from ipaddress import IPv4Interface
+from typing import Any, NamedTuple
+
+from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
+
+_MOST_WORDS = 40  # only a description has more, and its words are not looked at
+_UNREAD, _ABBREVIATED, _ANY_WORD, _EXACT = range(4)  # how well a word fits
+_CLOSING = {"<": ">", "[": "]", "{": "}"}
+
+
+def _number(word: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,10}", word) or int(word) > ALL_ONES:
+        raise ValueError(word)
+    return int(word)
+
+
+def _prefix(word: str) -> Prefix:
+    address, _, length = word.partition("/")
+    if _number(length) > 32:
+        raise ValueError(word)
+    return Prefix.around(parse_address(address), int(length))
+
+
+def _with_length(word: str) -> IPv4Interface:
+    _prefix(word)
+    return IPv4Interface(word)
+
+
+def _name(word: str) -> str:
+    """Not a mistyped address."""
+    if re.fullmatch(r"[0-9]+\.[0-9]+\.[0-9./]*", word):
+        raise ValueError(word)
+    return word
+
+
+_KINDS: dict[str, Callable[[str], object]] = {
+    "NUMBER": _number,
+    "ADDRESS": parse_address,
+    "AREA": lambda word: parse_address(word) if "." in word else _number(word),
+    "PREFIX": _prefix,  # FRR clears the host bits
+    "ASSIGNED": _with_length,
+    "NAME": _name,
+    "WORD": str,
+}
+
+
+class _Group(NamedTuple):
+    bracket: str
+    choices: tuple["_Parts", ...]
+
+
+_Parts = tuple[str | _Group, ...]
+
+
+class _Word(NamedTuple):
+    fit: int
+    key: str
+    value: object
+
+
+class Command(NamedTuple):
+    name: str
+    fields: dict[str, Any]  # each field's value, and True for each keyword
+    fit: list[int]  # for each word; the greater list is the better reading
+
+
+def _compile(tokens: Iterator[str], closing: str = "") -> tuple[_Parts, ...]:
+    choices: list[_Parts] = [()]
+    for token in tokens:
+        if token == closing:
+            break
+        if token == "|":
+            choices.append(())
+        else:
+            choices[-1] += (_Group(token, _compile(tokens, _CLOSING[token])) if token in _CLOSING else token,)
+    return tuple(choices)
+
+
+def _fit(part: str, word: str) -> _Word | None:
+    field, _, kind = part.partition(":")
+    if kind:
+        with suppress(ValueError):
+            return _Word(_ANY_WORD, field, _KINDS[kind](word))
+    elif part.startswith(word.lower()):
+        return _Word(_EXACT if len(word) == len(part) else _ABBREVIATED, part, True)
+    return None
+
+
+class _Search:
+    """All the ways in which forms can be read into one line."""
+
+    def __init__(self, words: Sequence[str], may_stop: bool) -> None:
+        self._words = words[:_MOST_WORDS]
+        self._may_stop = may_stop
+        self._keywords: set[int] = set()  # where the line has a whole keyword
+
+    def readings(self, parts: _Parts, at: int = 0) -> Iterator[tuple[_Word, ...]]:
+        words = self._words[at:]
+        if not words and (self._may_stop or not parts):
+            yield ()
+        elif not parts:
+            return
+        elif isinstance(part := parts[0], _Group):
+            for index, choice in enumerate(part.choices):
+                others = part.choices[:index] + part.choices[index + 1 :]
+                again = (_Group("{", others),) if part.bracket == "{" else ()
+                yield from self.readings((*choice, *again, *parts[1:]), at)
+            if part.bracket != "<":
+                yield from self.readings(parts[1:], at)
+        elif part == "...":
+            yield tuple(_Word(_UNREAD, part, tuple(words)) for _ in words)
+        elif words and (word := _fit(part, words[0])):
+            if word.fit == _EXACT:
+                self._keywords.add(at)
+            yield from ((word, *rest) for rest in self.readings(parts[1:], at + 1))
+
+    def stretches_a_keyword(self, reading: tuple[_Word, ...]) -> bool:
+        """`ip` is never short for `ipv6`, even if the rest of the line then makes no sense."""
+        return any(word.fit == _ABBREVIATED and at in self._keywords for at, word in enumerate(reading))
+
+
+class Grammar:
+    def __init__(self, forms: Mapping[str, str]) -> None:
+        """`forms` has each command's name and form. `...` in a form takes the rest of the line."""
+        self._by_first_letter: dict[str, list[tuple[str, _Parts]]] = {}
+        for name, form in forms.items():
+            for parts in _compile(iter(re.findall(r"[<>\[\]{}|]|[^\s<>\[\]{}|]+", form))):
+                for letter in dict.fromkeys(_first_letters(parts)):
+                    self._by_first_letter.setdefault(letter, []).append((name, parts))
+
+    def match(self, words: Sequence[str], may_stop: bool = False) -> Command | None:
+        """The reading that fits best, unless two fit equally. With `may_stop`, its end may be missing."""
+        search = _Search(words, may_stop)
+        forms = self._by_first_letter.get(words[0][0].lower(), ()) if words else ()
+        found = [(name, reading) for name, parts in forms for reading in search.readings(parts)]
+        found = [(name, reading) for name, reading in found if not search.stretches_a_keyword(reading)]
+        best_fit = max(([word.fit for word in reading] for _, reading in found), default=[])
+        best = {
+            (name, tuple(word.key for word in reading)): reading
+            for name, reading in found
+            if [word.fit for word in reading] == best_fit
+        }
+        if len({name if may_stop else (name, keys) for name, keys in best}) != 1:
+            return None
+        (name, _), reading = best.popitem()
+        # A field may have the name of the keyword before it, and then takes its place.
+        return Command(name, {word.key: word.value for word in reading}, best_fit)
+
+
+def _first_letters(parts: _Parts) -> Iterator[str]:
+    first = parts[0]
+    if isinstance(first, str):
+        yield first[0]
+        return
+    for choice in first.choices:
+        yield from _first_letters(choice)
+    if first.bracket != "<":
+        yield from _first_letters(parts[1:])

@@ -1,0 +1,216 @@
+"""Reasoning about all routes at once, which turns a route-map or a filter into a flat list of rules.
+
+`Cases` is a list in which the first case that matches a route gives its value, and the last matches every
+route. A condition is Cases of bool, and a whole policy is Cases of what becomes of the route.
+"""
+
+import re
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from fnmatch import fnmatchcase
+from typing import NamedTuple, TypeVar
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
+from ospfsigd.importer.findings import UntranslatableError
+
+MOST_STEPS = 500_000
+_STEPS_FOR_A_ROUTE = 100
+_MOST_CASES_TO_COMPARE = 200  # each with each
+
+
+class Match(NamedTuple):
+    """What one of our rules can ask of a route. `shortest` is never below the prefix's own length."""
+
+    prefix: Prefix = DEFAULT_ROUTE
+    shortest: int = 0
+    longest: int = 32
+    interface: str | None = None  # a name or a glob
+    protocol: int | None = None  # these two are the kernel's
+    metric: int | None = None
+
+    def covers(self, other: "Match") -> bool:
+        return (
+            self.shortest <= other.shortest
+            and self.longest >= other.longest
+            and self.prefix.covers(other.prefix)
+            and self.protocol in (None, other.protocol)
+            and self.metric in (None, other.metric)
+            and glob_covers(self.interface, other.interface)
+        )
+
+    def may_overlap(self, other: "Match") -> bool:
+        return (
+            (self.prefix.covers(other.prefix) or other.prefix.covers(self.prefix))
+            and max(self.shortest, other.shortest) <= min(self.longest, other.longest)
+            and len({self.protocol, other.protocol} - {None}) < 2
+            and len({self.metric, other.metric} - {None}) < 2
+            and globs_may_overlap(self.interface or "*", other.interface or "*")
+        )
+
+    def intersection(self, other: "Match") -> "Match | None":
+        if not self.may_overlap(other):
+            return None
+        if glob_covers(self.interface, other.interface):
+            interface = other.interface
+        elif glob_covers(other.interface, self.interface):
+            interface = self.interface
+        else:
+            raise UntranslatableError(f"no one pattern is both {self.interface} and {other.interface}")
+        return Match(
+            max(self.prefix, other.prefix, key=lambda prefix: prefix.length),
+            max(self.shortest, other.shortest),
+            min(self.longest, other.longest),
+            interface,
+            other.protocol if self.protocol is None else self.protocol,
+            other.metric if self.metric is None else self.metric,
+        )
+
+
+ANY = Match()
+
+T = TypeVar("T", bound=Hashable)
+U = TypeVar("U", bound=Hashable)
+Cases = list[tuple[Match, T]]
+
+
+def is_glob(name: str) -> bool:
+    return bool(re.search(r"[*?\[]", name))
+
+
+def glob_covers(wide: str | None, narrow: str | None) -> bool:
+    if wide in (None, "*", narrow):
+        return True
+    if wide is None or narrow is None:
+        return False
+    if is_glob(narrow):
+        return wide.endswith("*") and not is_glob(wide[:-1]) and narrow.startswith(wide[:-1])
+    return fnmatchcase(narrow, wide)
+
+
+def globs_may_overlap(one: str, other: str) -> bool:
+    if not (is_glob(one) and is_glob(other)):
+        return glob_covers(one, other) or glob_covers(other, one)
+    shorter, longer = sorted((re.split(r"[*?\[]", each)[0] for each in (one, other)), key=len)
+    return longer.startswith(shorter)
+
+
+def inside(prefix: Prefix, shortest: int = 0, longest: int = 32) -> list[Match]:
+    """The prefixes of those lengths in this one: one match, or none."""
+    shortest, longest = max(shortest, prefix.length), min(longest, 32)
+    return [Match(prefix, shortest, longest)] if shortest <= longest else []
+
+
+def exactly(prefix: Prefix) -> Match:
+    return Match(prefix, prefix.length, prefix.length)
+
+
+def starting_in(prefix: Prefix) -> list[Match]:
+    """The prefixes whose first address is in this one, whatever their length."""
+    around = (Prefix.around(prefix.network, length) for length in range(prefix.length))
+    return [*inside(prefix), *(exactly(each) for each in around if each.network == prefix.network)]
+
+
+def always(value: T) -> Cases[T]:
+    return [(ANY, value)]
+
+
+def any_of(matches: Iterable[Match]) -> Cases[bool]:
+    return [*((match, True) for match in matches), (ANY, False)]
+
+
+class Reasoner:
+    """Combines cases. It counts its steps, since a short filter can have very many outcomes."""
+
+    def __init__(self) -> None:
+        self._steps = 0
+
+    def allow_for_a_route(self) -> None:
+        """Static routes are judged one by one, and there may be thousands."""
+        self._steps -= _STEPS_FOR_A_ROUTE
+
+    def spend(self, steps: int) -> None:
+        self._steps += steps
+        if self._steps > MOST_STEPS:
+            raise UntranslatableError("the filters are too intricate to be written as a list of rules")
+
+    def then(self, cases: Cases[T], step: Callable[[T], Cases[U]]) -> Cases[U]:
+        """For each route, what the step gives it after the value that it has so far."""
+        self.spend(1)
+        if len(cases) == 1:
+            return step(cases[0][1])
+        outcomes = {value: step(value) for value in dict.fromkeys(value for _, value in cases)}
+        self.spend(3 * sum(len(outcomes[value]) for _, value in cases))
+        combined = (
+            (both, outcome)
+            for match, value in cases
+            for further, outcome in outcomes[value]
+            if (both := match.intersection(further))
+        )
+        return self.simplified(combined)
+
+    def mapped(self, cases: Cases[T], change: Callable[[T], U]) -> Cases[U]:
+        return self.then(cases, lambda value: always(change(value)))
+
+    def choose(self, condition: Cases[T], if_so: Cases[U], if_not: Cases[U]) -> Cases[U]:
+        return self.then(condition, lambda holds: if_so if holds else if_not)
+
+    def both(self, one: Cases[bool], other: Cases[bool]) -> Cases[bool]:
+        return self.choose(one, other, always(False))
+
+    def first_of(self, one: Cases[T | None], other: Cases[T | None]) -> Cases[T | None]:
+        return self.then(one, lambda value: other if value is None else always(value))
+
+    def given(self, known: Match, cases: Cases[T]) -> Cases[T]:
+        """The cases for routes that are known to match this. A known prefix is one that `exactly` gives."""
+        self.spend(len(cases) // 8)
+        remaining: Cases[T] = []
+        for match, value in cases:
+            if match.covers(known):
+                return self.simplified([*remaining, (ANY, value)])
+            if match.may_overlap(known):
+                remaining.append((match, value))
+        return remaining
+
+    def simplified(self, cases: Iterable[tuple[Match, T]]) -> Cases[T]:
+        *leading, last = _reachable(cases)
+        while leading and leading[-1][1] == last[1]:
+            leading.pop()
+        if len(leading) > _MOST_CASES_TO_COMPARE:
+            return [*leading, last]
+        self.spend(len(leading) ** 2 // 16)
+        kept = [last]
+        for case in reversed(leading):
+            if not _is_redundant(case, kept):
+                kept.insert(0, case)
+        return kept
+
+
+def _reachable(cases: Iterable[tuple[Match, T]]) -> Iterator[tuple[Match, T]]:
+    earlier: dict[tuple[Prefix, str | None], list[Match]] = {}
+    lengths: set[int] = set()
+    globs: set[str | None] = {None}
+    for match, value in cases:
+        network, length = match.prefix
+        rivals = (
+            rival
+            for each in lengths
+            if each <= length
+            for interface in {*globs, match.interface}
+            for rival in earlier.get((Prefix.around(network, each), interface), ())[:_MOST_CASES_TO_COMPARE]
+        )
+        if not any(rival.covers(match) for rival in rivals):
+            earlier.setdefault((match.prefix, match.interface), []).append(match)
+            lengths.add(length)
+            if len(globs) < 16 and is_glob(match.interface or ""):
+                globs.add(match.interface)
+            yield match, value
+
+
+def _is_redundant(case: tuple[Match, T], later: Cases[T]) -> bool:
+    """Without it, its routes would come to the same value."""
+    match, value = case
+    for other, other_value in later:
+        if other_value != value and other.may_overlap(match):
+            return False
+        if other.covers(match):
+            break
+    return True

@@ -1,0 +1,60 @@
+"""A policy's cases as the rules of our configuration."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
+from ospfsigd.importer.draft import Block
+from ospfsigd.importer.findings import Place, UntranslatableError
+from ospfsigd.importer.policy import ANY, Cases, Match, exactly
+
+
+class Terms(NamedTuple):
+    """How a route is advertised as an external one."""
+
+    metric: int
+    metric_type: int = 2
+    tag: int = 0
+
+
+def prefix_rules(cases: Cases[bool], place: Place) -> list[Block]:
+    """For a list that can ask only about the prefix."""
+    if any(match.interface for match, _ in cases):
+        raise UntranslatableError("our rules here can ask only about the prefix, not the interface")
+    return [
+        Block(place, **_conditions(match), action="permit" if permits else "deny")
+        for match, permits in cases
+        if not (match == ANY and permits)
+    ]
+
+
+def redistribution(source: Block, cases: Cases[Terms | None], place: Place) -> Block:
+    """Complete an entry of `redistribute`. The commonest terms become its own, and the rest are rules."""
+    counts = Counter(terms for _, terms in cases if terms)
+    usual = cases[-1][1] or max(counts, key=counts.__getitem__, default=None)
+    source.put_all(usual._asdict() if usual else {}, place)
+    for match, terms in cases:
+        if terms is None:
+            source.add("rules", Block(place, **_conditions(match), action="deny"))
+        elif match != ANY:
+            special = {key: value for key, value in terms._asdict().items() if value != source[key]}
+            source.add("rules", Block(place, **_conditions(match), **special))
+    return source
+
+
+def one_by_one(outcomes: Mapping[Prefix, Terms | None]) -> Cases[Terms | None]:
+    """Cases for routes that are all known, as static ones are."""
+    usual = Counter(outcomes.values()).most_common(1)[0][0] if outcomes else None
+    return [*((exactly(prefix), terms) for prefix, terms in outcomes.items() if terms != usual), (ANY, usual)]
+
+
+def _conditions(match: Match) -> dict[str, Any]:
+    return {
+        "prefix": None if match.prefix == DEFAULT_ROUTE else str(match.prefix),
+        "min_length": match.shortest if match.shortest > match.prefix.length else None,
+        "max_length": match.longest,
+        "interfaces": None if match.interface is None else [match.interface],
+        "protocols": None if match.protocol is None else [match.protocol],
+        "kernel_metric": match.metric,
+    }
