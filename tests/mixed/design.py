@@ -118,6 +118,11 @@ class Design:
         wanted = dict.fromkeys(sorted(self.unserved), False)
         for address, owners in self.served.items():
             wanted[address] = any(self.is_live(*owner) and owner[1] not in silent for owner in owners)
+        for wire in silent:
+            for name in (
+                self.wires[wire]["ends"] if self.wires[wire].get("addressing") == "unnumbered" else ()
+            ):
+                wanted[self.loopback(name)] = False  # BIRD's end has a connected route to it
         live = [
             IPv4Network(each.prefix)
             for each in self.statics

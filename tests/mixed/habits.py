@@ -16,7 +16,7 @@ def _numbered_ports(design, kind):
         (name, wire)
         for wire, options in design.wires.items()
         for name in design.speakers(wire)
-        if design.kind(name) == kind and "addressing" not in options
+        if design.kind(name) == kind and "addressing" not in options and OURS not in options["ends"][name]
     ]
 
 

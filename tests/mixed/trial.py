@@ -16,6 +16,7 @@ from tests.mixed.events import Events, route_line
 from tests.mixed.habits import add_habits
 from tests.mixed.judge import Fault, Snapshot
 
+ERROR = "error"
 ROUNDS = 3
 PAUSE = 0.7
 GOOD_FOR = 3  # seconds without a fault or a change, after which the network has settled
@@ -32,15 +33,17 @@ DATABASES = {
 class Outcome:
     story: list = field(default_factory=list)
     faults: dict = field(default_factory=dict)  # the round in which each was found
+    lasting: set = field(default_factory=set)  # (fault, round) for addresses that had failed before
     findings: list = field(default_factory=list)  # the lines of the story that tell of them
     evidence: list = field(default_factory=list)
 
     def is_shared_by(self, replay):
-        """It has each fault too: of the same kind, for the same address, and first in the same round."""
-        ours, theirs = (
-            {(*fault[:2], when) for fault, when in each.faults.items()} for each in (self, replay)
+        """It has each fault too. One that began earlier there counts only if it still takes the same path."""
+        theirs = {(*fault[:2], when) for fault, when in replay.faults.items() if fault.kind != ERROR}
+        return all(
+            (*fault[:2], when) in theirs or (fault, when) in replay.lasting
+            for fault, when in self.faults.items()
         )
-        return ours <= theirs
 
 
 def design_of(seed):
@@ -72,7 +75,7 @@ class Trial:
             except UnavailableError:
                 raise
             except LabError as error:  # a daemon died, or refused a command
-                self._record([Fault("error", str(error).splitlines()[0], "the lab")], str(error))
+                self._record([Fault(ERROR, str(error).splitlines()[0], "the lab")], str(error))
         return self.outcome
 
     def _start(self):
@@ -96,8 +99,8 @@ class Trial:
         last = None
         while True:
             self.net.check_health()
-            kernels, faults = self._look()
-            faults = [fault for fault in faults if fault.subject not in known]
+            kernels, seen = self._look()
+            faults = [fault for fault in seen if fault.subject not in known]
             now = time.monotonic()
             if (kernels, faults) != last:
                 last, changed = (kernels, faults), now
@@ -107,6 +110,7 @@ class Trial:
                 faults = faults or [Fault("unrest", "the routes", f"they still change after {PATIENCE} s")]
                 break
             time.sleep(PAUSE)
+        self.outcome.lasting |= {(fault, self.round) for fault in seen if fault.subject in known}
         if faults:
             self._record(faults, "".join(map(self._describe, self.design.running())))
 

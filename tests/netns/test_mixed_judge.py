@@ -6,7 +6,7 @@ from netlab.plan import Plan
 from netlab.topology import load_topology
 from tests.mixed import networks
 from tests.mixed.judge import BLACK_HOLE, LOOP, Fault, Snapshot
-from tests.mixed.trial import Outcome, design_of
+from tests.mixed.trial import ERROR, Outcome, design_of
 
 TARGET = "10.255.0.4"
 
@@ -64,6 +64,9 @@ def test_only_the_same_fault_at_the_same_time_excuses_one():
     assert outcome().is_shared_by(outcome())
     others = Outcome(), outcome(kind=BLACK_HOLE), outcome(address="192.0.2.1"), outcome(found_in=0)
     assert not any(map(outcome().is_shared_by, others))
+    assert not outcome(kind=ERROR).is_shared_by(outcome(kind=ERROR))
+    assert outcome().is_shared_by(Outcome(lasting={(Fault(LOOP, TARGET, ""), 1)}))
+    assert not outcome().is_shared_by(Outcome(lasting={(Fault(LOOP, TARGET, "another way"), 1)}))
 
 
 def test_a_seed_always_gives_one_whole_network_of_all_three_daemons():
