@@ -10,6 +10,7 @@ from ospfsigd.protocol.interfaces.interface import Interface, VirtualLink
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.states import InterfaceState, NeighborState
+from ospfsigd.report.design_findings import design_findings
 from ospfsigd.report.host_findings import host_findings
 from ospfsigd.report.show import Row
 from ospfsigd.report.vetting_findings import vetting_findings
@@ -34,6 +35,7 @@ def diagnose(router: Router) -> list[Row]:
         findings += _interface_findings(interface)
     for area in router.areas.values():
         findings += _area_findings(router, area)
+    findings += design_findings(router)
     return [*findings, *_refusals(router), *_withheld_prefixes(router), *host_findings(router)]
 
 
@@ -84,9 +86,10 @@ def has_a_far_end(interface: Interface) -> bool:
 
 def _why_down(interface: Interface) -> str:
     if isinstance(interface, VirtualLink):
-        return (
-            f"{dotted(interface.peer_id)} cannot be reached through area {dotted(interface.transit_area.id)}"
-        )
+        peer, area = dotted(interface.peer_id), dotted(interface.transit_area.id)
+        if interface.transit_area.routes.route_to_router(interface.peer_id):
+            return f"{peer} has no address in area {area}; number one of its links, or give it a /32 there"
+        return f"{peer} cannot be reached through area {area}"
     if not interface.link.up:
         return "the link is down, or has no carrier"
     if interface.settings.address is not None:

@@ -5,11 +5,11 @@ the configuration gives is advertised as it is. Otherwise ours is a last resort,
 it could only make a loop.
 """
 
-from collections.abc import Callable
-
 from ospfsigd.common.addresses import DEFAULT_ROUTE
 from ospfsigd.config.settings import AreaType, DefaultRoute
 from ospfsigd.routing.area_routes import AreaRoutes
+from ospfsigd.routing.draining import last_resort_external
+from ospfsigd.routing.internal import InternalRoutes
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.bodies import ExternalBody
 
@@ -29,20 +29,26 @@ def summary_default(area: AreaRoutes, own_route: Route | None) -> int | None:
 
 
 def type_7_default(
-    area: AreaRoutes,
-    imported: ExternalBody | None,
-    own_route: Route | None,
-    as_offered: Callable[[ExternalBody], ExternalBody],
+    area: AreaRoutes, imported: ExternalBody | None, own_route: Route | None, raised: bool
 ) -> ExternalBody | None:
     """`imported` is from `originate_default`, and `own_route` is OSPF's default if our traffic follows it."""
     default = area.settings.default_route or DefaultRoute()
     if default.has_terms:
-        return as_offered(ExternalBody(0, default.cost, default.metric_type))
+        body = ExternalBody(0, default.cost, default.metric_type)
+    else:
+        body = imported or ExternalBody(0, NSSA_DEFAULT_COST, 2)
+    body = last_resort_external(body) if raised else body
+    if default.has_terms:
+        return body
     # Behind a summary it is of no use inside the area. But FRR gives that summary, and then follows ours.
     if area.best_summary(area.summaries.get(DEFAULT_ROUTE)):
         return None
-    body = as_offered(imported or ExternalBody(0, NSSA_DEFAULT_COST, 2))
     return None if own_route and _leads_into(area, own_route) and can_outrank(body, own_route) else body
+
+
+def leads_nowhere(area: AreaRoutes, internal: InternalRoutes) -> bool:
+    """A loopback keeps us a border router after our last backbone neighbor has gone. Another is better."""
+    return not (internal.has_backbone_neighbor or (area.settings.default_route or DefaultRoute()).has_terms)
 
 
 def can_outrank(body: ExternalBody, route: Route) -> bool:

@@ -1,10 +1,10 @@
 """Routes and advertisements against the oracle's, and forwarding loops."""
 
-from ospfsigd.common.addresses import Prefix, dotted, masked, parse_address
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted, masked, parse_address
 from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.bodies import ExternalBody, SummaryBody
 from tests.chaos.oracle.externals import External, Terms
-from tests.chaos.oracle.paths import INTRA, TYPE_1, TYPE_2
+from tests.chaos.oracle.paths import INTER, INTRA, TYPE_1, TYPE_2
 from tests.chaos.verdict import require, require_equal
 
 FAR_AWAY = parse_address("198.51.100.1")  # only a default route leads there
@@ -42,7 +42,12 @@ def _is_exported(model, prefix, path):
     is_connected = path.type == INTRA and not all(hop.address for hop in path.hops)
     is_own_address = prefix.length == 32 and prefix.network in model.addresses
     is_own_external = path.type in (TYPE_1, TYPE_2) and prefix in model.redistributed
-    return not (is_connected or is_own_address or is_own_external)
+    settings = model.settings
+    has_backup = (
+        settings.originate_default and model.node.static_metrics.get(prefix, 0) > settings.kernel.metric
+    )
+    is_own_default = prefix == DEFAULT_ROUTE and path.type == INTER and has_backup
+    return not (is_connected or is_own_address or is_own_external or is_own_default)
 
 
 def check_advertisements(prediction):

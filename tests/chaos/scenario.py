@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 from ospfsigd.trust.algorithms import PublicKey
 from ospfsigd.wire.lsa import MAX_AGE
-from tests.chaos import faults, flooding_checks, oracle, route_checks, topology
+from tests.chaos import designs, faults, flooding_checks, oracle, route_checks, topology
 from tests.chaos.adversary import Adversary, checking_every_install
 from tests.chaos.table_checks import check_table
 from tests.chaos.verdict import Violation, require
@@ -32,6 +32,7 @@ class Scenario:
         self.network = topology.build(
             self._rng, "signed" if self._hostile else flavour_of(seed), self._hostile
         )
+        self._may_loop = not self._hostile and designs.vary(self.network, random.Random(f"design {seed}"))
         self._storm = faults.Storm(self.network, self._rng, self.log)
         self._faults = dict(faults.FAULTS)
         self._faulty = None
@@ -99,7 +100,7 @@ class Scenario:
             return
         route_checks.check_routes(survey)
         route_checks.check_advertisements(survey)
-        route_checks.check_no_loops(self.network)
+        (designs.check_loops_are_diagnosed if self._may_loop else route_checks.check_no_loops)(self.network)
         if rested:
             flooding_checks.check_nothing_lingers(survey)
 

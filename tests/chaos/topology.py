@@ -1,4 +1,4 @@
-"""Random networks, kept to designs in which standard OSPF has no forwarding loop."""
+"""Random networks, kept to designs in which standard OSPF has no loop. designs.py adds the others."""
 
 from ospfsigd.common.addresses import Prefix, dotted
 from tests.simulator import Network
@@ -157,6 +157,9 @@ class _Builder:
 
     def add_virtual_link(self, area_id, near, far):
         self.net.virtual_link(near, far, area_id, authentication=self.authentication())
+        for number, end in enumerate((near, far), 1):  # §15: each needs an address in the area
+            if any(each.get("unnumbered") for each in end.area(area_id)["interfaces"]):
+                end.add_stub(f"10.{area_id}.254.{number}/32", area=area_id)
         if far not in self.backbone:
             self.backbone.append(far)
             if self.chance(0.3):  # an island of the backbone
@@ -180,7 +183,7 @@ class _Builder:
         rng = self.rng
         wire_type = rng.choice(WIRE_TYPES if len(nodes) == 2 else WIRE_TYPES[3:])
         length = rng.choice((24, 30)) if wire_type == "point-to-point" else 24
-        unnumbered = wire_type == "point-to-point" and area_id not in self.transit_areas and self.chance(0.2)
+        unnumbered = wire_type == "point-to-point" and self.chance(0.2)
         segment = self.net.lan(
             *nodes,
             area=area_id,

@@ -144,6 +144,16 @@ def test_a_drained_border_routers_default_is_the_last_resort(unsigned, area_type
     assert inner.via(DEFAULT) == before
 
 
+@pytest.mark.parametrize("area_type", ["stub", "nssa"])
+def test_a_border_router_that_has_lost_the_backbone_leaves_the_default_to_another(unsigned, area_type):
+    inner, *_ = two_borders(unsigned, area_type)
+    unsigned.start()
+    for carrier, expected in (False, {"right"}), (True, {"left", "right"}):
+        unsigned.segments[2].set_carrier(carrier)
+        unsigned.converge()
+        assert inner.via(DEFAULT) == expected
+
+
 def test_ranges_and_external_defaults_avoid_a_router_that_has_just_started(unsigned):
     _, left, right, core = two_borders(unsigned, "normal")
     left.config["stub_router"] = {"on_startup": 100}

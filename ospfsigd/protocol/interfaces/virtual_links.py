@@ -78,7 +78,7 @@ class VirtualLinks:
             address,
         )
         link.link = Link(outgoing.link.index, link.name, mtu=min(outgoing.link.mtu, VIRTUAL_MTU))
-        link.address = LinkAddress(outgoing.address.local, 32)
+        link.address = LinkAddress(_near_address(link.transit_area, outgoing), 32)
         return True
 
 
@@ -86,6 +86,16 @@ def _as_interface(area: Area, configured: VirtualLinkSettings) -> InterfaceSetti
     timers = {name: getattr(configured, name) for name in LinkTimers.model_fields}
     name = f"virtual/{dotted(area.id)}/{dotted(configured.router_id)}"
     return InterfaceSettings.model_construct(name=name, type=NetworkType.POINT_TO_POINT, **timers)
+
+
+def _near_address(area: Area, outgoing: Interface) -> int:
+    """An unnumbered link borrows its address, perhaps from an area that the far end cannot reach."""
+    if outgoing.is_unnumbered:
+        for interface in area.interfaces:
+            for own in interface.link.addresses:
+                if any(prefix.holds(own.local) for prefix in area.routes.own_prefixes):
+                    return own.local
+    return outgoing.address.local
 
 
 def _far_address(link: VirtualLink) -> int | None:

@@ -100,6 +100,8 @@ class Neighbor:
     def destination(self) -> int:
         """§8.1."""
         interface = self.interface
+        if interface.virtual:  # §15: its packets may come from an address that the transit area does not know
+            return interface.unicast_targets()[0]
         if interface.type is NetworkType.POINT_TO_POINT and interface.multicasts:
             return ALL_SPF_ROUTERS
         return self.address

@@ -16,7 +16,7 @@ from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.protocol.origination.redistribution import Imported, Redistribution
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.static_routes import StaticRoutes
-from ospfsigd.routing.defaults import type_7_default
+from ospfsigd.routing.defaults import leads_nowhere, type_7_default
 from ospfsigd.routing.draining import last_resort_external
 from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import ExternalBody
@@ -230,7 +230,9 @@ class ExternalLsas:
     def _border_default(self, area: Area, imported: Imported | None) -> ExternalBody | None:
         route = self._table.routes.get(DEFAULT_ROUTE)
         followed = route if route and not self._export.why_not(DEFAULT_ROUTE, route) else None
-        return type_7_default(area.routes, imported and imported.body, followed, self._as_offered)
+        internal = self._table.internal
+        raised = internal.is_stub_router or (imported is None and leads_nowhere(area.routes, internal))
+        return type_7_default(area.routes, imported and imported.body, followed, raised)
 
     def _as_offered(self, body: ExternalBody) -> ExternalBody:
         is_default = body.mask == 0

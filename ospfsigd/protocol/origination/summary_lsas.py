@@ -9,7 +9,7 @@ from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.origination.nssa import gets_type_7_default
 from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
-from ospfsigd.routing.defaults import summary_default
+from ospfsigd.routing.defaults import leads_nowhere, summary_default
 from ospfsigd.routing.draining import last_resort
 from ospfsigd.routing.summaries import Summaries
 from ospfsigd.routing.table import RoutingTable
@@ -88,5 +88,9 @@ class SummaryLsas:
             if gets_type_7_default(area, self._internal):
                 return None
             cost = summary_default(area.routes, self._table.routes.get(prefix))
-            return last_resort(cost) if cost is not None and self._internal.is_stub_router else cost
+            has_rival = area.routes.best_summary(area.routes.summaries.get(prefix))
+            raised = self._internal.is_stub_router or (
+                has_rival and leads_nowhere(area.routes, self._internal)
+            )
+            return last_resort(cost) if cost is not None and raised else cost
         return self._summaries.network_cost(prefix, area.routes)

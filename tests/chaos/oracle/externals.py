@@ -7,6 +7,7 @@ from tests.chaos.oracle.internals import (
     DISCARDED,
     gives_default,
     gives_type_7_default,
+    has_terms,
     narrowest,
     offered,
     path_to_asbr,
@@ -211,10 +212,12 @@ def _border_defaults(survey, router, imported, chosen):
         own = None
     for area in filter(gives_type_7_default, router.areas if router.is_abr else ()):
         default, area_map = area.default_route, survey.maps[area.id]
-        if default and ("cost" in default.model_fields_set or default.metric_type == 1):
+        if has_terms(area):
             terms = _offered_terms(router, Terms(default.metric_type, default.cost))
         else:
-            terms = _offered_terms(router, imported.get(DEFAULT_ROUTE, Terms(2, 1_000_000)))
+            terms = Terms(2, offered(router, 1_000_000, cut_off=not survey.has_backbone_neighbor(router)))
+            if DEFAULT_ROUTE in imported:
+                terms = _offered_terms(router, imported[DEFAULT_ROUTE])
             if any(
                 DEFAULT_ROUTE in other.summaries.get(area.id, ()) and area_map.path(router, other)
                 for other in area_map.members

@@ -72,9 +72,14 @@ def gives_type_7_default(area):
     return area.type == "nssa" and gives_default(area) and not as_summary
 
 
-def offered(router, metric):
+def offered(router, metric, cut_off=False):
     """A drained router adds to the metric of a default, and of a range with a fixed cost."""
-    return min(metric + 2**23, 15 * 2**20) if router.node.drained else metric
+    return min(metric + 2**23, 15 * 2**20) if router.node.drained or cut_off else metric
+
+
+def has_terms(area):
+    default = area.default_route
+    return default is not None and ("cost" in default.model_fields_set or default.metric_type == 1)
 
 
 def _by_summary(survey, router, area, destination):
@@ -119,7 +124,11 @@ def _summaries(survey, router, target):
     if gives_default(target) or target.type != "normal":
         metrics.pop(DEFAULT_ROUTE, None)
     if gives_default(target) and not gives_type_7_default(target):
-        metrics[DEFAULT_ROUTE] = offered(router, target.default_route.cost if target.default_route else 1)
+        has_rival = _by_summary(survey, router, target, DEFAULT_ROUTE)
+        cut_off = has_rival and not (survey.has_backbone_neighbor(router) or has_terms(target))
+        metrics[DEFAULT_ROUTE] = offered(
+            router, target.default_route.cost if target.default_route else 1, cut_off
+        )
     for asbr in survey.routers if target.type == "normal" else ():
         path = path_to_asbr(survey, router, asbr, target.signed)
         if path and _may_tell(survey, router, path, target):

@@ -1,0 +1,118 @@
+"""Designs in which standard OSPF loops, as far as a border router can see them (docs/standards.md)."""
+
+from collections.abc import Iterator
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE, dotted
+from ospfsigd.common.findings import Finding, finding
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.router import Router
+from ospfsigd.routing.area_routes import BACKBONE
+from ospfsigd.routing.defaults import can_outrank
+from ospfsigd.routing.route import Route
+from ospfsigd.wire.bodies import FLAG_B, ExternalBody
+from ospfsigd.wire.lsa import NSSA_EXTERNAL, OPTION_P, SUMMARY
+
+_PREFIXES_SHOWN = 3
+
+
+def design_findings(router: Router) -> Iterator[Finding]:
+    for area in router.areas.values() if router.table.internal.is_border_router else ():
+        yield from _outranked_default(router, area)
+        yield from _hidden_default(router, area)
+        yield from _unknown_in_transit(router, area)
+
+
+def _outranked_default(router: Router, area: Area) -> Iterator[Finding]:
+    """We send the default's traffic across an area whose routers follow another default."""
+    route = router.table.routes.get(DEFAULT_ROUTE)
+    if route is None or DEFAULT_ROUTE not in router.export.routes:
+        return
+    is_external = route.area is None
+    if not _next_routers(area, route) - (route.origins if is_external else set()):
+        return
+    givers = [router.id] if _own_default(area, SUMMARY) else []
+    if is_external:
+        givers += _summary_givers(area)
+        givers += [lsa.router for lsa in _border_type_7s(router, area) if can_outrank(_body(lsa), route)]
+    if givers:
+        message = (
+            f"our default route crosses this area towards {dotted(min(route.origins))}, but the routers "
+            f"there may prefer the default that {dotted(givers[0])} gives the area, and then traffic loops; "
+            "turn that one off, or make it a type 7 default with no `cost`"
+        )
+        yield finding("default_outranked", _name(area), message)
+
+
+def _hidden_default(router: Router, area: Area) -> Iterator[Finding]:
+    ours, givers = _own_default(area, NSSA_EXTERNAL), _summary_givers(area)
+    route = router.table.routes.get(DEFAULT_ROUTE)
+    if not (ours and givers) or (route and not can_outrank(_body(ours), route)):
+        return
+    message = (
+        f"our type 7 default is hidden by the summary default of {dotted(givers[0])}; if that is FRR, it "
+        "follows ours, and traffic loops; leave out `cost` and `metric_type`, or set `summary: true`"
+    )
+    yield finding("default_hidden", _name(area), message)
+
+
+def _unknown_in_transit(router: Router, area: Area) -> Iterator[Finding]:
+    """A virtual link is no tunnel: each router on its way needs a route of its own (RFC 2328 §15)."""
+    internal, routes = router.table.internal, area.routes
+    if routes not in internal.transit_areas:
+        return
+    far_ends = {link.router_id for link in area.settings.virtual_links}
+    unknown = sorted(
+        prefix
+        for prefix, route in internal.routes.items()
+        if route.area == BACKBONE
+        and _next_routers(area, route) - far_ends
+        and not routes.best_summary(routes.summaries.get(prefix))
+        and not routes.intra_area_route(prefix)
+    )
+    if unknown:
+        names = ", ".join(map(str, unknown[:_PREFIXES_SHOWN])) + " and others" * (
+            len(unknown) > _PREFIXES_SHOWN
+        )
+        message = (
+            f"we reach {names} over a virtual link, but no border router tells this area of that, so the "
+            "traffic may be dropped or loop; remove the filter there, and give all the same `ranges`"
+        )
+        yield finding("unknown_in_transit_area", _name(area), message)
+
+
+def _next_routers(area: Area, route: Route) -> set[int]:
+    hops = {(hop.interface, hop.address) for hop in route.next_hops if hop.area == area.id and hop.address}
+    known = (
+        {(each.interface.name, each.address): each.router_id for each in area.scope.neighbors()}
+        if hops
+        else {}
+    )
+    return {known.get(hop, 0) for hop in hops}
+
+
+def _own_default(area: Area, kind: int) -> Lsa | None:
+    lsa = area.scope.database.lsas.get(area.scope.key(kind, 0, area.context.id))
+    return lsa if lsa and not lsa.max_aged and lsa.body[:4] == bytes(4) else None
+
+
+def _summary_givers(area: Area) -> list[int]:
+    offers = area.routes.summaries.get(DEFAULT_ROUTE, ())
+    return sorted(lsa.router for lsa in offers if area.routes.route_to_router(lsa.router, FLAG_B))
+
+
+def _border_type_7s(router: Router, area: Area) -> list[Lsa]:
+    ours = _own_default(area, NSSA_EXTERNAL)
+    return ([ours] if ours else []) + [
+        lsa
+        for lsa, way_out in router.table.external.offers.get(DEFAULT_ROUTE, {}).items()
+        if way_out.nssa is area.routes and way_out.path and not lsa.options & OPTION_P
+    ]
+
+
+def _body(lsa: Lsa) -> ExternalBody:
+    return ExternalBody.decode(lsa.body)
+
+
+def _name(area: Area) -> str:
+    return f"area {dotted(area.id)}"

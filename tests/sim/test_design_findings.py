@@ -1,0 +1,82 @@
+"""Designs in which standard OSPF loops: each is diagnosed, and no longer once it is cured."""
+
+import pytest
+
+from tests.chaos.route_checks import check_no_loops
+from tests.chaos.verdict import Violation
+from tests.sim.test_area_defaults import give_a_default, nssa_line, two_borders
+
+
+def cure(net, node, area, **settings):
+    node.area(area, **settings)
+    node.reload()
+    net.converge()
+    check_no_loops(net)
+    assert [each.problems() for each in net.running] == [{}] * len(net.running)
+
+
+@pytest.mark.parametrize("area_type", ["nssa", "normal"])
+def test_a_configured_default_that_outranks_an_exit_inside(unsigned, area_type):
+    way_out, middle, abr, _ = nssa_line(unsigned)
+    for node in way_out, middle, abr:
+        node.area(1, type=area_type)
+    give_a_default(way_out)
+    abr.area(1, default_route={"cost": 1})
+    unsigned.start()
+    with pytest.raises(Violation, match="go round"):
+        check_no_loops(unsigned)
+    assert "towards 10.255.0.1" in abr.problems()["default_outranked"]["message"]
+    cure(unsigned, abr, 1, default_route=None)
+
+
+def test_an_exit_that_is_our_neighbor_is_no_finding(unsigned):
+    inner, left, _, _ = two_borders(unsigned, "nssa")
+    give_a_default(inner)
+    left.area(1, default_route={"cost": 1})
+    unsigned.start()
+    check_no_loops(unsigned)
+    assert left.problems() == {}
+
+
+def test_a_configured_type_7_default_behind_a_summary(unsigned):
+    _, left, right, core = two_borders(unsigned, "nssa")
+    give_a_default(core)
+    left.area(1, default_route={"cost": 1})
+    right.area(1, default_route={"summary": True})
+    unsigned.start()
+    assert "10.255.0.3" in left.problems()["default_hidden"]["message"]
+    cure(unsigned, left, 1, default_route={"cost": 1000})
+
+
+def transit(net, **link):
+    core, near = net.routers("core near")
+    middle, far = net.routers("middle far", area=1)
+    net.link(core, near)
+    net.chain(near, middle, far, area=1, **link)
+    net.virtual_link(near, far, area=1)
+    return core, near, far
+
+
+@pytest.mark.parametrize(
+    ("setting", "value", "prefix"),
+    [
+        ("import_filter", [{"prefix": "10.255.0.1/32", "action": "deny"}], "10.255.0.1/32"),
+        ("ranges", [{"prefix": "10.1.2.0/23"}], "10.1.2.0/23"),
+    ],
+)
+def test_a_route_that_the_transit_area_does_not_know(unsigned, setting, value, prefix):
+    _, near, far = transit(unsigned)
+    near.area(1, **{setting: value})
+    unsigned.start()
+    assert f"we reach {prefix} over" in far.problems()["unknown_in_transit_area"]["message"]
+    cure(unsigned, near, 1, **{setting: []})
+
+
+def test_a_virtual_link_to_a_router_with_no_address_in_the_area(unsigned):
+    core, near, far = transit(unsigned, addresses=[None, None], unnumbered=True)
+    unsigned.start()
+    assert "has no address" in far.problems()["interface_down"]["message"]
+    near.add_stub("192.0.2.1/32", area=1)
+    cure(unsigned, near, 1)
+    assert far.states()["near"] == "Full"
+    assert unsigned.reaches(far, core)
