@@ -39,6 +39,24 @@ def test_each_attack_that_is_stopped_names_a_test_that_exists():
     page = (ROOT / "docs/threat-model.md").read_text()
     stopped = page.split("## What is stopped")[1].split("\n## ")[0].strip().splitlines()[2:]
     assert [row for row in stopped if "::test_" not in row and not row.endswith("| the same |")] == []
+    assert_named_tests_exist(page)
+
+
+def test_each_departure_names_a_test_beside_peers():
+    page = (ROOT / "docs/standards.md").read_text()
+    parts = {part.split("\n")[0].split(":")[0]: part for part in page.split("\n## ")}
+    rows = {
+        name: re.findall(r"^\| ([\dA-E].*?) \|.*?([^|]*)\|$", part, re.MULTILINE)
+        for name, part in parts.items()
+    }
+    tested = {each for sections, _ in rows["Departures beside FRR and BIRD"] for each in sections.split(", ")}
+    departures = [sections for sections, text in rows["RFC 2328"] + rows["Other RFCs"] if text.strip()]
+    assert len(departures) > 20
+    assert [each for each in departures if not tested.issuperset(each.split(", "))] == []
+    assert_named_tests_exist(page)
+
+
+def assert_named_tests_exist(page):
     source = ""
     for file, name in re.findall(r"`([\w/.]*)::(\w+)`", page):
         source = (ROOT / "tests" / file).read_text() if file else source

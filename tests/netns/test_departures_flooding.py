@@ -1,0 +1,129 @@
+"""The departures in docs/standards.md that concern the exchange and flooding, beside FRR and BIRD."""
+
+import socket
+import sys
+
+import pytest
+
+from ospfsigd.common.addresses import parse_address
+from ospfsigd.wire.lsa import EXTERNAL
+from ospfsigd.wire.packets import REQUEST, UPDATE, Packet, encode_request
+from tests.netns.daemons import hellos_pass
+from tests.netns.traffic import no_loss, undisturbed, wait_quiet
+
+pytestmark = pytest.mark.soak
+
+OSPF = 89
+PEERS = ("frr", "bird")
+# The daemon, with the half hour between refreshes made a few seconds.
+HURRIED = """
+import sys
+from ospfsigd.cli.daemon import main
+from ospfsigd.protocol.origination import originator
+originator.EARLIEST_REFRESH, originator.LS_REFRESH_TIME = 3, 5
+del sys.argv[0]
+main()
+"""
+
+
+def line(lab, routes, **ours):
+    """frr - ours - bird, each redistributing its `routes`. Nothing runs yet."""
+    routers = {
+        name: {"kind": kind, "redistribute": True, "routes": routes.get(name, [])}
+        for name, kind in {"ours": "ospfsigd", "frr": "frr", "bird": "bird"}.items()
+    }
+    routers["ours"]["ospfsigd"] = ours
+    return lab({"routers": routers, "links": ["frr ours", "ours bird"]}, start=False)
+
+
+def many(second, count):
+    return [f"172.{second}.{number // 256}.{number % 256}/32" for number in range(count)]
+
+
+def test_large_databases_with_parallel_requests_and_paced_flooding(lab):
+    routes = {"frr": many(16, 1500), "bird": many(17, 1500), "ours": many(18, 1500)}
+    net = line(lab, routes, flooding={"packets_per_second": 10})
+    net.start(*PEERS)
+    net.wait_until(lambda: net["frr"].vty("show ip ospf database").count("/32") >= 1500, "FRR's LSAs")
+    net.start()
+    for router in net:
+        wanted = {prefix for name, prefixes in routes.items() if name != router.name for prefix in prefixes}
+        net.wait_until(lambda router=router, wanted=wanted: wanted <= router.routes().keys(), "routes", 120)
+    assert net["ours"].counter("adjacencies_lost") == net["ours"].counter("warnings") == 0
+
+
+def test_lsas_past_a_limit_are_not_sent_again(lab):
+    net = line(lab, {"frr": many(16, 30), "bird": many(17, 30)}, limits={"lsas_per_router": 10})
+    ours = net.start()["ours"]
+    net.wait_converged()
+    for peer, second in ("frr", 18), ("bird", 19):
+        net[peer].ip(*(f"route add blackhole {prefix} proto static" for prefix in many(second, 5)))
+    net.wait_until(lambda: ours.counter("lsas_refused", "router_limit") >= 50, "the refusals")
+    wait_quiet(net)
+    refused = ours.counter("lsas_refused")
+    hellos_pass(net, ours, 12)
+    assert (ours.counter("lsas_refused"), ours.counter("adjacencies_lost")) == (refused, 0)
+    assert net["frr"].reaches(net["bird"])
+
+
+def test_early_refreshes(lab):
+    net = line(lab, {"ours": ["192.0.2.0/24"]})
+    ours = net["ours"]
+    ours.wrapper = [sys.executable, "-c", HURRIED]
+    net.start()
+    net.wait_converged()
+    net.wait_until(
+        lambda: all(net[peer].via("192.0.2.0/24") for peer in PEERS) and net["frr"].reaches(net["bird"])
+    )
+    enough = ours.counter("lsas_originated") + 6
+    with undisturbed(ours), no_loss(net, "frr", "bird"):
+        net.wait_until(lambda: ours.counter("lsas_originated") >= enough, "refreshes")
+    assert all(net[peer].via("192.0.2.0/24") == {"ours"} for peer in PEERS)
+
+
+def test_link_state_ids_of_nested_prefixes(lab):
+    """Both usual IDs of the /24 are taken, and the /32 that comes last displaces a shorter prefix."""
+    first = ["172.16.0.0/12", "172.16.0.0/16", "172.16.0.255/32", "172.16.0.0/24", "172.16.0.0/25"]
+    net = line(lab, {})
+    ours = net.start()["ours"]
+    net.wait_converged()
+    for count, prefix in enumerate(prefixes := [*first, "172.16.0.0/32"], 1):
+        ours.ip(f"route add blackhole {prefix} proto static")
+        for peer in PEERS:
+            net.wait_until(
+                lambda peer=peer, count=count: (
+                    {each for each in net[peer].routes() if each.startswith("172")} == set(prefixes[:count])
+                ),
+                f"{prefixes[:count]} on {peer}",
+            )
+
+
+@pytest.mark.parametrize("name", PEERS)
+def test_packets_that_come_after_a_flush(lab, name):
+    """The test stands in for a link that delays a request and an update."""
+    prefix = "192.0.2.0/24"
+    net = line(lab, {})
+    ours, peer = net.start()["ours"], net[name]
+    wait_quiet(net)
+    with ours.namespace.entered():
+        tap = socket.socket(socket.AF_INET, socket.SOCK_RAW, OSPF)
+    with peer.namespace.entered():
+        sender = socket.socket(socket.AF_INET, socket.SOCK_RAW, OSPF)
+    with tap, sender:
+        tap.settimeout(60)
+        peer.ip(f"route add blackhole {prefix} proto static")
+        while (update := tap.recv(1500)[20:])[1] != UPDATE or update[31] != EXTERNAL:
+            pass
+        net.wait_until(lambda: ours.via(prefix), "the route")
+        wait_quiet(net)
+        peer.ip(f"route del blackhole {prefix}")
+        net.wait_until(lambda: not ours.show("database", kind="external"), "the flush to leave")
+
+        key = update[31:40]
+        request = Packet(REQUEST, parse_address(peer.router_id), 0, encode_request([key])).encode()
+        before = ours.counter("lsas_installed")
+        for packet in request, update:
+            sender.sendto(packet, (ours.port(name).address, 0))
+    net.wait_until(lambda: ours.counter("lsas_installed") >= before + 2, "the LSA, and its owner's new flush")
+    net.wait_until(lambda: not any(router.via(prefix) for router in net), "the route to go again")
+    assert ours.counter("requests_unanswerable") == ours.counter("adjacencies_lost") == 0

@@ -1,0 +1,212 @@
+"""The departures in docs/standards.md that concern links and neighbors, beside FRR and BIRD."""
+
+import pytest
+
+from tests.netns.daemons import hellos_pass, problems
+from tests.netns.paths import wait_for_paths
+from tests.netns.test_interop import THREE, wait_for_pings
+from tests.netns.traffic import keep_pinging, no_loss, undisturbed, wait_quiet
+
+PEERS = ("frr", "bird")
+# The descriptions of a master, after the first: OSPF type 2 with the I bit clear.
+DEAF_TO_DESCRIPTIONS = """table ip deaf {
+    chain in { type filter hook input priority 0; ip protocol 89 @th,8,8 2 @th,221,1 0 drop; }
+}"""
+
+
+def drop_from(router, *addresses):
+    rule = f"ip protocol 89 ip saddr {{ {', '.join(addresses)} }} drop"
+    router.run(
+        "nft",
+        "-f",
+        "-",
+        stdin=f"table ip deaf {{ chain in {{ type filter hook input priority 0; {rule}; }}; }}",
+    )
+
+
+def test_second_addresses_and_passive_interfaces(lab):
+    net = lab(
+        {
+            "routers": THREE | {"host": "bare"},
+            "links": ["frr ours", "ours bird", {"ends": "ours host", "passive": True}],
+        }
+    )
+    ours, frr, bird, _ = net
+    net.wait_converged()
+    ours.ip("address add 198.51.100.1/24 dev to-frr")
+    frr.ip("address add 192.0.2.80/32 dev to-ours", "address add 172.16.1.2/24 dev to-ours")
+    bird.ip("address add 172.16.2.3/24 dev to-ours")
+    hellos_pass(net, ours, 12)
+    assert ours.counter("adjacencies_lost") == 0
+    assert ours.counter("packets_ignored", "other_address") >= 3
+    assert {hop.address for hop in ours.next_hops(frr)} == {frr.port("ours").address}
+    for peer, prefix in (bird, "198.51.100.0/24"), (bird, "10.0.3.0/24"), (frr, "10.0.3.0/24"):
+        net.wait_until(lambda peer=peer, prefix=prefix: peer.via(prefix) == {"ours"}, prefix)
+    net.wait_until(lambda: frr.reaches(bird), "a reply")
+
+
+@pytest.mark.soak
+def test_prompt_hellos(lab):
+    """The peers' next Hellos, 10 s later, find us listed; ours must not upset them meanwhile."""
+    net = lab({"routers": THREE, "links": ["frr ours", "ours bird"], "quick": False}, start=False)
+    net.start("ours").start()
+    ours = net["ours"]
+    net.wait_full()
+    assert ours.counter("packets_sent", "hello") > ours.counter("packets_received", "hello")
+    wait_for_pings(net)
+    assert ours.counter("adjacencies_lost") == 0
+
+
+@pytest.mark.soak
+def test_a_slave_starts_again(lab):
+    net = lab(
+        {"routers": THREE, "links": ["frr ours", "ours bird"], "defaults": {"retransmit_interval": 2}},
+        start=False,
+    )
+    ours = net["ours"]
+    ours.run("nft", "-f", "-", stdin=DEAF_TO_DESCRIPTIONS)
+    with ours.edit() as settings:
+        settings["log_level"] = "debug"
+    net.start()
+    for peer in PEERS:
+        words = f"on to-{peer}: Exchange -> ExStart (the master fell silent)"
+        net.wait_until(lambda words=words: words in ours.log(), words, timeout=90)
+    ours.run("nft", "delete table ip deaf")
+    wait_for_pings(net)
+
+
+def test_routers_on_a_lan_that_we_do_not_hear(lab):
+    """First as on DMVPN, where a spoke's multicast reaches only the hub. Then we hear them, and lose them.
+
+    `near` reaches FRR without us. `behind` reaches BIRD through us, so it is no way round.
+    """
+    spoke = {"priority": 0}
+    net = lab(
+        {
+            "routers": THREE | {"hub": "bird", "near": "bird", "behind": "frr"},
+            "links": ["ours near", "near frr", "ours behind", {"ends": "behind bird", "cost": 100}],
+            "lans": [{"ends": {"hub": {}, "ours": spoke, "frr": spoke, "bird": spoke}}],
+        },
+        start=False,
+    )
+    ours, frr, bird, *_ = net
+    addresses = [peer.port("lan1").address for peer in (frr, bird)]
+    drop_from(ours, *addresses)
+    net.start()
+
+    def wait_for_next_routers(to_frr, to_bird):
+        net.wait_until(lambda: (ours.via(frr), ours.via(bird)) == ({to_frr}, {to_bird}), "next hops")
+        for peer in frr, bird:
+            wait_for_paths(net, peer.loopback, **{peer.name: "ours near behind hub"})
+
+    wait_for_next_routers("frr", "bird")
+    assert ours.state_of(frr) == ours.state_of(bird) == "Down"
+    ours.run("nft", "delete table ip deaf")
+    net.wait_until(
+        lambda: ours.state_of(frr) == ours.state_of(bird) == "2-Way" and net["behind"].via(bird) == {"ours"}
+    )
+    drop_from(ours, *addresses)
+    wait_for_next_routers("near", "bird")
+    wait_for_next_routers("frr", "bird")
+
+
+@pytest.mark.soak
+def test_a_lost_link_is_left_while_min_ls_interval_holds_our_lsa(lab):
+    slow = {"ospfsigd": {"flooding": {"min_ls_interval_ms": 20_000}}}
+    net = lab({"routers": THREE | {"ours": slow}, "links": ["frr ours", "ours bird", "frr bird"]})
+    ours, frr, bird = net
+    net.wait_until(lambda: frr.via(ours) == bird.via(ours) == {"ours"}, "our links to be advertised")
+
+    def sequence():
+        return ours.show("database", kind="router", router_id=ours.router_id)[0]["sequence"]
+
+    before = sequence()
+    for peer, other in (frr, bird), (bird, frr):
+        net.cut("ours", peer.name)
+        wait_for_paths(net, peer.loopback, **{peer.name: f"ours {other.name}"})
+        assert ours.via(peer) == {other.name}
+        net.mend("ours", peer.name)
+        net.wait_until(lambda peer=peer: ours.via(peer) == {peer.name}, "the link to be used again")
+        assert peer is bird or sequence() == before
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("peer", PEERS)
+def test_one_dr_other_helps_another(lab, peer):
+    net = lab(
+        {
+            "routers": {"ours": {}, "peer": {"kind": peer, "graceful_restart": 90}, "dr": peer},
+            "lans": [{"ends": {"dr": {}, "ours": {"priority": 0}, "peer": {"priority": 0}}}],
+        }
+    )
+    ours, restarting, _ = net
+    wait_quiet(net)
+    with undisturbed(ours), no_loss(net, "ours", "peer") as ping:
+        restarting.leave_gracefully()
+        keep_pinging(net, ping, 6)
+        assert [row["router_id"] for row in ours.show("neighbors") if row["restarting"]] == [
+            restarting.router_id
+        ]
+    restarting.start()
+    net.wait_until(lambda: "no longer helping" in ours.log(), "the help to end")
+    wait_for_pings(net)
+
+
+@pytest.mark.soak
+def test_a_restart_ends_when_a_neighbor_has_died(lab):
+    routers = THREE | {"ours": {"graceful_restart": 600}, "dying": "bird"}
+    net = lab({"routers": routers, "links": ["frr ours", "ours bird", "ours dying"]})
+    ours = net["ours"]
+    wait_quiet(net)
+    ours.leave_gracefully()
+    net["dying"].kill()
+    ours.start()
+    net.wait_until(lambda: "has not come back within a dead interval" in ours.log(), "the restart to end")
+    net.wait_until(lambda: net["frr"].next_hops(net["dying"]) is net["bird"].next_hops(net["dying"]) is None)
+    assert net["frr"].reaches(net["bird"])
+
+
+@pytest.mark.soak
+def test_keys_roll_over_without_lifetimes(lab):
+    net = lab(
+        {
+            "routers": THREE,
+            "links": ["frr ours", "ours bird"],
+            "defaults": {"authentication": {"algorithm": "md5", "secret": "old", "id": 1}},
+        }
+    )
+    ours, frr, bird = net
+    wait_quiet(net)
+
+    def set_our_keys(**secrets):
+        for peer in PEERS:
+            with ours.edit_interface(peer) as interface:
+                keys = [
+                    {"id": number, "algorithm": "md5", "secret": secret} for secret, number in secrets.items()
+                ]
+                interface["authentication"] = {"keys": keys}
+        ours.reload()
+        hellos_pass(net, ours, 12)
+
+    with undisturbed(ours), no_loss(net, "frr", "bird"):
+        set_our_keys(old=1, new=2)
+        frr.configure(
+            "interface to-ours", "ip ospf message-digest-key 2 md5 new", "no ip ospf message-digest-key 1"
+        )
+        bird.config_file.write_text(bird.config_file.read_text().replace('"old" { id 1', '"new" { id 2'))
+        bird.reload()
+        hellos_pass(net, ours, 12)
+        set_our_keys(new=2)
+    assert problems(ours) == {}
+
+
+@pytest.mark.soak
+def test_hmac_keys_longer_than_the_digest(lab):
+    """FRR 8 has no HMAC."""
+    links = [
+        {"ends": "ours bird", "authentication": {"algorithm": "hmac-sha256", "secret": "k" * length}}
+        for length in (32, 33, 64, 65)
+    ]
+    net = lab({"routers": {"ours": "ospfsigd", "bird": "bird"}, "links": links})
+    net.wait_full()
+    assert net["ours"].counter("packets_dropped") == 0
