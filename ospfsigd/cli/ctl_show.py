@@ -26,11 +26,13 @@ def show() -> None:
 def _subject(printer: Printer) -> Printer:
     """Makes a command of a function from rows to lines."""
 
-    @show.command(printer.__name__.replace("_", "-"), help=printer.__doc__)
+    name = printer.__name__.replace("_", "-")
+
+    @show.command(name, help=printer.__doc__)
     @json_option
     @click.pass_obj
     def command(socket: str, as_json: bool) -> None:
-        _print(ask(socket, "show", what=printer.__name__), as_json, printer)
+        _print(ask(socket, "show", what=name), as_json, printer)
 
     return printer
 

@@ -88,7 +88,7 @@ class Commands:
                 )
             case "bfd":
                 return self._engine.bfd.rows()
-        rows: Rows = getattr(show, request.what)(self._router)
+        rows: Rows = getattr(show, request.what.replace("-", "_"))(self._router)
         return rows
 
     async def _drain(self, drained: bool) -> Rows:

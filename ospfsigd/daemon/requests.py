@@ -17,7 +17,7 @@ SUBJECTS = (
     "areas",
     "database",
     "routes",
-    "static_routes",
+    "static-routes",
     "keys",
     "revocations",
     "counters",

@@ -95,7 +95,7 @@ class Router:
             context, host, picture, table, lambda stale: self.externals.kernel_routes_changed(stale)
         )
         self.static_routes = statics
-        redistribution = Redistribution(context, host, picture, statics, structures.runs_on)
+        redistribution = Redistribution(context, host, picture, statics, structures.networks)
         self.export = Export(context, table, host, picture, statics, Backups(context, table, redistribution))
         self.summaries = SummaryLsas(self.areas, table, originators)
         self.externals: ExternalLsas = ExternalLsas(

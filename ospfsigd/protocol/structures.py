@@ -21,13 +21,14 @@ class Structures:
     def interfaces(self) -> list[Interface]:
         return [*chain.from_iterable(self.attached.values()), *self.virtual_links.values()]
 
-    def runs_on(self, ifindex: int, network: Prefix) -> bool:
-        """Whether a network on one of the host's links belongs to an OSPF interface."""
-        return any(
-            network in (address.subnet, (address.local, 32))
-            for interface in self.attached.get(ifindex, ())
+    def networks(self) -> set[tuple[int, Prefix]]:
+        """Those of the host's that belong to an OSPF interface, each with its ifindex."""
+        return {
+            (ifindex, interface.link.network_of(address))
+            for ifindex, on_link in self.attached.items()
+            for interface in on_link
             for address in interface.addresses
-        )
+        }
 
     def scopes(self) -> Iterator[Scope]:
         yield from (area.scope for area in self.areas.values())

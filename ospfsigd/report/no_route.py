@@ -37,6 +37,9 @@ def reasons_for_no_route(router: Router, destination: Prefix, best_match: Prefix
 
 
 def _unused_offers(router: Router, prefix: Prefix) -> Iterator[str]:
+    for entry in router.static_routes.configured.get(prefix, ()):
+        why_not = router.static_routes.why_not(entry)
+        yield f"the static route to {prefix} is " + (f"not in use: {why_not}" if why_not else "in use")
     if prefix in router.externals.redistribution.imported:
         yield f"this router itself redistributes {prefix}"
     for area in router.areas.values():

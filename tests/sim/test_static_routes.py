@@ -3,7 +3,7 @@
 import pytest
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.report import show
+from ospfsigd.report import explain, show
 from ospfsigd.routing.route import NO_HOPS, PROHIBIT
 from tests.simulator import Network
 
@@ -45,6 +45,10 @@ def test_the_usable_entries_of_the_lowest_distance_win(net, pair):
 
     configure(net, a, {"gateway": "172.16.1.9"})
     assert hops(a) is None and b.via(FAR) is None and "static_route_unusable" in a.problems()
+    assert (
+        "static route to 192.0.2.0/24 is not in use"
+        in a.look(explain.explain, Prefix.parse(FAR))["reasons"][0]
+    )
     configure(net, a, {"gateway": "172.16.1.9", "interface": one, "onlink": True})
     assert hops(a) == {("172.16.1.9", one)} and b.via(FAR) == {"a"}
     configure(net, a, {"discard": "blackhole", "install": False})

@@ -75,7 +75,10 @@ class Selection:
         for entry, address in matched:
             if entry is not whole:
                 by_subnet.setdefault(address.subnet, []).append((entry, address))
-        plans = [self._of_subnet(subnet, members) for subnet, members in by_subnet.items()]
+        in_subnet: dict[Prefix, list[LinkAddress]] = {}
+        for address in self._addresses if by_subnet else ():
+            in_subnet.setdefault(address.subnet, []).append(address)
+        plans = [self._of_subnet(members, in_subnet[subnet]) for subnet, members in by_subnet.items()]
         rest = [address for _, address in matched if address.subnet not in by_subnet]
         if whole and (rest or not plans or whole.settings.unnumbered):
             plans.append(self._plan(whole, self._speaking_address(whole.settings, rest), rest))
@@ -100,10 +103,11 @@ class Selection:
             if addresses or (entry is whole and not matched):
                 yield self._plan(entry, NO_ADDRESS, addresses)
 
-    def _of_subnet(self, subnet: Prefix, members: list[tuple[Entry, LinkAddress]]) -> Plan:
-        entry = members[0][0]
+    def _of_subnet(self, members: list[tuple[Entry, LinkAddress]], addresses: list[LinkAddress]) -> Plan:
+        """`members` are those of the subnet's addresses that an entry matches. The first decides."""
+        entry, subnet = members[0][0], addresses[0].subnet
         address = self._best([address for owner, address in members if owner is entry])
-        plan = self._plan(entry, address, [each for each in self._addresses if each.subnet == subnet], subnet)
+        plan = self._plan(entry, address, addresses, subnet)
         settings = plan.settings
         if address.is_host and self._has_network and settings.type is None:
             # Beside a subnet, a /32 is a service's address and no unnumbered link.

@@ -32,7 +32,7 @@ class Redistribution:
         host: HostLinks,
         picture: HostPicture,
         statics: StaticRoutes,
-        in_ospf: Callable[[int, Prefix], bool],
+        in_ospf: Callable[[], set[tuple[int, Prefix]]],
     ) -> None:
         self._context = context
         self._host = host
@@ -63,10 +63,13 @@ class Redistribution:
     def follow_links(self) -> list[Prefix]:
         """Gives the prefixes on the host's links that have come, gone or changed."""
         connected, left_to_us = self._picture.connected, self._picture.left_to_us
+        in_ospf = self._in_ospf()
         outside = {
             prefix: beyond_ospf
             for prefix, routes in connected.items()
-            if (beyond_ospf := self._outside_ospf(prefix, routes))
+            if (
+                beyond_ospf := tuple(each for each in routes if (each.hops[0].ifindex, prefix) not in in_ospf)
+            )
         }
         pairs = (self.connected.items() ^ outside.items()) | (self._on_links[0].items() ^ connected.items())
         changed = {prefix for prefix, _ in pairs} | (self._on_links[1] ^ left_to_us)
@@ -81,9 +84,6 @@ class Redistribution:
         if any(is_listed(name, test.interfaces) for name in named for test in tests):
             return [*sorted(changed), *self.prefixes()]
         return sorted(changed)
-
-    def _outside_ospf(self, prefix: Prefix, routes: HostRoutes) -> HostRoutes:
-        return tuple(route for route in routes if not self._in_ospf(route.hops[0].ifindex, prefix))
 
     def kernel_offer(self, prefix: Prefix) -> tuple[HostRoute, ExternalBody] | None:
         """The kernel's route that we advertise, and on what terms."""
