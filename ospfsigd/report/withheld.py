@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.protocol.origination.own_links import possible_links
+from ospfsigd.protocol.origination.own_links import configured_stubs, possible_links
 from ospfsigd.protocol.router import Router
 from ospfsigd.trust.refusals import Refused
 
@@ -14,9 +14,13 @@ def withheld_links(router: Router) -> Iterator[str]:
         if problem := security.identity_problem():
             yield f"{place}: this router advertises nothing, because {problem}"
             continue
-        for interface in area.interfaces:
-            for link in possible_links(interface, router.areas.values()):
-                try:
-                    security.check_own_link(link)
-                except Refused as refusal:
-                    yield f"{place}: a link of {interface.name} is withheld: {refusal}"
+        links = [
+            (each.name, link)
+            for each in area.interfaces
+            for link in possible_links(each, router.areas.values())
+        ]
+        for name, link in *links, *(("stub_networks", link) for link in configured_stubs(area).values()):
+            try:
+                security.check_own_link(link)
+            except Refused as refusal:
+                yield f"{place}: a link of {name} is withheld: {refusal}"

@@ -3,6 +3,7 @@
 import pytest
 
 from ospfsigd.report import show
+from ospfsigd.report.withheld import withheld_links
 from tests.simulator.node import link_address
 
 
@@ -106,10 +107,17 @@ def test_a_stub_network_outside_the_certificate_is_withheld_alone(signed):
     a, b = signed.routers("a b")
     signed.link(a, b)
     a.certify(ranges=["10.0.0.0/8"])
-    a.area(0)["stub_networks"] = ["192.0.2.0/24", "10.9.0.0/16"]
+    a.add_stub("172.16.0.1/24")
+    a.area(0)["stub_networks"] = [
+        "192.0.2.0/24",
+        "10.9.0.0/16",
+        {"prefix": "172.16.0.0/24", "advertise": False},
+    ]
     signed.start()
     assert b.via("192.0.2.0/24") is None and b.via("10.9.0.0/16") == {"a"}
     assert "stub_networks" in a.problems()["link_withheld"]["subject"]
+    (warning,) = withheld_links(a.router)
+    assert "192.0.2.0/24" in warning
 
 
 def test_a_stub_router_by_setting_and_before_a_stop(net):

@@ -150,19 +150,26 @@ def _stub_link(prefix: Prefix, cost: int) -> RouterLink:
     return RouterLink(bodies.LINK_STUB, prefix.network, prefix.mask, cost)
 
 
+def configured_stubs(area: Area) -> dict[Prefix, RouterLink]:
+    advertised = (each for each in area.settings.stub_networks if each.advertise)
+    return {each.prefix: _stub_link(each.prefix, each.cost) for each in advertised}
+
+
+def _is_replaced(prefix: Prefix, area: Area) -> bool:
+    return any(each.replaces(prefix) for each in area.settings.stub_networks)
+
+
 def _with_stub_networks(area: Area, links: list[OwnLink]) -> list[OwnLink]:
-    configured = area.settings.stub_networks
-    if not configured or not area.routes.attached:
+    if not area.settings.stub_networks or not area.routes.attached:
         return links
     kept, replaced = [], {}
     for own in links:
         prefix = masked(own.link.id, own.link.data) if own.link.type == bodies.LINK_STUB else None
-        if prefix and any(each.replaces(prefix) for each in configured):
+        if prefix and _is_replaced(prefix, area):
             replaced[prefix] = own.interface
         else:
             kept.append(own)
-    added = (each for each in configured if each.advertise)
-    return kept + [OwnLink(_stub_link(each.prefix, each.cost), replaced.get(each.prefix)) for each in added]
+    return kept + [OwnLink(link, replaced.get(prefix)) for prefix, link in configured_stubs(area).items()]
 
 
 def _name_the_dr(interface: Interface) -> Iterator[OwnLink]:
@@ -188,8 +195,8 @@ def possible_links(interface: Interface, areas: Iterable[Area]) -> Iterator[Rout
         yield RouterLink(bodies.LINK_VIRTUAL, interface.peer_id, 0, 0)
         return
     for prefix, cost in stubs_of(interface, False, areas):
-        if is_routable(prefix):
-            yield RouterLink(bodies.LINK_STUB, prefix.network, prefix.mask, cost)
+        if is_routable(prefix) and not _is_replaced(prefix, interface.area):
+            yield _stub_link(prefix, cost)
 
 
 def _has_designated_router(interface: Interface) -> bool:
