@@ -1,50 +1,17 @@
-"""A certified but faulty router, and the check of what honest routers store."""
+"""A certified but faulty router: what it records, and how it tampers with what it relays."""
 
 from contextlib import contextmanager
-from unittest.mock import patch
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.lsdb.database import Database
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.states import NeighborState
 from ospfsigd.wire import packets
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.checksums import fletcher
-from ospfsigd.wire.lsa import EXTERNAL, MAX_AGE, MAX_SEQUENCE, PUBLIC_KEY, describe_key, with_age
+from ospfsigd.wire.lsa import EXTERNAL, MAX_AGE, MAX_SEQUENCE, PUBLIC_KEY, with_age
 from ospfsigd.wire.signed import data_end
-from tests.chaos.verdict import require
 from tests.simulator import Authority
 from tests.simulator.forgery import make_lsa, make_pklsa
-
-
-@contextmanager
-def checking_every_install(faulty_id):
-    """No router stores an honest router's LSA unless that router signed it, nor goes back to an old key."""
-    signed, seal, install = set(), SignedSecurity.seal, Database.install
-
-    def recording_seal(security, *arguments):
-        lsa = seal(security, *arguments)
-        if security.identity.certificate.router_id == lsa.router:
-            signed.add((lsa.raw[2:], lsa.max_aged))  # all but the age, which is signed only in a flush
-        return lsa
-
-    def checked_install(database, lsa):
-        old, name = install(database, lsa), describe_key(lsa.key)
-        if lsa.router != faulty_id:
-            require(
-                "forgery", (lsa.raw[2:], lsa.max_aged) in signed, f"{name} is stored, but was never signed"
-            )
-            if lsa.kind == PUBLIC_KEY and old and not old.condemned:
-                before, after = ((each.signer.create_time, each.max_aged) for each in (old, lsa))
-                require("old key", after >= before, f"{name} is replaced by one that it superseded")
-        return old
-
-    with (
-        patch.object(SignedSecurity, "seal", recording_seal),
-        patch.object(Database, "install", checked_install),
-    ):
-        yield
 
 
 def _with_right_checksum(raw):
@@ -52,27 +19,55 @@ def _with_right_checksum(raw):
     return raw[:16] + fletcher(raw[2:16] + b"\0\0" + raw[18 : data_end(raw)] + raw[-4:]) + raw[18:]
 
 
+def _instance(raw):
+    return raw[2:], int.from_bytes(raw[:2]) == MAX_AGE
+
+
 class Adversary:
     """It runs the real protocol, and tampers with the updates that leave it. It hears every link."""
 
     def __init__(self, node, rng, log):
         self.node, self._rng, self._log = node, rng, log
-        self._recorded = {}  # every instance ever sent, under every key, with the area that it was sent in
-        self._meddling = rng.choice((0.1, 0.3, 1))  # the share of LSAs that it does not pass on as they are
+        self._recorded = {}  # every instance ever sent, under every key, with the areas that it was sent in
+        self.history = {}  # the same, as Lsas by their key
+        self._is_deaf_to_itself = False
+        self._meddling = rng.choice(
+            (0, 0.1, 0.3, 1)
+        )  # the share of LSAs that it does not pass on as they are
         self._rogue = Authority(seed=rng.random())  # it has the true TE's ids, and not its key
         node.network.watchers.append(self._record)
         for segment in node.ports.values():
-            segment.tamper = self._tamper
+            segment.tamper = self.tamper
 
-    def _record(self, _, datagram):
-        if datagram.payload[1] == packets.UPDATE:
-            for raw in packets.decode_update(packets.Packet.decode(datagram.payload).body):
-                self._recorded.setdefault((raw[2:], Lsa(raw, 0).max_aged), raw)
+    def _record(self, sender, datagram):
+        if datagram.payload[1] == packets.UPDATE and sender is not self.node:
+            packet = packets.Packet.decode(datagram.payload)
+            for raw in packets.decode_update(packet.body):
+                if (instance := _instance(raw)) not in self._recorded:
+                    self._recorded[instance] = raw, set()
+                    lsa = Lsa(raw, 0)
+                    self.history.setdefault(lsa.key, []).append(lsa)
+                self._recorded[instance][1].add(packet.area_id)
 
-    def _tamper(self, sender, payload):
-        if sender is not self.node or payload[1] != packets.UPDATE:
+    def was_sent_in(self, area_id, raw):
+        return raw is not None and area_id in self._recorded[_instance(raw)][1]
+
+    @contextmanager
+    def deaf_to_itself(self):
+        """Or its own router would undo what is sent in its name."""
+        self._is_deaf_to_itself = True
+        try:
+            yield
+        finally:
+            self._is_deaf_to_itself = False
+
+    def tamper(self, sender, payload):
+        if payload[1] != packets.UPDATE or not (sender is self.node or self._is_deaf_to_itself):
             return payload
         packet, rng = packets.Packet.decode(payload), self._rng
+        if sender is not self.node:
+            lsas = [raw for raw in packets.decode_update(packet.body) if Lsa(raw, 0).router != self.node.id]
+            return packet._replace(body=packets.encode_update(lsas)).encode() if lsas else None
         tricks = (self._drop, self._alter, self._age, self._age, self._flush, self._resign)
         lsas = [
             rng.choice(tricks)(raw) if rng.random() < self._meddling else raw
@@ -85,18 +80,21 @@ class Adversary:
         """A fault: bursts of LSAs that nobody asked for."""
         tricks = (self._replay, self._replay, self._age, self._alter, self._flush, self._resign, self._invent)
         for _ in range(self._rng.randint(1, 4)):
-            interfaces = self.node.router.interfaces() if self.node.router else ()
-            neighbors = [each for interface in interfaces for each in interface.neighbors.values()]
-            neighbors = [each for each in neighbors if each.state >= NeighborState.EXCHANGE]
+            neighbors = self.neighbors()
             if neighbors and self._recorded:
-                victim, recorded = self._rng.choice(neighbors), list(self._recorded.values())
+                victim, recorded = self._rng.choice(neighbors), [raw for raw, _ in self._recorded.values()]
                 keys = [raw for raw in recorded if Lsa(raw, 0).kind == PUBLIC_KEY]
                 raws = [self._rng.choice(each) for each in (keys, recorded, recorded, recorded[-20:]) if each]
                 self._log(f"{self.node}: attacks {victim}")
-                self._send(victim, [self._rng.choice(tricks)(raw) for raw in raws])
+                self.send(victim, [self._rng.choice(tricks)(raw) for raw in raws])
             yield self._rng.uniform(0, 3)
 
-    def _send(self, neighbor, lsas):
+    def neighbors(self):
+        interfaces = self.node.router.interfaces() if self.node.router else ()
+        neighbors = [each for interface in interfaces for each in interface.neighbors.values()]
+        return [each for each in neighbors if each.state >= NeighborState.EXCHANGE]
+
+    def send(self, neighbor, lsas):
         meddling, self._meddling = self._meddling, 0
         self.node.router.clock.now = self.node.network.now
         neighbor.send(packets.UPDATE, packets.encode_update(lsas))

@@ -8,6 +8,13 @@ class Break(NamedTuple):
     file: str
     right: str
     wrong: str
+    # What to try first: a seed. Or, for a guard that small seeds seldom or never reach, a file of tests/sim
+    # and a word of a test's name.
+    caught_by: int | str | None = None
+
+    def applies_to(self, root):
+        path = root / "ospfsigd" / self.file
+        return path.exists() and path.read_text().count(self.right) == 1
 
 
 BREAKS = (
@@ -92,8 +99,8 @@ BREAKS = (
     Break(
         "RFC 2154 §3.1: an LSA's signature is not checked",
         "trust/keyring.py",
-        "self._verifies(key.public_key, parts.signature, parts.message)",
-        "True",
+        "if key and names_live_key and self._has_signed(key, parts):",
+        "if key and names_live_key:",
     ),
     Break(
         "RFC 2154 §3.2: a certification is not checked",
@@ -118,5 +125,204 @@ BREAKS = (
         "lsdb/signed_security.py",
         "if self.keyring.is_outranked(certificate, lsa.max_aged):",
         "if False:",
+    ),
+    Break(
+        "bound keys: the area is not signed",
+        "wire/signed.py",
+        "if not signer.bound:",
+        "if True:",
+    ),
+    Break(
+        "ranges: strict_ranges lets any summary or external through",
+        "trust/permissions.py",
+        "elif strict_ranges and role:",
+        "elif False:",
+    ),
+    Break(
+        "ranges: a type 4 summary may name any ASBR",
+        "trust/permissions.py",
+        "_check_prefix(certificate, ls_id, ALL_ONES, allowance.summaries)",
+        "pass",
+    ),
+    Break(
+        "flags: one router's V bit makes a transit area",
+        "routing/area_routes.py",
+        "(2 if self.signed else 1)",
+        "1",
+    ),
+    Break(
+        "flags: a stub area can be a transit area",
+        "routing/area_routes.py",
+        "or not self.takes_externals:  # §15",
+        "or False:  # §15",
+        "test_faulty_routers.py no_virtual_link",
+    ),
+    Break(
+        "flags: the B and V bits need no role",
+        "trust/permissions.py",
+        "flags &= ~(FLAG_B | FLAG_V)",
+        "pass",
+    ),
+    Break(
+        "age: a nearly expired LSA is always believed",
+        "lsdb/age_limit.py",
+        "self._believed_at[lsa.router] = now",
+        "pass",
+    ),
+    Break(
+        "age: a new instance may be too old to last",
+        "lsdb/age_limit.py",
+        "OLDEST_REPLACEMENT if replaces else MAX_AGE",
+        "MAX_AGE",
+        "test_faulty_routers.py staggered",
+    ),
+    Break(
+        "replays: the owner never leaps",
+        "protocol/origination/replays.py",
+        "return LEAP if",
+        "return 1 if",
+        "test_faulty_routers.py outnumbers",
+    ),
+    Break(
+        "replays: old flushes do not count",
+        "protocol/origination/originator.py",
+        " or (own and own.body)):",
+        "):",
+        "test_old_instances.py leaps",
+    ),
+    Break(
+        "replays: a withdrawn route's place is not held",
+        "protocol/origination/originator.py",
+        "own.holds_place = own.body is not None",
+        "own.body = None",
+    ),
+    Break(
+        "replays: sequence numbers can be set back",
+        "protocol/origination/originator.py",
+        "found.sequence < own.issued.sequence",
+        "False",
+    ),
+    Break(
+        "replays: two bodies under one header are one instance",
+        "lsdb/signed_security.py",
+        "and lsa.body != stored.body:",
+        "and False:",
+        "test_faulty_routers.py one_header",
+    ),
+    Break(
+        "links: any link back confirms ours",
+        "protocol/interfaces/link_proof.py",
+        "if any(_is_this_link(neighbor, body, data) for data in far_ends):",
+        "if far_ends:",
+    ),
+    Break(
+        "links: an unconfirmed link is advertised",
+        "protocol/interfaces/link_proof.py",
+        "proof is Proof.NO_LINK and trusted in (None, neighbor.state_since)",
+        "True",
+    ),
+    Break(
+        "links: a link is taken on trust again and again",
+        "protocol/interfaces/link_proof.py",
+        " and trusted in (None, neighbor.state_since)",
+        "test_posing.py posing_as_each",
+    ),
+    Break(
+        "links: an address from another link will do",
+        "protocol/interfaces/link_proof.py",
+        "return interface.shares_a_subnet_with(address) and (",
+        "return (",
+        "test_faulty_neighbors.py borrowed_address",
+    ),
+    Break(
+        "links: expected_routers is ignored",
+        "protocol/interfaces/hello_receiving.py",
+        "if not interface.expects(router_id):",
+        "if False:",
+        "test_faulty_neighbors.py unsigned_lan",
+    ),
+    Break(
+        "DR: nobody takes over from one that does not deliver",
+        "protocol/keys/vetting.py",
+        "interface.handle(InterfaceEvent.TAKE_OVER)",
+        "pass",
+    ),
+    Break(
+        "DR: one that was passed over is elected again",
+        "protocol/interfaces/election.py",
+        "if not router.passed_over]",
+        "if True]",
+        "test_faulty_lans.py replace_a_dr",
+    ),
+    Break(
+        "DR: a router stands although it cannot sign",
+        "lsdb/signed_security.py",
+        "        except Refused:\n            return False\n        return self.can_originate",
+        "        except Refused:\n            pass\n        return True",
+        "test_faulty_lans.py steps_down",
+    ),
+    Break(
+        "DR: a newcomer with a fault of its own takes over",
+        "protocol/keys/vetting.py",
+        " and self._could_serve(interface)",
+        "test_faulty_lans.py newcomer",
+    ),
+    Break(
+        "DR: a rival network-LSA can displace the true one",
+        "routing/graph.py",
+        "[lsa for lsa, count in support.items() if count == max(support.values())]",
+        "[max(support, key=lambda lsa: lsa.born)]",
+    ),
+    Break(
+        "DR: a LAN's routers do not name theirs",
+        "protocol/origination/own_links.py",
+        "interface.names_its_dr = True",
+        "pass",
+        "test_faulty_lans.py rival",
+    ),
+    Break(
+        "keys: one that returns has all its LSAs judged again",
+        "protocol/keys/key_changes.py",
+        "if not has_returned:",
+        "if True:",
+    ),
+    Break(
+        "keys: one that comes late ends an adjacency",
+        "protocol/keys/waiting_room.py",
+        "self._lost_track_of.discard(router)",
+        'self._start_again("")',
+        "test_faulty_routers.py ends_no_adjacency",
+    ),
+    Break(
+        "keys: one router's missed LSAs crowd out the others'",
+        "protocol/keys/waiting_room.py",
+        "(2 if modest else 1)",
+        "1",
+        "test_faulty_routers.py crowd_out",
+    ),
+    Break(
+        "revocation: a list revokes no certificate",
+        "trust/revocation.py",
+        "return certificate.create_time <= self.of(certificate.router_id).get(certificate.te_id, -1)",
+        "return False",
+    ),
+    Break(
+        "revocation: the adjacency stays",
+        "protocol/neighbors/neighbor.py",
+        'return self.interface.security.revocation_of(self.router_id) != "none"',
+        "return False",
+    ),
+    Break(
+        "revocation: a list stays in its area",
+        "protocol/keys/key_scope.py",
+        "return security.keyring.te_key(certificate) is not None",
+        "return False",
+    ),
+    Break(
+        "revocation: a router can take a list's ID",
+        "trust/keyring.py",
+        "elif reserved_for(certificate.router_id) in self._trusted:",
+        "elif False:",
+        "test_revocation.py nobody_else",
     ),
 )

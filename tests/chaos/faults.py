@@ -11,9 +11,11 @@ from tests.chaos.topology import areas_of
 
 
 class Storm:
-    def __init__(self, network, rng, log):
+    def __init__(self, network, rng, log, terms=None):
+        """`terms` has the ranges of each router that is not certified for every address."""
         self.net, self.rng, self.log = network, rng, log
         self.nodes = list(network.nodes.values())
+        self.terms = terms or {node: {} for node in self.nodes}
         self.changing_te_key = False
         self.authorities = dict.fromkeys(self.nodes, network.authority)  # of each router's certificate
         self.staged = {}  # the Authority that will take over on a router
@@ -218,14 +220,17 @@ def misconfigure(storm):
 
 
 def _issue(storm, node, same_key=False):
-    node.certify(storm.authorities[node], role=node.role, same_key_as=node.identity if same_key else None)
+    same_key_as = node.identity if same_key else None
+    node.certify(storm.authorities[node], role=node.role, same_key_as=same_key_as, **storm.terms[node])
     if node in storm.staged:
         _issue_next(storm, node)
 
 
 def _issue_next(storm, node):
     same_key_as = storm.rng.choice((node.identity, None))
-    node.signing["next_identity"] = storm.staged[node].issue(node.id, node.role, same_key_as=same_key_as)
+    node.signing["next_identity"] = storm.staged[node].issue(
+        node.id, node.role, same_key_as=same_key_as, **storm.terms[node]
+    )
 
 
 def _signers(nodes):

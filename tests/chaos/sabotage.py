@@ -1,41 +1,87 @@
-"""Show that the chaos checks can fail: break one rule at a time, in a copy, and run the quick seeds."""
+"""Show that the chaos checks can fail: break one rule at a time, in a copy, and see what notices."""
 
 import argparse
+import functools
+import os
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
+from importlib.util import cache_from_source
 from pathlib import Path
 
 from tests.chaos.breaks import BREAKS
+from tests.chaos.scenario import flavour_of
 
 ROOT = Path(__file__).parents[2]
-QUICK_RUN = [sys.executable, "-B", "-m", "tests.chaos.soak", "--quick", "--stop"]
-FAILURE = re.compile(r"^(seed \d+) \(\w+\) failed: ([a-z ]+):", re.MULTILINE)
+PYTHON = (sys.executable, "-m")
+SOAK = (*PYTHON, "tests.chaos.soak", "--stop")
+FAILED_SEED = re.compile(r"^seed (\d+) \(\w+\) failed: ([a-z ]+):", re.MULTILINE)
+FAILED_TEST = re.compile(r"^FAILED \S+::(\w+).* - (?:assert|AssertionError|Failed: DID NOT)", re.MULTILINE)
 
 
-def run_quick_seeds(copy):
-    return subprocess.run(QUICK_RUN, cwd=copy, capture_output=True, text=True, check=False)
+def run(copy, command):
+    environment = os.environ | {"COLUMNS": "300"}  # or pytest cuts the reason off
+    return subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True, check=False)
+
+
+def command_for(catcher):
+    if isinstance(catcher, int):
+        return (*SOAK, "--first", str(catcher), "--seeds", "1")
+    file, word = catcher.split()
+    return (*PYTHON, "pytest", "-qx", "--tb=no", f"tests/sim/{file}", "-k", word)
+
+
+@functools.cache
+def passes_unbroken(copy, catcher):
+    return run(copy, command_for(catcher)).returncode == 0
+
+
+@contextmanager
+def breaking(path, broken):
+    source = path.read_text()
+    try:
+        _rewrite(path, source.replace(broken.right, broken.wrong))
+        yield
+    finally:
+        _rewrite(path, source)
+
+
+def _rewrite(path, text):
+    path.write_text(text)
+    Path(cache_from_source(path)).unlink(missing_ok=True)  # the size and the second may be as before
+
+
+def attempts(broken):
+    """Any change to the code can change what a seed does, so the one that is named may have gone stale."""
+    if broken.caught_by is not None:
+        yield command_for(broken.caught_by)
+    if isinstance(broken.caught_by, int) and flavour_of(broken.caught_by) == "hostile":
+        yield (*SOAK, "--flavour", "hostile", "--seeds", "200")
+    elif not isinstance(broken.caught_by, str):
+        yield (*SOAK, "--quick")
 
 
 def try_break(copy, broken):
     """Whether a check caught it, and the verdict in words."""
-    path = copy / "ospfsigd" / broken.file
-    source = path.read_text() if path.exists() else ""
-    if source.count(broken.right) != 1:
+    if not broken.applies_to(copy):
         return False, f"NO LONGER APPLIES: {broken.file} must hold `{broken.right}` once"
-    path.write_text(source.replace(broken.right, broken.wrong))
-    try:
-        result = run_quick_seeds(copy)
-    finally:
-        path.write_text(source)
-    if result.returncode == 0:
+    with breaking(copy / "ospfsigd" / broken.file, broken):
+        results = (run(copy, command) for command in attempts(broken))
+        result = next((each for each in results if each.returncode), None)
+    if result is None:
         return False, "MISSED"
-    failure = FAILURE.search(result.stdout)
-    if failure is None or failure[2] == "crash":  # that shows nothing about the checks
+    if (failure := FAILED_SEED.search(result.stdout)) and failure[2] != "crash":
+        catcher, name = int(failure[1]), f"seed {failure[1]} ({failure[2]})"
+    elif failure := FAILED_TEST.search(result.stdout):
+        catcher, name = broken.caught_by, failure[1]
+    else:  # that shows nothing about the checks
         return False, f"CRASHES instead of failing a check:\n{result.stdout}{result.stderr}"
-    return True, f"caught by {failure[1]} ({failure[2]})"
+    if not passes_unbroken(copy, catcher):
+        return False, f"{name} FAILS WITH NOTHING BROKEN"
+    return True, f"caught by {name}"
 
 
 def main():
@@ -47,10 +93,9 @@ def main():
         parser.error("no break has such a description; see tests/chaos/breaks.py")
     with tempfile.TemporaryDirectory(prefix="ospfsigd-sabotage-") as folder:
         copy = Path(folder)
-        for part in "ospfsigd", "tests/simulator", "tests/chaos":
+        for part in "ospfsigd", "tests/simulator", "tests/chaos", "tests/sim":
             shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
-        if (control := run_quick_seeds(copy)).returncode:
-            sys.exit(f"The quick seeds fail with nothing broken:\n{control.stdout}{control.stderr}")
+        shutil.copy(ROOT / "pyproject.toml", copy)
         caught = 0
         for broken in chosen:
             was_caught, verdict = try_break(copy, broken)

@@ -9,7 +9,7 @@ from unittest.mock import patch
 from ospfsigd.trust.algorithms import PublicKey
 from ospfsigd.wire.lsa import MAX_AGE
 from tests.chaos import designs, faults, flooding_checks, oracle, route_checks, topology
-from tests.chaos.adversary import Adversary, checking_every_install
+from tests.chaos.hostile.siege import Hostility
 from tests.chaos.table_checks import check_table
 from tests.chaos.verdict import Violation, require
 
@@ -28,18 +28,13 @@ def flavour_of(seed):
 class Scenario:
     def __init__(self, seed, tell=None):
         self._rng, self._tell = random.Random(seed), tell
-        self._hostile = flavour_of(seed) == "hostile"
-        self.network = topology.build(
-            self._rng, "signed" if self._hostile else flavour_of(seed), self._hostile
-        )
-        self._may_loop = not self._hostile and designs.vary(self.network, random.Random(f"design {seed}"))
-        self._storm = faults.Storm(self.network, self._rng, self.log)
-        self._faults = dict(faults.FAULTS)
-        self._faulty = None
-        if self._hostile:
-            nodes = list(self.network.nodes.values())
-            [self._faulty] = self._rng.choices(nodes, [len(node.ports) ** 2 for node in nodes])
-            self._faults[Adversary(self._faulty, self._rng, self.log).attack] = 30
+        hostile = flavour_of(seed) == "hostile"
+        self.network = topology.build(self._rng, "signed" if hostile else flavour_of(seed), hostile)
+        self._may_loop = not hostile and designs.vary(self.network, random.Random(f"design {seed}"))
+        self._hostility = Hostility(self.network, self._rng, self.log) if hostile else None
+        self._faulty = self._hostility.faulty if hostile else None
+        self._storm = faults.Storm(self.network, self._rng, self.log, hostile and self._hostility.terms)
+        self._faults = faults.FAULTS | (self._hostility.faults if hostile else {})
         self.traffic = hashlib.sha256()  # of every packet and its time, to compare a replay with
         self.network.watchers.append(self._note)
 
@@ -55,15 +50,18 @@ class Scenario:
         """Raises Violation, or whatever the router raised."""
         with (
             _remembering_verdicts(),
-            checking_every_install(self._faulty.id) if self._faulty else nullcontext(),
+            self._hostility.active() if self._hostility else nullcontext(),
         ):
             for node in self.network.nodes.values():
                 node.start()
-            self._blow(self._rng.uniform(600, 1200))
-            self._settle()
-            self._blow(self._rng.choice((600, 1200, 1200, 4500)))
+            if not self._hostility or self._rng.random() < 0.1:  # a siege costs as much as a storm
+                self._blow(self._rng.uniform(600, 1200))
+                self._settle()
+            self._blow(self._rng.choice((600, 1200, 1200, 4500) if not self._hostility else (600, 1200)))
             faults.leave_damage(self._storm)
             self._settle()
+            if self._hostility:
+                self._hostility.besiege()
             self._rest()
 
     def _blow(self, seconds):
@@ -96,7 +94,7 @@ class Scenario:
         self._check_databases(survey, everything=rested and not self._faulty)
         for node in self.network.running:
             check_table(node)
-        if self._faulty:  # it may lie about its own links, so routes are not for us to judge
+        if self._faulty:  # it may lie about its own links, so no oracle knows the routes: a siege judges them
             return
         route_checks.check_routes(survey)
         route_checks.check_advertisements(survey)

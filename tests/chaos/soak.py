@@ -1,6 +1,7 @@
 """Run many chaos seeds. Each failure prints the command that replays it."""
 
 import argparse
+import itertools
 import signal
 import sys
 import time
@@ -8,7 +9,7 @@ import traceback
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 
-from tests.chaos.scenario import QUICK_SEEDS, Scenario, flavour_of
+from tests.chaos.scenario import FLAVOURS, QUICK_SEEDS, Scenario, flavour_of
 from tests.chaos.verdict import Violation
 
 PROGRESS_EVERY = 100
@@ -94,6 +95,7 @@ def main(arguments=None):
     parser.add_argument("--seeds", type=_positive, default=1000, metavar="N", help="how many (default: 1000)")
     parser.add_argument("--first", type=int, default=0, metavar="S", help="the first of them (default: 0)")
     parser.add_argument("--seed", type=int, metavar="S", help="replay this one, and print all that happens")
+    parser.add_argument("--flavour", choices=FLAVOURS, help="count and run only the seeds of this kind")
     parser.add_argument("--jobs", type=_positive, default=1, metavar="J", help="processes (default: 1)")
     parser.add_argument("--quick", action="store_true", help="run the seeds of `make test` instead")
     parser.add_argument("--stop", action="store_true", help="stop at the first failure")
@@ -101,7 +103,9 @@ def main(arguments=None):
     if options.seed is not None:
         replay(options.seed)
         return 0
-    seeds = QUICK_SEEDS if options.quick else range(options.first, options.first + options.seeds)
+    candidates = QUICK_SEEDS if options.quick else itertools.count(options.first)
+    wanted = (seed for seed in candidates if options.flavour in (None, flavour_of(seed)))
+    seeds = list(itertools.islice(wanted, options.seeds))
     return 1 if soak(seeds, options.jobs, options.stop) else 0
 
 

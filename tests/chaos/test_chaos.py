@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.chaos import soak
+from tests.chaos.breaks import BREAKS
 from tests.chaos.scenario import QUICK_SEEDS, Scenario, flavour_of
 from tests.chaos.verdict import Violation
 
@@ -53,6 +54,17 @@ def test_a_soak_ends_a_hang(monkeypatch):
     monkeypatch.setattr(Scenario, "run", spin)
     monkeypatch.setattr(soak, "MOST_CPU_SECONDS", 0.05)
     assert soak.attempt(0).startswith("runaway")
+
+
+def test_a_soak_can_keep_to_one_flavour(monkeypatch):
+    tried = []
+    monkeypatch.setattr(soak, "attempt", tried.append)
+    assert soak.main(["--flavour", "hostile", "--first", "4", "--seeds", "3"]) == 0
+    assert tried == [7, 11, 15]
+
+
+def test_every_break_still_matches_the_source():
+    assert [each.name for each in BREAKS if not each.applies_to(HERE.parents[1])] == []
 
 
 def test_the_oracle_imports_nothing_that_it_judges():

@@ -1,0 +1,155 @@
+"""Which traffic the threat model promises, from the wiring and the configurations alone."""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+from ospfsigd.common.addresses import Prefix
+from tests.chaos.hostile.layout import sole_external
+from tests.chaos.oracle import Survey, add_external_routes, add_internal_routes
+from tests.chaos.oracle.paths import BACKBONE
+from tests.chaos.topology import areas_of
+
+
+class Destination(NamedTuple):
+    owner: object  # a RouterModel
+    address: int
+
+    @property
+    def is_external(self):
+        return self.address != self.owner.id
+
+
+class Claim:
+    def __init__(self, network, faulty):
+        self._network, self._faulty = network, faulty
+        self.survey = Survey(network, without=faulty)
+        add_internal_routes(self.survey)
+        add_external_routes(self.survey)
+        self.can_draw = functools.cache(self._can_draw)
+        # What would arrive, on every equal path, if the faulty router were switched off.
+        self.owed = [
+            (source, destination)
+            for destination in self._destinations()
+            for source in self.survey.routers
+            if source is not destination.owner and self._would_arrive(source, destination, ())
+        ]
+
+    def _destinations(self):
+        for router in self.survey.routers:
+            yield Destination(router, router.id)
+            external = Prefix.parse(sole_external(router.node))
+            if external in router.redistributed and not any(map(self._can_stop_translation, router.areas)):
+                yield Destination(router, external.network)
+
+    def _can_stop_translation(self, area):
+        """RFC 3101 §3.1: a border router leaves the work to any other that seems better placed."""
+        if area.type != "nssa" or not self._is_in(self._faulty, area.id):
+            return False
+        borders = [self.survey.by_id.get(node.id) for node in self._honest_in(area.id)]
+        pairs = itertools.pairwise(borders)
+        is_whole = all(borders) and all(self.survey.maps[area.id].joins(*pair) for pair in pairs)
+        return "abr" in self._faulty.role or not is_whole
+
+    def _would_arrive(self, router, destination, trail):
+        if router is destination.owner:
+            return True
+        matches = [
+            each for each in (*router.routes, *router.node.static_routes) if each.holds(destination.address)
+        ]
+        prefix = max(matches, key=lambda each: each.length, default=None)
+        if prefix is None or prefix in router.node.static_routes or router in trail:
+            return False
+        onward = [
+            other
+            for hop in router.routes[prefix].hops
+            for other in self.survey.routers
+            if hop.address in other.addresses and hop.interface in other.node.links
+        ]
+        return bool(onward) and all(
+            self._would_arrive(each, destination, (*trail, router)) for each in onward
+        )
+
+    def _can_draw(self, router, destination):
+        """Whether some true link of the faulty router, at some metric, could change this router's choice."""
+        owner, areas = destination.owner, [area.id for area in router.areas]
+        is_near = not destination.is_external and self._is_joined(router, owner, self._home_of(owner))
+        if not is_near and self._is_its_only_backbone_neighbor(router):
+            return True
+        for area_id in areas:
+            targets = [
+                node
+                for node in self._honest_in(area_id)
+                if (node is owner.node and (destination.is_external or area_id == self._home_of(owner)))
+                or (not is_near and "abr" in node.role and node is not router.node)
+            ]
+            if any(self._is_on_the_way(router, area_id, target) for target in targets):
+                return True
+        return False
+
+    def _is_its_only_backbone_neighbor(self, router):
+        """RFC 3509 §2.2: with any such neighbor, a border router stops reading other areas' summaries."""
+        is_wired = any(port.router is router for port in self._ports_facing_it(BACKBONE))
+        return router.is_abr and is_wired and not self.survey.has_backbone_neighbor(router)
+
+    def _is_on_the_way(self, router, area_id, target):
+        ports, target = self._ports_facing_it(area_id), self.survey.by_id.get(target.id)
+        entries = [port for port in ports if self._is_joined(router, port.router, area_id)]
+        if not self._is_joined(router, target, area_id):
+            return bool(entries)  # all that is known of it comes through the faulty router, true or stale
+        honest = self._distance(router, target, area_id)
+        return any(
+            self._distance(router, entry.router, area_id)
+            + entry.router.transit_cost(entry.settings.cost)
+            + self._distance(leaving.router, target, area_id)
+            <= honest
+            for entry, leaving in itertools.product(entries, ports)
+            if entry.link.name != leaving.link.name or self._needs_it_as_dr(entry, ports)
+        )
+
+    @staticmethod
+    def _needs_it_as_dr(entry, ports):
+        return not any(port.settings.priority for port in ports if port.link.name == entry.link.name)
+
+    def _ports_facing_it(self, area_id):
+        ports = (port for router in self.survey.routers for port in router.ports)
+        return [port for port in ports if port.area == area_id and port.link.name in self._wires]
+
+    @property
+    def _wires(self):
+        return [segment.name for segment in self._faulty.ports.values()]
+
+    def _distance(self, near, far, area_id):
+        path = self.survey.maps[area_id].path(near, far)
+        return 0 if near is far else path.cost if path else math.inf
+
+    def _is_joined(self, near, far, area_id):
+        return area_id in self.survey.maps and self.survey.maps[area_id].joins(near, far)
+
+    @staticmethod
+    def _home_of(router):
+        return next(port.area for port in router.ports if port.link.loopback)
+
+    def _honest_in(self, area_id):
+        nodes = self._network.nodes.values()
+        return [node for node in nodes if node is not self._faulty and self._is_in(node, area_id)]
+
+    @staticmethod
+    def _is_in(node, area_id):
+        return any(area["id"] == area_id for area in areas_of(node))
+
+    def floods_to(self, near_id, far_id, area_id):
+        """Whether an honest path carries an area's LSAs, or with no area the AS's, from one to the other."""
+        near, far = self.survey.by_id.get(near_id), self.survey.by_id.get(far_id)
+        if area_id is None:
+            return self.survey.as_maps[True].joins(near, far)
+        return self._is_joined(near, far, area_id)
+
+    def joined_to(self, router):
+        """By honest links of any area."""
+        joined = [router]
+        for near in joined:
+            for area_map in self.survey.maps.values():
+                joined += {far: None for far, *_ in area_map.links[near] if far not in joined}
+        return joined

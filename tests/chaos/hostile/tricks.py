@@ -1,0 +1,255 @@
+"""What the faulty router keeps up through a siege. Each trick is a generator that yields its pauses."""
+
+from contextlib import contextmanager
+from unittest.mock import patch
+
+from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.origination.originator import Originator
+from ospfsigd.protocol.states import InterfaceEvent
+from ospfsigd.wire import bodies, packets
+from ospfsigd.wire import lsa as kinds
+from ospfsigd.wire.bodies import ExternalBody, NetworkBody, RouterBody, RouterLink, SummaryBody
+from ospfsigd.wire.lsa import with_age
+from tests.chaos.hostile.layout import sole_external
+from tests.simulator.forgery import make_lsa, make_pklsa
+
+AGES = (0, 0, 899, 1499, 2700, 3538, 3598, 3599, 3599, 3599)
+
+
+class Tricks:
+    def __init__(self, adversary, rng, log):
+        self._adversary, self._rng, self._log = adversary, rng, log
+        self._node, self._network = adversary.node, adversary.node.network
+        self._honest = [node for node in self._network.nodes.values() if node is not self._node]
+        self._lies = {}  # by area and kind: what it makes of the body that it would truly advertise
+
+    def choose(self):
+        others = (self.replay, self.lie, self.borrow_ids, self.overreach, self.rival_dr, self.fail_as_dr)
+        return [trick() for trick in (self.replay, *self._rng.sample((*others, self.toggle_key), 3))]
+
+    @contextmanager
+    def lying(self):
+        want = Originator.want
+
+        def lying_want(originator, kind, ls_id, options, body):
+            scope = originator._scope
+            if body and scope.context.id == self._node.id and scope.area:
+                body = self._lies.get((scope.area.id, kind), bytes)(body)
+            want(originator, kind, ls_id, options, body)
+
+        with patch.object(Originator, "want", lying_want):
+            yield
+
+    def _tell_lie(self, area, kind, lie):
+        self._lies[area.id, kind] = lie
+        self._node.router.clock.now = self._network.now
+        self._node.router._own_links.changed()
+        self._node.run()
+
+    def _scope_at(self, victim, kind):
+        """The victim's own database, which the faulty router is taken to know."""
+        node = next(node for node in self._honest if node.id == victim.router_id)
+        area = node.router.areas[victim.interface.area.id]
+        return area.as_scope if kind in kinds.AS_WIDE_KINDS else area.scope
+
+    def _victims(self):
+        ids = [node.id for node in self._honest if node.router]
+        return [each for each in self._adversary.neighbors() if each.router_id in ids]
+
+    def replay(self):
+        """One LSA at a time, again and again: the instance, from any area and time, that would just win."""
+        rng = self._rng
+        while True:
+            for victim in rng.sample(self._victims(), min(1, len(self._victims()))):
+                winners = {key: self._winner(victim, key) for key in self._adversary.history}
+                keys = [key for key, raw in winners.items() if raw] or list(winners)
+                at_home = [
+                    key for key in keys if self._adversary.was_sent_in(victim.interface.area.id, winners[key])
+                ]
+                vital = [key for key in at_home if key[0] & kinds.KIND_MASK == kinds.ROUTER]
+                key, age = (
+                    rng.choice(rng.choice([each for each in (keys, at_home, vital) if each])),
+                    rng.choice(AGES),
+                )
+                self._log(f"{self._node}: replays {kinds.describe_key(key)} at age {age} to {victim}")
+                for _ in range(rng.choice((3, 10, 45))):
+                    if victim in self._victims():
+                        raw = self._winner(victim, key) or rng.choice(self._adversary.history[key]).raw
+                        self._adversary.send(victim, [raw if Lsa(raw, 0).max_aged else with_age(raw, age)])
+                    yield rng.choice((0.5, 1, 2))
+            yield 1
+
+    def _winner(self, victim, key):
+        scope = self._scope_at(victim, key[0] & kinds.KIND_MASK)
+        if scope is None or kinds.key_router(key) == self._node.id:
+            return None
+        stored, live = (
+            scope.database.lsas.get(key),
+            self._scope_at(victim, kinds.ROUTER).security.keyring.live,
+        )
+        signer = live.get(kinds.key_router(key))
+        later = [
+            lsa
+            for lsa in self._adversary.history[key]
+            if (lsa.raw[12:18] > stored.raw[12:18] if stored else not lsa.max_aged)
+            and (signer is None or lsa.raw[-4:-2] == signer.certificate.key_ids)
+        ]
+        area_id = victim.interface.area.id
+        later = [lsa for lsa in later if self._adversary.was_sent_in(area_id, lsa.raw)] or later
+        return min(later, key=lambda lsa: lsa.sequence).raw if later else None
+
+    def lie(self):
+        """In its own router-LSAs: any flags, any metrics, and links to routers that it does not have."""
+        rng = self._rng
+        while True:
+            area, flags = (
+                rng.choice(list(self._node.router.areas.values())),
+                rng.choice((0xFF, 7, rng.randrange(256))),
+            )
+            metric, link_type = rng.choice((0, 0, 1, 0xFFFF)), rng.choice((1, 1, 4, bodies.LINK_OFFERED))
+            invented = [RouterLink(link_type, node.id, 1, 0) for node in self._honest if rng.random() < 0.7]
+
+            def lie(body, flags=flags, metric=metric, invented=invented):
+                links = [link._replace(metric=metric) for link in RouterBody.decode(body).links]
+                return RouterBody(flags, (*links, *invented)).encode()
+
+            self._log(f"{self._node}: in area {area.id} has flags {flags:#x}, metric {metric}, false links")
+            self._tell_lie(area, kinds.ROUTER, lie)
+            yield rng.choice((6, 30, 60))
+
+    def overreach(self):
+        """Under its own key, it claims what belongs to others."""
+        rng, node = self._rng, self._node
+        while True:
+            for victim in rng.sample(self._victims(), min(1, len(self._victims()))):
+                area, other = victim.interface.area, rng.choice(self._honest)
+                outside = Prefix.parse(sole_external(other))
+                true = area.routes.graph.routers.get(node.id, RouterBody(0, ()))
+                stub = RouterLink(bodies.LINK_STUB, other.id, ALL_ONES, 0)
+                claims = [
+                    (kinds.ROUTER, node.id, RouterBody(7, (*true.links, stub))),
+                    (kinds.SUMMARY, other.id, SummaryBody(ALL_ONES, 0)),
+                    (kinds.SUMMARY, outside.network, SummaryBody(outside.mask, 0)),
+                    (kinds.ASBR_SUMMARY, other.id, SummaryBody(0, 0)),
+                    (kinds.EXTERNAL, outside.network, ExternalBody(ALL_ONES, 0, 1)),
+                    (kinds.NSSA_EXTERNAL, outside.network, ExternalBody(ALL_ONES, 0, 1)),
+                    *(
+                        (kinds.NETWORK, lan, NetworkBody(0xFFFFFF00, (node.id, other.id)))
+                        for lan in area.routes.graph.networks
+                        if lan not in area.own_networks
+                    ),
+                ]
+                self._log(f"{node}: claims what is {other}'s, to {victim}")
+                self._adversary.send(victim, [self._signed(victim, *claim) for claim in claims])
+            yield rng.choice((10, 40))
+
+    def _signed(self, victim, kind, ls_id, body):
+        area_id, sequence = victim.interface.area.id, self._next_number(victim, kind, ls_id)
+        identity = self._node.identity
+        return make_lsa(kind, self._node, body.encode(), sequence, identity, dotted(ls_id), area=area_id)
+
+    def _next_number(self, victim, kind, ls_id):
+        scope = self._scope_at(victim, kind)
+        stored = scope and scope.latest(scope.key(kind, ls_id, self._node.id))
+        return stored.sequence + 1 if stored else 1
+
+    def _lans(self):
+        return [each for each in self._node.router.interfaces() if each.elects and each.dr]
+
+    def rival_dr(self):
+        """It claims the address of its LAN's DR, in its router-LSA and with a network-LSA."""
+        rng, node = self._rng, self._node
+        while True:
+            for lan in [each for each in self._lans() if each.dr != each.address.local][:1]:
+                claim = RouterLink(bodies.LINK_TRANSIT, lan.dr, lan.dr, 1)
+
+                def lie(body, claim=claim):
+                    true = RouterBody.decode(body)
+                    return true._replace(links=(*true.links, claim)).encode()
+
+                listed = [each.router_id for each in lan.neighbors.values() if rng.random() < 0.4]
+                rival = NetworkBody(lan.address.subnet.mask, (node.id, *listed)).encode()
+                self._log(f"{node}: claims to be the DR at {dotted(lan.dr)}")
+                node.router.originators.of(lan.area.scope).want(kinds.NETWORK, lan.dr, 2, rival)
+                self._tell_lie(lan.area, kinds.ROUTER, lie)
+            yield rng.choice((20, 60))
+
+    def fail_as_dr(self):
+        """It makes itself DR, once, and gives no network-LSA, or one that leaves a router out."""
+        for lan in self._lans():
+            self._log(f"{self._node}: is a DR that does not deliver on {lan.name}")
+            self._tell_lie(
+                lan.area,
+                kinds.NETWORK,
+                self._rng.choice((lambda _: None, lambda body: body[:-4] if len(body) > 8 else None)),
+            )
+            if lan.priority and lan.dr in lan.neighbors:
+                lan.handle(InterfaceEvent.TAKE_OVER)
+                self._node.run()
+        yield 0
+
+    def toggle_key(self):
+        """Its key keeps expiring and returning, with many LSAs under it."""
+        node = self._node
+        for victim in self._victims()[:1]:
+            self._log(f"{node}: toggles its key at {victim}")
+            area_id, wire = victim.interface.area.id, victim.interface.name
+            junk = [
+                make_lsa(
+                    kinds.OPAQUE_AREA, node, bytes(4), 1, node.identity, f"200.0.0.{number}", area=area_id
+                )
+                for number in range(5)
+            ]
+            self._adversary.send(victim, junk)
+            with self._adversary.deaf_to_itself():
+                while victim in self._victims():
+                    sequence = self._next_number(victim, kinds.PUBLIC_KEY, node.id)
+                    self._adversary.send(victim, [make_pklsa(node.identity, sequence, age=3599)])
+                    yield self._rng.choice((2, 2, 65))
+            self._log(f"{node}: has lost its neighbor on {wire}")
+
+    def borrow_ids(self):
+        """On its point-to-point links it poses as other routers: often as each of two to the other."""
+        rng = self._rng
+        ends = [
+            (segment, port.node)
+            for segment in self._node.ports.values()
+            for port in segment.ports
+            if len(segment.ports) == 2 and port.node is not self._node
+        ]
+        ends = rng.sample(ends, min(len(ends), 2))
+        poses = [rng.choice([node for node in self._honest if node is not near]) for _, near in ends]
+        if len({near for _, near in ends}) == 2 and rng.random() < 0.5:
+            poses = [near for _, near in reversed(ends)]
+        try:
+            while True:
+                for (segment, near), pose in zip(ends, poses, strict=True):
+                    self._log(f"{self._node}: poses as {pose} to {near}")
+                    segment.tamper = self._posing(near, pose)
+                    self._bounce(segment)
+                yield rng.choice((13, 13, 70))
+        finally:
+            for segment, _ in ends:
+                segment.tamper = self._adversary.tamper
+                self._bounce(segment)
+
+    def _bounce(self, segment):
+        if all(port.link.up for port in segment.ports):
+            segment.set_carrier(False)
+            self._network.run(0.01)
+            segment.set_carrier(True)
+
+    def _posing(self, near, pose):
+        # Its own router sees the neighbor under an ID that gives the exchange the same master.
+        alias = 1 if pose.id > near.id else 0xDF000000
+
+        def tamper(sender, payload):
+            packet, outward = packets.Packet.decode(payload), sender is self._node
+            if packet.type == packets.HELLO:
+                hello, names = packets.Hello.decode(packet.body), {alias: near.id, pose.id: self._node.id}
+                heard = tuple(names.get(each, each) for each in hello.neighbors)
+                packet = packet._replace(body=hello._replace(neighbors=heard).encode())
+            return packet._replace(router_id=pose.id if outward else alias).encode()
+
+        return tamper
