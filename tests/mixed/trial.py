@@ -1,5 +1,6 @@
 """One run of one seed."""
 
+import fcntl
 import random
 import time
 from collections import defaultdict
@@ -88,7 +89,9 @@ class Trial:
         net[OUTSIDE].namespace.sysctl({"net.ipv4.ip_forward": 0})
         for name, line in design.before_start + [(each.router, route_line(each)) for each in design.statics]:
             net[name].ip(line)
-        net.start()
+        with open(__file__) as turn:  # seeds take turns, since starting is most of their work
+            fcntl.flock(turn, fcntl.LOCK_EX)
+            net.start()
         for name, line in design.after_start:
             net[name].ip(line)
 
