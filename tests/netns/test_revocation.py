@@ -29,6 +29,12 @@ THREE_AREAS = """
       - {ends: left stolen}
       - {ends: east stolen, area: 2, cost: 1}
 """
+TWO_AREAS = """
+    routers: a b
+    algorithm: ml-dsa-44  # whose list is longer than a control request
+    areas: {0: {signed: true}, 1: {signed: true}}
+    links: [a b, {ends: a b, area: 1}]
+"""
 
 
 def revoke(net, router, *options):
@@ -36,6 +42,7 @@ def revoke(net, router, *options):
     return router.ctl("revoke", net.folder / "revoked.list")
 
 
+@pytest.mark.soak
 def test_one_command_shuts_a_router_out_of_three_areas_until_a_later_list(lab):
     net = lab(THREE_AREAS)
     *honest, stolen = net
@@ -65,10 +72,8 @@ def test_one_command_shuts_a_router_out_of_three_areas_until_a_later_list(lab):
     net.wait_until(lambda: west.via(east) == {"stolen"}, "the later list")
 
 
-def test_the_commands_that_keep_ranges_right_and_warn_of_plain_keys(lab):
-    net = lab(
-        "{routers: a b, areas: {0: {signed: true}, 1: {signed: true}}, links: [a b, {ends: a b, area: 1}]}"
-    )
+def test_the_commands_for_ranges_plain_keys_and_revocation(lab):
+    net = lab(TWO_AREAS)
     a, b = net
     net.wait_converged()
     assert "warning: keys of" in net.wait_until(
@@ -94,6 +99,9 @@ def test_the_commands_that_keep_ranges_right_and_warn_of_plain_keys(lab):
         settings["signing"]["certificate"] = "router.cert"
     assert "withheld" not in a.ctl("reload").stderr
     net.wait_until(lambda: b.next_hops("10.77.0.1/32"), "the new address")
+
+    revoke(net, b, "--router-id", a.router_id)
+    net.wait_until(lambda: not b.routes() and len(b.show("revocations")) == 2, "the revocation")
 
 
 @pytest.mark.soak
