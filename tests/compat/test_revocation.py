@@ -46,9 +46,17 @@ def test_they_relay_a_list_across_areas_store_it_and_enforce_it_once_upgraded(la
 
 
 def test_under_strict_ranges_they_accept_all_that_a_marked_certificate_allows(lab):
-    imports = {"redistribute": True, "routes": ["192.0.2.0/24"], "ospfsigd": {"originate_default": {"always": True}}}
+    imports = {
+        "redistribute": True,
+        "routes": ["192.0.2.0/24"],
+        "ospfsigd": {"originate_default": {"always": True}},
+    }
     strict = {"installation": release.installation(), "ospfsigd": {"signing": {"strict_ranges": True}}}
-    topology = {"routers": {"edge": imports, "old": strict}, "areas": {0: {"signed": True}}, "links": ["edge old"]}
+    topology = {
+        "routers": {"edge": imports, "old": strict},
+        "areas": {0: {"signed": True}},
+        "links": ["edge old"],
+    }
     net = lab(topology, start=False)
     issue(net, net["edge"], "--external", "192.0.2.0/24", "--default-route")
     net.start()
