@@ -14,7 +14,8 @@ def network(routers="a b", links=("a b",), **rest):
     """A topology of quick routers. A keyword that names a router gives its options."""
     options = {name: rest.pop(name, {}) for name in routers.split()}
     quick = {name: {**each, "ospfsigd": QUICK | each.get("ospfsigd", {})} for name, each in options.items()}
-    return {"routers": quick, "links": list(links), "defaults": {"retransmit_interval": 1}, **rest}
+    shortest = 2 if any(each.get("kind") == "bird" for each in options.values()) else 1  # that they accept
+    return {"routers": quick, "links": list(links), "defaults": {"retransmit_interval": shortest}, **rest}
 
 
 def alone(**options):

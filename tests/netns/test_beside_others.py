@@ -17,7 +17,7 @@ def use_protocol(router, protocol):
 
 
 def test_zebra_takes_protocol_188_for_its_own_and_the_cure_works(lab):
-    net = converged(lab, network())
+    net = converged(lab, network(b={"kind": "bird"}))
     a, b = net["a"], net["b"]
     frr = Frr(a.node, a.namespace, a.site)
     frr.prepare()
@@ -36,7 +36,7 @@ def test_zebra_takes_protocol_188_for_its_own_and_the_cure_works(lab):
 
 
 def test_bird_resolves_next_hops_through_our_routes_unless_we_use_its_number(lab):
-    net = converged(lab, network())
+    net = converged(lab, network(b={"kind": "bird"}))
     a, b = net["a"], net["b"]
     (a.folder / "bird.conf").write_text(BIRD % b.loopback)
     a.spawn(

@@ -4,7 +4,8 @@ from contextlib import contextmanager
 
 from tests.netns.daemons import ask, converged, logged, network, problems
 
-EXTERNALS = {"redistribute": True, "routes": ["192.0.2.0/24", "192.0.2.0/26", "198.51.100.0/24"]}
+PEER = {"kind": "bird"}  # it starts in a fraction of our time
+EXTERNALS = PEER | {"redistribute": True, "routes": ["192.0.2.0/24", "192.0.2.0/26", "198.51.100.0/24"]}
 NOWHERE = "via 10.0.1.9"
 
 
@@ -33,14 +34,8 @@ def explained(router, destination):
     return ask(router, "explain", destination=destination)[0]
 
 
-def line(lab, **options):
-    """a is in the middle."""
-    net = converged(lab, network("a b c", ("a b", "a c"), **options))
-    return net, net["a"], net["b"], net["c"]
-
-
 def test_forwarding_is_needed_only_where_traffic_passes_through(lab):
-    net = lab(network("a b c", ("a b", "a c")), start=False)
+    net = lab(network("a b c", ("a b", "a c"), c=PEER), start=False)
     a, b, c = net["a"], net["b"], net["c"]
     for router in net:
         router.namespace.sysctl({"net.ipv4.ip_forward": 0})
@@ -110,7 +105,8 @@ HARMLESS = [
 
 
 def test_routes_and_rules_that_shadow_ours(lab):
-    net, a, _, _ = line(lab, b=EXTERNALS)
+    net = converged(lab, network("a b c", ("a b", "a c"), b=EXTERNALS, c=PEER))
+    a = net["a"]
     net.wait_until(lambda: len(a.routes()) == 5, "the external routes")
     for lines, *words in SHADOWS:
         with having(a, *lines):
@@ -149,7 +145,7 @@ def test_explain_ends_with_the_kernels_answer(lab):
 
 
 def test_a_table_of_our_own_needs_a_rule(lab):
-    summary = {"redistribute": True, "routes": ["10.0.0.0/8"]}
+    summary = PEER | {"redistribute": True, "routes": ["10.0.0.0/8"]}
     net = lab(network(a={"ospfsigd": {"kernel": {"table": 1000}}}, b=summary))
     a, b = net["a"], net["b"]
     net.wait_until(lambda: len(a.namespace.routes("table", "all", "protocol", "188")) == 2, "the routes")
@@ -168,11 +164,13 @@ def test_a_table_of_our_own_needs_a_rule(lab):
 
 
 def test_reverse_path_filtering_on_an_unnumbered_link(lab):
-    net = lab(network(links=[{"ends": "a b", "addressing": "unnumbered", "dead_interval": 3}]), start=False)
+    net = lab(
+        network(links=[{"ends": "a b", "addressing": "unnumbered", "dead_interval": 3}], b=PEER), start=False
+    )
     a, b = net["a"], net["b"]
     a.namespace.sysctl({"net.ipv4.conf.all.rp_filter": 1})
     net.start()
-    net.wait_until(lambda: "one_way" in problems(b), "b to hear a")
+    net.wait_until(lambda: b.state_of(a) == "Init", "b to hear a")
     net.wait_until(lambda: a.counter("packets_sent", "hello") > 5, "a dead interval")
     assert list(problems(a)) == ["rp_filter"] and "Set net.ipv4.conf.all.rp_filter to 0" in said(a)
     logged(net, a, "reverse-path filtering")
@@ -188,17 +186,19 @@ def test_reverse_path_filtering_on_an_unnumbered_link(lab):
 
 
 def test_strict_filtering_is_a_finding_only_where_paths_are_asymmetric(lab):
-    net = converged(lab, network("a b c", ("a b", "b c"), lans=[{"ends": "a c", "dead_interval": 2}]))
+    net = converged(
+        lab, network("a b c", ("a b", "b c"), lans=[{"ends": "a c", "dead_interval": 3}], b=PEER, c=PEER)
+    )
     a, c = net["a"], net["c"]
     a.namespace.sysctl({"net.ipv4.conf.all.rp_filter": 1})
     net.wait_until(lambda: a.via(c) == {"c"} and c.via(a) == {"a"} and not problems(a), "symmetry")
-    with c.edit_interface("a") as interface:
+    with a.edit_interface("c") as interface:
         interface["cost"] = 100
-    ask(c, "reload")
-    net.wait_until(lambda: c.via(a) == {"b"} and problems(a), "the detour")
-    assert said(a).startswith(f"rp_filter_asymmetry to-b: traffic from router {c.router_id} arrives here")
+    ask(a, "reload")
+    net.wait_until(lambda: a.via(c) == {"b"} and problems(a), "the detour")
+    assert said(a).startswith(f"rp_filter_asymmetry lan1: traffic from router {c.router_id} arrives here")
     assert not c.reaches(a)
-    a.namespace.sysctl({"net.ipv4.conf.to-b.rp_filter": 2})
+    a.namespace.sysctl({"net.ipv4.conf.lan1.rp_filter": 2})
     assert problems(a) == {}
     net.wait_until(lambda: c.reaches(a), "a ping")
 
@@ -219,12 +219,12 @@ def tunnelled(lab, options):
         with near.edit() as settings:
             tunnel = {"name": "tun", "type": "point-to-point", "hello_interval": 1, "dead_interval": 3}
             settings["areas"][0]["interfaces"] = [tunnel, "lo"] if near is c else [tunnel]
-    net.start()
     return net, a, c
 
 
 def test_a_tunnel_that_inherits_its_ttl(lab):
     net, a, _ = tunnelled(lab, "ttl inherit")
+    a.start()
     net.wait_until(lambda: a.counter("packets_sent", "hello") > 5, "a dead interval")
     assert a.run("ping", "-nqc1", "172.16.0.2").returncode == 0
     assert list(problems(a)) == ["tunnel_inherits_ttl"] and not a.neighbors()
@@ -232,6 +232,7 @@ def test_a_tunnel_that_inherits_its_ttl(lab):
 
 def test_a_tunnel_whose_endpoint_is_learnt_through_it(lab):
     net, a, c = tunnelled(lab, "ttl 64")
+    net.start()
     logged(net, a, f"endpoint {c.loopback} is learnt through the tunnel")
     net.wait_until(lambda: not a.routes(), "the flap")
     rule = {"prefix": f"{c.loopback}/32", "max_length": 32, "action": "deny"}
@@ -243,26 +244,18 @@ def test_a_tunnel_whose_endpoint_is_learnt_through_it(lab):
 
 
 def test_a_bridges_port_and_a_fight_over_a_route(lab):
-    net = converged(lab, network())
+    net = converged(lab, network(b=PEER))
     a, b = net["a"], net["b"]
     for expected in [], ["routes_contested"]:
         a.ip(f"route del {b.loopback}")
         net.wait_until(lambda: a.next_hops(b), "the route to come back")
         assert list(problems(a)) == expected
-    b.ip("link add br0 up type bridge", "link set to-a master br0")
-    assert "port of the bridge br0" in problems(b)["interface_enslaved"]
-
-
-def test_a_priority_is_reported_idle_where_the_address_decides_the_type(lab):
-    net = lab(network(links=[{"ends": "a b", "addressing": "peer", "priority": 5}]), start=False)
-    with net["a"].edit_interface("b") as interface:
-        del interface["type"]
-    net["a"].start()
-    logged(net, net["a"], "to-b: priority has no effect")
+    a.ip("link add br0 up type bridge", "link set to-b master br0")
+    net.wait_until(lambda: "port of the bridge br0" in said(a), "a finding")
 
 
 def test_a_server_with_a_service_address_needs_neither_forwarding_nor_loose_filtering(lab):
-    net = lab(network(), start=False)
+    net = lab(network(b=PEER), start=False)
     a, b = net["a"], net["b"]
     a.namespace.sysctl({"net.ipv4.ip_forward": 0, "net.ipv4.conf.all.rp_filter": 1})
     a.ip("link add svc up type veth peer end", "link set end up", "address add 192.0.2.2/32 dev svc")
@@ -271,3 +264,9 @@ def test_a_server_with_a_service_address_needs_neither_forwarding_nor_loose_filt
     net.start()
     net.wait_until(lambda: b.reaches("192.0.2.2"), "a ping")
     assert problems(a) == {} and not a.counter("host_faults")
+    with a.edit() as settings:
+        settings["areas"][0]["interfaces"][-1] = {"name": "svc", "priority": 5}
+    ask(a, "reload")
+    logged(
+        net, a, "svc: priority has no effect"
+    )  # its address made it point-to-point, which --check cannot know

@@ -7,13 +7,21 @@ import socket
 from pathlib import Path
 
 import yaml
+from click.testing import CliRunner
 
 from netlab.programs import find_program
+from ospfsigd.cli import daemon
 from tests.daemon.test_access import SERVICE, give_to_the_service
 from tests.netns.daemons import alone, converged, logged, network
+from tests.netns.test_control import ctl
 
 SYSTEMD = Path(__file__).parents[2] / "systemd"
 NO_SYSTEMD = ("unshare", "--mount", "sh", "-c", 'mount -t tmpfs none /run && exec "$@"', "sh")
+
+
+def remove(router, path=None):
+    with router.namespace.entered():
+        return CliRunner().invoke(daemon.main, ["-c", str(path or router.config_file), "--remove-routes"])
 
 
 def test_a_graceful_restart_is_refused_while_the_next_start_could_not_take_over(lab):
@@ -29,8 +37,7 @@ def test_a_graceful_restart_is_refused_while_the_next_start_could_not_take_over(
             ({"metrics": {}}, "address already in use"),
         ):
             a.config_file.write_text(yaml.safe_dump(good | change))
-            refusal = a.ctl("graceful-restart", check=False)
-            assert refusal.returncode == 1 and words in refusal.stderr, change
+            assert words in ctl(a, "graceful-restart", status=1), change
     a.leave_gracefully()
 
 
@@ -64,27 +71,25 @@ def test_the_watchdogs_signal_leaves_a_traceback(lab):
 
 def test_routes_that_a_crash_left_are_removed_by_a_command_and_by_uninstalling(lab):
     kernel = {"kernel": {"table": 7, "protocol": 99}}
-    net = lab(network(a={"ospfsigd": kernel}))
+    net = lab(network(a={"ospfsigd": kernel}, b={"kind": "bird"}))
     a = net["a"]
-
-    def remove(*wrapper):
-        return a.run(*wrapper, find_program("ospfsigd"), "-c", a.config_file, "--remove-routes", check=False)
 
     def ours():
         return a.ip("route show table all protocol 99").count("table 7")
 
     net.wait_until(ours, "a route")
     a.ip("route add blackhole 192.0.2.0/24 table 7", "route add blackhole 192.0.2.0/24 protocol 99")
-    assert "another ospfsigd" in remove().stderr
+    assert "another ospfsigd" in remove(a).stderr
     a.kill()
-    assert "--remove-routes" in a.ctl("show", "routes", check=False).stderr
-    assert "not permitted" in remove("setpriv", "--bounding-set=-net_admin").stderr
+    assert "--remove-routes" in ctl(a, "show", "routes", status=1)
+    unable = ("setpriv", "--bounding-set=-net_admin", find_program("ospfsigd"), "-c", a.config_file)
+    assert "not permitted" in a.run(*unable, "--remove-routes", check=False).stderr
     good = a.config_file.read_text()
     a.config_file.write_text(good.replace("table:", "tabel:"))
-    assert "did you mean `table`" in remove().stderr
+    assert "did you mean `table`" in remove(a).stderr
     assert ours() == 1
     a.config_file.write_text(good.replace("cost: 10", "cost: 0"))
-    assert remove().stdout == "removed 1 route of protocol 99 from table 7\n"
+    assert remove(a).stdout == "removed 1 route of protocol 99 from table 7\n"
     assert ours() == 0 and a.ip("route show table all").count("192.0.2.0/24") == 2
 
     a.ip("route add blackhole 198.51.100.0/24 table 7 protocol 99")
@@ -97,8 +102,8 @@ def test_routes_that_a_crash_left_are_removed_by_a_command_and_by_uninstalling(l
 
 
 def test_the_routes_of_frrs_ospfd_are_not_taken_for_leftovers(lab):
-    b = converged(lab, network(b={"kind": "frr"}))["b"]
+    b = converged(lab, network(a={"kind": "bird"}, b={"kind": "frr"}))["b"]
     (b.folder / "a.yaml").write_text("{router_id: 1.1.1.1, state_dir: state, areas: []}")
-    refusal = b.run("ospfsigd", "-c", b.folder / "a.yaml", "--remove-routes", check=False)
-    assert refusal.returncode == 1 and "FRR's ospfd runs here" in refusal.stderr
+    refusal = remove(b, b.folder / "a.yaml")
+    assert refusal.exit_code == 1 and "FRR's ospfd runs here" in refusal.stderr
     assert b.routes()
