@@ -225,6 +225,7 @@ BREAKS = (
         "links: a link is taken on trust again and again",
         "protocol/interfaces/link_proof.py",
         " and trusted in (None, neighbor.state_since)",
+        "",
         "test_posing.py posing_as_each",
     ),
     Break(
@@ -265,6 +266,7 @@ BREAKS = (
         "DR: a newcomer with a fault of its own takes over",
         "protocol/keys/vetting.py",
         " and self._could_serve(interface)",
+        "",
         "test_faulty_lans.py newcomer",
     ),
     Break(

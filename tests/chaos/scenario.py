@@ -59,6 +59,8 @@ class Scenario:
                 self._settle()
             self._blow(self._rng.choice((600, 1200, 1200, 4500) if not self._hostility else (600, 1200)))
             faults.leave_damage(self._storm)
+            if self._faulty and not self._faulty.router:
+                self._faulty.start()
             self._settle()
             if self._hostility:
                 self._hostility.besiege()

@@ -33,6 +33,7 @@ class Hostility:
         self._installs = Installs(self.faulty)
         self._adversary = Adversary(self.faulty, rng, log)
         self._tricks = Tricks(self._adversary, rng, log)
+        self.plan, self.ends_revoked = self._tricks.choose(), rng.random() < 0.35
         self.faults = {self._adversary.attack: 15, self.lose_state: 6}
 
     @contextmanager
@@ -52,14 +53,12 @@ class Hostility:
 
     def besiege(self):
         network, faulty = self._network, self.faulty
-        if faulty.router is None:
-            return
         claim = Claim(network, faulty)
         traffic = TrafficWatch(claim, faulty, self._installs.replays)
         adjacencies, work = AdjacencyWatch(claim, faulty), WorkWatch(claim, faulty)
         self._log(f"a siege: {len(claim.owed)} flows are owed, {traffic.judged} start beyond its reach")
-        tricks = self._tricks.choose()
-        if self._rng.random() < 0.35:
+        tricks = [trick() for trick in self.plan]
+        if self.ends_revoked:
             tricks.append(self._revoke(claim))
         due = {trick: network.now + self._rng.uniform(0, 20) for trick in tricks}
         with work.counting():

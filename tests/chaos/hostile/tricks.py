@@ -25,8 +25,10 @@ class Tricks:
         self._lies = {}  # by area and kind: what it makes of the body that it would truly advertise
 
     def choose(self):
-        others = (self.replay, self.lie, self.borrow_ids, self.overreach, self.rival_dr, self.fail_as_dr)
-        return [trick() for trick in (self.replay, *self._rng.sample((*others, self.toggle_key), 3))]
+        tricks = [self.replay, self.lie, self.borrow_ids, self.overreach, self.toggle_key]
+        if any(len(segment.ports) > 2 for segment in self._node.ports.values()):
+            tricks += [self.rival_dr, self.fail_as_dr]
+        return [self.replay, *self._rng.sample(tricks, 3)]
 
     @contextmanager
     def lying(self):
