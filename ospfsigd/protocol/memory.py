@@ -13,7 +13,7 @@ class InterfaceRecord:
     dr: int
     bdr: int
     adjacent: frozenset[int]  # router IDs of the Full neighbors
-    two_way: frozenset[int]  # and of the other bidirectional ones
+    two_way: frozenset[int]  # and of the other bidirectional ones, which only the first release waits for
     grace_sequence: int
 
 

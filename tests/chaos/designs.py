@@ -1,4 +1,4 @@
-"""Variations on a built network: every form of an area's default, and designs in which OSPF can loop."""
+"""Variations on a built network: tags, every form of an area's default, and designs in which OSPF can loop."""
 
 from ospfsigd.report.design_findings import design_findings
 from tests.chaos import topology
@@ -16,6 +16,9 @@ def vary(network, rng):
     for area in borders:
         if area["type"] != "normal" and rng.random() < 0.6:
             area["default_route"] = rng.choice(DEFAULTS)
+    for node in nodes:
+        for source in node.config.get("redistribute", ()):
+            source["tag"] = node.id % 7
     if rng.random() < 0.6:
         return False
     for area in borders:

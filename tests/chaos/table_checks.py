@@ -16,7 +16,6 @@ def check_table(node):
     router = node.router
     if router.is_calculating:
         return
-    # Of equally good externals, the first to arrive gives the tag; but the generator sets no tags.
     require_equal(
         "incremental", f"{node}'s table and a fresh one", router.table.routes, _from_scratch(router)
     )
