@@ -95,9 +95,12 @@ def test_an_automatic_router_id_is_awaited_and_then_stays(lab):
     assert (a.state_dir / "router_id").read_text() == "10.77.0.1\n"
 
 
-def test_a_stop_first_turns_traffic_away_until_a_second_signal(lab):
-    net = converged(lab, network(a={"ospfsigd": {"stub_router": {"on_shutdown": 100}}}))
+def test_a_signed_router_with_an_automatic_id_diverts_traffic_until_a_second_signal(lab):
+    settings = {"stub_router": {"on_shutdown": 100}, "router_id": "auto"}
+    net = converged(lab, network(a={"ospfsigd": settings}, areas={0: {"signed": True}}))
     a, b = net["a"], net["b"]
+    logged(net, a, f"the router ID is {a.router_id}, the certificate's")
+    a.reload()
     a.process.send_signal(signal.SIGTERM)
 
     def metrics():
