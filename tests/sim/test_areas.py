@@ -285,3 +285,16 @@ def test_a_packet_for_one_virtual_link_is_not_taken_for_another(unsigned):
     near.command("receive", near.links[links[0].name].index, stray.source, stray.destination, stray.payload)
     assert near.count("packets_ignored", "virtual_link_astray") == 1
     unsigned.assert_falls_quiet()
+
+
+def test_a_virtual_link_crosses_links_that_are_numbered_link_local(net):
+    core = net.add("core")
+    near, middle, far = net.routers("near middle far", area=1)
+    net.link(core, near)
+    net.link(near, middle, area=1, prefix="169.254.1.0/30")
+    net.link(middle, far, area=1, prefix="169.254.2.0/30")
+    beyond = net.add("beyond", area=2)
+    net.link(far, beyond, area=2)
+    net.virtual_link(near, far, 1)
+    net.start()
+    assert net.reaches(core, beyond) and net.reaches(beyond, core)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ospfsigd.common.addresses import dotted
+from ospfsigd.common.addresses import Prefix, dotted, is_routable
 from ospfsigd.config.settings import InterfaceSettings, LinkTimers, NetworkType, VirtualLinkSettings
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.host import Link, LinkAddress
@@ -89,8 +89,8 @@ def _as_interface(area: Area, configured: VirtualLinkSettings) -> InterfaceSetti
 
 
 def _near_address(area: Area, outgoing: Interface) -> int:
-    """An unnumbered link borrows its address, perhaps from an area that the far end cannot reach."""
-    if outgoing.is_unnumbered:
+    """An unnumbered link borrows its address, perhaps from another area, and a link-local one is not routed."""
+    if outgoing.is_unnumbered or not is_routable(Prefix(outgoing.address.local, 32)):
         for interface in area.interfaces:
             for own in interface.link.addresses:
                 if any(prefix.holds(own.local) for prefix in area.routes.own_prefixes):
@@ -101,7 +101,7 @@ def _near_address(area: Area, outgoing: Interface) -> int:
 def _far_address(link: VirtualLink) -> int | None:
     """§15: the far end's address on the link by which the shortest path reaches it.
 
-    Where that link is unnumbered, one of its host addresses in the transit area will do.
+    Where that link is unnumbered or link-local, one of its host addresses in the transit area will do.
     """
     routes = link.transit_area.routes
     far = link.peer_id | ROUTER_VERTEX
@@ -110,13 +110,8 @@ def _far_address(link: VirtualLink) -> int | None:
         if far_link.type in (LINK_POINT_TO_POINT, LINK_TRANSIT) and far_link.data >= LOWEST_ADDRESS:
             parent = far_link.id if far_link.type == LINK_TRANSIT else far_link.id | ROUTER_VERTEX
             if parent in routes.tree.cost:
-                ranked.append(
-                    (
-                        0,
-                        routes.tree.cost[parent] + routes.graph.edges.get(parent, {}).get(far, 0),
-                        far_link.data,
-                    )
-                )
+                cost = routes.tree.cost[parent] + routes.graph.edges.get(parent, {}).get(far, 0)
+                ranked.append((0 if is_routable(Prefix(far_link.data, 32)) else 2, cost, far_link.data))
         elif far_link.type == LINK_STUB and far_link.data == 0xFFFFFFFF:
             ranked.append((1, far_link.metric, far_link.id))
     return min(ranked)[2] if ranked else None
