@@ -1,4 +1,4 @@
-"""Variations on a built network: tags, every form of an area's default, and designs in which OSPF can loop."""
+"""Variations on a built network: tags, each form of a default, and designs in which OSPF can loop."""
 
 from ospfsigd.report.design_findings import design_findings
 from tests.chaos import topology
