@@ -45,12 +45,12 @@ def test_on_point_to_point_links(net, how, within):
 
 def test_a_link_that_lost_its_carrier_meanwhile(unsigned):
     a, middle, c = unsigned.routers("a middle c", **GRACE)
-    _, link = unsigned.chain(a, middle, c)
+    _, link = unsigned.chain(a, middle, c, hello_interval=1)
     unsigned.start()
     middle.stop_gracefully()
     link.set_carrier(False)
     middle.start()
-    unsigned.run(41)
+    unsigned.run(5)
     assert middle.warnings() == [
         "graceful restart ended early: 10.255.0.3 on net2 has not come back within a dead interval"
     ]

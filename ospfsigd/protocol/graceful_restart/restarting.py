@@ -120,7 +120,8 @@ class Restart:
     def _silent_neighbor(self) -> str | None:
         """One that died while we were away withdrew no LSA, and would keep our routes frozen to the end."""
         interfaces = self._structures.interfaces()
-        patience = max((each.settings.router_dead_interval for each in interfaces), default=0)
+        former = [each for each in interfaces if each.before_restart] or interfaces
+        patience = max((each.settings.router_dead_interval for each in former), default=0)
         # A virtual link comes up only after the adjacencies of its transit area.
         since = max([self._resumed_at, *(each.state_since for each in interfaces if each.virtual)])
         if interfaces and self._context.clock.now - since > patience:
