@@ -42,11 +42,11 @@ def _is_exported(model, prefix, path):
     is_connected = path.type == INTRA and not all(hop.address for hop in path.hops)
     is_own_address = prefix.length == 32 and prefix.network in model.addresses
     is_own_external = path.type in (TYPE_1, TYPE_2) and prefix in model.redistributed
-    settings = model.settings
-    has_backup = (
-        settings.originate_default and model.node.static_metrics.get(prefix, 0) > settings.kernel.metric
+    settings, node = model.settings, model.node
+    has_backup = prefix in node.static_routes and node.static_metrics[prefix] > settings.kernel.metric
+    is_own_default = (
+        prefix == DEFAULT_ROUTE and path.type == INTER and settings.originate_default and has_backup
     )
-    is_own_default = prefix == DEFAULT_ROUTE and path.type == INTER and has_backup
     return not (is_connected or is_own_address or is_own_external or is_own_default)
 
 

@@ -264,6 +264,8 @@ def _translations(router, area, chosen):
     """RFC 3101 §3.2. The type 5 LSAs, and the prefixes among them that need a discard route."""
     translated, members = {}, {}
     for prefix, (path, externals) in chosen.items():
+        if prefix in router.internal:  # (1): only a type 7 route that is installed
+            continue
         external = next((each for each in externals if each.nssa == area.id and each.propagate), None)
         configured = narrowest(area.nssa.ranges, prefix)
         if external and configured is None:
