@@ -71,10 +71,15 @@ class Claim:
             self._would_arrive(each, destination, (*trail, router)) for each in onward
         )
 
+    def highest_cost(self, router, destination):
+        """Inside an area it can add paths, but take none away."""
+        home = self._home_of(destination.owner)
+        return math.inf if destination.is_external else self._distance(router, destination.owner, home)
+
     def _can_draw(self, router, destination):
         """Whether some true link of the faulty router, at some metric, could change this router's choice."""
         owner, areas = destination.owner, [area.id for area in router.areas]
-        is_near = not destination.is_external and self._is_joined(router, owner, self._home_of(owner))
+        is_near = self.highest_cost(router, destination) < math.inf
         if not is_near and self._is_its_only_backbone_neighbor(router):
             return True
         for area_id in areas:

@@ -12,6 +12,7 @@ from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.bodies import ExternalBody, NetworkBody, RouterBody, RouterLink, SummaryBody
 from ospfsigd.wire.lsa import with_age
 from tests.chaos.hostile.layout import sole_external
+from tests.chaos.verdict import require
 from tests.simulator.forgery import make_lsa, make_pklsa
 
 AGES = (0, 0, 899, 1499, 2700, 3538, 3598, 3599, 3599, 3599)
@@ -221,7 +222,7 @@ class Tricks:
             if len(segment.ports) == 2 and port.node is not self._node
         ]
         ends = rng.sample(ends, min(len(ends), 2))
-        poses = [rng.choice([node for node in self._honest if node is not near]) for _, near in ends]
+        poses = [self._pose_for(near) for _, near in ends]
         if len({near for _, near in ends}) == 2 and rng.random() < 0.5:
             poses = [near for _, near in reversed(ends)]
         try:
@@ -231,10 +232,20 @@ class Tricks:
                     segment.tamper = self._posing(near, pose)
                     self._bounce(segment)
                 yield rng.choice((13, 13, 70))
+                for segment, near in ends:
+                    hops = [hop for each in near.kernel.values() for hop in each if near.router]
+                    is_used = any(hop.interface == segment.name for hop in hops)
+                    require("impostor", not is_used, f"{near} routes over {segment.name}")
         finally:
             for segment, _ in ends:
                 segment.tamper = self._adversary.tamper
                 self._bounce(segment)
+
+    def _pose_for(self, near):
+        """Mostly a router that truly has a link to it."""
+        others = [node for node in self._honest if node is not near]
+        beside = [node for node in others if set(node.ports.values()) & set(near.ports.values())]
+        return self._rng.choice(self._rng.choice((others, beside, beside)) or others)
 
     def _bounce(self, segment):
         if all(port.link.up for port in segment.ports):

@@ -1,15 +1,16 @@
 """What must hold while the faulty router attacks a network that is otherwise at rest."""
 
 import itertools
+import math
 from collections import Counter, defaultdict
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from ospfsigd.common.addresses import dotted
+from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.protocol.keys.key_changes import Keys
 from ospfsigd.protocol.states import NeighborState
 from ospfsigd.wire import packets
-from ospfsigd.wire.lsa import describe_key
+from ospfsigd.wire.lsa import describe_key, key_router
 from tests.chaos.verdict import require
 
 LOSS_ALLOWED = 3  # seconds in all, for an age that is believed, and for news that is on its way
@@ -37,9 +38,12 @@ class TrafficWatch:
         self._follow_replays()
         if self._is_dr_anywhere():
             self._electing_until = now + ELECTION_LASTS
-        changes = [router.node.kernel_changes for router in self._claim.survey.routers]
+        nodes = [router.node for router in self._claim.survey.routers]
+        changes = [(node.kernel_changes, node.count("spf_runs")) for node in nodes]
         if changes != self._changes:
-            fates = ((flow, self._failure([flow[0]], flow[1])) for flow in self._claim.owed)
+            fates = (
+                (flow, self._detour(*flow) or self._failure([flow[0]], flow[1])) for flow in self._claim.owed
+            )
             self._changes, self._failures = changes, {flow: fate for flow, fate in fates if fate}
         failing = self._failures if now >= self._misled_until else {}
         self._failing_since = {flow: self._failing_since.get(flow, now) for flow in failing}
@@ -47,6 +51,11 @@ class TrafficWatch:
             self._lost[flow] += seconds * (now >= self._electing_until)
             excused = self._lost[flow] <= LOSS_ALLOWED and now - self._failing_since[flow] < ELECTION_LASTS
             require("traffic", excused, f"at {now:.1f}, packets for {dotted(flow[1].address)} {fate}")
+
+    def _detour(self, router, destination):
+        route = router.node.router.table.routes.get(Prefix(destination.address, 32))
+        cost, highest = route.cost if route else math.inf, self._claim.highest_cost(router, destination)
+        return f"cost {cost} from {router}, and the honest path {highest}" if cost > highest else None
 
     def _failure(self, trail, destination):
         router = trail[-1]
@@ -115,14 +124,15 @@ class WorkWatch:
     def __init__(self, claim, faulty):
         self._nodes, self._faulty = [router.node for router in claim.survey.routers], faulty
         self._before = {node: self._counted(node) for node in self._nodes}
-        self._sent, self._reviews = Counter(), Counter()
+        self._strangers = {node: self._areas_without_its_key(node) for node in self._nodes}
+        self._sent, self._reviews = Counter(), defaultdict(Counter)
 
     @contextmanager
     def counting(self):
         review, watchers = Keys._review_lsa, self._faulty.network.watchers
 
         def counted_review(keys, scope, security, lsa):
-            self._reviews[scope.context.id, scope, lsa.key] += 1
+            self._reviews[scope.context.id][lsa.key] += 1
             review(keys, scope, security, lsa)
 
         watchers.append(self._note)
@@ -139,17 +149,23 @@ class WorkWatch:
         checks = sum(area.security.signature_checks for area in node.router.areas.values())
         return checks + sum(map(node.count, ("lsas_originated", "lsas_flushed", "spf_runs")))
 
+    def _areas_without_its_key(self, node):
+        certificate = self._faulty.identity.certificate
+        keyrings = (area.security.keyring for area in node.router.areas.values())
+        return sum(keyring.successor(certificate) != certificate for keyring in keyrings)
+
     def finish(self):
         for node in self._nodes:
-            reviews = {key: count for (who, _, key), count in self._reviews.items() if who == node.id}
+            reviews = self._reviews[node.id]
             work = self._counted(node) - self._before[node] + self._sent[node] + sum(reviews.values())
             cause = self._sent[self._faulty]
             allowed = WORK_AT_REST + WORK_FOR_EACH * cause
             require("work", work <= allowed, f"{node} did {work} pieces of work for {cause} that were sent")
-            # For a key that it had not met, and for a revocation; in each area, if the LSA is AS-wide.
+            # Where its key is first met or is revoked. One key can name an LSA in several scopes.
+            allowed = 2 * (self._strangers[node] + self._areas_without_its_key(node))
             for key, count in reviews.items():
-                allowed = 2 * len(node.router.areas)
-                require("work", count <= allowed, f"{node} judged {describe_key(key)} again {count} times")
+                is_fair = count <= allowed or key_router(key) != self._faulty.id
+                require("work", is_fair, f"{node} judged {describe_key(key)} again, {count} times")
 
 
 def check_no_transit(routers):
