@@ -101,6 +101,7 @@ BREAKS = (
         "trust/keyring.py",
         "if key and names_live_key and self._has_signed(key, parts):",
         "if key and names_live_key:",
+        7,
     ),
     Break(
         "RFC 2154 §3.2: a certification is not checked",
@@ -113,6 +114,7 @@ BREAKS = (
         "wire/signed.py",
         "covered if covered[:2] == _FLUSH_AGE else covered[2:]",
         "covered[2:]",
+        7,
     ),
     Break(
         "RFC 2154 §4.3: an ASBR's key stays in its area",
@@ -125,12 +127,14 @@ BREAKS = (
         "lsdb/signed_security.py",
         "if self.keyring.is_outranked(certificate, lsa.max_aged):",
         "if False:",
+        7,
     ),
     Break(
         "bound keys: the area is not signed",
         "wire/signed.py",
         "if not signer.bound:",
         "if True:",
+        3,
     ),
     Break(
         "ranges: strict_ranges lets any summary or external through",
@@ -143,12 +147,14 @@ BREAKS = (
         "trust/permissions.py",
         "_check_prefix(certificate, ls_id, ALL_ONES, allowance.summaries)",
         "pass",
+        "test_ranges.py claim_an_asbr",
     ),
     Break(
         "flags: one router's V bit makes a transit area",
         "routing/area_routes.py",
         "(2 if self.signed else 1)",
         "1",
+        187,
     ),
     Break(
         "flags: a stub area can be a transit area",
@@ -168,6 +174,7 @@ BREAKS = (
         "lsdb/age_limit.py",
         "self._believed_at[lsa.router] = now",
         "pass",
+        "test_faulty_routers.py twice",
     ),
     Break(
         "age: a new instance may be too old to last",
@@ -195,12 +202,14 @@ BREAKS = (
         "protocol/origination/originator.py",
         "own.holds_place = own.body is not None",
         "own.body = None",
+        19,
     ),
     Break(
         "replays: sequence numbers can be set back",
         "protocol/origination/originator.py",
         "found.sequence < own.issued.sequence",
         "False",
+        "test_old_instances.py numbers_back",
     ),
     Break(
         "replays: two bodies under one header are one instance",
@@ -214,12 +223,14 @@ BREAKS = (
         "protocol/interfaces/link_proof.py",
         "if any(_is_this_link(neighbor, body, data) for data in far_ends):",
         "if far_ends:",
+        19,
     ),
     Break(
         "links: an unconfirmed link is advertised",
         "protocol/interfaces/link_proof.py",
         "proof is Proof.NO_LINK and trusted in (None, neighbor.state_since)",
         "True",
+        "test_faulty_neighbors.py each_to_the_other",
     ),
     Break(
         "links: a link is taken on trust again and again",
@@ -247,13 +258,14 @@ BREAKS = (
         "protocol/keys/vetting.py",
         "interface.handle(InterfaceEvent.TAKE_OVER)",
         "pass",
+        3,
     ),
     Break(
         "DR: one that was passed over is elected again",
         "protocol/interfaces/election.py",
         "if not router.passed_over]",
         "if True]",
-        "test_faulty_lans.py replace_a_dr",
+        "test_faulty_lans.py 255",
     ),
     Break(
         "DR: a router stands although it cannot sign",
@@ -274,6 +286,7 @@ BREAKS = (
         "routing/graph.py",
         "[lsa for lsa, count in support.items() if count == max(support.values())]",
         "[max(support, key=lambda lsa: lsa.born)]",
+        "test_faulty_lans.py rival",
     ),
     Break(
         "DR: a LAN's routers do not name theirs",
@@ -287,6 +300,7 @@ BREAKS = (
         "protocol/keys/key_changes.py",
         "if not has_returned:",
         "if True:",
+        11,
     ),
     Break(
         "keys: one that comes late ends an adjacency",
@@ -307,18 +321,21 @@ BREAKS = (
         "trust/revocation.py",
         "return certificate.create_time <= self.of(certificate.router_id).get(certificate.te_id, -1)",
         "return False",
+        35,
     ),
     Break(
         "revocation: the adjacency stays",
         "protocol/neighbors/neighbor.py",
         'return self.interface.security.revocation_of(self.router_id) != "none"',
         "return False",
+        35,
     ),
     Break(
         "revocation: a list stays in its area",
         "protocol/keys/key_scope.py",
         "return security.keyring.te_key(certificate) is not None",
         "return False",
+        35,
     ),
     Break(
         "revocation: a router can take a list's ID",
