@@ -89,7 +89,7 @@ def _as_interface(area: Area, configured: VirtualLinkSettings) -> InterfaceSetti
 
 
 def _near_address(area: Area, outgoing: Interface) -> int:
-    """An unnumbered link borrows its address, perhaps from another area, and a link-local one is not routed."""
+    """A borrowed address may belong to another area, and a link-local one is not routed."""
     if outgoing.is_unnumbered or not is_routable(Prefix(outgoing.address.local, 32)):
         for interface in area.interfaces:
             for own in interface.link.addresses:
