@@ -3,7 +3,7 @@
 import pytest
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.protocol.keys.key_changes import Keys
+from ospfsigd.protocol.keys.review import Review
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.wire.bodies import FLAG_B, FLAG_V, ExternalBody, RouterBody, SummaryBody
 from ospfsigd.wire.lsa import EXTERNAL, OPAQUE_AREA, PUBLIC_KEY, ROUTER, SUMMARY, with_age
@@ -216,8 +216,8 @@ def test_a_key_cannot_be_kept_from_the_area_twice(signed, line, hidden):
 
 def test_a_key_that_expires_and_returns_costs_nothing_for_each_of_its_lsas(signed, line, hidden, monkeypatch):
     _, _, target, faulty = line
-    reviewed, review = [], Keys._review_lsa
-    monkeypatch.setattr(Keys, "_review_lsa", lambda *arguments: reviewed.append(review(*arguments)))
+    reviewed, review = [], Review._review_lsa
+    monkeypatch.setattr(Review, "_review_lsa", lambda *arguments: reviewed.append(review(*arguments)))
     security = target.router.areas[0].security
     checks = security.signature_checks
     for sequence in range(2, 7):
