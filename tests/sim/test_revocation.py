@@ -2,6 +2,7 @@
 
 import pytest
 
+from ospfsigd.daemon.revoking import replies
 from ospfsigd.protocol.errors import Rejected
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.report import show
@@ -24,6 +25,13 @@ def numbers(node):
 def verdict(node, other):
     (said,) = {security.keyring.revocation_of(other.id) for security in node.router.keys.areas.values()}
     return said
+
+
+def told(node, revocation):
+    """What `ospfsigctl revoke` prints."""
+    said = replies(node.router, node.router.revoke(revocation, node.network.now))
+    node.run()
+    return "\n".join(text for reply in said for text in reply.values())
 
 
 @pytest.fixture
@@ -266,3 +274,50 @@ def test_a_router_whose_earlier_certificates_are_revoked_loses_nothing_at_a_chan
     net.run(AGED_OUT)
     assert not any(node.router.keys.rollovers.pending for node in nodes)
     assert [node.kernel_changes for node in nodes] == changes
+
+
+@pytest.mark.parametrize("te_id", [2, 1], ids=["another id", "the same id"])
+def test_a_border_router_between_two_tes_floods_each_list_where_it_belongs(te_id):
+    net = Network(signed=True, bound=True)
+    west, border = net.routers("west border")
+    east, stolen = net.add("east", area=1), net.add("stolen", area=1)
+    net.link(west, border)
+    net.chain(border, east, stolen, area=1)
+    other_te = Authority(te_id=te_id, seed=7, bind_areas=True)
+    trusted = (other_te.trusted(),)
+    border.area_signing[1] = {"identity": other_te.issue(border.id), "trusted": trusted}
+    for node in east, stolen:
+        node.certify(other_te)
+        node.signing["trusted"] = trusted
+    net.start()
+    assert told(border, other_te.revoke(stolen.id, number=5)).splitlines() == [
+        f"area 0.0.0.1: list 5 under TE {te_id} key 1 is in force, and is being flooded",
+        "area 0.0.0.0: the list's TE key is not trusted there",
+    ]
+    assert "area 0.0.0.0: list 1 under TE 1 key 1 is in force" in told(border, net.authority.revoke(east.id))
+    net.run(10)
+    assert (numbers(west), numbers(east)) == ({1}, {5})
+    assert net.reaches(west, east) and not net.reaches(west, stolen)
+    with pytest.raises(Rejected, match="signature on its certificate is false"):
+        border.command("revoke", Authority(te_id=te_id, seed=8).revoke())
+
+    east.crash()
+    net.run(50)
+    assert "no adjacency" in told(border, other_te.revoke(number=6))
+
+
+def test_the_operator_is_told_of_a_list_that_is_known_or_earlier_under_any_key(line):
+    net, first, second, *_, stolen = line
+    old, new = net.authority, net.authority.successor()
+    stage([first], old, new)
+    second.signing["trusted"] += (new.trusted(),)
+    second.reload()
+    from_the_rotation = old.revoke(7, number=1), new.revoke(7, number=1)
+    latest = old.revoke(7, stolen.id, number=2)
+    told(first, latest)
+    net.run(1)
+    assert told(second, latest).endswith("was in force already")
+    said = told(first, b"".join(from_the_rotation))
+    assert "list 2 is in force, and this earlier one would replace it" in said and "nothing of it" not in said
+    assert "would replace" not in told(first, latest + new.revoke(7, stolen.id, number=2))
+    assert told(second, from_the_rotation[1]).endswith("key 2 is older than the one in force")

@@ -166,7 +166,7 @@ class Keys:
         keyring, part = self.areas[area].keyring, ListPart.decode(certificate)
         before = keyring.lists
         keyring.accept(certificate, flush)
-        self.revocations.note(certificate, flush)
+        self.revocations.note(keyring.records[certificate.router_id])
         changed = keyring.lists.differences(before)
         self._context.record_change(
             "revocation_list",

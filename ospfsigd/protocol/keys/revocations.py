@@ -1,6 +1,6 @@
 """Bringing revocation lists into the areas other than by flooding: from the operator, and from memory."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from enum import StrEnum
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from ospfsigd.protocol.errors import Rejected
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.trust.credentials import te_key_name
+from ospfsigd.trust.records import KeyRecord
 from ospfsigd.trust.refusals import Refused
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.errors import WireError
@@ -31,6 +32,7 @@ class Outcome(NamedTuple):
     area_id: int
     certificate: Certificate
     fate: Fate
+    refusal: Refused | None = None  # by an area that has a TE key with those ids
 
 
 class Revocations:
@@ -42,22 +44,22 @@ class Revocations:
         self._areas = areas
         self._flooding = flooding
         # A list is never refreshed, so one that a reload made lapse would not come back by itself.
-        self._seen: dict[int, bytes] = {}
+        self._seen: dict[tuple[int, str], bytes] = {}  # by router ID and TE key's fingerprint
         records = [record for area in memory.keys.values() for record in area.values()]
         for record in sorted(records, key=lambda each: each.certificate.create_time):
-            if record.flush and is_list(record.certificate):
-                self.note(record.certificate, record.flush)
+            self.note(record)
 
-    def note(self, certificate: Certificate, flush: bytes) -> None:
-        self._seen[certificate.router_id] = flush
+    def note(self, record: KeyRecord) -> None:
+        if record.flush and is_list(record.certificate):
+            self._seen[record.certificate.router_id, record.te_fingerprint] = record.flush
 
     def submit(self, data: bytes) -> list[Outcome]:
         """The operator's file. Nothing of it is taken unless all that can be verified is genuine."""
         if not self._areas:
             raise Rejected("no area is signed")
         try:
-            flushes = split_list(data)
-            outcomes = [self._judge(area, flush) for flush in flushes for area in self._areas]
+            flushes = dict.fromkeys(split_list(data))
+            outcomes = [outcome for flush in flushes for outcome in self._judge_everywhere(flush)]
         except (WireError, Refused) as error:
             raise Rejected(f"the revocation list is refused: {error}") from None
         _check_is_of_use(outcomes)
@@ -79,7 +81,8 @@ class Revocations:
     def _offer(self, flush: bytes) -> bool:
         """True if some area has to wait for its TE key."""
         waits = False
-        for area, certificate, fate in self._fates(flush):
+        for area in self._areas:
+            _, certificate, fate, _ = self._judge(area, flush)
             if fate is Fate.FLOODED:
                 lsa = Lsa(flush, self._context.clock.now)
                 lsa.signer = certificate
@@ -91,11 +94,13 @@ class Revocations:
                     self._memory.changed()
         return waits
 
-    def _fates(self, flush: bytes) -> Iterator[tuple[Area, Certificate, Fate]]:
-        for area in self._areas:
-            with suppress(Refused):  # this area has another TE with the same ids
-                _, certificate, fate = self._judge(area, flush)
-                yield area, certificate, fate
+    def _judge_everywhere(self, flush: bytes) -> list[Outcome]:
+        """Two areas' TEs may have the same ids, so it is false only if no area finds it genuine."""
+        outcomes = [self._judge(area, flush) for area in self._areas]
+        refusals = [each.refusal for each in outcomes if each.refusal]
+        if refusals and all(each.fate is Fate.UNTRUSTED for each in outcomes):
+            raise refusals[0]
+        return outcomes
 
     def _judge(self, area: Area, flush: bytes) -> Outcome:
         security, certificate = self._areas[area], list_certificate(flush)
@@ -105,7 +110,10 @@ class Revocations:
             return Outcome(area.id, certificate, Fate.UNTRUSTED)
         if record and record.flush == flush:
             return Outcome(area.id, certificate, Fate.KNOWN)
-        security.verify_pklsa(Lsa(flush, self._context.clock.now))
+        try:
+            security.verify_pklsa(Lsa(flush, self._context.clock.now))
+        except Refused as refusal:
+            return Outcome(area.id, certificate, Fate.UNTRUSTED, refusal)
         kept = self._memory.staged_lists.get(certificate.router_id)
         if keyring.is_outranked(certificate, True) or (
             kept and list_certificate(kept).rank > certificate.rank
