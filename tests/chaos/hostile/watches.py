@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.protocol.keys.key_changes import Keys
+from ospfsigd.protocol.keys.review import Review
 from ospfsigd.protocol.states import NeighborState
 from ospfsigd.wire import packets
 from ospfsigd.wire.lsa import describe_key, key_router
@@ -129,14 +129,14 @@ class WorkWatch:
 
     @contextmanager
     def counting(self):
-        review, watchers = Keys._review_lsa, self._faulty.network.watchers
+        review, watchers = Review._review_lsa, self._faulty.network.watchers
 
         def counted_review(keys, scope, security, lsa):
             self._reviews[scope.context.id][lsa.key] += 1
             review(keys, scope, security, lsa)
 
         watchers.append(self._note)
-        with patch.object(Keys, "_review_lsa", counted_review):
+        with patch.object(Review, "_review_lsa", counted_review):
             yield
         watchers.remove(self._note)
 
