@@ -1,5 +1,6 @@
 """`ospfsig-te revoke`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -41,7 +42,9 @@ def _read_limit(context: click.Context, option: click.Parameter, text: str | Non
 )
 @click.option("--undo", type=ROUTER_ID, multiple=True, help="A router to take off the list. Repeatable.")
 @click.option("--out", type=FILE, required=True, help="The file for `ospfsigctl revoke`.")
-@click.option("--force", is_flag=True, help="Revoke a router that the ledger lacks, or lower an --up-to.")
+@click.option(
+    "--force", is_flag=True, help="Revoke a router that the ledger lacks, or revoke less than before."
+)
 @passphrase_option
 def revoke(
     folder: Path,
@@ -74,6 +77,7 @@ def revoke(
 
     ledger, is_new, passed_over = unlocked(folder, passphrase_file).revoke(choose, out)
     warn(f"a former TE key did not sign, so routers still on it will wait: {why}" for why in passed_over)
+    warn(_across_a_rotation(ledger, routers if limit == _PREVIOUS else (), undo))
     signed, latest = ledger.revocations, ledger.latest()
     keys = " and ".join(map(str, signed.te_key_ids))
     click.echo(
@@ -98,10 +102,30 @@ def _last_refused(ledger: Ledger, router_id: int, limit: str | int, force: bool)
         up_to = latest.create_time - (limit == _PREVIOUS)
     else:
         raise AuthorityError(f"the ledger has no certificate of {router}; give --up-to a time")
-    listed = ledger.revocations.revoked.get(router_id, EVERY)
-    if up_to < listed < EVERY and not force:
+    listed = ledger.revocations.revoked.get(router_id, -1)
+    # An entry for good can be narrowed to admit a replacement, which was issued after the list.
+    revives = any(
+        each.router_id == router_id and up_to < each.create_time < ledger.revocations.create_time
+        for each in ledger.certificates
+    )
+    if up_to < listed and (listed < EVERY or revives) and not force:
+        extent = "with all its certificates" if listed == EVERY else f"up to {describe_time(listed)}"
         raise AuthorityError(
-            f"{router} is revoked up to {describe_time(listed)}, and this would take some of that back; "
+            f"{router} is revoked {extent}, and this would take some of that back; "
             "if that is meant, add --force"
         )
     return up_to
+
+
+def _across_a_rotation(ledger: Ledger, narrowed: tuple[int, ...], undone: tuple[int, ...]) -> Iterator[str]:
+    current = ledger.current_key.key_id
+    for router_id in *narrowed, *undone:
+        router = dotted(router_id)
+        te_keys = [each.te_key_id for each in ledger.certificates if each.router_id == router_id]
+        if router_id in undone and te_keys and te_keys[-1] != current:
+            yield f"{router} has no certificate under TE key {current}; issue it one"
+        elif router_id in narrowed and len(set(te_keys[-2:])) == 2:
+            yield (
+                f"this leaves {router} only its certificate under TE key {te_keys[-1]}, "
+                "so it is shut out wherever that key has not yet taken over"
+            )

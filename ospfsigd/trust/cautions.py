@@ -1,7 +1,8 @@
 """What is probably a slip in certificates that were just issued. None of it is refused."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
 from ospfsigd.trust.ledger import Ledger
@@ -11,36 +12,55 @@ from ospfsigd.wire.revocation import EVERY
 _MOST_NAMED = 3
 
 
+class _Loopback(NamedTuple):
+    address: int
+    router_id: int
+
+    def __str__(self) -> str:
+        return dotted(self.router_id) + f" ({dotted(self.address)})" * (self.address != self.router_id)
+
+
 def cautions(ledger: Ledger, issued: Sequence[Certificate]) -> Iterator[str]:
-    """`issued` are the last certificates in the ledger."""
-    before = {each.router_id: each for each in ledger.certificates[: len(ledger.certificates) - len(issued)]}
+    """`issued` are those of one run. Another run may have added to the ledger since."""
+    if not issued:
+        return
+    before = {
+        each.router_id: each for each in ledger.certificates if each.create_time < issued[0].create_time
+    }
     in_use = [each for each in ledger.current() if not ledger.revocations.revokes(each)]
-    everyone = [each.router_id for each in in_use]
     renewed = {each.router_id for each in issued}
-    newcomers = sorted(renewed - before.keys())
+    all_loopbacks = sorted(_loopbacks(in_use))
+    new_loopbacks = sorted(_loopbacks(issued) - _loopbacks(before.values()))
     for certificate in in_use:
-        yield from _covered_loopbacks(
-            certificate, everyone if certificate.router_id in renewed else newcomers
-        )
+        yield from _covered(certificate, all_loopbacks if certificate.router_id in renewed else new_loopbacks)
     for certificate in issued:
         if earlier := before.get(certificate.router_id):
             yield from _losses(earlier, certificate)
         yield from _revocation(ledger, certificate, earlier)
 
 
-def _covered_loopbacks(certificate: Certificate, router_ids: list[int]) -> Iterator[str]:
-    """The TE knows no addresses, but a router ID is nearly always a loopback's."""
+def _loopbacks(certificates: Iterable[Certificate]) -> set[_Loopback]:
+    """The TE knows no interfaces, but a router ID or a range of one address is nearly always a loopback's."""
+    return {
+        _Loopback(address, each.router_id)
+        for each in certificates
+        for address in (each.router_id, *(link.network for link in each.allowance.links if link.length == 32))
+    }
+
+
+def _covered(certificate: Certificate, loopbacks: list[_Loopback]) -> Iterator[str]:
     covered = {
-        router_id
+        loopback
         for prefix in certificate.allowance.links
-        for router_id in router_ids[
-            bisect_left(router_ids, prefix.network) : bisect_right(router_ids, prefix.last)
+        for loopback in loopbacks[
+            bisect_left(loopbacks, (prefix.network,)) : bisect_left(loopbacks, (prefix.last + 1,))
         ]
-    } - {certificate.router_id}
+        if certificate.router_id not in loopback
+    }
     if covered:
         yield (
             f"the ranges of {dotted(certificate.router_id)} cover the loopback of "
-            f"{_some([dotted(each) for each in sorted(covered)])}, whose traffic it could draw to itself"
+            f"{_some([str(each) for each in sorted(covered)])}, whose traffic it could draw to itself"
         )
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.trust.authority import Authority
+from ospfsigd.trust.cautions import cautions
 from ospfsigd.trust.loading import load_configuration
 from tests.te.command import certificate, refused, rows, run, te
 
@@ -95,3 +97,22 @@ def test_less_range_or_role_than_before_is_named():
     said = warnings(f"{FIRST} --keep-key --role abr --summary 10.0.0.0/14")
     assert "had the role abr-asbr, and now has abr" in said
     assert "it loses 10.0.0.0/14, the default route" in said
+
+
+def test_a_loopback_that_is_not_the_router_id_is_named_too():
+    te("init te --id 1")
+    first = "issue te --router-id 1.1.1.1 --range 10.255.0.1/32 --out r1"
+    te(first)
+    said = warnings("issue te --router-id 2.2.2.2 --range 10.255.0.0/24 --out r2")
+    assert "ranges of 2.2.2.2 cover the loopback of 1.1.1.1 (10.255.0.1)," in said
+    assert warnings(f"{first} --keep-key") == ""
+    assert "loopback of 1.1.1.1 (10.255.0.9)," in warnings(f"{first} --keep-key --range 10.255.0.9/32")
+
+
+def test_a_warning_is_not_lost_to_another_run_that_follows_at_once():
+    te("init te --id 1")
+    te(f"{FIRST} --role abr")
+    te(f"{FIRST} --keep-key")
+    te(SECOND)
+    (said,) = cautions(Authority(Path("te")).ledger(), [certificate("r1")])
+    assert "had the role abr" in said

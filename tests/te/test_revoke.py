@@ -109,3 +109,22 @@ def test_a_ledger_with_a_list_that_the_te_did_not_sign_is_refused():
     ours, theirs = (json.loads(Path(each, "ledger.json").read_text()) for each in ("te", "other"))
     Path("te/ledger.json").write_text(json.dumps(ours | {"revocation_list": theirs["revocation_list"]}))
     assert "revocation list does not verify" in refused("rotate te --out next")
+
+
+@pytest.mark.parametrize("limit", ["previous", "2020-01-01"])
+def test_a_router_that_is_revoked_for_good_is_not_revived_by_a_routine_narrowing(limit):
+    te(f"{REVOKE} {FIRST}")
+    assert "take some of that back" in refused(f"{REVOKE} {FIRST} --up-to {limit}")
+    assert statuses() == ["revoked", "current"]
+    te(f"{REVOKE} {FIRST} --up-to {limit} --force")
+    assert statuses() == ["current", "current"]
+
+
+def test_a_list_that_leaves_a_router_without_a_usable_certificate_after_a_rotation_says_so():
+    te(f"{REVOKE} {FIRST}")
+    te("rotate te --out next")
+    assert "10.255.0.1 has no certificate under TE key 2" in run(f"{REVOKE} --undo 10.255.0.1").stderr
+    narrow = f"{REVOKE} --router-id 10.255.0.2 --up-to previous"
+    assert "shut out wherever that key has not yet taken over" in run(narrow).stderr
+    te("issue te --router-id 10.255.0.2 --range 10.255.0.2/32 --out out/r2 --keep-key")
+    assert run(narrow).stderr == ""
