@@ -17,6 +17,7 @@ class Interest(NamedTuple):
 
     place: Place  # of our own routes
     whole_tables: frozenset[int]  # those that it redistributes from
+    minds_rivals: bool = True
 
     def must_keep(self, prefix: Prefix, route: HostRoute, subnets: Container[Prefix]) -> bool:
         """`subnets` are those of the host's addresses."""
@@ -25,7 +26,7 @@ class Interest(NamedTuple):
         for hop in route.hops:  # with no generator, since this runs for every route of a dump
             if hop.link_down:
                 return True
-        return self.is_rival(route)
+        return self.minds_rivals and self.is_rival(route)
 
     def concerns(self, route: HostRoute) -> bool:
         """Beyond those tables: what is on a link, and what leads to a link that has no carrier."""

@@ -27,6 +27,7 @@ from ospfsigd.linux.route_writer import RouteWriter
 AUDIT_DELAY = 0.05  # lets the router react to a dead link first, and makes one audit of many reasons
 LONGEST_WAIT_FOR_WRITER = 1.0
 CHANGES_PER_CALL = 500
+MOST_KEPT = 10_000  # prefixes, beyond which we stop keeping routes just because they have our metric
 
 Importer = Callable[[dict[Prefix, int | None]], None]
 # Changes, with no routes for a prefix that has none left; and whether they end a dump that is up to date.
@@ -92,6 +93,7 @@ class RouteMonitor:
         self.meddling = Meddling(journal)
         self._importing, self._other_tables = importing, frozenset(tables)
         self._tell, self._paint = tell, paint
+        self._crowded: Place | None = None  # where there are too many rivals to follow
         self._interest = self._wanted_interest()  # that `_foreign` was gathered for
         self._tables = _tables_for(self._interest)
         self.subnets: Container[Prefix] = ()  # of the host's addresses; a change calls for an audit
@@ -109,8 +111,9 @@ class RouteMonitor:
         self._idle = trio.CancelScope()
 
     def rivals(self) -> Container[Prefix] | None:
-        """Prefixes where a foreign route has our metric. None while we are behind with the news."""
-        if self._rivals_known_for != self._writer.place or self._news.poll(0):
+        """Prefixes where a foreign route has our metric. None if too many, or we are behind with the news."""
+        place = self._writer.place
+        if self._rivals_known_for != place or self._crowded == place or self._news.poll(0):
             return None
         return self._rivals
 
@@ -122,7 +125,15 @@ class RouteMonitor:
 
     def _wanted_interest(self) -> Interest:
         place = self._writer.place
-        return Interest(place, self._other_tables | {place.table} if self._importing else frozenset())
+        tables = self._other_tables | {place.table} if self._importing else frozenset()
+        return Interest(place, tables, minds_rivals=self._crowded != place)
+
+    def _narrowed(self, interest: Interest) -> Interest:
+        """zebra gives a whole BGP table our default metric. The writer can do without knowing the rivals."""
+        if not interest.minds_rivals or interest.place.table in interest.whole_tables:
+            return interest
+        self._crowded = interest.place
+        return interest._replace(minds_rivals=False)
 
     def request_audit(self) -> None:
         self._audit_wanted = True
@@ -245,6 +256,8 @@ class RouteMonitor:
         else:
             self._foreign.pop(prefix, None)
         self._reconsider(prefix, known and interest.view(known))
+        if len(self._foreign) > MOST_KEPT:
+            self._interest = self._narrowed(interest)
 
     def _reconsider(self, prefix: Prefix, told: HostRoutes, again: bool = False) -> None:
         routes = self._foreign.get(prefix, ())
@@ -279,6 +292,8 @@ class RouteMonitor:
                 ):
                     if entry := self._read(message, only):
                         _file(survey, interest, self.subnets, *entry)
+                    if len(survey.foreign) > MOST_KEPT:
+                        interest = self._narrowed(interest)
                     if pace.spent():
                         await pace.next()
         return survey

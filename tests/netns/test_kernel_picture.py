@@ -128,3 +128,24 @@ async def test_a_foreign_route_with_very_many_next_hops_does_not_end_our_dump(ho
         async with painting(host) as picture:
             assert len(picture[Prefix.parse("1.0.0.0/8")][0].hops) == 241
             assert NET in picture
+
+
+@pytest.mark.parametrize("when", ["before the start", "later"])
+@in_trio
+async def test_a_large_table_with_our_metric_is_neither_copied_nor_overwritten(host, monkeypatch, when):
+    """zebra gives BGP's routes the metric that ours have by default."""
+    monkeypatch.setattr("ospfsigd.linux.route_monitor.MOST_KEPT", 20)
+    prefixes = many(200)
+    table = [f"route add {prefix} via {A} proto bgp metric 20" for prefix in prefixes]
+    if when == "before the start":
+        host.ip(*table)
+    async with host.running(importing=False):
+        if when == "later":
+            host.ip(*table)
+        await host.until(lambda: len(host.monitor._foreign) > 20 and not host.monitor._news.poll(0))
+        assert len(host.monitor._foreign) < 25
+        for gateway in B, "10.0.1.9":
+            host.writer.change({prefixes[-1]: via(gateway)})
+            host.writer.write(host.monitor.rivals())
+        routes = host.ip(f"route show {prefixes[-1]}").splitlines()
+        assert [line.split()[2] for line in routes] == [A, "10.0.1.9"]
