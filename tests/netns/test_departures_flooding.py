@@ -127,3 +127,25 @@ def test_packets_that_come_after_a_flush(lab, name):
     net.wait_until(lambda: ours.counter("lsas_installed") >= before + 2, "the LSA, and its owner's new flush")
     net.wait_until(lambda: not any(router.via(prefix) for router in net), "the route to go again")
     assert ours.counter("requests_unanswerable") == ours.counter("adjacencies_lost") == 0
+
+
+def test_a_mask_that_changes_during_a_crash(lab):
+    """The LSAs for the two have the same Link State ID, sequence number and checksum."""
+    net = line(lab, {})
+    ours = net["ours"]
+
+    def wait_for(prefix):
+        def peers_have_it_alone():
+            held = [{each for each in net[peer].routes() if each.startswith("172")} for peer in PEERS]
+            return held == [{prefix}] * len(PEERS)
+
+        net.wait_until(peers_have_it_alone, prefix)
+
+    ours.ip("route add blackhole 172.16.0.0/24 proto static")
+    net.start()
+    wait_for("172.16.0.0/24")
+    net.wait_until(lambda: ours.show("database", kind="external")[0]["age"] >= 5, "the LSA to age")
+    ours.kill()
+    ours.ip("route del blackhole 172.16.0.0/24", "route add blackhole 172.16.0.0/16 proto static")
+    ours.start()
+    wait_for("172.16.0.0/16")

@@ -93,6 +93,8 @@ class UpdateReader:
             scope.departed.add(lsa)
         elif stored is None or (order := self._security.order(lsa, stored, self._now)) > 0:  # (5)
             self._take_newer(scope, lsa, stored, requested)
+        elif order == 0 and lsa.router == self._context.id and not lsa.max_aged and lsa.body != stored.body:
+            self._take_newer(scope, lsa, stored, requested)  # ours by its header alone: supersede it (§13.4)
         elif lsa.key in neighbor.requests.headers and self._security.headers_decide:  # (6)
             self.broken_off = True
             why = f"it described a newer {describe_key(lsa.key)} than it sent"

@@ -4,6 +4,8 @@ The master sends a packet and repeats it until the slave echoes its sequence num
 either direction, carries the next LSA headers. It ends when neither side has more.
 """
 
+from ospfsigd.lsdb.lsa import Lsa, compare_headers, header_age
+from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.errors import Dropped, mismatch
 from ospfsigd.protocol.neighbors.descriptions import OPENING
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
@@ -30,6 +32,7 @@ from ospfsigd.wire.packets import (
 )
 
 _SLAVE_PATIENCE = 12  # retransmission intervals
+_AGEING_ON_THE_WAY = 3  # seconds. A copy that has come further is only requested in vain
 
 
 def signed_mismatch(signed_here: bool) -> Dropped:
@@ -167,7 +170,20 @@ def _read_headers(neighbor: Neighbor, headers: list[bytes]) -> Dropped | None:
             neighbor.requests.add(key, header)
         elif not security.headers_decide:
             neighbor.waiting_room.note_passed_over(header, stored)
+        elif _may_be_from_a_former_run(header, stored, neighbor.context):
+            neighbor.requests.add(key, header)
     return None
+
+
+def _may_be_from_a_former_run(header: bytes, stored: Lsa, context: Context) -> bool:
+    """Each run begins with the same sequence number, and the checksum cannot tell a byte of 0 from 255.
+
+    So only the body shows whether that LSA has our mask, or a /16 where we now have a /24.
+    """
+    if context.phase.settled or stored.router != context.id:
+        return False
+    ours = stored.header(context.clock.now)
+    return header_age(header) > header_age(ours) + _AGEING_ON_THE_WAY and compare_headers(header, ours) == 0
 
 
 def _foreign_type(neighbor: Neighbor, key: LsaKey) -> Dropped | None:
