@@ -231,3 +231,33 @@ def test_a_deposed_translator_flushes_its_translations(lab, peer):
         net.start(name, "asbr", "core")
         net.wait_until(lambda name=name: translators() == {net[name].router_id}, f"{name} alone to translate")
         wait_for_paths(net, "192.0.2.1", asbr="ours core")
+
+
+@pytest.mark.soak
+@each_peer
+@pytest.mark.parametrize("router_id_is_an_address", [True, False])
+def test_the_type_7_forwarding_address_is_not_an_anycast_one(lab, peer, router_id_is_an_address):
+    """RFC 3101 §2.3 would take the loopback's 10.0.0.53, which the translator has too, in the backbone."""
+    net = lab(
+        {
+            "routers": {
+                "asbr": {"redistribute": True, "routes": [OUTSIDE]},
+                "middle": peer,
+                "abr": peer,
+                "core": peer,
+            },
+            "areas": {1: {"type": "nssa"}},
+            "links": [{"ends": "asbr middle", "area": 1}, {"ends": "middle abr", "area": 1}, "abr core"],
+        },
+        start=False,
+    )
+    asbr = net["asbr"]
+    for name in "asbr", "abr":
+        net[name].ip("address add 10.0.0.53/32 dev lo")
+    if not router_id_is_an_address:
+        asbr.ip(f"address del {asbr.loopback}/32 dev lo")
+    net.start()
+    wait_for_paths(net, "192.0.2.1", asbr="middle abr core")
+    (lsa,) = (row for row in asbr.show("database", kind="nssa") if row["body"]["prefix"] == OUTSIDE)
+    expected = asbr.router_id if router_id_is_an_address else asbr.node.ports[0].address
+    assert lsa["body"]["forwarding_address"] == expected

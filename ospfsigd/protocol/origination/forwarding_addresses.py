@@ -66,12 +66,13 @@ def foothold(area: Area) -> Foothold:
     )
     if area.type is not AreaType.NSSA:
         return Foothold(shared, networks, 0)
-    spoken_from = {area.context.id, *(each.address.local for each in active if each.speaks)}
-    ranked = [found for each in active for found in _candidates(area, each, spoken_from)]
+    link_ends = {each.address.local for each in active if each.neighbors}
+    link_ends.update(own.local for each in area.interfaces for own in each.addresses if own.peer)
+    ranked = [found for each in active for found in _candidates(area, each, link_ends)]
     return Foothold(shared, networks, min(ranked)[1] if ranked else 0)
 
 
-def _candidates(area: Area, interface: Interface, spoken_from: set[int]) -> Iterator[tuple[_Rank, int]]:
+def _candidates(area: Area, interface: Interface, link_ends: set[int]) -> Iterator[tuple[_Rank, int]]:
     """Addresses that the area has a route to, and that lead to this router alone."""
     for address in interface.addresses:
         local = address.local
@@ -81,9 +82,9 @@ def _candidates(area: Area, interface: Interface, spoken_from: set[int]) -> Iter
         if advertised is None or not is_routable(around[0]):
             continue
         # Another router's host route, or longer prefix, would take the traffic there. But a neighbor
-        # may advertise the address that it hears us from (RFC 2328 §12.4.1.1).
+        # may advertise our end of its link (RFC 2328 §12.4.1.1).
         rivals = [each for each in around if each.length > advertised.length or each.length == 32]
-        if local in spoken_from or not any(_is_anothers(area, prefix) for prefix in rivals):
+        if local in link_ends or not any(_is_anothers(area, prefix) for prefix in rivals):
             yield _rank(area, interface, address, advertised), local
 
 
