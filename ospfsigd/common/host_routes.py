@@ -97,7 +97,7 @@ def offered(routes: HostRoutes) -> HostRoutes:
     for route in routes:
         if not route.is_candidate or route.table in ended:
             continue
-        if route.type is RouteType.THROW:
+        if route.type is RouteType.THROW or (route.hops and not route.works):  # the search ends there
             ended.add(route.table)
         elif route.works and route.protocol not in (PROTOCOL_KERNEL, PROTOCOL_REDIRECT):
             found.append(route)

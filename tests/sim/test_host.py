@@ -3,6 +3,7 @@
 import pytest
 
 from ospfsigd.common.addresses import Prefix, parse_address
+from ospfsigd.common.host_routes import HostHop, HostRoute
 from ospfsigd.report import show
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import OPTION_P
@@ -175,9 +176,6 @@ def test_a_link_state_id_is_flushed_before_it_names_another_prefix(unsigned, how
     unsigned.start()
     unsigned.run(10)
     if how == "across a restart":
-        a.redistribute(metric=21)  # past the first sequence number: see docs/host.md
-        a.reload()
-        unsigned.run(10)
         a.crash()
     link.silent = how == "with the flush lost"
     a._tell_routes({Prefix.parse(OUTSIDE): None, Prefix.parse("192.0.2.0/32"): 0})
@@ -291,3 +289,88 @@ def test_what_cannot_be_routed_is_neither_installed_nor_translated(unsigned, nss
     assert other.route(str(multicast)) and border.route(str(multicast))
     assert multicast not in other.kernel.keys() | border.kernel.keys()
     assert [row["body"]["prefix"] for row in core.lsas("external")] == [OUTSIDE]
+
+
+def set_routes(node, prefix, *routes):
+    node.command("update_host_routes", {Prefix.parse(prefix): routes})
+    node.network.converge()
+
+
+@pytest.mark.parametrize(
+    ("protocol", "terms", "defers"),
+    [("dhcp", {}, False), ("static", {}, False), ("dhcp", {"metric": 10}, True), ("boot", {}, True)],
+)
+def test_a_default_is_a_backup_only_if_a_person_has_ranked_it(unsigned, protocol, terms, defers):
+    a, b = unsigned.routers("a b")
+    unsigned.link(a, b)
+    a.config["originate_default"] = terms
+    b.config["originate_default"] = {"always": True, "metric": 1}  # as FRR's `always`
+    unsigned.start()
+    number = {"boot": 3, "static": 4, "dhcp": 16}[protocol]
+    set_routes(a, DEFAULT, HostRoute((HostHop(gateway=1),), protocol=number, metric=100))
+    assert (a.via(DEFAULT), b.via(DEFAULT)) == ({"b"} if defers else None, {"a"})
+
+
+@pytest.mark.parametrize(
+    ("metric", "has_own", "is_told"), [(1, False, True), (1, True, False), (20, False, False)]
+)
+def test_an_unconditional_default_that_beats_the_one_it_follows_is_diagnosed(
+    unsigned, metric, has_own, is_told
+):
+    uplink, middle, eager = unsigned.routers("uplink middle eager")
+    unsigned.chain(uplink, middle, eager)
+    uplink.config["originate_default"] = {}
+    uplink.add_static(DEFAULT)
+    eager.config["originate_default"] = {"always": True, "metric": metric}
+    if has_own:
+        eager.add_static(DEFAULT)
+    unsigned.start()
+    assert ((middle.via(DEFAULT), eager.via(DEFAULT)) == ({"eager"}, {"middle"})) == is_told
+    assert list(eager.problems()) == ["default_leads_back"] * is_told
+
+
+def test_a_route_is_not_advertised_while_one_with_no_carrier_takes_its_traffic(unsigned):
+    a, b = unsigned.routers("a b")
+    unsigned.link(a, b)
+    hop = HostHop(a.add_link("wan", [], None, {}, up=False), gateway=1, link_down=True)
+    spare = HostRoute((HostHop(gateway=2),), metric=5)
+    a.redistribute()
+    unsigned.start()
+    set_routes(a, OUTSIDE, HostRoute((hop,)), spare)
+    assert (b.via(OUTSIDE), list(a.problems())) == (None, ["dead_route_wins"])
+    set_routes(a, OUTSIDE, HostRoute((hop._replace(dead=True),)), spare)  # ignore_routes_with_linkdown
+    assert (b.via(OUTSIDE), list(a.problems())) == ({"a"}, [])
+
+
+def test_a_router_id_that_another_router_serves_too_is_not_the_forwarding_address(unsigned, nssa):
+    asbr, other, _, core = nssa
+    add_address(other, "lo", asbr.loopback)
+    unsigned.start()
+    assert (forwarding_address(core), other.via(OUTSIDE)) == ("10.1.1.1", {"asbr"})
+
+
+def test_an_anycast_address_on_a_dummy_device_is_not_the_forwarding_address(unsigned, nssa):
+    asbr, other, _, core = nssa
+    asbr.set_link("lo", addresses=(link_address("10.9.9.9/32"),))
+    asbr.set_link("net1", addresses=(link_address("169.254.0.1/30"),))
+    other.set_link("net1", addresses=(link_address("169.254.0.2/30"),))
+    for node in asbr, other:
+        node.add_link("svc", [link_address(f"{ANYCAST}/32")], 1, {})
+    unsigned.start()
+    assert (forwarding_address(core), other.via(OUTSIDE)) == ("10.9.9.9", {"asbr"})
+
+
+@pytest.mark.parametrize("successor", ["10.9.0.0/16", "10.9.0.0/24"])
+def test_an_lsa_from_before_a_crash_is_told_from_ours_by_more_than_its_checksum(unsigned, successor):
+    a, b, c = unsigned.routers("a b c")
+    unsigned.chain(a, b, c)
+    a.redistribute("10.9.0.0/24")
+    unsigned.start()
+    a.crash()
+    a.remove_static("10.9.0.0/24")
+    a.add_static(successor)
+    unsigned.start()
+    (row,) = c.lsas("external")
+    assert row["body"]["prefix"] == successor
+    assert a.count("lsas_flushed") == (successor != "10.9.0.0/24")
+    assert a.count("adjacencies_lost") == 0

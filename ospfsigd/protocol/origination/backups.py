@@ -6,7 +6,7 @@ in place meanwhile: nothing can oscillate, and the backup serves the moment that
 """
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
-from ospfsigd.common.host_routes import OUR_TABLE
+from ospfsigd.common.host_routes import OUR_TABLE, PROTOCOL_BOOT, HostRoute
 from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.origination.redistribution import Redistribution
 from ospfsigd.routing.area_routes import BACKBONE
@@ -35,6 +35,8 @@ class Backups:
             return is_external
         if not is_external or self._is_border_routers_default(prefix):
             return True  # it is offered unconditionally, and may well lead back to us
+        if prefix == DEFAULT_ROUTE and not self._is_ranked_on_purpose(own):
+            return True  # the other may be an `always` default, whose only way out is ours
         if advertised := self._redistribution.imported.get(prefix):
             terms = advertised.body  # an aggregate has a metric of its own
         their_type = 1 if theirs.type is PathType.EXTERNAL_1 else 2
@@ -51,6 +53,10 @@ class Backups:
                 for _, way_out, _ in self._table.external.winners(prefix)
             )
         )
+
+    def _is_ranked_on_purpose(self, default: HostRoute) -> bool:
+        """A DHCP client or NetworkManager gives even the only uplink a high metric."""
+        return default.protocol == PROTOCOL_BOOT or self._redistribution.default_has_given_metric()
 
     def _is_border_routers_default(self, prefix: Prefix) -> bool:
         """RFC 3101 §2.7: a type 7 default without the P bit."""

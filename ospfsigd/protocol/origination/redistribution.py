@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
 from ospfsigd.common.host_routes import OUR_TABLE, HostHop, HostRoute, HostRoutes, in_use, offered
 from ospfsigd.config.host_settings import is_listed
+from ospfsigd.config.section import Section
 from ospfsigd.config.settings import OriginateDefault, RedistributionRule
 from ospfsigd.config.settings import Redistribution as Source
 from ospfsigd.protocol.context import Context
@@ -98,6 +99,17 @@ class Redistribution:
             if source.source == "kernel" and (found := self._offer(source, prefix)):
                 return found[0], _terms(source, found[1], prefix)
         return None
+
+    def default_has_given_metric(self) -> bool:
+        """Whether the file says how good our default route is."""
+        settings = self._context.settings
+        givers: list[Section | None] = [settings.originate_default]
+        if not settings.originate_default:
+            givers += [area.nssa.originate_default for area in settings.areas]
+            for source in settings.redistribute:
+                if found := self._offer(source, DEFAULT_ROUTE):
+                    givers += source, found[1]
+        return any(each and "metric" in each.model_fields_set for each in givers)
 
     def is_aggregate(self, prefix: Prefix) -> bool:
         advertised = prefix in self.aggregates.configured and prefix in self.imported
