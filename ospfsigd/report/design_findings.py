@@ -31,17 +31,25 @@ def _outranked_default(router: Router, area: Area) -> Iterator[Finding]:
     is_external = route.area is None
     if not _next_routers(area, route) - (route.origins if is_external else set()):
         return
-    givers = [router.id] if _own_default(area, SUMMARY) else []
+    givers = [router.id] if _own_default(area, SUMMARY) or _reaches_by_the_backbone(router, area) else []
     if is_external:
         givers += _summary_givers(area)
         givers += [lsa.router for lsa in _border_type_7s(router, area) if can_outrank(_body(lsa), route)]
     if givers:
         message = (
             f"our default route crosses this area towards {dotted(min(route.origins))}, but the routers "
-            f"there may prefer the default that {dotted(givers[0])} gives the area, and then traffic loops; "
+            f"there may prefer the default that {dotted(givers[0])} gives them, and then traffic loops; "
             "turn that one off, or make it a type 7 default with no `cost`"
         )
         yield finding("default_outranked", _name(area), message)
+
+
+def _reaches_by_the_backbone(router: Router, area: Area) -> bool:
+    """The area's other border routers follow a summary default that we give the backbone."""
+    backbone, routes = router.areas.get(BACKBONE), area.routes
+    if backbone is None or _own_default(backbone, SUMMARY) is None:
+        return False
+    return any(routes.route_to_router(other, FLAG_B) for other in routes.graph.routers)
 
 
 def _hidden_default(router: Router, area: Area) -> Iterator[Finding]:

@@ -29,6 +29,19 @@ def test_a_configured_default_that_outranks_an_exit_inside(unsigned, area_type):
     cure(unsigned, abr, 1, default_route=None)
 
 
+def test_a_backbone_default_that_another_border_router_on_the_way_follows(unsigned):
+    giver, other, way_out = unsigned.routers("giver other exit", area=1)
+    unsigned.chain(giver, other, way_out, area=1)
+    unsigned.virtual_link(giver, other, area=1)
+    give_a_default(way_out)
+    giver.area(0, default_route={"cost": 1})
+    unsigned.start()
+    with pytest.raises(Violation, match="go round"):
+        check_no_loops(unsigned)
+    assert "default_outranked" in giver.problems()
+    cure(unsigned, giver, 0, default_route=None)
+
+
 def test_an_exit_that_is_our_neighbor_is_no_finding(unsigned):
     inner, left, _, _ = two_borders(unsigned, "nssa")
     give_a_default(inner)
