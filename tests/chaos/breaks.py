@@ -108,6 +108,7 @@ BREAKS = (
         "trust/keyring.py",
         "self._verifies(te_key, certificate.certification, certificate.certified)",
         "True",
+        27,
     ),
     Break(
         "RFC 2154 §3.3: anyone may flush, as MaxAge is not signed",
@@ -168,6 +169,7 @@ BREAKS = (
         "trust/permissions.py",
         "flags &= ~(FLAG_B | FLAG_V)",
         "pass",
+        "test_signed_receiving.py without_their_roles",
     ),
     Break(
         "age: a nearly expired LSA is always believed",

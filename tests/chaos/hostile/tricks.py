@@ -143,6 +143,8 @@ class Tricks:
                         if lan not in area.own_networks
                     ),
                 ]
+                if (area.id, kinds.ROUTER) not in self._lies:  # without the B and E bits, nobody would look
+                    self._tell_lie(area, kinds.ROUTER, lambda body: b"\x03" + body[1:])
                 self._log(f"{node}: claims what is {other}'s, to {victim}")
                 self._adversary.send(victim, [self._signed(victim, *claim) for claim in claims])
             yield rng.choice((10, 40))
