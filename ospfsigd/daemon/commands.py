@@ -93,9 +93,12 @@ class Commands:
 
     async def _drain(self, drained: bool) -> Rows:
         self._router.set_drained(drained, self._engine.wake())
-        return await self._stored(
+        said = await self._stored(
             "drained: transit traffic is turned away" if drained else "no longer drained"
         )
+        if not drained and self._router.settings.stub_router.always:
+            return [{"warning": "stub_router.always still turns transit traffic away"}, *said]
+        return said
 
     async def _retire_key(self, area: int | None) -> Rows:
         await self._require_state_folder("the key was not retired")

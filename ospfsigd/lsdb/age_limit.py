@@ -11,6 +11,7 @@ from ospfsigd.wire.lsa import LS_REFRESH_TIME, MAX_AGE
 
 # A new instance that is no older than this outlasts the wait for its owner's next refresh.
 OLDEST_REPLACEMENT = MAX_AGE - LS_REFRESH_TIME - 300
+_MOMENT = 1.0  # a departed router's LSAs come together
 
 
 class AgeLimit:
@@ -24,6 +25,7 @@ class AgeLimit:
         # That is natural when its router has gone, so it is believed once in a while.
         if nearly_expired and now - self._believed_at.get(lsa.router, -math.inf) > MAX_AGE:
             self._believed_at[lsa.router] = now
+        if nearly_expired and now - self._believed_at[lsa.router] < _MOMENT:
             return False
         replaces = stored is not None and stored.raw[2:] != lsa.raw[2:]
         oldest = max(0, min(OLDEST_REPLACEMENT if replaces else MAX_AGE, MAX_AGE - trip))
