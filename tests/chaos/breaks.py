@@ -174,8 +174,8 @@ BREAKS = (
     Break(
         "age: a nearly expired LSA is always believed",
         "lsdb/age_limit.py",
-        "self._believed_at[lsa.router] = now",
-        "pass",
+        "[lsa.router] < _MOMENT",
+        "[lsa.router] < math.inf",
         "test_faulty_routers.py twice",
     ),
     Break(
