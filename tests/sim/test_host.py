@@ -155,12 +155,13 @@ def test_the_forwarding_address_moves_when_another_router_takes_it_up(unsigned, 
 
 
 @pytest.mark.parametrize("network_type", ["broadcast", "point-to-point", "point-to-multipoint"])
-def test_a_link_local_link_carries_traffic_but_is_not_routed_to(unsigned, network_type):
+@pytest.mark.parametrize("forwarding", ["auto", "gateway"])
+def test_a_link_local_link_carries_traffic_but_is_not_routed_to(unsigned, network_type, forwarding):
     a, b, c, d = *unsigned.routers("a b c"), unsigned.add("d", area=1)
     unsigned.lan(a, b, prefix="169.254.9.0/24", type=network_type)
     unsigned.link(b, c)
     unsigned.link(c, d, area=1)
-    a.redistribute(OUTSIDE, via="169.254.9.99")
+    a.redistribute(OUTSIDE, via="169.254.9.99", forwarding_address=forwarding)
     unsigned.start()
     unsigned.assert_all_reach_all()
     assert d.via(OUTSIDE) == {"c"}

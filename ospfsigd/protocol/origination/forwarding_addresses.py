@@ -62,7 +62,7 @@ def foothold(area: Area) -> Foothold:
         (each.link.index, address.subnet)
         for each in (active if needs_all else ())
         for address in each.addresses
-        if address.subnet in area.routes.own_prefixes
+        if is_routable(address.subnet) and address.subnet in area.routes.own_prefixes
     )
     if area.type is not AreaType.NSSA:
         return Foothold(shared, networks, 0)
