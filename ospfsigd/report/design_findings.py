@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from ospfsigd.common.addresses import DEFAULT_ROUTE, dotted
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.router import Router
 from ospfsigd.routing.area_routes import BACKBONE
 from ospfsigd.routing.defaults import can_outrank
-from ospfsigd.routing.route import Route
+from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.bodies import FLAG_B, ExternalBody
 from ospfsigd.wire.lsa import NSSA_EXTERNAL, OPTION_P, SUMMARY
 
@@ -21,6 +21,7 @@ def design_findings(router: Router) -> Iterator[Finding]:
         yield from _outranked_default(router, area)
         yield from _hidden_default(router, area)
         yield from _unknown_in_transit(router, area)
+        yield from _hidden_forwarding_address(router, area)
 
 
 def _outranked_default(router: Router, area: Area) -> Iterator[Finding]:
@@ -87,6 +88,37 @@ def _unknown_in_transit(router: Router, area: Area) -> Iterator[Finding]:
             "traffic may be dropped or loop; remove the filter there, and give all the same `ranges`"
         )
         yield finding("unknown_in_transit_area", _name(area), message)
+
+
+def _hidden_forwarding_address(router: Router, area: Area) -> Iterator[Finding]:
+    """RFC 2328 §16.4 (3): a router with no OSPF route to the forwarding address ignores the LSA."""
+    internal = router.table.internal
+    if area.id == BACKBONE or not internal.has_backbone_neighbor:
+        return
+    backbone, ours = internal.areas[BACKBONE], router.summaries.networks[router.areas[BACKBONE]].ids
+    translator = router.externals.translators.get(area)
+    for way_out in router.table.external.exits.values():
+        address = way_out.forwarding
+        if not (address and way_out.asbr_reachable):
+            continue
+        prefix = next(iter(way_out.prefixes.values()))
+        translation = translator.translations.get(prefix) if translator else None
+        if way_out.nssa and not (translation and translation.forwarding == address):
+            continue
+        _, route = internal.longest_match(address, way_out.signed) or (None, None)
+        if route is None or route.area != area.id or route.type is not PathType.INTRA_AREA:
+            continue
+        around = (Prefix.around(address, length) for length in range(33))
+        if not any(
+            each in ours or each in backbone.summaries or backbone.intra_area_route(each) for each in around
+        ):
+            message = (
+                f"{dotted(address)} is the forwarding address of {prefix}, but a "
+                "range or a filter hides it from the backbone, so other areas have no route to that prefix; "
+                "let the address through, or have the ASBR give another"
+            )
+            yield finding("forwarding_address_hidden", _name(area), message)
+            return
 
 
 def _next_routers(area: Area, route: Route) -> set[int]:

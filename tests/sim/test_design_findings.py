@@ -93,3 +93,19 @@ def test_a_virtual_link_to_a_router_with_no_address_in_the_area(unsigned):
     cure(unsigned, near, 1)
     assert far.states()["near"] == "Full"
     assert unsigned.reaches(far, core)
+
+
+@pytest.mark.parametrize("area_type", ["normal", "nssa"])
+@pytest.mark.parametrize("advertise", [None, True, False])
+def test_a_forwarding_address_that_the_backbone_cannot_see(unsigned, area_type, advertise):
+    unsigned.areas[1] = {"type": area_type}
+    asbr, (border, core) = unsigned.add("asbr", area=1), unsigned.routers("border core")
+    unsigned.lan(asbr, border, area=1)
+    unsigned.link(border, core)
+    asbr.redistribute("192.0.2.0/24", via="10.1.1.99")
+    if advertise is not None:
+        border.area(1, ranges=[{"prefix": "10.1.1.0/24", "advertise": advertise}])
+    unsigned.start()
+    is_lost = core.via("192.0.2.0/24") is None
+    assert is_lost == (advertise is False)
+    assert list(border.problems()) == ["forwarding_address_hidden"] * is_lost
