@@ -12,6 +12,7 @@ from ospfsigd.importer.draft import Draft
 from ospfsigd.importer.files import Files
 from ospfsigd.importer.findings import Finding, Kind, Place, RefusedError
 from ospfsigd.importer.frr.router import translate as translate_frr
+from ospfsigd.importer.interfaces import trim
 from ospfsigd.importer.writer import write
 
 
@@ -35,6 +36,9 @@ def import_bird(path: Path, files: Files | None = None) -> Imported:
 
 def _finish(draft: Draft, paths: Sequence[Path]) -> Imported:
     place = Place(paths[0])
+    for area in draft.root["areas"]:
+        for entry in area.get("interfaces", ()):
+            trim(entry, draft.findings)
     remove_what_is_refused(draft, place)
     tidy(draft.root)
     heading = f"Imported from {', '.join(map(str, paths))}, with the defaults of {draft.read_as}."

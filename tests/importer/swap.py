@@ -106,13 +106,24 @@ def _words(item):
     return " ".join(map(str, item.values())) if isinstance(item, dict) else item
 
 
+def _telling_routes(router):
+    """Not those that move no packet: to the router's own addresses, and to a neighbor through itself."""
+    own = re.findall(r"inet ([\d.]+)", router.ip("address show"))
+    return {
+        prefix: hops
+        for prefix, hops in router.namespace.routes().items()
+        if prefix.removesuffix("/32") not in (*own, *(hop.address for hop in hops))
+        and all(hop.interface != "lo" for hop in hops)
+    }
+
+
 def check_same(original, imported, notes):
     router_id = notes.get("router_id", "10.255.0.1")
     theirs, ours = advertised(original, router_id), advertised(imported, router_id)
     assert ours == theirs, f"only the original: {sorted(theirs - ours)}\nonly ours: {sorted(ours - theirs)}"
     assert Counter(kind for kind, *_ in ours) == notes["lsas"], sorted(ours)
     for name in "old", "west", "east":
-        theirs, ours = original[name].namespace.routes(), imported[name].namespace.routes()
+        theirs, ours = _telling_routes(original[name]), _telling_routes(imported[name])
         assert ours == theirs, (
             f"{name} has {ours.items() - theirs.items()}, not {theirs.items() - ours.items()}"
         )

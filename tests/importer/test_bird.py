@@ -74,7 +74,7 @@ def test_bird_1_has_other_defaults():
         {"metric": 32, "max_next_hops": 16},
         {"metric": 0, "max_next_hops": 1},
     )
-    assert (new["redistribute"][0]["metric"], old["redistribute"][0]["metric"]) == (2, 1)
+    assert (new["redistribute"][0]["metric"], old["redistribute"][0]["metric"]) == (3, 1)
 
 
 def test_includes_and_constants():
@@ -147,6 +147,10 @@ def test_routes_of_bgp_that_the_kernel_never_gets():
 )
 def test_what_is_not_carried_over_is_reported_at_its_line(statement):
     assert list(lost(from_bird(KERNEL + ospf() + statement))) == [3]
+
+
+def test_bird_is_a_border_router_without_the_backbone_and_we_are_not():
+    assert list(lost(from_bird("protocol ospf { area 1 {};\n area 2 {}; }"))) == [2]
 
 
 def test_the_kernel_cannot_get_only_some_types_of_route():

@@ -24,6 +24,9 @@ class Areas:
                 areas.append(self._area(statement, is_border=len(statements) > 1))
         if any("virtual_links" in area for area in areas) and all(area["id"] != dotted(0) for area in areas):
             areas.append(Block(id=dotted(0)))
+        if len(areas) > 1 and all(area["id"] != dotted(0) for area in areas):
+            reason = "without the backbone ospfsigd is no border router, and sends these areas no summaries"
+            self._findings.lost(statements[-1].place, reason)
         return areas
 
     def _area(self, statement: Statement, is_border: bool) -> Block:
@@ -33,9 +36,11 @@ class Areas:
             with self._findings.translating(option.place):
                 self._apply(area, default, option)
         kind = area.get("type", "normal")
-        if kind != "nssa":
+        if not is_border:
+            area.pop("ranges", None)
+        if kind != "nssa" or not is_border:
             area.pop("nssa", None)
-        elif is_border:
+        else:
             area.block("nssa")["redistribute"] = False
         if kind == "normal" or not is_border:
             del area["summaries"]

@@ -68,9 +68,11 @@ class Externals:
         numbers = {name: value for name, value in assigned if type(value) is int}
         if any(name.startswith("ospf_") and name not in numbers for name, _ in assigned):
             raise UntranslatableError("our rules give a route a fixed metric and a fixed tag")
-        # With both metrics set, BIRD 1 takes the first and its successors the second.
+        # With both metrics set, BIRD 1 takes the first. Its successors take the second, and add one.
         is_type_1 = "ospf_metric1" in numbers and not (self._has_channels and "ospf_metric2" in numbers)
         metric = numbers["ospf_metric1"] if is_type_1 else numbers.get("ospf_metric2", _METRIC)
+        if not is_type_1 and numbers.get("ospf_metric1"):
+            metric += 1
         return Terms(metric, 1 if is_type_1 else 2, numbers.get("ospf_tag", 0))
 
     def _connected(self) -> Cases[Terms | None]:

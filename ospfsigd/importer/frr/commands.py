@@ -71,7 +71,7 @@ INTERFACE = Grammar(
         "md5_key": f"[ip] ospf {_MD5_KEY} {_AT}",
         "bfd": "ip ospf bfd [profile name:WORD|multiplier:NUMBER receive:NUMBER transmit:NUMBER]",
         "bandwidth": "bandwidth value:NUMBER",
-        "address": "ip address <assigned:ASSIGNED|local:ADDRESS peer far_end:ASSIGNED> [label label:WORD]",
+        "address": "ip address <assigned:ASSIGNED|local:ADDRESS peer far_end:ASSIGNED> {secondary|label label:WORD}",
         "shutdown": "shutdown",
         "lacking": "ip ospf <prefix-suppression|neighbor-filter|mpls> ... | link-params",
         "other": """ip <pim|igmp|nhrp|rip|router|multicast> ... | ipv6 <ospf6|ripng|router|pim|mld|nhrp> ...

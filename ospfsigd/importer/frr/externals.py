@@ -13,6 +13,7 @@ _METRIC = 20
 # By FRR's distances, since only a prefix's best route is redistributed. Each has its number in the kernel.
 _SOURCES: dict[str, str | int | None] = {
     "connected": None,
+    "local": None,
     "kernel": None,
     "static": None,
     "nhrp": 191,
@@ -28,7 +29,7 @@ _ZEBRA_OWN = ["zebra", 196, *filter(None, _SOURCES.values())]  # what zebra does
 
 
 def _source_of(statement: Statement) -> str:
-    return next((word for word in _SOURCES if word in statement.fields), "local")
+    return next(word for word in _SOURCES if word in statement.fields)
 
 
 class Externals:
@@ -44,24 +45,25 @@ class Externals:
         self._lists = {_source_of(each): each for each in ospf.named("distribute_list")}
 
     def add_to(self, root: Block) -> None:
-        by_source = {
-            (_source_of(each), each.fields.get("table_id")): each for each in self._ospf.named("redistribute")
-        }
-        for (source, _), statement in sorted(
-            by_source.items(), key=lambda it: [*_SOURCES, "local"].index(it[0][0])
-        ):
+        stated = self._ospf.named("redistribute")
+        latest = {(_source_of(each), each.fields.get("table_id")): each for each in stated}
+        for statement in sorted(latest.values(), key=lambda each: [*_SOURCES].index(_source_of(each))):
+            source = _source_of(statement)
             with self._findings.translating(statement.place, f"{source} routes are not redistributed"):
                 root.add("redistribute", self._redistribution(source, statement))
-        if statement_of_default := self._ospf.last("default_information"):
-            with self._findings.translating(statement_of_default.place, "no default route is advertised"):
-                self._add_default(root, statement_of_default)
-        for _, fields, place in {
-            each.fields["prefix"]: each for each in self._ospf.named("summary_address")
-        }.values():
-            aggregate = Block(place, prefix=str(fields["prefix"]), advertise="no-advertise" not in fields)
-            root.add(
-                "aggregates", aggregate.absorb(Block(cost=self._metric, tag=fields.get("tag"), discard=False))
-            )
+        if default := self._ospf.last("default_information"):
+            with self._findings.translating(default.place, "no default route is advertised"):
+                self._add_default(root, default)
+        aggregates = {each.fields["prefix"]: each for each in self._ospf.named("summary_address")}
+        root["aggregates"] = [self._aggregate(each) for each in aggregates.values()]
+
+    def _aggregate(self, statement: Statement) -> Block:
+        _, fields, place = statement
+        if "no-advertise" in fields:
+            return Block(place, prefix=str(fields["prefix"]), advertise=False)
+        return Block(
+            place, prefix=str(fields["prefix"]), cost=self._metric, tag=fields.get("tag"), discard=False
+        )
 
     def _redistribution(self, source: str, statement: Statement) -> Block:
         place = statement.place

@@ -11,6 +11,7 @@ from ospfsigd.importer.rules import prefix_rules
 PROTOCOL_BESIDE_ZEBRA = 99
 
 _ZEBRA_METRIC = 20
+_SOURCES_OF_OUR_OWN = ("connected", "static", "kernel", "table", "local")
 
 
 def kernel_settings(
@@ -47,6 +48,11 @@ def _add_filter(kernel: Block, statement: Statement, policies: Policies) -> None
 
 
 def report_on_host(configuration: Configuration, dialect: Dialect, findings: Findings) -> None:
+    for statement in configuration.ospf.named("redistribute"):
+        if statement.fields.keys().isdisjoint(_SOURCES_OF_OUR_OWN) and not findings.has(Kind.STAYS):
+            findings.stays(
+                statement.place, "the protocol that these routes come from stays with the old daemon"
+            )
     zebra_stays = findings.has(Kind.STAYS)
     for name, statements in () if zebra_stays else configuration.interfaces.items():
         for statement in statements.named("address", "shutdown"):

@@ -97,9 +97,15 @@ def _apply(root: Block, statement: Statement, findings: Findings) -> None:
             root.comments.pop("graceful_restart", None)
         case "abr_type" if "shortcut" in fields:
             findings.lost(place, NO_EQUIVALENT)
+        case "abr_type" if "standard" in fields and _lacks_backbone(root["areas"]):
+            findings.lost(place, "without the backbone ospfsigd is no border router, and sends no summaries")
         case "abr_type" if "standard" in fields:
             findings.note(
                 place, "while it has no backbone neighbor, ospfsigd uses the summaries of all its areas"
             )
         case "lacking":
             findings.lost(place, NO_EQUIVALENT)
+
+
+def _lacks_backbone(areas: list[Block]) -> bool:
+    return len(areas) > 1 and all(area["id"] != dotted(0) for area in areas)

@@ -148,9 +148,9 @@ class Grammar:
             for name, reading in found
             if [word.fit for word in reading] == best_fit
         }
-        if len({name if may_stop else (name, keys) for name, keys in best}) != 1:
+        if len({keys if may_stop else (name, keys) for name, keys in best}) != 1:
             return None
-        (name, _), reading = best.popitem()
+        (name, _), reading = next(iter(best.items()))
         # A field may have the name of the keyword before it, and then takes its place.
         return Command(name, {word.key: word.value for word in reading}, best_fit)
 
