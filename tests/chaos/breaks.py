@@ -142,6 +142,7 @@ BREAKS = (
         "trust/permissions.py",
         "elif strict_ranges and role:",
         "elif False:",
+        23,
     ),
     Break(
         "ranges: a type 4 summary may name any ASBR",
@@ -263,11 +264,18 @@ BREAKS = (
         3,
     ),
     Break(
-        "DR: one that was passed over is elected again",
+        "DR: a router of priority 0 stays with one that it has passed over",
         "protocol/interfaces/election.py",
         "if not router.passed_over]",
-        "if True]",
-        "test_faulty_lans.py 255",
+        "if not (router.passed_over and routers[0].priority)]",
+        "test_faulty_lans.py narrow-255",
+    ),
+    Break(
+        "DR: one that takes over does not raise its priority",
+        "protocol/interfaces/interface_machine.py",
+        "interface.added_priority = interface.neighbors[interface.dr].priority",
+        "pass",
+        "test_faulty_lans.py one_aware",
     ),
     Break(
         "DR: a router stands although it cannot sign",
@@ -288,7 +296,7 @@ BREAKS = (
         "routing/graph.py",
         "[lsa for lsa, count in support.items() if count == max(support.values())]",
         "[max(support, key=lambda lsa: lsa.born)]",
-        "test_faulty_lans.py rival",
+        67,
     ),
     Break(
         "DR: a LAN's routers do not name theirs",

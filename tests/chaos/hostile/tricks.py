@@ -174,10 +174,14 @@ class Tricks:
                     return true._replace(links=(*true.links, claim)).encode()
 
                 listed = [each.router_id for each in lan.neighbors.values() if rng.random() < 0.4]
-                rival = NetworkBody(lan.address.subnet.mask, (node.id, *listed)).encode()
+                rival = NetworkBody(lan.address.subnet.mask, (node.id, *listed))
                 self._log(f"{node}: claims to be the DR at {dotted(lan.dr)}")
-                node.router.originators.of(lan.area.scope).want(kinds.NETWORK, lan.dr, 2, rival)
+                node.router.originators.of(lan.area.scope).want(kinds.NETWORK, lan.dr, 2, rival.encode())
                 self._tell_lie(lan.area, kinds.ROUTER, lie)
+                for _ in range(10):  # sooner than the DR may refresh, so that the rival is the younger
+                    for victim in [each for each in self._victims() if each.interface is lan][:1]:
+                        self._adversary.send(victim, [self._signed(victim, kinds.NETWORK, claim.id, rival)])
+                    yield 2
             yield rng.choice((20, 60))
 
     def fail_as_dr(self):
