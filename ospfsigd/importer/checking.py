@@ -91,7 +91,7 @@ def tidy(block: Block, section: type[Section] = Settings) -> None:
         says_something = section in (InterfaceSettings, DefaultRoute) and key == "cost"
         if says_something or not (is_empty or value == field.default):
             block[key] = value
-    for key in "name", "networks":
+    for key in "router_id", "name", "networks":
         _move_to_front(block, key, after=int(key == "networks" and "name" in block))
 
 

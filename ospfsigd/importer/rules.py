@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.importer.draft import Block
 from ospfsigd.importer.findings import Place, UntranslatableError
-from ospfsigd.importer.policy import ANY, Cases, Match, exactly
+from ospfsigd.importer.policy import ANY, Cases, Match, always, exactly
 
 
 class Terms(NamedTuple):
@@ -43,10 +43,17 @@ def redistribution(source: Block, cases: Cases[Terms | None], place: Place) -> B
     return source
 
 
-def one_by_one(outcomes: Mapping[Prefix, Terms | None]) -> Cases[Terms | None]:
-    """Cases for routes that are all known, as static ones are."""
-    usual = Counter(outcomes.values()).most_common(1)[0][0] if outcomes else None
-    return [*((exactly(prefix), terms) for prefix, terms in outcomes.items() if terms != usual), (ANY, usual)]
+def one_by_one(outcomes: Mapping[Prefix, Cases[Terms | None]]) -> Cases[Terms | None]:
+    """Cases for routes whose prefixes are all known, as static ones' are. Their interfaces may not be."""
+    counts = Counter(map(tuple, outcomes.values()))
+    usual: Cases[Terms | None] = list(counts.most_common(1)[0][0]) if counts else always(None)
+    special = [
+        (exactly(prefix)._replace(interface=match.interface), terms)
+        for prefix, cases in outcomes.items()
+        if cases != usual
+        for match, terms in cases
+    ]
+    return [*special, *usual]
 
 
 def _conditions(match: Match) -> dict[str, Any]:

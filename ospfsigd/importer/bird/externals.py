@@ -104,19 +104,19 @@ class Externals:
         self, root: Block, statics: list[StaticRoute], kernels: list[Kernel], installation: Installation
     ) -> Cases[Terms | None]:
         """It also adds `static_routes`: those that OSPF or the kernel gets."""
-        outcomes: dict[Prefix, Terms | None] = {}
+        outcomes: dict[Prefix, Cases[Terms | None]] = {}
         for route in sorted(statics, key=lambda route: route.distance):
-            terms = None
+            terms = _NOTHING
             self._reasoner.allow_for_a_route()
             with self._findings.translating(
                 route.place, "static routes that come here are not redistributed"
             ):
                 terms = self._terms(
                     self._tables.travel(route.channel, self._ospf, route.facts, route.assigned)
-                )[0][1]
+                )
             with self._findings.translating(route.place, "the route is left out"):
                 is_installed = self._is_installed(route, kernels, installation)
-                if terms or is_installed:
+                if terms != _NOTHING or is_installed:
                     if route.fault:
                         raise UntranslatableError(route.fault)
                     if outcomes.setdefault(route.prefix, terms) != terms:
@@ -130,7 +130,12 @@ class Externals:
     def _is_installed(self, route: StaticRoute, kernels: list[Kernel], installation: Installation) -> bool:
         is_installed = False
         for kernel in kernels:
-            if self._tables.travel(route.channel, kernel.channel, route.facts, route.assigned)[0][1] is None:
+            outcomes = self._tables.travel(route.channel, kernel.channel, route.facts, route.assigned)
+            if len({got is None for _, got in outcomes}) > 1:
+                raise UntranslatableError(
+                    "whether a static route is installed cannot depend on its interface"
+                )
+            if outcomes[0][1] is None:
                 continue
             if kernel is installation.kernel:
                 is_installed = True

@@ -14,6 +14,7 @@ from ospfsigd.importer.policy import always
 from ospfsigd.importer.rules import prefix_rules
 
 MAIN_TABLE = 254
+DEFAULT_VRF = ["vrf", "default"]
 
 _IDLE = {"scan", "ipv4", "import", "export", "table", "preference", "debug", "description", "disabled"}
 _IDLE |= {"graceful", "merge", "device", "netlink", "mrtdump", "receive"}
@@ -46,7 +47,7 @@ def kernels_in(tables: Tables, values: Values, has_channels: bool, findings: Fin
                         findings.note(
                             option.place, "ospfsigd removes its routes when it stops, unless gracefully"
                         )
-                    case [word, *_] if word not in {*_IDLE, "persist"}:
+                    case [word, *_] if word not in {*_IDLE, "persist"} and option.words != DEFAULT_VRF:
                         raise UntranslatableError(NO_EQUIVALENT)
         kernels.append(kernel)
     return kernels
@@ -83,6 +84,9 @@ class Installation:
                     kernel,
                     Block(place, table=kernel.table, metric=kernel.metric).absorb(settings),
                 )
+        for option in self.kernel.channel.options if self.kernel else ():
+            if option.words[:2] == ["export", "limit"] and option.words[2:] != ["off"]:
+                findings.lost(option.place, "ospfsigd installs all its routes, however many")
         if self.kernel is None:
             self.kernel = next((kernel for kernel in kernels if kernel.table == MAIN_TABLE), None)
             self.settings.put(

@@ -86,9 +86,11 @@ class Links:
             case ["strict", "nonbroadcast", *_] | ["real", "broadcast", *_]:
                 if values.switch(option.head[2:]):
                     raise UntranslatableError(NO_EQUIVALENT)
-            case (
-                ["check", "link", *_] | ["rx", "buffer", *_] | ["tx", *_] | ["ptp", "netmask" | "address", *_]
-            ):
+            case ["tx", "length", *_]:
+                raise UntranslatableError("ospfsigd fills its packets up to the link's MTU")
+            case ["tx", "class" | "dscp" | "priority", *_] | ["ptp", "netmask" | "address", *_]:
+                self._findings.note(place, "ospfsigd has no such setting, and it changes no route")
+            case ["check", "link", *_] | ["rx", "buffer", *_]:
                 pass
             case ["authentication", "none" | "simple" | "cryptographic"] | ["password" | "passwords", *_]:
                 pass

@@ -16,12 +16,14 @@ def report_on_others(ospf: Channel, tables: Tables, uses_bfd: bool, findings: Fi
         if protocol.kind == "ospf" and protocol is not ospf.protocol:
             findings.lost(place, "one ospfsigd runs one OSPF process; import this one from a file of its own")
         has_other_routes = protocol.kind == "static" and protocol not in with_ipv4 and protocol.named("route")
-        if protocol is not ospf.protocol and (protocol.kind not in _TAKEN_OVER or has_other_routes):
+        has_own_peers = protocol.kind == "bfd" and bool(protocol.named("neighbor"))
+        stays = protocol.kind not in _TAKEN_OVER or has_other_routes or has_own_peers
+        if protocol is not ospf.protocol and stays:
             advice = (
                 ", whose kernel protocol needs `learn` to see our routes" if protocol in with_ipv4 else ""
             )
             findings.stays(place, f"this stays with BIRD{advice}")
-            if uses_bfd and _asks_for_bfd(protocol):
+            if uses_bfd and (has_own_peers or _asks_for_bfd(protocol)):
                 findings.lost(place, "only one program can have BFD's port, so OSPF or this must go without")
     for channel in tables.of_kind("bgp", "rip", "babel"):
         stated = channel.last("export")

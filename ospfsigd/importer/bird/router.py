@@ -8,7 +8,7 @@ from ospfsigd.importer.bird.definitions import Protocol, definitions_in
 from ospfsigd.importer.bird.externals import Externals
 from ospfsigd.importer.bird.interfaces import Interfaces
 from ospfsigd.importer.bird.interpreter import Interpreter
-from ospfsigd.importer.bird.kernel import Installation, kernels_in
+from ospfsigd.importer.bird.kernel import DEFAULT_VRF, Installation, kernels_in
 from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
 from ospfsigd.importer.bird.others import report_on_others
 from ospfsigd.importer.bird.static_routes import StaticRoutes
@@ -66,11 +66,15 @@ def _process(path: Path, tables: Tables, has_channels: bool, findings: Findings)
     if not has_channels and path.name.startswith("bird6"):
         raise RefusedError(Place(path), "this is the file of BIRD 1's daemon for IPv6, whose OSPF is OSPFv3")
     if processes := tables.of_kind("ospf"):
-        return processes[0]
+        return min(processes, key=lambda each: _is_in_a_vrf(each.protocol))
     causes = [
         f" ({each.reason})" for each in findings if each.kind is Kind.LOST and "include" in each.place.text
     ]
     raise RefusedError(Place(path), f"there is no OSPFv2 protocol that is enabled{''.join(causes[:1])}")
+
+
+def _is_in_a_vrf(protocol: Protocol) -> bool:
+    return any(option.words != DEFAULT_VRF for option in protocol.named("vrf"))
 
 
 def _add_habits(draft: Draft, has_channels: bool) -> None:
@@ -125,7 +129,7 @@ def _apply(root: Block, option: Statement, process: Protocol, values: Values) ->
             root["graceful_restart"] = Block(helper=False)
         case ["import" | "export", word, *_] if word != "limit":
             pass
-        case [word, *_] if word in _IDLE or words == ["instance", "id", "0"]:
+        case [word, *_] if word in _IDLE or words in (["instance", "id", "0"], DEFAULT_VRF):
             pass
         case _:
             raise UntranslatableError(NO_EQUIVALENT)

@@ -11,7 +11,7 @@ from ospfsigd.importer.bird.routes import facts_of
 from ospfsigd.importer.bird.structure import Statement
 from ospfsigd.importer.bird.tables import Channel, Tables
 from ospfsigd.importer.bird.tokens import Token
-from ospfsigd.importer.bird.values import Constant, Ip
+from ospfsigd.importer.bird.values import Constant, Ip, Unknown
 from ospfsigd.importer.draft import Block
 from ospfsigd.importer.findings import Findings, Place, UntranslatableError
 
@@ -82,6 +82,7 @@ class StaticRoutes:
         ]
         code = None if option.body is None else Code(option.block, "block")
         assigned = self._interpreter.attributes_set_by(code, facts) if code else frozenset()
+        facts.setdefault("ifname", Unknown.INTERFACE)  # wherever its gateway is
         return StaticRoute(channel, option.place, prefix, distance, facts, assigned, entries, fault)
 
     def _next_hop(self, tokens: list[Token], facts: dict[str, object]) -> Block:

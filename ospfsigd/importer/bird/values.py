@@ -76,7 +76,7 @@ def literal(kind: str, text: str) -> Value:
             case "ADDRESS":
                 return Ip(parse_address(text))
             case "PREFIX":
-                return Prefix.parse(text)
+                return Prefix.parse(text.replace(":", "/"))
             case "STRING":
                 return text[1:-1]
             case "OTHER":

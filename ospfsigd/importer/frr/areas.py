@@ -53,8 +53,7 @@ class Areas:
             self._findings.lost(place, f"FRR refuses this, since the area is already of type {area['type']}")
             return
         area.put("type", kind, place)
-        if "no-summary" in fields:
-            area.put("summaries", False, place)
+        area.put("summaries", "no-summary" not in fields, place)
         if "translate-always" in fields:
             area.block("nssa").put("translator", "always", place)
         if "translate-never" in fields:

@@ -31,7 +31,7 @@ TOP = Grammar(
         "route": """ip route <prefix:PREFIX|network:ADDRESS mask:ADDRESS>
             <gateway:ADDRESS [interface:NAME]|interface:NAME|null0|reject|blackhole>
             {reject|blackhole|distance:NUMBER|tag tag:NUMBER|onlink
-            |vrf vrf_name:WORD|table table_id:NUMBER}""",
+            |vrf vrf_name:WORD|table table_id:NUMBER|<bfd|label|color|segments|nexthop-vrf> ...}""",
         "prefix_list": f"""ip prefix-list {_ENTRY}
             <any|prefix:PREFIX {{ge shortest:NUMBER|le longest:NUMBER}}>""",
         "access_list": f"""access-list {_ENTRY}
@@ -71,7 +71,8 @@ INTERFACE = Grammar(
         "md5_key": f"[ip] ospf {_MD5_KEY} {_AT}",
         "bfd": "ip ospf bfd [profile name:WORD|multiplier:NUMBER receive:NUMBER transmit:NUMBER]",
         "bandwidth": "bandwidth value:NUMBER",
-        "address": "ip address <assigned:ASSIGNED|local:ADDRESS peer far_end:ASSIGNED> {secondary|label label:WORD}",
+        "address": """ip address <assigned:ASSIGNED|local:ADDRESS peer far_end:ASSIGNED>
+            {secondary|label label:WORD}""",
         "shutdown": "shutdown",
         "lacking": "ip ospf <prefix-suppression|neighbor-filter|mpls> ... | link-params",
         "other": """ip <pim|igmp|nhrp|rip|router|multicast> ... | ipv6 <ospf6|ripng|router|pim|mld|nhrp> ...
@@ -119,7 +120,8 @@ OSPF = Grammar(
         "lsa_arrival": "timers lsa <min-arrival|arrival> value:NUMBER",
         "restart": "graceful-restart [grace-period value:NUMBER]",
         "helper": "graceful-restart <helper enable|helper-only>",
-        "lacking": """mpls-te ... | mpls ldp-sync ... | segment-routing ... | router-info ... | pce ...
+        "lacking": """mpls-te ... | mpls ldp-sync ... | router-info ... | pce ...
+            | segment-routing <on|global-block|local-block|node-msd|prefix> ...
             | fast-reroute ... | flood-reduction | distance ospf ... | forwarding-address-self
             | area area:AREA <flood-reduction|shortcut enable> | redistribute ospf ...
             | graceful-restart helper <enable id:ADDRESS|planned-only|supported-grace-time ...

@@ -88,11 +88,11 @@ class Externals:
 
     def _terms_of_statics(self, statement: Statement) -> Cases[Terms | None]:
         """Where a prefix has several routes, the best one's terms."""
-        outcomes: dict[Prefix, Terms | None] = {}
+        outcomes: dict[Prefix, Cases[Terms | None]] = {}
         for route in sorted(self._statics, key=lambda route: route.distance):
             if route.prefix != DEFAULT_ROUTE:
                 self._policies.reasoner.allow_for_a_route()
-                terms = self._terms(statement, route.facts)[-1][1]
+                terms = self._terms(statement, route.facts)
                 if outcomes.setdefault(route.prefix, terms) != terms and route.block.place:
                     reason = (
                         "it is redistributed on the terms of the first route to this prefix, not on its own"

@@ -91,10 +91,17 @@ class Interfaces:
         shared = networks_by_area(self._networks, order)
         lists: dict[tuple[Prefix, ...], list[str]] = {}  # so that the writer sees which are the same
 
+        in_vrfs = list(self._configuration.in_vrfs)
+        if in_vrfs:
+            reason = "ospfsigd takes an interface whatever its VRF; see that the result lists none of a VRF's"
+            self._findings.note(self._configuration.in_vrfs[in_vrfs[0]], reason)
+
         def entry(name: str, networks: list[Prefix], settings: Block) -> Block:
             block = Block(name=name)
             if DEFAULT_ROUTE not in networks:
                 block["networks"] = lists.setdefault(tuple(networks), [*map(str, networks)])
+            if name == _EVERY_OTHER:
+                block["exclude"] = in_vrfs
             first = next(iter(self._blocks.get(name, ())), None)
             block.place = settings.place or (first and first.place)
             return block.absorb(settings)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, masked
 from ospfsigd.importer.findings import Findings, Place, UntranslatableError
-from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Clause, Configuration, Statement
+from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Clause, Configuration, Statement, daemon_of
 from ospfsigd.importer.policy import (
     ANY,
     Cases,
@@ -47,17 +47,18 @@ class Policies:
         self.reasoner = Reasoner()
         self._route_maps = configuration.route_maps
         self._findings = findings
-        self._entries: dict[tuple[bool, str], list[Statement]] = {}
-        self._lists: dict[tuple[bool, str], Cases[bool]] = {}
+        self._entries: dict[tuple[str, bool, str], list[Statement]] = {}
+        self._lists: dict[tuple[str, bool, str], Cases[bool]] = {}
         for entry in configuration.top.named("prefix_list", "access_list", "extended_access_list"):
-            self._entries.setdefault((entry.name == "prefix_list", entry.fields["name"]), []).append(entry)
+            key = daemon_of(entry.place), entry.name == "prefix_list", entry.fields["name"]
+            self._entries.setdefault(key, []).append(entry)
 
     def permitted_by(self, user: Statement, is_prefix_list: bool, if_undefined: bool) -> Cases[bool]:
         """The list that a statement names."""
-        key = is_prefix_list, user.fields["name"]
+        key = daemon_of(user.place), is_prefix_list, user.fields["name"]
         if key not in self._entries:
             effect = "lets everything pass" if if_undefined else "matches nothing"
-            self._findings.note(user.place, f"these files do not define that list, so it {effect}")
+            self._findings.note(user.place, f"this daemon's files do not define that list, so it {effect}")
             return always(if_undefined)
         if key not in self._lists:
             cases = [
@@ -71,10 +72,13 @@ class Policies:
     def route_map(self, name: str | None, user: Place, route: Route) -> Cases[Changes | None]:
         if name is None:
             return always(Changes())
-        if name not in self._route_maps:
-            self._findings.note(user, "these files do not define that route-map, so it denies everything")
+        key = daemon_of(user), name
+        if key not in self._route_maps:
+            self._findings.note(
+                user, "this daemon's files do not define that route-map, so it denies everything"
+            )
             return always(None)
-        clauses = sorted(self._route_maps[name].items())
+        clauses = sorted(self._route_maps[key].items())
         progress = always(_Progress(Changes(), 0))
         for seq, clause in clauses:
             progress = self._after(progress, seq, clause, route, is_last=seq == clauses[-1][0])
@@ -108,7 +112,7 @@ class Policies:
         match test.name:
             case "match_prefix_list" | "match_access_list":
                 return self.permitted_by(test, "prefix-list" in test.fields, if_undefined=False)
-            case "match_interface" if route.known.interface or not route.gateway:
+            case "match_interface":
                 return any_of([Match(interface=test.fields["name"])])
             case "match_tag" if not route.for_kernel:
                 return always(route.tag == test.fields["value"])

@@ -1,5 +1,6 @@
 """Sorting FRR's lines into blocks. As in vtysh, a line that its block does not know may end the block."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,14 +9,24 @@ from ospfsigd.importer.findings import Findings, Place
 from ospfsigd.importer.frr import commands
 from ospfsigd.importer.frr.lines import Line
 from ospfsigd.importer.frr.syntax import Command, Grammar
+from ospfsigd.importer.policy import is_glob
 
 NO_EQUIVALENT = "ospfsigd has no equivalent"
 STAYS = "this is not OSPFv2, and stays with the old daemon"
 
+_NO_PATTERNS = "FRR takes this as one name, and ospfsigd would take it as a pattern"
 _IDENTIFYING = ("name", "area", "prefix", "address", "id", "key_id", "seq")
 _WHOLE_AREA_STATEMENTS = {*_IDENTIFYING, "ip", "ospf", "network", "stub", "nssa", "range", "virtual-link"}
 _MEANINGFUL_NO = ("passive",)  # it makes an exception to `passive-interface default`
+_TOP_LEVEL_STARTS = ("ip route ", "ip prefix-list ", "access-list ", "route-map ", "key chain ", "router ")
+_DAEMONS_FILE = re.compile(r"(zebra|(ospf6?|bgp|rip|ripng|isis|eigrp|babel|fabric|pim|ldp|static)d)\.conf")
 _MOST_UNDONE = 2000  # each looks through its whole block
+
+
+def daemon_of(place: Place) -> str:
+    """The daemon whose own file this is, if any. It does not see the lists and route-maps in another's."""
+    own = _DAEMONS_FILE.fullmatch(place.path.name)
+    return own[1] if own else ""
 
 
 class Statement(NamedTuple):
@@ -46,10 +57,11 @@ class Configuration:
     process: Statement | None = None  # the line `router ospf`
     ospf: Statements = field(default_factory=Statements)
     interfaces: dict[str, Statements] = field(default_factory=dict)
-    route_maps: dict[str, dict[int, Clause]] = field(default_factory=dict)
+    route_maps: dict[tuple[str, str], dict[int, Clause]] = field(default_factory=dict)  # by daemon and name
     key_chains: dict[str, Statements] = field(default_factory=dict)
     bfd: Statements = field(default_factory=Statements)
-    others: list[Line] = field(default_factory=list)  # inside other protocols' blocks
+    others: list[Line] = field(default_factory=list)  # other protocols' lines
+    in_vrfs: dict[str, Place] = field(default_factory=dict)  # their devices, and the interfaces that say so
     first_area: Statement | None = None  # the first `network` or `ip ospf area`
 
 
@@ -60,6 +72,7 @@ class Reader:
         self._grammar: Grammar | None = None
         self._block = Statements()
         self._skipping: Command | None = None  # the start of a block that is not ours
+        self._foreign = Statements()  # the latest block that does not apply to our process
         self._staying: set[object] = set()
         self._undone = 0
 
@@ -71,6 +84,10 @@ class Reader:
     def _enter(self, grammar: Grammar | None, block: Statements, skipping: Command | None = None) -> None:
         self._grammar, self._block, self._skipping = grammar, block, skipping
 
+    def _enter_foreign(self, grammar: Grammar) -> None:
+        self._foreign = Statements()
+        self._enter(grammar, self._foreign)
+
     def _read(self, line: Line) -> None:
         negated = line.words[0].lower() == "no"
         words = line.words[negated:]
@@ -78,9 +95,12 @@ class Reader:
         own = self._grammar.match(words, negated) if self._grammar else None
         if own and not (command and command.fit > own.fit):
             self._add(self._block, own, line, negated)
-        elif self._skipping and not self._ends_skipping(self._skipping, command, line):
+            return
+        if self._skipping and not self._ends_skipping(self._skipping, command, line):
             self.configuration.others.append(line)
-        elif command is None:
+            return
+        self._skipping = None
+        if command is None:
             self._findings.lost(line.place, "this is no command of FRR's that the importer knows here")
         elif negated or not self._begin(command, line.place):
             self._add(self.configuration.top, command, line, negated)
@@ -88,10 +108,14 @@ class Reader:
     def _ends_skipping(self, start: Command, command: Command | None, line: Line) -> bool:
         """Some blocks have commands that look like those of the top level."""
         if command is None:
-            return start.name == "idle_block" and "ospf" in line.words
+            text = " ".join(line.words[:3])
+            is_ours = text.startswith("ip ospf ") or (start.name == "idle_block" and "ospf" in line.words)
+            return is_ours or (text.startswith(_TOP_LEVEL_STARTS) and not line.is_indented)
         own = {"idle", "other"} | ({"exit"} if line.is_indented else set())
         if start.name == "vrf":
             own |= {"route", "router_id", "install_map"}
+        elif "ospf6" in start.fields and "ip" not in command.fields:
+            own |= {"router_id"}
         elif start.fields.keys() & {"ldp", "l2vpn", "segment-routing"} and line.is_indented:
             own |= {"router_id", "interface", "other_block"}
         return command.name not in own
@@ -100,9 +124,15 @@ class Reader:
         """Whether the command begins or ends a block."""
         configuration, fields = self.configuration, command.fields
         in_a_vrf = fields.get("vrf_name", "default") != "default"
+        if in_a_vrf and command.name in ("interface", "ospf"):
+            configuration.in_vrfs.setdefault(fields["vrf_name"], place)
         match command.name:
             case "interface" if in_a_vrf:
-                self._enter(commands.INTERFACE, Statements())
+                configuration.in_vrfs.setdefault(fields["name"], place)
+                self._enter_foreign(commands.INTERFACE)
+            case "interface" if is_glob(fields["name"]):
+                self._findings.lost(place, _NO_PATTERNS)
+                self._enter_foreign(commands.INTERFACE)
             case "interface":
                 self._enter(
                     commands.INTERFACE, configuration.interfaces.setdefault(fields["name"], Statements())
@@ -110,7 +140,7 @@ class Reader:
             case "ospf":
                 self._begin_process(Statement(command.name, fields, place), in_a_vrf)
             case "route_map":
-                clauses = configuration.route_maps.setdefault(fields["name"], {})
+                clauses = configuration.route_maps.setdefault((daemon_of(place), fields["name"]), {})
                 clause = clauses.get(fields["seq"])
                 if clause is None or clause.permits != ("permit" in fields):
                     clause = clauses[fields["seq"]] = Clause("permit" in fields)
@@ -124,6 +154,8 @@ class Reader:
             case "vrf" if fields["name"] == "default":
                 self._enter(None, Statements())
             case "other_block" | "vrf" | "idle_block":
+                if command.name == "vrf":
+                    configuration.in_vrfs.setdefault(fields["name"], place)
                 if command.name != "idle_block":
                     self._findings.stays(place, STAYS)
                 self._enter(None, Statements(), command)
@@ -141,24 +173,29 @@ class Reader:
             reason = "one ospfsigd runs one OSPF process, in the default VRF"
             self._findings.lost(start.place, f"{reason}; this block stays with the old daemon")
             self._findings.stays(start.place, "a further OSPFv2 process")
-            self._enter(commands.OSPF, Statements())
+            self._enter_foreign(commands.OSPF)
         else:
             self.configuration.process = first
             self._enter(commands.OSPF, self.configuration.ospf)
 
     def _add(self, block: Statements, command: Command, line: Line, negated: bool) -> None:
         statement = Statement(command.name, command.fields, line.place)
-        if negated and command.name in _MEANINGFUL_NO:
+        if command.name in ("passive", "match_interface") and is_glob(command.fields.get("name", "")):
+            self._findings.lost(line.place, _NO_PATTERNS)
+            if command.name == "match_interface":  # or the clause would match every route
+                block.append(statement._replace(name="lacking"))
+        elif negated and command.name in _MEANINGFUL_NO:
             block.append(statement._replace(fields=command.fields | {"no": True}))
         elif negated:
             self._undo(block, statement)
         elif command.name == "other":
+            self.configuration.others.append(line)
             if (kind := tuple(command.fields)) not in self._staying:  # one line speaks for its kind
                 self._staying.add(kind)
                 self._findings.stays(line.place, STAYS)
         elif command.name != "idle":
             block.append(statement)
-            is_ours = block is self.configuration.ospf or self._grammar is commands.INTERFACE
+            is_ours = block is not self._foreign
             if is_ours and command.name in ("network", "area") and not self.configuration.first_area:
                 self.configuration.first_area = statement
 

@@ -8,10 +8,11 @@ from ospfsigd.importer.draft import Block
 from ospfsigd.importer.findings import Findings, UntranslatableError
 from ospfsigd.importer.frr.interfaces import stated_addresses
 from ospfsigd.importer.frr.policies import Route
-from ospfsigd.importer.frr.reader import Configuration, Statement
+from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Statement
 from ospfsigd.importer.policy import exactly
 
 _NEVER_INSTALLED = 255
+_LACKING = ("bfd", "label", "color", "segments", "nexthop-vrf")
 _NO_INTERFACE = "/"  # no interface can have this name
 
 
@@ -47,6 +48,8 @@ def _route(statement: Statement, subnets: dict[Prefix, str], ospf_distance: int)
     prefix = fields["prefix"] if "prefix" in fields else masked(fields["network"], fields["mask"])
     if prefix is None:
         raise UntranslatableError("this mask is not that of a prefix")
+    if word := next((each for each in _LACKING if each in fields), None):
+        raise UntranslatableError(f"{NO_EQUIVALENT} of `{word}`, so the route is left out")
     block = Block(statement.place, prefix=str(prefix))
     gateway, interface = fields.get("gateway", 0), fields.get("interface")
     if fields.keys() & {"null0", "blackhole", "reject"}:

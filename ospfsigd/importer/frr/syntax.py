@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
 
 _MOST_WORDS = 40  # only a description has more, and its words are not looked at
-_UNREAD, _ABBREVIATED, _ANY_WORD, _EXACT = range(4)  # how well a word fits
+_UNREAD, _ABBREVIATED, _ANY_WORD, _VALUE, _EXACT = range(5)  # how well a word fits
 _CLOSING = {"<": ">", "[": "]", "{": "}"}
 
 
@@ -88,7 +88,7 @@ def _fit(part: str, word: str) -> _Word | None:
     field, _, kind = part.partition(":")
     if kind:
         with suppress(ValueError):
-            return _Word(_ANY_WORD, field, _KINDS[kind](word))
+            return _Word(_ANY_WORD if kind in ("NAME", "WORD") else _VALUE, field, _KINDS[kind](word))
     elif part.startswith(word.lower()):
         return _Word(_EXACT if len(word) == len(part) else _ABBREVIATED, part, True)
     return None
