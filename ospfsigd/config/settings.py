@@ -260,7 +260,8 @@ class InterfaceSettings(LinkTimers):
 
     @property
     def hello_period(self) -> float:
-        return 1 / self.hello_multiplier if self.hello_multiplier else self.hello_interval
+        """One Hello in each dead interval would always come just too late."""
+        return 1 / max(self.hello_multiplier, 2) if self.hello_multiplier else self.hello_interval
 
     @property
     def advertised_hello_interval(self) -> int:

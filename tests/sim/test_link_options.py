@@ -44,6 +44,15 @@ def test_fast_hellos_notice_silence_within_a_second(net):
     assert 0.6 < net.run_until(lambda: not a.via(b.loopback), step=0.01) < 1.05
 
 
+def test_the_lowest_hello_multiplier_holds_an_adjacency(unsigned):
+    a, b = unsigned.routers("a b")
+    unsigned.link(a, b, hello_multiplier=1)
+    a.start(), b.start()
+    unsigned.run(15)
+    unsigned.assert_falls_quiet(10)
+    assert a.via(b.loopback) == {"b"}
+
+
 def test_a_router_without_fast_hellos_says_what_it_lacks_and_takes_them_by_reload(unsigned):
     a, b = unsigned.routers("a b")
     link = unsigned.link(a, b)
