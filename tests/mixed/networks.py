@@ -51,7 +51,9 @@ def _add_area(design, area, inner):
         options["bird"] = "default nssa yes; default cost2 10000;"  # the others give a default unasked
     if area and design.chance(0.3):
         options["ranges"] = [f"10.{area}.0.0/16"]
-        if "bird" not in map(design.kind, borders):  # it installs no discard route for a range
+        # BIRD installs no discard route for a range, and FRR 8 may drop an NSSA's soon after its start.
+        careless = {"bird", "frr"} if options["type"] == "nssa" else {"bird"}
+        if careless.isdisjoint(map(design.kind, borders)):
             design.unserved.add(f"10.{area}.250.1")
     order = rng.sample(members, len(members))
     on_lan = rng.randint(3, len(order)) if len(order) > 2 and design.chance(0.5) else 1
