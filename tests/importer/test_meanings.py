@@ -85,6 +85,11 @@ def test_an_areas_type_stated_again_takes_back_no_summary():
     assert data(result)["areas"][1].get("summaries", True)
 
 
+def test_suppress_fa_on_a_line_of_its_own_does_not():
+    result = from_frr(f"{FRR} network 11.0.0.0/8 area 1\n area 1 nssa no-summary\n area 1 nssa suppress-fa\n")
+    assert data(result)["areas"][1]["summaries"] is False
+
+
 def test_each_daemons_file_has_its_own_lists_and_route_maps():
     policy = "route-map OUT permit {}\n match ip address prefix-list L\nip prefix-list L permit {} le 32\n"
     files = {

@@ -53,7 +53,9 @@ class Areas:
             self._findings.lost(place, f"FRR refuses this, since the area is already of type {area['type']}")
             return
         area.put("type", kind, place)
-        area.put("summaries", "no-summary" not in fields, place)
+        # To FRR 8, `suppress-fa` alone is a command of its own, which it prints after the type.
+        if fields.keys() != {"area", "nssa", "suppress-fa"}:
+            area.put("summaries", "no-summary" not in fields, place)
         if "translate-always" in fields:
             area.block("nssa").put("translator", "always", place)
         if "translate-never" in fields:
