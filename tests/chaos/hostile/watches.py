@@ -36,7 +36,7 @@ class TrafficWatch:
     def look(self, seconds):
         now = self._network.now
         self._follow_replays()
-        if self._is_dr_anywhere():
+        if self._has_been_dr(since=now - seconds):
             self._electing_until = now + ELECTION_LASTS
         nodes = [router.node for router in self._claim.survey.routers]
         changes = [(node.kernel_changes, node.count("spf_runs")) for node in nodes]
@@ -91,9 +91,11 @@ class TrafficWatch:
                 require("replay", len(times) <= REPLAYS_ALLOWED, message)
         self._replays_seen = len(self._replays)
 
-    def _is_dr_anywhere(self):
+    def _has_been_dr(self, since):
+        """A moment is enough: the DR that it unseats must wait to issue its network-LSA again."""
         return any(
             interface.dr == self._faulty.links[interface.name].addresses[0].local
+            or interface.state_since >= since
             for router in self._claim.survey.routers
             for interface in router.node.router.interfaces()
             if interface.dr and interface.name in self._faulty.links
