@@ -12,7 +12,20 @@ from ospfsigd.wire.lsa import KIND_NAMES
 Printer = Callable[[list[Row]], Iterator[str]]
 
 
-@click.group()
+class _Subjects(click.Group):
+    """Lists the first release's subjects, as its programs expect, and knows the further ones too."""
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return super().get_command(ctx, cmd_name) or _further.commands.get(cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        click.Group(commands={**self.commands, **_further.commands}).format_commands(ctx, formatter)
+
+
+_further = click.Group()
+
+
+@click.group(cls=_Subjects)
 def show() -> None:
     """Print a table, or JSON with every field.
 
@@ -23,18 +36,22 @@ def show() -> None:
     """
 
 
-def _subject(printer: Printer) -> Printer:
+def _subject(printer: Printer, group: click.Group = show) -> Printer:
     """Makes a command of a function from rows to lines."""
 
     name = printer.__name__.replace("_", "-")
 
-    @show.command(name, help=printer.__doc__)
+    @group.command(name, help=printer.__doc__)
     @json_option
     @click.pass_obj
     def command(socket: str, as_json: bool) -> None:
         _print(ask(socket, "show", what=name), as_json, printer)
 
     return printer
+
+
+def _further_subject(printer: Printer) -> Printer:
+    return _subject(printer, _further)
 
 
 def _print(rows: list[Row], as_json: bool, printer: Printer) -> None:
@@ -89,7 +106,7 @@ def routes(rows: list[Row]) -> Iterator[str]:
     return _columns(rows, "prefix type metric area signed next_hops")
 
 
-@_subject
+@_further_subject
 def static_routes(rows: list[Row]) -> Iterator[str]:
     """The configured static routes, and which are in use."""
     return _columns(rows, "prefix gateway interface distance in_use", "discard why_not")
@@ -112,7 +129,7 @@ def keys(rows: list[Row]) -> Iterator[str]:
         yield from _columns(refused, "refused_lsas_of delivered_by interface reason count seconds_ago last")
 
 
-@_subject
+@_further_subject
 def revocations(rows: list[Row]) -> Iterator[str]:
     """The revocation lists, and whom they revoke."""
     lines = [

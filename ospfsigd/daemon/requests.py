@@ -11,18 +11,9 @@ from ospfsigd.wire.lsa import KIND_NAMES
 from ospfsigd.wire.revocation import MAX_LIST_SIZE
 
 LONGEST_REQUEST = 4096
-SUBJECTS = (
-    "neighbors",
-    "interfaces",
-    "areas",
-    "database",
-    "routes",
-    "static-routes",
-    "keys",
-    "revocations",
-    "counters",
-    "bfd",
-)
+# The first release's programs take this list for complete and walk it, so later subjects stand apart.
+SUBJECTS = ("neighbors", "interfaces", "areas", "database", "routes", "keys", "counters", "bfd")
+FURTHER_SUBJECTS = ("revocations", "static-routes")
 
 
 class RequestError(ValueError):
@@ -59,7 +50,7 @@ def _destination(text: str) -> Prefix:
 
 
 _FIELDS: dict[str, tuple[Callable[[str], Any], str]] = {  # how to read each, and what it must be
-    "what": _one_of(SUBJECTS),
+    "what": _one_of(SUBJECTS + FURTHER_SUBJECTS),
     "area": (_area, "an area ID such as 1 or 0.0.0.1"),
     "kind": _one_of(tuple(KIND_NAMES.values())),
     "ls_id": (parse_address, "a Link State ID such as 10.1.0.0"),

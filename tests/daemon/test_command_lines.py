@@ -13,7 +13,7 @@ from scapy.layers.inet import IP
 from scapy.utils import wrpcap
 
 from ospfsigd.cli import ctl, ctl_show, daemon
-from ospfsigd.daemon.requests import SUBJECTS
+from ospfsigd.daemon.requests import FURTHER_SUBJECTS, SUBJECTS
 
 
 def invoke(command, *arguments, **options):
@@ -30,6 +30,12 @@ def test_shell_completion():
     env = {"_OSPFSIGCTL_COMPLETE": "bash_complete", "COMP_WORDS": "ospfsigctl show ", "COMP_CWORD": "2"}
     offered = {line.split(",")[1] for line in invoke(ctl.main, env=env).stdout.split()}
     assert offered == set(SUBJECTS) == set(ctl_show.show.commands)
+
+
+@pytest.mark.parametrize("subject", SUBJECTS + FURTHER_SUBJECTS)
+def test_each_subject_is_in_the_help_and_can_be_asked_for(subject):
+    assert f"\n  {subject} " in invoke(ctl.main, "show", "--help").stdout
+    assert "--json" in invoke(ctl.main, "show", subject, "--help").stdout
 
 
 def test_check(tmp_path):
