@@ -12,7 +12,7 @@ PACKAGE = ROOT / "ospfsigd"
 LARGEST_CIRCLE = 5
 # From the ground up. The first pattern that fits a file places it.
 STOREYS = {
-    "context": "__init__ */__init__ context errors host host_picture memory states",
+    "context": "__init__ */__init__ context errors host host_picture memory states tap",
     "nouns": """
         area scope structures keys/waiting_room
         interfaces/authentication interfaces/hello_sending interfaces/interface interfaces/port

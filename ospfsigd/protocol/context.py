@@ -10,6 +10,7 @@ from ospfsigd.config.settings import Settings
 from ospfsigd.protocol.errors import Rejected
 from ospfsigd.protocol.host import Datagram
 from ospfsigd.protocol.memory import RestartRecord
+from ospfsigd.protocol.tap import Tap
 
 MEGABYTE = 1 << 20  # the unit of the limits
 # State changes beyond this rate are still events, but at debug level, so that flapping cannot fill a log.
@@ -44,6 +45,7 @@ class Context:
         self.journal = Journal(self.clock)
         self.outbox: list[Datagram] = []
         self.phase = Phase()
+        self.tap: Tap | None = None
         self._notable_changes = TokenBucket(self.clock, NOTABLE_CHANGES_PER_SECOND, NOTABLE_CHANGES_AT_ONCE)
         self.configure(settings)
 
@@ -56,7 +58,15 @@ class Context:
     def wall_time(self) -> float:
         return self.clock.now + self.wall_offset
 
+    def ignore_packet(self, reason: str) -> None:
+        """One that a healthy network sends us too. It is counted, but is nothing to log."""
+        self.journal.count("packets_ignored", reason)
+        if self.tap is not None:
+            self.tap.decide("ignored", reason)
+
     def record_change(self, name: str, message: str, notable: bool = True, **fields: object) -> None:
         notable = notable and self._notable_changes.available() > 0
         self._notable_changes.spend(notable)
         self.journal.record(name, message, INFO if notable else DEBUG, **fields)
+        if self.tap is not None:
+            self.tap.caused(message)

@@ -53,9 +53,10 @@ from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.protocol.reload import Reloading
 from ospfsigd.protocol.scope import Scope
-from ospfsigd.protocol.states import NeighborEvent
+from ospfsigd.protocol.states import NeighborEvent, NeighborState
 from ospfsigd.protocol.static_routes import StaticRoutes
 from ospfsigd.protocol.structures import Structures
+from ospfsigd.protocol.tap import Tap
 from ospfsigd.routing.route import NextHops
 from ospfsigd.routing.table import RoutingTable
 from ospfsigd.trust.credentials import Credentials
@@ -294,6 +295,17 @@ class Router:
     def set_drained(self, drained: bool, now: float) -> None:
         self.clock.now = now
         self._own_links.set_drained(drained)
+
+    def clear_neighbor(self, neighbor: Neighbor, now: float) -> None:
+        """An adjacency starts again from ExStart. To forget the neighbor could unseat a LAN's DR."""
+        self.clock.now = now
+        why = "cleared by the operator"
+        self.helper.stop_helping(neighbor, why)
+        adjacent = neighbor.state >= NeighborState.EXCHANGE
+        neighbor.handle(NeighborEvent.SEQUENCE_MISMATCH if adjacent else NeighborEvent.KILL, why)
+
+    def set_tap(self, tap: Tap | None) -> None:
+        self._context.tap = tap
 
     def retire_key(self, area: int | None, now: float) -> None:
         self.clock.now = now

@@ -10,6 +10,7 @@ from ospfsigd.protocol.flooding.refusal_log import RefusalLog
 from ospfsigd.protocol.neighbors.exchange import signed_mismatch
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.scope import pklsa_key
+from ospfsigd.protocol.tap import Fate
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.lsa import KIND_NAMES, PUBLIC_KEY, SIGNED, describe_key
 
@@ -95,6 +96,8 @@ class Refusing:
 
 def _report(neighbor: Neighbor, lsa: Lsa, refusal: Refused, counter: str, verb: str, level: int) -> None:
     journal, reason = neighbor.context.journal, refusal.reason.value
+    if neighbor.context.tap is not None:
+        neighbor.trace(lsa, Fate(counter.removeprefix("lsas_"), reason, str(refusal)))
     if journal.should_log(counter, reason, (neighbor.interface.name, neighbor.router_id)):
         journal.record(
             counter,

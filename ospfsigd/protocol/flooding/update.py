@@ -14,9 +14,17 @@ from ospfsigd.protocol.flooding.refusing import Refusing, foreign_type, too_many
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import InterfaceState, NeighborEvent, NeighborState
+from ospfsigd.protocol.tap import Fate
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import HEADER_SIZE, MAX_SEQUENCE, PUBLIC_KEY, describe_key
+
+_INSTALLED, _DUPLICATE = Fate("installed"), Fate("duplicate")
+_ACKNOWLEDGES = Fate("duplicate", "", "it stands for an acknowledgement")
+_NOTHING_TO_FLUSH = Fate("ignored", "", "it flushes an LSA that we do not have")
+_TOO_SOON = Fate("ignored", "min_ls_arrival", "it follows the last instance too soon")
+_OLDER = Fate("older", "", "we have a newer instance")
+_NOT_AS_DESCRIBED = Fate("older", "", "the neighbor described a newer one, so the exchange starts again")
 
 
 class UpdateReader:
@@ -61,7 +69,9 @@ class UpdateReader:
             requested = released or requests.note_reply(lsa, security.headers_decide)
             if neighbor.waiting_room.missed:
                 neighbor.waiting_room.strike(lsa)
-            self._apply(scope, lsa, requested)
+            fate = self._apply(scope, lsa, requested)
+            if self._context.tap is not None:
+                neighbor.trace(lsa, fate)
         except WireError as error:
             self._refuse(lsa, Refused(Reason.MALFORMED, str(error)))
         except Refused as refusal:
@@ -84,39 +94,42 @@ class UpdateReader:
         if self._refusing.refuse(self._neighbor, lsa, refusal):
             self._direct_acks.append(lsa.raw[:HEADER_SIZE])
 
-    def _apply(self, scope: Scope, lsa: Lsa, requested: bool) -> None:
+    def _apply(self, scope: Scope, lsa: Lsa, requested: bool) -> Fate:
         neighbor = self._neighbor
         stored = scope.database.lsas.get(lsa.key)
         # (4). A flush of a key is kept even so: it retires that certificate for good.
         if stored is None and lsa.max_aged and not self._exchanging and lsa.kind != PUBLIC_KEY:
             self._direct_acks.append(lsa.raw[:HEADER_SIZE])
             scope.departed.add(lsa)
-        elif stored is None or (order := self._security.order(lsa, stored, self._now)) > 0:  # (5)
-            self._take_newer(scope, lsa, stored, requested)
-        elif order == 0 and lsa.router == self._context.id and not lsa.max_aged and lsa.body != stored.body:
-            self._take_newer(scope, lsa, stored, requested)  # ours by its header alone: supersede it (§13.4)
-        elif lsa.key in neighbor.requests.headers and self._security.headers_decide:  # (6)
+            return _NOTHING_TO_FLUSH
+        if stored is None or (order := self._security.order(lsa, stored, self._now)) > 0:  # (5)
+            return self._take_newer(scope, lsa, stored, requested)
+        if order == 0 and lsa.router == self._context.id and not lsa.max_aged and lsa.body != stored.body:
+            # Ours by its header alone: supersede it (§13.4).
+            return self._take_newer(scope, lsa, stored, requested)
+        if lsa.key in neighbor.requests.headers and self._security.headers_decide:  # (6)
             self.broken_off = True
             why = f"it described a newer {describe_key(lsa.key)} than it sent"
             neighbor.handle(NeighborEvent.BAD_LS_REQUEST, why)
-        elif order == 0:  # (7)
+            return _NOT_AS_DESCRIBED
+        if order == 0:  # (7)
             if not neighbor.retransmissions.remove(lsa.key):
                 self._direct_acks.append(lsa.raw[:HEADER_SIZE])
-            elif self._is_backup and self._from_dr:
+                return _DUPLICATE
+            if self._is_backup and self._from_dr:
                 self._delayed_acks.append(lsa.raw[:HEADER_SIZE])
-        else:  # (8)
-            wrapping = stored.max_aged and stored.sequence == MAX_SEQUENCE
-            if not wrapping and neighbor.retransmissions.may_answer(lsa.key):
-                self._corrections.append(stored)
+            return _ACKNOWLEDGES
+        wrapping = stored.max_aged and stored.sequence == MAX_SEQUENCE  # (8)
+        if not wrapping and neighbor.retransmissions.may_answer(lsa.key):
+            self._corrections.append(stored)
+        return _OLDER
 
-    def _take_newer(self, scope: Scope, lsa: Lsa, stored: Lsa | None, requested: bool) -> None:
+    def _take_newer(self, scope: Scope, lsa: Lsa, stored: Lsa | None, requested: bool) -> Fate:
         if not requested:  # (5a)
             too_soon = stored is not None and self._now - stored.flooded_at < self._context.min_ls_arrival
             if stored is not None and too_soon and self._security.is_rival(lsa, stored):
-                self._context.journal.count(
-                    "lsas_ignored", "min_ls_arrival"
-                )  # unacknowledged: it comes again
-                return
+                self._context.journal.count("lsas_ignored", "min_ls_arrival")
+                return _TOO_SOON  # unacknowledged: it comes again
             lsa.flooded_at = self._now
         count, size = self._ample
         if len(scope.database.lsas) >= count or scope.database.size >= size:
@@ -130,6 +143,7 @@ class UpdateReader:
             self._delayed_acks.append(lsa.raw[:HEADER_SIZE])
         if stored is None and scope.departed.lsas and scope.departed.has_flush_of(lsa):
             self._neighbor.retransmissions.send_soon(lsa)  # if it is dead, its owner will flush it again
+        return _INSTALLED
 
     def _limit_age(self, scope: Scope, lsa: Lsa, stored: Lsa | None) -> None:
         delay = max(interface.settings.transmit_delay for interface in scope.interfaces)

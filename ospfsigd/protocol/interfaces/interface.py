@@ -227,6 +227,8 @@ class Interface(Port):
         self.problems[source, cause.reason] = Problem(
             source, router_id, cause.with_traceback(None), self.context.clock.now
         )
+        if self.context.tap is not None and counter == "packets_dropped":
+            self.context.tap.decide("dropped", cause.reason, str(cause))
         if self.context.journal.should_log(counter, cause.reason, (self.name, source)):
             sender = dotted(source) if router_id is None else f"{dotted(router_id)} ({dotted(source)})"
             message = f"{self.name}: from {sender}: {cause}"

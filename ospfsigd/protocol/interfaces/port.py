@@ -45,3 +45,5 @@ class Port:
             context.outbox.append(
                 Datagram(self.link.index, self.address.local, destination, payload, self.virtual, ttl)
             )
+            if context.tap is not None:
+                context.tap.sent(self.link.index, self.link.name, self.address.local, destination, payload)

@@ -24,7 +24,7 @@ from ospfsigd.wire.packets import (
 
 
 class _Ignored(Exception):
-    """A packet that a healthy network sends us too. It is counted, but is nothing to log."""
+    """A packet that is not for us, through nobody's fault."""
 
 
 class Reception:
@@ -37,9 +37,21 @@ class Reception:
         self._hellos = hellos
 
     def receive(self, ifindex: int, source: int, destination: int, data: bytes, ttl: int) -> None:
+        tap = self._context.tap
+        if tap is None:
+            self._receive(ifindex, source, destination, data, ttl)
+            return
+        link = self._host.by_index.get(ifindex)
+        tap.arrived(ifindex, link.name if link else str(ifindex), source, destination, data)
+        try:
+            self._receive(ifindex, source, destination, data, ttl)
+        finally:
+            tap.put_down()
+
+    def _receive(self, ifindex: int, source: int, destination: int, data: bytes, ttl: int) -> None:
         listening = _listening(self._structures.attached.get(ifindex, []), source)
         if not listening:
-            self._context.journal.count("packets_ignored", "interface_not_active")
+            self._context.ignore_packet("interface_not_active")
             return
         interface = listening[0]
         sender = None
@@ -52,12 +64,14 @@ class Reception:
                 interface = max(listening, key=lambda each: self._fit(each, packet))
             self._check_addresses(interface, source, destination)
             interface = self._interface_for(interface, packet, source, destination)
+            if self._context.tap is not None:
+                self._context.tap.belongs_to(interface.name)
             if interface.checks_ttl and ttl < HIGHEST_TTL:
                 detail = f"its TTL is {ttl}, and ttl_security here demands {HIGHEST_TTL}"
                 raise Dropped("ttl_too_low", detail, HIGHEST_TTL, ttl)
             self._accept(interface, packet, data, source)
         except _Ignored as ignored:
-            self._context.journal.count("packets_ignored", str(ignored))
+            self._context.ignore_packet(str(ignored))
         except WireError as error:
             interface.report(source, sender, Dropped("malformed", str(error)))
         except Dropped as dropped:

@@ -61,10 +61,12 @@ def receive_description(neighbor: Neighbor, packet: Description) -> None:
     _check_mtu(neighbor, packet.mtu)
     neighbor.handle(NeighborEvent.TWO_WAY_RECEIVED)
     if neighbor.state < NeighborState.EXSTART or ours.paused:
-        neighbor.context.journal.count("packets_ignored", "not_adjacent")
+        neighbor.context.ignore_packet("not_adjacent")
     elif neighbor.state is NeighborState.EXSTART:
         _settle_roles(neighbor, packet)
     elif (packet.flags, packet.options, packet.sequence) == ours.last_received:
+        if neighbor.context.tap is not None:
+            neighbor.context.tap.decide("duplicate", "")
         if not ours.we_are_master:
             ours.repeat()
     elif complaint := _out_of_order(neighbor, packet):
@@ -100,6 +102,8 @@ def _settle_roles(neighbor: Neighbor, packet: Description) -> None:
     else:
         if first_heard and claims_master:
             ours.repeat()  # our opening may have come before it was ready
+        if neighbor.context.tap is not None:
+            neighbor.context.tap.decide("ignored", "", "it does not settle who is master")
         return
     neighbor.options = packet.options
     neighbor.handle(NeighborEvent.NEGOTIATION_DONE)

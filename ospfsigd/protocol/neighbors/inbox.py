@@ -37,6 +37,8 @@ class Inbox:
             raise Dropped("receive_queue_limit", detail)
         self._size += len(packet.body) + _PACKET_OVERHEAD
         self._packets.append(packet)
+        if self._context.tap is not None:
+            self._context.tap.queued(self, packet)
         self._filled()
 
     def release(self, lsas: list[Lsa]) -> None:
@@ -45,10 +47,17 @@ class Inbox:
 
     def clear(self) -> None:
         self._packets.clear()
-        self.lsas.clear()
-        self.released.clear()
+        self.discard_lsas()
         self._size = 0
         self.when_empty = None
+        if self._context.tap is not None:
+            self._context.tap.discard_packets(self)
+
+    def discard_lsas(self) -> None:
+        self.lsas.clear()
+        self.released.clear()
+        if self._context.tap is not None:
+            self._context.tap.discard_lsas(self)
 
     def take_packet(self) -> Packet | None:
         """The next one, unless LSAs are in hand."""

@@ -18,6 +18,7 @@ from ospfsigd.protocol.neighbors.inbox import Inbox
 from ospfsigd.protocol.neighbors.other_addresses import OtherAddresses
 from ospfsigd.protocol.neighbors.requests import RequestList
 from ospfsigd.protocol.states import NeighborEvent, NeighborState
+from ospfsigd.protocol.tap import Fate
 from ospfsigd.wire.lsa import OPAQUE_KINDS, OPTION_O
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS
 
@@ -111,6 +112,12 @@ class Neighbor:
 
     def send(self, packet_type: int, body: bytes) -> None:
         self.interface.send(packet_type, body, self.destination)
+
+    def trace(self, lsa: Lsa, fate: Fate) -> None:
+        """Tell the tap what became of an LSA from this neighbor."""
+        if self.context.tap is not None:
+            link = self.interface.link
+            self.context.tap.judged(self.inbox, link.index, link.name, self.address, lsa.raw, fate)
 
     def _where_to_send(self) -> int:
         return self.destination

@@ -50,8 +50,7 @@ class Turns:
         # Starting an exchange lists the whole database, which is a turn's work by itself.
         while budget > 0 and inbox and neighbor.descriptions.undescribed is summary_list:
             if neighbor.state < NeighborState.EXCHANGE:
-                inbox.lsas.clear()
-                inbox.released.clear()
+                inbox.discard_lsas()
             while inbox.released and budget > 0 and not reader.broken_off:
                 budget -= 1
                 reader.read(inbox.released.popleft(), released=True)
@@ -68,12 +67,17 @@ class Turns:
 
 
 def _open(neighbor: Neighbor, packet: Packet) -> None:
+    tap = neighbor.context.tap
+    if tap is not None:
+        tap.taken(neighbor.inbox, packet)
     try:
         if packet.type == packets.DESCRIPTION:
             receive_description(neighbor, Description.decode(packet.body))
         elif neighbor.state < NeighborState.EXCHANGE:
-            neighbor.context.journal.count("packets_ignored", "not_adjacent")
+            neighbor.context.ignore_packet("not_adjacent")
         elif packet.type == packets.UPDATE:
+            if tap is not None:
+                tap.opened(neighbor.inbox, packet)
             neighbor.inbox.lsas.extend(packets.decode_update(packet.body))
         elif packet.type == packets.REQUEST:
             answer_request(neighbor, packets.decode_request(packet.body))
@@ -83,3 +87,6 @@ def _open(neighbor: Neighbor, packet: Packet) -> None:
         neighbor.interface.report(neighbor.address, neighbor.router_id, Dropped("malformed", str(error)))
     except Dropped as dropped:
         neighbor.interface.report(neighbor.address, neighbor.router_id, dropped)
+    finally:
+        if tap is not None:
+            tap.put_down()
