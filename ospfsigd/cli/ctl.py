@@ -9,6 +9,8 @@ import click
 from ospfsigd.cli import ctl_import, ctl_show, ctl_trust
 from ospfsigd.cli.ctl_client import DEFAULT_SOCKET, Row, ask, listen
 from ospfsigd.cli.ctl_output import json_option, print_json, print_lines, print_replies
+from ospfsigd.cli.instance_option import instance_option, was_typed
+from ospfsigd.common.instances import PLAIN, Instance
 
 _area_option = click.option("--area", metavar="ID", help="Only in this area.  [default: every signed area]")
 
@@ -29,9 +31,10 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
     show_envvar=True,
     help="The daemon's control socket.",
 )
+@instance_option("The daemon of the unit ospfsigd@NAME.")
 @click.version_option(package_name="ospfsigd", prog_name="ospfsigctl")
 @click.pass_context
-def main(context: click.Context, socket: str) -> None:
+def main(context: click.Context, socket: str, instance: Instance = PLAIN) -> None:
     """Look into a running ospfsigd, and control it.
 
     \b
@@ -46,7 +49,9 @@ def main(context: click.Context, socket: str) -> None:
     Shell completion (or zsh_source, fish_source):
       eval "$(_OSPFSIGCTL_COMPLETE=bash_source ospfsigctl)"
     """
-    context.obj = socket
+    if instance.name and was_typed("socket"):
+        raise click.UsageError("give either --socket or --instance")
+    context.obj = str(instance.control_socket) if instance.name else socket
 
 
 @main.command()

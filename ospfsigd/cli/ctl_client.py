@@ -8,7 +8,9 @@ from typing import Any
 
 import click
 
-DEFAULT_SOCKET = "/run/ospfsigd/control.sock"
+from ospfsigd.common.instances import PLAIN, is_usual_socket, monitor_socket, running_instances
+
+DEFAULT_SOCKET = str(PLAIN.control_socket)
 PATIENCE = 60.0
 _AFTER_A_CRASH = "If it crashed, its routes stay until the next start, or `ospfsigd --remove-routes`"
 
@@ -27,7 +29,7 @@ def listen(path: str, command: str, patience: float | None, **fields: str | None
     try:
         with socket.socket(socket.AF_UNIX) as connection:
             connection.settimeout(PATIENCE)
-            connection.connect(path)
+            _connect(connection, path)
             with suppress(ConnectionError):  # a daemon that turns us away has still said why
                 connection.sendall(request.encode())
             connection.settimeout(patience)
@@ -44,6 +46,19 @@ def listen(path: str, command: str, patience: float | None, **fields: str | None
     raise click.ClickException("the daemon has stopped")
 
 
+def _connect(connection: socket.socket, path: str) -> None:
+    """Whoever may not open the control socket may be in the `monitor_group`, which has its own."""
+    try:
+        connection.connect(path)
+    except PermissionError as denial:
+        try:
+            connection.connect(str(monitor_socket(path)))
+        except BlockingIOError:
+            raise
+        except OSError:
+            raise denial from None
+
+
 def _decode(line: bytes, path: str) -> Row:
     with suppress(ValueError):
         if isinstance(reply := json.loads(line), dict):
@@ -57,11 +72,20 @@ def _decode(line: bytes, path: str) -> Row:
 def _explain(error: OSError, path: str) -> str:
     match error:
         case FileNotFoundError():
-            return f"there is no socket at {path}. Is ospfsigd running? Name its control_socket with -s"
+            return f"there is no socket at {path}. {_where_else(path)}"
         case ConnectionRefusedError():
             return f"nothing listens on {path}. Is ospfsigd running? {_AFTER_A_CRASH}"
         case PermissionError():
-            return f"permission denied on {path}. Run this as root, or as the daemon's user"
+            return (
+                f"permission denied on {path}. Run this as root, as the daemon's user, or in a monitor_group"
+            )
         case TimeoutError() | BlockingIOError():
             return f"the daemon on {path} does not answer"
     return f"{path}: {error.strerror or error}"
+
+
+def _where_else(path: str) -> str:
+    running = running_instances() if is_usual_socket(path) else []
+    if not running:
+        return "Is ospfsigd running? Name its control_socket with -s"
+    return f"Name one of the instances that run with --instance: {', '.join(each.name for each in running)}"

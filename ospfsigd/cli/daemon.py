@@ -10,7 +10,10 @@ from pathlib import Path
 
 import click
 
-DEFAULT_CONFIGURATION = Path("/etc/ospfsigd/ospfsigd.yaml")
+from ospfsigd.cli.instance_option import instance_option, was_typed
+from ospfsigd.common.instances import PLAIN, Instance
+
+DEFAULT_CONFIGURATION = PLAIN.configuration
 STDERR = 2
 
 
@@ -25,12 +28,13 @@ STDERR = 2
     show_default=True,
     help="The configuration file.",
 )
+@instance_option("Use /etc/ospfsigd/NAME.yaml by default, and a socket and state of that name.")
 @click.option("--check", is_flag=True, help="Check the file and the keys that it names, and exit.")
 @click.option(
     "--remove-routes", is_flag=True, help="Remove the routes that a daemon left in the kernel, and exit."
 )
 @click.version_option(package_name="ospfsigd", prog_name="ospfsigd")
-def main(path: Path, check: bool, remove_routes: bool = False) -> None:
+def main(path: Path, check: bool, remove_routes: bool = False, instance: Instance = PLAIN) -> None:
     """An OSPFv2 routing daemon with RFC 2154 digital signatures.
 
     It stays in the foreground and logs to stderr. SIGHUP reloads the configuration. SIGTERM withdraws its
@@ -40,20 +44,23 @@ def main(path: Path, check: bool, remove_routes: bool = False) -> None:
     Examples:
       ospfsigd -c ospfsigd.yaml --check
       ospfsigd -c ospfsigd.yaml
+      ospfsigd --instance red --check
 
     \b
     Shell completion (or zsh_source, fish_source):
       eval "$(_OSPFSIGD_COMPLETE=bash_source ospfsigd)"
     """
+    if instance.name and not was_typed("path"):
+        path = instance.configuration
     if remove_routes:
         if check:
             raise click.UsageError("give either --check or --remove-routes")
-        sys.exit(_remove_routes(path))
+        sys.exit(_remove_routes(path, instance))
     if not check:
         _occupy_standard_descriptors()
         # They wait until the daemon can obey them; otherwise an early SIGHUP would kill it.
         signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGHUP, signal.SIGINT, signal.SIGTERM))
-    sys.exit(_check(path) if check else _serve(path))
+    sys.exit(_check(path, instance) if check else _serve(path, instance))
 
 
 def _occupy_standard_descriptors() -> None:
@@ -63,14 +70,15 @@ def _occupy_standard_descriptors() -> None:
     os.close(descriptor)
 
 
-def _check(path: Path) -> int:
+def _check(path: Path, instance: Instance) -> int:
     from ospfsigd.config.access import exposed_secrets, unreadable_to_the_service
     from ospfsigd.config.errors import ConfigError
     from ospfsigd.trust.loading import load_configuration
 
     try:
-        warnings = load_configuration(path, checking=True).warnings
-        warnings += exposed_secrets(path) + unreadable_to_the_service(path, path == DEFAULT_CONFIGURATION)
+        warnings = load_configuration(path, checking=True, instance=instance).warnings
+        warnings += exposed_secrets(path)
+        warnings += unreadable_to_the_service(path, path == instance.configuration, instance)
     except ConfigError as error:
         click.echo(error, err=True)
         return 1
@@ -80,26 +88,26 @@ def _check(path: Path) -> int:
     return 0
 
 
-def _remove_routes(path: Path) -> int:
+def _remove_routes(path: Path, instance: Instance) -> int:
     from ospfsigd.config.errors import ConfigError
     from ospfsigd.daemon.errors import StartError
     from ospfsigd.daemon.leftovers import remove_routes
 
     try:
-        click.echo(remove_routes(path))
+        click.echo(remove_routes(path, instance))
     except (ConfigError, StartError) as error:
         click.echo(f"cannot remove the routes: {error}", err=True)
         return 1
     return 0
 
 
-def _serve(path: Path) -> int:
+def _serve(path: Path, instance: Instance) -> int:
     faulthandler.enable(STDERR)  # the watchdog ends a hang with SIGABRT: say where each thread was
     gc.disable()  # until the loop runs: imports make little garbage, and looking for it slows the start
     from ospfsigd.daemon.service import run
 
     with suppress(OSError):
         Path("/proc/self/comm").write_text("ospfsigd")  # not "python", whatever launched it
-    status = run(path)
+    status = run(path, instance)
     gc.freeze()  # or the exit would wait for a last collection
     return status

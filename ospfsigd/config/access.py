@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ospfsigd.common.instances import PLAIN, Instance
 from ospfsigd.config.document import Document
 from ospfsigd.config.errors import in_order
 from ospfsigd.config.loader import read_settings
@@ -34,13 +35,14 @@ def exposed_secrets(path: Path) -> list[str]:
     return list(map(str, in_order(found)))
 
 
-def unreadable_to_the_service(path: Path, is_installed: bool) -> list[str]:
+def unreadable_to_the_service(path: Path, is_installed: bool, instance: Instance = PLAIN) -> list[str]:
     """Root can read anything, so its own success proves nothing."""
     if os.geteuid() != 0:
         return []
     document = Document.read(path)
-    settings = read_settings(document)
-    user = _service_user(settings, is_installed or _is_open_to_all(path))
+    settings = read_settings(document, instance)
+    has_units_folder = settings.state_dir == instance.state_dir
+    user = _service_user(settings, is_installed or has_units_folder or _is_open_to_all(path))
     if user is None:
         return []
     files = {path.absolute(): _TOP} | _named_files(settings)
@@ -82,7 +84,7 @@ def _service_user(settings: Settings, may_be_the_units: bool) -> pwd.struct_pass
                 return pwd.getpwuid(folder.st_uid)
             except KeyError:
                 return pwd.struct_passwd((str(folder.st_uid), "", folder.st_uid, folder.st_gid, "", "", ""))
-    if may_be_the_units or settings.state_dir == Settings.model_fields["state_dir"].default:
+    if may_be_the_units:
         with suppress(KeyError):
             return pwd.getpwnam(SERVICE_USER)
     return None

@@ -8,6 +8,7 @@ from pydantic import SecretStr
 
 from ospfsigd.common.addresses import dotted, is_routable
 from ospfsigd.common.host_routes import LOCAL_TABLE
+from ospfsigd.common.instances import monitor_socket
 from ospfsigd.config.document import Conflict
 from ospfsigd.config.host_settings import StaticRoute
 from ospfsigd.config.route_checks import source_conflicts, static_route_conflicts
@@ -100,6 +101,8 @@ def _router(settings: Settings) -> Conflicts:
     if length > LONGEST_SOCKET_PATH:
         cause = f"control_socket's whole path has {length} bytes, and Linux allows {LONGEST_SOCKET_PATH}"
         yield Conflict(("control_socket",), cause)
+    elif settings.monitor_group is not None:
+        yield from _monitor_group(settings.monitor_group, settings)
     yield from _names(("auto_router_id", "interfaces"), settings.auto_router_id.interfaces)
     yield from repeats(("areas",), (f"area {dotted(area.id)}" for area in settings.areas))
     yield from repeats(("redistribute",), map(_what_it_takes, settings.redistribute))
@@ -114,6 +117,15 @@ def _router(settings: Settings) -> Conflicts:
         for at, section in settings.walk()
         if isinstance(section, InterfaceSettings)
     )
+
+
+def _monitor_group(name: str, settings: Settings) -> Conflicts:
+    path = monitor_socket(settings.control_socket)
+    if not re.fullmatch(r"[^:,\x00-\x1f]{1,255}", name):
+        yield Conflict(("monitor_group",), "monitor_group must be the name or the number of one group")
+    elif len(os.fsencode(path)) > LONGEST_SOCKET_PATH:
+        cause = f"{path} would have more than {LONGEST_SOCKET_PATH} bytes; shorten control_socket"
+        yield Conflict(("monitor_group",), cause)
 
 
 def _what_it_takes(source: Redistribution) -> str:

@@ -105,6 +105,8 @@ def _limits(at: Location, limits: Limits, settings: Settings) -> Iterator[Idle]:
     if all(area.type is not AreaType.NORMAL for area in settings.areas):
         why = "only a normal area has AS-external-LSAs"
         yield Idle.of(at, limits, ("external_lsas", "exit_overflow_interval"), why)
+    if settings.monitor_group is None:
+        yield Idle.of(at, limits, ("monitor_clients",), "there is no monitor_group")
     if limits.external_lsas is None:
         yield Idle.of(at, limits, ("exit_overflow_interval",), "without external_lsas there is no overflow")
     for part, whole in (

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import SecretStr
 
 from ospfsigd.common.files import UNDECODABLE, cause_of, decode_text, read_bounded
+from ospfsigd.common.instances import PLAIN, Instance
 from ospfsigd.config.checks import conflicts, secret_fault
 from ospfsigd.config.document import Conflict, Document
 from ospfsigd.config.section import Location, Section
@@ -31,10 +32,11 @@ def parse_settings(data: bytes, path: Path) -> Settings:
     return settings
 
 
-def read_settings(document: Document) -> Settings:
+def read_settings(document: Document, instance: Instance = PLAIN) -> Settings:
     """Leaves what is wrong in the document's problems, for a caller that has more to check."""
     settings: Settings = _with_secrets(_checked_settings(document), (), document)
-    return settings
+    unset = {"control_socket", "state_dir"} - settings.model_fields_set if instance.name else ()
+    return settings.model_copy(update={key: getattr(instance, key) for key in unset})
 
 
 def _checked_settings(document: Document) -> Settings:

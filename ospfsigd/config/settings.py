@@ -1,12 +1,12 @@
 """The configuration file, as types. The docstrings reach editors through the JSON Schema."""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, SecretStr, model_validator
 
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.instances import PLAIN
 from ospfsigd.config.choices import CostOrAuto, RouteProtocol, RouterIdOrAuto, TtlSecurity
 from ospfsigd.config.host_settings import AutoCost, AutoRouterId, StaticRoute, Subnets
 from ospfsigd.config.section import Section
@@ -482,6 +482,8 @@ class Limits(Section):
     """For each neighbor: packets that wait to be processed."""
     control_clients: Count = 32
     """Connections to the control socket at one time."""
+    monitor_clients: Count = 8
+    """Connections of the `monitor_group` at one time."""
 
 
 class Metrics(Section):
@@ -496,9 +498,11 @@ class Settings(Section):
     """This router's name in OSPF, unique in the network, or `auto`. A change needs a restart."""
     auto_router_id: AutoRouterId = AutoRouterId()
     """How `router_id: auto` chooses among the host's addresses."""
-    control_socket: FilePath = Path("/run/ospfsigd/control.sock")
+    control_socket: FilePath = PLAIN.control_socket
     """Where ospfsigctl finds the daemon. A change needs a restart."""
-    state_dir: FilePath = Path("/var/lib/ospfsigd")
+    monitor_group: str | None = None
+    """The name or number of a group whose members can look with ospfsigctl, and change nothing."""
+    state_dir: FilePath = PLAIN.state_dir
     """The folder for what must outlast a restart. A change needs a restart."""
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
     """The least severe messages that are logged."""

@@ -1,4 +1,4 @@
-"""What only one daemon may have: the state folder and the control socket. Locks end with their process."""
+"""What only one daemon may have: the state folder and the control sockets. Locks end with their process."""
 
 import fcntl
 import os
@@ -48,20 +48,42 @@ def claim_control_socket(path: Path) -> Iterator[socket.socket]:
         raise StartError(f"the control socket's path may have at most {LONGEST_SOCKET_PATH} bytes: {path}")
     with ExitStack() as held:
         try:
-            path.parent.mkdir(0o750, parents=True, exist_ok=True)
+            path.parent.mkdir(0o751, parents=True, exist_ok=True)  # monitors must get through
             flags = os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW
             lock = held.enter_context(_locked(Path(f"{path}.lock"), flags, f"the control socket {path}"))
             leave_to_folders_owner(lock, path.parent)
-            _remove_stale(path)
-            listener = held.enter_context(socket.socket(socket.AF_UNIX))
-            os.fchmod(listener.fileno(), 0o600)  # the file that `bind` makes gets this mode
-            listener.bind(str(path))
-            held.callback(_remove, path)
-            listener.listen(LISTEN_BACKLOG)
+            listener = held.enter_context(_listening(path, 0o600))
         except OSError as error:
             remedy = "Set `control_socket` to a path in a folder that the daemon's user can write"
             raise StartError(f"cannot make the control socket {path}: {cause_of(error)}. {remedy}") from None
         yield listener
+
+
+@contextmanager
+def claim_monitor_socket(path: Path) -> Iterator[socket.socket]:
+    """For the holder of the control socket. Anyone can connect, since the unit forbids `chown`."""
+    with ExitStack() as held:
+        try:
+            listener = held.enter_context(_listening(path, 0o666))
+        except OSError as error:
+            raise StartError(f"cannot make the socket {path}: {cause_of(error)}") from None
+        yield listener
+
+
+@contextmanager
+def _listening(path: Path, mode: int) -> Iterator[socket.socket]:
+    _remove_stale(path)
+    with socket.socket(socket.AF_UNIX) as listener:
+        umask = os.umask(0o777 & ~mode)  # a `chmod` afterwards could be led elsewhere by a link
+        try:
+            listener.bind(str(path))
+        finally:
+            os.umask(umask)
+        try:
+            listener.listen(LISTEN_BACKLOG)
+            yield listener
+        finally:
+            _remove(path)
 
 
 def _remove(path: Path) -> None:

@@ -3,7 +3,7 @@
 import json
 import socket
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, suppress
 from typing import Any
 
 import trio
@@ -40,24 +40,36 @@ def _some_rows(rows: Iterator[dict[str, Any]]) -> bytes:
 
 
 class ControlServer:
+    _errors = "control_errors"
+
     def __init__(self, engine: Engine, commands: Commands) -> None:
         self._engine = engine
         self._commands = commands
-        self._one_slice_at_a_time = trio.Lock()  # or many clients' slices would add up to a long pause
+        self._one_slice_at_a_time = self._turns()  # or many clients' slices would add up to a long pause
         self.answering = 0
 
     async def run(self, listener: socket.socket) -> None:
         busy = _line(error="too many clients are connected (limits.control_clients); try again")
-        await Server("control", self._engine, self._serve, busy).run(listener)
+        await Server("control", self._engine, self.serve, busy).run(listener)
 
-    async def _serve(self, client: Client) -> None:
+    def _turns(self) -> AbstractAsyncContextManager[None]:
+        return trio.Lock()
+
+    def _refusal(self, request: Request) -> str | None:
+        """Whoever can open the control socket may ask anything."""
+        return None
+
+    async def serve(self, client: Client) -> None:
         line = await client.read_until(b"\n", LONGEST_REQUEST)
         try:
             request = parse_request(line)
+            if refusal := self._refusal(request):
+                await client.send(_line(error=refusal))
+                return
             if request.command == "revoke":
                 request = with_attachment(request, await client.read_until(b"\n", MAX_LIST_SIZE))
         except RequestError as error:
-            self._engine.journal.count("control_errors", "bad_request")
+            self._engine.journal.count(self._errors, "bad_request")
             await client.send(_line(error=str(error)))
             return
         self._engine.journal.count("control_requests", request.command)
@@ -75,7 +87,7 @@ class ControlServer:
         try:
             async with self._one_slice_at_a_time:
                 rows = self._commands.query(request)
-            await self._send_rows(client, await self._commands.act(request) if rows is None else rows)
+            await self._send_rows(client, await self._act(request) if rows is None else rows)
         except (CommandError, Rejected) as error:
             return _line(error=str(error))
         except (trio.TooSlowError, trio.BrokenResourceError):
@@ -85,6 +97,9 @@ class ControlServer:
             report_bug(self._engine.journal, "control", error)
             return _line(error=f"internal error ({error!r}); the daemon's log has the details")
         return _line(done=True)
+
+    async def _act(self, request: Request) -> Iterable[dict[str, Any]]:
+        return await self._commands.act(request)
 
     async def _send_rows(self, client: Client, rows: Iterable[dict[str, Any]]) -> None:
         remaining = iter(rows)
@@ -113,9 +128,7 @@ class ControlServer:
             return
         except trio.TooSlowError:
             pass
-        self._engine.fault(
-            "control_errors", "slow_event_reader", "dropped a client that fell behind with events"
-        )
+        self._engine.fault(self._errors, "slow_event_reader", "dropped a client that fell behind with events")
 
     @staticmethod
     async def _end_when_closed(client: Client, scope: trio.CancelScope) -> None:

@@ -9,6 +9,7 @@ from pyroute2.netlink.rtnl import RTM_GETROUTE
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from ospfsigd.common.files import cause_of
+from ospfsigd.common.instances import PLAIN, Instance
 from ospfsigd.config.document import Document
 from ospfsigd.config.loader import read_settings
 from ospfsigd.config.settings import Kernel, Settings
@@ -19,9 +20,9 @@ from ospfsigd.linux.other_daemons import is_running, rival_for
 from ospfsigd.linux.route_messages import any_route_in, read_route
 
 
-def remove_routes(path: Path) -> str:
+def remove_routes(path: Path, instance: Instance = PLAIN) -> str:
     """Says what it did. Raises ConfigError or StartError."""
-    settings = _settings(path)
+    settings = _settings(path, instance)
     kernel = settings.kernel
     if rival_for(kernel.protocol) and is_running("ospfd.vty"):
         raise StartError(f"FRR's ospfd runs here, so routes of protocol {kernel.protocol} may be its own")
@@ -38,10 +39,10 @@ def remove_routes(path: Path) -> str:
     return f"removed {routes} of protocol {kernel.protocol} from table {kernel.table}"
 
 
-def _settings(path: Path) -> Settings:
+def _settings(path: Path, instance: Instance) -> Settings:
     """A faulty file may be why the daemon is down. It will do while it says which routes are ours."""
     document = Document.read(path)
-    settings = read_settings(document)
+    settings = read_settings(document, instance)
     # A key that is not understood may have been meant for `kernel`.
     in_doubt = any("unknown key" in each.cause or "indent" in each.cause for each in document.problems)
     if in_doubt or not all(document.is_intact((key,)) for key in ("kernel", "state_dir")):

@@ -7,6 +7,7 @@ from pathlib import Path
 import trio
 
 from ospfsigd.common.findings import Finding, finding
+from ospfsigd.common.instances import Instance
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
 from ospfsigd.daemon import router_id
@@ -14,6 +15,7 @@ from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError, StartError
 from ospfsigd.daemon.log import LEVELS
 from ospfsigd.daemon.metrics_port import MetricsPort
+from ospfsigd.daemon.monitor_socket import MonitorSocket
 from ospfsigd.daemon.status import Status
 from ospfsigd.protocol.errors import Rejected
 from ospfsigd.report.withheld import withheld_links
@@ -23,19 +25,29 @@ FIXED_WHILE_RUNNING = ("control_socket", "state_dir")
 
 
 class Reloader:
-    def __init__(self, path: Path, engine: Engine, metrics: MetricsPort, status: Status) -> None:
+    def __init__(
+        self,
+        path: Path,
+        instance: Instance,
+        engine: Engine,
+        metrics: MetricsPort,
+        monitors: MonitorSocket,
+        status: Status,
+    ) -> None:
         self._path = path
+        self._instance = instance
         self._engine = engine
         self._metrics = metrics
+        self._monitors = monitors
         self._status = status
         self._lock = trio.Lock()
         self._refusal: str | None = None
 
     def findings(self) -> list[Finding]:
         if self._refusal is None:
-            return []
+            return self._monitors.findings()
         message = f"the last reload was refused, so the daemon still runs on an earlier file: {self._refusal}"
-        return [finding("reload_refused", str(self._path), message)]
+        return [finding("reload_refused", str(self._path), message), *self._monitors.findings()]
 
     async def reload(self) -> list[str]:
         """Returns the warnings. Raises CommandError."""
@@ -54,8 +66,9 @@ class Reloader:
         self._engine.journal.count("reloads", "applied")
         for warning in configuration.warnings:
             self._engine.record("configuration_warning", warning, WARNING)
+        of_monitors = await self._monitors.update()
         self._engine.record("reloaded", f"reloaded {self._path}")
-        return [*configuration.warnings, *withheld_links(self._engine.router)]
+        return [*configuration.warnings, *of_monitors, *withheld_links(self._engine.router)]
 
     async def check_next_start(self) -> None:
         """Raises CommandError unless a daemon that starts from the file on disk can take over from us."""
@@ -73,7 +86,7 @@ class Reloader:
 
     def _read(self, running: Settings) -> Configuration:
         """`router_id: auto` keeps the ID in use, at the next start too, unless a certificate differs."""
-        configuration = load_configuration(self._path)
+        configuration = load_configuration(self._path, instance=self._instance)
         if configuration.settings.router_id:
             return configuration
         try:

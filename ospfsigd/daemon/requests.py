@@ -14,6 +14,8 @@ LONGEST_REQUEST = 4096
 # The first release's programs take this list for complete and walk it, so later subjects stand apart.
 SUBJECTS = ("neighbors", "interfaces", "areas", "database", "routes", "keys", "counters", "bfd")
 FURTHER_SUBJECTS = ("revocations", "static-routes")
+# All that the monitor_group may ask. These change nothing, and their replies hold no secret.
+LOOKING = frozenset({"show", "explain", "diagnose", "topology", "events"})
 
 
 class RequestError(ValueError):

@@ -12,6 +12,7 @@ import trio
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
+from ospfsigd.common.instances import PLAIN, Instance
 from ospfsigd.config.access import exposed_secrets
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.daemon import router_id
@@ -24,6 +25,8 @@ from ospfsigd.daemon.host_watch import HostWatch
 from ospfsigd.daemon.interpreter import favour_the_loop
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.metrics_port import MetricsPort
+from ospfsigd.daemon.monitor_control import MonitorControl
+from ospfsigd.daemon.monitor_socket import MonitorSocket
 from ospfsigd.daemon.reloading import Reloader
 from ospfsigd.daemon.state import StateStore, read_memory
 from ospfsigd.daemon.status import Status
@@ -44,16 +47,16 @@ STOPPING_POLL = 0.005
 _NEEDS_CAPABILITIES = "Run it as root, or with CAP_NET_ADMIN and CAP_NET_RAW as ospfsigd.service does"
 
 
-def run(path: Path) -> int:
+def run(path: Path, instance: Instance = PLAIN) -> int:
     """Returns the exit status."""
     favour_the_loop()
     with closing(Log()) as log:
         try:
-            configuration = load_configuration(path)
+            configuration = load_configuration(path, instance=instance)
             log.level = LEVELS[configuration.settings.log_level]
             for warning in *configuration.warnings, *exposed_secrets(path):
                 log.write(WARNING, warning)
-            return trio.run(_run, path, configuration, log)
+            return trio.run(_run, path, instance, configuration, log)
         except ConfigError as error:
             log.write(ERROR, str(error))
         except StartError as error:
@@ -61,7 +64,7 @@ def run(path: Path) -> int:
     return 1
 
 
-async def _run(path: Path, configuration: Configuration, log: Log) -> int:
+async def _run(path: Path, instance: Instance, configuration: Configuration, log: Log) -> int:
     settings = configuration.settings
     with trio.open_signal_receiver(*SIGNALS) as signals, ExitStack() as claims:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
@@ -77,7 +80,7 @@ async def _run(path: Path, configuration: Configuration, log: Log) -> int:
         router = Router(
             settings, configuration.credentials, memory or Memory(), time.monotonic(), time.time()
         )
-        service = Service(path, Engine(router, log))
+        service = Service(path, instance, Engine(router, log))
         await service.start()
         return await service.run(listener, signals, claims.close)
 
@@ -98,14 +101,17 @@ async def _wait_until(condition: Callable[[], object], timeout: float) -> None:
 
 
 class Service:
-    def __init__(self, path: Path, engine: Engine) -> None:
+    def __init__(self, path: Path, instance: Instance, engine: Engine) -> None:
         self._engine = engine
         self._router = engine.router
         self._store = StateStore(self._router.settings.state_dir, engine)
         self._metrics = MetricsPort(engine)
         self._status = Status(engine)
-        self._reloader = Reloader(path, engine, self._metrics, self._status)
-        self._control = ControlServer(engine, Commands(engine, self._store, self._reloader, self._restart))
+        self._monitors = MonitorSocket(engine)
+        self._reloader = Reloader(path, instance, engine, self._metrics, self._monitors, self._status)
+        commands = Commands(engine, self._store, self._reloader, self._restart)
+        self._control = ControlServer(engine, commands)
+        self._monitor_control = MonitorControl(engine, commands)
         self._reload_wanted = Flag()
         self._stopping = trio.Event()
         self._stopped = trio.Event()
@@ -126,6 +132,7 @@ class Service:
         if not await self._store.store():
             remedy = "Make room there, or set `state_dir` to a folder that the daemon's user can write"
             raise StartError(f"{self._store.trouble}. {remedy}")
+        await self._monitors.update()
 
     async def run(
         self, listener: socket.socket, signals: AsyncIterator[int], let_go: Callable[[], None]
@@ -144,6 +151,7 @@ class Service:
                     self._reload_on_signal,
                 ):
                     tasks.start_soon(task)
+                tasks.start_soon(self._monitors.run, self._monitor_control.serve)
                 await self._stopping.wait()
                 await self._wind_down()
                 tasks.cancel_scope.cancel()

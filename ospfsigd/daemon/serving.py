@@ -1,4 +1,4 @@
-"""What the control socket and the metrics port share: few clients, and no patience with stalled ones."""
+"""What the control sockets and the metrics port share: few clients, and no patience with stalled ones."""
 
 import socket
 from collections.abc import Awaitable, Callable
@@ -13,6 +13,7 @@ from ospfsigd.linux.faults import error_name, report_bug
 REQUEST_PATIENCE = 5.0
 REPLY_PATIENCE = 10.0  # for each part of a reply
 ACCEPT_PAUSE = 0.1
+CHATTER_PAUSE = 0.1  # after bytes that nobody asked for
 
 
 class Client:
@@ -37,19 +38,25 @@ class Client:
 
     async def wait_closed(self) -> None:
         while await self._stream.receive_some():
-            pass
+            await trio.sleep(CHATTER_PAUSE)
 
 
 class Server:
     """Counts its trouble in `<name>_errors`."""
 
     def __init__(
-        self, name: str, engine: Engine, serve: Callable[[Client], Awaitable[None]], busy: bytes
+        self,
+        name: str,
+        engine: Engine,
+        serve: Callable[[Client], Awaitable[None]],
+        busy: bytes,
+        limit: str = "control_clients",
     ) -> None:
         self._name = name
         self._engine = engine
         self._serve = serve
         self._busy = busy  # the reply to one client too many
+        self._limit = limit  # its key in `limits`
         self._clients = 0
 
     async def run(self, listener: socket.socket) -> None:
@@ -68,18 +75,21 @@ class Server:
                     self._fault(error_name(error.errno), f"cannot accept a client: {cause_of(error)}")
                     await trio.sleep(ACCEPT_PAUSE)
                     continue
-                if self._clients < self._engine.router.settings.limits.control_clients:
-                    self._clients += 1
-                    tasks.start_soon(self._attend, sock)
-                else:
-                    self._refuse(sock)
+                await self._take(sock, tasks)
 
-    def _refuse(self, sock: socket.socket) -> None:
-        self._fault(
-            "too_many_clients", f"refused a client: {self._clients} are connected (limits.control_clients)"
-        )
+    async def _take(self, sock: socket.socket, tasks: trio.Nursery) -> None:
+        if self._clients < getattr(self._engine.router.settings.limits, self._limit):
+            self._clients += 1
+            tasks.start_soon(self._attend, sock)
+        else:
+            message = f"refused a client: {self._clients} are connected (limits.{self._limit})"
+            self._fault("too_many_clients", message)
+            self._dismiss(sock, self._busy)
+
+    @staticmethod
+    def _dismiss(sock: socket.socket, reply: bytes) -> None:
         with sock, suppress(OSError):
-            sock.send(self._busy, socket.MSG_DONTWAIT)
+            sock.send(reply, socket.MSG_DONTWAIT)
 
     async def _attend(self, sock: socket.socket) -> None:
         try:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.common.instances import PLAIN, Instance
 from ospfsigd.config.document import Conflict, Document
 from ospfsigd.config.errors import in_order
 from ospfsigd.config.loader import read_settings
@@ -27,10 +28,10 @@ class Configuration(NamedTuple):
     warnings: list[str]  # each "FILE:LINE: cause"
 
 
-def load_configuration(path: Path, checking: bool = False) -> Configuration:
+def load_configuration(path: Path, checking: bool = False, instance: Instance = PLAIN) -> Configuration:
     """Raises ConfigError, with everything that is wrong. `checking` adds what no reload need repeat."""
     document = Document.read(path)
-    settings = read_settings(document)
+    settings = read_settings(document, instance)
     loader = _Loader(document, settings)
     loaded = {area: credentials for area in _signed_areas(settings) if (credentials := loader.load(area))}
     for conflict in asbr_conflicts(settings, loaded):

@@ -13,7 +13,8 @@ from tests.te.command import ISSUE, te
 # Keys that take effect whenever the block that holds them does. Every other key needs a row in IDLE.
 ALWAYS = {
     "Settings": """router_id control_socket state_dir log_level metrics kernel rfc1583_compatibility
-        stub_router graceful_restart spf flooding limits subnets static_routes merge_external""",
+        stub_router graceful_restart spf flooding limits subnets static_routes merge_external
+        monitor_group""",
     "AutoRouterId": "prefer interfaces",
     "AutoCost": "reference_mbps unknown_speed_cost",
     "Subnets": "each point_to_point_from advertise_peers host_cost loopback_subnets",
@@ -135,6 +136,7 @@ IDLE = [
         inside("type: nssa, nssa: {originate_default: {}, suppress_forwarding_address: true}"),
         "border",
     ),
+    ("Limits.monitor_clients", top("limits: {monitor_clients: 2}"), "no monitor_group"),
     ("Settings.auto_cost", top("auto_cost: {reference_mbps: 1000}"), "cost: auto"),
     ("Settings.auto_router_id", top("auto_router_id: {prefer: lowest}"), "not `auto`"),
     ("StubRouter.on_startup", top("stub_router: {always: true, on_startup: 5}"), "all the time"),

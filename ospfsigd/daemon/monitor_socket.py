@@ -1,0 +1,156 @@
+"""The `monitor_group`'s socket. Its clients can only look.
+
+It is apart from the control socket, with its own queue, count of clients and share of the time, so that
+nothing a monitor does keeps the operator out.
+"""
+
+import grp
+import json
+import os
+import socket
+import stat
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+import trio
+
+from ospfsigd.common.files import cause_of
+from ospfsigd.common.findings import Finding, finding
+from ospfsigd.common.instances import monitor_socket
+from ospfsigd.daemon.claims import claim_monitor_socket
+from ospfsigd.daemon.engine import Engine
+from ospfsigd.daemon.errors import StartError
+from ospfsigd.daemon.serving import Client, Server
+
+LOOKUP_PATIENCE = 2.0  # a directory may be out of reach until we have made the route to it
+RETRY_INTERVAL = 5.0
+CONNECTION_INTERVAL = 0.01
+
+Serve = Callable[[Client], Awaitable[None]]
+
+
+def _error_line(message: str) -> bytes:
+    return f"{json.dumps({'error': message})}\n".encode()
+
+
+class _GroupServer(Server):
+    def __init__(self, engine: Engine, serve: Serve, group: int) -> None:
+        busy = _error_line("too many monitors are connected (limits.monitor_clients); try again")
+        super().__init__("monitor", engine, serve, busy, "monitor_clients")
+        self._group = group
+
+    async def _take(self, sock: socket.socket, tasks: trio.Nursery) -> None:
+        if stranger := self._stranger(sock):
+            self._fault("not_in_group", f"refused {stranger}")
+            name = self._engine.router.settings.monitor_group
+            remedy = f"Run this as root, or join the group {name} and log in again"
+            self._dismiss(sock, _error_line(f"permission denied: not in the monitor_group. {remedy}"))
+        else:
+            await super()._take(sock, tasks)
+        await trio.sleep(CONNECTION_INTERVAL)
+
+    def _stranger(self, sock: socket.socket) -> str | None:
+        from ospfsigd.linux.peers import peer_of  # and ctypes with it: only when a group is named
+
+        try:
+            peer = peer_of(sock)
+        except OSError as error:
+            return f"a client whose groups cannot be read: {cause_of(error)}"
+        if self._group in peer.groups or peer.user in (0, os.geteuid()):
+            return None
+        return f"user {peer.user}, who is not in the monitor_group"
+
+
+class MonitorSocket:
+    """Open while the settings name a group that exists. No trouble with it stops the routing."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._path = monitor_socket(engine.router.settings.control_socket)
+        self._one_lookup = trio.CapacityLimiter(1)  # those that hang must not use up the threads
+        self._updating = trio.Lock()
+        self._claim = ExitStack()
+        self._open: tuple[socket.socket, int] | None = None  # the listener, and the group that it is for
+        self._serving = trio.CancelScope()
+        self._trouble: str | None = None
+
+    def findings(self) -> list[Finding]:
+        return [finding("monitors_shut_out", "monitor_group", self._trouble)] if self._trouble else []
+
+    async def update(self) -> list[str]:
+        """Follows the settings. Returns the warnings."""
+        async with self._updating:
+            former = self._trouble
+            self._trouble = await self._open_for(self._engine.router.settings.monitor_group)
+        warnings = [f"monitor_group: {self._trouble}"] if self._trouble else []
+        if warnings and self._trouble != former:
+            self._engine.fault("monitor_errors", "shut_out", warnings[0])
+        return warnings
+
+    async def run(self, serve: Serve) -> None:
+        try:
+            async with trio.open_nursery() as tasks:
+                tasks.start_soon(self._retry)
+                while True:
+                    with trio.CancelScope() as self._serving:
+                        if self._open:
+                            listener, group = self._open
+                            await _GroupServer(self._engine, serve, group).run(listener)
+                        await trio.sleep_forever()
+        finally:
+            self.close()
+
+    def close(self) -> None:
+        """Its clients are dropped too."""
+        self._serving.cancel()
+        if self._open:
+            trio.lowlevel.notify_closing(self._open[0])
+        self._open = None
+        self._claim.close()
+
+    async def _retry(self) -> None:
+        while True:
+            await trio.sleep(RETRY_INTERVAL)
+            if self._trouble:
+                await self.update()
+
+    async def _open_for(self, name: str | None) -> str | None:
+        """Gives what keeps the group out."""
+        group = None if name is None else await self._look_up(name)
+        if self._open and self._open[1] != group:
+            self.close()
+        if group is None:
+            return name and f"the group {name} is not known here. Make it, or give its number"
+        if not self._open:
+            try:
+                self._open = self._claim.enter_context(claim_monitor_socket(self._path)), group
+            except StartError as error:
+                return str(error)
+            self._serving.cancel()
+        closed = next((folder for folder in self._path.parents if _is_closed_to(group, folder)), None)
+        if closed is None:
+            return None
+        return f"the group cannot reach {self._path}. Let it through: chmod o+x {closed}"
+
+    async def _look_up(self, name: str) -> int | None:
+        with trio.move_on_after(LOOKUP_PATIENCE):
+            return await trio.to_thread.run_sync(
+                _number_of, name, abandon_on_cancel=True, limiter=self._one_lookup
+            )
+        return None
+
+
+def _number_of(group: str) -> int | None:
+    try:
+        return int(group) if group.isascii() and group.isdigit() else grp.getgrnam(group).gr_gid
+    except (KeyError, OSError):
+        return None
+
+
+def _is_closed_to(group: int, folder: Path) -> bool:
+    try:
+        status = folder.stat()
+    except OSError:
+        return False
+    return not status.st_mode & (stat.S_IXGRP if status.st_gid == group else stat.S_IXOTH)
