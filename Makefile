@@ -8,6 +8,9 @@ WORKERS ?= $(shell n=$$((3 * $$(nproc))); echo $$((n < 16 ? n : 16)))
 PEERS := $(NETLAB_PEERS)
 export NETLAB_PEERS := $(PEERS)
 
+# The tests start hundreds of daemons, and each would spend a second on compiling its source.
+unexport PYTHONDONTWRITEBYTECODE
+
 BIN := .venv/bin
 IN_LAB := PYTHONPATH=netns-lab $(BIN)/python
 
@@ -28,7 +31,7 @@ demo: venv ## Four signed routers converge, reroute and refuse a forged LSA
 
 test: lint peers ## Run ruff, mypy and every test (TESTS= paths or pytest options, WORKERS=, PEERS=)
 	@.ci/need-packages $(TEST_NEEDS)
-	$(BIN)/python -m pytest -q -n $(WORKERS) --dist worksteal $(TESTS)
+	$(BIN)/python -m pytest -q -n $(WORKERS) --maxschedchunk 1 $(TESTS)
 
 lint: .venv/.test ## Run ruff and mypy only
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""What holds for every test: the right to make namespaces, and no quiet skips under CI."""
+"""What holds for every test: the right to make namespaces, their order, and no quiet skips under CI."""
 
 import os
 from contextlib import suppress
@@ -8,11 +8,26 @@ import pytest
 from netlab.errors import UnavailableError
 from netlab.privileges import become_root
 
+LONGEST = "test_large_network.py", "test_install.py", "test_readme.py", "test_bench.py"
+
 
 def pytest_configure():
     # Before there are threads or workers. If it fails, each test that needs it skips with the reason.
     with suppress(UnavailableError):
         become_root()
+
+
+def pytest_collection_modifyitems(items):
+    """Namespace tests mostly wait, so they are spread among those that compute. No long test is left last."""
+    longest = [item for item in items if item.path.name in LONGEST]
+    others = [item for item in items if item.path.name not in LONGEST]
+    waiting = [item for item in others if item.path.parent.name == "netns"]
+    computing = [item for item in others if item.path.parent.name != "netns"]
+    places = {}  # a file's tests stay together, for the sake of its fixtures
+    for group, end in (longest, 0.3), (waiting, 0.8), (computing, 1):
+        for number, item in enumerate(group):
+            places.setdefault(item.path, number / len(group) * end)
+    items.sort(key=lambda item: (places[item.path], item.path))
 
 
 def fail_a_skip_under_ci(report):
