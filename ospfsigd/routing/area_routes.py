@@ -7,7 +7,8 @@ from ospfsigd.common.addresses import Prefix, masked
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.detours import take_detours
-from ospfsigd.routing.graph import ROUTER_VERTEX, Graph
+from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
+from ospfsigd.routing.incremental_spf import Repair, can_repair
 from ospfsigd.routing.index import take_out
 from ospfsigd.routing.route import NO_HOPS, NextHops, PathType, Route, cheaper
 from ospfsigd.routing.spf import FirstHop, shortest_paths
@@ -35,6 +36,7 @@ class AreaRoutes:
         self.first_hops: frozenset[FirstHop] = frozenset()
         self.own_prefixes: dict[Prefix, OwnPrefix] = {}
         self.tree = shortest_paths(self.graph, router_id, self.first_hops)
+        self._repairable = True
         self.stranded = NO_HOPS  # next hops in the tree whose routers we have lost
         # The metric that each summary-LSA offers, by destination; and the prefixes that each ABR offers.
         self.summaries: dict[Prefix, dict[Lsa, int]] = {}
@@ -51,36 +53,48 @@ class AreaRoutes:
 
     @property
     def is_stale(self) -> bool:
-        return bool(self.graph.reshaped or self.graph.touched_prefixes or self.graph.touched_routers)
+        return bool(self.graph.suspects or self.graph.touched_prefixes or self.graph.touched_routers)
 
     def set_own_links(self, first_hops: frozenset[FirstHop], own_prefixes: dict[Prefix, OwnPrefix]) -> None:
-        self.graph.reshaped |= first_hops != self.first_hops
+        for first in first_hops ^ self.first_hops:
+            self.graph.suspects.add(first.vertex)
+            if first.vertex < ROUTER_VERTEX:  # across a LAN of ours, its routers are the next hops
+                self.graph.suspects.update(self.graph.edges.get(first.vertex, ()))
         for prefix in sorted({prefix for prefix, _ in own_prefixes.items() ^ self.own_prefixes.items()}):
             self.graph.touched_prefixes[prefix] = None
         self.first_hops, self.own_prefixes = first_hops, own_prefixes
 
     def recalculate(self) -> list[Prefix]:
         """Bring the tree up to date, and name the prefixes whose routes may have changed."""
-        graph, old = self.graph, self.tree
+        graph = self.graph
         changed = list(graph.touched_prefixes)
         moved = [router | ROUTER_VERTEX for router in graph.touched_routers]
-        if graph.reshaped:
-            new = self.tree = shortest_paths(graph, self._router_id, self.first_hops)
-            self.stranded = take_detours(graph, self._router_id, self.first_hops, new)
-            moved += [
-                vertex
-                for vertex, cost in new.cost.items()
-                if old.cost.get(vertex) != cost or old.next_hops[vertex] != new.next_hops[vertex]
-            ]
-            moved += old.cost.keys() - new.cost.keys()
+        if graph.suspects:
+            was_repairable, self._repairable = self._repairable, can_repair(graph, self.first_hops)
+            if was_repairable and self._repairable and len(graph.suspects) < len(self.tree.cost):
+                moved += Repair(graph, self._router_id, self.first_hops, self.tree).run(graph.suspects)
+            else:
+                moved += self._calculate_tree()
         for vertex in sorted(moved):
             changed += graph.prefixes.get(vertex, ())
             if offered := self._summarised_by.get(vertex ^ ROUTER_VERTEX):
                 changed += offered.values()
-        graph.reshaped = False
+        graph.suspects.clear()
         graph.touched_prefixes.clear()
         graph.touched_routers.clear()
         return changed
+
+    def _calculate_tree(self) -> list[Vertex]:
+        """From nothing. Gives the vertices that have moved, come or gone."""
+        old, new = self.tree, shortest_paths(self.graph, self._router_id, self.first_hops)
+        self.tree = new
+        self.stranded = take_detours(self.graph, self._router_id, self.first_hops, new)
+        moved = [
+            vertex
+            for vertex, cost in new.cost.items()
+            if old.cost.get(vertex) != cost or old.next_hops[vertex] != new.next_hops[vertex]
+        ]
+        return moved + list(old.cost.keys() - new.cost.keys())
 
     def add_summary(self, lsa: Lsa) -> Prefix | None:
         mask, metric = SummaryBody.decode(lsa.body)

@@ -35,8 +35,9 @@ class Graph:
         self.virtual_link_ends: set[int] = set()
         self._network_lsas: dict[Vertex, dict[int, Lsa]] = {}  # by Advertising Router
         self.contested: set[Vertex] = set()  # networks with more than one LSA
+        self.with_free_links: set[Vertex] = set()  # routers with an edge that costs 0
         # What has changed since the last calculation.
-        self.reshaped = False
+        self.suspects: set[Vertex] = set()  # their ways in
         self.touched_prefixes: dict[Prefix, None] = {}
         self.touched_routers: set[int] = set()
 
@@ -59,8 +60,11 @@ class Graph:
             for members, flag in (self.boundary_routers, FLAG_E), (self.virtual_link_ends, FLAG_V):
                 (members.add if flags & flag else members.discard)(router)
         # A router's address on a LAN is not an edge, but it is a next hop.
-        self.reshaped |= _transit_addresses(old) != _transit_addresses(body)
-        self._set_vertex(router | ROUTER_VERTEX, edges, stubs)
+        vertex = router | ROUTER_VERTEX
+        if _transit_addresses(old) != _transit_addresses(body):
+            self.suspects.add(vertex)
+        (self.with_free_links.add if 0 in edges.values() else self.with_free_links.discard)(vertex)
+        self._set_vertex(vertex, edges, stubs)
         if self.contested:
             for network in sorted({link.id for link in _lan_links(old) ^ _lan_links(body)} & self.contested):
                 self._choose_network(network)
@@ -118,7 +122,10 @@ class Graph:
         self._set_vertex(network, edges, prefixes)
 
     def _set_vertex(self, vertex: Vertex, edges: dict[Vertex, int], prefixes: dict[Prefix, int]) -> None:
-        self.reshaped |= self.edges.pop(vertex, {}) != edges
+        former = self.edges.pop(vertex, {})
+        self.suspects.update(far for far, _ in former.items() ^ edges.items())
+        if former.keys() != edges.keys():  # the edges towards it count only with one back
+            self.suspects.add(vertex)
         if edges:
             self.edges[vertex] = edges
         old = self.prefixes.pop(vertex, {})

@@ -33,7 +33,7 @@ def shortest_paths(
 ) -> Tree:
     root = router_id | ROUTER_VERTEX
     edges = graph.edges
-    costs, next_hops = _from_the_root(graph, root, first_hops)
+    costs, next_hops = from_the_root(graph, root, first_hops)
     own_lans = {first.vertex for first in first_hops if first.vertex < ROUTER_VERTEX}
     candidates = [cost << _COST_SHIFT | vertex for vertex, cost in costs.items() if vertex != root]
     heapify(candidates)
@@ -51,7 +51,7 @@ def shortest_paths(
             if (known is not None and total > known) or vertex not in edges.get(far, ()):  # (2b)
                 continue
             if on_own_lan:
-                hops = _across_lan(inherited, graph.addresses_on(far ^ ROUTER_VERTEX, vertex)) - avoided
+                hops = across_lan(inherited, graph.addresses_on(far ^ ROUTER_VERTEX, vertex)) - avoided
                 if not hops:
                     continue
             if known is None or total < known:  # (2d)
@@ -63,7 +63,7 @@ def shortest_paths(
     return Tree(costs, next_hops)
 
 
-def _from_the_root(graph: Graph, root: Vertex, first_hops: frozenset[FirstHop]) -> Tree:
+def from_the_root(graph: Graph, root: Vertex, first_hops: frozenset[FirstHop]) -> Tree:
     tree = Tree({root: 0}, {root: frozenset()})
     for vertex, cost, next_hops, _ in first_hops:
         known = tree.cost.get(vertex)
@@ -74,7 +74,7 @@ def _from_the_root(graph: Graph, root: Vertex, first_hops: frozenset[FirstHop]) 
     return tree
 
 
-def _across_lan(hops: NextHops, addresses: list[int]) -> NextHops:
+def across_lan(hops: NextHops, addresses: list[int]) -> NextHops:
     """§16.1.1: beyond a network that we are on, the next hop is the far router's address on it.
 
     That address is in its router-LSA, so we need not have heard the router itself.
