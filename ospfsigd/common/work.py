@@ -1,7 +1,8 @@
 """The queue behind every long job, so that it can be done a slice at a time."""
 
 from collections import deque
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import chain
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item", bound=Hashable)
@@ -19,6 +20,9 @@ class WorkQueue(Generic[Item]):
 
     def __len__(self) -> int:
         return len(self._order) + len(self._backlog)
+
+    def __iter__(self) -> Iterator[Item]:
+        return chain(self._order, self._backlog)
 
     def add(self, item: Item) -> None:
         if item not in self._waiting:

@@ -158,7 +158,7 @@ class Calculation:
             self._externals.routers_moved()
             self._table.routers_moved, self._table.changed_asbrs = False, []
         internal, decided = self._table.work()
-        self._export.routes_changed(decided)
+        self._export.routes_decided(decided)
         self._summaries.routes_changed(internal)
         self._externals.routes_changed(decided)
         if self._table.internal.is_border_router and DEFAULT_ROUTE in decided:  # ours depend on it

@@ -1,8 +1,6 @@
 """Which routes go to the kernel."""
 
-from collections.abc import Iterable
-
-from ospfsigd.common.addresses import Prefix, is_routable
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
 from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.config.settings import permitted
 from ospfsigd.protocol.context import Context
@@ -10,7 +8,7 @@ from ospfsigd.protocol.host import HostLinks
 from ospfsigd.protocol.host_picture import HostPicture
 from ospfsigd.protocol.origination.backups import Backups
 from ospfsigd.protocol.static_routes import StaticRoutes
-from ospfsigd.routing.route import NextHops, PathType, Route
+from ospfsigd.routing.route import NextHops, PathType, Route, RouteChanges, SharedHops
 from ospfsigd.routing.table import RoutingTable
 
 
@@ -30,22 +28,49 @@ class Export:
         self._picture = picture
         self._statics = statics
         self._backups = backups
-        self.routes: dict[Prefix, NextHops] = {}
-        self.changes: dict[Prefix, NextHops | None] = {}
+        self._shares = False
+        self.routes: dict[Prefix, NextHops | SharedHops] = {}
+        self.changes: dict[Prefix, NextHops | SharedHops | None] = {}
 
-    def routes_changed(self, prefixes: Iterable[Prefix]) -> None:
-        table, statics, exported = self._table.routes, self._statics.winners, self.routes
+    def share_next_hops(self, wanted: bool) -> None:
+        if wanted != self._shares:
+            self._shares = wanted
+            self._table.reconsider(self._table.external.offers)
+
+    def routes_changed(self, prefixes: list[Prefix]) -> None:
+        """Something outside the routing table has changed for these prefixes."""
+        if self._table.busy:  # the table may still have the route from before a move
+            self._table.decide([prefix for prefix in prefixes if prefix in self._table.routes])
+        self.routes_decided(prefixes)
+
+    def routes_decided(self, prefixes: list[Prefix]) -> None:
+        exported = self.routes
         for prefix in prefixes:
-            if statics and prefix in statics:
-                next_hops = statics[prefix].next_hops
+            old, new = exported.get(prefix), self._wanted(prefix)
+            if isinstance(old, SharedHops):
+                self._table.sharing.leave(old)
+            if new is old or new == old:
+                continue
+            self.changes[prefix] = new
+            if new is None:
+                del exported[prefix]
             else:
-                route = table.get(prefix)
-                next_hops = None if route is None or self.why_not(prefix, route) else route.next_hops
-            if next_hops is None:
-                if exported.pop(prefix, None) is not None:
-                    self.changes[prefix] = None
-            elif exported.get(prefix) != next_hops:
-                exported[prefix] = self.changes[prefix] = next_hops
+                exported[prefix] = new
+
+    def _wanted(self, prefix: Prefix) -> NextHops | SharedHops | None:
+        statics = self._statics.winners
+        if statics and prefix in statics:
+            return statics[prefix].next_hops
+        route = self._table.routes.get(prefix)
+        if route is None or self.why_not(prefix, route):
+            return None
+        if self._shares and route.type >= PathType.EXTERNAL_1 and not self._is_special(prefix):
+            return self._table.sharing.join(prefix, route.next_hops) or route.next_hops
+        return route.next_hops
+
+    def _is_special(self, prefix: Prefix) -> bool:
+        """A move may do more than change its next hops: RFC 3101 §2.5 (3), and backups.py."""
+        return prefix == DEFAULT_ROUTE or prefix in self._picture.routes
 
     def why_not(self, prefix: Prefix, route: Route) -> str | None:
         picture = self._picture
@@ -87,6 +112,17 @@ class Export:
             return False
         return self._backups.would_draw_traffic_back(prefix)
 
+    def take_shared_changes(self) -> RouteChanges:
+        sharing = self._table.sharing
+        taken = RouteChanges(self.changes, list(sharing.moved))
+        self.changes, sharing.moved = {}, {}
+        return taken
+
     def take_changes(self) -> dict[Prefix, NextHops | None]:
-        changes, self.changes = self.changes, {}
-        return changes
+        changes, moved = self.take_shared_changes()
+        if moved:
+            gone = set(moved)
+            changes.update({prefix: way for prefix, way in self.routes.items() if way in gone})
+        return {
+            prefix: way.next_hops if isinstance(way, SharedHops) else way for prefix, way in changes.items()
+        }

@@ -57,7 +57,7 @@ from ospfsigd.protocol.states import NeighborEvent, NeighborState
 from ospfsigd.protocol.static_routes import StaticRoutes
 from ospfsigd.protocol.structures import Structures
 from ospfsigd.protocol.tap import Tap
-from ospfsigd.routing.route import NextHops
+from ospfsigd.routing.route import NextHops, RouteChanges
 from ospfsigd.routing.table import RoutingTable
 from ospfsigd.trust.credentials import Credentials
 from ospfsigd.wire.lsa import EXTERNAL, PUBLIC_KEY
@@ -205,6 +205,10 @@ class Router:
         """`update_host_routes` in short: each prefix's gateway, 0 for none, or None if it has gone."""
         self.update_host_routes({prefix: through_gateway(each) for prefix, each in changes.items()}, now)
 
+    def share_next_hops(self, wanted: bool) -> None:
+        """Whether the host can move many routes at once, and so wants to know which move together."""
+        self.export.share_next_hops(wanted)
+
     def _follow_links(self) -> None:
         self.attachments.reconcile()
         self.calculation.review_own_links()
@@ -255,6 +259,11 @@ class Router:
     def take_route_changes(self) -> dict[Prefix, NextHops | None]:
         """New next hops, none at all for a discard route, or None for a route to remove."""
         return {} if self.restart.active or self.parting else self.export.take_changes()
+
+    def take_shared_route_changes(self) -> RouteChanges:
+        """In place of `take_route_changes`, for a host that has called `share_next_hops`."""
+        held = self.restart.active or self.parting
+        return RouteChanges({}, []) if held else self.export.take_shared_changes()
 
     @property
     def outbox(self) -> list[Datagram]:

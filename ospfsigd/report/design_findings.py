@@ -101,7 +101,7 @@ def _hidden_forwarding_address(router: Router, area: Area) -> Iterator[Finding]:
         address = way_out.forwarding
         if not (address and way_out.asbr_reachable):
             continue
-        prefix = next(iter(way_out.prefixes.values()))
+        prefix = next(way_out.prefixes())
         translation = translator.translations.get(prefix) if translator else None
         if way_out.nssa and not (translation and translation.forwarding == address):
             continue
@@ -145,7 +145,7 @@ def _border_type_7s(router: Router, area: Area) -> list[Lsa]:
     ours = _own_default(area, NSSA_EXTERNAL)
     return ([ours] if ours else []) + [
         lsa
-        for lsa, way_out in router.table.external.offers.get(DEFAULT_ROUTE, {}).items()
+        for lsa, way_out in router.table.external.offers.of(DEFAULT_ROUTE).items()
         if way_out.nssa is area.routes and way_out.path and not lsa.options & OPTION_P
     ]
 

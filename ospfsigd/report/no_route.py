@@ -7,8 +7,8 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.states import NeighborState
-from ospfsigd.routing.external import Exit
 from ospfsigd.routing.graph import ROUTER_VERTEX
+from ospfsigd.routing.offers import Exit
 from ospfsigd.wire.bodies import FLAG_B, ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY, describe_key
 
@@ -51,7 +51,7 @@ def _unused_offers(router: Router, prefix: Prefix) -> Iterator[str]:
             yield f"{owner} advertises {prefix} in {name}, but no chain of two-way links leads to it"
         for lsa in area.routes.summaries.get(prefix, ()):
             yield f"{dotted(lsa.router)} summarises {prefix} in {name}, but {_why_not_summary(area, lsa)}"
-    for lsa, way_out in router.table.external.offers.get(prefix, {}).items():
+    for lsa, way_out in router.table.external.offers.of(prefix).items():
         why = _why_not_external(router, lsa, way_out)
         yield f"{dotted(lsa.router)} advertises {prefix} as external, but {why}"
 

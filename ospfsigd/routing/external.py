@@ -1,55 +1,25 @@
 """AS-external and NSSA routes (RFC 2328 §16.4, RFC 3101 §2.5), one prefix at a time (§16.6).
 
 §16.4 takes each LSA through steps (1) to (6). Here what LSAs have in common is worked out once:
-`resolve` does step (3) for an Exit, `_rank` steps (1), (4) and (5) for a set of terms, and
+`resolve` does step (3) for an Exit, `rank` steps (1), (4) and (5) for a set of terms, and
 `calculate` step (6) for a prefix.
 """
 
 import struct
-from collections.abc import Iterable
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.area_routes import AreaRoutes
-from ospfsigd.routing.index import take_out
 from ospfsigd.routing.internal import InternalRoutes
+from ospfsigd.routing.offers import Exit, ExitKey, Offers, Rank
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.bodies import FLAG_E, ExternalBody
-from ospfsigd.wire.lsa import LS_INFINITY, OPTION_P, SIGNED
+from ospfsigd.wire.lsa import LS_INFINITY, OPTION_P
 
 # Where an external LSA's fields lie. Reading them in place spares decoding 50,000 bodies.
 _PLACE = struct.Struct("!3xBI12xI4xI")  # LS type, Link State ID, mask, forwarding address
 _TERMS = slice(24, 36)  # metric, forwarding address and tag
 _REMEMBERED_TERMS = 1024
-_MOST_OFFERS = 16  # of one router for one prefix; host bits in the ID would allow millions
-
-Rank = tuple[PathType, int, int, int]  # lower is better
-ExitKey = tuple[int, int, int, AreaRoutes | None]
-
-
-class Exit:
-    """An ASBR and a forwarding address: the way out of the AS that many LSAs share."""
-
-    __slots__ = (
-        "asbr",
-        "asbr_reachable",
-        "forwarding",
-        "key",
-        "nssa",
-        "path",
-        "prefixes",
-        "routes",
-        "signed",
-    )
-
-    def __init__(self, key: ExitKey) -> None:
-        self.key = key
-        self.asbr, self.forwarding, ls_type, self.nssa = key
-        self.signed = bool(ls_type & SIGNED)
-        self.prefixes: dict[Lsa, Prefix] = {}
-        self.asbr_reachable = False
-        self.path: Route | None = None
-        self.routes: dict[bytes, tuple[Rank, Route]] = {}  # by an LSA's terms
 
 
 class ExternalRoutes:
@@ -58,50 +28,51 @@ class ExternalRoutes:
         self.own_addresses: frozenset[int] = frozenset()
         self.merges = True  # equally good routes from different LSAs
         self.exits: dict[ExitKey, Exit] = {}
-        self.offers: dict[Prefix, dict[Lsa, Exit]] = {}
+        self.offers = Offers()
 
-    def add(self, lsa: Lsa, nssa: AreaRoutes | None) -> Prefix | None:
+    def add(self, lsa: Lsa, nssa: AreaRoutes | None, replaced: Lsa | None) -> Prefix | None:
         """Gives the prefix whose route this may change."""
         ls_type, ls_id, mask, forwarding = _PLACE.unpack_from(lsa.raw)
         prefix = masked(ls_id, mask)
         if prefix is None:
-            return None
-        offers = self.offers.get(prefix)
-        if offers and sum(each.router == lsa.router for each in offers) >= _MOST_OFFERS:
             return None
         key = (lsa.router, forwarding, ls_type, nssa)
         way_out = self.exits.get(key)
         if way_out is None:
             way_out = self.exits[key] = Exit(key)
             self.resolve(way_out)
-        way_out.prefixes[lsa] = prefix
-        if offers is None:
-            self.offers[prefix] = {lsa: way_out}
+            self.offers.add(prefix, lsa, way_out)
+            self._drop_if_unused(way_out)
+        elif replaced is not None and way_out.sole.get(prefix) is replaced:
+            way_out.sole[prefix] = lsa
         else:
-            offers[lsa] = way_out
-        return prefix if way_out.asbr_reachable else None
+            self.offers.add(prefix, lsa, way_out)
+        # Even a rival that cannot be reached changes which prefixes this one moves with.
+        return prefix if way_out.asbr_reachable or lsa in way_out.contested else None
 
     def remove(self, lsa: Lsa) -> Prefix | None:
         _, ls_id, mask, _ = _PLACE.unpack_from(lsa.raw)
         prefix = masked(ls_id, mask)
-        if prefix and (way_out := take_out(self.offers, prefix, lsa)):
-            del way_out.prefixes[lsa]
-            if not way_out.prefixes:
-                del self.exits[way_out.key]
+        if prefix and (way_out := self.offers.remove(prefix, lsa)):
+            self._drop_if_unused(way_out)
         return prefix
 
-    def resolve(self, way_out: Exit) -> Iterable[Prefix]:
-        """§16.4 (3). Find the path to an exit again, and name the prefixes that this affects."""
+    def _drop_if_unused(self, way_out: Exit) -> None:
+        if not way_out.size():
+            del self.exits[way_out.key]
+
+    def resolve(self, way_out: Exit) -> bool:
+        """§16.4 (3). Find the path to an exit again. True if it has changed."""
         if way_out.nssa:
             to_asbr = way_out.nssa.route_to_router(way_out.asbr, FLAG_E)
         else:
             to_asbr = self._internal.route_to_asbr(way_out.asbr, way_out.signed)
         path = self._path_to_forwarding_address(way_out) if to_asbr and way_out.forwarding else to_asbr
         if path == way_out.path and way_out.asbr_reachable == bool(to_asbr):
-            return ()
+            return False
         way_out.path, way_out.asbr_reachable = path, bool(to_asbr)
         way_out.routes.clear()
-        return way_out.prefixes.values()
+        return True
 
     def _path_to_forwarding_address(self, way_out: Exit) -> Route | None:
         address = way_out.forwarding
@@ -118,10 +89,17 @@ class ExternalRoutes:
 
     def calculate(self, prefix: Prefix) -> Route | None:
         """§16.4 (6)."""
+        way_out = self.offers.sole.get(prefix)
+        if way_out is not None:
+            ranked = self.ranked_route(prefix, way_out.sole[prefix], way_out)
+            return None if ranked is None else ranked[1]
+        rivals = self.offers.of(prefix)
+        return self.best_of([self.ranked_route(prefix, lsa, each) for lsa, each in rivals.items()])
+
+    def best_of(self, candidates: list[tuple[Rank, Route] | None]) -> Route | None:
         best_rank, best = None, None
-        offers = self.offers.get(prefix)
-        for lsa, way_out in offers.items() if offers else ():
-            if ranked := self.ranked_route(prefix, lsa, way_out):
+        for ranked in candidates:
+            if ranked is not None:
                 rank, route = ranked
                 if best_rank is None or best is None or rank < best_rank:
                     best_rank, best = ranked
@@ -139,17 +117,16 @@ class ExternalRoutes:
                 return None
         terms = lsa.raw[_TERMS]
         ranked = way_out.routes.get(terms)
-        if ranked is None and (
-            ranked := self._rank(ExternalBody.decode(lsa.body), way_out.path, way_out.asbr)
-        ):
+        if ranked is None and (ranked := self.rank(ExternalBody.decode(lsa.body), way_out)):
             if len(way_out.routes) >= _REMEMBERED_TERMS:
                 way_out.routes.clear()
             way_out.routes[terms] = ranked
         return ranked
 
-    def _rank(self, body: ExternalBody, path: Route, asbr: int) -> tuple[Rank, Route] | None:
+    def rank(self, body: ExternalBody, way_out: Exit) -> tuple[Rank, Route] | None:
         """§16.4 (4), (5)."""
-        if body.metric == LS_INFINITY:
+        path, asbr = way_out.path, way_out.asbr
+        if path is None or body.metric == LS_INFINITY:
             return None
         if body.metric_type == 1:
             path_type, cost, type_2_cost = PathType.EXTERNAL_1, path.cost + body.metric, 0
@@ -164,7 +141,7 @@ class ExternalRoutes:
         """The LSAs behind the best route, in the order of RFC 3101 §2.5 (6e)."""
         ranked = [
             (*found, lsa, way_out)
-            for lsa, way_out in self.offers.get(prefix, {}).items()
+            for lsa, way_out in self.offers.of(prefix).items()
             if (found := self.ranked_route(prefix, lsa, way_out))
         ]
         best = min((rank for rank, *_ in ranked), default=None)
@@ -180,7 +157,7 @@ class ExternalRoutes:
             return []
         return [
             (lsa, way_out)
-            for lsa, way_out in self.offers.get(prefix, {}).items()
+            for lsa, way_out in self.offers.of(prefix).items()
             if way_out.asbr_reachable and ExternalBody.decode(lsa.body)._replace(tag=body.tag) == body
         ]
 

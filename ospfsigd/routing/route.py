@@ -3,6 +3,8 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+from ospfsigd.common.addresses import Prefix
+
 
 class NextHop(NamedTuple):
     address: int  # 0 where the destination is on the link itself
@@ -18,6 +20,22 @@ NO_HOPS: NextHops = frozenset()
 UNREACHABLE: NextHops = frozenset((NextHop(0, 0, "unreachable", 0),))
 PROHIBIT: NextHops = frozenset((NextHop(0, 0, "prohibit", 0),))
 DISCARDS = frozenset((NO_HOPS, UNREACHABLE, PROHIBIT))
+
+
+class SharedHops:
+    """The next hops of prefixes that move as one. They are never those of a discard route."""
+
+    __slots__ = ("next_hops",)
+
+    def __init__(self, next_hops: NextHops) -> None:
+        self.next_hops = next_hops
+
+
+class RouteChanges(NamedTuple):
+    """A prefix follows its SharedHops until a later change names it. Apply `routes` before `moved`."""
+
+    routes: dict[Prefix, NextHops | SharedHops | None]
+    moved: list[SharedHops]  # these have new next hops, and so have all their prefixes
 
 
 class PathType(IntEnum):

@@ -1,7 +1,7 @@
 """The routing table (RFC 2328 §16), recalculated only where something has changed.
 
-Work runs downhill through three queues: internal prefixes, then the exits that rest on them, then
-each prefix's final route.
+Work runs downhill through queues: internal prefixes, then the exits that rest on them, then each
+prefix's final route. When an exit moves, `sharing` can move all its prefixes before their turns come.
 """
 
 from collections.abc import Iterable
@@ -10,9 +10,11 @@ from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.area_routes import BACKBONE, AreaRoutes
-from ospfsigd.routing.external import Exit, ExternalRoutes
+from ospfsigd.routing.external import ExternalRoutes
 from ospfsigd.routing.internal import InternalRoutes
+from ospfsigd.routing.offers import Exit
 from ospfsigd.routing.route import NO_HOPS, PathType, Route
+from ospfsigd.routing.sharing import Sharing
 from ospfsigd.wire.lsa import ASBR_SUMMARY
 
 INTERNAL_BATCH = 200
@@ -24,6 +26,7 @@ class RoutingTable:
     def __init__(self, router_id: int) -> None:
         self.internal = InternalRoutes()
         self.external = ExternalRoutes(self.internal)
+        self.sharing = Sharing(self.external)
         self.routes: dict[Prefix, Route] = {}
         self._router_id = router_id
         self._discard = Route(PathType.DISCARD, 0, NO_HOPS, None, False, frozenset((router_id,)))
@@ -31,6 +34,7 @@ class RoutingTable:
         self._stale_internal: WorkQueue[Prefix] = WorkQueue()
         self._stale_exits: WorkQueue[Exit] = WorkQueue()
         self._stale: WorkQueue[Prefix] = WorkQueue()
+        self._behind_exits: WorkQueue[Prefix] = WorkQueue()  # stale only in that an exit has moved
         self._exits_may_have_moved = False
         self._stranded = NO_HOPS
         # News for the caller, who clears it.
@@ -39,7 +43,9 @@ class RoutingTable:
 
     @property
     def busy(self) -> bool:
-        return bool(self._stale or self._stale_internal or self._stale_exits or self._exits_may_have_moved)
+        return self._exits_may_have_moved or bool(
+            self._stale or self._stale_internal or self._stale_exits or self._behind_exits
+        )
 
     def summary_changed(self, area: AreaRoutes, old: Lsa | None, new: Lsa | None) -> None:
         """§16.5."""
@@ -54,7 +60,7 @@ class RoutingTable:
 
     def external_changed(self, nssa: AreaRoutes | None, old: Lsa | None, new: Lsa | None) -> None:
         """§16.6."""
-        if new and new.router != self._router_id and (prefix := self.external.add(new, nssa)):
+        if new and new.router != self._router_id and (prefix := self.external.add(new, nssa, old)):
             self._stale.append(prefix)
         if old and (prefix := self.external.remove(old)):
             self._stale.append(prefix)
@@ -73,7 +79,7 @@ class RoutingTable:
         self.reconsider(prefix for prefix, route in self.internal.routes.items() if route.next_hops & changed)
         for way_out in self.external.exits.values():
             if way_out.path and way_out.path.next_hops & changed:
-                self.reconsider(way_out.prefixes.values())
+                self._behind_exits.extend(way_out.prefixes())
 
     def find_transit_areas(self) -> bool:
         """True if they have changed."""
@@ -126,19 +132,41 @@ class RoutingTable:
             if route != self.internal.routes.get(prefix):
                 self._exits_may_have_moved = True
                 _store(self.internal.routes, prefix, route)
-        self._resolve_exits()
+        resolved = self._resolve_exits()
         decided = internal + self._stale.take(EXTERNAL_BATCH)
-        self._decide(decided)
+        moves = self.sharing.moves(resolved, self._stranded) if resolved else None
+        if moves and self._can_move_as_one(resolved):
+            self.sharing.move(moves)  # and end the slice early, so that the host hears of it
+        else:
+            decided += self._behind_exits.take(EXTERNAL_BATCH)
+        self.decide(decided)
         return internal, decided
 
-    def _resolve_exits(self) -> None:
+    def _resolve_exits(self) -> list[Exit]:
         if self._exits_may_have_moved and not self._stale_exits:
             self._exits_may_have_moved = False
-            self._stale_exits.extend(self.external.exits.values())
-        for way_out in self._stale_exits.take(EXIT_BATCH):
-            self._stale.extend(self.external.resolve(way_out))
+            # The largest first, which also puts large rivals in one slice.
+            self._stale_exits.extend(sorted(self.external.exits.values(), key=Exit.size, reverse=True))
+        exits = self._stale_exits.take(EXIT_BATCH)
+        for way_out in exits:
+            if self.external.resolve(way_out):
+                self._behind_exits.extend(way_out.prefixes())
+        return exits
 
-    def _decide(self, prefixes: list[Prefix]) -> None:
+    def _can_move_as_one(self, exits: list[Exit]) -> bool:
+        """Not if work that is still waiting may take a prefix out of its contest, or move an exit again."""
+        if self._stale:
+            return False
+        coming = {prefix for prefix in self._stale_internal if prefix not in self.internal.routes}
+        if not coming:
+            return True
+        addresses = {way_out.forwarding for way_out in exits if way_out.forwarding}
+        return not any(prefix in self.external.offers for prefix in coming) and not any(
+            Prefix.around(address, length) in coming for address in addresses for length in range(33)
+        )
+
+    def decide(self, prefixes: list[Prefix]) -> None:
+        """The final routes. A prefix may be decided before its turn, which it keeps."""
         internal, ranges, aggregates = self.internal.routes, self.internal.advertised_ranges, self._aggregates
         for prefix in prefixes:
             route = internal.get(prefix)

@@ -10,7 +10,7 @@ from ospfsigd.trust.algorithms import PublicKey
 from ospfsigd.wire.lsa import MAX_AGE
 from tests.chaos import designs, faults, flooding_checks, oracle, route_checks, topology
 from tests.chaos.hostile.siege import Hostility
-from tests.chaos.table_checks import check_table
+from tests.chaos.table_checks import MoveWatch, check_table
 from tests.chaos.verdict import Violation, require
 
 FLAVOURS = ("unsigned", "signed", "mixed", "hostile")  # seeds take turns
@@ -53,6 +53,7 @@ class Scenario:
             self._hostility.active() if self._hostility else nullcontext(),
         ):
             for node in self.network.nodes.values():
+                node.after_slice = MoveWatch()
                 node.start()
             if not self._hostility or self._rng.random() < 0.1:  # a siege costs as much as a storm
                 self._blow(self._rng.uniform(600, 1200))

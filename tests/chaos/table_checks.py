@@ -26,6 +26,27 @@ def check_table(node):
                 require("two way", (kinds.ROUTER, other) in joined, f"{node} has a path to {dotted(other)}")
 
 
+class MoveWatch:
+    """Prefixes that move at once must land right. The table would hide a slip a few slices later."""
+
+    def __init__(self):
+        self._judged = {}
+
+    def __call__(self, node):
+        router = node.router
+        moved = {shared: shared.next_hops for shared in router.table.sharing.moved}
+        fresh = {shared for shared, next_hops in moved.items() if self._judged.get(shared) != next_hops}
+        self._judged = moved
+        outdated = router.table.routers_moved or any(area.routes.is_stale for area in router.areas.values())
+        if not fresh or outdated:
+            return
+        right = _from_scratch(router)
+        for prefix, way in router.export.routes.items():
+            if way in fresh:
+                is_right = prefix in right and right[prefix].next_hops == way.next_hops
+                require("move", is_right, f"{node} has moved {prefix} to {set(way.next_hops)}")
+
+
 def _joined_both_ways(area):
     """RFC 2328 §16.1 (2b). Only a storm has links that one end advertises and the other does not."""
     root, claims = (kinds.ROUTER, area.router.id), defaultdict(set)

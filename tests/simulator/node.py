@@ -13,6 +13,7 @@ from ospfsigd.protocol.host import AddressDetails, Link, LinkAddress
 from ospfsigd.protocol.memory import Memory
 from ospfsigd.protocol.router import Router
 from ospfsigd.report import diagnose, show
+from ospfsigd.routing.route import SharedHops
 from ospfsigd.trust.credentials import Credentials
 
 EPOCH = 1_800_000_000  # the wall time at which a simulation starts
@@ -40,6 +41,9 @@ class Node:
         self.router = None
         self.kernel = {}  # the routes that OSPF has installed
         self.kernel_changes = 0
+        self.shares_next_hops = True  # as a host with next-hop objects; read at the start
+        self.following = {}  # the SharedHops of the prefixes that have one
+        self.after_slice = None  # a check of the router in the middle of its work
         self.events = []
         self.clock_error = 0
         self.wake_at = math.inf
@@ -115,7 +119,8 @@ class Node:
         wall_time = EPOCH + network.now + self.clock_error
         self.memory = decode_state(encode_state(self.memory))
         self.router = Router(*self._settings(), self.memory, network.now, wall_time, rng)
-        self._inherited = set(self.kernel)
+        self.router.share_next_hops(self.shares_next_hops)
+        self._inherited, self.following = set(self.kernel), {}
         self.router.update_host_routes(self._whole(self.static_routes), network.now)
         self._tell_links()
 
@@ -146,6 +151,8 @@ class Node:
         router, now = self.router, self.network.now
         for _ in range(MOST_SLICES):
             router.advance(now)
+            if self.after_slice:
+                self.after_slice(self)
             if router.next_deadline() > now or router.finished:
                 break
         else:
@@ -157,7 +164,7 @@ class Node:
         self.network.wake(self, math.inf if router.finished else router.next_deadline())
 
     def _program_kernel(self):
-        changes = self.router.take_route_changes()
+        changes = self._take_shared_changes() if self.shares_next_hops else self.router.take_route_changes()
         if self._inherited and self.router.settled:
             changes = dict.fromkeys(self._inherited - self.router.export.routes.keys()) | changes
             self._inherited = set()
@@ -167,6 +174,17 @@ class Node:
                 self.kernel[prefix] = next_hops
             elif prefix not in self._inherited:
                 self.kernel_changes += self.kernel.pop(prefix, None) is not None
+
+    def _take_shared_changes(self):
+        routes, moved = self.router.take_shared_route_changes()
+        changes = dict(routes)
+        for prefix, way in routes.items():
+            self.following.pop(prefix, None)
+            if isinstance(way, SharedHops):
+                self.following[prefix], changes[prefix] = way, way.next_hops
+        if moved:
+            changes |= {prefix: way.next_hops for prefix, way in self.following.items() if way in moved}
+        return changes
 
     def _settings(self):
         settings = Settings.model_validate(self.config)

@@ -1,0 +1,127 @@
+"""Moving many prefixes at once never sends one where the full calculation would not, even for a slice."""
+
+import random
+from collections import Counter
+
+import pytest
+
+from ospfsigd.routing import table as table_module
+from ospfsigd.routing.route import PathType
+from ospfsigd.routing.table import RoutingTable
+from ospfsigd.wire.bodies import ExternalBody
+from ospfsigd.wire.lsa import EXTERNAL, LS_INFINITY, NSSA_EXTERNAL
+from tests.routing.area_model import MASK, ROOT, AreaModel, make_lsa, stub_prefix
+
+SIZE = 7
+
+
+class Trial:
+    """A table with two areas, and a host that ties each external prefix to its SharedHops."""
+
+    def __init__(self, seed):
+        self.rng = rng = random.Random(seed)
+        self.models = [AreaModel(rng, area_id, SIZE, oddities=seed % 4 == 0) for area_id in (0, 1)]
+        self.merges = rng.random() < 0.7
+        self.lsas, self.following, self.moved = {}, {}, Counter()
+        self.table = self._new_table()
+        for _ in range(40):
+            self.change_external()
+
+    def change_external(self):
+        rng = self.rng
+        prefix = stub_prefix(rng.randrange(25))  # the first few may be internal too
+        ls_id, asbr = prefix.network + (rng.random() < 0.1), rng.randint(2, 5)
+        kind = rng.choice((EXTERNAL, EXTERNAL, NSSA_EXTERNAL))
+        forwarding = rng.choice((0, 0, 0, stub_prefix(2).network + 1, self.models[0].lans[0]))
+        metric = rng.choice((1, 1, 2, 3, 20, 21, LS_INFINITY))
+        body = ExternalBody(MASK, metric, rng.randint(1, 2), forwarding, rng.randrange(3))
+        key = rng.choice(list(self.lsas)) if len(self.lsas) > 40 else (kind, ls_id, asbr)
+        old, new = self.lsas.pop(key, None), make_lsa(*key, body) if rng.random() < 0.7 else None
+        if new:
+            self.lsas[key] = new
+        self._tell(self.table, key[0], old, new)
+
+    def change_topology(self):
+        for model in self.models:
+            for _ in range(self.rng.randrange(4)):
+                model.change()
+            self.table.recalculate_area(model.tell(self.table.internal.areas[model.settings.id]))
+
+    def work(self, slices):
+        sharing, right = self.table.sharing, self._from_scratch()
+        while self.table.busy and slices:
+            slices -= 1
+            for prefix in self.table.work()[1]:
+                self._follow(prefix)
+            for prefix, shared in self.following.items():
+                if shared in sharing.moved:
+                    assert right[prefix].type >= PathType.EXTERNAL_1
+                    assert shared.next_hops == right[prefix].next_hops
+                    self.moved[len(self.table.external.offers.of(prefix)) > 1] += 1
+            sharing.moved.clear()
+        if not self.table.busy:
+            assert self.table.routes == right
+            assert all(shared.next_hops == right[each].next_hops for each, shared in self.following.items())
+
+    def _follow(self, prefix):
+        route, old = self.table.routes.get(prefix), self.following.pop(prefix, None)
+        is_external = route and route.type >= PathType.EXTERNAL_1
+        if is_external and (shared := self.table.sharing.join(prefix, route.next_hops)):
+            self.following[prefix] = shared
+        if old:
+            self.table.sharing.leave(old)
+
+    def _new_table(self):
+        table = RoutingTable(ROOT)
+        table.external.merges = self.merges
+        for model in self.models:
+            area = table.internal.areas[model.settings.id] = model.routes()
+            table.recalculate_area(area)
+        return table
+
+    def _from_scratch(self):
+        table = self._new_table()
+        while table.busy:
+            table.work()
+        for (kind, _, _), lsa in self.lsas.items():
+            self._tell(table, kind, None, lsa)
+        while table.busy:
+            table.work()
+        return table.routes
+
+    @staticmethod
+    def _tell(table, kind, old, new):
+        table.external_changed(table.internal.areas[1] if kind == NSSA_EXTERNAL else None, old, new)
+
+
+@pytest.mark.parametrize("batches", [(200, 100, 1000), (1, 100, 1), (3, 4, 2)], ids=str)
+@pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 500), marks=pytest.mark.soak)], ids=len)
+def test_random_changes(monkeypatch, seeds, batches):
+    for name, size in zip(("INTERNAL", "EXIT", "EXTERNAL"), batches, strict=True):
+        monkeypatch.setattr(table_module, f"{name}_BATCH", size)
+    moved = Counter()
+    for seed in seeds:
+        trial = Trial(seed)
+        print("seed", seed)
+        for _ in range(30):
+            for _ in range(trial.rng.choice((0, 0, 1, 5))):
+                trial.change_external()
+            trial.change_topology()
+            trial.work(slices=trial.rng.choice((1, 3, 1000, 1000)))
+        moved += trial.moved
+    assert moved[False] and moved[True], "prefixes with one LSA have moved, and those with rivals"
+
+
+def test_nothing_is_kept_for_prefixes_that_have_gone():
+    trial = Trial(1)
+    for _ in range(10):
+        trial.change_topology()
+        trial.work(slices=1000)
+    assert trial.following
+    for key in list(trial.lsas):
+        trial._tell(trial.table, key[0], trial.lsas.pop(key), None)
+    trial.work(slices=1000)
+    sharing, external = trial.table.sharing, trial.table.external
+    assert not any(
+        (sharing._alone, sharing._with_rivals, sharing._followed, external.exits, [*external.offers])
+    )
