@@ -14,17 +14,19 @@ import click
 
 from bench import chart, report
 from bench.profiling import PROFILERS
-from bench.results import BIRD, DAEMONS, FRR, Options, Results
+from bench.results import BIRD, BUILDS, DAEMONS, FRR, Options, Results
 from bench.stage.script import MOST_EXTERNALS
-from bench.works import failover, originate, react, refresh, sync
+from bench.works import failover, foreign, originate, react, refresh, sync
 from netlab.debian import chosen_peers, peer_program
 from netlab.errors import LabError
 from netlab.privileges import become_root
-from netlab.programs import find_program, run
+from netlab.programs import find_program, installed, run
 
 RUNNERS: dict[tuple[str, ...], Callable[[Results], None]] = {  # by the works that call for each
     ("react", "growth"): react.run,
-    ("sync", "move", "growth", "idle", "show"): sync.run,
+    ("sync", "move", "growth", "idle", "show", "scale"): sync.run,
+    ("scale",): sync.run_large,
+    ("foreign",): foreign.run,
     ("failover",): failover.run,
     ("originate",): originate.run,
     ("refresh",): refresh.run,
@@ -47,9 +49,12 @@ def _some_of(flag: str, choices: Sequence[str], about: str) -> Callable[[Any], A
 @click.command(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @_some_of("--works", WORKS, "What to measure. With growth, a tenth of each size is run too.")
 @_some_of("--daemons", DAEMONS, "Who races. The first two are ospfsigd.")
+@click.option("--compiled", default="", metavar="FOLDER", help="An installation of the compiled build.")
+@_some_of("--builds", list(BUILDS), "Which of ospfsigd's builds race. The compiled one needs --compiled.")
 @_some_of("--algorithms", report.ALGORITHMS, "For originate and refresh.")
 @click.option("--routers", type=click.IntRange(100, 20_000), default=1000, help="In the area of react.")
 @click.option("--externals", type=click.IntRange(10, MOST_EXTERNALS // 2), default=50_000)
+@click.option("--foreign", type=click.IntRange(10, MOST_EXTERNALS), default=300_000, help="Others' routes.")
 @click.option("--rounds", type=click.IntRange(1, 1000), help="[default: 10 of react, else 5]")
 @click.option(
     "--rest",
@@ -86,6 +91,11 @@ def main(json_file: Path | None, load: Path | None, chart_file: Path | None, **o
 
 def _prepare(options: Options) -> Results:
     become_root()
+    _check_builds(options)
+    if "scale" in options.works and 10 * options.externals > MOST_EXTERNALS:
+        raise LabError(
+            f"scale takes ten times --externals, which must then be {MOST_EXTERNALS // 10} or fewer"
+        )
     if options.profiler == "py-spy":
         find_program("py-spy")
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
@@ -103,6 +113,17 @@ def _prepare(options: Options) -> Results:
     if options.profiler:
         results.warnings.append(f"A profiler slowed ospfsigd down. Its output is in {options.profiles}.")
     return results
+
+
+def _check_builds(options: Options) -> None:
+    if options.compiled:
+        program = installed("ospfsigd", Path(options.compiled))
+        if "compiled" not in run(program, "--version").stdout:
+            raise LabError(f"{program} is not the compiled build")
+    elif "pure" in options.builds:
+        options.builds = ["pure"]
+    else:
+        raise LabError("name the compiled build's folder with --compiled, as `make bench` does")
 
 
 def _measure(results: Results) -> None:

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from html import escape
 
-from bench.report import HEADINGS, Row, quantity
-from bench.results import BIRD, DAEMONS, FRR, SIGNED, UNSIGNED, Results
+from bench.report import Row, quantity
+from bench.results import BIRD, DAEMONS, FRR, SIGNED, UNSIGNED, Results, without_build
 
+_NAMES = {UNSIGNED: "ospfsigd", SIGNED: "ospfsigd, Ed25519", BIRD: "BIRD", FRR: "FRR"}
 _COLORS = {UNSIGNED: "#6aa5e8", SIGNED: "#1558b0", BIRD: "#a3abb5", FRR: "#a3abb5"}
 _MARGIN = 24
 _PANEL_WIDTH, _PANEL_HEIGHT = 430, 150
@@ -32,8 +33,10 @@ def draw(results: Results) -> str:
     for number, panel in enumerate(panels):
         x, y = _MARGIN + number % 2 * _PANEL_WIDTH, _MARGIN + number // 2 * _PANEL_HEIGHT
         parts += [f'<g transform="translate({x} {y})" fill="#1f2328">', *_panel(results, panel), "</g>"]
+    build = "compiled" if "compiled" in results.options.builds else "pure Python"
+    caption = f"Medians, to the route in the kernel. Shorter is better. ospfsigd is the {build} build."
     parts += [
-        _text(_MARGIN, height - 32, "Medians, to the route in the kernel. Shorter is better.", _GREY),
+        _text(_MARGIN, height - 32, caption, _GREY),
         _text(_MARGIN, height - 15, " ".join(results.setting), f'{_GREY} font-size="11"'),
     ]
     return "\n".join([*parts, "</svg>\n"])
@@ -41,11 +44,12 @@ def draw(results: Results) -> str:
 
 def _panel(results: Results, panel: Row) -> Iterator[str]:
     samples = results.samples[panel.measure]
-    medians = {daemon: results.median(panel.measure, daemon) for daemon in DAEMONS if daemon in samples}
+    columns = [column for column in results.options.quickest(DAEMONS) if column in samples]
+    medians = {without_build(column): results.median(panel.measure, column) for column in columns}
     yield _text(0, 12, panel.label, 'font-size="15" font-weight="bold"')
     for number, (daemon, value) in enumerate(medians.items()):
         top, length = 26 + number * _ROW_HEIGHT, max(1.5, _LONGEST_BAR * value / max(medians.values()))
-        yield _text(0, top + 13, HEADINGS[daemon])
+        yield _text(0, top + 13, _NAMES[daemon])
         yield f'<rect x="{_NAME_WIDTH}" y="{top}" width="{length:.1f}" height="17" fill="{_COLORS[daemon]}"/>'
         yield _text(_NAME_WIDTH + length + 6, top + 13, quantity(panel.unit, value))
 

@@ -2,22 +2,24 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from bench import profiling
-from bench.results import BIRD, FRR, SIGNED, Results
+from bench.results import BIRD, COMPILED, FRR, SIGNED, Results, without_build
 from bench.stage.area import LEFT, RIGHT
 from bench.stage.probes import HelloLog, asking, cpu_seconds, memory
 from bench.stage.rig import DAEMON, GATEWAYS, Rig, topology
 from bench.stage.script import Script
 from netlab.errors import LabError
 from netlab.lab import Lab
+from netlab.routers.ospfsigd import Ospfsigd
 from netlab.waiting import wait_until
 
 _CALM_FOR = 0.1
 _CALM_CPU = 0.025
-_CALM_PATIENCE = 10
+_CALM_PATIENCE = 30
 
 
 def kind_of(column: str) -> str:
@@ -25,11 +27,13 @@ def kind_of(column: str) -> str:
 
 
 class Entrant:
-    """One daemon at one size. `column` names the daemon, or ospfsigd's algorithm."""
+    """One daemon at one size. `column` names the daemon, or ospfsigd's algorithm and build."""
 
     def __init__(self, results: Results, column: str, size: str, lab: Lab, cleanup: ExitStack) -> None:
         self.results, self.column, self.size, self.lab = results, column, size, lab
         self.daemon = lab[DAEMON]
+        if isinstance(self.daemon, Ospfsigd) and column.endswith(COMPILED):
+            self.daemon.installation = Path(results.options.compiled)
         self.started = self.disturbed = time.monotonic()
         self._cleanup = cleanup
         self._answers: list[float] = []
@@ -50,6 +54,14 @@ class Entrant:
     def add_memory(self, measure: str) -> None:
         self.add(measure, peak := memory(self.daemon))
         self.add(f"{measure}_added", peak - self.memory_at_start)
+
+    @contextmanager
+    def metered(self, measure: str) -> Iterator[None]:
+        """Add the processor time from now until the daemon is at rest again, since work may be put off."""
+        before = cpu_seconds(self.daemon)
+        yield
+        wait_calm([self])
+        self.add(f"{measure}_cpu", cpu_seconds(self.daemon) - before)
 
     def asked(self) -> AbstractContextManager[None]:
         return asking(self.daemon, self._answers)
@@ -93,14 +105,18 @@ def variants(results: Results) -> set[bool]:
 
 
 def line_up(
-    results: Results, work: str, scripts: Mapping[tuple[str, bool], Script], cleanup: ExitStack
+    results: Results,
+    work: str,
+    scripts: Mapping[tuple[str, bool], Script],
+    cleanup: ExitStack,
+    columns: Sequence[str] = (),
 ) -> list[Scripted]:
     """Start each daemon for each script that suits it. `scripts` is by size and by whether it is signed."""
     field = [
-        Scripted(results, daemon, size, script, cleanup)
+        Scripted(results, column, size, script, cleanup)
         for (size, signed), script in scripts.items()
-        for daemon in results.options.daemons
-        if signed == (daemon == SIGNED)
+        for column in columns or results.options.columns(results.options.daemons)
+        if signed == (without_build(column) == SIGNED)
     ]
     for entrant in field:
         entrant.start(work, GATEWAYS[LEFT])

@@ -5,12 +5,13 @@ import statistics
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from bench.results import DAEMONS, SMALL, UNSIGNED, Results
+from bench.results import COMPILED, DAEMONS, LARGE, OURS, SMALL, UNSIGNED, Results, in_builds
 from bench.targets import NAMES, PROBED_WORKS, verdicts
 from ospfsigd.trust.algorithms import NUMBERS
 
 ALGORITHMS = UNSIGNED, *sorted(NUMBERS)
-HEADINGS = NAMES | {UNSIGNED: "ospfsigd", "ed25519": "ospfsigd, Ed25519"}
+HEADINGS = NAMES | {name: f"pure, {NAMES[name]}" for name in OURS}
+HEADINGS |= {name + COMPILED: f"compiled, {NAMES[name]}" for name in OURS}
 _UNITS = {"memory": (1e-6, " MB"), "share": (100, "%"), "ratio": (1, "x"), "count": (1, "")}
 
 
@@ -52,8 +53,8 @@ def _table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[st
 
 def _measures(results: Results, title: str, rows: Sequence[Row], columns: Sequence[str]) -> Iterator[str]:
     found = [(row, results.samples[row.measure]) for row in rows if row.measure in results.samples]
-    used = [column for column in columns if any(column in samples for _, samples in found)]
-    names = [HEADINGS[column] for column in used] if columns == DAEMONS else used
+    used = [column for column in in_builds(columns) if any(column in samples for _, samples in found)]
+    names = [HEADINGS[each] if columns == DAEMONS else each.replace("_", ", ") for each in used]
     cells = [[row.label, *(_cell(row.unit, samples.get(each)) for each in used)] for row, samples in found]
     return _table([title, *names], cells)
 
@@ -61,6 +62,7 @@ def _measures(results: Results, title: str, rows: Sequence[Row], columns: Sequen
 def _react_rows(size: str) -> list[Row]:
     return [
         Row(f"react{size}", "react"),
+        Row(f"react_cpu{size}", "- CPU"),
         Row(f"react_stub{size}", "- to the new stub"),
         Row(f"react_moved{size}", "- to the last moved route"),
         Row(f"react_routes{size}", "- routes moved", "count"),
@@ -72,20 +74,33 @@ def _react_rows(size: str) -> list[Row]:
 def _sync_rows(size: str) -> list[Row]:
     return [
         Row(f"sync{size}", "sync"),
+        Row(f"sync_cpu{size}", "- CPU"),
         Row(f"sync_floor{size}", "- bare verifications"),
         Row(f"sync_instruments{size}", "- CPU of neighbor and watcher"),
         Row(f"move{size}", "move"),
+        Row(f"move_cpu{size}", "- CPU"),
         Row(f"memory{size}", "peak memory", "memory"),
         Row(f"memory_added{size}", "- added since the start", "memory"),
         Row(f"external{size}", "one new external"),
+        Row(f"external_cpu{size}", "- CPU"),
         Row(f"idle{size}", "idle, of one core", "share"),
         Row(f"show_routes{size}", "`show routes --json`"),
         Row(f"show_database{size}", "`show database --json`"),
     ]
 
 
+def _foreign_rows(count: int) -> list[Row]:
+    return [
+        Row(f"link_cpu{SMALL}", "CPU, beside no foreign route"),
+        Row("link_cpu", f"CPU, beside {count:,}"),
+        Row(f"link_memory{SMALL}", "peak memory, beside none", "memory"),
+        Row("link_memory", f"peak memory, beside {count:,}", "memory"),
+    ]
+
+
 _FAILOVER_ROWS = [Row(f"failover_{far}", f"to {NAMES.get(far, far)}") for far in ("bird", "frr", "ospfsigd")]
 _ORIGINATION_ROWS = [
+    Row("signing_floor", "bare signatures"),
     Row("originate", "originate"),
     Row("originate_cpu", "- CPU"),
     Row("originate_repeats", "- retransmissions", "count"),
@@ -108,8 +123,10 @@ def lines(results: Results) -> Iterator[str]:
     yield from (*results.setting, "")
     for size, share in ("", 1), (SMALL, 10):
         yield from _measures(results, f"{options.routers // share:,} routers", _react_rows(size), DAEMONS)
-    for size, share in ("", 1), (SMALL, 10):
-        yield from _measures(results, f"{options.externals // share:,} externals", _sync_rows(size), DAEMONS)
+    count = options.externals
+    for size, externals in ("", count), (SMALL, count // 10), (LARGE, count * 10):
+        yield from _measures(results, f"{externals:,} externals", _sync_rows(size), DAEMONS)
+    yield from _measures(results, "a link comes up", _foreign_rows(options.foreign), DAEMONS)
     yield from _measures(results, "BFD failover", _FAILOVER_ROWS, DAEMONS)
     yield from _measures(results, f"{options.externals:,} own externals", _ORIGINATION_ROWS, ALGORITHMS)
     yield from _measures(results, "worst, of so many", _RESPONSE_ROWS, ALGORITHMS)

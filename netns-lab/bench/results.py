@@ -2,13 +2,27 @@
 
 import json
 import statistics
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 UNSIGNED, SIGNED, BIRD, FRR = DAEMONS = "unsigned", "ed25519", "bird", "frr"  # the first two are ospfsigd
 OURS = UNSIGNED, SIGNED
+BUILDS = {"compiled": "_compiled", "pure": ""}  # with the ending that each gives to a column's name
+COMPILED = BUILDS["compiled"]
 SMALL = "_small"  # ends the name of a measure that was taken at a tenth of the size
+LARGE = "_large"  # and at ten times the size
 FORMAT = 1
+
+
+def without_build(column: str) -> str:
+    return column.removesuffix(COMPILED)
+
+
+def in_builds(names: Sequence[str], endings: Iterable[str] = BUILDS.values()) -> list[str]:
+    """A column for each peer among the names, and for each of the others in each build."""
+    ours = [name + ending for ending in endings for name in names if name not in (BIRD, FRR)]
+    return ours + [name for name in names if name in (BIRD, FRR)]
 
 
 @dataclass
@@ -23,6 +37,16 @@ class Options:
     idle: float
     profiler: str | None = None
     profiles: str = ""
+    compiled: str = ""  # the folder of a compiled installation
+    builds: list[str] = field(default_factory=lambda: ["pure"])
+    foreign: int = 0
+
+    def columns(self, names: Sequence[str]) -> list[str]:
+        return in_builds(names, [BUILDS[build] for build in self.builds])
+
+    def quickest(self, names: Sequence[str]) -> list[str]:
+        """For the works that take too long to run on both builds."""
+        return in_builds(names, [COMPILED if "compiled" in self.builds else ""])
 
     def sizes(self, full: int) -> dict[str, int]:
         """By the ending that they give to a measure's name."""

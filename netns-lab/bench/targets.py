@@ -5,12 +5,26 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from bench.results import BIRD, FRR, OURS, SIGNED, SMALL, UNSIGNED, Results
+from bench.results import (
+    BIRD,
+    COMPILED,
+    FRR,
+    LARGE,
+    OURS,
+    SIGNED,
+    SMALL,
+    UNSIGNED,
+    Results,
+    in_builds,
+    without_build,
+)
 
 PROBED_WORKS = "react", "sync", "originate", "failover"
 NAMES = {UNSIGNED: "unsigned", SIGNED: "Ed25519", BIRD: "BIRD", FRR: "FRR"}
+NAMES |= {name + COMPILED: f"compiled {NAMES[name]}" for name in OURS}
 # A change of one route takes well under a millisecond, so "the same" must allow for the scheduler.
 THE_SAME = 1.5
+THE_SAME_MEMORY = 1.05
 
 
 class Target(NamedTuple):
@@ -30,7 +44,7 @@ class Verdict(NamedTuple):
 
 
 def verdicts(results: Results) -> Iterator[Verdict]:
-    for target in (*_races(results), *_growth(results), *_manners(results)):
+    for target in (*_races(results), *_signing(results), *_growth(results), *_manners(results)):
         try:
             yield Verdict(target, target.reached())
         except KeyError:
@@ -44,6 +58,12 @@ def _ratio(results: Results, above: tuple[str, str], below: tuple[str, str]) -> 
 
 def _races(results: Results) -> Iterator[Target]:
     for measure, ours, peer, limit in (
+        ("react", UNSIGNED + COMPILED, FRR, 0.2),
+        ("react", SIGNED + COMPILED, FRR, 0.2),
+        ("sync", UNSIGNED + COMPILED, BIRD, 0.7),
+        ("sync", SIGNED + COMPILED, FRR, 0.4),
+        ("move", SIGNED + COMPILED, FRR, 0.05),
+        ("memory", SIGNED + COMPILED, FRR, 0.65),
         ("react", UNSIGNED, FRR, 0.5),
         ("react", SIGNED, FRR, 0.5),
         ("sync", UNSIGNED, BIRD, 1),
@@ -54,9 +74,17 @@ def _races(results: Results) -> Iterator[Target]:
     ):
         ratio = partial(_ratio, results, (measure, ours), (measure, peer))
         yield Target(f"{measure}: {NAMES[ours]} to {NAMES[peer]}", "ratio", limit, ratio)
-    for ours, far_end in (UNSIGNED, BIRD), (UNSIGNED, FRR), (SIGNED, "ospfsigd"):
+    for name, far_end in (UNSIGNED, BIRD), (UNSIGNED, FRR), (SIGNED, "ospfsigd"):
+        (ours,) = results.options.quickest([name])
         what = f"failover: {NAMES[ours]}, {NAMES.get(far_end, far_end)} at the far end, slowest"
         yield Target(what, "time", 0.3, partial(_slowest, results, f"failover_{far_end}", ours))
+
+
+def _signing(results: Results) -> Iterator[Target]:
+    for column in results.options.quickest(("rsa-md5", "rsa-sha256")):
+        for measure, what in ("originate", "originate"), ("resign", "re-sign"):
+            ratio = partial(_ratio, results, (measure, column), ("signing_floor", column))
+            yield Target(f"{what}: {without_build(column)} to its bare signatures", "ratio", 0.6, ratio)
 
 
 def _slowest(results: Results, measure: str, column: str) -> float:
@@ -77,10 +105,17 @@ def _growth(results: Results) -> Iterator[Target]:
         ("move", "move", externals),
         ("memory for externals", "memory_added", externals),
         ("one new external", "external", THE_SAME),
+        ("CPU for a link, with foreign routes", "link_cpu", THE_SAME),
+        ("memory, with foreign routes", "link_memory", THE_SAME_MEMORY),
     ):
-        for ours in OURS:
+        for ours in in_builds(OURS):
             ratio = partial(_ratio, results, (measure, ours), (measure + SMALL, ours))
             yield Target(f"growth of {what}: {NAMES[ours]}", "ratio", limit, ratio)
+    large = 10 * results.options.externals
+    for what, measure in ("sync", "sync"), ("move", "move"), ("memory", "memory_added"):
+        for ours in in_builds(OURS):
+            ratio = partial(_ratio, results, (measure + LARGE, ours), (measure, ours))
+            yield Target(f"growth of {what} to {large:,}: {NAMES[ours]}", "ratio", _n_log_n(large), ratio)
 
 
 def _manners(results: Results) -> Iterator[Target]:
@@ -88,11 +123,10 @@ def _manners(results: Results) -> Iterator[Target]:
         yield Target(
             what, "time", limit, partial(results.worst, *(f"{work}_{ending}" for work in PROBED_WORKS))
         )
-    for ours in OURS:
+    for ours in in_builds(OURS):
         yield Target(f"idle: {NAMES[ours]}", "share", 0.01, partial(results.median, "idle", ours))
-    yield Target(
-        "updates sent again to BIRD", "count", 0, partial(results.median, "originate_repeats", UNSIGNED)
-    )
+    repeats = partial(results.median, "originate_repeats", *results.options.quickest([UNSIGNED]))
+    yield Target("updates sent again to BIRD", "count", 0, repeats)
     count = results.options.externals
     yield Target(
         "refreshes in the busiest second", "share", 0.01, lambda: results.worst("refresh_peak") / count

@@ -58,6 +58,7 @@ def test_every_daemon_runs_every_race(tmp_path):
     )
     expected = {
         "react react_stub react_moved react_memory sync move memory idle": DAEMONS,
+        "react_cpu sync_cpu move_cpu": DAEMONS,
         "show_routes show_database sync_hello sync_answer react_hello": OURS,
         "sync_floor": ["ed25519"],
     }
@@ -77,11 +78,20 @@ def test_growth_is_measured_at_two_sizes_under_a_profiler(tmp_path):
     )
 
 
+def test_ten_times_the_size_and_a_host_full_of_foreign_routes(tmp_path):
+    columns, output = measure(
+        tmp_path, "--works", "scale,foreign", "--daemons", "unsigned", "--foreign", "10"
+    )
+    assert_complete(columns, {"sync_large move_large memory_large link_cpu link_cpu_small": ["unsigned"]})
+    assert "| growth of sync to 1,000: unsigned" in output
+    assert "| growth of CPU for a link, with foreign routes" in output
+
+
 def test_every_algorithm_originates_and_refreshes(tmp_path):
     columns, _ = measure(tmp_path, "--works", "originate,refresh")
     expected = {
         "originate originate_repeats originate_answer refresh_cpu refresh_peak": ALGORITHMS,
-        "resign resign_repeats": ALGORITHMS[1:],
+        "resign resign_repeats signing_floor": ALGORITHMS[1:],
     }
     assert_complete(columns, expected)
 
@@ -98,7 +108,12 @@ def test_every_pair_fails_over(tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
-    [(["--works", "synk"], "'synk' is not one of react"), (["--load", __file__], "holds no results")],
+    [
+        (["--works", "synk"], "'synk' is not one of react"),
+        (["--load", __file__], "holds no results"),
+        (["--builds", "compiled"], "name the compiled build's folder"),
+        (["--compiled", sys.prefix], "is not the compiled build"),
+    ],
 )
 def test_a_bad_option_is_explained(arguments, complaint):
     finished = run_bench(*arguments)
@@ -114,6 +129,14 @@ def test_targets_are_judged_by_the_median_and_only_if_measured():
     results.add("react", "ed25519", 6, 6, 1)
     judged = {verdict.target.what: verdict.met for verdict in verdicts(results)}
     assert judged == {"react: unsigned to FRR": True, "react: Ed25519 to FRR": False}
+
+
+def test_the_compiled_build_has_stricter_targets():
+    results = Results(Options(["react"], list(DAEMONS), [], 1000, 50_000, 3, 0, 0), [])
+    for column, seconds in ("frr", 10), ("unsigned", 3), ("unsigned_compiled", 3):
+        results.add("react", column, seconds)
+    judged = {verdict.target.what: verdict.met for verdict in verdicts(results)}
+    assert judged == {"react: unsigned to FRR": True, "react: compiled unsigned to FRR": False}
 
 
 @pytest.fixture

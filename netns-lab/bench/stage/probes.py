@@ -1,7 +1,6 @@
 """What a daemon costs, and whether it stays responsive."""
 
 import ctypes
-import os
 import re
 import socket
 import struct
@@ -18,6 +17,7 @@ from netlab.routers.ospfsigd import Ospfsigd
 from ospfsigd.wire.packets import HELLO, IP_HEADER_SIZE
 
 PROBE_PAUSE = 0.05
+_CPUCLOCK_SCHED = 2  # as in clock_getcpuclockid(3). /proc counts only whole ticks
 _SO_ATTACH_FILTER = 26
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("ll")
@@ -46,8 +46,9 @@ def memory(router: Router, field: str = "VmHWM") -> int:
 
 
 def cpu_seconds(router: Router) -> float:
-    stats = ((folder / "stat").read_text().rpartition(")")[2].split() for folder in _processes(router))
-    return sum(int(stat[11]) + int(stat[12]) for stat in stats) / os.sysconf("SC_CLK_TCK")
+    """In all its threads and workers, and in the kernel on their behalf."""
+    clocks = (~int(folder.name) << 3 | _CPUCLOCK_SCHED for folder in _processes(router))
+    return sum(map(time.clock_gettime, clocks))
 
 
 class HelloLog:

@@ -26,7 +26,7 @@ TE_ID = 2  # the lab's own Trusted Entity is 1
 DAEMON_ID = parse_address("10.255.0.1")
 GATEWAY_ADDRESSES = parse_address("10.0.1.2"), parse_address("10.0.2.3")  # as the lab numbers them
 EXTERNALS = Prefix.parse("100.64.0.0/10")
-MOST_EXTERNALS = 1 << 28 - EXTERNALS.length
+MOST_EXTERNALS = 1 << 30 - EXTERNALS.length
 _STUBS = Prefix.parse("198.18.0.0/15")
 _CREATE_TIME = 1_700_000_000
 
@@ -39,7 +39,7 @@ class Change(NamedTuple):
 
 
 def external_prefix(number: int) -> Prefix:
-    return Prefix(EXTERNALS.network + (number << 4), 28)
+    return Prefix(EXTERNALS.network + (number << 2), 30)
 
 
 def certify(te_key: PrivateKey, router: int, role: int, algorithm: str = "ed25519") -> Identity:

@@ -11,7 +11,7 @@ from ospfsigd.linux import options
 from ospfsigd.linux.ospf_sockets import raw_socket
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS
 
-_RECEIVE_BUFFER = 64 << 20  # holds a notification for each of 100,000 routes
+_RECEIVE_BUFFER = 512 << 20  # holds a notification for each of a million routes
 _SEND_BUFFER = 4 << 20
 
 

@@ -5,6 +5,7 @@ import math
 import socket
 import struct
 import threading
+from collections import deque
 from time import monotonic
 
 from pyroute2.netlink.rtnl import RTM_NEWROUTE, RTMGRP_IPV4_ROUTE
@@ -18,7 +19,7 @@ from ospfsigd.linux.netlink import decode
 
 # The message type, the prefix length, the protocol, and RTA_DST, which the kernel puts after RTA_TABLE.
 _START = struct.Struct("=4xH11xB3xB18x4s")
-_READS_PER_STEP = 256
+_BATCH = 256
 # Waking a reader for every route would slow the daemon down. So while many are to come, it reads in batches.
 _MANY = 500
 _NAP = 0.002
@@ -57,6 +58,7 @@ class RouteWatcher:
         self._gateways: dict[bytes, int] = {}  # by what follows the destination, which few routes differ in
         self._race = Race({})
         self._read_at = 0.0
+        self._undecoded: deque[tuple[float, list[bytes]]] = deque()  # with when each batch was read
 
     def fileno(self) -> int:
         return self.socket.fileno()
@@ -70,23 +72,35 @@ class RouteWatcher:
         if not self.listening and monotonic() < self._read_at:
             return self._read_at
         count = self._read()
+        if self._undecoded:
+            self._decode(*self._undecoded.popleft())
+        if self._undecoded:
+            self.listening = True
+            return 0
         remaining = len(self._race.wanted) - len(self._race.arrived)
         if not remaining:
             self._race.over.set()
             self._race = Race({})
-        self.listening = remaining < _MANY or count in (0, _READS_PER_STEP)
+        self.listening = remaining < _MANY or not count
         self._read_at = monotonic() + _NAP
         return math.inf if self.listening else self._read_at
 
     def _read(self) -> int:
+        """All that waits. One next-hop object moves its routes faster than they can be decoded."""
+        count = 0
         try:
-            messages = list(waiting(self.socket, _READS_PER_STEP))
+            while messages := list(waiting(self.socket, _BATCH)):
+                self._undecoded.append((monotonic(), messages))
+                count += len(messages)
+                if len(messages) < _BATCH:
+                    break
         except OSError as error:
             if error.errno != errno.ENOBUFS:
                 raise
             self._catch_up()
-            return 0
-        now = monotonic()
+        return count
+
+    def _decode(self, now: float, messages: list[bytes]) -> None:
         for message in messages:
             message_type, length, protocol, destination = _START.unpack_from(message)
             if protocol == self._protocol:
@@ -95,7 +109,6 @@ class RouteWatcher:
                     self._note(prefix, gateway, now)
                 elif self.table.get(prefix) == gateway:  # else its successor is in already
                     self._note(prefix, 0, now)
-        return len(messages)
 
     def _gateway(self, message: bytes) -> int:
         rest = message[_START.size :]
@@ -117,6 +130,7 @@ class RouteWatcher:
     def _catch_up(self) -> None:
         """Without root the buffer may be too small. The race still ends, but its time is too long."""
         self.overruns += 1
+        self._undecoded.clear()
         self.socket.close()
         self.socket = netlink_socket(self._router, socket.NETLINK_ROUTE, RTMGRP_IPV4_ROUTE)
         for prefix, gateway in (dict.fromkeys(self.table, 0) | kernel_routes(self._router)).items():

@@ -6,7 +6,7 @@ import time
 from contextlib import ExitStack, closing
 
 from bench.field import Entrant, in_turn, kind_of
-from bench.results import BIRD, FRR, SIGNED, UNSIGNED, Results
+from bench.results import BIRD, FRR, SIGNED, UNSIGNED, Results, without_build
 from bench.stage.pump import Pump
 from bench.stage.rig import DAEMON, TIMERS, await_race
 from bench.stage.sockets import netlink_socket, waiting
@@ -59,7 +59,7 @@ class Triangle(Entrant):
             **TIMERS,
             "routers": {DAEMON: kind_of(column), "far": far_end, "round": far_end},
             "links": [f"{DAEMON} round", "round far", {"ends": f"{DAEMON} far", "bfd": BFD}],
-            "areas": {0: {"signed": column == SIGNED}},
+            "areas": {0: {"signed": without_build(column) == SIGNED}},
         }
         super().__init__(results, column, "", cleanup.enter_context(Lab(topology)), cleanup)
         self._measure = f"failover_{far_end}"
@@ -104,7 +104,11 @@ def run(results: Results) -> None:
     options = results.options
     rounds = options.rounds or ROUNDS
     with ExitStack() as cleanup:
-        field = [Triangle(results, each, far, cleanup) for each in options.daemons for far in FAR_ENDS[each]]
+        field = [
+            Triangle(results, column, far_end, cleanup)
+            for column in options.quickest(options.daemons)
+            for far_end in FAR_ENDS[without_build(column)]
+        ]
         for triangle in field:
             triangle.start("failover", "round")
         for number in range(rounds):

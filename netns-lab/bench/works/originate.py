@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from bench.field import Entrant, Scripted
-from bench.results import UNSIGNED, Results
+from bench.results import UNSIGNED, Results, without_build
 from bench.stage.area import LEFT, Area
 from bench.stage.probes import cpu_seconds
 from bench.stage.pump import Pump
@@ -23,13 +23,13 @@ from ospfsigd.trust.pem import read_private_key
 from ospfsigd.wire.lsa import EXTERNAL, SIGNED
 from ospfsigd.wire.signed import split_signed
 
-_VERIFY_EVERY = 50
+_VERIFY_EVERY = 25
 
 
 def run(results: Results) -> None:
-    for algorithm in results.options.algorithms:
+    for column in results.options.quickest(results.options.algorithms):
         with ExitStack() as cleanup:
-            (_to_bird if algorithm == UNSIGNED else _signed)(results, algorithm, cleanup)
+            (_to_bird if without_build(column) == UNSIGNED else _signed)(results, column, cleanup)
 
 
 def add_kernel_routes(router: Router, count: int) -> float:
@@ -60,11 +60,12 @@ def _to_bird(results: Results, column: str, cleanup: ExitStack) -> None:
         raise LabError("BIRD lacks some of the routes that it was sent")
 
 
-def _signed(results: Results, algorithm: str, cleanup: ExitStack) -> None:
+def _signed(results: Results, column: str, cleanup: ExitStack) -> None:
+    algorithm = without_build(column)
     any_algorithm = {"signing": {"algorithms": list(NUMBERS)}}
     options = {"redistribute": True, "algorithm": algorithm, "ospfsigd": any_algorithm}
     script = Script(Area.chain(), signed=True)
-    entrant = Scripted(results, algorithm, "", script, cleanup, {"routers": {DAEMON: options}})
+    entrant = Scripted(results, column, "", script, cleanup, {"routers": {DAEMON: options}})
     entrant.start("originate", GATEWAYS[LEFT])
     daemon = entrant.lab.router(DAEMON, Ospfsigd)
     entrant.rig.connect(LEFT)
@@ -80,7 +81,10 @@ def _signed(results: Results, algorithm: str, cleanup: ExitStack) -> None:
 
 
 def _await_externals(entrant: Scripted, key_folder: Path, since: float, generation: int) -> float:
-    """When the last one reached the neighbor. A sample of them must verify under the key in that folder."""
+    """When the last one reached the neighbor. A sample of them must verify under the key in that folder.
+
+    Signing that sample again, and doing nothing else, shows what all the signatures would take one core.
+    """
     speaker, count = entrant.rig.speakers[LEFT], entrant.results.options.externals
 
     def fresh() -> list[tuple[bytes, float]] | None:
@@ -93,10 +97,15 @@ def _await_externals(entrant: Scripted, key_folder: Path, since: float, generati
         return found if len(found) == count else None
 
     externals = entrant.lab.wait_until(fresh, f"{count} externals", PATIENCE)
-    key = read_private_key(key_folder / "router.key", entrant.column).public
-    for parts in (split_signed(lsa) for lsa, _ in externals[::_VERIFY_EVERY]):
-        if not key.verifies(parts.signature, parts.message):
-            raise LabError(f"an external is not signed with the daemon's present {entrant.column} key")
+    algorithm = without_build(entrant.column)
+    key = read_private_key(key_folder / "router.key", algorithm)
+    sample = [split_signed(lsa) for lsa, _ in externals[::_VERIFY_EVERY]]
+    if not all(key.public.verifies(parts.signature, parts.message) for parts in sample):
+        raise LabError(f"an external is not signed with the daemon's present {algorithm} key")
+    began = time.thread_time()
+    for parts in sample:
+        key.sign(parts.message)
+    entrant.add("signing_floor", (time.thread_time() - began) * count / len(sample))
     return max(at for _, at in externals)
 
 

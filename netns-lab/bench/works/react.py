@@ -27,7 +27,8 @@ def run(results: Results) -> None:
         connect_right(field)
         for number in range(rounds):
             for entrant in in_turn(field, options.rest / 3 if number else options.rest, number, rounds):
-                race = entrant.rig.flood(changes[entrant.rig.script][number])
+                with entrant.metered("react"):
+                    race = entrant.rig.flood(changes[entrant.rig.script][number])
                 *moved, stub = race.wanted
                 entrant.add("react", race.seconds)
                 entrant.add("react_stub", race.arrived[stub] - race.began)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 
 from bench.field import Scripted, connect_right, in_turn, line_up, variants, wait_calm
-from bench.results import SIGNED, Results
+from bench.results import LARGE, OURS, SIGNED, Results, without_build
 from bench.stage.area import LEFT, Area
 from bench.stage.probes import cpu_seconds
 from bench.stage.script import Change, Script
@@ -38,14 +38,28 @@ def run(results: Results) -> None:
                 _go_on(results, field)
 
 
+def run_large(results: Results) -> None:
+    """Once, with ten times the externals, and one daemon at a time."""
+    options = results.options
+    for column in options.quickest([each for each in options.daemons if each in OURS]):
+        script = Script(Area.chain(), without_build(column) == SIGNED, 10 * options.externals)
+        with ExitStack() as cleanup:
+            field = line_up(results, "sync", {(LARGE, script.signed): script}, cleanup, [column])
+            for entrant in in_turn(field, options.rest, 0, 1):
+                _sync(entrant)
+            connect_right(field)
+            _race(field, "move", {script: [_move(script)]}, options.rest)
+            field[0].add_memory("memory")
+
+
 def _sync(entrant: Scripted) -> None:
     rig = entrant.rig
     before = rig.pump.cpu_seconds
-    with entrant.asked():
+    with entrant.metered("sync"), entrant.asked():
         entrant.add("sync", rig.connect(LEFT).seconds)
     entrant.add("sync_instruments", rig.pump.cpu_seconds - before)
     entrant.verify()
-    if entrant.column == SIGNED and not entrant.size:
+    if rig.script.signed and not entrant.size:
         entrant.add("sync_floor", _bare_verification(rig.script))
 
 
@@ -65,9 +79,9 @@ def _go_on(results: Results, field: list[Scripted]) -> None:
     rounds = options.rounds or CHANGES
     scripts = {entrant.rig.script for entrant in field}
     full_size = [entrant for entrant in field if not entrant.size]
-    if {"move", "growth"} & set(options.works):
+    if {"move", "growth", "scale"} & set(options.works):
         connect_right(field)
-    if "move" in options.works:
+    if {"move", "scale"} & set(options.works):
         _race(field, "move", {each: [_move(each) for _ in range(rounds)] for each in scripts}, options.rest)
         for entrant in field:
             entrant.add_memory("memory")
@@ -91,7 +105,7 @@ def _race(field: list[Scripted], measure: str, changes: Changes, rest: float) ->
     for number in range(rounds):
         for entrant in in_turn(field, rest / 3 if number else rest, number, rounds):
             change = changes[entrant.rig.script][number]
-            with ExitStack() as probe:
+            with entrant.metered(measure), ExitStack() as probe:
                 if len(change.routes) > 1:  # a question would take longer than the change of one route
                     probe.enter_context(entrant.asked())
                 entrant.add(measure, entrant.rig.flood(change).seconds)
