@@ -18,8 +18,10 @@ IN_LAB := PYTHONPATH=netns-lab $(BIN)/python
 LAB_NEEDS := ip:iproute2 ping:iputils-ping nsenter:util-linux
 PEER_NEEDS := $(LAB_NEEDS) nft:nftables ospfd:frr bird:bird2
 TEST_NEEDS := $(PEER_NEEDS) tshark:tshark dot:graphviz openssl:openssl systemd-analyze:systemd
+DEB_NEEDS := dh:debhelper dpkg-buildpackage:dpkg-dev /usr/share/build-essential:build-essential \
+	/usr/bin/python3-config:python3-dev /usr/share/doc/python3-venv:python3-venv
 
-.PHONY: help demo test lint bench soak mixed compat versions peers fuzz install uninstall venv
+.PHONY: help demo test lint bench soak mixed compat versions peers fuzz deb sdist install uninstall venv
 
 help: ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1 \2/p' Makefile | while read -r name text; do \
@@ -70,10 +72,18 @@ endif
 fuzz: .venv/.test .venv/.fuzz ## Fuzz the parsers with atheris (FUZZ= options)
 	$(BIN)/python -m tests.fuzz $(FUZZ)
 
-install: ## Install the program, its unit and an example configuration (PREFIX=, DESTDIR=)
-	DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' systemd/install.sh
+deb: ## Build the Debian package in dist/ (OSPFSIGD_COMPILE=0, DEB_VERSION=)
+	@.ci/need-packages $(DEB_NEEDS)
+	debian/build
 
-uninstall: ## Remove them, but no configuration and no keys
+sdist: venv ## Build the source archive in dist/
+	$(BIN)/pip install -q --disable-pip-version-check build
+	OSPFSIGD_COMPILE=0 $(BIN)/python -m build --sdist
+
+install: ## Install without a package (PREFIX=, DESTDIR=, OSPFSIGD_COMPILE=0)
+	DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' OSPFSIGD_COMPILE='$(or $(OSPFSIGD_COMPILE),auto)' systemd/install.sh
+
+uninstall: ## Remove what `make install` placed, but no configuration and no keys
 	DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' systemd/uninstall.sh
 
 venv: .venv/.base ## Set up .venv with the three commands
@@ -83,11 +93,11 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/need-packages ensurepip:python3-venv
 	$(PYTHON) -m venv .venv
 
-# Each stamp records that the package, or one of its extras, is installed as pyproject.toml now has it.
-.venv/.base: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q --disable-pip-version-check -e .
+# Each stamp records that the package, or one of its extras, is installed as those two files now have it.
+.venv/.base: pyproject.toml pins.txt | $(BIN)/pip
+	$(BIN)/pip install -q --disable-pip-version-check -c pins.txt -e .
 	@touch $@
 
-.venv/.test .venv/.fuzz: .venv/.%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q --disable-pip-version-check -e '.[$*]'
+.venv/.test .venv/.fuzz: .venv/.%: pyproject.toml pins.txt | $(BIN)/pip
+	$(BIN)/pip install -q --disable-pip-version-check -c pins.txt -e '.[$*]'
 	@touch $@ .venv/.base

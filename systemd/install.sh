@@ -1,6 +1,7 @@
 #!/bin/sh
-# Installs ospfsigd in a virtual environment of its own, with its unit and an example configuration.
-# Honours DESTDIR, PREFIX, SYSCONFDIR and PYTHON. It never overwrites a configuration or a key.
+# Installs ospfsigd in a virtual environment of its own, with its units, manuals and an example configuration.
+# Honours DESTDIR, PREFIX, SYSCONFDIR, PYTHON and OSPFSIGD_COMPILE (0, 1, or auto: where it can be done).
+# It never overwrites a configuration or a key.
 set -eu
 umask 022
 source=$(cd "$(dirname "$0")/.." && pwd)
@@ -15,6 +16,24 @@ choose_python() {
         fi
     done
     fail "needs Python 3.11 or later with venv (on Debian: python3-venv); name one with PYTHON="
+}
+
+choose_compilation() {
+    case ${OSPFSIGD_COMPILE:=0} in
+    0 | 1) ;;
+    auto)
+        headers=$("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')
+        if echo '#include <Python.h>' | ${CC:-cc} -E -I "$headers" - >/dev/null 2>&1; then
+            OSPFSIGD_COMPILE=1
+        else
+            OSPFSIGD_COMPILE=0
+            echo "Installing uncompiled, which is slower: no C compiler or no Python.h (Debian: gcc, python3-dev)."
+        fi
+        ;;
+    *) fail "OSPFSIGD_COMPILE must be 0, 1 or auto" ;;
+    esac
+    export OSPFSIGD_COMPILE
+    [ "$OSPFSIGD_COMPILE" = 0 ] || echo "Compiling, which takes some minutes. OSPFSIGD_COMPILE=0 skips it."
 }
 
 # A launcher finds its interpreter beside itself, so it works under DESTDIR and in its final place.
@@ -33,34 +52,46 @@ END
 build_environment() {
     "$python" -m venv "$fresh"
     # From a copy, so that `sudo make install` leaves none of root's files in the checkout.
-    mkdir "$fresh/source"
-    cp -R "$source/pyproject.toml" "$source/README.md" "$source/ospfsigd" "$fresh/source"
-    "$fresh/bin/python" -m pip install -q --disable-pip-version-check --no-compile "$fresh/source"
-    "$fresh/bin/python" -m pip uninstall -q -y pip
+    "$source/systemd/copy-source.sh" "$copy"
+    # Unlike -c, the variables reach the build's own environment: the first in an old pip, the second in a new.
+    PIP_CONSTRAINT=$copy/pins.txt PIP_BUILD_CONSTRAINT=$copy/pins.txt \
+        "$fresh/bin/python" -m pip install -q --disable-pip-version-check --no-compile "$copy"
+    "$fresh/bin/python" -m pip uninstall -qq -y setuptools pip
     # Whatever names the folder in which it was built.
-    rm -rf "$fresh/source" "$fresh"/lib/*/site-packages/ospfsigd-*/direct_url.json
+    rm -f "$fresh"/lib/*/site-packages/ospfsigd-*/direct_url.json
     find "$fresh/bin" -mindepth 1 ! -name 'python*' -delete
     find "$fresh/lib" -name __pycache__ -prune -exec rm -rf {} +
     sed -i '/^command =/d' "$fresh/pyvenv.cfg"
-    "$python" -m compileall -qq -j0 -d "$PREFIX/lib/ospfsigd/lib" "$fresh/lib" || :
+    # By hash, since packing the files changes their times.
+    "$python" -m compileall -qq -j0 --invalidation-mode checked-hash -d "$PREFIX/lib/ospfsigd/lib" "$fresh/lib" || :
     write_launcher ospfsigd daemon
     write_launcher ospfsigctl ctl
     write_launcher ospfsig-te te
     "$fresh/bin/python" -B -I -c 'import ospfsigd.daemon.service'
 }
 
+write_completions() {
+    variable=_$(echo "$1" | tr a-z- A-Z_)_COMPLETE
+    env "$variable=bash_source" "$BIN/$1" >"$BASH_COMPLETIONS/$1"
+    env "$variable=fish_source" "$BIN/$1" >"$FISH_COMPLETIONS/$1.fish"
+    env "$variable=zsh_source" "$BIN/$1" >"$ZSH_COMPLETIONS/_$1"
+}
+
 python=$(choose_python)
+choose_compilation
 case $python in
-/root/* | /home/*) echo "warning: the service will not see $python; name a system Python with PYTHON=" >&2 ;;
+/root/* | /home/*) warn "the service will not see $python; name a system Python with PYTHON=" ;;
 esac
 
-for folder in "$BIN" "${UNIT%/*}" "${SYSUSERS%/*}" "$COMPLETIONS" "${CONFIGURATION%/*}"; do
+for folder in "$BIN" "$UNITS" "${SYSUSERS%/*}" "$MAN" "${CONFIGURATION%/*}" \
+    "$BASH_COMPLETIONS" "$FISH_COMPLETIONS" "$ZSH_COMPLETIONS"; do
     mkdir -p "$folder" && [ -w "$folder" ] || fail "cannot write in $folder; use sudo, or set DESTDIR"
 done
 
 # The old program stays until the new one is whole.
 fresh=$VENV.new
-trap 'rm -rf "$fresh"' EXIT
+copy=$(mktemp -d)
+trap 'rm -rf "$fresh" "$copy"' EXIT
 trap 'exit 1' INT TERM
 rm -rf "$fresh"
 build_environment
@@ -69,9 +100,12 @@ mv "$fresh" "$VENV"
 
 for command in $COMMANDS; do
     ln -sfn "../lib/ospfsigd/bin/$command" "$BIN/$command"
-    env "_$(echo "$command" | tr a-z- A-Z_)_COMPLETE=bash_source" "$BIN/$command" >"$COMPLETIONS/$command"
+    write_completions "$command"
 done
-sed "s| /etc/| $SYSCONFDIR/|; s|\([=:]\)/usr/local/|\1$PREFIX/|" "$source/systemd/ospfsigd.service" >"$UNIT"
+"$VENV/bin/python" -B -I "$source/man/pages.py" "$MAN" --prefix "$PREFIX/"
+for name in $UNIT_NAMES; do
+    sed "s| /etc/| $SYSCONFDIR/|; s|\([=:]\)/usr/local/|\1$PREFIX/|" "$source/systemd/$name" >"$UNITS/$name"
+done
 install -m 644 "$source/systemd/ospfsigd.sysusers" "$SYSUSERS"
 install -D -m 644 -t "$DOCS" "$source"/docs/*.md
 install -D -m 644 -t "$DOCS/examples" "$source"/etc/*.yaml "$source"/etc/*.json
@@ -85,12 +119,16 @@ else
     echo "Edit $CONFIGURATION, then: systemctl enable --now ospfsigd"
 fi
 
+if [ -z "$DESTDIR" ] && [ "$PREFIX" = /usr/local ] && [ -x /usr/share/ospfsigd/take-over ]; then
+    warn "this hides the Debian package's commands and units"
+fi
+
 if on_a_live_system; then
     systemd-sysusers "$SYSUSERS"
     systemctl daemon-reload
     case $PREFIX in
     /usr | /usr/local) ;;
-    *) echo "systemd does not look under $PREFIX. First run: systemctl link $UNIT" ;;
+    *) echo "systemd does not look under $PREFIX. First run: systemctl link $UNITS/ospfsigd*.service" ;;
     esac
 fi
 

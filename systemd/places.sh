@@ -1,4 +1,4 @@
-# Where things are installed. Read by install.sh and uninstall.sh.
+# Where things are installed. Read by the scripts beside it, and by the Debian package's.
 
 DESTDIR=${DESTDIR:-}
 PREFIX=${PREFIX:-/usr/local}
@@ -7,6 +7,10 @@ SYSCONFDIR=${SYSCONFDIR:-/etc}
 fail() {
     echo "${0##*/}: $*" >&2
     exit 1
+}
+
+warn() {
+    echo "warning: $*" >&2
 }
 
 for folder in "$PREFIX" "$SYSCONFDIR"; do
@@ -21,14 +25,42 @@ case $DESTDIR in
 esac
 
 COMMANDS='ospfsigd ospfsigctl ospfsig-te'
+UNIT_NAMES='ospfsigd.service ospfsigd@.service'
 BIN=$DESTDIR$PREFIX/bin
 VENV=$DESTDIR$PREFIX/lib/ospfsigd
-UNIT=$DESTDIR$PREFIX/lib/systemd/system/ospfsigd.service
+UNITS=$DESTDIR$PREFIX/lib/systemd/system
 SYSUSERS=$DESTDIR$PREFIX/lib/sysusers.d/ospfsigd.conf
 DOCS=$DESTDIR$PREFIX/share/doc/ospfsigd
-COMPLETIONS=$DESTDIR$PREFIX/share/bash-completion/completions
+MAN=$DESTDIR$PREFIX/share/man
+BASH_COMPLETIONS=$DESTDIR$PREFIX/share/bash-completion/completions
+FISH_COMPLETIONS=$DESTDIR$PREFIX/share/fish/vendor_completions.d
+ZSH_COMPLETIONS=$DESTDIR$PREFIX/share/zsh/site-functions
 CONFIGURATION=$DESTDIR$SYSCONFDIR/ospfsigd/ospfsigd.yaml
+KEPT_CONFIGURATION=${CONFIGURATION%/*}/.ospfsigd.yaml.kept # between a package's removal and its purge
+
+systemd_runs() {
+    [ -d /run/systemd/system ]
+}
 
 on_a_live_system() {
-    [ -z "$DESTDIR" ] && [ "$(id -u)" = 0 ] && [ -d /run/systemd/system ]
+    [ -z "$DESTDIR" ] && [ "$(id -u)" = 0 ] && systemd_runs
+}
+
+remove_units() {
+    for name in $UNIT_NAMES; do
+        rm -f "$UNITS/$name"
+    done
+}
+
+# All else that install.sh placed under PREFIX.
+remove_program() {
+    for command in $COMMANDS; do
+        if [ "$(readlink "$BIN/$command")" = "../lib/ospfsigd/bin/$command" ]; then
+            rm "$BIN/$command"
+        fi
+        rm -f "$BASH_COMPLETIONS/$command" "$FISH_COMPLETIONS/$command.fish" "$ZSH_COMPLETIONS/_$command"
+        rm -f "$MAN/man8/$command.8"
+    done
+    rm -rf "$VENV" "$DOCS"
+    rm -f "$SYSUSERS" "$MAN/man5/ospfsigd.yaml.5"
 }

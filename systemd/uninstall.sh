@@ -1,28 +1,23 @@
 #!/bin/sh
-# Removes what install.sh placed. The configuration, the keys, the state folder and the user stay.
+# Removes what install.sh placed. The configuration, the keys, the state folders and the user stay.
 set -eu
 . "$(dirname "$0")/places.sh"
+. "$(dirname "$0")/instances.sh"
 
-if on_a_live_system && [ "$(systemctl show --value -p FragmentPath ospfsigd)" -ef "$UNIT" ]; then
-    systemctl disable --now ospfsigd
+if on_a_live_system; then
+    for unit in $(running_units); do
+        ! is_ours "$unit" || systemctl stop "$unit"
+    done
+    enabling_links | xargs -r -d '\n' rm
 fi
-
-# A daemon that crashed, or left for a graceful restart, has not removed its routes.
 if [ -z "$DESTDIR" ] && [ -x "$VENV/bin/ospfsigd" ]; then
-    "$VENV/bin/ospfsigd" -c "$CONFIGURATION" --remove-routes ||
-        echo "warning: routes may remain; by default, \`ip route show proto ospf\` lists them" >&2
+    remove_routes
 fi
 
-for command in $COMMANDS; do
-    if [ "$(readlink "$BIN/$command")" = "../lib/ospfsigd/bin/$command" ]; then
-        rm "$BIN/$command"
-    fi
-    rm -f "$COMPLETIONS/$command"
-done
-rm -rf "$VENV" "$DOCS"
-rm -f "$UNIT" "$SYSUSERS"
+remove_units
+remove_program
 
 if on_a_live_system; then
     systemctl daemon-reload
 fi
-echo "Removed ospfsigd. Kept ${CONFIGURATION%/*} and $DESTDIR/var/lib/ospfsigd."
+echo "Removed ospfsigd. Kept ${CONFIGURATION%/*} and $DESTDIR/var/lib/ospfsigd*."

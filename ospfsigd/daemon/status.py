@@ -21,7 +21,10 @@ class Status:
         states = [neighbor["state"] for neighbor in show.neighbors(self._engine.router)]
         routes = self._engine.kernel.route_count
         text = f"neighbors: {states.count('Full')} of {len(states)} Full; routes: {routes}"
-        return f"{text}; drained" if self._engine.router.memory.drained else text
+        memory = self._engine.router.memory
+        if memory.restart:  # an upgrade waits for these words to go: systemd/instances.sh
+            text += "; in a graceful restart"
+        return f"{text}; drained" if memory.drained else text
 
     async def follow(self) -> None:
         told = self.text()
