@@ -20,11 +20,12 @@ PEER_NEEDS := $(LAB_NEEDS) nft:nftables ospfd:frr bird:bird2
 TEST_NEEDS := $(PEER_NEEDS) tshark:tshark dot:graphviz openssl:openssl systemd-analyze:systemd
 DEB_NEEDS := dh:debhelper dpkg-buildpackage:dpkg-dev /usr/share/build-essential:build-essential \
 	/usr/bin/python3-config:python3-dev /usr/share/doc/python3-venv:python3-venv
+VM_NEEDS := qemu-system-x86_64:qemu-system-x86 mmdebstrap:mmdebstrap fakeroot:fakeroot mke2fs:e2fsprogs
 
-.PHONY: help demo test lint bench soak mixed compat versions peers fuzz deb sdist install uninstall venv
+.PHONY: help demo test test-vm lint bench soak mixed compat versions peers fuzz deb sdist install uninstall venv
 
 help: ## List these targets
-	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1 \2/p' Makefile | while read -r name text; do \
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1 \2/p' Makefile | while read -r name text; do \
 		printf '  make %-10s %s\n' "$$name" "$$text"; done
 
 demo: venv ## Four signed routers converge, reroute and refuse a forged LSA
@@ -34,6 +35,10 @@ demo: venv ## Four signed routers converge, reroute and refuse a forged LSA
 test: lint peers ## Run ruff, mypy and every test (TESTS= paths or pytest options, WORKERS=, PEERS=)
 	@.ci/need-packages $(TEST_NEEDS)
 	$(BIN)/python -m pytest -q -n $(WORKERS) --maxschedchunk 1 $(TESTS)
+
+test-vm: .venv/.test ## Test the package on Debian's kernel and systemd, under qemu (VM= options, DEB= a ready one)
+	@.ci/need-packages $(VM_NEEDS)
+	$(IN_LAB) -m tests.vm $(if $(DEB),--deb '$(DEB)') $(VM)
 
 lint: .venv/.test ## Run ruff and mypy only
 	$(BIN)/ruff check .

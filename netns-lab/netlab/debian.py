@@ -61,9 +61,8 @@ def _launcher(tree: Path, name: str) -> str:
 def _unpacked(release: str, packages: Sequence[str]) -> Path:
     if not re.match(RELEASE_NAME, release):
         raise LabError(f"`{release}` is not the code name of a Debian release, such as trixie")
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "netlab")
+    home = cache_folder()
     tree = home / "-".join((release, *packages))
-    home.mkdir(parents=True, exist_ok=True)
     with open(home / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not tree.exists():
@@ -72,12 +71,18 @@ def _unpacked(release: str, packages: Sequence[str]) -> Path:
             shutil.rmtree(partial, ignore_errors=True)
             mode = "--mode=root" if os.geteuid() == 0 else "--mode=chrootless"
             options = (mode, "--variant=extract", "--format=directory", f"--include={','.join(packages)}")
-            run("mmdebstrap", *options, release, partial, _mirror(), timeout=_PATIENCE)
+            run("mmdebstrap", *options, release, partial, mirror(), timeout=_PATIENCE)
             partial.rename(tree)
     return tree
 
 
-def _mirror() -> str:
+def cache_folder() -> Path:
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "netlab")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def mirror() -> str:
     """The Debian archive that this machine's apt uses."""
     targets = run("apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian").stdout.split()
     if not targets:
