@@ -14,7 +14,7 @@ LARGEST_CIRCLE = 5
 STOREYS = {
     "context": "__init__ */__init__ context errors host host_picture memory states tap",
     "nouns": """
-        area scope structures keys/waiting_room
+        area job_line scope structures keys/waiting_room
         interfaces/authentication interfaces/hello_sending interfaces/interface interfaces/port
         neighbors/descriptions neighbors/inbox neighbors/neighbor neighbors/other_addresses neighbors/requests
         flooding/acknowledgements flooding/departed flooding/flood_queue flooding/lanes flooding/packing

@@ -100,7 +100,7 @@ def _router(settings: Settings) -> Iterator[Idle]:
 
 def _limits(at: Location, limits: Limits, settings: Settings) -> Iterator[Idle]:
     if not any(area.signed for area in settings.areas):
-        keys = "held_lsas", "held_megabytes", "wasted_signature_checks"
+        keys = "held_lsas", "held_megabytes", "wasted_signature_checks", "signature_workers"
         yield Idle.of(at, limits, keys, "no area has `signed: true`")
     if all(area.type is not AreaType.NORMAL for area in settings.areas):
         why = "only a normal area has AS-external-LSAs"

@@ -478,6 +478,8 @@ class Limits(Section):
     """For each neighbor: the size of the LSAs that wait for their key."""
     wasted_signature_checks: Count = 2000
     """For each neighbor and second: checks that lead to nothing being stored."""
+    signature_workers: Annotated[int, Field(ge=0, le=16)] = 4
+    """Processes that check and make signatures in a burst. Always fewer than the usable cores."""
     receive_queue_megabytes: Count = 8
     """For each neighbor: packets that wait to be processed."""
     control_clients: Count = 32

@@ -16,6 +16,7 @@ from ospfsigd.common.timers import Clock
 from ospfsigd.daemon.events import EventStream
 from ospfsigd.daemon.interpreter import GarbageCollector
 from ospfsigd.daemon.log import Log
+from ospfsigd.daemon.pool import Pool
 from ospfsigd.linux.bfd_sockets import BfdSockets
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.link_speeds import LinkSpeeds
@@ -50,6 +51,8 @@ class Engine:
         self._poller = Poller()
         self._ospf_sockets = OspfSockets(self._poller, self._clock, journal, self._receive)
         self._bfd_sockets = BfdSockets(self._poller, self._clock, journal, self._receive_bfd)
+        self.pool = Pool(router.jobs, self._poller, self._clock, journal)
+        self.pool.configure(router.settings.limits.signature_workers)
         self._speeds = LinkSpeeds(self._clock, self._tell_links)
         self._links = LinkMonitor(journal, self._update_links)
         self._routes = RouteMonitor(
@@ -85,6 +88,7 @@ class Engine:
         self.checkup.forget()
         self.host_changed.set()
         self._follow_interface_settings()
+        self.pool.configure(self.router.settings.limits.signature_workers)
         self.kernel.configure(self.router.settings.kernel)
         self._routes.set_importing(self.router.settings.imports_routes, self.router.settings.imported_tables)
 
@@ -175,7 +179,9 @@ class Engine:
         self._clock.run_due()
         for peer, control_plane_independent in self.bfd.take_failures():
             self.router.bfd_failed(peer.ifindex, peer.address, control_plane_independent, now)
+        self.pool.hand_out()  # to those that have just answered
         self.router.advance(now)
+        self.pool.hand_out()
 
     def _send(self) -> None:
         if self._bfd_peers is not self.router.bfd_peers:

@@ -55,6 +55,7 @@ def _gauges(engine: Engine) -> Iterator[GaugeMetricFamily]:
     yield _gauge(
         "kernel_routes_refused", "Routes that the kernel refuses", [({}, len(engine.kernel.failures))]
     )
+    yield _gauge("signature_workers", "Worker processes that are running", [({}, len(engine.pool.workers))])
     external = sum(len(scope.database.lsas) for scope in router.as_scopes.values())
     by_area = [({"area": row["id"]}, row["lsas"]) for row in show.areas(router)]
     yield _gauge("lsas", "LSAs in each area, and of AS scope", [*by_area, ({"area": "AS"}, external)])

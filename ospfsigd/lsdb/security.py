@@ -7,6 +7,7 @@ ask it, and are the same for both kinds of area.
 from typing import Literal
 
 from ospfsigd.lsdb.lsa import Lsa, compare_headers
+from ospfsigd.trust.jobs import Key, Task
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.bodies import RouterLink, check_body
 from ospfsigd.wire.checksums import fletcher_is_valid
@@ -28,6 +29,9 @@ class Security:
     # How many LSAs make one slice of work.
     judging_batch = 400
     sealing_batch = 200
+    # Whether that work is worth handing to other cores.
+    judges_ahead = False
+    seals_ahead = False
 
     @property
     def signature_checks(self) -> int:
@@ -41,6 +45,16 @@ class Security:
         if not fletcher_is_valid(lsa.raw[2:]):  # §13 (1)
             raise Refused(Reason.BAD_CHECKSUM, "its checksum is wrong")
         check_form(lsa, lsa.raw[HEADER_SIZE:])
+
+    def foresee_seal(
+        self, key: LsaKey, options: int, sequence: int, body: bytes, age: int
+    ) -> tuple[Task, Key] | None:
+        """The signature that `seal` would make."""
+        return None
+
+    def foresee_check(self, raw: bytes, stored: Lsa | None) -> tuple[Task, Key] | None:
+        """The signature that `judge` is likely to check. A wrong guess only costs time."""
+        return None
 
     def order(self, lsa: Lsa, stored: Lsa, now: float) -> int:
         """Positive if an LSA that passed `judge` is more recent than the stored one, 0 if the same."""

@@ -8,6 +8,7 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security, check_form
 from ospfsigd.trust import permissions
 from ospfsigd.trust.credentials import Identity, TrustedKey, te_key_name
+from ospfsigd.trust.jobs import Key, Task, checking, signing
 from ospfsigd.trust.keyring import Keyring
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.bodies import FLAG_B, LINK_VIRTUAL, RouterLink
@@ -27,8 +28,10 @@ from ospfsigd.wire.signed import (
     SignedParts,
     certificate_in,
     encode_signed,
+    message_to_sign,
     pklsa_contents,
     scoped,
+    signature_and_message,
     split_signed,
 )
 
@@ -54,6 +57,7 @@ class SignedSecurity(Security):
     headers_decide = False  # they show neither the key nor its Create Time
     proves_identity = True
     judging_batch = 60
+    judges_ahead = True
 
     def __init__(self, keyring: Keyring, staged_key_seen: Callable[[TrustedKey], None]) -> None:
         self.keyring = keyring
@@ -72,7 +76,9 @@ class SignedSecurity(Security):
 
     def review_identity(self) -> None:
         self.can_originate = self.identity_problem() is None
-        self.sealing_batch = 100 if self.identity.key.algorithm == "ed25519" else 10
+        # Ed25519 signs in little more time than it takes to ask a worker.
+        self.seals_ahead = self.identity.key.algorithm != "ed25519"
+        self.sealing_batch = 10 if self.seals_ahead else 100
 
     def identity_problem(self) -> str | None:
         """Why other routers refuse what we sign, if they do."""
@@ -92,12 +98,32 @@ class SignedSecurity(Security):
             body, label = pklsa_contents(certificate)
 
         def sign(message: bytes) -> bytes:
-            return private_key.sign(scoped(message, certificate, self.keyring.area_id))
+            return self.keyring.jobs.sign(private_key, scoped(message, certificate, self.keyring.area_id))
 
         length = private_key.public.signature_length
         lsa = Lsa(encode_signed(key, options, sequence, body, label, length, sign, age), now)
         lsa.signer = certificate
         return lsa
+
+    def foresee_seal(
+        self, key: LsaKey, options: int, sequence: int, body: bytes, age: int
+    ) -> tuple[Task, Key] | None:
+        if key[0] & KIND_MASK == PUBLIC_KEY:
+            return None
+        private_key, certificate = self.identity.key, self.identity.certificate
+        length = private_key.public.signature_length
+        message = message_to_sign(key, options, sequence, body, certificate.key_ids, length, age)
+        return signing(private_key, scoped(message, certificate, self.keyring.area_id)), private_key
+
+    def foresee_check(self, raw: bytes, stored: Lsa | None) -> tuple[Task, Key] | None:
+        live = self.keyring.live.get(int.from_bytes(raw[8:12]))
+        if live is None or raw[3] & KIND_MASK == PUBLIC_KEY or (stored and raw[2:] == stored.raw[2:]):
+            return None
+        certificate, key = live
+        signature, message = signature_and_message(raw)
+        if raw[-4:-2] != certificate.key_ids or len(signature) != key.signature_length:
+            return None
+        return checking(key, signature, scoped(message, certificate, self.keyring.area_id)), key
 
     def judge(self, lsa: Lsa, stored: Lsa | None) -> None:
         if stored is not None and self._is_verified_copy(lsa, stored):

@@ -11,6 +11,7 @@ from ospfsigd.protocol.errors import Rejected
 from ospfsigd.protocol.host import Datagram
 from ospfsigd.protocol.memory import RestartRecord
 from ospfsigd.protocol.tap import Tap
+from ospfsigd.trust.jobs import JobBoard
 
 MEGABYTE = 1 << 20  # the unit of the limits
 # State changes beyond this rate are still events, but at debug level, so that flapping cannot fill a log.
@@ -44,6 +45,7 @@ class Context:
         self.wall_offset = wall_time - now
         self.journal = Journal(self.clock)
         self.outbox: list[Datagram] = []
+        self.jobs = JobBoard()
         self.phase = Phase()
         self.tap: Tap | None = None
         self._notable_changes = TokenBucket(self.clock, NOTABLE_CHANGES_PER_SECOND, NOTABLE_CHANGES_AT_ONCE)

@@ -101,7 +101,7 @@ class Lifecycle:
             for neighbor in interface.neighbors.values()
             for lsa in neighbor.retransmissions.lsas.values()
         )
-        if (unacknowledged or self._originators.busy) and self._clock.now < self._leave_by:
+        if (unacknowledged or self._originators.unfinished) and self._clock.now < self._leave_by:
             self._parting_timer.start(_PARTING_POLL)
             return
         if unacknowledged:

@@ -76,6 +76,7 @@ class Router:
         context = self._context = Context(settings, now, wall_time, rng or random.Random())
         self.id, self.clock, self.journal = context.id, context.clock, context.journal
         self.memory = memory
+        self.jobs = context.jobs  # for a host with cores to spare
         self._phase = context.phase
         host = self._host = HostLinks()
         picture = self.host_picture = HostPicture(host)
@@ -369,7 +370,7 @@ class Router:
     def is_calculating(self) -> bool:
         """Something has arrived that the routing table does not show yet."""
         parts = (self.keys, self.calculation, self.summaries, self.externals)
-        waiting = self._own_links.stale or self.calculation.backoff.timer.running or self._turns.busy
+        waiting = self._own_links.stale or self.calculation.backoff.timer.running or self._turns.unfinished
         return waiting or any(part.busy for part in parts)
 
     @property

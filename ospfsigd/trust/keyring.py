@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from ospfsigd.trust.algorithms import PublicKey, UnusableKeyError
 from ospfsigd.trust.credentials import Credentials, TrustedKey, te_key_name
+from ospfsigd.trust.jobs import JobBoard
 from ospfsigd.trust.records import KeyRecord
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.trust.revocation import ListsInForce
@@ -33,7 +34,9 @@ class Keyring:
         records: dict[int, KeyRecord],
         records_changed: Callable[[], None],
         area_id: int = 0,
+        jobs: JobBoard | None = None,
     ) -> None:
+        self.jobs = jobs or JobBoard()
         self.area_id = area_id
         self.records = records
         self.live: dict[int, LiveKey] = {}
@@ -218,7 +221,7 @@ class Keyring:
 
     def _verifies(self, key: PublicKey, signature: bytes, message: bytes) -> bool:
         self.checks += 1
-        return key.verifies(signature, message)
+        return self.jobs.verifies(key, signature, message)
 
 
 def _live_key(certificate: Certificate) -> LiveKey:

@@ -77,6 +77,13 @@ def split_signed(raw: bytes) -> SignedParts:
     )
 
 
+def signature_and_message(raw: bytes) -> tuple[bytes, bytes]:
+    """What `split_signed` would give, if the LSA is well formed. This does not look."""
+    start = data_end(raw)
+    covered = b"".join((raw[:16], b"\0\0", raw[18:start], raw[-TRAILER_SIZE:]))
+    return raw[start : start + (raw[-2] << 8 | raw[-1])], _message(covered)
+
+
 def certificate_in(pklsa: SignedParts) -> Certificate:
     certification_length = int.from_bytes(pklsa.label)
     end = len(pklsa.data) - len(padding(certification_length))
@@ -94,6 +101,21 @@ def pklsa_contents(certificate: Certificate) -> tuple[bytes, bytes]:
     return certificate.encode() + padding(length), length.to_bytes(2)
 
 
+def message_to_sign(
+    key: LsaKey, options: int, sequence: int, data: bytes, label: bytes, signature_length: int, age: int
+) -> bytes:
+    """What `encode_signed` will have signed."""
+    header, trailer = _frame(key, options, sequence, data, label, signature_length, age)
+    return _message(header + data + trailer)
+
+
+def _frame(
+    key: LsaKey, options: int, sequence: int, data: bytes, label: bytes, signature_length: int, age: int
+) -> tuple[bytes, bytes]:
+    length = HEADER_SIZE + len(data) + (signature_length + 3 & ~3) + TRAILER_SIZE
+    return encode_header(key, options, sequence, length, age), label + signature_length.to_bytes(2)
+
+
 def encode_signed(
     key: LsaKey,
     options: int,
@@ -105,9 +127,7 @@ def encode_signed(
     age: int = 0,
 ) -> bytes:
     pad = padding(signature_length)
-    length = HEADER_SIZE + len(data) + signature_length + len(pad) + TRAILER_SIZE
-    header = encode_header(key, options, sequence, length, age)
-    trailer = label + signature_length.to_bytes(2)
+    header, trailer = _frame(key, options, sequence, data, label, signature_length, age)
     covered = header + data + trailer
     signature = sign(_message(covered))
     return b"".join((header[:16], fletcher(covered[2:]), header[18:], data, signature, pad, trailer))

@@ -12,6 +12,7 @@ from tests.chaos import designs, faults, flooding_checks, oracle, route_checks, 
 from tests.chaos.hostile.siege import Hostility
 from tests.chaos.table_checks import MoveWatch, check_table
 from tests.chaos.verdict import Violation, require
+from tests.simulator.pool import for_the_smallest_work
 
 FLAVOURS = ("unsigned", "signed", "mixed", "hostile")  # seeds take turns
 QUICK_SEEDS = tuple(range(40))
@@ -31,6 +32,9 @@ class Scenario:
         hostile = flavour_of(seed) == "hostile"
         self.network = topology.build(self._rng, "signed" if hostile else flavour_of(seed), hostile)
         self._may_loop = not hostile and designs.vary(self.network, random.Random(f"design {seed}"))
+        self._pooled = seed // len(FLAVOURS) % 3 == 2
+        if self._pooled:
+            self.network.workers = {"room": 2, "failing": 0.1, "silent": 0.05}
         self._hostility = Hostility(self.network, self._rng, self.log) if hostile else None
         self._faulty = self._hostility.faulty if hostile else None
         self._storm = faults.Storm(self.network, self._rng, self.log, hostile and self._hostility.terms)
@@ -50,6 +54,7 @@ class Scenario:
         """Raises Violation, or whatever the router raised."""
         with (
             _remembering_verdicts(),
+            for_the_smallest_work() if self._pooled else nullcontext(),
             self._hostility.active() if self._hostility else nullcontext(),
         ):
             for node in self.network.nodes.values():

@@ -262,6 +262,7 @@ IDLE = [
             ("held_lsas", 1, "signed"),
             ("held_megabytes", 1, "signed"),
             ("wasted_signature_checks", 1, "signed"),
+            ("signature_workers", 1, "signed"),
             ("exit_overflow_interval", 1, "external_lsas"),
             ("lsas_per_router", 600_000, "reached first"),
             ("database_megabytes_per_router", 2000, "reached first"),

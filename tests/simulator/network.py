@@ -64,6 +64,7 @@ class Network:
         self.loss, self.duplication, self.delay, self.jitter = loss, duplication, delay, jitter
         self.interface_defaults = interface_defaults
         self.authority = Authority(seed=seed, bind_areas=bound)
+        self.workers = None  # the terms of a PretendedPool, for each router that starts from now on
         self.areas = {}  # by area ID: settings that all its routers share
         self.nodes = {}
         self.segments = []

@@ -15,6 +15,7 @@ from ospfsigd.protocol.router import Router
 from ospfsigd.report import diagnose, show
 from ospfsigd.routing.route import SharedHops
 from ospfsigd.trust.credentials import Credentials
+from tests.simulator.pool import PretendedPool
 
 EPOCH = 1_800_000_000  # the wall time at which a simulation starts
 MOST_SLICES = 100_000  # more at one instant means that the router is spinning
@@ -43,6 +44,7 @@ class Node:
         self.kernel_changes = 0
         self.shares_next_hops = True  # as a host with next-hop objects; read at the start
         self.following = {}  # the SharedHops of the prefixes that have one
+        self.pool = None  # a PretendedPool, if the network has `workers`
         self.after_slice = None  # a check of the router in the middle of its work
         self.events = []
         self.clock_error = 0
@@ -119,6 +121,8 @@ class Node:
         wall_time = EPOCH + network.now + self.clock_error
         self.memory = decode_state(encode_state(self.memory))
         self.router = Router(*self._settings(), self.memory, network.now, wall_time, rng)
+        if network.workers is not None:
+            self.pool = PretendedPool(self.router.jobs, rng.random(), **network.workers)
         self.router.share_next_hops(self.shares_next_hops)
         self._inherited, self.following = set(self.kernel), {}
         self.router.update_host_routes(self._whole(self.static_routes), network.now)
@@ -150,7 +154,11 @@ class Node:
         """Do all that is due now, as the daemon's loop does."""
         router, now = self.router, self.network.now
         for _ in range(MOST_SLICES):
+            if self.pool:
+                self.pool.deliver(now)
             router.advance(now)
+            if self.pool:
+                self.pool.take(now)
             if self.after_slice:
                 self.after_slice(self)
             if router.next_deadline() > now or router.finished:
@@ -161,7 +169,8 @@ class Node:
             self.network.send(self, datagram)
         self._program_kernel()
         self.events += router.journal.take_events()
-        self.network.wake(self, math.inf if router.finished else router.next_deadline())
+        deadline = min(router.next_deadline(), self.pool.next_answer if self.pool else math.inf)
+        self.network.wake(self, math.inf if router.finished else deadline)
 
     def _program_kernel(self):
         changes = self._take_shared_changes() if self.shares_next_hops else self.router.take_route_changes()

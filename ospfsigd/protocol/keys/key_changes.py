@@ -88,9 +88,8 @@ class Keys:
 
     def make_security(self, area_id: int, configured: Credentials) -> SignedSecurity:
         memory = self._memory
-        keyring = Keyring(
-            self.rollovers.in_effect(configured), memory.keys.setdefault(area_id, {}), memory.changed, area_id
-        )
+        credentials, records = self.rollovers.in_effect(configured), memory.keys.setdefault(area_id, {})
+        keyring = Keyring(credentials, records, memory.changed, area_id, self._context.jobs)
         return SignedSecurity(keyring, self.rollovers.switch_to)
 
     def configure(self, configured: dict[int, Credentials]) -> None:

@@ -149,7 +149,8 @@ def _accept(neighbor: Neighbor, packet: Description) -> None:
         ours.pause()
         neighbor.handle(NeighborEvent.SEQUENCE_MISMATCH, str(obstacle))
         raise obstacle
-    neighbor.requests.ask()
+    # So that other cores can check these LSAs while this one reads those of the description before.
+    neighbor.requests.ask(eagerly=neighbor.context.jobs.enabled and neighbor.interface.security.judges_ahead)
     if done:
         ours.stop_timers()
         neighbor.handle(NeighborEvent.EXCHANGE_DONE)

@@ -17,7 +17,8 @@ class Inbox:
         self._context = context
         self._filled = filled
         self._packets: deque[Packet] = deque()
-        self._size = 0
+        self.size = 0
+        self.taken = 0  # packets so far, so also the place of the next
         self.lsas: deque[bytes] = deque()  # the rest of the update in hand
         self.released: deque[Lsa] = deque()  # whose keys have come
         self.when_empty: Callable[[], None] | None = None
@@ -32,10 +33,10 @@ class Inbox:
 
     def put(self, packet: Packet) -> None:
         megabytes = self._context.settings.limits.receive_queue_megabytes
-        if self._size >= megabytes * MEGABYTE:
+        if self.size >= megabytes * MEGABYTE:
             detail = f"{megabytes} MB of its packets are waiting already (limits.receive_queue_megabytes)"
             raise Dropped("receive_queue_limit", detail)
-        self._size += len(packet.body) + _PACKET_OVERHEAD
+        self.size += len(packet.body) + _PACKET_OVERHEAD
         self._packets.append(packet)
         if self._context.tap is not None:
             self._context.tap.queued(self, packet)
@@ -46,9 +47,10 @@ class Inbox:
         self._filled()
 
     def clear(self) -> None:
+        self.taken += len(self._packets)
         self._packets.clear()
         self.discard_lsas()
-        self._size = 0
+        self.size = 0
         self.when_empty = None
         if self._context.tap is not None:
             self._context.tap.discard_packets(self)
@@ -59,10 +61,14 @@ class Inbox:
         if self._context.tap is not None:
             self._context.tap.discard_lsas(self)
 
+    def peek(self, place: int) -> Packet | None:
+        return self._packets[place - self.taken] if place - self.taken < len(self._packets) else None
+
     def take_packet(self) -> Packet | None:
         """The next one, unless LSAs are in hand."""
         if not self._packets or self.lsas or self.released:
             return None
         packet = self._packets.popleft()
-        self._size -= len(packet.body) + _PACKET_OVERHEAD
+        self.taken += 1
+        self.size -= len(packet.body) + _PACKET_OVERHEAD
         return packet

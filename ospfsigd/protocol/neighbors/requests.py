@@ -83,12 +83,13 @@ class RequestList:
             self._unasked = deque(self._still_wanted(dict.fromkeys(self._unasked)))
         self.ask()
 
-    def ask(self) -> None:
+    def ask(self, eagerly: bool = False) -> None:
         per_packet = self._per_packet()
         window = min(OUTSTANDING_PACKETS * per_packet, MOST_OUTSTANDING)
         # While replies are on their way, wait until a whole packet can be filled.
+        enough = 1 if eagerly else per_packet
         while self._unasked and (
-            not self._asked or (len(self._asked) + per_packet <= window and len(self._unasked) >= per_packet)
+            not self._asked or (len(self._asked) + per_packet <= window and len(self._unasked) >= enough)
         ):
             keys = [self._unasked.popleft() for _ in range(min(per_packet, len(self._unasked)))]
             self._send(self._still_wanted(keys))

@@ -4,6 +4,7 @@ So Hellos, which skip the queue, are never late, and one neighbor's flood delays
 """
 
 from collections.abc import Set
+from functools import partial
 
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
@@ -12,6 +13,7 @@ from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.flooding.refusing import Refusing
 from ospfsigd.protocol.flooding.update import UpdateReader
 from ospfsigd.protocol.neighbors.answering import answer_request
+from ospfsigd.protocol.neighbors.checking_ahead import CheckingAhead, is_worth_checking_ahead
 from ospfsigd.protocol.neighbors.exchange import receive_description
 from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.states import NeighborState
@@ -26,23 +28,39 @@ class Turns:
         self._refusing = refusing
         self._exchanging = exchanging
         self._waiting: WorkQueue[Neighbor] = WorkQueue()
+        self._ahead: dict[Neighbor, CheckingAhead] = {}
 
     @property
     def busy(self) -> bool:
         return bool(self._waiting)
+
+    @property
+    def unfinished(self) -> bool:
+        """Busy, or waiting for signature checks."""
+        return bool(self._waiting or self._ahead)
 
     def join(self, neighbor: Neighbor) -> None:
         self._waiting.add(neighbor)
 
     def work(self) -> None:
         for neighbor in self._waiting.take(1):
+            ahead, must_wait = self._ahead.get(neighbor), False
+            if ahead is None and is_worth_checking_ahead(neighbor):
+                ahead = self._ahead[neighbor] = CheckingAhead(neighbor, partial(self.join, neighbor))
             try:
-                self._serve(neighbor)
+                if ahead is not None:
+                    ahead.look()
+                if ahead is not None and neighbor.inbox and ahead.holds_up:
+                    must_wait = not ahead.lend_a_hand()
+                else:
+                    self._serve(neighbor, ahead)
             finally:
-                if neighbor.inbox:
+                if neighbor.inbox and not must_wait:
                     self._waiting.add(neighbor)
+                elif ahead is not None and not must_wait:
+                    self._ahead.pop(neighbor).close()
 
-    def _serve(self, neighbor: Neighbor) -> None:
+    def _serve(self, neighbor: Neighbor, ahead: CheckingAhead | None) -> None:
         inbox, now = neighbor.inbox, neighbor.context.clock.now
         reader = UpdateReader(neighbor, self._flooding, self._refusing, self._exchanging)
         budget = neighbor.interface.security.judging_batch
@@ -57,6 +75,8 @@ class Turns:
             while inbox.lsas and budget > 0 and not reader.broken_off:
                 budget -= 1
                 reader.read(Lsa(inbox.lsas.popleft(), now))
+            if ahead is not None and ahead.holds_up:
+                break
             if packet := inbox.take_packet():
                 budget -= 3 if packet.type == packets.UPDATE else 3 + len(packet.body) // 100
                 _open(neighbor, packet)

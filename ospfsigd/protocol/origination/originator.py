@@ -16,7 +16,9 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.origination.replays import Replays, unreachable
 from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
+from ospfsigd.protocol.origination.signing_ahead import SigningAhead
 from ospfsigd.protocol.scope import Scope
+from ospfsigd.trust.jobs import Key, Task
 from ospfsigd.trust.refusals import Refused
 from ospfsigd.wire.lsa import (
     EXTERNAL,
@@ -77,12 +79,17 @@ class Originator:
         self._replays = Replays(self._clock)
         self._urgent: WorkQueue[LsaKey] = WorkQueue()
         self._queue: WorkQueue[LsaKey] = WorkQueue()
+        self._ahead = SigningAhead(scope.context, lambda: has_work(self))
         self._deferred: Calendar[LsaKey] = Calendar(self._clock, self.review, tick=0.01)
         self._refreshes: Calendar[LsaKey] = Calendar(self._clock, self.review)
 
     @property
     def busy(self) -> bool:
-        return bool(self._urgent or self._queue)
+        return bool(self._urgent or (self._queue and self._ahead.room) or self._ahead.busy)
+
+    @property
+    def awaits_signatures(self) -> bool:
+        return bool(self._ahead.keys)
 
     def want(self, kind: int, ls_id: int, options: int, body: bytes | None) -> None:
         """Advertise this from now on; with no body, withdraw it."""
@@ -137,6 +144,7 @@ class Originator:
         while self._own:
             self._forget(self._own.popitem()[1])
         self._urgent, self._queue = WorkQueue(), WorkQueue()
+        self._ahead.clear()
         self._deferred.clear()
         self._refreshes.clear()
 
@@ -144,8 +152,34 @@ class Originator:
         batch = self._scope.security.sealing_batch
         for key in sorted(self._urgent.take(batch), key=lambda key: key[0] & KIND_MASK != PUBLIC_KEY):
             self._settle(key)
-        for key in self._queue.take(batch):
-            self._settle(key)
+        has_help = self._context.jobs.enabled and self._scope.security.seals_ahead
+        if self._ahead.keys or (has_help and len(self._queue) > batch):
+            self._ahead.extend(self._queue.take(self._ahead.room), self._foresee if has_help else None)
+            self._ahead.work(batch, self._settle)
+        else:
+            for key in self._queue.take(batch):
+                self._settle(key)
+
+    def _foresee(self, key: LsaKey) -> tuple[Task, Key] | None:
+        """The signature that `_settle` will need in the usual cases, if nothing changes until then."""
+        security, phase = self._scope.security, self._context.phase
+        stored, own = self._scope.database.lsas.get(key), self._own.get(key)
+        if not security.can_originate or phase.needs_grace:
+            return None
+        waited = self._clock.now - own.issued_at if own else math.inf
+        if own is None or own.body is None or phase.withdrawing:
+            if not stored or stored.max_aged or not (phase.parting or waited >= self._context.min_ls_arrival):
+                return None
+            return security.foresee_seal(key, stored.options, stored.sequence, stored.body, MAX_AGE)
+        too_soon = waited < self._context.min_ls_interval and not self._new_key(own)
+        if too_soon or self._is_current(own, stored):
+            return None
+        try:
+            security.check_own(key[0] & KIND_MASK, split_key(key)[1], own.body)
+        except Refused:
+            return None
+        sequence = self._next_sequence(key, own, stored)
+        return None if sequence is None else security.foresee_seal(key, own.options, sequence, own.body, 0)
 
     def _settle(self, key: LsaKey) -> None:
         kind, security = key[0] & KIND_MASK, self._scope.security
@@ -207,9 +241,7 @@ class Originator:
         assert own.body is not None
         if stored and _masks_differ(stored, own.body) and not self._has_been_withdrawn(key, own, stored):
             return
-        # RFC 2154 §4.4: with a new key, everything is signed again at once.
-        new_key = own.issued is not None and not security.is_sealed_as_now(own.issued)
-        if not new_key and not self._has_waited(key, own, self._context.min_ls_interval):
+        if not self._new_key(own) and not self._has_waited(key, own, self._context.min_ls_interval):
             return
         sequence = self._next_sequence(key, own, stored)
         if sequence is None:
@@ -220,6 +252,10 @@ class Originator:
         own.refresh_at = self._clock.now + self._context.rng.uniform(EARLIEST_REFRESH, LS_REFRESH_TIME - 1)
         self._refreshes.add(key, own.refresh_at)
         self._issue(own, security.seal(key, own.options, sequence, own.body, 0, self._clock.now))
+
+    def _new_key(self, own: Own) -> bool:
+        """RFC 2154 §4.4: with a new key, everything is signed again at once."""
+        return own.issued is not None and not self._scope.security.is_sealed_as_now(own.issued)
 
     def _has_been_withdrawn(self, key: LsaKey, own: Own, stored: Lsa) -> bool:
         """If an LSA's mask changes with no flush between, FRR keeps its route to the former prefix."""

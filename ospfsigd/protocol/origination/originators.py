@@ -20,6 +20,11 @@ class Originators:
     def busy(self) -> bool:
         return bool(self._waiting)
 
+    @property
+    def unfinished(self) -> bool:
+        """Busy, or waiting for signatures."""
+        return self.busy or any(each.awaits_signatures for each in self._by_scope.values())
+
     def of(self, scope: Scope) -> Originator:
         originator = self._by_scope.get(scope)
         if originator is None:
