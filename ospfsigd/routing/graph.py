@@ -1,5 +1,7 @@
 """An area's router- and network-LSAs as a directed graph (RFC 2328 §2.1), kept up one LSA at a time."""
 
+from typing import Final
+
 from ospfsigd.common.addresses import Prefix, masked
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.index import take_out
@@ -18,7 +20,7 @@ from ospfsigd.wire.bodies import (
 
 # A network's vertex is its Link State ID, and a router's is its ID with this bit added. So networks
 # sort first, which §16.1 (3) needs in order to find all equal-cost paths.
-ROUTER_VERTEX = 1 << 32
+ROUTER_VERTEX: Final = 1 << 32
 Vertex = int
 _MOST_RIVALS = 16  # network-LSAs with one ID that are considered
 

@@ -13,7 +13,7 @@ from heapq import heapify, heappop, heappush
 
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
 from ospfsigd.routing.route import NO_HOPS, NextHops
-from ospfsigd.routing.spf import FirstHop, Tree, across_lan, from_the_root
+from ospfsigd.routing.spf import COST_SHIFT, VERTEX_MASK, FirstHop, Tree, across_lan, from_the_root
 
 _NO_EDGES: dict[Vertex, int] = {}
 
@@ -28,83 +28,80 @@ def can_repair(graph: Graph, first_hops: frozenset[FirstHop]) -> bool:
 class Repair:
     def __init__(self, graph: Graph, router_id: int, first_hops: frozenset[FirstHop], tree: Tree) -> None:
         self._graph = graph
+        self._edges = graph.edges
         self._root = router_id | ROUTER_VERTEX
-        self._direct = from_the_root(graph, self._root, first_hops)
+        self._direct_costs, self._direct_hops = from_the_root(graph, self._root, first_hops)
         self._own_lans = {first.vertex for first in first_hops if first.vertex < ROUTER_VERTEX}
         self._costs, self._next_hops = tree
-        self._before: dict[Vertex, tuple[int, NextHops] | None] = {}  # of the vertices that we have changed
+        self._cut: dict[Vertex, tuple[int, NextHops]] = {}  # where each was, until it is in the tree again
 
     def run(self, suspects: set[Vertex]) -> list[Vertex]:
         """Changes the tree in place, and gives the vertices that have moved, come or gone."""
         suspects = suspects - {self._root}
         self._cut_off(suspects)
-        self._grow(suspects)
-        return [vertex for vertex, place in self._before.items() if place != self._place_of(vertex)]
+        moved = self._grow(suspects)
+        return moved + list(self._cut)
 
     def _cut_off(self, suspects: set[Vertex]) -> None:
         costs = self._costs
-        waiting = [(costs[vertex], vertex) for vertex in suspects if vertex in costs]
+        waiting = [costs[vertex] << COST_SHIFT | vertex for vertex in suspects if vertex in costs]
         heapify(waiting)
         while waiting:
-            cost, vertex = heappop(waiting)
+            closest = heappop(waiting)
+            vertex, cost = closest & VERTEX_MASK, closest >> COST_SHIFT
             offer = self._best_offer(vertex)
             if offer is not None and offer <= cost:
                 continue
-            self._before[vertex] = costs.pop(vertex), self._next_hops.pop(vertex)
-            for far, metric in self._edges_of(vertex).items():
+            self._cut[vertex] = costs.pop(vertex), self._next_hops.pop(vertex)
+            for far, metric in self._edges.get(vertex, _NO_EDGES).items():
                 if costs.get(far) == cost + metric and far not in suspects:
                     suspects.add(far)
-                    heappush(waiting, (cost + metric, far))
+                    heappush(waiting, (cost + metric) << COST_SHIFT | far)
 
-    def _grow(self, suspects: set[Vertex]) -> None:
-        costs = self._costs
-        candidates = [(offer, each) for each in suspects if (offer := self._best_offer(each)) is not None]
+    def _grow(self, suspects: set[Vertex]) -> list[Vertex]:
+        costs, next_hops, edges = self._costs, self._next_hops, self._edges
+        offered = {each: offer for each in suspects if (offer := self._best_offer(each)) is not None}
+        candidates = [offer << COST_SHIFT | vertex for vertex, offer in offered.items()]
         heapify(candidates)
-        done: set[Vertex] = set()
+        moved: list[Vertex] = []
         while candidates:
-            cost, vertex = heappop(candidates)
-            if vertex in done:
+            closest = heappop(candidates)
+            vertex, cost = closest & VERTEX_MASK, closest >> COST_SHIFT
+            if cost > offered[vertex]:
                 continue
-            done.add(vertex)
-            place, hops = self._place_of(vertex), self._inherited_hops(vertex, cost)
-            if place == (cost, hops):
+            hops = self._inherited_hops(vertex, cost)
+            if costs.get(vertex) == cost and next_hops[vertex] == hops:
                 continue
-            self._before.setdefault(vertex, place)
-            costs[vertex], self._next_hops[vertex] = cost, hops
-            for far, metric in self._edges_of(vertex).items():
-                known = costs.get(far)
-                if (known is None or cost + metric <= known) and vertex in self._edges_of(far):
-                    heappush(candidates, (cost + metric, far))
-
-    def _offers(self, vertex: Vertex) -> list[tuple[int, Vertex]]:
-        """The cost through each neighbor that is in the tree, and has a link back (§16.1 (2b))."""
-        direct = self._direct.cost.get(vertex)
-        offers = [] if direct is None else [(direct, self._root)]
-        for near in self._edges_of(vertex):
-            cost, metric = self._costs.get(near), self._edges_of(near).get(vertex)
-            if cost is not None and metric is not None and near != self._root:
-                offers.append((cost + metric, near))
-        return offers
+            costs[vertex], next_hops[vertex] = cost, hops
+            if self._cut.pop(vertex, None) != (cost, hops):
+                moved.append(vertex)
+            for far, metric in edges[vertex].items():
+                total = cost + metric
+                is_news = total < offered[far] if far in offered else total <= costs.get(far, total)
+                if is_news and vertex in edges.get(far, _NO_EDGES):
+                    offered[far] = total
+                    heappush(candidates, total << COST_SHIFT | far)
+        return moved
 
     def _best_offer(self, vertex: Vertex) -> int | None:
-        offers = self._offers(vertex)
-        return min(offers)[0] if offers else None
+        """The lowest cost through a neighbor that is in the tree, and has a link back (§16.1 (2b))."""
+        costs, edges = self._costs, self._edges
+        best = self._direct_costs.get(vertex)
+        for near in edges.get(vertex, _NO_EDGES):
+            if cost := costs.get(near):  # not the root, whose offer is the direct one
+                metric = edges.get(near, _NO_EDGES).get(vertex)
+                if metric is not None and (best is None or cost + metric < best):
+                    best = cost + metric
+        return best
 
-    def _inherited_hops(self, vertex: Vertex, cost: int) -> NextHops:
-        """§16.1.1, from all its parents."""
-        found = NO_HOPS
-        for offer, parent in self._offers(vertex):
-            if offer != cost:
-                continue
-            hops = self._direct.next_hops[vertex] if parent == self._root else self._next_hops[parent]
-            if parent in self._own_lans:
-                hops = across_lan(hops, self._graph.addresses_on(vertex ^ ROUTER_VERTEX, parent))
-            found = found | hops if found else hops
+    def _inherited_hops(self, vertex: Vertex, total: int) -> NextHops:
+        """§16.1.1, from every neighbor that offers this cost."""
+        costs, edges = self._costs, self._edges
+        found = self._direct_hops[vertex] if self._direct_costs.get(vertex) == total else NO_HOPS
+        for near in edges[vertex]:
+            if (cost := costs.get(near)) and edges.get(near, _NO_EDGES).get(vertex) == total - cost:
+                hops = self._next_hops[near]
+                if near in self._own_lans:
+                    hops = across_lan(hops, self._graph.addresses_on(vertex ^ ROUTER_VERTEX, near))
+                found = found | hops if found else hops
         return found
-
-    def _place_of(self, vertex: Vertex) -> tuple[int, NextHops] | None:
-        cost = self._costs.get(vertex)
-        return None if cost is None else (cost, self._next_hops[vertex])
-
-    def _edges_of(self, vertex: Vertex) -> dict[Vertex, int]:
-        return self._graph.edges.get(vertex, _NO_EDGES)

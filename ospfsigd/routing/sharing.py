@@ -24,6 +24,8 @@ from ospfsigd.wire.lsa import LS_INFINITY
 MOST_RIVALS = 8
 MOST_CONTESTS = 32  # of one exit with others
 
+_METRIC = slice(24, 28)  # in an external LSA, with the bit for its type
+
 # Each LSA's exit, its metric type, and how far its metric is above the lowest of that type.
 Terms = frozenset[tuple[Exit, int, int]]
 
@@ -42,6 +44,8 @@ class Sharing:
         self._alone: dict[Exit, Contest] = {}  # for the prefixes that have one LSA
         self._with_rivals: dict[Exit, dict[Terms, Contest]] = {}
         self._followed: dict[SharedHops, Contest] = {}  # with those that have been replaced above
+        self._last_metrics: list[tuple[Exit, bytes]] = []
+        self._last_terms: Terms = frozenset()
         self.moved: dict[SharedHops, None] = {}  # news for the caller, who clears it
 
     def join(self, prefix: Prefix, next_hops: NextHops) -> SharedHops | None:
@@ -78,7 +82,8 @@ class Sharing:
         known = frozenset(resolved)
         for contest in self._contests_of(resolved):
             if contest.exits <= known and (next_hops := self._outcome(contest)):
-                next_hops = next_hops - stranded or next_hops
+                if stranded:
+                    next_hops = next_hops - stranded or next_hops
                 if next_hops != contest.shared.next_hops:
                     found[contest.shared] = next_hops
         return found
@@ -106,16 +111,21 @@ class Sharing:
     def _contest_between(self, rivals: dict[Lsa, Exit], next_hops: NextHops) -> Contest | None:
         if len(rivals) > MOST_RIVALS:
             return None
-        terms = _terms_of(rivals)
-        joined = [self._with_rivals.get(way_out, {}) for way_out, _, _ in terms]
-        contest = joined[0].get(terms)
-        if contest is None and any(len(each) >= MOST_CONTESTS for each in joined):
+        metrics = [(way_out, lsa.raw[_METRIC]) for lsa, way_out in rivals.items()]
+        if metrics != self._last_metrics:  # one prefix is mostly like the one before
+            self._last_metrics, self._last_terms = metrics, _terms_of(rivals)
+        terms = self._last_terms
+        contest = self._with_rivals.get(next(iter(terms))[0], {}).get(terms)
+        if contest is None and any(self._is_full(way_out) for way_out, _, _ in terms):
             return None
         if contest is None or not _same(contest.shared.next_hops, next_hops):
             contest = self._open(terms, next_hops)
             for way_out in contest.exits:
                 self._with_rivals.setdefault(way_out, {})[terms] = contest
         return contest
+
+    def _is_full(self, way_out: Exit) -> bool:
+        return len(self._with_rivals.get(way_out, ())) >= MOST_CONTESTS
 
     def _open(self, terms: Terms, next_hops: NextHops) -> Contest:
         contest = Contest(terms, next_hops)

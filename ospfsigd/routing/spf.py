@@ -1,14 +1,14 @@
 """The shortest-path tree (RFC 2328 §16.1), with every equal-cost next hop (§16.1.1, §16.8)."""
 
 from heapq import heapify, heappop, heappush
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
 from ospfsigd.routing.route import NO_HOPS, NextHops
 
 # The candidate list is a heap of plain ints, each a cost above a vertex.
-_COST_SHIFT = 33
-_VERTEX_MASK = (1 << _COST_SHIFT) - 1
+COST_SHIFT: Final = 33
+VERTEX_MASK: Final = (1 << COST_SHIFT) - 1
 
 
 class FirstHop(NamedTuple):
@@ -35,12 +35,12 @@ def shortest_paths(
     edges = graph.edges
     costs, next_hops = from_the_root(graph, root, first_hops)
     own_lans = {first.vertex for first in first_hops if first.vertex < ROUTER_VERTEX}
-    candidates = [cost << _COST_SHIFT | vertex for vertex, cost in costs.items() if vertex != root]
+    candidates = [cost << COST_SHIFT | vertex for vertex, cost in costs.items() if vertex != root]
     heapify(candidates)
 
     while candidates:
         candidate = heappop(candidates)  # (3): the closest candidate joins the tree
-        vertex, cost = candidate & _VERTEX_MASK, candidate >> _COST_SHIFT
+        vertex, cost = candidate & VERTEX_MASK, candidate >> COST_SHIFT
         if cost > costs[vertex]:
             continue
         hops = inherited = next_hops[vertex]
@@ -57,7 +57,7 @@ def shortest_paths(
             if known is None or total < known:  # (2d)
                 costs[far] = total
                 next_hops[far] = hops
-                heappush(candidates, total << _COST_SHIFT | far)
+                heappush(candidates, total << COST_SHIFT | far)
             elif next_hops[far] is not hops:
                 next_hops[far] |= hops
     return Tree(costs, next_hops)
