@@ -9,7 +9,7 @@ class Break(NamedTuple):
     right: str
     wrong: str
     # What to try first: a seed. Or, for a guard that small seeds seldom or never reach, a file of tests/sim
-    # and a word of a test's name.
+    # (or a folder of tests and a file) and a word of a test's name.
     caught_by: int | str | None = None
 
     def applies_to(self, root):
@@ -89,6 +89,114 @@ BREAKS = (
         "routing/route.py",
         "next_hops=self.next_hops | other.next_hops,",
         "",
+    ),
+    Break(
+        "repair: the children of a vertex that is cut off stay",
+        "routing/incremental_spf.py",
+        "if costs.get(far) == cost + metric and far not in suspects:",
+        "if False:",
+    ),
+    Break(
+        "repair: a new path of equal cost is not passed on",
+        "routing/incremental_spf.py",
+        "total <= costs.get(far, total)",
+        "total < costs.get(far, total + 1)",
+    ),
+    Break(
+        "repair: a link needs no link back",
+        "routing/incremental_spf.py",
+        "is_news and vertex in edges.get(far, _NO_EDGES)",
+        "is_news and far in edges",
+        "routing/test_incremental_spf.py random",
+    ),
+    Break(
+        "repair: a router that withdraws its link back stays",
+        "routing/graph.py",
+        "if former.keys() != edges.keys():",
+        "if False:",
+    ),
+    Break(
+        "repair: a router's new address on a LAN is missed",
+        "routing/graph.py",
+        "if _transit_addresses(old) != _transit_addresses(body):",
+        "if False:",
+        "routing/test_incremental_spf.py random",
+    ),
+    Break(
+        "repair: links of cost 0 are repaired too",
+        "routing/incremental_spf.py",
+        "not graph.with_free_links and ",
+        "",
+        "routing/test_incremental_spf.py random",
+    ),
+    Break(
+        "repair: a tree with detours is repaired",
+        "routing/area_routes.py",
+        "was_repairable and self._repairable",
+        "self._repairable",
+        "routing/test_incremental_spf.py random",
+    ),
+    Break(
+        "move: the winner among rivals is chosen without their metrics",
+        "routing/sharing.py",
+        "metric - lowest[kind]",
+        "0",
+        "routing/test_sharing.py random",
+    ),
+    Break(
+        "move: a rival's old path decides",
+        "routing/sharing.py",
+        "contest.exits <= known and ",
+        "",
+        "routing/test_sharing.py random",
+    ),
+    Break(
+        "move: a lost router stays among the next hops",
+        "routing/sharing.py",
+        "if stranded:",
+        "if False:",
+        "routing/test_sharing.py lost_on_a_lan",
+    ),
+    Break(
+        "move: a prefix whose LSAs have changed goes along",
+        "routing/table.py",
+        "if self._stale:",
+        "if False:",
+        "routing/test_sharing.py random",
+    ),
+    Break(
+        "move: a prefix that has become internal goes along",
+        "routing/table.py",
+        "prefix in self.external.offers for",
+        "False for",
+        "routing/test_sharing.py random",
+    ),
+    Break(
+        "move: a longer route to the forwarding address is not awaited",
+        "routing/table.py",
+        "Prefix.around(address, length) in coming",
+        "False",
+        "routing/test_sharing.py longer_route",
+    ),
+    Break(
+        "move: a rival that cannot be reached is overlooked",
+        "routing/external.py",
+        " or lsa in way_out.contested",
+        "",
+        "routing/test_sharing.py before_it_can",
+    ),
+    Break(
+        "move: the host is not told",
+        "routing/sharing.py",
+        "self.moved[shared] = None",
+        "pass",
+    ),
+    Break(
+        "move: a change on the host brings the old way back",
+        "protocol/export.py",
+        "if self._table.busy:",
+        "if False:",
+        "test_shared_next_hops.py bring_back",
     ),
     Break(
         "RFC 3101 §3.1: every candidate translates",

@@ -31,7 +31,8 @@ def command_for(catcher):
     if isinstance(catcher, int):
         return (*SOAK, "--first", str(catcher), "--seeds", "1")
     file, word = catcher.split()
-    return (*PYTHON, "pytest", "-qx", "--tb=no", f"tests/sim/{file}", "-k", word)
+    path = f"tests/{file}" if "/" in file else f"tests/sim/{file}"
+    return (*PYTHON, "pytest", "-qx", "--tb=no", path, "-k", word)
 
 
 @functools.cache
@@ -93,7 +94,7 @@ def main():
         parser.error("no break has such a description; see tests/chaos/breaks.py")
     with tempfile.TemporaryDirectory(prefix="ospfsigd-sabotage-") as folder:
         copy = Path(folder)
-        for part in "ospfsigd", "tests/simulator", "tests/chaos", "tests/sim":
+        for part in "ospfsigd", "tests/simulator", "tests/chaos", "tests/sim", "tests/routing":
             shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "pyproject.toml", copy)
         caught = 0

@@ -8,23 +8,24 @@ import pytest
 from ospfsigd.routing import table as table_module
 from ospfsigd.routing.route import PathType
 from ospfsigd.routing.table import RoutingTable
-from ospfsigd.wire.bodies import ExternalBody
+from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LINK_STUB, LINK_TRANSIT, ExternalBody, RouterLink
 from ospfsigd.wire.lsa import EXTERNAL, LS_INFINITY, NSSA_EXTERNAL
 from tests.routing.area_model import MASK, ROOT, AreaModel, make_lsa, stub_prefix
 
 SIZE = 7
+OUTSIDE = stub_prefix(100)
 
 
 class Trial:
     """A table with two areas, and a host that ties each external prefix to its SharedHops."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, externals=40):
         self.rng = rng = random.Random(seed)
         self.models = [AreaModel(rng, area_id, SIZE, oddities=seed % 4 == 0) for area_id in (0, 1)]
         self.merges = rng.random() < 0.7
         self.lsas, self.following, self.moved = {}, {}, Counter()
         self.table = self._new_table()
-        for _ in range(40):
+        for _ in range(externals):
             self.change_external()
 
     def change_external(self):
@@ -41,10 +42,19 @@ class Trial:
             self.lsas[key] = new
         self._tell(self.table, key[0], old, new)
 
+    def offer(self, asbr, forwarding=0):
+        key = (EXTERNAL, OUTSIDE.network, asbr)
+        self.lsas[key] = make_lsa(*key, ExternalBody(MASK, 20, 2, forwarding))
+        self._tell(self.table, EXTERNAL, None, self.lsas[key])
+
     def change_topology(self):
         for model in self.models:
             for _ in range(self.rng.randrange(4)):
                 model.change()
+        self.run_spf()
+
+    def run_spf(self):
+        for model in self.models:
             self.table.recalculate_area(model.tell(self.table.internal.areas[model.settings.id]))
 
     def work(self, slices):
@@ -125,3 +135,63 @@ def test_nothing_is_kept_for_prefixes_that_have_gone():
     assert not any(
         (sharing._alone, sharing._with_rivals, sharing._followed, external.exits, [*external.offers])
     )
+
+
+class Drawn(Trial):
+    """It starts with no links, and has only a backbone."""
+
+    def __init__(self):
+        super().__init__(seed=1, externals=0)
+        self.merges = self.table.external.merges = True
+        for model in self.models:
+            model.links = {router: [] for router in model.routers}
+        self.model = self.models[0]
+
+    def link(self, one, other, cost):
+        for near, far in (one, other), (other, one):
+            self.model.links[near].append(RouterLink(LINK_POINT_TO_POINT, far, far, cost))
+
+    def settle(self):
+        self.run_spf()
+        self.work(slices=1000)
+        return {hop.address for hop in self.following[OUTSIDE].next_hops}
+
+
+def test_a_rival_counts_before_it_can_be_reached():
+    trial = Drawn()
+    for link in (ROOT, 2, 5), (ROOT, 3, 5), (2, 4, 10):
+        trial.link(*link)
+    trial.offer(4)
+    trial.settle()
+    trial.offer(5)
+    assert trial.settle() == {2}
+    trial.link(3, 4, 9)
+    trial.link(ROOT, 5, 1)
+    assert (trial.settle(), trial.moved) == ({5}, {True: 1})
+
+
+def test_a_move_waits_for_a_longer_route_to_the_forwarding_address(monkeypatch):
+    trial, lan = Drawn(), stub_prefix(1).network
+    for link in (ROOT, 2, 5), (ROOT, 3, 5), (ROOT, 5, 5), (2, 4, 10):
+        trial.link(*link)
+    trial.model.links[4].append(RouterLink(LINK_STUB, lan, MASK, 1))
+    trial.offer(4, forwarding=lan + 1)
+    assert trial.settle() == {2}
+    monkeypatch.setattr(table_module, "INTERNAL_BATCH", 1)
+    trial.link(3, 4, 9)
+    trial.model.links[5] += [RouterLink(LINK_STUB, lan + host, 0xFFFFFFFF, 1) for host in (2, 1)]
+    assert trial.settle() == {5}
+
+
+def test_a_rival_that_is_lost_on_a_lan_is_left_out():
+    trial = Drawn()
+    lan = trial.model.lans[0]
+    trial.model.members[lan] = {ROOT, 2}
+    for router in ROOT, 2:
+        trial.model.links[router].append(RouterLink(LINK_TRANSIT, lan, lan + router, 5))
+    trial.link(ROOT, 3, 5)
+    trial.offer(2)
+    trial.offer(3)
+    assert trial.settle() == {lan + 2, 3}
+    trial.model.lost = {lan + 2}
+    assert (trial.settle(), trial.moved) == ({3}, {True: 1})
