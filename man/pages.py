@@ -67,8 +67,8 @@ def page(name: str, body: Iterable[str], prefix: Path) -> str:
     section, summary, document = PAGES[name]
     others = [rf"\fB{escaped(other)}\fR({PAGES[other][0]})" for other in PAGES if other != name]
     lines = [
+        ".nr HY 0",  # or paths and keys would be hyphenated
         f'.TH {name.upper()} {section} "" "ospfsigd {version("ospfsigd")}"',
-        ".nh",
         ".ad l",
         ".SH NAME",
         escaped(f"{name} - {summary}"),
@@ -87,7 +87,7 @@ def usage(context: click.Context) -> str:
 
 def options(context: click.Context) -> Lines:
     for parameter in context.command.params if context.parent else context.command.get_params(context):
-        if record := parameter.get_help_record(context):
+        if (record := parameter.get_help_record(context)) and (record[1] or record[0].startswith("-")):
             yield from item(*record)
 
 
@@ -165,7 +165,7 @@ class Keys:
             if key in block.get("required", ()):
                 notes.append("required")
             elif value.get("default") not in (None, ""):
-                notes.append("default: " + json.dumps(value["default"]).strip('"'))
+                notes.append("default: " + json.dumps(value["default"]).replace('"', ""))
             yield ".TP"
             yield filled(f"`{key}` ({'; '.join(notes)})")
             yield filled(value["description"])
@@ -176,7 +176,8 @@ class Keys:
 
     def _value(self, form: Schema) -> str:
         if "items" in form:
-            return f"list, each: {self._values(form['items'])}"
+            each = self._values(form["items"])
+            return "list of blocks" if each == "block" else f"list, each: {each}"
         if words := [each for each in form.get("enum", [form.get("const")]) if type(each) in (str, int)]:
             return " | ".join(f"`{word}`" for word in words)
         if "minimum" in form:

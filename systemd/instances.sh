@@ -7,10 +7,11 @@ property() {
     systemctl show --value -p "$2" "$1"
 }
 
-# Another installation's units may hide ours.
+# Another installation's units may hide ours. An operator's copy of ours still runs our program.
 is_ours() {
     fragment=$(property "$1" FragmentPath)
-    [ "$fragment" -ef "$UNITS/${fragment##*/}" ]
+    [ "$fragment" -ef "$UNITS/${fragment##*/}" ] ||
+        command_of "$1" ExecStart | tr ' ' '\n' | grep -qxF "$BIN/ospfsigd"
 }
 
 # policy_allows UNIT ACTION: how a Debian system tells packages to leave its services alone.
@@ -40,7 +41,7 @@ command_of() {
 run_like() {
     namespace=$(property "$1" NetworkNamespacePath)
     printf '%s %s\n' "$(property "$1" Environment)" "$2" |
-        xargs ${namespace:+nsenter "--net=$namespace"} env -u OSPFSIGD_SOCKET -u OSPFSIGD_INSTANCE
+        xargs ${namespace:+nsenter "--net=$namespace"} env -u OSPFSIGD_SOCKET
 }
 
 # A router that is restarting can neither restart again nor help a neighbor, which may be the next instance.

@@ -72,6 +72,8 @@ class Reloader:
 
     async def check_next_start(self) -> None:
         """Raises CommandError unless a daemon that starts from the file on disk can take over from us."""
+        if self._engine.router.settings.graceful_restart.period is None:
+            return  # the router's own refusal says more: an upgrade then restarts plainly
         try:
             configuration = await self._load()
             self._check_succession(configuration.settings)

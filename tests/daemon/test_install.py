@@ -3,9 +3,13 @@
 import os
 import re
 import subprocess
+from importlib.metadata import distributions
 from pathlib import Path
 
+from packaging.utils import canonicalize_name
+
 from netlab.programs import find_program
+from tests.package.test_pins import pins
 
 SYSTEMD = Path(__file__).parents[2] / "systemd"
 COMMANDS = ("ospfsigd", "ospfsigctl", "ospfsig-te")
@@ -46,7 +50,7 @@ def test_a_failed_install_says_why_and_places_nothing(tmp_path):
 def test_install_and_uninstall(tmp_path):
     """It is staged, and then moved to where it belongs, as a package would be."""
     prefix, etc, stage = tmp_path / "prefix", tmp_path / "etc", tmp_path / "the stage"
-    places = {"PREFIX": str(prefix), "SYSCONFDIR": str(etc)}
+    places = {"PREFIX": str(prefix), "SYSCONFDIR": str(etc), "OSPFSIGD_COMPILE": "0"}
     staged = stage / tmp_path.relative_to("/")
     precious = {
         "etc/ospfsigd/ospfsigd.yaml": "mine",
@@ -67,10 +71,17 @@ def test_install_and_uninstall(tmp_path):
     for command in COMMANDS:
         assert f"Usage: {command} " in run(prefix / "bin" / command, "--help")
         assert "COMP_WORDS" in (prefix / "share/bash-completion/completions" / command).read_text()
+        assert f"#compdef {command}" in (prefix / f"share/zsh/site-functions/_{command}").read_text()
+        assert "complete " in (prefix / f"share/fish/vendor_completions.d/{command}.fish").read_text()
+        assert f"{prefix}/share/doc" in (prefix / f"share/man/man8/{command}.8").read_text().replace("\\", "")
+    libraries = distributions(path=list(map(str, prefix.glob("lib/ospfsigd/lib/*/site-packages"))))
+    versions = {canonicalize_name(each.name): each.version for each in libraries if each.name != "ospfsigd"}
+    assert versions == pins("To run")
     run(prefix / "bin/ospfsigd", "--check", "-c", prefix / "share/doc/ospfsigd/examples/minimal.yaml")
     unit = prefix / "lib/systemd/system/ospfsigd.service"
     assert f"ExecStart={prefix}/bin/ospfsigd -c {etc}/ospfsigd/ospfsigd.yaml\n" in unit.read_text()
     assert run(find_program("systemd-analyze"), "verify", unit) == ""
+    assert f"ExecStart={prefix}/bin/ospfsigd " in unit.with_name("ospfsigd@.service").read_text()
 
     for name in "prefix", "etc":
         (tmp_path / name).rename(staged / name)

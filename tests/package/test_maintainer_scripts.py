@@ -1,0 +1,194 @@
+"""What installing, upgrading and removing the Debian package does to the services."""
+
+import shutil
+
+import pytest
+
+from tests.package.router import Router
+
+PLAIN = "ospfsigd -c /etc/ospfsigd/ospfsigd.yaml"
+RED = "at /run/ospfsigd-red/control.sock"
+RED_DAEMON = "ospfsigd --instance red -c /etc/ospfsigd/red.yaml"
+WANTS = "etc/systemd/system/multi-user.target.wants"
+
+
+@pytest.fixture
+def router(tmp_path):
+    return Router(tmp_path)
+
+
+def orders(router):
+    return [call.removeprefix("systemctl ") for call in router.calls if call.startswith("systemctl ")]
+
+
+def test_installing_starts_nothing(router):
+    router.unit(state="inactive")
+    assert "systemctl enable --now ospfsigd" in router.run("postinst", "configure", "")
+    assert router.calls == [
+        "systemd-sysusers ospfsigd.conf",
+        "chgrp ospfsigd /etc/ospfsigd/ospfsigd.yaml",
+        "systemctl daemon-reload",
+    ]
+
+
+def test_installing_over_a_make_install_in_the_same_place_is_refused(router):
+    assert "make uninstall PREFIX=/usr" in router.run("preinst", "install", status=1)
+    shutil.rmtree(router.root / "usr/lib/ospfsigd")
+    router.run("preinst", "install")
+
+
+def test_an_upgrade_restarts_what_runs_and_gracefully_where_it_can(router):
+    router.unit()
+    router.unit("red")
+    router.unit("stopped", state="inactive", enabled=True)
+    router.unit("failed", state="failed")
+    router.refuse(f"{RED} ospfsigctl", "graceful_restart.period is not configured")
+    said = router.upgrade()
+    assert router.calls == [
+        f"{PLAIN} --check",
+        "ospfsigctl graceful-restart",
+        "systemctl start ospfsigd.service",
+        f"{RED} {RED_DAEMON} --check",
+        f"{RED} ospfsigctl graceful-restart",
+        "systemctl try-restart ospfsigd@red.service",
+    ]
+    assert "ospfsigd@red.service, not gracefully: graceful_restart.period is not configured" in said
+
+
+@pytest.mark.parametrize(
+    ("part", "refusal"),
+    [
+        ("ospfsigd.yaml --check", "unknown key"),
+        ("ospfsigctl graceful", "the restart was not announced, since the next start could not take over"),
+        ("ospfsigctl graceful", "the last graceful restart has not ended"),
+    ],
+)
+def test_a_daemon_that_the_new_one_could_not_follow_runs_on(router, part, refusal):
+    router.unit()
+    router.refuse(part, refusal)
+    said = router.upgrade()
+    assert orders(router) == []
+    assert "ospfsigd.service still runs the former version" in said and refusal in said
+
+
+def test_one_that_does_not_start_is_named_and_the_rest_go_on(router):
+    router.unit()
+    router.unit("red")
+    router.write("units/ospfsigd.service/will-not-start")
+    assert "ospfsigd.service did not start" in router.upgrade()
+    assert orders(router) == ["start ospfsigd.service", "start ospfsigd@red.service"]
+
+
+def test_a_graceful_restart_is_waited_for_but_not_for_ever(router):
+    router.unit(StatusText="routes: 1; in a graceful restart")
+    router.script("tools/seq", "echo 1 2 3")
+    assert "still in a graceful restart" in router.upgrade()
+    assert router.calls[-1] == "sleep 1"
+    router.script("units/ospfsigd.service/after-StatusText", 'echo "routes: 1" >"${0%/*}/StatusText"')
+    assert "warning" not in router.upgrade()
+    assert router.calls[1:3] == ["sleep 1", "ospfsigctl graceful-restart"]
+
+
+def test_drop_ins_count(router):
+    router.unit(
+        ExecStart=f"{router.root}/usr/bin/ospfsigd -c /srv/ospf.yaml",
+        Environment='A=1 "OSPFSIGD_SOCKET=/srv/a socket"',
+        NetworkNamespacePath="/run/netns/blue",
+        FragmentPath="/etc/systemd/system/ospfsigd.service",
+    )
+    there = "in /run/netns/blue at /srv/a socket"
+    router.upgrade()
+    assert f"{there} ospfsigctl graceful-restart" in router.calls
+    router.run("prerm", "remove")
+    assert router.calls[-1] == f"{there} ospfsigd -c /srv/ospf.yaml --remove-routes"
+
+
+def test_the_systems_policy_is_obeyed(router):
+    router.unit()
+    router.script("usr/sbin/policy-rc.d", "exit 101")
+    router.upgrade()
+    assert router.calls == []
+    router.run("prerm", "remove")
+    assert orders(router) == []
+
+
+def test_removing_stops_all_and_then_clears_up_after_each(router):
+    router.unit(state="failed")
+    router.unit("red")
+    router.refuse("ospfsigd.yaml --remove-routes", "no such file")
+    assert "routes of ospfsigd.service may remain" in router.run("prerm", "remove")
+    assert router.calls == [
+        "systemctl stop ospfsigd@red.service",
+        f"{PLAIN} --remove-routes",
+        f"{RED} {RED_DAEMON} --remove-routes",
+    ]
+
+
+def test_routes_are_removed_without_systemd_but_not_from_a_chroot(router):
+    router.unit("red-2")
+    shutil.rmtree(router.root / "run/systemd")
+    router.run("prerm", "remove")
+    assert [call.partition("ospfsigd -c ")[2] for call in router.calls] == [
+        "/etc/ospfsigd/ospfsigd.yaml --remove-routes",
+        "/etc/ospfsigd/red-2.yaml --instance red-2 --remove-routes",
+    ]
+    router.script("tools/ischroot", "exit 0")
+    router.run("prerm", "remove")
+    assert router.calls == []
+
+
+def test_a_purge_disables_and_destroys_nothing_of_the_operators(router):
+    router.unit(enabled=True)
+    router.unit("red", enabled=True)
+    (router.root / WANTS / "other.service").symlink_to(router.root / "usr/lib/systemd/system/other.service")
+    for name in "router.key", "red.yaml", "ospfsigd.yaml.saved", "ospfsigd.yaml":
+        router.write(f"etc/ospfsigd/{name}", f"my {name}")
+    assert "ospfsigd.yaml.saved" in router.purge()
+    assert {each.name: each.read_text() for each in (router.root / "etc/ospfsigd").iterdir()} == {
+        "router.key": "my router.key",
+        "red.yaml": "my red.yaml",
+        "ospfsigd.yaml.saved": "my ospfsigd.yaml",
+        "ospfsigd.yaml.saved.~1~": "my ospfsigd.yaml.saved",
+    }
+    assert router.files("var/lib") == {"ospfsigd/state.json", "ospfsigd-red/state.json"}
+    assert router.files(WANTS) == {"other.service"}
+
+
+def test_the_example_is_not_saved(router):
+    router.purge()
+    assert router.files("etc") == set()
+
+
+def test_an_earlier_make_install_is_left_alone(router):
+    router.install("usr/local")
+    router.unit(prefix="usr/local", enabled=True)
+    assert "/usr/share/ospfsigd/take-over" in router.run("postinst", "configure", "")
+    assert orders(router) == ["daemon-reload"]
+    router.run("prerm", "remove")
+    assert orders(router) == []
+    router.purge()
+    assert router.files(WANTS) == {"ospfsigd.service"}
+
+
+def test_taking_over_from_it(router):
+    router.install("usr/local")
+    router.unit(prefix="usr/local", enabled=True)
+    router.unit("red", prefix="usr/local", enabled=True, state="inactive")
+    drop_in = router.write(
+        "etc/systemd/system/ospfsigd.service.d/a.conf", f"{router.root}/usr/local/bin/ospfsigd"
+    )
+    assert "a.conf" in router.run("take-over", status=1)
+    drop_in.unlink()
+
+    router.refuse("--check", "unknown key")
+    assert "run this again" in router.run("take-over", status=1)
+    router.write("refusals")
+    router.run("take-over")
+    assert router.calls[-2:] == ["ospfsigctl graceful-restart", "systemctl start ospfsigd.service"]
+    assert router.files("usr/local") == set()
+    units = router.root / "usr/lib/systemd/system"
+    assert {link.name: link.readlink() for link in (router.root / WANTS).iterdir()} == {
+        "ospfsigd.service": units / "ospfsigd.service",
+        "ospfsigd@red.service": units / "ospfsigd@.service",
+    }
+    assert "nothing is installed" in router.run("take-over", status=1)

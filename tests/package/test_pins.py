@@ -1,0 +1,41 @@
+"""pins.txt agrees with pyproject.toml, and leaves nothing to chance."""
+
+import tomllib
+from importlib.metadata import PackageNotFoundError, distribution
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from tests.package.router import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+
+
+def pins(heading):
+    section = (ROOT / "pins.txt").read_text().split(f"# {heading}\n")[1].split("\n\n")[0]
+    pairs = (line.split("==") for line in section.splitlines())
+    return {canonicalize_name(name): version for name, version in pairs}
+
+
+def assert_pinned(requirements, pinned):
+    """What a library needs in turn is known where its pinned version is installed, as it is in .venv."""
+    for requirement in map(Requirement, requirements):
+        if requirement.marker and not requirement.marker.evaluate({"extra": ""}):
+            continue
+        version = pinned.get(canonicalize_name(requirement.name))
+        assert version and version in requirement.specifier, f"pins.txt does not satisfy {requirement}"
+        try:
+            library = distribution(requirement.name)
+        except PackageNotFoundError:
+            continue
+        if library.version == version:
+            assert_pinned(library.requires or (), pinned)
+
+
+def test_all_that_the_program_needs_is_pinned():
+    assert_pinned(PROJECT["project"]["dependencies"], pins("To run"))
+
+
+def test_all_that_the_build_needs_is_pinned():
+    to_compile = ["mypy"]
+    assert_pinned(PROJECT["build-system"]["requires"] + to_compile, pins("To run") | pins("To build"))
