@@ -6,9 +6,10 @@ from pathlib import Path
 
 import click
 
-from ospfsigd.cli import ctl_import, ctl_show, ctl_trust
+from ospfsigd.cli import ctl_clear, ctl_import, ctl_show, ctl_status, ctl_trace, ctl_trust
 from ospfsigd.cli.ctl_client import DEFAULT_SOCKET, Row, ask, listen
 from ospfsigd.cli.ctl_output import json_option, print_json, print_lines, print_replies
+from ospfsigd.cli.ctl_words import Forgiving
 from ospfsigd.cli.instance_option import instance_option, was_typed
 from ospfsigd.common.instances import PLAIN, Instance
 
@@ -17,7 +18,16 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
 
 @click.group(
     "ospfsigctl",
-    commands=[ctl_show.show, ctl_trust.revoke, ctl_trust.inventory, ctl_import.import_],
+    cls=Forgiving,
+    commands=[
+        ctl_show.show,
+        ctl_status.status,
+        ctl_trace.trace,
+        ctl_clear.clear,
+        ctl_trust.revoke,
+        ctl_trust.inventory,
+        ctl_import.import_,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.option(
@@ -37,9 +47,14 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
 def main(context: click.Context, socket: str, instance: Instance = PLAIN) -> None:
     """Look into a running ospfsigd, and control it.
 
+    Options go anywhere on the line. Words may be cut short, unless the command changes something. The usual
+    spellings of vtysh and birdc work too.
+
     \b
     Examples:
+      ospfsigctl status
       ospfsigctl show neighbors
+      ospfsigctl sh ip ospf int eth0
       ospfsigctl show database --type external --router 10.255.0.2 --detail
       ospfsigctl explain 192.0.2.7
       ospfsigctl diagnose

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import select
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -20,6 +21,16 @@ def print_lines(lines: Iterable[str]) -> None:
             raise  # click ends quietly
         sys.stdout = None  # or Python would try again at exit
         raise click.ClickException(f"cannot write the output: {error.strerror}") from None
+
+
+def output_is_closed() -> bool:
+    """Whether the reader of a pipe has left, which a write would show only when there is one to make."""
+    poller = select.poll()
+    try:
+        poller.register(sys.stdout, 0)
+    except (OSError, TypeError):  # it is no file
+        return False
+    return bool(poller.poll(0))
 
 
 def print_replies(rows: list[dict[str, Any]]) -> None:
@@ -49,6 +60,16 @@ def cell(value: object) -> str:
         case dict():
             return pairs(value) or "-"
     return str(value)
+
+
+def duration(seconds: int | None) -> str | None:
+    """In its two largest units: 3d04h."""
+    if seconds is None:
+        return None
+    for size, unit, smaller_size, smaller in (86400, "d", 3600, "h"), (3600, "h", 60, "m"), (60, "m", 1, "s"):
+        if seconds >= size:
+            return f"{seconds // size}{unit}{seconds % size // smaller_size:02}{smaller}"
+    return f"{seconds}s"
 
 
 def pairs(fields: dict[str, object]) -> str:

@@ -1,28 +1,39 @@
 """`ospfsigctl show`."""
 
+import re
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from ospfsigd.cli import ctl_config, ctl_lsas, ctl_status
 from ospfsigd.cli.ctl_client import Row, ask
-from ospfsigd.cli.ctl_output import cell, json_option, pairs, print_json, print_lines, table
+from ospfsigd.cli.ctl_output import cell, duration, json_option, pairs, print_json, print_lines, table
 from ospfsigd.wire.lsa import KIND_NAMES
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 Printer = Callable[[list[Row]], Iterator[str]]
 
+_detail_option = click.option("--detail", is_flag=True, help="Print every field.")
+
 
 class _Subjects(click.Group):
-    """Lists the first release's subjects, as its programs expect, and knows the further ones too."""
+    """The first release's programs take `commands`, and what completes an empty word, for its subjects."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted([*self.commands, *_further.commands])
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return super().get_command(ctx, cmd_name) or _further.commands.get(cmd_name)
 
-    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        click.Group(commands={**self.commands, **_further.commands}).format_commands(ctx, formatter)
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
+        offers = super().shell_complete(ctx, incomplete)
+        return [each for each in offers if incomplete or each.value in self.commands]
 
 
-_further = click.Group()
+_further = click.Group(commands=[ctl_config.config, ctl_status.status])
 
 
 @click.group(cls=_Subjects)
@@ -31,27 +42,59 @@ def show() -> None:
 
     \b
     Examples:
-      ospfsigctl show neighbors
-      ospfsigctl show routes --json
+      ospfsigctl show neighbors eth0 --detail
+      ospfsigctl show routes 192.0.2.7 --json
     """
 
 
-def _subject(printer: Printer, group: click.Group = show) -> Printer:
+def _subject(
+    printer: Printer, group: click.Group = show, filters: tuple[click.Parameter, ...] = ()
+) -> Printer:
     """Makes a command of a function from rows to lines."""
 
     name = printer.__name__.replace("_", "-")
 
-    @group.command(name, help=printer.__doc__)
+    @group.command(name, help=printer.__doc__, params=list(filters))
+    @_detail_option
     @json_option
     @click.pass_obj
-    def command(socket: str, as_json: bool) -> None:
-        _print(ask(socket, "show", what=name), as_json, printer)
+    def command(socket: str, /, detail: bool, as_json: bool, **typed: Any) -> None:
+        fields = _places(typed.pop("places")) if "places" in typed else typed
+        _print(ask(socket, "show", what=name, **fields), as_json, _every_field if detail else printer)
 
     return printer
 
 
 def _further_subject(printer: Printer) -> Printer:
     return _subject(printer, _further)
+
+
+def _subject_by_interface(printer: Printer) -> Printer:
+    return _subject(printer, filters=(click.Argument(["interface"], required=False),))
+
+
+def _subject_by_neighbor(printer: Printer) -> Printer:
+    return _subject(printer, filters=(click.Argument(["places"], metavar="[INTERFACE] [ID]", nargs=-1),))
+
+
+def _places(words: tuple[str, ...]) -> dict[str, str]:
+    fields = {"router_id" if re.fullmatch(r"\d+(\.\d+){3}", word) else "interface": word for word in words}
+    if len(fields) < len(words):
+        raise click.UsageError(f"name one interface and one neighbor at most, and not: {' '.join(words)}")
+    return fields
+
+
+def _every_field(rows: list[Row]) -> Iterator[str]:
+    """Each row's first field is its heading."""
+    for row in rows:
+        heading, *others = row
+        yield cell(row[heading])
+        for name in others:
+            is_table = isinstance(row[name], list) and row[name] and isinstance(row[name][0], dict)
+            yield from (
+                f"  {name.replace('_', ' ')}: {cell(each)}"
+                for each in (row[name] if is_table else [row[name]])
+            )
 
 
 def _print(rows: list[Row], as_json: bool, printer: Printer) -> None:
@@ -68,14 +111,19 @@ def _columns(rows: list[Row], fields: str, if_any: str = "") -> Iterator[str]:
     return table(headings, ([row.get(name) for name in names] for row in rows))
 
 
-@_subject
+@_subject_by_neighbor
 def neighbors(rows: list[Row]) -> Iterator[str]:
-    """Neighbors, and the state of each adjacency."""
+    """Neighbors, and the state of each adjacency.
+
+    ID is a neighbor's router ID or its address.
+    """
+    for row in rows:
+        row["up"] = duration(row.get("up_for"))
     when_in_trouble = "requests retransmissions held restarting problem"
-    return _columns(rows, "router_id address interface area state role dead_in", when_in_trouble)
+    return _columns(rows, "router_id address interface area state role up dead_in", when_in_trouble)
 
 
-@_subject
+@_subject_by_interface
 def interfaces(rows: list[Row]) -> Iterator[str]:
     """The interfaces that run OSPF."""
     return _columns(rows, "name area type state address cost signed authentication neighbors full", "dr bdr")
@@ -95,9 +143,37 @@ def _trusted_key(key: Row) -> str:
     return f"TE {key['id']} key {key['key_id']}{staged}"
 
 
-@_subject
-def routes(rows: list[Row]) -> Iterator[str]:
-    """The routing table."""
+@show.command()
+@click.argument("destination", metavar="[PREFIX]", required=False)
+@click.option(
+    "--match",
+    type=click.Choice(["exact", "longest", "longer"]),
+    help="The route to PREFIX itself, the one that would carry it, or all inside it.",
+)
+@_detail_option
+@json_option
+@click.pass_obj
+def routes(socket: str, destination: str | None, match: str | None, detail: bool, as_json: bool) -> None:
+    """The routing table.
+
+    A prefix gives its own route, and an address the longest match.
+
+    \b
+    Examples:
+      ospfsigctl show routes 192.0.2.7
+      ospfsigctl show routes 10.0.0.0/8 --match longer
+    """
+    if match and destination is None:
+        raise click.UsageError("name the prefix to match")
+    if destination is not None and not match:
+        match = "exact" if "/" in destination else "longest"
+    rows = ask(socket, "show", what="routes", destination=destination, match=match)
+    _print(rows, as_json, _every_field if detail else _route_table)
+    if destination and not rows and not as_json:
+        click.echo(f"No route matches. For the reason: ospfsigctl explain {destination}", err=True)
+
+
+def _route_table(rows: list[Row]) -> Iterator[str]:
     for row in rows:
         row["next_hops"] = [
             f"{hop['address']} on {hop['interface']}" if hop["address"] else hop["interface"]
@@ -146,9 +222,12 @@ def counters(rows: list[Row]) -> Iterator[str]:
     return _columns(rows, "name reason value")
 
 
-@_subject
+@_subject_by_neighbor
 def bfd(rows: list[Row]) -> Iterator[str]:
-    """BFD sessions."""
+    """BFD sessions.
+
+    ID is a peer's address.
+    """
     timing = "transmit_interval_ms detection_time_ms seconds_in_state"
     return _columns(rows, f"address interface state remote_state diagnostic {timing}")
 
@@ -170,7 +249,7 @@ class _LsaType(click.Choice):  # type: ignore[type-arg]  # generic only from cli
     help="Only this type. Its number will do: 5 is external.",
 )
 @click.option("--id", "ls_id", metavar="ADDRESS", help="Only this Link State ID.")
-@click.option("--router", "router_id", metavar="ID", help="Only this router's LSAs.")
+@click.option("--router", "router_id", metavar="ID", help="Only this router's LSAs; `self` for our own.")
 @click.option("--detail", is_flag=True, help="Print each LSA's whole body.")
 @json_option
 @click.pass_obj
@@ -182,44 +261,31 @@ def database(socket: str, /, detail: bool, as_json: bool, **filters: str | None)
       ospfsigctl show database --area 1 --type router
       ospfsigctl show database --router 10.255.0.2 --detail
     """
+    if filters["router_id"] == "self":
+        filters["router_id"] = ask(socket, "show", what="status")[0]["router_id"]
     _print(ask(socket, "show", what="database", **filters), as_json, _whole_lsas if detail else _lsa_table)
 
 
 def _lsa_table(rows: list[Row]) -> Iterator[str]:
     for row in rows:
-        row |= {"area": row["area"] or "AS", "router": row["advertising_router"], "contents": _contents(row)}
+        row |= {
+            "area": row["area"] or "AS",
+            "router": row["advertising_router"],
+            "contents": ctl_lsas.contents(row),
+        }
     return _columns(rows, "area type ls_id router sequence age signed contents", "interface aged_by_force")
-
-
-def _contents(lsa: Row) -> str:
-    match lsa["body"]:
-        case None:
-            return f"malformed: {lsa['error']}"
-        case {"links": links, "flags": flags}:
-            return pairs({"links": len(links), **({"flags": " ".join(flags)} if flags else {})})
-        case {"prefix": prefix, "routers": routers}:
-            return f"{prefix}, routers {len(routers)}"
-        case {"prefix": prefix, "metric": metric, "metric_type": metric_type}:
-            return f"{prefix}, type {metric_type} metric {metric}"
-        case {"prefix": destination, "metric": metric} | {"asbr": destination, "metric": metric}:
-            return f"{destination}, metric {metric}"
-        case {"revocation_list": number, "revoked": revoked}:
-            return f"revocation list {number}, routers {len(revoked)}"
-        case {"algorithm": algorithm, "key_id": key_id, "role": role}:
-            return f"{algorithm} key {key_id}, {role}"
-        case {"opaque_type": opaque_type}:
-            return f"opaque type {opaque_type}"
-    return ""
 
 
 def _whole_lsas(rows: list[Row]) -> Iterator[str]:
     for row in rows:
-        body: dict[str, Any] = row.pop("body") or {}
-        area, interface = row.pop("area"), row.pop("interface")
-        scope = f" on {interface}" if interface else f" in area {area}" if area else ""
-        yield f"{row.pop('type')} LSA {row.pop('ls_id')} of {row.pop('advertising_router')}{scope}"
-        yield f"  {pairs(row)}"
-        for name, value in body.items():
-            for each in value if name in ("links", "tlvs") else [value]:
-                label = name.removesuffix("s") if name in ("links", "tlvs") else name.replace("_", " ")
-                yield f"  {label}: {cell(each)}"
+        scope = (
+            f" on {row['interface']}"
+            if row["interface"]
+            else f" in area {row['area']}"
+            if row["area"]
+            else ""
+        )
+        yield ctl_lsas.name_of(row) + scope
+        told = ("type", "ls_id", "advertising_router", "area", "interface", "body")
+        yield f"  {pairs({name: value for name, value in row.items() if name not in told})}"
+        yield from ctl_lsas.body_lines(row["body"])

@@ -1,17 +1,19 @@
 """What each command of `ospfsigctl` does."""
 
 from collections.abc import Awaitable, Callable, Iterable
+from time import monotonic
 from typing import Any
 
 from ospfsigd.checkup.checkup import without_guesses
 from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.config.in_force import values_in_force
 from ospfsigd.daemon import revoking
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError
 from ospfsigd.daemon.reloading import Reloader
 from ospfsigd.daemon.requests import Request
 from ospfsigd.daemon.state import StateStore
-from ospfsigd.report import diagnose, explain, show, topology
+from ospfsigd.report import choosing, diagnose, explain, show, summary, topology
 
 Rows = Iterable[dict[str, Any]]
 
@@ -29,6 +31,7 @@ class Commands:
         self._store = store
         self._reloader = reloader
         self._restart = restart
+        self._started = monotonic()
 
     def query(self, request: Request) -> Rows | None:
         """None unless it is a question that can be answered at once."""
@@ -54,6 +57,10 @@ class Commands:
                 return [*({"warning": warning} for warning in warnings), *_said("reloaded")]
             case Request("drain" | "undrain"):
                 return await self._drain(request.command == "drain")
+            case Request("clear-neighbor", router_id=int(router_id)):
+                neighbor = choosing.one_neighbor(self._router, router_id, request.interface)
+                self._router.clear_neighbor(neighbor, self._engine.wake())
+                return _said(f"cleared neighbor {neighbor}")
             case Request("retire-key"):
                 return await self._retire_key(request.area)
             case Request("forget-key", router_id=int(router_id)):
@@ -86,10 +93,32 @@ class Commands:
                 return show.database(
                     self._router, request.area, request.kind, request.ls_id, request.router_id
                 )
-            case "bfd":
-                return self._engine.bfd.rows()
+            case "routes" if request.destination:
+                return choosing.routes(self._router, request.destination, request.match)
+            case "interfaces":
+                choosing.check_interface(self._router, request.interface)
+                return [
+                    row for row in show.interfaces(self._router) if request.interface in (None, row["name"])
+                ]
+            case "neighbors" | "bfd":
+                peers = self._engine.bfd.rows() if request.what == "bfd" else show.neighbors(self._router)
+                return choosing.peers(self._router, peers, request.interface, request.router_id)
+            case "status":
+                return [self._status()]
+            case "config":
+                return (value._asdict() for value in values_in_force(self._router.settings))
         rows: Rows = getattr(show, request.what.replace("-", "_"))(self._router)
         return rows
+
+    def _status(self) -> dict[str, Any]:
+        sessions = [row["state"] for row in self._engine.bfd.rows()]
+        return summary.summary(self._router) | {
+            "kernel_routes": self._engine.kernel.route_count,
+            "bfd_sessions": len(sessions),
+            "bfd_up": sessions.count("Up"),
+            "up_for": int(monotonic() - self._started),
+            "stopping": self._engine.leaving,
+        }
 
     async def _drain(self, drained: bool) -> Rows:
         self._router.set_drained(drained, self._engine.wake())

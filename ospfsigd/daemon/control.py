@@ -14,12 +14,16 @@ from ospfsigd.daemon.errors import CommandError
 from ospfsigd.daemon.events import Subscription
 from ospfsigd.daemon.requests import LONGEST_REQUEST, Request, RequestError, parse_request, with_attachment
 from ospfsigd.daemon.serving import Client, Server
+from ospfsigd.daemon.tracing import Trace
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.protocol.errors import Rejected
+from ospfsigd.report.choosing import check_interface
 from ospfsigd.wire.revocation import MAX_LIST_SIZE
 
 PART_SIZE = 1 << 16
+HEARTBEAT = 1.0
+FATE_POLL = 0.02
 
 _to_json = json.JSONEncoder(separators=(",", ":"), default=str).encode
 
@@ -76,6 +80,9 @@ class ControlServer:
         if request.command == "events":
             await self._stream_events(client)
             return
+        if request.command == "trace":
+            await self._stream_packets(client, request.interface)
+            return
         self.answering += 1
         try:
             await client.send(await self._answer(client, request))
@@ -129,6 +136,29 @@ class ControlServer:
         except trio.TooSlowError:
             pass
         self._engine.fault(self._errors, "slow_event_reader", "dropped a client that fell behind with events")
+
+    async def _stream_packets(self, client: Client, interface: str | None) -> None:
+        try:
+            check_interface(self._engine.router, interface)
+        except Rejected as error:
+            await client.send(_line(error=str(error)))
+            return
+        client.wait_for_ever()
+        with self._engine.tracer.subscribe(interface) as trace:
+            async with trio.open_nursery() as tasks:
+                tasks.start_soon(self._end_when_closed, client, tasks.cancel_scope)
+                with suppress(trio.BrokenResourceError):
+                    await self._relay_packets(client, trace)
+                tasks.cancel_scope.cancel()
+
+    async def _relay_packets(self, client: Client, trace: Trace) -> None:
+        while True:
+            await client.send(_line(rows=[]))  # in a silence, a client can then see that its pipe has closed
+            until = trio.current_time() + HEARTBEAT
+            while trio.current_time() < until:
+                with trio.move_on_after(FATE_POLL if trace.awaits_a_fate else HEARTBEAT):
+                    await trace.news.wait()
+                await self._send_rows(client, trace.rows())
 
     @staticmethod
     async def _end_when_closed(client: Client, scope: trio.CancelScope) -> None:

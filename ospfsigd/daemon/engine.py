@@ -17,6 +17,7 @@ from ospfsigd.daemon.events import EventStream
 from ospfsigd.daemon.interpreter import GarbageCollector
 from ospfsigd.daemon.log import Log
 from ospfsigd.daemon.pool import Pool
+from ospfsigd.daemon.tracing import Tracer
 from ospfsigd.linux.bfd_sockets import BfdSockets
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.link_speeds import LinkSpeeds
@@ -50,6 +51,8 @@ class Engine:
         self.host_changed = Flag()  # its links, our routes or the settings
         self._poller = Poller()
         self._ospf_sockets = OspfSockets(self._poller, self._clock, journal, self._receive)
+        self.tracer = Tracer(router)
+        self._ospf_sockets.faults.witness = self.tracer.not_sent
         self._bfd_sockets = BfdSockets(self._poller, self._clock, journal, self._receive_bfd)
         self.pool = Pool(router.jobs, self._poller, self._clock, journal)
         self.pool.configure(router.settings.limits.signature_workers)

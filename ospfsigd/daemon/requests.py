@@ -13,9 +13,9 @@ from ospfsigd.wire.revocation import MAX_LIST_SIZE
 LONGEST_REQUEST = 4096
 # The first release's programs take this list for complete and walk it, so later subjects stand apart.
 SUBJECTS = ("neighbors", "interfaces", "areas", "database", "routes", "keys", "counters", "bfd")
-FURTHER_SUBJECTS = ("revocations", "static-routes")
+FURTHER_SUBJECTS = ("revocations", "static-routes", "status", "config")
 # All that the monitor_group may ask. These change nothing, and their replies hold no secret.
-LOOKING = frozenset({"show", "explain", "diagnose", "topology", "events"})
+LOOKING = frozenset({"show", "explain", "diagnose", "topology", "events", "trace"})
 
 
 class RequestError(ValueError):
@@ -31,6 +31,8 @@ class Request(NamedTuple):
     router_id: int | None = None
     destination: Prefix | None = None
     attachment: bytes = b""  # the line that follows a `revoke`
+    interface: str | None = None
+    match: str = "longest"
 
 
 def _one_of(choices: Collection[str]) -> tuple[Callable[[str], str], str]:
@@ -58,14 +60,26 @@ _FIELDS: dict[str, tuple[Callable[[str], Any], str]] = {  # how to read each, an
     "ls_id": (parse_address, "a Link State ID such as 10.1.0.0"),
     "router_id": (parse_address, "a router ID such as 10.255.0.1"),
     "destination": (_destination, "an IPv4 prefix or address"),
+    "match": _one_of(("exact", "longest", "longer")),
+    "interface": (str, "an interface's name"),
 }
-_DATABASE_FILTERS = ("area", "kind", "ls_id", "router_id")
+_FILTERS = {  # and the subjects that each is for
+    "area": ("database",),
+    "kind": ("database",),
+    "ls_id": ("database",),
+    "router_id": ("database", "neighbors", "bfd"),
+    "interface": ("interfaces", "neighbors", "bfd"),
+    "destination": ("routes",),
+    "match": ("routes",),
+}
 _COMMANDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {  # required fields, optional fields
-    "show": (("what",), _DATABASE_FILTERS),
+    "show": (("what",), tuple(_FILTERS)),
     "explain": (("destination",), ()),
     "diagnose": ((), ()),
     "topology": ((), ()),
     "events": ((), ()),
+    "trace": ((), ("interface",)),
+    "clear-neighbor": (("router_id",), ("interface",)),
     "reload": ((), ()),
     "drain": ((), ()),
     "undrain": ((), ()),
@@ -89,8 +103,9 @@ def parse_request(line: bytes) -> Request:
         if name not in required + optional:
             raise RequestError(f"{command} takes no {name!a}")
     request = Request(command, **{name: _read(name, value) for name, value in fields.items()})
-    if command == "show" and request.what != "database" and len(fields) > 1:
-        raise RequestError("only the database can be filtered")
+    for name in fields if command == "show" else ():
+        if name in _FILTERS and request.what not in _FILTERS[name]:
+            raise RequestError(f"only the {', '.join(_FILTERS[name])} can be filtered by `{name}`")
     return request
 
 

@@ -1,5 +1,6 @@
 """What the control sockets and the metrics port share: few clients, and no patience with stalled ones."""
 
+import math
 import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -20,6 +21,7 @@ class Client:
     def __init__(self, sock: trio.socket.SocketType) -> None:
         self._stream = trio.SocketStream(sock)
         self._unread = b""
+        self._reply_patience = REPLY_PATIENCE
 
     async def read_until(self, ending: bytes, longest: int) -> bytes:
         """Or until the client stops sending. More than `longest` bytes mean that the request is too long."""
@@ -32,8 +34,12 @@ class Client:
         line, _, self._unread = data.partition(ending)
         return line
 
+    def wait_for_ever(self) -> None:
+        """For a stream that skips what its reader has no time for, and so can wait behind a pager."""
+        self._reply_patience = math.inf
+
     async def send(self, data: bytes) -> None:
-        with trio.fail_after(REPLY_PATIENCE):
+        with trio.fail_after(self._reply_patience):
             await self._stream.send_all(data)
 
     async def wait_closed(self) -> None:

@@ -83,7 +83,7 @@ class InterfaceSocket:
         if self._backlog:
             gone = OSError(errno.ENETDOWN, "The interface stopped")
             for datagram in self._backlog:
-                self._faults.send_failed(self.name, datagram.destination, gone)
+                self._faults.datagram_failed(self.name, datagram, gone)
         self._faults.forget(self.name)
         self._poller.close(self)
 
@@ -127,9 +127,7 @@ class InterfaceSocket:
             self._backlog.append(datagram)
             self._backlog_bytes += len(datagram.payload)
         else:
-            self._faults.send_failed(
-                self.name, datagram.destination, OSError(errno.ENOBUFS, "The queue is full")
-            )
+            self._faults.datagram_failed(self.name, datagram, OSError(errno.ENOBUFS, "The queue is full"))
 
     def _send_backlog(self) -> None:
         has_room = True  # so if the first is refused, waiting would not help it
@@ -156,7 +154,7 @@ class InterfaceSocket:
         except OSError as error:
             if may_wait and error.errno in (errno.EAGAIN, errno.ENOBUFS):  # a full raw socket says the latter
                 return False
-            self._faults.send_failed(self.name, destination, error)
+            self._faults.datagram_failed(self.name, datagram, error)
         else:
             if self._faults.unsent:
                 self._faults.unsent.pop((self.name, destination), None)
@@ -188,6 +186,8 @@ class OspfSockets:
                 interface.send(datagram)
             else:
                 self._journal.count("send_errors", "no_socket")
+                if self.faults.witness:
+                    self.faults.witness(datagram, "no_socket", "the interface's socket is not open")
         for ifindex in self._open.keys() - needs.keys() if changed else ():
             self._open.pop(ifindex).close()
 

@@ -1,6 +1,7 @@
 """What went wrong with packet sockets: counted, logged with the likely cause, and kept for `diagnose`."""
 
 import errno
+from collections.abc import Callable
 from logging import DEBUG, ERROR, WARNING
 
 from ospfsigd.common.addresses import dotted
@@ -9,6 +10,7 @@ from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.linux.faults import error_name
+from ospfsigd.protocol.host import Datagram
 from ospfsigd.wire.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS
 
 SEND_ERROR_LIFETIME = 60.0
@@ -56,6 +58,7 @@ class SocketFaults:
         self._prefix = counter_prefix
         self.unopened: dict[str, str] = {}  # by interface
         self.unsent: dict[tuple[str, int], tuple[float, str]] = {}  # by interface and destination
+        self.witness: Callable[[Datagram, str, str], None] | None = None  # of each unsent one, and why
 
     def open_failed(self, interface: str, error: OSError) -> None:
         message = f"cannot open the {self._protocol} socket: {_explained(error, _OPEN_CAUSES)}"
@@ -73,6 +76,11 @@ class SocketFaults:
             self._forget_old_send_errors()
         self.unsent[interface, destination] = (self._clock.now, message)
         self._count("send_errors", interface, error, message)
+
+    def datagram_failed(self, interface: str, datagram: Datagram, error: OSError) -> None:
+        self.send_failed(interface, datagram.destination, error)
+        if self.witness:
+            self.witness(datagram, error_name(error.errno), _why_not_sent(error, datagram.destination))
 
     def receive_failed(self, interface: str, error: OSError) -> None:
         self._count("receive_errors", interface, error, f"cannot receive {self._protocol}: {cause_of(error)}")

@@ -71,4 +71,4 @@ class Context:
         self._notable_changes.spend(notable)
         self.journal.record(name, message, INFO if notable else DEBUG, **fields)
         if self.tap is not None:
-            self.tap.caused(message)
+            self.tap.changed(str(fields.get("interface", "")), message)

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import HEADER_SIZE
 from ospfsigd.wire.packets import Packet, decode_update
 
 _BUT_FOR_AGE = slice(2, HEADER_SIZE)
+
+# An LSA stands alone when it has outlasted its packet, as one held for its key does. So does a change of
+# state that no one packet has caused.
+Kind = Literal["packet", "lsa", "change"]
 
 
 class Fate(NamedTuple):
@@ -25,8 +29,16 @@ class Passage:
     """A packet on its way in or out. It is told of at once, and its fate is filled in later."""
 
     def __init__(
-        self, ifindex: int, interface: str, source: int, destination: int, data: bytes, fate: Fate
+        self,
+        ifindex: int,
+        interface: str,
+        source: int,
+        destination: int,
+        data: bytes,
+        fate: Fate,
+        kind: Kind = "packet",
     ) -> None:
+        self.kind = kind
         self.ifindex = ifindex
         self.interface = interface
         self.source = source
@@ -34,7 +46,6 @@ class Passage:
         self.data = data
         self.fate = fate
         self.outgoing = fate is SENT
-        self.lone_lsa = False  # `data` is an LSA that has outlasted its packet, as one held for its key does
         self.changes: list[str] = []  # of state, that it caused
         self.lsa_fates: list[Fate] = []
         self.unread: list[bytes] = []  # its LSAs that have no fate yet, the next one last
@@ -50,6 +61,7 @@ class Tap:
     def __init__(self, tell: Callable[[Passage], None]) -> None:
         self._tell = tell
         self._in_hand: Passage | None = None
+        self._untold = False
         self._queued: dict[object, dict[int, Passage]] = {}  # by the id of the Packet in the queue
         self._opened: dict[object, list[Passage]] = {}  # updates whose LSAs are being read
 
@@ -59,22 +71,34 @@ class Tap:
     def arrived(self, ifindex: int, interface: str, source: int, destination: int, data: bytes) -> None:
         """The packet is in hand until `put_down`. It is accepted unless something else is decided."""
         self._in_hand = Passage(ifindex, interface, source, destination, data, ACCEPTED)
-        self._tell(self._in_hand)
+        self._untold = True  # until its interface is known
 
     def belongs_to(self, interface: str) -> None:
         """That may be a virtual link, and not the link that it came in on."""
         if self._in_hand:
             self._in_hand.interface = interface
+            self._tell_arrival()
+
+    def _tell_arrival(self) -> None:
+        if self._in_hand and self._untold:
+            self._untold = False
+            self._tell(self._in_hand)
 
     def decide(self, outcome: str, reason: str, detail: str = "") -> None:
         if self._in_hand:
             self._in_hand.fate = Fate(outcome, reason, detail)
 
-    def caused(self, change: str) -> None:
+    def changed(self, interface: str, change: str) -> None:
+        """The packet in hand is the cause, if there is one."""
         if self._in_hand:
             self._in_hand.changes.append(change)
+        elif interface:
+            passage = Passage(0, interface, 0, 0, b"", ACCEPTED, "change")
+            passage.changes.append(change)
+            self._tell(passage)
 
     def put_down(self) -> None:
+        self._tell_arrival()
         self._in_hand = None
 
     def queued(self, queue: object, packet: Packet) -> None:
@@ -107,9 +131,7 @@ class Tap:
             if not updates[0].unread:
                 del updates[0]
         else:
-            passage = Passage(ifindex, interface, source, 0, lsa, fate)
-            passage.lone_lsa = True
-            self._tell(passage)
+            self._tell(Passage(ifindex, interface, source, 0, lsa, fate, "lsa"))
 
     def discard_lsas(self, queue: object) -> None:
         for passage in self._opened.pop(queue, ()):

@@ -31,6 +31,7 @@ ROUTE_TYPES = {
     PathType.EXTERNAL_2: "external-2",
     PathType.DISCARD: "discard",
 }
+_STATES_OF_REST = (NeighborState.TWO_WAY, NeighborState.FULL)
 _NO_CERTIFICATE = dict.fromkeys(
     ("te_id", "te_key_id", "key_id", "algorithm", "create_time", "created", "role", "ranges", "fingerprint")
 )
@@ -62,6 +63,7 @@ def _neighbor(neighbor: Neighbor) -> Row:
         "role": role if interface.elects else None,
         "priority": neighbor.priority,
         "in_state_for": int(now - neighbor.state_since),
+        "up_for": int(now - neighbor.state_since) if neighbor.state in _STATES_OF_REST else None,
         "dead_in": max(0, int(timer.deadline - now)) if timer.running else None,
         "requests": len(neighbor.requests.headers),
         "retransmissions": len(neighbor.retransmissions.lsas),
@@ -184,9 +186,10 @@ def lsa_row(scope: Scope, lsa: Lsa) -> Row:
     }
 
 
-def routes(router: Router) -> Iterator[Row]:
+def routes(router: Router, inside: Prefix | None = None) -> Iterator[Row]:
     table = router.table.routes
-    in_order = sorted(table, key=lambda prefix: prefix.network << 8 | prefix.length)  # ints sort fastest
+    chosen = table if inside is None else filter(inside.covers, table)
+    in_order = sorted(chosen, key=lambda prefix: prefix.network << 8 | prefix.length)  # ints sort fastest
     return (route_row(router, prefix, table[prefix]) for prefix in in_order if prefix in table)
 
 

@@ -1,0 +1,128 @@
+"""The settings in force, one value at a time, as they would be typed. No secret leaves here."""
+
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime, timedelta
+from enum import Enum
+from fnmatch import fnmatchcase
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple, get_args
+
+from pydantic import SecretStr
+
+from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.config import settings as kinds
+from ospfsigd.config.choices import RouterIdOrAuto
+from ospfsigd.config.idle import LOOPBACK
+from ospfsigd.config.section import Location, Section
+from ospfsigd.config.settings import AreaType, NetworkType, Settings
+from ospfsigd.config.values import Address, AreaId, RouterId, Timestamp
+
+HIDDEN = "<hidden>"
+
+
+class Value(NamedTuple):
+    at: Location
+    value: object
+    implied: bool  # a file that is to mean the same must leave it out
+
+
+def _moment(seconds: int) -> str | int:
+    try:
+        return (
+            (datetime.fromtimestamp(0, UTC) + timedelta(seconds=seconds)).isoformat().replace("+00:00", "Z")
+        )
+    except OverflowError:
+        return seconds
+
+
+# Numbers that are not typed as numbers, by the validator that reads them.
+_NOTATIONS: list[tuple[object, Callable[[int], object]]] = [
+    *((get_args(kind)[1], dotted) for kind in (Address, AreaId, RouterId, RouterIdOrAuto)),
+    (get_args(Timestamp)[1], _moment),
+]
+
+
+def values_in_force(settings: Settings) -> Iterator[Value]:
+    return _values(settings, (), False, settings)
+
+
+def _values(section: Section, at: Location, all_implied: bool, settings: Settings) -> Iterator[Value]:
+    unsaid = _unsaid(section, at, settings)
+    for key, notation in _keys(type(section)):
+        is_unsaid = key in unsaid and key not in section.model_fields_set
+        value = unsaid[key] if is_unsaid else getattr(section, key)
+        implied = all_implied or is_unsaid
+        if isinstance(value, Section):
+            yield from _values(value, (*at, key), implied, settings)
+        elif type(value) is tuple and value and isinstance(value[0], Section):
+            for index, item in enumerate(value):
+                yield from _values(item, (*at, key, index), implied, settings)
+        else:
+            # A stand-in for a secret must not load, or it would become the secret.
+            implied = implied or value is None or isinstance(value, SecretStr)
+            yield Value((*at, key), _plain(value, notation), implied)
+
+
+@cache
+def _keys(kind: type[Section]) -> list[tuple[str, Callable[[int], object]]]:
+    """Those that name an entry come first."""
+    fields = sorted(kind.model_fields.items(), key=lambda item: not item[1].is_required())
+    return [(key, _notation([field.annotation, *field.metadata]) or int) for key, field in fields]
+
+
+def _notation(annotations: Any) -> Callable[[int], object] | None:
+    for each in annotations:
+        own = next((notation for validator, notation in _NOTATIONS if each == validator), None)
+        if notation := own or _notation(get_args(each)):
+            return notation
+    return None
+
+
+def _plain(value: object, notation: Callable[[int], object]) -> object:
+    """A type that is not listed may be a new kind of secret, so it is hidden too."""
+    match value:
+        case Enum():
+            return value.value
+        case None | bool() | float() | str():
+            return value
+        case int():
+            return notation(value)
+        case Prefix() | Path():
+            return str(value)
+        case tuple():
+            return [_plain(each, notation) for each in value]
+    return HIDDEN
+
+
+def _unsaid(section: Section, at: Location, settings: Settings) -> dict[str, object]:
+    """Keys whose absence has a meaning of its own, and the value that each then has."""
+    match section:
+        case kinds.InterfaceSettings():
+            return _unsaid_of_interface(section, settings)
+        case kinds.VirtualLinkSettings():
+            return {"dead_interval": section.router_dead_interval}
+        case kinds.Signing() if at[0] == "areas":
+            return dict(settings.signing or kinds.Signing())
+        case kinds.DefaultRoute():
+            area = settings.areas[int(at[1])]
+            last_resort = area.type is AreaType.NSSA and not (area.gives_summary_default or section.has_terms)
+            return {"cost": None if last_resort else section.cost}
+        case kinds.Redistribution() | kinds.OriginateDefault() | kinds.NssaDefault():
+            return {"metric": section.metric}  # a given one can make a default route a backup
+    return {}
+
+
+def _unsaid_of_interface(interface: kinds.InterfaceSettings, settings: Settings) -> dict[str, object]:
+    unsaid: dict[str, object] = {
+        "dead_interval": interface.router_dead_interval,
+        "wait_interval": interface.wait_time,
+    }
+    if interface.hello_multiplier:
+        unsaid["hello_interval"] = None
+    if interface.type is NetworkType.NBMA or interface.neighbors:
+        unsaid["multicast"] = interface.multicast and interface.type is not NetworkType.NBMA
+    loopbacks = {LOOPBACK, getattr(settings, "vrf", None) or LOOPBACK}
+    if any(fnmatchcase(name, interface.name) for name in loopbacks):
+        unsaid["cost"] = 0 if interface.name in loopbacks else interface.cost
+    return unsaid
