@@ -11,6 +11,7 @@ Location = tuple[str | int, ...]  # keys and list positions, from the top of the
 class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True,
+        defer_build=True,  # most are only ever checked as part of another
         extra="forbid",
         use_attribute_docstrings=True,
         coerce_numbers_to_str=True,

@@ -4,8 +4,7 @@ import socket
 import struct
 from collections.abc import Iterator
 
-from pyroute2.netlink import CTRL_CMD_GETFAMILY, GENL_ID_CTRL, NETLINK_GENERIC, ctrlmsg
-from pyroute2.netlink.generic.wireguard import WG_CMD_GET_DEVICE, WG_GENL_NAME, WG_GENL_VERSION, wgmsg
+from pyroute2.netlink import CTRL_CMD_GETFAMILY, GENL_ID_CTRL, NETLINK_GENERIC, ctrlmsg, genlmsg
 
 from ospfsigd.linux.devices import Endpoint, number
 from ospfsigd.linux.lookups import Flow
@@ -13,22 +12,29 @@ from ospfsigd.linux.netlink import HEADER, NetlinkSocket, attributes, each_attri
 
 _PAYLOAD_AT = HEADER.size + 4
 _FAMILY_ID = 1
+_FAMILY_NAME, _FAMILY_VERSION, _GET_DEVICE = "wireguard", 1, 0
 _DEVICE_FWMARK, _DEVICE_PEERS = 7, 8
 _PEER_ENDPOINT = 4
 _SOCKADDR_IN = struct.Struct("=H2x4s8x")
 
 
+class _Request(genlmsg):  # type: ignore[misc]
+    """pyroute2's own message class would bring asyncio into the daemon."""
+
+    nla_map = (("WGDEVICE_A_UNSPEC", "none"), ("WGDEVICE_A_IFINDEX", "uint32"))
+
+
 def read_endpoints(ifindex: int) -> list[Endpoint]:
     with NetlinkSocket(family=NETLINK_GENERIC) as kernel:
-        name = [("CTRL_ATTR_FAMILY_NAME", WG_GENL_NAME)]
+        name = [("CTRL_ATTR_FAMILY_NAME", _FAMILY_NAME)]
         answer = kernel.ask(encode(ctrlmsg(), GENL_ID_CTRL, 0, cmd=CTRL_CMD_GETFAMILY, version=1, attrs=name))
         if answer is None:
             return []
         parts = kernel.dump(
-            wgmsg(),
+            _Request(),
             number(attributes(answer.data[_PAYLOAD_AT:]), _FAMILY_ID),
-            cmd=WG_CMD_GET_DEVICE,
-            version=WG_GENL_VERSION,
+            cmd=_GET_DEVICE,
+            version=_FAMILY_VERSION,
             attrs=[("WGDEVICE_A_IFINDEX", ifindex)],
         )
         return list(endpoints_in([part.data for part in parts]))

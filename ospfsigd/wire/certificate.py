@@ -1,10 +1,11 @@
 """The router public key certificate (RFC 2154 §7.2)."""
 
-import hashlib
 import struct
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
+
+from cryptography.hazmat.primitives import hashes
 
 from ospfsigd.common.addresses import Prefix, dotted, masked
 from ospfsigd.wire.errors import WireError
@@ -31,7 +32,9 @@ def padding(length: int) -> bytes:
 
 def fingerprint(encoded_key: bytes) -> str:
     """A short name for a public key, from the form that a certificate carries."""
-    return hashlib.sha256(encoded_key).hexdigest()[:32]
+    digest = hashes.Hash(hashes.SHA256())  # hashlib would load a second OpenSSL into the daemon
+    digest.update(encoded_key)
+    return digest.finalize().hex()[:32]
 
 
 def describe_time(create_time: int) -> str:
