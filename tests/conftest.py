@@ -7,17 +7,32 @@ import pytest
 
 from netlab.errors import UnavailableError
 from netlab.privileges import become_root
+from ospfsigd.common.build import COMPILED
 
 LONGEST = "test_large_network.py", "test_install.py", "test_readme.py", "test_bench.py"
 
 
-def pytest_configure():
+def pytest_addoption(parser):
+    parser.addoption("--compiled", action="store_true", help="fail unless the compiled build is under test")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "pure: replaces a method of the core, which compiled code ignores")
+    if config.getoption("compiled") and not COMPILED:
+        raise pytest.UsageError("--compiled: the ospfsigd that this Python imports is not compiled")
     # Before there are threads or workers. If it fails, each test that needs it skips with the reason.
     with suppress(UnavailableError):
         become_root()
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    if COMPILED:
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("pure")])
+        items[:] = [item for item in items if not item.get_closest_marker("pure")]
+    spread(items)
+
+
+def spread(items):
     """Namespace tests mostly wait, so they are spread among those that compute. No long test is left last."""
     longest = [item for item in items if item.path.name in LONGEST]
     others = [item for item in items if item.path.name not in LONGEST]

@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 
 from ospfsigd.cli.instance_option import instance_option, was_typed
+from ospfsigd.common.build import VERSION_MESSAGE
 from ospfsigd.common.instances import PLAIN, Instance
 
 DEFAULT_CONFIGURATION = PLAIN.configuration
@@ -33,7 +34,7 @@ STDERR = 2
 @click.option(
     "--remove-routes", is_flag=True, help="Remove the routes that a daemon left in the kernel, and exit."
 )
-@click.version_option(package_name="ospfsigd", prog_name="ospfsigd")
+@click.version_option(package_name="ospfsigd", prog_name="ospfsigd", message=VERSION_MESSAGE)
 def main(path: Path, check: bool, remove_routes: bool = False, instance: Instance = PLAIN) -> None:
     """An OSPFv2 routing daemon with RFC 2154 digital signatures.
 
@@ -104,6 +105,9 @@ def _remove_routes(path: Path, instance: Instance) -> int:
 def _serve(path: Path, instance: Instance) -> int:
     faulthandler.enable(STDERR)  # the watchdog ends a hang with SIGABRT: say where each thread was
     gc.disable()  # until the loop runs: imports make little garbage, and looking for it slows the start
+    from ospfsigd.daemon.imports import put_off_the_unused
+
+    put_off_the_unused()
     from ospfsigd.daemon.service import run
 
     with suppress(OSError):

@@ -20,6 +20,7 @@ from ospfsigd.cli.te_options import (
     warn,
 )
 from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.build import VERSION_MESSAGE
 from ospfsigd.common.files import cause_of
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.trust.algorithms import DEFAULT_ALGORITHM
@@ -58,7 +59,7 @@ class _Commands(click.Group):
     commands=[te_inspect.list_certificates, te_inspect.show, te_inspect.verify, te_revoke.revoke],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-@click.version_option(package_name="ospfsigd", prog_name="ospfsig-te")
+@click.version_option(package_name="ospfsigd", prog_name="ospfsig-te", message=VERSION_MESSAGE)
 def main() -> None:
     """The Trusted Entity (TE) of signed OSPF: it certifies each router's key, role and address ranges.
 

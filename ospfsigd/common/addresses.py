@@ -2,11 +2,11 @@
 
 from ipaddress import IPv4Address, IPv4Network
 from socket import inet_ntoa
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
-ALL_ONES = 0xFFFFFFFF
-MASKS = tuple(ALL_ONES ^ (ALL_ONES >> length) for length in range(33))
-MASK_LENGTHS = {mask: length for length, mask in enumerate(MASKS)}
+ALL_ONES: Final = 0xFFFFFFFF
+MASKS: Final = tuple(ALL_ONES ^ (ALL_ONES >> length) for length in range(33))
+MASK_LENGTHS: Final = {mask: length for length, mask in enumerate(MASKS)}
 
 
 def parse_address(text: str) -> int:
@@ -48,18 +48,18 @@ class Prefix(NamedTuple):
         return f"{dotted(self.network)}/{self.length}"
 
 
-DEFAULT_ROUTE = Prefix(0, 0)
-LOOPBACK_NETWORK = Prefix(0x7F000000, 8)
-LINK_LOCAL_NETWORK = Prefix(0xA9FE0000, 16)
+DEFAULT_ROUTE: Final = Prefix(0, 0)
+LOOPBACK_NETWORK: Final = Prefix(0x7F000000, 8)
+LINK_LOCAL_NETWORK: Final = Prefix(0xA9FE0000, 16)
 # RFC 1812 §5.3.7, RFC 3927 §7. Linux, FRR and BIRD all route 240.0.0.0/4, so that is not among them.
-_UNROUTABLE = (
+_UNROUTABLE: Final = (
     Prefix(0, 8),
     LOOPBACK_NETWORK,
     LINK_LOCAL_NETWORK,
     Prefix(0xE0000000, 4),
     Prefix(ALL_ONES, 32),
 )
-_SUSPECT_FIRST_BYTES = frozenset(
+_SUSPECT_FIRST_BYTES: Final = frozenset(
     first for each in _UNROUTABLE for first in range(each.network >> 24, (each.last >> 24) + 1)
 )
 

@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Hashable
-from typing import Generic, TypeVar
+from typing import Final, Generic, TypeVar
 
 Item = TypeVar("Item", bound=Hashable)
 
@@ -80,8 +80,8 @@ class Timer:
 class Calendar(Generic[Item]):
     """Many items' deadlines behind one timer, each rounded up to a whole tick."""
 
-    BATCH = 500
-    PAUSE = 0.001  # between batches, so that other timers and packets get their turn
+    BATCH: Final = 500
+    PAUSE: Final = 0.001  # between batches, so that other timers and packets get their turn
 
     def __init__(self, clock: Clock, action: Callable[[Item], object], tick: float = 1.0) -> None:
         self._clock = clock

@@ -1,12 +1,13 @@
 """The LSAs of one flooding scope (RFC 2328 §12.2), and when each of them expires (§14)."""
 
 from collections.abc import Callable
+from typing import Final
 
 from ospfsigd.common.timers import Calendar, Clock
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.wire.lsa import EXTERNAL, MAX_AGE, LsaKey
 
-_DEFAULT_ID = bytes(4)
+_DEFAULT_ID: Final = bytes(4)
 
 
 class Database:

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from typing import Final
 
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.lsa import (
@@ -17,9 +18,9 @@ from ospfsigd.wire.lsa import (
 )
 from ospfsigd.wire.signed import data_end
 
-_DO_NOT_AGE = 0x8000  # RFC 1793. We do not offer it, so such an LSA ages like any other.
-_ROUNDING = 1e-6
-_AGE_TYPE_ROUTER = struct.Struct("!HxB4xI")
+_DO_NOT_AGE: Final = 0x8000  # RFC 1793. We do not offer it, so such an LSA ages like any other.
+_ROUNDING: Final = 1e-6
+_AGE_TYPE_ROUTER: Final = struct.Struct("!HxB4xI")
 
 
 def header_age(header: bytes) -> int:

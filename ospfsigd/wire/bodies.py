@@ -4,8 +4,8 @@ Metrics for a TOS other than 0 are skipped, as §12.3 says.
 """
 
 import struct
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Final, NamedTuple
 
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import (
@@ -17,29 +17,30 @@ from ospfsigd.wire.lsa import (
     ROUTER,
     SUMMARY,
 )
+from ospfsigd.wire.octets import Octets
 
 # Router-LSA flags.
-FLAG_B = 0x01  # area border router
-FLAG_E = 0x02  # AS boundary router
-FLAG_V = 0x04  # end of a virtual link through this area
-FLAG_NT = 0x10  # always an NSSA translator
+FLAG_B: Final = 0x01  # area border router
+FLAG_E: Final = 0x02  # AS boundary router
+FLAG_V: Final = 0x04  # end of a virtual link through this area
+FLAG_NT: Final = 0x10  # always an NSSA translator
 
 # Router-LSA link types.
-LINK_POINT_TO_POINT = 1
-LINK_TRANSIT = 2
-LINK_STUB = 3
-LINK_VIRTUAL = 4
+LINK_POINT_TO_POINT: Final = 1
+LINK_TRANSIT: Final = 2
+LINK_STUB: Final = 3
+LINK_VIRTUAL: Final = 4
 # This project's, in signed areas only. They are evidence, and no edges of the graph.
-LINK_OFFERED = 129  # a point-to-point link that carries nothing until the far end confirms it
-LINK_DR_NAMED = 130  # a LAN's Link ID, with the router ID of its Designated Router as Link Data
+LINK_OFFERED: Final = 129  # a point-to-point link that carries nothing until the far end confirms it
+LINK_DR_NAMED: Final = 130  # a LAN's Link ID, with the router ID of its Designated Router as Link Data
 
-MAX_LINK_METRIC = 0xFFFF
-GRACE_LS_ID = 3 << 24  # opaque type 3, opaque ID 0
+MAX_LINK_METRIC: Final = 0xFFFF
+GRACE_LS_ID: Final = 3 << 24  # opaque type 3, opaque ID 0
 
-_LINK = struct.Struct("!IIBBH")
-_SUMMARY = struct.Struct("!II")
-_EXTERNAL = struct.Struct("!IIII")
-_TYPE_2_METRIC = 0x80000000
+_LINK: Final = struct.Struct("!IIBBH")
+_SUMMARY: Final = struct.Struct("!II")
+_EXTERNAL: Final = struct.Struct("!IIII")
+_TYPE_2_METRIC: Final = 0x80000000
 
 
 class RouterLink(NamedTuple):
@@ -51,14 +52,14 @@ class RouterLink(NamedTuple):
 
 class RouterBody(NamedTuple):
     flags: int
-    links: tuple[RouterLink, ...]
+    links: Sequence[RouterLink]
 
     def encode(self) -> bytes:
         links = (_LINK.pack(link.id, link.data, link.type, 0, link.metric) for link in self.links)
         return struct.pack("!BxH", self.flags, len(self.links)) + b"".join(links)
 
     @classmethod
-    def decode(cls, body: bytes) -> "RouterBody":
+    def decode(cls, body: Octets) -> "RouterBody":
         if len(body) < 4:
             raise WireError("a router-LSA has no link count")
         links = []
@@ -76,13 +77,13 @@ class RouterBody(NamedTuple):
 
 class NetworkBody(NamedTuple):
     mask: int
-    routers: tuple[int, ...]
+    routers: Sequence[int]
 
     def encode(self) -> bytes:
         return struct.pack(f"!{1 + len(self.routers)}I", self.mask, *self.routers)
 
     @classmethod
-    def decode(cls, body: bytes) -> "NetworkBody":
+    def decode(cls, body: Octets) -> "NetworkBody":
         check_body(NETWORK, body)
         words = struct.unpack(f"!{len(body) // 4}I", body)
         return cls(words[0], words[1:])
@@ -96,7 +97,7 @@ class SummaryBody(NamedTuple):
         return _SUMMARY.pack(self.mask, self.metric)
 
     @classmethod
-    def decode(cls, body: bytes) -> "SummaryBody":
+    def decode(cls, body: Octets) -> "SummaryBody":
         check_body(SUMMARY, body)
         mask, metric = _SUMMARY.unpack_from(body)
         return cls(mask, metric & LS_INFINITY)
@@ -116,18 +117,18 @@ class ExternalBody(NamedTuple):
         return _EXTERNAL.pack(self.mask, type_bit | self.metric, self.forwarding, self.tag)
 
     @classmethod
-    def decode(cls, body: bytes) -> "ExternalBody":
+    def decode(cls, body: Octets) -> "ExternalBody":
         check_body(EXTERNAL, body)
         mask, metric, forwarding, tag = _EXTERNAL.unpack_from(body)
         return cls(mask, metric & LS_INFINITY, 2 if metric & _TYPE_2_METRIC else 1, forwarding, tag)
 
 
-def decode_tlvs(body: bytes) -> Iterator[tuple[int, bytes]]:
+def decode_tlvs(body: Octets) -> Iterator[tuple[int, bytes]]:
     """The types and values in an opaque body. Each value is padded to a whole word."""
     offset = 0
     while offset + 4 <= len(body):
         tlv_type, length = struct.unpack_from("!HH", body, offset)
-        value = body[offset + 4 : offset + 4 + length]
+        value = bytes(body[offset + 4 : offset + 4 + length])
         if len(value) != length:
             raise WireError(f"TLV {tlv_type} runs past the end of its LSA")
         yield tlv_type, value
@@ -144,7 +145,7 @@ class GraceBody(NamedTuple):
         return body if self.address is None else body + struct.pack("!HHI", 3, 4, self.address)
 
     @classmethod
-    def decode(cls, body: bytes) -> "GraceBody":
+    def decode(cls, body: Octets) -> "GraceBody":
         values = {}
         for tlv_type, value in decode_tlvs(body):
             if len(value) != {1: 4, 2: 1, 3: 4}.get(tlv_type, len(value)):
@@ -156,7 +157,7 @@ class GraceBody(NamedTuple):
 
 
 # For each kind: the shortest body, and the size of each further entry.
-_SHAPES = {
+_SHAPES: Final = {
     NETWORK: (8, 4),
     SUMMARY: (8, 4),
     ASBR_SUMMARY: (8, 4),
@@ -165,7 +166,7 @@ _SHAPES = {
 }
 
 
-def check_body(kind: int, body: bytes) -> None:
+def check_body(kind: int, body: Octets) -> None:
     """Raise WireError unless the body can be decoded. Opaque bodies are not looked into."""
     if kind == ROUTER:
         RouterBody.decode(body)

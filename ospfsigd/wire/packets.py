@@ -1,25 +1,26 @@
 """The OSPF packet header and the five packet types (RFC 2328 A.3)."""
 
 import struct
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Final, NamedTuple
 
 from ospfsigd.wire.checksums import internet_checksum
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import HEADER_SIZE, LsaKey
+from ospfsigd.wire.octets import Octets
 
-IP_PROTOCOL = 89
-ALL_SPF_ROUTERS = 0xE0000005
-ALL_D_ROUTERS = 0xE0000006
-IP_HEADER_SIZE = 20
-VERSION = 2
+IP_PROTOCOL: Final = 89
+ALL_SPF_ROUTERS: Final = 0xE0000005
+ALL_D_ROUTERS: Final = 0xE0000006
+IP_HEADER_SIZE: Final = 20
+VERSION: Final = 2
 
-HELLO = 1
-DESCRIPTION = 2
-REQUEST = 3
-UPDATE = 4
-ACKNOWLEDGEMENT = 5
-PACKET_NAMES = {
+HELLO: Final = 1
+DESCRIPTION: Final = 2
+REQUEST: Final = 3
+UPDATE: Final = 4
+ACKNOWLEDGEMENT: Final = 5
+PACKET_NAMES: Final = {
     HELLO: "hello",
     DESCRIPTION: "description",
     REQUEST: "request",
@@ -27,31 +28,31 @@ PACKET_NAMES = {
     ACKNOWLEDGEMENT: "acknowledgement",
 }
 
-AUTH_NONE = 0
-AUTH_PASSWORD = 1
-AUTH_CRYPTOGRAPHIC = 2
+AUTH_NONE: Final = 0
+AUTH_PASSWORD: Final = 1
+AUTH_CRYPTOGRAPHIC: Final = 2
 
 # Database Description flags.
-DD_MASTER = 0x01
-DD_MORE = 0x02
-DD_INIT = 0x04
+DD_MASTER: Final = 0x01
+DD_MORE: Final = 0x02
+DD_INIT: Final = 0x04
 
-_HEADER = struct.Struct("!BBHIIHH8s")
-_HELLO = struct.Struct("!IHBBIII")
-_DESCRIPTION = struct.Struct("!HBBI")
-PACKET_HEADER_SIZE = _HEADER.size
-DESCRIPTION_FIXED_SIZE = _DESCRIPTION.size
-REQUEST_ENTRY_SIZE = 12
-UPDATE_FIXED_SIZE = 4
+_HEADER: Final = struct.Struct("!BBHIIHH8s")
+_HELLO: Final = struct.Struct("!IHBBIII")
+_DESCRIPTION: Final = struct.Struct("!HBBI")
+PACKET_HEADER_SIZE: Final = 24
+DESCRIPTION_FIXED_SIZE: Final = _DESCRIPTION.size
+REQUEST_ENTRY_SIZE: Final = 12
+UPDATE_FIXED_SIZE: Final = 4
 
 
 class Packet(NamedTuple):
     type: int
     router_id: int
     area_id: int
-    body: bytes
+    body: Octets
     auth_type: int = AUTH_NONE
-    auth_data: bytes = bytes(8)
+    auth_data: Octets = bytes(8)
 
     @property
     def length(self) -> int:
@@ -59,14 +60,14 @@ class Packet(NamedTuple):
 
     def encode(self) -> bytes:
         start = struct.pack("!BBHII", VERSION, self.type, self.length, self.router_id, self.area_id)
-        auth_type = self.auth_type.to_bytes(2)
+        auth_type, body = self.auth_type.to_bytes(2), bytes(self.body)
         checksum = 0
         if self.auth_type != AUTH_CRYPTOGRAPHIC:  # D.4.3: the digest takes its place
-            checksum = internet_checksum(start + auth_type + self.body)
-        return start + checksum.to_bytes(2) + auth_type + self.auth_data + self.body
+            checksum = internet_checksum(start + auth_type + body)
+        return start + checksum.to_bytes(2) + auth_type + bytes(self.auth_data) + body
 
     @classmethod
-    def decode(cls, data: bytes) -> "Packet":
+    def decode(cls, data: Octets) -> "Packet":
         """Bytes after the OSPF length (a digest, an LLS block) are left to the caller."""
         if len(data) < PACKET_HEADER_SIZE:
             raise WireError(f"{len(data)} bytes are too few for an OSPF header")
@@ -77,11 +78,12 @@ class Packet(NamedTuple):
             raise WireError(f"packet type {packet_type} is unknown")
         if not PACKET_HEADER_SIZE <= length <= len(data):
             raise WireError(f"the length field says {length}, and {len(data)} bytes arrived")
-        return cls(packet_type, router_id, area_id, data[PACKET_HEADER_SIZE:length], auth_type, auth_data)
+        body = bytes(data[PACKET_HEADER_SIZE:length])
+        return cls(packet_type, router_id, area_id, body, auth_type, auth_data)
 
 
-def packet_checksum_is_valid(packet: Packet, data: bytes) -> bool:
-    return packet.auth_type == AUTH_CRYPTOGRAPHIC or internet_checksum(data[:16] + packet.body) == 0
+def packet_checksum_is_valid(packet: Packet, data: Octets) -> bool:
+    return packet.auth_type == AUTH_CRYPTOGRAPHIC or not internet_checksum(b"".join((data[:16], packet.body)))
 
 
 class Hello(NamedTuple):
@@ -92,13 +94,13 @@ class Hello(NamedTuple):
     dead_interval: int
     dr: int
     bdr: int
-    neighbors: tuple[int, ...]
+    neighbors: Sequence[int]
 
     def encode(self) -> bytes:
         return _HELLO.pack(*self[:-1]) + struct.pack(f"!{len(self.neighbors)}I", *self.neighbors)
 
     @classmethod
-    def decode(cls, body: bytes) -> "Hello":
+    def decode(cls, body: Octets) -> "Hello":
         if len(body) < _HELLO.size or len(body) % 4:
             raise WireError(f"a Hello cannot have a body of {len(body)} bytes")
         neighbors = struct.unpack_from(f"!{(len(body) - _HELLO.size) // 4}I", body, _HELLO.size)
@@ -110,53 +112,55 @@ class Description(NamedTuple):
     options: int
     flags: int
     sequence: int
-    headers: list[bytes]
+    headers: Sequence[bytes]
 
     def encode(self) -> bytes:
         return _DESCRIPTION.pack(*self[:-1]) + b"".join(self.headers)
 
     @classmethod
-    def decode(cls, body: bytes) -> "Description":
+    def decode(cls, body: Octets) -> "Description":
         if len(body) < _DESCRIPTION.size:
             raise WireError(f"a database description cannot have a body of {len(body)} bytes")
         mtu, options, flags, sequence = _DESCRIPTION.unpack_from(body)
         return cls(mtu, options, flags, sequence, decode_headers(body[_DESCRIPTION.size :]))
 
 
-def decode_headers(body: bytes) -> list[bytes]:
+def decode_headers(body: Octets) -> list[bytes]:
     """A run of LSA headers, such as the body of an acknowledgement."""
     if len(body) % HEADER_SIZE:
         raise WireError(f"{len(body)} bytes are not a whole number of LSA headers")
-    return [body[start : start + HEADER_SIZE] for start in range(0, len(body), HEADER_SIZE)]
+    run = bytes(body)
+    return [run[start : start + HEADER_SIZE] for start in range(0, len(body), HEADER_SIZE)]
 
 
-def encode_request(keys: Iterable[LsaKey]) -> bytes:
-    return b"".join([b"\0\0\0" + key for key in keys])
+def encode_request(keys: Iterable[Octets]) -> bytes:
+    return b"\0\0\0".join([b"", *keys])
 
 
-def decode_request(body: bytes) -> list[LsaKey]:
+def decode_request(body: Octets) -> list[LsaKey]:
     if len(body) % REQUEST_ENTRY_SIZE:
         raise WireError(f"{len(body)} bytes are not a whole number of requests")
     if any(body[0::12]) or any(body[1::12]) or any(body[2::12]):
         raise WireError("a request names an LS type above 255")
-    return [body[start + 3 : start + 12] for start in range(0, len(body), REQUEST_ENTRY_SIZE)]
+    run = bytes(body)
+    return [run[start + 3 : start + 12] for start in range(0, len(body), REQUEST_ENTRY_SIZE)]
 
 
-def encode_update(lsas: list[bytes]) -> bytes:
+def encode_update(lsas: Sequence[Octets]) -> bytes:
     return len(lsas).to_bytes(UPDATE_FIXED_SIZE) + b"".join(lsas)
 
 
-def decode_update(body: bytes) -> Iterator[bytes]:
+def decode_update(body: Octets) -> Iterator[bytes]:
     """Each LSA in turn. Those before a damaged one are given before WireError is raised."""
-    size = len(body)
+    data, size = bytes(body), len(body)
     if size < UPDATE_FIXED_SIZE:
         raise WireError("an update has no LSA count")
     start = UPDATE_FIXED_SIZE
-    for _ in range(int.from_bytes(body[:UPDATE_FIXED_SIZE])):
+    for _ in range(int.from_bytes(data[:UPDATE_FIXED_SIZE])):
         if start + HEADER_SIZE > size:
             raise WireError("an update holds fewer LSAs than it counts")
-        end = start + (body[start + 18] << 8 | body[start + 19])
+        end = start + (data[start + 18] << 8 | data[start + 19])
         if not start + HEADER_SIZE <= end <= size:
             raise WireError(f"an LSA's length of {end - start} does not fit its update")
-        yield body[start:end]
+        yield data[start:end]
         start = end

@@ -11,12 +11,14 @@ from pathlib import Path
 
 from tests.fuzz.seeds import SEEDS
 
-ENGINE = [sys.executable, "-m", "tests.fuzz.engine"]
 SECONDS_FOR_ONE_INPUT = 10
 
 
-def fuzz(target, seconds, folder):
-    """True if nothing failed."""
+def fuzz(target, seconds, folder, compiled=None):
+    """True if nothing failed. `compiled` is a folder that tests.compiled has made."""
+    python = [f"{compiled}/bin/python", "-P"] if compiled else [sys.executable]
+    engine = [*python, "-m", "tests.fuzz.engine", *(["--compiled"] if compiled else [])]
+    name = f"{target}, compiled" if compiled else target
     corpus = folder / target
     corpus.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(SEEDS[target]()):
@@ -29,7 +31,7 @@ def fuzz(target, seconds, folder):
         "-print_final_stats=1",
     ]
     run = subprocess.run(
-        [*ENGINE, target, *options, corpus],
+        [*engine, target, *options, corpus],
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         errors="replace",
@@ -37,10 +39,10 @@ def fuzz(target, seconds, folder):
     )
     runs = re.search(r"number_of_executed_units: (\d+)", run.stdout)
     if run.returncode == 0 and runs:
-        print(f"{target}: {int(runs[1]):,} runs, no failure", flush=True)
+        print(f"{name}: {int(runs[1]):,} runs, no failure", flush=True)
         return True
     print(*run.stdout.splitlines()[-40:], sep="\n")
-    print(f"{target}: FAILED. Replay it with: {' '.join(ENGINE)} {target} {failure}", flush=True)
+    print(f"{name}: FAILED. Replay it with: {' '.join(engine)} {target} {failure}", flush=True)
     return False
 
 
@@ -49,6 +51,9 @@ def main():
     parser.add_argument("targets", nargs="*", metavar="TARGET", help=f"{', '.join(SEEDS)} (default: all)")
     parser.add_argument("--seconds", type=int, default=60, help="for each target (default: 60)")
     parser.add_argument("--corpus", type=Path, help="a folder in which to keep what is learnt between runs")
+    parser.add_argument(
+        "--compiled", type=Path, metavar="FOLDER", help="then fuzz this build, for a quarter of the time"
+    )
     arguments = parser.parse_args()
     if unknown := [target for target in arguments.targets if target not in SEEDS]:
         parser.error(f"there is no target {unknown[0]}; choose from {', '.join(SEEDS)}")
@@ -58,7 +63,11 @@ def main():
         parser.error("atheris is not installed; `make fuzz` installs it")
 
     folder = arguments.corpus or Path(tempfile.mkdtemp(prefix="ospfsigd-fuzz-"))
-    results = [fuzz(target, arguments.seconds, folder) for target in arguments.targets or SEEDS]
+    results = []
+    for target in arguments.targets or SEEDS:
+        results.append(fuzz(target, arguments.seconds, folder))
+        if arguments.compiled:  # atheris cannot see into compiled code, so it starts from what it has learnt
+            results.append(fuzz(target, max(1, arguments.seconds // 4), folder, arguments.compiled))
     if all(results) and not arguments.corpus:
         shutil.rmtree(folder)
     return 0 if all(results) else 1

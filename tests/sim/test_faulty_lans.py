@@ -66,6 +66,7 @@ def unsigned(net, bad, others):
 
 @pytest.mark.parametrize("priority", [2, 255])
 @pytest.mark.parametrize("fault", [narrow, revoke_by_setting, unknown_te, unsigned])
+@pytest.mark.pure
 def test_the_others_replace_a_dr_that_cannot_sign(signed, unaware, fault, priority):
     *others, bad = signed.routers("a b c bad")
     lan = signed.lan(*others, bad)
@@ -83,6 +84,7 @@ def test_the_others_replace_a_dr_that_cannot_sign(signed, unaware, fault, priori
 
 
 @pytest.mark.parametrize("kind", ["broadcast", "nbma"])
+@pytest.mark.pure
 def test_one_aware_router_is_enough_for_those_that_elect_by_the_rfc(signed, unaware, kind):
     aware, *older, bad = signed.routers("aware b c bad")
     neighbors = [f"10.1.1.{host}" for host in range(1, 5)] if kind == "nbma" else []
@@ -95,6 +97,7 @@ def test_one_aware_router_is_enough_for_those_that_elect_by_the_rfc(signed, unaw
 
 
 @pytest.mark.parametrize("fault", ["ranges", "retired key"])
+@pytest.mark.pure
 def test_a_router_that_knows_that_it_cannot_sign_steps_down_at_once(signed, unaware, fault):
     a, b, dr = signed.routers("a b dr")
     lan = signed.lan(a, b, dr)
@@ -156,6 +159,7 @@ def test_two_groups_that_distrust_each_other_end_with_a_dr_each(signed):
     assert_the_lan_works_and_stays(signed, nodes[1::2])
 
 
+@pytest.mark.pure
 def test_a_dr_that_is_mended_is_taken_back(signed, unaware):
     a, b, bad = signed.routers("a b bad")
     lan = signed.lan(a, b, bad)

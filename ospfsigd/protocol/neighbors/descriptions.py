@@ -1,7 +1,7 @@
 """Our side of one database exchange, and sending Database Description packets (RFC 2328 §10.8)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ospfsigd.protocol.interfaces.port import Port
 from ospfsigd.wire.lsa import LsaKey
@@ -56,7 +56,7 @@ class Descriptions:
         else:
             self.send(OPENING, [])
 
-    def send(self, flags: int, headers: list[bytes]) -> None:
+    def send(self, flags: int, headers: Sequence[bytes]) -> None:
         self.last_sent = Description(self.mtu, self._options, flags, self.sequence & 0xFFFFFFFF, headers)
         self._port.send(DESCRIPTION, self.last_sent.encode(), self._destination())
         if self.we_are_master:

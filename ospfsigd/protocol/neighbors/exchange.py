@@ -4,6 +4,8 @@ The master sends a packet and repeats it until the slave echoes its sequence num
 either direction, carries the next LSA headers. It ends when neither side has more.
 """
 
+from collections.abc import Sequence
+
 from ospfsigd.lsdb.lsa import Lsa, compare_headers, header_age
 from ospfsigd.protocol.context import Context
 from ospfsigd.protocol.errors import Dropped, mismatch
@@ -156,7 +158,7 @@ def _accept(neighbor: Neighbor, packet: Description) -> None:
         neighbor.handle(NeighborEvent.EXCHANGE_DONE)
 
 
-def _read_headers(neighbor: Neighbor, headers: list[bytes]) -> Dropped | None:
+def _read_headers(neighbor: Neighbor, headers: Sequence[bytes]) -> Dropped | None:
     """Request what is newer than ours. Gives the reason if this exchange cannot succeed."""
     scopes, now = neighbor.interface.scopes, neighbor.context.clock.now
     security = neighbor.interface.security
