@@ -165,6 +165,10 @@ def routes(socket: str, destination: str | None, match: str | None, detail: bool
     """
     if match and destination is None:
         raise click.UsageError("name the prefix to match")
+    if destination and destination[0].isalpha() and destination != "default":
+        raise click.UsageError(
+            f"`{destination}` is no IPv4 prefix or address; all the routes here are OSPF's"
+        )
     if destination is not None and not match:
         match = "exact" if "/" in destination else "longest"
     rows = ask(socket, "show", what="routes", destination=destination, match=match)

@@ -83,6 +83,7 @@ class _Line:
 
     def _sort(self, arguments: list[str]) -> None:
         """Into options, with their values, and words."""
+        may_be_a_whole_line = True
         while arguments:
             argument = arguments.pop(0)
             if argument == "--":
@@ -95,9 +96,10 @@ class _Line:
                 name = argument.partition("=")[0] if argument.startswith("--") else argument[:2]
                 options = self._program_options if name in self._of_the_program else self._options
                 options.extend(self._with_its_value(argument, arguments))
-            elif not self._words and argument.split() != [argument]:
+            elif may_be_a_whole_line and not self._words and argument.split() != [argument]:
+                may_be_a_whole_line = False
                 try:
-                    arguments[:0] = [word for each in shlex.split(argument) for word in each.split()]
+                    arguments[:0] = shlex.split(argument)
                 except ValueError as error:
                     raise self._error(f"cannot read {argument!r}: {error}") from None
             else:

@@ -67,7 +67,9 @@ def _values(section: Section, at: Location, all_implied: bool, settings: Setting
 @cache
 def _keys(kind: type[Section]) -> list[tuple[str, Callable[[int], object]]]:
     """Those that name an entry come first."""
-    fields = sorted(kind.model_fields.items(), key=lambda item: not item[1].is_required())
+    fields = list(kind.model_fields.items())
+    if kind is not Settings:
+        fields.sort(key=lambda item: not item[1].is_required())
     return [(key, _notation([field.annotation, *field.metadata]) or int) for key, field in fields]
 
 

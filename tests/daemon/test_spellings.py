@@ -4,9 +4,12 @@ import json
 import shlex
 import socket
 import threading
+from contextlib import suppress
 
 import click
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from ospfsigd.cli import ctl
 from ospfsigd.cli.ctl_spellings import SPELT_OUT
@@ -17,13 +20,17 @@ from tests.daemon.test_command_lines import invoke
 def understood(line):
     """The command's words, and each parameter that was given. Nothing is run."""
     context = ctl.main.make_context("ospfsigctl", shlex.split(line))
-    words, given = [], {}
+    words, parameters = [], {}
     while True:
         typed = click.core.ParameterSource.COMMANDLINE
-        given |= {k: v for k, v in context.params.items() if v and context.get_parameter_source(k) is typed}
+        parameters |= {
+            k: v for k, v in context.params.items() if v and context.get_parameter_source(k) is typed
+        }
         if not isinstance(context.command, click.Group):
-            return words, given
-        name, command, rest = context.command.resolve_command(context, context._protected_args + context.args)
+            return words, parameters
+        if not (rest := context._protected_args + context.args):
+            raise click.UsageError("no command")
+        name, command, rest = context.command.resolve_command(context, rest)
         words.append(name)
         context = command.make_context(name, rest, parent=context)
 
@@ -98,15 +105,16 @@ def test_spellings(typed, ours):
         ("trace help", {"interface": "help"}),
         ("decode -- --json", {"capture": "--json"}),
         ("decode 'My Capture' --te-key=-s", {"capture": "My Capture"}),
+        ("\"decode 'My Capture'\"", {"capture": "My Capture"}),
         ("revoke -- -s", {"file": "-s"}),
         ("-s show show areas", {"socket": "show"}),
         ("-s --json show areas", {"socket": "--json"}),
     ],
 )
 def test_values_are_not_rewritten(typed, values):
-    given = understood(typed)[1]
-    given.pop("te_keys", None)
-    assert {name: str(value) for name, value in given.items()} == values
+    found = understood(typed)[1]
+    found.pop("te_keys", None)
+    assert {name: str(value) for name, value in found.items()} == values
 
 
 REFUSED = """
@@ -132,6 +140,7 @@ REFUSED = """
     show database adv-router      | `adv-router` needs a value
     show route for                | name the prefix
     "show 'routes"                | No closing quotation
+    show route protocol bgp1      | ospfsigctl show routes
     reload now                    | unexpected extra argument
     drain --json                  | --json
 """
@@ -149,6 +158,19 @@ def test_no_prefix_of_a_changing_command_runs_anything(command):
     for length in range(1, len(command)):
         with pytest.raises(click.UsageError, match=command):
             understood(command[:length])
+
+
+WORDS = "sh show ip ospf nei neighbor route database router clear cl rel reload dr drain help ? json for self"
+TYPED = st.sampled_from([*WORDS.split(), "--", "-", "-s", "-c", "--type", "1.1.1.1"]) | st.text(
+    "sh '\x1c", max_size=4
+)
+
+
+@given(st.lists(TYPED, max_size=6))
+def test_any_line_is_read_or_refused_and_changes_only_what_it_spells(words):
+    with suppress(click.UsageError, click.exceptions.Exit):
+        command = understood(shlex.join(words))[0]
+        assert command[0] not in SPELT_OUT or set(command) <= set(words)
 
 
 def test_the_commands_to_spell_out_are_those_that_change_something():
