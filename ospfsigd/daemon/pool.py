@@ -16,7 +16,7 @@ from ospfsigd.trust.jobs import Job, JobBoard, Result
 
 DEPTH = 3  # jobs with one worker: enough to last through a turn of the loop
 JOBS_TO_START = 32  # a worker takes as long to start as these take to do
-REVIEW_INTERVAL = 15.0  # a worker that answers nothing in a whole one is idle, or stuck
+REVIEW_INTERVAL = 15.0  # a worker with no message in a whole one is idle, or stuck
 FIRST_PAUSE = 1.0  # before another start, when a worker has failed
 LONGEST_PAUSE = 600.0
 _REAPING_INTERVAL = 0.1
@@ -31,7 +31,7 @@ class Pool:
         self._most = 0
         self.workers: list[Worker] = []
         self._ended: list[Worker] = []
-        self._answers_at_review: dict[Worker, int] = {}
+        self._messages_at_review: dict[Worker, int] = {}
         self._start_at = JOBS_TO_START  # a count of posted jobs
         self._pause = FIRST_PAUSE
         self._pause_timer = clock.timer(self._update_board)
@@ -94,14 +94,14 @@ class Pool:
 
     def _review(self) -> None:
         for worker in list(self.workers):
-            if self._answers_at_review.get(worker) != worker.answers:
+            if self._messages_at_review.get(worker) != worker.messages:
                 continue
             if worker.is_ready and not worker.jobs:
                 self._end(worker)
                 self._pause = FIRST_PAUSE
             else:
                 self._failed(worker, "it does not answer", "stuck")
-        self._answers_at_review = {worker: worker.answers for worker in self.workers}
+        self._messages_at_review = {worker: worker.messages for worker in self.workers}
         self._start_at = self._board.posted + JOBS_TO_START
         if self.workers:
             self._review_timer.start(REVIEW_INTERVAL)

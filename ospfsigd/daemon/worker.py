@@ -38,7 +38,7 @@ class Worker:
         self._failed = failed
         self.jobs: deque[Job] = deque()
         self.is_ready = False
-        self.answers = 0
+        self.messages = 0  # both ways
         self._private_keys: dict[PrivateKey, bytes] = {}
         self.socket, far_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         try:
@@ -67,6 +67,7 @@ class Worker:
         except OSError:
             return False
         self.jobs.append(job)
+        self.messages += 1
         return True
 
     def receive(self, until: float) -> None:
@@ -85,7 +86,7 @@ class Worker:
         if not isinstance(answer, list) or len(answer) != (len(self.jobs[0].tasks) if self.jobs else 0):
             return False
         self.is_ready = True
-        self.answers += 1
+        self.messages += 1
         if self.jobs:
             self._answered(self.jobs.popleft(), answer)
         return True

@@ -1,6 +1,7 @@
 """The four signature algorithms behind one pair of key types."""
 
 from collections.abc import Callable
+from typing import Any
 
 import nacl.bindings
 import nacl.exceptions
@@ -13,7 +14,12 @@ from ospfsigd.wire.certificate import ALGORITHM_NAMES, fingerprint
 NUMBERS = {name: number for number, name in ALGORITHM_NAMES.items()}
 DEFAULT_ALGORITHM = "ed25519"
 
-_RSA_HASHES: dict[str, hashes.HashAlgorithm] = {"rsa-md5": hashes.MD5(), "rsa-sha256": hashes.SHA256()}
+# What the cryptography package takes after the message.
+_ARGUMENTS: dict[str, tuple[Any, ...]] = {
+    "rsa-md5": (padding.PKCS1v15(), hashes.MD5()),
+    "rsa-sha256": (padding.PKCS1v15(), hashes.SHA256()),
+    "ml-dsa-44": (),
+}
 _RSA_BITS = {"rsa-md5": range(2048, 2553), "rsa-sha256": range(2048, 4097)}
 _ED25519_SIGNATURE_LENGTH = 64
 _ML_DSA_44_SIGNATURE_LENGTH = 2420
@@ -63,10 +69,8 @@ class PublicKey:
         try:
             if self.algorithm == "ed25519":  # libsodium takes half the time that OpenSSL does
                 nacl.bindings.crypto_sign_open(signature + message, self.encoded)
-            elif isinstance(self.native, rsa.RSAPublicKey):
-                self.native.verify(signature, message, padding.PKCS1v15(), _RSA_HASHES[self.algorithm])
             else:
-                self.native.verify(signature, message)
+                self.native.verify(signature, message, *_ARGUMENTS[self.algorithm])
         except (InvalidSignature, nacl.exceptions.BadSignatureError):
             return False
         return True
@@ -94,9 +98,7 @@ class PrivateKey:
     def sign(self, message: bytes) -> bytes:
         if self._sodium_secret:
             return nacl.bindings.crypto_sign(message, self._sodium_secret)[:_ED25519_SIGNATURE_LENGTH]
-        if isinstance(self.native, rsa.RSAPrivateKey):
-            return self.native.sign(message, padding.PKCS1v15(), _RSA_HASHES[self.algorithm])
-        return self.native.sign(message)
+        return self.native.sign(message, *_ARGUMENTS[self.algorithm])
 
 
 def _check_rsa(key: rsa.RSAPublicKey, algorithm: str | None) -> str:

@@ -45,6 +45,7 @@ class JobBoard:
         self.enabled = False
         self.on_offer: deque[Job] = deque()
         self.posted = 0  # jobs so far
+        self.unforeseen = 0  # signatures so far that no job had made
         self.promised: dict[Task, Job] = {}
 
     # For the host.
@@ -98,7 +99,10 @@ class JobBoard:
 
     def sign(self, key: PrivateKey, message: bytes) -> bytes:
         result = self._use(signing(key, message)) if self.promised else None
-        return result if isinstance(result, bytes) else key.sign(message)
+        if isinstance(result, bytes):
+            return result
+        self.unforeseen += 1
+        return key.sign(message)
 
     def _use(self, task: Task) -> Result | None:
         job = self.promised.get(task)

@@ -110,6 +110,15 @@ def test_workers_start_for_a_burst_and_end_when_idle(host):
     assert not host.pool.workers and not host.failures() and host.board.enabled
 
 
+def test_a_job_at_the_end_of_a_rest_does_not_make_a_worker_look_stuck(host):
+    host.started()
+    host.pass_time(pools.REVIEW_INTERVAL)
+    job = host.post()
+    host.pool.hand_out()
+    host.pass_time(pools.REVIEW_INTERVAL)
+    assert job.is_out and not host.failures()
+
+
 @pytest.mark.parametrize(("cores", "setting", "size"), [(1, 4, 0), (8, 0, 0), (2, 4, 1), (8, 2, 2)])
 def test_the_size_follows_the_cores_and_the_setting(host, monkeypatch, cores, setting, size):
     monkeypatch.setattr(pools, "usable_cores", lambda: cores)

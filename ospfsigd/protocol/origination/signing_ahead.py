@@ -10,6 +10,7 @@ from ospfsigd.wire.lsa import LsaKey
 
 JOB_SIZE = 10
 MOST_KEYS = 200
+_KEYS_IN_A_TURN = 40
 
 
 class SigningAhead:
@@ -17,6 +18,7 @@ class SigningAhead:
 
     def __init__(self, context: Context, wake: Callable[[], None]) -> None:
         self._wake = wake
+        self._board = context.jobs
         self._line = JobLine(context, self._resume)
         self._taken = 0
         self.keys: deque[LsaKey] = deque()
@@ -29,7 +31,7 @@ class SigningAhead:
     @property
     def room(self) -> int:
         """For this turn, in whole jobs."""
-        return min(2, (MOST_KEYS - len(self.keys)) // JOB_SIZE) * JOB_SIZE
+        return min(_KEYS_IN_A_TURN, MOST_KEYS - len(self.keys)) // JOB_SIZE * JOB_SIZE
 
     def extend(self, keys: list[LsaKey], foresee: Callable[[LsaKey], tuple[Task, Key] | None] | None) -> None:
         for key in keys:
@@ -38,12 +40,14 @@ class SigningAhead:
             self.keys.append(key)
         self._line.post()
 
-    def work(self, most: int, settle: Callable[[LsaKey], None]) -> None:
+    def work(self, most_signatures: int, settle: Callable[[LsaKey], None]) -> None:
         self._is_waiting = False
         if self.keys and not self._line.is_ready(self._taken):
             self._is_waiting = not self._line.lend_a_hand()
-        last = self._taken + most
-        while self.keys and self._taken < last and self._line.is_ready(self._taken):
+        enough = self._board.unforeseen + most_signatures
+        for _ in range(min(_KEYS_IN_A_TURN, len(self.keys))):
+            if self._board.unforeseen >= enough or not self._line.is_ready(self._taken):
+                break
             self._taken += 1
             settle(self.keys.popleft())
         self._line.release(before=self._taken)
