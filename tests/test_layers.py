@@ -25,7 +25,7 @@ STOREYS = {
         interfaces/election interfaces/hello_receiving interfaces/interface_machine interfaces/reception
     """,
     "services": """
-        calculation export host_needs lifecycle reload static_routes
+        calculation export host_needs lifecycle reload static_routes vrf
         graceful_restart/* interfaces/* keys/* origination/*
     """,
     "wiring": "router",

@@ -23,6 +23,7 @@ from ospfsigd.linux.route_writer import RouteWriter
 from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.states import InterfaceState
+from ospfsigd.report.vrf_findings import why_no_vrf
 
 # These explain why an interface has no neighbor, or only one that does not hear us.
 _CAUSES_OF_SILENCE = (
@@ -56,6 +57,8 @@ class Checkup:
         self.has_tunnels = False
 
     async def findings(self) -> list[Finding]:
+        if why_no_vrf(self._router):
+            return []
         try:
             async with self._one_at_a_time, self._tracer() as tracer:
                 found = [*await self._setup(tracer), *await self._tunnels(tracer)]
@@ -69,6 +72,8 @@ class Checkup:
 
     async def setup_findings(self) -> list[Finding]:
         """Those that do not depend on the size of the network."""
+        if why_no_vrf(self._router):
+            return []
         async with self._tracer() as tracer:
             return await self._setup(tracer)
 
@@ -77,6 +82,8 @@ class Checkup:
             return await self._tunnels(tracer)
 
     async def explain(self, destination: Prefix) -> tuple[dict[str, Any] | None, str]:
+        if cause := why_no_vrf(self._router):
+            return None, f"The kernel was not asked: {cause}."
         try:
             async with self._one_at_a_time, self._tracer() as tracer:
                 return await kernel_answer(destination, tracer, self._writer)
@@ -90,8 +97,10 @@ class Checkup:
     @asynccontextmanager
     async def _tracer(self) -> AsyncIterator[Tracer]:
         with NetlinkSocket() as kernel:
-            tracer = Tracer(kernel, self._router.attachments.links)
-            await tracer.prepare([each.link.index for each in self._interfaces()], self._writer.place.table)
+            attachments, vrf = self._router.attachments, self._router.vrf.device
+            tracer = Tracer(kernel, attachments.links, attachments.foreign_links.values())
+            indexes = [vrf.index] if vrf else [each.link.index for each in self._interfaces()]
+            await tracer.prepare(indexes, self._writer.place.table)
             yield tracer
 
     def _interfaces(self) -> list[Interface]:

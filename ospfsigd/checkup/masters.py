@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ospfsigd.checkup.tracing import Tracer
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.report.vrf_findings import in_another_vrf
 
 _TAKE_THEIR_PORTS_PACKETS = ("bridge", "bond", "team", "openvswitch")
 
@@ -12,16 +13,12 @@ _TAKE_THEIR_PORTS_PACKETS = ("bridge", "bond", "team", "openvswitch")
 def master_findings(interface: Interface, tracer: Tracer, table: int) -> Iterator[Finding]:
     device = tracer.device(interface.link.index)
     master = tracer.name_of(device.master or interface.link.index)
-    if device.vrf_table not in (0, table):
-        message = (
-            f"it is in the VRF {master}, which uses table {device.vrf_table}, but our routes go to "
-            f"table {table}. Run a daemon for each VRF, this one with `kernel: {{table: {device.vrf_table}}}`"
-        )
-        yield finding("vrf_mismatch", interface.name, message, table, device.vrf_table)
+    if device.vrf_table not in (0, table):  # it has just been moved
+        yield in_another_vrf(interface.name, master, device.vrf_table, table)
     elif tracer.vrf and not device.vrf_table and not interface.link.loopback:
         message = (
             f"it is outside the VRF {tracer.name_of(tracer.vrf.ifindex)}, whose table gets our routes, "
-            "so traffic that arrives here does not take them"
+            "so traffic that arrives here does not take them. Set `vrf`, which keeps to its interfaces"
         )
         yield finding("vrf_mismatch", interface.name, message, table)
     elif device.master_kind in _TAKE_THEIR_PORTS_PACKETS and interface.speaks:

@@ -1,6 +1,6 @@
 """The kernel's answer for a destination, with the rule and the route that it comes from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
 
@@ -47,12 +47,17 @@ class Vrf(NamedTuple):
 class Tracer:
     """It reads rules and devices once, so it is for one round of questions."""
 
-    def __init__(self, kernel: NetlinkSocket, links: Mapping[int, Link]) -> None:
+    def __init__(
+        self, kernel: NetlinkSocket, links: Mapping[int, Link], foreign: Iterable[Link] = ()
+    ) -> None:
+        """`foreign` are the links of other VRFs."""
         self._kernel = kernel
         self._devices: dict[int, Device] = {}
         self.links = dict(links)
         self.vrf: Vrf | None = None  # the one whose table gets our routes
-        self._loopback = next((link.name for link in links.values() if link.loopback), "lo")
+        every = [*foreign, *links.values()]
+        self._names = {link.index: link.name for link in every}
+        self._loopback = next((link.name for link in every if link.loopback and not link.vrf), "lo")
         self._discards: dict[tuple[int, Prefix], Match] | None = None  # read only if a packet is dropped
         self.own_flow = Flow()
         self.rules: list[Rule] = []
@@ -133,11 +138,11 @@ class Tracer:
             words.append(f"table {route.table}")
         words.append(f"proto {_PROTOCOLS.get(route.protocol, route.protocol)} metric {route.metric}")
         return " ".join(words) + (
-            f", by rule {rule.priority}" if rule and rule not in _STANDARD_RULES else ""
+            f", by rule {rule.priority}" if rule and not (rule in _STANDARD_RULES or rule.for_vrfs) else ""
         )
 
     def name_of(self, ifindex: int) -> str:
-        return self.links[ifindex].name if ifindex in self.links else f"#{ifindex}"
+        return self._names.get(ifindex, f"#{ifindex}")
 
     def _hop(self, hop: HostHop) -> str:
         via = f"via {dotted(hop.gateway)} " if hop.gateway else ""

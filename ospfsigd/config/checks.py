@@ -50,7 +50,7 @@ def conflicts(settings: Settings) -> Conflicts:
                 yield from _area(at, section)
                 yield from _virtual_links(at, section, settings)
             case InterfaceSettings():
-                yield from _interface(at, section)
+                yield from _interface(at, section, settings.loopback)
             case Authentication():
                 yield from _authentication(at, section)
             case AuthenticationKey():
@@ -103,6 +103,8 @@ def _router(settings: Settings) -> Conflicts:
         yield Conflict(("control_socket",), cause)
     elif settings.monitor_group is not None:
         yield from _monitor_group(settings.monitor_group, settings)
+    if settings.vrf is not None:
+        yield from _vrf(settings.vrf)
     yield from _names(("auto_router_id", "interfaces"), settings.auto_router_id.interfaces)
     yield from repeats(("areas",), (f"area {dotted(area.id)}" for area in settings.areas))
     yield from repeats(("redistribute",), map(_what_it_takes, settings.redistribute))
@@ -117,6 +119,15 @@ def _router(settings: Settings) -> Conflicts:
         for at, section in settings.walk()
         if isinstance(section, InterfaceSettings)
     )
+
+
+def _vrf(name: str) -> Conflicts:
+    if name == "default":
+        yield Conflict(("vrf",), "for the default VRF, leave `vrf` out")
+    elif re.search(r"[*?\[]", name):
+        yield Conflict(("vrf",), "vrf is one name, and no glob; run an instance for each VRF")
+    else:
+        yield from _name(("vrf",), name)
 
 
 def _monitor_group(name: str, settings: Settings) -> Conflicts:
@@ -201,10 +212,10 @@ def _names(at: Location, names: Iterable[str]) -> Conflicts:
         yield from _name((*at, index), name)
 
 
-def _interface(at: Location, interface: InterfaceSettings) -> Conflicts:
+def _interface(at: Location, interface: InterfaceSettings, loopback: str) -> Conflicts:
     yield from _name((*at, "name"), interface.name)
     yield from _names((*at, "exclude"), interface.exclude)
-    if interface.cost == 0 and not interface.passive and interface.name != "lo":  # RFC 2328 C.3
+    if interface.cost == 0 and not interface.passive and interface.name != loopback:  # RFC 2328 C.3
         yield Conflict((*at, "cost"), "cost: `0` must be at least 1", ("passive",))
     if interface.networks and (interface.address is not None or interface.unnumbered):
         key = "unnumbered" if interface.unnumbered else "address"

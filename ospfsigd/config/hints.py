@@ -36,7 +36,17 @@ _CHOICES: list[tuple[str, str, str]] = [  # a choice that the key has, their wor
     ("warning", "warn", "did you mean warning?"),
 ]
 _KEYS: list[tuple[type[Section], str, str]] = [  # a block, their words, and our answer
-    (settings.Redistribution, "vrf", "name the VRF's `table`"),
+    (settings.Settings, "vrfs instance instances", "one daemon serves one `vrf`; run ospfsigd@NAME for each"),
+    (
+        settings.Redistribution,
+        "vrf",
+        "for another VRF's routes, name its `table`; our own `vrf` is at the top level",
+    ),
+    (
+        StaticRoute,
+        "vrf nexthopvrf",
+        "a static route stays in the daemon's own `vrf`, which is at the top level",
+    ),
     (
         settings.Redistribution,
         "protocol",

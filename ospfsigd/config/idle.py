@@ -54,7 +54,7 @@ def _all(settings: Settings) -> Iterator[Idle]:
             case AreaSettings():
                 yield from _area(at, section, settings)
             case InterfaceSettings():
-                yield from _interface(at, section)
+                yield from _interface(at, section, settings)
             case Range(advertise=False):
                 yield Idle.of(
                     at, section, ("cost", "tag", "discard"), "with `advertise: false` nothing is advertised"
@@ -183,9 +183,11 @@ def _default_route(at: Location, default: DefaultRoute, area: AreaSettings) -> I
         yield Idle.of(at, default, ("summary",), "outside an NSSA the default route is always a summary")
 
 
-def _interface(at: Location, interface: InterfaceSettings) -> Iterator[Idle]:
+def _interface(at: Location, interface: InterfaceSettings, settings: Settings) -> Iterator[Idle]:
     for_speaking = InterfaceSettings.model_fields.keys() - _FOR_SILENT_INTERFACES
-    if interface.name == LOOPBACK:
+    if settings.vrf and interface.name == LOOPBACK:
+        yield Idle(at[:-1], [at[-1]], f"lo is outside the VRF, whose loopback is {settings.vrf} itself")
+    if interface.name == settings.loopback:
         yield Idle.of(
             at, interface, for_speaking, "a loopback speaks no OSPF, and advertises each address as a /32"
         )
@@ -216,7 +218,8 @@ def _interface(at: Location, interface: InterfaceSettings) -> Iterator[Idle]:
 
 def _globs(settings: Settings) -> Iterator[Idle]:
     entries = [(at, each) for at, each in settings.walk() if isinstance(each, InterfaceSettings)]
-    loopback_is_taken = any(each.name == LOOPBACK for _, each in entries)
+    loopback = settings.loopback
+    loopback_is_taken = any(each.name == loopback for _, each in entries)
     earlier: list[str] = []
     for at, interface in entries:
         if not has_magic(interface.name):
@@ -225,12 +228,12 @@ def _globs(settings: Settings) -> Iterator[Idle]:
             yield Idle(at[:-1], [at[-1]], f"the earlier `{wider}` takes every name that it matches")
         elif (
             not loopback_is_taken
-            and fnmatchcase(LOOPBACK, interface.name)
-            and not is_listed(LOOPBACK, interface.exclude)
+            and fnmatchcase(loopback, interface.name)
+            and not is_listed(loopback, interface.exclude)
         ):
             loopback_is_taken = True
             if "cost" in interface.model_fields_set and interface.cost != "auto" and not interface.networks:
-                yield Idle(at, ["cost"], "give it an entry of its own", f" on {LOOPBACK}, which this matches")
+                yield Idle(at, ["cost"], "give it an entry of its own", f" on {loopback}, which this matches")
         if not (interface.networks or interface.exclude):
             earlier.append(interface.name)
 

@@ -404,7 +404,7 @@ class AreaSettings(Section):
 
 class Kernel(Section):
     table: Table = 254
-    """The routing table that gets the routes."""
+    """The routing table that gets the routes. With `vrf`, it is the VRF's."""
     protocol: Annotated[int, Field(ge=5, le=255)] = 188
     """The number that marks routes as ours. No other program may use it in that table."""
     metric: Annotated[int, Field(ge=0, le=0xFFFFFFFF)] = 20
@@ -498,6 +498,8 @@ class Metrics(Section):
 class Settings(Section):
     router_id: RouterIdOrAuto
     """This router's name in OSPF, unique in the network, or `auto`. A change needs a restart."""
+    vrf: str | None = None
+    """Run in this VRF: on its interfaces, with its table, and its device as the loopback."""
     auto_router_id: AutoRouterId = AutoRouterId()
     """How `router_id: auto` chooses among the host's addresses."""
     control_socket: FilePath = PLAIN.control_socket
@@ -542,6 +544,10 @@ class Settings(Section):
     """Bounds on what others can make this router store or do."""
     areas: Annotated[tuple[AreaSettings, ...], Field(max_length=1000)]
     """The areas that this router is attached to."""
+
+    @property
+    def loopback(self) -> str:
+        return self.vrf or "lo"
 
     @property
     def interfaces(self) -> list[InterfaceSettings]:

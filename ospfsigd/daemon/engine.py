@@ -92,8 +92,20 @@ class Engine:
         self.host_changed.set()
         self._follow_interface_settings()
         self.pool.configure(self.router.settings.limits.signature_workers)
+        self._configure_kernel()
+        self._follow_own_links()
+
+    def _configure_kernel(self) -> None:
         self.kernel.configure(self.router.settings.kernel)
         self._routes.set_importing(self.router.settings.imports_routes, self.router.settings.imported_tables)
+
+    def _follow_own_links(self) -> None:
+        """The router knows which of the host's are in our VRF, and which table that has."""
+        addresses = [each for link in self.router.attachments.links.values() for each in link.addresses]
+        self.kernel.set_local_addresses({each.local for each in addresses})
+        self._routes.subnets = {each.subnet for each in addresses}
+        if self.router.settings.kernel.table != self.kernel.place.table and not self.leaving:
+            self._configure_kernel()
 
     def _follow_interface_settings(self) -> None:
         interfaces = self.router.settings.interfaces
@@ -201,7 +213,7 @@ class Engine:
             self.kernel.change(changes)
         if self.router.settled:
             self.kernel.settle()
-        if self.kernel.busy:
+        if self.kernel.busy or self.kernel.moving:  # a move must end even if there is nothing to move
             self.kernel.write(self._routes.rivals())
             self.host_changed.set()
             self.something_changed.set()
@@ -230,8 +242,7 @@ class Engine:
         self._speeds.update(news.links)
         self.host_changed.set()
         self._ospf_sockets.reopen(news.deleted)
-        self.kernel.set_local_addresses({each.local for link in news.links for each in link.addresses})
-        self._routes.subnets = {each.subnet for link in news.links for each in link.addresses}
+        self._follow_own_links()
         if news.routes_in_doubt:
             self._routes.request_audit()
 

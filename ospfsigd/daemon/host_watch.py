@@ -11,6 +11,7 @@ from ospfsigd.daemon.engine import Engine
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.netlink import Overrun
 from ospfsigd.protocol.router import Router
+from ospfsigd.report.vrf_findings import vrf_findings
 
 PAUSE = 0.2
 RESTS_PER_CHECK = 10  # however much changes, the checks take under a tenth of the time
@@ -27,6 +28,7 @@ class HostWatch:
         while True:
             began = thread_time()
             try:
+                self._log("vrf", list(vrf_findings(engine.router)))
                 if links != engine.router.attachments.links or settings is not engine.router.settings:
                     links, settings = dict(engine.router.attachments.links), engine.router.settings
                     self._log("setup", await checkup.setup_findings())

@@ -4,20 +4,27 @@ import errno
 import socket
 from contextlib import ExitStack
 from pathlib import Path
+from time import monotonic
 
+import trio
 from pyroute2.netlink.rtnl import RTM_GETROUTE
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.instances import PLAIN, Instance
+from ospfsigd.common.journal import Journal
+from ospfsigd.common.timers import Clock
 from ospfsigd.config.document import Document
 from ospfsigd.config.loader import read_settings
 from ospfsigd.config.settings import Kernel, Settings
 from ospfsigd.daemon.claims import claim_state_folder
 from ospfsigd.daemon.errors import StartError
+from ospfsigd.linux.links import LinkMonitor, LinkNews
 from ospfsigd.linux.netlink import NetlinkSocket, Overrun
 from ospfsigd.linux.other_daemons import is_running, rival_for
 from ospfsigd.linux.route_messages import any_route_in, read_route
+from ospfsigd.protocol.errors import Rejected
+from ospfsigd.protocol.vrf import vrf_device
 
 
 def remove_routes(path: Path, instance: Instance = PLAIN) -> str:
@@ -30,13 +37,31 @@ def remove_routes(path: Path, instance: Instance = PLAIN) -> str:
         try:
             if settings.state_dir.exists():  # a running daemon holds it
                 held.enter_context(claim_state_folder(settings.state_dir))
+            if (table := _table(settings)) is None:
+                rest = (
+                    f"`ip route show table all proto {kernel.protocol}` lists any discard routes that stayed"
+                )
+                return f"the VRF {settings.vrf} is gone, and its routes went with its interfaces; {rest}"
+            kernel = kernel.model_copy(update={"table": table})
             count = _remove(kernel)
         except OSError as error:
             raise StartError(cause_of(error)) from None
+        except Rejected as error:
+            raise StartError(str(error)) from None
         except Overrun:
             raise StartError("the table keeps changing; try again") from None
     routes = "1 route" if count == 1 else f"{count} routes"
     return f"removed {routes} of protocol {kernel.protocol} from table {kernel.table}"
+
+
+def _table(settings: Settings) -> int | None:
+    if settings.vrf is None:
+        return settings.kernel.table
+    news: list[LinkNews] = []
+    with LinkMonitor(Journal(Clock(monotonic())), news.append) as monitor:
+        trio.run(monitor.read_all)
+    device = vrf_device(settings, news[-1].links)
+    return device.vrf_table if device else None
 
 
 def _settings(path: Path, instance: Instance) -> Settings:
@@ -45,7 +70,7 @@ def _settings(path: Path, instance: Instance) -> Settings:
     settings = read_settings(document, instance)
     # A key that is not understood may have been meant for `kernel`.
     in_doubt = any("unknown key" in each.cause or "indent" in each.cause for each in document.problems)
-    if in_doubt or not all(document.is_intact((key,)) for key in ("kernel", "state_dir")):
+    if in_doubt or not all(document.is_intact((key,)) for key in ("kernel", "state_dir", "vrf")):
         document.raise_problems()
     return settings
 

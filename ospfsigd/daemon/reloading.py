@@ -21,7 +21,7 @@ from ospfsigd.protocol.errors import Rejected
 from ospfsigd.report.withheld import withheld_links
 from ospfsigd.trust.loading import Configuration, load_configuration
 
-FIXED_WHILE_RUNNING = ("control_socket", "state_dir")
+FIXED_WHILE_RUNNING = ("control_socket", "state_dir", "vrf")
 
 
 class Reloader:
@@ -100,9 +100,10 @@ class Reloader:
 
     def _check_succession(self, new: Settings) -> None:
         old = self._engine.router.settings
-        for name in "router_id", "state_dir":
+        for name in "router_id", "state_dir", "vrf":
             if getattr(new, name) != getattr(old, name):
                 raise CommandError(f"{self._path}: a change of {name} needs an ordinary restart")
+        new = self._engine.router.vrf.settings_in_force(new)
         if (new.kernel.table, new.kernel.protocol) != (old.kernel.table, old.kernel.protocol):
             cause = "with another kernel.table or kernel.protocol it would not find our routes"
             raise CommandError(f"{self._path}: {cause}; reload first")

@@ -21,7 +21,9 @@ from ospfsigd.config.values import read_router_id
 from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.log import Log
 from ospfsigd.linux.links import LinkMonitor, LinkNews
+from ospfsigd.protocol.errors import Rejected
 from ospfsigd.protocol.host import Link
+from ospfsigd.protocol.vrf import own_links, vrf_device
 from ospfsigd.trust.loading import Configuration
 
 FILE = "router_id"
@@ -81,7 +83,7 @@ async def settle(configuration: Configuration, log: Log, signals: AsyncIterator[
         origin = "the certificate's"
     elif router_id := remembered(settings.state_dir):
         origin = f"remembered in {settings.state_dir / FILE}"
-    elif router_id := await _first_choice(settings.auto_router_id, log, signals):
+    elif router_id := await _first_choice(settings, log, signals):
         origin = "chosen from the host's addresses"
     else:
         return None
@@ -90,16 +92,24 @@ async def settle(configuration: Configuration, log: Log, signals: AsyncIterator[
     return with_id(settings, router_id)
 
 
-async def _first_choice(rule: AutoRouterId, log: Log, signals: AsyncIterator[int]) -> int | None:
+def _ours(settings: Settings, links: list[Link]) -> list[Link]:
+    try:
+        return own_links(settings, links, vrf_device(settings, links))
+    except Rejected as error:
+        raise StartError(str(error)) from None
+
+
+async def _first_choice(settings: Settings, log: Log, signals: AsyncIterator[int]) -> int | None:
     news: list[LinkNews] = []
-    warned = False
+    rule, warned = settings.auto_router_id, False
     with LinkMonitor(Journal(Clock(monotonic())), news.append) as monitor:
         while True:
             await monitor.read_all()
-            if router_id := choose(news.pop().links, rule):
+            if router_id := choose(_ours(settings, news.pop().links), rule):
                 return router_id
             if not warned:
                 among = f"none of {', '.join(rule.interfaces)}" if rule.interfaces else "no interface"
+                among += f" in the VRF {settings.vrf}" if settings.vrf else ""
                 log.write(WARNING, f"router_id is auto, but {among} is up with an address; waiting for one")
                 warned = True
             with trio.move_on_after(ADDRESS_POLL):

@@ -129,6 +129,8 @@ class Service:
             raise StartError(str(error)) from None
         self._engine.record("started", f"ospfsigd starts as router {dotted(self._router.settings.router_id)}")
         await self._engine.read_kernel()
+        if conflict := self._router.vrf.conflict:
+            raise StartError(conflict)
         if not await self._store.store():
             remedy = "Make room there, or set `state_dir` to a folder that the daemon's user can write"
             raise StartError(f"{self._store.trouble}. {remedy}")

@@ -22,6 +22,7 @@ from pyroute2.netlink.rtnl.ifinfmsg import (
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.journal import Journal
+from ospfsigd.linux.devices import device_of
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.netlink import HEADER, Message, NetlinkSocket, Overrun, attributes, decode
 from ospfsigd.linux.pacing import Slice
@@ -50,6 +51,8 @@ class _Device:
     name: str = ""
     flags: int = 0
     mtu: int = 0
+    vrf: int = 0
+    vrf_table: int = 0
     addresses: dict[LinkAddress, AddressDetails] = field(default_factory=dict)
 
     def _rank(self, address: LinkAddress) -> tuple[bool, int]:
@@ -67,6 +70,8 @@ class _Device:
             point_to_point=bool(self.flags & IFF_POINTOPOINT),
             multicast=bool(self.flags & IFF_MULTICAST),
             details=dict(self.addresses),
+            vrf=self.vrf,
+            vrf_table=self.vrf_table,
         )
 
 
@@ -89,7 +94,7 @@ class LinkTable:
 
     def apply(self, message: Message) -> None:
         if message.type in (rtnl.RTM_NEWLINK, rtnl.RTM_DELLINK):
-            self._apply_link(decode(ifinfmsg, message.data), message.type == rtnl.RTM_NEWLINK)
+            self._apply_link(decode(ifinfmsg, message.data), message.type == rtnl.RTM_NEWLINK, message.data)
         elif message.type in (rtnl.RTM_NEWADDR, rtnl.RTM_DELADDR):
             self._apply_address(decode(ifaddrmsg, message.data), message.type == rtnl.RTM_NEWADDR)
         elif _changes_routes_silently(message):
@@ -106,7 +111,7 @@ class LinkTable:
         self._deleted.update(self._devices)
         self._routes_in_doubt = True
 
-    def _apply_link(self, message: Any, exists: bool) -> None:
+    def _apply_link(self, message: Any, exists: bool, raw: bytes) -> None:
         index, name = message["index"], message.get_attr("IFLA_IFNAME")
         if message["family"] != socket.AF_UNSPEC or name is None:  # a bridge speaks of its ports this way too
             return
@@ -121,6 +126,11 @@ class LinkTable:
         self._routes_in_doubt |= bool((flags ^ device.flags) & _OPERATIONAL)
         device.name = name if isinstance(name, str) else bytes(name).decode(errors="backslashreplace")
         device.flags, device.mtu = flags, message.get_attr("IFLA_MTU", device.mtu)
+        if message.get_attr("IFLA_MTU") is not None:  # a wireless event names the device, and says no more
+            kind = device_of(raw)
+            vrf = index if kind.kind == "vrf" else kind.master if kind.master_kind == "vrf" else 0
+            self._routes_in_doubt |= vrf != device.vrf
+            device.vrf, device.vrf_table = vrf, kind.vrf_table
         self._publish(index)
 
     def _apply_address(self, message: Any, exists: bool) -> None:

@@ -58,6 +58,8 @@ class Export:
                 exported[prefix] = new
 
     def _wanted(self, prefix: Prefix) -> NextHops | SharedHops | None:
+        if self._host.lacks_table:
+            return None
         statics = self._statics.winners
         if statics and prefix in statics:
             return statics[prefix].next_hops

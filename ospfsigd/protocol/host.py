@@ -52,6 +52,8 @@ class Link:
     details: Mapping[LinkAddress, AddressDetails] = field(default_factory=dict, hash=False)
     unrouted: frozenset[LinkAddress] = frozenset()  # with no route to their subnet; the router finds these
     speed_mbps: int | None = None  # needed only for `cost: auto`
+    vrf: int = 0  # the index of the VRF that it is, or is in
+    vrf_table: int = 0
 
     def details_of(self, address: LinkAddress) -> AddressDetails:
         return self.details.get(address, _PLAIN)
@@ -69,11 +71,13 @@ class Link:
 
 
 class HostLinks:
-    """All of the host's links, whether or not OSPF runs on them."""
+    """All of the host's links in our VRF, whether or not OSPF runs on them."""
 
     def __init__(self) -> None:
         self.by_index: dict[int, Link] = {}
         self.addresses: frozenset[int] = frozenset()
+        self.foreign: dict[int, Link] = {}  # the others, which serve only to be named
+        self.lacks_table = False  # our VRF is missing, so no route can be installed
 
     def replace(self, links: Iterable[Link]) -> None:
         self.by_index = {link.index: link for link in links}

@@ -57,6 +57,7 @@ from ospfsigd.protocol.states import NeighborEvent, NeighborState
 from ospfsigd.protocol.static_routes import StaticRoutes
 from ospfsigd.protocol.structures import Structures
 from ospfsigd.protocol.tap import Tap
+from ospfsigd.protocol.vrf import Vrf
 from ospfsigd.routing.route import NextHops, RouteChanges
 from ospfsigd.routing.table import RoutingTable
 from ospfsigd.trust.credentials import Credentials
@@ -133,6 +134,7 @@ class Router:
             self.export,
             self._own_links_reviewed,
         )
+        self.vrf = Vrf(context, host, picture, self.export, self.calculation)
         self.keys: Keys = Keys(
             context,
             memory,
@@ -186,7 +188,7 @@ class Router:
     def update_links(self, links: Iterable[Link], now: float) -> None:
         """All of the host's links."""
         self.clock.now = now
-        self.host_picture.set_links(links)
+        self.vrf.set_links(links)
         self._follow_links()
 
     def update_host_routes(
@@ -300,7 +302,9 @@ class Router:
 
     def reconfigure(self, settings: Settings, credentials: dict[int, Credentials], now: float) -> None:
         self.clock.now = now
-        self._reloading.reload(settings, credentials)
+        self._reloading.reload(self.vrf.settings_in_force(settings), credentials)
+        if self.vrf.configure(settings):
+            self._follow_links()
 
     def set_drained(self, drained: bool, now: float) -> None:
         self.clock.now = now

@@ -14,6 +14,7 @@ from ospfsigd.report.design_findings import design_findings
 from ospfsigd.report.host_findings import host_findings
 from ospfsigd.report.show import Row
 from ospfsigd.report.vetting_findings import vetting_findings
+from ospfsigd.report.vrf_findings import vrf_findings, why_no_vrf
 from ospfsigd.trust.credentials import Credentials, te_key_name
 from ospfsigd.trust.refusals import Reason
 from ospfsigd.wire.lsa import LS_REFRESH_TIME, describe_key, key_router
@@ -30,7 +31,7 @@ _PATIENCE = 2.0  # a healthy neighbor passes through its first states in less
 
 
 def diagnose(router: Router) -> list[Row]:
-    findings = list(_missing_interfaces(router))
+    findings = [*vrf_findings(router), *_missing_interfaces(router)]
     for interface in router.interfaces():
         findings += _interface_findings(interface)
     for area in router.areas.values():
@@ -41,9 +42,10 @@ def diagnose(router: Router) -> list[Row]:
 
 def _missing_interfaces(router: Router) -> Iterator[Row]:
     present = {link.name: link.index for link in router.attachments.links.values()}
-    for area in router.areas.values():
+    on_the_host = {*present, *(link.name for link in router.attachments.foreign_links.values())}
+    for area in () if why_no_vrf(router) else router.areas.values():
         for settings in area.settings.interfaces:
-            if settings.name not in present and not has_magic(settings.name):
+            if settings.name not in on_the_host and not has_magic(settings.name):
                 yield finding(
                     "interface_missing", settings.name, "it is configured, but the host has no such interface"
                 )

@@ -12,7 +12,7 @@ def summary(router: Router) -> Row:
     sizes = [(scope.area, len(scope.database.lsas)) for scope in router.scopes()]
     return {
         "router_id": dotted(router.id),
-        "vrf": getattr(router.settings, "vrf", None),
+        "vrf": router.settings.vrf,
         "drained": router.memory.drained,
         "stub_router": router.is_stub_router,
         "restarting": router.restart.active,

@@ -62,7 +62,7 @@ def advice(settings: Settings, loaded: dict[SignedArea, Credentials]) -> Advice:
         for at, fact in _unsigned_beside_signed(settings):
             yield at, f"{fact}; with the ASBR role, RFC 2154 §6 advises signing in all areas or none"
     for area, credentials in loaded.items():
-        yield from _unauthenticated_links(area)
+        yield from _unauthenticated_links(area, settings.loopback)
         yield from _unnamed_neighbors(area)
         yield from _open_key_files(area)
         yield from _own_certificates(settings, area, credentials)
@@ -126,11 +126,11 @@ def _replayable_keys(loaded: dict[SignedArea, Credentials]) -> Advice:
             yield (*other.at, "signing"), cause
 
 
-def _unauthenticated_links(area: SignedArea) -> Advice:
+def _unauthenticated_links(area: SignedArea, loopback: str) -> Advice:
     links: list[tuple[Location, str, LinkTimers]] = [
         ((*area.at, "interfaces", index), f"interface {interface.name}", interface)
         for index, interface in enumerate(area.settings.interfaces)
-        if not interface.passive and interface.name != "lo"
+        if not interface.passive and interface.name != loopback
     ]
     links += [
         ((*area.at, "virtual_links", index), f"the virtual link to {dotted(link.router_id)}", link)

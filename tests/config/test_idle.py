@@ -14,7 +14,7 @@ from tests.te.command import ISSUE, te
 ALWAYS = {
     "Settings": """router_id control_socket state_dir log_level metrics kernel rfc1583_compatibility
         stub_router graceful_restart spf flooding limits subnets static_routes merge_external
-        monitor_group""",
+        monitor_group vrf""",
     "AutoRouterId": "prefer interfaces",
     "AutoCost": "reference_mbps unknown_speed_cost",
     "Subnets": "each point_to_point_from advertise_peers host_cost loopback_subnets",
@@ -137,6 +137,8 @@ IDLE = [
         "border",
     ),
     ("Limits.monitor_clients", top("limits: {monitor_clients: 2}"), "no monitor_group"),
+    ("AreaSettings.interfaces", top("vrf: red", "{id: 0, interfaces: [lo]}"), "loopback is red"),
+    ("InterfaceSettings.bfd", top("vrf: red", "{id: 0, interfaces: [{name: red, bfd: {}}]}"), "loopback"),
     ("Settings.auto_cost", top("auto_cost: {reference_mbps: 1000}"), "cost: auto"),
     ("Settings.auto_router_id", top("auto_router_id: {prefer: lowest}"), "not `auto`"),
     ("StubRouter.on_startup", top("stub_router: {always: true, on_startup: 5}"), "all the time"),

@@ -33,6 +33,10 @@ class Attachments:
         return self._host.by_index
 
     @property
+    def foreign_links(self) -> dict[int, Link]:
+        return self._host.foreign
+
+    @property
     def own_addresses(self) -> frozenset[int]:
         return self._host.addresses
 

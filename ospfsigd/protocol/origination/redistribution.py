@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
-from ospfsigd.common.host_routes import OUR_TABLE, HostHop, HostRoute, HostRoutes, in_use, offered
+from ospfsigd.common.host_routes import OUR_TABLE, HostHop, HostRoute, HostRoutes, RouteType, in_use, offered
 from ospfsigd.config.host_settings import is_listed
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import OriginateDefault, RedistributionRule
@@ -75,7 +75,8 @@ class Redistribution:
         pairs = (self.connected.items() ^ outside.items()) | (self._on_links[0].items() ^ connected.items())
         changed = {prefix for prefix, _ in pairs} | (self._on_links[1] ^ left_to_us)
         self.connected, self._on_links = outside, (connected, left_to_us)
-        former, self._names = self._names, {index: link.name for index, link in self._host.by_index.items()}
+        links = self._host.foreign | self._host.by_index  # a source's `table` may be another VRF's
+        former, self._names = self._names, {index: link.name for index, link in links.items()}
         # The news of a link may come after that of its routes, and a link may be renamed.
         named = {name for _, name in former.items() ^ self._names.items()}
         tests: list[Source | RedistributionRule] = [
@@ -184,7 +185,11 @@ class Redistribution:
     def _kernel_routes(self, prefix: Prefix, table: int | None = None) -> list[HostRoute]:
         ours = self._context.settings.kernel.table
         tables = (ours, OUR_TABLE) if table in (None, ours) else (table,)
-        return [route for route in offered(self._picture.routes.get(prefix, ())) if route.table in tables]
+        routes = [route for route in offered(self._picture.routes.get(prefix, ())) if route.table in tables]
+        if prefix.length == 0 and self._context.settings.vrf:
+            # The customary end of a VRF's table, which keeps lookups out of the main one, is no way out.
+            return [route for route in routes if route.type is not RouteType.UNREACHABLE]
+        return routes
 
     def _kernel_default(self) -> HostRoute | None:
         return next(iter(self._kernel_routes(DEFAULT_ROUTE)), None)
