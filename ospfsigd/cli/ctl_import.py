@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 INCOMPLETE, REFUSED = 1, 2
 
 _FILE = click.Path(path_type=Path, readable=False)
+_vrf_option = click.option("--vrf", metavar="NAME", help="Take the OSPF process of this VRF.")
 
 
 @click.group("import")
@@ -36,7 +37,8 @@ def import_() -> None:
     default=None,
     help="Whether Quagga's defaults apply, and not FRR's.  [default: as the files show]",
 )
-def frr(files: tuple[Path, ...], quagga: bool | None) -> None:
+@_vrf_option
+def frr(files: tuple[Path, ...], quagga: bool | None, vrf: str | None = None) -> None:
     """From FRR or Quagga.
 
     Give one frr.conf, or a file for each daemon, or what `show running-config` printed. A dash stands for
@@ -49,19 +51,20 @@ def frr(files: tuple[Path, ...], quagga: bool | None) -> None:
     """
     from ospfsigd.importer.conversion import import_frr
 
-    _print(lambda: import_frr(files, quagga))
+    _print(lambda: import_frr(files, quagga, vrf=vrf))
 
 
 @import_.command()
 @click.argument("file", type=_FILE)
-def bird(file: Path) -> None:
+@_vrf_option
+def bird(file: Path, vrf: str | None = None) -> None:
     """From BIRD 1, 2 or 3.
 
     The files that FILE includes are read too.
     """
     from ospfsigd.importer.conversion import import_bird
 
-    _print(lambda: import_bird(file))
+    _print(lambda: import_bird(file, vrf=vrf))
 
 
 def _print(convert: Callable[[], "Imported"]) -> None:

@@ -25,13 +25,15 @@ class Imported(NamedTuple):
         return all(finding.kind is not Kind.LOST for finding in self.findings)
 
 
-def import_frr(paths: Sequence[Path], quagga: bool | None = None, files: Files | None = None) -> Imported:
+def import_frr(
+    paths: Sequence[Path], quagga: bool | None = None, files: Files | None = None, vrf: str | None = None
+) -> Imported:
     """Without `quagga`, the files show which daemon they are for."""
-    return _finish(translate_frr(paths, quagga, files or Files()), paths)
+    return _finish(translate_frr(paths, quagga, files or Files(), vrf), paths)
 
 
-def import_bird(path: Path, files: Files | None = None) -> Imported:
-    return _finish(translate_bird(path, files or Files()), [path])
+def import_bird(path: Path, files: Files | None = None, vrf: str | None = None) -> Imported:
+    return _finish(translate_bird(path, files or Files(), vrf), [path])
 
 
 def _finish(draft: Draft, paths: Sequence[Path]) -> Imported:

@@ -7,6 +7,7 @@ from ospfsigd.importer.bird.kernel import MAIN_TABLE, Installation, Kernel
 from ospfsigd.importer.bird.options import Values
 from ospfsigd.importer.bird.static_routes import StaticRoute
 from ospfsigd.importer.bird.tables import Channel, Gate, Outcomes, Tables
+from ospfsigd.importer.bird.vrfs import serves, vrf_of
 from ospfsigd.importer.draft import Block
 from ospfsigd.importer.findings import Findings, Kind, Place, UntranslatableError
 from ospfsigd.importer.policy import ANY, Cases, Match, always, exactly
@@ -78,6 +79,8 @@ class Externals:
     def _connected(self) -> Cases[Terms | None]:
         cases = _NOTHING
         for direct in self._tables.of_kind("direct"):
+            if not serves(direct.protocol, vrf_of(self._ospf.protocol)):
+                continue
             with self._findings.translating(self._place, "connected subnets are not redistributed"):
                 own = self._terms(self._direct_routes(direct, self._ospf))
                 cases = self._reasoner.first_of(cases, own)

@@ -11,13 +11,12 @@ from ospfsigd.importer.policy import glob_covers, is_glob
 
 MOST_PATTERNS = 1000
 
-_LOOPBACK = "lo"
-
 
 class Interfaces:
     """It must be given the areas' `interface` statements in the order of the file."""
 
-    def __init__(self, bfd: list[Protocol], values: Values, findings: Findings) -> None:
+    def __init__(self, bfd: list[Protocol], values: Values, findings: Findings, loopback: str = "lo") -> None:
+        self._loopback = loopback
         self._bfd = bfd
         self._values = values
         self._findings = findings
@@ -65,7 +64,7 @@ class Interfaces:
         return Block(name=name, networks=networks, exclude=[*excluded] if is_glob(pattern.name) else None)
 
     def _with_settings(self, entry: Block, name: str, settings: Block) -> Block:
-        if name == _LOOPBACK:  # nothing else means anything there
+        if name == self._loopback:  # nothing else means anything there
             return entry.absorb(Block(cost=settings.get("cost")))
         entry.absorb(settings)
         if entry.pop("bfd", False) and not entry.get("passive"):

@@ -14,10 +14,9 @@ from ospfsigd.importer.policy import always
 from ospfsigd.importer.rules import prefix_rules
 
 MAIN_TABLE = 254
-DEFAULT_VRF = ["vrf", "default"]
 
 _IDLE = {"scan", "ipv4", "import", "export", "table", "preference", "debug", "description", "disabled"}
-_IDLE |= {"graceful", "merge", "device", "netlink", "mrtdump", "receive"}
+_IDLE |= {"graceful", "merge", "device", "netlink", "mrtdump", "receive", "vrf"}
 
 
 class Kernel(NamedTuple):
@@ -47,7 +46,7 @@ def kernels_in(tables: Tables, values: Values, has_channels: bool, findings: Fin
                         findings.note(
                             option.place, "ospfsigd removes its routes when it stops, unless gracefully"
                         )
-                    case [word, *_] if word not in {*_IDLE, "persist"} and option.words != DEFAULT_VRF:
+                    case [word, *_] if word not in {*_IDLE, "persist"}:
                         raise UntranslatableError(NO_EQUIVALENT)
         kernels.append(kernel)
     return kernels

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 from ospfsigd.importer.bird.definitions import Protocol
 from ospfsigd.importer.bird.tables import Channel, Gate, Tables
+from ospfsigd.importer.bird.vrfs import vrf_of
 from ospfsigd.importer.findings import Findings
 
 _TAKEN_OVER = ("device", "direct", "kernel", "static", "pipe", "bfd")
@@ -14,7 +15,9 @@ def report_on_others(ospf: Channel, tables: Tables, uses_bfd: bool, findings: Fi
     for protocol in tables.running:
         place = protocol.statement.place
         if protocol.kind == "ospf" and protocol is not ospf.protocol:
-            findings.lost(place, "one ospfsigd runs one OSPF process; import this one from a file of its own")
+            vrf = vrf_of(protocol)
+            how = "from a file of its own" if vrf == vrf_of(ospf.protocol) else f"with --vrf {vrf}"
+            findings.lost(place, f"one ospfsigd runs one OSPF process; import this one {how}")
         has_other_routes = protocol.kind == "static" and protocol not in with_ipv4 and protocol.named("route")
         has_own_peers = protocol.kind == "bfd" and bool(protocol.named("neighbor"))
         stays = protocol.kind not in _TAKEN_OVER or has_other_routes or has_own_peers

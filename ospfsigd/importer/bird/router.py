@@ -8,13 +8,14 @@ from ospfsigd.importer.bird.definitions import Protocol, definitions_in
 from ospfsigd.importer.bird.externals import Externals
 from ospfsigd.importer.bird.interfaces import Interfaces
 from ospfsigd.importer.bird.interpreter import Interpreter
-from ospfsigd.importer.bird.kernel import DEFAULT_VRF, Installation, kernels_in
+from ospfsigd.importer.bird.kernel import MAIN_TABLE, Installation, kernels_in
 from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
 from ospfsigd.importer.bird.others import report_on_others
 from ospfsigd.importer.bird.static_routes import StaticRoutes
 from ospfsigd.importer.bird.structure import Statement, statements_in
 from ospfsigd.importer.bird.tables import Channel, Tables
 from ospfsigd.importer.bird.tokens import Tokenizer
+from ospfsigd.importer.bird.vrfs import DEFAULT_VRF, serves, vrf_of
 from ospfsigd.importer.draft import Block, Draft
 from ospfsigd.importer.files import Files
 from ospfsigd.importer.findings import Findings, Kind, Place, RefusedError, UntranslatableError
@@ -30,22 +31,25 @@ _IDLE = {
     "disabled",
     "mrtdump",
     "rfc5838",
+    "vrf",
 }
 _MOST_NEXT_HOPS = 16
 _GRACE_PERIOD = 120
 
 
-def translate(path: Path, files: Files) -> Draft:
+def translate(path: Path, files: Files, vrf: str | None = None) -> Draft:
     findings = Findings()
     definitions = definitions_in(statements_in(Tokenizer(files, findings).read(path)), findings)
     has_channels = definitions.has_channels
     interpreter = Interpreter(definitions)
     values, tables = Values(interpreter), Tables(definitions, interpreter, findings)
-    ospf = _process(path, tables, has_channels, findings)
+    ospf = _process(path, vrf, tables, has_channels, findings)
     draft = Draft(ospf.protocol.statement.place, "BIRD 2 and 3" if has_channels else "BIRD 1", findings)
     root = draft.root
 
-    interfaces = Interfaces([each for each in tables.running if each.kind == "bfd"], values, findings)
+    vrf = vrf_of(ospf.protocol)
+    bfd = [each for each in tables.running if each.kind == "bfd" and serves(each, vrf)]
+    interfaces = Interfaces(bfd, values, findings, "lo" if vrf == DEFAULT_VRF else vrf)
     root["areas"] = Areas(interfaces, values, findings).translate(ospf.protocol.named("area"))
     report_on_others(ospf, tables, interfaces.uses_bfd, findings)
     kernels = kernels_in(tables, values, has_channels, findings)
@@ -54,6 +58,8 @@ def translate(path: Path, files: Files) -> Draft:
     statics = StaticRoutes(interpreter, findings).read(tables, ospf)
     Externals(ospf, tables, interpreter, has_channels, findings).add_to(root, statics, kernels, installation)
     _add_habits(draft, has_channels)
+    if vrf != DEFAULT_VRF:
+        _add_vrf(draft, ospf.protocol)
     # Only a channel's options can be in a block of their own.
     options = [*ospf.protocol.options, *(ospf.options if has_channels else ())]
     for option in filter(None, [definitions.router_id, *options]):
@@ -62,19 +68,30 @@ def translate(path: Path, files: Files) -> Draft:
     return draft
 
 
-def _process(path: Path, tables: Tables, has_channels: bool, findings: Findings) -> Channel:
+def _process(path: Path, vrf: str | None, tables: Tables, has_channels: bool, findings: Findings) -> Channel:
     if not has_channels and path.name.startswith("bird6"):
         raise RefusedError(Place(path), "this is the file of BIRD 1's daemon for IPv6, whose OSPF is OSPFv3")
     if processes := tables.of_kind("ospf"):
-        return min(processes, key=lambda each: _is_in_a_vrf(each.protocol))
+        chosen = min(processes, key=lambda each: vrf_of(each.protocol) != (vrf or DEFAULT_VRF))
+        if vrf and vrf_of(chosen.protocol) != vrf:
+            others = ", ".join(dict.fromkeys(vrf_of(each.protocol) for each in processes))
+            raise RefusedError(
+                Place(path), f"no OSPFv2 protocol is in the VRF {vrf}; there is one in: {others}"
+            )
+        return chosen
     causes = [
         f" ({each.reason})" for each in findings if each.kind is Kind.LOST and "include" in each.place.text
     ]
     raise RefusedError(Place(path), f"there is no OSPFv2 protocol that is enabled{''.join(causes[:1])}")
 
 
-def _is_in_a_vrf(protocol: Protocol) -> bool:
-    return any(option.words != DEFAULT_VRF for option in protocol.named("vrf"))
+def _add_vrf(draft: Draft, process: Protocol) -> None:
+    """A table that BIRD's file names is kept, so that the daemon refuses one that is not the VRF's."""
+    place = process.named("vrf")[-1].place
+    draft.root.put("vrf", vrf_of(process), place)
+    if draft.root["kernel"].get("table") == MAIN_TABLE:
+        del draft.root["kernel"]["table"]
+        draft.findings.lost(place, "BIRD put this VRF's routes in the main table; ours go to the VRF's own")
 
 
 def _add_habits(draft: Draft, has_channels: bool) -> None:
@@ -129,7 +146,7 @@ def _apply(root: Block, option: Statement, process: Protocol, values: Values) ->
             root["graceful_restart"] = Block(helper=False)
         case ["import" | "export", word, *_] if word != "limit":
             pass
-        case [word, *_] if word in _IDLE or words in (["instance", "id", "0"], DEFAULT_VRF):
+        case [word, *_] if word in _IDLE or words == ["instance", "id", "0"]:
             pass
         case _:
             raise UntranslatableError(NO_EQUIVALENT)

@@ -25,7 +25,8 @@ def kernel_settings(
         f"As under zebra, the host's own routes win. Zebra reads the top byte as a distance: {distance}."
     )
     kernel.put("metric", min(distance, 255) << 24 | _ZEBRA_METRIC, comment=comment)
-    maps = {list(each.fields)[2]: each for each in configuration.top.named("install_map")}
+    install_maps = filter(configuration.is_ours, configuration.top.named("install_map"))
+    maps = {list(each.fields)[2]: each for each in install_maps}
     if statement := maps.get("ospf") or maps.get("any"):
         with findings.translating(statement.place, "every route is installed"):
             _add_filter(kernel, statement, policies)

@@ -7,7 +7,7 @@ from ospfsigd.importer.draft import Block
 from ospfsigd.importer.findings import Findings, RefusedError
 from ospfsigd.importer.frr.authentication import Authentications
 from ospfsigd.importer.frr.dialect import Dialect
-from ospfsigd.importer.frr.links import LOOPBACK, Links
+from ospfsigd.importer.frr.links import Links
 from ospfsigd.importer.frr.membership import (
     MOST_CLAIMS,
     Claim,
@@ -17,7 +17,7 @@ from ospfsigd.importer.frr.membership import (
     networks_by_area,
     order_of_areas,
 )
-from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Statement, Statements
+from ospfsigd.importer.frr.reader import DEFAULT_VRF, NO_EQUIVALENT, Configuration, Statement, Statements
 
 _EVERY_OTHER = "*"
 _MOST_STEPS = 2_000_000  # interfaces times what each is compared with
@@ -91,10 +91,7 @@ class Interfaces:
         shared = networks_by_area(self._networks, order)
         lists: dict[tuple[Prefix, ...], list[str]] = {}  # so that the writer sees which are the same
 
-        in_vrfs = list(self._configuration.in_vrfs)
-        if in_vrfs:
-            reason = "ospfsigd takes an interface whatever its VRF; see that the result lists none of a VRF's"
-            self._findings.note(self._configuration.in_vrfs[in_vrfs[0]], reason)
+        in_vrfs = list(self._configuration.in_vrfs) if self._configuration.vrf == DEFAULT_VRF else []
 
         def entry(name: str, networks: list[Prefix], settings: Block) -> Block:
             block = Block(name=name)
@@ -148,7 +145,7 @@ class Interfaces:
         )
         link = self.links.settings(name, statements, self._passive_by_default)
         has_secret = any("secret" in each.fields or "chain" in each.fields for each in statements)
-        if name != LOOPBACK and not link["passive"]:
+        if name != self._configuration.loopback and not link["passive"]:
             if has_secret or not self._may_be_idle(name, area):
                 named = Block(name=name)
                 self._authentications.add(named, statements, self._area_authentication.get(area))
@@ -171,12 +168,12 @@ class Interfaces:
 
     def _usual(self, name: str, area: int) -> Block:
         """What the interface would get if it had no entry of its own."""
-        return Block() if name == LOOPBACK else self._settings(_EVERY_OTHER, area)
+        return Block() if name == self._configuration.loopback else self._settings(_EVERY_OTHER, area)
 
     def _the_rest(self, area: int) -> Iterator[tuple[str, Block]]:
         settings = self._settings(_EVERY_OTHER, area)
         if self._dialect.is_quagga and settings["cost"] == 10:
             del settings["cost"]  # our default, and unlike a stated one it does not apply to the loopback
         elif self._dialect.is_quagga:
-            yield LOOPBACK, Block()
+            yield self._configuration.loopback, Block()
         yield _EVERY_OTHER, settings

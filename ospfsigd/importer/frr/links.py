@@ -6,7 +6,6 @@ from ospfsigd.importer.findings import Findings
 from ospfsigd.importer.frr.dialect import Dialect
 from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Statement, Statements
 
-LOOPBACK = "lo"
 DEAD_INTERVAL = 40
 
 _POLL_INTERVAL = 60
@@ -17,6 +16,7 @@ class Links:
     def __init__(self, configuration: Configuration, dialect: Dialect, findings: Findings) -> None:
         self._dialect = dialect
         self._findings = findings
+        self._loopback = configuration.loopback
         self._bfd = configuration.bfd
         self._neighbors = {each.fields["address"]: each for each in configuration.ospf.named("neighbor")}
         stated = configuration.ospf.last("reference_bandwidth")
@@ -31,7 +31,7 @@ class Links:
         link = Block(passive=is_passive)
         for statement in statements:
             self._apply(link, statement)
-        if name == LOOPBACK:  # only a cost means anything there, and to Quagga not even that
+        if name == self._loopback:  # only a cost means anything there, and to Quagga not even that
             if "type" in link:
                 self._findings.note(
                     link.places["type"], "FRR refuses a type for the loopback, so it has none"

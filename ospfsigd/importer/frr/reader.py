@@ -13,7 +13,9 @@ from ospfsigd.importer.policy import is_glob
 
 NO_EQUIVALENT = "ospfsigd has no equivalent"
 STAYS = "this is not OSPFv2, and stays with the old daemon"
+DEFAULT_VRF = "default"
 
+_OF_ONE_VRF = ("route", "router_id", "install_map")  # what a `vrf` block can hold
 _NO_PATTERNS = "FRR takes this as one name, and ospfsigd would take it as a pattern"
 _IDENTIFYING = ("name", "area", "prefix", "address", "id", "key_id", "seq")
 _WHOLE_AREA_STATEMENTS = {*_IDENTIFYING, "ip", "ospf", "network", "stub", "nssa", "range", "virtual-link"}
@@ -53,6 +55,7 @@ class Clause:
 
 @dataclass
 class Configuration:
+    vrf: str = DEFAULT_VRF  # the one that is imported
     top: Statements = field(default_factory=Statements)
     process: Statement | None = None  # the line `router ospf`
     ospf: Statements = field(default_factory=Statements)
@@ -63,11 +66,22 @@ class Configuration:
     others: list[Line] = field(default_factory=list)  # other protocols' lines
     in_vrfs: dict[str, Place] = field(default_factory=dict)  # their devices, and the interfaces that say so
     first_area: Statement | None = None  # the first `network` or `ip ospf area`
+    other_processes: list[str] = field(default_factory=list)  # their VRFs
+    unplaced: dict[str, Place] = field(default_factory=dict)  # interfaces whose line names no VRF
+
+    @property
+    def loopback(self) -> str:
+        return "lo" if self.vrf == DEFAULT_VRF else self.vrf
+
+    def is_ours(self, statement: Statement) -> bool:
+        """For one of the top level."""
+        return bool(statement.fields.get("vrf_name", DEFAULT_VRF) == self.vrf)
 
 
 class Reader:
-    def __init__(self, findings: Findings) -> None:
-        self.configuration = Configuration()
+    def __init__(self, findings: Findings, vrf: str = DEFAULT_VRF) -> None:
+        self.configuration = Configuration(vrf)
+        self._in_our_vrfs_block = False
         self._findings = findings
         self._grammar: Grammar | None = None
         self._block = Statements()
@@ -83,6 +97,7 @@ class Reader:
 
     def _enter(self, grammar: Grammar | None, block: Statements, skipping: Command | None = None) -> None:
         self._grammar, self._block, self._skipping = grammar, block, skipping
+        self._in_our_vrfs_block = False
 
     def _enter_foreign(self, grammar: Grammar) -> None:
         self._foreign = Statements()
@@ -103,6 +118,8 @@ class Reader:
         if command is None:
             self._findings.lost(line.place, "this is no command of FRR's that the importer knows here")
         elif negated or not self._begin(command, line.place):
+            if self._in_our_vrfs_block and command.name in _OF_ONE_VRF:
+                command = command._replace(fields=command.fields | {"vrf_name": self.configuration.vrf})
             self._add(self.configuration.top, command, line, negated)
 
     def _ends_skipping(self, start: Command, command: Command | None, line: Line) -> bool:
@@ -113,7 +130,7 @@ class Reader:
             return is_ours or (text.startswith(_TOP_LEVEL_STARTS) and not line.is_indented)
         own = {"idle", "other"} | ({"exit"} if line.is_indented else set())
         if start.name == "vrf":
-            own |= {"route", "router_id", "install_map"}
+            own.update(_OF_ONE_VRF)
         elif "ospf6" in start.fields and "ip" not in command.fields:
             own |= {"router_id"}
         elif start.fields.keys() & {"ldp", "l2vpn", "segment-routing"} and line.is_indented:
@@ -123,22 +140,25 @@ class Reader:
     def _begin(self, command: Command, place: Place) -> bool:
         """Whether the command begins or ends a block."""
         configuration, fields = self.configuration, command.fields
-        in_a_vrf = fields.get("vrf_name", "default") != "default"
-        if in_a_vrf and command.name in ("interface", "ospf"):
-            configuration.in_vrfs.setdefault(fields["vrf_name"], place)
+        vrf = self._vrf_of(command)
+        elsewhere = vrf != configuration.vrf
+        if elsewhere and command.name in ("interface", "ospf"):
+            configuration.in_vrfs.setdefault(vrf, place)
         match command.name:
-            case "interface" if in_a_vrf:
+            case "interface" if elsewhere:
                 configuration.in_vrfs.setdefault(fields["name"], place)
                 self._enter_foreign(commands.INTERFACE)
             case "interface" if is_glob(fields["name"]):
                 self._findings.lost(place, _NO_PATTERNS)
                 self._enter_foreign(commands.INTERFACE)
             case "interface":
+                if "vrf_name" not in fields and fields["name"] != configuration.loopback:
+                    configuration.unplaced.setdefault(fields["name"], place)
                 self._enter(
                     commands.INTERFACE, configuration.interfaces.setdefault(fields["name"], Statements())
                 )
             case "ospf":
-                self._begin_process(Statement(command.name, fields, place), in_a_vrf)
+                self._begin_process(Statement(command.name, fields, place), vrf)
             case "route_map":
                 clauses = configuration.route_maps.setdefault((daemon_of(place), fields["name"]), {})
                 clause = clauses.get(fields["seq"])
@@ -151,8 +171,9 @@ class Reader:
                 )
             case "bfd":
                 self._enter(commands.BFD, configuration.bfd)
-            case "vrf" if fields["name"] == "default":
+            case "vrf" if fields["name"] == configuration.vrf:
                 self._enter(None, Statements())
+                self._in_our_vrfs_block = configuration.vrf != DEFAULT_VRF
             case "other_block" | "vrf" | "idle_block":
                 if command.name == "vrf":
                     configuration.in_vrfs.setdefault(fields["name"], place)
@@ -167,11 +188,20 @@ class Reader:
                 return False
         return True
 
-    def _begin_process(self, start: Statement, in_a_vrf: bool) -> None:
-        first = self.configuration.process or start
-        if in_a_vrf or first.fields.get("instance") != start.fields.get("instance"):
-            reason = "one ospfsigd runs one OSPF process, in the default VRF"
-            self._findings.lost(start.place, f"{reason}; this block stays with the old daemon")
+    def _vrf_of(self, command: Command) -> str:
+        """The kernel decides an interface's, so its line need not say."""
+        ours, name = self.configuration.vrf, command.fields.get("name")
+        may_be_ours = command.name == "interface" and name != "lo"
+        return str(command.fields.get("vrf_name", ours if may_be_ours else DEFAULT_VRF))
+
+    def _begin_process(self, start: Statement, vrf: str) -> None:
+        first, elsewhere = self.configuration.process or start, vrf != self.configuration.vrf
+        if elsewhere or first.fields.get("instance") != start.fields.get("instance"):
+            self.configuration.other_processes += [vrf] * elsewhere
+            remedy = (
+                f"import this one with --vrf {vrf}" if elsewhere else "this one stays with the old daemon"
+            )
+            self._findings.lost(start.place, f"one ospfsigd runs one OSPF process; {remedy}")
             self._findings.stays(start.place, "a further OSPFv2 process")
             self._enter_foreign(commands.OSPF)
         else:

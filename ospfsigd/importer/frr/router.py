@@ -16,23 +16,23 @@ from ospfsigd.importer.frr.interfaces import Interfaces
 from ospfsigd.importer.frr.lines import lines_of
 from ospfsigd.importer.frr.links import Links
 from ospfsigd.importer.frr.policies import Policies
-from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Reader, Statement
+from ospfsigd.importer.frr.reader import DEFAULT_VRF, NO_EQUIVALENT, Configuration, Reader, Statement
 from ospfsigd.importer.frr.static_routes import static_routes
 
 
-def translate(paths: Sequence[Path], quagga: bool | None, files: Files) -> Draft:
+def translate(paths: Sequence[Path], quagga: bool | None, files: Files, vrf: str | None = None) -> Draft:
     findings = Findings()
     texts = {path: files.read_or_refuse(path) for path in paths}
-    reader = Reader(findings)
+    reader = Reader(findings, vrf or DEFAULT_VRF)
     for path, text in texts.items():
         reader.read(lines_of(text, path))
     configuration = reader.configuration
     if configuration.process is None:
-        reason = "there is no `router ospf` for the default VRF; if it is in another file, name that too"
-        raise RefusedError(Place(paths[0]), reason)
+        raise RefusedError(Place(paths[0]), _why_no_process(configuration))
     dialect = dialect_of(texts, configuration, quagga)
     draft = Draft(configuration.process.place, dialect.name, findings)
     root, policies = draft.root, Policies(configuration, findings)
+    _add_vrf(root, configuration, findings)
 
     stated = configuration.ospf.last("distance")
     distance = stated.fields["value"] if stated else OSPF_DISTANCE
@@ -50,8 +50,23 @@ def translate(paths: Sequence[Path], quagga: bool | None, files: Files) -> Draft
     return draft
 
 
+def _why_no_process(configuration: Configuration) -> str:
+    which = "the default VRF" if configuration.vrf == DEFAULT_VRF else f"the VRF {configuration.vrf}"
+    others = ", ".join(dict.fromkeys(configuration.other_processes))
+    remedy = f"with --vrf, name one of: {others}" if others else "if it is in another file, name that too"
+    return f"there is no `router ospf` for {which}; {remedy}"
+
+
+def _add_vrf(root: Block, configuration: Configuration, findings: Findings) -> None:
+    if configuration.vrf != DEFAULT_VRF:
+        root["vrf"] = configuration.vrf
+    if configuration.unplaced and (configuration.in_vrfs or "vrf" in root):
+        reason = "the file does not give each interface's VRF; remove from the result those of another"
+        findings.note(next(iter(configuration.unplaced.values())), reason)
+
+
 def _add_router_id(root: Block, configuration: Configuration) -> None:
-    of_zebra = [each for each in configuration.top.named("router_id") if "vrf" not in each.fields]
+    of_zebra = filter(configuration.is_ours, configuration.top.named("router_id"))
     stated = [each for each in (*of_zebra, *configuration.ospf.named("router_id")) if each.fields["id"]]
     if stated:
         root.put("router_id", dotted(stated[-1].fields["id"]), stated[-1].place)

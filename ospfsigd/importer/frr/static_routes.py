@@ -33,7 +33,7 @@ def static_routes(configuration: Configuration, ospf_distance: int, findings: Fi
 
     for statement in configuration.top.named("route"):
         fields = statement.fields
-        if fields.get("vrf_name", "default") != "default" or "table" in fields:
+        if not configuration.is_ours(statement) or "table" in fields:
             findings.stays(statement.place, "a route in another table stays with the old daemon")
         elif fields.get("distance") != _NEVER_INSTALLED:
             with findings.translating(statement.place):
