@@ -166,8 +166,10 @@ def test_an_earlier_make_install_is_left_alone(router):
     assert orders(router) == ["daemon-reload"]
     router.run("prerm", "remove")
     assert orders(router) == []
+    configuration = router.write("etc/ospfsigd/ospfsigd.yaml", "mine")
     router.purge()
     assert router.files(WANTS) == {"ospfsigd.service"}
+    assert configuration.read_text() == "mine"
 
 
 def test_taking_over_from_it(router):

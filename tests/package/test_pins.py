@@ -1,5 +1,6 @@
-"""pins.txt agrees with pyproject.toml, and leaves nothing to chance."""
+"""pins.txt agrees with pyproject.toml and setup.py, and leaves nothing to chance."""
 
+import re
 import tomllib
 from importlib.metadata import PackageNotFoundError, distribution
 
@@ -37,5 +38,6 @@ def test_all_that_the_program_needs_is_pinned():
 
 
 def test_all_that_the_build_needs_is_pinned():
-    to_compile = ["mypy"]
+    to_compile = re.findall(r'"(mypy[<>=][^"]*)"', (ROOT / "setup.py").read_text())
+    assert to_compile
     assert_pinned(PROJECT["build-system"]["requires"] + to_compile, pins("To run") | pins("To build"))
