@@ -7,6 +7,9 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, WithJs
 from ospfsigd.config.values import RouterId, read_router_id
 
 AUTO_ROUTER_ID = 0  # what `auto` is read as; no router can have this ID
+# Stands in `kernel.table` while the VRF is missing. Nothing is written there, and the host's care for our
+# table must not fall on the main one, or on a number that another VRF may get.
+STAND_IN_TABLE = 0xFFFFFFFF
 
 # The names that iproute2 ships in rt_protos.
 ROUTE_PROTOCOLS = {

@@ -12,8 +12,7 @@ from pydantic import SecretStr
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.config import settings as kinds
-from ospfsigd.config.choices import RouterIdOrAuto
-from ospfsigd.config.idle import LOOPBACK
+from ospfsigd.config.choices import STAND_IN_TABLE, RouterIdOrAuto
 from ospfsigd.config.section import Location, Section
 from ospfsigd.config.settings import AreaType, NetworkType, Settings
 from ospfsigd.config.values import Address, AreaId, RouterId, Timestamp
@@ -48,11 +47,13 @@ def values_in_force(settings: Settings) -> Iterator[Value]:
 
 
 def _values(section: Section, at: Location, all_implied: bool, settings: Settings) -> Iterator[Value]:
-    unsaid = _unsaid(section, at, settings)
+    given = section.model_fields_set
+    unsaid = {key: value for key, value in _unsaid(section, at, settings).items() if key not in given}
+    if isinstance(section, kinds.Kernel) and settings.vrf:  # the router has put the device's table there
+        unsaid["table"] = None if section.table == STAND_IN_TABLE else section.table
     for key, notation in _keys(type(section)):
-        is_unsaid = key in unsaid and key not in section.model_fields_set
-        value = unsaid[key] if is_unsaid else getattr(section, key)
-        implied = all_implied or is_unsaid
+        value = unsaid.get(key, getattr(section, key))
+        implied = all_implied or key in unsaid
         if isinstance(value, Section):
             yield from _values(value, (*at, key), implied, settings)
         elif type(value) is tuple and value and isinstance(value[0], Section):
@@ -124,7 +125,6 @@ def _unsaid_of_interface(interface: kinds.InterfaceSettings, settings: Settings)
         unsaid["hello_interval"] = None
     if interface.type is NetworkType.NBMA or interface.neighbors:
         unsaid["multicast"] = interface.multicast and interface.type is not NetworkType.NBMA
-    loopbacks = {LOOPBACK, getattr(settings, "vrf", None) or LOOPBACK}
-    if any(fnmatchcase(name, interface.name) for name in loopbacks):
-        unsaid["cost"] = 0 if interface.name in loopbacks else interface.cost
+    if fnmatchcase(settings.loopback, interface.name):
+        unsaid["cost"] = 0 if interface.name == settings.loopback else interface.cost
     return unsaid

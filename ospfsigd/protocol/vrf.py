@@ -6,6 +6,7 @@ The rest of the router sees only our links, and finds the VRF's table in `kernel
 from collections.abc import Iterable
 from dataclasses import replace
 
+from ospfsigd.config.choices import STAND_IN_TABLE
 from ospfsigd.config.settings import Settings
 from ospfsigd.protocol.calculation import Calculation
 from ospfsigd.protocol.context import Context
@@ -13,10 +14,6 @@ from ospfsigd.protocol.errors import Rejected
 from ospfsigd.protocol.export import Export
 from ospfsigd.protocol.host import HostLinks, Link
 from ospfsigd.protocol.host_picture import HostPicture
-
-# Stands in `kernel.table` while the VRF is missing. Nothing is written there, and the host's care for our
-# table must not fall on the main one, or on a number that another VRF may get.
-STAND_IN_TABLE = 0xFFFFFFFF
 
 
 def vrf_device(settings: Settings, links: Iterable[Link]) -> Link | None:

@@ -14,6 +14,9 @@ from ospfsigd.config.in_force import HIDDEN, _values, values_in_force
 from ospfsigd.config.loader import load_settings, parse_settings
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import Settings
+from ospfsigd.protocol.host import Link
+from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.router import Router
 
 ROOT = Path(__file__).parents[2]
 AWKWARD = """
@@ -83,13 +86,24 @@ def test_defaults_and_what_follows_from_them_are_shown():
     assert [each["cost"] for each in backbone["interfaces"]] == [0, 10, 10, "auto"]
 
 
+def test_a_vrfs_table_is_shown_but_left_to_the_device():
+    settings = parse_settings(
+        b"router_id: 1.1.1.1\nvrf: red\nareas: [{id: 0, interfaces: [red]}]", Path("/a")
+    )
+    router = Router(settings, {}, Memory(), 0, 0)
+    assert "  # table:\n" in shown(router.settings)
+    router.update_links([Link(5, "red", vrf=5, vrf_table=10)], 0)
+    assert "  # table: 10\n" in shown(router.settings) and "# cost: 0" in shown(router.settings)
+    assert parse_settings(shown(router.settings).encode(), Path("/a")) == settings
+
+
 def test_each_place_that_asks_whether_a_key_was_given_is_known():
     """A new one may give the absence of a key a meaning, which in_force._unsaid has to keep."""
     sources = {path.name: path.read_text() for path in (ROOT / "ospfsigd").rglob("*.py")}
     keys = {
         key for text in sources.values() for key in re.findall(r'"(\w+)" (?:not )?in \S+_fields_set', text)
     }
-    assert keys == {"cost", "metric", "multicast"}
+    assert keys == {"cost", "metric", "multicast", "table"}
 
 
 @pytest.mark.parametrize(
