@@ -16,12 +16,15 @@ LIBRARY = "ospfsigd.core"
 # What runs for every LSA or route. More would only slow the build. docs/architecture.md has their rules.
 COMPILED = """
     common/addresses common/timers common/work
-    wire/bodies wire/checksums wire/lsa wire/packets
+    wire/bodies wire/checksums wire/lsa wire/packets wire/signed
+    trust/jobs trust/keyring trust/permissions
     lsdb/* routing/*
-    protocol/area protocol/calculation protocol/context protocol/export protocol/scope
+    protocol/area protocol/calculation protocol/context protocol/export protocol/job_line protocol/scope
     protocol/flooding/* protocol/neighbors/* protocol/keys/waiting_room
-    protocol/interfaces/interface protocol/interfaces/port
+    protocol/interfaces/authentication protocol/interfaces/interface protocol/interfaces/port
+    protocol/interfaces/reception
     protocol/origination/external_lsas protocol/origination/originator protocol/origination/prefix_lsas
+    protocol/origination/signing_ahead
 """
 C_FLAGS = "-fwrapv", "-DNDEBUG", "-Wno-error"  # a newer compiler's warnings are no reason to fail
 CORES = len(os.sched_getaffinity(0))

@@ -69,8 +69,11 @@ def is_routable(prefix: Prefix) -> bool:
     return prefix[0] >> 24 not in _SUSPECT_FIRST_BYTES or not any(each.covers(prefix) for each in _UNROUTABLE)
 
 
+_new_tuple: Final = tuple.__new__
+
+
 def masked(address: int, mask: int) -> Prefix | None:
     """The prefix that an address and a mask name, or None if the mask has holes."""
     length = MASK_LENGTHS.get(mask)
     # As Prefix(...), in a third of the time. This runs for every prefix of every LSA.
-    return None if length is None else tuple.__new__(Prefix, (address & mask, length))
+    return None if length is None else _new_tuple(Prefix, (address & mask, length))

@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import chain
-from typing import Generic, TypeVar
+from typing import Final, Generic, TypeVar
 
 Item = TypeVar("Item", bound=Hashable)
 
-_INTAKE = 5000  # items admitted at a time: even queueing 50,000 at once would be a long job
+_INTAKE: Final = 5000  # items admitted at a time: even queueing 50,000 at once would be a long job
 
 
 class WorkQueue(Generic[Item]):
@@ -38,14 +38,16 @@ class WorkQueue(Generic[Item]):
 
     def take(self, most: int) -> list[Item]:
         if not self._order and len(self._backlog) <= most:
-            return list(dict.fromkeys(_pop(self._backlog, most)))
+            return list(dict.fromkeys(take_first(self._backlog, most)))
         if self._backlog:
             fresh = [
-                item for item in dict.fromkeys(_pop(self._backlog, _INTAKE)) if item not in self._waiting
+                item
+                for item in dict.fromkeys(take_first(self._backlog, _INTAKE))
+                if item not in self._waiting
             ]
             self._waiting.update(fresh)
             self._order.extend(fresh)
-        items = _pop(self._order, most)
+        items = take_first(self._order, most)
         if self._order:
             self._waiting.difference_update(items)
         else:
@@ -53,9 +55,10 @@ class WorkQueue(Generic[Item]):
         return items
 
 
-def _pop(queue: deque[Item], most: int) -> list[Item]:
+def take_first(queue: deque[Item], most: int) -> list[Item]:
     if len(queue) > most:
-        return [queue.popleft() for _ in range(most)]
+        take = queue.popleft
+        return [take() for _ in range(most)]
     items = list(queue)
     queue.clear()
     return items

@@ -55,6 +55,7 @@ class Context:
         self.settings = settings
         self.min_ls_interval = settings.flooding.min_ls_interval_ms / 1000
         self.min_ls_arrival = settings.flooding.min_ls_arrival_ms / 1000
+        self.kernel_filter = settings.kernel.filter  # read for every route, and pydantic's fields are slow
 
     @property
     def wall_time(self) -> float:

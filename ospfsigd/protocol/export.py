@@ -91,7 +91,7 @@ class Export:
             return self._why_no_discard(prefix, route)
         if prefix in picture.routes and self._backups.keeps_own_route(prefix, route):
             return "we redistribute the kernel's own route to it"
-        rules = self._context.settings.kernel.filter
+        rules = self._context.kernel_filter
         return "kernel.filter denies it" if rules and not permitted(rules, prefix) else None
 
     def _why_no_discard(self, prefix: Prefix, route: Route) -> str | None:

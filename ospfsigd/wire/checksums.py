@@ -1,10 +1,12 @@
 """The two checksums of OSPF, each computed on one big integer instead of byte by byte."""
 
+import zlib
 from typing import Final
 
 from ospfsigd.wire.octets import Octets
 
 _CHECKSUM_OFFSET: Final = 14  # of the LS checksum, counted from Options
+_SHORT: Final = 256  # up to here, Adler-32's low half is one more than the sum of the bytes, and far quicker
 
 
 def internet_checksum(data: Octets) -> int:
@@ -18,7 +20,7 @@ def internet_checksum(data: Octets) -> int:
 def _fletcher_sums(data: Octets) -> tuple[int, int]:
     """The sum of the bytes, and their sum weighted by distance from the end, modulo 255."""
     # 256**k is 1 + 255k modulo 255², so the remainder is plain + 255 * weighted.
-    plain = sum(data)
+    plain = (zlib.adler32(data) & 0xFFFF) - 1 if len(data) <= _SHORT else sum(data)
     return plain % 255, (int.from_bytes(data) - plain) % 65025 // 255
 
 

@@ -7,7 +7,7 @@ The "covered bytes" are the LSA with the signature and its pad cut out and the c
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from ospfsigd.wire.certificate import Certificate, padding
 from ospfsigd.wire.checksums import fletcher
@@ -18,13 +18,13 @@ from ospfsigd.wire.lsa import (
     KIND_MASK,
     MAX_AGE,
     PUBLIC_KEY,
-    LsaKey,
     encode_header,
 )
+from ospfsigd.wire.octets import Octets
 
-TRAILER_SIZE = 4
-_FLUSH_AGE = MAX_AGE.to_bytes(2)
-_CROSSES_AREAS = AS_WIDE_KINDS | {PUBLIC_KEY}
+TRAILER_SIZE: Final = 4
+_FLUSH_AGE: Final = MAX_AGE.to_bytes(2)
+_CROSSES_AREAS: Final = AS_WIDE_KINDS | {PUBLIC_KEY}
 
 
 class SignedParts(NamedTuple):
@@ -40,25 +40,27 @@ def _message(covered: bytes) -> bytes:
     return covered if covered[:2] == _FLUSH_AGE else covered[2:]
 
 
-def is_tied_to_area(message: bytes, signer: Certificate) -> bool:
+def is_tied_to_area(message: Octets, signer: Certificate) -> bool:
     ls_type = message[3] if message[:2] == _FLUSH_AGE else message[1]
     return signer.bound and ls_type & KIND_MASK not in _CROSSES_AREAS
 
 
-def scoped(message: bytes, signer: Certificate, area_id: int) -> bytes:
+def scoped(message: Octets, signer: Certificate, area_id: int) -> bytes:
     """What this certificate's key signs. A bound key puts the LSA's scope before a plain key's message."""
     if not signer.bound:
-        return message
-    return (b"area" + area_id.to_bytes(4) if is_tied_to_area(message, signer) else b"wide\0\0\0\0") + message
+        return bytes(message)
+    scope = b"area" + area_id.to_bytes(4) if is_tied_to_area(message, signer) else b"wide\0\0\0\0"
+    return scope + bytes(message)
 
 
-def data_end(raw: bytes) -> int:
+def data_end(raw: Octets) -> int:
     """Where the signature starts."""
     signature_length = raw[-2] << 8 | raw[-1]
     return len(raw) - TRAILER_SIZE - (signature_length + 3 & ~3)
 
 
-def split_signed(raw: bytes) -> SignedParts:
+def split_signed(raw: Octets) -> SignedParts:
+    raw = bytes(raw)
     if len(raw) < HEADER_SIZE + TRAILER_SIZE or len(raw) % 4:
         raise WireError(f"a signed LSA cannot be {len(raw)} bytes long")
     if raw[:2] > _FLUSH_AGE:
@@ -77,8 +79,9 @@ def split_signed(raw: bytes) -> SignedParts:
     )
 
 
-def signature_and_message(raw: bytes) -> tuple[bytes, bytes]:
+def signature_and_message(raw: Octets) -> tuple[bytes, bytes]:
     """What `split_signed` would give, if the LSA is well formed. This does not look."""
+    raw = bytes(raw)
     start = data_end(raw)
     covered = b"".join((raw[:16], b"\0\0", raw[18:start], raw[-TRAILER_SIZE:]))
     return raw[start : start + (raw[-2] << 8 | raw[-1])], _message(covered)
@@ -102,32 +105,32 @@ def pklsa_contents(certificate: Certificate) -> tuple[bytes, bytes]:
 
 
 def message_to_sign(
-    key: LsaKey, options: int, sequence: int, data: bytes, label: bytes, signature_length: int, age: int
+    key: Octets, options: int, sequence: int, data: Octets, label: Octets, signature_length: int, age: int
 ) -> bytes:
     """What `encode_signed` will have signed."""
     header, trailer = _frame(key, options, sequence, data, label, signature_length, age)
-    return _message(header + data + trailer)
+    return _message(header + bytes(data) + trailer)
 
 
 def _frame(
-    key: LsaKey, options: int, sequence: int, data: bytes, label: bytes, signature_length: int, age: int
+    key: Octets, options: int, sequence: int, data: Octets, label: Octets, signature_length: int, age: int
 ) -> tuple[bytes, bytes]:
     length = HEADER_SIZE + len(data) + (signature_length + 3 & ~3) + TRAILER_SIZE
-    return encode_header(key, options, sequence, length, age), label + signature_length.to_bytes(2)
+    return encode_header(key, options, sequence, length, age), bytes(label) + signature_length.to_bytes(2)
 
 
 def encode_signed(
-    key: LsaKey,
+    key: Octets,
     options: int,
     sequence: int,
-    data: bytes,
-    label: bytes,
+    data: Octets,
+    label: Octets,
     signature_length: int,
-    sign: Callable[[bytes], bytes],
+    sign: Callable[[bytes], Octets],
     age: int = 0,
 ) -> bytes:
     pad = padding(signature_length)
     header, trailer = _frame(key, options, sequence, data, label, signature_length, age)
-    covered = header + data + trailer
+    covered = header + bytes(data) + trailer
     signature = sign(_message(covered))
     return b"".join((header[:16], fletcher(covered[2:]), header[18:], data, signature, pad, trailer))

@@ -3,9 +3,10 @@
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 
+from ospfsigd.common.work import take_first
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.interfaces.port import Port
-from ospfsigd.wire.lsa import PKLSA_TYPE, LsaKey
+from ospfsigd.wire.lsa import HEADER_SIZE, PKLSA_TYPE, LsaKey
 from ospfsigd.wire.packets import REQUEST, REQUEST_ENTRY_SIZE, encode_request
 
 # The RFC keeps one request packet outstanding. A few keep both routers busy.
@@ -54,9 +55,12 @@ class RequestList:
 
     def strike(self, key: LsaKey) -> None:
         """Cross a request off. `proceed` must follow before long."""
-        self.headers.pop(key, None)
-        self.refetching.pop(key, None)
-        self._asked.pop(key, None)
+        if key in self.headers:
+            del self.headers[key]
+        if key in self.refetching:
+            del self.refetching[key]
+        if key in self._asked:
+            del self._asked[key]
 
     def note_reply(self, lsa: Lsa, headers_decide: bool) -> bool:
         """Whether we asked for this LSA. The very instance that was described clears the request.
@@ -66,7 +70,7 @@ class RequestList:
         described = self.headers.get(lsa.key)
         if described is None and lsa.key not in self.refetching:
             return False
-        if described is None or not headers_decide or lsa.raw.startswith(described[2:], 2):
+        if described is None or not headers_decide or lsa.raw[2:HEADER_SIZE] == described[2:]:
             self.strike(lsa.key)
         return True
 
@@ -80,7 +84,7 @@ class RequestList:
             self.headers.clear()  # gives its memory back
             self._emptied()
         if len(self._unasked) > 2 * (len(self.headers) + len(self.refetching)) + MOST_OUTSTANDING:
-            self._unasked = deque(self._still_wanted(dict.fromkeys(self._unasked)))
+            self._unasked = deque(self._still_wanted(list(dict.fromkeys(self._unasked))))
         self.ask()
 
     def ask(self, eagerly: bool = False) -> None:
@@ -91,10 +95,9 @@ class RequestList:
         while self._unasked and (
             not self._asked or (len(self._asked) + per_packet <= window and len(self._unasked) >= enough)
         ):
-            keys = [self._unasked.popleft() for _ in range(min(per_packet, len(self._unasked)))]
-            self._send(self._still_wanted(keys))
+            self._send(self._still_wanted(take_first(self._unasked, per_packet)))
 
-    def _still_wanted(self, keys: Iterable[LsaKey]) -> list[LsaKey]:
+    def _still_wanted(self, keys: list[LsaKey]) -> list[LsaKey]:
         return [key for key in keys if key in self.headers or key in self.refetching]
 
     def _ask_again(self) -> None:
