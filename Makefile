@@ -13,6 +13,8 @@ unexport PYTHONDONTWRITEBYTECODE
 
 BIN := .venv/bin
 IN_LAB := PYTHONPATH=netns-lab $(BIN)/python
+COMPILED := build/compiled
+CORE_TESTS := tests/wire tests/sim --ignore tests/sim/test_large_network.py
 
 # PROGRAM:PACKAGE. The Debian package is installed if the program is missing.
 LAB_NEEDS := ip:iproute2 ping:iputils-ping nsenter:util-linux
@@ -22,19 +24,33 @@ DEB_NEEDS := dh:debhelper dpkg-buildpackage:dpkg-dev /usr/share/build-essential:
 	/usr/bin/python3-config:python3-dev /usr/share/doc/python3-venv:python3-venv
 VM_NEEDS := qemu-system-x86_64:qemu-system-x86 mmdebstrap:mmdebstrap fakeroot:fakeroot mke2fs:e2fsprogs
 
-.PHONY: help demo test test-vm lint bench soak mixed compat versions peers fuzz deb sdist install uninstall venv
+.PHONY: help demo test test-pure test-compiled quietly-test-compiled test-vm compiled lint bench soak mixed compat versions peers fuzz deb sdist install uninstall venv
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1 \2/p' Makefile | while read -r name text; do \
-		printf '  make %-10s %s\n' "$$name" "$$text"; done
+		printf '  make %-13s %s\n' "$$name" "$$text"; done
 
 demo: venv ## Four signed routers converge, reroute and refuse a forged LSA
 	@.ci/need-packages $(LAB_NEEDS)
 	@$(IN_LAB) -m netlab.demo
 
+# Side by side, so that the compiled build takes the time that the namespace tests spend waiting.
 test: lint peers ## Run ruff, mypy and every test (TESTS= paths or pytest options, WORKERS=, PEERS=)
-	@.ci/need-packages $(TEST_NEEDS)
+	@.ci/need-packages $(TEST_NEEDS) gcc:gcc
+	@$(MAKE) --no-print-directory --keep-going -j2 test-pure $(if $(TESTS),,quietly-test-compiled)
+
+test-pure:
 	$(BIN)/python -m pytest -q -n $(WORKERS) --maxschedchunk 1 $(TESTS)
+
+test-compiled: .venv/.test ## Run the simulator and wire tests, or TESTS=, on the compiled build
+	$(BIN)/python -m tests.compiled --quick $(COMPILED)-quick
+	PYTHONSAFEPATH=1 $(COMPILED)-quick/bin/python -m pytest -q --compiled -o pythonpath= $(or $(TESTS),$(CORE_TESTS))
+
+quietly-test-compiled:
+	@output=$$($(MAKE) --no-print-directory test-compiled 2>&1); status=$$?; printf '\n%s\n' "$$output"; exit $$status
+
+compiled: .venv/.test ## Install the compiled build in build/compiled, if a source has changed
+	$(BIN)/python -m tests.compiled $(COMPILED)
 
 test-vm: .venv/.test ## Test the package on Debian's kernel and systemd, under qemu (VM= options, DEB= a ready one)
 	@.ci/need-packages $(VM_NEEDS)
@@ -44,9 +60,9 @@ lint: .venv/.test ## Run ruff and mypy only
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 
-bench: venv peers ## Race against FRR and BIRD (BENCH= options, PEERS=)
+bench: compiled peers ## Race against FRR and BIRD (BENCH= options, PEERS=)
 	@.ci/need-packages $(PEER_NEEDS)
-	$(IN_LAB) -m bench $(BENCH)
+	$(IN_LAB) -m bench --compiled $(COMPILED) $(BENCH)
 
 soak: .venv/.test peers ## Run many chaos seeds, the long tests and the mixed networks (SOAK=, MIXED= options)
 	@.ci/need-packages $(TEST_NEEDS)
@@ -74,8 +90,8 @@ ifneq ($(PEERS),)
 	@$(IN_LAB) -m netlab.debian $(PEERS)
 endif
 
-fuzz: .venv/.test .venv/.fuzz ## Fuzz the parsers with atheris (FUZZ= options)
-	$(BIN)/python -m tests.fuzz $(FUZZ)
+fuzz: compiled .venv/.fuzz ## Fuzz the parsers of both builds with atheris (FUZZ= options)
+	$(BIN)/python -m tests.fuzz --compiled $(COMPILED) $(FUZZ)
 
 deb: ## Build the Debian package in dist/ (OSPFSIGD_COMPILE=0, DEB_VERSION=)
 	@.ci/need-packages $(DEB_NEEDS)
@@ -100,9 +116,9 @@ $(BIN)/pip:
 
 # Each stamp records that the package, or one of its extras, is installed as those two files now have it.
 .venv/.base: pyproject.toml pins.txt | $(BIN)/pip
-	$(BIN)/pip install -q --disable-pip-version-check -c pins.txt -e .
+	OSPFSIGD_COMPILE=0 $(BIN)/pip install -q --disable-pip-version-check -c pins.txt -e .
 	@touch $@
 
 .venv/.test .venv/.fuzz: .venv/.%: pyproject.toml pins.txt | $(BIN)/pip
-	$(BIN)/pip install -q --disable-pip-version-check -c pins.txt -e '.[$*]'
+	OSPFSIGD_COMPILE=0 $(BIN)/pip install -q --disable-pip-version-check -c pins.txt -e '.[$*]'
 	@touch $@ .venv/.base

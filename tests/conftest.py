@@ -17,7 +17,6 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "pure: replaces a method of the core, which compiled code ignores")
     if config.getoption("compiled") and not COMPILED:
         raise pytest.UsageError("--compiled: the ospfsigd that this Python imports is not compiled")
     # Before there are threads or workers. If it fails, each test that needs it skips with the reason.

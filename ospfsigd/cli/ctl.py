@@ -11,6 +11,7 @@ from ospfsigd.cli.ctl_client import DEFAULT_SOCKET, Row, ask, listen
 from ospfsigd.cli.ctl_output import json_option, print_json, print_lines, print_replies
 from ospfsigd.cli.ctl_words import Forgiving
 from ospfsigd.cli.instance_option import instance_option, was_typed
+from ospfsigd.common.build import VERSION_MESSAGE
 from ospfsigd.common.instances import PLAIN, Instance
 
 _area_option = click.option("--area", metavar="ID", help="Only in this area.  [default: every signed area]")
@@ -42,7 +43,7 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
     help="The daemon's control socket.",
 )
 @instance_option("The daemon of the unit ospfsigd@NAME.")
-@click.version_option(package_name="ospfsigd", prog_name="ospfsigctl")
+@click.version_option(package_name="ospfsigd", prog_name="ospfsigctl", message=VERSION_MESSAGE)
 @click.pass_context
 def main(context: click.Context, socket: str, instance: Instance = PLAIN) -> None:
     """Look into a running ospfsigd, and control it.

@@ -41,7 +41,8 @@ def _totals(summary: Row) -> Iterator[str]:
         "stopping": summary["stopping"],
     }
     title = f"Router {summary['router_id']}" + (f" in VRF {summary['vrf']}" if summary["vrf"] else "")
-    yield ", ".join([title, f"up {duration(summary['up_for'])}", *filter(conditions.get, conditions)])
+    facts = [title, f"up {duration(summary['up_for'])}", *filter(conditions.get, conditions)]
+    yield ", ".join([*facts, f"{summary['build']} build"])
     bfd = "; BFD: {bfd_up} of {bfd_sessions} Up" if summary["bfd_sessions"] else ""
     yield "Interfaces  {interfaces_up} of {interfaces} up".format_map(summary)
     yield ("Neighbors   {neighbors_full} of {neighbors} Full" + bfd).format_map(summary)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ospfsigd.checkup.checkup import without_guesses
 from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.build import BUILD
 from ospfsigd.config.in_force import values_in_force
 from ospfsigd.daemon import revoking
 from ospfsigd.daemon.engine import Engine
@@ -118,6 +119,7 @@ class Commands:
             "bfd_up": sessions.count("Up"),
             "up_for": int(monotonic() - self._started),
             "stopping": self._engine.leaving,
+            "build": BUILD,
         }
 
     async def _drain(self, drained: bool) -> Rows:

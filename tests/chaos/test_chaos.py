@@ -12,16 +12,19 @@ from tests.chaos.scenario import QUICK_SEEDS, Scenario, flavour_of
 from tests.chaos.verdict import Violation
 
 HERE = Path(__file__).parent
+SEEDS = [
+    pytest.param(seed, marks=[pytest.mark.pure] * (flavour_of(seed) == "hostile")) for seed in QUICK_SEEDS
+]
 
 
-@pytest.mark.parametrize("seed", QUICK_SEEDS, ids=lambda seed: f"{seed}-{flavour_of(seed)}")
+@pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"{seed}-{flavour_of(seed)}")
 def test_seed(seed):
     print(f"replay: {soak.replay_command(seed)}")
     with soak.ending_a_hang():
         Scenario(seed).run()
 
 
-@pytest.mark.parametrize("seed", [3, 86])
+@pytest.mark.parametrize("seed", [pytest.param(3, marks=pytest.mark.pure), 86])
 def test_a_seed_replays_exactly_in_another_process(seed):
     def story(hash_seed):
         command = [sys.executable, *soak.replay_command(seed).split()[1:]]

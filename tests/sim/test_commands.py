@@ -93,11 +93,13 @@ def test_status_is_one_screen(unsigned, spokes):
     unsigned.start()
     findings = hub.look(diagnose.diagnose) + [{"subject": "eth0", "message": "very " * 90}] * (spokes - 1)
     of_the_host = {"kernel_routes": 0, "bfd_sessions": 1, "bfd_up": 1, "up_for": 5, "stopping": False}
+    of_the_host["build"] = "pure"
     neighbors = hub.look(show.neighbors)
     neighbors[-1] |= {"state": "ExStart", "up_for": None, "interface": "virtual/" + "255." * 8}
     lines = screen(
         hub.look(summary.summary) | of_the_host | {"problems": findings}, hub.look(show.areas), neighbors
     )
+    assert lines[0].endswith(", up 5s, pure build")
     assert len(lines) < 24 and max(map(len, lines)) <= 80
     assert f"Neighbors   {spokes} of {spokes} Full; BFD: 1 of 1 Up" in lines
     assert any("virtual/" in line for line in lines)

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 from unittest.mock import patch
 
+from ospfsigd.common.build import COMPILED
 from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.wire.lsa import AS_WIDE_KINDS, NETWORK, OPAQUE_LINK, PUBLIC_KEY, describe_key
@@ -45,6 +46,7 @@ class Installs:
 
     @contextmanager
     def checking(self):
+        assert not COMPILED, "hostile seeds patch methods, which compiled code would not notice"
         seal, install = SignedSecurity.seal, Flooding.install
 
         def checked_seal(security, *arguments):
