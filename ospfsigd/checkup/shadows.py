@@ -133,7 +133,7 @@ class Shadows:
             in_our_table and not route.works
         ):
             return False  # a connected subnet ought to win, and a dead link's route has a finding of its own
-        ours = {(hop.ifindex, hop.gateway) for hop in self._writer.installed[prefix].hops}
+        ours = {(hop.ifindex, hop.gateway) for hop in self._writer.hops_to(prefix)}
         return not {(hop.ifindex, hop.gateway) for hop in route.hops} <= ours
 
     def _finding(self, cause: Hashable) -> Finding:

@@ -415,6 +415,8 @@ class Kernel(Section):
     """Which routes enter the kernel."""
     max_next_hops: Annotated[int, Field(ge=1, le=200)] = 64
     """The most equal-cost next hops of one route. Those with the lowest addresses are taken."""
+    next_hop_objects: bool = True
+    """Let many routes with one way out share a next-hop object, so that one message moves them all."""
 
 
 class Spf(Section):

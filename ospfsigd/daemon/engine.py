@@ -27,6 +27,7 @@ from ospfsigd.linux.pacing import Flag, Slice
 from ospfsigd.linux.poller import Poller
 from ospfsigd.linux.route_monitor import RouteMonitor
 from ospfsigd.linux.route_writer import RouteWriter
+from ospfsigd.linux.wanted_routes import wants_of
 from ospfsigd.protocol.host import Link
 from ospfsigd.protocol.router import Router
 
@@ -64,7 +65,9 @@ class Engine:
             router.settings.imports_routes,
             paint=self._update_routes,
             tables=router.settings.imported_tables,
+            wants=wants_of(router.settings),
         )
+        router.share_next_hops(True)
         self._bfd_peers = router.bfd_peers
         self._revision = router.memory.revision
         self._withdrawing = False
@@ -96,14 +99,15 @@ class Engine:
         self._follow_own_links()
 
     def _configure_kernel(self) -> None:
-        self.kernel.configure(self.router.settings.kernel)
-        self._routes.set_importing(self.router.settings.imports_routes, self.router.settings.imported_tables)
+        settings = self.router.settings
+        self.kernel.configure(settings.kernel)
+        self._routes.set_importing(settings.imports_routes, settings.imported_tables, wants_of(settings))
 
     def _follow_own_links(self) -> None:
         """The router knows which of the host's are in our VRF, and which table that has."""
-        addresses = [each for link in self.router.attachments.links.values() for each in link.addresses]
-        self.kernel.set_local_addresses({each.local for each in addresses})
-        self._routes.subnets = {each.subnet for each in addresses}
+        links = self.router.attachments.links.values()
+        self.kernel.set_local_addresses({each.local for link in links for each in link.addresses})
+        self._routes.set_links(links)
         if self.router.settings.kernel.table != self.kernel.place.table and not self.leaving:
             self._configure_kernel()
 
@@ -208,17 +212,18 @@ class Engine:
         self._ospf_sockets.send(self.router.take_datagrams(), self.router.sockets)
 
     def _program_routes(self) -> None:
-        changes = self.router.take_route_changes()
-        if changes and not self._withdrawing:
-            self.kernel.change(changes)
+        changes, moved = self.router.take_shared_route_changes()
+        news = self.kernel.spelled_out(changes, moved) if self.events.has_readers else None
+        if (changes or moved) and not self._withdrawing:
+            self.kernel.change(changes, moved)
         if self.router.settled:
             self.kernel.settle()
         if self.kernel.busy or self.kernel.moving:  # a move must end even if there is nothing to move
             self.kernel.write(self._routes.rivals())
             self.host_changed.set()
             self.something_changed.set()
-        if changes:
-            self.events.publish(changes)
+        if news:
+            self.events.publish(news)
 
     # Inputs.
 
@@ -243,8 +248,7 @@ class Engine:
         self.host_changed.set()
         self._ospf_sockets.reopen(news.deleted)
         self._follow_own_links()
-        if news.routes_in_doubt:
-            self._routes.request_audit()
+        self._routes.doubt(news.doubts)
 
     def _update_routes(self, changes: dict[Prefix, HostRoutes], complete: bool) -> None:
         now = self.wake()

@@ -64,6 +64,10 @@ class EventStream:
     def __init__(self) -> None:
         self._subscriptions: set[Subscription] = set()
 
+    @property
+    def has_readers(self) -> bool:
+        return bool(self._subscriptions)
+
     def publish(self, entry: Event | RouteChanges) -> None:
         for subscription in self._subscriptions:
             subscription.add(entry)

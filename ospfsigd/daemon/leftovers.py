@@ -21,8 +21,10 @@ from ospfsigd.daemon.claims import claim_state_folder
 from ospfsigd.daemon.errors import StartError
 from ospfsigd.linux.links import LinkMonitor, LinkNews
 from ospfsigd.linux.netlink import NetlinkSocket, Overrun
+from ospfsigd.linux.object_messages import delete_object
 from ospfsigd.linux.other_daemons import is_running, rival_for
-from ospfsigd.linux.route_messages import any_route_in, read_route
+from ospfsigd.linux.own_objects import find_objects
+from ospfsigd.linux.route_messages import Place, any_route_in, read_route
 from ospfsigd.protocol.errors import Rejected
 from ospfsigd.protocol.vrf import vrf_device
 
@@ -76,15 +78,19 @@ def _settings(path: Path, instance: Instance) -> Settings:
 
 
 def _remove(ours: Kernel) -> int:
+    """The routes, and then their next-hop objects. A group that loses its last member goes too."""
     with NetlinkSocket() as kernel:
-        dump = kernel.dump(rtmsg(), RTM_GETROUTE, family=socket.AF_INET, attrs=[("RTA_TABLE", ours.table)])
+        kernel.await_changes_in_progress()
+        only = [("RTA_TABLE", ours.table)]
+        dump = kernel.dump(rtmsg(), RTM_GETROUTE, family=socket.AF_INET, proto=ours.protocol, attrs=only)
         deletions = [
             any_route_in(place).delete(prefix)
             for prefix, route in (read_route(message.data) for message in dump)
             if route and (place := route.shape.place).table == ours.table and place.protocol == ours.protocol
         ]
-        for deletion in deletions:
+        objects = filter(None, find_objects(Place(ours.table, ours.protocol, ours.metric)))
+        for deletion in *deletions, *(delete_object(each.id) for each in objects):
             for refusal in kernel.request(deletion):
-                if refusal.code != errno.ESRCH:
+                if refusal.code not in (errno.ESRCH, errno.ENOENT):
                     raise OSError(refusal.code, refusal.explanation)
     return len(deletions)

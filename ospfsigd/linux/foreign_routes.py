@@ -1,15 +1,16 @@
 """The routes in the kernel that are not ours: which to follow, and what a notification does to them."""
 
-from collections.abc import Container
+from collections.abc import Collection, Container
 from typing import NamedTuple
 
 from pyroute2.netlink import NLM_F_APPEND, NLM_F_REPLACE
 from pyroute2.netlink.rtnl import RTM_DELROUTE
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.host_routes import PROTOCOL_KERNEL, HostRoute, HostRoutes, offered
+from ospfsigd.common.host_routes import MAIN_TABLE, PROTOCOL_KERNEL, HostRoute, HostRoutes, offered
 from ospfsigd.linux.netlink import Message
 from ospfsigd.linux.route_messages import Place
+from ospfsigd.linux.wanted_routes import Want
 
 
 class Interest(NamedTuple):
@@ -17,16 +18,24 @@ class Interest(NamedTuple):
 
     place: Place  # of our own routes
     whole_tables: frozenset[int]  # those that it redistributes from
-    minds_rivals: bool = True
+    wants: tuple[Want, ...]  # what it could take from them
+    crowded: bool = False  # with routes that it does not need, so that they are not even read
 
-    def must_keep(self, prefix: Prefix, route: HostRoute, subnets: Container[Prefix]) -> bool:
+    @property
+    def tables(self) -> frozenset[int]:
+        """The main table has the connected subnets, wherever our routes go."""
+        return self.whole_tables | {self.place.table, MAIN_TABLE}
+
+    def needs(self, prefix: Prefix, route: HostRoute, subnets: Container[Prefix]) -> bool:
         """`subnets` are those of the host's addresses."""
-        if route.table in self.whole_tables or route.protocol == PROTOCOL_KERNEL or prefix in subnets:
-            return True
-        for hop in route.hops:  # with no generator, since this runs for every route of a dump
-            if hop.link_down:
+        for want in self.wants:  # with no generator, since this runs for every route of a dump
+            if want.table == route.table and want.takes(prefix, route.protocol):
                 return True
-        return self.minds_rivals and self.is_rival(route)
+        return route.protocol == PROTOCOL_KERNEL or prefix in subnets
+
+    def minds(self, route: HostRoute) -> bool:
+        """It is worth knowing while there are few such."""
+        return route.table in self.whole_tables or has_dead_link(route) or self.is_rival(route)
 
     def concerns(self, route: HostRoute) -> bool:
         """Beyond those tables: what is on a link, and what leads to a link that has no carrier."""
@@ -41,6 +50,69 @@ class Interest(NamedTuple):
         """A replacement of our route could hit it instead."""
         place = self.place
         return route.metric == place.metric and route.table == place.table and route.tos == place.tos
+
+
+class ForeignRoutes:
+    """Each prefix is held with all its known routes, or not at all."""
+
+    def __init__(self, interest: Interest, most_unneeded: int) -> None:
+        self.interest = interest
+        self.subnets: Collection[Prefix] = ()
+        self.routes: dict[Prefix, HostRoutes] = {}
+        self.rivals: set[Prefix] = set()
+        self.changes: dict[Prefix, HostRoutes] = {}  # to the router's view. The caller takes them
+        self.uses_objects = False  # some route may name one
+        self.most_unneeded = most_unneeded
+        self._unneeded: set[Prefix] = set()
+
+    def __len__(self) -> int:
+        return len(self.routes)
+
+    @property
+    def has_room_for_dead_links(self) -> bool:
+        return len(self._unneeded) <= 2 * self.most_unneeded
+
+    def store(self, prefix: Prefix, routes: HostRoutes, told_under: Interest | None = None) -> None:
+        """`told_under` is the interest under which the router heard of it, if that has changed."""
+        known, interest = self.routes.get(prefix, ()), self.interest
+        if self._admit(prefix, routes):
+            self.routes[prefix] = routes
+        else:
+            self.routes.pop(prefix, None)
+            routes = ()
+        self.rivals.discard(prefix)
+        for route in routes:
+            self.uses_objects |= route.next_hop_id != 0
+            if interest.is_rival(route):
+                self.rivals.add(prefix)
+        told, view = known and (told_under or interest).view(known), interest.view(routes)
+        if view != told or (told and told_under):
+            self.changes[prefix] = view
+
+    def _admit(self, prefix: Prefix, routes: HostRoutes) -> bool:
+        self._unneeded.discard(prefix)
+        for route in routes:
+            if self.interest.needs(prefix, route, self.subnets):
+                return True
+        if any(map(has_dead_link, routes)):
+            fits = self.has_room_for_dead_links
+        else:
+            fits = len(self._unneeded) <= self.most_unneeded and any(map(self.interest.minds, routes))
+        if fits:
+            self._unneeded.add(prefix)
+        return fits
+
+
+def has_dead_link(route: HostRoute) -> bool:
+    return any(hop.link_down for hop in route.hops)
+
+
+def inserted(known: HostRoutes, route: HostRoute, first: bool = False) -> HostRoutes:
+    """With one more route, if it is new. It goes behind those of its rank, or `first` among them."""
+    others = tuple(each for each in known if each != route and each.identity != route.identity)
+    if len(others) < len(known) and not first:
+        return known
+    return tuple(sorted((route, *others) if first else (*others, route), key=_rank))
 
 
 def updated(known: HostRoutes, alone: HostRoutes, message: Message) -> HostRoutes | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import trio
-from pyroute2.netlink import NLM_F_REPLACE, rtnl
+from pyroute2.netlink import rtnl
 from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_NOPREFIXROUTE, IFA_F_SECONDARY, ifaddrmsg
 from pyroute2.netlink.rtnl.ifinfmsg import (
     IFF_LOOPBACK,
@@ -23,17 +23,16 @@ from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.journal import Journal
 from ospfsigd.linux.devices import device_of
+from ospfsigd.linux.doubts import Doubts
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.netlink import HEADER, Message, NetlinkSocket, Overrun, attributes, decode
 from ospfsigd.linux.pacing import Slice
-from ospfsigd.linux.route_reading import RTM_DELNEXTHOP, RTM_NEWNEXTHOP
 from ospfsigd.protocol.host import AddressDetails, Link, LinkAddress
 
 REDUMP_PAUSE = 0.05
 
 _OPERATIONAL = IFF_UP | IFF_RUNNING | IFF_LOWER_UP  # IFF_RUNNING covers operstate UNKNOWN
 _FLAGS_OF_INTEREST = _OPERATIONAL | IFF_LOOPBACK | IFF_POINTOPOINT | IFF_MULTICAST
-_RTMGRP_NEXTHOP = 1 << 31
 _RTMGRP_IPV4_NETCONF = 1 << 23
 _RTM_NEWNETCONF = 80
 _NETCONF_ATTRIBUTES_AT = HEADER.size + 4
@@ -43,7 +42,11 @@ _IGNORE_ROUTES_WITH_LINKDOWN_ALONE = {1, 6}  # NETCONFA_IFINDEX, and that settin
 class LinkNews(NamedTuple):
     links: list[Link]  # all of them
     deleted: set[int]  # indexes that were gone meanwhile, even if they are back
-    routes_in_doubt: bool  # the kernel may have dropped or revived routes, which it does without telling
+    doubts: Doubts
+
+    @property
+    def routes_in_doubt(self) -> bool:
+        return bool(self.doubts)
 
 
 @dataclass
@@ -76,10 +79,9 @@ class _Device:
 
 
 def _changes_routes_silently(message: Message) -> bool:
-    if message.type == _RTM_NEWNETCONF:
-        return attributes(message.data[_NETCONF_ATTRIBUTES_AT:]).keys() == _IGNORE_ROUTES_WITH_LINKDOWN_ALONE
-    replaced = message.type == RTM_NEWNEXTHOP and message.flags & NLM_F_REPLACE
-    return bool(replaced) or message.type == RTM_DELNEXTHOP
+    if message.type != _RTM_NEWNETCONF:
+        return False
+    return attributes(message.data[_NETCONF_ATTRIBUTES_AT:]).keys() == _IGNORE_ROUTES_WITH_LINKDOWN_ALONE
 
 
 class LinkTable:
@@ -89,7 +91,7 @@ class LinkTable:
         self._devices: dict[int, _Device] = {}
         self._links: dict[int, Link] = {}
         self._deleted: set[int] = set()
-        self._routes_in_doubt = False
+        self._doubts = Doubts()
         self._changed = False
 
     def apply(self, message: Message) -> None:
@@ -98,18 +100,18 @@ class LinkTable:
         elif message.type in (rtnl.RTM_NEWADDR, rtnl.RTM_DELADDR):
             self._apply_address(decode(ifaddrmsg, message.data), message.type == rtnl.RTM_NEWADDR)
         elif _changes_routes_silently(message):
-            self._routes_in_doubt = True
+            self._doubts.everything = True
 
     def take_news(self) -> LinkNews | None:
-        if not (self._changed or self._routes_in_doubt):
+        if not (self._changed or self._doubts):
             return None
-        news = LinkNews(list(self._links.values()), self._deleted, self._routes_in_doubt)
-        self._deleted, self._routes_in_doubt, self._changed = set(), False, False
+        news = LinkNews(list(self._links.values()), self._deleted, self._doubts)
+        self._deleted, self._doubts, self._changed = set(), Doubts(), False
         return news
 
     def doubt_everything(self) -> None:
         self._deleted.update(self._devices)
-        self._routes_in_doubt = True
+        self._doubts.everything = True
 
     def _apply_link(self, message: Any, exists: bool, raw: bytes) -> None:
         index, name = message["index"], message.get_attr("IFLA_IFNAME")
@@ -119,17 +121,20 @@ class LinkTable:
             self._devices.pop(index, None)
             self._links.pop(index, None)
             self._deleted.add(index)
-            self._routes_in_doubt = True
+            self._doubts.weakened.add(index)
             return
         device = self._devices.setdefault(index, _Device())
         flags = message["flags"] & _FLAGS_OF_INTEREST
-        self._routes_in_doubt |= bool((flags ^ device.flags) & _OPERATIONAL)
+        if device.flags & ~flags & _OPERATIONAL:
+            self._doubts.weakened.add(index)
+        if flags & ~device.flags & _OPERATIONAL:
+            self._doubts.strengthened.add(index)
         device.name = name if isinstance(name, str) else bytes(name).decode(errors="backslashreplace")
         device.flags, device.mtu = flags, message.get_attr("IFLA_MTU", device.mtu)
         if message.get_attr("IFLA_MTU") is not None:  # a wireless event names the device, and says no more
             kind = device_of(raw)
             vrf = index if kind.kind == "vrf" else kind.master if kind.master_kind == "vrf" else 0
-            self._routes_in_doubt |= vrf != device.vrf
+            self._doubts.everything |= vrf != device.vrf
             device.vrf, device.vrf_table = vrf, kind.vrf_table
         self._publish(index)
 
@@ -140,7 +145,11 @@ class LinkTable:
         local = parse_address(message.get_attr("IFA_LOCAL"))
         peer = parse_address(message.get_attr("IFA_ADDRESS", "0.0.0.0"))
         address = LinkAddress(local, message["prefixlen"], None if peer in (local, 0) else peer)
-        self._routes_in_doubt |= exists != (address in device.addresses)
+        if exists and address not in device.addresses:
+            self._doubts.strengthened.add(message["index"])
+        elif not exists and address in device.addresses:
+            self._doubts.weakened.add(message["index"])
+            self._doubts.lost_addresses.add(local)
         if exists:
             flags = message.get_attr("IFA_FLAGS", message["flags"])
             device.addresses[address] = AddressDetails(
@@ -163,9 +172,7 @@ class LinkMonitor:
     def __init__(self, journal: Journal, announce: Callable[[LinkNews], None]) -> None:
         self._journal = journal
         self._announce = announce
-        self._notifications = NetlinkSocket(
-            rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | _RTMGRP_NEXTHOP | _RTMGRP_IPV4_NETCONF
-        )
+        self._notifications = NetlinkSocket(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | _RTMGRP_IPV4_NETCONF)
         self._table = LinkTable()
 
     def __enter__(self) -> "LinkMonitor":

@@ -15,6 +15,7 @@ FIGHT_MEMORY = 300.0
 _DEEDS = {  # by the counter's reason: what it did, and what we do
     "deleted": ("deleted our route", "putting it back"),
     "replaced": ("replaced our route", "putting it back"),
+    "object": ("changed or deleted the next-hop object of our route", "putting it back"),
     "added": ("used our protocol number for a route", "removing it"),
 }
 _NETWORKD = "If that is systemd-networkd, set ManageForeignRoutes=no"
@@ -37,7 +38,7 @@ class Meddling:
         self._remember(prefix, reason, protocol)
         if self._journal.should_log("routes_disturbed", reason):
             deed, answer = _DEEDS[reason]
-            rival = rival_for(protocol)
+            rival = None if reason == "object" else rival_for(protocol)
             advice = rival.complaint(protocol) if rival else _advice(reason)
             message = f"another program {deed} to {prefix}; {answer}. {advice}"
             self._journal.record("routes_disturbed", message, WARNING, reason=reason, prefix=str(prefix))
@@ -77,4 +78,6 @@ class Meddling:
 
 
 def _advice(reason: str) -> str:
+    if reason == "object":
+        return "If it cannot be stopped, set kernel.next_hop_objects to false"
     return f"{_NETWORKD}. {_SHARED_NUMBER}" if reason == "deleted" else _SHARED_NUMBER

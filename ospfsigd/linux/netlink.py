@@ -25,7 +25,7 @@ _SOL_NETLINK = 270
 _NETLINK_EXT_ACK = 11
 _NETLINK_GET_STRICT_CHK = 12
 _SO_ATTACH_FILTER = 26
-_SENDER_OFFSET = 12
+_FILTER_INSTRUCTION_SIZE = 8
 _ERROR_CODE = struct.Struct("=i")
 _ATTRIBUTE = struct.Struct("=HH")  # length, type
 _ATTRIBUTE_TYPE_MASK = 0x3FFF
@@ -102,9 +102,7 @@ def _refusal(message: Message) -> Refusal:
 
 class NetlinkSocket:
     def __init__(self, groups: int = 0, family: int = socket.NETLINK_ROUTE) -> None:
-        self._socket = socket.socket(
-            socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK, family
-        )
+        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK, family)
         enlarge_buffers(self._socket, RECEIVE_BUFFER, SEND_BUFFER)
         for option in _NETLINK_EXT_ACK, _NETLINK_GET_STRICT_CHK:
             with suppress(OSError):  # without them errors say less, and dumps say more
@@ -118,17 +116,11 @@ class NetlinkSocket:
     def __exit__(self, *_: object) -> None:
         self._socket.close()
 
-    def ignore_changes_by(self, other: "NetlinkSocket") -> None:
-        """The kernel then drops those notifications before they cost us anything."""
-        instruction = struct.Struct("=HBBI")  # classic BPF, which loads words as big-endian
-        program = array(
-            "B",
-            instruction.pack(0x20, 0, 0, _SENDER_OFFSET)  # load the port that caused the message
-            + instruction.pack(0x15, 0, 1, socket.ntohl(other.port))  # if it is that one,
-            + instruction.pack(0x06, 0, 0, 0)  # drop the message,
-            + instruction.pack(0x06, 0, 0, 0xFFFFFFFF),  # else keep it
-        )
-        reference = struct.pack("HP", len(program) // instruction.size, program.buffer_info()[0])
+    def set_filter(self, instructions: bytes) -> None:
+        """Raises OSError if the kernel finds it too long, and the former filter stays."""
+        program = array("B", instructions)
+        count = min(len(program) // _FILTER_INSTRUCTION_SIZE, 0xFFFF)
+        reference = struct.pack("HP", count, program.buffer_info()[0])
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, reference)
 
     async def wait(self) -> None:
@@ -165,8 +157,11 @@ class NetlinkSocket:
         self.request(encode(ifinfmsg(), RTM_GETLINK, 0, index=_LOOPBACK_INDEX))
 
     def dump(self, request: Any, request_type: int, **fields: object) -> Iterator[Message]:
+        return self.dump_encoded(encode(request, request_type, NLM_F_DUMP, **fields))
+
+    def dump_encoded(self, request: bytes) -> Iterator[Message]:
         """Never blocks: the kernel makes each part as the one before is read."""
-        self._socket.send(encode(request, request_type, NLM_F_DUMP, **fields))
+        self._socket.send(request)
         for message in self.unread():
             if message.flags & NLM_F_DUMP_INTR:
                 raise Overrun

@@ -31,6 +31,7 @@ _LENGTH_AT = HEADER.size + 1  # rtm_dst_len
 # The kernel puts RTA_TABLE first, and then RTA_DST.
 _KERNEL_LAYOUT = struct.Struct(f"!{_LENGTH_AT}xB18x4sI")
 _RTA_DST = struct.pack("=HH", 8, 1)
+_RTA_NH_ID = struct.pack("=HH", 8, 30)
 _ADDRESS_AT = _KERNEL_LAYOUT.size - 4
 
 
@@ -56,6 +57,7 @@ class Shape(NamedTuple):
     type: int = UNSPECIFIED  # as such it stands for any route in that place
     hops: tuple[Hop, ...] = ()
     source: int | None = None
+    group: int = 0  # the ID of a next-hop object, in place of hops
 
 
 class KernelRoute(NamedTuple):
@@ -79,8 +81,13 @@ def at_most(count: int, next_hops: NextHops) -> NextHops:
 def shape_of(next_hops: NextHops, place: Place, source: int | None) -> Shape:
     if next_hops in _DISCARD_TYPES:
         return Shape(place, _DISCARD_TYPES[next_hops])
-    hops = {Hop(hop.ifindex, hop.address, hop.onlink and hop.address != 0) for hop in next_hops}
-    return Shape(place, UNICAST, tuple(sorted(hops)), source)
+    return Shape(place, UNICAST, hops_of(next_hops), source)
+
+
+def hops_of(next_hops: NextHops) -> tuple[Hop, ...]:
+    return tuple(
+        sorted({Hop(hop.ifindex, hop.address, hop.onlink and hop.address != 0) for hop in next_hops})
+    )
 
 
 class Template:
@@ -89,6 +96,8 @@ class Template:
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         data = _encode(shape)
+        if shape.group:  # pyroute2 does not know the attribute
+            data = data[:-8] + _RTA_NH_ID + struct.pack("=I", shape.group) + data[-8:]
         self._body = data[_LENGTH_AT + 1 : -4]
         self._pack = struct.Struct(f"!{_LENGTH_AT}sB{len(self._body)}sI").pack
 
@@ -179,6 +188,8 @@ def _read_shape(before_address: bytes, after_address: bytes) -> KernelRoute | No
 
 def _kernel_route(route: HostRoute) -> KernelRoute:
     place = Place(route.table, route.protocol, route.metric, route.tos)
-    hops = tuple(Hop(hop.ifindex, hop.gateway, hop.onlink) for hop in route.hops)
+    group = route.next_hop_id
+    hops = () if group else tuple(Hop(hop.ifindex, hop.gateway, hop.onlink) for hop in route.hops)
     gateway = next((hop.gateway for hop in route.hops if hop.works), 0) if route.works else None
-    return KernelRoute(Shape(place, int(route.type), hops, route.source if hops else None), gateway, (route,))
+    shape = Shape(place, int(route.type), hops, route.source if hops or group else None, group)
+    return KernelRoute(shape, gateway, (route,))

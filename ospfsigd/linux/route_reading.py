@@ -1,29 +1,23 @@
-"""The kernel's routes and next-hop objects, read whole. pyroute2 knows no next-hop objects."""
+"""The kernel's routes, read whole."""
 
-import socket
 import struct
 from collections.abc import Iterator
 from functools import lru_cache
 
-from pyroute2.netlink import NLM_F_REQUEST
 from pyroute2.netlink.rtnl.rtmsg import RTNH_F_DEAD, RTNH_F_LINKDOWN, RTNH_F_ONLINK
 
 from ospfsigd.common.host_routes import HostHop, HostRoute, HostRoutes, RouteType
-from ospfsigd.linux.netlink import HEADER, NetlinkSocket, attributes
+from ospfsigd.linux.netlink import NetlinkSocket, attributes
+from ospfsigd.linux.object_messages import read_object
 
 CACHED_SHAPES = 4096
-RTM_NEWNEXTHOP, RTM_DELNEXTHOP, RTM_GETNEXTHOP = 104, 105, 106
 
 _ROUTE = struct.Struct("=xBxBBBBBI")  # rtmsg: prefix length, TOS, table, protocol, scope, type, flags
 _HOP = struct.Struct("=HBBI")  # rtnexthop: length, flags, weight less one, ifindex
-_OBJECT = struct.Struct("=4xI")  # nhmsg: flags
-_OBJECT_REQUEST = struct.Struct("=8xHHI")  # nhmsg, and one attribute
-_MEMBER = struct.Struct("=IBB2x")  # nexthop_grp: ID, and the low and high byte of its weight less one
 _NUMBER = struct.Struct("=I")
 
 _DST, _OIF, _GATEWAY, _PRIORITY, _PREFSRC, _METRICS, _MULTIPATH = 1, 4, 5, 6, 7, 8, 9
 _FLOW, _TABLE, _VIA, _ENCAP, _NH_ID = 11, 15, 18, 22, 30
-_NHA_ID, _NHA_GROUP, _NHA_OIF, _NHA_GATEWAY, _NHA_ENCAP = 1, 2, 5, 6, 8
 _RTM_F_CLONED = 0x200
 _TYPES = {each.value: each for each in RouteType}
 
@@ -97,25 +91,12 @@ class NextHopObjects:
 
     def _ask(self, object_id: int) -> tuple[HostHop, ...]:
         """No hops if it has gone meanwhile."""
-        request = _OBJECT_REQUEST.pack(8, _NHA_ID, object_id)
         with NetlinkSocket() as kernel:
-            reply = kernel.ask(
-                HEADER.pack(HEADER.size + len(request), RTM_GETNEXTHOP, NLM_F_REQUEST) + request
-            )
-        if reply is None:
+            found = read_object(kernel, object_id)
+        if found is None:
             return ()
-        found = attributes(reply.data[HEADER.size + _OBJECT.size :])
-        if _NHA_GROUP in found:
-            return tuple(
-                hop._replace(weight=(high << 8 | low) + 1)
-                for member, low, high in _MEMBER.iter_unpack(found[_NHA_GROUP])
-                for hop in self._hops(member)
-            )
-        as_in_a_route = {_ENCAP: found.get(_NHA_ENCAP, b"")}
-        gateway = found.get(_NHA_GATEWAY, b"")
-        if len(gateway) > 4:
-            as_in_a_route[_VIA] = struct.pack("=H", socket.AF_INET6) + gateway
-        else:
-            as_in_a_route[_GATEWAY] = gateway
-        flags = _OBJECT.unpack_from(reply.data, HEADER.size)[0]
-        return (_hop(_number(found, _NHA_OIF), flags, 1, as_in_a_route),)
+        if found.hop:
+            return (found.hop,)
+        return tuple(
+            hop._replace(weight=weight) for each, weight in found.members for hop in self._hops(each)
+        )

@@ -17,6 +17,8 @@ from ospfsigd.linux.netlink import NetlinkSocket, Overrun, Refusal
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.linux.route_messages import (
     CACHED_SHAPES,
+    UNICAST,
+    Hop,
     Place,
     Shape,
     Template,
@@ -25,7 +27,8 @@ from ospfsigd.linux.route_messages import (
     requested,
     shape_of,
 )
-from ospfsigd.routing.route import NextHops
+from ospfsigd.linux.shared_routes import Share, SharedRoutes, Way
+from ospfsigd.routing.route import NextHops, SharedHops
 
 # Few enough that a default-sized buffer holds an error for each.
 MESSAGES_PER_SEND = 128
@@ -45,10 +48,13 @@ class RouteWriter:
         self.written: set[Prefix] | None = None  # while someone wants to know
         self.failures: dict[Prefix, str] = {}
         self._journal = journal
-        self._wanted: dict[Prefix, NextHops | None] = {}  # None until the removal is written
-        self._queue: dict[Prefix, NextHops | None] = {}  # newest first: one change never waits for 50,000
+        self._wanted: dict[Prefix, Way | None] = {}  # None until the removal is written
+        self._queue: dict[Prefix, Way | None] = {}  # newest first: one change never waits for 50,000
         self._backlog: list[Prefix] = []  # whole-table jobs, which yield to the queue
-        self._templates: dict[NextHops, Template] = {}
+        self._templates: dict[Way, Template] = {}
+        self.shared = SharedRoutes(
+            settings, clock, journal, self._wanted, self.installed, self.failures, self._rewrite
+        )
         self._preferred_source = settings.preferred_source
         self._max_next_hops = settings.max_next_hops
         self._local_addresses: Container[int] = ()
@@ -61,7 +67,10 @@ class RouteWriter:
 
     @property
     def busy(self) -> bool:
-        return bool(self._queue or self._backlog or (self._strays and self._settled))
+        shared = self.shared
+        if self._queue or self._backlog or shared.urgent or shared.held_up:
+            return True
+        return self._settled and bool(self._strays or shared.untidy)
 
     @property
     def route_count(self) -> int:
@@ -72,11 +81,43 @@ class RouteWriter:
         impossible = any_route_in(self.place).append(DEFAULT_ROUTE._replace(length=33))
         return all(refusal.code != errno.EPERM for refusal in self.socket.request(impossible))
 
-    def change(self, changes: Mapping[Prefix, NextHops | None]) -> None:
-        self._wanted.update(changes)
-        self._queue.update(changes)
+    def hops_to(self, prefix: Prefix) -> tuple[Hop, ...]:
+        """Those of an installed route."""
+        shape = self.installed[prefix]
+        return self.shared.objects.hops_of(shape.group) if shape.group else shape.hops
+
+    def spelled_out(
+        self, changes: Mapping[Prefix, NextHops | SharedHops | None], moved: Iterable[SharedHops]
+    ) -> dict[Prefix, NextHops | None]:
+        """What `change` would do to each prefix's next hops."""
+        news: dict[Prefix, NextHops | None] = {}
+        for each in moved:
+            news.update(dict.fromkeys(self.shared.moving_with(each), each.next_hops))
+        for prefix, new in changes.items():
+            old = self._wanted.get(prefix)
+            news[prefix] = next_hops = new.next_hops if isinstance(new, SharedHops) else new
+            if old is not None and next_hops == (old.next_hops if isinstance(old, Share) else old):
+                del news[prefix]
+        return news
+
+    def change(
+        self, changes: Mapping[Prefix, NextHops | SharedHops | None], moved: Iterable[SharedHops] = ()
+    ) -> None:
+        shared = self.shared
+        for prefix, next_hops in changes.items():
+            way = shared.share_for(next_hops) if isinstance(next_hops, SharedHops) else next_hops
+            former = self._wanted.get(prefix)
+            self._wanted[prefix] = self._queue[prefix] = way
+            if former is not way:
+                if isinstance(former, Share):
+                    shared.leave(former, prefix)
+                if isinstance(way, Share):
+                    shared.join(way, prefix)
+        for each in moved:
+            shared.move(each)
 
     def configure(self, settings: Kernel) -> None:
+        self.shared.configure(settings)
         place = Place(settings.table, settings.protocol, settings.metric)
         if place != self.place:
             self.place, self.moving = place, True
@@ -108,6 +149,7 @@ class RouteWriter:
         self.settle()
         self._wanted.clear()
         self._queue.clear()
+        self.shared.remove_all()
         self._backlog = list(self.installed)
 
     def retry(self) -> None:
@@ -132,16 +174,21 @@ class RouteWriter:
 
     def write(self, rivals: Container[Prefix] | None) -> None:
         """One slice. `rivals` have a foreign route with our metric; None says that any prefix might."""
-        pace = Slice()
+        pace, shared = Slice(), self.shared
         while self.busy and not pace.spent():
-            if self._queue:
+            if shared.urgent:
+                shared.work()
+            elif shared.held_up:
+                shared.let_leavers_go(MESSAGES_PER_SEND, lambda leavers: self._write_again(leavers, rivals))
+            elif self._queue:
                 routes = [self._queue.popitem() for _ in range(min(MESSAGES_PER_SEND, len(self._queue)))]
                 self._send(self._requests(routes, rivals))
             elif self._backlog:
-                routes = [(prefix, self._wanted.get(prefix)) for prefix in _take_last(self._backlog)]
-                self._send(self._requests(routes, rivals))
-            else:
+                self._write_again(_take_last(self._backlog), rivals)
+            elif self._strays:
                 self._send([any_route_in(place).delete(prefix) for prefix, place in _take_last(self._strays)])
+            else:
+                shared.tidy(pace.spent)
         if not self.busy:
             self.moving = False
             self._queue.clear()  # a dict keeps its table until it is cleared
@@ -167,21 +214,41 @@ class RouteWriter:
         self._templates.clear()
         self._backlog += self._wanted
 
+    def _rewrite(self, share: Share, urgent: bool) -> None:
+        self._templates.pop(share, None)
+        if urgent:
+            self._queue.update(dict.fromkeys(self.shared.prefixes(share), share))
+        else:
+            self._backlog += self.shared.prefixes(share)
+
+    def _write_again(self, prefixes: list[Prefix], rivals: Container[Prefix] | None) -> None:
+        routes = [(prefix, self._wanted.get(prefix)) for prefix in prefixes]
+        if self.shared.held_up:
+            routes = [(prefix, self._way_for_now(prefix, way)) for prefix, way in routes]
+        self._send(self._requests(routes, rivals))
+
+    def _way_for_now(self, prefix: Prefix, way: Way | None) -> Way | None:
+        """A group that has yet to move would take the route where it never went, so it joins that later."""
+        if isinstance(way, Share) and self.shared.is_in_flux(way):
+            self._backlog.append(prefix)
+            return way.next_hops
+        return way
+
     def _requests(
-        self, routes: list[tuple[Prefix, NextHops | None]], rivals: Container[Prefix] | None
+        self, routes: list[tuple[Prefix, Way | None]], rivals: Container[Prefix] | None
     ) -> list[bytes]:
         requests: list[bytes] = []
         changed, removed = [], []
-        for prefix, next_hops in routes:
+        for prefix, way in routes:
             old = self.installed.get(prefix)
-            if next_hops is None:
+            if way is None:
                 self._wanted.pop(prefix, None)
                 if old is not None and prefix not in self._inherited:
                     requests.append(any_route_in(old.place).delete(prefix))
                     del self.installed[prefix]
                     removed.append(prefix)
                 continue
-            new = self._templates.get(next_hops) or self._template(next_hops)
+            new = self._templates.get(way) or self._template(way)
             if old is None:
                 requests.append(new.append(prefix))
             elif old == new.shape:
@@ -202,11 +269,16 @@ class RouteWriter:
         self._journal.count("route_requests", "remove", len(removed))
         return requests
 
-    def _template(self, next_hops: NextHops) -> Template:
+    def _template(self, way: Way) -> Template:
         if len(self._templates) >= CACHED_SHAPES:
             self._templates.clear()
-        shape = shape_of(at_most(self._max_next_hops, next_hops), self.place, self._source)
-        template = self._templates[next_hops] = Template(shape)
+        if not isinstance(way, Share):
+            template = Template(shape_of(at_most(self._max_next_hops, way), self.place, self._source))
+        elif way.group:
+            template = Template(Shape(self.place, UNICAST, (), self._source, way.group))
+        else:
+            template = self._templates.get(way.next_hops) or self._template(way.next_hops)
+        self._templates[way] = template
         return template
 
     def _send(self, requests: list[bytes]) -> None:
@@ -229,6 +301,9 @@ class RouteWriter:
         prefix, deletion = requested(refusal.request)
         if refusal.code == (errno.ESRCH if deletion else errno.EEXIST):
             return  # it is as we want it already
+        way = self._wanted.get(prefix)
+        if isinstance(way, Share) and way.group:
+            self.shared.due[way] = None  # the group may have gone
         self.installed[prefix] = any_route_in(self.place).shape  # an older route may or may not be there
         self.failures[prefix] = refusal.explanation
         reason = error_name(refusal.code)

@@ -1,4 +1,4 @@
-"""The kernel's IPv4 settings for an interface. We only read them."""
+"""The kernel's IPv4 settings. We only read them."""
 
 from pathlib import Path
 
@@ -13,6 +13,14 @@ def read_sysctl(interface: str, setting: str) -> int | None:
         return int((_FOLDER / interface / setting).read_bytes())
     except (OSError, ValueError):
         return None
+
+
+def routes_show_their_objects_hops() -> bool:
+    """If not, a route that uses a next-hop object has no gateway in any program's eyes. Before 5.8: False."""
+    try:
+        return int((_FOLDER.parent / "nexthop_compat_mode").read_bytes()) == 1
+    except (OSError, ValueError):
+        return False
 
 
 def sysctl_name(interface: str, setting: str) -> str:

@@ -1,0 +1,230 @@
+"""Beside a crowd of routes that we have no use for. Cost is counted in the messages that are read."""
+
+import random
+from contextlib import asynccontextmanager
+
+import pytest
+import trio
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
+from ospfsigd.config.settings import Settings
+from ospfsigd.linux import netlink, route_monitor
+from ospfsigd.linux.links import LinkMonitor
+from ospfsigd.linux.route_monitor import RouteMonitor
+from ospfsigd.linux.route_writer import RouteWriter
+from ospfsigd.linux.wanted_routes import wants_of
+from tests.netns.test_kernel_routes import NET, OTHER_NET, A, B, host, in_trio, many, via  # noqa: F401
+
+# ruff: noqa: F811 (the fixture is imported)
+
+FEW = 20
+CROWD = many(2000)
+SUBNET = Prefix.parse("10.0.3.0/24")
+BY_PROTOCOL = {"redistribute": [{"source": "kernel", "protocols": ["static"]}]}
+BY_PREFIX = {"redistribute": [{"source": "kernel", "rules": [{"prefix": str(NET)}, {"action": "deny"}]}]}
+BY_DENIAL = {"redistribute": [{"source": "kernel", "rules": [{"prefix": "100.0.0.0/8", "action": "deny"}]}]}
+DEFAULT_ONLY = {"originate_default": {}, "redistribute": ["connected"]}
+
+
+def settings_with(given):
+    return Settings.model_validate({"router_id": "1.1.1.1", "areas": [{"id": 0}], **given})
+
+
+class Watcher:
+    """A monitor wired as in the daemon, with the picture that it paints."""
+
+    def __init__(self, host, monkeypatch):
+        self.host, self.picture, self.messages, self.audits = host, {}, 0, 0
+        split = netlink.split
+
+        def counting(chunk):
+            for message in split(chunk):
+                self.messages += 1
+                yield message
+
+        monkeypatch.setattr(netlink, "split", counting)
+        monkeypatch.setattr(route_monitor, "MOST_KEPT", FEW)
+
+    @asynccontextmanager
+    async def running(self, given):
+        host, settings = self.host, settings_with(given)
+        host.writer = RouteWriter(settings.kernel, host.clock, host.journal)
+        host.monitor = RouteMonitor(
+            host.writer, host.journal, settings.imports_routes, paint=self._paint, wants=wants_of(settings)
+        )
+        links = LinkMonitor(host.journal, self._follow_links)
+        await links.read_all()
+        await host.monitor.audit()
+        host.writer.settle()
+        async with trio.open_nursery() as tasks:
+            tasks.start_soon(links.follow)
+            tasks.start_soon(host.monitor.follow)
+            yield
+            tasks.cancel_scope.cancel()
+        assert not host.count("internal_errors") and not host.count("netlink_errors")
+
+    def _follow_links(self, news):
+        self.host.links = {link.name: link for link in news.links}
+        self.host.monitor.set_links(news.links)
+        self.host.monitor.doubt(news.doubts)
+
+    def _paint(self, changes, complete):
+        self.audits += complete
+        self.picture = {prefix: routes for prefix, routes in (self.picture | changes).items() if routes}
+
+    def ways(self, prefix=NET):
+        """In the kernel's order, with a question mark for a hop that does not work."""
+        routes = self.picture.get(prefix, ())
+        return [dotted(hop.gateway) + "?" * (not hop.works) for route in routes for hop in route.hops]
+
+    async def cost_of(self, lines, done):
+        before, audits = self.messages, self.audits
+        self.host.ip(*lines)
+        await self.host.until(lambda: done() and (self.audits > audits or "route" in lines[0]))
+        return self.messages - before
+
+
+@pytest.fixture
+def watcher(host, monkeypatch):
+    return Watcher(host, monkeypatch)
+
+
+def crowd(verb="add", way=f"via {A}"):
+    return [f"route {verb} {prefix} {way} metric 32" for prefix in CROWD]
+
+
+@pytest.mark.parametrize("given", [{}, DEFAULT_ONLY, BY_PROTOCOL, BY_PREFIX, BY_DENIAL], ids=str)
+@in_trio
+async def test_the_crowd_is_not_read(host, watcher, given):
+    host.ip(*crowd(), f"route add {NET} via {A} proto static", f"route add default via {A}")
+    host.ip("link add name c type veth peer name far-c", "link set far-c up", "address add 10.0.3.1/24 dev c")
+    async with watcher.running(given):
+        # The kernel has no way to dump by prefix.
+        assert watcher.messages < (len(CROWD) + 200 if given in (BY_PREFIX, BY_DENIAL) else 200)
+        host.write({OTHER_NET: via(A)})
+        for lines, done in (
+            (["link set c up"], lambda: watcher.ways(SUBNET) == ["0.0.0.0"]),
+            (["link set far-c down"], lambda: watcher.ways(SUBNET) == ["0.0.0.0?"]),
+            (["link set far-c up"], lambda: watcher.ways(SUBNET) == ["0.0.0.0"]),
+            (["link set c down"], lambda: not watcher.ways(SUBNET)),
+            (["link set far-a down"], lambda: watcher.ways(CROWD[0]) == [f"{A}?"]),
+            (["link set far-a up"], lambda: "?" not in str([*map(watcher.ways, watcher.picture)])),
+        ):
+            assert await watcher.cost_of(lines, done) < 200, lines
+        for churn in crowd("replace", f"via {B}"), crowd("del", ""), crowd():
+            before = watcher.messages
+            host.ip(*churn)
+            await host.until(lambda: not host.monitor._news.poll(0))
+            assert watcher.messages - before < 200
+        assert len(host.monitor._foreign) < 3 * FEW
+        assert watcher.ways(DEFAULT_ROUTE) == [A] * bool(given)
+        assert watcher.ways() == [A] or given in ({}, DEFAULT_ONLY)
+
+
+@in_trio
+async def test_a_crowd_that_comes_later_is_not_read_either(host, watcher):
+    async with watcher.running(BY_PROTOCOL):
+        await watcher.cost_of(
+            crowd()[: 2 * FEW], lambda: host.monitor.rivals() is None and watcher.ways(CROWD[0])
+        )
+        lines = [*crowd()[2 * FEW :], f"route add {NET} via {B} proto static"]
+        assert await watcher.cost_of(lines, lambda: watcher.ways() == [B]) < 20
+
+
+@pytest.mark.parametrize("compatible", [0, 1])
+@in_trio
+async def test_a_wanted_route_is_followed_with_those_that_rank_before_it(host, watcher, compatible):
+    host.namespace.sysctl({"net.ipv4.nexthop_compat_mode": compatible})
+    host.ip(*crowd()[:100], f"route add {NET} via {A} proto bgp metric 5", f"nexthop add id 1 via {B} dev b")
+    host.ip(f"route add {OTHER_NET} via {A} proto static metric 9", f"route add throw {OTHER_NET}")
+    async with watcher.running(BY_PROTOCOL):
+        assert [route.type.name for route in watcher.picture[OTHER_NET]] == ["THROW", "UNICAST"]
+        for change, expected in (
+            (f"route add {NET} via {B} proto static metric 9", [A, B]),
+            (f"route replace {NET} via 10.0.1.9 proto bgp metric 5", ["10.0.1.9", B]),
+            ("link set far-b down", ["10.0.1.9", f"{B}?"]),
+            ("link set far-b up", ["10.0.1.9", B]),
+            (f"route del {NET} metric 5", [B]),
+            ("address del 10.0.2.1/24 dev b", []),
+            (f"nexthop add id 2 via {A} dev a", []),
+            (f"route add {NET} nhid 2 proto static", [A]),
+            ("nexthop replace id 2 via 10.0.1.8 dev a", ["10.0.1.8"]),
+            ("nexthop del id 2", []),
+            ("address add 10.9.9.9/32 dev lo", []),
+            (f"route add {NET} via {A} src 10.9.9.9 proto static", [A]),
+            ("address del 10.9.9.9/32 dev lo", []),
+        ):
+            host.ip(change)
+            await host.until(lambda expected=expected: watcher.ways() == expected)
+
+
+@pytest.mark.parametrize("route_first", [True, False])
+@in_trio
+async def test_a_route_that_a_program_made_for_a_subnet_is_found(host, watcher, route_first):
+    lines = ["address add 10.0.3.1/24 dev a noprefixroute", f"route add {SUBNET} dev a proto dhcp metric 100"]
+    host.ip(*crowd()[:100])
+    async with watcher.running({}):
+        host.ip(*(reversed(lines) if route_first else lines))
+        await host.until(lambda: watcher.ways(SUBNET))
+        host.ip(f"route del {SUBNET}")
+        await host.until(lambda: not watcher.ways(SUBNET))
+
+
+@pytest.mark.parametrize(
+    "meddling",
+    [
+        [f"route del {NET}"],
+        [f"route replace {NET} via {B} metric 20 protocol static"],
+        [f"route add {NET} via {B} metric 0 protocol 188"],
+        ["link set dev a down", "link set dev a up"],
+    ],
+    ids=lambda lines: lines[0],
+)
+@in_trio
+async def test_our_route_is_put_right_in_a_crowd_too(host, watcher, meddling):
+    host.ip(*crowd(way=f"via {B}")[:100])
+    async with watcher.running({}):
+        host.write({NET: via(A)})
+        host.ip(*meddling)
+        await host.until(lambda: [way for way in host.ways() if way[0] == 188] == [(188, A)])
+
+
+@pytest.mark.parametrize("seed", range(3))
+@in_trio
+async def test_no_route_that_the_rules_let_in_is_filtered_out(host, watcher, seed):
+    rng, protocols = random.Random(seed), [3, 4, 186]
+
+    def prefix(shortest, longest):
+        return Prefix.around(0xC8000000 + (rng.getrandbits(8) << 16), rng.randint(shortest, longest))
+
+    rules = [
+        {
+            "prefix": str(prefix(9, 11)),
+            "max_length": rng.randint(14, 16),
+            "action": rng.choice(["permit", "deny"]),
+        }
+        | rng.choice([{}, {"protocols": rng.sample(protocols, 2)}, {"kernel_metric": 3}])
+        for _ in range(8)
+    ]
+    given = {
+        "redistribute": [{"source": "kernel", "rules": [*rules, {"action": "deny", "protocols": [186]}]}]
+    }
+    checked = settings_with(given).redistribute[0].rules
+    routes = {prefix(12, 16): (rng.choice(protocols), rng.choice((3, 4))) for _ in range(200)}
+
+    def is_let_in(prefix, protocol, metric):
+        for rule in checked:
+            passes = rule.kernel_metric in (None, metric) and protocol in (rule.protocols or protocols)
+            if passes and rule.matches(prefix):
+                return rule.action == "permit"
+        return True
+
+    let_in = {prefix for prefix, terms in routes.items() if is_let_in(prefix, *terms)}
+    host.ip(*crowd(way=f"via {A} proto bgp")[:100])
+    async with watcher.running(given):
+        lines = [f"route add {key} via {A} proto {each[0]} metric {each[1]}" for key, each in routes.items()]
+        cost = await watcher.cost_of([*lines, f"route add {NET} via {A}"], watcher.ways)
+        assert let_in <= watcher.picture.keys() and 20 < len(let_in) < len(routes) and cost
+        watcher.picture = {}
+    async with watcher.running(given):
+        assert let_in <= watcher.picture.keys()

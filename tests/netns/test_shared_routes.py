@@ -1,0 +1,111 @@
+"""The running daemon with enough external routes for a next-hop group. `far` advertises them."""
+
+from netlab.routers.frr import Frr
+from ospfsigd.linux.shared_routes import FEWEST_IN_A_GROUP
+from tests.netns.daemons import ask, hellos_pass, network, problems, watching
+from tests.netns.test_kernel_objects import objects
+from tests.netns.test_kernel_routes import many
+from tests.netns.test_operating import remove
+from tests.netns.traffic import no_loss, wait_quiet
+
+EXTERNALS = [str(prefix) for prefix in many(FEWEST_IN_A_GROUP + 20)]
+TARGET = "100.0.7.1"
+
+
+def triangle(lab, protocol=188, **options):
+    far = {"kind": "bird", "redistribute": True, "routes": EXTERNALS}
+    links = ("near far", "near side", "side far")
+    near = {"graceful_restart": 60, "ospfsigd": {"kernel": {"protocol": protocol}}, **options}
+    net = lab(network("near side far", links, near=near, side={"kind": "bird"}, far=far))
+    net["near"].kernel_protocol = str(protocol)
+    net.wait_converged()
+    net["far"].ip(f"route add local {TARGET} dev lo")
+    net.wait_until(lambda: ways(net["near"]) == {"to-far"} and len(net["side"].routes()) > len(EXTERNALS))
+    return net
+
+
+def ways(router):
+    routes = router.routes()
+    return (
+        {hop.interface for prefix in EXTERNALS for hop in routes[prefix]}
+        if routes.keys() >= {*EXTERNALS}
+        else None
+    )
+
+
+def grouped(router):
+    return router.ip("route show").count(" nhid ")
+
+
+def set_cost(router, cost):
+    with router.edit_interface("far") as interface:
+        interface["cost"] = cost
+    ask(router, "reload")
+
+
+def restart_gracefully(net, router):
+    wait_quiet(net)
+    router.leave_gracefully()
+    router.start()
+    net.wait_until(lambda: router.counter("graceful_restarts", "completed"), "the restart to end")
+
+
+def test_a_group_moves_and_outlasts_a_restart_a_reload_and_a_lost_link(lab):
+    net = triangle(lab)
+    near = net["near"]
+    net.wait_until(lambda: grouped(near) == len(EXTERNALS), "the group")
+    with no_loss(net, "near", TARGET, afterwards=0.2):
+        before = objects(near)
+        restart_gracefully(net, near)
+        assert objects(near) == before and not near.counter("route_requests")
+        with watching(near) as events:
+            with near.edit() as settings:
+                settings["kernel"] = {"next_hop_objects": False}
+            ask(near, "reload")
+            net.wait_until(lambda: not objects(near), "the objects to go")
+            with near.edit() as settings:
+                del settings["kernel"]
+            ask(near, "reload")
+            net.wait_until(lambda: grouped(near) == len(EXTERNALS), "the group again")
+            written = near.counter("route_requests", "install")
+            set_cost(near, 100)
+            net.wait_until(lambda: ways(near) == {"to-side"}, "the move")
+            assert near.counter("route_requests", "install") - written < 5
+
+            def told():
+                rows = (each for each in events() if each.get("prefix") in EXTERNALS)
+                return sorted((row["prefix"], row["next_hops"][0]["interface"]) for row in rows)
+
+            net.wait_until(lambda: told() == [(prefix, "to-side") for prefix in sorted(EXTERNALS)], "events")
+    kernel = near.json("explain", TARGET)["kernel"]
+    assert kernel["ours"] and [hop["interface"] for hop in kernel["next_hops"]] == ["to-side"]
+    near.ip(f"route add {EXTERNALS[0]} via {net['side'].port('near').address} metric 1")
+    assert problems(near) == {}  # that route wins, but leads the same way
+    near.ip(f"route del {EXTERNALS[0]} metric 1")
+    net.cut("near", "side")
+    net.wait_until(lambda: ways(near) == {"to-far"} and near.reaches(TARGET), "the way round")
+    assert near.stop() == 0 and not objects(near) and not near.routes()
+
+
+def test_a_group_outlasts_a_crash_and_zebra_and_is_removed_with_the_routes(lab):
+    net = triangle(lab, protocol=99)
+    near = net["near"]
+    net.wait_until(lambda: grouped(near) == len(EXTERNALS), "the group")
+    ours = objects(near)
+    frr = Frr(near.node, near.namespace, near.site)
+    frr.prepare()
+    frr._launch("zebra")
+    frr._wait_for("zebra")
+    net.wait_until(lambda: frr.show(f"ip route {EXTERNALS[0]}", "zebra"), "zebra to learn the routes")
+    hellos_pass(net, near)
+    assert objects(near).items() >= ours.items() and not near.counter("routes_disturbed")
+    near.kill()
+    assert near.reaches(TARGET)
+    near.start()
+    net.wait_converged()
+    assert objects(near).items() >= ours.items() and grouped(near) == len(EXTERNALS)
+    near.kill()
+    near.ip("nexthop add id 77 blackhole proto 99")
+    theirs = objects(near).keys() - ours.keys()
+    assert remove(near).exit_code == 0
+    assert objects(near).keys() == theirs and not near.ip("route show proto 99")
