@@ -462,4 +462,18 @@ BREAKS = (
         "elif False:",
         "test_revocation.py nobody_else",
     ),
+    Break(
+        "jobs: any result passes for a good signature",
+        "trust/jobs.py",
+        "else result is True",
+        "else True",
+        "test_signature_jobs.py forgeries",
+    ),
+    Break(
+        "jobs: checks that go unused cost their sender nothing",
+        "trust/jobs.py",
+        "        return in_vain",
+        "        return 0",
+        "test_signature_jobs.py rationed",
+    ),
 )
