@@ -4,7 +4,7 @@ While those are few, whole tables are read. Once they are a crowd, the kernel is
 its dumps and its news, and what that would hide is looked up, a prefix at a time.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from itertools import chain
 
@@ -23,6 +23,7 @@ from ospfsigd.linux.route_survey import Survey, read_again
 from ospfsigd.protocol.host import Link
 
 MOST_WATCHED = (3000, 300)  # the second for a kernel that allows a socket little memory
+MOST_OWN_WATCHED = 1000  # each new one costs a new filter. With more, all that has our metric is heard
 
 
 class HostTables:
@@ -32,16 +33,17 @@ class HostTables:
         reader: RouteReader,
         news: NetlinkSocket,
         own_ports: tuple[int, ...],
+        ours: Collection[Prefix],
         flush: Callable[[], None],
     ) -> None:
         """`flush` hands the changes so far to the router."""
         self.links: list[Link] = []
-        self._foreign, self._reader = foreign, reader
+        self._foreign, self._reader, self._ours = foreign, reader, ours
         self._news, self._own_ports, self._flush = news, own_ports, flush
         self._unneeded = 0  # routes in the tables, counted until they are a crowd
         self._newcomers: list[Prefix] = []  # whose other routes we may have been spared
         self._watched: Watched | None = None  # None while the filter is wide
-        self._hears_of_dead_links = True
+        self._hears_of_dead_links = self._watches_ours = True
         self._set_filter(foreign.interest)
 
     def apply(self, prefix: Prefix, alone: HostRoutes, message: Message) -> bool:
@@ -62,6 +64,11 @@ class HostTables:
                 foreign.interest = interest._replace(crowded=True)
                 self._set_filter(foreign.interest)
         return True
+
+    def watch_ours(self, prefixes: Iterable[Prefix]) -> None:
+        """Before their routes are written, since another program may replace them at once."""
+        if self._watched and self._watches_ours and not all(map(self._watched.covers, prefixes)):
+            self._set_filter(self._foreign.interest)
 
     def complete_newcomers(self) -> None:
         """Before the router hears of them."""
@@ -161,13 +168,16 @@ class HostTables:
 
     def _set_filter(self, interest: Interest) -> None:
         foreign = self._foreign
-        self._hears_of_dead_links = foreign.has_room_for_dead_links
+        dead_links = self._hears_of_dead_links = foreign.has_room_for_dead_links
+        self._watches_ours = len(self._ours) <= MOST_OWN_WATCHED
+        ours = self._ours if self._watches_ours else ()
         for most in MOST_WATCHED if interest.crowded else ():
-            self._watched = watch(chain(foreign.routes, foreign.subnets), most)
+            self._watched = watch(chain(foreign.routes, foreign.subnets, ours), most)
+            program = narrow_filter(
+                self._own_ports, interest, self._watched, dead_links, not self._watches_ours
+            )
             with suppress(OSError):
-                self._news.set_filter(
-                    narrow_filter(self._own_ports, interest, self._watched, self._hears_of_dead_links)
-                )
+                self._news.set_filter(program)
                 return
         self._watched = None
         self._news.set_filter(wide_filter(self._own_ports, interest.tables))

@@ -57,8 +57,10 @@ def wide_filter(own_ports: Iterable[int], tables: Iterable[int]) -> bytes:
     return b"".join([*_first_tests(own_ports, tables), _KEEP])
 
 
-def narrow_filter(own_ports: Iterable[int], interest: Interest, watched: Watched, dead_links: bool) -> bytes:
-    """For a crowded table. `dead_links` asks for new routes whose link has no carrier too."""
+def narrow_filter(
+    own_ports: Iterable[int], interest: Interest, watched: Watched, dead_links: bool, replacements: bool
+) -> bytes:
+    """For a crowded table. The flags add new routes with no carrier, and any that may replace ours."""
     place, networks = interest.place, sorted(watched.networks)
     program = _first_tests(own_ports, interest.tables)
     program += _if([_Test(_PROTOCOL, (place.protocol, PROTOCOL_KERNEL))], _KEEP)
@@ -72,10 +74,10 @@ def narrow_filter(own_ports: Iterable[int], interest: Interest, watched: Watched
         program += _if(
             [_Test(_TYPE, (socket.ntohs(RTM_NEWROUTE),)), _Test(_ROUTE_FLAGS, (flag,), flag)], _KEEP
         )
-    # What has replaced a route with our metric may have replaced one of ours.
-    flag = socket.ntohs(NLM_F_REPLACE)
-    same_metric = [_Test(_METRIC, (socket.ntohl(place.metric),))] if place.metric else []
-    program += _if([_Test(_FLAGS, (flag,), flag), *same_metric], _KEEP)
+    if replacements:
+        flag = socket.ntohs(NLM_F_REPLACE)
+        same_metric = [_Test(_METRIC, (socket.ntohl(place.metric),))] if place.metric else []
+        program += _if([_Test(_FLAGS, (flag,), flag), *same_metric], _KEEP)
     return b"".join([*program, _DROP])
 
 

@@ -73,7 +73,10 @@ class RouteMonitor:
         self._foreign = ForeignRoutes(self._wanted_interest(), MOST_KEPT)
         self._tables = self._foreign.interest.tables
         own_ports = writer.socket.port, writer.shared.objects.socket.port
-        self._host = HostTables(self._foreign, self._reader, self._notifications, own_ports, self._flush)
+        self._host = HostTables(
+            self._foreign, self._reader, self._notifications, own_ports, writer.prefixes, self._flush
+        )
+        writer.before_writing = self._host.watch_ours
         self._rivals_known_for: Place | None = None
         self._objects_sought_for: Place | None = None
         self._doubts = Doubts()
@@ -139,9 +142,10 @@ class RouteMonitor:
 
     async def _audit(self) -> None:
         try:
-            self._reader.await_changes_in_progress()
             await self._read_news()
             doubts, self._doubts = self._doubts, Doubts()
+            self._reader.await_changes_in_progress()
+            await self._read_news()
             self._reader.objects.forget()
             self._writer.written = set()
             is_small = len(self._foreign) + len(self._writer.installed) <= MOST_KEPT

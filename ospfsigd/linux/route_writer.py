@@ -2,7 +2,7 @@
 
 import errno
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from logging import WARNING
 from typing import TypeVar
 
@@ -46,6 +46,7 @@ class RouteWriter:
         self.moving = False  # routes are on their way to a new table, protocol or metric
         self.installed: dict[Prefix, Shape] = {}
         self.written: set[Prefix] | None = None  # while someone wants to know
+        self.before_writing: Callable[[Iterable[Prefix]], None] | None = None
         self.failures: dict[Prefix, str] = {}
         self._journal = journal
         self._wanted: dict[Prefix, Way | None] = {}  # None until the removal is written
@@ -71,6 +72,11 @@ class RouteWriter:
         if self._queue or self._backlog or shared.urgent or shared.held_up:
             return True
         return self._settled and bool(self._strays or shared.untidy)
+
+    @property
+    def prefixes(self) -> Collection[Prefix]:
+        """A live view of those that are to have a route."""
+        return self._wanted.keys()
 
     @property
     def route_count(self) -> int:
@@ -115,6 +121,8 @@ class RouteWriter:
                     shared.join(way, prefix)
         for each in moved:
             shared.move(each)
+        if self.before_writing:
+            self.before_writing(changes)
 
     def configure(self, settings: Kernel) -> None:
         self.shared.configure(settings)

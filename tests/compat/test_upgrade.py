@@ -5,6 +5,8 @@ import pytest
 from tests.compat import release
 from tests.compat.test_neighbors import runs_the_release
 from tests.netns.test_graceful_restart import PERIOD, WIRES
+from tests.netns.test_kernel_objects import objects
+from tests.netns.test_shared_routes import EXTERNALS, TARGET, grouped, set_cost, triangle, ways
 from tests.netns.traffic import no_loss, wait_quiet
 
 pytestmark = pytest.mark.compat
@@ -41,3 +43,19 @@ def test_upgrading_every_router_and_going_back_loses_no_ping(lab, wires):
             for name in "middle", "left", "right":
                 change_over(net, net[name], installation)
                 assert [router.routes() for router in net] == routes
+
+
+def test_routes_join_a_next_hop_group_and_the_release_can_take_them_back(lab):
+    old = release.installation()
+    net = triangle(lab, installation=old)
+    near = net["near"]
+    wait_quiet(net)
+    with no_loss(net, "near", TARGET):
+        change_over(net, near, None)
+        net.wait_until(lambda: grouped(near) == len(EXTERNALS), "the group")
+        change_over(net, near, old)
+        set_cost(near, 100)
+        net.wait_until(lambda: ways(near) == {"to-side"} and not grouped(near), "the move")
+    assert near.stop() == 0 and not near.routes()
+    near.run("ip", "nexthop", "flush", "protocol", "2")
+    assert not objects(near)

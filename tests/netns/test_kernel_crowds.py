@@ -90,7 +90,8 @@ def watcher(host, monkeypatch):
 
 
 def crowd(verb="add", way=f"via {A}"):
-    return [f"route {verb} {prefix} {way} metric 32" for prefix in CROWD]
+    """With our metric, as zebra's routes have."""
+    return [f"route {verb} {prefix} {way} metric 20" for prefix in CROWD]
 
 
 @pytest.mark.parametrize("given", [{}, DEFAULT_ONLY, BY_PROTOCOL, BY_PREFIX, BY_DENIAL], ids=str)
@@ -180,8 +181,10 @@ async def test_a_route_that_a_program_made_for_a_subnet_is_found(host, watcher, 
     ],
     ids=lambda lines: lines[0],
 )
+@pytest.mark.parametrize("most_watched", [0, 10])
 @in_trio
-async def test_our_route_is_put_right_in_a_crowd_too(host, watcher, meddling):
+async def test_our_route_is_put_right_in_a_crowd_too(host, watcher, monkeypatch, meddling, most_watched):
+    monkeypatch.setattr("ospfsigd.linux.host_tables.MOST_OWN_WATCHED", most_watched)
     host.ip(*crowd(way=f"via {B}")[:100])
     async with watcher.running({}):
         host.write({NET: via(A)})
