@@ -48,3 +48,10 @@ def pytest_runtest_makereport(item):
             journal = f"{error}\n{(Guest().folder / 'console').read_text(errors='replace')[-4000:]}"
         report.sections.append(("the guest's journal", journal))
     return report
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_logreport(report):
+    """The whole report comes only at the end, which may be ten minutes away."""
+    if report.failed:
+        print("", *(line for line in report.longreprtext.splitlines() if line.startswith("E ")), sep="\n")

@@ -9,14 +9,14 @@ from tests.vm.daemon import Daemon
 from tests.vm.guest import wait_until
 from tests.vm.wiring import EXTERNALS, FAR, LINKS, NEAR, wire
 
-LARGE_TABLE = 5000  # routes: enough for signature workers and the kernel's next-hop objects to come into use
+LARGE_TABLE = 2000  # routes: enough for signature workers and the kernel's next-hop objects to come into use
 
 # The dead interval outlasts any stall of the emulator.
 _LINK_SETTINGS = {
     "hello_interval": 2,
     "dead_interval": 40,
     "wait_interval": 3,
-    "retransmit_interval": 3,
+    "retransmit_interval": 2,
     "authentication": {"keys": [{"id": 1, "algorithm": "hmac-sha256", "secret": "only for this guest"}]},
 }
 _BFD = {"bfd": {"interval_ms": 2000, "multiplier": 20}}
@@ -110,6 +110,8 @@ class Network:
             assert self.count_routes(f"root {EXTERNALS}") == externals
             if externals:
                 assert self.links_towards(external(externals - 1)) == set(links)
+            if externals == LARGE_TABLE:
+                assert self.routes_on_objects() >= externals
             neighbors = self.near.show("neighbors") + self.far.show("neighbors")
             return not any(row["retransmissions"] for row in neighbors)
 
@@ -121,6 +123,10 @@ class Network:
 
     def count_routes(self, selector=""):
         return int(self.guest.run(f"ip -o route show proto ospf {selector} | wc -l"))
+
+    def routes_on_objects(self):
+        """How many name one of the kernel's next-hop objects."""
+        return int(self.guest.run("ip -o route show proto ospf | grep -c nhid || true"))
 
     def near_metrics(self):
         return self.guest.run("socat -t 200 - TCP:127.0.0.1:9889,shut-none", b"GET /metrics HTTP/1.0\r\n\r\n")

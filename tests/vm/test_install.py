@@ -24,7 +24,7 @@ def test_installing_starts_nothing(guest):
     assert guest.run("dpkg --audit; dpkg-query -W -f '${Status}' ospfsigd") == "install ok installed"
     assert Daemon(guest).property("UnitFileState") == "disabled"
     assert Daemon(guest).property("ActiveState") == "inactive"
-    assert guest.journal(mark, "-u 'ospfsigd*'") == ""
+    assert Daemon(guest).journal(mark) == ""
     assert not guest.succeeds("pgrep -u ospfsigd")
     assert guest.run("stat -c '%U:%G %a' /etc/ospfsigd/ospfsigd.yaml") == "root:ospfsigd 640"
     assert "/etc/ospfsigd/ospfsigd.yaml" in guest.run("dpkg-query -W -f '${Conffiles}' ospfsigd")
@@ -34,8 +34,7 @@ def test_installing_starts_nothing(guest):
 def test_the_program_is_the_package_s_version_and_compiled(guest, package):
     version = guest.run("ospfsigd --version")
     assert package.installed_version in version
-    compiled = "compiled" in version and "not compiled" not in version
-    assert compiled == (os.environ.get("OSPFSIGD_COMPILE") != "0"), version
+    assert version.endswith("(compiled)") == (os.environ.get("OSPFSIGD_COMPILE") != "0"), version
 
 
 @pytest.mark.parametrize("name", PAGES)

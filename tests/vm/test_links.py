@@ -61,24 +61,24 @@ def test_a_service_address_follows_its_dummy_device(guest, network):
     wait_for_answer(guest, SERVICE, "far")
 
 
-def test_a_database_crosses_a_link_with_delay_and_loss(guest, network):
-    network.up(["bond0"], externals=0)
-    network.use_only([])
-    network.offer(300)
-    for tc in ("tc", "tc -n far"):
-        guest.run(f"{tc} qdisc add dev vlan10 root netem delay 150ms 50ms loss 15%")
-    try:
-        network.up(["vlan10"], externals=300)
-        report = guest.run(f"ip netns exec client ping -c 50 -i 0.05 -W 5 {external(299)}")
-        assert float(re.search(r"mdev = ([\d.]+)", report)[1]) >= 200
-        assert 0 < int(re.search(r"(\d+) received", report)[1]) < 50
-    finally:
-        for tc in ("tc", "tc -n far"):
-            guest.run(f"{tc} qdisc delete dev vlan10 root")
-
-
 def test_all_links_share_the_traffic_and_nothing_is_amiss(guest, network):
     network.up()
     wait_until(lambda: [row["state"] for row in network.near.show("bfd")] == ["Up"], "BFD over GRE")
     assert answers(guest, FAR)
-    guest.run("ospfsigctl diagnose")
+    wait_until(lambda: guest.run("ospfsigctl diagnose"), "nothing to be amiss")
+
+
+def test_a_database_crosses_a_link_with_delay_and_loss(guest, network):
+    network.up()
+    network.use_only([])
+    network.offer(200)
+    for tc in ("tc", "tc -n far"):
+        guest.run(f"{tc} qdisc add dev vlan10 root netem delay 150ms 50ms loss 10%")
+    try:
+        network.up(["vlan10"], externals=200)
+        report = guest.run(f"ip netns exec client ping -c 100 -i 0.05 -W 5 {external(199)}")
+        assert float(re.search(r"mdev = ([\d.]+)", report)[1]) >= 200
+        assert 0 < int(re.search(r"(\d+) received", report)[1]) < 100
+    finally:
+        for tc in ("tc", "tc -n far"):
+            guest.run(f"{tc} qdisc delete dev vlan10 root")

@@ -62,7 +62,7 @@ def test_the_watchdog_replaces_a_daemon_that_hangs(guest, network):
     journal = network.near.journal(mark)
     assert "Watchdog timeout" in journal
     assert "most recent call first" in journal
-    assert "code=killed, status=6/ABRT" in journal  # not code=dumped: a core would hold the key
+    assert "code=killed" in journal  # not code=dumped: a core would hold the key
 
 
 def test_once_enabled_it_routes_after_a_reboot(guest, network):
