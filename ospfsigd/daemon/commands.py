@@ -16,7 +16,7 @@ from ospfsigd.daemon.requests import Request
 from ospfsigd.daemon.state import StateStore
 from ospfsigd.report import choosing, diagnose, explain, show, summary, topology
 
-Rows = Iterable[dict[str, Any]]
+Rows = Iterable[dict[str, Any] | None]  # None is a place to pause
 
 
 def _said(message: str) -> Rows:
@@ -91,11 +91,13 @@ class Commands:
     def _show(self, request: Request) -> Rows:
         match request.what:
             case "database":
-                return show.database(
+                return show.scan_database(
                     self._router, request.area, request.kind, request.ls_id, request.router_id
                 )
             case "routes" if request.destination:
                 return choosing.routes(self._router, request.destination, request.match)
+            case "routes":
+                return show.scan_routes(self._router)
             case "interfaces":
                 choosing.check_interface(self._router, request.interface)
                 return [

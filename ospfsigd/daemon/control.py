@@ -2,13 +2,13 @@
 
 import json
 import socket
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractAsyncContextManager, suppress
 from typing import Any
 
 import trio
 
-from ospfsigd.daemon.commands import Commands
+from ospfsigd.daemon.commands import Commands, Rows
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError
 from ospfsigd.daemon.events import Subscription
@@ -32,15 +32,19 @@ def _line(**fields: object) -> bytes:
     return f"{_to_json(fields)}\n".encode()
 
 
-def _some_rows(rows: Iterator[dict[str, Any]]) -> bytes:
+def _some_rows(rows: Iterator[dict[str, Any] | None]) -> bytes:
     """One slice's worth; nothing once they are used up."""
     pace, encoded, size = Slice(), [], 0
     for row in rows:
-        encoded.append(_to_json(row))
-        size += len(encoded[-1])
+        if row is not None:
+            encoded.append(_to_json(row))
+            size += len(encoded[-1])
         if size > PART_SIZE or pace.spent():
             break
-    return f'{{"rows":[{",".join(encoded)}]}}\n'.encode() if encoded else b""
+    else:
+        if not encoded:
+            return b""
+    return f'{{"rows":[{",".join(encoded)}]}}\n'.encode()
 
 
 class ControlServer:
@@ -105,10 +109,10 @@ class ControlServer:
             return _line(error=f"internal error ({error!r}); the daemon's log has the details")
         return _line(done=True)
 
-    async def _act(self, request: Request) -> Iterable[dict[str, Any]]:
+    async def _act(self, request: Request) -> Rows:
         return await self._commands.act(request)
 
-    async def _send_rows(self, client: Client, rows: Iterable[dict[str, Any]]) -> None:
+    async def _send_rows(self, client: Client, rows: Rows) -> None:
         remaining = iter(rows)
         while True:
             async with self._one_slice_at_a_time:

@@ -1,8 +1,8 @@
 """What the `monitor_group` may ask, what it is not shown, and how much of our time it gets."""
 
-from collections.abc import Iterable
 from typing import Any
 
+from ospfsigd.daemon.commands import Rows
 from ospfsigd.daemon.control import ControlServer
 from ospfsigd.daemon.requests import LOOKING, Request
 from ospfsigd.daemon.serving import Client
@@ -25,12 +25,12 @@ class MonitorControl(ControlServer):
         self._engine.fault(self._errors, "not_permitted", f"refused a monitor's `{request.command}`")
         return f"permission denied: the monitor_group can only look. Run `{request.command}` as root"
 
-    async def _act(self, request: Request) -> Iterable[dict[str, Any]]:
+    async def _act(self, request: Request) -> Rows:
         async with self._one_slice_at_a_time:
             return await super()._act(request)
 
-    async def _send_rows(self, client: Client, rows: Iterable[dict[str, Any]]) -> None:
-        await super()._send_rows(client, map(_without_quotations, rows))
+    async def _send_rows(self, client: Client, rows: Rows) -> None:
+        await super()._send_rows(client, (row and _without_quotations(row) for row in rows))
 
 
 def _without_quotations(row: dict[str, Any]) -> dict[str, Any]:

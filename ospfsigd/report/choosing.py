@@ -58,10 +58,10 @@ def one_neighbor(router: Router, id_or_address: int, interface: str | None) -> N
     return found[0]
 
 
-def routes(router: Router, destination: Prefix, match: str) -> Iterable[show.Row]:
+def routes(router: Router, destination: Prefix, match: str) -> Iterable[show.Row | None]:
     """Only "longer" looks through the table."""
     if match == "longer":
-        return show.routes(router, inside=destination)
+        return show.scan_routes(router, inside=destination)
     table = router.table.routes
     lengths = range(destination.length, -1, -1) if match == "longest" else [destination.length]
     candidates = (Prefix.around(destination.network, length) for length in lengths)

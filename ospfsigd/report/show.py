@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
 from ospfsigd.config.host_settings import StaticRoute
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.area import Area
@@ -16,6 +16,7 @@ from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import NeighborState
+from ospfsigd.report.scanning import in_order
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.certificate import Certificate, describe_time
 from ospfsigd.wire.describe import describe_certificate, describe_lsa
@@ -164,16 +165,30 @@ def database(
     ls_id: int | None = None,
     origin: int | None = None,
 ) -> Iterator[Row]:
-    scopes = [scope for scope in router.scopes() if area is None or (scope.area and scope.area.id == area)]
-    snapshot = [
-        (scope, sorted(scope.database.lsas if origin is None else scope.database.by_router.get(origin, ())))
-        for scope in scopes
-    ]
-    for scope, keys in snapshot:
-        for key in keys:
-            lsa = scope.database.lsas.get(key)
-            if lsa and kind in (None, KIND_NAMES[lsa.kind]) and ls_id in (None, lsa.ls_id):
-                yield lsa_row(scope, lsa)
+    return filter(None, scan_database(router, area, kind, ls_id, origin))
+
+
+def scan_database(
+    router: Router, area: int | None, kind: str | None, ls_id: int | None, origin: int | None
+) -> Iterator[Row | None]:
+    """With places to pause, as in scanning.py."""
+    for scope in list(router.scopes()):
+        if area is None or (scope.area and scope.area.id == area):
+            yield from _scan_scope(scope, kind, ls_id, origin)
+
+
+def _scan_scope(
+    scope: Scope, kind: str | None, ls_id: int | None, origin: int | None
+) -> Iterator[Row | None]:
+    lsas = scope.database.lsas
+
+    def wanted(key: bytes) -> bool:
+        lsa = lsas.get(key)
+        return lsa is not None and kind in (None, KIND_NAMES[lsa.kind]) and ls_id in (None, lsa.ls_id)
+
+    keys = list(lsas if origin is None else scope.database.by_router.get(origin, ()))
+    for key in in_order(keys, wanted, bytes):
+        yield lsa_row(scope, lsas[key]) if key is not None and key in lsas else None
 
 
 def lsa_row(scope: Scope, lsa: Lsa) -> Row:
@@ -187,10 +202,15 @@ def lsa_row(scope: Scope, lsa: Lsa) -> Row:
 
 
 def routes(router: Router, inside: Prefix | None = None) -> Iterator[Row]:
-    table = router.table.routes
-    chosen = table if inside is None else filter(inside.covers, table)
-    in_order = sorted(chosen, key=lambda prefix: prefix.network << 8 | prefix.length)  # ints sort fastest
-    return (route_row(router, prefix, table[prefix]) for prefix in in_order if prefix in table)
+    return filter(None, scan_routes(router, inside))
+
+
+def scan_routes(router: Router, inside: Prefix | None = None) -> Iterator[Row | None]:
+    table, covers = router.table.routes, (inside or DEFAULT_ROUTE).covers
+    for prefix in in_order(
+        list(table), covers, lambda each: each.network << 8 | each.length
+    ):  # ints sort fastest
+        yield route_row(router, prefix, table[prefix]) if prefix is not None and prefix in table else None
 
 
 def route_row(router: Router, prefix: Prefix, route: Route) -> Row:
