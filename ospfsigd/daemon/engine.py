@@ -18,10 +18,12 @@ from ospfsigd.daemon.interpreter import GarbageCollector
 from ospfsigd.daemon.log import Log
 from ospfsigd.daemon.pool import Pool
 from ospfsigd.daemon.tracing import Tracer
+from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
 from ospfsigd.linux.bfd_sockets import BfdSockets
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.link_speeds import LinkSpeeds
 from ospfsigd.linux.links import LinkMonitor, LinkNews
+from ospfsigd.linux.on_link_routes import OnLinkRoutes
 from ospfsigd.linux.ospf_sockets import OspfSockets
 from ospfsigd.linux.pacing import Flag, Slice
 from ospfsigd.linux.poller import Poller
@@ -57,6 +59,7 @@ class Engine:
         self._bfd_sockets = BfdSockets(self._poller, self._clock, journal, self._receive_bfd)
         self.pool = Pool(router.jobs, self._poller, self._clock, journal)
         self.pool.configure(router.settings.limits.signature_workers)
+        self._vrf_neighbors = VrfNeighbors(router, OnLinkRoutes(journal))
         self._speeds = LinkSpeeds(self._clock, self._tell_links)
         self._links = LinkMonitor(journal, self._update_links)
         self._routes = RouteMonitor(
@@ -147,7 +150,10 @@ class Engine:
         async with trio.open_nursery() as tasks:
             tasks.start_soon(self._links.follow)
             tasks.start_soon(self._routes.follow)
-            await self._loop()
+            try:
+                await self._loop()
+            finally:
+                self._survive("routes", self._vrf_neighbors.close)
 
     def publish_events(self) -> None:
         if self.log.dropped:
@@ -182,6 +188,7 @@ class Engine:
         # Before the timers: after a pause, what waits in a socket is not late.
         self._survive("sockets", self._poller.serve)
         self._survive("advance", self._advance)
+        self._survive("routes", self._reach_neighbors)
         self._survive("send", self._send)
         self._survive("routes", self._program_routes)
         if self.kernel.busy:
@@ -201,6 +208,9 @@ class Engine:
         self.pool.hand_out()  # to those that have just answered
         self.router.advance(now)
         self.pool.hand_out()
+
+    def _reach_neighbors(self) -> None:
+        self._vrf_neighbors.follow(self.kernel.installed)
 
     def _send(self) -> None:
         if self._bfd_peers is not self.router.bfd_peers:

@@ -19,6 +19,7 @@ from ospfsigd.config.loader import read_settings
 from ospfsigd.config.settings import Kernel, Settings
 from ospfsigd.daemon.claims import claim_state_folder
 from ospfsigd.daemon.errors import StartError
+from ospfsigd.linux import on_link_routes
 from ospfsigd.linux.links import LinkMonitor, LinkNews
 from ospfsigd.linux.netlink import NetlinkSocket, Overrun
 from ospfsigd.linux.object_messages import delete_object
@@ -46,6 +47,7 @@ def remove_routes(path: Path, instance: Instance = PLAIN) -> str:
                 return f"the VRF {settings.vrf} is gone, and its routes went with its interfaces; {rest}"
             kernel = kernel.model_copy(update={"table": table})
             count = _remove(kernel)
+            on_link_routes.sweep(table, kernel.protocol)
         except OSError as error:
             raise StartError(cause_of(error)) from None
         except Rejected as error:

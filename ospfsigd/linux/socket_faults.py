@@ -21,7 +21,7 @@ _SEND_CAUSES = {
     errno.EACCES: "a prohibit route or a security policy refuses our packets",
     errno.ENETDOWN: "the interface is down",
     errno.ENODEV: "the interface is gone",
-    errno.ENETUNREACH: "the interface is down, or has lost the source address",
+    errno.ENETUNREACH: "the interface is down, has lost the source address, or its VRF has no route there",
     errno.EHOSTUNREACH: "the kernel has no way to that address",
     errno.EINVAL: "the interface has lost the source address",
     errno.EDESTADDRREQ: "WireGuard knows no Endpoint for that peer yet",

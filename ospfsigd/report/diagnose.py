@@ -31,6 +31,8 @@ _PATIENCE = 2.0  # a healthy neighbor passes through its first states in less
 
 
 def diagnose(router: Router) -> list[Row]:
+    if why_no_vrf(router):  # all else follows from that
+        return list(vrf_findings(router))
     findings = [*vrf_findings(router), *_missing_interfaces(router)]
     for interface in router.interfaces():
         findings += _interface_findings(interface)
@@ -43,7 +45,7 @@ def diagnose(router: Router) -> list[Row]:
 def _missing_interfaces(router: Router) -> Iterator[Row]:
     present = {link.name: link.index for link in router.attachments.links.values()}
     on_the_host = {*present, *(link.name for link in router.attachments.foreign_links.values())}
-    for area in () if why_no_vrf(router) else router.areas.values():
+    for area in router.areas.values():
         for settings in area.settings.interfaces:
             if settings.name not in on_the_host and not has_magic(settings.name):
                 yield finding(

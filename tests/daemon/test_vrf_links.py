@@ -91,6 +91,7 @@ def test_a_router_id_is_chosen_in_our_vrf(host, more, chosen):
 def test_routes_are_removed_from_the_vrfs_table_alone(host, tmp_path, monkeypatch):
     swept, path = [], tmp_path / "a.yaml"
     monkeypatch.setattr(leftovers, "_remove", lambda kernel: swept.append(kernel.table) or 0)
+    monkeypatch.setattr(leftovers.on_link_routes, "sweep", lambda table, protocol: swept.append(table))
 
     def remove(text):
         path.write_text(f"router_id: auto\nstate_dir: state\n{AREAS}{text}")
@@ -104,7 +105,7 @@ def test_routes_are_removed_from_the_vrfs_table_alone(host, tmp_path, monkeypatc
     for text in "vrf: [red]", "vfr: red":
         with pytest.raises(ConfigError):
             remove(text)
-    assert swept == [1010]
+    assert swept == [1010, 1010]
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,12 @@
 """A router in a VRF, and one beside VRFs."""
 
+from types import SimpleNamespace
+
 import pytest
 
-from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, parse_address
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted, parse_address
 from ospfsigd.common.host_routes import HostHop, HostRoute, RouteType
+from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
 from ospfsigd.protocol.errors import Rejected
 from tests.simulator.node import link_address
 
@@ -126,6 +129,16 @@ def test_the_vrf_is_followed_as_it_comes_goes_and_changes(net, host):
     assert "ip link set net1 master red" in a.problems()["vrf_mismatch"]["message"]
 
 
+def test_a_missing_vrf_is_the_only_finding(net, host):
+    a, r, _, _ = host
+    a.config |= {"vrf": "green", "static_routes": [{"prefix": DISCARDED, "gateway": "10.1.1.9"}]}
+    a.area(1)["interfaces"].append({"name": "net1"})
+    net.virtual_link(a, r, 1)
+    a.start()
+    net.run(60)
+    assert set(a.problems()) == {"vrf_missing"}
+
+
 def test_another_table_or_vrf_is_refused(net, host):
     a, r, _, _ = host
     a.config |= {"vrf": "red", "kernel": {"table": 10}}
@@ -147,3 +160,26 @@ def test_another_table_or_vrf_is_refused(net, host):
     a.reload()
     net.converge()
     assert a.via(r.loopback) and a.router.settings.kernel.table == 30
+
+
+def test_a_neighbor_beyond_the_subnets_gets_a_route_only_if_that_can_draw_no_traffic(net):
+    a, b = net.routers("a b")
+    link = net.link(a, b, addresses=[None, None], unnumbered=True, bfd={}).name
+    make_vrf(a, "red", 10, link, addresses=[a.loopback])
+    a.config["vrf"] = "red"
+    net.start()
+    provided = []
+    routes = SimpleNamespace(sweep_once=lambda *_: None, provide=lambda wanted, _: provided.append(wanted))
+    neighbors = VrfNeighbors(a.router, routes)
+
+    def reached():
+        a.reload()
+        net.converge()
+        neighbors.follow(a.kernel)
+        return [(each.table, each.ifindex, each.address) for each in provided[-1]]
+
+    assert reached() == [(10, a.links[link].index, b.id)]
+    a.config["kernel"] = {"filter": [{"action": "deny"}]}
+    assert reached() == [] and a.router.bfd_peers
+    a.interface(link)["neighbors"] = [dotted(b.id)]
+    assert reached() == [(10, a.links[link].index, b.id)]
