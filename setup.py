@@ -17,7 +17,7 @@ LIBRARY = "ospfsigd.core"
 COMPILED = """
     common/addresses common/timers common/work
     wire/bodies wire/checksums wire/lsa wire/packets wire/signed
-    trust/jobs trust/keyring trust/permissions
+    trust/jobs trust/keyring trust/permissions linux/route_messages linux/route_writer linux/shared_routes
     lsdb/* routing/*
     protocol/area protocol/calculation protocol/context protocol/export protocol/job_line protocol/scope
     protocol/flooding/* protocol/neighbors/* protocol/keys/waiting_room

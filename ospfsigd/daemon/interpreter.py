@@ -1,6 +1,7 @@
 """Keeps the interpreter's own pauses short."""
 
 import gc
+import linecache
 import sys
 from time import monotonic
 
@@ -24,6 +25,8 @@ class GarbageCollector:
     """
 
     def __init__(self) -> None:
+        linecache.clearcache()  # pydantic has read the settings' source
+        gc.collect()  # what the imports left
         gc.freeze()
         gc.set_threshold(10 * BATCH, NEVER, NEVER)  # in case other tasks allocate while the loop sleeps
         gc.enable()
