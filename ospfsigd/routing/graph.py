@@ -31,6 +31,7 @@ class Graph:
         self.routers: dict[int, RouterBody] = {}
         self.networks: dict[Vertex, Lsa] = {}
         self.edges: dict[Vertex, dict[Vertex, int]] = {}  # as each end claims them; SPF checks the way back
+        self.ways_in: dict[Vertex, dict[Vertex, int]] = {}  # edges that have a link back, by their far end
         self.prefixes: dict[Vertex, dict[Prefix, int]] = {}
         self.owners: dict[Prefix, dict[Vertex, int]] = {}  # `prefixes`, the other way round
         self.boundary_routers: set[int] = set()
@@ -125,11 +126,12 @@ class Graph:
 
     def _set_vertex(self, vertex: Vertex, edges: dict[Vertex, int], prefixes: dict[Prefix, int]) -> None:
         former = self.edges.pop(vertex, {})
-        self.suspects.update(far for far, _ in former.items() ^ edges.items())
-        if former.keys() != edges.keys():  # the edges towards it count only with one back
-            self.suspects.add(vertex)
         if edges:
             self.edges[vertex] = edges
+        for far in {far for far, _ in former.items() ^ edges.items()}:
+            self._review_link(vertex, far)
+        if former.keys() != edges.keys():  # the edges towards it count only with one back
+            self.suspects.add(vertex)
         old = self.prefixes.pop(vertex, {})
         if prefixes:
             self.prefixes[vertex] = prefixes
@@ -140,6 +142,17 @@ class Graph:
         for prefix in old.keys() - prefixes.keys():
             take_out(self.owners, prefix, vertex)
             self.touched_prefixes[prefix] = None
+
+    def _review_link(self, near: Vertex, far: Vertex) -> None:
+        """§16.1 (2b)."""
+        self.suspects.add(far)
+        there, back = self.edges.get(near, {}).get(far), self.edges.get(far, {}).get(near)
+        if there is None or back is None:
+            take_out(self.ways_in, far, near)
+            take_out(self.ways_in, near, far)
+        else:
+            self.ways_in.setdefault(far, {})[near] = there
+            self.ways_in.setdefault(near, {})[far] = back
 
 
 def _transit_addresses(body: RouterBody | None) -> list[tuple[Vertex, int]]:

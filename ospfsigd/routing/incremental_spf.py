@@ -10,12 +10,13 @@ links out of routers cost more than 0, as RFC 2328 §C.3 demands. Otherwise the 
 """
 
 from heapq import heapify, heappop, heappush
+from typing import Final
 
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
 from ospfsigd.routing.route import NO_HOPS, NextHops
 from ospfsigd.routing.spf import COST_SHIFT, VERTEX_MASK, FirstHop, Tree, across_lan, from_the_root
 
-_NO_EDGES: dict[Vertex, int] = {}
+_NO_EDGES: Final[dict[Vertex, int]] = {}
 
 
 def can_repair(graph: Graph, first_hops: frozenset[FirstHop]) -> bool:
@@ -28,7 +29,7 @@ def can_repair(graph: Graph, first_hops: frozenset[FirstHop]) -> bool:
 class Repair:
     def __init__(self, graph: Graph, router_id: int, first_hops: frozenset[FirstHop], tree: Tree) -> None:
         self._graph = graph
-        self._edges = graph.edges
+        self._edges, self._ways_in = graph.edges, graph.ways_in
         self._root = router_id | ROUTER_VERTEX
         self._direct_costs, self._direct_hops = from_the_root(graph, self._root, first_hops)
         self._own_lans = {first.vertex for first in first_hops if first.vertex < ROUTER_VERTEX}
@@ -75,31 +76,31 @@ class Repair:
             costs[vertex], next_hops[vertex] = cost, hops
             if self._cut.pop(vertex, None) != (cost, hops):
                 moved.append(vertex)
+            two_way = self._ways_in.get(vertex, _NO_EDGES)
             for far, metric in edges[vertex].items():
                 total = cost + metric
                 is_news = total < offered[far] if far in offered else total <= costs.get(far, total)
-                if is_news and vertex in edges.get(far, _NO_EDGES):
+                if is_news and far in two_way:
                     offered[far] = total
                     heappush(candidates, total << COST_SHIFT | far)
         return moved
 
     def _best_offer(self, vertex: Vertex) -> int | None:
-        """The lowest cost through a neighbor that is in the tree, and has a link back (§16.1 (2b))."""
-        costs, edges = self._costs, self._edges
-        best = self._direct_costs.get(vertex)
-        for near in edges.get(vertex, _NO_EDGES):
-            if cost := costs.get(near):  # not the root, whose offer is the direct one
-                metric = edges.get(near, _NO_EDGES).get(vertex)
-                if metric is not None and (best is None or cost + metric < best):
-                    best = cost + metric
+        """The lowest cost through a neighbor that is in the tree."""
+        costs, best = self._costs, self._direct_costs.get(vertex)
+        for near, metric in self._ways_in.get(vertex, _NO_EDGES).items():
+            cost = costs.get(near)  # 0 for the root, whose offer is the direct one
+            if cost and (best is None or cost + metric < best):
+                best = cost + metric
         return best
 
     def _inherited_hops(self, vertex: Vertex, total: int) -> NextHops:
         """§16.1.1, from every neighbor that offers this cost."""
-        costs, edges = self._costs, self._edges
+        costs = self._costs
         found = self._direct_hops[vertex] if self._direct_costs.get(vertex) == total else NO_HOPS
-        for near in edges[vertex]:
-            if (cost := costs.get(near)) and edges.get(near, _NO_EDGES).get(vertex) == total - cost:
+        for near, metric in self._ways_in.get(vertex, _NO_EDGES).items():
+            cost = costs.get(near)
+            if cost and cost + metric == total:
                 hops = self._next_hops[near]
                 if near in self._own_lans:
                     hops = across_lan(hops, self._graph.addresses_on(vertex ^ ROUTER_VERTEX, near))

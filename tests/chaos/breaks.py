@@ -105,7 +105,7 @@ BREAKS = (
     Break(
         "repair: a link needs no link back",
         "routing/incremental_spf.py",
-        "is_news and vertex in edges.get(far, _NO_EDGES)",
+        "is_news and far in two_way",
         "is_news and far in edges",
         "routing/test_incremental_spf.py random",
     ),
