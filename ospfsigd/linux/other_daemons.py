@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 FREE_PROTOCOL = 99  # neither of them takes this number for its own
+ZEBRA_SOCKET = "zserv.api"
 
 _SOCKETS = Path("/proc/self/net/unix")  # just this namespace's, and even where other processes are hidden
 _LISTENING = "00010000"
@@ -27,7 +28,7 @@ class Rival(NamedTuple):
 _RIVALS = (
     Rival(
         "FRR's zebra",
-        "zserv.api",
+        ZEBRA_SOCKET,
         frozenset({11, 42, *range(186, 199)}),
         "it deletes ours when it starts, and resolves no BGP next hop through them",
     ),

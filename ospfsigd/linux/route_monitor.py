@@ -3,7 +3,7 @@
 import select
 from collections.abc import Callable, Container, Iterable
 from itertools import chain
-from time import monotonic
+from time import monotonic, thread_time
 
 import trio
 from pyroute2.netlink import NLM_F_REPLACE
@@ -19,6 +19,7 @@ from ospfsigd.linux.host_tables import HostTables
 from ospfsigd.linux.meddling import Meddling
 from ospfsigd.linux.netlink import Message, NetlinkSocket, Overrun
 from ospfsigd.linux.object_messages import RTM_DELNEXTHOP, RTM_NEWNEXTHOP, RTMGRP_NEXTHOP, decode_object
+from ospfsigd.linux.other_daemons import ZEBRA_SOCKET, is_running
 from ospfsigd.linux.own_objects import find_objects
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.linux.route_messages import UNSPECIFIED, Place, Shape
@@ -31,6 +32,8 @@ from ospfsigd.protocol.host import Link
 AUDIT_DELAY = 0.05  # lets the router react to a dead link first, and makes one audit of many reasons
 LONGEST_WAIT_FOR_WRITER = 1.0
 CHANGES_PER_CALL = 500
+ZEBRA_INTERVAL = 2.0
+RESTS_PER_LOOK = 100  # for zebra, since a server has very many sockets
 MOST_KEPT = 1000  # of the routes that we do not need. Tables that have more are crowded
 
 Importer = Callable[[dict[Prefix, int | None]], None]
@@ -123,6 +126,31 @@ class RouteMonitor:
         )
 
     async def follow(self) -> None:
+        async with trio.open_nursery() as tasks:
+            tasks.start_soon(self._watch_for_zebra)
+            await self._follow_routes()
+
+    async def _watch_for_zebra(self) -> None:
+        rest = ZEBRA_INTERVAL
+        while True:
+            await trio.sleep(rest)
+            if self._writer.shared.wants_groups:
+                rest = max(ZEBRA_INTERVAL, RESTS_PER_LOOK * await self._look_for_zebra())
+                if self._writer.busy:
+                    self._flush()
+
+    async def _look_for_zebra(self) -> float:
+        """Gives the processor time that it took."""
+
+        def look() -> tuple[bool, float]:
+            began = thread_time()
+            return is_running(ZEBRA_SOCKET), thread_time() - began
+
+        running, took = await trio.to_thread.run_sync(look)
+        self._writer.shared.set_beside_zebra(running)
+        return took
+
+    async def _follow_routes(self) -> None:
         rest = AUDIT_DELAY
         while True:
             if self._doubts:
@@ -194,6 +222,7 @@ class RouteMonitor:
                     await pace.next()
             self._writer.shared.inherit(found)
             self._objects_sought_for = place
+            await self._look_for_zebra()
 
     async def _let_the_writer_finish(self, at_least: float) -> None:
         start = monotonic()
@@ -255,9 +284,12 @@ class RouteMonitor:
         except Exception as error:
             report_bug(self._journal, "route_message", error)
             return
-        self._doubts.ours |= object_id in self._writer.shared.objects
-        if prefix := self._writer.shared.a_route_through(object_id):
+        shared = self._writer.shared
+        self._doubts.ours |= object_id in shared.objects
+        if prefix := shared.a_route_through(object_id):
             self.meddling.note(prefix, "object", self._writer.place.protocol)
+            if message.type == RTM_NEWNEXTHOP and object_id in shared.objects.groups:
+                shared.note_rewrite()
 
     def _note_meddling(self, prefix: Prefix, message_type: int, shape: Shape) -> None:
         self._doubts.ours = True

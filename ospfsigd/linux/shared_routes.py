@@ -19,6 +19,7 @@ from ospfsigd.routing.route import NextHops, SharedHops
 # For each group that moves, the kernel searches all its tables. So a few routes are quicker one by one.
 FEWEST_IN_A_GROUP = 500  # it lasts until half of them are left
 REVIEW_INTERVAL = 2.0  # the kernel does not announce a change of nexthop_compat_mode
+MOST_REWRITES = 2  # of our groups by another program, before we give them up
 
 
 class Share:
@@ -53,7 +54,9 @@ class SharedRoutes:
         """`rewrite` is told whose routes must be written again, and whether their traffic waits for that."""
         self.objects = OwnObjects(Place(settings.table, settings.protocol, settings.metric), journal)
         self.due: dict[Share, None] = {}  # none of their routes may be put on a group until they are seen to
-        self._settings = settings
+        self._settings, self._journal = settings, journal
+        self._beside_zebra = False
+        self._rewrites = 0
         self._wanted, self._installed, self._refused = wanted, installed, refused
         self._rewrite = rewrite
         self._shares: dict[SharedHops, Share] = {}
@@ -77,6 +80,10 @@ class SharedRoutes:
     @property
     def untidy(self) -> bool:
         return self._untidy
+
+    @property
+    def wants_groups(self) -> bool:
+        return bool(self._large) and self._settings.next_hop_objects
 
     def is_in_flux(self, share: Share) -> bool:
         return share in self.due or share in self._held_up
@@ -121,7 +128,7 @@ class SharedRoutes:
             self.due[share] = None
 
     def configure(self, settings: Kernel) -> None:
-        self._settings = settings
+        self._settings, self._rewrites = settings, 0
         self.objects.ids = ids_for(Place(settings.table, settings.protocol, settings.metric))
         self.doubt_groups()
 
@@ -146,6 +153,19 @@ class SharedRoutes:
                 return next((each for each in share.listed if self._wanted.get(each) is share), None)
         return None
 
+    def set_beside_zebra(self, running: bool) -> None:
+        """FRR's zebra undoes every change to an object that a route uses, whoever made the object."""
+        if running != self._beside_zebra:
+            self._beside_zebra = running
+            self.doubt_groups()
+
+    def note_rewrite(self) -> None:
+        """By another program, of one of our groups. Each sends all its routes astray for a moment."""
+        self._rewrites += 1
+        if self._rewrites == MOST_REWRITES:
+            message = "another program keeps changing our next-hop groups; doing without them until a reload"
+            self._journal.fault("next_hop_errors", "contested", message)
+
     def doubt_groups(self) -> None:
         self.due.update(dict.fromkeys(self._large))
 
@@ -158,7 +178,8 @@ class SharedRoutes:
             self._review.start(REVIEW_INTERVAL)
 
     def _groups_allowed(self) -> bool:
-        return self._settings.next_hop_objects and routes_show_their_objects_hops()
+        contested = self._beside_zebra or self._rewrites >= MOST_REWRITES
+        return self._settings.next_hop_objects and not contested and routes_show_their_objects_hops()
 
     # The work, a step at a time.
 

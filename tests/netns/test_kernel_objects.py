@@ -245,6 +245,19 @@ async def test_what_another_program_does_is_put_right_and_its_objects_are_left(h
 
 
 @in_trio
+async def test_groups_are_given_up_to_a_program_that_keeps_changing_them(host):
+    host.ip(f"nexthop add id 5 via {B} dev b")
+    async with host.running():
+        share(host, via(A))
+        for _ in range(shared_routes.MOST_REWRITES):
+            host.ip(f"nexthop replace id {groups(host).pop()} group 5")
+            await host.until(lambda: gateways() == {A})
+        assert groups(host) == {None} and objects(host).keys() == {5}
+        host.configure()
+        assert None not in groups(host)
+
+
+@in_trio
 async def test_a_new_run_adopts_the_group_and_moves_no_route_that_it_has_not_claimed(host):
     async with host.running():
         share(host, via(A))

@@ -87,25 +87,33 @@ def test_a_group_moves_and_outlasts_a_restart_a_reload_and_a_lost_link(lab):
     assert near.stop() == 0 and not objects(near) and not near.routes()
 
 
-def test_a_group_outlasts_a_crash_and_zebra_and_is_removed_with_the_routes(lab):
-    net = triangle(lab, protocol=99)
+def test_a_group_outlasts_a_crash_and_is_removed_with_the_routes(lab):
+    net = triangle(lab)
     near = net["near"]
     net.wait_until(lambda: grouped(near) == len(EXTERNALS), "the group")
     ours = objects(near)
-    frr = Frr(near.node, near.namespace, near.site)
-    frr.prepare()
-    frr._launch("zebra")
-    frr._wait_for("zebra")
-    net.wait_until(lambda: frr.show(f"ip route {EXTERNALS[0]}", "zebra"), "zebra to learn the routes")
-    hellos_pass(net, near)
-    assert objects(near).items() >= ours.items() and not near.counter("routes_disturbed")
     near.kill()
     assert near.reaches(TARGET)
     near.start()
     net.wait_converged()
-    assert objects(near).items() >= ours.items() and grouped(near) == len(EXTERNALS)
+    assert objects(near) == ours and grouped(near) == len(EXTERNALS)
     near.kill()
-    near.ip("nexthop add id 77 blackhole proto 99")
-    theirs = objects(near).keys() - ours.keys()
+    near.ip("nexthop add id 77 blackhole proto 188", "nexthop add id 78 blackhole proto kernel")
     assert remove(near).exit_code == 0
-    assert objects(near).keys() == theirs and not near.ip("route show proto 99")
+    assert objects(near).keys() == {77, 78} and not near.routes()
+
+
+def test_routes_do_without_a_group_beside_zebra_which_would_undo_its_moves(lab):
+    net = triangle(lab, protocol=99)
+    near = net["near"]
+    net.wait_until(lambda: grouped(near) == len(EXTERNALS), "the group")
+    frr = Frr(near.node, near.namespace, near.site)
+    frr.prepare()
+    frr._launch("zebra")
+    frr._wait_for("zebra")
+    net.wait_until(lambda: not grouped(near), "the routes to leave the group")
+    set_cost(near, 100)
+    net.wait_until(lambda: ways(near) == {"to-side"}, "the move")
+    hellos_pass(net, near)
+    assert ways(near) == {"to-side"} and near.reaches(TARGET)
+    assert {row["protocol"] for row in objects(near).values()} <= {"zebra"}
