@@ -33,6 +33,13 @@ class Interest(NamedTuple):
                 return True
         return route.protocol == PROTOCOL_KERNEL or prefix in subnets
 
+    def needs_without_peers(self, prefix: Prefix, route: HostRoute) -> bool:
+        """It is wanted for its protocol, so in a crowd other routes to its prefix may have gone unread."""
+        wants = [
+            each for each in self.wants if each.table == route.table and each.takes(prefix, route.protocol)
+        ]
+        return self.crowded and bool(wants) and all(each.picks_protocols for each in wants)
+
     def minds(self, route: HostRoute) -> bool:
         """It is worth knowing while there are few such."""
         return route.table in self.whole_tables or has_dead_link(route) or self.is_rival(route)

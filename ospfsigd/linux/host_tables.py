@@ -58,6 +58,11 @@ class HostTables:
             foreign.store(prefix, routes)
             if interest.crowded and not known and prefix in foreign.routes:
                 self._newcomers.append(prefix)
+            peers = [each for each in known if (each.table, each.metric) == (route.table, route.metric)]
+            if (
+                message.flags & NLM_F_REPLACE and len(peers) > 1
+            ):  # the first went, if we had their order right
+                return not any(interest.needs_without_peers(prefix, each) for each in peers)
         if not (needed or interest.crowded or message.flags & NLM_F_REPLACE):
             self._unneeded += -1 if deleted else 1
             if self._unneeded > foreign.most_unneeded:
@@ -151,7 +156,7 @@ class HostTables:
         """A route that we were spared may rank before the one that we would redistribute."""
         foreign = self._foreign
         routes = foreign.routes.get(prefix, ()) if foreign.interest.crowded else ()
-        if any(foreign.interest.needs(prefix, route, foreign.subnets) for route in routes):
+        if any(foreign.interest.needs_without_peers(prefix, route) for route in routes):
             self._add(prefix, self._reader.in_use(prefix), first=True)
 
     def _add(self, prefix: Prefix, route: HostRoute | None, first: bool = False) -> None:

@@ -26,6 +26,10 @@ class Want(NamedTuple):
     table: int = OUR_TABLE
     clauses: tuple[Clause, ...] = (Clause(),)
 
+    @property
+    def picks_protocols(self) -> bool:
+        return any(clause.protocols for clause in self.clauses)
+
     def takes(self, prefix: Prefix, protocol: int) -> bool:
         for permits, protocols, inside, shortest, longest in self.clauses:
             if protocols and protocol not in protocols:

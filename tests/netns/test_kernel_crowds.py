@@ -159,6 +159,30 @@ async def test_a_wanted_route_is_followed_with_those_that_rank_before_it(host, w
             await host.until(lambda expected=expected: watcher.ways() == expected)
 
 
+@pytest.mark.parametrize("given", [BY_PROTOCOL, BY_DENIAL], ids=str)
+@in_trio
+async def test_no_wanted_route_is_lost_or_outlives_a_storm_of_changes(host, watcher, given):
+    rng = random.Random(0)
+    lines = [
+        f"route {rng.choice(['append', 'prepend', 'replace', 'del'])} 192.0.2.{rng.randrange(30)} "
+        f"via 10.0.1.{rng.randrange(2, 6)} proto {rng.choice(['static', 'bgp'])}\n"
+        for _ in range(600)
+    ]
+
+    def painted():
+        routes = ((prefix, each) for prefix, routes in watcher.picture.items() for each in routes)
+        return {
+            (dotted(key.network), dotted(each.hops[0].gateway)) for key, each in routes if each.protocol == 4
+        }
+
+    host.ip(*crowd()[:100])
+    async with watcher.running(given):
+        host.namespace.run("ip", "-force", "-batch", "-", stdin="".join(lines), check=False)
+        real = {(row["dst"], row["gateway"]) for row in host.rows("protocol", "static")}
+        await host.until(lambda: painted() == real and not host.monitor._news.poll(0))
+        assert len(real) > 10
+
+
 @pytest.mark.parametrize("route_first", [True, False])
 @in_trio
 async def test_a_route_that_a_program_made_for_a_subnet_is_found(host, watcher, route_first):
