@@ -38,6 +38,7 @@ TYPE_NAMES = {"boolean": "true or false", "integer": "whole number", "number": "
 
 def escaped(text: str) -> str:
     text = text.replace("\\", r"\e").replace("-", r"\-").replace("'", r"\(aq").replace("~", r"\(ti")
+    text = text.replace("|", r"|\:")  # a long list of choices may break there
     text = re.sub(r"`([^`]+)`", r"\\fB\1\\fR", text)
     text = re.sub(r"[^\x00-\x7f]", lambda found: rf"\[u{ord(found[0]):04X}]", text)
     return rf"\&{text}" if text.startswith(".") else text

@@ -19,9 +19,10 @@ def manual(tmp_path_factory):
     pages.main([str(folder)], standalone_mode=False)
     texts = {}
     for path in folder.glob("man?/*"):
-        groff = [find_program("groff"), "-man", "-ww", "-Tutf8", "-P-cbou", "-rLL=2000n", path]
-        done = subprocess.run(groff, capture_output=True, encoding="utf-8", check=True)
-        assert done.stderr == ""
+        for width in (78, 2000):  # at a terminal's, groff warns of what does not fit
+            groff = [find_program("groff"), "-man", "-ww", "-Tutf8", "-P-cbou", f"-rLL={width}n", path]
+            done = subprocess.run(groff, capture_output=True, encoding="utf-8", check=True)
+            assert done.stderr == ""
         texts[path.name] = done.stdout
     return texts
 
