@@ -37,6 +37,7 @@ class Entrant:
         self.started = self.disturbed = time.monotonic()
         self._cleanup = cleanup
         self._answers: list[float] = []
+        self._peak_memory = 0
 
     def start(self, work: str, listener: str) -> None:
         """`listener` is a router that gets the daemon's Hellos."""
@@ -52,7 +53,7 @@ class Entrant:
         self.results.add(measure + self.size, self.column, *values)
 
     def add_memory(self, measure: str) -> None:
-        self.add(measure, peak := memory(self.daemon))
+        self.add(measure, peak := max(self._peak_memory, memory(self.daemon)))
         self.add(f"{measure}_added", peak - self.memory_at_start)
 
     @contextmanager
@@ -62,6 +63,7 @@ class Entrant:
         yield
         wait_calm([self])
         self.add(f"{measure}_cpu", cpu_seconds(self.daemon) - before)
+        self._peak_memory = max(self._peak_memory, memory(self.daemon))  # while its workers are still there
 
     def asked(self) -> AbstractContextManager[None]:
         return asking(self.daemon, self._answers)

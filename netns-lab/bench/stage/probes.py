@@ -1,6 +1,7 @@
 """What a daemon costs, and whether it stays responsive."""
 
 import ctypes
+import os
 import re
 import socket
 import struct
@@ -41,14 +42,22 @@ def _processes(router: Router) -> list[Path]:
 
 def memory(router: Router, field: str = "VmHWM") -> int:
     """In bytes: the peak resident size, or with VmRSS the present one."""
-    statuses = "".join((folder / "status").read_text() for folder in _processes(router))
+    statuses = ""
+    for folder in _processes(router):
+        with suppress(OSError):  # a worker that has just ended
+            statuses += (folder / "status").read_text()
     return 1024 * sum(map(int, re.findall(rf"{field}:\s+(\d+)", statuses)))
 
 
 def cpu_seconds(router: Router) -> float:
     """In all its threads and workers, and in the kernel on their behalf."""
-    clocks = (~int(folder.name) << 3 | _CPUCLOCK_SCHED for folder in _processes(router))
-    return sum(map(time.clock_gettime, clocks))
+    seconds = 0.0
+    for folder in _processes(router):
+        with suppress(OSError):  # a worker that has just ended
+            of_ended_children = (folder / "stat").read_text().rpartition(")")[2].split()[13:15]
+            seconds += sum(map(int, of_ended_children)) / os.sysconf("SC_CLK_TCK")
+            seconds += time.clock_gettime(~int(folder.name) << 3 | _CPUCLOCK_SCHED)
+    return seconds
 
 
 class HelloLog:

@@ -48,7 +48,7 @@ def _bring_up_a_link(entrant: Scripted, number: int) -> None:
     near, far = f"spare{number}", f"far{number}"
     entrant.daemon.ip(
         f"link add {near} type veth peer name {far}",
-        f"address add 172.16.{number // 128}.{number % 128 * 2}/31 dev {near}",
+        f"address add 192.168.{number // 128}.{number % 128 * 2}/31 dev {near}",
         f"link set {far} up",
         f"link set {near} up",
     )
