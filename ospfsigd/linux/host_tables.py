@@ -41,7 +41,7 @@ class HostTables:
         self._foreign, self._reader, self._ours = foreign, reader, ours
         self._news, self._own_ports, self._flush = news, own_ports, flush
         self._unneeded = 0  # routes in the tables, counted until they are a crowd
-        self._newcomers: list[Prefix] = []  # whose other routes we may have been spared
+        self._newcomers: list[Prefix] = []  # new, or left by a route: we may have been spared their others
         self._watched: Watched | None = None  # None while the filter is wide
         self._hears_of_dead_links = self._watches_ours = True
         self._set_filter(foreign.interest)
@@ -56,7 +56,7 @@ class HostTables:
             if routes is None:
                 return interest.crowded and not needed  # a route that we never knew
             foreign.store(prefix, routes)
-            if interest.crowded and not known and prefix in foreign.routes:
+            if interest.crowded and (deleted or not known) and prefix in foreign.routes:
                 self._newcomers.append(prefix)
             peers = [each for each in known if (each.table, each.metric) == (route.table, route.metric)]
             if (

@@ -2,7 +2,7 @@
 
 import errno
 import socket
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
 from pyroute2.netlink.rtnl import RTM_GETROUTE
@@ -76,12 +76,17 @@ class RouteReader:
 
     def in_use(self, prefix: Prefix, ifindex: int = 0) -> HostRoute | None:
         """The route to the prefix that packets take, or those bound to that link. None proves nothing."""
-        inner = (prefix.network + 1, prefix.last - 1) if prefix.length < 31 else ()
-        for address in prefix.network, *inner:
+        for address in _addresses_to_try(prefix):
             match = look_up(self._kernel, Flow(bound_to=ifindex), address)
             if match and match.prefix == prefix and match.route.type is RouteType.UNICAST:
                 return self.objects.filled_in(match.route)[0] if _hides_hops(match.route) else match.route
         return None
+
+
+def _addresses_to_try(prefix: Prefix) -> Iterable[int]:
+    """Any one may be the host's own, a broadcast address, or under a longer prefix."""
+    near_the_ends = prefix.network, prefix.network + 1, prefix.last - 1, prefix.last
+    return dict.fromkeys(each for each in near_the_ends if prefix.network <= each <= prefix.last)
 
 
 def _hides_hops(route: HostRoute) -> bool:

@@ -46,7 +46,7 @@ class Watcher:
         monkeypatch.setattr(route_monitor, "MOST_KEPT", FEW)
 
     @asynccontextmanager
-    async def running(self, given):
+    async def running(self, given, settled=True):
         host, settings = self.host, settings_with(given)
         host.writer = RouteWriter(settings.kernel, host.clock, host.journal)
         host.monitor = RouteMonitor(
@@ -55,7 +55,8 @@ class Watcher:
         links = LinkMonitor(host.journal, self._follow_links)
         await links.read_all()
         await host.monitor.audit()
-        host.writer.settle()
+        if settled:
+            host.writer.settle()
         async with trio.open_nursery() as tasks:
             tasks.start_soon(links.follow)
             tasks.start_soon(host.monitor.follow)
@@ -183,16 +184,28 @@ async def test_no_wanted_route_is_lost_or_outlives_a_storm_of_changes(host, watc
         assert len(real) > 10
 
 
+@in_trio
+async def test_when_a_better_route_goes_the_next_one_is_found(host, watcher):
+    host.ip(*crowd()[:100], f"route add {NET} via {B} proto static metric 9")
+    host.ip(f"route add {NET} via {A} proto bgp metric 5", f"route add {NET} via 10.0.1.7 proto rip metric 7")
+    async with watcher.running(BY_PROTOCOL):
+        host.ip(f"route del {NET} metric 5")
+        await host.until(lambda: A not in watcher.ways())
+        assert watcher.ways() == ["10.0.1.7", B]
+
+
+@pytest.mark.parametrize("address", ["10.0.3.1/24", "10.0.3.0/31", "10.0.3.1/31"])
 @pytest.mark.parametrize("route_first", [True, False])
 @in_trio
-async def test_a_route_that_a_program_made_for_a_subnet_is_found(host, watcher, route_first):
-    lines = ["address add 10.0.3.1/24 dev a noprefixroute", f"route add {SUBNET} dev a proto dhcp metric 100"]
+async def test_a_route_that_a_program_made_for_a_subnet_is_found(host, watcher, route_first, address):
+    subnet = SUBNET._replace(length=int(address[-2:]))
+    lines = [f"address add {address} dev a noprefixroute", f"route add {subnet} dev a proto dhcp metric 100"]
     host.ip(*crowd()[:100])
     async with watcher.running({}):
         host.ip(*(reversed(lines) if route_first else lines))
-        await host.until(lambda: watcher.ways(SUBNET))
-        host.ip(f"route del {SUBNET}")
-        await host.until(lambda: not watcher.ways(SUBNET))
+        await host.until(lambda: watcher.ways(subnet))
+        host.ip(f"route del {subnet}")
+        await host.until(lambda: not watcher.ways(subnet))
 
 
 @pytest.mark.parametrize(
