@@ -41,8 +41,12 @@ def put_off(name: str) -> None:
         if attribute != "__path__":  # `from ... import` asks that of every module
             with waking:
                 if not awake:
-                    awake = True
-                    loader.exec_module(module)
+                    awake = True  # first, since its code may use its own names
+                    try:
+                        loader.exec_module(module)
+                    except BaseException:  # such as no descriptor to spare, which passes
+                        awake = False
+                        raise
         try:
             return vars(module)[attribute]
         except KeyError:

@@ -36,3 +36,13 @@ def test_a_module_that_is_loaded_or_missing_is_left_alone(library):
     put_off("not_installed")
     assert sys.modules["bulky"] is bulky
     assert "not_installed" not in sys.modules
+
+
+def test_a_module_that_could_not_be_loaded_is_tried_again(library, tmp_path):
+    put_off("bulky")
+    bulky = import_module("bulky")
+    (tmp_path / "bulky/__init__.py").rename(tmp_path / "away")
+    with pytest.raises(FileNotFoundError):
+        _ = bulky.WHOLE
+    (tmp_path / "away").rename(tmp_path / "bulky/__init__.py")
+    assert bulky.WHOLE == 2
