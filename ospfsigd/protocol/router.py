@@ -62,6 +62,7 @@ from ospfsigd.routing.route import NextHops, RouteChanges
 from ospfsigd.routing.table import RoutingTable
 from ospfsigd.trust.credentials import Credentials
 from ospfsigd.wire.lsa import EXTERNAL, PUBLIC_KEY
+from ospfsigd.wire.octets import Octets
 
 
 class Router:
@@ -217,11 +218,11 @@ class Router:
         self.calculation.review_own_links()
 
     def receive(
-        self, ifindex: int, source: int, destination: int, payload: bytes, now: float, ttl: int = 1
+        self, ifindex: int, source: int, destination: int, payload: Octets, now: float, ttl: int = 1
     ) -> None:
         self.clock.now = now
         if not self._phase.finished:
-            self._reception.receive(ifindex, source, destination, payload, ttl)
+            self._reception.receive(ifindex, source, destination, bytes(payload), ttl)
 
     def bfd_failed(self, ifindex: int, address: int, control_plane_independent: bool, now: float) -> None:
         self.clock.now = now
