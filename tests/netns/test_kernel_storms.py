@@ -89,5 +89,7 @@ async def test_the_kernel_ends_up_with_what_is_wanted_and_no_more(host, watcher,
                     await trio.sleep(storm.rng.choice((0, 0, 0.06)))
                 await host.until(storm.is_right)
                 await host.until(storm.has_no_idle_object)
+            host.ip(*(f"link set dev {name} {state}" for state in ("down", "up") for name in "ab"))
+            await host.until(storm.is_right)  # with no move or meddling to prompt it
         storm.regroup()
         storm.move()
