@@ -82,8 +82,10 @@ MEANINGS = {
 }
 
 # After a whole command: words that stand for options. One that takes a value takes the next word.
-_FORMS: Words = {"json": "--json", "detail": "--detail", "all": "--detail", "brief": "", **_INSTANCE}
-_SUMMARY: Words = {"json": "--json", "all": "", "detail": ""}
+PROTOCOL_NAMES: Words = {"ospf1": ""}  # what BIRD calls its OSPF, by default. It is never cut short
+_DETAIL: Words = {"detail": "--detail", "all": "--detail"}
+_FORMS: Words = {"json": "--json", **_DETAIL, "brief": "", **PROTOCOL_NAMES, **_INSTANCE}
+_SUMMARY: Words = {"json": "--json", "all": "", "detail": "", **PROTOCOL_NAMES}
 _LSA_FILTERS: Words = {**_FORMS, "area": "--area", "type": "--type", "lsid": "--id"}
 KEYWORDS: dict[str, Words] = {
     "status": _SUMMARY,
@@ -92,13 +94,13 @@ KEYWORDS: dict[str, Words] = {
     "topology": _SUMMARY,
     "show status": _SUMMARY,
     "show ospf": _SUMMARY,
-    "show protocols": {**_SUMMARY, "ospf": "", "ospf1": ""},
+    "show protocols": {**_SUMMARY, "ospf": ""},
     "show config": {"json": "--json", "ospf": "", "ospfd": ""},
+    "show interfaces": {**_FORMS, "br": "", "summary": ""},
     "show bfd": {**_FORMS, "peers": "", "sessions": ""},
     "show routes": {
         **_FORMS,
         "ospf": "",
-        "ospf1": "",
         "protocol": "",
         "primary": "",
         "for": "--match longest",
@@ -114,6 +116,7 @@ KEYWORDS: dict[str, Words] = {
         "nssa-external": "--type nssa --detail",
         "adv-router": "--router",
         "self-originate": "--router self",
+        **_advise("database-summary", "`ospfsigctl status` counts the LSAs"),
         **_advise("max-age", "`ospfsigctl show database` lists those with an age of 3600"),
     },
     "show lsadb": {

@@ -11,12 +11,14 @@ from ospfsigd.cli.ctl_spellings import (
     LEADS_ON,
     MEANINGS,
     PHRASES,
+    PROTOCOL_NAMES,
     SPELT_OUT,
     Advice,
     Words,
 )
 
 _SHORTEST_BESIDE_A_NAME = 3  # of a keyword, where an interface's name could stand too
+_TAKE_A_NAME = ("show neighbors", "show interfaces", "show bfd")
 _HELP = "help"
 
 
@@ -71,6 +73,7 @@ class _Line:
             self._wants_help = True
             self._words.pop()
         phrase = self._read_phrase()
+        self._wants_help |= phrase.startswith("show ") and self._words[-1:] == [_HELP]
         only_asks = self._wants_help or self._context.resilient_parsing
         command = (LEADS_ON.get(phrase) if only_asks else None) or MEANINGS.get(phrase, phrase)
         if self._wants_help:
@@ -154,19 +157,21 @@ class _Line:
         """Turns words such as `detail` into options, and gives the others."""
         keywords = KEYWORDS.get(phrase, KEYWORDS_OF_OTHER_SUBJECTS if phrase.startswith("show ") else {})
         is_database = MEANINGS.get(phrase, phrase) == "show database"
-        shortest = 1 if is_database else _SHORTEST_BESIDE_A_NAME
+        takes_a_name = phrase in _TAKE_A_NAME
+        shortest = _SHORTEST_BESIDE_A_NAME if takes_a_name else 1
+        cut_short = {word: meaning for word, meaning in keywords.items() if word not in PROTOCOL_NAMES}
         values = []
         while self._words:
             word = self._words.pop(0)
             typed = word.lower()
-            found = _starting_with(typed, keywords) if len(typed) >= shortest else {}
+            found = _starting_with(typed, cut_short) if len(typed) >= shortest else {}
             if found := {typed: keywords[typed]} if typed in keywords else found:
                 if options := self._choose(typed, found).split():
                     self._options += options[:-1] + self._with_its_value(options[-1], self._words, word)
             elif is_database and word[:1].isdigit():
                 self._options += "--id", word
             else:
-                values.append(word)
+                values.append(word.strip('"') if takes_a_name else word)  # birdc wants a name in quotes
         return values
 
     def _choose(self, typed: str, found: Words) -> str:

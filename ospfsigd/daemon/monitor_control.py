@@ -23,7 +23,7 @@ class MonitorControl(ControlServer):
         if request.command in LOOKING:
             return None
         self._engine.fault(self._errors, "not_permitted", f"refused a monitor's `{request.command}`")
-        return f"permission denied: the monitor_group can only look. Run `{request.command}` as root"
+        return "permission denied: the monitor_group can only look. Run this as root"
 
     async def _act(self, request: Request) -> Rows:
         async with self._one_slice_at_a_time:

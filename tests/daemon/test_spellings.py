@@ -49,6 +49,13 @@ SAME = """
     'show ip ospf neighbor 10.0.0.2' --json      | show neighbors 10.0.0.2 --json
     -c 'sh ip ospf int'                          | show interfaces
     'show ospf interface "eth0"'                 | show interfaces eth0
+    show ospf interface ospf1 '"eth0"'           | show interfaces eth0
+    show ospf neighbors ospf1                    | show neighbors
+    show ospf lsadb ospf1                        | show database
+    show ospf ospf1                              | status
+    sh ip int br                                 | show interfaces
+    show interfaces summary                      | show interfaces
+    sh ip ro 10.0.0.0/8 l j                      | show routes 10.0.0.0/8 --match longer --json
     sh i                                         | show interfaces
     show interface brief                         | show interfaces
     show ip ospf interface traffic               | show counters
@@ -100,6 +107,8 @@ def test_spellings(typed, ours):
         ("show interfaces ip", {"interface": "ip"}),
         ("show interfaces OSPF", {"interface": "OSPF"}),
         ("show interfaces de", {"interface": "de"}),
+        ("show interfaces br0", {"interface": "br0"}),
+        ("show interfaces ospf", {"interface": "ospf"}),
         ("show interfaces -- detail", {"interface": "detail"}),
         ("trace json", {"interface": "json"}),
         ("trace help", {"interface": "help"}),
@@ -135,6 +144,7 @@ REFUSED = """
     show ip ospf vrf red neighbor | --instance NAME
     show ip ospf border-routers   | ospfsigctl show database
     show ip route summary         | ospfsigctl status
+    sh ip ospf da database-sum    | ospfsigctl status
     show neighbors eth0 eth1      | one interface
     show routes -s                | `-s` needs a value
     show database adv-router      | `adv-router` needs a value
@@ -151,6 +161,10 @@ def test_a_refusal_names_what_to_type(typed, words):
     result = invoke(ctl.main, *shlex.split(typed))
     assert (result.exit_code, result.stdout) == (2, "")
     assert words in result.stderr
+
+
+def test_help_can_follow_a_subject():
+    assert invoke(ctl.main, "sh", "nei", "help").stdout == invoke(ctl.main, "show", "neighbors", "-h").stdout
 
 
 @pytest.mark.parametrize("command", sorted(SPELT_OUT))
