@@ -19,7 +19,7 @@ COMMANDS: dict[str, click.Command] = {"ospfsigd": daemon.main, "ospfsigctl": ctl
 # Each page's section, its line for `apropos`, and the document that says more.
 PAGES = {
     "ospfsigd": (8, "OSPFv2 routing daemon with digital signatures", "operations.md"),
-    "ospfsigctl": (8, "look into a running ospfsigd, and control it", "operations.md"),
+    "ospfsigctl": (8, "look into a running ospfsigd, and control it", "ospfsigctl.md"),
     "ospfsig-te": (8, "certify the keys of routers in signed OSPF areas", "trusted-entity.md"),
     FILE_PAGE: (5, "configuration file of ospfsigd", "configuration.md"),
 }
