@@ -20,6 +20,7 @@ from ospfsigd.wire.signed import data_end
 
 _DO_NOT_AGE: Final = 0x8000  # RFC 1793. We do not offer it, so such an LSA ages like any other.
 _ROUNDING: Final = 1e-6
+_NEVER: Final = -math.inf  # one object for all LSAs
 _AGE_TYPE_ROUTER: Final = struct.Struct("!HxB4xI")
 
 
@@ -55,7 +56,7 @@ class Lsa:
         self.kind: int = ls_type & KIND_MASK
         self.born: float = now - age  # when its age was 0
         self.max_aged: bool = age == MAX_AGE
-        self.flooded_at = -math.inf  # when it reached us by flooding, for MinLSArrival
+        self.flooded_at = _NEVER  # when it reached us by flooding, for MinLSArrival
         self.is_refresh = False  # it says just what the instance before it said
         self.signer: Certificate | None = None
         self.true_birth: float | None = None  # what `born` was before forced ageing

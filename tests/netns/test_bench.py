@@ -68,6 +68,7 @@ def test_every_daemon_runs_every_race(tmp_path):
     assert run_bench("--load", tmp_path / "results.json").stdout == output
 
 
+@pytest.mark.soak
 def test_growth_is_measured_at_two_sizes_under_a_profiler(tmp_path):
     profiling = "--profile", "cprofile", "--profiles", tmp_path
     columns, output = measure(tmp_path, "--works", "growth", "--daemons", "ed25519", *profiling)
@@ -87,6 +88,7 @@ def test_ten_times_the_size_and_a_host_full_of_foreign_routes(tmp_path):
     assert "| growth of CPU for a link, with foreign routes" in output
 
 
+@pytest.mark.soak
 def test_every_algorithm_originates_and_refreshes(tmp_path):
     columns, _ = measure(tmp_path, "--works", "originate,refresh")
     expected = {
@@ -96,6 +98,7 @@ def test_every_algorithm_originates_and_refreshes(tmp_path):
     assert_complete(columns, expected)
 
 
+@pytest.mark.soak
 def test_every_pair_fails_over(tmp_path):
     columns, _ = measure(tmp_path, "--works", "failover")
     expected = {

@@ -3,6 +3,7 @@
 import random
 
 import networkx
+import pytest
 
 from tests.simulator import Network
 
@@ -36,7 +37,8 @@ def assert_routes_match(graph):
     assert equal_cost_routes > 0
 
 
-def test_fifty_signed_routers_with_a_fifth_of_packets_lost():
+@pytest.mark.parametrize("refreshes", [1, pytest.param(6, marks=pytest.mark.soak)])
+def test_fifty_signed_routers_with_a_fifth_of_packets_lost(refreshes):
     # Twelve Hellos to the dead interval: with four, this loss would end an adjacency somewhere each minute.
     net = Network(seed=2154, signed=True, loss=0.2, jitter=0.02, dead_interval=120)
     graph = build(net, 50, random.Random(50))
@@ -47,9 +49,9 @@ def test_fifty_signed_routers_with_a_fifth_of_packets_lost():
     assert_routes_match(graph)
     originated = sum(node.count("lsas_originated") for node in graph)
 
-    net.run(3 * 3600)
+    net.run(refreshes * 1800)
     net.converge(within=1800)
     net.assert_databases_agree()
     assert_routes_match(graph)
-    assert sum(node.count("lsas_originated") for node in graph) >= originated + 50 * 2 * 6
+    assert sum(node.count("lsas_originated") for node in graph) >= originated + 50 * 2 * refreshes
     assert sum(node.count("lsas_expired") for node in graph) == 0
