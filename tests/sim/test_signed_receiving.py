@@ -352,6 +352,24 @@ def test_an_lsa_whose_key_never_comes_is_dropped_and_a_refetch_of_it_gives_up(si
     assert judge.count("adjacencies_lost") == 0
 
 
+def test_a_key_is_asked_for_again_after_a_time_of_loss(signed):
+    stranger, late = signed.routers("stranger late")
+    link = signed.link(stranger, late)
+    other = Authority(te_id=2)
+    stranger.certify(other)
+    stranger.signing["trusted"] += (other.trusted(),)
+    signed.start()
+    link.tamper = dropping(UPDATE)
+    late.signing["trusted"] += (other.trusted(),)
+    late.reload()
+    signed.run(100)
+    assert late.via(stranger.loopback) is None
+    link.tamper = None
+    signed.run(130)
+    assert late.via(stranger.loopback) == {"stranger"}
+    assert late.count("adjacencies_lost") == 0
+
+
 @pytest.mark.parametrize("remembered", [100_000, 10])
 def test_what_was_dropped_for_want_of_a_key_is_fetched_when_it_comes(signed, monkeypatch, remembered):
     monkeypatch.setattr("ospfsigd.protocol.keys.waiting_room.REMEMBERED_KEYS", remembered)

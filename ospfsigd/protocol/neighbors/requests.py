@@ -14,6 +14,10 @@ OUTSTANDING_PACKETS = 4
 MOST_OUTSTANDING = 512
 # A refetch asks for what the neighbor once offered, and may no longer have; so it gives up in the end.
 REFETCH_TRIES = 6
+# All of a router's LSAs wait for its key. So those tries are repeated, until the key's refresh is due.
+KEY_REFETCH_ROUNDS = 12
+KEY_REFETCH_PAUSE = 120.0
+_MOST_PAUSED_KEYS = 10_000
 
 
 class RequestList:
@@ -25,13 +29,16 @@ class RequestList:
         self._timer = self._clock.timer(self._ask_again)
         self.headers: dict[LsaKey, bytes] = {}  # what it described, and we want
         self.refetching: dict[LsaKey, int] = {}  # with the tries that are left
+        self._paused: dict[LsaKey, int] = {}  # the same
+        self._pause = self._clock.timer(self._resume)
         self._unasked: deque[LsaKey] = deque()
         self._asked: dict[LsaKey, float] = {}  # with the time to ask again
         self.misses: Counter[LsaKey] = Counter()  # its requests, for what we lack
 
     def clear(self) -> None:
         self._timer.stop()
-        for container in self.headers, self.refetching, self._unasked, self._asked, self.misses:
+        self._pause.stop()
+        for container in self.headers, self.refetching, self._paused, self._unasked, self._asked, self.misses:
             container.clear()
 
     def add(self, key: LsaKey, header: bytes) -> None:
@@ -44,8 +51,21 @@ class RequestList:
         for key in keys:
             if key not in self.refetching:
                 self._enqueue(key)
-            self.refetching[key] = REFETCH_TRIES
+            self.refetching[key] = REFETCH_TRIES * (KEY_REFETCH_ROUNDS if key[0] == PKLSA_TYPE else 1)
         self.ask()
+
+    def _spend_a_try(self, key: LsaKey) -> None:
+        tries = self.refetching[key] = self.refetching[key] - 1
+        if tries % REFETCH_TRIES == 0:
+            self.strike(key)
+            if tries and len(self._paused) < _MOST_PAUSED_KEYS:
+                self._paused[key] = tries
+                self._pause.fire_within(KEY_REFETCH_PAUSE)
+
+    def _resume(self) -> None:
+        paused, self._paused = self._paused, {}
+        self.refetch(paused)
+        self.refetching.update(paused)
 
     def _enqueue(self, key: LsaKey) -> None:
         if key[0] == PKLSA_TYPE:  # keys first
@@ -104,9 +124,7 @@ class RequestList:
         overdue = [key for key, due in self._asked.items() if due <= self._clock.now]
         for key in overdue:
             if key in self.refetching and key not in self.headers:
-                self.refetching[key] -= 1
-                if not self.refetching[key]:
-                    self.strike(key)
+                self._spend_a_try(key)
         overdue = sorted((key for key in overdue if key in self._asked), key=lambda key: key[0] != PKLSA_TYPE)
         per_packet = self._per_packet()
         for start in range(0, len(overdue), per_packet):
