@@ -10,7 +10,7 @@ from ospfsigd.protocol.router import Router
 from ospfsigd.routing.area_routes import BACKBONE
 from ospfsigd.routing.defaults import can_outrank
 from ospfsigd.routing.route import PathType, Route
-from ospfsigd.wire.bodies import FLAG_B, ExternalBody
+from ospfsigd.wire.bodies import FLAG_B, MAX_LINK_METRIC, ExternalBody, SummaryBody
 from ospfsigd.wire.lsa import NSSA_EXTERNAL, OPTION_P, SUMMARY
 
 _PREFIXES_SHOWN = 3
@@ -22,6 +22,7 @@ def design_findings(router: Router) -> Iterator[Finding]:
         yield from _hidden_default(router, area)
         yield from _unknown_in_transit(router, area)
         yield from _hidden_forwarding_address(router, area)
+        yield from _understated_virtual_links(area)
 
 
 def _outranked_default(router: Router, area: Area) -> Iterator[Finding]:
@@ -76,7 +77,7 @@ def _unknown_in_transit(router: Router, area: Area) -> Iterator[Finding]:
         for prefix, route in internal.routes.items()
         if route.area == BACKBONE
         and _next_routers(area, route) - far_ends
-        and not routes.best_summary(routes.summaries.get(prefix))
+        and not _is_offered_from_beyond_us(area, prefix, route)
         and not routes.intra_area_route(prefix)
     )
     if unknown:
@@ -84,10 +85,32 @@ def _unknown_in_transit(router: Router, area: Area) -> Iterator[Finding]:
             len(unknown) > _PREFIXES_SHOWN
         )
         message = (
-            f"we reach {names} over a virtual link, but no border router tells this area of that, so the "
-            "traffic may be dropped or loop; remove the filter there, and give all the same `ranges`"
+            f"we reach {names} over a virtual link, but its far end does not tell this area of that, so the "
+            "traffic may be dropped or loop; there, remove the filter, or give this area the `default_route` "
+            "too, and give all the same `ranges`"
         )
         yield finding("unknown_in_transit_area", _name(area), message)
+
+
+def _is_offered_from_beyond_us(area: Area, prefix: Prefix, route: Route) -> bool:
+    """A summary that costs more than our route may rest on that very route."""
+    return any(
+        area.routes.route_to_router(lsa.router, FLAG_B) and SummaryBody.decode(lsa.body).metric <= route.cost
+        for lsa in area.routes.summaries.get(prefix, ())
+    )
+
+
+def _understated_virtual_links(area: Area) -> Iterator[Finding]:
+    """RFC 2328 §15 would take such a link down, and so split the backbone whenever a router is drained."""
+    for link in area.settings.virtual_links:
+        route = area.routes.route_to_router(link.router_id)
+        if route and route.cost > MAX_LINK_METRIC:
+            message = (
+                f"the path to {dotted(link.router_id)} costs {route.cost}, but its virtual link can say "
+                f"only {MAX_LINK_METRIC}, so a border router on that path may send the traffic back to us; "
+                "undrain the router on the way, or lower the costs there"
+            )
+            yield finding("virtual_link_too_long", _name(area), message)
 
 
 def _hidden_forwarding_address(router: Router, area: Area) -> Iterator[Finding]:

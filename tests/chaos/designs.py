@@ -36,6 +36,12 @@ def vary(network, rng):
     return True
 
 
+def has_an_overlong_virtual_link(network):
+    """A drain can turn a sound design into this one."""
+    found = (each for node in network.running for each in design_findings(node.router))
+    return any(each["problem"] == "virtual_link_too_long" for each in found)
+
+
 def check_loops_are_diagnosed(network):
     try:
         check_no_loops(network)

@@ -106,7 +106,8 @@ class Scenario:
             return
         route_checks.check_routes(survey)
         route_checks.check_advertisements(survey)
-        (designs.check_loops_are_diagnosed if self._may_loop else route_checks.check_no_loops)(self.network)
+        may_loop = self._may_loop or designs.has_an_overlong_virtual_link(self.network)
+        (designs.check_loops_are_diagnosed if may_loop else route_checks.check_no_loops)(self.network)
         if rested:
             flooding_checks.check_nothing_lingers(survey)
 

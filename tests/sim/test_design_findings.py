@@ -85,6 +85,38 @@ def test_a_route_that_the_transit_area_does_not_know(unsigned, setting, value, p
     cure(unsigned, near, 1, **{setting: []})
 
 
+def border_on_the_way(net):
+    """`middle` is in the backbone too, and on the virtual link's path."""
+    near, middle = net.routers("near middle")
+    inner, far = net.routers("inner far", area=1)
+    net.link(near, middle, cost=1)
+    net.chain(near, middle, inner, far, area=1, cost=5)
+    net.virtual_link(near, far, area=1)
+    far.add_stub("192.0.2.1/24", area=0)
+    return near, inner, far
+
+
+def test_a_summary_that_rests_on_our_virtual_link_is_no_cure(unsigned):
+    near, _, far = border_on_the_way(unsigned)
+    far.area(0, default_route={"cost": 1})
+    unsigned.start()
+    with pytest.raises(Violation, match="go round"):
+        check_no_loops(unsigned)
+    assert "we reach 0.0.0.0/0 over" in near.problems()["unknown_in_transit_area"]["message"]
+
+
+def test_a_virtual_link_across_a_drained_router(unsigned):
+    near, inner, _ = border_on_the_way(unsigned)
+    unsigned.start()
+    inner.command("set_drained", True)
+    unsigned.converge()
+    assert "costs 65545" in near.problems()["virtual_link_too_long"]["message"]
+    inner.command("set_drained", False)
+    unsigned.converge()
+    check_no_loops(unsigned)
+    assert near.problems() == {}
+
+
 def test_a_virtual_link_to_a_router_with_no_address_in_the_area(unsigned):
     core, near, far = transit(unsigned, addresses=[None, None], unnumbered=True)
     unsigned.start()
