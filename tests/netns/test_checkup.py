@@ -177,7 +177,7 @@ def test_reverse_path_filtering_on_an_unnumbered_link(lab):
     a.namespace.sysctl({"net.ipv4.conf.all.rp_filter": 2})
     assert list(problems(a)) == ["rp_filter"]
     with having(a, "route default dev to-b"):
-        net.wait_converged()
+        net.wait_until(lambda: a.next_hops(b), "OSPF's route")  # the default would satisfy `wait_converged`
         assert problems(a) == {}
     with setting(a, "conf.all.rp_filter", 1, 0):
         assert "cannot come back" in problems(a)["rp_filter"]
