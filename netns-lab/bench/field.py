@@ -107,17 +107,13 @@ def variants(results: Results) -> set[bool]:
 
 
 def line_up(
-    results: Results,
-    work: str,
-    scripts: Mapping[tuple[str, bool], Script],
-    cleanup: ExitStack,
-    columns: Sequence[str] = (),
+    results: Results, work: str, scripts: Mapping[tuple[str, bool], Script], cleanup: ExitStack
 ) -> list[Scripted]:
     """Start each daemon for each script that suits it. `scripts` is by size and by whether it is signed."""
     field = [
         Scripted(results, column, size, script, cleanup)
         for (size, signed), script in scripts.items()
-        for column in columns or results.options.columns(results.options.daemons)
+        for column in results.options.columns(results.options.daemons)
         if signed == (without_build(column) == SIGNED)
     ]
     for entrant in field:

@@ -9,7 +9,8 @@ from bench.field import Scripted, connect_right, in_turn, line_up, variants, wai
 from bench.results import LARGE, OURS, SIGNED, Results, without_build
 from bench.stage.area import LEFT, Area
 from bench.stage.probes import cpu_seconds
-from bench.stage.script import Change, Script
+from bench.stage.rig import DAEMON, GATEWAYS
+from bench.stage.script import MOST_EXTERNALS, Change, Script
 from netlab.errors import LabError
 from netlab.routers.ospfsigd import Ospfsigd
 from ospfsigd.wire.lsa import KEY_BYTES, key_router
@@ -41,10 +42,13 @@ def run(results: Results) -> None:
 def run_large(results: Results) -> None:
     """Once, with ten times the externals, and one daemon at a time."""
     options = results.options
+    limits = dict.fromkeys(("lsas", "lsas_per_router"), 2 * MOST_EXTERNALS)
+    roomy = {"routers": {DAEMON: {"ospfsigd": {"limits": limits}}}}
     for column in options.quickest([each for each in options.daemons if each in OURS]):
         script = Script(Area.chain(), without_build(column) == SIGNED, 10 * options.externals)
         with ExitStack() as cleanup:
-            field = line_up(results, "sync", {(LARGE, script.signed): script}, cleanup, [column])
+            field = [Scripted(results, column, LARGE, script, cleanup, roomy)]
+            field[0].start("sync", GATEWAYS[LEFT])
             for entrant in in_turn(field, options.rest, 0, 1):
                 _sync(entrant)
             connect_right(field)
