@@ -10,7 +10,7 @@ from ospfsigd.protocol.router import Router
 from ospfsigd.routing.area_routes import BACKBONE
 from ospfsigd.routing.defaults import can_outrank
 from ospfsigd.routing.route import PathType, Route
-from ospfsigd.wire.bodies import FLAG_B, MAX_LINK_METRIC, ExternalBody, SummaryBody
+from ospfsigd.wire.bodies import FLAG_B, MAX_LINK_METRIC, ExternalBody
 from ospfsigd.wire.lsa import NSSA_EXTERNAL, OPTION_P, SUMMARY
 
 _PREFIXES_SHOWN = 3
@@ -95,8 +95,8 @@ def _unknown_in_transit(router: Router, area: Area) -> Iterator[Finding]:
 def _is_offered_from_beyond_us(area: Area, prefix: Prefix, route: Route) -> bool:
     """A summary that costs more than our route may rest on that very route."""
     return any(
-        area.routes.route_to_router(lsa.router, FLAG_B) and SummaryBody.decode(lsa.body).metric <= route.cost
-        for lsa in area.routes.summaries.get(prefix, ())
+        area.routes.route_to_router(lsa.router, FLAG_B) and metric <= route.cost
+        for lsa, metric in area.routes.summaries.get(prefix, {}).items()
     )
 
 
