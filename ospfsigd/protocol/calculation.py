@@ -16,6 +16,7 @@ from ospfsigd.protocol.scope import Scope
 from ospfsigd.protocol.states import InterfaceState
 from ospfsigd.routing.area_routes import BACKBONE
 from ospfsigd.routing.backoff import SpfBackoff
+from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.routing.route import NextHop
 from ospfsigd.routing.spf import FirstHop
 from ospfsigd.routing.table import RoutingTable
@@ -80,7 +81,14 @@ class Calculation:
             if lsa.ls_id in scope.area.witnesses:
                 self._own_links.changed()
             if routes.is_stale:
-                self.backoff.topology_changed()
+                vertex = lsa.ls_id | ROUTER_VERTEX if lsa.kind == ROUTER else lsa.ls_id
+                self._schedule_spf(routes.is_within_reach(vertex))
+
+    def _schedule_spf(self, routes_may_change: bool) -> None:
+        if routes_may_change:
+            self.backoff.topology_changed()
+        else:
+            self.backoff.changed_out_of_reach()
 
     def review_own_links(self) -> None:
         """Follow up any change to an interface or a neighbor."""
@@ -92,12 +100,13 @@ class Calculation:
             area.routes.attached = any(each.state is not InterfaceState.DOWN for each in area.interfaces)
         self._find_our_role()
         for area in areas:
-            before = area.routes.first_hops
+            routes = area.routes
+            first_hops, own_prefixes = routes.first_hops, routes.own_prefixes
             self._own_links.describe(area)
-            if _has_lost_a_next_hop(before, area.routes.first_hops):
+            if _has_lost_a_next_hop(first_hops, routes.first_hops):
                 self.backoff.run_now()
-            elif area.routes.is_stale:
-                self.backoff.topology_changed()
+            elif routes.is_stale:
+                self._schedule_spf(first_hops != routes.first_hops or own_prefixes != routes.own_prefixes)
         self._table.set_own_addresses(self._host.addresses)
         self._externals.own_links_changed()
         self._own_links_reviewed()

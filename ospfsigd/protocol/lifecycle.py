@@ -56,7 +56,7 @@ class Lifecycle:
             )
             for interface in speaking
         )
-        calm = now - self._backoff.last_event > self._context.min_ls_interval + 1
+        calm = now - self._backoff.last_change > self._context.min_ls_interval + 1
         overtime = now - self._started_at - dead_interval
         ready = overtime > LONGEST_SETTLING or (
             overtime > 0 and calm and not forming and not self._is_calculating()

@@ -55,6 +55,16 @@ class AreaRoutes:
     def is_stale(self) -> bool:
         return bool(self.graph.suspects or self.graph.touched_prefixes or self.graph.touched_routers)
 
+    def is_within_reach(self, vertex: Vertex) -> bool:
+        """Whether its LSA can bear on a route. That of any router can decide between rival network-LSAs."""
+        reached = self.tree.cost
+        return (
+            vertex in reached
+            or bool(self.graph.contested)
+            or any(near in reached for near in self.graph.ways_in.get(vertex, ()))
+            or any(first.vertex == vertex for first in self.first_hops)
+        )
+
     def set_own_links(self, first_hops: frozenset[FirstHop], own_prefixes: dict[Prefix, OwnPrefix]) -> None:
         for first in first_hops ^ self.first_hops:
             self.graph.suspects.add(first.vertex)

@@ -13,23 +13,34 @@ class SpfBackoff:
     def __init__(self, clock: Clock, settings: Spf, run: Callable[[], None]) -> None:
         self.settings = settings
         self.timer = clock.timer(run)
-        self.last_event = -math.inf
+        self.last_change = -math.inf  # an event or not
         self._clock = clock
-        self._first_event = -math.inf
+        self._first_event = self._last_event = -math.inf
+        self._is_urgent = False  # the timer runs for an event
 
     def topology_changed(self) -> None:
         now, settings = self._clock.now, self.settings
-        if (now - self.last_event) * 1000 >= settings.holddown_ms:  # QUIET
+        if (now - self._last_event) * 1000 >= settings.holddown_ms:  # QUIET
             self._first_event = now
             delay_ms = settings.initial_delay_ms
         elif (now - self._first_event) * 1000 < settings.time_to_learn_ms:  # SHORT_WAIT
             delay_ms = settings.short_delay_ms
         else:  # LONG_WAIT
             delay_ms = settings.long_delay_ms
-        self.last_event = now
+        self.last_change = self._last_event = now
+        if not (self.timer.running and self._is_urgent):
+            self._start(delay_ms, urgent=True)
+
+    def changed_out_of_reach(self) -> None:
+        """It moves no route, so it is no IGP event, and must not delay the change that connects it."""
+        self.last_change = self._clock.now
         if not self.timer.running:
-            self.timer.start(delay_ms / 1000)
+            self._start(self.settings.long_delay_ms, urgent=False)
 
     def run_now(self) -> None:
         """For a next hop of our own that has failed: traffic is being lost while we wait."""
-        self.timer.start(0)
+        self._start(0, urgent=True)
+
+    def _start(self, delay_ms: int, urgent: bool) -> None:
+        self._is_urgent = urgent
+        self.timer.start(delay_ms / 1000)

@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from ospfsigd.wire.bodies import ExternalBody, NetworkBody
+from ospfsigd.wire.bodies import LINK_STUB, ExternalBody, NetworkBody, RouterBody, RouterLink
 from ospfsigd.wire.lsa import (
     EXTERNAL,
     INITIAL_SEQUENCE,
@@ -17,9 +17,9 @@ from ospfsigd.wire.lsa import (
     ROUTER,
     with_age,
 )
-from ospfsigd.wire.packets import ACKNOWLEDGEMENT, DESCRIPTION, UPDATE, Packet
+from ospfsigd.wire.packets import ACKNOWLEDGEMENT, DESCRIPTION, UPDATE, Packet, encode_update
 from tests.simulator.capture import Capture, dropping
-from tests.simulator.forgery import inject, make_lsa, with_stub
+from tests.simulator.forgery import inject, make_lsa, send_packet, with_stub
 from tests.simulator.node import link_address
 
 EXTERNAL_BODY = ExternalBody(0xFFFFFF00, 20).encode()
@@ -334,6 +334,38 @@ def test_spf_runs_at_once_and_backs_off_under_churn(unsigned):
     unsigned.run(0.3)
     assert 20 < b.count("spf_runs") - runs < 35
     assert len(b.kernel) == 301
+
+
+def test_changes_out_of_reach_do_not_delay_the_next_calculation(unsigned):
+    a = unsigned.add("a", flooding={"min_ls_interval_ms": 0})
+    b = unsigned.add("b", flooding={"min_ls_arrival_ms": 0})
+    unsigned.link(a, b)
+    unsigned.start()
+    runs = b.count("spf_runs")
+    for stranger in range(1, 101):
+        body = RouterBody(0, (RouterLink(LINK_STUB, 0xC0000200 + stranger, 0xFFFFFFFF, 1),)).encode()
+        send_packet(a, b, UPDATE, encode_update([make_lsa(ROUTER, stranger, body, 1)]))
+        unsigned.run(0.01)
+    assert 3 <= b.count("spf_runs") - runs <= 5
+    a.set_link("lo", addresses=(*a.links["lo"].addresses, link_address("172.16.0.0/32")))
+    unsigned.run(0.002)
+    assert b.via("172.16.0.0/32") == {"a"}
+
+
+def test_routes_follow_a_slow_exchange_without_the_long_delay(net):
+    a, b, c = net.routers("a b c")
+    net.link(b, c)
+    link = net.link(a, b)
+    c.redistribute(*(f"172.16.{number // 256}.{number % 256}/32" for number in range(2000)))
+    link.silent = True
+    net.start()
+    link.silent, net.delay = False, 0.012
+    net.run_until(lambda: a.lsas("router", c), step=0.005)
+    heard = net.now
+    net.run_until(lambda: a.states() == {"b": "Full"}, step=0.005)
+    assert 0.5 < net.now - heard < 1  # within RFC 8405's LONG_WAIT, had those LSAs been events
+    net.run(0.08)
+    assert a.via("172.16.0.0/32") == {"b"}
 
 
 def test_a_topology_change_overtakes_a_paced_flood(unsigned):
