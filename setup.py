@@ -15,8 +15,8 @@ MYPY = "mypy>=2.5,<3"
 LIBRARY = "ospfsigd.core"
 # What runs for every LSA or route. More would only slow the build. docs/architecture.md has their rules.
 COMPILED = """
-    common/addresses common/timers common/work
-    wire/bodies wire/checksums wire/lsa wire/packets wire/signed
+    common/addresses common/roster common/timers common/work
+    wire/bodies wire/checksums wire/lsa wire/octets wire/packets wire/signed
     trust/jobs trust/keyring trust/permissions linux/route_messages linux/route_writer linux/shared_routes
     lsdb/* routing/*
     protocol/area protocol/calculation protocol/context protocol/export protocol/job_line protocol/scope

@@ -1,4 +1,4 @@
-"""The queue behind every long job, so that it can be done a slice at a time."""
+"""The queues behind every long job, so that it can be done a slice at a time."""
 
 from collections import deque
 from collections.abc import Hashable, Iterable, Iterator
@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Final, Generic, TypeVar
 
 Item = TypeVar("Item", bound=Hashable)
+Owner = TypeVar("Owner", bound=Hashable)
 
 _INTAKE: Final = 5000  # items admitted at a time: even queueing 50,000 at once would be a long job
 
@@ -62,3 +63,53 @@ def take_first(queue: deque[Item], most: int) -> list[Item]:
     items = list(queue)
     queue.clear()
     return items
+
+
+class Sweep(Generic[Item]):
+    """Gives out a list in slices that each span all of it.
+
+    The kernel takes scattered routes faster than a dense run, on which it stalls to rebuild its trie.
+    """
+
+    def __init__(self, items: list[Item], slice_size: int, former: "Sweep[Item] | None") -> None:
+        """It goes on from where a former one was, so that restarts cannot keep an item waiting."""
+        self._items = items
+        self._slices = self.slices_left = max(1, -(-len(items) // slice_size))
+        self._next: int = 0 if former is None else former._next % self._slices
+
+    def take(self) -> list[Item]:
+        taken = self._items[self._next :: self._slices]
+        self._next = (self._next + 1) % self._slices
+        self.slices_left -= 1
+        return taken
+
+
+class Sweeps(Generic[Owner, Item]):
+    """A sweep for each owner. They take turns."""
+
+    def __init__(self, slice_size: int) -> None:
+        self._slice_size = slice_size
+        self._sweeps: dict[Owner, Sweep[Item]] = {}
+        self._turns: deque[Owner] = deque()
+
+    def __len__(self) -> int:
+        return len(self._turns)
+
+    def start(self, owner: Owner, items: list[Item]) -> None:
+        """In place of what is left of its last one."""
+        former = self._sweeps.get(owner)
+        self._sweeps[owner] = Sweep(items, self._slice_size, former)
+        if former is None:
+            self._turns.append(owner)
+
+    def take(self) -> list[Item]:
+        taken: list[Item] = []
+        while self._turns and len(taken) < self._slice_size // 2:
+            owner = self._turns.popleft()
+            sweep = self._sweeps[owner]
+            taken += sweep.take()
+            if sweep.slices_left:
+                self._turns.append(owner)
+            else:
+                del self._sweeps[owner]
+        return taken

@@ -7,6 +7,7 @@ from collections.abc import Callable, Container, Iterable, Mapping
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.journal import Journal
+from ospfsigd.common.roster import Roster
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.settings import Kernel
 from ospfsigd.linux.object_messages import KernelObject
@@ -25,14 +26,13 @@ MOST_REWRITES = 2  # of our groups by another program, before we give them up
 class Share:
     """The routes that follow one SharedHops."""
 
-    __slots__ = ("count", "group", "has_moved", "key", "leavers", "listed", "next_hops")
+    __slots__ = ("group", "has_moved", "key", "leavers", "members", "next_hops")
 
     def __init__(self, key: SharedHops) -> None:
         self.key = key
         self.next_hops = key.next_hops
         self.has_moved = False  # and the kernel has not followed yet
-        self.count = 0
-        self.listed: list[Prefix] = []  # with former members and repeats, in a tenth of the room of a set
+        self.members: Roster[Prefix] = Roster()
         self.group = 0
         self.leavers: set[Prefix] = set()  # former members, whose routes may still name the group
 
@@ -90,7 +90,7 @@ class SharedRoutes:
 
     def prefixes(self, share: Share) -> list[Prefix]:
         wanted = self._wanted
-        return [prefix for prefix in dict.fromkeys(share.listed) if wanted.get(prefix) is share]
+        return share.members.weed(lambda prefix: wanted.get(prefix) is share)
 
     def moving_with(self, key: SharedHops) -> list[Prefix]:
         share = self._shares.get(key)
@@ -106,20 +106,18 @@ class SharedRoutes:
         return share
 
     def join(self, share: Share, prefix: Prefix) -> None:
-        share.listed.append(prefix)
-        share.count += 1
-        if share.count == FEWEST_IN_A_GROUP:
+        share.members.add(prefix)
+        if share.members.count == FEWEST_IN_A_GROUP:
             self.due[share] = None
 
     def leave(self, share: Share, prefix: Prefix) -> None:
-        share.count -= 1
+        if share.members.note_one_gone():
+            self.prefixes(share)
         if share.group:
             share.leavers.add(prefix)
             self._untidy = True
-        if share.count in (0, FEWEST_IN_A_GROUP // 2 - 1):
+        if share.members.count in (0, FEWEST_IN_A_GROUP // 2 - 1):
             self.due[share] = None
-        if len(share.listed) > 2 * share.count + 16:
-            share.listed = self.prefixes(share)
 
     def move(self, key: SharedHops) -> None:
         share = self._shares.get(key)
@@ -150,7 +148,7 @@ class SharedRoutes:
         """One that rests on the object, if that is ours."""
         for share in self._large if object_id in self.objects else ():
             if object_id == share.group or object_id in self.objects.groups.get(share.group, ()):
-                return next((each for each in share.listed if self._wanted.get(each) is share), None)
+                return next((each for each in share.members.listed if self._wanted.get(each) is share), None)
         return None
 
     def set_beside_zebra(self, running: bool) -> None:
@@ -227,7 +225,7 @@ class SharedRoutes:
         if self._unclaimed and not former:
             self._claim(share)
         fewest = 1 if share.group in self._mixed else FEWEST_IN_A_GROUP // (2 if share.group else 1)
-        if share.count >= fewest:
+        if share.members.count >= fewest:
             self._large.add(share)
             self._review.fire_within(REVIEW_INTERVAL)
             share.group = self._group_for(share)
@@ -240,7 +238,7 @@ class SharedRoutes:
         if share.group != former or (share.has_moved and not share.group):
             self._rewrite(share, share.has_moved)
         share.has_moved = False
-        if not share.count:
+        if not share.members.count:
             del self._shares[share.key]
 
     def _hops(self, share: Share) -> tuple[Hop, ...]:
@@ -248,7 +246,7 @@ class SharedRoutes:
 
     def _claim(self, share: Share) -> None:
         """After a restart the routes stay on the group that they have, if it still leads the right way."""
-        shapes = (self._installed.get(prefix) for prefix in share.listed)
+        shapes = (self._installed.get(prefix) for prefix in share.members.listed)
         for group in self._unclaimed.intersection(shape.group for shape in shapes if shape):
             if self.objects.hops_of(group) == self._hops(share):
                 self._unclaimed.remove(group)

@@ -1,55 +1,70 @@
-"""The LSAs of one flooding scope (RFC 2328 §12.2), and when each of them expires (§14)."""
+"""The LSAs of one flooding scope (RFC 2328 §12.2)."""
 
 from collections.abc import Callable
 from typing import Final
 
-from ospfsigd.common.timers import Calendar, Clock
+from ospfsigd.common.roster import Roster
+from ospfsigd.common.timers import Clock
+from ospfsigd.lsdb.expiry import Expiry, expires_at
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.wire.lsa import EXTERNAL, MAX_AGE, LsaKey
 
 _DEFAULT_ID: Final = bytes(4)
 
 
+class Holding:
+    """One router's part of a database."""
+
+    __slots__ = ("keys", "size")
+
+    def __init__(self) -> None:
+        self.keys: Roster[LsaKey] = Roster()
+        self.size = 0  # in bytes
+
+
 class Database:
     def __init__(self, clock: Clock, expired: Callable[[Lsa], None]) -> None:
         self._clock = clock
         self.lsas: dict[LsaKey, Lsa] = {}
-        self.by_router: dict[int, dict[LsaKey, Lsa]] = {}
+        self.by_router: dict[int, Holding] = {}
         self.size = 0  # in bytes
-        self.size_by_router: dict[int, int] = {}
         self.external_count = 0  # without defaults, as RFC 1765 counts
-        self._expiry = Calendar(clock, expired)
+        self._expiry = Expiry(clock, self.lsas, expired)
+
+    def keys_of(self, router: int) -> list[LsaKey]:
+        holding = self.by_router.get(router)
+        return [] if holding is None else holding.keys.weed(self.lsas.__contains__).copy()
 
     def install(self, lsa: Lsa) -> Lsa | None:
         """Store an instance, and give back the one that it replaces."""
         old = self.lsas.get(lsa.key)
         self.lsas[lsa.key] = lsa
-        of_router = self.by_router.get(lsa.router)
-        if of_router is None:
-            of_router = self.by_router[lsa.router] = {}
-            self.size_by_router[lsa.router] = 0
-        of_router[lsa.key] = lsa
+        holding = self.by_router.get(lsa.router)
+        if holding is None:
+            holding = self.by_router[lsa.router] = Holding()
         growth = len(lsa.raw)
         if old is None:
+            holding.keys.add(lsa.key)
             self.external_count += is_limited_external(lsa)
         else:
+            lsa.key = old.key  # the same bytes, which are then kept only once
             growth -= len(old.raw)
-            self._expiry.discard(old, old.born + MAX_AGE)
         self.size += growth
-        self.size_by_router[lsa.router] += growth
-        if not lsa.max_aged:
-            self._expiry.add(lsa, lsa.born + MAX_AGE)
+        holding.size += growth
+        self._expiry.move(lsa.key, expires_at(old), expires_at(lsa))
         return old
 
     def remove(self, lsa: Lsa) -> None:
         del self.lsas[lsa.key]
-        del self.by_router[lsa.router][lsa.key]
+        holding = self.by_router[lsa.router]
         self.external_count -= is_limited_external(lsa)
         self.size -= len(lsa.raw)
-        self.size_by_router[lsa.router] -= len(lsa.raw)
-        if not self.by_router[lsa.router]:
-            del self.by_router[lsa.router], self.size_by_router[lsa.router]
-        self._expiry.discard(lsa, lsa.born + MAX_AGE)
+        holding.size -= len(lsa.raw)
+        if holding.keys.note_one_gone():
+            holding.keys.weed(self.lsas.__contains__)
+        if not holding.keys.count:
+            del self.by_router[lsa.router]
+        self._expiry.move(lsa.key, expires_at(lsa), None)
 
     def condemn(self, lsa: Lsa, time_left: float) -> None:
         """RFC 2154 §3.2: age it to MaxAge - MAX_TRANSIT_DELAY, unless it is older already."""
@@ -68,9 +83,8 @@ class Database:
 
     def _set_birth(self, lsa: Lsa, born: float) -> None:
         if not lsa.max_aged:
-            self._expiry.discard(lsa, lsa.born + MAX_AGE)
-            lsa.born = born
-            self._expiry.add(lsa, born + MAX_AGE)
+            former, lsa.born = expires_at(lsa), born
+            self._expiry.move(lsa.key, former, expires_at(lsa))
 
 
 def is_limited_external(lsa: Lsa) -> bool:

@@ -1,7 +1,6 @@
 """One instance of an LSA, and which of two is more recent (RFC 2328 §13.1)."""
 
 import math
-import struct
 from typing import Final
 
 from ospfsigd.wire.certificate import Certificate
@@ -16,12 +15,12 @@ from ospfsigd.wire.lsa import (
     LsaKey,
     with_age,
 )
+from ospfsigd.wire.octets import word_at
 from ospfsigd.wire.signed import data_end
 
 _DO_NOT_AGE: Final = 0x8000  # RFC 1793. We do not offer it, so such an LSA ages like any other.
 _ROUNDING: Final = 1e-6
 _NEVER: Final = -math.inf  # one object for all LSAs
-_AGE_TYPE_ROUTER: Final = struct.Struct("!HxB4xI")
 
 
 def header_age(header: bytes) -> int:
@@ -45,15 +44,14 @@ class Lsa:
         "true_birth",
     )
 
-    router: int
-
     def __init__(self, raw: bytes, now: float) -> None:
-        age, ls_type, self.router = _AGE_TYPE_ROUTER.unpack_from(raw)
+        age = raw[0] << 8 | raw[1]
         if age > MAX_AGE:
             age = header_age(raw)
         self.raw = raw
         self.key: LsaKey = raw[KEY_BYTES]
-        self.kind: int = ls_type & KIND_MASK
+        self.kind: int = raw[3] & KIND_MASK
+        self.router: int = word_at(raw, 8)
         self.born: float = now - age  # when its age was 0
         self.max_aged: bool = age == MAX_AGE
         self.flooded_at = _NEVER  # when it reached us by flooding, for MinLSArrival
@@ -68,7 +66,7 @@ class Lsa:
 
     @property
     def ls_id(self) -> int:
-        return int.from_bytes(self.raw[4:8])
+        return word_at(self.raw, 4)
 
     @property
     def sequence(self) -> int:

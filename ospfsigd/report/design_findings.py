@@ -124,7 +124,7 @@ def _hidden_forwarding_address(router: Router, area: Area) -> Iterator[Finding]:
         address = way_out.forwarding
         if not (address and way_out.asbr_reachable):
             continue
-        prefix = next(way_out.prefixes())
+        prefix = router.table.external.offers.a_prefix_of(way_out)
         translation = translator.translations.get(prefix) if translator else None
         if way_out.nssa and not (translation and translation.forwarding == address):
             continue

@@ -186,7 +186,7 @@ def _scan_scope(
         lsa = lsas.get(key)
         return lsa is not None and kind in (None, KIND_NAMES[lsa.kind]) and ls_id in (None, lsa.ls_id)
 
-    keys = list(lsas if origin is None else scope.database.by_router.get(origin, ()))
+    keys = list(lsas) if origin is None else scope.database.keys_of(origin)
     for key in in_order(keys, wanted, bytes):
         yield lsa_row(scope, lsas[key]) if key is not None and key in lsas else None
 

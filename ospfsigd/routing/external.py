@@ -5,21 +5,23 @@
 `calculate` step (6) for a prefix.
 """
 
-import struct
+from typing import Final
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.area_routes import AreaRoutes
 from ospfsigd.routing.internal import InternalRoutes
-from ospfsigd.routing.offers import Exit, ExitKey, Offers, Rank
+from ospfsigd.routing.offers import Exit, Offers, Rank
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.bodies import FLAG_E, ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY, OPTION_P
+from ospfsigd.wire.octets import word_at
 
 # Where an external LSA's fields lie. Reading them in place spares decoding 50,000 bodies.
-_PLACE = struct.Struct("!3xBI12xI4xI")  # LS type, Link State ID, mask, forwarding address
-_TERMS = slice(24, 36)  # metric, forwarding address and tag
-_REMEMBERED_TERMS = 1024
+_MASK_AT: Final = 20
+_TERMS_AT: Final = 24  # metric, forwarding address and tag
+_TERMS_END: Final = 36
+_REMEMBERED_TERMS: Final = 1024
 
 
 class ExternalRoutes:
@@ -27,39 +29,25 @@ class ExternalRoutes:
         self._internal = internal
         self.own_addresses: frozenset[int] = frozenset()
         self.merges = True  # equally good routes from different LSAs
-        self.exits: dict[ExitKey, Exit] = {}
         self.offers = Offers()
+        self.exits = self.offers.exits
 
     def add(self, lsa: Lsa, nssa: AreaRoutes | None, replaced: Lsa | None) -> Prefix | None:
         """Gives the prefix whose route this may change."""
-        ls_type, ls_id, mask, forwarding = _PLACE.unpack_from(lsa.raw)
-        prefix = masked(ls_id, mask)
+        prefix = _prefix_of(lsa)
         if prefix is None:
             return None
-        key = (lsa.router, forwarding, ls_type, nssa)
-        way_out = self.exits.get(key)
-        if way_out is None:
-            way_out = self.exits[key] = Exit(key)
+        way_out = self.offers.exit_for(lsa, nssa)
+        if not way_out.size():
             self.resolve(way_out)
-            self.offers.add(prefix, lsa, way_out)
-            self._drop_if_unused(way_out)
-        elif replaced is not None and way_out.sole.get(prefix) is replaced:
-            way_out.sole[prefix] = lsa
-        else:
-            self.offers.add(prefix, lsa, way_out)
+        self.offers.add(prefix, lsa, way_out, replaced)
         # Even a rival that cannot be reached changes which prefixes this one moves with.
         return prefix if way_out.asbr_reachable or lsa in way_out.contested else None
 
     def remove(self, lsa: Lsa) -> Prefix | None:
-        _, ls_id, mask, _ = _PLACE.unpack_from(lsa.raw)
-        prefix = masked(ls_id, mask)
-        if prefix and (way_out := self.offers.remove(prefix, lsa)):
-            self._drop_if_unused(way_out)
+        if prefix := _prefix_of(lsa):
+            self.offers.remove(prefix, lsa)
         return prefix
-
-    def _drop_if_unused(self, way_out: Exit) -> None:
-        if not way_out.size():
-            del self.exits[way_out.key]
 
     def resolve(self, way_out: Exit) -> bool:
         """§16.4 (3). Find the path to an exit again. True if it has changed."""
@@ -89,9 +77,9 @@ class ExternalRoutes:
 
     def calculate(self, prefix: Prefix) -> Route | None:
         """§16.4 (6)."""
-        way_out = self.offers.sole.get(prefix)
-        if way_out is not None:
-            ranked = self.ranked_route(prefix, way_out.sole[prefix], way_out)
+        sole = self.offers.sole.get(prefix)
+        if sole is not None:
+            ranked = self.ranked_route(prefix, sole, self.offers.exit_of(sole))
             return None if ranked is None else ranked[1]
         rivals = self.offers.of(prefix)
         return self.best_of([self.ranked_route(prefix, lsa, each) for lsa, each in rivals.items()])
@@ -115,7 +103,7 @@ class ExternalRoutes:
             usable = lsa.options & OPTION_P and not way_out.nssa.settings.gives_summary_default
             if not usable:
                 return None
-        terms = lsa.raw[_TERMS]
+        terms = lsa.raw[_TERMS_AT:_TERMS_END]
         ranked = way_out.routes.get(terms)
         if ranked is None and (ranked := self.rank(ExternalBody.decode(lsa.body), way_out)):
             if len(way_out.routes) >= _REMEMBERED_TERMS:
@@ -160,6 +148,10 @@ class ExternalRoutes:
             for lsa, way_out in self.offers.of(prefix).items()
             if way_out.asbr_reachable and ExternalBody.decode(lsa.body)._replace(tag=body.tag) == body
         ]
+
+
+def _prefix_of(lsa: Lsa) -> Prefix | None:
+    return masked(lsa.ls_id, word_at(lsa.raw, _MASK_AT))
 
 
 def _of_highest_router(one: Route, other: Route) -> Route:

@@ -51,8 +51,9 @@ class Sharing:
     def join(self, prefix: Prefix, next_hops: NextHops) -> SharedHops | None:
         """For an external route that has just been calculated. Each result is to be given to `leave`."""
         offers = self._external.offers
-        way_out = offers.sole.get(prefix)
-        if way_out is not None:
+        sole = offers.sole.get(prefix)
+        if sole is not None:
+            way_out = offers.exit_of(sole)
             contest = self._alone.get(way_out)
             if contest is None or not _same(contest.shared.next_hops, next_hops):
                 contest = self._alone[way_out] = self._open(frozenset(((way_out, 2, 0),)), next_hops)

@@ -7,7 +7,7 @@ prefix's final route. When an exit moves, `sharing` can move all its prefixes be
 from collections.abc import Iterable
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.work import WorkQueue
+from ospfsigd.common.work import Sweeps, WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.area_routes import BACKBONE, AreaRoutes
 from ospfsigd.routing.external import ExternalRoutes
@@ -34,7 +34,7 @@ class RoutingTable:
         self._stale_internal: WorkQueue[Prefix] = WorkQueue()
         self._stale_exits: WorkQueue[Exit] = WorkQueue()
         self._stale: WorkQueue[Prefix] = WorkQueue()
-        self._behind_exits: WorkQueue[Prefix] = WorkQueue()  # stale only in that an exit has moved
+        self._behind_exits: Sweeps[Exit, Prefix] = Sweeps(EXTERNAL_BATCH)  # stale only in that it has moved
         self._exits_may_have_moved = False
         self._stranded = NO_HOPS
         # News for the caller, who clears it.
@@ -79,7 +79,7 @@ class RoutingTable:
         self.reconsider(prefix for prefix, route in self.internal.routes.items() if route.next_hops & changed)
         for way_out in self.external.exits.values():
             if way_out.path and way_out.path.next_hops & changed:
-                self._behind_exits.extend(way_out.prefixes())
+                self._behind_exits.start(way_out, way_out.listed())
 
     def find_transit_areas(self) -> bool:
         """True if they have changed."""
@@ -138,7 +138,7 @@ class RoutingTable:
         if moves and self._can_move_as_one(resolved):
             self.sharing.move(moves)  # and end the slice early, so that the host hears of it
         else:
-            decided += self._behind_exits.take(EXTERNAL_BATCH)
+            decided += self._behind_exits.take()
         self.decide(decided)
         return internal, decided
 
@@ -150,7 +150,7 @@ class RoutingTable:
         exits = self._stale_exits.take(EXIT_BATCH)
         for way_out in exits:
             if self.external.resolve(way_out):
-                self._behind_exits.extend(way_out.prefixes())
+                self._behind_exits.start(way_out, way_out.listed())
         return exits
 
     def _can_move_as_one(self, exits: list[Exit]) -> bool:

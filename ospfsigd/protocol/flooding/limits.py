@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sized
 from logging import ERROR
 
 from ospfsigd.config.settings import Limits
-from ospfsigd.lsdb.database import is_limited_external
+from ospfsigd.lsdb.database import Holding, is_limited_external
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.context import MEGABYTE, Context
 from ospfsigd.protocol.scope import Scope
@@ -24,15 +24,16 @@ def check_room(scope: Scope, lsa: Lsa, stored: Lsa | None) -> None:
     if growth <= 0 or lsa.kind == PUBLIC_KEY:  # a TE bounds those, and a stolen key must be replaceable
         return
     database, limits = scope.database, scope.context.settings.limits
+    holding = database.by_router.get(lsa.router) or Holding()
     if stored is None:
-        if len(database.by_router.get(lsa.router, ())) >= limits.lsas_per_router:
+        if holding.keys.count >= limits.lsas_per_router:
             raise _full(Reason.ROUTER_LIMIT, "lsas_per_router", limits.lsas_per_router)
         if len(database.lsas) >= limits.lsas:
             raise _full(Reason.DATABASE_LIMIT, "lsas", limits.lsas)
         limit = limits.external_lsas
         if limit and database.external_count >= limit and is_limited_external(lsa) and not lsa.max_aged:
             raise _full(Reason.EXTERNAL_LIMIT, "external_lsas", limit)
-    if database.size_by_router.get(lsa.router, 0) + growth > limits.database_megabytes_per_router * MEGABYTE:
+    if holding.size + growth > limits.database_megabytes_per_router * MEGABYTE:
         raise _full(
             Reason.ROUTER_LIMIT, "database_megabytes_per_router", limits.database_megabytes_per_router
         )

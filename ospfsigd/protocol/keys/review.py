@@ -59,7 +59,7 @@ class Review:
             self._review_pklsa(area, pklsa)
         scopes = [area.scope, *(interface.scope for interface in area.interfaces)]
         for scope in [*scopes, area.as_scope] if area.as_scope else scopes:
-            if keys := list(scope.database.by_router.get(router_id, ())):
+            if keys := scope.database.keys_of(router_id):
                 self._under_review.append((scope, security, keys))
 
     def _review_pklsa(self, area: Area, pklsa: Lsa) -> None:

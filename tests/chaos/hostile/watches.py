@@ -185,5 +185,5 @@ def check_shut_out(routers, faulty, gone):
             is_full = neighbor.router_id == faulty.id and neighbor.state is NeighborState.FULL
             require("revoked", not is_full, f"{router} is still Full with {neighbor}")
         for scope in filter(None, (scope for area in areas for scope in (area.scope, area.as_scope))):
-            held = [lsa for lsa in scope.database.by_router.get(faulty.id, {}).values() if not lsa.max_aged]
+            held = [key for key in scope.database.keys_of(faulty.id) if not scope.database.lsas[key].max_aged]
             require("revoked", not (gone and held), f"{router} still holds {len(held)} of its LSAs")

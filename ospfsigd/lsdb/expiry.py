@@ -1,0 +1,61 @@
+"""When each LSA of a database reaches MaxAge (RFC 2328 §14), to the next whole second."""
+
+import math
+from collections.abc import Callable
+from heapq import heappop, heappush
+
+from ospfsigd.common.roster import Roster
+from ospfsigd.common.timers import Calendar, Clock
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.wire.lsa import MAX_AGE, LsaKey
+
+
+class Expiry:
+    """A Calendar that takes less room, since the database can say whether an entry still holds."""
+
+    def __init__(self, clock: Clock, lsas: dict[LsaKey, Lsa], expired: Callable[[Lsa], None]) -> None:
+        self._clock = clock
+        self._lsas = lsas
+        self._expired = expired
+        self._due: dict[int, Roster[LsaKey]] = {}
+        self._seconds: list[int] = []
+        self._timer = clock.timer(self._run)
+
+    def move(self, key: LsaKey, former: int | None, second: int | None) -> None:
+        """Once the database shows the change. The times are those of `expires_at`."""
+        if second == former:
+            return
+        if second is not None:
+            self._roster(second).add(key)
+        if former is not None and (roster := self._due.get(former)) and roster.note_one_gone():
+            roster.weed(lambda each: expires_at(self._lsas.get(each)) == former)
+
+    def clear(self) -> None:
+        self._due.clear()
+        self._seconds.clear()
+        self._timer.stop()
+
+    def _roster(self, second: int) -> Roster[LsaKey]:
+        roster = self._due.get(second)
+        if roster is None:
+            roster = self._due[second] = Roster()
+            heappush(self._seconds, second)
+            self._timer.fire_by(second)
+        return roster
+
+    def _run(self) -> None:
+        for _ in range(Calendar.BATCH):
+            if not self._seconds or self._seconds[0] > self._clock.now:
+                break
+            second = self._seconds[0]
+            keys = self._due[second].listed
+            if not keys:
+                del self._due[heappop(self._seconds)]
+            elif (lsa := self._lsas.get(keys.pop())) and expires_at(lsa) == second:
+                self._expired(lsa)
+        if self._seconds:
+            self._timer.start_at(max(self._seconds[0], self._clock.now + Calendar.PAUSE))
+
+
+def expires_at(lsa: Lsa | None) -> int | None:
+    return None if lsa is None or lsa.max_aged else math.ceil(lsa.born + MAX_AGE)
