@@ -9,6 +9,7 @@ Item = TypeVar("Item", bound=Hashable)
 Owner = TypeVar("Owner", bound=Hashable)
 
 _INTAKE: Final = 5000  # items admitted at a time: even queueing 50,000 at once would be a long job
+_RUN: Final = 32  # of neighbors that a Sweep keeps together, as they are in memory
 
 
 class WorkQueue(Generic[Item]):
@@ -78,7 +79,9 @@ class Sweep(Generic[Item]):
         self._next: int = 0 if former is None else former._next % self._slices
 
     def take(self) -> list[Item]:
-        taken = self._items[self._next :: self._slices]
+        taken: list[Item] = []
+        for start in range(self._next * _RUN, len(self._items), self._slices * _RUN):
+            taken += self._items[start : start + _RUN]
         self._next = (self._next + 1) % self._slices
         self.slices_left -= 1
         return taken

@@ -3,6 +3,7 @@
 Nothing of ours is put off: an upgrade replaces our files under a daemon that still has to stop well.
 """
 
+import os
 import sys
 from importlib import import_module
 from importlib.util import find_spec, module_from_spec
@@ -23,6 +24,7 @@ def put_off_the_unused() -> None:
     for name in UNUSED:
         put_off(name)
     import_module("pyroute2.config")  # or `from pyroute2 import config` would wake the package
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it reads every package's metadata
 
 
 def put_off(name: str) -> None:

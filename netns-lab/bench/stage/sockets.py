@@ -1,5 +1,8 @@
 """Sockets inside a lab's router."""
 
+import ctypes
+import errno
+import os
 import socket
 import struct
 from collections.abc import Iterator
@@ -13,6 +16,8 @@ from ospfsigd.wire.packets import ALL_SPF_ROUTERS
 
 _RECEIVE_BUFFER = 512 << 20  # holds a notification for each of a million routes
 _SEND_BUFFER = 4 << 20
+_VECTOR = struct.Struct("PN")  # iovec
+_MESSAGE_HEADER = struct.Struct("PIPNPNi0PI0P")  # mmsghdr
 
 
 def ospf_socket(router: Router, port: Port) -> socket.socket:
@@ -33,6 +38,32 @@ def netlink_socket(router: Router, family: int, groups: int) -> socket.socket:
     options.enlarge_buffers(sock, _RECEIVE_BUFFER, _SEND_BUFFER)
     sock.bind((0, groups))
     return sock
+
+
+class BulkReader:
+    """recvmmsg(2). A call for each message cannot keep up with a next-hop group that moves."""
+
+    MOST = 256  # in one call
+    ROOM = 256  # for each
+
+    def __init__(self) -> None:
+        self._receive = ctypes.CDLL(None, use_errno=True).recvmmsg
+        self._slots = ctypes.create_string_buffer(self.MOST * self.ROOM)
+        starts = (ctypes.addressof(self._slots) + number * self.ROOM for number in range(self.MOST))
+        self._vectors = _array(_VECTOR.pack(start, self.ROOM) for start in starts)
+        vectors = (ctypes.addressof(self._vectors) + number * _VECTOR.size for number in range(self.MOST))
+        self._headers = _array(_MESSAGE_HEADER.pack(0, 0, vector, 1, 0, 0, 0, 0) for vector in vectors)
+
+    def read(self, sock: socket.socket) -> bytes:
+        """The messages that wait, each at the start of its ROOM."""
+        count = self._receive(sock.fileno(), self._headers, self.MOST, 0, None)
+        if count < 0 and (code := ctypes.get_errno()) != errno.EAGAIN:
+            raise OSError(code, os.strerror(code))
+        return ctypes.string_at(self._slots, max(0, count) * self.ROOM)
+
+
+def _array(members: Iterator[bytes]) -> ctypes.Array[ctypes.c_char]:
+    return ctypes.create_string_buffer(b"".join(members))
 
 
 def waiting(sock: socket.socket, most: int) -> Iterator[bytes]:

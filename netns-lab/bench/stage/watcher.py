@@ -12,14 +12,14 @@ from pyroute2.netlink.rtnl import RTM_NEWROUTE, RTMGRP_IPV4_ROUTE
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from bench.stage.script import Routes
-from bench.stage.sockets import netlink_socket, waiting
+from bench.stage.sockets import BulkReader, netlink_socket
+from netlab.errors import LabError
 from netlab.routers.base import Router
 from ospfsigd.common.addresses import Prefix, parse_address
 from ospfsigd.linux.netlink import decode
 
-# The message type, the prefix length, the protocol, and RTA_DST, which the kernel puts after RTA_TABLE.
-_START = struct.Struct("=4xH11xB3xB18x4s")
-_BATCH = 256
+# The size, the type, the prefix length, the protocol, and RTA_DST, which the kernel puts after RTA_TABLE.
+_START = struct.Struct("=IH11xB3xB18x4s")
 # Waking a reader for every route would slow the daemon down. So while many are to come, it reads in batches.
 _MANY = 500
 _NAP = 0.002
@@ -57,8 +57,9 @@ class RouteWatcher:
         self._protocol = int(router.kernel_protocol)
         self._gateways: dict[bytes, int] = {}  # by what follows the destination, which few routes differ in
         self._race = Race({})
+        self._reader = BulkReader()
         self._read_at = 0.0
-        self._undecoded: deque[tuple[float, list[bytes]]] = deque()  # with when each batch was read
+        self._undecoded: deque[tuple[float, bytes]] = deque()  # with when each batch was read
 
     def fileno(self) -> int:
         return self.socket.fileno()
@@ -71,39 +72,43 @@ class RouteWatcher:
     def step(self) -> float:
         if not self.listening and monotonic() < self._read_at:
             return self._read_at
-        count = self._read()
+        if self._read() and self._remaining() >= _MANY:  # decoding can wait until they pause
+            self.listening, self._read_at = False, monotonic() + _NAP
+            return self._read_at
+        self.listening = True
         if self._undecoded:
             self._decode(*self._undecoded.popleft())
         if self._undecoded:
-            self.listening = True
             return 0
-        remaining = len(self._race.wanted) - len(self._race.arrived)
-        if not remaining:
+        if not self._remaining():
             self._race.over.set()
             self._race = Race({})
-        self.listening = remaining < _MANY or not count
-        self._read_at = monotonic() + _NAP
-        return math.inf if self.listening else self._read_at
+        return math.inf
 
-    def _read(self) -> int:
-        """All that waits. One next-hop object moves its routes faster than they can be decoded."""
-        count = 0
+    def _remaining(self) -> int:
+        return len(self._race.wanted) - len(self._race.arrived)
+
+    def _read(self) -> bool:
+        """All that waits. True if there was any."""
+        before = len(self._undecoded)
         try:
-            while messages := list(waiting(self.socket, _BATCH)):
-                self._undecoded.append((monotonic(), messages))
-                count += len(messages)
-                if len(messages) < _BATCH:
+            while batch := self._reader.read(self.socket):
+                self._undecoded.append((monotonic(), batch))
+                if len(batch) < BulkReader.MOST * BulkReader.ROOM:
                     break
         except OSError as error:
             if error.errno != errno.ENOBUFS:
                 raise
             self._catch_up()
-        return count
+        return len(self._undecoded) > before
 
-    def _decode(self, now: float, messages: list[bytes]) -> None:
-        for message in messages:
-            message_type, length, protocol, destination = _START.unpack_from(message)
+    def _decode(self, now: float, batch: bytes) -> None:
+        for start in range(0, len(batch), BulkReader.ROOM):
+            size, message_type, length, protocol, destination = _START.unpack_from(batch, start)
             if protocol == self._protocol:
+                if size > BulkReader.ROOM:
+                    raise LabError(f"a route's message of {size} bytes is too long for the watcher")
+                message = batch[start : start + size]
                 prefix, gateway = Prefix(int.from_bytes(destination), length), self._gateway(message)
                 if message_type == RTM_NEWROUTE:
                     self._note(prefix, gateway, now)
