@@ -3,7 +3,6 @@
 Nothing of ours is put off: an upgrade replaces our files under a daemon that still has to stop well.
 """
 
-import os
 import sys
 from importlib import import_module
 from importlib.util import find_spec, module_from_spec
@@ -13,6 +12,10 @@ UNUSED = (
     "pyroute2",  # its __init__ imports the whole library; we take a few submodules
     "ssl",  # trio
     "idna",  # trio
+    "tempfile",  # trio
+    "shutil",  # ctypes.util
+    "zipfile",  # importlib.metadata, for pydantic's plugins
+    "csv",  # likewise
     # These load a second OpenSSL, beside cryptography's. Packet authentication wakes them.
     "hashlib",
     "hmac",
@@ -24,7 +27,6 @@ def put_off_the_unused() -> None:
     for name in UNUSED:
         put_off(name)
     import_module("pyroute2.config")  # or `from pyroute2 import config` would wake the package
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it reads every package's metadata
 
 
 def put_off(name: str) -> None:

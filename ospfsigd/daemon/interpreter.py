@@ -1,5 +1,6 @@
-"""Keeps the interpreter's own pauses short."""
+"""Keeps the interpreter's own pauses short, and its heap small."""
 
+import ctypes
 import gc
 import linecache
 import sys
@@ -15,6 +16,8 @@ LEAK_GROWTH = 2.0
 LEAK_INTERVALS = 6
 # A busy thread holds the interpreter's lock this long after each system call that the loop makes.
 SWITCH_INTERVAL = 0.0002
+OWN_PAGES_FROM = 128 << 10  # bytes in one block
+_M_MMAP_THRESHOLD = -3
 
 
 class GarbageCollector:
@@ -66,3 +69,9 @@ class GarbageCollector:
 
 def favour_the_loop() -> None:
     sys.setswitchinterval(SWITCH_INTERVAL)
+
+
+def give_large_blocks_back() -> None:
+    """Left alone, glibc soon takes them from the heap, where each outgrown table leaves a hole."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, OWN_PAGES_FROM)

@@ -22,7 +22,7 @@ from ospfsigd.daemon.control import ControlServer
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError, StartError
 from ospfsigd.daemon.host_watch import HostWatch
-from ospfsigd.daemon.interpreter import favour_the_loop
+from ospfsigd.daemon.interpreter import favour_the_loop, give_large_blocks_back
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.metrics_port import MetricsPort
 from ospfsigd.daemon.monitor_control import MonitorControl
@@ -50,6 +50,7 @@ _NEEDS_CAPABILITIES = "Run it as root, or with CAP_NET_ADMIN and CAP_NET_RAW as 
 def run(path: Path, instance: Instance = PLAIN) -> int:
     """Returns the exit status."""
     favour_the_loop()
+    give_large_blocks_back()
     with closing(Log()) as log:
         try:
             configuration = load_configuration(path, instance=instance)

@@ -53,11 +53,12 @@ class Lsa:
         self.kind: int = raw[3] & KIND_MASK
         self.router: int = word_at(raw, 8)
         self.born: float = now - age  # when its age was 0
-        self.max_aged: bool = age == MAX_AGE
         self.flooded_at = _NEVER  # when it reached us by flooding, for MinLSArrival
-        self.is_refresh = False  # it says just what the instance before it said
         self.signer: Certificate | None = None
         self.true_birth: float | None = None  # what `born` was before forced ageing
+        # The flags come together, so that compiled they share a word.
+        self.max_aged: bool = age == MAX_AGE
+        self.is_refresh = False  # it says just what the instance before it said
         self.sent_condemned = False  # a neighbor has been given it at its forced age
 
     @property

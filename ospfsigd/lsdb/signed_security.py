@@ -23,6 +23,7 @@ from ospfsigd.wire.lsa import (
     SIGNED,
     LsaKey,
 )
+from ospfsigd.wire.octets import word_at
 from ospfsigd.wire.revocation import is_list
 from ospfsigd.wire.signed import (
     SignedParts,
@@ -116,7 +117,7 @@ class SignedSecurity(Security):
         return signing(private_key, scoped(message, certificate, self.keyring.area_id)), private_key
 
     def foresee_check(self, raw: bytes, stored: Lsa | None) -> tuple[Task, Key] | None:
-        live = self.keyring.live.get(int.from_bytes(raw[8:12]))
+        live = self.keyring.live.get(word_at(raw, 8))
         if live is None or raw[3] & KIND_MASK == PUBLIC_KEY or (stored and raw[2:] == stored.raw[2:]):
             return None
         certificate, key = live

@@ -37,6 +37,7 @@ class AreaRoutes:
         self.own_prefixes: dict[Prefix, OwnPrefix] = {}
         self.tree = shortest_paths(self.graph, router_id, self.first_hops)
         self._repairable = True
+        self.pressing = 0  # how many prefixes, at the front of the last `recalculate`, may go another way
         self.stranded = NO_HOPS  # next hops in the tree whose routers we have lost
         # The metric that each summary-LSA offers, by destination; and the prefixes that each ABR offers.
         self.summaries: dict[Prefix, dict[Lsa, int]] = {}
@@ -79,20 +80,29 @@ class AreaRoutes:
         graph = self.graph
         changed = list(graph.touched_prefixes)
         moved = [router | ROUTER_VERTEX for router in graph.touched_routers]
+        repriced: set[Vertex] = set()
         if graph.suspects:
             was_repairable, self._repairable = self._repairable, can_repair(graph, self.first_hops)
             if was_repairable and self._repairable and len(graph.suspects) < len(self.tree.cost):
-                moved += Repair(graph, self._router_id, self.first_hops, self.tree).run(graph.suspects)
+                repair = Repair(graph, self._router_id, self.first_hops, self.tree)
+                moved += repair.run(graph.suspects)
+                repriced = repair.repriced
             else:
                 moved += self._calculate_tree()
-        for vertex in sorted(moved):
-            changed += graph.prefixes.get(vertex, ())
-            if offered := self._summarised_by.get(vertex ^ ROUTER_VERTEX):
-                changed += offered.values()
+        changed += self._prefixes_behind([vertex for vertex in moved if vertex not in repriced])
+        self.pressing = len(changed)
         graph.suspects.clear()
         graph.touched_prefixes.clear()
         graph.touched_routers.clear()
-        return changed
+        return changed + self._prefixes_behind(list(repriced))
+
+    def _prefixes_behind(self, vertices: list[Vertex]) -> list[Prefix]:
+        found: list[Prefix] = []
+        for vertex in sorted(vertices):
+            found += self.graph.prefixes.get(vertex, ())
+            if offered := self._summarised_by.get(vertex ^ ROUTER_VERTEX):
+                found += offered.values()
+        return found
 
     def _calculate_tree(self) -> list[Vertex]:
         """From nothing. Gives the vertices that have moved, come or gone."""

@@ -35,6 +35,7 @@ class Repair:
         self._own_lans = {first.vertex for first in first_hops if first.vertex < ROUTER_VERTEX}
         self._costs, self._next_hops = tree
         self._cut: dict[Vertex, tuple[int, NextHops]] = {}  # where each was, until it is in the tree again
+        self.repriced: set[Vertex] = set()  # those of the moved that have kept their next hops
 
     def run(self, suspects: set[Vertex]) -> list[Vertex]:
         """Changes the tree in place, and gives the vertices that have moved, come or gone."""
@@ -73,9 +74,12 @@ class Repair:
             hops = self._inherited_hops(vertex, cost)
             if costs.get(vertex) == cost and next_hops[vertex] == hops:
                 continue
+            former = (costs[vertex], next_hops[vertex]) if vertex in costs else self._cut.pop(vertex, None)
             costs[vertex], next_hops[vertex] = cost, hops
-            if self._cut.pop(vertex, None) != (cost, hops):
+            if former != (cost, hops):
                 moved.append(vertex)
+                if former is not None and former[1] == hops:
+                    self.repriced.add(vertex)
             two_way = self._ways_in.get(vertex, _NO_EDGES)
             for far, metric in edges[vertex].items():
                 total = cost + metric

@@ -35,6 +35,7 @@ class RoutingTable:
         self._stale_exits: WorkQueue[Exit] = WorkQueue()
         self._stale: WorkQueue[Prefix] = WorkQueue()
         self._behind_exits: Sweeps[Exit, Prefix] = Sweeps(EXTERNAL_BATCH)  # stale only in that it has moved
+        self._pressing = 0  # the internal prefixes that make the next slice, if not a whole batch
         self._exits_may_have_moved = False
         self._stranded = NO_HOPS
         # News for the caller, who clears it.
@@ -66,7 +67,10 @@ class RoutingTable:
             self._stale.append(prefix)
 
     def recalculate_area(self, area: AreaRoutes) -> None:
+        # What only costs more or less waits a slice. But a border router's ranges must see all or nothing.
+        is_split = not self._stale_internal and not self.internal.is_border_router
         self._stale_internal.extend(area.recalculate())
+        self._pressing = area.pressing if is_split else 0
         self._exits_may_have_moved = self.routers_moved = True
         self._follow_stranded_hops()
 
@@ -125,7 +129,8 @@ class RoutingTable:
 
     def work(self) -> tuple[list[Prefix], list[Prefix]]:
         """One slice. Gives the internal prefixes that were recalculated, and then all that were."""
-        internal = self._stale_internal.take(INTERNAL_BATCH)
+        internal = self._stale_internal.take(min(self._pressing or INTERNAL_BATCH, INTERNAL_BATCH))
+        self._pressing = 0
         areas = self.internal.areas.values()
         for prefix in internal:
             route = self.internal.calculate(prefix, areas)

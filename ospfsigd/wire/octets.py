@@ -1,6 +1,11 @@
-"""What callers may give as bytes. Compiled code holds them to its annotations, so these have to say it."""
+"""What callers may give as bytes, and reading them. Compiled code holds callers to its annotations."""
 
 Octets = bytes | bytearray | memoryview
+
+
+def as_bytes(data: Octets) -> bytes:
+    """As `bytes(data)`, which compiled code would have to call even on bytes."""
+    return data if isinstance(data, bytes) else bytes(data)
 
 
 def word_at(data: bytes, start: int) -> int:

@@ -20,7 +20,7 @@ from ospfsigd.wire.lsa import (
     PUBLIC_KEY,
     encode_header,
 )
-from ospfsigd.wire.octets import Octets
+from ospfsigd.wire.octets import Octets, as_bytes
 
 TRAILER_SIZE: Final = 4
 _FLUSH_AGE: Final = MAX_AGE.to_bytes(2)
@@ -41,6 +41,7 @@ def _message(covered: bytes) -> bytes:
 
 
 def is_tied_to_area(message: Octets, signer: Certificate) -> bool:
+    message = as_bytes(message)
     ls_type = message[3] if message[:2] == _FLUSH_AGE else message[1]
     return signer.bound and ls_type & KIND_MASK not in _CROSSES_AREAS
 
@@ -48,30 +49,38 @@ def is_tied_to_area(message: Octets, signer: Certificate) -> bool:
 def scoped(message: Octets, signer: Certificate, area_id: int) -> bytes:
     """What this certificate's key signs. A bound key puts the LSA's scope before a plain key's message."""
     if not signer.bound:
-        return bytes(message)
+        return as_bytes(message)
     scope = b"area" + area_id.to_bytes(4) if is_tied_to_area(message, signer) else b"wide\0\0\0\0"
-    return scope + bytes(message)
+    return scope + as_bytes(message)
 
 
 def data_end(raw: Octets) -> int:
     """Where the signature starts."""
-    signature_length = raw[-2] << 8 | raw[-1]
-    return len(raw) - TRAILER_SIZE - (signature_length + 3 & ~3)
+    raw = as_bytes(raw)
+    return len(raw) - TRAILER_SIZE - (_signature_length(raw) + 3 & ~3)
+
+
+def _signature_length(raw: bytes) -> int:
+    return raw[-2] << 8 | raw[-1]
+
+
+def _covered(raw: bytes, signature_start: int) -> bytes:
+    return raw[:16] + b"\0\0" + raw[18:signature_start] + raw[-TRAILER_SIZE:]
 
 
 def split_signed(raw: Octets) -> SignedParts:
-    raw = bytes(raw)
+    raw = as_bytes(raw)
     if len(raw) < HEADER_SIZE + TRAILER_SIZE or len(raw) % 4:
         raise WireError(f"a signed LSA cannot be {len(raw)} bytes long")
-    if raw[:2] > _FLUSH_AGE:
-        raise WireError(f"a signed LSA's age is {int.from_bytes(raw[:2])}, above MaxAge")
+    if (age := raw[0] << 8 | raw[1]) > MAX_AGE:
+        raise WireError(f"a signed LSA's age is {age}, above MaxAge")
     start = data_end(raw)
-    end = start + int.from_bytes(raw[-2:])
+    end = start + _signature_length(raw)
     if start < HEADER_SIZE or start == end:
         raise WireError(f"a Sign Length of {end - start} does not fit its LSA")
-    if any(raw[end:-TRAILER_SIZE]):
+    if end < len(raw) - TRAILER_SIZE and any(raw[end:-TRAILER_SIZE]):
         raise WireError("the pad after a signature is not zero")
-    covered = b"".join((raw[:16], b"\0\0", raw[18:start], raw[-TRAILER_SIZE:]))
+    covered = _covered(raw, start)
     # The signature does not protect the checksum, so only one of its two spellings will do.
     checksum_is_valid = fletcher(covered[2:]) == raw[16:18]
     return SignedParts(
@@ -81,10 +90,9 @@ def split_signed(raw: Octets) -> SignedParts:
 
 def signature_and_message(raw: Octets) -> tuple[bytes, bytes]:
     """What `split_signed` would give, if the LSA is well formed. This does not look."""
-    raw = bytes(raw)
+    raw = as_bytes(raw)
     start = data_end(raw)
-    covered = b"".join((raw[:16], b"\0\0", raw[18:start], raw[-TRAILER_SIZE:]))
-    return raw[start : start + (raw[-2] << 8 | raw[-1])], _message(covered)
+    return raw[start : start + _signature_length(raw)], _message(_covered(raw, start))
 
 
 def certificate_in(pklsa: SignedParts) -> Certificate:

@@ -63,7 +63,7 @@ def _sync(entrant: Scripted) -> None:
         entrant.add("sync", rig.connect(LEFT).seconds)
     entrant.add("sync_instruments", rig.pump.cpu_seconds - before)
     entrant.verify()
-    if rig.script.signed and not entrant.size:
+    if not entrant.size and entrant.column in entrant.results.options.quickest([SIGNED]):
         entrant.add("sync_floor", _bare_verification(rig.script))
 
 

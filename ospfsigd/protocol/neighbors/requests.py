@@ -75,6 +75,7 @@ class RequestList:
 
     def strike(self, key: LsaKey) -> None:
         """Cross a request off. `proceed` must follow before long."""
+        # Not `pop`, which compiled code has to look up by name.
         if key in self.headers:
             del self.headers[key]
         if key in self.refetching:
