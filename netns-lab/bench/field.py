@@ -53,8 +53,9 @@ class Entrant:
         self.results.add(measure + self.size, self.column, *values)
 
     def add_memory(self, measure: str) -> None:
-        self.add(measure, peak := max(self._peak_memory, memory(self.daemon)))
-        self.add(f"{measure}_added", peak - self.memory_at_start)
+        """What was added leaves out the workers, whose size does not depend on the network's."""
+        self.add(measure, max(self._peak_memory, memory(self.daemon)))
+        self.add(f"{measure}_added", memory(self.daemon, workers=False) - self.memory_at_start)
 
     @contextmanager
     def metered(self, measure: str) -> Iterator[None]:

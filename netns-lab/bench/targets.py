@@ -25,6 +25,7 @@ NAMES |= {name + COMPILED: f"compiled {NAMES[name]}" for name in OURS}
 # A change of one route takes well under a millisecond, so "the same" must allow for the scheduler.
 THE_SAME = 1.5
 THE_SAME_MEMORY = 1.05
+SPARE_MEMORY = 1 << 20  # a process starts with about this much free, so an addition below it does not show
 
 
 class Target(NamedTuple):
@@ -53,6 +54,8 @@ def verdicts(results: Results) -> Iterator[Verdict]:
 
 def _ratio(results: Results, above: tuple[str, str], below: tuple[str, str]) -> float:
     value, base = results.median(*above), results.median(*below)
+    if "memory_added" in below[0]:
+        base = max(base, SPARE_MEMORY)
     return value / base if base > 0 else math.inf
 
 

@@ -75,13 +75,14 @@ class Sweep(Generic[Item]):
     def __init__(self, items: list[Item], slice_size: int, former: "Sweep[Item] | None") -> None:
         """It goes on from where a former one was, so that restarts cannot keep an item waiting."""
         self._items = items
+        self._run = min(_RUN, slice_size)
         self._slices = self.slices_left = max(1, -(-len(items) // slice_size))
         self._next: int = 0 if former is None else former._next % self._slices
 
     def take(self) -> list[Item]:
         taken: list[Item] = []
-        for start in range(self._next * _RUN, len(self._items), self._slices * _RUN):
-            taken += self._items[start : start + _RUN]
+        for start in range(self._next * self._run, len(self._items), self._slices * self._run):
+            taken += self._items[start : start + self._run]
         self._next = (self._next + 1) % self._slices
         self.slices_left -= 1
         return taken
@@ -107,7 +108,7 @@ class Sweeps(Generic[Owner, Item]):
 
     def take(self) -> list[Item]:
         taken: list[Item] = []
-        while self._turns and len(taken) < self._slice_size // 2:
+        while self._turns and 2 * len(taken) < self._slice_size:
             owner = self._turns.popleft()
             sweep = self._sweeps[owner]
             taken += sweep.take()

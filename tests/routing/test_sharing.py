@@ -195,3 +195,19 @@ def test_a_rival_that_is_lost_on_a_lan_is_left_out():
     assert trial.settle() == {lan + 2, 3}
     trial.model.lost = {lan + 2}
     assert (trial.settle(), trial.moved) == ({3}, {True: 1})
+
+
+@pytest.mark.parametrize(("is_border_router", "first_slice"), [(False, {5}), (True, {4, 5})])
+def test_what_goes_another_way_comes_before_what_only_costs_more(is_border_router, first_slice):
+    trial = Drawn()
+    trial.table.internal.is_border_router = is_border_router
+    for link in (ROOT, 2, 5), (ROOT, 3, 5), (2, 4, 1), (4, 5, 1), (3, 5, 3):
+        trial.link(*link)
+    for router in 4, 5:
+        trial.model.links[router].append(RouterLink(LINK_STUB, stub_prefix(router).network, MASK, 1))
+    trial.offer(4)
+    trial.settle()
+    trial.model.links[2][1] = trial.model.links[2][1]._replace(metric=3)
+    trial.table.recalculate_area(trial.model.tell(trial.table.internal.areas[0]))
+    assert set(trial.table.work()[0]) == set(map(stub_prefix, first_slice))
+    assert trial.settle() == {2}

@@ -31,7 +31,7 @@ _ONLY_HELLOS = (  # classic BPF
 
 
 def _processes(router: Router) -> list[Path]:
-    """The folders in /proc of its daemons, and of any workers that they have started."""
+    """The folders in /proc of its daemons, and then of any workers that they have started."""
     found = [Path(f"/proc/{process.pid}") for process in router.daemons.values()]
     for folder in found:
         for children in folder.glob("task/*/children"):
@@ -40,10 +40,10 @@ def _processes(router: Router) -> list[Path]:
     return found
 
 
-def memory(router: Router, field: str = "VmHWM") -> int:
+def memory(router: Router, field: str = "VmHWM", workers: bool = True) -> int:
     """In bytes: the peak resident size, or with VmRSS the present one."""
     statuses = ""
-    for folder in _processes(router):
+    for folder in _processes(router)[: None if workers else len(router.daemons)]:
         with suppress(OSError):  # a worker that has just ended
             statuses += (folder / "status").read_text()
     return 1024 * sum(map(int, re.findall(rf"{field}:\s+(\d+)", statuses)))
