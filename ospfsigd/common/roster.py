@@ -6,30 +6,54 @@ from typing import Final, Generic, TypeVar
 Item = TypeVar("Item", bound=Hashable)
 
 _SLACK: Final = 16
+_WEEDED_AT_ONCE: Final = 8
 
 
 class Roster(Generic[Item]):
-    """Whoever leaves stays on the list until it is weeded. Only its owner can tell who still belongs."""
+    """Whoever leaves stays on the list until it is weeded. Only its owner can tell who still belongs.
 
-    __slots__ = ("count", "listed")
+    Weeding starts when half of the list has left, and each further departure takes it a little further.
+    """
+
+    __slots__ = ("_items", "_kept", "_unweeded", "count")
 
     def __init__(self) -> None:
         self.count = 0
-        self.listed: list[Item] = []  # with former members, and repeats of those that came back
+        self._items: list[Item] = []
+        self._unweeded: list[Item] = []
+        self._kept: dict[Item, None] = {}  # by this weeding, since one that came back is listed twice
+
+    def listed(self) -> list[Item]:
+        """The members, perhaps with former ones and repeats."""
+        return self._unweeded + self._items
+
+    def members(self, belongs: Callable[[Item], bool]) -> list[Item]:
+        listed = self.listed()
+        return listed if len(listed) == self.count else list(dict.fromkeys(filter(belongs, listed)))
+
+    def take_listed(self) -> Item | None:
+        """For going through it a last time."""
+        items = self._items or self._unweeded
+        return items.pop() if items else None
 
     def add(self, newcomer: Item) -> None:
         self.count += 1
-        self.listed.append(newcomer)
+        self._items.append(newcomer)
 
     def note_one_gone(self) -> bool:
-        """True if it is time to weed."""
+        """True if `weed` has to follow."""
         self.count -= 1
-        return not self.count or len(self.listed) > 2 * self.count + _SLACK
+        if not self.count:
+            self._items, self._unweeded, self._kept = [], [], {}
+        elif not self._unweeded and len(self._items) > 2 * self.count + _SLACK:
+            self._items, self._unweeded, self._kept = [], self._items, {}
+        return bool(self._unweeded)
 
-    def weed(self, belongs: Callable[[Item], bool]) -> list[Item]:
-        """Gives the members, in the list that it goes on using."""
-        if len(self.listed) != self.count:
-            self.listed = [item for item in self.listed if belongs(item)]
-        if len(self.listed) != self.count:
-            self.listed = list(dict.fromkeys(self.listed))
-        return self.listed
+    def weed(self, belongs: Callable[[Item], bool]) -> None:
+        for _ in range(min(_WEEDED_AT_ONCE, len(self._unweeded))):
+            item = self._unweeded.pop()
+            if item not in self._kept and belongs(item):
+                self._kept[item] = None
+                self._items.append(item)
+        if not self._unweeded:
+            self._kept.clear()

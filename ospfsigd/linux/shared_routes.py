@@ -26,13 +26,13 @@ MOST_REWRITES = 2  # of our groups by another program, before we give them up
 class Share:
     """The routes that follow one SharedHops."""
 
-    __slots__ = ("group", "has_moved", "key", "leavers", "members", "next_hops")
+    __slots__ = ("group", "has_moved", "key", "leavers", "next_hops", "roster")
 
     def __init__(self, key: SharedHops) -> None:
         self.key = key
         self.next_hops = key.next_hops
         self.has_moved = False  # and the kernel has not followed yet
-        self.members: Roster[Prefix] = Roster()
+        self.roster: Roster[Prefix] = Roster()
         self.group = 0
         self.leavers: set[Prefix] = set()  # former members, whose routes may still name the group
 
@@ -89,8 +89,11 @@ class SharedRoutes:
         return share in self.due or share in self._held_up
 
     def prefixes(self, share: Share) -> list[Prefix]:
+        return share.roster.members(self._belongs_to(share))
+
+    def _belongs_to(self, share: Share) -> Callable[[Prefix], bool]:
         wanted = self._wanted
-        return share.members.weed(lambda prefix: wanted.get(prefix) is share)
+        return lambda prefix: wanted.get(prefix) is share
 
     def moving_with(self, key: SharedHops) -> list[Prefix]:
         share = self._shares.get(key)
@@ -106,17 +109,17 @@ class SharedRoutes:
         return share
 
     def join(self, share: Share, prefix: Prefix) -> None:
-        share.members.add(prefix)
-        if share.members.count == FEWEST_IN_A_GROUP:
+        share.roster.add(prefix)
+        if share.roster.count == FEWEST_IN_A_GROUP:
             self.due[share] = None
 
     def leave(self, share: Share, prefix: Prefix) -> None:
-        if share.members.note_one_gone():
-            self.prefixes(share)
+        if share.roster.note_one_gone():
+            share.roster.weed(self._belongs_to(share))
         if share.group:
             share.leavers.add(prefix)
             self._untidy = True
-        if share.members.count in (0, FEWEST_IN_A_GROUP // 2 - 1):
+        if share.roster.count in (0, FEWEST_IN_A_GROUP // 2 - 1):
             self.due[share] = None
 
     def move(self, key: SharedHops) -> None:
@@ -148,7 +151,7 @@ class SharedRoutes:
         """One that rests on the object, if that is ours."""
         for share in self._large if object_id in self.objects else ():
             if object_id == share.group or object_id in self.objects.groups.get(share.group, ()):
-                return next((each for each in share.members.listed if self._wanted.get(each) is share), None)
+                return next(filter(self._belongs_to(share), share.roster.listed()), None)
         return None
 
     def set_beside_zebra(self, running: bool) -> None:
@@ -225,7 +228,7 @@ class SharedRoutes:
         if self._unclaimed and not former:
             self._claim(share)
         fewest = 1 if share.group in self._mixed else FEWEST_IN_A_GROUP // (2 if share.group else 1)
-        if share.members.count >= fewest:
+        if share.roster.count >= fewest:
             self._large.add(share)
             self._review.fire_within(REVIEW_INTERVAL)
             share.group = self._group_for(share)
@@ -238,7 +241,7 @@ class SharedRoutes:
         if share.group != former or (share.has_moved and not share.group):
             self._rewrite(share, share.has_moved)
         share.has_moved = False
-        if not share.members.count:
+        if not share.roster.count:
             del self._shares[share.key]
 
     def _hops(self, share: Share) -> tuple[Hop, ...]:
@@ -246,7 +249,7 @@ class SharedRoutes:
 
     def _claim(self, share: Share) -> None:
         """After a restart the routes stay on the group that they have, if it still leads the right way."""
-        shapes = (self._installed.get(prefix) for prefix in share.members.listed)
+        shapes = (self._installed.get(prefix) for prefix in share.roster.listed())
         for group in self._unclaimed.intersection(shape.group for shape in shapes if shape):
             if self.objects.hops_of(group) == self._hops(share):
                 self._unclaimed.remove(group)

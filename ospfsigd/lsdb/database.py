@@ -33,7 +33,7 @@ class Database:
 
     def keys_of(self, router: int) -> list[LsaKey]:
         holding = self.by_router.get(router)
-        return [] if holding is None else holding.keys.weed(self.lsas.__contains__).copy()
+        return [] if holding is None else holding.keys.members(self.lsas.__contains__)
 
     def install(self, lsa: Lsa) -> Lsa | None:
         """Store an instance, and give back the one that it replaces."""

@@ -40,7 +40,7 @@ class Expiry:
         if roster is None:
             roster = self._due[second] = Roster()
             heappush(self._seconds, second)
-            self._timer.fire_by(second)
+            self._timer.fire_by(float(second))
         return roster
 
     def _run(self) -> None:
@@ -48,13 +48,13 @@ class Expiry:
             if not self._seconds or self._seconds[0] > self._clock.now:
                 break
             second = self._seconds[0]
-            keys = self._due[second].listed
-            if not keys:
+            key = self._due[second].take_listed()
+            if key is None:
                 del self._due[heappop(self._seconds)]
-            elif (lsa := self._lsas.get(keys.pop())) and expires_at(lsa) == second:
+            elif (lsa := self._lsas.get(key)) and expires_at(lsa) == second:
                 self._expired(lsa)
         if self._seconds:
-            self._timer.start_at(max(self._seconds[0], self._clock.now + Calendar.PAUSE))
+            self._timer.start_at(max(float(self._seconds[0]), self._clock.now + Calendar.PAUSE))
 
 
 def expires_at(lsa: Lsa | None) -> int | None:

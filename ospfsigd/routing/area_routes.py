@@ -37,7 +37,7 @@ class AreaRoutes:
         self.own_prefixes: dict[Prefix, OwnPrefix] = {}
         self.tree = shortest_paths(self.graph, router_id, self.first_hops)
         self._repairable = True
-        self.pressing = 0  # how many prefixes, at the front of the last `recalculate`, may go another way
+        self.pressing = 0  # how many of the last `recalculate`'s prefixes come before the repriced ones
         self.stranded = NO_HOPS  # next hops in the tree whose routers we have lost
         # The metric that each summary-LSA offers, by destination; and the prefixes that each ABR offers.
         self.summaries: dict[Prefix, dict[Lsa, int]] = {}

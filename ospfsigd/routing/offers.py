@@ -53,7 +53,7 @@ class Exit:
 
     def listed(self) -> list[Prefix]:
         """Its prefixes, and perhaps some that it once had."""
-        return self.sole.listed + list(self.contested.values())
+        return self.sole.listed() + list(self.contested.values())
 
 
 class Offers:

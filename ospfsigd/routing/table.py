@@ -67,7 +67,7 @@ class RoutingTable:
             self._stale.append(prefix)
 
     def recalculate_area(self, area: AreaRoutes) -> None:
-        # What only costs more or less waits a slice. But a border router's ranges must see all or nothing.
+        # What has kept its way waits a slice. Not in a border router, whose ranges would be issued twice.
         is_split = not self._stale_internal and not self.internal.is_border_router
         self._stale_internal.extend(area.recalculate())
         self._pressing = area.pressing if is_split else 0
@@ -99,6 +99,7 @@ class RoutingTable:
         return changed
 
     def recalculate_everything(self) -> None:
+        self._pressing = 0
         self._follow_stranded_hops()
         self._stale_internal.extend(self.internal.routes)
         for area in self.internal.areas.values():

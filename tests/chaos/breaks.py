@@ -81,7 +81,7 @@ BREAKS = (
     Break(
         "RFC 2328 §16.5: a border router moves, and its summaries are not recalculated",
         "routing/area_routes.py",
-        "changed += offered.values()",
+        "found += offered.values()",
         "pass",
     ),
     Break(

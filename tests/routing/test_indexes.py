@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from ospfsigd.common.roster import Roster
 from ospfsigd.common.timers import Clock
 from ospfsigd.common.work import Sweeps
 from ospfsigd.lsdb.database import Database
@@ -16,7 +17,30 @@ from tests.routing.area_model import MASK, AreaModel, make_lsa, stub_prefix
 
 
 def is_bounded(roster):
-    return len(roster.listed) <= (2 * roster.count + 16 if roster.count else 0)
+    return len(roster.listed()) <= (3 * roster.count + 24 if roster.count else 0)
+
+
+def test_no_departure_weeds_more_than_a_few_and_those_that_come_back_are_not_kept_twice():
+    roster, members, asked = Roster(), set(range(5000)), []
+
+    def leave(item):
+        members.remove(item)
+        asked.clear()
+        if roster.note_one_gone():
+            roster.weed(lambda each: asked.append(each) or each in members)
+        assert len(asked) <= 8
+
+    for item in range(5000):
+        roster.add(item)
+    for item in list(range(5000)) * 4:
+        leave(item)
+        members.add(item)
+        roster.add(item)
+    assert is_bounded(roster)
+    for item in range(4900):
+        leave(item)
+    assert is_bounded(roster)
+    assert sorted(roster.members(members.__contains__)) == list(range(4900, 5000))
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -50,8 +74,7 @@ def test_a_database_under_churn_expires_each_lsa_on_time(seed):
         for router, holding in database.by_router.items():
             its = [lsa for lsa in lsas if lsa.router == router]
             assert (holding.keys.count, holding.size) == (len(its), sum(len(lsa.raw) for lsa in its))
-            if rng.random() < 0.05:  # seldom, since asking weeds the list
-                assert sorted(database.keys_of(router)) == sorted(lsa.key for lsa in its)
+            assert sorted(database.keys_of(router)) == sorted(lsa.key for lsa in its)
     assert len(expired) > 100
 
 

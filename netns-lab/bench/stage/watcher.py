@@ -60,6 +60,7 @@ class RouteWatcher:
         self._reader = BulkReader()
         self._read_at = 0.0
         self._undecoded: deque[tuple[float, bytes]] = deque()  # with when each batch was read
+        self._undecoded_count = 0
 
     def fileno(self) -> int:
         return self.socket.fileno()
@@ -72,7 +73,7 @@ class RouteWatcher:
     def step(self) -> float:
         if not self.listening and monotonic() < self._read_at:
             return self._read_at
-        if self._read() and self._remaining() >= _MANY:  # decoding can wait until they pause
+        if self._read() and self._remaining() - self._undecoded_count >= _MANY:  # decoding can wait
             self.listening, self._read_at = False, monotonic() + _NAP
             return self._read_at
         self.listening = True
@@ -94,6 +95,7 @@ class RouteWatcher:
         try:
             while batch := self._reader.read(self.socket):
                 self._undecoded.append((monotonic(), batch))
+                self._undecoded_count += len(batch) // BulkReader.ROOM
                 if len(batch) < BulkReader.MOST * BulkReader.ROOM:
                     break
         except OSError as error:
@@ -103,6 +105,7 @@ class RouteWatcher:
         return len(self._undecoded) > before
 
     def _decode(self, now: float, batch: bytes) -> None:
+        self._undecoded_count -= len(batch) // BulkReader.ROOM
         for start in range(0, len(batch), BulkReader.ROOM):
             size, message_type, length, protocol, destination = _START.unpack_from(batch, start)
             if protocol == self._protocol:
@@ -136,6 +139,7 @@ class RouteWatcher:
         """Without root the buffer may be too small. The race still ends, but its time is too long."""
         self.overruns += 1
         self._undecoded.clear()
+        self._undecoded_count = 0
         self.socket.close()
         self.socket = netlink_socket(self._router, socket.NETLINK_ROUTE, RTMGRP_IPV4_ROUTE)
         for prefix, gateway in (dict.fromkeys(self.table, 0) | kernel_routes(self._router)).items():
