@@ -20,6 +20,7 @@ def design_findings(router: Router) -> Iterator[Finding]:
     for area in router.areas.values() if router.table.internal.is_border_router else ():
         yield from _outranked_default(router, area)
         yield from _hidden_default(router, area)
+        yield from _unknown_summary(router, area)
         yield from _unknown_in_transit(router, area)
         yield from _hidden_forwarding_address(router, area)
         yield from _understated_virtual_links(area)
@@ -64,6 +65,26 @@ def _hidden_default(router: Router, area: Area) -> Iterator[Finding]:
         "follows ours, and traffic loops; leave out `cost` and `metric_type`, or set `summary: true`"
     )
     yield finding("default_hidden", _name(area), message)
+
+
+def _unknown_summary(router: Router, area: Area) -> Iterator[Finding]:
+    """RFC 2328 §16.2: we read only the backbone's summaries, but the area may route others through us."""
+    table = router.table.routes
+    default = table.get(DEFAULT_ROUTE)
+    if default is None or DEFAULT_ROUTE not in router.export.routes or not _next_routers(area, default):
+        return
+    for prefix, offers in area.routes.summaries.items():
+        covering = (Prefix.around(prefix.network, length) for length in range(prefix.length, 0, -1))
+        if prefix == DEFAULT_ROUTE or any(each in table for each in covering):
+            continue
+        if summary := area.routes.best_summary(offers):
+            message = (
+                f"{dotted(min(summary.origins))} tells this area of {prefix}, for which we have only a "
+                "default route into this area, so traffic that passes us on its way there loops; give all "
+                "border routers the same `ranges`"
+            )
+            yield finding("summary_unknown", _name(area), message)
+            return
 
 
 def _unknown_in_transit(router: Router, area: Area) -> Iterator[Finding]:

@@ -61,6 +61,21 @@ def test_a_configured_type_7_default_behind_a_summary(unsigned):
     cure(unsigned, left, 1, default_route={"cost": 1000})
 
 
+def test_a_range_that_a_border_router_on_the_way_lacks(unsigned):
+    way_out = unsigned.add("exit", area=1)
+    near, far = unsigned.routers("near far")
+    unsigned.chain(way_out, near, far, area=1)
+    unsigned.link(near, far)
+    far.add_stub("172.16.1.1/24")
+    give_a_default(way_out)
+    far.area(0, ranges=["172.16.0.0/16"])
+    unsigned.start()
+    with pytest.raises(Violation, match="go round"):
+        check_no_loops(unsigned)
+    assert "10.255.0.3 tells this area of 172.16.0.0/16" in near.problems()["summary_unknown"]["message"]
+    cure(unsigned, near, 0, ranges=["172.16.0.0/16"])
+
+
 def transit(net, **link):
     core, near = net.routers("core near")
     middle, far = net.routers("middle far", area=1)
