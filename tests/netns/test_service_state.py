@@ -29,6 +29,8 @@ def disk_of(router):
 
 def fill(router, full):
     if full:
+        # Or a write that is under way would make room again, by replacing the file.
+        (disk_of(router) / "former").hardlink_to(disk_of(router) / "state.json")
         with pytest.raises(OSError, match=os.strerror(errno.ENOSPC)):
             (disk_of(router) / "ballast").write_bytes(bytes(1 << 20))
     else:
