@@ -26,6 +26,9 @@ NAMES |= {name + COMPILED: f"compiled {NAMES[name]}" for name in OURS}
 THE_SAME = 1.5
 THE_SAME_MEMORY = 1.05
 SPARE_MEMORY = 1 << 20  # a process starts with about this much free, so an addition below it does not show
+_LEAST_BASE = {
+    measure + size: SPARE_MEMORY for measure in ("memory_added", "react_memory_added") for size in ("", SMALL)
+}
 
 
 class Target(NamedTuple):
@@ -53,9 +56,7 @@ def verdicts(results: Results) -> Iterator[Verdict]:
 
 
 def _ratio(results: Results, above: tuple[str, str], below: tuple[str, str]) -> float:
-    value, base = results.median(*above), results.median(*below)
-    if "memory_added" in below[0]:
-        base = max(base, SPARE_MEMORY)
+    value, base = results.median(*above), max(results.median(*below), _LEAST_BASE.get(below[0], 0))
     return value / base if base > 0 else math.inf
 
 

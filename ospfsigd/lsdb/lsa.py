@@ -45,9 +45,7 @@ class Lsa:
     )
 
     def __init__(self, raw: bytes, now: float) -> None:
-        age = raw[0] << 8 | raw[1]
-        if age > MAX_AGE:
-            age = header_age(raw)
+        age = header_age(raw)
         self.raw = raw
         self.key: LsaKey = raw[KEY_BYTES]
         self.kind: int = raw[3] & KIND_MASK

@@ -320,11 +320,17 @@ def test_an_unsigned_lsa_that_reaches_max_age_in_transit_is_not_repeated(unsigne
     assert b.count("retransmissions", "update") == 0
 
 
+def unpaced_pair(net):
+    """Every change at `a` reaches `b` at once."""
+    a = net.add("a", flooding={"min_ls_interval_ms": 0})
+    b = net.add("b", flooding={"min_ls_arrival_ms": 0})
+    net.link(a, b)
+    net.start()
+    return a, b
+
+
 def test_spf_runs_at_once_and_backs_off_under_churn(unsigned):
-    a = unsigned.add("a", flooding={"min_ls_interval_ms": 0})
-    b = unsigned.add("b", flooding={"min_ls_arrival_ms": 0})
-    unsigned.link(a, b)
-    unsigned.start()
+    a, b = unpaced_pair(unsigned)
     runs = b.count("spf_runs")
     for number in range(300):
         added = link_address(f"172.16.{number // 256}.{number % 256}/32")
@@ -337,10 +343,7 @@ def test_spf_runs_at_once_and_backs_off_under_churn(unsigned):
 
 
 def test_changes_out_of_reach_do_not_delay_the_next_calculation(unsigned):
-    a = unsigned.add("a", flooding={"min_ls_interval_ms": 0})
-    b = unsigned.add("b", flooding={"min_ls_arrival_ms": 0})
-    unsigned.link(a, b)
-    unsigned.start()
+    a, b = unpaced_pair(unsigned)
     runs = b.count("spf_runs")
     for stranger in range(1, 101):
         body = RouterBody(0, (RouterLink(LINK_STUB, 0xC0000200 + stranger, 0xFFFFFFFF, 1),)).encode()

@@ -120,7 +120,7 @@ class Originator:
         self._has_work(self)
 
     def review_all(self) -> None:
-        for keys in list(self._own), self._scope.database.keys_of(self._context.id):
+        for keys in self._own, self._scope.database.keys_of(self._context.id):
             self._urgent.extend([key for key in keys if key[0] & KIND_MASK in _URGENT_KINDS])
             self._queue.extend(keys)
         self._has_work(self)
