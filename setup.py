@@ -15,16 +15,17 @@ MYPY = "mypy>=2.5,<3"
 LIBRARY = "ospfsigd.core"
 # What runs for every LSA or route. More would only slow the build. docs/architecture.md has their rules.
 COMPILED = """
-    common/addresses common/roster common/timers common/work
+    common/addresses common/compact_set common/timers common/work
     wire/bodies wire/checksums wire/lsa wire/octets wire/packets wire/signed
-    trust/jobs trust/keyring trust/permissions linux/route_messages linux/route_writer linux/shared_routes
+    trust/jobs trust/keyring trust/permissions
+    linux/netlink/route_messages linux/fib/writer linux/fib/next_hop_groups
     lsdb/* routing/*
-    protocol/area protocol/calculation protocol/context protocol/export protocol/job_line protocol/scope
-    protocol/flooding/* protocol/neighbors/* protocol/keys/waiting_room
-    protocol/interfaces/authentication protocol/interfaces/interface protocol/interfaces/port
-    protocol/interfaces/reception
+    protocol/base/authentication protocol/base/context protocol/base/port protocol/queues/*
+    protocol/structures/area protocol/structures/interface protocol/structures/neighbor
+    protocol/structures/other_addresses protocol/structures/scope
+    protocol/prefetch/* protocol/flooding/* protocol/neighbors/* protocol/interfaces/reception
+    protocol/calculation protocol/host/export
     protocol/origination/external_lsas protocol/origination/originator protocol/origination/prefix_lsas
-    protocol/origination/signing_ahead
 """
 C_FLAGS = "-fwrapv", "-DNDEBUG", "-Wno-error"  # a newer compiler's warnings are no reason to fail
 CORES = len(os.sched_getaffinity(0))

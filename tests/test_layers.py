@@ -2,7 +2,6 @@
 
 import ast
 import re
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 import networkx
@@ -10,26 +9,7 @@ import networkx
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "ospfsigd"
 LARGEST_CIRCLE = 5
-# From the ground up. The first pattern that fits a file places it.
-STOREYS = {
-    "context": "__init__ */__init__ context errors host host_picture memory states tap",
-    "nouns": """
-        area job_line scope structures keys/waiting_room
-        interfaces/authentication interfaces/hello_sending interfaces/interface interfaces/port
-        neighbors/descriptions neighbors/inbox neighbors/neighbor neighbors/other_addresses neighbors/requests
-        flooding/acknowledgements flooding/departed flooding/flood_queue flooding/lanes flooding/packing
-        flooding/retransmission
-    """,
-    "procedures": """
-        flooding/* neighbors/*
-        interfaces/election interfaces/hello_receiving interfaces/interface_machine interfaces/reception
-    """,
-    "services": """
-        calculation export host_needs lifecycle reload static_routes vrf
-        graceful_restart/* interfaces/* keys/* origination/*
-    """,
-    "wiring": "router",
-}
+PAGE = ROOT / "docs/architecture.md"
 
 
 def imports():
@@ -49,23 +29,39 @@ def imports():
     return graph
 
 
-def storey(name):
-    for level, patterns in enumerate(STOREYS.values()):
-        if any(fnmatchcase(name, f"protocol/{pattern}") for pattern in patterns.split()):
-            return level
-    raise AssertionError(f"{name} is in no storey")
+def depths(heading):
+    """The row of each folder or file that the first column of this section's table names."""
+    section = PAGE.read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    rows = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
+    return {name: place for place, row in enumerate(rows) for name in re.findall(r"`(\w+)(?:/|\.py)`", row)}
 
 
-def test_imports_run_one_way():
-    graph = imports()
-    layers = (ROOT / "docs/architecture.md").read_text().split("\n## ")[1]
-    rows = re.findall(r"^\| (`.*?) \|", layers, re.MULTILINE)
-    depth = {folder: place for place, row in enumerate(rows) for folder in re.findall(r"`(\w+)/`", row)}
-    assert set(depth) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
-    for near, far in graph.edges:
-        here, there = near.split("/")[0], far.split("/")[0]
-        assert here == there or depth[here] < depth[there], f"{near} imports {far}"
-        if here == there == "protocol":
-            assert storey(near) >= storey(far), f"{near} imports {far}"
-    circle = max(networkx.strongly_connected_components(graph), key=len)
+def crossings(folder):
+    """Each import from one entry of a folder to another, with the names of the two entries."""
+    for near, far in imports().edges:
+        if near.startswith(folder) and far.startswith(folder):
+            here, there = (each.removeprefix(folder).split("/")[0] for each in (near, far))
+            if here != there:
+                yield here, there, f"{near} imports {far}"
+
+
+def entries(folder):
+    found = [*folder.glob("*.py"), *(path.parent for path in folder.glob("*/__init__.py"))]
+    return {path.stem for path in found} - {"__init__"}
+
+
+def test_imports_run_down_the_layers():
+    depth = depths("Layers")
+    assert set(depth) == entries(PACKAGE)
+    assert [what for here, there, what in crossings("") if depth[here] >= depth[there]] == []
+
+
+def test_imports_run_down_the_storeys_of_the_protocol():
+    depth = depths("The storeys of `protocol/`")
+    assert set(depth) == entries(PACKAGE / "protocol")
+    assert [what for here, there, what in crossings("protocol/") if depth[here] > depth[there]] == []
+
+
+def test_import_circles_are_small():
+    circle = max(networkx.strongly_connected_components(imports()), key=len)
     assert len(circle) <= LARGEST_CIRCLE, sorted(circle)

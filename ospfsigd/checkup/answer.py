@@ -6,7 +6,7 @@ from ospfsigd.checkup.shadows import is_ours
 from ospfsigd.checkup.tracing import Tracer
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import DISCARDING, PROTOCOL_KERNEL, RouteType
-from ospfsigd.linux.route_writer import RouteWriter
+from ospfsigd.linux.fib.writer import RouteWriter
 
 
 async def kernel_answer(

@@ -16,13 +16,13 @@ from ospfsigd.checkup.tracing import Tracer
 from ospfsigd.checkup.tunnels import has_endpoints, recursion, ttl_findings
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.findings import Finding, finding
-from ospfsigd.linux.netlink import NetlinkSocket, Overrun
-from ospfsigd.linux.other_daemons import rival_for
+from ospfsigd.linux.fib.other_daemons import rival_for
+from ospfsigd.linux.fib.writer import RouteWriter
+from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
 from ospfsigd.linux.pacing import Slice
-from ospfsigd.linux.route_writer import RouteWriter
-from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.states import InterfaceState
+from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.report.vrf_findings import why_no_vrf
 
 # These explain why an interface has no neighbor, or only one that does not hear us.

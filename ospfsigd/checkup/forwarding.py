@@ -7,11 +7,11 @@ from ospfsigd.checkup.tracing import ANYWHERE, Tracer, other_address
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.host_routes import RouteType
 from ospfsigd.config.settings import NetworkType
-from ospfsigd.linux.devices import Device
+from ospfsigd.linux.links.devices import Device
 from ospfsigd.linux.sysctls import ALL, read_sysctl, sysctl_name
-from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.states import InterfaceState
+from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.report.diagnose import has_a_far_end
 
 EXTERNALS_TRIED = 64

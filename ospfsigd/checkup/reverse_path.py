@@ -6,10 +6,10 @@ from ospfsigd.checkup.shadows import is_ours
 from ospfsigd.checkup.tracing import ANYWHERE, Tracer, other_address
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.findings import Finding, finding
-from ospfsigd.linux.route_writer import RouteWriter
+from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.sysctls import ALL, read_sysctl, sysctl_name
-from ospfsigd.protocol.area import Area
-from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.report.arrivals import one_way_arrivals
 
 _OFF, _STRICT = 0, 1  # 2 is loose: any way back will do

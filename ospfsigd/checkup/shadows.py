@@ -7,11 +7,11 @@ from ospfsigd.checkup.tracing import Tracer, Verdict, is_used_up, other_address
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.host_routes import DISCARDING, MAIN_TABLE, PROTOCOL_KERNEL, RouteType
-from ospfsigd.linux.lookups import Flow, Match
+from ospfsigd.linux.fib.writer import RouteWriter
+from ospfsigd.linux.netlink.lookups import Flow, Match
+from ospfsigd.linux.netlink.policy_rules import Rule
 from ospfsigd.linux.pacing import Slice
-from ospfsigd.linux.route_writer import RouteWriter
-from ospfsigd.linux.rules import Rule
-from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.structures.interface import Interface
 
 MOST_FLOWS = 16
 MOST_CAUSES = 20

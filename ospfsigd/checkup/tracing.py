@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import DISCARDING, MAIN_TABLE, HostHop, RouteType
-from ospfsigd.linux.devices import Device, read_device
-from ospfsigd.linux.lookups import Flow, Match, look_up, routes_of_type
-from ospfsigd.linux.netlink import NetlinkSocket
+from ospfsigd.linux.links.devices import Device, read_device
+from ospfsigd.linux.netlink.lookups import Flow, Match, look_up, routes_of_type
+from ospfsigd.linux.netlink.policy_rules import Rule, read_rules
+from ospfsigd.linux.netlink.sockets import NetlinkSocket
 from ospfsigd.linux.pacing import Slice
-from ospfsigd.linux.rules import Rule, read_rules
-from ospfsigd.protocol.host import Link
+from ospfsigd.protocol.base.host import Link
 
 ANYWHERE = 0xC6120001  # stands for the default route: 198.18.0.0/15 is for tests (RFC 2544)
 # No packet is forwarded to 0.0.0.0/8, or by unicast to 224.0.0.0 and above.

@@ -6,10 +6,10 @@ from ospfsigd.checkup.shadows import is_ours
 from ospfsigd.checkup.tracing import Tracer, Verdict
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.findings import Finding, finding
-from ospfsigd.linux.devices import Device
-from ospfsigd.linux.route_writer import RouteWriter
-from ospfsigd.linux.wireguard import read_endpoints
-from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.linux.fib.writer import RouteWriter
+from ospfsigd.linux.links.devices import Device
+from ospfsigd.linux.links.wireguard import read_endpoints
+from ospfsigd.protocol.structures.interface import Interface
 
 
 def has_endpoints(device: Device) -> bool:

@@ -11,7 +11,7 @@ from pathlib import Path
 from ospfsigd.common.files import cause_of, leave_to_folders_owner
 from ospfsigd.config.checks import LONGEST_SOCKET_PATH
 from ospfsigd.daemon.errors import StartError
-from ospfsigd.linux.other_daemons import listening_sockets
+from ospfsigd.linux.fib.other_daemons import listening_sockets
 
 LISTEN_BACKLOG = 128
 

@@ -17,7 +17,7 @@ from ospfsigd.daemon.serving import Client, Server
 from ospfsigd.daemon.tracing import Trace
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.pacing import Slice
-from ospfsigd.protocol.errors import Rejected
+from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.report.choosing import check_interface
 from ospfsigd.wire.revocation import MAX_LIST_SIZE
 

@@ -19,18 +19,18 @@ from ospfsigd.daemon.log import Log
 from ospfsigd.daemon.pool import Pool
 from ospfsigd.daemon.tracing import Tracer
 from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
-from ospfsigd.linux.bfd_sockets import BfdSockets
 from ospfsigd.linux.faults import report_bug
-from ospfsigd.linux.link_speeds import LinkSpeeds
-from ospfsigd.linux.links import LinkMonitor, LinkNews
-from ospfsigd.linux.on_link_routes import OnLinkRoutes
-from ospfsigd.linux.ospf_sockets import OspfSockets
+from ospfsigd.linux.fib.on_link_routes import OnLinkRoutes
+from ospfsigd.linux.fib.writer import RouteWriter
+from ospfsigd.linux.host_routes.monitor import RouteMonitor
+from ospfsigd.linux.host_routes.redistributable import wants_of
+from ospfsigd.linux.links.monitor import LinkMonitor, LinkNews
+from ospfsigd.linux.links.speeds import LinkSpeeds
 from ospfsigd.linux.pacing import Flag, Slice
-from ospfsigd.linux.poller import Poller
-from ospfsigd.linux.route_monitor import RouteMonitor
-from ospfsigd.linux.route_writer import RouteWriter
-from ospfsigd.linux.wanted_routes import wants_of
-from ospfsigd.protocol.host import Link
+from ospfsigd.linux.sockets.bfd import BfdSockets
+from ospfsigd.linux.sockets.ospf import OspfSockets
+from ospfsigd.linux.sockets.poller import Poller
+from ospfsigd.protocol.base.host import Link
 from ospfsigd.protocol.router import Router
 
 IDLE_MOMENT = 0.2  # a deadline this far off leaves room for a full garbage collection

@@ -9,7 +9,7 @@ from ospfsigd.common.findings import Finding, finding
 from ospfsigd.config.settings import InterfaceSettings
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.linux.faults import report_bug
-from ospfsigd.linux.netlink import Overrun
+from ospfsigd.linux.netlink.sockets import Overrun
 from ospfsigd.protocol.router import Router
 from ospfsigd.report.vrf_findings import vrf_findings
 

@@ -19,15 +19,15 @@ from ospfsigd.config.loader import read_settings
 from ospfsigd.config.settings import Kernel, Settings
 from ospfsigd.daemon.claims import claim_state_folder
 from ospfsigd.daemon.errors import StartError
-from ospfsigd.linux import on_link_routes
-from ospfsigd.linux.links import LinkMonitor, LinkNews
-from ospfsigd.linux.netlink import NetlinkSocket, Overrun
-from ospfsigd.linux.object_messages import delete_object
-from ospfsigd.linux.other_daemons import is_running, rival_for
-from ospfsigd.linux.own_objects import find_objects
-from ospfsigd.linux.route_messages import Place, any_route_in, read_route
-from ospfsigd.protocol.errors import Rejected
-from ospfsigd.protocol.vrf import vrf_device
+from ospfsigd.linux.fib import on_link_routes
+from ospfsigd.linux.fib.next_hop_objects import find_objects
+from ospfsigd.linux.fib.other_daemons import is_running, rival_for
+from ospfsigd.linux.links.monitor import LinkMonitor, LinkNews
+from ospfsigd.linux.netlink.next_hop_messages import delete_object
+from ospfsigd.linux.netlink.route_messages import Place, any_route_in, read_route
+from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
+from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.host.vrf import vrf_device
 
 
 def remove_routes(path: Path, instance: Instance = PLAIN) -> str:

@@ -11,7 +11,7 @@ from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.daemon.worker import Worker, read_program
 from ospfsigd.linux.cores import usable_cores
-from ospfsigd.linux.poller import Poller
+from ospfsigd.linux.sockets.poller import Poller
 from ospfsigd.trust.jobs import Job, JobBoard, Result
 
 DEPTH = 3  # jobs with one worker: enough to last through a turn of the loop

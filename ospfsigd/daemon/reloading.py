@@ -17,7 +17,7 @@ from ospfsigd.daemon.log import LEVELS
 from ospfsigd.daemon.metrics_port import MetricsPort
 from ospfsigd.daemon.monitor_socket import MonitorSocket
 from ospfsigd.daemon.status import Status
-from ospfsigd.protocol.errors import Rejected
+from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.report.withheld import withheld_links
 from ospfsigd.trust.loading import Configuration, load_configuration
 

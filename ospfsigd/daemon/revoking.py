@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.protocol.keys.revocations import Fate, Outcome
+from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.states import NeighborState
+from ospfsigd.protocol.signed.revocations import Fate, Outcome
 from ospfsigd.trust.credentials import te_key_name
 from ospfsigd.wire.revocation import ListPart
 

@@ -20,10 +20,10 @@ from ospfsigd.config.settings import Settings
 from ospfsigd.config.values import read_router_id
 from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.log import Log
-from ospfsigd.linux.links import LinkMonitor, LinkNews
-from ospfsigd.protocol.errors import Rejected
-from ospfsigd.protocol.host import Link
-from ospfsigd.protocol.vrf import own_links, vrf_device
+from ospfsigd.linux.links.monitor import LinkMonitor, LinkNews
+from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.base.host import Link
+from ospfsigd.protocol.host.vrf import own_links, vrf_device
 from ospfsigd.trust.loading import Configuration
 
 FILE = "router_id"

@@ -31,9 +31,9 @@ from ospfsigd.daemon.reloading import Reloader
 from ospfsigd.daemon.state import StateStore, read_memory
 from ospfsigd.daemon.status import Status
 from ospfsigd.linux.faults import report_bug
-from ospfsigd.linux.ospf_sockets import raw_socket
 from ospfsigd.linux.pacing import Flag
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.linux.sockets.ospf import raw_socket
+from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
 from ospfsigd.trust.loading import Configuration, load_configuration
 

@@ -12,7 +12,7 @@ from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.state_format import CorruptState, NewerState, decode_state, encode_state, snapshot
 from ospfsigd.linux.faults import error_name
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.memory import Memory
 
 STATE_FILE = "state.json"
 LARGEST_STATE = 1 << 30

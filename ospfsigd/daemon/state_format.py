@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ospfsigd.common.addresses import dotted, parse_address
-from ospfsigd.protocol.memory import InterfaceRecord, Memory, RestartRecord
+from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
 from ospfsigd.trust.records import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.revocation import list_certificate

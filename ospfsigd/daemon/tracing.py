@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.linux.pacing import Flag
-from ospfsigd.protocol.host import Datagram
+from ospfsigd.protocol.base.host import Datagram
+from ospfsigd.protocol.base.tap import SENT, Fate, Passage, Tap
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.tap import SENT, Fate, Passage, Tap
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.packets import AUTH_CRYPTOGRAPHIC, PACKET_HEADER_SIZE, Packet
 

@@ -1,10 +1,10 @@
-"""Which neighbors in a VRF get one of linux/on_link_routes.py."""
+"""Which neighbors in a VRF get one of linux/fib/on_link_routes.py."""
 
 from collections.abc import Container, Iterator
 from operator import is_
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.linux.on_link_routes import OnLink, OnLinkRoutes
+from ospfsigd.linux.fib.on_link_routes import OnLink, OnLinkRoutes
 from ospfsigd.protocol.router import Router
 
 

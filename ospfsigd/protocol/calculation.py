@@ -4,22 +4,22 @@ from collections.abc import Callable, Mapping
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.area import Area
-from ospfsigd.protocol.context import Context
-from ospfsigd.protocol.export import Export
-from ospfsigd.protocol.host import HostLinks
-from ospfsigd.protocol.interfaces.virtual_links import VirtualLinks
+from ospfsigd.protocol.attachment.virtual_links import VirtualLinks
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.host import HostLinks
+from ospfsigd.protocol.base.states import InterfaceState
+from ospfsigd.protocol.host.export import Export
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
-from ospfsigd.protocol.scope import Scope
-from ospfsigd.protocol.states import InterfaceState
-from ospfsigd.routing.area_routes import BACKBONE
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.routing.backoff import SpfBackoff
 from ospfsigd.routing.graph import ROUTER_VERTEX
+from ospfsigd.routing.incremental.area_routes import BACKBONE
+from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import NextHop
 from ospfsigd.routing.spf import FirstHop
-from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import RouterBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, ROUTER, SUMMARY
 

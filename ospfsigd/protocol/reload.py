@@ -2,20 +2,20 @@
 
 from ospfsigd.config.settings import AreaSettings, Settings
 from ospfsigd.lsdb.security import Security
-from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.attachment.attachments import Attachments
+from ospfsigd.protocol.attachment.virtual_links import VirtualLinks
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.calculation import Calculation
-from ospfsigd.protocol.context import Context
-from ospfsigd.protocol.errors import Rejected
 from ospfsigd.protocol.flooding.ageing import Ageing
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.graceful_restart.helper import Helper
-from ospfsigd.protocol.interfaces.attachments import Attachments
-from ospfsigd.protocol.interfaces.virtual_links import VirtualLinks
-from ospfsigd.protocol.keys.key_changes import Keys
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.originators import Originators
-from ospfsigd.protocol.structures import Structures
-from ospfsigd.routing.internal import InternalRoutes
+from ospfsigd.protocol.signed.key_changes import Keys
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.top_level import Structures
+from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.trust.credentials import Credentials
 
 

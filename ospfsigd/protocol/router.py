@@ -15,51 +15,51 @@ from ospfsigd.config.settings import Settings
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security
 from ospfsigd.lsdb.signed_security import NoIdentity
+from ospfsigd.protocol.attachment.attachments import Attachments
+from ospfsigd.protocol.attachment.virtual_links import VirtualLinks
+from ospfsigd.protocol.attachment.wiring import Wiring
+from ospfsigd.protocol.base.authentication import AuthSequences
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.host import Datagram, HostLinks, Link, SocketNeed
+from ospfsigd.protocol.base.memory import Memory
+from ospfsigd.protocol.base.states import NeighborEvent, NeighborState
+from ospfsigd.protocol.base.tap import Tap
 from ospfsigd.protocol.calculation import Calculation
-from ospfsigd.protocol.context import Context
-from ospfsigd.protocol.export import Export
 from ospfsigd.protocol.flooding.ageing import Ageing
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.flooding.refusal_log import RefusalLog
 from ospfsigd.protocol.flooding.refusing import Refusing
 from ospfsigd.protocol.graceful_restart.helper import Helper
 from ospfsigd.protocol.graceful_restart.restarting import Restart
-from ospfsigd.protocol.host import Datagram, HostLinks, Link, SocketNeed
-from ospfsigd.protocol.host_needs import HostNeeds
-from ospfsigd.protocol.host_picture import HostPicture, through_gateway
-from ospfsigd.protocol.interfaces.attachments import Attachments
-from ospfsigd.protocol.interfaces.authentication import AuthSequences
+from ospfsigd.protocol.host.backups import Backups
+from ospfsigd.protocol.host.export import Export
+from ospfsigd.protocol.host.needs import HostNeeds
+from ospfsigd.protocol.host.picture import HostPicture, through_gateway
+from ospfsigd.protocol.host.redistribution import Redistribution
+from ospfsigd.protocol.host.static_routes import StaticRoutes
+from ospfsigd.protocol.host.vrf import Vrf
 from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
-from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.protocol.interfaces.interface_machine import InterfaceMachine
 from ospfsigd.protocol.interfaces.reception import Reception
-from ospfsigd.protocol.interfaces.virtual_links import VirtualLinks
-from ospfsigd.protocol.interfaces.wiring import Wiring
-from ospfsigd.protocol.keys.key_changes import Keys
-from ospfsigd.protocol.keys.revocations import Outcome
-from ospfsigd.protocol.keys.vetting import Vetting
 from ospfsigd.protocol.lifecycle import Lifecycle
-from ospfsigd.protocol.memory import Memory
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
-from ospfsigd.protocol.neighbors.turns import Turns
-from ospfsigd.protocol.origination.backups import Backups
+from ospfsigd.protocol.neighbors.round_robin import Turns
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.fight_back import FightBack
 from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.own_links import OwnLinks
-from ospfsigd.protocol.origination.redistribution import Redistribution
-from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.protocol.reload import Reloading
-from ospfsigd.protocol.scope import Scope
-from ospfsigd.protocol.states import NeighborEvent, NeighborState
-from ospfsigd.protocol.static_routes import StaticRoutes
-from ospfsigd.protocol.structures import Structures
-from ospfsigd.protocol.tap import Tap
-from ospfsigd.protocol.vrf import Vrf
+from ospfsigd.protocol.signed.key_changes import Keys
+from ospfsigd.protocol.signed.revocations import Outcome
+from ospfsigd.protocol.signed.sequence_floor import SequenceFloor
+from ospfsigd.protocol.signed.vetting import Vetting
+from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.protocol.structures.scope import Scope
+from ospfsigd.protocol.structures.top_level import Structures
+from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import NextHops, RouteChanges
-from ospfsigd.routing.table import RoutingTable
 from ospfsigd.trust.credentials import Credentials
 from ospfsigd.wire.lsa import EXTERNAL, PUBLIC_KEY
 from ospfsigd.wire.octets import Octets

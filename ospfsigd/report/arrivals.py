@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ospfsigd.protocol.area import Area
-from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
 from ospfsigd.routing.spf import FirstHop, shortest_paths
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.protocol.errors import Rejected
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.states import NeighborState
+from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.report import show
 
 _MOST_NAMED = 30

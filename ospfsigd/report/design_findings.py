@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.router import Router
-from ospfsigd.routing.area_routes import BACKBONE
+from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.defaults import can_outrank
+from ospfsigd.routing.incremental.area_routes import BACKBONE
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.bodies import FLAG_B, MAX_LINK_METRIC, ExternalBody
 from ospfsigd.wire.lsa import NSSA_EXTERNAL, OPTION_P, SUMMARY

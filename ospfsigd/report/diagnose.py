@@ -5,11 +5,11 @@ from glob import has_magic
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.findings import finding
-from ospfsigd.protocol.area import Area
-from ospfsigd.protocol.interfaces.interface import Interface, VirtualLink
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.base.states import InterfaceState, NeighborState
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.states import InterfaceState, NeighborState
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.interface import Interface, VirtualLink
+from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.report.design_findings import design_findings
 from ospfsigd.report.host_findings import host_findings
 from ospfsigd.report.show import Row

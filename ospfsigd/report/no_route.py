@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.states import NeighborState
+from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.routing.offers import Exit
+from ospfsigd.routing.incremental.offers import Exit
 from ospfsigd.wire.bodies import FLAG_B, ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY, describe_key
 

@@ -7,15 +7,15 @@ from typing import Any
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
 from ospfsigd.config.host_settings import StaticRoute
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.area import Area
-from ospfsigd.protocol.interfaces.authentication import TYPE_NAMES
-from ospfsigd.protocol.interfaces.interface import Interface
-from ospfsigd.protocol.interfaces.selection import NO_ADDRESS
-from ospfsigd.protocol.keys.key_scope import stored_pklsa
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.attachment.selection import NO_ADDRESS
+from ospfsigd.protocol.base.authentication import TYPE_NAMES
+from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.scope import Scope
-from ospfsigd.protocol.states import NeighborState
+from ospfsigd.protocol.signed.key_scope import stored_pklsa
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.report.scanning import in_order
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.certificate import Certificate, describe_time

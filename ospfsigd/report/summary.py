@@ -1,8 +1,8 @@
 """The router in a few numbers, for `ospfsigctl status`."""
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.protocol.base.states import InterfaceState, NeighborState
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.states import InterfaceState, NeighborState
 from ospfsigd.report.show import Row
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.findings import Finding, finding
-from ospfsigd.protocol.interfaces.interface import Interface
+from ospfsigd.protocol.structures.interface import Interface
 
 
 def vetting_findings(interface: Interface) -> Iterator[Finding]:

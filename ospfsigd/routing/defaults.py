@@ -7,9 +7,9 @@ it could only make a loop.
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE
 from ospfsigd.config.settings import AreaType, DefaultRoute
-from ospfsigd.routing.area_routes import AreaRoutes
 from ospfsigd.routing.draining import last_resort_external
-from ospfsigd.routing.internal import InternalRoutes
+from ospfsigd.routing.incremental.area_routes import AreaRoutes
+from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.bodies import ExternalBody
 

@@ -4,7 +4,7 @@ from typing import Final
 
 from ospfsigd.common.addresses import Prefix, masked
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.routing.index import take_out
+from ospfsigd.routing.incremental.index import take_out
 from ospfsigd.wire.bodies import (
     FLAG_E,
     FLAG_V,

@@ -2,9 +2,9 @@
 
 from ospfsigd.common.addresses import Prefix, is_routable
 from ospfsigd.config.settings import Range, permitted
-from ospfsigd.routing.area_routes import BACKBONE, AreaRoutes
 from ospfsigd.routing.draining import last_resort
-from ospfsigd.routing.internal import InternalRoutes
+from ospfsigd.routing.incremental.area_routes import BACKBONE, AreaRoutes
+from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.ranges import Ranges
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.lsa import LS_INFINITY

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.states import NeighborState
+from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.wire import packets
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.checksums import fletcher

@@ -4,8 +4,8 @@ import contextlib
 import heapq
 import itertools
 
-from ospfsigd.protocol.errors import Rejected
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.base.memory import Memory
 from tests.chaos import topology
 from tests.chaos.topology import areas_of
 

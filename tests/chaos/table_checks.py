@@ -3,9 +3,9 @@
 from collections import defaultdict
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.routing.area_routes import AreaRoutes
+from ospfsigd.routing.incremental.area_routes import AreaRoutes
+from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import PathType
-from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.bodies import LINK_STUB, LINK_TRANSIT, NetworkBody, RouterBody
 from tests.chaos.route_checks import live_lsas

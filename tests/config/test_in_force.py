@@ -14,8 +14,8 @@ from ospfsigd.config.in_force import HIDDEN, _values, values_in_force
 from ospfsigd.config.loader import load_settings, parse_settings
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import Settings
-from ospfsigd.protocol.host import Link
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.host import Link
+from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
 
 ROOT = Path(__file__).parents[2]

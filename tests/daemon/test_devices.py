@@ -14,11 +14,11 @@ from ospfsigd.checkup.tracing import Tracer, Vrf
 from ospfsigd.checkup.tunnels import ttl_findings
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.config.settings import InterfaceSettings
-from ospfsigd.linux.devices import Endpoint, device_of
-from ospfsigd.linux.lookups import Flow
-from ospfsigd.linux.netlink import Message, encode
-from ospfsigd.linux.wireguard import endpoints_in
-from ospfsigd.protocol.host import Link
+from ospfsigd.linux.links.devices import Endpoint, device_of
+from ospfsigd.linux.links.wireguard import endpoints_in
+from ospfsigd.linux.netlink.lookups import Flow
+from ospfsigd.linux.netlink.sockets import Message, encode
+from ospfsigd.protocol.base.host import Link
 
 LINKS = {2: Link(2, "dev0"), 3: Link(3, "red")}
 INTERFACE = SimpleNamespace(

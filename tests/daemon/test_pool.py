@@ -14,7 +14,7 @@ from ospfsigd.common.timers import Clock
 from ospfsigd.daemon import pool as pools
 from ospfsigd.daemon.worker import NAME
 from ospfsigd.linux.cores import usable_cores
-from ospfsigd.linux.poller import Poller
+from ospfsigd.linux.sockets.poller import Poller
 from ospfsigd.trust.algorithms import NUMBERS, PrivateKey, PublicKey
 from ospfsigd.trust.jobs import Job, JobBoard, checking, signing, work_out
 

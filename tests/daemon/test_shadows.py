@@ -6,8 +6,8 @@ from ospfsigd.checkup.shadows import Shadows
 from ospfsigd.checkup.tracing import Tracer
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.linux import pacing
-from ospfsigd.linux.route_messages import UNICAST, Place, Shape
-from ospfsigd.linux.rules import Rule
+from ospfsigd.linux.netlink.policy_rules import Rule
+from ospfsigd.linux.netlink.route_messages import UNICAST, Place, Shape
 
 
 def test_the_loop_can_run_between_any_two_routes_and_may_remove_them(monkeypatch):

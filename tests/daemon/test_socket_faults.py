@@ -8,7 +8,7 @@ import pytest
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
-from ospfsigd.linux.socket_faults import SocketFaults
+from ospfsigd.linux.sockets.faults import SocketFaults
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from ospfsigd.common.timers import Clock
 from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.state import STATE_FILE, StateStore, read_memory
 from ospfsigd.daemon.state_format import CorruptState, NewerState, decode_state, encode_state, snapshot
-from ospfsigd.protocol.memory import InterfaceRecord, Memory, RestartRecord
+from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
 from ospfsigd.trust.records import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 

@@ -14,8 +14,8 @@ from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
 from ospfsigd.daemon import leftovers, router_id
 from ospfsigd.daemon.errors import StartError
-from ospfsigd.linux.links import LinkMonitor, LinkTable
-from ospfsigd.linux.netlink import Message, encode
+from ospfsigd.linux.links.monitor import LinkMonitor, LinkTable
+from ospfsigd.linux.netlink.sockets import Message, encode
 from tests.daemon.test_command_lines import invoke
 
 AREAS = "areas: [{id: 0, interfaces: ['*']}]\n"

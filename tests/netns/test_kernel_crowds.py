@@ -8,11 +8,12 @@ import trio
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
 from ospfsigd.config.settings import Settings
-from ospfsigd.linux import netlink, route_monitor
-from ospfsigd.linux.links import LinkMonitor
-from ospfsigd.linux.route_monitor import RouteMonitor
-from ospfsigd.linux.route_writer import RouteWriter
-from ospfsigd.linux.wanted_routes import wants_of
+from ospfsigd.linux.fib.writer import RouteWriter
+from ospfsigd.linux.host_routes import monitor as route_monitor
+from ospfsigd.linux.host_routes.monitor import RouteMonitor
+from ospfsigd.linux.host_routes.redistributable import wants_of
+from ospfsigd.linux.links.monitor import LinkMonitor
+from ospfsigd.linux.netlink import sockets as netlink
 from tests.netns.test_kernel_routes import NET, OTHER_NET, A, B, host, in_trio, many, via  # noqa: F401
 
 # ruff: noqa: F811 (the fixture is imported)
@@ -221,7 +222,7 @@ async def test_a_route_that_a_program_made_for_a_subnet_is_found(host, watcher, 
 @pytest.mark.parametrize("most_watched", [0, 10])
 @in_trio
 async def test_our_route_is_put_right_in_a_crowd_too(host, watcher, monkeypatch, meddling, most_watched):
-    monkeypatch.setattr("ospfsigd.linux.host_tables.MOST_OWN_WATCHED", most_watched)
+    monkeypatch.setattr("ospfsigd.linux.host_routes.tables.MOST_OWN_WATCHED", most_watched)
     host.ip(*crowd(way=f"via {B}")[:100])
     async with watcher.running({}):
         host.write({NET: via(A)})

@@ -10,11 +10,12 @@ import pytest
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import Kernel
-from ospfsigd.linux import route_writer, shared_routes
-from ospfsigd.linux.lookups import Flow, look_up
-from ospfsigd.linux.netlink import NetlinkSocket
-from ospfsigd.linux.own_objects import ids_for
-from ospfsigd.linux.route_writer import RouteWriter
+from ospfsigd.linux.fib import next_hop_groups as shared_routes
+from ospfsigd.linux.fib import writer as route_writer
+from ospfsigd.linux.fib.next_hop_objects import ids_for
+from ospfsigd.linux.fib.writer import RouteWriter
+from ospfsigd.linux.netlink.lookups import Flow, look_up
+from ospfsigd.linux.netlink.sockets import NetlinkSocket
 from ospfsigd.routing.route import NO_HOPS, SharedHops
 from tests.netns.test_kernel_routes import NET, A, B, hop, host, in_trio, many, via  # noqa: F401
 

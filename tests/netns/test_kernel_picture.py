@@ -7,8 +7,8 @@ import pytest
 import trio
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.linux.route_messages import Place, Template, shape_of
-from ospfsigd.linux.route_monitor import RouteMonitor
+from ospfsigd.linux.host_routes.monitor import RouteMonitor
+from ospfsigd.linux.netlink.route_messages import Place, Template, shape_of
 from tests.netns.test_kernel_routes import NET, OTHER_NET, A, B, host, in_trio, many, via  # noqa: F401
 
 # ruff: noqa: F811 (the fixture is imported)
@@ -134,7 +134,7 @@ async def test_a_foreign_route_with_very_many_next_hops_does_not_end_our_dump(ho
 @in_trio
 async def test_a_large_table_with_our_metric_is_neither_copied_nor_overwritten(host, monkeypatch, when):
     """zebra gives BGP's routes the metric that ours have by default."""
-    monkeypatch.setattr("ospfsigd.linux.route_monitor.MOST_KEPT", 20)
+    monkeypatch.setattr("ospfsigd.linux.host_routes.monitor.MOST_KEPT", 20)
     prefixes = many(200)
     table = [f"route add {prefix} via {A} proto bgp metric 20" for prefix in prefixes]
     if when == "before the start":

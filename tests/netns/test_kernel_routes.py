@@ -16,10 +16,10 @@ from ospfsigd.common.addresses import Prefix, parse_address
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.settings import Kernel
-from ospfsigd.linux import netlink
-from ospfsigd.linux.links import LinkMonitor
-from ospfsigd.linux.route_monitor import RouteMonitor
-from ospfsigd.linux.route_writer import RouteWriter
+from ospfsigd.linux.fib.writer import RouteWriter
+from ospfsigd.linux.host_routes.monitor import RouteMonitor
+from ospfsigd.linux.links.monitor import LinkMonitor
+from ospfsigd.linux.netlink import sockets as netlink
 from ospfsigd.routing.route import NO_HOPS, NextHop
 
 NET = Prefix.parse("192.0.2.0/24")

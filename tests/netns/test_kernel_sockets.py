@@ -14,11 +14,11 @@ from ospfsigd.bfd.peer import BfdPeer
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
-from ospfsigd.linux import ospf_sockets
-from ospfsigd.linux.bfd_sockets import BfdSockets
-from ospfsigd.linux.ospf_sockets import OspfSockets
-from ospfsigd.linux.poller import Poller
-from ospfsigd.protocol.host import Datagram, SocketNeed
+from ospfsigd.linux.sockets import ospf as ospf_sockets
+from ospfsigd.linux.sockets.bfd import BfdSockets
+from ospfsigd.linux.sockets.ospf import OspfSockets
+from ospfsigd.linux.sockets.poller import Poller
+from ospfsigd.protocol.base.host import Datagram, SocketNeed
 
 NEAR_INDEX, FAR_INDEX = 7, 8
 NEAR, NEAR_SECONDARY, FAR = map(parse_address, ("10.0.0.1", "10.0.0.9", "10.0.0.2"))

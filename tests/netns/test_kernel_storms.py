@@ -6,7 +6,7 @@ import pytest
 import trio
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.linux import shared_routes
+from ospfsigd.linux.fib import next_hop_groups as shared_routes
 from ospfsigd.routing.route import SharedHops
 from tests.netns.test_kernel_crowds import crowd, watcher  # noqa: F401
 from tests.netns.test_kernel_objects import C, gateways, groups, objects, review

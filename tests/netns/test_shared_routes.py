@@ -1,7 +1,7 @@
 """The running daemon with enough external routes for a next-hop group. `far` advertises them."""
 
 from netlab.routers.frr import Frr
-from ospfsigd.linux.shared_routes import FEWEST_IN_A_GROUP
+from ospfsigd.linux.fib.next_hop_groups import FEWEST_IN_A_GROUP
 from tests.netns.daemons import ask, hellos_pass, network, problems, watching
 from tests.netns.test_kernel_objects import objects
 from tests.netns.test_kernel_routes import many

@@ -3,8 +3,8 @@
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.config.settings import AreaSettings
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.routing.area_routes import AreaRoutes
 from ospfsigd.routing.graph import ROUTER_VERTEX
+from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.route import NO_HOPS, NextHop
 from ospfsigd.routing.spf import FirstHop
 from ospfsigd.wire.bodies import (

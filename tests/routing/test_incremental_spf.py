@@ -5,7 +5,7 @@ import random
 import pytest
 
 from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.routing.incremental_spf import Repair
+from ospfsigd.routing.incremental.spf_repair import Repair
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, RouterLink
 from tests.routing.area_model import ROOT, AreaModel
 

@@ -5,12 +5,12 @@ import random
 
 import pytest
 
-from ospfsigd.common.roster import Roster
+from ospfsigd.common.compact_set import Roster
 from ospfsigd.common.timers import Clock
 from ospfsigd.common.work import Sweeps
 from ospfsigd.lsdb.database import Database
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.routing.offers import Offers
+from ospfsigd.routing.incremental.offers import Offers
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, MAX_AGE, NSSA_EXTERNAL, with_age
 from tests.routing.area_model import MASK, AreaModel, make_lsa, stub_prefix

@@ -5,9 +5,9 @@ from collections import Counter
 
 import pytest
 
-from ospfsigd.routing import table as table_module
+from ospfsigd.routing.incremental import table as table_module
+from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import PathType
-from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LINK_STUB, LINK_TRANSIT, ExternalBody, RouterLink
 from ospfsigd.wire.lsa import EXTERNAL, LS_INFINITY, NSSA_EXTERNAL
 from tests.routing.area_model import MASK, ROOT, AreaModel, make_lsa, stub_prefix

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ospfsigd.protocol.states import NeighborState
+from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.report import show
 from ospfsigd.wire import packets
 from ospfsigd.wire.lsa import EXTERNAL, ROUTER, make_key

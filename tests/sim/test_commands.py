@@ -5,7 +5,7 @@ import pytest
 from ospfsigd.cli.ctl_output import duration
 from ospfsigd.cli.ctl_status import screen
 from ospfsigd.common.addresses import Prefix, parse_address
-from ospfsigd.protocol.errors import Rejected
+from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.report import choosing, diagnose, show, summary
 
 

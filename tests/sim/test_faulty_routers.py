@@ -3,8 +3,8 @@
 import pytest
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.protocol.keys.review import Review
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.memory import Memory
+from ospfsigd.protocol.signed.reverifying import Review
 from ospfsigd.wire.bodies import FLAG_B, FLAG_V, ExternalBody, RouterBody, SummaryBody
 from ospfsigd.wire.lsa import EXTERNAL, OPAQUE_AREA, PUBLIC_KEY, ROUTER, SUMMARY, with_age
 from tests.simulator import Network
@@ -175,7 +175,7 @@ def test_two_lsas_with_one_header_do_not_split_the_area(signed):
 @pytest.fixture
 def hidden(signed, line, monkeypatch):
     """A key that only `target` holds, and more LSAs under it than `near` can remember."""
-    monkeypatch.setattr("ospfsigd.protocol.keys.waiting_room.REMEMBERED_KEYS", 200)
+    monkeypatch.setattr("ospfsigd.protocol.queues.held_lsas.REMEMBERED_KEYS", 200)
     _, near, target, faulty = line
     deafen(signed.segments[2], faulty)
     identity = signed.authority.issue(0x01010101)

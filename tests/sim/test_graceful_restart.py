@@ -2,7 +2,7 @@
 
 import pytest
 
-from ospfsigd.protocol.errors import Rejected
+from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.report import show
 from ospfsigd.wire.bodies import GraceBody
 from ospfsigd.wire.lsa import OPAQUE_LINK

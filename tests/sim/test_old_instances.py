@@ -2,7 +2,7 @@
 
 import pytest
 
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.wire.lsa import EXTERNAL
 from tests.simulator.forgery import inject
 

@@ -3,8 +3,8 @@
 import pytest
 
 from ospfsigd.daemon.revoking import replies
-from ospfsigd.protocol.errors import Rejected
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.report import show
 from ospfsigd.trust.credentials import Identity
 from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, with_age

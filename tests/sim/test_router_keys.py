@@ -2,8 +2,8 @@
 
 import pytest
 
-from ospfsigd.protocol.errors import Rejected
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.report import show
 from ospfsigd.wire.lsa import (
     EXTERNAL,

@@ -3,7 +3,7 @@
 import pytest
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
-from ospfsigd.routing import table
+from ospfsigd.routing.incremental import table
 
 PREFIXES = [f"172.16.{number}.0/24" for number in range(30)]
 

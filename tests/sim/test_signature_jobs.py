@@ -2,8 +2,8 @@
 
 import pytest
 
-from ospfsigd.protocol.job_line import PATIENCE
-from ospfsigd.protocol.neighbors.checking_ahead import MOST_CHECKS
+from ospfsigd.protocol.prefetch.checking_ahead import MOST_CHECKS
+from ospfsigd.protocol.prefetch.job_queue import PATIENCE
 from ospfsigd.trust.algorithms import PrivateKey, PublicKey
 from ospfsigd.trust.jobs import Job, JobBoard, checking, signing
 from ospfsigd.wire.bodies import ExternalBody

@@ -372,7 +372,7 @@ def test_a_key_is_asked_for_again_after_a_time_of_loss(signed):
 
 @pytest.mark.parametrize("remembered", [100_000, 10])
 def test_what_was_dropped_for_want_of_a_key_is_fetched_when_it_comes(signed, monkeypatch, remembered):
-    monkeypatch.setattr("ospfsigd.protocol.keys.waiting_room.REMEMBERED_KEYS", remembered)
+    monkeypatch.setattr("ospfsigd.protocol.queues.held_lsas.REMEMBERED_KEYS", remembered)
     asbr, relay = signed.routers("asbr relay")
     late = signed.add("late", limits={"held_lsas": 20})
     signed.chain(asbr, relay, late)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.wire.bodies import LINK_TRANSIT, ExternalBody, NetworkBody, RouterBody, RouterLink
 from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_AREA, PUBLIC_KEY, ROUTER, with_age
 from tests.simulator import Authority, Network
@@ -56,7 +56,7 @@ def test_an_lsa_too_large_to_pass_on_is_refused(line):
 
 
 def test_provoked_refetches_are_bounded_and_reset_no_honest_adjacency(signed, line, monkeypatch):
-    monkeypatch.setattr("ospfsigd.protocol.keys.waiting_room.REMEMBERED_KEYS", 100)
+    monkeypatch.setattr("ospfsigd.protocol.queues.held_lsas.REMEMBERED_KEYS", 100)
     _, near, target, faulty = line
     stranger = signed.authority.issue(0x01010101)
     for turn in range(6):
@@ -81,7 +81,7 @@ def test_provoked_refetches_are_bounded_and_reset_no_honest_adjacency(signed, li
 
 
 def test_losing_track_of_one_routers_lsas_does_not_make_other_key_changes_flap(signed, line, monkeypatch):
-    monkeypatch.setattr("ospfsigd.protocol.keys.waiting_room.REMEMBERED_KEYS", 10)
+    monkeypatch.setattr("ospfsigd.protocol.queues.held_lsas.REMEMBERED_KEYS", 10)
     owner, near, target, faulty = line
     junk = [
         make_lsa(EXTERNAL, 0x01010101, EXTERNAL_BODY, 1, faulty.identity, f"172.16.{n}.0") for n in range(20)

@@ -7,7 +7,7 @@ import pytest
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted, parse_address
 from ospfsigd.common.host_routes import HostHop, HostRoute, RouteType
 from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
-from ospfsigd.protocol.errors import Rejected
+from ospfsigd.protocol.base.errors import Rejected
 from tests.simulator.node import link_address
 
 DISCARDED, IN_RED, IN_BLUE, OUTSIDE = "192.0.2.0/24", "172.16.1.0/24", "172.16.2.0/24", "172.16.3.0/24"

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.protocol.states import InterfaceState, NeighborState
+from ospfsigd.protocol.base.states import InterfaceState, NeighborState
 from ospfsigd.wire.packets import PACKET_NAMES
 from tests.simulator.node import Node, link_address
 from tests.simulator.pki import Authority

@@ -9,8 +9,8 @@ from ospfsigd.common.addresses import Prefix, dotted, parse_address
 from ospfsigd.common.host_routes import HostHop, HostRoute
 from ospfsigd.config.settings import Settings
 from ospfsigd.daemon.state_format import decode_state, encode_state
-from ospfsigd.protocol.host import AddressDetails, Link, LinkAddress
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
+from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
 from ospfsigd.report import diagnose, show
 from ospfsigd.routing.route import SharedHops

@@ -8,8 +8,7 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 from ospfsigd.lsdb.signed_security import SignedSecurity
-from ospfsigd.protocol.neighbors import checking_ahead
-from ospfsigd.protocol.origination import signing_ahead
+from ospfsigd.protocol.prefetch import checking_ahead, signing_ahead
 from ospfsigd.trust.jobs import work_out
 
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from netlab.plan import Port
 from netlab.routers.base import Router
 from ospfsigd.linux import options
-from ospfsigd.linux.ospf_sockets import raw_socket
+from ospfsigd.linux.sockets.ospf import raw_socket
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS
 
 _RECEIVE_BUFFER = 512 << 20  # holds a notification for each of a million routes

@@ -16,7 +16,7 @@ from bench.stage.sockets import BulkReader, netlink_socket
 from netlab.errors import LabError
 from netlab.routers.base import Router
 from ospfsigd.common.addresses import Prefix, parse_address
-from ospfsigd.linux.netlink import decode
+from ospfsigd.linux.netlink.sockets import decode
 
 # The size, the type, the prefix length, the protocol, and RTA_DST, which the kernel puts after RTA_TABLE.
 _START = struct.Struct("=IH11xB3xB18x4s")

@@ -12,8 +12,8 @@ from bench.stage.script import DAEMON_ID, TE_ID, certify, external_prefix
 from netlab.errors import LabError
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import Settings
-from ospfsigd.protocol.host import Link, LinkAddress
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.host import Link, LinkAddress
+from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
 from ospfsigd.trust.algorithms import NUMBERS, PrivateKey
 from ospfsigd.trust.credentials import Credentials, TrustedKey

@@ -4,11 +4,11 @@ from collections.abc import Callable, Set
 
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security
-from ospfsigd.protocol.context import Context
-from ospfsigd.protocol.flooding.departed import Departed
+from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.flooding.install import Flooding
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
-from ospfsigd.protocol.scope import Scope
+from ospfsigd.protocol.queues.departed_lsas import Departed
+from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.lsa import MAX_AGE, LsaKey, with_age
 
 # A neighbor can still be Loading when we think it Full, so a departed LSA stays answerable a while.

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from ospfsigd.lsdb.lsa import Lsa, compare_headers
-from ospfsigd.protocol.flooding.packing import can_be_flooded
-from ospfsigd.protocol.interfaces.interface import Interface
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
-from ospfsigd.protocol.scope import Scope
-from ospfsigd.protocol.states import InterfaceState, NeighborState
+from ospfsigd.protocol.base.states import InterfaceState, NeighborState
+from ospfsigd.protocol.queues.packing import can_be_flooded
+from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.protocol.structures.scope import Scope
 
 
 class Flooding:

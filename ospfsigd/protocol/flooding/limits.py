@@ -6,8 +6,8 @@ from logging import ERROR
 from ospfsigd.config.settings import Limits
 from ospfsigd.lsdb.database import Holding, is_limited_external
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.context import MEGABYTE, Context
-from ospfsigd.protocol.scope import Scope
+from ospfsigd.protocol.base.context import MEGABYTE, Context
+from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.lsa import PUBLIC_KEY
 

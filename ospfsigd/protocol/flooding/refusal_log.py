@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.lsa import LsaKey
 

@@ -5,12 +5,12 @@ from logging import INFO, WARNING
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.area import Area
+from ospfsigd.protocol.base.tap import Fate
 from ospfsigd.protocol.flooding.refusal_log import RefusalLog
 from ospfsigd.protocol.neighbors.exchange import signed_mismatch
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
-from ospfsigd.protocol.scope import pklsa_key
-from ospfsigd.protocol.tap import Fate
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.protocol.structures.scope import pklsa_key
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.lsa import KIND_NAMES, PUBLIC_KEY, SIGNED, describe_key
 

@@ -7,14 +7,14 @@ from collections.abc import Set
 
 from ospfsigd.lsdb.age_limit import OLDEST_REPLACEMENT
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.base.states import InterfaceState, NeighborEvent, NeighborState
+from ospfsigd.protocol.base.tap import Fate
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.flooding.limits import ample_room, check_room
-from ospfsigd.protocol.flooding.packing import send_acknowledgements, send_updates
 from ospfsigd.protocol.flooding.refusing import Refusing, foreign_type, too_many_checks
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
-from ospfsigd.protocol.scope import Scope
-from ospfsigd.protocol.states import InterfaceState, NeighborEvent, NeighborState
-from ospfsigd.protocol.tap import Fate
+from ospfsigd.protocol.queues.packing import send_acknowledgements, send_updates
+from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.trust.refusals import Reason, Refused
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import HEADER_SIZE, MAX_SEQUENCE, PUBLIC_KEY, describe_key

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.timers import Timer
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.context import Context
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
-from ospfsigd.protocol.scope import Scope
-from ospfsigd.protocol.states import InterfaceEvent, NeighborEvent, NeighborState
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.states import InterfaceEvent, NeighborEvent, NeighborState
+from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.bodies import GRACE_LS_ID, GraceBody
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import LS_REFRESH_TIME, OPAQUE_LINK, ROUTING_KINDS, describe_key

@@ -5,14 +5,14 @@ from logging import INFO, WARNING
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
-from ospfsigd.protocol.context import Context
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
+from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborState
 from ospfsigd.protocol.flooding.install import Flooding
-from ospfsigd.protocol.interfaces.interface import Interface
-from ospfsigd.protocol.memory import InterfaceRecord, Memory, RestartRecord
 from ospfsigd.protocol.origination.originators import Originators
-from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
-from ospfsigd.protocol.states import InterfaceEvent, InterfaceState, NeighborState
-from ospfsigd.protocol.structures import Structures
+from ospfsigd.protocol.signed.sequence_floor import SequenceFloor
+from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.bodies import GRACE_LS_ID, GraceBody
 from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, OPAQUE_LINK, OPTION_O

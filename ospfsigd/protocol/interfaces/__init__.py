@@ -1,1 +1,1 @@
-"""Interfaces and their Hellos (RFC 2328 §8, §9, §10.5, §15)."""
+"""Receiving packets and Hellos, and the interface state machine (RFC 2328 §8.2, §9, §10.5)."""

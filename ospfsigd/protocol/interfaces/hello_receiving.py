@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from ospfsigd.common.addresses import MASKS, dotted
 from ospfsigd.config.settings import NetworkType
-from ospfsigd.protocol.area import AREA_TYPE_OPTIONS
-from ospfsigd.protocol.errors import Dropped, mismatch
-from ospfsigd.protocol.interfaces.interface import Interface
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
+from ospfsigd.protocol.base.errors import Dropped, mismatch
+from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborEvent, NeighborState
 from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
-from ospfsigd.protocol.states import InterfaceEvent, InterfaceState, NeighborEvent, NeighborState
+from ospfsigd.protocol.structures.area import AREA_TYPE_OPTIONS
+from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT
 from ospfsigd.wire.lsa import OPTION_E, OPTION_N
 from ospfsigd.wire.packets import Hello

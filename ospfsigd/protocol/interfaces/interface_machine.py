@@ -13,13 +13,13 @@ from collections.abc import Callable
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
+from ospfsigd.protocol.base.states import InterfaceEvent as Event
+from ospfsigd.protocol.base.states import InterfaceState as State
+from ospfsigd.protocol.base.states import NeighborEvent, NeighborState
 from ospfsigd.protocol.interfaces.election import Candidate, elect
-from ospfsigd.protocol.interfaces.interface import Interface
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
-from ospfsigd.protocol.states import InterfaceEvent as Event
-from ospfsigd.protocol.states import InterfaceState as State
-from ospfsigd.protocol.states import NeighborEvent, NeighborState
+from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.neighbor import Neighbor
 
 
 class InterfaceMachine:

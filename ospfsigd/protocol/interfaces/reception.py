@@ -2,15 +2,15 @@
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
-from ospfsigd.protocol.context import Context
-from ospfsigd.protocol.errors import Dropped, mismatch
-from ospfsigd.protocol.host import HIGHEST_TTL, HostLinks
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.errors import Dropped, mismatch
+from ospfsigd.protocol.base.host import HIGHEST_TTL, HostLinks
+from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
-from ospfsigd.protocol.interfaces.interface import Interface
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
-from ospfsigd.protocol.states import NeighborState
-from ospfsigd.protocol.structures import Structures
-from ospfsigd.routing.area_routes import BACKBONE
+from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.protocol.structures.top_level import Structures
+from ospfsigd.routing.incremental.area_routes import BACKBONE
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.packets import (
     ALL_D_ROUTERS,

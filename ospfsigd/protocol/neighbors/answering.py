@@ -1,9 +1,9 @@
 """Receiving Link State Requests (RFC 2328 §10.7)."""
 
-from ospfsigd.protocol.flooding.packing import send_updates
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
-from ospfsigd.protocol.neighbors.requests import REFETCH_TRIES
-from ospfsigd.protocol.states import NeighborEvent
+from ospfsigd.protocol.base.states import NeighborEvent
+from ospfsigd.protocol.queues.packing import send_updates
+from ospfsigd.protocol.queues.request_list import REFETCH_TRIES
+from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.lsa import LsaKey, describe_key
 

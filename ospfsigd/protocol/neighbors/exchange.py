@@ -7,11 +7,11 @@ either direction, carries the next LSA headers. It ends when neither side has mo
 from collections.abc import Sequence
 
 from ospfsigd.lsdb.lsa import Lsa, compare_headers, header_age
-from ospfsigd.protocol.context import Context
-from ospfsigd.protocol.errors import Dropped, mismatch
-from ospfsigd.protocol.neighbors.descriptions import OPENING
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
-from ospfsigd.protocol.states import NeighborEvent, NeighborState
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.errors import Dropped, mismatch
+from ospfsigd.protocol.base.states import NeighborEvent, NeighborState
+from ospfsigd.protocol.queues.summary_list import OPENING
+from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.wire.lsa import (
     HEADER_SIZE,
     KEY_BYTES,

@@ -11,14 +11,14 @@ Events that a state does not list are ignored in it.
 from collections.abc import Callable
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.protocol.base.states import InterfaceEvent
+from ospfsigd.protocol.base.states import NeighborEvent as Event
+from ospfsigd.protocol.base.states import NeighborState as State
 from ospfsigd.protocol.flooding.refusing import Refusing
-from ospfsigd.protocol.interfaces.interface import Interface
 from ospfsigd.protocol.neighbors.exchange import list_database
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
-from ospfsigd.protocol.neighbors.turns import Turns
-from ospfsigd.protocol.states import InterfaceEvent
-from ospfsigd.protocol.states import NeighborEvent as Event
-from ospfsigd.protocol.states import NeighborState as State
+from ospfsigd.protocol.neighbors.round_robin import Turns
+from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.neighbor import Neighbor
 
 # What can stand between two routers that hear each other and Full.
 _EXCHANGE_PROBLEMS = frozenset({"mtu_mismatch", "signed_mismatch", "exchange_restarted"})

@@ -5,20 +5,20 @@ from collections.abc import Iterable, Mapping
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.config.settings import AreaType
-from ospfsigd.protocol.area import Area
-from ospfsigd.protocol.context import Context
-from ospfsigd.protocol.export import Export
+from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.flooding.limits import ExternalOverflow
+from ospfsigd.protocol.host.export import Export
+from ospfsigd.protocol.host.redistribution import Imported, Redistribution
+from ospfsigd.protocol.host.static_routes import StaticRoutes
 from ospfsigd.protocol.origination.forwarding_addresses import Foothold, foothold
 from ospfsigd.protocol.origination.nssa import Translator, gets_type_7_default
 from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
-from ospfsigd.protocol.origination.redistribution import Imported, Redistribution
-from ospfsigd.protocol.scope import Scope
-from ospfsigd.protocol.static_routes import StaticRoutes
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.routing.defaults import leads_nowhere, type_7_default
 from ospfsigd.routing.draining import last_resort_external
-from ospfsigd.routing.table import RoutingTable
+from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, NSSA_EXTERNAL, OPTION_E, OPTION_P
 

@@ -5,11 +5,11 @@ from logging import ERROR
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.context import Context
+from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.flooding.ageing import Ageing
-from ospfsigd.protocol.neighbors.neighbor import Neighbor
 from ospfsigd.protocol.origination.originators import Originators
-from ospfsigd.protocol.scope import Scope
+from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.lsa import NETWORK, ROUTER
 
 # After a restart our router-LSA comes back once or twice. Only a rival keeps it coming.

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from ospfsigd.common.addresses import Prefix, is_routable
 from ospfsigd.common.host_routes import HostHop
 from ospfsigd.config.settings import AreaType
-from ospfsigd.protocol.area import Area
-from ospfsigd.protocol.host import LinkAddress
-from ospfsigd.protocol.interfaces.interface import Interface
-from ospfsigd.protocol.states import InterfaceState
+from ospfsigd.protocol.base.host import LinkAddress
+from ospfsigd.protocol.base.states import InterfaceState
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.routing.graph import ROUTER_VERTEX
 
 

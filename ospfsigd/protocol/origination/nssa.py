@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 
 from ospfsigd.common.addresses import Prefix, dotted, is_routable
 from ospfsigd.config.settings import AreaType
-from ospfsigd.protocol.area import Area
-from ospfsigd.protocol.origination.redistribution import Imported
-from ospfsigd.routing.internal import InternalRoutes
+from ospfsigd.protocol.host.redistribution import Imported
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.routing.incremental.internal import InternalRoutes
+from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.ranges import Ranges, aggregate_body
 from ospfsigd.routing.route import PathType, Route
-from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_NT, ExternalBody
 from ospfsigd.wire.lsa import OPTION_P
 

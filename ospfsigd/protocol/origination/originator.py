@@ -14,10 +14,10 @@ from ospfsigd.common.timers import Calendar
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.flooding.install import Flooding
-from ospfsigd.protocol.origination.replays import Replays, unreachable
-from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
-from ospfsigd.protocol.origination.signing_ahead import SigningAhead
-from ospfsigd.protocol.scope import Scope
+from ospfsigd.protocol.prefetch.signing_ahead import SigningAhead
+from ospfsigd.protocol.signed.replays import Replays, unreachable
+from ospfsigd.protocol.signed.sequence_floor import SequenceFloor
+from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.trust.jobs import Key, Task
 from ospfsigd.trust.refusals import Refused
 from ospfsigd.wire.lsa import (

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.origination.originator import Originator
-from ospfsigd.protocol.origination.sequence_floor import SequenceFloor
-from ospfsigd.protocol.scope import Scope
+from ospfsigd.protocol.signed.sequence_floor import SequenceFloor
+from ospfsigd.protocol.structures.scope import Scope
 
 
 class Originators:

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted, is_routable, masked
 from ospfsigd.config.settings import AreaType
-from ospfsigd.protocol.area import Area
-from ospfsigd.protocol.context import Context
-from ospfsigd.protocol.interfaces.interface import Interface, VirtualLink
-from ospfsigd.protocol.interfaces.link_proof import Proof, may_be_advertised, proof_of
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.memory import Memory
+from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.stub_links import stubs_of
-from ospfsigd.protocol.states import InterfaceState
-from ospfsigd.protocol.structures import Structures
-from ospfsigd.routing.area_routes import OwnPrefix
+from ospfsigd.protocol.signed.link_proof import Proof, may_be_advertised, proof_of
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.interface import Interface, VirtualLink
+from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.routing.internal import InternalRoutes
+from ospfsigd.routing.incremental.area_routes import OwnPrefix
+from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.route import NO_HOPS
 from ospfsigd.routing.spf import FirstHop
 from ospfsigd.trust.refusals import Refused

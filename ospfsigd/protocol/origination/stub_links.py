@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.config.settings import NetworkType
-from ospfsigd.protocol.area import Area
-from ospfsigd.protocol.host import LinkAddress
-from ospfsigd.protocol.interfaces.interface import Interface
-from ospfsigd.protocol.states import InterfaceState
+from ospfsigd.protocol.base.host import LinkAddress
+from ospfsigd.protocol.base.states import InterfaceState
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.interface import Interface
 
 
 def stubs_of(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> Iterator[tuple[Prefix, int]]:

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.config.settings import AreaType
-from ospfsigd.protocol.area import Area
 from ospfsigd.protocol.origination.nssa import gets_type_7_default
 from ospfsigd.protocol.origination.originators import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
+from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.defaults import leads_nowhere, summary_default
 from ospfsigd.routing.draining import last_resort
+from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.summaries import Summaries
-from ospfsigd.routing.table import RoutingTable
 from ospfsigd.wire.bodies import SummaryBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, SUMMARY
 

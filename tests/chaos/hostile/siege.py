@@ -4,7 +4,7 @@ import math
 from contextlib import contextmanager
 
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.memory import Memory
+from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.wire.revocation import EVERY
 from tests.chaos.adversary import Adversary
 from tests.chaos.hostile import layout

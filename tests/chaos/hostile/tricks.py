@@ -5,8 +5,8 @@ from unittest.mock import patch
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.base.states import InterfaceEvent
 from ospfsigd.protocol.origination.originator import Originator
-from ospfsigd.protocol.states import InterfaceEvent
 from ospfsigd.wire import bodies, packets
 from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.bodies import ExternalBody, NetworkBody, RouterBody, RouterLink, SummaryBody

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.protocol.keys.review import Review
-from ospfsigd.protocol.states import NeighborState
+from ospfsigd.protocol.base.states import NeighborState
+from ospfsigd.protocol.signed.reverifying import Review
 from ospfsigd.wire import packets
 from ospfsigd.wire.lsa import describe_key, key_router
 from tests.chaos.verdict import require

@@ -1,0 +1,1 @@
+"""Our routes in the kernel's forwarding table (FIB)."""

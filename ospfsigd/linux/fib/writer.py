@@ -1,0 +1,330 @@
+"""Makes the kernel's table say what the router wants, a slice at a time, touching no route but ours."""
+
+import errno
+from collections import Counter
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
+from logging import WARNING
+from typing import TypeVar
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
+from ospfsigd.common.files import cause_of
+from ospfsigd.common.findings import Finding, finding
+from ospfsigd.common.journal import Journal
+from ospfsigd.common.timers import Clock
+from ospfsigd.config.settings import Kernel
+from ospfsigd.linux.faults import error_name
+from ospfsigd.linux.fib.next_hop_groups import Share, SharedRoutes, Way
+from ospfsigd.linux.netlink.route_messages import (
+    CACHED_SHAPES,
+    UNICAST,
+    Hop,
+    Place,
+    Shape,
+    Template,
+    any_route_in,
+    at_most,
+    requested,
+    shape_of,
+)
+from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun, Refusal
+from ospfsigd.linux.pacing import Slice
+from ospfsigd.routing.route import NextHops, SharedHops
+
+# Few enough that a default-sized buffer holds an error for each.
+MESSAGES_PER_SEND = 128
+BYTES_PER_SEND = 32 << 10
+FIRST_RETRY = 1.0
+LONGEST_RETRY = 30.0
+
+Item = TypeVar("Item")
+
+
+class RouteWriter:
+    def __init__(self, settings: Kernel, clock: Clock, journal: Journal) -> None:
+        self.socket = NetlinkSocket()
+        self.place = Place(settings.table, settings.protocol, settings.metric)
+        self.moving = False  # routes are on their way to a new table, protocol or metric
+        self.installed: dict[Prefix, Shape] = {}
+        self.written: set[Prefix] | None = None  # while someone wants to know
+        self.before_writing: Callable[[Iterable[Prefix]], None] | None = None
+        self.failures: dict[Prefix, str] = {}
+        self._journal = journal
+        self._wanted: dict[Prefix, Way | None] = {}  # None until the removal is written
+        self._queue: dict[Prefix, Way | None] = {}  # newest first: one change never waits for 50,000
+        self._backlog: list[Prefix] = []  # whole-table jobs, which yield to the queue
+        self._templates: dict[Way, Template] = {}
+        self.shared = SharedRoutes(
+            settings, clock, journal, self._wanted, self.installed, self.failures, self._rewrite
+        )
+        self._preferred_source = settings.preferred_source
+        self._max_next_hops = settings.max_next_hops
+        self._local_addresses: Container[int] = ()
+        self._source: int | None = None
+        self._settled = False
+        self._inherited: set[Prefix] = set()  # from a former run: not to be deleted until we have settled
+        self._strays: list[tuple[Prefix, Place]] = []  # with our protocol but another metric
+        self._retry = clock.timer(self.retry)
+        self._retry_delay = FIRST_RETRY
+
+    @property
+    def busy(self) -> bool:
+        shared = self.shared
+        if self._queue or self._backlog or shared.urgent or shared.held_up:
+            return True
+        return self._settled and bool(self._strays or shared.untidy)
+
+    @property
+    def prefixes(self) -> Collection[Prefix]:
+        """A live view of those that are to have a route."""
+        return self._wanted.keys()
+
+    @property
+    def route_count(self) -> int:
+        return len(self.installed) - len(self.failures)
+
+    def permitted(self) -> bool:
+        """Asks with a request that is invalid: the kernel checks the capability first."""
+        impossible = any_route_in(self.place).append(DEFAULT_ROUTE._replace(length=33))
+        return all(refusal.code != errno.EPERM for refusal in self.socket.request(impossible))
+
+    def hops_to(self, prefix: Prefix) -> tuple[Hop, ...]:
+        """Those of an installed route."""
+        shape = self.installed[prefix]
+        return self.shared.objects.hops_of(shape.group) if shape.group else shape.hops
+
+    def spelled_out(
+        self, changes: Mapping[Prefix, NextHops | SharedHops | None], moved: Iterable[SharedHops]
+    ) -> dict[Prefix, NextHops | None]:
+        """What `change` would do to each prefix's next hops."""
+        news: dict[Prefix, NextHops | None] = {}
+        for each in moved:
+            news.update(dict.fromkeys(self.shared.moving_with(each), each.next_hops))
+        for prefix, new in changes.items():
+            old = self._wanted.get(prefix)
+            news[prefix] = next_hops = new.next_hops if isinstance(new, SharedHops) else new
+            if old is not None and next_hops == (old.next_hops if isinstance(old, Share) else old):
+                del news[prefix]
+        return news
+
+    def change(
+        self, changes: Mapping[Prefix, NextHops | SharedHops | None], moved: Iterable[SharedHops] = ()
+    ) -> None:
+        shared = self.shared
+        for prefix, next_hops in changes.items():
+            way = shared.share_for(next_hops) if isinstance(next_hops, SharedHops) else next_hops
+            former = self._wanted.get(prefix)
+            self._wanted[prefix] = self._queue[prefix] = way
+            if former is not way:
+                if isinstance(former, Share):
+                    shared.leave(former, prefix)
+                if isinstance(way, Share):
+                    shared.join(way, prefix)
+        for each in moved:
+            shared.move(each)
+        if self.before_writing:
+            self.before_writing(changes)
+
+    def configure(self, settings: Kernel) -> None:
+        self.shared.configure(settings)
+        place = Place(settings.table, settings.protocol, settings.metric)
+        if place != self.place:
+            self.place, self.moving = place, True
+            self._rewrite_all()
+        if settings.max_next_hops != self._max_next_hops:
+            self._max_next_hops = settings.max_next_hops
+            self._rewrite_all()
+        self._preferred_source = settings.preferred_source
+        self.set_local_addresses(self._local_addresses)
+
+    def set_local_addresses(self, addresses: Container[int]) -> None:
+        """The kernel refuses a source address that the host lacks; better a route without one."""
+        self._local_addresses = addresses
+        source = self._preferred_source if self._preferred_source in addresses else None
+        if source != self._source:
+            self._source = source
+            self._rewrite_all()
+            for found in self._source_findings():
+                self._journal.fault("route_errors", "no_preferred_source", found["message"])
+
+    def settle(self) -> None:
+        """The router's table can be trusted now: sweep what a former run left beyond it."""
+        if not self._settled:
+            self._settled = True
+            self._backlog += self._inherited
+            self._inherited = set()
+
+    def remove_all(self) -> None:
+        self.settle()
+        self._wanted.clear()
+        self._queue.clear()
+        self.shared.remove_all()
+        self._backlog = list(self.installed)
+
+    def retry(self) -> None:
+        self._backlog += self.failures
+
+    def correct(self, prefix: Prefix, actual: Shape | None) -> None:
+        """The kernel has something else than we thought."""
+        if actual is None:
+            del self.installed[prefix]
+        else:
+            self.installed[prefix] = actual
+            if not self._settled and self._wanted.get(prefix) is None:
+                self._inherited.add(prefix)
+        self._backlog.append(prefix)
+
+    def set_strays(self, strays: list[tuple[Prefix, Place]]) -> None:
+        self._strays = strays
+
+    def remove_first(self, prefix: Prefix) -> None:
+        """Of several routes of ours with one prefix and metric."""
+        self._send([any_route_in(self.place).delete(prefix)])
+
+    def write(self, rivals: Container[Prefix] | None) -> None:
+        """One slice. `rivals` have a foreign route with our metric; None says that any prefix might."""
+        pace, shared = Slice(), self.shared
+        while self.busy and not pace.spent():
+            if shared.urgent:
+                shared.work()
+            elif shared.held_up:
+                shared.let_leavers_go(MESSAGES_PER_SEND, lambda leavers: self._write_again(leavers, rivals))
+            elif self._queue:
+                routes = [self._queue.popitem() for _ in range(min(MESSAGES_PER_SEND, len(self._queue)))]
+                self._send(self._requests(routes, rivals))
+            elif self._backlog:
+                self._write_again(_take_last(self._backlog), rivals)
+            elif self._strays:
+                self._send([any_route_in(place).delete(prefix) for prefix, place in _take_last(self._strays)])
+            else:
+                shared.tidy(pace.spent)
+        if not self.busy:
+            self.moving = False
+            self._queue.clear()  # a dict keeps its table until it is cleared
+            if not self.failures:
+                self._retry_delay = FIRST_RETRY
+
+    def findings(self) -> list[Finding]:
+        found = self._source_findings()
+        examples = {cause: prefix for prefix, cause in self.failures.items()}
+        for cause, count in Counter(self.failures.values()).items():
+            subject = f"{examples[cause]}" + (f" and {count - 1} more" if count > 1 else "")
+            found.append(finding("route_refused", subject, f"the kernel refuses the route: {cause}"))
+        return found
+
+    def _source_findings(self) -> list[Finding]:
+        if self._preferred_source is None or self._source is not None:
+            return []
+        address = dotted(self._preferred_source)
+        message = f"no interface has the preferred_source {address}; routes go without it until one does"
+        return [finding("preferred_source_missing", address, message)]
+
+    def _rewrite_all(self) -> None:
+        self._templates.clear()
+        self._backlog += self._wanted
+
+    def _rewrite(self, share: Share, urgent: bool) -> None:
+        self._templates.pop(share, None)
+        if urgent:
+            self._queue.update(dict.fromkeys(self.shared.prefixes(share), share))
+        else:
+            self._backlog += self.shared.prefixes(share)
+
+    def _write_again(self, prefixes: list[Prefix], rivals: Container[Prefix] | None) -> None:
+        routes = [(prefix, self._wanted.get(prefix)) for prefix in prefixes]
+        if self.shared.held_up:
+            routes = [(prefix, self._way_for_now(prefix, way)) for prefix, way in routes]
+        self._send(self._requests(routes, rivals))
+
+    def _way_for_now(self, prefix: Prefix, way: Way | None) -> Way | None:
+        """A group that has yet to move would take the route where it never went, so it joins that later."""
+        if isinstance(way, Share) and self.shared.is_in_flux(way):
+            self._backlog.append(prefix)
+            return way.next_hops
+        return way
+
+    def _requests(
+        self, routes: list[tuple[Prefix, Way | None]], rivals: Container[Prefix] | None
+    ) -> list[bytes]:
+        requests: list[bytes] = []
+        changed, removed = [], []
+        for prefix, way in routes:
+            old = self.installed.get(prefix)
+            if way is None:
+                self._wanted.pop(prefix, None)
+                if old is not None and prefix not in self._inherited:
+                    requests.append(any_route_in(old.place).delete(prefix))
+                    del self.installed[prefix]
+                    removed.append(prefix)
+                continue
+            new = self._templates.get(way) or self._template(way)
+            if old is None:
+                requests.append(new.append(prefix))
+            elif old == new.shape:
+                continue
+            elif rivals is not None and prefix not in rivals and old.place == self.place:
+                requests.append(new.replace(prefix))
+            else:
+                # Make before break. Were the old route gone, the deletion would take the new: so ask again.
+                requests += new.append(prefix), any_route_in(old.place).delete(prefix), new.append(prefix)
+            self.installed[prefix] = new.shape
+            changed.append(prefix)
+        if self.failures:
+            for prefix, _ in routes:
+                self.failures.pop(prefix, None)
+        if self.written is not None:
+            self.written.update(changed, removed)
+        self._journal.count("route_requests", "install", len(changed))
+        self._journal.count("route_requests", "remove", len(removed))
+        return requests
+
+    def _template(self, way: Way) -> Template:
+        if len(self._templates) >= CACHED_SHAPES:
+            self._templates.clear()
+        if not isinstance(way, Share):
+            template = Template(shape_of(at_most(self._max_next_hops, way), self.place, self._source))
+        elif way.group:
+            template = Template(Shape(self.place, UNICAST, (), self._source, way.group))
+        else:
+            template = self._templates.get(way.next_hops) or self._template(way.next_hops)
+        self._templates[way] = template
+        return template
+
+    def _send(self, requests: list[bytes]) -> None:
+        if not requests:
+            return
+        step = max(1, min(MESSAGES_PER_SEND, BYTES_PER_SEND // max(map(len, requests))))
+        for start in range(0, len(requests), step):
+            batch = requests[start : start + step]
+            refusals: Iterable[Refusal]
+            try:
+                refusals = self.socket.request(b"".join(batch))
+            except Overrun:
+                refusals = (Refusal(errno.ENOBUFS, "its answer was lost", request) for request in batch)
+            except OSError as error:
+                refusals = [Refusal(error.errno or 0, cause_of(error), request) for request in batch]
+            for refusal in refusals:
+                self._refused(refusal)
+
+    def _refused(self, refusal: Refusal) -> None:
+        prefix, deletion = requested(refusal.request)
+        if refusal.code == (errno.ESRCH if deletion else errno.EEXIST):
+            return  # it is as we want it already
+        way = self._wanted.get(prefix)
+        if isinstance(way, Share) and way.group:
+            self.shared.due[way] = None  # the group may have gone
+        self.installed[prefix] = any_route_in(self.place).shape  # an older route may or may not be there
+        self.failures[prefix] = refusal.explanation
+        reason = error_name(refusal.code)
+        if self._journal.should_log("route_errors", reason):
+            verb = "remove" if deletion else "install"
+            message = f"cannot {verb} the route to {prefix}: {refusal.explanation}; will try again"
+            self._journal.record("route_errors", message, WARNING, reason=reason, prefix=str(prefix))
+        if not self._retry.running:
+            self._retry.start(self._retry_delay)
+            self._retry_delay = min(2 * self._retry_delay, LONGEST_RETRY)
+
+
+def _take_last(items: list[Item]) -> list[Item]:
+    taken = items[-MESSAGES_PER_SEND:]
+    del items[-MESSAGES_PER_SEND:]
+    return taken

@@ -1,0 +1,1 @@
+"""Others' routes in the kernel, as far as the router needs them."""

@@ -1,0 +1,154 @@
+"""The routes in the kernel that are not ours: which to follow, and what a notification does to them."""
+
+from collections.abc import Collection, Container
+from typing import NamedTuple
+
+from pyroute2.netlink import NLM_F_APPEND, NLM_F_REPLACE
+from pyroute2.netlink.rtnl import RTM_DELROUTE
+
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.host_routes import MAIN_TABLE, PROTOCOL_KERNEL, HostRoute, HostRoutes, offered
+from ospfsigd.linux.host_routes.redistributable import Want
+from ospfsigd.linux.netlink.route_messages import Place
+from ospfsigd.linux.netlink.sockets import Message
+
+
+class Interest(NamedTuple):
+    """What the router has to know. A host may have a million other routes."""
+
+    place: Place  # of our own routes
+    whole_tables: frozenset[int]  # those that it redistributes from
+    wants: tuple[Want, ...]  # what it could take from them
+    crowded: bool = False  # with routes that it does not need, so that they are not even read
+
+    @property
+    def tables(self) -> frozenset[int]:
+        """The main table has the connected subnets, wherever our routes go."""
+        return self.whole_tables | {self.place.table, MAIN_TABLE}
+
+    def needs(self, prefix: Prefix, route: HostRoute, subnets: Container[Prefix]) -> bool:
+        """`subnets` are those of the host's addresses."""
+        for want in self.wants:  # with no generator, since this runs for every route of a dump
+            if want.table == route.table and want.takes(prefix, route.protocol):
+                return True
+        return route.protocol == PROTOCOL_KERNEL or prefix in subnets
+
+    def needs_without_peers(self, prefix: Prefix, route: HostRoute) -> bool:
+        """It is wanted for its protocol, so in a crowd other routes to its prefix may have gone unread."""
+        wants = [
+            each for each in self.wants if each.table == route.table and each.takes(prefix, route.protocol)
+        ]
+        return self.crowded and bool(wants) and all(each.picks_protocols for each in wants)
+
+    def minds(self, route: HostRoute) -> bool:
+        """It is worth knowing while there are few such."""
+        return route.table in self.whole_tables or has_dead_link(route) or self.is_rival(route)
+
+    def concerns(self, route: HostRoute) -> bool:
+        """Beyond those tables: what is on a link, and what leads to a link that has no carrier."""
+        return route.table in self.whole_tables or any(hop.link_down or hop.is_direct for hop in route.hops)
+
+    def view(self, routes: HostRoutes) -> HostRoutes:
+        if len(routes) == 1:  # keep the shared tuple
+            return routes if self.concerns(routes[0]) else ()
+        return routes if any(map(self.concerns, routes)) else ()
+
+    def is_rival(self, route: HostRoute) -> bool:
+        """A replacement of our route could hit it instead."""
+        place = self.place
+        return route.metric == place.metric and route.table == place.table and route.tos == place.tos
+
+
+class ForeignRoutes:
+    """Each prefix is held with all its known routes, or not at all."""
+
+    def __init__(self, interest: Interest, most_unneeded: int) -> None:
+        self.interest = interest
+        self.subnets: Collection[Prefix] = ()
+        self.routes: dict[Prefix, HostRoutes] = {}
+        self.rivals: set[Prefix] = set()
+        self.changes: dict[Prefix, HostRoutes] = {}  # to the router's view. The caller takes them
+        self.uses_objects = False  # some route may name one
+        self.most_unneeded = most_unneeded
+        self._unneeded: set[Prefix] = set()
+
+    def __len__(self) -> int:
+        return len(self.routes)
+
+    @property
+    def has_room_for_dead_links(self) -> bool:
+        return len(self._unneeded) <= 2 * self.most_unneeded
+
+    def store(self, prefix: Prefix, routes: HostRoutes, told_under: Interest | None = None) -> None:
+        """`told_under` is the interest under which the router heard of it, if that has changed."""
+        known, interest = self.routes.get(prefix, ()), self.interest
+        if self._admit(prefix, routes):
+            self.routes[prefix] = routes
+        else:
+            self.routes.pop(prefix, None)
+            routes = ()
+        self.rivals.discard(prefix)
+        for route in routes:
+            self.uses_objects |= route.next_hop_id != 0
+            if interest.is_rival(route):
+                self.rivals.add(prefix)
+        told, view = known and (told_under or interest).view(known), interest.view(routes)
+        if view != told or (told and told_under):
+            self.changes[prefix] = view
+
+    def _admit(self, prefix: Prefix, routes: HostRoutes) -> bool:
+        self._unneeded.discard(prefix)
+        for route in routes:
+            if self.interest.needs(prefix, route, self.subnets):
+                return True
+        if any(map(has_dead_link, routes)):
+            fits = self.has_room_for_dead_links
+        else:
+            fits = len(self._unneeded) <= self.most_unneeded and any(map(self.interest.minds, routes))
+        if fits:
+            self._unneeded.add(prefix)
+        return fits
+
+
+def has_dead_link(route: HostRoute) -> bool:
+    return any(hop.link_down for hop in route.hops)
+
+
+def inserted(known: HostRoutes, route: HostRoute, first: bool = False) -> HostRoutes:
+    """With one more route, if it is new. It goes behind those of its rank, or `first` among them."""
+    others = tuple(each for each in known if each != route and each.identity != route.identity)
+    if len(others) < len(known) and not first:
+        return known
+    return tuple(sorted((route, *others) if first else (*others, route), key=_rank))
+
+
+def updated(known: HostRoutes, alone: HostRoutes, message: Message) -> HostRoutes | None:
+    """The routes to a prefix after the news of one. None if only a dump can tell."""
+    deleted = message.type == RTM_DELROUTE
+    if not known:
+        return () if deleted else alone
+    (route,) = alone
+    rank = _rank(route)
+    before = tuple(each for each in known if _rank(each) < rank)
+    peers = [each for each in known if _rank(each) == rank]
+    after = tuple(each for each in known if _rank(each) > rank)
+    same = [at for at, each in enumerate(peers) if each == route or each.identity == route.identity]
+    if deleted and peers and not same:
+        return None
+    if same:
+        peers[same[0] : same[0] + 1] = () if deleted else alone
+    elif not deleted:
+        first_kept = 1 if message.flags & NLM_F_REPLACE else 0
+        peers = [*peers, route] if message.flags & NLM_F_APPEND else [route, *peers[first_kept:]]
+    routes = (*before, *peers, *after)
+    return alone if routes == alone else routes
+
+
+def _rank(route: HostRoute) -> tuple[int, int, int]:
+    return route.table, -route.tos, route.metric
+
+
+def gateway_of(routes: HostRoutes, table: int) -> int | None:
+    """The short form of a prefix's routes: the best one's first gateway, 0 for none, or None for no route."""
+    best = next((route for route in offered(routes) if route.table == table), None)
+    return None if best is None else next((hop.gateway for hop in best.hops if hop.works), 0)

@@ -1,0 +1,129 @@
+"""A socket filter, with which the kernel drops the news of routes that would only cost us time.
+
+It is classic BPF, which loads numbers as big-endian and can jump only forwards.
+"""
+
+import socket
+import struct
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+from pyroute2.netlink import NLM_F_REPLACE
+from pyroute2.netlink.rtnl import RTM_NEWROUTE
+from pyroute2.netlink.rtnl.rtmsg import RTNH_F_LINKDOWN
+
+from ospfsigd.common.addresses import ALL_ONES, MASKS, Prefix
+from ospfsigd.common.host_routes import PROTOCOL_KERNEL
+from ospfsigd.linux.host_routes.foreign_routes import Interest
+from ospfsigd.linux.host_routes.redistributable import Clause, Want
+from ospfsigd.linux.netlink.next_hop_messages import RTM_DELNEXTHOP, RTM_NEWNEXTHOP
+
+Program = list[bytes]
+
+_INSTRUCTION = struct.Struct("=HBBI")  # operation, jumps if true and if false, operand
+_LOAD_WORD, _LOAD_HALF, _LOAD_BYTE, _AND = 0x20, 0x28, 0x30, 0x54
+_JUMP, _JUMP_IF_EQUAL, _RETURN = 0x05, 0x15, 0x06
+_KEEP, _DROP = _INSTRUCTION.pack(_RETURN, 0, 0, ALL_ONES), _INSTRUCTION.pack(_RETURN, 0, 0, 0)
+_VALUES_IN_A_TEST = 200  # a conditional jump reaches 255 instructions
+
+# The fields of a route's message. A load beyond its end drops it.
+_TYPE, _FLAGS, _SENDER = (_LOAD_HALF, 4), (_LOAD_HALF, 6), (_LOAD_WORD, 12)
+_LENGTH, _PROTOCOL, _ROUTE_FLAGS = (_LOAD_BYTE, 17), (_LOAD_BYTE, 21), (_LOAD_WORD, 24)
+_TABLE = (_LOAD_WORD, 32)
+_NETWORK = (_LOAD_WORD, 40)  # but not of a default route
+_METRIC = (_LOAD_WORD, 48)  # unless it is 0
+
+
+class Watched(NamedTuple):
+    """Prefixes whose news is always kept. Where they are too many, their surroundings stand for them."""
+
+    mask: int
+    networks: frozenset[int]
+
+    def covers(self, prefix: Prefix) -> bool:
+        return prefix.network & self.mask in self.networks
+
+
+def watch(prefixes: Iterable[Prefix], most: int) -> Watched:
+    networks, length = frozenset(prefix.network for prefix in prefixes), 32
+    while len(networks) > most:
+        length -= 4
+        networks = frozenset(network & MASKS[length] for network in networks)
+    return Watched(MASKS[length], networks)
+
+
+def wide_filter(own_ports: Iterable[int], tables: Iterable[int]) -> bytes:
+    """Keeps what others do to those tables, and to next-hop objects."""
+    return b"".join([*_first_tests(own_ports, tables), _KEEP])
+
+
+def narrow_filter(
+    own_ports: Iterable[int], interest: Interest, watched: Watched, dead_links: bool, replacements: bool
+) -> bytes:
+    """For a crowded table. The flags add new routes with no carrier, and any that may replace ours."""
+    place, networks = interest.place, sorted(watched.networks)
+    program = _first_tests(own_ports, interest.tables)
+    program += _if([_Test(_PROTOCOL, (place.protocol, PROTOCOL_KERNEL))], _KEEP)
+    program += _if([_Test(_LENGTH, (0,))], _KEEP)
+    for start in range(0, len(networks), _VALUES_IN_A_TEST):
+        program += _if([_Test(_NETWORK, networks[start : start + _VALUES_IN_A_TEST], watched.mask)], _KEEP)
+    for want in interest.wants:
+        program += _keep_wanted(want)
+    if dead_links:
+        flag = socket.ntohl(RTNH_F_LINKDOWN)
+        program += _if(
+            [_Test(_TYPE, (socket.ntohs(RTM_NEWROUTE),)), _Test(_ROUTE_FLAGS, (flag,), flag)], _KEEP
+        )
+    if replacements:
+        flag = socket.ntohs(NLM_F_REPLACE)
+        same_metric = [_Test(_METRIC, (socket.ntohl(place.metric),))] if place.metric else []
+        program += _if([_Test(_FLAGS, (flag,), flag), *same_metric], _KEEP)
+    return b"".join([*program, _DROP])
+
+
+class _Test(NamedTuple):
+    """True if the field, masked, has one of the values."""
+
+    field: tuple[int, int]
+    values: Collection[int]
+    mask: int = ALL_ONES
+
+
+def _first_tests(own_ports: Iterable[int], tables: Iterable[int]) -> Program:
+    return [
+        *_if([_Test(_SENDER, [socket.ntohl(port) for port in own_ports])], _DROP),
+        *_if([_Test(_TYPE, [socket.ntohs(each) for each in (RTM_NEWNEXTHOP, RTM_DELNEXTHOP)])], _KEEP),
+        *_if([_Test(_TABLE, [socket.ntohl(table) for table in tables])], _skip(1)),
+        _DROP,
+    ]
+
+
+def _keep_wanted(want: Want) -> Program:
+    program: Program = []
+    for clause in reversed(want.clauses):
+        program = _if(_tests_of(clause), _KEEP if clause.permits else _skip(len(program))) + program
+    return [*_if([_Test(_TABLE, (socket.ntohl(want.table),))], _skip(1)), _skip(len(program)), *program]
+
+
+def _tests_of(clause: Clause) -> list[_Test]:
+    tests = [_Test(_PROTOCOL, clause.protocols)] if clause.protocols else []
+    if clause.inside.length:
+        tests.append(_Test(_NETWORK, (clause.inside.network,), clause.inside.mask))
+    lengths = range(max(clause.shortest, clause.inside.length), clause.longest + 1)
+    return [*tests, _Test(_LENGTH, lengths)]
+
+
+def _if(tests: Sequence[_Test], action: bytes) -> Program:
+    """Goes on to what follows it unless all the tests are true."""
+    program = [action]
+    for (load, offset), values, mask in reversed(tests):
+        steps = [_INSTRUCTION.pack(load, 0, 0, offset), _INSTRUCTION.pack(_AND, 0, 0, mask)]
+        steps += [
+            _INSTRUCTION.pack(_JUMP_IF_EQUAL, len(values) - at, 0, each) for at, each in enumerate(values)
+        ]
+        program = [*steps, _skip(len(program)), *program]
+    return program
+
+
+def _skip(instructions: int) -> bytes:
+    return _INSTRUCTION.pack(_JUMP, 0, 0, instructions)

@@ -1,0 +1,194 @@
+"""Keeps our copy of others' routes true, at a cost that does not grow with the routes that we do not need.
+
+While those are few, whole tables are read. Once they are a crowd, the kernel is told to leave them out of
+its dumps and its news, and what that would hide is looked up, a prefix at a time.
+"""
+
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
+from itertools import chain
+
+from pyroute2.netlink import NLM_F_REPLACE
+from pyroute2.netlink.rtnl import RTM_DELROUTE
+
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.host_routes import HostRoute, HostRoutes
+from ospfsigd.linux.host_routes.foreign_routes import (
+    ForeignRoutes,
+    Interest,
+    has_dead_link,
+    inserted,
+    updated,
+)
+from ospfsigd.linux.host_routes.socket_filter import Watched, narrow_filter, watch, wide_filter
+from ospfsigd.linux.host_routes.survey import Survey, read_again
+from ospfsigd.linux.netlink.route_queries import RouteReader
+from ospfsigd.linux.netlink.sockets import Message, NetlinkSocket
+from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.silent_changes import Doubts
+from ospfsigd.protocol.base.host import Link
+
+MOST_WATCHED = (3000, 300)  # the second for a kernel that allows a socket little memory
+MOST_OWN_WATCHED = 1000  # each new one costs a new filter. With more, all that has our metric is heard
+
+
+class HostTables:
+    def __init__(
+        self,
+        foreign: ForeignRoutes,
+        reader: RouteReader,
+        news: NetlinkSocket,
+        own_ports: tuple[int, ...],
+        ours: Collection[Prefix],
+        flush: Callable[[], None],
+    ) -> None:
+        """`flush` hands the changes so far to the router."""
+        self.links: list[Link] = []
+        self._foreign, self._reader, self._ours = foreign, reader, ours
+        self._news, self._own_ports, self._flush = news, own_ports, flush
+        self._unneeded = 0  # routes in the tables, counted until they are a crowd
+        self._newcomers: list[Prefix] = []  # new, or left by a route: we may have been spared their others
+        self._watched: Watched | None = None  # None while the filter is wide
+        self._hears_of_dead_links = self._watches_ours = True
+        self._set_filter(foreign.interest)
+
+    def apply(self, prefix: Prefix, alone: HostRoutes, message: Message) -> bool:
+        """The news of one route. False if only a dump can tell what it means."""
+        foreign, route, deleted = self._foreign, alone[0], message.type == RTM_DELROUTE
+        interest, known = foreign.interest, foreign.routes.get(prefix, ())
+        needed = interest.needs(prefix, route, foreign.subnets)
+        if known or needed or (has_dead_link(route) if interest.crowded else interest.minds(route)):
+            routes = updated(known, alone, message)
+            if routes is None:
+                return interest.crowded and not needed  # a route that we never knew
+            foreign.store(prefix, routes)
+            if interest.crowded and (deleted or not known) and prefix in foreign.routes:
+                self._newcomers.append(prefix)
+            peers = [each for each in known if (each.table, each.metric) == (route.table, route.metric)]
+            if (
+                message.flags & NLM_F_REPLACE and len(peers) > 1
+            ):  # the first went, if we had their order right
+                return not any(interest.needs_without_peers(prefix, each) for each in peers)
+        if not (needed or interest.crowded or message.flags & NLM_F_REPLACE):
+            self._unneeded += -1 if deleted else 1
+            if self._unneeded > foreign.most_unneeded:
+                foreign.interest = interest._replace(crowded=True)
+                self._set_filter(foreign.interest)
+        return True
+
+    def watch_ours(self, prefixes: Iterable[Prefix]) -> None:
+        """Before their routes are written, since another program may replace them at once."""
+        if self._watched and self._watches_ours and not all(map(self._watched.covers, prefixes)):
+            self._set_filter(self._foreign.interest)
+
+    def complete_newcomers(self) -> None:
+        """Before the router hears of them."""
+        if newcomers := self._newcomers:
+            self._newcomers = []
+            uncovered = self._watched and not all(map(self._watched.covers, newcomers))
+            if uncovered or self._hears_of_dead_links != self._foreign.has_room_for_dead_links:
+                self._set_filter(self._foreign.interest)
+            for prefix in newcomers:
+                self._look_for_better(prefix)
+
+    def new_survey(self, interest: Interest) -> Survey:
+        return Survey(self._reader, interest, self._foreign.subnets, self._foreign.most_unneeded)
+
+    async def read_all(self, interest: Interest) -> Survey:
+        """The caller may `adopt` it."""
+        self._set_filter(interest)
+        survey = self.new_survey(interest)
+        await survey.read_all(link.index for link in self.links if link.addresses and not link.up)
+        return survey
+
+    async def adopt(self, survey: Survey) -> None:
+        foreign, found = self._foreign, survey.foreign
+        former, foreign.interest = foreign.interest, survey.interest
+        told_under = None if former._replace(crowded=survey.interest.crowded) == survey.interest else former
+        self._unneeded = survey.unneeded
+        pace = Slice()
+        for prefix in chain([each for each in foreign.routes if each not in found], found):
+            routes = found.get(prefix, ())
+            if told_under or routes != foreign.routes.get(prefix):
+                foreign.store(prefix, routes, told_under)
+                if survey.interest.crowded:
+                    self._look_for_better(prefix)
+            if pace.spent():
+                await self._pause(pace)
+        if survey.interest.crowded:
+            self._set_filter(survey.interest)
+            await self._look_for_subnets(self.links)
+
+    async def settle(self, doubts: Doubts) -> None:
+        """Reads only the routes that the doubts fall on."""
+        foreign, pace = self._foreign, Slice()
+        self._set_filter(foreign.interest)
+        doubted: dict[Prefix, HostRoutes] = {}
+        for prefix, routes in list(foreign.routes.items()):
+            if in_doubt := tuple(filter(doubts.fall_on, routes)):
+                doubted[prefix] = in_doubt
+            if pace.spent():
+                await pace.next()
+        fates = await read_again(self._reader, doubted)
+        for prefix in doubted:
+            now = (fates.get((prefix, route), route) for route in foreign.routes.get(prefix, ()))
+            foreign.store(prefix, tuple(route for route in now if route))
+            self._look_for_better(prefix)
+            if pace.spent():
+                await self._pause(pace)
+        touched = [link for link in self.links if link.index in doubts.weakened | doubts.strengthened]
+        await self._look_for_subnets(touched)
+        survey = self.new_survey(foreign.interest)
+        await survey.read_links(
+            link.index for link in touched if link.index in doubts.weakened and not link.up
+        )
+        for prefix, routes in survey.foreign.items():
+            for route in filter(has_dead_link, routes):
+                self._add(prefix, route)
+            if pace.spent():
+                await self._pause(pace)
+
+    async def _look_for_subnets(self, links: Iterable[Link]) -> None:
+        """Any program may have made the route to one, before the address came."""
+        pace = Slice()
+        for link in links:
+            for subnet in {address.subnet for address in link.addresses} if link.up else ():
+                if subnet.length < 32 or subnet.network not in (each.local for each in link.addresses):
+                    self._add(subnet, self._reader.in_use(subnet, link.index))
+                if pace.spent():
+                    await self._pause(pace)
+
+    def _look_for_better(self, prefix: Prefix) -> None:
+        """A route that we were spared may rank before the one that we would redistribute."""
+        foreign = self._foreign
+        routes = foreign.routes.get(prefix, ()) if foreign.interest.crowded else ()
+        if any(foreign.interest.needs_without_peers(prefix, route) for route in routes):
+            self._add(prefix, self._reader.in_use(prefix), first=True)
+
+    def _add(self, prefix: Prefix, route: HostRoute | None, first: bool = False) -> None:
+        foreign, interest = self._foreign, self._foreign.interest
+        if route and route.table in interest.tables and route.protocol != interest.place.protocol:
+            known = foreign.routes.get(prefix, ())
+            foreign.store(prefix, inserted(known, route, first))
+            if interest.crowded and not known:
+                self._newcomers.append(prefix)
+
+    async def _pause(self, pace: Slice) -> None:
+        self._flush()
+        await pace.next()
+
+    def _set_filter(self, interest: Interest) -> None:
+        foreign = self._foreign
+        dead_links = self._hears_of_dead_links = foreign.has_room_for_dead_links
+        self._watches_ours = len(self._ours) <= MOST_OWN_WATCHED
+        ours = self._ours if self._watches_ours else ()
+        for most in MOST_WATCHED if interest.crowded else ():
+            self._watched = watch(chain(foreign.routes, foreign.subnets, ours), most)
+            program = narrow_filter(
+                self._own_ports, interest, self._watched, dead_links, not self._watches_ours
+            )
+            with suppress(OSError):
+                self._news.set_filter(program)
+                return
+        self._watched = None
+        self._news.set_filter(wide_filter(self._own_ports, interest.tables))

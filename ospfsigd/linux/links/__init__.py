@@ -1,0 +1,1 @@
+"""The host's interfaces and their addresses."""

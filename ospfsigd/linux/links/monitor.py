@@ -1,0 +1,255 @@
+"""Interfaces and their IPv4 addresses, followed live."""
+
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import trio
+from pyroute2.netlink import rtnl
+from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_NOPREFIXROUTE, IFA_F_SECONDARY, ifaddrmsg
+from pyroute2.netlink.rtnl.ifinfmsg import (
+    IFF_LOOPBACK,
+    IFF_LOWER_UP,
+    IFF_MULTICAST,
+    IFF_POINTOPOINT,
+    IFF_RUNNING,
+    IFF_UP,
+    ifinfmsg,
+)
+
+from ospfsigd.common.addresses import parse_address
+from ospfsigd.common.files import cause_of
+from ospfsigd.common.journal import Journal
+from ospfsigd.linux.faults import report_bug
+from ospfsigd.linux.links.devices import device_of
+from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, Overrun, attributes, decode
+from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.silent_changes import Doubts
+from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
+
+REDUMP_PAUSE = 0.05
+
+_OPERATIONAL = IFF_UP | IFF_RUNNING | IFF_LOWER_UP  # IFF_RUNNING covers operstate UNKNOWN
+_FLAGS_OF_INTEREST = _OPERATIONAL | IFF_LOOPBACK | IFF_POINTOPOINT | IFF_MULTICAST
+_RTMGRP_IPV4_NETCONF = 1 << 23
+_RTM_NEWNETCONF = 80
+_NETCONF_ATTRIBUTES_AT = HEADER.size + 4
+_IGNORE_ROUTES_WITH_LINKDOWN_ALONE = {1, 6}  # NETCONFA_IFINDEX, and that setting
+
+
+class LinkNews(NamedTuple):
+    links: list[Link]  # all of them
+    deleted: set[int]  # indexes that were gone meanwhile, even if they are back
+    doubts: Doubts
+
+    @property
+    def routes_in_doubt(self) -> bool:
+        return bool(self.doubts)
+
+
+@dataclass
+class _Device:
+    name: str = ""
+    flags: int = 0
+    mtu: int = 0
+    vrf: int = 0
+    vrf_table: int = 0
+    addresses: dict[LinkAddress, AddressDetails] = field(default_factory=dict)
+
+    def _rank(self, address: LinkAddress) -> tuple[bool, int]:
+        details = self.addresses[address]
+        return details.secondary, details.scope
+
+    def link(self, index: int) -> Link:
+        return Link(
+            index,
+            self.name,
+            up=self.flags & _OPERATIONAL == _OPERATIONAL,
+            mtu=self.mtu,
+            addresses=tuple(sorted(self.addresses, key=self._rank)),
+            loopback=bool(self.flags & IFF_LOOPBACK),
+            point_to_point=bool(self.flags & IFF_POINTOPOINT),
+            multicast=bool(self.flags & IFF_MULTICAST),
+            details=dict(self.addresses),
+            vrf=self.vrf,
+            vrf_table=self.vrf_table,
+        )
+
+
+def _changes_routes_silently(message: Message) -> bool:
+    if message.type != _RTM_NEWNETCONF:
+        return False
+    return attributes(message.data[_NETCONF_ATTRIBUTES_AT:]).keys() == _IGNORE_ROUTES_WITH_LINKDOWN_ALONE
+
+
+class LinkTable:
+    """What a series of netlink messages adds up to."""
+
+    def __init__(self) -> None:
+        self._devices: dict[int, _Device] = {}
+        self._links: dict[int, Link] = {}
+        self._deleted: set[int] = set()
+        self._doubts = Doubts()
+        self._changed = False
+
+    def apply(self, message: Message) -> None:
+        if message.type in (rtnl.RTM_NEWLINK, rtnl.RTM_DELLINK):
+            self._apply_link(decode(ifinfmsg, message.data), message.type == rtnl.RTM_NEWLINK, message.data)
+        elif message.type in (rtnl.RTM_NEWADDR, rtnl.RTM_DELADDR):
+            self._apply_address(decode(ifaddrmsg, message.data), message.type == rtnl.RTM_NEWADDR)
+        elif _changes_routes_silently(message):
+            self._doubts.everything = True
+
+    def take_news(self) -> LinkNews | None:
+        if not (self._changed or self._doubts):
+            return None
+        news = LinkNews(list(self._links.values()), self._deleted, self._doubts)
+        self._deleted, self._doubts, self._changed = set(), Doubts(), False
+        return news
+
+    def doubt_everything(self) -> None:
+        self._deleted.update(self._devices)
+        self._doubts.everything = True
+
+    def _apply_link(self, message: Any, exists: bool, raw: bytes) -> None:
+        index, name = message["index"], message.get_attr("IFLA_IFNAME")
+        if message["family"] != socket.AF_UNSPEC or name is None:  # a bridge speaks of its ports this way too
+            return
+        if not exists:
+            self._devices.pop(index, None)
+            self._links.pop(index, None)
+            self._deleted.add(index)
+            self._doubts.weakened.add(index)
+            return
+        device = self._devices.setdefault(index, _Device())
+        flags = message["flags"] & _FLAGS_OF_INTEREST
+        if device.flags & ~flags & _OPERATIONAL:
+            self._doubts.weakened.add(index)
+        if flags & ~device.flags & _OPERATIONAL:
+            self._doubts.strengthened.add(index)
+        device.name = name if isinstance(name, str) else bytes(name).decode(errors="backslashreplace")
+        device.flags, device.mtu = flags, message.get_attr("IFLA_MTU", device.mtu)
+        if message.get_attr("IFLA_MTU") is not None:  # a wireless event names the device, and says no more
+            kind = device_of(raw)
+            vrf = index if kind.kind == "vrf" else kind.master if kind.master_kind == "vrf" else 0
+            self._doubts.everything |= vrf != device.vrf
+            device.vrf, device.vrf_table = vrf, kind.vrf_table
+        self._publish(index)
+
+    def _apply_address(self, message: Any, exists: bool) -> None:
+        device = self._devices.get(message["index"])
+        if device is None or message["family"] != socket.AF_INET:
+            return
+        local = parse_address(message.get_attr("IFA_LOCAL"))
+        peer = parse_address(message.get_attr("IFA_ADDRESS", "0.0.0.0"))
+        address = LinkAddress(local, message["prefixlen"], None if peer in (local, 0) else peer)
+        if exists and address not in device.addresses:
+            self._doubts.strengthened.add(message["index"])
+        elif not exists and address in device.addresses:
+            self._doubts.weakened.add(message["index"])
+            self._doubts.lost_addresses.add(local)
+        if exists:
+            flags = message.get_attr("IFA_FLAGS", message["flags"])
+            device.addresses[address] = AddressDetails(
+                message["scope"],
+                secondary=bool(flags & IFA_F_SECONDARY),
+                no_prefix_route=bool(flags & IFA_F_NOPREFIXROUTE),
+                metric=message.get_attr("IFA_RT_PRIORITY", 0),
+            )
+        else:
+            device.addresses.pop(address, None)
+        self._publish(message["index"])
+
+    def _publish(self, index: int) -> None:
+        link = self._devices[index].link(index)
+        self._changed |= link != self._links.get(index)
+        self._links[index] = link
+
+
+class LinkMonitor:
+    def __init__(self, journal: Journal, announce: Callable[[LinkNews], None]) -> None:
+        self._journal = journal
+        self._announce = announce
+        self._notifications = NetlinkSocket(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | _RTMGRP_IPV4_NETCONF)
+        self._table = LinkTable()
+
+    def __enter__(self) -> "LinkMonitor":
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._notifications.__exit__(*details)
+
+    async def read_all(self) -> None:
+        while True:
+            try:
+                messages = await self._dump()
+                break
+            except Overrun:
+                self._journal.count("netlink_errors", "dump_interrupted")
+            except OSError as error:
+                self._journal.fault(
+                    "netlink_errors", "links", f"cannot read the interfaces: {cause_of(error)}"
+                )
+            await trio.sleep(REDUMP_PAUSE)
+        self._table = LinkTable()
+        pace = Slice()
+        for message in messages:
+            self._apply(message)
+            if pace.spent():
+                await pace.next()
+        self._table.doubt_everything()
+        self._tell()
+
+    async def follow(self) -> None:
+        while True:
+            await self._notifications.wait()
+            pace = Slice()
+            try:
+                for message in self._notifications.unread():
+                    self._apply(message)
+                    if pace.spent():
+                        self._tell()
+                        await pace.next()
+            except Overrun:
+                self._journal.fault(
+                    "netlink_overruns", "links", "missed news of interfaces; reading them all again"
+                )
+                await self.read_all()
+            self._tell()
+
+    async def _dump(self) -> list[Message]:
+        """Undecoded, so that it is over before the next change can interrupt it."""
+        await self._discard_news()
+        pace, messages = Slice(), []
+        with NetlinkSocket() as kernel:
+            for dump in (
+                kernel.dump(ifinfmsg(), rtnl.RTM_GETLINK),
+                kernel.dump(ifaddrmsg(), rtnl.RTM_GETADDR, family=socket.AF_INET),
+            ):
+                for message in dump:
+                    messages.append(message)
+                    if pace.spent():
+                        await pace.next()
+        return messages
+
+    async def _discard_news(self) -> None:
+        """All of it: what is left before a gap would undo the dump, and nothing would put that right."""
+        pace = Slice()
+        while True:
+            with suppress(Overrun):
+                for _ in self._notifications.unread():
+                    if pace.spent():
+                        await pace.next()
+                return
+
+    def _apply(self, message: Message) -> None:
+        try:
+            self._table.apply(message)
+        except Exception as error:
+            report_bug(self._journal, "link_message", error)
+
+    def _tell(self) -> None:
+        if news := self._table.take_news():
+            self._announce(news)

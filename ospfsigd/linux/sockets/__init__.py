@@ -1,0 +1,1 @@
+"""The sockets that carry OSPF and BFD."""

@@ -1,0 +1,94 @@
+"""Matching the configured interfaces to the host's links, as both change."""
+
+from collections.abc import Callable
+from itertools import chain
+
+from ospfsigd.protocol.attachment.selection import NO_ADDRESS, Plan, Selection, entries_for, usable_addresses
+from ospfsigd.protocol.attachment.wiring import Wiring
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.host import HostLinks, Link, LinkAddress
+from ospfsigd.protocol.base.states import InterfaceEvent
+from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.top_level import Structures
+
+
+class Attachments:
+    def __init__(
+        self,
+        context: Context,
+        structures: Structures,
+        host: HostLinks,
+        wiring: Wiring,
+        changed: Callable[[], None],
+    ) -> None:
+        self._context = context
+        self._areas = structures.areas
+        self._host = host
+        self._wiring = wiring
+        self._changed = changed
+        self.interfaces = structures.attached
+
+    @property
+    def links(self) -> dict[int, Link]:
+        return self._host.by_index
+
+    @property
+    def foreign_links(self) -> dict[int, Link]:
+        return self._host.foreign
+
+    @property
+    def own_addresses(self) -> frozenset[int]:
+        return self._host.addresses
+
+    def all(self) -> list[Interface]:
+        return list(chain.from_iterable(self.interfaces.values()))
+
+    def reconcile(self) -> None:
+        for index in self.interfaces.keys() - self.links.keys():
+            for interface in self.interfaces.pop(index):
+                self._wiring.detach(interface)
+        for link in self.links.values():
+            self._reconcile(link)
+        self._changed()
+
+    def _reconcile(self, link: Link) -> None:
+        present = self.interfaces.get(link.index, [])
+        entries = entries_for(link.name, self._areas.values())
+        in_use = [interface.address for interface in present]
+        plans = Selection(link, entries, self._context.settings.subnets, in_use, self._borrowable).plans()
+        spare: dict[object, list[Interface]] = {}
+        for interface in present:
+            spare.setdefault(_identity(interface.name, interface), []).append(interface)
+        kept = [same.pop(0) if (same := spare.get(_identity(link.name, plan))) else None for plan in plans]
+        for interface in chain.from_iterable(spare.values()):
+            if link.up and interface.address.local in self.own_addresses:
+                interface.hellos.say_goodbye()
+            self._wiring.detach(interface)
+        if plans:
+            self.interfaces[link.index] = [self._apply(link, *pair) for pair in zip(plans, kept, strict=True)]
+        else:
+            self.interfaces.pop(link.index, None)
+
+    def _apply(self, link: Link, plan: Plan, interface: Interface | None) -> Interface:
+        if interface:
+            interface.link = link
+            self._wiring.apply_settings(interface, plan.settings)
+        else:
+            interface = self._wiring.attach(
+                Interface, plan.area, plan.settings, link, plan.address, plan.type
+            )
+        interface.subnet, interface.addresses = plan.subnet, plan.addresses
+        usable = link.up and (plan.address != NO_ADDRESS or link.loopback)
+        interface.handle(InterfaceEvent.UP if usable else InterfaceEvent.DOWN)
+        return interface
+
+    def _borrowable(self) -> list[LinkAddress]:
+        loopbacks = [link for link in self.links.values() if link.loopback]
+        addresses = [address.local for link in loopbacks for address in usable_addresses(link)]
+        addresses.sort(key=lambda address: address != self._context.id)
+        return [LinkAddress(address, 32) for address in addresses]
+
+
+def _identity(name: str, interface: Interface | Plan) -> tuple[object, ...]:
+    """What cannot change about an interface without making it another."""
+    return name, interface.area, interface.address, interface.type, interface.settings.passive

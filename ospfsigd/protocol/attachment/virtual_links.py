@@ -1,0 +1,117 @@
+"""Virtual links (RFC 2328 §15): each is up while its far end can be reached through the transit area."""
+
+from collections.abc import Callable
+
+from ospfsigd.common.addresses import Prefix, dotted, is_routable
+from ospfsigd.config.settings import InterfaceSettings, LinkTimers, NetworkType, VirtualLinkSettings
+from ospfsigd.protocol.attachment.selection import NO_ADDRESS
+from ospfsigd.protocol.attachment.wiring import Wiring
+from ospfsigd.protocol.base.host import Link, LinkAddress
+from ospfsigd.protocol.base.states import InterfaceEvent
+from ospfsigd.protocol.signed.link_proof import LOWEST_ADDRESS
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.interface import Interface, VirtualLink
+from ospfsigd.protocol.structures.top_level import Structures
+from ospfsigd.routing.graph import ROUTER_VERTEX
+from ospfsigd.routing.incremental.area_routes import BACKBONE
+from ospfsigd.routing.route import NO_HOPS, NextHop
+from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LINK_STUB, LINK_TRANSIT, MAX_LINK_METRIC
+
+VIRTUAL_MTU = 1280  # the path's MTU is unknown, so keep to what tunnels leave whole
+
+
+class VirtualLinks:
+    def __init__(self, structures: Structures, wiring: Wiring, changed: Callable[[], None]) -> None:
+        self._structures = structures
+        self._wiring = wiring
+        self._changed = changed
+        self.links = structures.virtual_links
+
+    def configure(self) -> None:
+        backbone = self._structures.areas.get(BACKBONE)
+        areas = [area for area in self._structures.areas.values() if area is not backbone]
+        wanted = {
+            (area.id, each.router_id): (area, each) for area in areas for each in area.settings.virtual_links
+        }
+        for key, link in list(self.links.items()):
+            if key not in wanted or link.area is not backbone or link.transit_area is not wanted[key][0]:
+                link.hellos.say_goodbye()
+                self._wiring.detach(self.links.pop(key))
+        for key, (area, configured) in wanted.items() if backbone else ():
+            settings = _as_interface(area, configured)
+            if key in self.links:
+                self._wiring.apply_settings(self.links[key], settings)
+                continue
+            assert backbone is not None
+            unrouted = Link(0, settings.name, mtu=VIRTUAL_MTU)
+            link = self.links[key] = self._wiring.attach(
+                VirtualLink, backbone, settings, unrouted, NO_ADDRESS, NetworkType.POINT_TO_POINT
+            )
+            link.transit_area, link.peer_id = area, configured.router_id
+
+    def follow_transit_areas(self) -> None:
+        for link in self.links.values():
+            before = (link.path, link.path_cost, link.address)
+            reachable = self._find_path(link)
+            link.handle(InterfaceEvent.UP if reachable else InterfaceEvent.DOWN)
+            if (link.path, link.path_cost, link.address) != before:
+                self._changed()
+
+    def _interface_of(self, hop: NextHop) -> Interface | None:
+        on_link = [
+            each for each in self._structures.attached.get(hop.ifindex, ()) if each.area.id == hop.area
+        ]
+        return max(
+            on_link, key=lambda each: (each.address.subnet.holds(hop.address), each.speaks), default=None
+        )
+
+    def _find_path(self, link: VirtualLink) -> bool:
+        route = link.transit_area.routes.route_to_router(link.peer_id)
+        outgoing = route and self._interface_of(min(route.next_hops))
+        address = route and _far_address(link)
+        if not route or not outgoing or not address:
+            link.path = NO_HOPS
+            return False
+        link.path, link.path_cost, link.peer_address = (
+            route.next_hops,
+            min(route.cost, MAX_LINK_METRIC),
+            address,
+        )
+        link.link = Link(outgoing.link.index, link.name, mtu=min(outgoing.link.mtu, VIRTUAL_MTU))
+        link.address = LinkAddress(_near_address(link.transit_area, outgoing), 32)
+        return True
+
+
+def _as_interface(area: Area, configured: VirtualLinkSettings) -> InterfaceSettings:
+    timers = {name: getattr(configured, name) for name in LinkTimers.model_fields}
+    name = f"virtual/{dotted(area.id)}/{dotted(configured.router_id)}"
+    return InterfaceSettings.model_construct(name=name, type=NetworkType.POINT_TO_POINT, **timers)
+
+
+def _near_address(area: Area, outgoing: Interface) -> int:
+    """A borrowed address may belong to another area, and a link-local one is not routed."""
+    if outgoing.is_unnumbered or not is_routable(Prefix(outgoing.address.local, 32)):
+        for interface in area.interfaces:
+            for own in interface.link.addresses:
+                if any(prefix.holds(own.local) for prefix in area.routes.own_prefixes):
+                    return own.local
+    return outgoing.address.local
+
+
+def _far_address(link: VirtualLink) -> int | None:
+    """§15: the far end's address on the link by which the shortest path reaches it.
+
+    Where that link is unnumbered or link-local, one of its host addresses in the transit area will do.
+    """
+    routes = link.transit_area.routes
+    far = link.peer_id | ROUTER_VERTEX
+    ranked = []
+    for far_link in routes.graph.routers[link.peer_id].links:
+        if far_link.type in (LINK_POINT_TO_POINT, LINK_TRANSIT) and far_link.data >= LOWEST_ADDRESS:
+            parent = far_link.id if far_link.type == LINK_TRANSIT else far_link.id | ROUTER_VERTEX
+            if parent in routes.tree.cost:
+                cost = routes.tree.cost[parent] + routes.graph.edges.get(parent, {}).get(far, 0)
+                ranked.append((0 if is_routable(Prefix(far_link.data, 32)) else 2, cost, far_link.data))
+        elif far_link.type == LINK_STUB and far_link.data == 0xFFFFFFFF:
+            ranked.append((1, far_link.metric, far_link.id))
+    return min(ranked)[2] if ranked else None

@@ -1,0 +1,130 @@
+"""Which routes go to the kernel."""
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
+from ospfsigd.common.host_routes import HostRoutes
+from ospfsigd.config.settings import permitted
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.host import HostLinks
+from ospfsigd.protocol.host.backups import Backups
+from ospfsigd.protocol.host.picture import HostPicture
+from ospfsigd.protocol.host.static_routes import StaticRoutes
+from ospfsigd.routing.incremental.table import RoutingTable
+from ospfsigd.routing.route import NextHops, PathType, Route, RouteChanges, SharedHops
+
+
+class Export:
+    def __init__(
+        self,
+        context: Context,
+        table: RoutingTable,
+        host: HostLinks,
+        picture: HostPicture,
+        statics: StaticRoutes,
+        backups: Backups,
+    ) -> None:
+        self._context = context
+        self._table = table
+        self._host = host
+        self._picture = picture
+        self._statics = statics
+        self._backups = backups
+        self._shares = False
+        self.routes: dict[Prefix, NextHops | SharedHops] = {}
+        self.changes: dict[Prefix, NextHops | SharedHops | None] = {}
+
+    def share_next_hops(self, wanted: bool) -> None:
+        if wanted != self._shares:
+            self._shares = wanted
+            self._table.reconsider(self._table.external.offers)
+
+    def routes_changed(self, prefixes: list[Prefix]) -> None:
+        """Something outside the routing table has changed for these prefixes."""
+        if self._table.busy:  # the table may still have the route from before a move
+            self._table.decide([prefix for prefix in prefixes if prefix in self._table.routes])
+        self.routes_decided(prefixes)
+
+    def routes_decided(self, prefixes: list[Prefix]) -> None:
+        exported = self.routes
+        for prefix in prefixes:
+            old, new = exported.get(prefix), self._wanted(prefix)
+            if isinstance(old, SharedHops):
+                self._table.sharing.leave(old)
+            if new is old or new == old:
+                continue
+            self.changes[prefix] = new
+            if new is None:
+                del exported[prefix]
+            else:
+                exported[prefix] = new
+
+    def _wanted(self, prefix: Prefix) -> NextHops | SharedHops | None:
+        if self._host.lacks_table:
+            return None
+        statics = self._statics.winners
+        if statics and prefix in statics:
+            return statics[prefix].next_hops
+        route = self._table.routes.get(prefix)
+        if route is None or self.why_not(prefix, route):
+            return None
+        if self._shares and route.type >= PathType.EXTERNAL_1 and not self._is_special(prefix):
+            return self._table.sharing.join(prefix, route.next_hops) or route.next_hops
+        return route.next_hops
+
+    def _is_special(self, prefix: Prefix) -> bool:
+        """A move may do more than change its next hops: RFC 3101 §2.5 (3), and backups.py."""
+        return prefix == DEFAULT_ROUTE or prefix in self._picture.routes
+
+    def why_not(self, prefix: Prefix, route: Route) -> str | None:
+        picture = self._picture
+        if not is_routable(prefix):
+            return "such addresses cannot be routed"
+        if prefix in self._statics.winners:
+            return "one of our static_routes takes its place"
+        on_our_link = route.area is not None and not all(hop.address for hop in route.next_hops)
+        if on_our_link and prefix not in picture.left_to_us:
+            return "it is directly connected"
+        if prefix.length == 32 and prefix.network in self._host.addresses:
+            return "it is one of our own addresses"
+        if prefix in picture.connected and not self._can_stand_by(route, picture.connected[prefix]):
+            return "it is directly connected"
+        if not route.next_hops:
+            return self._why_no_discard(prefix, route)
+        if prefix in picture.routes and self._backups.keeps_own_route(prefix, route):
+            return "we redistribute the kernel's own route to it"
+        rules = self._context.kernel_filter
+        return "kernel.filter denies it" if rules and not permitted(rules, prefix) else None
+
+    def _why_no_discard(self, prefix: Prefix, route: Route) -> str | None:
+        if route.type is not PathType.DISCARD:
+            return "it is one of our stub_networks"
+        wanted = any(each.discard for each in self._context.settings.ranges if each.prefix == prefix)
+        return None if wanted else "its range has `discard: false`"
+
+    def _can_stand_by(self, route: Route, connected: HostRoutes) -> bool:
+        """Another way to a network of the area may wait in the kernel, if it ranks behind the direct one."""
+        kernel = self._context.settings.kernel
+        return route.type is PathType.INTRA_AREA and any(
+            each.table == kernel.table and each.metric < kernel.metric for each in connected
+        )
+
+    def overrides_advertised_backup(self, prefix: Prefix) -> bool:
+        """We send the traffic to another router, and our type 1 LSA must not call it back."""
+        route = self._table.routes.get(prefix)
+        if route is None or route.type is not PathType.EXTERNAL_1 or self.why_not(prefix, route):
+            return False
+        return self._backups.would_draw_traffic_back(prefix)
+
+    def take_shared_changes(self) -> RouteChanges:
+        sharing = self._table.sharing
+        taken = RouteChanges(self.changes, list(sharing.moved))
+        self.changes, sharing.moved = {}, {}
+        return taken
+
+    def take_changes(self) -> dict[Prefix, NextHops | None]:
+        changes, moved = self.take_shared_changes()
+        if moved:
+            gone = set(moved)
+            changes.update({prefix: way for prefix, way in self.routes.items() if way in gone})
+        return {
+            prefix: way.next_hops if isinstance(way, SharedHops) else way for prefix, way in changes.items()
+        }

@@ -1,0 +1,240 @@
+"""Which of the host's own routes enter OSPF, and on what terms."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
+from ospfsigd.common.host_routes import OUR_TABLE, HostHop, HostRoute, HostRoutes, RouteType, in_use, offered
+from ospfsigd.config.host_settings import is_listed
+from ospfsigd.config.section import Section
+from ospfsigd.config.settings import OriginateDefault, RedistributionRule
+from ospfsigd.config.settings import Redistribution as Source
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.host import HostLinks
+from ospfsigd.protocol.host.picture import HostPicture
+from ospfsigd.protocol.host.static_routes import StaticRoutes
+from ospfsigd.routing.incremental.area_routes import BACKBONE
+from ospfsigd.routing.ranges import Ranges, aggregate_body
+from ospfsigd.wire.bodies import ExternalBody
+
+_PERMIT_AS_IT_IS = RedistributionRule()
+
+
+class Imported(NamedTuple):
+    body: ExternalBody  # its forwarding address is set only if a rule sets it
+    gateway: HostHop | None = None  # that others may be sent straight to
+    on_any_network: bool = False  # even where they reach it only through us
+
+
+class Redistribution:
+    def __init__(
+        self,
+        context: Context,
+        host: HostLinks,
+        picture: HostPicture,
+        statics: StaticRoutes,
+        in_ospf: Callable[[], set[tuple[int, Prefix]]],
+    ) -> None:
+        self._context = context
+        self._host = host
+        self._picture = picture
+        self._statics = statics
+        self._names: dict[int, str] = {}  # of the links, when last followed
+        self._in_ospf = in_ospf
+        self.connected: dict[Prefix, HostRoutes] = {}  # outside OSPF: the others are internal
+        self._on_links: tuple[dict[Prefix, HostRoutes], set[Prefix]] = {}, set()  # when last followed
+        self.imported: dict[Prefix, Imported] = {}  # as they are advertised: after aggregation
+        self.aggregates = Ranges(context.settings.aggregates)
+
+    def configure(self) -> None:
+        self.aggregates = Ranges(self._context.settings.aggregates)
+
+    def prefixes(self) -> list[Prefix]:
+        """Aggregates last, so that their members have been placed by then."""
+        members = [
+            DEFAULT_ROUTE,
+            *self._picture.routes,
+            *sorted(self._picture.connected),
+            *self._statics.configured,
+            *self.imported,
+        ]
+        ranges = self.aggregates.configured
+        return [*(prefix for prefix in members if prefix not in ranges), *ranges] if ranges else members
+
+    def follow_links(self) -> list[Prefix]:
+        """Gives the prefixes on the host's links that have come, gone or changed."""
+        connected, left_to_us = self._picture.connected, self._picture.left_to_us
+        in_ospf = self._in_ospf()
+        outside = {
+            prefix: beyond_ospf
+            for prefix, routes in connected.items()
+            if (
+                beyond_ospf := tuple(each for each in routes if (each.hops[0].ifindex, prefix) not in in_ospf)
+            )
+        }
+        pairs = (self.connected.items() ^ outside.items()) | (self._on_links[0].items() ^ connected.items())
+        changed = {prefix for prefix, _ in pairs} | (self._on_links[1] ^ left_to_us)
+        self.connected, self._on_links = outside, (connected, left_to_us)
+        links = self._host.foreign | self._host.by_index  # a source's `table` may be another VRF's
+        former, self._names = self._names, {index: link.name for index, link in links.items()}
+        # The news of a link may come after that of its routes, and a link may be renamed.
+        named = {name for _, name in former.items() ^ self._names.items()}
+        tests: list[Source | RedistributionRule] = [
+            test for source in self._context.settings.redistribute for test in source.rules
+        ]
+        tests += self._context.settings.redistribute
+        if any(is_listed(name, test.interfaces) for name in named for test in tests):
+            return [*sorted(changed), *self.prefixes()]
+        return sorted(changed)
+
+    def kernel_offer(self, prefix: Prefix) -> tuple[HostRoute, ExternalBody] | None:
+        """The kernel's route that we advertise, and on what terms."""
+        settings = self._context.settings
+        if (
+            prefix == DEFAULT_ROUTE
+            and (route := self._kernel_default())
+            and (terms := self._terms_of_own_default())
+        ):
+            return route, terms
+        for source in settings.redistribute:
+            if source.source == "kernel" and (found := self._offer(source, prefix)):
+                return found[0], _terms(source, found[1], prefix)
+        return None
+
+    def default_has_given_metric(self) -> bool:
+        """Whether the file says how good our default route is."""
+        settings = self._context.settings
+        givers: list[Section | None] = [settings.originate_default]
+        if not settings.originate_default:
+            givers += [area.nssa.originate_default for area in settings.areas]
+            for source in settings.redistribute:
+                if found := self._offer(source, DEFAULT_ROUTE):
+                    givers += source, found[1]
+        return any(each and "metric" in each.model_fields_set for each in givers)
+
+    def is_aggregate(self, prefix: Prefix) -> bool:
+        advertised = prefix in self.aggregates.configured and prefix in self.imported
+        return advertised and self._source_route(prefix) is None
+
+    def update(self, prefix: Prefix) -> Prefix | None:
+        """Bring `imported` up to date for one prefix. Gives the aggregate that this affects."""
+        route = self._source_route(prefix)
+        affected = None
+        if prefix != DEFAULT_ROUTE and self.aggregates.around(prefix):
+            affected = self.aggregates.place(prefix, route and (route.body.metric_type, route.body.metric))
+            body = aggregate_body(self.aggregates, prefix)
+            route = body and Imported(body)
+        if route is None:
+            self.imported.pop(prefix, None)
+        else:
+            self.imported[prefix] = route
+        return affected
+
+    def default_route(self) -> HostRoute | None:
+        """The host's, unless it is OSPF's."""
+        return self._statics.offer(DEFAULT_ROUTE) or self._kernel_default()
+
+    def _source_route(self, prefix: Prefix) -> Imported | None:
+        settings = self._context.settings
+        if prefix == DEFAULT_ROUTE and (default := settings.originate_default):
+            route = self.default_route()
+            if route or default.always:
+                return self._imported(prefix, route, _default_terms(default), default.forwarding_address)
+        for source in settings.redistribute:
+            if found := self._offer(source, prefix):
+                route, rule = found
+                forwarding = source.forwarding_address if rule.forwarding_address is None else "none"
+                return self._imported(prefix, route, _terms(source, rule, prefix), forwarding)
+        return None
+
+    def _offer(self, source: Source, prefix: Prefix) -> tuple[HostRoute, RedistributionRule] | None:
+        """The route that one source takes, with the rule that lets it in."""
+        for route in self._routes_of(source, prefix):
+            if self._passes(source, route):
+                break
+        else:
+            return None
+        if not is_routable(prefix) or (prefix == DEFAULT_ROUTE and not source.include_default):
+            return None
+        for rule in source.rules:
+            if (
+                rule.matches(prefix)
+                and rule.kernel_metric in (None, route.metric)
+                and self._passes(rule, route)
+            ):
+                return (route, rule) if rule.action == "permit" else None
+        return route, _PERMIT_AS_IT_IS
+
+    def _routes_of(self, source: Source, prefix: Prefix) -> Sequence[HostRoute]:
+        """The best first."""
+        if source.source == "kernel":
+            return self._kernel_routes(prefix, source.table)
+        if source.source == "connected":
+            return (self._picture.connected if source.include_ospf else self.connected).get(prefix, ())
+        return [route] if (route := self._statics.offer(prefix)) else []
+
+    def _passes(self, test: Source | RedistributionRule, route: HostRoute) -> bool:
+        if test.protocols and route.protocol not in test.protocols:
+            return False
+        return not test.interfaces or any(
+            hop.works and is_listed(self._names.get(hop.ifindex, ""), test.interfaces)
+            for hop in route.hops
+            if hop.ifindex in self._names
+        )
+
+    def _kernel_routes(self, prefix: Prefix, table: int | None = None) -> list[HostRoute]:
+        ours = self._context.settings.kernel.table
+        tables = (ours, OUR_TABLE) if table in (None, ours) else (table,)
+        routes = [route for route in offered(self._picture.routes.get(prefix, ())) if route.table in tables]
+        if prefix.length == 0 and self._context.settings.vrf:
+            # The customary end of a VRF's table, which keeps lookups out of the main one, is no way out.
+            return [route for route in routes if route.type is not RouteType.UNREACHABLE]
+        return routes
+
+    def _kernel_default(self) -> HostRoute | None:
+        return next(iter(self._kernel_routes(DEFAULT_ROUTE)), None)
+
+    def _imported(
+        self, prefix: Prefix, route: HostRoute | None, body: ExternalBody, forwarding: str
+    ) -> Imported:
+        if route is None or forwarding == "none":
+            return Imported(body)
+        if forwarding == "auto":
+            return Imported(body, self._sole_gateway(prefix, route))
+        plain = (hop for hop in route.hops if hop.works and hop.gateway and not hop.encapsulation)
+        return Imported(body, next(plain, None), on_any_network=True)
+
+    def _sole_gateway(self, prefix: Prefix, route: HostRoute) -> HostHop | None:
+        """Only if sending a packet straight there is just what the host itself would do with it."""
+        hop = route.sole_hop
+        if hop is None or not hop.gateway or hop.encapsulation:
+            return None
+        if static := self._statics.winners.get(prefix):
+            return hop if static.route is route else None
+        routes = self._picture.routes[prefix]
+        return hop if len(routes) == 1 or in_use(routes, route.table) == route else None
+
+    def _terms_of_own_default(self) -> ExternalBody | None:
+        settings = self._context.settings
+        if settings.originate_default:
+            return _default_terms(settings.originate_default)
+        in_nssas = [each for area in settings.areas if (each := area.nssa.originate_default)]
+        if in_nssas and all(
+            area.id != BACKBONE for area in settings.areas
+        ):  # a border router's needs no route
+            return ExternalBody(0, in_nssas[0].metric, in_nssas[0].metric_type)
+        return None
+
+
+def _default_terms(default: OriginateDefault) -> ExternalBody:
+    return ExternalBody(0, default.metric, default.metric_type, 0, default.tag)
+
+
+def _terms(source: Source, rule: RedistributionRule, prefix: Prefix) -> ExternalBody:
+    return ExternalBody(
+        prefix.mask,
+        source.metric if rule.metric is None else rule.metric,
+        rule.metric_type or source.metric_type,
+        rule.forwarding_address or 0,
+        source.tag if rule.tag is None else rule.tag,
+    )

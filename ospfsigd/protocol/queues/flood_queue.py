@@ -1,0 +1,77 @@
+"""LSAs on their way out of one interface, paced so that a neighbor's socket does not overflow."""
+
+from collections import deque
+from collections.abc import Callable
+from itertools import takewhile
+from typing import NamedTuple
+
+from ospfsigd.common.timers import TokenBucket
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.base.port import Port
+from ospfsigd.protocol.queues.packing import can_be_flooded, send_updates
+from ospfsigd.protocol.queues.retransmission_list import RetransmissionList
+from ospfsigd.protocol.queues.send_order import BURST, Lanes, pause_between_bursts
+
+# Only this much may go unacknowledged within WINDOW_TIME, so a neighbor that acknowledges promptly
+# sets its own pace. One that does so on a timer gets 200 packets a second: a default socket holds about
+# 90, and BIRD reads none while it calculates routes.
+WINDOW_PACKETS = 20
+WINDOW_LSAS = 150  # a router may wait for a packetful before it acknowledges
+WINDOW_TIME = 0.1
+
+
+class Burst(NamedTuple):
+    sent_at: float
+    packets: int
+    lsas: int
+
+
+class FloodQueue:
+    def __init__(
+        self,
+        port: Port,
+        destinations: Callable[[], list[int]],
+        receivers: Callable[[], list[RetransmissionList]],
+    ) -> None:
+        self._port = port
+        self._destinations = destinations
+        self._receivers = receivers
+        self.waiting = Lanes()
+        self._bursts: deque[Burst] = deque()
+        self._timer = port.context.clock.timer(self._send)
+        self.configure()
+
+    def configure(self) -> None:
+        context = self._port.context
+        self._budget = TokenBucket(context.clock, context.settings.flooding.packets_per_second, BURST)
+
+    def add(self, lsa: Lsa) -> None:
+        self.waiting.add(lsa)
+        if not self._timer.running:
+            self._timer.start(0)
+
+    def clear(self) -> None:
+        self.waiting.clear()
+        self._timer.stop()
+
+    def _send(self) -> None:
+        port, receivers, now = self._port, self._receivers(), self._port.context.clock.now
+        while self._bursts and self._bursts[0].sent_at < now - WINDOW_TIME:
+            self._bursts.popleft()
+        busy = any(self._is_behind(each.caught_up_to) for each in receivers)
+        lsas = self.waiting.take(port, self._budget.available(), urgent_only=busy)
+        floodable = [lsa for lsa in lsas if can_be_flooded(port, lsa)]
+        if packets := send_updates(port, floodable, self._destinations()):
+            self._budget.spend(packets)
+            self._bursts.append(Burst(now, packets, len(floodable)))
+        for receiver in receivers:
+            receiver.sent(lsas)
+        if self.waiting:
+            self._timer.start(pause_between_bursts(port))
+
+    def _is_behind(self, caught_up_to: float) -> bool:
+        unanswered = list(takewhile(lambda burst: burst.sent_at > caught_up_to, reversed(self._bursts)))
+        return (
+            sum(burst.packets for burst in unanswered) >= WINDOW_PACKETS
+            and sum(burst.lsas for burst in unanswered) > WINDOW_LSAS
+        )

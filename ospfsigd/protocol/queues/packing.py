@@ -1,0 +1,63 @@
+"""Filling updates and acknowledgements up to the MTU."""
+
+from collections.abc import Iterable
+
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.base.port import Port
+from ospfsigd.wire.lsa import HEADER_SIZE, MAX_AGE, PUBLIC_KEY, with_age
+from ospfsigd.wire.packets import ACKNOWLEDGEMENT, UPDATE, UPDATE_FIXED_SIZE, encode_update
+
+
+def can_be_flooded(port: Port, lsa: Lsa) -> bool:
+    """RFC 2154 §3.3: an LSA that the trip would take to MaxAge would look like a forged flush."""
+    if lsa.max_aged or port.security.anyone_may_flush:
+        return True
+    return lsa.age(port.context.clock.now) + port.settings.transmit_delay < MAX_AGE
+
+
+def take_packetfuls(port: Port, waiting: Iterable[Lsa], packets: int) -> list[Lsa]:
+    """The first LSAs, as many as fill this many updates."""
+    room = port.room - UPDATE_FIXED_SIZE
+    taken = []
+    space = -1
+    for lsa in waiting:
+        if len(lsa.raw) > space:
+            if not packets:
+                break
+            packets, space = packets - 1, room
+        space -= len(lsa.raw)
+        taken.append(lsa)
+    return taken
+
+
+def send_updates(port: Port, lsas: list[Lsa], destinations: list[int]) -> int:
+    """Keys go first (RFC 2154 §3.2). An LSA larger than the MTU goes alone. Gives the packet count."""
+    now, delay = port.context.clock.now, port.settings.transmit_delay
+    oldest = MAX_AGE if port.security.anyone_may_flush else MAX_AGE - 1
+    room = port.room - UPDATE_FIXED_SIZE
+    updates: list[list[bytes]] = []
+    space = -1
+    for lsa in sorted(lsas, key=lambda lsa: lsa.kind != PUBLIC_KEY):
+        if len(lsa.raw) > space:
+            updates.append([])
+            space = room
+        space -= len(lsa.raw)
+        lsa.sent_condemned |= lsa.true_birth is not None
+        updates[-1].append(with_age(lsa.raw, MAX_AGE if lsa.max_aged else min(lsa.age(now) + delay, oldest)))
+    for update in updates:
+        body = encode_update(update)
+        for destination in destinations:
+            port.send(UPDATE, body, destination)
+    return len(updates)
+
+
+def headers_per_packet(port: Port) -> int:
+    return max(1, port.room // HEADER_SIZE)
+
+
+def send_acknowledgements(port: Port, headers: list[bytes], destinations: list[int]) -> None:
+    count = headers_per_packet(port)
+    for start in range(0, len(headers), count):
+        body = b"".join(headers[start : start + count])
+        for destination in destinations:
+            port.send(ACKNOWLEDGEMENT, body, destination)

@@ -1,0 +1,130 @@
+"""What a neighbor has yet to acknowledge: retransmitting it (RFC 2328 §13.6), and its answer (§13.7)."""
+
+import math
+from collections.abc import Callable
+
+from ospfsigd.lsdb.lsa import Lsa, compare_headers
+from ospfsigd.protocol.base.port import Port
+from ospfsigd.protocol.queues.packing import can_be_flooded, send_updates
+from ospfsigd.protocol.queues.send_order import BURST, Lanes, pause_between_bursts
+from ospfsigd.wire.lsa import KEY_BYTES, LsaKey
+
+PARTING_INTERVAL = 0.4  # between repeats when we are about to exit
+_OVERDUE_BATCH = 2000
+_REMEMBERED_ANSWERS = 10_000
+
+
+class RetransmissionList:
+    def __init__(self, port: Port, destination: Callable[[], int]) -> None:
+        self._port = port
+        self._destination = destination
+        self._clock = port.context.clock
+        self._timer = self._clock.timer(self._retransmit)
+        self.lsas: dict[LsaKey, Lsa] = {}
+        # The wait starts when an LSA leaves the paced flood queue, not when it joins it.
+        self._sent_at: dict[LsaKey, float] = {}  # oldest first
+        self._overdue = Lanes()
+        self._latest_acknowledged = -math.inf  # when it was sent
+        self._quiet_until: dict[bytes, float] = {}
+        self._next_sweep = -math.inf
+
+    @property
+    def caught_up_to(self) -> float:
+        """The neighbor has read what we sent up to this time."""
+        return self._latest_acknowledged if self._sent_at else math.inf
+
+    def clear(self) -> None:
+        self._timer.stop()
+        for container in self.lsas, self._sent_at, self._overdue:
+            container.clear()
+
+    def add(self, lsa: Lsa) -> None:
+        self.lsas[lsa.key] = lsa
+
+    def sent(self, lsas: list[Lsa]) -> None:
+        now = self._clock.now
+        if not self._sent_at:
+            self._latest_acknowledged = math.nextafter(now, -math.inf)
+        for lsa in lsas:
+            if self.lsas.get(lsa.key) is lsa:
+                self._sent_at.pop(lsa.key, None)
+                self._sent_at[lsa.key] = now
+        if self._sent_at:
+            self._timer.fire_within(self._interval())
+
+    def send_soon(self, lsa: Lsa) -> None:
+        """To this neighbor alone, and reliably."""
+        self.add(lsa)
+        self._overdue.add(lsa)
+        self._timer.fire_within(0)
+
+    def remove(self, key: LsaKey) -> bool:
+        lsa = self.lsas.pop(key, None)
+        if lsa is None:
+            return False
+        self._sent_at.pop(key, None)
+        self._overdue.discard(lsa)
+        if not self.lsas:
+            self.clear()
+        return True
+
+    def acknowledge(self, headers: list[bytes]) -> None:
+        now = self._clock.now
+        for header in headers:
+            lsa = self.lsas.get(header[KEY_BYTES])
+            if lsa is not None and self._is_receipt(header, lsa, now):
+                self._latest_acknowledged = max(
+                    self._latest_acknowledged, self._sent_at.get(lsa.key, -math.inf)
+                )
+                self.remove(lsa.key)
+
+    def _is_receipt(self, header: bytes, lsa: Lsa, now: float) -> bool:
+        if compare_headers(header, lsa.header(now)) == 0:
+            return True
+        # It may have reached MaxAge on the way, and was then acknowledged as that.
+        in_transit = self._port.settings.transmit_delay
+        return compare_headers(header, (lsa.age(now) + in_transit).to_bytes(2) + lsa.raw[2:20]) == 0
+
+    def may_answer(self, subject: bytes, interval: float | None = None) -> bool:
+        """§13 (8): we correct a neighbor about one LSA at most once in MinLSArrival."""
+        now = self._clock.now
+        if now < self._quiet_until.get(subject, now):
+            return False
+        if len(self._quiet_until) >= _REMEMBERED_ANSWERS:
+            if now < self._next_sweep:
+                return False
+            self._next_sweep = now + 1
+            self._quiet_until = {each: until for each, until in self._quiet_until.items() if until > now}
+        self._quiet_until[subject] = now + (interval or self._port.context.min_ls_arrival)
+        return True
+
+    def _interval(self) -> float:
+        port = self._port
+        return PARTING_INTERVAL if port.context.phase.parting else port.settings.retransmit_interval
+
+    def _retransmit(self) -> None:
+        port = self._port
+        self._find_overdue()
+        lsas = self._overdue.take(port, BURST // 2)
+        for lsa in lsas:
+            if not can_be_flooded(port, lsa):
+                self.remove(lsa.key)
+        lsas = [lsa for lsa in lsas if lsa.key in self.lsas]
+        if count := send_updates(port, lsas, [self._destination()]):
+            self._port.context.journal.count("retransmissions", "update", count)
+        self.sent(lsas)
+        if self._overdue:
+            self._timer.start(pause_between_bursts(port))
+        elif self._sent_at:
+            self._timer.start_at(next(iter(self._sent_at.values())) + self._interval())
+
+    def _find_overdue(self) -> None:
+        now, interval = self._clock.now, self._interval()
+        keys: list[LsaKey] = []
+        for key, sent_at in self._sent_at.items():
+            if sent_at + interval > now or len(keys) == _OVERDUE_BATCH:
+                break
+            keys.append(key)
+        for key in keys:
+            del self._sent_at[key]
+            self._overdue.add(self.lsas[key])

@@ -1,0 +1,163 @@
+"""Holding what neighbors say in Hellos, which are not signed, against what they have signed.
+
+Each check only notes a doubt, since LSAs take a moment to follow. A doubt that lasts is acted on.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from logging import ERROR
+
+from ospfsigd.common.addresses import dotted
+from ospfsigd.lsdb.signed_security import SignedSecurity
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborEvent, NeighborState
+from ospfsigd.protocol.signed.link_proof import Proof, proof_of
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.wire.bodies import NetworkBody
+from ospfsigd.wire.lsa import NETWORK
+
+USUAL_MIN_LS_INTERVAL = 5  # the neighbor's own may be longer than ours
+RETRANSMISSIONS = 3
+BACKUP_LEAD = 2  # it is adjacent to all already, so it is the one to take over
+LONGEST_LOADING = 6  # times the usual patience, for a neighbor that is busy with a large database
+
+Doubt = tuple[Neighbor, Callable[[Neighbor], None]]  # with what to do if it lasts
+
+
+class Vetting:
+    def __init__(
+        self, context: Context, areas: Mapping[Area, SignedSecurity], losing: Callable[[Neighbor, str], None]
+    ) -> None:
+        """`losing` hears of a neighbor that is about to be killed, and why."""
+        self._context = context
+        self._losing = losing
+        self._areas = areas
+        self._timer = context.clock.timer(self._review)
+        self._doubted_since: dict[Doubt, float] = {}
+        self._priorities: dict[Interface, int] = {}
+
+    def review_soon(self) -> None:
+        """After a change to an interface, a neighbor, a key, or an LSA of one of Area.witnesses."""
+        if self._areas:
+            self._timer.fire_within(0)
+
+    def _review(self) -> None:
+        if self._context.phase.parting:
+            return
+        interfaces = [each for area in self._areas for each in area.interfaces if each.speaks]
+        for interface in interfaces:
+            self._follow_revocations(interface)
+        self._follow_own_standing([each for each in interfaces if each.elects])
+        if self._context.phase.restart:  # until it ends, the LSAs are meant to differ from the Hellos
+            return
+        now = self._context.clock.now
+        doubts = [doubt for each in interfaces for doubt in self._doubts(each) if not doubt[0].helped]
+        self._doubted_since = {doubt: self._doubted_since.get(doubt, now) for doubt in doubts}
+        for (neighbor, act), since in self._doubted_since.items():
+            due = self._end_of_patience(neighbor, since)
+            if now < due:
+                self._timer.fire_by(due)
+            else:
+                act(neighbor)
+
+    def _follow_revocations(self, interface: Interface) -> None:
+        revocation_of, barred = interface.security.revocation_of, interface.barred_until
+        for neighbor in [each for each in interface.neighbors.values() if each.state and each.is_revoked]:
+            if neighbor.router_id not in barred or revocation_of(neighbor.router_id) == "all":
+                self._dismiss(neighbor)
+        for router_id in [each for each in barred if revocation_of(each) == "none"]:
+            del barred[router_id]
+            for neighbor in list(interface.neighbors.values()):
+                if neighbor.router_id == router_id and neighbor.state >= NeighborState.EXCHANGE:
+                    neighbor.waiting_room.settings_changed()  # for what it sent before that certificate
+            interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
+
+    def _dismiss(self, neighbor: Neighbor) -> None:
+        self._losing(neighbor, "its certificate is revoked")
+        neighbor.handle(NeighborEvent.KILL, "its certificate is revoked")
+
+    def _follow_own_standing(self, lans: list[Interface]) -> None:
+        """A new certificate can let us stand for DR, or stop us."""
+        for interface in lans:
+            if not any(neighbor.passed_over for neighbor in interface.neighbors.values()):
+                interface.added_priority = 0
+        before, self._priorities = self._priorities, {each: each.priority for each in lans}
+        for interface, priority in self._priorities.items():
+            if before.get(interface, priority) != priority:
+                interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
+                interface.hellos.send_promptly()
+
+    def _doubts(self, interface: Interface) -> Iterator[Doubt]:
+        routers = interface.area.routes.graph.routers
+        for neighbor in interface.neighbors.values():
+            if neighbor.is_revoked:
+                if neighbor.state > NeighborState.EXSTART:
+                    yield neighbor, self._dismiss
+            elif not interface.elects:
+                known = neighbor.state is NeighborState.FULL and neighbor.router_id in routers
+                if known and proof_of(neighbor) is not Proof.CONFIRMED:
+                    yield neighbor, self._report_link
+                else:
+                    neighbor.unconfirmed = False
+            elif neighbor.passed_over and self._delivers(neighbor):
+                yield neighbor, self._take_back
+            elif neighbor.address == interface.dr and not self._delivers(neighbor):
+                yield neighbor, self._pass_over
+
+    def _end_of_patience(self, neighbor: Neighbor, since: float) -> float:
+        patience = max(self._context.min_ls_interval, USUAL_MIN_LS_INTERVAL)
+        patience += RETRANSMISSIONS * neighbor.interface.settings.retransmit_interval
+        if neighbor.interface.state is InterfaceState.DR_OTHER:
+            patience += BACKUP_LEAD
+        if neighbor.is_revoked:  # keys come first in an exchange
+            busy_until = since
+        elif neighbor.state is NeighborState.FULL:
+            busy_until = max(neighbor.state_since, neighbor.requested_at)
+        else:
+            busy_until = self._context.clock.now if neighbor.state > NeighborState.EXSTART else since
+        return min(max(since, busy_until), since + LONGEST_LOADING * patience) + patience
+
+    def _delivers(self, dr: Neighbor) -> bool:
+        """Its own key, which is still good, has signed a network-LSA that lists us."""
+        area = dr.interface.area
+        lsa = area.scope.database.lsas.get(area.scope.key(NETWORK, dr.address, dr.router_id))
+        return (
+            lsa is not None
+            and not lsa.max_aged
+            and self._areas[area].voucher(lsa) is not None
+            and self._context.id in NetworkBody.decode(lsa.body).routers
+            and dr.address in area.routes.graph.addresses_on(dr.router_id, dr.address)
+        )
+
+    def _pass_over(self, dr: Neighbor) -> None:
+        interface = dr.interface
+        if not dr.passed_over:
+            dr.passed_over = True
+            self._alarm(dr, "dr_cannot_sign", "it is the DR, but gives no valid network-LSA that lists us")
+            interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
+        if interface.dr == dr.address and interface.priority and self._could_serve(interface):
+            interface.handle(InterfaceEvent.TAKE_OVER)
+
+    def _could_serve(self, interface: Interface) -> bool:
+        """If not, the fault is likely ours, and a LAN that works for the others must be left alone."""
+        neighbors = [each for each in interface.neighbors.values() if each.is_bidirectional]
+        live = self._areas[interface.area].keyring.live
+        return any(each.state is NeighborState.FULL for each in neighbors) and any(
+            each.router_id in live for each in neighbors
+        )
+
+    def _take_back(self, neighbor: Neighbor) -> None:
+        neighbor.passed_over = False
+        neighbor.interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
+        self.review_soon()
+
+    def _report_link(self, neighbor: Neighbor) -> None:
+        if not neighbor.unconfirmed:
+            neighbor.unconfirmed = True
+            why = f"it has signed no link to us from {dotted(neighbor.address)}, so this link is not used"
+            self._alarm(neighbor, "link_unconfirmed", why)
+
+    def _alarm(self, neighbor: Neighbor, reason: str, message: str) -> None:
+        subject = (neighbor.interface.name, neighbor.router_id)
+        self._context.journal.fault("alarms", reason, f"neighbor {neighbor}: {message}", subject, ERROR)

@@ -1,0 +1,135 @@
+"""The neighbor data structure (RFC 2328 §10)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ospfsigd.common.addresses import dotted
+from ospfsigd.config.settings import NetworkType
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.protocol.base.authentication import AuthHistory
+from ospfsigd.protocol.base.states import NeighborEvent, NeighborState
+from ospfsigd.protocol.base.tap import Fate
+from ospfsigd.protocol.queues.held_lsas import WaitingRoom
+from ospfsigd.protocol.queues.receive_queue import Inbox
+from ospfsigd.protocol.queues.request_list import RequestList
+from ospfsigd.protocol.queues.retransmission_list import RetransmissionList
+from ospfsigd.protocol.queues.summary_list import Descriptions
+from ospfsigd.protocol.structures.other_addresses import OtherAddresses
+from ospfsigd.wire.lsa import OPAQUE_KINDS, OPTION_O
+from ospfsigd.wire.packets import ALL_SPF_ROUTERS
+
+if TYPE_CHECKING:
+    from ospfsigd.protocol.structures.interface import Interface
+
+
+class Neighbor:
+    def __init__(
+        self,
+        interface: Interface,
+        router_id: int,
+        address: int,
+        machine: Callable[[Neighbor, NeighborEvent, str], None],
+        inbox_filled: Callable[[Neighbor], None],
+        waited_in_vain: Callable[[Neighbor, Lsa], None],
+    ) -> None:
+        self._machine = machine
+        self.context = context = interface.context
+        self.interface = interface
+        self.router_id = router_id
+        self.address = address
+        self.other_addresses = OtherAddresses(context.clock)
+        self.state = NeighborState.DOWN
+        self.created_at = self.state_since = context.clock.now
+        self.configured = False  # an NBMA neighbor, which we keep polling when it is down
+        self.priority = 0
+        self.dr = 0
+        self.bdr = 0
+        self.options = 0
+        self.auth = AuthHistory()
+        self.helped = False  # through a graceful restart (RFC 3623 §3)
+        self.requested_at = -math.inf  # when it last asked us for LSAs
+        self.unconfirmed = False  # for too long, its router-LSA has not shown this link
+        self.passed_over = False  # as DR it gave no network-LSA, so any other DR is preferred
+        self.inactivity_timer = context.clock.timer(self._fall_silent)
+        self.inbox = Inbox(context, partial(inbox_filled, self))
+        self.descriptions = Descriptions(
+            interface,
+            interface.area.packet_options | OPTION_O,
+            self._where_to_send,
+            partial(self._start_again, "the master fell silent"),
+        )
+        self.requests = RequestList(interface, self._where_to_send, self._finish_loading)
+        self.retransmissions = RetransmissionList(interface, self._where_to_send)
+        self.waiting_room = WaitingRoom(
+            context, self.inbox, self.requests, partial(waited_in_vain, self), self._start_again
+        )
+
+    def __str__(self) -> str:
+        return f"{dotted(self.router_id or self.address)} on {self.interface.name}"
+
+    def handle(self, event: NeighborEvent, why: str = "") -> None:
+        self._machine(self, event, why)
+
+    @property
+    def is_bidirectional(self) -> bool:
+        return self.state >= NeighborState.TWO_WAY or self.helped
+
+    @property
+    def is_advertised(self) -> bool:
+        """Our LSAs show an adjacency to it."""
+        return self.state is NeighborState.FULL or (self.helped and self.should_be_adjacent)
+
+    @property
+    def is_revoked(self) -> bool:
+        """It may exchange databases, to show a later certificate. Until then it is neither Full nor DR."""
+        return self.interface.security.revocation_of(self.router_id) != "none"
+
+    @property
+    def should_be_adjacent(self) -> bool:
+        """§10.4."""
+        return not self.interface.elects or self.interface.is_designated or self.is_designated
+
+    @property
+    def is_designated(self) -> bool:
+        return self.address in (self.interface.dr, self.interface.bdr)
+
+    @property
+    def destination(self) -> int:
+        """§8.1."""
+        interface = self.interface
+        if interface.virtual:  # §15: its packets may come from an address that the transit area does not know
+            return interface.unicast_targets()[0]
+        if interface.type is NetworkType.POINT_TO_POINT and interface.multicasts:
+            return ALL_SPF_ROUTERS
+        return self.address
+
+    def takes(self, kind: int) -> bool:
+        return kind not in OPAQUE_KINDS or bool(self.options & OPTION_O)  # RFC 5250 §3.1
+
+    def send(self, packet_type: int, body: bytes) -> None:
+        self.interface.send(packet_type, body, self.destination)
+
+    def trace(self, lsa: Lsa, fate: Fate) -> None:
+        """Tell the tap what became of an LSA from this neighbor."""
+        if self.context.tap is not None:
+            link = self.interface.link
+            self.context.tap.judged(self.inbox, link.index, link.name, self.address, lsa.raw, fate)
+
+    def _where_to_send(self) -> int:
+        return self.destination
+
+    def _start_again(self, why: str) -> None:
+        self.handle(NeighborEvent.SEQUENCE_MISMATCH, why)
+
+    def _finish_loading(self) -> None:
+        if self.state is NeighborState.LOADING:
+            self.handle(NeighborEvent.LOADING_DONE)
+
+    def _fall_silent(self) -> None:
+        if not self.helped:
+            seconds = self.interface.settings.router_dead_interval
+            self.handle(NeighborEvent.INACTIVITY_TIMER, f"no Hello for {seconds} s")

@@ -1,0 +1,83 @@
+"""A flooding scope: one link, one area or the AS (RFC 5250 §3), with its database."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ospfsigd.common.timers import Calendar
+from ospfsigd.lsdb.database import Database
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.lsdb.security import Security
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.queues.departed_lsas import Departed
+from ospfsigd.wire.lsa import MAX_AGE_DIFF, PKLSA_TYPE, PUBLIC_KEY, LsaKey, make_key
+
+if TYPE_CHECKING:
+    from ospfsigd.protocol.structures.area import Area
+    from ospfsigd.protocol.structures.interface import Interface
+    from ospfsigd.protocol.structures.neighbor import Neighbor
+
+RECHECK_INTERVAL = 1.0
+
+
+def pklsa_key(router_id: int) -> LsaKey:
+    return make_key(PKLSA_TYPE, router_id, router_id)
+
+
+class Scope:
+    def __init__(
+        self,
+        context: Context,
+        security: Security,
+        departed: Departed,
+        expired: Callable[[Scope, Lsa], None],
+        flush_waited: Callable[[Scope, LsaKey], None],
+    ) -> None:
+        self.context = context
+        self.security = security
+        self.area: Area | None = None  # None for the AS
+        self.interfaces: list[Interface] = []
+        self.database = Database(context.clock, partial(expired, self))
+        self.departed = departed
+        self.fallbacks: dict[LsaKey, Lsa] = {}
+        self._flushed: Calendar[LsaKey] = Calendar(context.clock, partial(flush_waited, self))
+
+    @property
+    def router(self) -> Context:
+        """For callers that ask whose it is."""
+        return self.context
+
+    def key(self, kind: int, ls_id: int, router_id: int) -> LsaKey:
+        return make_key(kind | self.security.type_bit, ls_id, router_id)
+
+    def neighbors(self) -> Iterator[Neighbor]:
+        for interface in self.interfaces:
+            yield from interface.neighbors.values()
+
+    def latest(self, key: LsaKey) -> Lsa | None:
+        """The stored instance, or else the one that has lately left."""
+        return self.database.lsas.get(key) or self.departed.lsas.get(key)
+
+    def note_replaced(self, old: Lsa, new: Lsa) -> None:
+        """Age is not signed, so a relay can replace a healthy instance with one that is about to expire.
+
+        Keep the healthy one to fall back on.
+        """
+        if self.security.anyone_may_flush:
+            return
+        healthy = self.fallbacks.pop(old.key, old)
+        if healthy.born < old.born:
+            healthy = old
+        if not new.max_aged and new.born < healthy.born - MAX_AGE_DIFF:
+            self.fallbacks[new.key] = healthy
+
+    def await_acknowledgement(self, flush: Lsa) -> None:
+        if flush.kind != PUBLIC_KEY:  # a key's flush stays, to answer whoever still offers that key
+            self._flushed.add(flush.key, self.context.clock.now + RECHECK_INTERVAL)
+
+    def close(self) -> None:
+        self.database.close()
+        self.departed.close()
+        self._flushed.clear()

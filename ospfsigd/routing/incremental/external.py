@@ -1,0 +1,164 @@
+"""AS-external and NSSA routes (RFC 2328 §16.4, RFC 3101 §2.5), one prefix at a time (§16.6).
+
+§16.4 takes each LSA through steps (1) to (6). Here what LSAs have in common is worked out once:
+`resolve` does step (3) for an Exit, `rank` steps (1), (4) and (5) for a set of terms, and
+`calculate` step (6) for a prefix.
+"""
+
+from typing import Final
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.incremental.area_routes import AreaRoutes
+from ospfsigd.routing.incremental.internal import InternalRoutes
+from ospfsigd.routing.incremental.offers import Exit, Offers, Rank
+from ospfsigd.routing.route import PathType, Route
+from ospfsigd.wire.bodies import FLAG_E, ExternalBody
+from ospfsigd.wire.lsa import LS_INFINITY, OPTION_P
+from ospfsigd.wire.octets import word_at
+
+# Where an external LSA's fields lie. Reading them in place spares decoding 50,000 bodies.
+_MASK_AT: Final = 20
+_TERMS_AT: Final = 24  # metric, forwarding address and tag
+_TERMS_END: Final = 36
+_REMEMBERED_TERMS: Final = 1024
+
+
+class ExternalRoutes:
+    def __init__(self, internal: InternalRoutes) -> None:
+        self._internal = internal
+        self.own_addresses: frozenset[int] = frozenset()
+        self.merges = True  # equally good routes from different LSAs
+        self.offers = Offers()
+        self.exits = self.offers.exits
+
+    def add(self, lsa: Lsa, nssa: AreaRoutes | None, replaced: Lsa | None) -> Prefix | None:
+        """Gives the prefix whose route this may change."""
+        prefix = _prefix_of(lsa)
+        if prefix is None:
+            return None
+        way_out = self.offers.exit_for(lsa, nssa)
+        if not way_out.size():
+            self.resolve(way_out)
+        self.offers.add(prefix, lsa, way_out, replaced)
+        # Even a rival that cannot be reached changes which prefixes this one moves with.
+        return prefix if way_out.asbr_reachable or lsa in way_out.contested else None
+
+    def remove(self, lsa: Lsa) -> Prefix | None:
+        if prefix := _prefix_of(lsa):
+            self.offers.remove(prefix, lsa)
+        return prefix
+
+    def resolve(self, way_out: Exit) -> bool:
+        """§16.4 (3). Find the path to an exit again. True if it has changed."""
+        if way_out.nssa:
+            to_asbr = way_out.nssa.route_to_router(way_out.asbr, FLAG_E)
+        else:
+            to_asbr = self._internal.route_to_asbr(way_out.asbr, way_out.signed)
+        path = self._path_to_forwarding_address(way_out) if to_asbr and way_out.forwarding else to_asbr
+        if path == way_out.path and way_out.asbr_reachable == bool(to_asbr):
+            return False
+        way_out.path, way_out.asbr_reachable = path, bool(to_asbr)
+        way_out.routes.clear()
+        return True
+
+    def _path_to_forwarding_address(self, way_out: Exit) -> Route | None:
+        address = way_out.forwarding
+        _, path = self._internal.longest_match(address, way_out.signed) or (None, None)
+        if path is None or path.area is None or not path.next_hops or address in self.own_addresses:
+            return None
+        area = self._internal.areas[path.area]
+        if way_out.nssa is None and not area.takes_externals:
+            return None
+        if way_out.nssa and (area is not way_out.nssa or path.type is not PathType.INTRA_AREA):
+            return None
+        hops = frozenset(hop if hop.address else hop._replace(address=address) for hop in path.next_hops)
+        return path._replace(next_hops=hops)
+
+    def calculate(self, prefix: Prefix) -> Route | None:
+        """§16.4 (6)."""
+        sole = self.offers.sole.get(prefix)
+        if sole is not None:
+            ranked = self.ranked_route(prefix, sole, self.offers.exit_of(sole))
+            return None if ranked is None else ranked[1]
+        rivals = self.offers.of(prefix)
+        return self.best_of([self.ranked_route(prefix, lsa, each) for lsa, each in rivals.items()])
+
+    def best_of(self, candidates: list[tuple[Rank, Route] | None]) -> Route | None:
+        best_rank, best = None, None
+        for ranked in candidates:
+            if ranked is not None:
+                rank, route = ranked
+                if best_rank is None or best is None or rank < best_rank:
+                    best_rank, best = ranked
+                elif rank == best_rank:
+                    best = best.merged(route) if self.merges else _of_highest_router(best, route)
+        return best
+
+    def ranked_route(self, prefix: Prefix, lsa: Lsa, way_out: Exit) -> tuple[Rank, Route] | None:
+        if way_out.path is None:
+            return None
+        if way_out.nssa and prefix == DEFAULT_ROUTE and self._internal.is_border_router:
+            # RFC 3101 §2.5 (3). Behind our summary, the routers on the way would send the traffic back.
+            usable = lsa.options & OPTION_P and not way_out.nssa.settings.gives_summary_default
+            if not usable:
+                return None
+        terms = lsa.raw[_TERMS_AT:_TERMS_END]
+        ranked = way_out.routes.get(terms)
+        if ranked is None and (ranked := self.rank(ExternalBody.decode(lsa.body), way_out)):
+            if len(way_out.routes) >= _REMEMBERED_TERMS:
+                way_out.routes.clear()
+            way_out.routes[terms] = ranked
+        return ranked
+
+    def rank(self, body: ExternalBody, way_out: Exit) -> tuple[Rank, Route] | None:
+        """§16.4 (4), (5)."""
+        path, asbr = way_out.path, way_out.asbr
+        if path is None or body.metric == LS_INFINITY:
+            return None
+        if body.metric_type == 1:
+            path_type, cost, type_2_cost = PathType.EXTERNAL_1, path.cost + body.metric, 0
+        else:
+            path_type, cost, type_2_cost = PathType.EXTERNAL_2, path.cost, body.metric
+        route = Route(
+            path_type, cost, path.next_hops, None, path.signed, frozenset((asbr,)), type_2_cost, body.tag
+        )
+        return (path_type, type_2_cost, self._internal.preference(path), cost), route
+
+    def winners(self, prefix: Prefix) -> list[tuple[Lsa, Exit, Route]]:
+        """The LSAs behind the best route, in the order of RFC 3101 §2.5 (6e)."""
+        ranked = [
+            (*found, lsa, way_out)
+            for lsa, way_out in self.offers.of(prefix).items()
+            if (found := self.ranked_route(prefix, lsa, way_out))
+        ]
+        best = min((rank for rank, *_ in ranked), default=None)
+        tied = [(lsa, way_out, route) for rank, route, lsa, way_out in ranked if rank == best]
+        if tied and not self.merges:
+            highest = max(lsa.router for lsa, _, _ in tied)
+            tied = [winner for winner in tied if winner[0].router == highest]
+        return sorted(tied, key=lambda winner: _tie_break(winner[0], winner[1]), reverse=True)
+
+    def equivalents(self, prefix: Prefix, body: ExternalBody) -> list[tuple[Lsa, Exit]]:
+        """Reachable routers' LSAs with the same cost and non-zero forwarding address (§12.4.4.1)."""
+        if not body.forwarding:
+            return []
+        return [
+            (lsa, way_out)
+            for lsa, way_out in self.offers.of(prefix).items()
+            if way_out.asbr_reachable and ExternalBody.decode(lsa.body)._replace(tag=body.tag) == body
+        ]
+
+
+def _prefix_of(lsa: Lsa) -> Prefix | None:
+    return masked(lsa.ls_id, word_at(lsa.raw, _MASK_AT))
+
+
+def _of_highest_router(one: Route, other: Route) -> Route:
+    if one.origins == other.origins:
+        return one.merged(other)
+    return max(one, other, key=lambda route: max(route.origins))
+
+
+def _tie_break(lsa: Lsa, way_out: Exit) -> tuple[bool, bool, int]:
+    return bool(way_out.nssa and lsa.options & OPTION_P), way_out.nssa is None, lsa.router

@@ -1,0 +1,197 @@
+"""The routing table (RFC 2328 §16), recalculated only where something has changed.
+
+Work runs downhill through queues: internal prefixes, then the exits that rest on them, then each
+prefix's final route. When an exit moves, `sharing` can move all its prefixes before their turns come.
+"""
+
+from collections.abc import Iterable
+
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.work import Sweeps, WorkQueue
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.incremental.area_routes import BACKBONE, AreaRoutes
+from ospfsigd.routing.incremental.external import ExternalRoutes
+from ospfsigd.routing.incremental.internal import InternalRoutes
+from ospfsigd.routing.incremental.next_hop_groups import Sharing
+from ospfsigd.routing.incremental.offers import Exit
+from ospfsigd.routing.route import NO_HOPS, PathType, Route
+from ospfsigd.wire.lsa import ASBR_SUMMARY
+
+INTERNAL_BATCH = 200
+EXIT_BATCH = 100
+EXTERNAL_BATCH = 1000
+
+
+class RoutingTable:
+    def __init__(self, router_id: int) -> None:
+        self.internal = InternalRoutes()
+        self.external = ExternalRoutes(self.internal)
+        self.sharing = Sharing(self.external)
+        self.routes: dict[Prefix, Route] = {}
+        self._router_id = router_id
+        self._discard = Route(PathType.DISCARD, 0, NO_HOPS, None, False, frozenset((router_id,)))
+        self._aggregates: set[Prefix] = set()
+        self._stale_internal: WorkQueue[Prefix] = WorkQueue()
+        self._stale_exits: WorkQueue[Exit] = WorkQueue()
+        self._stale: WorkQueue[Prefix] = WorkQueue()
+        self._behind_exits: Sweeps[Exit, Prefix] = Sweeps(EXTERNAL_BATCH)  # stale only in that it has moved
+        self._pressing = 0  # the internal prefixes that make the next slice, if not a whole batch
+        self._exits_may_have_moved = False
+        self._stranded = NO_HOPS
+        # News for the caller, who clears it.
+        self.routers_moved = False
+        self.changed_asbrs: list[int] = []
+
+    @property
+    def busy(self) -> bool:
+        return self._exits_may_have_moved or bool(
+            self._stale or self._stale_internal or self._stale_exits or self._behind_exits
+        )
+
+    def summary_changed(self, area: AreaRoutes, old: Lsa | None, new: Lsa | None) -> None:
+        """§16.5."""
+        for lsa, apply in (old, area.remove_summary), (new, area.add_summary):
+            about_us = lsa is not None and lsa.kind == ASBR_SUMMARY and lsa.ls_id == self._router_id
+            if lsa and lsa.router != self._router_id and not about_us:
+                if prefix := apply(lsa):
+                    self._stale_internal.add(prefix)
+                if lsa.kind == ASBR_SUMMARY:
+                    self._exits_may_have_moved = True
+                    self.changed_asbrs.append(lsa.ls_id)
+
+    def external_changed(self, nssa: AreaRoutes | None, old: Lsa | None, new: Lsa | None) -> None:
+        """§16.6."""
+        if new and new.router != self._router_id and (prefix := self.external.add(new, nssa, old)):
+            self._stale.append(prefix)
+        if old and (prefix := self.external.remove(old)):
+            self._stale.append(prefix)
+
+    def recalculate_area(self, area: AreaRoutes) -> None:
+        # What has kept its way waits a slice. Not in a border router, whose ranges would be issued twice.
+        is_split = not self._stale_internal and not self.internal.is_border_router
+        self._stale_internal.extend(area.recalculate())
+        self._pressing = area.pressing if is_split else 0
+        self._exits_may_have_moved = self.routers_moved = True
+        self._follow_stranded_hops()
+
+    def _follow_stranded_hops(self) -> None:
+        """A destination that several routers offer at one cost can do without the one that we have lost."""
+        stranded = NO_HOPS.union(*(area.stranded for area in self.internal.areas.values()))
+        changed, self._stranded = stranded ^ self._stranded, stranded
+        if not changed:
+            return
+        self.reconsider(prefix for prefix, route in self.internal.routes.items() if route.next_hops & changed)
+        for way_out in self.external.exits.values():
+            if way_out.path and way_out.path.next_hops & changed:
+                self._behind_exits.start(way_out, way_out.listed())
+
+    def find_transit_areas(self) -> bool:
+        """True if they have changed."""
+        internal = self.internal
+        backbone = internal.areas.get(BACKBONE) if internal.is_border_router else None
+        # A signed backbone's virtual links cross no unsigned area, where anyone can set the V bit.
+        found = [
+            area
+            for area in internal.areas.values()
+            if backbone and area.is_transit and (area.signed or not backbone.signed)
+        ]
+        changed, internal.transit_areas = found != internal.transit_areas, found
+        return changed
+
+    def recalculate_everything(self) -> None:
+        self._pressing = 0
+        self._follow_stranded_hops()
+        self._stale_internal.extend(self.internal.routes)
+        for area in self.internal.areas.values():
+            self._stale_internal.extend(area.prefixes())
+        for way_out in self.external.exits.values():
+            way_out.routes.clear()
+        self.reconsider(self.routes)
+        self.reconsider(self.external.offers)
+        self._exits_may_have_moved = self.routers_moved = True
+
+    def reconsider(self, prefixes: Iterable[Prefix]) -> None:
+        self._stale.extend(prefixes)
+
+    def set_own_addresses(self, addresses: frozenset[int]) -> None:
+        if changed := addresses ^ self.external.own_addresses:
+            self.external.own_addresses = addresses
+            self.reconsider(Prefix(address, 32) for address in changed)
+            self._exits_may_have_moved = True
+
+    def set_range_advertised(self, prefix: Prefix, advertised: bool) -> None:
+        """§11.1: traffic for an unused part of our range must not follow a default route back out."""
+        if _set_membership(self.internal.advertised_ranges, prefix, advertised):
+            self._stale_internal.add(prefix)
+
+    def set_aggregate_advertised(self, prefix: Prefix, advertised: bool) -> None:
+        if _set_membership(self._aggregates, prefix, advertised):
+            self._stale.add(prefix)
+
+    def work(self) -> tuple[list[Prefix], list[Prefix]]:
+        """One slice. Gives the internal prefixes that were recalculated, and then all that were."""
+        internal = self._stale_internal.take(min(self._pressing or INTERNAL_BATCH, INTERNAL_BATCH))
+        self._pressing = 0
+        areas = self.internal.areas.values()
+        for prefix in internal:
+            route = self.internal.calculate(prefix, areas)
+            if route != self.internal.routes.get(prefix):
+                self._exits_may_have_moved = True
+                _store(self.internal.routes, prefix, route)
+        resolved = self._resolve_exits()
+        decided = internal + self._stale.take(EXTERNAL_BATCH)
+        moves = self.sharing.moves(resolved, self._stranded) if resolved else None
+        if moves and self._can_move_as_one(resolved):
+            self.sharing.move(moves)  # and end the slice early, so that the host hears of it
+        else:
+            decided += self._behind_exits.take()
+        self.decide(decided)
+        return internal, decided
+
+    def _resolve_exits(self) -> list[Exit]:
+        if self._exits_may_have_moved and not self._stale_exits:
+            self._exits_may_have_moved = False
+            # The largest first, which also puts large rivals in one slice.
+            self._stale_exits.extend(sorted(self.external.exits.values(), key=Exit.size, reverse=True))
+        exits = self._stale_exits.take(EXIT_BATCH)
+        for way_out in exits:
+            if self.external.resolve(way_out):
+                self._behind_exits.start(way_out, way_out.listed())
+        return exits
+
+    def _can_move_as_one(self, exits: list[Exit]) -> bool:
+        """Not if work that is still waiting may take a prefix out of its contest, or move an exit again."""
+        if self._stale:
+            return False
+        coming = {prefix for prefix in self._stale_internal if prefix not in self.internal.routes}
+        if not coming:
+            return True
+        addresses = {way_out.forwarding for way_out in exits if way_out.forwarding}
+        return not any(prefix in self.external.offers for prefix in coming) and not any(
+            Prefix.around(address, length) in coming for address in addresses for length in range(33)
+        )
+
+    def decide(self, prefixes: list[Prefix]) -> None:
+        """The final routes. A prefix may be decided before its turn, which it keeps."""
+        internal, ranges, aggregates = self.internal.routes, self.internal.advertised_ranges, self._aggregates
+        for prefix in prefixes:
+            route = internal.get(prefix)
+            if route is None:
+                condensed = (ranges and prefix in ranges) or (aggregates and prefix in aggregates)
+                route = self._discard if condensed else self.external.calculate(prefix)
+            if self._stranded and route and (working := route.next_hops - self._stranded):
+                route = route._replace(next_hops=working)
+            _store(self.routes, prefix, route)
+
+
+def _store(routes: dict[Prefix, Route], prefix: Prefix, route: Route | None) -> None:
+    if route is None:
+        routes.pop(prefix, None)
+    else:
+        routes[prefix] = route
+
+
+def _set_membership(members: set[Prefix], prefix: Prefix, wanted: bool) -> bool:
+    changed = (prefix in members) != wanted
+    (members.add if wanted else members.discard)(prefix)
+    return changed
