@@ -9,7 +9,7 @@ _SLACK: Final = 16
 _WEEDED_AT_ONCE: Final = 8
 
 
-class Roster(Generic[Item]):
+class CompactSet(Generic[Item]):
     """Whoever leaves stays on the list until it is weeded. Only its owner can tell who still belongs.
 
     Weeding starts when half of the list has left, and each further departure takes it a little further.

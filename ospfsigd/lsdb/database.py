@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Final
 
-from ospfsigd.common.compact_set import Roster
+from ospfsigd.common.compact_set import CompactSet
 from ospfsigd.common.timers import Clock
 from ospfsigd.lsdb.expiry import Expiry, expires_at
 from ospfsigd.lsdb.lsa import Lsa
@@ -18,7 +18,7 @@ class Holding:
     __slots__ = ("keys", "size")
 
     def __init__(self) -> None:
-        self.keys: Roster[LsaKey] = Roster()
+        self.keys: CompactSet[LsaKey] = CompactSet()
         self.size = 0  # in bytes
 
 

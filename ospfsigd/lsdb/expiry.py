@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from heapq import heappop, heappush
 
-from ospfsigd.common.compact_set import Roster
+from ospfsigd.common.compact_set import CompactSet
 from ospfsigd.common.timers import Calendar, Clock
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.wire.lsa import MAX_AGE, LsaKey
@@ -17,7 +17,7 @@ class Expiry:
         self._clock = clock
         self._lsas = lsas
         self._expired = expired
-        self._due: dict[int, Roster[LsaKey]] = {}
+        self._due: dict[int, CompactSet[LsaKey]] = {}
         self._seconds: list[int] = []
         self._timer = clock.timer(self._run)
 
@@ -26,22 +26,22 @@ class Expiry:
         if second == former:
             return
         if second is not None:
-            self._roster(second).add(key)
-        if former is not None and (roster := self._due.get(former)) and roster.note_one_gone():
-            roster.weed(lambda each: expires_at(self._lsas.get(each)) == former)
+            self._due_at(second).add(key)
+        if former is not None and (keys := self._due.get(former)) and keys.note_one_gone():
+            keys.weed(lambda each: expires_at(self._lsas.get(each)) == former)
 
     def clear(self) -> None:
         self._due.clear()
         self._seconds.clear()
         self._timer.stop()
 
-    def _roster(self, second: int) -> Roster[LsaKey]:
-        roster = self._due.get(second)
-        if roster is None:
-            roster = self._due[second] = Roster()
+    def _due_at(self, second: int) -> CompactSet[LsaKey]:
+        keys = self._due.get(second)
+        if keys is None:
+            keys = self._due[second] = CompactSet()
             heappush(self._seconds, second)
             self._timer.fire_by(float(second))
-        return roster
+        return keys
 
     def _run(self) -> None:
         for _ in range(Calendar.BATCH):

@@ -61,7 +61,7 @@ class Reloading:
                 interface.flood_queue.configure()
             for neighbor in interface.neighbors.values() if settings.limits != old.limits else ():
                 neighbor.inbox.configure()
-                neighbor.waiting_room.settings_changed()
+                neighbor.held_lsas.settings_changed()
         for neighbor in list(self._helper.helping) if not settings.graceful_restart.helper else ():
             self._helper.stop_helping(neighbor, "graceful_restart.helper was turned off")
         self.apply_settings(credentials)

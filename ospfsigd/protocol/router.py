@@ -43,7 +43,7 @@ from ospfsigd.protocol.interfaces.interface_machine import InterfaceMachine
 from ospfsigd.protocol.interfaces.reception import Reception
 from ospfsigd.protocol.lifecycle import Lifecycle
 from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
-from ospfsigd.protocol.neighbors.round_robin import Turns
+from ospfsigd.protocol.neighbors.round_robin import RoundRobin
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.fight_back import FightBack
 from ospfsigd.protocol.origination.originators import Originators
@@ -112,8 +112,8 @@ class Router:
         self.helper = Helper(context, own_links.changed)
         self.refusals = RefusalLog()
         refusing = Refusing(self.refusals, lambda area: self.keys.max_transit_delay(area))
-        self._turns = Turns(flooding, refusing, exchanging)
-        neighbor_machine = NeighborMachine(exchanging, self._turns, refusing, own_links.changed)
+        self._round_robin = RoundRobin(flooding, refusing, exchanging)
+        neighbor_machine = NeighborMachine(exchanging, self._round_robin, refusing, own_links.changed)
         interface_machine = InterfaceMachine(neighbor_machine, own_links.changed, self.helper.stop_helping)
         hellos = HelloReceiver(neighbor_machine, own_links.changed, self.helper.stop_helping)
         self._reception = Reception(context, structures, host, hellos)
@@ -239,7 +239,7 @@ class Router:
         self.clock.now = now
         if self._phase.finished:
             return
-        self._turns.work()
+        self._round_robin.work()
         self.clock.run_due()
         self.calculation.review_own_links()
         self.clock.run_due()
@@ -375,13 +375,15 @@ class Router:
     def is_calculating(self) -> bool:
         """Something has arrived that the routing table does not show yet."""
         parts = (self.keys, self.calculation, self.summaries, self.externals)
-        waiting = self._own_links.stale or self.calculation.backoff.timer.running or self._turns.unfinished
+        waiting = (
+            self._own_links.stale or self.calculation.backoff.timer.running or self._round_robin.unfinished
+        )
         return waiting or any(part.busy for part in parts)
 
     @property
     def _has_work(self) -> bool:
         parts_busy = self.keys.busy or self.calculation.busy or self.summaries.busy or self.externals.busy
-        return parts_busy or self._own_links.stale or self._turns.busy or self.originators.busy
+        return parts_busy or self._own_links.stale or self._round_robin.busy or self.originators.busy
 
     def interfaces(self) -> list[Interface]:
         return self._structures.interfaces()

@@ -145,7 +145,7 @@ def _area_findings(router: Router, area: Area) -> Iterator[Row]:
     if problem := security.identity_problem():
         yield finding("own_key_unusable", subject, f"this router advertises nothing, because {problem}")
     for neighbor in area.scope.neighbors():
-        if held := neighbor.waiting_room.held:
+        if held := neighbor.held_lsas.held:
             origins = sorted({key_router(key) for key in held})
             names = ", ".join(map(dotted, origins[:5])) + (" and others" if len(origins) > 5 else "")
             waiting = "1 LSA from it waits" if len(held) == 1 else f"{len(held)} LSAs from it wait"

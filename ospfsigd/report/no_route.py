@@ -29,7 +29,7 @@ def reasons_for_no_route(router: Router, destination: Prefix, best_match: Prefix
     neighbors = [each for interface in router.interfaces() for each in interface.neighbors.values()]
     if not any(each.state is NeighborState.FULL for each in neighbors):
         yield "no neighbor is Full: `ospfsigctl diagnose` says why"
-    if held := sum(len(each.waiting_room.held) for each in neighbors):
+    if held := sum(len(each.held_lsas.held) for each in neighbors):
         yield f"{held} LSAs wait for their keys, and it may be in one of them"
     for delivery, tally in list(router.refusals.tallies.items())[-_REFUSALS_SHOWN:]:
         refused = f"{describe_key(tally.last_key)}, refused from {dotted(delivery.neighbor)}"

@@ -68,7 +68,7 @@ def _neighbor(neighbor: Neighbor) -> Row:
         "dead_in": max(0, int(timer.deadline - now)) if timer.running else None,
         "requests": len(neighbor.requests.headers),
         "retransmissions": len(neighbor.retransmissions.lsas),
-        "held": len(neighbor.waiting_room.held),
+        "held": len(neighbor.held_lsas.held),
         "restarting": neighbor.helped,
         "problem": str(problems[-1]) if problems else None,
     }
@@ -235,7 +235,7 @@ def route_row(router: Router, prefix: Prefix, route: Route) -> Row:
 def keys(router: Router) -> Iterator[Row]:
     """A row for each router that has a key, or LSAs that wait for one, or LSAs that were refused."""
     for area in sorted(router.keys.areas, key=lambda area: area.id):
-        rooms = [neighbor.waiting_room for neighbor in area.scope.neighbors()]
+        rooms = [neighbor.held_lsas for neighbor in area.scope.neighbors()]
         held = Counter(lsa.router for room in rooms for lsa, _ in room.held.values())
         refused = refusals_by_origin(router, area)
         records = router.keys.areas[area].keyring.records

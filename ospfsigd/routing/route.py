@@ -22,7 +22,7 @@ PROHIBIT: NextHops = frozenset((NextHop(0, 0, "prohibit", 0),))
 DISCARDS = frozenset((NO_HOPS, UNREACHABLE, PROHIBIT))
 
 
-class SharedHops:
+class NextHopGroup:
     """The next hops of prefixes that move as one. They are never those of a discard route."""
 
     __slots__ = ("next_hops",)
@@ -32,10 +32,10 @@ class SharedHops:
 
 
 class RouteChanges(NamedTuple):
-    """A prefix follows its SharedHops until a later change names it. Apply `routes` before `moved`."""
+    """A prefix follows its NextHopGroup until a later change names it. Apply `routes` before `moved`."""
 
-    routes: dict[Prefix, NextHops | SharedHops | None]
-    moved: list[SharedHops]  # these have new next hops, and so have all their prefixes
+    routes: dict[Prefix, NextHops | NextHopGroup | None]
+    moved: list[NextHopGroup]  # these have new next hops, and so have all their prefixes
 
 
 class PathType(IntEnum):

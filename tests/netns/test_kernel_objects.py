@@ -16,7 +16,7 @@ from ospfsigd.linux.fib.next_hop_objects import ids_for
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.netlink.lookups import Flow, look_up
 from ospfsigd.linux.netlink.sockets import NetlinkSocket
-from ospfsigd.routing.route import NO_HOPS, SharedHops
+from ospfsigd.routing.route import NO_HOPS, NextHopGroup
 from tests.netns.test_kernel_routes import NET, A, B, hop, host, in_trio, many, via  # noqa: F401
 
 # ruff: noqa: F811 (the fixture is imported)
@@ -31,7 +31,7 @@ def small_groups(monkeypatch):
 
 
 def share(host, next_hops, prefixes=PREFIXES):
-    shared = SharedHops(next_hops)
+    shared = NextHopGroup(next_hops)
     host.write(dict.fromkeys(prefixes, shared))
     return shared
 
@@ -285,7 +285,7 @@ async def test_a_new_run_adopts_the_group_and_moves_no_route_that_it_has_not_cla
 @in_trio
 async def test_a_daemon_in_another_table_keeps_its_objects(host):
     other = RouteWriter(Kernel(table=5), host.clock, host.journal)
-    other.change(dict.fromkeys(PREFIXES, SharedHops(via(A))))
+    other.change(dict.fromkeys(PREFIXES, NextHopGroup(via(A))))
     while other.busy:
         other.write(None)
     theirs = objects(host)

@@ -7,7 +7,7 @@ import trio
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.linux.fib import next_hop_groups as shared_routes
-from ospfsigd.routing.route import SharedHops
+from ospfsigd.routing.route import NextHopGroup
 from tests.netns.test_kernel_crowds import crowd, watcher  # noqa: F401
 from tests.netns.test_kernel_objects import C, gateways, groups, objects, review
 from tests.netns.test_kernel_routes import A, B, host, in_trio, via  # noqa: F401
@@ -21,7 +21,7 @@ WAYS = (A,), (B,), (C,), (A, B), (A, B, C)
 class Storm:
     def __init__(self, host, seed):
         self.host, self.rng = host, random.Random(seed)
-        self.shares = [SharedHops(self._way()) for _ in range(3)]
+        self.shares = [NextHopGroup(self._way()) for _ in range(3)]
         self.wanted = {prefix: self.rng.choice(self.shares) for prefix in PREFIXES}
 
     def _way(self):
@@ -52,7 +52,7 @@ class Storm:
     def is_right(self):
         review(self.host)
         for prefix, way in self.wanted.items():
-            next_hops = way.next_hops if isinstance(way, SharedHops) else way
+            next_hops = way.next_hops if isinstance(way, NextHopGroup) else way
             expected = next_hops and sorted(dotted(hop.address) for hop in next_hops)
             (found,) = gateways([prefix])
             if (found and sorted(found.split())) != expected:

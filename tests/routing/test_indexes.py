@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from ospfsigd.common.compact_set import Roster
+from ospfsigd.common.compact_set import CompactSet
 from ospfsigd.common.timers import Clock
 from ospfsigd.common.work import Sweeps
 from ospfsigd.lsdb.database import Database
@@ -21,7 +21,7 @@ def is_bounded(roster):
 
 
 def test_no_departure_weeds_more_than_a_few_and_those_that_come_back_are_not_kept_twice():
-    roster, members, asked = Roster(), set(range(5000)), []
+    roster, members, asked = CompactSet(), set(range(5000)), []
 
     def leave(item):
         members.remove(item)

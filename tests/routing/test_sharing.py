@@ -17,7 +17,7 @@ OUTSIDE = stub_prefix(100)
 
 
 class Trial:
-    """A table with two areas, and a host that ties each external prefix to its SharedHops."""
+    """A table with two areas, and a host that ties each external prefix to its NextHopGroup."""
 
     def __init__(self, seed, externals=40):
         self.rng = rng = random.Random(seed)

@@ -13,7 +13,7 @@ from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
 from ospfsigd.report import diagnose, show
-from ospfsigd.routing.route import SharedHops
+from ospfsigd.routing.route import NextHopGroup
 from ospfsigd.trust.credentials import Credentials
 from tests.simulator.pool import PretendedPool
 
@@ -43,7 +43,7 @@ class Node:
         self.kernel = {}  # the routes that OSPF has installed
         self.kernel_changes = 0
         self.shares_next_hops = True  # as a host with next-hop objects; read at the start
-        self.following = {}  # the SharedHops of the prefixes that have one
+        self.following = {}  # the NextHopGroup of the prefixes that have one
         self.pool = None  # a PretendedPool, if the network has `workers`
         self.after_slice = None  # a check of the router in the middle of its work
         self.events = []
@@ -189,7 +189,7 @@ class Node:
         changes = dict(routes)
         for prefix, way in routes.items():
             self.following.pop(prefix, None)
-            if isinstance(way, SharedHops):
+            if isinstance(way, NextHopGroup):
                 self.following[prefix], changes[prefix] = way, way.next_hops
         if moved:
             changes |= {prefix: way.next_hops for prefix, way in self.following.items() if way in moved}

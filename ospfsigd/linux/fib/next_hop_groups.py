@@ -6,7 +6,7 @@ Whenever a group cannot serve, its routes are written one by one instead, and it
 from collections.abc import Callable, Container, Iterable, Mapping
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.compact_set import Roster
+from ospfsigd.common.compact_set import CompactSet
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.settings import Kernel
@@ -15,7 +15,7 @@ from ospfsigd.linux.netlink.next_hop_messages import KernelObject
 from ospfsigd.linux.netlink.route_messages import Hop, Place, Shape, at_most, hops_of
 from ospfsigd.linux.pacing import SLICE
 from ospfsigd.linux.sysctls import routes_show_their_objects_hops
-from ospfsigd.routing.route import NextHops, SharedHops
+from ospfsigd.routing.route import NextHopGroup, NextHops
 
 # For each group that moves, the kernel searches all its tables. So a few routes are quicker one by one.
 FEWEST_IN_A_GROUP = 500  # it lasts until half of them are left
@@ -24,15 +24,15 @@ MOST_REWRITES = 2  # of our groups by another program, before we give them up
 
 
 class Share:
-    """The routes that follow one SharedHops."""
+    """The routes that follow one NextHopGroup."""
 
     __slots__ = ("group", "has_moved", "key", "leavers", "next_hops", "roster")
 
-    def __init__(self, key: SharedHops) -> None:
+    def __init__(self, key: NextHopGroup) -> None:
         self.key = key
         self.next_hops = key.next_hops
         self.has_moved = False  # and the kernel has not followed yet
-        self.roster: Roster[Prefix] = Roster()
+        self.roster: CompactSet[Prefix] = CompactSet()
         self.group = 0
         self.leavers: set[Prefix] = set()  # former members, whose routes may still name the group
 
@@ -59,7 +59,7 @@ class SharedRoutes:
         self._rewrites = 0
         self._wanted, self._installed, self._refused = wanted, installed, refused
         self._rewrite = rewrite
-        self._shares: dict[SharedHops, Share] = {}
+        self._shares: dict[NextHopGroup, Share] = {}
         self._large: set[Share] = set()  # those that have a group, or would like one
         self._held_up: dict[Share, None] = {}  # by their leavers
         self._replacing: Share | None = None
@@ -95,13 +95,13 @@ class SharedRoutes:
         wanted = self._wanted
         return lambda prefix: wanted.get(prefix) is share
 
-    def moving_with(self, key: SharedHops) -> list[Prefix]:
+    def moving_with(self, key: NextHopGroup) -> list[Prefix]:
         share = self._shares.get(key)
         return self.prefixes(share) if share and share.next_hops != key.next_hops else []
 
     # What the router wants.
 
-    def share_for(self, key: SharedHops) -> Share:
+    def share_for(self, key: NextHopGroup) -> Share:
         share = self._shares.get(key)
         if share is None:
             share = self._shares[key] = Share(key)
@@ -122,7 +122,7 @@ class SharedRoutes:
         if share.roster.count in (0, FEWEST_IN_A_GROUP // 2 - 1):
             self.due[share] = None
 
-    def move(self, key: SharedHops) -> None:
+    def move(self, key: NextHopGroup) -> None:
         share = self._shares.get(key)
         if share and share.next_hops != key.next_hops:
             share.next_hops, share.has_moved = key.next_hops, True

@@ -28,7 +28,7 @@ from ospfsigd.linux.netlink.route_messages import (
 )
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun, Refusal
 from ospfsigd.linux.pacing import Slice
-from ospfsigd.routing.route import NextHops, SharedHops
+from ospfsigd.routing.route import NextHopGroup, NextHops
 
 # Few enough that a default-sized buffer holds an error for each.
 MESSAGES_PER_SEND = 128
@@ -93,7 +93,7 @@ class RouteWriter:
         return self.shared.objects.hops_of(shape.group) if shape.group else shape.hops
 
     def spelled_out(
-        self, changes: Mapping[Prefix, NextHops | SharedHops | None], moved: Iterable[SharedHops]
+        self, changes: Mapping[Prefix, NextHops | NextHopGroup | None], moved: Iterable[NextHopGroup]
     ) -> dict[Prefix, NextHops | None]:
         """What `change` would do to each prefix's next hops."""
         news: dict[Prefix, NextHops | None] = {}
@@ -101,17 +101,17 @@ class RouteWriter:
             news.update(dict.fromkeys(self.shared.moving_with(each), each.next_hops))
         for prefix, new in changes.items():
             old = self._wanted.get(prefix)
-            news[prefix] = next_hops = new.next_hops if isinstance(new, SharedHops) else new
+            news[prefix] = next_hops = new.next_hops if isinstance(new, NextHopGroup) else new
             if old is not None and next_hops == (old.next_hops if isinstance(old, Share) else old):
                 del news[prefix]
         return news
 
     def change(
-        self, changes: Mapping[Prefix, NextHops | SharedHops | None], moved: Iterable[SharedHops] = ()
+        self, changes: Mapping[Prefix, NextHops | NextHopGroup | None], moved: Iterable[NextHopGroup] = ()
     ) -> None:
         shared = self.shared
         for prefix, next_hops in changes.items():
-            way = shared.share_for(next_hops) if isinstance(next_hops, SharedHops) else next_hops
+            way = shared.share_for(next_hops) if isinstance(next_hops, NextHopGroup) else next_hops
             former = self._wanted.get(prefix)
             self._wanted[prefix] = self._queue[prefix] = way
             if former is not way:

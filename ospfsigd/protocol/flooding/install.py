@@ -92,5 +92,5 @@ def _already_has(neighbor: Neighbor, lsa: Lsa) -> bool:
     if order == 0:  # the same instance
         return True
     if not security.headers_decide:
-        neighbor.waiting_room.note_passed_over(described, lsa)
+        neighbor.held_lsas.note_passed_over(described, lsa)
     return False  # ours is more recent, so it is flooded

@@ -70,14 +70,14 @@ class Refusing:
         if not damaged and reason is not Reason.SIGNATURE_CHECK_LIMIT:
             neighbor.requests.strike(lsa.key)
         if reason in _MAY_CHANGE:
-            neighbor.waiting_room.note_missed(lsa)
+            neighbor.held_lsas.note_missed(lsa)
         claims_to_be_ours = lsa.router == neighbor.context.id and neighbor.interface.security.can_originate
         if reason in _OUT_OF_DATE or (
             claims_to_be_ours and reason in _UNVERIFIABLE and _is_news(neighbor, lsa)
         ):
             _answer_with_current(neighbor, lsa)
         if reason is Reason.NO_KEY and not claims_to_be_ours:
-            if neighbor.waiting_room.hold(lsa, self._key_wait(neighbor.interface.area)):
+            if neighbor.held_lsas.hold(lsa, self._key_wait(neighbor.interface.area)):
                 _report(neighbor, lsa, refusal, "lsas_held", "holding", INFO)
                 return True
             refusal = Refused(

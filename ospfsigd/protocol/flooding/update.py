@@ -67,8 +67,8 @@ class UpdateReader:
                 raise Refused(Reason.REVOKED, "a revoked neighbor may only show a later certificate")
             security.judge(lsa, scope.database.lsas.get(lsa.key))  # (1)
             requested = released or requests.note_reply(lsa, security.headers_decide)
-            if neighbor.waiting_room.missed:
-                neighbor.waiting_room.strike(lsa)
+            if neighbor.held_lsas.missed:
+                neighbor.held_lsas.strike(lsa)
             fate = self._apply(scope, lsa, requested)
             if self._context.tap is not None:
                 neighbor.trace(lsa, fate)

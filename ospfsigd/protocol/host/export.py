@@ -9,7 +9,7 @@ from ospfsigd.protocol.host.backups import Backups
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.static_routes import StaticRoutes
 from ospfsigd.routing.incremental.table import RoutingTable
-from ospfsigd.routing.route import NextHops, PathType, Route, RouteChanges, SharedHops
+from ospfsigd.routing.route import NextHopGroup, NextHops, PathType, Route, RouteChanges
 
 
 class Export:
@@ -29,8 +29,8 @@ class Export:
         self._statics = statics
         self._backups = backups
         self._shares = False
-        self.routes: dict[Prefix, NextHops | SharedHops] = {}
-        self.changes: dict[Prefix, NextHops | SharedHops | None] = {}
+        self.routes: dict[Prefix, NextHops | NextHopGroup] = {}
+        self.changes: dict[Prefix, NextHops | NextHopGroup | None] = {}
 
     def share_next_hops(self, wanted: bool) -> None:
         if wanted != self._shares:
@@ -47,7 +47,7 @@ class Export:
         exported = self.routes
         for prefix in prefixes:
             old, new = exported.get(prefix), self._wanted(prefix)
-            if isinstance(old, SharedHops):
+            if isinstance(old, NextHopGroup):
                 self._table.sharing.leave(old)
             if new is old or new == old:
                 continue
@@ -57,7 +57,7 @@ class Export:
             else:
                 exported[prefix] = new
 
-    def _wanted(self, prefix: Prefix) -> NextHops | SharedHops | None:
+    def _wanted(self, prefix: Prefix) -> NextHops | NextHopGroup | None:
         if self._host.lacks_table:
             return None
         statics = self._statics.winners
@@ -126,5 +126,5 @@ class Export:
             gone = set(moved)
             changes.update({prefix: way for prefix, way in self.routes.items() if way in gone})
         return {
-            prefix: way.next_hops if isinstance(way, SharedHops) else way for prefix, way in changes.items()
+            prefix: way.next_hops if isinstance(way, NextHopGroup) else way for prefix, way in changes.items()
         }

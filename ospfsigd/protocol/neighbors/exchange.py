@@ -176,7 +176,7 @@ def _read_headers(neighbor: Neighbor, headers: Sequence[bytes]) -> Dropped | Non
         if stored is None or security.is_worth_requesting(header, stored, now):
             neighbor.requests.add(key, header)
         elif not security.headers_decide:
-            neighbor.waiting_room.note_passed_over(header, stored)
+            neighbor.held_lsas.note_passed_over(header, stored)
         elif _may_be_from_a_former_run(header, stored, neighbor.context):
             neighbor.requests.add(key, header)
     return None

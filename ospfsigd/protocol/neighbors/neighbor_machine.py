@@ -16,7 +16,7 @@ from ospfsigd.protocol.base.states import NeighborEvent as Event
 from ospfsigd.protocol.base.states import NeighborState as State
 from ospfsigd.protocol.flooding.refusing import Refusing
 from ospfsigd.protocol.neighbors.exchange import list_database
-from ospfsigd.protocol.neighbors.round_robin import Turns
+from ospfsigd.protocol.neighbors.round_robin import RoundRobin
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 
@@ -26,17 +26,21 @@ _EXCHANGE_PROBLEMS = frozenset({"mtu_mismatch", "signed_mismatch", "exchange_res
 
 class NeighborMachine:
     def __init__(
-        self, exchanging: set[Neighbor], turns: Turns, refusing: Refusing, changed: Callable[[], None]
+        self,
+        exchanging: set[Neighbor],
+        round_robin: RoundRobin,
+        refusing: Refusing,
+        changed: Callable[[], None],
     ) -> None:
         self._exchanging = exchanging
-        self._turns = turns
+        self._round_robin = round_robin
         self._refusing = refusing
         self._changed = changed
 
     def add(self, interface: Interface, router_id: int, address: int) -> Neighbor:
         """A new neighbor, in state Down."""
         neighbor = Neighbor(
-            interface, router_id, address, self.handle, self._turns.join, self._refusing.give_up_on
+            interface, router_id, address, self.handle, self._round_robin.join, self._refusing.give_up_on
         )
         interface.neighbors[interface.neighbor_key(router_id, address)] = neighbor
         return neighbor
@@ -78,7 +82,7 @@ class NeighborMachine:
             neighbor.descriptions.clear()
             neighbor.requests.clear()
             neighbor.retransmissions.clear()
-            neighbor.waiting_room.clear()
+            neighbor.held_lsas.clear()
         match state:
             case State.DOWN:
                 _forget(neighbor)

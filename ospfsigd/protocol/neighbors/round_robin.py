@@ -22,7 +22,7 @@ from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.packets import Description, Packet
 
 
-class Turns:
+class RoundRobin:
     def __init__(self, flooding: Flooding, refusing: Refusing, exchanging: Set[Neighbor]) -> None:
         self._flooding = flooding
         self._refusing = refusing

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ospfsigd.protocol.base.states import NeighborState
-from ospfsigd.protocol.prefetch.job_queue import JobLine
+from ospfsigd.protocol.prefetch.job_queue import JobQueue
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.wire import packets
 from ospfsigd.wire.errors import WireError
@@ -27,7 +27,7 @@ class CheckingAhead:
         self._neighbor = neighbor
         self._inbox = neighbor.inbox
         self._jobs = neighbor.context.jobs
-        self._line = JobLine(neighbor.context, wake)
+        self._line = JobQueue(neighbor.context, wake)
         self._next_place = 0
 
     @property

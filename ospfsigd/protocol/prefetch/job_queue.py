@@ -13,7 +13,7 @@ from ospfsigd.trust.jobs import Job, Key, Task
 PATIENCE = 0.1  # with a job that is out
 
 
-class JobLine:
+class JobQueue:
     def __init__(self, context: Context, wake: Callable[[], None]) -> None:
         self._board = context.jobs
         self._journal = context.journal

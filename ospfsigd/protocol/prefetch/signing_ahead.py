@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 
 from ospfsigd.protocol.base.context import Context
-from ospfsigd.protocol.prefetch.job_queue import JobLine
+from ospfsigd.protocol.prefetch.job_queue import JobQueue
 from ospfsigd.trust.jobs import Key, Task
 from ospfsigd.wire.lsa import LsaKey
 
@@ -19,7 +19,7 @@ class SigningAhead:
     def __init__(self, context: Context, wake: Callable[[], None]) -> None:
         self._wake = wake
         self._board = context.jobs
-        self._line = JobLine(context, self._resume)
+        self._line = JobQueue(context, self._resume)
         self._taken = 0
         self.keys: deque[LsaKey] = deque()
         self._is_waiting = False

@@ -10,7 +10,7 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.port import Port
 from ospfsigd.protocol.queues.packing import can_be_flooded, send_updates
 from ospfsigd.protocol.queues.retransmission_list import RetransmissionList
-from ospfsigd.protocol.queues.send_order import BURST, Lanes, pause_between_bursts
+from ospfsigd.protocol.queues.send_order import BURST, SendOrder, pause_between_bursts
 
 # Only this much may go unacknowledged within WINDOW_TIME, so a neighbor that acknowledges promptly
 # sets its own pace. One that does so on a timer gets 200 packets a second: a default socket holds about
@@ -36,7 +36,7 @@ class FloodQueue:
         self._port = port
         self._destinations = destinations
         self._receivers = receivers
-        self.waiting = Lanes()
+        self.waiting = SendOrder()
         self._bursts: deque[Burst] = deque()
         self._timer = port.context.clock.timer(self._send)
         self.configure()

@@ -9,7 +9,7 @@ from collections.abc import Callable, Set
 from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.context import MEGABYTE, Context
-from ospfsigd.protocol.queues.receive_queue import Inbox
+from ospfsigd.protocol.queues.receive_queue import ReceiveQueue
 from ospfsigd.protocol.queues.request_list import RequestList
 from ospfsigd.routing.incremental.index import take_out
 from ospfsigd.wire.lsa import INSTANCE_BYTES, MAX_AGE, PKLSA_TYPE, LsaKey, key_router
@@ -21,11 +21,11 @@ _REMEMBERED_ROUTERS = 10_000
 _EXPIRY_BATCH = 500
 
 
-class WaitingRoom:
+class HeldLsas:
     def __init__(
         self,
         context: Context,
-        inbox: Inbox,
+        inbox: ReceiveQueue,
         requests: RequestList,
         waited_in_vain: Callable[[Lsa], None],
         start_again: Callable[[str], None],

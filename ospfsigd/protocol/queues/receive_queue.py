@@ -12,7 +12,7 @@ from ospfsigd.wire.packets import Packet
 _PACKET_OVERHEAD = 256  # what Python spends on keeping one
 
 
-class Inbox:
+class ReceiveQueue:
     def __init__(self, context: Context, filled: Callable[[], None]) -> None:
         self._context = context
         self._filled = filled

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ospfsigd.lsdb.lsa import Lsa, compare_headers
 from ospfsigd.protocol.base.port import Port
 from ospfsigd.protocol.queues.packing import can_be_flooded, send_updates
-from ospfsigd.protocol.queues.send_order import BURST, Lanes, pause_between_bursts
+from ospfsigd.protocol.queues.send_order import BURST, SendOrder, pause_between_bursts
 from ospfsigd.wire.lsa import KEY_BYTES, LsaKey
 
 PARTING_INTERVAL = 0.4  # between repeats when we are about to exit
@@ -23,7 +23,7 @@ class RetransmissionList:
         self.lsas: dict[LsaKey, Lsa] = {}
         # The wait starts when an LSA leaves the paced flood queue, not when it joins it.
         self._sent_at: dict[LsaKey, float] = {}  # oldest first
-        self._overdue = Lanes()
+        self._overdue = SendOrder()
         self._latest_acknowledged = -math.inf  # when it was sent
         self._quiet_until: dict[bytes, float] = {}
         self._next_sweep = -math.inf

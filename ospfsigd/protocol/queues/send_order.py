@@ -17,7 +17,7 @@ def pause_between_bursts(port: Port) -> float:
     return BURST / port.context.settings.flooding.packets_per_second / 2
 
 
-class Lanes:
+class SendOrder:
     """LSAs in the order in which to send them, each key once."""
 
     def __init__(self) -> None:

@@ -214,7 +214,7 @@ class Keys:
                 self._ageing.erase(area.scope, pklsa)
                 for neighbor in area.scope.neighbors():  # if that key is still the current one, it returns
                     if neighbor.state >= NeighborState.EXCHANGE:
-                        neighbor.waiting_room.note_missed(pklsa)
+                        neighbor.held_lsas.note_missed(pklsa)
             self._review.start(area, router_id)
             self._review.trust_changed(area)
         self._announce()

@@ -107,9 +107,9 @@ class Review:
         for area in self._areas:
             for neighbor in list(area.scope.neighbors()):
                 if area in arrivals and neighbor.state >= NeighborState.EXCHANGE:
-                    neighbor.waiting_room.keys_arrived(arrivals[area], partial(self._has_key_for, area))
+                    neighbor.held_lsas.keys_arrived(arrivals[area], partial(self._has_key_for, area))
                 if area in trust_changed and neighbor.state >= NeighborState.EXCHANGE:
-                    neighbor.waiting_room.settings_changed()
+                    neighbor.held_lsas.settings_changed()
 
     def _has_key_for(self, area: Area, lsa: Lsa) -> bool:
         key = self._areas[area].keyring.live.get(lsa.router)
@@ -120,7 +120,7 @@ class Review:
         if lsa.condemned:  # should the verdict on its key be reversed, we will want it back
             for neighbor in scope.neighbors():
                 if neighbor.state >= NeighborState.EXCHANGE:
-                    neighbor.waiting_room.note_missed(lsa)
+                    neighbor.held_lsas.note_missed(lsa)
         elif (
             fallback and fallback.born + MAX_AGE > self._context.clock.now and lsa.router != self._context.id
         ):

@@ -70,7 +70,7 @@ class Vetting:
             del barred[router_id]
             for neighbor in list(interface.neighbors.values()):
                 if neighbor.router_id == router_id and neighbor.state >= NeighborState.EXCHANGE:
-                    neighbor.waiting_room.settings_changed()  # for what it sent before that certificate
+                    neighbor.held_lsas.settings_changed()  # for what it sent before that certificate
             interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
 
     def _dismiss(self, neighbor: Neighbor) -> None:

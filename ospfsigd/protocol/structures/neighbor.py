@@ -13,8 +13,8 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.authentication import AuthHistory
 from ospfsigd.protocol.base.states import NeighborEvent, NeighborState
 from ospfsigd.protocol.base.tap import Fate
-from ospfsigd.protocol.queues.held_lsas import WaitingRoom
-from ospfsigd.protocol.queues.receive_queue import Inbox
+from ospfsigd.protocol.queues.held_lsas import HeldLsas
+from ospfsigd.protocol.queues.receive_queue import ReceiveQueue
 from ospfsigd.protocol.queues.request_list import RequestList
 from ospfsigd.protocol.queues.retransmission_list import RetransmissionList
 from ospfsigd.protocol.queues.summary_list import Descriptions
@@ -55,7 +55,7 @@ class Neighbor:
         self.unconfirmed = False  # for too long, its router-LSA has not shown this link
         self.passed_over = False  # as DR it gave no network-LSA, so any other DR is preferred
         self.inactivity_timer = context.clock.timer(self._fall_silent)
-        self.inbox = Inbox(context, partial(inbox_filled, self))
+        self.inbox = ReceiveQueue(context, partial(inbox_filled, self))
         self.descriptions = Descriptions(
             interface,
             interface.area.packet_options | OPTION_O,
@@ -64,7 +64,7 @@ class Neighbor:
         )
         self.requests = RequestList(interface, self._where_to_send, self._finish_loading)
         self.retransmissions = RetransmissionList(interface, self._where_to_send)
-        self.waiting_room = WaitingRoom(
+        self.held_lsas = HeldLsas(
             context, self.inbox, self.requests, partial(waited_in_vain, self), self._start_again
         )
 

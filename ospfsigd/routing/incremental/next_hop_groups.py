@@ -6,7 +6,7 @@ differences between their metrics, and on nothing else that they say. Prefixes t
 of them.
 
 This only runs ahead of the table, which still recalculates each prefix afterwards. Where a contest has not
-been moved, its prefixes leave its SharedHops one by one for a new one.
+been moved, its prefixes leave its NextHopGroup one by one for a new one.
 """
 
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.external import ExternalRoutes
 from ospfsigd.routing.incremental.index import take_out
 from ospfsigd.routing.incremental.offers import Exit
-from ospfsigd.routing.route import NextHops, SharedHops
+from ospfsigd.routing.route import NextHopGroup, NextHops
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY
 
@@ -34,7 +34,7 @@ class Contest:
     def __init__(self, terms: Terms, next_hops: NextHops) -> None:
         self.terms = terms
         self.exits = frozenset(way_out for way_out, _, _ in terms)
-        self.shared = SharedHops(next_hops)
+        self.shared = NextHopGroup(next_hops)
         self.followers = 0
 
 
@@ -43,12 +43,12 @@ class Sharing:
         self._external = external
         self._alone: dict[Exit, Contest] = {}  # for the prefixes that have one LSA
         self._with_rivals: dict[Exit, dict[Terms, Contest]] = {}
-        self._followed: dict[SharedHops, Contest] = {}  # with those that have been replaced above
+        self._followed: dict[NextHopGroup, Contest] = {}  # with those that have been replaced above
         self._last_metrics: list[tuple[Exit, bytes]] = []
         self._last_terms: Terms = frozenset()
-        self.moved: dict[SharedHops, None] = {}  # news for the caller, who clears it
+        self.moved: dict[NextHopGroup, None] = {}  # news for the caller, who clears it
 
-    def join(self, prefix: Prefix, next_hops: NextHops) -> SharedHops | None:
+    def join(self, prefix: Prefix, next_hops: NextHops) -> NextHopGroup | None:
         """For an external route that has just been calculated. Each result is to be given to `leave`."""
         offers = self._external.offers
         sole = offers.sole.get(prefix)
@@ -64,7 +64,7 @@ class Sharing:
         contest.followers += 1
         return contest.shared
 
-    def leave(self, shared: SharedHops) -> None:
+    def leave(self, shared: NextHopGroup) -> None:
         contest = self._followed[shared]
         contest.followers -= 1
         if contest.followers:
@@ -77,9 +77,9 @@ class Sharing:
             elif self._with_rivals.get(way_out, {}).get(contest.terms) is contest:
                 take_out(self._with_rivals, way_out, contest.terms)
 
-    def moves(self, resolved: list[Exit], stranded: NextHops) -> dict[SharedHops, NextHops]:
+    def moves(self, resolved: list[Exit], stranded: NextHops) -> dict[NextHopGroup, NextHops]:
         """Where the contests among these exits now lead, if that is somewhere new."""
-        found: dict[SharedHops, NextHops] = {}
+        found: dict[NextHopGroup, NextHops] = {}
         known = frozenset(resolved)
         for contest in self._contests_of(resolved):
             if contest.exits <= known and (next_hops := self._outcome(contest)):
@@ -89,7 +89,7 @@ class Sharing:
                     found[contest.shared] = next_hops
         return found
 
-    def move(self, moves: dict[SharedHops, NextHops]) -> None:
+    def move(self, moves: dict[NextHopGroup, NextHops]) -> None:
         for shared, next_hops in moves.items():
             shared.next_hops = next_hops
             self.moved[shared] = None

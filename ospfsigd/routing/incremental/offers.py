@@ -5,7 +5,7 @@ from itertools import chain
 from typing import Final
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.compact_set import Roster
+from ospfsigd.common.compact_set import CompactSet
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.route import PathType, Route
@@ -38,7 +38,7 @@ class Exit:
     def __init__(self, key: ExitKey) -> None:
         self.asbr, self.forwarding, self.ls_type, self.nssa = key
         self.signed = bool(self.ls_type & SIGNED)
-        self.sole: Roster[Prefix] = Roster()  # those that its LSAs offer with no rival
+        self.sole: CompactSet[Prefix] = CompactSet()  # those that its LSAs offer with no rival
         self.contested: dict[Lsa, Prefix] = {}  # and the others
         self.asbr_reachable = False
         self.path: Route | None = None
