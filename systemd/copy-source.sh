@@ -5,7 +5,7 @@ set -eu
 mkdir -p "$1"
 target=$(cd "$1" && pwd)
 cd "$(dirname "$0")/.."
-for name in README.md pins.txt pyproject.toml *.py debian docs etc man ospfsigd systemd; do
+for name in CHANGELOG.md README.md pins.txt pyproject.toml *.py debian docs etc man ospfsigd systemd; do
     [ ! -e "$name" ] || echo "$name"
 done | tar -c --exclude=__pycache__ --exclude='*.so' --exclude='*.key' -T - |
     tar -x -C "$target" --no-same-owner

@@ -107,7 +107,8 @@ for name in $UNIT_NAMES; do
     sed "s| /etc/| $SYSCONFDIR/|; s|\([=:]\)/usr/local/|\1$PREFIX/|" "$source/systemd/$name" >"$UNITS/$name"
 done
 install -m 644 "$source/systemd/ospfsigd.sysusers" "$SYSUSERS"
-install -D -m 644 -t "$DOCS" "$source"/docs/*.md
+install -D -m 644 -t "$DOCS" "$source"/CHANGELOG.md "$source"/docs/*.md
+sed -i 's|](docs/|](|g; s|](\.\./CHANGELOG|](CHANGELOG|g' "$DOCS"/*.md # here they share one folder
 install -D -m 644 -t "$DOCS/examples" "$source"/etc/*.yaml "$source"/etc/*.json
 
 new_configuration=

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+PAGES = [ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def anchors(page):
@@ -14,7 +15,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)
 def test_links(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
@@ -23,8 +24,8 @@ def test_links(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"\| \[.*\]\((docs/.*\.md)\)", PAGES[0].read_text()))
-    assert listed == {str(page.relative_to(ROOT)) for page in PAGES[1:]}
+    listed = set(re.findall(r"\| \[.*\]\((.*\.md)\)", README.read_text()))
+    assert listed == {str(page.relative_to(ROOT)) for page in PAGES}
 
 
 def test_the_files_that_the_standards_page_names_exist():

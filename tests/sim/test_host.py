@@ -1,4 +1,4 @@
-"""The router beside the host's own routes and addresses (docs/host.md)."""
+"""The router beside the host's own routes and addresses (docs/kernel.md)."""
 
 import pytest
 

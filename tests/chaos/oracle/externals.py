@@ -156,7 +156,7 @@ def _imported(router):
 
 
 def _defer_backups(survey, router, imported, chosen, heard):
-    """docs/host.md: a route behind OSPF's in the kernel gives way to strictly better terms."""
+    """docs/kernel.md: a route behind OSPF's in the kernel gives way to strictly better terms."""
     for prefix, terms in list(router.redistributed.items()):
         if prefix not in chosen or router.node.static_metrics[prefix] <= router.settings.kernel.metric:
             continue
