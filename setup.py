@@ -17,7 +17,7 @@ LIBRARY = "ospfsigd.core"
 COMPILED = """
     common/addresses common/compact_set common/timers common/work
     wire/bodies wire/checksums wire/lsa wire/octets wire/packets wire/signed
-    trust/jobs trust/keyring trust/permissions
+    signing/jobs signing/keyring signing/permissions
     linux/netlink/route_messages linux/fib/writer linux/fib/next_hop_groups
     lsdb/* routing/*
     protocol/base/authentication protocol/base/context protocol/base/port protocol/queues/*

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bench.results import COMPILED, DAEMONS, LARGE, OURS, SMALL, UNSIGNED, Results, in_builds
 from bench.targets import NAMES, PROBED_WORKS, verdicts
-from ospfsigd.trust.algorithms import NUMBERS
+from ospfsigd.signing.algorithms import NUMBERS
 
 ALGORITHMS = UNSIGNED, *sorted(NUMBERS)
 HEADINGS = NAMES | {name: f"pure, {NAMES[name]}" for name in OURS}

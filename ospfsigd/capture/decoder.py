@@ -13,8 +13,8 @@ from ospfsigd.capture.signatures import CapturedKeys, unchecked
 from ospfsigd.capture.text import format_packet
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
-from ospfsigd.trust.algorithms import PublicKey, UnusableKeyError
-from ospfsigd.trust.pem import PemError, read_public_key
+from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
+from ospfsigd.signing.pem import PemError, read_public_key
 from ospfsigd.wire.describe import Fields
 
 __all__ = ["CaptureError", "decode_capture", "format_packet"]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.trust.algorithms import PublicKey, UnusableKeyError
+from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
 from ospfsigd.wire.certificate import ALGORITHM_NAMES, Certificate
 from ospfsigd.wire.describe import Fields
 from ospfsigd.wire.errors import WireError

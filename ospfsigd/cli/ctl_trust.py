@@ -24,7 +24,7 @@ def revoke(socket: str, file: Path) -> None:
     Example:
       ospfsigctl revoke revoked.list
     """
-    from ospfsigd.trust.pem import PemError, read_revocation_list
+    from ospfsigd.signing.pem import PemError, read_revocation_list
 
     try:
         flushes = b"".join(read_revocation_list(file))

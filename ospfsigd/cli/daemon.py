@@ -74,7 +74,7 @@ def _occupy_standard_descriptors() -> None:
 def _check(path: Path, instance: Instance) -> int:
     from ospfsigd.config.access import exposed_secrets, unreadable_to_the_service
     from ospfsigd.config.errors import ConfigError
-    from ospfsigd.trust.loading import load_configuration
+    from ospfsigd.signing.loading import load_configuration
 
     try:
         warnings = load_configuration(path, checking=True, instance=instance).warnings

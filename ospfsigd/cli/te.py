@@ -23,13 +23,13 @@ from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.build import VERSION_MESSAGE
 from ospfsigd.common.files import cause_of
 from ospfsigd.config.errors import ConfigError
-from ospfsigd.trust.algorithms import DEFAULT_ALGORITHM
+from ospfsigd.signing.algorithms import DEFAULT_ALGORITHM
+from ospfsigd.signing.pem import PemError
 from ospfsigd.trust.authority import REVOCATION_LIST, Authority, Issued, renewed_certificate_file, te_key_file
-from ospfsigd.trust.cautions import cautions
+from ospfsigd.trust.certificate_warnings import certificate_warnings
 from ospfsigd.trust.delivery import ROUTER_KEY, ROUTER_PUBLIC_KEY, TE_PUBLIC_KEY, Order, make_router_key
-from ospfsigd.trust.inventory import read_inventory
+from ospfsigd.trust.inventory_file import read_inventory
 from ospfsigd.trust.ledger import AuthorityError, Grant, Ledger, TeKey
-from ospfsigd.trust.pem import PemError
 from ospfsigd.wire.certificate import ROLES
 from ospfsigd.wire.describe import describe_certificate
 from ospfsigd.wire.markers import Allowance
@@ -272,7 +272,7 @@ def _issue(authority: Authority, orders: list[Order]) -> None:
     for order, issued in zip(orders, results, strict=True):
         click.echo(_summary(order, issued))
     ledger = authority.ledger()
-    warn(cautions(ledger, [issued.certificate for issued in results if issued.is_new]))
+    warn(certificate_warnings(ledger, [issued.certificate for issued in results if issued.is_new]))
     click.echo(f"Under trusted_entities: {_trust_entry(ledger, ledger.current_key, TE_PUBLIC_KEY)}")
 
 

@@ -8,8 +8,8 @@ import click
 
 from ospfsigd.cli.ctl_output import cell, json_option, print_json, print_lines, table
 from ospfsigd.cli.te_options import FILE, FOLDER, ROUTER_ID
-from ospfsigd.trust import pem
-from ospfsigd.trust.algorithms import PublicKey, UnusableKeyError
+from ospfsigd.signing import pem
+from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
 from ospfsigd.trust.authority import Authority
 from ospfsigd.trust.ledger import Ledger
 from ospfsigd.wire.certificate import Certificate

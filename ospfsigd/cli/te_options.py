@@ -11,7 +11,7 @@ import click
 
 from ospfsigd.common.files import UNDECODABLE, decode_text
 from ospfsigd.config.values import read_prefix, read_router_id
-from ospfsigd.trust.algorithms import NUMBERS
+from ospfsigd.signing.algorithms import NUMBERS
 from ospfsigd.trust.authority import Authority
 
 PASSPHRASE_VARIABLE = "OSPFSIG_TE_PASSPHRASE"

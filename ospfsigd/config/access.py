@@ -21,7 +21,7 @@ _TOP: Location = ()
 
 
 def exposed_secrets(path: Path) -> list[str]:
-    """Private keys are judged where they are loaded, in trust/review.py."""
+    """Private keys are judged where they are loaded, in signing/config_checks.py."""
     document = Document.read(path)
     settings = read_settings(document)
     found = [

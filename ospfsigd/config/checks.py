@@ -1,4 +1,4 @@
-"""Rules that tie settings to one another. Those that need the key files are in trust/loading.py."""
+"""Rules that tie settings to one another. Those that need the key files are in signing/loading.py."""
 
 import os
 import re

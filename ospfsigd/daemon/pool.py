@@ -12,7 +12,7 @@ from ospfsigd.common.timers import Clock
 from ospfsigd.daemon.worker import Worker, read_program
 from ospfsigd.linux.cores import usable_cores
 from ospfsigd.linux.sockets.poller import Poller
-from ospfsigd.trust.jobs import Job, JobBoard, Result
+from ospfsigd.signing.jobs import Job, JobBoard, Result
 
 DEPTH = 3  # jobs with one worker: enough to last through a turn of the loop
 JOBS_TO_START = 32  # a worker takes as long to start as these take to do

@@ -19,7 +19,7 @@ from ospfsigd.daemon.monitor_socket import MonitorSocket
 from ospfsigd.daemon.status import Status
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.report.withheld import withheld_links
-from ospfsigd.trust.loading import Configuration, load_configuration
+from ospfsigd.signing.loading import Configuration, load_configuration
 
 FIXED_WHILE_RUNNING = ("control_socket", "state_dir", "vrf")
 

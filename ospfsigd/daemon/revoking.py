@@ -7,7 +7,7 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.signed.revocations import Fate, Outcome
-from ospfsigd.trust.credentials import te_key_name
+from ospfsigd.signing.credentials import te_key_name
 from ospfsigd.wire.revocation import ListPart
 
 _WORDS = {

@@ -24,7 +24,7 @@ from ospfsigd.linux.links.monitor import LinkMonitor, LinkNews
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.host import Link
 from ospfsigd.protocol.host.vrf import own_links, vrf_device
-from ospfsigd.trust.loading import Configuration
+from ospfsigd.signing.loading import Configuration
 
 FILE = "router_id"
 LARGEST_FILE = 256

@@ -35,7 +35,7 @@ from ospfsigd.linux.pacing import Flag
 from ospfsigd.linux.sockets.ospf import raw_socket
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
-from ospfsigd.trust.loading import Configuration, load_configuration
+from ospfsigd.signing.loading import Configuration, load_configuration
 
 SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 LONGEST_FAREWELL = 15.0  # the router keeps to its own, shorter, limits

@@ -7,7 +7,7 @@ from typing import Any
 
 from ospfsigd.common.addresses import dotted, parse_address
 from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
-from ospfsigd.trust.records import KeyRecord
+from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.revocation import list_certificate
 

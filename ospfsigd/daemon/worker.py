@@ -12,8 +12,8 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
-from ospfsigd.trust.algorithms import PrivateKey
-from ospfsigd.trust.jobs import Job, Result
+from ospfsigd.signing.algorithms import PrivateKey
+from ospfsigd.signing.jobs import Job, Result
 
 NAME = "ospfsigd-worker"  # in its command line
 LONGEST_MESSAGE = 1 << 16  # as in worker_program.py

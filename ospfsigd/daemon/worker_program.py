@@ -33,7 +33,7 @@ class AnyAlgorithm:
     """It uses only names that later releases keep."""
 
     def __init__(self) -> None:
-        from ospfsigd.trust.algorithms import PrivateKey, PublicKey
+        from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 
         self._public_type, self._private_type = PublicKey, PrivateKey
         self._public: dict[tuple[str, bytes], PublicKey] = {}

@@ -7,8 +7,8 @@ ask it, and are the same for both kinds of area.
 from typing import Literal
 
 from ospfsigd.lsdb.lsa import Lsa, compare_headers
-from ospfsigd.trust.jobs import Key, Task
-from ospfsigd.trust.refusals import Reason, Refused
+from ospfsigd.signing.jobs import Key, Task
+from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.bodies import RouterLink, check_body
 from ospfsigd.wire.checksums import fletcher_is_valid
 from ospfsigd.wire.lsa import HEADER_SIZE, ROUTER, LsaKey, encode_lsa

@@ -6,11 +6,11 @@ from typing import Literal
 from ospfsigd.lsdb.age_limit import AgeLimit
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security, check_form
-from ospfsigd.trust import permissions
-from ospfsigd.trust.credentials import Identity, TrustedKey, te_key_name
-from ospfsigd.trust.jobs import Key, Task, checking, signing
-from ospfsigd.trust.keyring import Keyring
-from ospfsigd.trust.refusals import Reason, Refused
+from ospfsigd.signing import permissions
+from ospfsigd.signing.credentials import Identity, TrustedKey, te_key_name
+from ospfsigd.signing.jobs import Key, Task, checking, signing
+from ospfsigd.signing.keyring import Keyring
+from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.bodies import FLAG_B, LINK_VIRTUAL, RouterLink
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.lsa import (

@@ -16,7 +16,7 @@ from ospfsigd.protocol.signed.key_changes import Keys
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.incremental.internal import InternalRoutes
-from ospfsigd.trust.credentials import Credentials
+from ospfsigd.signing.credentials import Credentials
 
 
 class Reloading:

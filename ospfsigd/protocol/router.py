@@ -60,7 +60,7 @@ from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import NextHops, RouteChanges
-from ospfsigd.trust.credentials import Credentials
+from ospfsigd.signing.credentials import Credentials
 from ospfsigd.wire.lsa import EXTERNAL, PUBLIC_KEY
 from ospfsigd.wire.octets import Octets
 

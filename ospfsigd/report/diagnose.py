@@ -15,8 +15,8 @@ from ospfsigd.report.host_findings import host_findings
 from ospfsigd.report.show import Row
 from ospfsigd.report.vetting_findings import vetting_findings
 from ospfsigd.report.vrf_findings import vrf_findings, why_no_vrf
-from ospfsigd.trust.credentials import Credentials, te_key_name
-from ospfsigd.trust.refusals import Reason
+from ospfsigd.signing.credentials import Credentials, te_key_name
+from ospfsigd.signing.refusals import Reason
 from ospfsigd.wire.lsa import LS_REFRESH_TIME, describe_key, key_router
 
 RECENT_REFUSAL = 300

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ospfsigd.common.addresses import dotted
 from ospfsigd.protocol.origination.own_links import configured_stubs, possible_links
 from ospfsigd.protocol.router import Router
-from ospfsigd.trust.refusals import Refused
+from ospfsigd.signing.refusals import Refused
 
 
 def withheld_links(router: Router) -> Iterator[str]:

@@ -1,1 +1,1 @@
-"""Algorithms, certificates, the Trusted Entity, and the verdict on a signed LSA."""
+"""The offline Trusted Entity, which issues and revokes certificates. The daemon never imports it."""

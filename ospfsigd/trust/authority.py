@@ -24,8 +24,8 @@ from ospfsigd.common.files import (
     rename_durably,
     write_atomically,
 )
-from ospfsigd.trust import pem
-from ospfsigd.trust.algorithms import DEFAULT_ALGORITHM, PrivateKey
+from ospfsigd.signing import pem
+from ospfsigd.signing.algorithms import DEFAULT_ALGORITHM, PrivateKey
 from ospfsigd.trust.delivery import TE_PUBLIC_KEY, Delivery, Order, make_folder, pending, publish
 from ospfsigd.trust.ledger import AuthorityError, Ledger, TeKey
 from ospfsigd.wire.certificate import VALID_IDS, Certificate

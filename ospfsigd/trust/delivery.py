@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import rename_durably, write_atomically
-from ospfsigd.trust import pem
-from ospfsigd.trust.algorithms import PrivateKey, PublicKey
+from ospfsigd.signing import pem
+from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 from ospfsigd.trust.ledger import AuthorityError, Grant, Ledger
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.markers import Allowance

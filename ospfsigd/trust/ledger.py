@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.trust.algorithms import NUMBERS, PrivateKey, PublicKey
-from ospfsigd.trust.revocation import SignedList, sign_list
+from ospfsigd.signing.algorithms import NUMBERS, PrivateKey, PublicKey
+from ospfsigd.trust.revocation_list import SignedList, sign_list
 from ospfsigd.wire.certificate import (
     BOUND,
     MAX_RANGES,

@@ -5,8 +5,8 @@ from scapy.packet import Raw
 
 from ospfsigd.capture.decoder import CaptureError
 from ospfsigd.capture.layers import OSPF_PKLSA, OSPF_Signed_Router_LSA
-from ospfsigd.trust.algorithms import PrivateKey, PublicKey
-from ospfsigd.trust.pem import public_key_pem
+from ospfsigd.signing.algorithms import PrivateKey, PublicKey
+from ospfsigd.signing.pem import public_key_pem
 from ospfsigd.wire.lsa import with_age
 from tests.capture.captures import datagram, decoded, hello, unsigned_exchange, update, write_pcap
 from tests.wire.vectors import ED25519, ROUTER_KEY, SIGNED_EXAMPLES, TE_KEY, VECTORS

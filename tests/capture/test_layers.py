@@ -9,7 +9,7 @@ from scapy.packet import Raw
 
 from ospfsigd.capture import layers
 from ospfsigd.capture.layers import OSPF_PKLSA, OSPF_Certificate, OSPF_Net_Range, signed_copy
-from ospfsigd.trust.algorithms import PublicKey
+from ospfsigd.signing.algorithms import PublicKey
 from ospfsigd.wire.signed import split_signed
 from tests.wire.vectors import ED25519, ROUTER_KEY, SIGNED_EXAMPLES, TE_KEY, VECTORS
 

@@ -6,7 +6,7 @@ import random
 from contextlib import nullcontext
 from unittest.mock import patch
 
-from ospfsigd.trust.algorithms import PublicKey
+from ospfsigd.signing.algorithms import PublicKey
 from ospfsigd.wire.lsa import MAX_AGE
 from tests.chaos import designs, faults, flooding_checks, oracle, route_checks, topology
 from tests.chaos.hostile.siege import Hostility

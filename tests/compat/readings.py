@@ -9,9 +9,9 @@ from pydantic import BaseModel, SecretStr
 
 from ospfsigd.config.loader import parse_settings
 from ospfsigd.daemon.state import read_memory
-from ospfsigd.trust.algorithms import PublicKey
+from ospfsigd.signing.algorithms import PublicKey
+from ospfsigd.signing.pem import read_certificate, read_public_key
 from ospfsigd.trust.authority import Authority
-from ospfsigd.trust.pem import read_certificate, read_public_key
 
 READERS = {
     "*/state.json": lambda path: read_memory(path.parent),

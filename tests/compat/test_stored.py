@@ -11,7 +11,7 @@ from ospfsigd.daemon.state import read_memory
 from ospfsigd.daemon.state_format import encode_state
 from ospfsigd.trust.authority import Authority
 from tests.compat import readings
-from tests.te.command import rows, te
+from tests.trust.command import rows, te
 
 STORED = Path(__file__).with_name("stored")
 READINGS = json.loads((STORED / "readings.json").read_text())

@@ -10,9 +10,9 @@ from jsonschema import Draft202012Validator
 
 from ospfsigd.config.schema import json_schema
 from ospfsigd.config.settings import Settings
-from ospfsigd.trust.loading import load_configuration
+from ospfsigd.signing.loading import load_configuration
 from tests.config.texts import BASE, ROOT, on_area, on_interface, parse, with_key
-from tests.te.command import te
+from tests.trust.command import te
 
 EXAMPLES = ["minimal.yaml", "signed-area.yaml", "mixed-abr.yaml", "asbr.yaml"]
 SCHEMA = json.loads((ROOT / "etc/ospfsigd.schema.json").read_text())

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from ospfsigd.common.files import write_atomically
-from tests.te.crashes import Crash, crash_at
+from tests.trust.crashes import Crash, crash_at
 
 
 def test_a_private_file_is_synced_before_its_folder(tmp_path, monkeypatch):

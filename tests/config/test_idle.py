@@ -6,9 +6,9 @@ import pytest
 import yaml
 
 from ospfsigd.config.settings import Settings
-from ospfsigd.trust.loading import load_configuration
+from ospfsigd.signing.loading import load_configuration
 from tests.config.texts import ROOT
-from tests.te.command import ISSUE, te
+from tests.trust.command import ISSUE, te
 
 # Keys that take effect whenever the block that holds them does. Every other key needs a row in IDLE.
 ALWAYS = {

@@ -14,7 +14,7 @@ from ospfsigd.cli import daemon
 from ospfsigd.daemon.claims import claim_control_socket
 from ospfsigd.daemon.errors import StartError
 from tests.config.texts import on_interface, with_key
-from tests.te.command import ISSUE, te
+from tests.trust.command import ISSUE, te
 
 SERVICE = 65534
 SIGNING = (

@@ -10,7 +10,7 @@ import pytest
 from ospfsigd.cli import ctl, daemon
 from ospfsigd.common import instances
 from ospfsigd.common.instances import PLAIN, Instance
-from ospfsigd.trust.loading import load_configuration
+from ospfsigd.signing.loading import load_configuration
 from tests.daemon.test_command_lines import invoke
 from tests.daemon.test_install import SYSTEMD
 

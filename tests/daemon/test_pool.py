@@ -15,8 +15,8 @@ from ospfsigd.daemon import pool as pools
 from ospfsigd.daemon.worker import NAME
 from ospfsigd.linux.cores import usable_cores
 from ospfsigd.linux.sockets.poller import Poller
-from ospfsigd.trust.algorithms import NUMBERS, PrivateKey, PublicKey
-from ospfsigd.trust.jobs import Job, JobBoard, checking, signing, work_out
+from ospfsigd.signing.algorithms import NUMBERS, PrivateKey, PublicKey
+from ospfsigd.signing.jobs import Job, JobBoard, checking, signing, work_out
 
 KEY = PrivateKey.generate()
 GENUINE = checking(KEY.public, KEY.sign(b"this"), b"this")

@@ -8,9 +8,9 @@ from ospfsigd.config.host_settings import AutoRouterId
 from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.router_id import certified, choose, remembered
 from ospfsigd.protocol.base.host import Link
-from ospfsigd.trust.loading import load_configuration
+from ospfsigd.signing.loading import load_configuration
 from tests.simulator.node import link_address
-from tests.te.command import te
+from tests.trust.command import te
 
 
 def link(name, *addresses, **flags):

@@ -12,7 +12,7 @@ from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.state import STATE_FILE, StateStore, read_memory
 from ospfsigd.daemon.state_format import CorruptState, NewerState, decode_state, encode_state, snapshot
 from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
-from ospfsigd.trust.records import KeyRecord
+from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 
 CERTIFICATE = Certificate(7, 1, 2, 3, 15, 1_700_000_000, 1, (Prefix(0x0A000000, 8),), bytes(32), b"c" * 64)

@@ -18,8 +18,8 @@ from ospfsigd.common.timers import Clock
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.loader import parse_settings
 from ospfsigd.daemon.requests import RequestError, parse_request
-from ospfsigd.trust.algorithms import PublicKey, UnusableKeyError
-from ospfsigd.trust.revocation import SignedList
+from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
+from ospfsigd.trust.revocation_list import SignedList
 from ospfsigd.wire import bodies, lsa
 from ospfsigd.wire.bfd import ControlPacket
 from ospfsigd.wire.certificate import ALGORITHM_NAMES, Certificate

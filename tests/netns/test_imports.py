@@ -8,7 +8,8 @@ from tests.netns.daemons import network
 
 UNUSED = {
     *("asyncio", "sqlite3", "unittest", "_ssl", "_hashlib", "idna.core"),
-    *("pyroute2.iproute", "prometheus_client", "scapy", "lark", "ospfsigd.importer", "ospfsigd.cli.ctl"),
+    *("pyroute2.iproute", "prometheus_client", "scapy", "lark"),
+    *("ospfsigd.importer", "ospfsigd.trust", "ospfsigd.cli.ctl"),
 }
 
 

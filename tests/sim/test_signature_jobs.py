@@ -4,8 +4,8 @@ import pytest
 
 from ospfsigd.protocol.prefetch.checking_ahead import MOST_CHECKS
 from ospfsigd.protocol.prefetch.job_queue import PATIENCE
-from ospfsigd.trust.algorithms import PrivateKey, PublicKey
-from ospfsigd.trust.jobs import Job, JobBoard, checking, signing
+from ospfsigd.signing.algorithms import PrivateKey, PublicKey
+from ospfsigd.signing.jobs import Job, JobBoard, checking, signing
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, MAX_AGE, with_age
 from ospfsigd.wire.packets import UPDATE, encode_update

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from ospfsigd.report import show
-from ospfsigd.trust.credentials import Identity
+from ospfsigd.signing.credentials import Identity
 from ospfsigd.wire.bodies import (
     FLAG_B,
     FLAG_E,

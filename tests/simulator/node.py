@@ -14,7 +14,7 @@ from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
 from ospfsigd.report import diagnose, show
 from ospfsigd.routing.route import NextHopGroup
-from ospfsigd.trust.credentials import Credentials
+from ospfsigd.signing.credentials import Credentials
 from tests.simulator.pool import PretendedPool
 
 EPOCH = 1_800_000_000  # the wall time at which a simulation starts

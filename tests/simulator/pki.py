@@ -7,9 +7,9 @@ from collections import Counter
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.trust.algorithms import NUMBERS, PrivateKey
-from ospfsigd.trust.credentials import Identity, TrustedKey
-from ospfsigd.trust.revocation import sign_list
+from ospfsigd.signing.algorithms import NUMBERS, PrivateKey
+from ospfsigd.signing.credentials import Identity, TrustedKey
+from ospfsigd.trust.revocation_list import sign_list
 from ospfsigd.wire.certificate import BOUND, ROLES, Certificate
 from ospfsigd.wire.markers import Allowance
 from ospfsigd.wire.revocation import EVERY, ListPart

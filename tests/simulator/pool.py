@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.prefetch import checking_ahead, signing_ahead
-from ospfsigd.trust.jobs import work_out
+from ospfsigd.signing.jobs import work_out
 
 
 @contextmanager

@@ -10,11 +10,11 @@ from scapy.contrib import ospf
 from ospfsigd.capture.layers import SIGNED_LAYERS
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.signed_security import SignedSecurity
-from ospfsigd.trust.algorithms import PrivateKey
-from ospfsigd.trust.credentials import Credentials, Identity, TrustedKey
-from ospfsigd.trust.keyring import Keyring
-from ospfsigd.trust.pem import public_key_pem
-from ospfsigd.trust.refusals import Refused
+from ospfsigd.signing.algorithms import PrivateKey
+from ospfsigd.signing.credentials import Credentials, Identity, TrustedKey
+from ospfsigd.signing.keyring import Keyring
+from ospfsigd.signing.pem import public_key_pem
+from ospfsigd.signing.refusals import Refused
 from ospfsigd.wire.certificate import Certificate
 from tests.capture.captures import decoded, update, write_pcap
 from tests.wire.vectors import SIGNED_EXAMPLES

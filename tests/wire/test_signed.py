@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from ospfsigd.common.addresses import Prefix, parse_address
-from ospfsigd.trust.algorithms import PublicKey
+from ospfsigd.signing.algorithms import PublicKey
 from ospfsigd.wire import lsa, packets
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.certificate import ALGORITHM_NAMES, ROLE_ASBR, Certificate

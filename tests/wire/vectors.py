@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from ospfsigd.trust.algorithms import PrivateKey
+from ospfsigd.signing.algorithms import PrivateKey
 
 _TEXT_FIELDS = ("algorithm", "certificate_file")
 _CASES = json.loads(Path(__file__).with_name("signed-vectors.json").read_text())["cases"]

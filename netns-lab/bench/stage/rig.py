@@ -14,7 +14,7 @@ from netlab.lab import Lab
 from netlab.routers.ospfsigd import Ospfsigd
 from netlab.topology import merged
 from ospfsigd.common.addresses import dotted
-from ospfsigd.trust.pem import public_key_pem
+from ospfsigd.signing.pem import public_key_pem
 from ospfsigd.wire.lsa import KEY_BYTES
 
 DAEMON = "daemon"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from bench.stage.area import HIGH_COST, SIDES, Area
 from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
-from ospfsigd.trust.algorithms import NUMBERS, PrivateKey
-from ospfsigd.trust.credentials import Identity
+from ospfsigd.signing.algorithms import NUMBERS, PrivateKey
+from ospfsigd.signing.credentials import Identity
 from ospfsigd.wire.bodies import FLAG_E, LINK_POINT_TO_POINT, LINK_STUB, ExternalBody, RouterBody, RouterLink
 from ospfsigd.wire.certificate import ROLE_ASBR, ROLE_ROUTER, Certificate
 from ospfsigd.wire.lsa import (

@@ -18,8 +18,8 @@ from netlab.lab import Lab
 from netlab.routers.base import Router
 from netlab.routers.ospfsigd import Ospfsigd
 from ospfsigd.common.addresses import parse_address
-from ospfsigd.trust.algorithms import NUMBERS
-from ospfsigd.trust.pem import read_private_key
+from ospfsigd.signing.algorithms import NUMBERS
+from ospfsigd.signing.pem import read_private_key
 from ospfsigd.wire.lsa import EXTERNAL, SIGNED
 from ospfsigd.wire.signed import split_signed
 

@@ -15,8 +15,8 @@ from ospfsigd.config.settings import Settings
 from ospfsigd.protocol.base.host import Link, LinkAddress
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
-from ospfsigd.trust.algorithms import NUMBERS, PrivateKey
-from ospfsigd.trust.credentials import Credentials, TrustedKey
+from ospfsigd.signing.algorithms import NUMBERS, PrivateKey
+from ospfsigd.signing.credentials import Credentials, TrustedKey
 from ospfsigd.wire.certificate import ROLE_ASBR
 from ospfsigd.wire.lsa import EXTERNAL, INITIAL_SEQUENCE, LS_REFRESH_TIME
 

@@ -10,8 +10,8 @@ from netlab.errors import LabError
 from netlab.faulty.speaker import Speaker, key_of
 from netlab.plan import Node
 from ospfsigd.capture.layers import OSPF_PKLSA, OSPF_Certificate, OSPF_Net_Range, signed_copy
-from ospfsigd.trust.algorithms import NUMBERS, PrivateKey
-from ospfsigd.trust.pem import read_certificate, read_private_key
+from ospfsigd.signing.algorithms import NUMBERS, PrivateKey
+from ospfsigd.signing.pem import read_certificate, read_private_key
 from ospfsigd.wire.certificate import BOUND
 
 MAX_AGE = 3600

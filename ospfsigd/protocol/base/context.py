@@ -11,7 +11,7 @@ from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.host import Datagram
 from ospfsigd.protocol.base.memory import RestartRecord
 from ospfsigd.protocol.base.tap import Tap
-from ospfsigd.trust.jobs import JobBoard
+from ospfsigd.signing.jobs import JobBoard
 
 MEGABYTE = 1 << 20  # the unit of the limits
 # State changes beyond this rate are still events, but at debug level, so that flapping cannot fill a log.

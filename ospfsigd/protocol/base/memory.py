@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ospfsigd.trust.records import KeyRecord
+from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.lsa import INITIAL_SEQUENCE
 
 

@@ -8,7 +8,7 @@ from ospfsigd.lsdb.database import Holding, is_limited_external
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.context import MEGABYTE, Context
 from ospfsigd.protocol.structures.scope import Scope
-from ospfsigd.trust.refusals import Reason, Refused
+from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.lsa import PUBLIC_KEY
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.structures.neighbor import Neighbor
-from ospfsigd.trust.refusals import Reason, Refused
+from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.lsa import LsaKey
 
 REMEMBERED = 1000

@@ -11,7 +11,7 @@ from ospfsigd.protocol.neighbors.exchange import signed_mismatch
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import pklsa_key
-from ospfsigd.trust.refusals import Reason, Refused
+from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.lsa import KIND_NAMES, PUBLIC_KEY, SIGNED, describe_key
 
 # RFC 2154 §3.1 has every other refusal acknowledged, or the neighbor would repeat it for ever.

@@ -15,7 +15,7 @@ from ospfsigd.protocol.flooding.refusing import Refusing, foreign_type, too_many
 from ospfsigd.protocol.queues.packing import send_acknowledgements, send_updates
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
-from ospfsigd.trust.refusals import Reason, Refused
+from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import HEADER_SIZE, MAX_SEQUENCE, PUBLIC_KEY, describe_key
 

@@ -18,8 +18,8 @@ from ospfsigd.protocol.prefetch.signing_ahead import SigningAhead
 from ospfsigd.protocol.signed.replays import Replays, unreachable
 from ospfsigd.protocol.signed.sequence_floor import SequenceFloor
 from ospfsigd.protocol.structures.scope import Scope
-from ospfsigd.trust.jobs import Key, Task
-from ospfsigd.trust.refusals import Refused
+from ospfsigd.signing.jobs import Key, Task
+from ospfsigd.signing.refusals import Refused
 from ospfsigd.wire.lsa import (
     EXTERNAL,
     INITIAL_SEQUENCE,

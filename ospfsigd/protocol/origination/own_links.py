@@ -20,7 +20,7 @@ from ospfsigd.routing.incremental.area_routes import OwnPrefix
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.route import NO_HOPS
 from ospfsigd.routing.spf import FirstHop
-from ospfsigd.trust.refusals import Refused
+from ospfsigd.signing.refusals import Refused
 from ospfsigd.wire import bodies
 from ospfsigd.wire.bodies import NetworkBody, RouterBody, RouterLink
 from ospfsigd.wire.lsa import NETWORK, ROUTER

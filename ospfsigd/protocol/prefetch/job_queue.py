@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable
 
 from ospfsigd.protocol.base.context import Context
-from ospfsigd.trust.jobs import Job, Key, Task
+from ospfsigd.signing.jobs import Job, Key, Task
 
 PATIENCE = 0.1  # with a job that is out
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.prefetch.job_queue import JobQueue
-from ospfsigd.trust.jobs import Key, Task
+from ospfsigd.signing.jobs import Key, Task
 from ospfsigd.wire.lsa import LsaKey
 
 JOB_SIZE = 10

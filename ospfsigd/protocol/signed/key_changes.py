@@ -22,8 +22,8 @@ from ospfsigd.protocol.signed.rollover import Rollovers
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.trust.credentials import Credentials
-from ospfsigd.trust.keyring import Keyring
+from ospfsigd.signing.credentials import Credentials
+from ospfsigd.signing.keyring import Keyring
 from ospfsigd.wire.certificate import Certificate, fingerprint
 from ospfsigd.wire.revocation import ListPart, is_list
 

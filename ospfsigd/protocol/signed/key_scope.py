@@ -8,7 +8,7 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import pklsa_key
-from ospfsigd.trust.refusals import Refused
+from ospfsigd.signing.refusals import Refused
 from ospfsigd.wire.certificate import ROLE_ASBR
 from ospfsigd.wire.lsa import MAX_AGE
 from ospfsigd.wire.revocation import is_list

@@ -13,7 +13,7 @@ from ospfsigd.protocol.flooding.install import Flooding, flood_again
 from ospfsigd.protocol.signed.key_scope import stored_pklsa
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import Scope
-from ospfsigd.trust.keyring import Keyring
+from ospfsigd.signing.keyring import Keyring
 from ospfsigd.wire.lsa import MAX_AGE, PUBLIC_KEY, ROUTER, LsaKey
 
 REVIEW_BATCH = 500

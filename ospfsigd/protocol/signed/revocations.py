@@ -12,9 +12,9 @@ from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.structures.area import Area
-from ospfsigd.trust.credentials import te_key_name
-from ospfsigd.trust.records import KeyRecord
-from ospfsigd.trust.refusals import Refused
+from ospfsigd.signing.credentials import te_key_name
+from ospfsigd.signing.refusals import Refused
+from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.revocation import ListPart, is_list, list_certificate, split_list

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import Memory
-from ospfsigd.trust.credentials import Credentials, TrustedKey
+from ospfsigd.signing.credentials import Credentials, TrustedKey
 
 
 class Rollovers:

@@ -8,7 +8,7 @@ of keys, neighbors or settings can make a result wrong. It can only leave it unu
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from ospfsigd.trust.algorithms import PrivateKey, PublicKey
+from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 
 # The algorithm, the public key, the message, and the signature to check, or None to have one made.
 Task = tuple[str, bytes, bytes, bytes | None]

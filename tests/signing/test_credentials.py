@@ -6,9 +6,9 @@ from contextlib import chdir
 import pytest
 
 from ospfsigd.config.errors import ConfigError
-from ospfsigd.trust.loading import load_configuration
+from ospfsigd.signing.loading import load_configuration
 from tests.config.texts import assert_only
-from tests.te.command import ISSUE, te
+from tests.trust.command import ISSUE, te
 
 TE1 = "{id: 1, public_key: abr/te.pub}"
 TE2 = "{id: 2, public_key: te2/te.pub}"

@@ -1,7 +1,7 @@
 """What a certificate lets its router say: address ranges and roles (RFC 2154 §3.1, tightened)."""
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted, masked
-from ospfsigd.trust.refusals import Reason, Refused
+from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_V, LINK_STUB, LINK_TRANSIT, RouterBody, RouterLink
 from ospfsigd.wire.certificate import ROLE_ABR, ROLE_ASBR, ROLE_NAMES, Certificate
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, ROUTER, SUMMARY

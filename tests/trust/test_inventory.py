@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.te.command import certificate, refused, rows, snapshot, te
+from tests.trust.command import certificate, refused, rows, snapshot, te
 
 INVENTORY = "inventory te routers.yaml --out out"
 ROUTERS = """\

@@ -1,8 +1,9 @@
-"""Signing a revocation list, and what several lists say together."""
+"""Making and signing a revocation list."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from ospfsigd.trust.algorithms import NUMBERS, PrivateKey
+from ospfsigd.signing.algorithms import NUMBERS, PrivateKey
+from ospfsigd.signing.revocation import ListsInForce
 from ospfsigd.wire.certificate import ROLE_ASBR, Certificate
 from ospfsigd.wire.lsa import INITIAL_SEQUENCE, MAX_AGE, PKLSA_TYPE, make_key
 from ospfsigd.wire.revocation import ROUTERS_PER_PART, ListPart, list_certificate, list_id
@@ -40,32 +41,6 @@ def sign_list(
         length = key.public.signature_length
         flushes.append(encode_signed(name, 0, sequence, data, label, length, key.sign, MAX_AGE))
     return flushes
-
-
-class ListsInForce:
-    """For each TE and part, the list with the highest number under any of that TE's keys."""
-
-    def __init__(self, lists: Iterable[Certificate] = ()) -> None:
-        self.parts: dict[tuple[int, int], tuple[Certificate, ListPart]] = {}  # by TE Id and part
-        decoded = [(certificate, ListPart.decode(certificate)) for certificate in lists]
-        for certificate, part in sorted(decoded, key=lambda each: (each[1].number, each[0].rank)):
-            self.parts[certificate.te_id, part.part] = certificate, part
-        self._revoked: dict[int, dict[int, int]] = {}  # by router ID, then TE Id
-        for certificate, part in self.parts.values():
-            for router_id, up_to in part.revoked.items():
-                by_te = self._revoked.setdefault(router_id, {})
-                by_te[certificate.te_id] = max(up_to, by_te.get(certificate.te_id, 0))
-
-    def of(self, router_id: int) -> dict[int, int]:
-        """By TE Id: the last Create Time that this TE refuses."""
-        return self._revoked.get(router_id, {})
-
-    def revokes(self, certificate: Certificate) -> bool:
-        """A list binds only what its own TE has certified."""
-        return certificate.create_time <= self.of(certificate.router_id).get(certificate.te_id, -1)
-
-    def differences(self, other: "ListsInForce") -> list[int]:
-        return sorted(each for each in {*self._revoked, *other._revoked} if self.of(each) != other.of(each))
 
 
 class SignedList:

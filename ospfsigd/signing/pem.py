@@ -1,22 +1,25 @@
 """Keys and certificates as PEM files, however they were saved, mailed or pasted."""
 
 import base64
+import hashlib
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from cryptography.exceptions import InternalError, UnsupportedAlgorithm
-from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives import padding, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from ospfsigd.common.files import cause_of, decode_text, read_bounded
-from ospfsigd.trust.algorithms import PrivateKey, PublicKey, UnusableKeyError
-from ospfsigd.trust.passphrase import encrypt_pkcs8
+from ospfsigd.signing.algorithms import PrivateKey, PublicKey, UnusableKeyError
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.revocation import MAX_LIST_SIZE, split_list
 
 MAX_PEM_SIZE = 1 << 16
+PBKDF2_ROUNDS = 600_000
 
 _CERTIFICATE = "OSPF ROUTER CERTIFICATE"
 _LIST, _A_LIST = "OSPF REVOCATION LIST", "a revocation list"
@@ -37,6 +40,12 @@ _KINDS = {
 }
 _BEGIN = re.compile(r"-----BEGIN ([A-Z0-9 ]{1,40})-----")
 _KEY_ERRORS = (ValueError, TypeError, UnsupportedAlgorithm, InternalError)
+
+_INTEGER, _OCTET_STRING, _NULL, _OBJECT_ID, _SEQUENCE = 0x02, 0x04, 0x05, 0x06, 0x30
+_PBES2 = bytes.fromhex("2a864886f70d01050d")
+_PBKDF2 = bytes.fromhex("2a864886f70d01050c")
+_HMAC_SHA256 = bytes.fromhex("2a864886f70d0209")
+_AES_256_CBC = bytes.fromhex("60864801650304012a")
 
 
 class PemError(ValueError):
@@ -123,7 +132,7 @@ def private_key_pem(key: PrivateKey, passphrase: bytes | None = None) -> bytes:
     der = key.native.private_bytes(
         serialization.Encoding.DER, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
     )
-    return _armour(_ENCRYPTED, encrypt_pkcs8(der, passphrase)) if passphrase else _armour("PRIVATE KEY", der)
+    return _armour(_ENCRYPTED, _encrypt_pkcs8(der, passphrase)) if passphrase else _armour("PRIVATE KEY", der)
 
 
 def _armour(label: str, der: bytes) -> bytes:
@@ -163,3 +172,33 @@ def _decode(path: Path, begin: re.Match[str]) -> tuple[str, bytes]:
         return label, base64.b64decode(body.replace(" ", ""), validate=True)
     except ValueError:
         raise PemError(f"{path} is damaged: the text between BEGIN and END is not base64") from None
+
+
+def _encrypt_pkcs8(private_key_info: bytes, passphrase: bytes) -> bytes:
+    """The DER of an EncryptedPrivateKeyInfo (RFC 5958 §3) with PBES2 (RFC 8018), which `openssl` reads.
+
+    The cryptography package reads this form too, but writes it with only 2,048 rounds of PBKDF2.
+    """
+    salt, vector = os.urandom(16), os.urandom(16)
+    key = hashlib.pbkdf2_hmac("sha256", passphrase, salt, PBKDF2_ROUNDS)
+    padder = padding.PKCS7(128).padder()
+    encryptor = Cipher(algorithms.AES(key), modes.CBC(vector)).encryptor()
+    encrypted = encryptor.update(padder.update(private_key_info) + padder.finalize()) + encryptor.finalize()
+
+    rounds = _der(_INTEGER, PBKDF2_ROUNDS.to_bytes(PBKDF2_ROUNDS.bit_length() // 8 + 1))
+    derivation = _der(_SEQUENCE, _der(_OCTET_STRING, salt), rounds, _algorithm(_HMAC_SHA256, _der(_NULL)))
+    cipher = _algorithm(_AES_256_CBC, _der(_OCTET_STRING, vector))
+    scheme = _algorithm(_PBES2, _der(_SEQUENCE, _algorithm(_PBKDF2, derivation), cipher))
+    return _der(_SEQUENCE, scheme, _der(_OCTET_STRING, encrypted))
+
+
+def _algorithm(object_id: bytes, parameters: bytes) -> bytes:
+    return _der(_SEQUENCE, _der(_OBJECT_ID, object_id), parameters)
+
+
+def _der(tag: int, *parts: bytes) -> bytes:
+    content = b"".join(parts)
+    if len(content) < 0x80:
+        return bytes((tag, len(content))) + content
+    length = len(content).to_bytes((len(content).bit_length() + 7) // 8)
+    return bytes((tag, 0x80 | len(length))) + length + content

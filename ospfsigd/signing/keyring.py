@@ -4,12 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from ospfsigd.trust.algorithms import PublicKey, UnusableKeyError
-from ospfsigd.trust.credentials import Credentials, TrustedKey, te_key_name
-from ospfsigd.trust.jobs import JobBoard
-from ospfsigd.trust.records import KeyRecord
-from ospfsigd.trust.refusals import Reason, Refused
-from ospfsigd.trust.revocation import ListsInForce
+from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
+from ospfsigd.signing.credentials import Credentials, TrustedKey, te_key_name
+from ospfsigd.signing.jobs import JobBoard
+from ospfsigd.signing.refusals import Reason, Refused
+from ospfsigd.signing.revocation import KeyRecord, ListsInForce
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.revocation import EVERY, ListPart, is_list, reserved_for

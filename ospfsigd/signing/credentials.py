@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ospfsigd.trust.algorithms import PrivateKey, PublicKey
+from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 from ospfsigd.wire.certificate import Certificate
 
 

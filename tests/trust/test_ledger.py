@@ -3,7 +3,7 @@ import json
 import pytest
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.trust.algorithms import PrivateKey
+from ospfsigd.signing.algorithms import PrivateKey
 from ospfsigd.trust.ledger import KEY_ID_REST, AuthorityError, Grant, Ledger, TeKey
 from ospfsigd.wire.certificate import ROLE_ROUTER
 

@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from tests.te.command import rows, te
+from tests.trust.command import rows, te
 
 DOCS = Path(__file__).parents[2] / "docs"
 MANUAL = (DOCS / "trusted-entity.md").read_text()

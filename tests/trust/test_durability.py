@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from ospfsigd.trust.authority import Authority
-from tests.te.command import ISSUE, certificate, refused, rows, run, te
-from tests.te.crashes import Crash, crash_at
+from tests.trust.command import ISSUE, certificate, refused, rows, run, te
+from tests.trust.crashes import Crash, crash_at
 
 ROUTERS = """
 routers:
@@ -23,7 +23,7 @@ routers:
 # Each process waits for a line on its input, so that they all start together.
 AT_ONCE = """
 import sys
-from tests.te.command import run
+from tests.trust.command import run
 print(flush=True)
 sys.stdin.readline()
 print(sum(run(line).exit_code == 0 for line in sys.argv[1:]))

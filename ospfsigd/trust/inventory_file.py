@@ -11,7 +11,7 @@ from ospfsigd.config.document import Conflict, Document
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import Algorithm
 from ospfsigd.config.values import AnyCase, FilePath, Network, RouterId
-from ospfsigd.trust import pem
+from ospfsigd.signing import pem
 from ospfsigd.trust.delivery import ROUTER_KEY, Order
 from ospfsigd.trust.ledger import AuthorityError, Grant
 from ospfsigd.wire.certificate import MAX_RANGES, ROLES

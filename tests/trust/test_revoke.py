@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from ospfsigd.trust.pem import read_revocation_list
-from ospfsigd.trust.revocation import SignedList
+from ospfsigd.signing.pem import read_revocation_list
+from ospfsigd.trust.revocation_list import SignedList
 from ospfsigd.wire.revocation import EVERY, ROUTERS_PER_PART
-from tests.te.command import certificate, refused, rows, run, snapshot, te
+from tests.trust.command import certificate, refused, rows, run, snapshot, te
 
 REVOKE = "revoke te --out revoked.list"
 FIRST = "--router-id 10.255.0.1"

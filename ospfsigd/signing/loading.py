@@ -12,9 +12,9 @@ from ospfsigd.config.errors import in_order
 from ospfsigd.config.loader import read_settings
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import Settings
-from ospfsigd.trust import pem
-from ospfsigd.trust.credentials import Credentials, Identity, TrustedKey
-from ospfsigd.trust.review import SignedArea, advice, asbr_conflicts, certifier_of, plain_keys
+from ospfsigd.signing import pem
+from ospfsigd.signing.config_checks import SignedArea, advice, asbr_conflicts, certifier_of, plain_keys
+from ospfsigd.signing.credentials import Credentials, Identity, TrustedKey
 from ospfsigd.wire.certificate import Certificate
 
 _REQUIRED = ("key", "certificate", "trusted_entities")

@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.signing.loading import load_configuration
 from ospfsigd.trust.authority import Authority
-from ospfsigd.trust.cautions import cautions
-from ospfsigd.trust.loading import load_configuration
-from tests.te.command import certificate, refused, rows, run, te
+from ospfsigd.trust.certificate_warnings import certificate_warnings
+from tests.trust.command import certificate, refused, rows, run, te
 
 FIRST = "issue te --router-id 10.255.0.1 --range 10.255.0.1/32 --out r1"
 SECOND = "issue te --router-id 10.255.0.2 --range 10.255.0.2/32 --out r2"
@@ -114,5 +114,5 @@ def test_a_warning_is_not_lost_to_another_run_that_follows_at_once():
     te(f"{FIRST} --role abr")
     te(f"{FIRST} --keep-key")
     te(SECOND)
-    (said,) = cautions(Authority(Path("te")).ledger(), [certificate("r1")])
+    (said,) = certificate_warnings(Authority(Path("te")).ledger(), [certificate("r1")])
     assert "had the role abr" in said

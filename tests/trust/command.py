@@ -7,7 +7,7 @@ from pathlib import Path
 from click.testing import CliRunner
 
 from ospfsigd.cli.te import main
-from ospfsigd.trust import pem
+from ospfsigd.signing import pem
 
 ISSUE = "issue te --router-id 10.255.0.1 --range 10.0.0.0/8"
 

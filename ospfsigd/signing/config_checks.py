@@ -10,7 +10,7 @@ from ospfsigd.config.document import Conflict
 from ospfsigd.config.idle import idle_settings
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import AreaSettings, AreaType, LinkTimers, Settings, Signing
-from ospfsigd.trust.credentials import Credentials, TrustedKey
+from ospfsigd.signing.credentials import Credentials, TrustedKey
 from ospfsigd.wire.certificate import ROLE_ABR, ROLE_ASBR, ROLE_NAMES, Certificate
 
 Advice = Iterator[tuple[Location, str]]

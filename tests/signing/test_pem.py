@@ -5,8 +5,8 @@ import pytest
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from ospfsigd.trust import pem
-from tests.te.command import ISSUE, te
+from ospfsigd.signing import pem
+from tests.trust.command import ISSUE, te
 
 READERS = {
     "router.key": lambda path: pem.read_private_key(path).public.encoded,
@@ -16,7 +16,8 @@ READERS = {
 
 
 @pytest.fixture(autouse=True)
-def issued(in_an_empty_folder):
+def issued(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     te("init te --id 1")
     te(f"{ISSUE} --out .")
 

@@ -20,7 +20,7 @@ class _Loopback(NamedTuple):
         return dotted(self.router_id) + f" ({dotted(self.address)})" * (self.address != self.router_id)
 
 
-def cautions(ledger: Ledger, issued: Sequence[Certificate]) -> Iterator[str]:
+def certificate_warnings(ledger: Ledger, issued: Sequence[Certificate]) -> Iterator[str]:
     """`issued` are those of one run. Another run may have added to the ledger since."""
     if not issued:
         return

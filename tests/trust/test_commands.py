@@ -8,10 +8,10 @@ import yaml
 
 from ospfsigd.cli.te import main
 from ospfsigd.cli.te_options import PASSPHRASE_VARIABLE
-from ospfsigd.trust import pem
-from ospfsigd.trust.algorithms import NUMBERS
-from ospfsigd.trust.loading import load_configuration
-from tests.te.command import ISSUE, certificate, refused, rows, run, snapshot, te
+from ospfsigd.signing import pem
+from ospfsigd.signing.algorithms import NUMBERS
+from ospfsigd.signing.loading import load_configuration
+from tests.trust.command import ISSUE, certificate, refused, rows, run, snapshot, te
 
 SECOND = "issue te --router-id 10.255.0.2 --range 10.0.0.0/8"
 
