@@ -65,3 +65,14 @@ def test_imports_run_down_the_storeys_of_the_protocol():
 def test_import_circles_are_small():
     circle = max(networkx.strongly_connected_components(imports()), key=len)
     assert len(circle) <= LARGEST_CIRCLE, sorted(circle)
+
+
+def test_nothing_imports_a_test_file():
+    """What tests share belongs in a helper module or a fixture."""
+    found = [
+        f"{path.relative_to(ROOT)}: {ast.unparse(node)}"
+        for path in (ROOT / "tests").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Import | ast.ImportFrom) and re.search(r"\btest_", ast.unparse(node))
+    ]
+    assert found == []

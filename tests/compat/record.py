@@ -13,7 +13,7 @@ from pathlib import Path
 from netlab.lab import Lab
 from netlab.programs import run
 from tests.compat import release
-from tests.netns.test_key_changes import key_of, stage_te_key, te_keys
+from tests.netns.keys import key_of, stage_te_key, te_keys
 
 HERE = Path(__file__).parent
 

@@ -1,15 +1,20 @@
 """From the first release to today's and back, by graceful restart. All traffic crosses `middle`."""
 
+from pathlib import Path
+
 import pytest
 
 from tests.compat import release
-from tests.compat.test_neighbors import runs_the_release
-from tests.netns.test_graceful_restart import PERIOD, WIRES
-from tests.netns.test_kernel_objects import objects
-from tests.netns.test_shared_routes import EXTERNALS, TARGET, grouped, set_cost, triangle, ways
+from tests.netns.kernel import objects
+from tests.netns.restarts import PERIOD, WIRES
 from tests.netns.traffic import no_loss, wait_quiet
+from tests.netns.triangle import EXTERNALS, TARGET, grouped, set_cost, triangle, ways
 
 pytestmark = pytest.mark.compat
+
+
+def runs_the_release(router):
+    return str(release.installation()) in Path(f"/proc/{router.process.pid}/cmdline").read_text()
 
 
 def change_over(net, router, installation):

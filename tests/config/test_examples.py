@@ -1,21 +1,18 @@
 """The examples, the schema and the reference stay true to the settings types."""
 
-import json
 import re
 import shutil
 
 import pytest
-import yaml
 from jsonschema import Draft202012Validator
 
 from ospfsigd.config.schema import json_schema
 from ospfsigd.config.settings import Settings
 from ospfsigd.signing.loading import load_configuration
-from tests.config.texts import BASE, ROOT, on_area, on_interface, parse, with_key
+from tests.config.texts import BASE, ROOT, SCHEMA, editor_accepts, on_area, on_interface, parse, with_key
 from tests.trust.command import te
 
 EXAMPLES = ["minimal.yaml", "signed-area.yaml", "mixed-abr.yaml", "asbr.yaml"]
-SCHEMA = json.loads((ROOT / "etc/ospfsigd.schema.json").read_text())
 REFERENCE = (ROOT / "docs/configuration.md").read_text()
 
 MOST_KEYS = """\
@@ -49,10 +46,6 @@ areas:
         bfd: {interval_ms: 300, multiplier: 3}
         authentication: {keys: [{id: 1, algorithm: hmac-sha256, secret: example}]}
 """
-
-
-def editor_accepts(text):
-    return Draft202012Validator(SCHEMA).is_valid(yaml.safe_load(text))
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

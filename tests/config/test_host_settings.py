@@ -2,8 +2,16 @@
 
 import pytest
 
-from tests.config.test_examples import editor_accepts
-from tests.config.texts import BASE, assert_only, faults, first_interface, on_area, on_interface, parse
+from tests.config.texts import (
+    BASE,
+    assert_only,
+    editor_accepts,
+    faults,
+    first_interface,
+    on_area,
+    on_interface,
+    parse,
+)
 
 
 def static(*entries):

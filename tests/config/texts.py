@@ -1,8 +1,11 @@
 """Configuration files for the tests, and what the loader makes of them."""
 
+import json
 from pathlib import Path
 
 import pytest
+import yaml
+from jsonschema import Draft202012Validator
 
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.loader import parse_settings
@@ -17,6 +20,7 @@ areas:
     interfaces:
       - name: eth0
 """
+SCHEMA = json.loads((ROOT / "etc/ospfsigd.schema.json").read_text())
 
 
 def parse(text):
@@ -49,3 +53,7 @@ def first_interface(text):
 def assert_only(found, line, *words):
     assert [number for number, _ in found] == [line], found
     assert all(word in found[0][1] for word in words), found
+
+
+def editor_accepts(text):
+    return Draft202012Validator(SCHEMA).is_valid(yaml.safe_load(text))

@@ -14,9 +14,9 @@ from ospfsigd.cli import daemon
 from ospfsigd.daemon.claims import claim_control_socket
 from ospfsigd.daemon.errors import StartError
 from tests.config.texts import on_interface, with_key
+from tests.service import SERVICE, give_to_the_service
 from tests.trust.command import ISSUE, te
 
-SERVICE = 65534
 SIGNING = (
     "signing: {key: router.key, certificate: router.cert, trusted_entities: [{id: 1, public_key: te.pub}]}"
 )
@@ -29,14 +29,6 @@ def folder(monkeypatch):
         os.chmod(name, 0o755)
         monkeypatch.chdir(name)
         yield Path(name)
-
-
-def give_to_the_service(*paths):
-    try:
-        for path in paths:
-            os.chown(path, SERVICE, SERVICE)
-    except OSError:
-        pytest.skip("it needs a second user, which takes the real root")
 
 
 @contextmanager

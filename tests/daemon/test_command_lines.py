@@ -7,17 +7,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 from scapy.contrib.ospf import OSPF_Hdr, OSPF_Hello
 from scapy.layers.inet import IP
 from scapy.utils import wrpcap
 
 from ospfsigd.cli import ctl, ctl_show, daemon
 from ospfsigd.daemon.requests import FURTHER_SUBJECTS, SUBJECTS
-
-
-def invoke(command, *arguments, **options):
-    return CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False, **options)
+from tests.command_line import invoke
 
 
 @pytest.mark.parametrize("command", [daemon.main, ctl.main], ids=lambda command: command.name)

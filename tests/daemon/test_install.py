@@ -4,14 +4,13 @@ import os
 import re
 import subprocess
 from importlib.metadata import distributions
-from pathlib import Path
 
 from packaging.utils import canonicalize_name
 
 from netlab.programs import find_program
-from tests.package.test_pins import pins
+from tests.package.pins import pins
+from tests.service import SYSTEMD
 
-SYSTEMD = Path(__file__).parents[2] / "systemd"
 COMMANDS = ("ospfsigd", "ospfsigctl", "ospfsig-te")
 
 

@@ -11,8 +11,8 @@ from ospfsigd.cli import ctl, daemon
 from ospfsigd.common import instances
 from ospfsigd.common.instances import PLAIN, Instance
 from ospfsigd.signing.loading import load_configuration
-from tests.daemon.test_command_lines import invoke
-from tests.daemon.test_install import SYSTEMD
+from tests.command_line import invoke
+from tests.service import SYSTEMD
 
 RED = Instance("red")
 FILE = "router_id: 1.1.1.1\nareas: [{id: 0, interfaces: [eth0]}]\n"

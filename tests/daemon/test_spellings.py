@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from ospfsigd.cli import ctl
 from ospfsigd.cli.ctl_spellings import SPELT_OUT
 from ospfsigd.daemon import requests
-from tests.daemon.test_command_lines import invoke
+from tests.command_line import invoke
 
 
 def understood(line):

@@ -16,7 +16,7 @@ from ospfsigd.daemon import leftovers, router_id
 from ospfsigd.daemon.errors import StartError
 from ospfsigd.linux.links.monitor import LinkMonitor, LinkTable
 from ospfsigd.linux.netlink.sockets import Message, encode
-from tests.daemon.test_command_lines import invoke
+from tests.command_line import invoke
 
 AREAS = "areas: [{id: 0, interfaces: ['*']}]\n"
 

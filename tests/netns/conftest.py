@@ -1,11 +1,15 @@
-"""The `lab` fixture. See docs/lab.md."""
+"""The `lab` fixture (see docs/lab.md), and those of a bare kernel."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
 from netlab.errors import LabError
 from netlab.lab import Lab
+from netlab.namespace import Namespace
+from netlab.privileges import become_root
+from tests.netns.crowds import Watcher
+from tests.netns.kernel import Host
 
 LABS = pytest.StashKey[list[Lab]]()
 
@@ -32,3 +36,15 @@ def pytest_runtest_makereport(item, call):
     if call.when == "call" and report.failed and not (call.excinfo and call.excinfo.errisinstance(LabError)):
         report.sections += [("lab", each.report()) for each in item.stash.get(LABS, ())]
     return report
+
+
+@pytest.fixture
+def host():
+    become_root()
+    with closing(Namespace()) as namespace, namespace.entered():
+        yield Host(namespace)
+
+
+@pytest.fixture
+def watcher(host, monkeypatch):
+    return Watcher(host, monkeypatch)

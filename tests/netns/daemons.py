@@ -5,9 +5,13 @@ import os
 import socket
 from contextlib import contextmanager, suppress
 
-from ospfsigd.cli import ctl_client
+from click.testing import CliRunner
+
+from ospfsigd.cli import ctl_client, daemon
+from ospfsigd.cli.ctl import main
 
 QUICK = {"flooding": {"min_ls_interval_ms": 100, "min_ls_arrival_ms": 50}}
+THREE = {"ours": "ospfsigd", "frr": "frr", "bird": "bird"}
 
 
 def network(routers="a b", links=("a b",), **rest):
@@ -79,3 +83,21 @@ def logged(net, router, words):
 def descriptors(router):
     """How many the daemon has open."""
     return len(os.listdir(f"/proc/{router.process.pid}/fd"))
+
+
+def ctl(router, *arguments, status=0):
+    """What it prints. It runs in this process, to save starting one."""
+    result = CliRunner().invoke(
+        main, arguments, env={"OSPFSIGD_SOCKET": str(router.control_socket)}, catch_exceptions=False
+    )
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+def has_line(text, *words):
+    return any(set(words) <= set(line.replace(",", " ").split()) for line in text.splitlines())
+
+
+def remove(router, path=None):
+    with router.namespace.entered():
+        return CliRunner().invoke(daemon.main, ["-c", str(path or router.config_file), "--remove-routes"])

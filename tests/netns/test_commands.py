@@ -5,8 +5,7 @@ import signal
 import subprocess
 
 from netlab.programs import find_program
-from tests.netns.daemons import converged, network
-from tests.netns.test_control import ctl, has_line
+from tests.netns.daemons import converged, ctl, has_line, network
 
 
 def test_an_operators_first_commands(lab):

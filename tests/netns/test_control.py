@@ -11,26 +11,21 @@ from http.client import HTTPConnection
 from xml.etree import ElementTree
 
 import pytest
-from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
 
 from netlab.programs import find_program
-from ospfsigd.cli.ctl import main
 from ospfsigd.daemon.requests import SUBJECTS
-from tests.netns.daemons import alone, ask, connected, converged, descriptors, hellos_pass, network
-
-
-def ctl(router, *arguments, status=0):
-    """What it prints. It runs in this process, to save starting one."""
-    result = CliRunner().invoke(
-        main, arguments, env={"OSPFSIGD_SOCKET": str(router.control_socket)}, catch_exceptions=False
-    )
-    assert result.exit_code == status, result.output
-    return result.output
-
-
-def has_line(text, *words):
-    return any(set(words) <= set(line.replace(",", " ").split()) for line in text.splitlines())
+from tests.netns.daemons import (
+    alone,
+    ask,
+    connected,
+    converged,
+    ctl,
+    descriptors,
+    has_line,
+    hellos_pass,
+    network,
+)
 
 
 def test_looking_into_a_signed_network(lab):

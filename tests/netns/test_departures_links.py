@@ -2,10 +2,9 @@
 
 import pytest
 
-from tests.netns.daemons import hellos_pass, problems
+from tests.netns.daemons import THREE, hellos_pass, problems
 from tests.netns.paths import wait_for_paths
-from tests.netns.test_interop import THREE, wait_for_pings
-from tests.netns.traffic import keep_pinging, no_loss, undisturbed, wait_quiet
+from tests.netns.traffic import keep_pinging, no_loss, undisturbed, wait_for_pings, wait_quiet
 
 PEERS = ("frr", "bird")
 # The descriptions of a master, after the first: OSPF type 2 with the I bit clear.

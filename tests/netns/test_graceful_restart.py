@@ -3,22 +3,11 @@
 import pytest
 
 from tests.netns.daemons import logged
+from tests.netns.restarts import PERIOD, WIRES
 from tests.netns.traffic import keep_pinging, no_loss, undisturbed, wait_quiet
 
 DEAD_INTERVAL = 4
-PERIOD = 90
 BFD = {"interval_ms": 100, "multiplier": 15}  # well within the dead interval, yet no false alarms
-
-WIRES = {
-    "point-to-point": {"links": ["left middle", "middle right"]},
-    # It is Designated Router on one LAN, and cannot be on the other.
-    "lan": {
-        "lans": [
-            {"ends": {"left": {}, "middle": {"priority": 9}}},
-            {"ends": {"middle": {"priority": 0}, "right": {}}},
-        ]
-    },
-}
 
 
 def line(lab, left, middle, right, wires="point-to-point", period=PERIOD, bfd=None, **rest):

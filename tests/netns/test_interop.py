@@ -4,14 +4,10 @@ from itertools import permutations
 
 import pytest
 
-THREE = {"ours": "ospfsigd", "frr": "frr", "bird": "bird"}
+from tests.netns.daemons import THREE
+from tests.netns.traffic import wait_for_pings
+
 HMACS = ["hmac-sha1", "hmac-sha256", "hmac-sha384", "hmac-sha512"]
-
-
-def wait_for_pings(net):
-    net.wait_converged()
-    for source, destination in permutations(net, 2):
-        net.wait_until(lambda a=source, b=destination: a.reaches(b), f"a ping from {source} to {destination}")
 
 
 def test_point_to_point_with_standard_flooding_timers(lab):

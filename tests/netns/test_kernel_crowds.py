@@ -1,99 +1,18 @@
 """Beside a crowd of routes that we have no use for. Cost is counted in the messages that are read."""
 
 import random
-from contextlib import asynccontextmanager
 
 import pytest
-import trio
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
-from ospfsigd.config.settings import Settings
-from ospfsigd.linux.fib.writer import RouteWriter
-from ospfsigd.linux.host_routes import monitor as route_monitor
-from ospfsigd.linux.host_routes.monitor import RouteMonitor
-from ospfsigd.linux.host_routes.redistributable import wants_of
-from ospfsigd.linux.links.monitor import LinkMonitor
-from ospfsigd.linux.netlink import sockets as netlink
-from tests.netns.test_kernel_routes import NET, OTHER_NET, A, B, host, in_trio, many, via  # noqa: F401
+from tests.netns.crowds import CROWD, FEW, crowd, settings_with
+from tests.netns.kernel import NET, OTHER_NET, A, B, in_trio, via
 
-# ruff: noqa: F811 (the fixture is imported)
-
-FEW = 20
-CROWD = many(2000)
 SUBNET = Prefix.parse("10.0.3.0/24")
 BY_PROTOCOL = {"redistribute": [{"source": "kernel", "protocols": ["static"]}]}
 BY_PREFIX = {"redistribute": [{"source": "kernel", "rules": [{"prefix": str(NET)}, {"action": "deny"}]}]}
 BY_DENIAL = {"redistribute": [{"source": "kernel", "rules": [{"prefix": "100.0.0.0/8", "action": "deny"}]}]}
 DEFAULT_ONLY = {"originate_default": {}, "redistribute": ["connected"]}
-
-
-def settings_with(given):
-    return Settings.model_validate({"router_id": "1.1.1.1", "areas": [{"id": 0}], **given})
-
-
-class Watcher:
-    """A monitor wired as in the daemon, with the picture that it paints."""
-
-    def __init__(self, host, monkeypatch):
-        self.host, self.picture, self.messages, self.audits = host, {}, 0, 0
-        split = netlink.split
-
-        def counting(chunk):
-            for message in split(chunk):
-                self.messages += 1
-                yield message
-
-        monkeypatch.setattr(netlink, "split", counting)
-        monkeypatch.setattr(route_monitor, "MOST_KEPT", FEW)
-
-    @asynccontextmanager
-    async def running(self, given, settled=True):
-        host, settings = self.host, settings_with(given)
-        host.writer = RouteWriter(settings.kernel, host.clock, host.journal)
-        host.monitor = RouteMonitor(
-            host.writer, host.journal, settings.imports_routes, paint=self._paint, wants=wants_of(settings)
-        )
-        links = LinkMonitor(host.journal, self._follow_links)
-        await links.read_all()
-        await host.monitor.audit()
-        if settled:
-            host.writer.settle()
-        async with trio.open_nursery() as tasks:
-            tasks.start_soon(links.follow)
-            tasks.start_soon(host.monitor.follow)
-            yield
-            tasks.cancel_scope.cancel()
-        assert not host.count("internal_errors") and not host.count("netlink_errors")
-
-    def _follow_links(self, news):
-        self.host.links = {link.name: link for link in news.links}
-        self.host.monitor.set_links(news.links)
-        self.host.monitor.doubt(news.doubts)
-
-    def _paint(self, changes, complete):
-        self.audits += complete
-        self.picture = {prefix: routes for prefix, routes in (self.picture | changes).items() if routes}
-
-    def ways(self, prefix=NET):
-        """In the kernel's order, with a question mark for a hop that does not work."""
-        routes = self.picture.get(prefix, ())
-        return [dotted(hop.gateway) + "?" * (not hop.works) for route in routes for hop in route.hops]
-
-    async def cost_of(self, lines, done):
-        before, audits = self.messages, self.audits
-        self.host.ip(*lines)
-        await self.host.until(lambda: done() and (self.audits > audits or "route" in lines[0]))
-        return self.messages - before
-
-
-@pytest.fixture
-def watcher(host, monkeypatch):
-    return Watcher(host, monkeypatch)
-
-
-def crowd(verb="add", way=f"via {A}"):
-    """With our metric, as zebra's routes have."""
-    return [f"route {verb} {prefix} {way} metric 20" for prefix in CROWD]
 
 
 @pytest.mark.parametrize("given", [{}, DEFAULT_ONLY, BY_PROTOCOL, BY_PREFIX, BY_DENIAL], ids=str)

@@ -1,6 +1,5 @@
 """Routes that share a next-hop object, against a real kernel, with no router in between."""
 
-import json
 import socket
 import threading
 from itertools import cycle
@@ -8,21 +7,27 @@ from types import SimpleNamespace
 
 import pytest
 
-from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import Kernel
 from ospfsigd.linux.fib import next_hop_groups as shared_routes
 from ospfsigd.linux.fib import writer as route_writer
 from ospfsigd.linux.fib.next_hop_objects import ids_for
 from ospfsigd.linux.fib.writer import RouteWriter
-from ospfsigd.linux.netlink.lookups import Flow, look_up
-from ospfsigd.linux.netlink.sockets import NetlinkSocket
 from ospfsigd.routing.route import NO_HOPS, NextHopGroup
-from tests.netns.test_kernel_routes import NET, A, B, hop, host, in_trio, many, via  # noqa: F401
-
-# ruff: noqa: F811 (the fixture is imported)
-
-C, D = "10.0.1.3", "10.0.1.4"
-PREFIXES = many(40)
+from tests.netns.kernel import (
+    PREFIXES,
+    A,
+    B,
+    C,
+    D,
+    gateways,
+    groups,
+    hop,
+    in_trio,
+    many,
+    objects,
+    review,
+    via,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -42,30 +47,8 @@ def move(host, shared, next_hops, changes=None):
     host.write()
 
 
-def gateways(prefixes=PREFIXES):
-    """Where the kernel would send packets: for each prefix, the gateways in one string."""
-    with NetlinkSocket() as kernel:
-        matches = [look_up(kernel, Flow(), prefix.network + 1) for prefix in prefixes]
-    return {match and " ".join(dotted(each.gateway) for each in match.route.hops) for match in matches}
-
-
-def objects(host):
-    return {row["id"]: row for row in json.loads(host.namespace.run("ip", "-j", "nexthop").stdout or "[]")}
-
-
-def groups(host, *selector):
-    """Those that our routes name, with None for a route that names none."""
-    return {row.get("nhid") for row in host.rows("protocol", "188", *selector)}
-
-
 def installs(host):
     return host.journal.counters["route_requests", "install"]
-
-
-def review(host):
-    host.clock.now += shared_routes.REVIEW_INTERVAL
-    host.clock.run_due()
-    host.write()
 
 
 @in_trio

@@ -9,9 +9,7 @@ import trio
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.linux.host_routes.monitor import RouteMonitor
 from ospfsigd.linux.netlink.route_messages import Place, Template, shape_of
-from tests.netns.test_kernel_routes import NET, OTHER_NET, A, B, host, in_trio, many, via  # noqa: F401
-
-# ruff: noqa: F811 (the fixture is imported)
+from tests.netns.kernel import NET, OTHER_NET, A, B, in_trio, many, via
 
 
 @asynccontextmanager

@@ -8,11 +8,8 @@ import trio
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.linux.fib import next_hop_groups as shared_routes
 from ospfsigd.routing.route import NextHopGroup
-from tests.netns.test_kernel_crowds import crowd, watcher  # noqa: F401
-from tests.netns.test_kernel_objects import C, gateways, groups, objects, review
-from tests.netns.test_kernel_routes import A, B, host, in_trio, via  # noqa: F401
-
-# ruff: noqa: F811 (the fixtures are imported)
+from tests.netns.crowds import crowd
+from tests.netns.kernel import A, B, C, gateways, groups, in_trio, objects, review, via
 
 PREFIXES = [Prefix(0xC8000000 + (number << 8), 24) for number in range(45)]
 WAYS = (A,), (B,), (C,), (A, B), (A, B, C)

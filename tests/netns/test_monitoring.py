@@ -10,8 +10,7 @@ import pytest
 
 from ospfsigd.common.instances import monitor_socket
 from ospfsigd.daemon import requests
-from tests.netns.daemons import alone, ask, converged, hellos_pass, network, problems
-from tests.netns.test_control import ctl
+from tests.netns.daemons import alone, ask, converged, ctl, hellos_pass, network, problems
 
 USER, GROUP = 64001, 64002
 FIELDS = {"what": "routes", "destination": "10.0.0.1", "router_id": "10.255.0.2"}

@@ -7,21 +7,12 @@ import socket
 from pathlib import Path
 
 import yaml
-from click.testing import CliRunner
 
 from netlab.programs import find_program
-from ospfsigd.cli import daemon
-from tests.daemon.test_access import SERVICE, give_to_the_service
-from tests.netns.daemons import alone, converged, logged, network
-from tests.netns.test_control import ctl
+from tests.netns.daemons import alone, converged, ctl, logged, network, remove
+from tests.service import SERVICE, SYSTEMD, give_to_the_service
 
-SYSTEMD = Path(__file__).parents[2] / "systemd"
 NO_SYSTEMD = ("unshare", "--mount", "sh", "-c", 'mount -t tmpfs none /run && exec "$@"', "sh")
-
-
-def remove(router, path=None):
-    with router.namespace.entered():
-        return CliRunner().invoke(daemon.main, ["-c", str(path or router.config_file), "--remove-routes"])
 
 
 def test_a_graceful_restart_is_refused_while_the_next_start_could_not_take_over(lab):

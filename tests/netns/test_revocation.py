@@ -4,11 +4,12 @@ import json
 
 import pytest
 
-from tests.netns.test_key_changes import (
+from tests.netns.keys import (
     issue,
     key_of,
     network,
     nobody_notices,
+    revoke,
     set_signing,
     stage_te_key,
     wait_for_keys,
@@ -35,11 +36,6 @@ TWO_AREAS = """
     areas: {0: {signed: true}, 1: {signed: true}}
     links: [a b, {ends: a b, area: 1}]
 """
-
-
-def revoke(net, router, *options):
-    net.authority.run("revoke", "--out", net.folder / "revoked.list", *options)
-    return router.ctl("revoke", net.folder / "revoked.list")
 
 
 @pytest.mark.soak

@@ -1,6 +1,7 @@
 """Showing that a change disturbs nothing."""
 
 from contextlib import ExitStack, contextmanager
+from itertools import permutations
 
 from tests.netns.daemons import watching
 
@@ -54,3 +55,9 @@ def wait_quiet(net):
         return hellos >= rounds.setdefault(state, hellos) + 2
 
     net.wait_until(is_quiet, "the databases to fall quiet")
+
+
+def wait_for_pings(net):
+    net.wait_converged()
+    for source, destination in permutations(net, 2):
+        net.wait_until(lambda a=source, b=destination: a.reaches(b), f"a ping from {source} to {destination}")

@@ -7,15 +7,10 @@ from importlib.metadata import PackageNotFoundError, distribution
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from tests.package.pins import pins
 from tests.package.router import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
-
-
-def pins(heading):
-    section = (ROOT / "pins.txt").read_text().split(f"# {heading}\n")[1].split("\n\n")[0]
-    pairs = (line.split("==") for line in section.splitlines())
-    return {canonicalize_name(name): version for name, version in pairs}
 
 
 def assert_pinned(requirements, pinned):

@@ -3,34 +3,12 @@
 import pytest
 
 from tests.chaos.route_checks import check_no_loops
-
-DEFAULT = "0.0.0.0/0"
+from tests.sim.area_defaults import DEFAULT, give_a_default, nssa_line, two_borders
 
 
 def defaults_from(origin, seen_by):
     rows = [*seen_by.lsas("nssa", origin), *seen_by.lsas("summary", origin)]
     return [(row["type"], row["body"]["metric"]) for row in rows if row["body"]["prefix"] == DEFAULT]
-
-
-def give_a_default(node, **terms):
-    node.config["originate_default"] = terms
-    node.add_static(DEFAULT)
-
-
-def nssa_line(net):
-    net.areas[1] = {"type": "nssa"}
-    nodes = way_out, middle, abr, core = *net.routers("exit middle", area=1), *net.routers("abr core")
-    net.chain(way_out, middle, abr, area=1)
-    net.link(abr, core)
-    return nodes
-
-
-def two_borders(net, area_type):
-    net.areas[1] = {"type": area_type}
-    nodes = inner, left, right, core = net.add("inner", area=1), *net.routers("left right core")
-    net.chain(left, inner, right, area=1)
-    net.chain(left, core, right)
-    return nodes
 
 
 @pytest.mark.parametrize(

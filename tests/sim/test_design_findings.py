@@ -4,7 +4,7 @@ import pytest
 
 from tests.chaos.route_checks import check_no_loops
 from tests.chaos.verdict import Violation
-from tests.sim.test_area_defaults import give_a_default, nssa_line, two_borders
+from tests.sim.area_defaults import give_a_default, nssa_line, two_borders
 
 
 def cure(net, node, area, **settings):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.sim.test_revocation import stage
+from tests.sim.rollovers import stage
 
 
 @pytest.fixture

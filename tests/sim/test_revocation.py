@@ -10,12 +10,12 @@ from ospfsigd.signing.credentials import Identity
 from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, with_age
 from ospfsigd.wire.packets import UPDATE
 from ospfsigd.wire.revocation import ListPart, list_certificate, list_id
+from tests.sim.rollovers import STAGED_FOR, stage
 from tests.simulator import Authority, Network
 from tests.simulator.forgery import inject, make_pklsa
 
 AGED_OUT = 65  # past max_transit_delay
 PAST_MAX_AGE = MAX_AGE + 100
-STAGED_FOR = 200
 
 
 def numbers(node):
@@ -167,14 +167,6 @@ def test_a_router_passes_on_the_list_that_revokes_it_and_falls_silent(line):
     net.run(1)
     assert verdict(first, stolen) == "all"
     assert "revocation list of TE 1" in stolen.problems()["own_key_unusable"]["message"]
-
-
-def stage(nodes, old, new):
-    for node in nodes:
-        node.signing["trusted"] = (old.trusted(), new.trusted(replaces=old.key_id))
-        node.signing["te_key_dist_interval"] = STAGED_FOR
-        node.signing["next_identity"] = new.issue(node.id, same_key_as=node.identity)
-        node.reload()
 
 
 def test_a_list_under_a_staged_key_waits_for_the_switch_and_then_carries_on(line):
