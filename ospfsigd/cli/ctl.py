@@ -177,7 +177,7 @@ def diagnose(socket: str, as_json: bool) -> None:
 
 def _plain_keys(socket: str) -> list[Row]:
     """Nothing is broken by them, so they leave the exit status alone."""
-    from ospfsigd.report.plain_keys import plain_keys
+    from ospfsigd.diagnose.plain_keys import plain_keys
 
     signed = [area for area in ask(socket, "show", what="areas") if area["signed"]]
     return plain_keys(ask(socket, "show", what="keys")) if len(signed) > 1 else []

@@ -4,7 +4,6 @@ from collections.abc import Awaitable, Callable, Iterable
 from time import monotonic
 from typing import Any
 
-from ospfsigd.checkup.checkup import without_guesses
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.build import BUILD
 from ospfsigd.config.in_force import values_in_force
@@ -14,7 +13,10 @@ from ospfsigd.daemon.errors import CommandError
 from ospfsigd.daemon.reloading import Reloader
 from ospfsigd.daemon.requests import Request
 from ospfsigd.daemon.state import StateStore
-from ospfsigd.report import choosing, diagnose, explain, show, summary, topology
+from ospfsigd.diagnose import explain
+from ospfsigd.diagnose import neighbors as diagnose
+from ospfsigd.diagnose.diagnosis import without_guesses
+from ospfsigd.report import choosing, show, summary, topology
 
 Rows = Iterable[dict[str, Any] | None]  # None is a place to pause
 

@@ -8,7 +8,6 @@ from time import monotonic
 import trio
 
 from ospfsigd.bfd.sessions import Sessions
-from ospfsigd.checkup.checkup import Checkup
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.findings import Finding
 from ospfsigd.common.host_routes import HostRoutes
@@ -19,6 +18,7 @@ from ospfsigd.daemon.log import Log
 from ospfsigd.daemon.pool import Pool
 from ospfsigd.daemon.tracing import Tracer
 from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
+from ospfsigd.diagnose.diagnosis import Checkup
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.fib.on_link_routes import OnLinkRoutes
 from ospfsigd.linux.fib.writer import RouteWriter

@@ -8,10 +8,10 @@ import trio
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.config.settings import InterfaceSettings
 from ospfsigd.daemon.engine import Engine
+from ospfsigd.diagnose.vrf_findings import vrf_findings
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.netlink.sockets import Overrun
 from ospfsigd.protocol.router import Router
-from ospfsigd.report.vrf_findings import vrf_findings
 
 PAUSE = 0.2
 RESTS_PER_CHECK = 10  # however much changes, the checks take under a tenth of the time

@@ -17,8 +17,8 @@ from ospfsigd.daemon.log import LEVELS
 from ospfsigd.daemon.metrics_port import MetricsPort
 from ospfsigd.daemon.monitor_socket import MonitorSocket
 from ospfsigd.daemon.status import Status
+from ospfsigd.diagnose.keys import withheld_links
 from ospfsigd.protocol.base.errors import Rejected
-from ospfsigd.report.withheld import withheld_links
 from ospfsigd.signing.loading import Configuration, load_configuration
 
 FIXED_WHILE_RUNNING = ("control_socket", "state_dir", "vrf")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.diagnose.rows import Row, route_row
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.router import Router
@@ -25,8 +26,8 @@ def check_interface(router: Router, name: str | None) -> None:
 
 
 def peers(
-    router: Router, rows: list[show.Row], interface: str | None, id_or_address: int | None
-) -> list[show.Row]:
+    router: Router, rows: list[Row], interface: str | None, id_or_address: int | None
+) -> list[Row]:
     """Among the rows of neighbors, or of BFD sessions."""
     check_interface(router, interface)
     return [
@@ -58,11 +59,11 @@ def one_neighbor(router: Router, id_or_address: int, interface: str | None) -> N
     return found[0]
 
 
-def routes(router: Router, destination: Prefix, match: str) -> Iterable[show.Row | None]:
+def routes(router: Router, destination: Prefix, match: str) -> Iterable[Row | None]:
     """Only "longer" looks through the table."""
     if match == "longer":
         return show.scan_routes(router, inside=destination)
     table = router.table.routes
     lengths = range(destination.length, -1, -1) if match == "longest" else [destination.length]
     candidates = (Prefix.around(destination.network, length) for length in lengths)
-    return [show.route_row(router, each, table[each]) for each in candidates if each in table][:1]
+    return [route_row(router, each, table[each]) for each in candidates if each in table][:1]

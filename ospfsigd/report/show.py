@@ -2,44 +2,24 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
 from ospfsigd.config.host_settings import StaticRoute
-from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.diagnose.rows import Row, address_or_none, key_row, lsa_row, route_row
 from ospfsigd.protocol.attachment.selection import NO_ADDRESS
 from ospfsigd.protocol.base.authentication import TYPE_NAMES
 from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.signed.key_scope import stored_pklsa
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.report.scanning import in_order
-from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.certificate import Certificate, describe_time
-from ospfsigd.wire.describe import describe_certificate, describe_lsa
 from ospfsigd.wire.lsa import KIND_NAMES, describe_key
 from ospfsigd.wire.revocation import EVERY, ListPart, is_list, list_certificate
 
-Row = dict[str, Any]
-
-ROUTE_TYPES = {
-    PathType.INTRA_AREA: "intra-area",
-    PathType.INTER_AREA: "inter-area",
-    PathType.EXTERNAL_1: "external-1",
-    PathType.EXTERNAL_2: "external-2",
-    PathType.DISCARD: "discard",
-}
 _STATES_OF_REST = (NeighborState.TWO_WAY, NeighborState.FULL)
-_NO_CERTIFICATE = dict.fromkeys(
-    ("te_id", "te_key_id", "key_id", "algorithm", "create_time", "created", "role", "ranges", "fingerprint")
-)
-
-
-def _address_or_none(address: int | None) -> str | None:
-    return dotted(address) if address else None
 
 
 def _by_name(router: Router) -> list[Interface]:
@@ -98,8 +78,8 @@ def _interface(interface: Interface) -> Row:
         "signed": interface.area.security.signed,
         "neighbors": len(states),
         "full": states.count(NeighborState.FULL),
-        "dr": _address_or_none(interface.dr),
-        "bdr": _address_or_none(interface.bdr),
+        "dr": address_or_none(interface.dr),
+        "bdr": address_or_none(interface.bdr),
         "priority": settings.priority,
         "hello_interval": settings.advertised_hello_interval,
         "hello_multiplier": settings.hello_multiplier,
@@ -119,7 +99,7 @@ def _static_route(router: Router, entry: StaticRoute) -> Row:
     why_not = router.static_routes.why_not(entry)
     return {
         "prefix": str(entry.prefix),
-        "gateway": _address_or_none(entry.gateway),
+        "gateway": address_or_none(entry.gateway),
         "interface": entry.interface,
         "discard": entry.discard,
         "distance": entry.distance,
@@ -191,16 +171,6 @@ def _scan_scope(
         yield lsa_row(scope, lsas[key]) if key is not None and key in lsas else None
 
 
-def lsa_row(scope: Scope, lsa: Lsa) -> Row:
-    on_a_link = scope.area is not None and scope is not scope.area.scope
-    return {
-        "area": dotted(scope.area.id) if scope.area else None,
-        "interface": scope.interfaces[0].name if on_a_link and scope.interfaces else None,
-        **describe_lsa(lsa.aged(scope.context.clock.now)),
-        "aged_by_force": lsa.condemned,
-    }
-
-
 def routes(router: Router, inside: Prefix | None = None) -> Iterator[Row]:
     return filter(None, scan_routes(router, inside))
 
@@ -211,25 +181,6 @@ def scan_routes(router: Router, inside: Prefix | None = None) -> Iterator[Row | 
         list(table), covers, lambda each: each.network << 8 | each.length
     ):  # ints sort fastest
         yield route_row(router, prefix, table[prefix]) if prefix is not None and prefix in table else None
-
-
-def route_row(router: Router, prefix: Prefix, route: Route) -> Row:
-    external = route.type >= PathType.EXTERNAL_1
-    return {
-        "prefix": str(prefix),
-        "metric": route.metric,
-        "type": ROUTE_TYPES[route.type],
-        "next_hops": [
-            {"address": _address_or_none(hop.address), "interface": hop.interface}
-            for hop in sorted(route.next_hops)
-        ],
-        "signed": route.signed,
-        "area": None if route.area is None else dotted(route.area),
-        "advertising_routers": [dotted(origin) for origin in sorted(route.origins)],
-        "internal_cost": route.cost if route.type is PathType.EXTERNAL_2 else None,
-        "tag": route.tag if external else None,
-        "exported": prefix in router.export.routes,
-    }
 
 
 def keys(router: Router) -> Iterator[Row]:
@@ -246,27 +197,6 @@ def keys(router: Router) -> Iterator[Row]:
                     "held": held[router_id],
                     "refused": refused.get(router_id, []),
                 }
-
-
-def key_row(router: Router, area: Area, router_id: int) -> Row:
-    keyring = router.keys.areas[area].keyring
-    record, pklsa = keyring.records.get(router_id), stored_pklsa(area, router_id)
-    if record is None:
-        state = "missing"
-    elif record.flush:
-        state = "retired"
-    elif objection := keyring.objection(record.certificate):
-        state = objection.reason.value
-    else:
-        state = "current" if router_id in keyring.live else "absent"
-    return {
-        "area": dotted(area.id),
-        "router_id": dotted(router_id),
-        "state": state,
-        "bound": record.certificate.bound if record else None,
-        **(describe_certificate(record.certificate) if record else _NO_CERTIFICATE),
-        "age": pklsa.age(router.clock.now) if pklsa else None,
-    }
 
 
 def revocations(router: Router) -> list[Row]:

@@ -1,9 +1,9 @@
 """The router in a few numbers, for `ospfsigctl status`."""
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.diagnose.rows import Row
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
 from ospfsigd.protocol.router import Router
-from ospfsigd.report.show import Row
 
 
 def summary(router: Router) -> Row:

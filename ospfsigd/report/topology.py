@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.diagnose.rows import Row
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.area import Area
-from ospfsigd.report.show import Row
 from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, LINK_VIRTUAL
 

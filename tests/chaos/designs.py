@@ -1,6 +1,6 @@
 """Variations on a built network: tags, each form of a default, and designs in which OSPF can loop."""
 
-from ospfsigd.report.design_findings import design_findings
+from ospfsigd.diagnose.design import design_findings
 from tests.chaos import topology
 from tests.chaos.route_checks import check_no_loops
 from tests.chaos.topology import areas_of

@@ -9,11 +9,11 @@ from pyroute2.netlink.generic.wireguard import wgmsg
 from pyroute2.netlink.rtnl import RTM_NEWLINK
 from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
-from ospfsigd.checkup.masters import master_findings
-from ospfsigd.checkup.tracing import Tracer, Vrf
-from ospfsigd.checkup.tunnels import ttl_findings
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.config.settings import InterfaceSettings
+from ospfsigd.diagnose.masters import master_findings
+from ospfsigd.diagnose.route_lookup import Tracer, Vrf
+from ospfsigd.diagnose.tunnels import ttl_findings
 from ospfsigd.linux.links.devices import Endpoint, device_of
 from ospfsigd.linux.links.wireguard import endpoints_in
 from ospfsigd.linux.netlink.lookups import Flow

@@ -2,9 +2,9 @@ from types import SimpleNamespace
 
 import trio
 
-from ospfsigd.checkup.shadows import Shadows
-from ospfsigd.checkup.tracing import Tracer
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.diagnose.route_lookup import Tracer
+from ospfsigd.diagnose.routes import Shadows
 from ospfsigd.linux import pacing
 from ospfsigd.linux.netlink.policy_rules import Rule
 from ospfsigd.linux.netlink.route_messages import UNICAST, Place, Shape

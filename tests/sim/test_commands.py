@@ -5,8 +5,9 @@ import pytest
 from ospfsigd.cli.ctl_output import duration
 from ospfsigd.cli.ctl_status import screen
 from ospfsigd.common.addresses import Prefix, parse_address
+from ospfsigd.diagnose import neighbors as diagnose
 from ospfsigd.protocol.base.errors import Rejected
-from ospfsigd.report import choosing, diagnose, show, summary
+from ospfsigd.report import choosing, show, summary
 
 
 def clear(node, neighbor, interface=None):

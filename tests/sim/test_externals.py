@@ -6,7 +6,7 @@ import random
 import pytest
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.report import explain
+from ospfsigd.diagnose import explain
 from tests.simulator.node import link_address
 
 OUTSIDE = "192.0.2.0/24"

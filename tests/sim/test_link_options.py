@@ -2,8 +2,8 @@
 
 import pytest
 
+from ospfsigd.diagnose.keys import withheld_links
 from ospfsigd.report import show
-from ospfsigd.report.withheld import withheld_links
 from tests.simulator.node import link_address
 
 

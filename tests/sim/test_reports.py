@@ -6,7 +6,9 @@ from xml.etree import ElementTree
 import pytest
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.report import diagnose, drawing, explain, show, topology
+from ospfsigd.diagnose import explain
+from ospfsigd.diagnose import neighbors as diagnose
+from ospfsigd.report import drawing, show, topology
 from tests.simulator import Network
 
 

@@ -3,7 +3,8 @@
 import pytest
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.report import explain, show
+from ospfsigd.diagnose import explain
+from ospfsigd.report import show
 from ospfsigd.routing.route import NO_HOPS, PROHIBIT
 from tests.simulator import Network
 

@@ -9,10 +9,12 @@ from ospfsigd.common.addresses import Prefix, dotted, parse_address
 from ospfsigd.common.host_routes import HostHop, HostRoute
 from ospfsigd.config.settings import Settings
 from ospfsigd.daemon.state_format import decode_state, encode_state
+from ospfsigd.diagnose import neighbors as diagnose
+from ospfsigd.diagnose.rows import route_row
 from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
-from ospfsigd.report import diagnose, show
+from ospfsigd.report import show
 from ospfsigd.routing.route import NextHopGroup
 from ospfsigd.signing.credentials import Credentials
 from tests.simulator.pool import PretendedPool
@@ -244,7 +246,7 @@ class Node:
 
     def route(self, prefix):
         route = self.router.table.routes.get(Prefix.parse(prefix))
-        return route and show.route_row(self.router, Prefix.parse(prefix), route)
+        return route and route_row(self.router, Prefix.parse(prefix), route)
 
     def via(self, prefix):
         """The names of the next routers in the kernel's route, or None if it has none."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from ospfsigd.checkup.tracing import Tracer
 from ospfsigd.common.findings import Finding, finding
+from ospfsigd.diagnose.route_lookup import Tracer
+from ospfsigd.diagnose.vrf_findings import in_another_vrf
 from ospfsigd.protocol.structures.interface import Interface
-from ospfsigd.report.vrf_findings import in_another_vrf
 
 _TAKE_THEIR_PORTS_PACKETS = ("bridge", "bond", "team", "openvswitch")
 

@@ -5,16 +5,16 @@ from glob import has_magic
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.findings import finding
+from ospfsigd.diagnose.design import design_findings
+from ospfsigd.diagnose.host_findings import host_findings
+from ospfsigd.diagnose.rows import Row
+from ospfsigd.diagnose.vetting_findings import vetting_findings
+from ospfsigd.diagnose.vrf_findings import vrf_findings, why_no_vrf
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
 from ospfsigd.protocol.structures.neighbor import Neighbor
-from ospfsigd.report.design_findings import design_findings
-from ospfsigd.report.host_findings import host_findings
-from ospfsigd.report.show import Row
-from ospfsigd.report.vetting_findings import vetting_findings
-from ospfsigd.report.vrf_findings import vrf_findings, why_no_vrf
 from ospfsigd.signing.credentials import Credentials, te_key_name
 from ospfsigd.signing.refusals import Reason
 from ospfsigd.wire.lsa import LS_REFRESH_TIME, describe_key, key_router

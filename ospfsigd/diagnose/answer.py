@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ospfsigd.checkup.shadows import is_ours
-from ospfsigd.checkup.tracing import Tracer
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import DISCARDING, PROTOCOL_KERNEL, RouteType
+from ospfsigd.diagnose.route_lookup import Tracer
+from ospfsigd.diagnose.routes import is_ours
 from ospfsigd.linux.fib.writer import RouteWriter
 
 

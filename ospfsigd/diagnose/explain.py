@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.diagnose.no_route import reasons_for_no_route
+from ospfsigd.diagnose.rows import Row, key_row, lsa_row, route_row
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import Scope
-from ospfsigd.report.no_route import reasons_for_no_route
-from ospfsigd.report.show import Row, key_row, lsa_row, route_row
 from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.lsa import ROUTER

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from ospfsigd.checkup.tracing import ANYWHERE, Tracer, other_address
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.host_routes import RouteType
 from ospfsigd.config.settings import NetworkType
+from ospfsigd.diagnose.neighbors import has_a_far_end
+from ospfsigd.diagnose.route_lookup import ANYWHERE, Tracer, other_address
 from ospfsigd.linux.links.devices import Device
 from ospfsigd.linux.sysctls import ALL, read_sysctl, sysctl_name
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.interface import Interface
-from ospfsigd.report.diagnose import has_a_far_end
 
 EXTERNALS_TRIED = 64
 

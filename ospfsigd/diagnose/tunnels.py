@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from ospfsigd.checkup.shadows import is_ours
-from ospfsigd.checkup.tracing import Tracer, Verdict
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.findings import Finding, finding
+from ospfsigd.diagnose.route_lookup import Tracer, Verdict
+from ospfsigd.diagnose.routes import is_ours
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.links.devices import Device
 from ospfsigd.linux.links.wireguard import read_endpoints

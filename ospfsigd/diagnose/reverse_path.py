@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from ospfsigd.checkup.shadows import is_ours
-from ospfsigd.checkup.tracing import ANYWHERE, Tracer, other_address
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.findings import Finding, finding
+from ospfsigd.diagnose.arrivals import one_way_arrivals
+from ospfsigd.diagnose.route_lookup import ANYWHERE, Tracer, other_address
+from ospfsigd.diagnose.routes import is_ours
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.sysctls import ALL, read_sysctl, sysctl_name
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
-from ospfsigd.report.arrivals import one_way_arrivals
 
 _OFF, _STRICT = 0, 1  # 2 is loose: any way back will do
 

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 
-from ospfsigd.checkup.tracing import Tracer, Verdict, is_used_up, other_address
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.host_routes import DISCARDING, MAIN_TABLE, PROTOCOL_KERNEL, RouteType
+from ospfsigd.diagnose.route_lookup import Tracer, Verdict, is_used_up, other_address
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.netlink.lookups import Flow, Match
 from ospfsigd.linux.netlink.policy_rules import Rule

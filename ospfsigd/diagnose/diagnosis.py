@@ -7,15 +7,16 @@ from typing import Any
 
 import trio
 
-from ospfsigd.checkup.answer import kernel_answer
-from ospfsigd.checkup.forwarding import forwarding_findings, leads_to_others
-from ospfsigd.checkup.masters import master_findings
-from ospfsigd.checkup.reverse_path import hello_findings, transit_findings
-from ospfsigd.checkup.shadows import Shadows
-from ospfsigd.checkup.tracing import Tracer
-from ospfsigd.checkup.tunnels import has_endpoints, recursion, ttl_findings
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.findings import Finding, finding
+from ospfsigd.diagnose.answer import kernel_answer
+from ospfsigd.diagnose.host import forwarding_findings, leads_to_others
+from ospfsigd.diagnose.masters import master_findings
+from ospfsigd.diagnose.reverse_path import hello_findings, transit_findings
+from ospfsigd.diagnose.route_lookup import Tracer
+from ospfsigd.diagnose.routes import Shadows
+from ospfsigd.diagnose.tunnels import has_endpoints, recursion, ttl_findings
+from ospfsigd.diagnose.vrf_findings import why_no_vrf
 from ospfsigd.linux.fib.other_daemons import rival_for
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
@@ -23,7 +24,6 @@ from ospfsigd.linux.pacing import Slice
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.interface import Interface
-from ospfsigd.report.vrf_findings import why_no_vrf
 
 # These explain why an interface has no neighbor, or only one that does not hear us.
 _CAUSES_OF_SILENCE = (

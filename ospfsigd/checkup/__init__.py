@@ -1,1 +1,0 @@
-"""Checks what the kernel will really do with packets, for `diagnose`, `explain` and the log."""

@@ -1,0 +1,1 @@
+"""What is wrong and why: `ospfsigctl diagnose` and `explain`."""
