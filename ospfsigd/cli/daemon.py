@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from ospfsigd.cli.instance_option import instance_option, was_typed
+from ospfsigd.cli.options import instance_option, was_typed
 from ospfsigd.common.build import VERSION_MESSAGE
 from ospfsigd.common.instances import PLAIN, Instance
 
@@ -92,7 +92,7 @@ def _check(path: Path, instance: Instance) -> int:
 def _remove_routes(path: Path, instance: Instance) -> int:
     from ospfsigd.config.errors import ConfigError
     from ospfsigd.daemon.errors import StartError
-    from ospfsigd.daemon.leftovers import remove_routes
+    from ospfsigd.daemon.remove_routes import remove_routes
 
     try:
         click.echo(remove_routes(path, instance))

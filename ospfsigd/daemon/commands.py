@@ -7,16 +7,16 @@ from typing import Any
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.build import BUILD
 from ospfsigd.config.in_force import values_in_force
+from ospfsigd.control import show, topology
 from ospfsigd.daemon import revoking
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError
-from ospfsigd.daemon.reloading import Reloader
+from ospfsigd.daemon.reload import Reloader
 from ospfsigd.daemon.requests import Request
 from ospfsigd.daemon.state import StateStore
 from ospfsigd.diagnose import explain
 from ospfsigd.diagnose import neighbors as diagnose
 from ospfsigd.diagnose.diagnosis import without_guesses
-from ospfsigd.report import choosing, show, summary, topology
 
 Rows = Iterable[dict[str, Any] | None]  # None is a place to pause
 
@@ -61,7 +61,7 @@ class Commands:
             case Request("drain" | "undrain"):
                 return await self._drain(request.command == "drain")
             case Request("clear-neighbor", router_id=int(router_id)):
-                neighbor = choosing.one_neighbor(self._router, router_id, request.interface)
+                neighbor = show.one_neighbor(self._router, router_id, request.interface)
                 self._router.clear_neighbor(neighbor, self._engine.wake())
                 return _said(f"cleared neighbor {neighbor}")
             case Request("retire-key"):
@@ -97,17 +97,17 @@ class Commands:
                     self._router, request.area, request.kind, request.ls_id, request.router_id
                 )
             case "routes" if request.destination:
-                return choosing.routes(self._router, request.destination, request.match)
+                return show.matching_routes(self._router, request.destination, request.match)
             case "routes":
                 return show.scan_routes(self._router)
             case "interfaces":
-                choosing.check_interface(self._router, request.interface)
+                show.check_interface(self._router, request.interface)
                 return [
                     row for row in show.interfaces(self._router) if request.interface in (None, row["name"])
                 ]
             case "neighbors" | "bfd":
                 peers = self._engine.bfd.rows() if request.what == "bfd" else show.neighbors(self._router)
-                return choosing.peers(self._router, peers, request.interface, request.router_id)
+                return show.peers(self._router, peers, request.interface, request.router_id)
             case "status":
                 return [self._status()]
             case "config":
@@ -117,7 +117,7 @@ class Commands:
 
     def _status(self) -> dict[str, Any]:
         sessions = [row["state"] for row in self._engine.bfd.rows()]
-        return summary.summary(self._router) | {
+        return show.summary(self._router) | {
             "kernel_routes": self._engine.kernel.route_count,
             "bfd_sessions": len(sessions),
             "bfd_up": sessions.count("Up"),

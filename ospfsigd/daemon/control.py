@@ -8,6 +8,7 @@ from typing import Any
 
 import trio
 
+from ospfsigd.control.show import check_interface
 from ospfsigd.daemon.commands import Commands, Rows
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError
@@ -18,7 +19,6 @@ from ospfsigd.daemon.tracing import Trace
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.protocol.base.errors import Rejected
-from ospfsigd.report.choosing import check_interface
 from ospfsigd.wire.revocation import MAX_LIST_SIZE
 
 PART_SIZE = 1 << 16

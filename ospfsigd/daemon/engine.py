@@ -13,11 +13,11 @@ from ospfsigd.common.findings import Finding
 from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.common.timers import Clock
 from ospfsigd.daemon.events import EventStream
-from ospfsigd.daemon.interpreter import GarbageCollector
+from ospfsigd.daemon.heap import GarbageCollector
 from ospfsigd.daemon.log import Log
-from ospfsigd.daemon.pool import Pool
 from ospfsigd.daemon.tracing import Tracer
 from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
+from ospfsigd.daemon.workers.pool import Pool
 from ospfsigd.diagnose.diagnosis import Checkup
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.fib.on_link_routes import OnLinkRoutes

@@ -9,8 +9,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import CollectorRegistry
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.control import show
 from ospfsigd.daemon.engine import Engine
-from ospfsigd.report import show
 
 _VERSION = version("ospfsigd")
 _NEIGHBOR_STATES = ("Down", "Attempt", "Init", "2-Way", "ExStart", "Exchange", "Loading", "Full")

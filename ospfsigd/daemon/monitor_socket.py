@@ -18,9 +18,9 @@ import trio
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.instances import monitor_socket
-from ospfsigd.daemon.claims import claim_monitor_socket
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import StartError
+from ospfsigd.daemon.locks import claim_monitor_socket
 from ospfsigd.daemon.serving import Client, Server
 
 LOOKUP_PATIENCE = 2.0  # a directory may be out of reach until we have made the route to it

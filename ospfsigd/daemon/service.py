@@ -16,20 +16,20 @@ from ospfsigd.common.instances import PLAIN, Instance
 from ospfsigd.config.access import exposed_secrets
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.daemon import router_id
-from ospfsigd.daemon.claims import claim_control_socket, claim_state_folder
 from ospfsigd.daemon.commands import Commands
 from ospfsigd.daemon.control import ControlServer
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError, StartError
+from ospfsigd.daemon.heap import favour_the_loop, give_large_blocks_back
 from ospfsigd.daemon.host_watch import HostWatch
-from ospfsigd.daemon.interpreter import favour_the_loop, give_large_blocks_back
+from ospfsigd.daemon.locks import claim_control_socket, claim_state_folder
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.metrics_port import MetricsPort
 from ospfsigd.daemon.monitor_control import MonitorControl
 from ospfsigd.daemon.monitor_socket import MonitorSocket
-from ospfsigd.daemon.reloading import Reloader
+from ospfsigd.daemon.reload import Reloader
 from ospfsigd.daemon.state import StateStore, read_memory
-from ospfsigd.daemon.status import Status
+from ospfsigd.daemon.systemd import Status
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.pacing import Flag
 from ospfsigd.linux.sockets.ospf import raw_socket

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from pydantic import SecretBytes, SecretStr
 
-from ospfsigd.cli.ctl_config import as_yaml, nested
+from ospfsigd.cli.ctl.config import as_yaml, nested
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.idle import idle_settings
 from ospfsigd.config.in_force import HIDDEN, _values, values_in_force

@@ -11,8 +11,8 @@ import pytest
 from click.testing import CliRunner
 
 from ospfsigd.cli import daemon
-from ospfsigd.daemon.claims import claim_control_socket
 from ospfsigd.daemon.errors import StartError
+from ospfsigd.daemon.locks import claim_control_socket
 from tests.config.texts import on_interface, with_key
 from tests.service import SERVICE, give_to_the_service
 from tests.trust.command import ISSUE, te

@@ -11,8 +11,8 @@ import pytest
 
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
-from ospfsigd.daemon import pool as pools
-from ospfsigd.daemon.worker import NAME
+from ospfsigd.daemon.workers import pool as pools
+from ospfsigd.daemon.workers.pool import NAME
 from ospfsigd.linux.cores import usable_cores
 from ospfsigd.linux.sockets.poller import Poller
 from ospfsigd.signing.algorithms import NUMBERS, PrivateKey, PublicKey

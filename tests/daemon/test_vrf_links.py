@@ -12,7 +12,7 @@ from ospfsigd.cli import daemon
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
-from ospfsigd.daemon import leftovers, router_id
+from ospfsigd.daemon import remove_routes, router_id
 from ospfsigd.daemon.errors import StartError
 from ospfsigd.linux.links.monitor import LinkMonitor, LinkTable
 from ospfsigd.linux.netlink.sockets import Message, encode
@@ -90,12 +90,12 @@ def test_a_router_id_is_chosen_in_our_vrf(host, more, chosen):
 
 def test_routes_are_removed_from_the_vrfs_table_alone(host, tmp_path, monkeypatch):
     swept, path = [], tmp_path / "a.yaml"
-    monkeypatch.setattr(leftovers, "_remove", lambda kernel: swept.append(kernel.table) or 0)
-    monkeypatch.setattr(leftovers.on_link_routes, "sweep", lambda table, protocol: swept.append(table))
+    monkeypatch.setattr(remove_routes, "_remove", lambda kernel: swept.append(kernel.table) or 0)
+    monkeypatch.setattr(remove_routes.on_link_routes, "sweep", lambda table, protocol: swept.append(table))
 
     def remove(text):
         path.write_text(f"router_id: auto\nstate_dir: state\n{AREAS}{text}")
-        return leftovers.remove_routes(path)
+        return remove_routes.remove_routes(path)
 
     assert remove("vrf: red").endswith("from table 1010")
     assert "green is gone" in remove("vrf: green")

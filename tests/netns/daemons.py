@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 
 from click.testing import CliRunner
 
-from ospfsigd.cli import ctl_client, daemon
-from ospfsigd.cli.ctl import main
+from ospfsigd.cli import daemon
+from ospfsigd.cli.ctl import client, main
 
 QUICK = {"flooding": {"min_ls_interval_ms": 100, "min_ls_arrival_ms": 50}}
 THREE = {"ours": "ospfsigd", "frr": "frr", "bird": "bird"}
@@ -42,7 +42,7 @@ def connected(router):
 
 def ask(router, command, **fields):
     """As ospfsigctl does, without the cost of a process."""
-    return ctl_client.ask(str(router.control_socket), command, **fields)
+    return client.ask(str(router.control_socket), command, **fields)
 
 
 def problems(router):

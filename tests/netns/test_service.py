@@ -12,7 +12,7 @@ import yaml
 
 import ospfsigd
 from netlab.programs import find_program
-from ospfsigd.daemon.claims import claim_control_socket, claim_state_folder
+from ospfsigd.daemon.locks import claim_control_socket, claim_state_folder
 from ospfsigd.daemon.state import read_memory
 from tests.netns.daemons import alone, ask, converged, hellos_pass, logged, network, watching
 

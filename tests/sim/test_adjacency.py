@@ -2,8 +2,8 @@
 
 import pytest
 
+from ospfsigd.control import show
 from ospfsigd.protocol.base.states import NeighborState
-from ospfsigd.report import show
 from ospfsigd.wire import packets
 from ospfsigd.wire.lsa import EXTERNAL, ROUTER, make_key
 from ospfsigd.wire.packets import DESCRIPTION, HELLO, REQUEST, UPDATE, Description, Packet

@@ -6,8 +6,8 @@ import json
 
 import pytest
 
+from ospfsigd.control import show
 from ospfsigd.diagnose import neighbors as diagnose
-from ospfsigd.report import show
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS, HELLO
 from tests.simulator.capture import Capture
 from tests.simulator.node import EPOCH

@@ -3,7 +3,7 @@
 import pytest
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.report import show
+from ospfsigd.control import show
 from ospfsigd.wire.bodies import GRACE_LS_ID, LINK_POINT_TO_POINT, GraceBody, RouterBody, RouterLink
 from ospfsigd.wire.certificate import ROLE_NAMES
 from ospfsigd.wire.lsa import MAX_AGE, OPAQUE_LINK, PUBLIC_KEY, ROUTER, with_age

@@ -2,16 +2,16 @@
 
 import pytest
 
-from ospfsigd.cli.ctl_output import duration
-from ospfsigd.cli.ctl_status import screen
+from ospfsigd.cli.ctl.status import screen
+from ospfsigd.cli.output import duration
 from ospfsigd.common.addresses import Prefix, parse_address
+from ospfsigd.control import show
 from ospfsigd.diagnose import neighbors as diagnose
 from ospfsigd.protocol.base.errors import Rejected
-from ospfsigd.report import choosing, show, summary
 
 
 def clear(node, neighbor, interface=None):
-    node.command("clear_neighbor", choosing.one_neighbor(node.router, neighbor, interface))
+    node.command("clear_neighbor", show.one_neighbor(node.router, neighbor, interface))
 
 
 def uptimes(node):
@@ -78,7 +78,7 @@ def test_routes_by_prefix_or_address(unsigned):
     unsigned.start()
 
     def found(prefix, match):
-        return [row["prefix"] for row in a.look(choosing.routes, Prefix.parse(prefix), match)]
+        return [row["prefix"] for row in a.look(show.matching_routes, Prefix.parse(prefix), match)]
 
     assert found("172.16.1.5", "longest") == found("172.16.1.0/24", "exact") == ["172.16.1.0/24"]
     assert found("172.16.0.0/16", "longest") == ["172.16.0.0/12"]
@@ -98,7 +98,7 @@ def test_status_is_one_screen(unsigned, spokes):
     neighbors = hub.look(show.neighbors)
     neighbors[-1] |= {"state": "ExStart", "up_for": None, "interface": "virtual/" + "255." * 8}
     lines = screen(
-        hub.look(summary.summary) | of_the_host | {"problems": findings}, hub.look(show.areas), neighbors
+        hub.look(show.summary) | of_the_host | {"problems": findings}, hub.look(show.areas), neighbors
     )
     assert lines[0].endswith(", up 5s, pure build")
     assert len(lines) < 24 and max(map(len, lines)) <= 80

@@ -5,9 +5,9 @@ import itertools
 import pytest
 
 from ospfsigd.common.addresses import parse_address
+from ospfsigd.control import show
 from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.signed.vetting import Vetting
-from ospfsigd.report import show
 from ospfsigd.wire.bodies import LINK_TRANSIT, NetworkBody, RouterBody, RouterLink
 from ospfsigd.wire.lsa import NETWORK, ROUTER
 from tests.simulator import Authority

@@ -3,7 +3,7 @@
 import pytest
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.report import show
+from ospfsigd.control import show
 from ospfsigd.wire.bodies import LINK_OFFERED, LINK_POINT_TO_POINT, RouterBody
 from ospfsigd.wire.lsa import ROUTER
 from tests.simulator import Authority, Network

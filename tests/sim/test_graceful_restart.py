@@ -2,8 +2,8 @@
 
 import pytest
 
+from ospfsigd.control import show
 from ospfsigd.protocol.base.errors import Rejected
-from ospfsigd.report import show
 from ospfsigd.wire.bodies import GraceBody
 from ospfsigd.wire.lsa import OPAQUE_LINK
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS, HELLO, UPDATE, Hello, Packet, encode_update

@@ -4,7 +4,7 @@ import pytest
 
 from ospfsigd.common.addresses import Prefix, parse_address
 from ospfsigd.common.host_routes import HostHop, HostRoute
-from ospfsigd.report import show
+from ospfsigd.control import show
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import OPTION_P
 from tests.simulator.node import link_address

@@ -2,8 +2,8 @@
 
 import pytest
 
+from ospfsigd.control import show
 from ospfsigd.diagnose.keys import withheld_links
-from ospfsigd.report import show
 from tests.simulator.node import link_address
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.report import show
+from ospfsigd.control import show
 from ospfsigd.wire.packets import HELLO
 from tests.simulator.capture import Capture
 from tests.simulator.node import link_address

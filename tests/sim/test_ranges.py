@@ -2,10 +2,10 @@
 
 import pytest
 
+from ospfsigd.cli.ctl.inventory import as_yaml, inventory
 from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.control import show
 from ospfsigd.diagnose.keys import withheld_links
-from ospfsigd.report import show
-from ospfsigd.report.inventory import as_yaml, inventory
 from ospfsigd.trust.inventory_file import read_inventory
 from ospfsigd.wire.bodies import ExternalBody, SummaryBody
 from ospfsigd.wire.certificate import MAX_RANGES, ROLE_NAMES

@@ -5,10 +5,11 @@ from xml.etree import ElementTree
 
 import pytest
 
+from ospfsigd.cli.ctl import drawing
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.control import show, topology
 from ospfsigd.diagnose import explain
 from ospfsigd.diagnose import neighbors as diagnose
-from ospfsigd.report import drawing, show, topology
 from tests.simulator import Network
 
 

@@ -2,10 +2,10 @@
 
 import pytest
 
+from ospfsigd.control import show
 from ospfsigd.daemon.revoking import replies
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import Memory
-from ospfsigd.report import show
 from ospfsigd.signing.credentials import Identity
 from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, with_age
 from ospfsigd.wire.packets import UPDATE

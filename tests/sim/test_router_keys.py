@@ -2,9 +2,9 @@
 
 import pytest
 
+from ospfsigd.control import show
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import Memory
-from ospfsigd.report import show
 from ospfsigd.wire.lsa import (
     EXTERNAL,
     INITIAL_SEQUENCE,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from ospfsigd.report import show
+from ospfsigd.control import show
 from ospfsigd.signing.credentials import Identity
 from ospfsigd.wire.bodies import (
     FLAG_B,

@@ -3,8 +3,8 @@
 import pytest
 
 from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.control import show
 from ospfsigd.diagnose import explain
-from ospfsigd.report import show
 from ospfsigd.routing.route import NO_HOPS, PROHIBIT
 from tests.simulator import Network
 

@@ -3,7 +3,7 @@
 import pytest
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.report import show
+from ospfsigd.control import show
 from tests.simulator.node import link_address
 
 ONE, TWO = "10.7.1.0/24", "10.7.2.0/24"

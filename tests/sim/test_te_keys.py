@@ -2,7 +2,7 @@
 
 import pytest
 
-from ospfsigd.report import show
+from ospfsigd.control import show
 from tests.simulator.forgery import inject, make_pklsa
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from ospfsigd.cli.ctl_trace import as_text, decoded
+from ospfsigd.cli.ctl.trace import as_text, decoded
 from ospfsigd.daemon import tracing
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, ROUTER

@@ -8,13 +8,13 @@ from logging import WARNING
 from ospfsigd.common.addresses import Prefix, dotted, parse_address
 from ospfsigd.common.host_routes import HostHop, HostRoute
 from ospfsigd.config.settings import Settings
+from ospfsigd.control import show
 from ospfsigd.daemon.state_format import decode_state, encode_state
 from ospfsigd.diagnose import neighbors as diagnose
 from ospfsigd.diagnose.rows import route_row
 from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
-from ospfsigd.report import show
 from ospfsigd.routing.route import NextHopGroup
 from ospfsigd.signing.credentials import Credentials
 from tests.simulator.pool import PretendedPool

@@ -1,6 +1,6 @@
 import pytest
 
-from ospfsigd.cli.te_options import PASSPHRASE_VARIABLE
+from ospfsigd.cli.te.options import PASSPHRASE_VARIABLE
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from ospfsigd.cli.te import main
-from ospfsigd.cli.te_options import PASSPHRASE_VARIABLE
+from ospfsigd.cli.te.options import PASSPHRASE_VARIABLE
 from ospfsigd.signing import pem
 from ospfsigd.signing.algorithms import NUMBERS
 from ospfsigd.signing.loading import load_configuration

@@ -17,7 +17,7 @@ from netlab.programs import Argument, Finished, installed, run
 from netlab.routers.base import Neighbor, Router
 from netlab.site import Site
 from netlab.topology import Area, Authentication, InterfaceOptions, merged
-from ospfsigd.cli.ctl_client import ask
+from ospfsigd.cli.ctl.client import ask
 
 Settings = dict[str, Any]
 QUICK_FLOODING = {"min_ls_interval_ms": 1000, "min_ls_arrival_ms": 200}

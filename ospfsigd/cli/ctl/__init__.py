@@ -1,0 +1,334 @@
+"""`ospfsigctl`: asks and tells a running daemon. It must start fast, so commands import what they need."""
+
+import base64
+import json
+import sys
+from pathlib import Path
+
+import click
+
+from ospfsigd.cli.ctl import importing, show, status, trace
+from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, Row, ask, listen
+from ospfsigd.cli.ctl.spellings import Forgiving
+from ospfsigd.cli.options import FILE, instance_option, was_typed
+from ospfsigd.cli.output import json_option, print_json, print_lines, print_replies
+from ospfsigd.common.build import VERSION_MESSAGE
+from ospfsigd.common.instances import PLAIN, Instance
+
+_area_option = click.option("--area", metavar="ID", help="Only in this area.  [default: every signed area]")
+
+
+@click.group(
+    "ospfsigctl",
+    cls=Forgiving,
+    commands=[show.show, status.status, trace.trace, importing.import_],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.option(
+    "-s",
+    "--socket",
+    type=click.Path(readable=False),
+    metavar="SOCKET",
+    envvar="OSPFSIGD_SOCKET",
+    default=DEFAULT_SOCKET,
+    show_default=True,
+    show_envvar=True,
+    help="The daemon's control socket.",
+)
+@instance_option("The daemon of the unit ospfsigd@NAME.")
+@click.version_option(package_name="ospfsigd", prog_name="ospfsigctl", message=VERSION_MESSAGE)
+@click.pass_context
+def main(context: click.Context, socket: str, instance: Instance = PLAIN) -> None:
+    """Look into a running ospfsigd, and control it.
+
+    Options go anywhere on the line. Words may be cut short, unless the command changes something. The usual
+    spellings of vtysh and birdc work too.
+
+    \b
+    Examples:
+      ospfsigctl status
+      ospfsigctl show neighbors
+      ospfsigctl sh ip ospf int eth0
+      ospfsigctl show database --type external --router 10.255.0.2 --detail
+      ospfsigctl explain 192.0.2.7
+      ospfsigctl diagnose
+      ospfsigctl topology --format svg > network.svg
+
+    \b
+    Shell completion (or zsh_source, fish_source):
+      eval "$(_OSPFSIGCTL_COMPLETE=bash_source ospfsigctl)"
+    """
+    if instance.name and was_typed("socket"):
+        raise click.UsageError("give either --socket or --instance")
+    context.obj = str(instance.control_socket) if instance.name else socket
+
+
+@main.command()
+@click.pass_obj
+def reload(socket: str) -> None:
+    """Apply what changed in the configuration and keys.
+
+    A bad file changes nothing, and its errors are printed here.
+    """
+    print_replies(ask(socket, "reload"))
+
+
+@main.command()
+@click.pass_obj
+def drain(socket: str) -> None:
+    """Turn transit traffic away, until `undrain`.
+
+    The router advertises its links at the highest cost (RFC 6987), also after a restart.
+    """
+    print_replies(ask(socket, "drain"))
+
+
+@main.command()
+@click.pass_obj
+def undrain(socket: str) -> None:
+    """Carry transit traffic again."""
+    print_replies(ask(socket, "undrain"))
+
+
+@main.command("graceful-restart")
+@click.pass_obj
+def graceful_restart(socket: str) -> None:
+    """Stop the daemon but keep forwarding (RFC 3623).
+
+    Returns when a new daemon can start, which it must within `graceful_restart.period`. Under systemd it
+    is started again for you.
+    """
+    print_replies(ask(socket, "graceful-restart"))
+
+
+@main.command("retire-key")
+@_area_option
+@click.option("--yes", is_flag=True, help="Do not ask.")
+@click.pass_obj
+def retire_key(socket: str, area: str | None, yes: bool) -> None:
+    """Retire this router's key for good.
+
+    Every router then refuses that certificate, and stops routing through this one until it has a new key.
+    """
+    if not yes:
+        if not (sys.stdin and sys.stdin.isatty()):
+            raise click.ClickException("retiring a key cannot be undone; confirm it with --yes")
+        question = "This cannot be undone, and cuts the router off until it has a new key. Retire the key?"
+        click.confirm(question, abort=True, err=True)
+    print_replies(ask(socket, "retire-key", area=area))
+
+
+@main.command("forget-key")
+@click.argument("router_id")
+@_area_option
+@click.pass_obj
+def forget_key(socket: str, router_id: str, area: str | None) -> None:
+    """Clear a router's stored Create Time.
+
+    An older certificate of that router is then accepted here again.
+
+    \b
+    Example:
+      ospfsigctl forget-key 10.255.0.7
+    """
+    print_replies(ask(socket, "forget-key", router_id=router_id, area=area))
+
+
+@main.command()
+@click.argument("destination", metavar="PREFIX")
+@json_option
+@click.pass_obj
+def explain(socket: str, destination: str, as_json: bool) -> None:
+    """Say what a route rests on, or why there is none.
+
+    \b
+    Examples:
+      ospfsigctl explain 10.1.0.0/16
+      ospfsigctl explain 192.0.2.7
+    """
+    (explanation,) = ask(socket, "explain", destination=destination)
+    if as_json:
+        print_json(explanation)
+    else:
+        print_lines(explanation["text"])
+
+
+@main.command()
+@json_option
+@click.pass_obj
+def diagnose(socket: str, as_json: bool) -> None:
+    """Say what is wrong; exit with 1 if anything is."""
+    findings = ask(socket, "diagnose")
+    warnings = _plain_keys(socket)
+    if as_json:
+        print_json(findings + warnings)
+    else:
+        print_lines([f"{each['subject']}: {each['message']}" for each in findings] or ["Nothing is wrong."])
+        print_lines(f"warning: {each['subject']}: {each['message']}" for each in warnings)
+    sys.exit(1 if findings else 0)
+
+
+def _plain_keys(socket: str) -> list[Row]:
+    """Nothing is broken by them, so they leave the exit status alone."""
+    from ospfsigd.diagnose.plain_keys import plain_keys
+
+    signed = [area for area in ask(socket, "show", what="areas") if area["signed"]]
+    return plain_keys(ask(socket, "show", what="keys")) if len(signed) > 1 else []
+
+
+@main.command()
+@click.option("--format", "form", type=click.Choice(["dot", "svg", "json"]), default="dot", show_default=True)
+@json_option
+@click.pass_obj
+def topology(socket: str, form: str, as_json: bool) -> None:
+    """Draw the network as this router knows it.
+
+    \b
+    Examples:
+      ospfsigctl topology --format svg > network.svg
+      ospfsigctl topology | dot -Tpng > network.png
+    """
+    (network,) = ask(socket, "topology")
+    if as_json or form == "json":
+        print_json(network)
+    else:
+        from ospfsigd.cli.ctl import drawing
+
+        print_lines([(drawing.to_svg if form == "svg" else drawing.to_dot)(network).rstrip("\n")])
+
+
+@main.command()
+@click.option("--json", is_flag=True, hidden=True, expose_value=False)
+@click.pass_obj
+def events(socket: str) -> None:
+    """Print each change as a line of JSON, until Ctrl-C.
+
+    \b
+    Example:
+      ospfsigctl events | jq -r 'select(.event == "neighbor_state") | .message'
+    """
+    try:
+        for rows in listen(socket, "events", None):
+            print_lines(map(json.dumps, rows))
+    except KeyboardInterrupt:
+        pass
+
+
+@main.command()
+@click.argument("capture", type=FILE)
+@click.option(
+    "--te-key",
+    "te_keys",
+    type=FILE,
+    metavar="FILE",
+    multiple=True,
+    help="A Trusted Entity's public key, to verify signatures with. May be repeated.",
+)
+@json_option
+def decode(capture: Path, te_keys: tuple[Path, ...], as_json: bool) -> None:
+    """Decode the OSPF packets in a pcap or pcapng file.
+
+    It needs no daemon.
+
+    \b
+    Example:
+      tcpdump -i eth0 -w ospf.pcap ip proto 89
+      ospfsigctl decode ospf.pcap --te-key te.pub
+    """
+    from ospfsigd.capture.decoder import CaptureError, decode_capture, format_packet
+
+    try:
+        packets = decode_capture(capture, list(te_keys))
+        if as_json:
+            print_json(list(packets))
+        else:
+            print_lines(map(format_packet, packets))
+    except CaptureError as error:
+        raise click.ClickException(str(error)) from None
+
+
+@main.group()
+def clear() -> None:
+    """Reset an adjacency."""
+
+
+@clear.command()
+@click.argument("router_id", metavar="ID")
+@click.argument("interface", required=False)
+@click.pass_obj
+def neighbor(socket: str, router_id: str, interface: str | None) -> None:
+    """Reset one adjacency, which then forms again.
+
+    ID is the neighbor's router ID or its address. Name the interface if it is a neighbor on several.
+
+    \b
+    Example:
+      ospfsigctl clear neighbor 10.255.0.2
+    """
+    print_replies(ask(socket, "clear-neighbor", router_id=router_id, interface=interface))
+
+
+@main.command()
+@click.argument("file", type=FILE)
+@click.pass_obj
+def revoke(socket: str, file: Path) -> None:
+    """Flood a list that `ospfsig-te revoke` wrote.
+
+    It reaches every router of every signed area that trusts that TE.
+
+    \b
+    Example:
+      ospfsigctl revoke revoked.list
+    """
+    from ospfsigd.signing.pem import PemError, read_revocation_list
+
+    try:
+        flushes = b"".join(read_revocation_list(file))
+    except PemError as error:
+        raise click.ClickException(str(error)) from None
+    print_replies(ask(socket, "revoke", attachment=base64.b64encode(flushes).decode()))
+
+
+@main.command("inventory")
+@click.option(
+    "--with",
+    "others",
+    type=FILE,
+    metavar="FILE",
+    multiple=True,
+    help="Another router's `show database --json`, for areas that this one is not in. May be repeated.",
+)
+@click.pass_obj
+def print_inventory(socket: str, others: tuple[Path, ...]) -> None:
+    """Print a routers.yaml for `ospfsig-te inventory`.
+
+    It has each router's role and tightest ranges, from this router's databases, signed or not.
+
+    \b
+    Examples:
+      ospfsigctl inventory > routers.yaml
+      ospfsigctl inventory --with area2.json > routers.yaml
+    """
+    from ospfsigd.cli.ctl.inventory import as_yaml, inventory
+
+    rows = [row for path in others for row in _read_database(path)]
+    entries = inventory(rows + ask(socket, "show", what="database"))
+    if not entries:
+        raise click.ClickException("the databases have no router-LSA; is any interface up?")
+    print_lines(as_yaml(entries))
+    print_replies([{"warning": warning} for entry in entries for warning in entry.warnings])
+
+
+def _read_database(path: Path) -> list[Row]:
+    from ospfsigd.cli.ctl.inventory import inventory
+    from ospfsigd.common.files import cause_of, decode_text, read_bounded
+
+    try:
+        rows: list[Row] = json.loads(decode_text(read_bounded(path, 1 << 30)))
+        if inventory(rows):
+            return rows
+    except OSError as error:
+        raise click.ClickException(f"cannot read {path}: {cause_of(error)}") from None
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        pass
+    raise click.ClickException(f"{path} is not the whole output of `ospfsigctl show database --json`")

@@ -1,0 +1,302 @@
+"""`ospfsig-te`: the offline authority that certifies routers' keys."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ospfsigd.cli.te import certificates, revoke
+from ospfsigd.cli.te.options import (
+    ALGORITHM,
+    FILE,
+    FOLDER,
+    PREFIX,
+    ROUTER_ID,
+    bind_option,
+    given_passphrase,
+    passphrase_option,
+    typed_passphrase,
+    unlocked,
+    warn,
+)
+from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.build import VERSION_MESSAGE
+from ospfsigd.common.files import cause_of
+from ospfsigd.config.errors import ConfigError
+from ospfsigd.signing.algorithms import DEFAULT_ALGORITHM
+from ospfsigd.signing.pem import PemError
+from ospfsigd.trust.authority import REVOCATION_LIST, Authority, Issued, renewed_certificate_file, te_key_file
+from ospfsigd.trust.certificate_warnings import certificate_warnings
+from ospfsigd.trust.delivery import ROUTER_KEY, ROUTER_PUBLIC_KEY, TE_PUBLIC_KEY, Order, make_router_key
+from ospfsigd.trust.inventory_file import read_inventory
+from ospfsigd.trust.ledger import AuthorityError, Grant, Ledger, TeKey
+from ospfsigd.wire.certificate import ROLES
+from ospfsigd.wire.describe import describe_certificate
+from ospfsigd.wire.markers import Allowance
+
+_bind_option = bind_option("Have the key sign the area too.  [default: the TE's; a bound key stays so]")
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except ConfigError as error:
+            click.echo(error, err=True)
+            ctx.exit(1)
+        except (AuthorityError, PemError) as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except OSError as error:
+            place = error.filename2 or error.filename
+            raise click.ClickException(f"{place}: {cause_of(error)}" if place else cause_of(error)) from None
+
+
+@click.group(
+    "ospfsig-te",
+    cls=_Commands,
+    commands=[certificates.list_certificates, certificates.show, certificates.verify, revoke.revoke],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(package_name="ospfsigd", prog_name="ospfsig-te", message=VERSION_MESSAGE)
+def main() -> None:
+    """The Trusted Entity (TE) of signed OSPF: it certifies each router's key, role and address ranges.
+
+    \b
+    Examples:
+      ospfsig-te init te --id 1 --bind-areas
+      ospfsig-te issue te --router-id 10.255.0.1 --range 10.255.0.1/32 --range 10.0.0.0/24 --out r1
+      ospfsig-te list te
+
+    \b
+    Shell completion (or zsh_source, fish_source):
+      eval "$(_OSPFSIG_TE_COMPLETE=bash_source ospfsig-te)"
+    """
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=FOLDER)
+@click.option(
+    "--id", "te_id", type=click.IntRange(1, 250), required=True, help="The TE Id, unique in the AS."
+)
+@click.option("--algorithm", type=ALGORITHM, default=DEFAULT_ALGORITHM, show_default=True, help="Of its key.")
+@click.option("--ask-passphrase", is_flag=True, help="Prompt for a passphrase to lock the key with.")
+@click.option("--bind-areas", is_flag=True, help="By default, have routers' keys sign the area too.")
+@passphrase_option
+def init(
+    folder: Path,
+    te_id: int,
+    algorithm: str,
+    ask_passphrase: bool,
+    passphrase_file: Path | None,
+    bind_areas: bool,
+) -> None:
+    """Make a Trusted Entity in DIR, with TE key id 1.
+
+    \b
+    Examples:
+      ospfsig-te init te --id 1 --bind-areas
+      ospfsig-te init te --id 2 --algorithm ml-dsa-44 --ask-passphrase
+    """
+    passphrase = given_passphrase(passphrase_file)
+    if ask_passphrase and not passphrase:
+        passphrase = typed_passphrase(twice=True)
+    ledger = Authority(folder, passphrase).create(te_id, algorithm, bind_areas)
+    key = ledger.current_key
+    click.echo(f"Made TE {te_id} in {folder}: key 1, {algorithm}, fingerprint {key.public_key.fingerprint}.")
+    click.echo(f"Its private key {'is locked with the' if passphrase else 'has no'} passphrase.")
+    if bind_areas:
+        click.echo("It binds routers' keys to areas.")
+    click.echo(f"Routers trust it with: {_trust_entry(ledger, key, TE_PUBLIC_KEY)}")
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=FOLDER)
+@click.option("--router-id", type=ROUTER_ID, required=True, help="The router's OSPF ID.")
+@click.option(
+    "--range",
+    "ranges",
+    type=PREFIX,
+    multiple=True,
+    required=True,
+    help="Addresses that the router may advertise as its own. Repeat it for more.",
+)
+@click.option(
+    "--summary",
+    "summaries",
+    type=PREFIX,
+    multiple=True,
+    help="Addresses that it may only summarise. Repeatable.",
+)
+@click.option(
+    "--external",
+    "externals",
+    type=PREFIX,
+    multiple=True,
+    help="Addresses that it may only import. Repeatable.",
+)
+@click.option("--default-route", is_flag=True, help="It may advertise 0.0.0.0/0 as a summary or an external.")
+@click.option(
+    "--role",
+    type=click.Choice(list(ROLES), case_sensitive=False),
+    default="router",
+    show_default=True,
+    help="An abr may send summaries, and an asbr external routes.",
+)
+@click.option("--out", type=FOLDER, required=True, metavar="OUT", help="The folder for the router's files.")
+@click.option("--algorithm", type=ALGORITHM, help="Of the router's key.  [default: the TE key's]")
+@click.option("--public-key", type=FILE, help="Certify this key, made by `keygen`, and write no private key.")
+@click.option("--keep-key", is_flag=True, help="Certify the key that is in OUT again.")
+@click.option("--force", is_flag=True, help="Overwrite the key in OUT, or certify one that was replaced.")
+@_bind_option
+@passphrase_option
+def issue(
+    folder: Path,
+    router_id: int,
+    ranges: tuple[Prefix, ...],
+    summaries: tuple[Prefix, ...],
+    externals: tuple[Prefix, ...],
+    default_route: bool,
+    role: str,
+    passphrase_file: Path | None,
+    **rest: Any,
+) -> None:
+    """Write router.key, router.cert and te.pub into OUT.
+
+    \b
+    Examples:
+      ospfsig-te issue te --router-id 10.255.0.1 --range 10.255.0.1/32 --range 10.0.0.0/24 --out r1
+      ospfsig-te issue te --router-id 10.255.0.2 --role abr --summary 10.0.0.0/8 \\
+          --range 10.1.2.0/24 --range 10.255.0.2/32 --public-key r2.pub --out r2
+    """
+    if rest["public_key"] and rest["keep_key"]:
+        raise click.UsageError("Give either --public-key or --keep-key, not both.")
+    allowance = Allowance(ranges, summaries, externals, default_route)
+    order = Order(Grant.of(router_id, allowance, ROLES[role]), **rest)
+    _issue(unlocked(folder, passphrase_file), [order])
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=FOLDER)
+@click.argument("file", type=FILE)
+@click.option("--out", type=FOLDER, required=True, metavar="OUT", help="Gets a folder for each router.")
+@click.option("--new-keys", is_flag=True, help="Replace the key of every router that has no public_key.")
+@_bind_option
+@passphrase_option
+def inventory(
+    folder: Path, file: Path, out: Path, new_keys: bool, passphrase_file: Path | None, bind_areas: bool | None
+) -> None:
+    """Issue for all the routers in a YAML file.
+
+    Run again, it keeps the routers' keys and issues only what has changed.
+
+    \b
+    Example:
+      ospfsig-te inventory te routers.yaml --out routers
+    where routers.yaml is:
+      routers:
+        - {name: r1, router_id: 10.255.0.1, ranges: [10.255.0.1/32, 10.0.0.0/24], role: abr}
+        - {name: r2, router_id: 10.255.0.2, ranges: [10.255.0.2/32, 10.0.0.0/24]}
+    `ospfsigctl inventory` writes one from a running network.
+    """
+    orders = read_inventory(file, out, new_keys, bind_areas)
+    _issue(unlocked(folder, passphrase_file), orders)
+
+
+@main.command()
+@click.option("--out", type=FOLDER, required=True, metavar="OUT", help="The folder for the two files.")
+@click.option("--algorithm", type=ALGORITHM, default=DEFAULT_ALGORITHM, show_default=True, help="Of the key.")
+@click.option("--force", is_flag=True, help="Overwrite the key in OUT.")
+def keygen(out: Path, algorithm: str, force: bool) -> None:
+    """On a router: write router.key and router.pub into OUT.
+
+    Only router.pub goes to the TE, for `issue --public-key`.
+
+    \b
+    Example:
+      ospfsig-te keygen --out /etc/ospfsigd
+    """
+    key = make_router_key(out, algorithm, force)
+    click.echo(f"Made {out / ROUTER_KEY}: {algorithm}, fingerprint {key.fingerprint}.")
+    click.echo(f"Take {out / ROUTER_PUBLIC_KEY} to the TE, for `ospfsig-te issue --public-key`.")
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=FOLDER)
+@click.option("--out", type=FOLDER, required=True, metavar="OUT", help="Gets a folder for each router ID.")
+@click.option("--algorithm", type=ALGORITHM, help="Of the new TE key.  [default: the old one's]")
+@click.option("--skip", type=ROUTER_ID, multiple=True, help="A router to leave out, being stolen or gone.")
+@bind_option("Bind or unbind every key, and make that the TE's default.")
+@passphrase_option
+def rotate(
+    folder: Path,
+    out: Path,
+    algorithm: str | None,
+    skip: tuple[int, ...],
+    passphrase_file: Path | None,
+    bind_areas: bool | None,
+) -> None:
+    """Change the TE key, and certify every router's key again.
+
+    Prints the YAML that stages the new key on a router.
+
+    \b
+    Example:
+      ospfsig-te rotate te --out rotation --skip 10.255.0.9
+    """
+    ledger, resumed = unlocked(folder, passphrase_file).rotate(out, algorithm, skip, bind_areas)
+    old, new = ledger.keys[-2:]
+    old_file = TE_PUBLIC_KEY if old.key_id == 1 else te_key_file(old.key_id)
+    if resumed:
+        click.echo("# This finished a rotation that had been interrupted.")
+    if ledger.revocations.flushes:
+        click.echo(
+            "# No revoked certificate was renewed. The revocation list lapses with the old key, so once the\n"
+            f"# new one is staged, run `ospfsigctl revoke {out / REVOCATION_LIST}` on a router."
+        )
+    click.echo(
+        f"# TE {ledger.te_id} now issues under key {new.key_id}, fingerprint {new.public_key.fingerprint}.\n"
+        f"# Certificates renewed: {len(ledger.current())}. On each router, put the files from\n"
+        f"# {out / 'ROUTER_ID'} beside the configuration, merge this into it, and reload:\n"
+        "signing:\n"
+        f"  next_certificate: {renewed_certificate_file(new.key_id)}\n"
+        "  trusted_entities:\n"
+        f"    - {_trust_entry(ledger, old, old_file)}  # as the router has it already\n"
+        f"    - {_trust_entry(ledger, new, te_key_file(new.key_id), f'replaces: {old.key_id}')}"
+    )
+
+
+def _issue(authority: Authority, orders: list[Order]) -> None:
+    results = authority.issue(orders)
+    for order, issued in zip(orders, results, strict=True):
+        click.echo(_summary(order, issued))
+    ledger = authority.ledger()
+    warn(certificate_warnings(ledger, [issued.certificate for issued in results if issued.is_new]))
+    click.echo(f"Under trusted_entities: {_trust_entry(ledger, ledger.current_key, TE_PUBLIC_KEY)}")
+
+
+def _summary(order: Order, issued: Issued) -> str:
+    fields = describe_certificate(issued.certificate)
+    what = (
+        "new key and certificate"
+        if issued.has_new_key
+        else "new certificate"
+        if issued.is_new
+        else "unchanged"
+    )
+    binding = ", bound" if issued.certificate.bound else ""
+    return (
+        f"{dotted(order.grant.router_id)}: {what} in {order.out} "
+        f"(key {fields['key_id']}, {fields['algorithm']}{binding}, fingerprint {fields['fingerprint']})"
+    )
+
+
+def _trust_entry(ledger: Ledger, key: TeKey, file: str, *more: str) -> str:
+    algorithm = key.public_key.algorithm
+    named = [f"algorithm: {algorithm}"] if algorithm.startswith("rsa") else []
+    return (
+        "{"
+        + ", ".join([f"id: {ledger.te_id}", f"key_id: {key.key_id}", f"public_key: {file}", *named, *more])
+        + "}"
+    )

@@ -1,0 +1,1 @@
+"""How operators and monitors reach a running daemon: commands, streams and metrics."""

@@ -1,0 +1,98 @@
+"""`ospfsigd --remove-routes`: clearing up after a daemon that will not start again."""
+
+import errno
+import socket
+from contextlib import ExitStack
+from pathlib import Path
+from time import monotonic
+
+import trio
+from pyroute2.netlink.rtnl import RTM_GETROUTE
+from pyroute2.netlink.rtnl.rtmsg import rtmsg
+
+from ospfsigd.common.files import cause_of
+from ospfsigd.common.instances import PLAIN, Instance
+from ospfsigd.common.journal import Journal
+from ospfsigd.common.timers import Clock
+from ospfsigd.config.document import Document
+from ospfsigd.config.loader import read_settings
+from ospfsigd.config.settings import Kernel, Settings
+from ospfsigd.daemon.errors import StartError
+from ospfsigd.daemon.locks import claim_state_folder
+from ospfsigd.linux.fib import on_link_routes
+from ospfsigd.linux.fib.next_hop_objects import find_objects
+from ospfsigd.linux.fib.other_daemons import is_running, rival_for
+from ospfsigd.linux.links.monitor import LinkMonitor, LinkNews
+from ospfsigd.linux.netlink.next_hop_messages import delete_object
+from ospfsigd.linux.netlink.route_messages import Place, any_route_in, read_route
+from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
+from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.host.vrf import vrf_device
+
+
+def remove_routes(path: Path, instance: Instance = PLAIN) -> str:
+    """Says what it did. Raises ConfigError or StartError."""
+    settings = _settings(path, instance)
+    kernel = settings.kernel
+    if rival_for(kernel.protocol) and is_running("ospfd.vty"):
+        raise StartError(f"FRR's ospfd runs here, so routes of protocol {kernel.protocol} may be its own")
+    with ExitStack() as held:
+        try:
+            if settings.state_dir.exists():  # a running daemon holds it
+                held.enter_context(claim_state_folder(settings.state_dir))
+            if (table := _table(settings)) is None:
+                rest = (
+                    f"`ip route show table all proto {kernel.protocol}` lists any discard routes that stayed"
+                )
+                return f"the VRF {settings.vrf} is gone, and its routes went with its interfaces; {rest}"
+            kernel = kernel.model_copy(update={"table": table})
+            count = _remove(kernel)
+            on_link_routes.sweep(table, kernel.protocol)
+        except OSError as error:
+            raise StartError(cause_of(error)) from None
+        except Rejected as error:
+            raise StartError(str(error)) from None
+        except Overrun:
+            raise StartError("the table keeps changing; try again") from None
+    routes = "1 route" if count == 1 else f"{count} routes"
+    return f"removed {routes} of protocol {kernel.protocol} from table {kernel.table}"
+
+
+def _table(settings: Settings) -> int | None:
+    if settings.vrf is None:
+        return settings.kernel.table
+    news: list[LinkNews] = []
+    with LinkMonitor(Journal(Clock(monotonic())), news.append) as monitor:
+        trio.run(monitor.read_all)
+    device = vrf_device(settings, news[-1].links)
+    return device.vrf_table if device else None
+
+
+def _settings(path: Path, instance: Instance) -> Settings:
+    """A faulty file may be why the daemon is down. It will do while it says which routes are ours."""
+    document = Document.read(path)
+    settings = read_settings(document, instance)
+    # A key that is not understood may have been meant for `kernel`.
+    in_doubt = any("unknown key" in each.cause or "indent" in each.cause for each in document.problems)
+    if in_doubt or not all(document.is_intact((key,)) for key in ("kernel", "state_dir", "vrf")):
+        document.raise_problems()
+    return settings
+
+
+def _remove(ours: Kernel) -> int:
+    """The routes, and then their next-hop objects. A group that loses its last member goes too."""
+    with NetlinkSocket() as kernel:
+        kernel.await_changes_in_progress()
+        only = [("RTA_TABLE", ours.table)]
+        dump = kernel.dump(rtmsg(), RTM_GETROUTE, family=socket.AF_INET, proto=ours.protocol, attrs=only)
+        deletions = [
+            any_route_in(place).delete(prefix)
+            for prefix, route in (read_route(message.data) for message in dump)
+            if route and (place := route.shape.place).table == ours.table and place.protocol == ours.protocol
+        ]
+        objects = filter(None, find_objects(Place(ours.table, ours.protocol, ours.metric)))
+        for deletion in *deletions, *(delete_object(each.id) for each in objects):
+            for refusal in kernel.request(deletion):
+                if refusal.code not in (errno.ESRCH, errno.ENOENT):
+                    raise OSError(refusal.code, refusal.explanation)
+    return len(deletions)

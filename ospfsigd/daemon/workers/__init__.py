@@ -1,0 +1,1 @@
+"""Processes that make and check signatures on the other cores."""

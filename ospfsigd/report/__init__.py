@@ -1,1 +1,0 @@
-"""Read-only views of a router, as plain data: show, explain, diagnose, topology."""
