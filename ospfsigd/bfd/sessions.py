@@ -123,8 +123,9 @@ class Sessions:
     def rows(self) -> list[dict[str, Any]]:
         return [status.row(session, self._clock.now) for session in self._in_order()]
 
-    def findings(self) -> list[dict[str, Any]]:
-        return [found for session in self._in_order() if (found := status.finding(session, self._clock.now))]
+    def not_up_for(self, seconds: float) -> list[Session]:
+        waiting = (each for each in self._in_order() if each.wanted and each.state is not State.Up)
+        return [each for each in waiting if self._clock.now - each.changed_at >= seconds]
 
     def _in_order(self) -> list[Session]:
         return sorted(self._by_address.values(), key=lambda s: (s.peer.interface, s.peer.address))

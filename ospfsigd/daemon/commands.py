@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Iterable
 from time import monotonic
 from typing import Any
 
-from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.addresses import dotted
 from ospfsigd.common.build import BUILD
 from ospfsigd.config.in_force import values_in_force
 from ospfsigd.control import show, topology
@@ -14,9 +14,6 @@ from ospfsigd.daemon.errors import CommandError
 from ospfsigd.daemon.reload import Reloader
 from ospfsigd.daemon.requests import Request
 from ospfsigd.daemon.state import StateStore
-from ospfsigd.diagnose import explain
-from ospfsigd.diagnose import neighbors as diagnose
-from ospfsigd.diagnose.diagnosis import without_guesses
 
 Rows = Iterable[dict[str, Any] | None]  # None is a place to pause
 
@@ -42,6 +39,8 @@ class Commands:
         match request:
             case Request("show"):
                 return self._show(request)
+            case Request("warnings"):
+                return self._engine.diagnosis.warnings()
             case Request("topology"):
                 return [topology.topology(self._router)]
         return None
@@ -49,9 +48,9 @@ class Commands:
     async def act(self, request: Request) -> Rows:
         match request:
             case Request("explain", destination=destination) if destination:
-                return await self._explain(destination)
+                return [await self._engine.diagnosis.explain(destination)]
             case Request("diagnose"):
-                return await self._diagnose()
+                return await self._engine.diagnosis.findings(self._reloader.faults(self._store.trouble))
         if self._engine.leaving:
             raise CommandError("the daemon is stopping")
         match request:
@@ -77,18 +76,6 @@ class Commands:
                 await self._restart()
                 return _said("the restart is announced and the daemon has stopped; its routes stay")
         raise CommandError(f"unknown command {request.command}")
-
-    async def _explain(self, destination: Prefix) -> Rows:
-        fields, sentence = await self._engine.checkup.explain(destination)
-        self._engine.wake()
-        row = explain.explain(self._router, destination)
-        return [row | {"kernel": fields, "text": [*row["text"], sentence]}]
-
-    async def _diagnose(self) -> Rows:
-        of_the_host = await self._engine.checkup.findings()
-        self._engine.wake()
-        own = [*self._engine.findings(), *self._store.findings(), *self._reloader.findings()]
-        return without_guesses([*diagnose.diagnose(self._router), *own, *of_the_host])
 
     def _show(self, request: Request) -> Rows:
         match request.what:

@@ -9,7 +9,6 @@ import trio
 
 from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.findings import Finding
 from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.common.timers import Clock
 from ospfsigd.daemon.events import EventStream
@@ -18,7 +17,7 @@ from ospfsigd.daemon.log import Log
 from ospfsigd.daemon.tracing import Tracer
 from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
 from ospfsigd.daemon.workers.pool import Pool
-from ospfsigd.diagnose.diagnosis import Checkup
+from ospfsigd.diagnose.diagnosis import Diagnosis
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.fib.on_link_routes import OnLinkRoutes
 from ospfsigd.linux.fib.writer import RouteWriter
@@ -50,8 +49,6 @@ class Engine:
         self.memory_changed = Flag()
         self.something_changed = Flag()
         self.kernel = RouteWriter(router.settings.kernel, self._clock, journal)
-        self.checkup = Checkup(router, self.kernel)
-        self.host_changed = Flag()  # its links, our routes or the settings
         self._poller = Poller()
         self._ospf_sockets = OspfSockets(self._poller, self._clock, journal, self._receive)
         self.tracer = Tracer(router)
@@ -71,6 +68,8 @@ class Engine:
             wants=wants_of(router.settings),
         )
         router.share_next_hops(True)
+        sockets = self._ospf_sockets.faults, self._bfd_sockets.faults
+        self.diagnosis = Diagnosis(router, self.bfd, sockets, self.kernel, self._routes.meddling, self.wake)
         self._bfd_peers = router.bfd_peers
         self._revision = router.memory.revision
         self._withdrawing = False
@@ -94,8 +93,8 @@ class Engine:
 
     def apply_settings(self) -> None:
         self.wake()
-        self.checkup.forget()
-        self.host_changed.set()
+        self.diagnosis.forget()
+        self.diagnosis.host_changed.set()
         self._follow_interface_settings()
         self.pool.configure(self.router.settings.limits.signature_workers)
         self._configure_kernel()
@@ -132,15 +131,6 @@ class Engine:
         self.wake()
         self._withdrawing = True
         self.kernel.remove_all()
-
-    def findings(self) -> list[Finding]:
-        return [
-            *self.bfd.findings(),
-            *self._ospf_sockets.faults.findings(),
-            *self._bfd_sockets.faults.findings(),
-            *self.kernel.findings(),
-            *self._routes.meddling.findings(self.kernel.place.protocol),
-        ]
 
     async def read_kernel(self) -> None:
         await self._links.read_all()
@@ -230,7 +220,7 @@ class Engine:
             self.kernel.settle()
         if self.kernel.busy or self.kernel.moving:  # a move must end even if there is nothing to move
             self.kernel.write(self._routes.rivals())
-            self.host_changed.set()
+            self.diagnosis.host_changed.set()
             self.something_changed.set()
         if news:
             self.events.publish(news)
@@ -255,7 +245,7 @@ class Engine:
 
     def _update_links(self, news: LinkNews) -> None:
         self._speeds.update(news.links)
-        self.host_changed.set()
+        self.diagnosis.host_changed.set()
         self._ospf_sockets.reopen(news.deleted)
         self._follow_own_links()
         self._routes.doubt(news.doubts)

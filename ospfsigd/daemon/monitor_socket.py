@@ -16,7 +16,6 @@ from pathlib import Path
 import trio
 
 from ospfsigd.common.files import cause_of
-from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.instances import monitor_socket
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import StartError
@@ -73,18 +72,15 @@ class MonitorSocket:
         self._claim = ExitStack()
         self._open: tuple[socket.socket, int] | None = None  # the listener, and the group that it is for
         self._serving = trio.CancelScope()
-        self._trouble: str | None = None
-
-    def findings(self) -> list[Finding]:
-        return [finding("monitors_shut_out", "monitor_group", self._trouble)] if self._trouble else []
+        self.trouble: str | None = None
 
     async def update(self) -> list[str]:
         """Follows the settings. Returns the warnings."""
         async with self._updating:
-            former = self._trouble
-            self._trouble = await self._open_for(self._engine.router.settings.monitor_group)
-        warnings = [f"monitor_group: {self._trouble}"] if self._trouble else []
-        if warnings and self._trouble != former:
+            former = self.trouble
+            self.trouble = await self._open_for(self._engine.router.settings.monitor_group)
+        warnings = [f"monitor_group: {self.trouble}"] if self.trouble else []
+        if warnings and self.trouble != former:
             self._engine.fault("monitor_errors", "shut_out", warnings[0])
         return warnings
 
@@ -112,7 +108,7 @@ class MonitorSocket:
     async def _retry(self) -> None:
         while True:
             await trio.sleep(RETRY_INTERVAL)
-            if self._trouble:
+            if self.trouble:
                 await self.update()
 
     async def _open_for(self, name: str | None) -> str | None:

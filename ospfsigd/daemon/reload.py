@@ -6,7 +6,6 @@ from pathlib import Path
 
 import trio
 
-from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.instances import Instance
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
@@ -17,7 +16,8 @@ from ospfsigd.daemon.log import LEVELS
 from ospfsigd.daemon.metrics_port import MetricsPort
 from ospfsigd.daemon.monitor_socket import MonitorSocket
 from ospfsigd.daemon.systemd import Status
-from ospfsigd.diagnose.keys import withheld_links
+from ospfsigd.diagnose.daemon_faults import ServiceFaults
+from ospfsigd.diagnose.keys import uncertified_links
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.signing.loading import Configuration, load_configuration
 
@@ -43,11 +43,8 @@ class Reloader:
         self._lock = trio.Lock()
         self._refusal: str | None = None
 
-    def findings(self) -> list[Finding]:
-        if self._refusal is None:
-            return self._monitors.findings()
-        message = f"the last reload was refused, so the daemon still runs on an earlier file: {self._refusal}"
-        return [finding("reload_refused", str(self._path), message), *self._monitors.findings()]
+    def faults(self, state_trouble: str | None) -> ServiceFaults:
+        return ServiceFaults(state_trouble, self._path, self._refusal, self._monitors.trouble)
 
     async def reload(self) -> list[str]:
         """Returns the warnings. Raises CommandError."""
@@ -68,7 +65,7 @@ class Reloader:
             self._engine.record("configuration_warning", warning, WARNING)
         of_monitors = await self._monitors.update()
         self._engine.record("reloaded", f"reloaded {self._path}")
-        return [*configuration.warnings, *of_monitors, *withheld_links(self._engine.router)]
+        return [*configuration.warnings, *of_monitors, *uncertified_links(self._engine.router)]
 
     async def check_next_start(self) -> None:
         """Raises CommandError unless a daemon that starts from the file on disk can take over from us."""

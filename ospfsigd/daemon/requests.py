@@ -15,7 +15,7 @@ LONGEST_REQUEST = 4096
 SUBJECTS = ("neighbors", "interfaces", "areas", "database", "routes", "keys", "counters", "bfd")
 FURTHER_SUBJECTS = ("revocations", "static-routes", "status", "config")
 # All that the monitor_group may ask. These change nothing, and their replies hold no secret.
-LOOKING = frozenset({"show", "explain", "diagnose", "topology", "events", "trace"})
+LOOKING = frozenset({"show", "explain", "diagnose", "warnings", "topology", "events", "trace"})
 
 
 class RequestError(ValueError):
@@ -76,6 +76,7 @@ _COMMANDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {  # required fi
     "show": (("what",), tuple(_FILTERS)),
     "explain": (("destination",), ()),
     "diagnose": ((), ()),
+    "warnings": ((), ()),
     "topology": ((), ()),
     "events": ((), ()),
     "trace": ((), ("interface",)),

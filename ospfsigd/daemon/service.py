@@ -21,7 +21,6 @@ from ospfsigd.daemon.control import ControlServer
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError, StartError
 from ospfsigd.daemon.heap import favour_the_loop, give_large_blocks_back
-from ospfsigd.daemon.host_watch import HostWatch
 from ospfsigd.daemon.locks import claim_control_socket, claim_state_folder
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.metrics_port import MetricsPort
@@ -150,7 +149,7 @@ class Service:
                     self._store.follow,
                     self._metrics.run,
                     self._status.follow,
-                    HostWatch(self._engine).follow,
+                    self._engine.diagnosis.watch,
                     self._reload_on_signal,
                 ):
                     tasks.start_soon(task)

@@ -7,7 +7,6 @@ from pathlib import Path
 import trio
 
 from ospfsigd.common.files import cause_of, read_bounded, write_atomically
-from ospfsigd.common.findings import Finding, finding
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.state_format import CorruptState, NewerState, decode_state, encode_state, snapshot
@@ -85,12 +84,6 @@ class StateStore:
             return await self._write()
         self._failed("timeout", f"no answer from the disk in {PATIENCE:g} s")
         return False
-
-    def findings(self) -> list[Finding]:
-        if not self.trouble:
-            return []
-        message = f"{self.trouble}. Until that is mended, a restart would forget recent key changes"
-        return [finding("state_not_stored", str(self._path.parent), message)]
 
     async def _write(self) -> bool:
         async with self._lock:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
-from ospfsigd.common.findings import Finding, finding
+from ospfsigd.diagnose.catalog import Finding, Problem, area_name, first_few
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.area import Area
@@ -13,7 +13,22 @@ from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.bodies import FLAG_B, MAX_LINK_METRIC, ExternalBody
 from ospfsigd.wire.lsa import NSSA_EXTERNAL, OPTION_P, SUMMARY
 
-_PREFIXES_SHOWN = 3
+
+class Design(Problem):
+    """Designs that loop"""
+
+    default_outranked = """Our default route crosses an area whose routers may prefer a border router's.
+        Remedy: Turn the border router's default off or, in an NSSA, leave out its `cost`."""
+    default_hidden = """Another border router's summary default hides our type 7 default, which FRR follows.
+        Remedy: Leave out `cost` and `metric_type`, or set `summary: true`."""
+    summary_unknown = """The area has a summary that we do not use, and our default route leads back into it.
+        Remedy: Give all the area's border routers the same `ranges`."""
+    unknown_in_transit_area = """We reach a prefix over a virtual link, but routers on its way have no route.
+        Remedy: At the far end, remove the filter, match the `ranges`, or give that area the default too."""
+    virtual_link_too_long = """A virtual link's path costs more than the 65,535 that it can advertise.
+        Remedy: Undrain the router on the way, or lower the costs there."""
+    forwarding_address_hidden = """A range or a filter hides an external route's forwarding address.
+        Remedy: Let the address into the backbone, or have the ASBR give another."""
 
 
 def design_findings(router: Router) -> Iterator[Finding]:
@@ -44,7 +59,7 @@ def _outranked_default(router: Router, area: Area) -> Iterator[Finding]:
             f"there may prefer the default that {dotted(givers[0])} gives them, and then traffic loops; "
             "turn that one off, or make it a type 7 default with no `cost`"
         )
-        yield finding("default_outranked", _name(area), message)
+        yield Finding(Design.default_outranked, area_name(area), message)
 
 
 def _reaches_by_the_backbone(router: Router, area: Area) -> bool:
@@ -64,7 +79,7 @@ def _hidden_default(router: Router, area: Area) -> Iterator[Finding]:
         f"our type 7 default is hidden by the summary default of {dotted(givers[0])}; if that is FRR, it "
         "follows ours, and traffic loops; leave out `cost` and `metric_type`, or set `summary: true`"
     )
-    yield finding("default_hidden", _name(area), message)
+    yield Finding(Design.default_hidden, area_name(area), message)
 
 
 def _unknown_summary(router: Router, area: Area) -> Iterator[Finding]:
@@ -83,7 +98,7 @@ def _unknown_summary(router: Router, area: Area) -> Iterator[Finding]:
                 "default route into this area, so traffic that passes us on its way there loops; give all "
                 "border routers the same `ranges`"
             )
-            yield finding("summary_unknown", _name(area), message)
+            yield Finding(Design.summary_unknown, area_name(area), message)
             return
 
 
@@ -102,15 +117,13 @@ def _unknown_in_transit(router: Router, area: Area) -> Iterator[Finding]:
         and not routes.intra_area_route(prefix)
     )
     if unknown:
-        names = ", ".join(map(str, unknown[:_PREFIXES_SHOWN])) + " and others" * (
-            len(unknown) > _PREFIXES_SHOWN
-        )
+        names = first_few(unknown, 3)
         message = (
             f"we reach {names} over a virtual link, but its far end does not tell this area of that, so the "
             "traffic may be dropped or loop; there, remove the filter, or give this area the `default_route` "
             "too, and give all the same `ranges`"
         )
-        yield finding("unknown_in_transit_area", _name(area), message)
+        yield Finding(Design.unknown_in_transit_area, area_name(area), message)
 
 
 def _is_offered_from_beyond_us(area: Area, prefix: Prefix, route: Route) -> bool:
@@ -131,7 +144,7 @@ def _understated_virtual_links(area: Area) -> Iterator[Finding]:
                 f"only {MAX_LINK_METRIC}, so a border router on that path may send the traffic back to us; "
                 "undrain the router on the way, or lower the costs there"
             )
-            yield finding("virtual_link_too_long", _name(area), message)
+            yield Finding(Design.virtual_link_too_long, area_name(area), message)
 
 
 def _hidden_forwarding_address(router: Router, area: Area) -> Iterator[Finding]:
@@ -161,7 +174,7 @@ def _hidden_forwarding_address(router: Router, area: Area) -> Iterator[Finding]:
                 "range or a filter hides it from the backbone, so other areas have no route to that prefix; "
                 "let the address through, or have the ASBR give another"
             )
-            yield finding("forwarding_address_hidden", _name(area), message)
+            yield Finding(Design.forwarding_address_hidden, area_name(area), message)
             return
 
 
@@ -196,7 +209,3 @@ def _border_type_7s(router: Router, area: Area) -> list[Lsa]:
 
 def _body(lsa: Lsa) -> ExternalBody:
     return ExternalBody.decode(lsa.body)
-
-
-def _name(area: Area) -> str:
-    return f"area {dotted(area.id)}"

@@ -1,136 +1,183 @@
-"""Runs the checks of the host: all for `diagnose`, and the cheap ones for the log as things change."""
+"""Where findings are gathered: all for `diagnose`, and the cheap ones for the log as things change."""
 
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager
-from time import monotonic
-from typing import Any
+from time import monotonic, thread_time
 
 import trio
 
+from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.findings import Finding, finding
-from ospfsigd.diagnose.answer import kernel_answer
-from ospfsigd.diagnose.host import forwarding_findings, leads_to_others
-from ospfsigd.diagnose.masters import master_findings
-from ospfsigd.diagnose.reverse_path import hello_findings, transit_findings
-from ospfsigd.diagnose.route_lookup import Tracer
-from ospfsigd.diagnose.routes import Shadows
-from ospfsigd.diagnose.tunnels import has_endpoints, recursion, ttl_findings
-from ospfsigd.diagnose.vrf_findings import why_no_vrf
-from ospfsigd.linux.fib.other_daemons import rival_for
+from ospfsigd.diagnose import daemon_faults, design, host, keys, neighbors, routes
+from ospfsigd.diagnose.catalog import Finding, Problem
+from ospfsigd.diagnose.explain import explain, kernel_route
+from ospfsigd.diagnose.route_lookup import RouteLookup
+from ospfsigd.diagnose.rows import Row
+from ospfsigd.linux.faults import report_bug
+from ospfsigd.linux.fib.foreign_changes import Meddling
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
-from ospfsigd.linux.pacing import Slice
-from ospfsigd.protocol.base.states import InterfaceState
+from ospfsigd.linux.pacing import Flag, Slice
+from ospfsigd.linux.sockets.faults import SocketFaults
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.structures.interface import Interface
 
-# These explain why an interface has no neighbor, or only one that does not hear us.
-_CAUSES_OF_SILENCE = (
-    "rp_filter",
-    "tunnel_inherits_ttl",
-    "tunnel_recursion",
-    "interface_enslaved",
-    "send_failed",
-)
-_GUESSES = ("no_neighbor", "one_way")
+PAUSE = 0.2
+RESTS_PER_CHECK = 10  # however much changes, the checks for the log take under a tenth of the time
 
 
-def without_guesses(findings: list[Finding]) -> list[Finding]:
+def router_findings(router: Router) -> Iterator[Finding]:
+    """Those that need no kernel."""
+    yield from host.vrf_findings(router)
+    if host.why_no_vrf(router):  # all else follows from that
+        return
+    yield from neighbors.neighbor_findings(router)
+    for area in router.areas.values():
+        yield from keys.area_findings(router, area)
+    yield from design.design_findings(router)
+    yield from keys.refusal_findings(router)
+    yield from routes.route_findings(router)
+
+
+def without_symptoms(findings: list[Finding]) -> list[Finding]:
     """Where the cause is known, do not send the operator to look elsewhere."""
-    explained = {each["subject"] for each in findings if each["problem"] in _CAUSES_OF_SILENCE}
-    if any(each["problem"] == "protocol_shared" for each in findings):
-        findings = [each for each in findings if each["problem"] != "routes_contested"]
-    return [
-        each
-        for each in findings
-        if each["problem"] not in _GUESSES or each["subject"].rpartition(" ")[2] not in explained
-    ]
+    explained = {symptom for each in findings for symptom in each.explains}
+    return [each for each in findings if (each.problem, each.interface) not in explained]
 
 
-class Checkup:
-    def __init__(self, router: Router, writer: RouteWriter) -> None:
+class Diagnosis:
+    def __init__(
+        self,
+        router: Router,
+        bfd: Sessions,
+        sockets: Sequence[SocketFaults],
+        writer: RouteWriter,
+        foreign_changes: Meddling,
+        wake: Callable[[], object],
+    ) -> None:
+        """`wake` brings the router's clock up to date, and has its journal written out."""
         self._router = router
+        self._bfd = bfd
+        self._sockets = sockets
         self._writer = writer
+        self._foreign_changes = foreign_changes
+        self._wake = wake
+        self.host_changed = Flag()  # its links, our routes or the settings
         self._one_at_a_time = trio.Lock()
         self._recursions: dict[str, tuple[Finding, float]] = {}  # by interface, each with its expiry
-        self.has_tunnels = False
+        self._has_tunnels = False
+        self._logged: dict[str, set[tuple[Problem, str]]] = {}  # by check
 
-    async def findings(self) -> list[Finding]:
-        if why_no_vrf(self._router):
-            return []
-        try:
-            async with self._one_at_a_time, self._tracer() as tracer:
-                found = [*await self._setup(tracer), *await self._tunnels(tracer)]
-                for area in list(self._router.areas.values()):
-                    found += transit_findings(area, self._router.id)
-                    await trio.lowlevel.checkpoint()
-                shadows = Shadows(tracer, self._writer, self._router.attachments.all())
-                return found + await shadows.findings()
-        except (OSError, Overrun) as error:
-            return [finding("kernel_unchecked", "kernel", f"cannot ask it about our routes: {error!r}")]
+    async def findings(self, service: daemon_faults.ServiceFaults) -> list[Row]:
+        in_the_kernel = await self._kernel_findings()
+        self._wake()
+        found = [
+            *router_findings(self._router),
+            *neighbors.bfd_findings(self._bfd),
+            *(each for faults in self._sockets for each in daemon_faults.socket_findings(faults)),
+            *daemon_faults.fib_findings(self._writer),
+            *daemon_faults.contest_findings(self._foreign_changes, self._writer.place.protocol),
+            *daemon_faults.service_findings(service, self._router.settings.state_dir),
+            *in_the_kernel,
+        ]
+        return [each.row() for each in without_symptoms(found)]
 
-    async def setup_findings(self) -> list[Finding]:
-        """Those that do not depend on the size of the network."""
-        if why_no_vrf(self._router):
-            return []
-        async with self._tracer() as tracer:
-            return await self._setup(tracer)
+    def warnings(self) -> list[Row]:
+        """Nothing is broken by these, so they leave the exit status alone."""
+        return [each.row() | {"warning": True} for each in keys.plain_key_warnings(self._router)]
 
-    async def tunnel_findings(self) -> list[Finding]:
-        async with self._tracer() as tracer:
-            return await self._tunnels(tracer)
+    async def explain(self, destination: Prefix) -> Row:
+        fields, sentence = await self._kernel_route(destination)
+        self._wake()
+        row = explain(self._router, destination)
+        return row | {"kernel": fields, "text": [*row["text"], sentence]}
 
-    async def explain(self, destination: Prefix) -> tuple[dict[str, Any] | None, str]:
-        if cause := why_no_vrf(self._router):
-            return None, f"The kernel was not asked: {cause}."
-        try:
-            async with self._one_at_a_time, self._tracer() as tracer:
-                return await kernel_answer(destination, tracer, self._writer)
-        except (OSError, Overrun) as error:
-            return None, f"The kernel could not be asked: {error!r}."
+    async def watch(self) -> None:
+        """Logs what is wrong with the host as it arises, so that nobody has to think of `diagnose`."""
+        router = self._router
+        links = settings = None
+        while True:
+            began = thread_time()
+            try:
+                self._log("vrf", host.vrf_findings(router))
+                if links != router.attachments.links or settings is not router.settings:
+                    links, settings = dict(router.attachments.links), router.settings
+                    await self._log_setup()
+                    self._log("settings", host.idle_priorities(router))
+                if self._has_tunnels:
+                    async with self._route_lookup() as lookup:
+                        self._log("tunnels", await self._tunnels(lookup))
+            except (OSError, Overrun) as error:
+                self._wake()
+                router.journal.fault("netlink_errors", "checkup", f"cannot check the host: {error!r}")
+            except Exception as error:
+                self._wake()
+                report_bug(router.journal, "checkup", error)
+            rest = max(PAUSE, RESTS_PER_CHECK * (thread_time() - began))
+            await self.host_changed.wait()
+            await trio.sleep(rest)
 
     def forget(self) -> None:
         """A reload may have cured what was seen before it."""
         self._recursions.clear()
 
+    async def _log_setup(self) -> None:
+        if host.why_no_vrf(self._router):
+            self._log("setup", [])
+            return
+        async with self._route_lookup() as lookup:
+            self._log("setup", await self._setup(lookup))
+
+    def _log(self, check: str, findings: Iterable[Finding]) -> None:
+        before, present = self._logged.get(check, set()), list(findings)
+        self._logged[check] = {(each.problem, each.subject) for each in present}
+        for each in present:
+            if (each.problem, each.subject) not in before:
+                self._wake()
+                message = f"{each.subject}: {each.message}"
+                self._router.journal.fault("host_faults", each.problem.name, message, each.subject)
+
+    async def _kernel_findings(self) -> list[Finding]:
+        if host.why_no_vrf(self._router):
+            return []
+        try:
+            async with self._one_at_a_time, self._route_lookup() as lookup:
+                found = [*await self._setup(lookup), *await self._tunnels(lookup)]
+                for area in list(self._router.areas.values()):
+                    found += host.asymmetry_findings(area, self._router.id)
+                    await trio.lowlevel.checkpoint()
+                shadowed = routes.ShadowedRoutes(lookup, self._writer, self._router.attachments.all())
+                return found + await shadowed.findings()
+        except (OSError, Overrun) as error:
+            message = f"cannot ask it about our routes: {error!r}"
+            return [Finding(host.Host.kernel_unchecked, "kernel", message)]
+
+    async def _kernel_route(self, destination: Prefix) -> tuple[Row | None, str]:
+        if cause := host.why_no_vrf(self._router):
+            return None, f"The kernel was not asked: {cause}."
+        try:
+            async with self._one_at_a_time, self._route_lookup() as lookup:
+                return await kernel_route(destination, lookup, self._writer)
+        except (OSError, Overrun) as error:
+            return None, f"The kernel could not be asked: {error!r}."
+
     @asynccontextmanager
-    async def _tracer(self) -> AsyncIterator[Tracer]:
-        with NetlinkSocket() as kernel:
+    async def _route_lookup(self) -> AsyncIterator[RouteLookup]:
+        with NetlinkSocket() as netlink:
             attachments, vrf = self._router.attachments, self._router.vrf.device
-            tracer = Tracer(kernel, attachments.links, attachments.foreign_links.values())
-            indexes = [vrf.index] if vrf else [each.link.index for each in self._interfaces()]
-            await tracer.prepare(indexes, self._writer.place.table)
-            yield tracer
+            lookup = RouteLookup(netlink, attachments.links, attachments.foreign_links.values())
+            indexes = [vrf.index] if vrf else [each.link.index for each in host.interfaces_up(self._router)]
+            await lookup.prepare(indexes, self._writer.place.table)
+            yield lookup
 
-    def _interfaces(self) -> list[Interface]:
-        attached = self._router.attachments.all()
-        return [each for each in attached if each.state is not InterfaceState.DOWN]
+    async def _setup(self, lookup: RouteLookup) -> list[Finding]:
+        devices = (lookup.device(each.link.index) for each in host.interfaces_up(self._router))
+        self._has_tunnels = any(map(host.has_endpoints, devices))
+        return await host.setup_findings(self._router, lookup, self._writer)
 
-    async def _setup(self, tracer: Tracer) -> list[Finding]:
-        found, pace = list(forwarding_findings(self._router, tracer)), Slice()
-        self.has_tunnels = any(has_endpoints(tracer.device(each.link.index)) for each in self._interfaces())
-        for interface in self._interfaces():
-            found += self._of_interface(interface, tracer)
-            if pace.spent():
-                await pace.next()
-        if not any(rule.table == self._writer.place.table for rule in tracer.rules):
-            found.append(_unused(self._writer.place.table))
-        protocol = self._writer.place.protocol
-        if rival := await trio.to_thread.run_sync(rival_for, protocol):  # a server has very many sockets
-            found.append(finding("protocol_shared", "kernel.protocol", rival.complaint(protocol), protocol))
-        return found
-
-    def _of_interface(self, interface: Interface, tracer: Tracer) -> Iterator[Finding]:
-        yield from master_findings(interface, tracer, self._writer.place.table)
-        if leads_to_others(interface, tracer.device(interface.link.index)):
-            yield from hello_findings(interface, tracer, self._writer)
-        yield from ttl_findings(interface, tracer)
-
-    async def _tunnels(self, tracer: Tracer) -> list[Finding]:
+    async def _tunnels(self, lookup: RouteLookup) -> list[Finding]:
         pace = Slice()
-        for interface in self._interfaces():
-            if found := recursion(interface, tracer, self._writer):
+        for interface in host.interfaces_up(self._router):
+            if found := host.tunnel_recursion(interface, lookup, self._writer):
                 # Long enough to last through a flap, until the route is back.
                 flap = 2 * (interface.settings.router_dead_interval + interface.context.min_ls_interval)
                 self._recursions[interface.name] = found, monotonic() + flap
@@ -138,9 +185,3 @@ class Checkup:
                 await pace.next()
         self._recursions = {name: each for name, each in self._recursions.items() if each[1] > monotonic()}
         return [found for found, _ in self._recursions.values()]
-
-
-def _unused(table: int) -> Finding:
-    remedy = f"Add one (`ip rule add lookup {table}`), or change kernel.table"
-    message = f"no rule looks it up, so our routes carry no traffic. {remedy}"
-    return finding("table_unused", f"table {table}", message)

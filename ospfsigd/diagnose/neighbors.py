@@ -1,81 +1,160 @@
-"""`ospfsigctl diagnose`: what is wrong, in plain words, with both sides' values."""
+"""Why an interface is down, a neighbor is not Full or a BFD session is not Up."""
 
 from collections.abc import Iterator
 from glob import has_magic
 
+from ospfsigd.bfd.sessions import Sessions
+from ospfsigd.bfd.status import subject
 from ospfsigd.common.addresses import dotted
-from ospfsigd.common.findings import finding
-from ospfsigd.diagnose.design import design_findings
-from ospfsigd.diagnose.host_findings import host_findings
-from ospfsigd.diagnose.rows import Row
-from ospfsigd.diagnose.vetting_findings import vetting_findings
-from ospfsigd.diagnose.vrf_findings import vrf_findings, why_no_vrf
+from ospfsigd.diagnose.catalog import CATALOG, Finding, Problem
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
 from ospfsigd.protocol.router import Router
-from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
 from ospfsigd.protocol.structures.neighbor import Neighbor
-from ospfsigd.signing.credentials import Credentials, te_key_name
-from ospfsigd.signing.refusals import Reason
-from ospfsigd.wire.lsa import LS_REFRESH_TIME, describe_key, key_router
+from ospfsigd.wire.bfd import CONTROL_PORT, State
 
-RECENT_REFUSAL = 300
-# An ordinary key change causes these too, so they matter only while that router has no key in use.
-_FOR_WANT_OF_A_KEY = {
-    Reason.OUTRANKED_CERTIFICATE,
-    Reason.FORMER_KEY,
-    Reason.NO_KEY,
-    Reason.HELD_LIMIT,
-}
 _PATIENCE = 2.0  # a healthy neighbor passes through its first states in less
+_BFD_PATIENCE = 3.0
 
 
-def diagnose(router: Router) -> list[Row]:
-    if why_no_vrf(router):  # all else follows from that
-        return list(vrf_findings(router))
-    findings = [*vrf_findings(router), *_missing_interfaces(router)]
+class Adjacency(Problem):
+    """Interfaces and neighbors"""
+
+    interface_missing = """The file names an interface that the host does not have.
+        Remedy: Create the interface, or correct its name."""
+    interface_down = """The link is down or lacks its address, or a virtual link's far end is out of reach.
+        Remedy: Check `ip address`. For a virtual link, give each end an address in the transit area."""
+    no_neighbor = """No Hello has arrived on a point-to-point link for the dead interval.
+        Remedy: Check that OSPF runs at the far end, and that firewalls pass IP protocol 89."""
+    neighbor_silent = """No Hello has come from an address that `neighbors` lists.
+        Remedy: Check the address, and that OSPF runs there."""
+    one_way = """The neighbor stays in Init: we hear its Hellos, but they do not list us.
+        Remedy: Look in its log and its firewall for why it drops our Hellos."""
+    no_designated_router = """Every router on the network has priority 0, so there is no DR.
+        Remedy: Give at least one router a `priority` above 0."""
+    no_descriptions = """The neighbor stays in ExStart, and no Database Description packet comes from it.
+        Remedy: Let unicast IP protocol 89 through the firewalls."""
+    stuck_in_exstart = """The neighbor sends Database Description packets, but does not answer ours.
+        Remedy: Look in its log, where an MTU mismatch would show, and at its firewall."""
+    still_loading = """The neighbor has been in Exchange or Loading for over a retransmit interval.
+        Remedy: If the count of missing LSAs does not fall, find where large packets are lost."""
+    link_unconfirmed = """In a signed area, the neighbor has signed no link back to us from its address.
+        Remedy: Look for an impostor, and at its `diagnose`. Across two subnets, set `expected_routers`."""
+    dr_cannot_sign = """In a signed area, the DR gives no valid network-LSA that lists us.
+        Remedy: Give it a certificate that is trusted here and covers this network."""
+    dr_address_claimed = """Another router has signed a network-LSA for the address of this network's DR.
+        Remedy: Narrow that router's certified ranges, or revoke it."""
+
+
+# These are the reasons that protocol/ gives in `Dropped`.
+class DroppedPacket(Problem):
+    """Packets that are dropped, or show a mismatch"""
+
+    area_mismatch = """The two ends have the link in different areas.
+        Remedy: Put both interfaces in the same area."""
+    area_type_mismatch = """The two ends disagree on whether the area is normal, stub or an NSSA.
+        Remedy: Give the area the same `type` on all its routers."""
+    signed_mismatch = """The area is signed on one router and unsigned on the other.
+        Remedy: Set `signed` alike on all the area's routers."""
+    hello_interval_mismatch = """The Hello intervals differ.
+        Remedy: Set `hello_interval` alike. If the other end sends fast Hellos, set `hello_multiplier`."""
+    dead_interval_mismatch = """The dead intervals differ.
+        Remedy: Set `dead_interval` alike at both ends."""
+    mask_mismatch = """The network masks differ.
+        Remedy: Give both interfaces the same prefix length."""
+    subnet_mismatch = """The sender's address is outside this interface's subnet.
+        Remedy: Correct the address, or make the link point-to-point."""
+    mtu_mismatch = """The MTUs differ. The end with the smaller one drops the other's Database Descriptions.
+        Remedy: Set the same MTU at both ends."""
+    network_type_mismatch = """One end is point-to-point and the other broadcast, so SPF ignores the link.
+        Remedy: Set the interface's `type` alike at both ends."""
+    authentication_type_mismatch = """The ends use different kinds of authentication, or one uses none.
+        Remedy: Set `authentication` alike at both ends."""
+    authentication_key_unknown = """The packet has a key ID that we lack, or do not accept at this time.
+        Remedy: Compare the key IDs, the keys' lifetimes and the two clocks."""
+    authentication_failed = """The passwords differ, or the secrets or algorithms of one key ID do.
+        Remedy: Enter the same key at both ends."""
+    authentication_replay = """The packet's cryptographic sequence number is below one already seen.
+        Remedy: If the neighbor has just restarted, wait a dead interval. Otherwise look for a replay."""
+    ttl_too_low = """`ttl_security` is on, and the packet's TTL is below 255.
+        Remedy: Turn it on at the other end too. If it is on, the packet came from beyond the link."""
+    unexpected_router = """The sender's router ID is not in `expected_routers`.
+        Remedy: Check the cabling, or add the ID."""
+    revoked_neighbor = """The sender is on a revocation list.
+        Remedy: Take it off the link or, if only its earlier certificates are revoked, give it a new one."""
+    duplicate_router_id = """A packet bears our router ID, or our router-LSA keeps being replaced.
+        Remedy: Find the other router with this ID, and change one of the two."""
+    address_conflict = """Two routers on the link speak from one address.
+        Remedy: Give one of them another address."""
+    neighbor_limit = """The interface has as many neighbors as it may.
+        Remedy: If they are all yours, raise `limits.neighbors_per_interface`."""
+    receive_queue_limit = """The neighbor's packets come faster than they are handled.
+        Remedy: Find out why it sends so much, or raise `limits.receive_queue_megabytes`."""
+    exchange_restarted = """The neighbor describes too many LSAs, or a type that this area cannot hold.
+        Remedy: Compare the area's `type` at both ends, or raise `limits.lsas`."""
+    bad_checksum = """The checksum of a packet or an LSA is wrong.
+        Remedy: Look for errors on the link, or for a fault in the sender."""
+    malformed = """A packet or an LSA cannot be parsed.
+        Remedy: Look at it with `ospfsigctl trace`, and mend or remove the sender."""
+
+
+class Bfd(Problem):
+    """BFD"""
+
+    bfd_silent = """No BFD packet comes from the neighbor.
+        Remedy: Turn BFD on there, and let UDP port 3784 through."""
+    bfd_one_way = """We hear the neighbor's BFD packets, but it does not answer ours.
+        Remedy: Look in its log and its firewall."""
+    bfd_admin_down = """The neighbor has shut its side of the session down.
+        Remedy: Turn it on there, or remove `bfd` here."""
+    bfd_packets_dropped = """We drop the neighbor's BFD packets, for the reason in the message.
+        Remedy: Set its session to single-hop BFD with no authentication."""
+
+
+def silence_on(interface: str) -> list[tuple[Problem, str]]:
+    """What a fault explains if it keeps Hellos from passing there."""
+    return [(Adjacency.no_neighbor, interface), (Adjacency.one_way, interface)]
+
+
+def neighbor_findings(router: Router) -> Iterator[Finding]:
+    yield from _missing_interfaces(router)
     for interface in router.interfaces():
-        findings += _interface_findings(interface)
-    for area in router.areas.values():
-        findings += _area_findings(router, area)
-    findings += design_findings(router)
-    return [*findings, *_refusals(router), *_withheld_prefixes(router), *host_findings(router)]
+        yield from _interface_findings(interface)
 
 
-def _missing_interfaces(router: Router) -> Iterator[Row]:
+def _missing_interfaces(router: Router) -> Iterator[Finding]:
     present = {link.name: link.index for link in router.attachments.links.values()}
     on_the_host = {*present, *(link.name for link in router.attachments.foreign_links.values())}
     for area in router.areas.values():
         for settings in area.settings.interfaces:
             if settings.name not in on_the_host and not has_magic(settings.name):
-                yield finding(
-                    "interface_missing", settings.name, "it is configured, but the host has no such interface"
-                )
+                message = "it is configured, but the host has no such interface"
+                yield Finding(Adjacency.interface_missing, settings.name, message)
             elif settings.name in present and present[settings.name] not in router.attachments.interfaces:
                 inside = f" inside {', '.join(map(str, settings.networks))}" if settings.networks else ""
-                yield finding("interface_down", settings.name, f"it has no IPv4 address{inside}")
+                yield Finding(Adjacency.interface_down, settings.name, f"it has no IPv4 address{inside}")
 
 
-def _interface_findings(interface: Interface) -> Iterator[Row]:
+def _interface_findings(interface: Interface) -> Iterator[Finding]:
     if interface.state is InterfaceState.DOWN:
-        yield finding("interface_down", interface.name, _why_down(interface))
+        yield Finding(Adjacency.interface_down, interface.name, _why_down(interface))
         return
     explained = set()
     for problem in interface.current_problems():
         explained.add(problem.source)
-        subject = f"{dotted(problem.router_id or problem.source)} on {interface.name}"
-        cause = problem.cause
-        yield finding(cause.reason, subject, str(cause), cause.ours, cause.theirs)
-    yield from vetting_findings(interface)
+        sender, cause = f"{dotted(problem.router_id or problem.source)} on {interface.name}", problem.cause
+        yield Finding(CATALOG[cause.reason], sender, str(cause), cause.ours, cause.theirs)
+    yield from _unproven_claims(interface)
     for neighbor in interface.neighbors.values():
         if neighbor.address not in explained and (stuck := _why_stuck(neighbor)):
-            yield finding(stuck[0], str(neighbor), stuck[1])
+            yield Finding(stuck[0], str(neighbor), stuck[1], interface=interface.name)
     waited = interface.context.clock.now - interface.state_since > interface.settings.router_dead_interval
     if has_a_far_end(interface) and waited and not (interface.neighbors or explained):
         message = "no Hello arrives: is OSPF running at the far end, and does a firewall pass protocol 89?"
-        yield finding("no_neighbor", interface.name, message)
+        yield Finding(Adjacency.no_neighbor, interface.name, message, interface=interface.name)
     if interface.state is InterfaceState.DR_OTHER and waited and interface.neighbors and not interface.dr:
-        yield finding("no_designated_router", interface.name, "every router on this network has priority 0")
+        message = "every router on this network has priority 0"
+        yield Finding(Adjacency.no_designated_router, interface.name, message)
 
 
 def has_a_far_end(interface: Interface) -> bool:
@@ -101,7 +180,7 @@ def _why_down(interface: Interface) -> str:
     return "it has no IPv4 address; add one, or set `unnumbered: true` and give a loopback one"
 
 
-def _why_stuck(neighbor: Neighbor) -> tuple[str, str] | None:
+def _why_stuck(neighbor: Neighbor) -> tuple[Problem, str] | None:
     settings = neighbor.interface.settings
     waited = neighbor.context.clock.now - neighbor.state_since
     if neighbor.helped or waited < _PATIENCE:
@@ -110,93 +189,68 @@ def _why_stuck(neighbor: Neighbor) -> tuple[str, str] | None:
         case NeighborState.DOWN | NeighborState.ATTEMPT if (
             neighbor.priority or neighbor.interface.is_designated
         ):
-            return "neighbor_silent", "it is configured as a neighbor, but no Hello has come from it"
+            return Adjacency.neighbor_silent, "it is configured as a neighbor, but no Hello has come from it"
         case NeighborState.INIT if waited > settings.hello_period:
-            return (
-                "one_way",
-                "we hear its Hellos, but it does not hear or accept ours: see its log and its firewall",
+            return Adjacency.one_way, (
+                "we hear its Hellos, but it does not hear or accept ours: see its log and its firewall"
             )
         case NeighborState.EXSTART if not neighbor.descriptions.heard:
-            return (
-                "no_descriptions",
-                "Hellos pass but no description arrives: does a firewall drop unicast protocol 89?",
+            return Adjacency.no_descriptions, (
+                "Hellos pass but no description arrives: does a firewall drop unicast protocol 89?"
             )
         case NeighborState.EXSTART:
-            return "stuck_in_exstart", "it does not answer our descriptions: see its log and its firewall"
+            return (
+                Adjacency.stuck_in_exstart,
+                "it does not answer our descriptions: see its log and its firewall",
+            )
         case NeighborState.EXCHANGE | NeighborState.LOADING if waited > settings.retransmit_interval:
             missing = len(neighbor.requests.headers)
-            return "still_loading", (
+            return Adjacency.still_loading, (
                 f"in {neighbor.state.label} for {waited:.0f} s, with {missing} of its LSAs still to come; "
                 "if that number stays, large packets or fragments are being lost"
             )
     return None
 
 
-def _area_findings(router: Router, area: Area) -> Iterator[Row]:
-    subject = f"area {dotted(area.id)}"
-    if area.id in router.fight_back.contested_areas:
-        message = "our router-LSA keeps being replaced: another router has our ID, or forges our LSAs"
-        yield finding("duplicate_router_id", subject, message, dotted(router.id), dotted(router.id))
-    for name, why in area.withheld.items():
-        yield finding("link_withheld", f"{name} in {subject}", f"a link is not advertised: {why}")
-    security = router.keys.areas.get(area)
-    if security is None:
-        return
-    if problem := security.identity_problem():
-        yield finding("own_key_unusable", subject, f"this router advertises nothing, because {problem}")
-    for neighbor in area.scope.neighbors():
-        if held := neighbor.held_lsas.held:
-            origins = sorted({key_router(key) for key in held})
-            names = ", ".join(map(dotted, origins[:5])) + (" and others" if len(origins) > 5 else "")
-            waiting = "1 LSA from it waits" if len(held) == 1 else f"{len(held)} LSAs from it wait"
-            keys = "key" if len(origins) == 1 else "keys"
-            yield finding("waiting_for_key", str(neighbor), f"{waiting} for the {keys} of {names}")
-
-
-def _refusals(router: Router) -> Iterator[Row]:
-    for delivery, tally in router.refusals.tallies.items():
-        area = router.areas.get(delivery.area)
-        security = router.keys.areas.get(area) if area else None
-        keyring = security.keyring if security else None
-        accepted = _accepted(keyring.credentials, delivery.reason) if keyring else []
-        if accepted:
-            mended, memory = tally.theirs in accepted or tally.overtaken, LS_REFRESH_TIME
-        elif delivery.reason in _FOR_WANT_OF_A_KEY:
-            has_key = keyring is None or delivery.origin in keyring.live
-            mended, memory = has_key or tally.overtaken, LS_REFRESH_TIME
-        else:
-            mended, memory = delivery.reason is Reason.REVOKED, RECENT_REFUSAL
-        if not mended and router.clock.now - tally.last_at < memory:
-            ours = ", ".join(accepted) or None
-            message = f"it delivered {describe_key(tally.last_key)}, refused because {tally.last_detail}"
-            message += f"; we accept {ours}" if ours else ""
-            subject = f"{dotted(delivery.neighbor)} on {delivery.interface}"
-            yield finding(delivery.reason.value, subject, message, ours, tally.theirs)
-
-
-def _accepted(credentials: Credentials, reason: Reason) -> list[str]:
-    """Our side of a refusal that comes from the configuration."""
-    if reason is Reason.UNKNOWN_TE:
-        return [te_key_name(key.te_id, key.key_id) for key in credentials.trusted]
-    return sorted(credentials.algorithms) if reason is Reason.ALGORITHM_NOT_ALLOWED else []
-
-
-def _withheld_prefixes(router: Router) -> Iterator[Row]:
-    if router.overflow.active:
-        yield finding(
-            "external_overflow", "AS", "limits.external_lsas is reached, so our externals are withdrawn"
-        )
-    externals = router.externals
-    for lsas in *router.summaries.networks.values(), *externals.type_5.values(), *externals.type_7.values():
-        for prefix in lsas.unplaced:
-            yield finding(
-                "id_collision",
-                str(prefix),
-                "it is not advertised: other prefixes hold all its Link State IDs",
+def _unproven_claims(interface: Interface) -> Iterator[Finding]:
+    """Neighbors whose Hellos their signed LSAs do not bear out."""
+    for neighbor in interface.neighbors.values():
+        if neighbor.unconfirmed:
+            message = (
+                f"the link carries no traffic: that router has signed no link to us from "
+                f"{dotted(neighbor.address)} in this link's subnet. Another router poses as it, or it does "
+                "not accept our LSAs, or the two ends are in different subnets and need `expected_routers`"
             )
-    for scope in router.scopes():
-        if withheld := router.originators.of(scope).withheld:
-            key, why = next(iter(withheld.items()))
-            place = f" in area {dotted(scope.area.id)}" if scope.area else ""
-            in_all = f" ({len(withheld)} LSAs are withheld in all)" if len(withheld) > 1 else ""
-            yield finding("lsa_withheld", describe_key(key) + place, f"it is not advertised: {why}{in_all}")
+            yield Finding(Adjacency.link_unconfirmed, str(neighbor), message)
+        if neighbor.passed_over and neighbor.address in (interface.dr, neighbor.dr):
+            outcome = "no router has replaced it" if neighbor.address == interface.dr else "it is passed over"
+            message = (
+                f"it acts as DR but gives no valid network-LSA that lists us, and {outcome}: "
+                "its certificate must be trusted here, and cover this network"
+            )
+            yield Finding(Adjacency.dr_cannot_sign, str(neighbor), message)
+    if interface.elects and interface.security.proves_identity:
+        routes, elected = interface.area.routes, interface.neighbors.get(interface.dr)
+        for lsa in routes.graph.claimants(interface.dr):
+            if lsa.router != (elected and elected.router_id) and routes.route_to_router(lsa.router):
+                message = (
+                    f"{dotted(lsa.router)} claims the address of its DR: narrow its ranges, or revoke it"
+                )
+                yield Finding(Adjacency.dr_address_claimed, interface.name, message)
+
+
+def bfd_findings(sessions: Sessions) -> Iterator[Finding]:
+    for session in sessions.not_up_for(_BFD_PATIENCE):
+        if session.last_discard is not None:
+            problem = Bfd.bfd_packets_dropped
+            cause = f"its packets are dropped, because {session.last_discard}"
+        elif not session.heard:
+            problem = Bfd.bfd_silent
+            cause = f"nothing comes from it. Is BFD on there, and UDP port {CONTROL_PORT} open?"
+        elif session.remote.state is State.AdminDown:
+            problem, cause = Bfd.bfd_admin_down, "it has switched the session off"
+        else:
+            problem, cause = Bfd.bfd_one_way, "we hear it, but it does not answer our packets"
+        message = f"the BFD session is not Up, so only the dead interval guards this neighbor: {cause}"
+        theirs = session.remote.state.name if session.heard else None
+        yield Finding(problem, subject(session), message, session.state.name, theirs)

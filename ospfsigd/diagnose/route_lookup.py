@@ -1,4 +1,4 @@
-"""The kernel's answer for a destination, with the rule and the route that it comes from."""
+"""`ip route get`: what the kernel does with a destination, and by which rule and route."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import DISCARDING, MAIN_TABLE, HostHop, RouteType
+from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.links.devices import Device, read_device
 from ospfsigd.linux.netlink.lookups import Flow, Match, look_up, routes_of_type
 from ospfsigd.linux.netlink.policy_rules import Rule, read_rules
@@ -31,7 +32,7 @@ _PROTOCOLS = {
 }
 
 
-class Verdict(NamedTuple):
+class Decision(NamedTuple):
     """With neither a match nor a rule, there is no route."""
 
     address: int
@@ -44,14 +45,14 @@ class Vrf(NamedTuple):
     table: int
 
 
-class Tracer:
+class RouteLookup:
     """It reads rules and devices once, so it is for one round of questions."""
 
     def __init__(
-        self, kernel: NetlinkSocket, links: Mapping[int, Link], foreign: Iterable[Link] = ()
+        self, netlink: NetlinkSocket, links: Mapping[int, Link], foreign: Iterable[Link] = ()
     ) -> None:
         """`foreign` are the links of other VRFs."""
-        self._kernel = kernel
+        self._netlink = netlink
         self._devices: dict[int, Device] = {}
         self.links = dict(links)
         self.vrf: Vrf | None = None  # the one whose table gets our routes
@@ -71,26 +72,26 @@ class Tracer:
                 self.own_flow = Flow(bound_to=self.vrf.ifindex)
             if pace.spent():
                 await pace.next()
-        for rule in read_rules(self._kernel):
+        for rule in read_rules(self._netlink):
             self.rules.append(rule._replace(table=table) if rule.for_vrfs and self.vrf else rule)
             if pace.spent():
                 await pace.next()
 
     def device(self, ifindex: int) -> Device:
         if ifindex not in self._devices:
-            self._devices[ifindex] = read_device(self._kernel, ifindex)
+            self._devices[ifindex] = read_device(self._netlink, ifindex)
         return self._devices[ifindex]
 
     def has_route_through(self, ifindex: int) -> bool:
-        with NetlinkSocket() as kernel:  # its own, since the dump is left unfinished
-            return any(islice(routes_of_type(kernel, RouteType.UNICAST, ifindex), _MOST_SKIPPED))
+        with NetlinkSocket() as netlink:  # its own, since the dump is left unfinished
+            return any(islice(routes_of_type(netlink, RouteType.UNICAST, ifindex), _MOST_SKIPPED))
 
     def arrival(self, flow: Flow) -> str:
         """The interface's name, as rules see it."""
         return self.name_of(flow.arrives_on) if flow.arrives_on else self._loopback
 
-    def look_up(self, address: int, flow: Flow | None = None) -> Match | None:
-        return look_up(self._kernel, flow or self.own_flow, address)
+    def match(self, address: int, flow: Flow | None = None) -> Match | None:
+        return look_up(self._netlink, flow or self.own_flow, address)
 
     def rules_for(self, flow: Flow, address: int) -> Iterator[Rule]:
         resume_at, arrival = 0, self.arrival(flow)
@@ -99,10 +100,10 @@ class Tracer:
                 resume_at = rule.goto
                 yield rule
 
-    async def trace(self, flow: Flow, address: int) -> Verdict:
-        if match := self.look_up(address, flow):
+    async def decide(self, flow: Flow, address: int) -> Decision:
+        if match := self.match(address, flow):
             rules = (rule for rule in self.rules_for(flow, address) if rule.table == match.route.table)
-            return Verdict(address, match, next(rules, None))
+            return Decision(address, match, next(rules, None))
         # The packet is dropped, so the first rule that has any way to drop it did so.
         discards = await self._read_discards()
         around = [Prefix.around(address, length) for length in range(32, -1, -1)] if discards else []
@@ -111,23 +112,23 @@ class Tracer:
                 (discards[rule.table, each] for each in around if (rule.table, each) in discards), None
             )
             if match or rule.discard:
-                return Verdict(address, match, rule)
-        return Verdict(address, None, None)
+                return Decision(address, match, rule)
+        return Decision(address, None, None)
 
-    async def trace_prefix(self, flow: Flow, prefix: Prefix) -> list[Verdict]:
+    async def decide_prefix(self, flow: Flow, prefix: Prefix) -> list[Decision]:
         """Steps over the more specific routes inside it, to an address that they leave to it."""
         address = prefix.network if prefix.last < _FIRST_UNICAST else max(prefix.network, _FIRST_UNICAST)
-        verdicts = [await self.trace(flow, address)]
-        while len(verdicts) < _MOST_HOLES and not is_used_up(prefix, verdicts[-1]):
-            match = verdicts[-1].match
+        decisions = [await self.decide(flow, address)]
+        while len(decisions) < _MOST_HOLES and not is_used_up(prefix, decisions[-1]):
+            match = decisions[-1].match
             if match is None or match.prefix.length <= prefix.length:
                 break
-            verdicts.append(await self.trace(flow, match.prefix.last + 1))
-        return verdicts
+            decisions.append(await self.decide(flow, match.prefix.last + 1))
+        return decisions
 
-    def describe(self, verdict: Verdict) -> str:
+    def describe(self, decision: Decision) -> str:
         """In the words of `ip route` and `ip rule`."""
-        _, match, rule = verdict
+        _, match, rule = decision
         if match is None:
             return f"rule {rule.priority} ({rule.discard})" if rule else "no route"
         route = match.route
@@ -152,7 +153,7 @@ class Tracer:
         if self._discards is None:
             self._discards, pace = {}, Slice()
             for route_type in DISCARDING:
-                for match in routes_of_type(self._kernel, route_type):
+                for match in routes_of_type(self._netlink, route_type):
                     if match and match.route.is_candidate:
                         key = match.route.table, match.prefix
                         if key not in self._discards or match.route.metric < self._discards[key].route.metric:
@@ -162,7 +163,12 @@ class Tracer:
         return self._discards
 
 
-def is_used_up(prefix: Prefix, last: Verdict) -> bool:
+def is_ours(match: Match | None, writer: RouteWriter) -> bool:
+    place = writer.place
+    return match is not None and (match.route.table, match.route.protocol) == (place.table, place.protocol)
+
+
+def is_used_up(prefix: Prefix, last: Decision) -> bool:
     """More specific routes have led to the prefix's very end."""
     inner = last.match and last.match.prefix
     return bool(inner and inner.length > prefix.length and inner.last >= min(prefix.last, _LAST_UNICAST))

@@ -9,6 +9,7 @@ from ospfsigd.protocol.signed.key_scope import stored_pklsa
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.routing.route import PathType, Route
+from ospfsigd.signing.keyring import Keyring
 from ospfsigd.wire.describe import describe_certificate, describe_lsa
 
 Row = dict[str, Any]
@@ -61,19 +62,22 @@ def route_row(router: Router, prefix: Prefix, route: Route) -> Row:
 def key_row(router: Router, area: Area, router_id: int) -> Row:
     keyring = router.keys.areas[area].keyring
     record, pklsa = keyring.records.get(router_id), stored_pklsa(area, router_id)
-    if record is None:
-        state = "missing"
-    elif record.flush:
-        state = "retired"
-    elif objection := keyring.objection(record.certificate):
-        state = objection.reason.value
-    else:
-        state = "current" if router_id in keyring.live else "absent"
     return {
         "area": dotted(area.id),
         "router_id": dotted(router_id),
-        "state": state,
+        "state": key_state(keyring, router_id),
         "bound": record.certificate.bound if record else None,
         **(describe_certificate(record.certificate) if record else _NO_CERTIFICATE),
         "age": pklsa.age(router.clock.now) if pklsa else None,
     }
+
+
+def key_state(keyring: Keyring, router_id: int) -> str:
+    record = keyring.records.get(router_id)
+    if record is None:
+        return "missing"
+    if record.flush:
+        return "retired"
+    if objection := keyring.objection(record.certificate):
+        return objection.reason.value
+    return "current" if router_id in keyring.live else "absent"

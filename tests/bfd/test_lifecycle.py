@@ -7,6 +7,7 @@ from random import Random
 import pytest
 
 from ospfsigd.bfd.sessions import MAX_RETIRED
+from ospfsigd.diagnose.neighbors import bfd_findings
 from ospfsigd.wire.bfd import State
 from tests.bfd.harness import LATENCY, Link, link_that_is_up
 
@@ -25,7 +26,7 @@ def test_a_session_comes_up_in_a_handshake_and_journals_it():
         "BFD peer 0.0.0.2 on eth0: Init -> Up",
     ]
     link.run(10)
-    assert link.a.sessions.findings() == []
+    assert not list(bfd_findings(link.a.sessions))
     assert json.loads(json.dumps(link.a.row))["remote_discriminator"] == link.b.row["discriminator"]
 
 

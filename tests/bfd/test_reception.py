@@ -3,6 +3,7 @@
 import pytest
 from scapy.contrib.bfd import OptionalAuth
 
+from ospfsigd.diagnose.neighbors import bfd_findings
 from ospfsigd.wire.bfd import FINAL, State
 from tests.bfd.harness import IFINDEX, PLAYED_DISCRIMINATOR, played_session
 
@@ -109,11 +110,11 @@ def test_a_failure_carries_the_peers_c_bit(flags, independent):
 )
 def test_findings_say_why_a_session_is_not_up(problem, words, packet):
     link = played_session(State.Down)
-    assert link.a.sessions.findings() == []
+    assert not list(bfd_findings(link.a.sessions))
     for _ in range(5):
         if packet:
             link.play(**packet, min_tx_interval=1_000_000)
         link.run(1)
-    (finding,) = link.a.sessions.findings()
-    assert (finding["problem"], finding["subject"]) == (problem, "BFD peer 0.0.0.2 on eth0")
-    assert words in finding["message"]
+    (finding,) = bfd_findings(link.a.sessions)
+    assert (finding.problem.name, finding.subject) == (problem, "BFD peer 0.0.0.2 on eth0")
+    assert words in finding.message

@@ -1,6 +1,6 @@
 """Variations on a built network: tags, each form of a default, and designs in which OSPF can loop."""
 
-from ospfsigd.diagnose.design import design_findings
+from ospfsigd.diagnose.design import Design, design_findings
 from tests.chaos import topology
 from tests.chaos.route_checks import check_no_loops
 from tests.chaos.topology import areas_of
@@ -39,7 +39,7 @@ def vary(network, rng):
 def has_an_overlong_virtual_link(network):
     """A drain can turn a sound design into this one."""
     found = (each for node in network.running for each in design_findings(node.router))
-    return any(each["problem"] == "virtual_link_too_long" for each in found)
+    return any(each.problem is Design.virtual_link_too_long for each in found)
 
 
 def check_loops_are_diagnosed(network):

@@ -18,6 +18,7 @@ from ospfsigd.common.timers import Clock
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.loader import parse_settings
 from ospfsigd.daemon.requests import RequestError, parse_request
+from ospfsigd.diagnose.neighbors import bfd_findings
 from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
 from ospfsigd.trust.revocation_list import SignedList
 from ospfsigd.wire import bodies, lsa
@@ -109,7 +110,7 @@ def bfd(data):
         elif action:
             sessions.watch(frozenset({BFD_PEER._replace(interval_ms=10 * action)}))
         sessions.receive(BFD_PEER.ifindex, BFD_PEER.address, 255, data[start + 2 : start + BFD_STEP_SIZE])
-    json.dumps([sessions.rows(), sessions.findings()])
+    json.dumps([sessions.rows(), [each.row() for each in bfd_findings(sessions)]])
     for _, payload in sessions.take_datagrams():
         ControlPacket.decode(payload)
 

@@ -8,6 +8,7 @@ import pytest
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
+from ospfsigd.diagnose.daemon_faults import socket_findings
 from ospfsigd.linux.sockets.faults import SocketFaults
 
 
@@ -23,5 +24,5 @@ def test_wireguards_errors_name_their_cause(code, destination, words):
     journal = Journal(clock := Clock(0))
     faults = SocketFaults(clock, journal, "OSPF")
     faults.send_failed("wg0", parse_address(destination), OSError(code, os.strerror(code)))
-    for message in faults.findings()[0]["message"], journal.take_events()[0].message:
+    for message in next(socket_findings(faults)).message, journal.take_events()[0].message:
         assert destination in message and words in message and "key" not in message

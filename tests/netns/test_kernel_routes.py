@@ -5,6 +5,7 @@ import trio
 import trio.testing
 
 from ospfsigd.common.addresses import Prefix, parse_address
+from ospfsigd.diagnose.daemon_faults import fib_findings
 from ospfsigd.linux.links.monitor import LinkMonitor
 from ospfsigd.linux.netlink import sockets as netlink
 from ospfsigd.routing.route import NO_HOPS
@@ -144,10 +145,10 @@ async def test_routes_outlive_their_preferred_source(host):
         assert sources() == ["10.255.0.1"]
         host.ip("address del 10.255.0.1/32 dev lo")
         await host.until(lambda: sources() == [None])
-        assert [each["problem"] for each in host.writer.findings()] == ["preferred_source_missing"]
+        assert [each.problem.name for each in fib_findings(host.writer)] == ["preferred_source_missing"]
         host.ip("address add 10.255.0.1/32 dev lo")
         await host.until(lambda: sources() == ["10.255.0.1"])
-        assert not host.writer.findings()
+        assert not list(fib_findings(host.writer))
 
 
 @in_trio
@@ -158,16 +159,16 @@ async def test_every_refusal_is_read_back_explained_and_tried_again(host):
         assert host.ways() == [(188, A)]
         assert host.journal.counters["route_errors", "ENETUNREACH"] == len(refused)
         (line,) = host.journal.take_events()
-        (finding,) = host.writer.findings()
+        (finding,) = fib_findings(host.writer)
         assert "invalid gateway" in line.message
-        assert "invalid gateway" in finding["message"]
-        assert "2999 more" in finding["subject"]
+        assert "invalid gateway" in finding.message
+        assert "2999 more" in finding.subject
         host.ip("route add 10.0.3.0/24 dev a")
         host.clock.now += 1
         host.clock.run_due()
         host.write()
         assert len(host.rows("protocol", "188")) == len(refused) + 1
-        assert not host.writer.findings()
+        assert not list(fib_findings(host.writer))
 
 
 @in_trio

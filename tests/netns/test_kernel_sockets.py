@@ -14,6 +14,7 @@ from ospfsigd.bfd.peer import BfdPeer
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
+from ospfsigd.diagnose.daemon_faults import socket_findings
 from ospfsigd.linux.sockets import ospf as ospf_sockets
 from ospfsigd.linux.sockets.bfd import BfdSockets
 from ospfsigd.linux.sockets.ospf import OspfSockets
@@ -143,12 +144,12 @@ def test_a_socket_that_cannot_be_set_up_is_reported_and_tried_again(ends):
     near, far = ends
     far.namespace.sysctl({"net.ipv4.igmp_max_memberships": 1})
     far.join(ALL_ROUTERS, DESIGNATED_ROUTERS)
-    (finding,) = far.ospf.faults.findings()
-    assert "igmp_max_memberships" in finding["message"]
+    (finding,) = socket_findings(far.ospf.faults)
+    assert "igmp_max_memberships" in finding.message
     far.namespace.sysctl({"net.ipv4.igmp_max_memberships": 20})
     far.clock.now += 1
     far.clock.run_due()
-    assert not far.ospf.faults.findings()
+    assert not list(socket_findings(far.ospf.faults))
     near.send(*(Datagram(NEAR_INDEX, NEAR, group, b"") for group in (ALL_ROUTERS, DESIGNATED_ROUTERS)))
     far.wait_for(2)
 
@@ -174,5 +175,5 @@ def test_bfd_says_when_another_daemon_has_its_port(ends):
     with near.socket(socket.SOCK_DGRAM) as other, near.namespace.entered():
         other.bind(("0.0.0.0", 3784))
         near.bfd.provide(frozenset({BfdPeer(NEAR_INDEX, FAR, "wire", NEAR, 50, 3)}))
-    (finding,) = near.bfd.faults.findings()
-    assert "another BFD daemon" in finding["message"]
+    (finding,) = socket_findings(near.bfd.faults)
+    assert "another BFD daemon" in finding.message

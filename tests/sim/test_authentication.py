@@ -7,10 +7,9 @@ import json
 import pytest
 
 from ospfsigd.control import show
-from ospfsigd.diagnose import neighbors as diagnose
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS, HELLO
 from tests.simulator.capture import Capture
-from tests.simulator.node import EPOCH
+from tests.simulator.node import EPOCH, diagnose
 
 ALGORITHMS = ["md5", "hmac-sha1", "hmac-sha256", "hmac-sha384", "hmac-sha512"]
 
@@ -43,7 +42,7 @@ def test_only_the_right_secret_makes_a_neighbor(net, algorithm):
     assert a.states() == {"b": "Full"}
     assert set(a.problems()) == {"authentication_failed"}
     assert max(len(datagram.payload) for datagram in sent.datagrams) + 20 <= 1500
-    shown = [a.look(report) for report in (show.interfaces, show.neighbors, diagnose.diagnose)]
+    shown = [a.look(report) for report in (show.interfaces, show.neighbors, diagnose)]
     assert "sesame" not in json.dumps(shown) + str(a.events) + repr(a.router.settings)
 
 

@@ -6,8 +6,8 @@ from ospfsigd.cli.ctl.status import screen
 from ospfsigd.cli.output import duration
 from ospfsigd.common.addresses import Prefix, parse_address
 from ospfsigd.control import show
-from ospfsigd.diagnose import neighbors as diagnose
 from ospfsigd.protocol.base.errors import Rejected
+from tests.simulator.node import diagnose
 
 
 def clear(node, neighbor, interface=None):
@@ -92,7 +92,7 @@ def test_status_is_one_screen(unsigned, spokes):
     for number in range(spokes):
         unsigned.link(hub, unsigned.add(f"r{number}", area=number), area=number)
     unsigned.start()
-    findings = hub.look(diagnose.diagnose) + [{"subject": "eth0", "message": "very " * 90}] * (spokes - 1)
+    findings = hub.look(diagnose) + [{"subject": "eth0", "message": "very " * 90}] * (spokes - 1)
     of_the_host = {"kernel_routes": 0, "bfd_sessions": 1, "bfd_up": 1, "up_for": 5, "stopping": False}
     of_the_host["build"] = "pure"
     neighbors = hub.look(show.neighbors)

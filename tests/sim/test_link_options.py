@@ -3,7 +3,7 @@
 import pytest
 
 from ospfsigd.control import show
-from ospfsigd.diagnose.keys import withheld_links
+from ospfsigd.diagnose.keys import uncertified_links
 from tests.simulator.node import link_address
 
 
@@ -125,7 +125,7 @@ def test_a_stub_network_outside_the_certificate_is_withheld_alone(signed):
     signed.start()
     assert b.via("192.0.2.0/24") is None and b.via("10.9.0.0/16") == {"a"}
     assert "stub_networks" in a.problems()["link_withheld"]["subject"]
-    (warning,) = withheld_links(a.router)
+    (warning,) = uncertified_links(a.router)
     assert "192.0.2.0/24" in warning
 
 

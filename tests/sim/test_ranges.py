@@ -5,7 +5,7 @@ import pytest
 from ospfsigd.cli.ctl.inventory import as_yaml, inventory
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.control import show
-from ospfsigd.diagnose.keys import withheld_links
+from ospfsigd.diagnose.keys import uncertified_links
 from ospfsigd.trust.inventory_file import read_inventory
 from ospfsigd.wire.bodies import ExternalBody, SummaryBody
 from ospfsigd.wire.certificate import MAX_RANGES, ROLE_NAMES
@@ -153,9 +153,9 @@ def test_a_reload_knows_at_once_what_is_withheld_even_on_a_link_that_is_down_or_
     node, dr = signed.routers("node dr")
     lan = signed.lan(node, dr)
     signed.start()
-    assert not node.look(withheld_links)
+    assert not node.look(uncertified_links)
     node.set_link(node.add_stub("10.9.0.1/24"), up=False)
     node.certify(ranges=[node.loopback, "10.1.1.0/30"])
     node.router.reconfigure(*node._settings(), signed.now)
-    first, second = node.look(withheld_links)
+    first, second = node.look(uncertified_links)
     assert f"{lan.name} is withheld: 10.1.1.0/24 is outside" in first and "10.9.0.0/24" in second

@@ -9,8 +9,8 @@ from ospfsigd.cli.ctl import drawing
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.control import show, topology
 from ospfsigd.diagnose import explain
-from ospfsigd.diagnose import neighbors as diagnose
 from tests.simulator import Network
+from tests.simulator.node import diagnose
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +89,7 @@ def test_every_report_is_json_and_every_route_can_be_explained(net):
         show.counters,
     )
     for node in net.running:
-        for report in *reports, diagnose.diagnose, topology.topology:
+        for report in *reports, diagnose, topology.topology:
             rows = node.look(report)
             assert json.loads(json.dumps(rows)) == rows
         for row in node.look(show.routes):
@@ -125,5 +125,5 @@ def test_withheld_lsas_are_told_apart_by_their_area():
     net.link(border, outside, area=1)
     border.certify(role="router")
     net.start()
-    subjects = [row["subject"] for row in border.look(diagnose.diagnose) if row["problem"] == "lsa_withheld"]
+    subjects = [row["subject"] for row in border.look(diagnose) if row["problem"] == "lsa_withheld"]
     assert sorted(subject.split(" in ")[1] for subject in subjects) == ["area 0.0.0.0", "area 0.0.0.1"]

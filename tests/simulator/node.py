@@ -10,7 +10,7 @@ from ospfsigd.common.host_routes import HostHop, HostRoute
 from ospfsigd.config.settings import Settings
 from ospfsigd.control import show
 from ospfsigd.daemon.state_format import decode_state, encode_state
-from ospfsigd.diagnose import neighbors as diagnose
+from ospfsigd.diagnose.diagnosis import router_findings
 from ospfsigd.diagnose.rows import route_row
 from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
 from ospfsigd.protocol.base.memory import Memory
@@ -26,6 +26,10 @@ MOST_SLICES = 100_000  # more at one instant means that the router is spinning
 def link_address(text, peer=None):
     address, length = text.split("/")
     return LinkAddress(parse_address(address), int(length), peer and parse_address(peer))
+
+
+def diagnose(router):
+    return [each.row() for each in router_findings(router)]
 
 
 class Node:
@@ -270,7 +274,7 @@ class Node:
         return sum(value for key, value in counters.items() if key[0] == name and reason in (None, key[1]))
 
     def problems(self):
-        return {row["problem"]: row for row in self.look(diagnose.diagnose)}
+        return {row["problem"]: row for row in self.look(diagnose)}
 
     def warnings(self):
         return [event.message for event in self.events if event.level >= WARNING]

@@ -159,21 +159,13 @@ def explain(socket: str, destination: str, as_json: bool) -> None:
 def diagnose(socket: str, as_json: bool) -> None:
     """Say what is wrong; exit with 1 if anything is."""
     findings = ask(socket, "diagnose")
-    warnings = _plain_keys(socket)
+    warnings = ask(socket, "warnings")
     if as_json:
         print_json(findings + warnings)
     else:
         print_lines([f"{each['subject']}: {each['message']}" for each in findings] or ["Nothing is wrong."])
         print_lines(f"warning: {each['subject']}: {each['message']}" for each in warnings)
     sys.exit(1 if findings else 0)
-
-
-def _plain_keys(socket: str) -> list[Row]:
-    """Nothing is broken by them, so they leave the exit status alone."""
-    from ospfsigd.diagnose.plain_keys import plain_keys
-
-    signed = [area for area in ask(socket, "show", what="areas") if area["signed"]]
-    return plain_keys(ask(socket, "show", what="keys")) if len(signed) > 1 else []
 
 
 @main.command()

@@ -5,7 +5,6 @@ from time import monotonic
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.journal import Journal
 from ospfsigd.linux.fib.other_daemons import rival_for
 
@@ -22,43 +21,40 @@ _NETWORKD = "If that is systemd-networkd, set ManageForeignRoutes=no"
 _SHARED_NUMBER = "If that is a routing daemon, give each its own kernel.protocol or kernel.table"
 
 
-class _Dispute(NamedTuple):
+class Dispute(NamedTuple):
     reason: str
     rounds: int
     last_at: float
     protocol: int
 
+    @property
+    def deed(self) -> str:
+        return _DEEDS[self.reason][0]
+
 
 class Meddling:
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        self._disputes: dict[Prefix, _Dispute] = {}
+        self._disputes: dict[Prefix, Dispute] = {}
 
     def note(self, prefix: Prefix, reason: str, protocol: int) -> None:
         self._remember(prefix, reason, protocol)
         if self._journal.should_log("routes_disturbed", reason):
             deed, answer = _DEEDS[reason]
             rival = None if reason == "object" else rival_for(protocol)
-            advice = rival.complaint(protocol) if rival else _advice(reason)
+            advice = rival.complaint(protocol) if rival else advice_on(reason)
             message = f"another program {deed} to {prefix}; {answer}. {advice}"
             self._journal.record("routes_disturbed", message, WARNING, reason=reason, prefix=str(prefix))
 
-    def findings(self, protocol: int) -> list[Finding]:
+    def latest_fight(self, protocol: int) -> tuple[Prefix, Dispute] | None:
         """Once is an accident, and has been mended. A route that is disturbed again is fought over."""
         self._forget_old()
-        fights = [
+        fights = (
             (prefix, each)
             for prefix, each in self._disputes.items()
             if each.rounds > 1 and each.protocol == protocol
-        ]
-        if not fights:
-            return []
-        prefix, dispute = max(fights, key=lambda fight: fight[1].last_at)
-        message = (
-            f"another program fights over our routes: it {_DEEDS[dispute.reason][0]} {dispute.rounds} times, "
-            f"last {monotonic() - dispute.last_at:.0f} s ago. {_advice(dispute.reason)}"
         )
-        return [finding("routes_contested", str(prefix), message)]
+        return max(fights, key=lambda fight: fight[1].last_at, default=None)
 
     def _remember(self, prefix: Prefix, reason: str, protocol: int) -> None:
         now, known = monotonic(), self._disputes.get(prefix)
@@ -70,14 +66,14 @@ class Meddling:
             del self._disputes[oldest]
         rounds = known.rounds if known and now - known.last_at < FIGHT_MEMORY else 0
         self._disputes.pop(prefix, None)
-        self._disputes[prefix] = _Dispute(reason, rounds + 1, now, protocol)
+        self._disputes[prefix] = Dispute(reason, rounds + 1, now, protocol)
 
     def _forget_old(self) -> None:
         oldest = monotonic() - FIGHT_MEMORY
         self._disputes = {prefix: each for prefix, each in self._disputes.items() if each.last_at > oldest}
 
 
-def _advice(reason: str) -> str:
+def advice_on(reason: str) -> str:
     if reason == "object":
         return "If it cannot be stopped, set kernel.next_hop_objects to false"
     return f"{_NETWORKD}. {_SHARED_NUMBER}" if reason == "deleted" else _SHARED_NUMBER

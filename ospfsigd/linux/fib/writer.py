@@ -1,14 +1,12 @@
 """Makes the kernel's table say what the router wants, a slice at a time, touching no route but ours."""
 
 import errno
-from collections import Counter
 from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from logging import WARNING
 from typing import TypeVar
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
 from ospfsigd.common.files import cause_of
-from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.settings import Kernel
@@ -82,6 +80,11 @@ class RouteWriter:
     def route_count(self) -> int:
         return len(self.installed) - len(self.failures)
 
+    @property
+    def missing_source(self) -> int | None:
+        """The preferred source, while no interface has it."""
+        return self._preferred_source if self._source is None else None
+
     def permitted(self) -> bool:
         """Asks with a request that is invalid: the kernel checks the capability first."""
         impossible = any_route_in(self.place).append(DEFAULT_ROUTE._replace(length=33))
@@ -143,8 +146,10 @@ class RouteWriter:
         if source != self._source:
             self._source = source
             self._rewrite_all()
-            for found in self._source_findings():
-                self._journal.fault("route_errors", "no_preferred_source", found["message"])
+            if self.missing_source is not None:
+                cause = f"no interface has the preferred_source {dotted(self.missing_source)}"
+                message = f"{cause}; routes go without it until one does"
+                self._journal.fault("route_errors", "no_preferred_source", message)
 
     def settle(self) -> None:
         """The router's table can be trusted now: sweep what a former run left beyond it."""
@@ -202,21 +207,6 @@ class RouteWriter:
             self._queue.clear()  # a dict keeps its table until it is cleared
             if not self.failures:
                 self._retry_delay = FIRST_RETRY
-
-    def findings(self) -> list[Finding]:
-        found = self._source_findings()
-        examples = {cause: prefix for prefix, cause in self.failures.items()}
-        for cause, count in Counter(self.failures.values()).items():
-            subject = f"{examples[cause]}" + (f" and {count - 1} more" if count > 1 else "")
-            found.append(finding("route_refused", subject, f"the kernel refuses the route: {cause}"))
-        return found
-
-    def _source_findings(self) -> list[Finding]:
-        if self._preferred_source is None or self._source is not None:
-            return []
-        address = dotted(self._preferred_source)
-        message = f"no interface has the preferred_source {address}; routes go without it until one does"
-        return [finding("preferred_source_missing", address, message)]
 
     def _rewrite_all(self) -> None:
         self._templates.clear()

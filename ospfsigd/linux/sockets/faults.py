@@ -6,7 +6,6 @@ from logging import DEBUG, ERROR, WARNING
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
-from ospfsigd.common.findings import Finding, finding
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.linux.faults import error_name
@@ -96,12 +95,10 @@ class SocketFaults:
     def forget(self, interface: str) -> None:
         self.unsent = {key: value for key, value in self.unsent.items() if key[0] != interface}
 
-    def findings(self) -> list[Finding]:
+    def recent_send_errors(self) -> list[tuple[str, str]]:
+        """Each with its interface."""
         self._forget_old_send_errors()
-        return [
-            *(finding("socket_failed", name, message) for name, message in self.unopened.items()),
-            *(finding("send_failed", name, message) for (name, _), (_, message) in self.unsent.items()),
-        ]
+        return [(interface, message) for (interface, _), (_, message) in self.unsent.items()]
 
     def _count(
         self, counter: str, interface: str, error: OSError, message: str, level: int = WARNING

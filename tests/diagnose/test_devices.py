@@ -11,9 +11,8 @@ from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.config.settings import InterfaceSettings
-from ospfsigd.diagnose.masters import master_findings
-from ospfsigd.diagnose.route_lookup import Tracer, Vrf
-from ospfsigd.diagnose.tunnels import ttl_findings
+from ospfsigd.diagnose.host import enslavement_findings, ttl_findings
+from ospfsigd.diagnose.route_lookup import RouteLookup, Vrf
 from ospfsigd.linux.links.devices import Endpoint, device_of
 from ospfsigd.linux.links.wireguard import endpoints_in
 from ospfsigd.linux.netlink.lookups import Flow
@@ -42,32 +41,32 @@ def port_of_a_vrf(table):
     return link(("IFLA_INFO_KIND", "veth"), ("IFLA_INFO_SLAVE_KIND", "vrf"), port, IFLA_MASTER=3)
 
 
-def tracer_with(message):
+def lookup_with(message):
     """Its kernel describes that device, and has no routes."""
 
     def ask(request):
         return Message(RTM_NEWLINK, 0, message) if request[4] == RTM_NEWLINK + 2 else None
 
-    return Tracer(SimpleNamespace(ask=ask), LINKS)
+    return RouteLookup(SimpleNamespace(ask=ask), LINKS)
 
 
 @pytest.mark.parametrize(("kind", "prefix"), [("gre", "GRE"), ("gretap", "GRE"), ("ipip", "IPIP")])
 def test_a_tunnels_ttl_and_endpoint(kind, prefix):
     inheriting, fixed = (tunnel(kind, prefix, remote=FAR, local=NEAR, link=7, ttl=ttl) for ttl in (0, 64))
-    (found,) = ttl_findings(INTERFACE, tracer_with(inheriting))
-    assert "`ttl inherit`" in found["message"]
-    assert not list(ttl_findings(INTERFACE, tracer_with(fixed)))
+    (found,) = ttl_findings(INTERFACE, lookup_with(inheriting))
+    assert "`ttl inherit`" in found.message
+    assert not list(ttl_findings(INTERFACE, lookup_with(fixed)))
     assert device_of(fixed).endpoint == Endpoint(parse_address(FAR), Flow(parse_address(NEAR), bound_to=7))
 
 
 def test_a_vrf_needs_its_own_table():
-    tracer = tracer_with(port_of_a_vrf(10))
-    (found,) = master_findings(INTERFACE, tracer, 254)
-    assert "VRF red" in found["message"] and "{table: 10}" in found["message"]
-    assert not list(master_findings(INTERFACE, tracer, 10))
-    outsider = tracer_with(link(("IFLA_INFO_KIND", "veth")))
+    lookup = lookup_with(port_of_a_vrf(10))
+    (found,) = enslavement_findings(INTERFACE, lookup, 254)
+    assert "VRF red" in found.message and "{table: 10}" in found.message
+    assert not list(enslavement_findings(INTERFACE, lookup, 10))
+    outsider = lookup_with(link(("IFLA_INFO_KIND", "veth")))
     outsider.vrf = Vrf(3, 10)
-    assert "outside the VRF red" in next(master_findings(INTERFACE, outsider, 10))["message"]
+    assert "outside the VRF red" in next(enslavement_findings(INTERFACE, outsider, 10)).message
 
 
 def test_wireguards_endpoints_are_looked_up_with_its_mark():

@@ -5,6 +5,12 @@ import pytest
 from tests.chaos.route_checks import check_no_loops
 from tests.chaos.verdict import Violation
 from tests.sim.area_defaults import give_a_default, nssa_line, two_borders
+from tests.simulator import Network
+
+
+@pytest.fixture
+def unsigned():
+    return Network()
 
 
 def cure(net, node, area, **settings):

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import trio
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.diagnose.route_lookup import Tracer
-from ospfsigd.diagnose.routes import Shadows
+from ospfsigd.diagnose.route_lookup import RouteLookup
+from ospfsigd.diagnose.routes import ShadowedRoutes
 from ospfsigd.linux import pacing
 from ospfsigd.linux.netlink.policy_rules import Rule
 from ospfsigd.linux.netlink.route_messages import UNICAST, Place, Shape
@@ -15,8 +15,8 @@ def test_the_loop_can_run_between_any_two_routes_and_may_remove_them(monkeypatch
     place = Place(254, 188, 20)
     installed = {Prefix(0x0A000000 + number, 32): Shape(place, UNICAST) for number in range(500)}
     asked, asked_by_each_turn = [], []
-    tracer = Tracer(SimpleNamespace(ask=asked.append, dump=lambda *_, **__: ()), {})
-    tracer.rules = [Rule(9, discard="blackhole"), Rule(32766, 254)]
+    lookup = RouteLookup(SimpleNamespace(ask=asked.append, dump=lambda *_, **__: ()), {})
+    lookup.rules = [Rule(9, discard="blackhole"), Rule(32766, 254)]
 
     async def loop():
         while True:
@@ -29,9 +29,11 @@ def test_the_loop_can_run_between_any_two_routes_and_may_remove_them(monkeypatch
     async def main():
         async with trio.open_nursery() as tasks:
             tasks.start_soon(loop)
-            found = await Shadows(tracer, SimpleNamespace(place=place, installed=installed), {}).findings()
+            found = await ShadowedRoutes(
+                lookup, SimpleNamespace(place=place, installed=installed), {}
+            ).findings()
             tasks.cancel_scope.cancel()
         return found
 
-    assert [each["subject"] for each in trio.run(main)] == ["10.0.0.0/32 and 399 more"]
+    assert [each.subject for each in trio.run(main)] == ["10.0.0.0/32 and 399 more"]
     assert max(asked_by_each_turn) <= 4
