@@ -13,7 +13,7 @@ CATALOG: dict[str, "Problem"] = {}  # by the name that `diagnose --json` gives
 class Problem(Enum):
     """Each subclass stands beside its checks, and is a table in docs/diagnosing.md under its docstring.
 
-    A member's text is its meaning, then "Remedy:" and what to do. `make findings` renews the page.
+    A member's text is its meaning, then "Remedy:" and what to do. tests/diagnose/manual.py renews the page.
     """
 
     def __init__(self, text: str) -> None:

@@ -33,8 +33,8 @@ class Daemon(Problem):
         Remedy: Make room in `state_dir`, or make it writable. The daemon keeps trying."""
     reload_refused = """The last reload was refused, so the daemon runs on an earlier file.
         Remedy: Correct the file until `ospfsigd --check` passes, and reload."""
-    monitors_shut_out = """The socket for `monitor_group` is not open, as when there is no such group.
-        Remedy: Create the group, or correct its name and reload."""
+    monitors_shut_out = """Members of `monitor_group` cannot use their socket, or there is no such group.
+        Remedy: Create the group, or let it through the folder that the message names."""
 
 
 class ServiceFaults(NamedTuple):

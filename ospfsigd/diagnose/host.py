@@ -36,11 +36,13 @@ _RP_OFF, _RP_STRICT = 0, 1  # 2 is loose: any way back will do
 class Host(Problem):
     """The host's setup"""
 
-    forwarding_off = """Forwarding is off where traffic for others arrives. A host that advertises only its
-        own addresses, and has one OSPF link or is drained, needs none. Also logged.
+    forwarding_off = """Forwarding is off, though there is a second OSPF link, a passive LAN, a redistributed
+        route that leads elsewhere, or a point-to-multipoint hub. A host that advertises only its own
+        addresses, and has one link or is drained, needs none. Also logged.
         Remedy: Set the sysctl that the message names to 1."""
     rp_filter = """Reverse-path filtering drops a neighbor's Hellos, as on an unnumbered link, or lets them in
-        only by a route that OSPF made. Also logged. Remedy: Set the sysctls that the message names to 0."""
+        only by a route that OSPF made. Also logged.
+        Remedy: Set the sysctls that the message names to 0."""
     rp_filter_asymmetry = """A router's traffic arrives where filtering is strict, and we answer another way.
         Remedy: Set `rp_filter` to 2 on that interface, or make each link's two costs equal."""
     vrf_missing = """The host does not have the file's `vrf`, so OSPF waits for it. Also logged.
@@ -52,7 +54,8 @@ class Host(Problem):
     interface_enslaved = """The interface is a port of a bridge or bond, which takes its packets. Also logged.
         Remedy: Run OSPF on the bridge or the bond."""
     tunnel_inherits_ttl = """A GRE, IP-in-IP, VXLAN or Geneve tunnel has `ttl inherit`, so OSPF's TTL of 1
-        ends at the first router. Also logged. Remedy: Make the tunnel with `ttl 64`, at both ends."""
+        ends at the first router on the way, and no neighbor hears us. Also logged.
+        Remedy: Make the tunnel with `ttl 64`, at both ends."""
     tunnel_recursion = """The route to the endpoint of such a tunnel, or of a VTI or WireGuard device, leads
         into the tunnel. The finding lasts through the flap. Also logged.
         Remedy: Add a static route to the endpoint outside the tunnel, or deny OSPF's in `kernel.filter`."""
