@@ -1,15 +1,24 @@
 """What holds for every test: the right to make namespaces, their order, and no quiet skips under CI."""
 
+import fcntl
 import os
+import signal
+import time
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
+from hypothesis import settings
 
 from netlab.errors import UnavailableError
 from netlab.privileges import become_root
 from ospfsigd.common.build import COMPILED
 
 LONGEST = "test_large_network.py", "test_install.py", "test_readme.py", "test_bench.py"
+FAILURES = Path(__file__).parents[1] / "build/test-failures.log"
+
+# As under CI: fixed seeds, and no limit on an example's time, which a busy machine would exceed.
+settings.load_profile("ci")
 
 
 def pytest_addoption(parser):
@@ -19,6 +28,9 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if config.getoption("compiled") and not COMPILED:
         raise pytest.UsageError("--compiled: the ospfsigd that this Python imports is not compiled")
+    # A shell's background job ignores Ctrl-C, and so would every program that a test ends with it.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: None)
     # Before there are threads or workers. If it fails, each test that needs it skips with the reason.
     with suppress(UnavailableError):
         become_root()
@@ -41,7 +53,28 @@ def spread(items):
     for group, end in (longest, 0.3), (waiting, 0.8), (computing, 1):
         for number, item in enumerate(group):
             places.setdefault(item.path, number / len(group) * end)
-    items.sort(key=lambda item: (places[item.path], item.path))
+    items.sort(key=lambda item: (is_exclusive(item), places[item.path], item.path))
+
+
+def is_exclusive(item):
+    return item.get_closest_marker("exclusive") is not None
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """The lock holds across workers, and across the pure and the compiled run."""
+    with open(__file__) as this_file:
+        fcntl.flock(this_file, fcntl.LOCK_EX if is_exclusive(item) else fcntl.LOCK_SH)
+        return (yield)
+
+
+def pytest_runtest_logreport(report):
+    """A rare failure must outlast the terminal and the next run."""
+    if report.failed and "PYTEST_XDIST_WORKER" not in os.environ:
+        sections = "".join(f"--- {title}\n{text}\n" for title, text in report.sections)
+        FAILURES.parent.mkdir(exist_ok=True)
+        with FAILURES.open("a", errors="backslashreplace") as log:
+            log.write(f"=== {time.strftime('%F %T')} {report.nodeid}\n{report.longreprtext}\n{sections}")
 
 
 def fail_a_skip_under_ci(report):

@@ -1,6 +1,5 @@
 """BFD at 100 ms x 3 stays up while the daemon is at its busiest."""
 
-import fcntl
 import os
 from contextlib import closing, contextmanager, suppress
 
@@ -13,15 +12,11 @@ from bench.works.failover import bfd_is_up
 from bench.works.originate import add_kernel_routes
 from tests.netns.daemons import hellos_pass
 
+# A favoured daemon and its signature worker take two cores, and would starve other tests' routers. And
+# while one of those holds the kernel's RTNL lock, the daemon waits for it in a write, whatever its priority.
+pytestmark = pytest.mark.exclusive
+
 ROUTES = 50_000
-
-
-@pytest.fixture(autouse=True)
-def one_at_a_time():
-    """Two busy daemons at top priority would take two cores, and starve every other test's routers."""
-    with open(__file__) as this_file:
-        fcntl.flock(this_file, fcntl.LOCK_EX)
-        yield
 
 
 @contextmanager
@@ -49,7 +44,7 @@ def watched_by_bfd(lab, script, peer, area, daemon=None):
 
 
 def favour(*routers):
-    """So that it is a daemon's own work that is on trial, and not the other tests on this machine."""
+    """So that it is a daemon's own work that is on trial, and not the rest of this machine's."""
     for router in routers:
         for thread in os.listdir(f"/proc/{router.process.pid}/task"):
             with suppress(PermissionError, ProcessLookupError):
