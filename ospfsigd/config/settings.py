@@ -561,10 +561,6 @@ class Settings(Section):
         return bool(self.redistribute or self.originate_default or in_an_nssa)
 
     @property
-    def imported_tables(self) -> set[int]:
-        return {source.table for source in self.redistribute if source.table}
-
-    @property
     def ranges(self) -> list[Range]:
         """Of every kind."""
         return [*self.aggregates, *(each for area in self.areas for each in area.ranges + area.nssa.ranges)]

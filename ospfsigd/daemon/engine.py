@@ -21,11 +21,11 @@ from ospfsigd.diagnose.diagnosis import Diagnosis
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.fib.on_link_routes import OnLinkRoutes
 from ospfsigd.linux.fib.writer import RouteWriter
-from ospfsigd.linux.host_routes.monitor import RouteMonitor
-from ospfsigd.linux.host_routes.redistributable import wants_of
-from ospfsigd.linux.links.monitor import LinkMonitor, LinkNews
+from ospfsigd.linux.host_routes.foreign_routes import import_filters
+from ospfsigd.linux.links.monitor import LinkChanges, LinkMonitor
 from ospfsigd.linux.links.speeds import LinkSpeeds
 from ospfsigd.linux.pacing import Flag, Slice
+from ospfsigd.linux.route_monitor import RouteMonitor
 from ospfsigd.linux.sockets.bfd import BfdSockets
 from ospfsigd.linux.sockets.ospf import OspfSockets
 from ospfsigd.linux.sockets.poller import Poller
@@ -60,16 +60,13 @@ class Engine:
         self._speeds = LinkSpeeds(self._clock, self._tell_links)
         self._links = LinkMonitor(journal, self._update_links)
         self._routes = RouteMonitor(
-            self.kernel,
-            journal,
-            router.settings.imports_routes,
-            paint=self._update_routes,
-            tables=router.settings.imported_tables,
-            wants=wants_of(router.settings),
+            self.kernel, journal, import_filters(router.settings), self._update_routes
         )
         router.share_next_hops(True)
         sockets = self._ospf_sockets.faults, self._bfd_sockets.faults
-        self.diagnosis = Diagnosis(router, self.bfd, sockets, self.kernel, self._routes.meddling, self.wake)
+        self.diagnosis = Diagnosis(
+            router, self.bfd, sockets, self.kernel, self._routes.repair.foreign_changes, self.wake
+        )
         self._bfd_peers = router.bfd_peers
         self._revision = router.memory.revision
         self._withdrawing = False
@@ -103,7 +100,7 @@ class Engine:
     def _configure_kernel(self) -> None:
         settings = self.router.settings
         self.kernel.configure(settings.kernel)
-        self._routes.set_importing(settings.imports_routes, settings.imported_tables, wants_of(settings))
+        self._routes.set_imports(import_filters(settings))
 
     def _follow_own_links(self) -> None:
         """The router knows which of the host's are in our VRF, and which table that has."""
@@ -213,13 +210,13 @@ class Engine:
 
     def _program_routes(self) -> None:
         changes, moved = self.router.take_shared_route_changes()
-        news = self.kernel.spelled_out(changes, moved) if self.events.has_readers else None
+        news = self.kernel.changes_by_prefix(changes, moved) if self.events.has_readers else None
         if (changes or moved) and not self._withdrawing:
             self.kernel.change(changes, moved)
         if self.router.settled:
             self.kernel.settle()
         if self.kernel.busy or self.kernel.moving:  # a move must end even if there is nothing to move
-            self.kernel.write(self._routes.rivals())
+            self.kernel.write(self._routes.same_metric())
             self.diagnosis.host_changed.set()
             self.something_changed.set()
         if news:
@@ -228,7 +225,7 @@ class Engine:
     # Inputs.
 
     def _receive(
-        self, ifindex: int, source: int, destination: int, payload: bytes, now: float, ttl: int = 1
+        self, ifindex: int, source: int, destination: int, payload: bytes, now: float, ttl: int
     ) -> None:
         try:
             self.router.receive(ifindex, source, destination, payload, now, ttl)
@@ -243,12 +240,12 @@ class Engine:
         now = self.wake()
         self._survive("links", lambda: self.router.update_links(links, now))
 
-    def _update_links(self, news: LinkNews) -> None:
-        self._speeds.update(news.links)
+    def _update_links(self, changes: LinkChanges) -> None:
+        self._speeds.update(changes.links)
         self.diagnosis.host_changed.set()
-        self._ospf_sockets.reopen(news.deleted)
+        self._ospf_sockets.reopen(changes.deleted)
         self._follow_own_links()
-        self._routes.doubt(news.doubts)
+        self._routes.request_audit(changes.audit)
 
     def _update_routes(self, changes: dict[Prefix, HostRoutes], complete: bool) -> None:
         now = self.wake()

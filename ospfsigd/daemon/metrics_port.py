@@ -14,7 +14,7 @@ from ospfsigd.config.settings import Metrics
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.errors import CommandError
 from ospfsigd.daemon.serving import Client, Server
-from ospfsigd.linux.options import IP_FREEBIND
+from ospfsigd.linux.sockets.options import IP_FREEBIND
 
 LONGEST_REQUEST = 8192
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

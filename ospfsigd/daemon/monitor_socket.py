@@ -50,7 +50,9 @@ class _GroupServer(Server):
         await trio.sleep(CONNECTION_INTERVAL)
 
     def _stranger(self, sock: socket.socket) -> str | None:
-        from ospfsigd.linux.peers import peer_of  # and ctypes with it: only when a group is named
+        from ospfsigd.linux.sockets.peer_credentials import (
+            peer_of,  # and ctypes with it: only when a group is named
+        )
 
         try:
             peer = peer_of(sock)

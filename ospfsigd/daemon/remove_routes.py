@@ -1,14 +1,11 @@
 """`ospfsigd --remove-routes`: clearing up after a daemon that will not start again."""
 
 import errno
-import socket
 from contextlib import ExitStack
 from pathlib import Path
 from time import monotonic
 
 import trio
-from pyroute2.netlink.rtnl import RTM_GETROUTE
-from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.instances import PLAIN, Instance
@@ -21,10 +18,11 @@ from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.locks import claim_state_folder
 from ospfsigd.linux.fib import on_link_routes
 from ospfsigd.linux.fib.next_hop_objects import find_objects
-from ospfsigd.linux.fib.other_daemons import is_running, rival_for
-from ospfsigd.linux.links.monitor import LinkMonitor, LinkNews
+from ospfsigd.linux.fib.other_daemons import daemon_claiming, is_running
+from ospfsigd.linux.links.monitor import LinkChanges, LinkMonitor
 from ospfsigd.linux.netlink.next_hop_messages import delete_object
-from ospfsigd.linux.netlink.route_messages import Place, any_route_in, read_route
+from ospfsigd.linux.netlink.route_messages import Place, any_route_in
+from ospfsigd.linux.netlink.route_queries import routes_of_protocol
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.host.vrf import vrf_device
@@ -34,7 +32,7 @@ def remove_routes(path: Path, instance: Instance = PLAIN) -> str:
     """Says what it did. Raises ConfigError or StartError."""
     settings = _settings(path, instance)
     kernel = settings.kernel
-    if rival_for(kernel.protocol) and is_running("ospfd.vty"):
+    if daemon_claiming(kernel.protocol) and is_running("ospfd.vty"):
         raise StartError(f"FRR's ospfd runs here, so routes of protocol {kernel.protocol} may be its own")
     with ExitStack() as held:
         try:
@@ -61,10 +59,10 @@ def remove_routes(path: Path, instance: Instance = PLAIN) -> str:
 def _table(settings: Settings) -> int | None:
     if settings.vrf is None:
         return settings.kernel.table
-    news: list[LinkNews] = []
-    with LinkMonitor(Journal(Clock(monotonic())), news.append) as monitor:
+    changes: list[LinkChanges] = []
+    with LinkMonitor(Journal(Clock(monotonic())), changes.append) as monitor:
         trio.run(monitor.read_all)
-    device = vrf_device(settings, news[-1].links)
+    device = vrf_device(settings, changes[-1].links)
     return device.vrf_table if device else None
 
 
@@ -83,13 +81,8 @@ def _remove(ours: Kernel) -> int:
     """The routes, and then their next-hop objects. A group that loses its last member goes too."""
     with NetlinkSocket() as kernel:
         kernel.await_changes_in_progress()
-        only = [("RTA_TABLE", ours.table)]
-        dump = kernel.dump(rtmsg(), RTM_GETROUTE, family=socket.AF_INET, proto=ours.protocol, attrs=only)
-        deletions = [
-            any_route_in(place).delete(prefix)
-            for prefix, route in (read_route(message.data) for message in dump)
-            if route and (place := route.shape.place).table == ours.table and place.protocol == ours.protocol
-        ]
+        routes = routes_of_protocol(kernel, ours.table, ours.protocol)
+        deletions = [any_route_in(place).delete(prefix) for prefix, place in routes]
         objects = filter(None, find_objects(Place(ours.table, ours.protocol, ours.metric)))
         for deletion in *deletions, *(delete_object(each.id) for each in objects):
             for refusal in kernel.request(deletion):

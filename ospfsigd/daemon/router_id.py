@@ -20,7 +20,7 @@ from ospfsigd.config.settings import Settings
 from ospfsigd.config.values import read_router_id
 from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.log import Log
-from ospfsigd.linux.links.monitor import LinkMonitor, LinkNews
+from ospfsigd.linux.links.monitor import LinkChanges, LinkMonitor
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.host import Link
 from ospfsigd.protocol.host.vrf import own_links, vrf_device
@@ -100,12 +100,12 @@ def _ours(settings: Settings, links: list[Link]) -> list[Link]:
 
 
 async def _first_choice(settings: Settings, log: Log, signals: AsyncIterator[int]) -> int | None:
-    news: list[LinkNews] = []
+    changes: list[LinkChanges] = []
     rule, warned = settings.auto_router_id, False
-    with LinkMonitor(Journal(Clock(monotonic())), news.append) as monitor:
+    with LinkMonitor(Journal(Clock(monotonic())), changes.append) as monitor:
         while True:
             await monitor.read_all()
-            if router_id := choose(_ours(settings, news.pop().links), rule):
+            if router_id := choose(_ours(settings, changes.pop().links), rule):
                 return router_id
             if not warned:
                 among = f"none of {', '.join(rule.interfaces)}" if rule.interfaces else "no interface"

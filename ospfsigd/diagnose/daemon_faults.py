@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ospfsigd.common.addresses import dotted
 from ospfsigd.diagnose.catalog import Finding, Problem, and_more
 from ospfsigd.diagnose.neighbors import silence_on
-from ospfsigd.linux.fib.foreign_changes import Meddling, advice_on
+from ospfsigd.linux.fib.other_daemons import ForeignChanges, advice_on
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.sockets.faults import SocketFaults
 
@@ -64,7 +64,7 @@ def fib_findings(writer: RouteWriter) -> Iterator[Finding]:
         yield Finding(Daemon.route_refused, and_more(examples[cause], count), message)
 
 
-def contest_findings(changes: Meddling, protocol: int) -> Iterator[Finding]:
+def contest_findings(changes: ForeignChanges, protocol: int) -> Iterator[Finding]:
     if fight := changes.latest_fight(protocol):
         prefix, dispute = fight
         message = (

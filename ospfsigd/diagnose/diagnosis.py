@@ -14,7 +14,7 @@ from ospfsigd.diagnose.explain import explain, kernel_route
 from ospfsigd.diagnose.route_lookup import RouteLookup
 from ospfsigd.diagnose.rows import Row
 from ospfsigd.linux.faults import report_bug
-from ospfsigd.linux.fib.foreign_changes import Meddling
+from ospfsigd.linux.fib.other_daemons import ForeignChanges
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
 from ospfsigd.linux.pacing import Flag, Slice
@@ -51,7 +51,7 @@ class Diagnosis:
         bfd: Sessions,
         sockets: Sequence[SocketFaults],
         writer: RouteWriter,
-        foreign_changes: Meddling,
+        foreign_changes: ForeignChanges,
         wake: Callable[[], object],
     ) -> None:
         """`wake` brings the router's clock up to date, and has its journal written out."""

@@ -12,10 +12,9 @@ from ospfsigd.diagnose.catalog import Finding, Problem, and_more
 from ospfsigd.diagnose.daemon_faults import Daemon
 from ospfsigd.diagnose.neighbors import has_a_far_end, silence_on
 from ospfsigd.diagnose.route_lookup import ANYWHERE, Decision, RouteLookup, is_ours, other_address
-from ospfsigd.linux.fib.other_daemons import rival_for
+from ospfsigd.linux.fib.other_daemons import daemon_claiming
 from ospfsigd.linux.fib.writer import RouteWriter
-from ospfsigd.linux.links.devices import Device
-from ospfsigd.linux.links.wireguard import read_endpoints
+from ospfsigd.linux.links.devices import Device, read_endpoints
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.linux.sysctls import ALL, read_sysctl, sysctl_name
 from ospfsigd.protocol.base.states import InterfaceState
@@ -84,7 +83,7 @@ async def setup_findings(router: Router, lookup: RouteLookup, writer: RouteWrite
         remedy = f"Add one (`ip rule add lookup {table}`), or change kernel.table"
         message = f"no rule looks it up, so our routes carry no traffic. {remedy}"
         found.append(Finding(Host.table_unused, f"table {table}", message))
-    if rival := await trio.to_thread.run_sync(rival_for, protocol):  # a server has very many sockets
+    if rival := await trio.to_thread.run_sync(daemon_claiming, protocol):  # a server has very many sockets
         message, fight = rival.complaint(protocol), [(Daemon.routes_contested, None)]
         found.append(Finding(Host.protocol_shared, "kernel.protocol", message, protocol, explains=fight))
     return found

@@ -8,8 +8,8 @@ from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import DISCARDING, MAIN_TABLE, HostHop, RouteType
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.links.devices import Device, read_device
-from ospfsigd.linux.netlink.lookups import Flow, Match, look_up, routes_of_type
 from ospfsigd.linux.netlink.policy_rules import Rule, read_rules
+from ospfsigd.linux.netlink.route_queries import Flow, Match, look_up, routes_of_type
 from ospfsigd.linux.netlink.sockets import NetlinkSocket
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.protocol.base.host import Link

@@ -9,8 +9,8 @@ from ospfsigd.common.host_routes import DISCARDING, MAIN_TABLE, PROTOCOL_KERNEL,
 from ospfsigd.diagnose.catalog import Finding, Problem, and_more, area_name
 from ospfsigd.diagnose.route_lookup import Decision, RouteLookup, is_ours, is_used_up, other_address
 from ospfsigd.linux.fib.writer import RouteWriter
-from ospfsigd.linux.netlink.lookups import Flow
 from ospfsigd.linux.netlink.policy_rules import Rule
+from ospfsigd.linux.netlink.route_queries import Flow
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.interface import Interface

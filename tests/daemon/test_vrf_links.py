@@ -68,7 +68,7 @@ def test_a_port_is_followed_into_a_vrf_and_out():
 
     def membership(message):
         table.apply(message)
-        news = table.take_news()
+        news = table.take_changes()
         return news and (news.links[0].vrf, news.links[0].vrf_table)
 
     assert membership(link(4, "eth1")) == (0, 0)

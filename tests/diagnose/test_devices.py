@@ -13,9 +13,8 @@ from ospfsigd.common.addresses import parse_address
 from ospfsigd.config.settings import InterfaceSettings
 from ospfsigd.diagnose.host import enslavement_findings, ttl_findings
 from ospfsigd.diagnose.route_lookup import RouteLookup, Vrf
-from ospfsigd.linux.links.devices import Endpoint, device_of
-from ospfsigd.linux.links.wireguard import endpoints_in
-from ospfsigd.linux.netlink.lookups import Flow
+from ospfsigd.linux.links.devices import Endpoint, device_of, endpoints_in
+from ospfsigd.linux.netlink.route_queries import Flow
 from ospfsigd.linux.netlink.sockets import Message, encode
 from ospfsigd.protocol.base.host import Link
 

@@ -8,8 +8,8 @@ from netlab.errors import LabError
 from netlab.lab import Lab
 from netlab.namespace import Namespace
 from netlab.privileges import become_root
-from tests.netns.crowds import Watcher
 from tests.netns.kernel import Host
+from tests.netns.large_tables import Watcher
 
 LABS = pytest.StashKey[list[Lab]]()
 

@@ -9,15 +9,18 @@ import trio
 
 from netlab.waiting import PATIENCE, wait_until
 from ospfsigd.common.addresses import Prefix, dotted, parse_address
+from ospfsigd.common.host_routes import offered
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.settings import Kernel
-from ospfsigd.linux.fib import next_hop_groups as shared_routes
+from ospfsigd.linux.audit_scope import AuditScope
+from ospfsigd.linux.fib import next_hop_groups
 from ospfsigd.linux.fib.writer import RouteWriter
-from ospfsigd.linux.host_routes.monitor import RouteMonitor
+from ospfsigd.linux.host_routes.foreign_routes import ImportFilter
 from ospfsigd.linux.links.monitor import LinkMonitor
-from ospfsigd.linux.netlink.lookups import Flow, look_up
+from ospfsigd.linux.netlink.route_queries import Flow, look_up
 from ospfsigd.linux.netlink.sockets import NetlinkSocket
+from ospfsigd.linux.route_monitor import RouteMonitor
 from ospfsigd.routing.route import NextHop
 
 NET = Prefix.parse("192.0.2.0/24")
@@ -49,7 +52,7 @@ class Host:
     @asynccontextmanager
     async def running(self, settled=True, importing=True, **settings):
         self.writer = RouteWriter(Kernel(**settings), self.clock, self.journal)
-        self.monitor = RouteMonitor(self.writer, self.journal, importing, self._import)
+        self.monitor = RouteMonitor(self.writer, self.journal, imports(importing), self._import)
         links = LinkMonitor(self.journal, self._update_links)
         await links.read_all()
         await self.monitor.audit()
@@ -62,24 +65,28 @@ class Host:
             tasks.cancel_scope.cancel()
         assert not self.count("internal_errors")
 
-    def _import(self, changes):
-        self.imported |= {str(prefix): gateway for prefix, gateway in changes.items()}
-        self.imported = {prefix: gateway for prefix, gateway in self.imported.items() if gateway is not None}
+    def _import(self, changes, complete):
+        """For each prefix, the first gateway of the best route that could be redistributed, or 0."""
+        for prefix, routes in changes.items():
+            self.imported.pop(str(prefix), None)
+            if best := next(
+                (each for each in offered(routes) if each.table == self.writer.place.table), None
+            ):
+                self.imported[str(prefix)] = next((hop.gateway for hop in best.hops if hop.works), 0)
 
     def _update_links(self, news):
         self.links = {link.name: link for link in news.links}
         self.writer.set_local_addresses({each.local for link in news.links for each in link.addresses})
-        if news.routes_in_doubt:
-            self.monitor.request_audit()
+        self.monitor.request_audit(AuditScope(everything=bool(news.audit)))
 
     def write(self, changes=None):
         self.writer.change(changes or {})
         while self.writer.busy:
-            self.writer.write(self.monitor.rivals())
+            self.writer.write(self.monitor.same_metric())
 
     def configure(self, **settings):
         self.writer.configure(Kernel(**settings))
-        self.monitor.set_importing(True)
+        self.monitor.set_imports(imports(True))
         self.write()
 
     async def until(self, condition):
@@ -101,6 +108,11 @@ class Host:
             (int(row.get("protocol", 3)), *(hop.get("gateway") for hop in row.get("nexthops", [row])))
             for row in self.rows(str(prefix))
         ]
+
+
+def imports(importing, tables=()):
+    """Every route of our own table, and of those others."""
+    return tuple(map(ImportFilter, (0, *tables))) if importing else ()
 
 
 def via(*gateways):
@@ -144,6 +156,6 @@ def groups(host, *selector):
 
 
 def review(host):
-    host.clock.now += shared_routes.REVIEW_INTERVAL
+    host.clock.now += next_hop_groups.REVIEW_INTERVAL
     host.clock.run_due()
     host.write()

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from ospfsigd.config.settings import Kernel
-from ospfsigd.linux.fib import next_hop_groups as shared_routes
+from ospfsigd.linux.fib import next_hop_groups
 from ospfsigd.linux.fib import writer as route_writer
 from ospfsigd.linux.fib.next_hop_objects import ids_for
 from ospfsigd.linux.fib.writer import RouteWriter
@@ -32,7 +32,7 @@ from tests.netns.kernel import (
 
 @pytest.fixture(autouse=True)
 def small_groups(monkeypatch):
-    monkeypatch.setattr(shared_routes, "FEWEST_IN_A_GROUP", 10)
+    monkeypatch.setattr(next_hop_groups, "FEWEST_IN_A_GROUP", 10)
 
 
 def share(host, next_hops, prefixes=PREFIXES):
@@ -65,7 +65,7 @@ async def test_one_message_moves_them_all_and_nothing_is_left_behind(host):
             move(host, shared, next_hops)
             assert gateways() == {expected}
             assert groups(host) == {group} and len(objects(host)) == 1 + len(next_hops)
-            assert host.monitor.rivals() is not None  # none of it comes back as news
+            assert host.monitor.same_metric() is not None  # none of it comes back as news
         await host.monitor.audit()
         host.write()
         assert installs(host) == written and host.journal.counters["route_requests", "move_group"] == 4
@@ -102,7 +102,7 @@ async def test_routes_that_part_never_take_a_way_that_is_not_theirs(host, monkey
         changes = dict.fromkeys(plain, via(A)) | dict.fromkeys(discarded, NO_HOPS) | dict.fromkeys(gone)
         host.writer.change(changes | dict.fromkeys(swap, second), [second, first])
         while host.writer.busy:
-            host.writer.write(host.monitor.rivals())
+            host.writer.write(host.monitor.same_metric())
             assert gateways(stay) <= {A, C} and gateways(plain) == {A}
             assert gateways(discarded + gone) <= {A, None}
             assert gateways(swap) <= {A, D} and gateways(others) <= {B, D}
@@ -126,7 +126,7 @@ async def test_a_route_that_could_not_leave_does_not_move_with_the_rest(host):
 @in_trio
 async def test_the_loop_goes_on_while_the_kernel_announces_a_move(host, monkeypatch):
     async with host.running():
-        shared, go_on, own = share(host, via(A)), threading.Event(), host.writer.shared.objects
+        shared, go_on, own = share(host, via(A)), threading.Event(), host.writer.groups.objects
         request = own.socket.request
 
         def slowly(message):
@@ -155,7 +155,7 @@ async def test_routes_do_without_a_group_and_return_to_one(host, how):
         elif how == "sysctl":
             host.namespace.sysctl({"net.ipv4.nexthop_compat_mode": int(allowed)})
         elif how == "no IDs":
-            host.writer.shared.objects.ids = ids_for(host.writer.place) if allowed else range(7, 8)
+            host.writer.groups.objects.ids = ids_for(host.writer.place) if allowed else range(7, 8)
         move(host, shared, via(B) if allowed or how != "no gateway" else frozenset({hop("0.0.0.0", "b")}))
         review(host)
 
@@ -233,7 +233,7 @@ async def test_groups_are_given_up_to_a_program_that_keeps_changing_them(host):
     host.ip(f"nexthop add id 5 via {B} dev b")
     async with host.running():
         share(host, via(A))
-        for _ in range(shared_routes.MOST_REWRITES):
+        for _ in range(next_hop_groups.MOST_REWRITES):
             host.ip(f"nexthop replace id {groups(host).pop()} group 5")
             await host.until(lambda: gateways() == {A})
         assert groups(host) == {None} and objects(host).keys() == {5}

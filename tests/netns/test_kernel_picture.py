@@ -7,9 +7,9 @@ import pytest
 import trio
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.linux.host_routes.monitor import RouteMonitor
 from ospfsigd.linux.netlink.route_messages import Place, Template, shape_of
-from tests.netns.kernel import NET, OTHER_NET, A, B, in_trio, many, via
+from ospfsigd.linux.route_monitor import RouteMonitor
+from tests.netns.kernel import NET, OTHER_NET, A, B, imports, in_trio, many, via
 
 
 @asynccontextmanager
@@ -22,7 +22,7 @@ async def painting(host, importing=True, tables=()):
         for prefix in [prefix for prefix, routes in changes.items() if not routes]:
             del picture[prefix]
 
-    host.monitor = RouteMonitor(host.writer, host.journal, importing, paint=paint, tables=tables)
+    host.monitor = RouteMonitor(host.writer, host.journal, imports(importing, tables), paint)
     await host.monitor.audit()
     async with trio.open_nursery() as tasks:
         tasks.start_soon(host.monitor.follow)
@@ -132,7 +132,7 @@ async def test_a_foreign_route_with_very_many_next_hops_does_not_end_our_dump(ho
 @in_trio
 async def test_a_large_table_with_our_metric_is_neither_copied_nor_overwritten(host, monkeypatch, when):
     """zebra gives BGP's routes the metric that ours have by default."""
-    monkeypatch.setattr("ospfsigd.linux.host_routes.monitor.MOST_KEPT", 20)
+    monkeypatch.setattr("ospfsigd.linux.route_monitor.MOST_KEPT", 20)
     prefixes = many(200)
     table = [f"route add {prefix} via {A} proto bgp metric 20" for prefix in prefixes]
     if when == "before the start":
@@ -140,10 +140,10 @@ async def test_a_large_table_with_our_metric_is_neither_copied_nor_overwritten(h
     async with host.running(importing=False):
         if when == "later":
             host.ip(*table)
-        await host.until(lambda: len(host.monitor._foreign) > 20 and not host.monitor._news.poll(0))
+        await host.until(lambda: len(host.monitor._foreign) > 20 and not host.monitor._unread.poll(0))
         assert len(host.monitor._foreign) < 25
         for gateway in B, "10.0.1.9":
             host.writer.change({prefixes[-1]: via(gateway)})
-            host.writer.write(host.monitor.rivals())
+            host.writer.write(host.monitor.same_metric())
         routes = host.ip(f"route show {prefixes[-1]}").splitlines()
         assert [line.split()[2] for line in routes] == [A, "10.0.1.9"]

@@ -51,7 +51,7 @@ async def test_a_foreign_route_with_our_prefix_and_metric_is_never_touched(host,
         host.write({NET: via(A)})
         host.ip(f"route {how} {NET} via 10.0.1.9 metric 20 protocol static")
         if told_yet:
-            await host.until(host.monitor.rivals)
+            await host.until(host.monitor.same_metric)
         for gateways in (B,), (A, B), (A,):
             host.write({NET: via(*gateways)})
             assert sorted(host.ways()) == [(4, "10.0.1.9"), (188, *gateways)]
@@ -192,8 +192,8 @@ async def test_the_best_live_foreign_route_is_offered_for_redistribution(host):
         ):
             host.ip(change)
             await host.until(lambda gateway=gateway: host.imported.get(str(NET)) == gateway)
-        host.monitor.set_importing(False)
-        await host.until(lambda: not host.imported)
+        host.monitor.set_imports(())
+        await host.until(lambda: host.imported.keys() == {str(NET)})  # for its hop with no carrier
 
 
 @in_trio
@@ -201,7 +201,7 @@ async def test_our_own_changes_are_not_even_read(host):
     async with host.running():
         host.write(dict.fromkeys(many(20_000), via(A)))
         host.write(dict.fromkeys(many(20_000), via(B)))
-        assert host.monitor.rivals() is not None  # no news is waiting
+        assert host.monitor.same_metric() is not None  # no news is waiting
         assert len(host.rows("via", B)) == 20_000
 
 

@@ -38,7 +38,7 @@ class End:
         self.bfd = BfdSockets(self.poller, self.clock, self.journal, self._receive)
 
     def _receive(self, *arguments):
-        self.received.append(arguments[:-1])
+        self.received.append(arguments[:4])
 
     def join(self, *groups):
         self.needs = {self.index: SocketNeed("wire", frozenset(groups))}

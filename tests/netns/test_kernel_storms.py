@@ -6,10 +6,10 @@ import pytest
 import trio
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.linux.fib import next_hop_groups as shared_routes
+from ospfsigd.linux.fib import next_hop_groups
 from ospfsigd.routing.route import NextHopGroup
-from tests.netns.crowds import crowd
 from tests.netns.kernel import A, B, C, gateways, groups, in_trio, objects, review, via
+from tests.netns.large_tables import crowd
 
 PREFIXES = [Prefix(0xC8000000 + (number << 8), 24) for number in range(45)]
 WAYS = (A,), (B,), (C,), (A, B), (A, B, C)
@@ -68,7 +68,7 @@ class Storm:
 )
 @in_trio
 async def test_the_kernel_ends_up_with_what_is_wanted_and_no_more(host, watcher, monkeypatch, seed):
-    monkeypatch.setattr(shared_routes, "FEWEST_IN_A_GROUP", 8)
+    monkeypatch.setattr(next_hop_groups, "FEWEST_IN_A_GROUP", 8)
     host.ip("link add name c type veth peer name far-c", "link set c up", "link set far-c up")
     host.ip(*crowd(way="dev c")[: seed % 2 * 100])
     storm = Storm(host, seed)

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from netlab.plan import Port
 from netlab.routers.base import Router
-from ospfsigd.linux import options
+from ospfsigd.linux.sockets import options
 from ospfsigd.linux.sockets.ospf import raw_socket
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS
 

@@ -1,6 +1,6 @@
-"""Routes that move as one. Where they are many they share a group in the kernel, and one message moves them.
+"""Next-hop groups. The routes of a large one name one object in the kernel, and one message moves them all.
 
-Whenever a group cannot serve, its routes are written one by one instead, and it is deleted after them.
+Whenever an object cannot serve, its routes are written one by one instead, and it is deleted after them.
 """
 
 from collections.abc import Callable, Container, Iterable, Mapping
@@ -10,7 +10,7 @@ from ospfsigd.common.compact_set import CompactSet
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.settings import Kernel
-from ospfsigd.linux.fib.next_hop_objects import OwnObjects, ids_for
+from ospfsigd.linux.fib.next_hop_objects import NextHopObjects, ids_for
 from ospfsigd.linux.netlink.next_hop_messages import KernelObject
 from ospfsigd.linux.netlink.route_messages import Hop, Place, Shape, at_most, hops_of
 from ospfsigd.linux.pacing import SLICE
@@ -23,24 +23,24 @@ REVIEW_INTERVAL = 2.0  # the kernel does not announce a change of nexthop_compat
 MOST_REWRITES = 2  # of our groups by another program, before we give them up
 
 
-class Share:
-    """The routes that follow one NextHopGroup."""
+class FibGroup:
+    """Our routes that follow one NextHopGroup, and its object in the kernel if it has one."""
 
-    __slots__ = ("group", "has_moved", "key", "leavers", "next_hops", "roster")
+    __slots__ = ("former_members", "has_moved", "key", "next_hops", "object_id", "prefixes")
 
     def __init__(self, key: NextHopGroup) -> None:
         self.key = key
         self.next_hops = key.next_hops
         self.has_moved = False  # and the kernel has not followed yet
-        self.roster: CompactSet[Prefix] = CompactSet()
-        self.group = 0
-        self.leavers: set[Prefix] = set()  # former members, whose routes may still name the group
+        self.prefixes: CompactSet[Prefix] = CompactSet()
+        self.object_id = 0  # 0 while its routes are written one by one
+        self.former_members: set[Prefix] = set()  # their routes may still name the object
 
 
-Way = NextHops | Share
+Way = NextHops | FibGroup
 
 
-class SharedRoutes:
+class FibGroups:
     def __init__(
         self,
         settings: Kernel,
@@ -49,22 +49,24 @@ class SharedRoutes:
         wanted: Mapping[Prefix, Way | None],
         installed: Mapping[Prefix, Shape],
         refused: Container[Prefix],
-        rewrite: Callable[[Share, bool], None],
+        rewrite: Callable[[FibGroup, bool], None],
     ) -> None:
         """`rewrite` is told whose routes must be written again, and whether their traffic waits for that."""
-        self.objects = OwnObjects(Place(settings.table, settings.protocol, settings.metric), journal)
-        self.due: dict[Share, None] = {}  # none of their routes may be put on a group until they are seen to
+        self.objects = NextHopObjects(Place(settings.table, settings.protocol, settings.metric), journal)
+        self.due: dict[
+            FibGroup, None
+        ] = {}  # none of their routes may be put on an object until they are seen to
         self._settings, self._journal = settings, journal
         self._beside_zebra = False
         self._rewrites = 0
         self._wanted, self._installed, self._refused = wanted, installed, refused
         self._rewrite = rewrite
-        self._shares: dict[NextHopGroup, Share] = {}
-        self._large: set[Share] = set()  # those that have a group, or would like one
-        self._held_up: dict[Share, None] = {}  # by their leavers
-        self._replacing: Share | None = None
-        self._unclaimed: set[int] = set()  # groups of a former run
-        self._mixed: set[int] = set()  # groups that must not move, since routes of non-members may name them
+        self._groups: dict[NextHopGroup, FibGroup] = {}
+        self._large: set[FibGroup] = set()  # those that have an object, or would like one
+        self._held_up: dict[FibGroup, None] = {}  # by their former members
+        self._replacing: FibGroup | None = None
+        self._unclaimed: set[int] = set()  # objects of a former run
+        self._mixed: set[int] = set()  # objects that must not move, since routes of non-members may name them
         self._untidy = False
         self._review = clock.timer(self._review_large)
 
@@ -82,59 +84,59 @@ class SharedRoutes:
         return self._untidy
 
     @property
-    def wants_groups(self) -> bool:
+    def wants_objects(self) -> bool:
         return bool(self._large) and self._settings.next_hop_objects
 
-    def is_in_flux(self, share: Share) -> bool:
-        return share in self.due or share in self._held_up
+    def is_in_flux(self, group: FibGroup) -> bool:
+        return group in self.due or group in self._held_up
 
-    def prefixes(self, share: Share) -> list[Prefix]:
-        return share.roster.members(self._belongs_to(share))
+    def prefixes(self, group: FibGroup) -> list[Prefix]:
+        return group.prefixes.members(self._belongs_to(group))
 
-    def _belongs_to(self, share: Share) -> Callable[[Prefix], bool]:
+    def _belongs_to(self, group: FibGroup) -> Callable[[Prefix], bool]:
         wanted = self._wanted
-        return lambda prefix: wanted.get(prefix) is share
+        return lambda prefix: wanted.get(prefix) is group
 
     def moving_with(self, key: NextHopGroup) -> list[Prefix]:
-        share = self._shares.get(key)
-        return self.prefixes(share) if share and share.next_hops != key.next_hops else []
+        group = self._groups.get(key)
+        return self.prefixes(group) if group and group.next_hops != key.next_hops else []
 
     # What the router wants.
 
-    def share_for(self, key: NextHopGroup) -> Share:
-        share = self._shares.get(key)
-        if share is None:
-            share = self._shares[key] = Share(key)
-            self.due[share] = None
-        return share
+    def group_for(self, key: NextHopGroup) -> FibGroup:
+        group = self._groups.get(key)
+        if group is None:
+            group = self._groups[key] = FibGroup(key)
+            self.due[group] = None
+        return group
 
-    def join(self, share: Share, prefix: Prefix) -> None:
-        share.roster.add(prefix)
-        if share.roster.count == FEWEST_IN_A_GROUP:
-            self.due[share] = None
+    def join(self, group: FibGroup, prefix: Prefix) -> None:
+        group.prefixes.add(prefix)
+        if group.prefixes.count == FEWEST_IN_A_GROUP:
+            self.due[group] = None
 
-    def leave(self, share: Share, prefix: Prefix) -> None:
-        if share.roster.note_one_gone():
-            share.roster.weed(self._belongs_to(share))
-        if share.group:
-            share.leavers.add(prefix)
+    def leave(self, group: FibGroup, prefix: Prefix) -> None:
+        if group.prefixes.note_one_gone():
+            group.prefixes.weed(self._belongs_to(group))
+        if group.object_id:
+            group.former_members.add(prefix)
             self._untidy = True
-        if share.roster.count in (0, FEWEST_IN_A_GROUP // 2 - 1):
-            self.due[share] = None
+        if group.prefixes.count in (0, FEWEST_IN_A_GROUP // 2 - 1):
+            self.due[group] = None
 
     def move(self, key: NextHopGroup) -> None:
-        share = self._shares.get(key)
-        if share and share.next_hops != key.next_hops:
-            share.next_hops, share.has_moved = key.next_hops, True
-            self.due[share] = None
+        group = self._groups.get(key)
+        if group and group.next_hops != key.next_hops:
+            group.next_hops, group.has_moved = key.next_hops, True
+            self.due[group] = None
 
     def configure(self, settings: Kernel) -> None:
         self._settings, self._rewrites = settings, 0
         self.objects.ids = ids_for(Place(settings.table, settings.protocol, settings.metric))
-        self.doubt_groups()
+        self.recheck()
 
     def remove_all(self) -> None:
-        for table in self._shares, self._large, self.due, self._held_up:
+        for table in self._groups, self._large, self.due, self._held_up:
             table.clear()
         self._untidy = True
 
@@ -149,16 +151,16 @@ class SharedRoutes:
 
     def a_route_through(self, object_id: int) -> Prefix | None:
         """One that rests on the object, if that is ours."""
-        for share in self._large if object_id in self.objects else ():
-            if object_id == share.group or object_id in self.objects.groups.get(share.group, ()):
-                return next(filter(self._belongs_to(share), share.roster.listed()), None)
+        for group in self._large if object_id in self.objects else ():
+            if object_id == group.object_id or object_id in self.objects.groups.get(group.object_id, ()):
+                return next(filter(self._belongs_to(group), group.prefixes.listed()), None)
         return None
 
     def set_beside_zebra(self, running: bool) -> None:
         """FRR's zebra undoes every change to an object that a route uses, whoever made the object."""
         if running != self._beside_zebra:
             self._beside_zebra = running
-            self.doubt_groups()
+            self.recheck()
 
     def note_rewrite(self) -> None:
         """By another program, of one of our groups. Each sends all its routes astray for a moment."""
@@ -167,14 +169,14 @@ class SharedRoutes:
             message = "another program keeps changing our next-hop groups; doing without them until a reload"
             self._journal.fault("next_hop_errors", "contested", message)
 
-    def doubt_groups(self) -> None:
+    def recheck(self) -> None:
         self.due.update(dict.fromkeys(self._large))
 
     def _review_large(self) -> None:
         allowed = self._groups_allowed()
-        for share in self._large:
-            if allowed != bool(share.group):
-                self.due[share] = None
+        for group in self._large:
+            if allowed != bool(group.object_id):
+                self.due[group] = None
         if self._large:
             self._review.start(REVIEW_INTERVAL)
 
@@ -185,94 +187,94 @@ class SharedRoutes:
     # The work, a step at a time.
 
     def work(self) -> None:
-        if share := self._replacing:
+        if group := self._replacing:
             worked = self.objects.await_replacement(SLICE)
             if worked is not None:
                 self._replacing = None
-            if worked is False and share in self._large:
-                share.group = 0
-                self._rewrite(share, True)
+            if worked is False and group in self._large:
+                group.object_id = 0
+                self._rewrite(group, True)
         else:
-            share, _ = self.due.popitem()
-            self._held_up.pop(share, None)
-            self._see_to(share)
+            group, _ = self.due.popitem()
+            self._held_up.pop(group, None)
+            self._reconcile(group)
 
-    def let_leavers_go(self, most: int, write: Callable[[list[Prefix]], None]) -> None:
-        """They have to be written before their former group can move."""
-        share = next(iter(self._held_up))
-        taken = [share.leavers.pop() for _ in range(min(most, len(share.leavers)))]
+    def write_former_members(self, most: int, write: Callable[[list[Prefix]], None]) -> None:
+        """They have to be written before their former object can move."""
+        group = next(iter(self._held_up))
+        taken = [group.former_members.pop() for _ in range(min(most, len(group.former_members)))]
         write(taken)
         if any(prefix in self._refused for prefix in taken):
-            self._mixed.add(share.group)
-        if not share.leavers:
-            del self._held_up[share]
-            self.due[share] = None
+            self._mixed.add(group.object_id)
+        if not group.former_members:
+            del self._held_up[group]
+            self.due[group] = None
 
     def tidy(self, spent: Callable[[], bool]) -> None:
-        """Only when every route is as the router wants it, so that none names a group that it has left."""
+        """Only when every route is as the router wants it, so that none names an object that it has left."""
         self._unclaimed.clear()
-        for share in self._large:
-            share.leavers = {prefix for prefix in share.leavers if prefix in self._refused}
-            if share.group in self._mixed:
-                self.due[share] = None  # it may be too small
+        for group in self._large:
+            group.former_members = {prefix for prefix in group.former_members if prefix in self._refused}
+            if group.object_id in self._mixed:
+                self.due[group] = None  # it may be too small
         self._mixed.clear()
-        unused = self.objects.unused({share.group for share in self._large})
+        unused = self.objects.unused({group.object_id for group in self._large})
         while unused:
             self.objects.delete(unused.pop())
             if spent():
                 break
         self._untidy = bool(unused)
 
-    def _see_to(self, share: Share) -> None:
-        former = share.group
+    def _reconcile(self, group: FibGroup) -> None:
+        former = group.object_id
         if self._unclaimed and not former:
-            self._claim(share)
-        fewest = 1 if share.group in self._mixed else FEWEST_IN_A_GROUP // (2 if share.group else 1)
-        if share.roster.count >= fewest:
-            self._large.add(share)
+            self._claim(group)
+        fewest = 1 if group.object_id in self._mixed else FEWEST_IN_A_GROUP // (2 if group.object_id else 1)
+        if group.prefixes.count >= fewest:
+            self._large.add(group)
             self._review.fire_within(REVIEW_INTERVAL)
-            share.group = self._group_for(share)
+            group.object_id = self._object_for(group)
         else:
-            self._large.discard(share)
-            share.group = 0
-        self._untidy |= bool(former or share in self._large)
-        if share in self._held_up:
+            self._large.discard(group)
+            group.object_id = 0
+        self._untidy |= bool(former or group in self._large)
+        if group in self._held_up:
             return
-        if share.group != former or (share.has_moved and not share.group):
-            self._rewrite(share, share.has_moved)
-        share.has_moved = False
-        if not share.roster.count:
-            del self._shares[share.key]
+        if group.object_id != former or (group.has_moved and not group.object_id):
+            self._rewrite(group, group.has_moved)
+        group.has_moved = False
+        if not group.prefixes.count:
+            del self._groups[group.key]
 
-    def _hops(self, share: Share) -> tuple[Hop, ...]:
-        return hops_of(at_most(self._settings.max_next_hops, share.next_hops))
+    def _hops(self, group: FibGroup) -> tuple[Hop, ...]:
+        return hops_of(at_most(self._settings.max_next_hops, group.next_hops))
 
-    def _claim(self, share: Share) -> None:
-        """After a restart the routes stay on the group that they have, if it still leads the right way."""
-        shapes = (self._installed.get(prefix) for prefix in share.roster.listed())
-        for group in self._unclaimed.intersection(shape.group for shape in shapes if shape):
-            if self.objects.hops_of(group) == self._hops(share):
-                self._unclaimed.remove(group)
-                self._mixed.add(group)
-                share.group = group
+    def _claim(self, group: FibGroup) -> None:
+        """After a restart the routes stay on the object that they have, if it still leads the right way."""
+        shapes = (self._installed.get(prefix) for prefix in group.prefixes.listed())
+        for object_id in self._unclaimed.intersection(shape.group for shape in shapes if shape):
+            if self.objects.hops_of(object_id) == self._hops(group):
+                self._unclaimed.remove(object_id)
+                self._mixed.add(object_id)
+                group.object_id = object_id
                 return
 
-    def _group_for(self, share: Share) -> int:
+    def _object_for(self, group: FibGroup) -> int:
         """Its present one if that can be made to lead the right way, else a new one, else 0."""
-        objects, hops = self.objects, self._hops(share)
+        objects, hops = self.objects, self._hops(group)
         if not (self._groups_allowed() and all(hop.gateway for hop in hops)):
             return 0
         members = objects.members_for(hops)
         if not members:
             return 0
-        found = objects.read(share.group) if share.group in objects.ids else None
+        found = objects.read(group.object_id) if group.object_id in objects.ids else None
         if found and found.members == tuple((member, 1) for member in members):
-            objects.groups[share.group] = members
-        elif not found or not found.members or share.group in self._mixed:
+            objects.groups[group.object_id] = members
+        elif not found or not found.members or group.object_id in self._mixed:
             return objects.create_group(members)
-        elif share.leavers:
-            self._held_up[share] = None
+        elif group.former_members:
+            self._held_up[group] = None
         else:
-            objects.start_replacing(share.group, members)
-            self._replacing = share
-        return share.group
+            objects.start_replacing(group.object_id, members)
+            self._replacing = group
+        return group.object_id

@@ -52,7 +52,7 @@ def find_objects(place: Place) -> Iterator[KernelObject | None]:
                 raise
 
 
-class OwnObjects:
+class NextHopObjects:
     def __init__(self, place: Place, journal: Journal) -> None:
         self.socket = NetlinkSocket()
         self.ids = ids_for(place)  # for new objects

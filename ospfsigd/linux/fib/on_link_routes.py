@@ -5,18 +5,15 @@ behind all others, and bear the kernel's own protocol so that no daemon redistri
 """
 
 import errno
-import socket
 from collections.abc import Iterable
 from typing import NamedTuple
-
-from pyroute2.netlink.rtnl import RTM_GETROUTE
-from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import PROTOCOL_KERNEL, RouteType
 from ospfsigd.common.journal import Journal
 from ospfsigd.linux.faults import error_name
-from ospfsigd.linux.netlink.route_messages import Hop, Place, Shape, Template, any_route_in, read_route
+from ospfsigd.linux.netlink.route_messages import Hop, Place, Shape, Template, any_route_in
+from ospfsigd.linux.netlink.route_queries import routes_of_protocol
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
 
 _LAST_METRICS = 0xFFFFFF00  # plus `kernel.protocol`, which makes them ours
@@ -41,12 +38,10 @@ def _place(table: int, protocol: int) -> Place:
 
 def sweep(table: int, protocol: int) -> None:
     """Remove those that a crash left. Raises OSError or Overrun."""
-    place, only = _place(table, protocol), [("RTA_TABLE", table)]
     with NetlinkSocket() as kernel:
-        dump = kernel.dump(rtmsg(), RTM_GETROUTE, family=socket.AF_INET, proto=PROTOCOL_KERNEL, attrs=only)
-        routes = (read_route(message.data) for message in dump)
-        for prefix in [prefix for prefix, route in routes if route and route.shape.place == place]:
-            kernel.request(any_route_in(place).delete(prefix))
+        for prefix, place in routes_of_protocol(kernel, table, PROTOCOL_KERNEL):
+            if place == _place(table, protocol):
+                kernel.request(any_route_in(place).delete(prefix))
 
 
 class OnLinkRoutes:

@@ -1,7 +1,12 @@
-"""Routing daemons that share our network namespace, known by their control sockets."""
+"""Other programs that touch our routes: the daemons that may, and a record of what was done to them."""
 
+from logging import WARNING
 from pathlib import Path
+from time import monotonic
 from typing import NamedTuple
+
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.journal import Journal
 
 FREE_PROTOCOL = 99  # neither of them takes this number for its own
 ZEBRA_SOCKET = "zserv.api"
@@ -9,9 +14,21 @@ ZEBRA_SOCKET = "zserv.api"
 _SOCKETS = Path("/proc/self/net/unix")  # just this namespace's, and even where other processes are hidden
 _LISTENING = "00010000"
 
+REMEMBERED_PREFIXES = 256
+FIGHT_MEMORY = 300.0
 
-class Rival(NamedTuple):
-    """A daemon that takes every route with one of its protocol numbers for its own."""
+_DEEDS = {  # by the counter's reason: what it did, and what we do
+    "deleted": ("deleted our route", "putting it back"),
+    "replaced": ("replaced our route", "putting it back"),
+    "object": ("changed or deleted the next-hop object of our route", "putting it back"),
+    "added": ("used our protocol number for a route", "removing it"),
+}
+_NETWORKD = "If that is systemd-networkd, set ManageForeignRoutes=no"
+_SHARED_NUMBER = "If that is a routing daemon, give each its own kernel.protocol or kernel.table"
+
+
+class RoutingDaemon(NamedTuple):
+    """It takes every route with one of its protocol numbers for its own. Its control socket shows it."""
 
     name: str
     socket: str
@@ -25,14 +42,14 @@ class Rival(NamedTuple):
         )
 
 
-_RIVALS = (
-    Rival(
+_DAEMONS = (
+    RoutingDaemon(
         "FRR's zebra",
         ZEBRA_SOCKET,
         frozenset({11, 42, *range(186, 199)}),
         "it deletes ours when it starts, and resolves no BGP next hop through them",
     ),
-    Rival("BIRD", "bird.ctl", frozenset({12}), "it deletes ours at each scan of the table"),
+    RoutingDaemon("BIRD", "bird.ctl", frozenset({12}), "it deletes ours at each scan of the table"),
 )
 
 
@@ -49,5 +66,65 @@ def is_running(socket_name: str) -> bool:
     return any(Path(path).name == socket_name for path in listening_sockets())
 
 
-def rival_for(protocol: int) -> Rival | None:
-    return next((each for each in _RIVALS if protocol in each.protocols and is_running(each.socket)), None)
+def daemon_claiming(protocol: int) -> RoutingDaemon | None:
+    return next((each for each in _DAEMONS if protocol in each.protocols and is_running(each.socket)), None)
+
+
+class Dispute(NamedTuple):
+    reason: str
+    rounds: int
+    last_at: float
+    protocol: int
+
+    @property
+    def deed(self) -> str:
+        return _DEEDS[self.reason][0]
+
+
+class ForeignChanges:
+    """Changes to our routes: logged with the likely culprit, and remembered for `diagnose`."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._disputes: dict[Prefix, Dispute] = {}
+
+    def note(self, prefix: Prefix, reason: str, protocol: int) -> None:
+        self._remember(prefix, reason, protocol)
+        if self._journal.should_log("routes_disturbed", reason):
+            deed, answer = _DEEDS[reason]
+            daemon = None if reason == "object" else daemon_claiming(protocol)
+            advice = daemon.complaint(protocol) if daemon else advice_on(reason)
+            message = f"another program {deed} to {prefix}; {answer}. {advice}"
+            self._journal.record("routes_disturbed", message, WARNING, reason=reason, prefix=str(prefix))
+
+    def latest_fight(self, protocol: int) -> tuple[Prefix, Dispute] | None:
+        """Once is an accident, and has been mended. A route that is disturbed again is fought over."""
+        self._forget_old()
+        fights = (
+            (prefix, each)
+            for prefix, each in self._disputes.items()
+            if each.rounds > 1 and each.protocol == protocol
+        )
+        return max(fights, key=lambda fight: fight[1].last_at, default=None)
+
+    def _remember(self, prefix: Prefix, reason: str, protocol: int) -> None:
+        now, known = monotonic(), self._disputes.get(prefix)
+        if known is None and len(self._disputes) >= REMEMBERED_PREFIXES:
+            # A flush comes in the same order each time, so its first prefixes are the ones to keep.
+            oldest = next(iter(self._disputes))
+            if now - self._disputes[oldest].last_at < FIGHT_MEMORY:
+                return
+            del self._disputes[oldest]
+        rounds = known.rounds if known and now - known.last_at < FIGHT_MEMORY else 0
+        self._disputes.pop(prefix, None)
+        self._disputes[prefix] = Dispute(reason, rounds + 1, now, protocol)
+
+    def _forget_old(self) -> None:
+        oldest = monotonic() - FIGHT_MEMORY
+        self._disputes = {prefix: each for prefix, each in self._disputes.items() if each.last_at > oldest}
+
+
+def advice_on(reason: str) -> str:
+    if reason == "object":
+        return "If it cannot be stopped, set kernel.next_hop_objects to false"
+    return f"{_NETWORKD}. {_SHARED_NUMBER}" if reason == "deleted" else _SHARED_NUMBER

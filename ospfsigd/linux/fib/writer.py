@@ -11,7 +11,7 @@ from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.settings import Kernel
 from ospfsigd.linux.faults import error_name
-from ospfsigd.linux.fib.next_hop_groups import Share, SharedRoutes, Way
+from ospfsigd.linux.fib.next_hop_groups import FibGroup, FibGroups, Way
 from ospfsigd.linux.netlink.route_messages import (
     CACHED_SHAPES,
     UNICAST,
@@ -46,12 +46,13 @@ class RouteWriter:
         self.written: set[Prefix] | None = None  # while someone wants to know
         self.before_writing: Callable[[Iterable[Prefix]], None] | None = None
         self.failures: dict[Prefix, str] = {}
+        self.strays: list[tuple[Prefix, Place]] = []  # with our protocol but another metric
         self._journal = journal
         self._wanted: dict[Prefix, Way | None] = {}  # None until the removal is written
         self._queue: dict[Prefix, Way | None] = {}  # newest first: one change never waits for 50,000
         self._backlog: list[Prefix] = []  # whole-table jobs, which yield to the queue
         self._templates: dict[Way, Template] = {}
-        self.shared = SharedRoutes(
+        self.groups = FibGroups(
             settings, clock, journal, self._wanted, self.installed, self.failures, self._rewrite
         )
         self._preferred_source = settings.preferred_source
@@ -60,16 +61,15 @@ class RouteWriter:
         self._source: int | None = None
         self._settled = False
         self._inherited: set[Prefix] = set()  # from a former run: not to be deleted until we have settled
-        self._strays: list[tuple[Prefix, Place]] = []  # with our protocol but another metric
         self._retry = clock.timer(self.retry)
         self._retry_delay = FIRST_RETRY
 
     @property
     def busy(self) -> bool:
-        shared = self.shared
-        if self._queue or self._backlog or shared.urgent or shared.held_up:
+        groups = self.groups
+        if self._queue or self._backlog or groups.urgent or groups.held_up:
             return True
-        return self._settled and bool(self._strays or shared.untidy)
+        return self._settled and bool(self.strays or groups.untidy)
 
     @property
     def prefixes(self) -> Collection[Prefix]:
@@ -93,42 +93,42 @@ class RouteWriter:
     def hops_to(self, prefix: Prefix) -> tuple[Hop, ...]:
         """Those of an installed route."""
         shape = self.installed[prefix]
-        return self.shared.objects.hops_of(shape.group) if shape.group else shape.hops
+        return self.groups.objects.hops_of(shape.group) if shape.group else shape.hops
 
-    def spelled_out(
+    def changes_by_prefix(
         self, changes: Mapping[Prefix, NextHops | NextHopGroup | None], moved: Iterable[NextHopGroup]
     ) -> dict[Prefix, NextHops | None]:
         """What `change` would do to each prefix's next hops."""
-        news: dict[Prefix, NextHops | None] = {}
+        found: dict[Prefix, NextHops | None] = {}
         for each in moved:
-            news.update(dict.fromkeys(self.shared.moving_with(each), each.next_hops))
+            found.update(dict.fromkeys(self.groups.moving_with(each), each.next_hops))
         for prefix, new in changes.items():
             old = self._wanted.get(prefix)
-            news[prefix] = next_hops = new.next_hops if isinstance(new, NextHopGroup) else new
-            if old is not None and next_hops == (old.next_hops if isinstance(old, Share) else old):
-                del news[prefix]
-        return news
+            found[prefix] = next_hops = new.next_hops if isinstance(new, NextHopGroup) else new
+            if old is not None and next_hops == (old.next_hops if isinstance(old, FibGroup) else old):
+                del found[prefix]
+        return found
 
     def change(
         self, changes: Mapping[Prefix, NextHops | NextHopGroup | None], moved: Iterable[NextHopGroup] = ()
     ) -> None:
-        shared = self.shared
+        groups = self.groups
         for prefix, next_hops in changes.items():
-            way = shared.share_for(next_hops) if isinstance(next_hops, NextHopGroup) else next_hops
+            way = groups.group_for(next_hops) if isinstance(next_hops, NextHopGroup) else next_hops
             former = self._wanted.get(prefix)
             self._wanted[prefix] = self._queue[prefix] = way
             if former is not way:
-                if isinstance(former, Share):
-                    shared.leave(former, prefix)
-                if isinstance(way, Share):
-                    shared.join(way, prefix)
+                if isinstance(former, FibGroup):
+                    groups.leave(former, prefix)
+                if isinstance(way, FibGroup):
+                    groups.join(way, prefix)
         for each in moved:
-            shared.move(each)
+            groups.move(each)
         if self.before_writing:
             self.before_writing(changes)
 
     def configure(self, settings: Kernel) -> None:
-        self.shared.configure(settings)
+        self.groups.configure(settings)
         place = Place(settings.table, settings.protocol, settings.metric)
         if place != self.place:
             self.place, self.moving = place, True
@@ -162,7 +162,7 @@ class RouteWriter:
         self.settle()
         self._wanted.clear()
         self._queue.clear()
-        self.shared.remove_all()
+        self.groups.remove_all()
         self._backlog = list(self.installed)
 
     def retry(self) -> None:
@@ -178,30 +178,29 @@ class RouteWriter:
                 self._inherited.add(prefix)
         self._backlog.append(prefix)
 
-    def set_strays(self, strays: list[tuple[Prefix, Place]]) -> None:
-        self._strays = strays
-
     def remove_first(self, prefix: Prefix) -> None:
         """Of several routes of ours with one prefix and metric."""
         self._send([any_route_in(self.place).delete(prefix)])
 
-    def write(self, rivals: Container[Prefix] | None) -> None:
-        """One slice. `rivals` have a foreign route with our metric; None says that any prefix might."""
-        pace, shared = Slice(), self.shared
+    def write(self, same_metric: Container[Prefix] | None) -> None:
+        """One slice. Others have routes with our metric to `same_metric`; with None, perhaps anywhere."""
+        pace, groups = Slice(), self.groups
         while self.busy and not pace.spent():
-            if shared.urgent:
-                shared.work()
-            elif shared.held_up:
-                shared.let_leavers_go(MESSAGES_PER_SEND, lambda leavers: self._write_again(leavers, rivals))
+            if groups.urgent:
+                groups.work()
+            elif groups.held_up:
+                groups.write_former_members(
+                    MESSAGES_PER_SEND, lambda some: self._write_again(some, same_metric)
+                )
             elif self._queue:
                 routes = [self._queue.popitem() for _ in range(min(MESSAGES_PER_SEND, len(self._queue)))]
-                self._send(self._requests(routes, rivals))
+                self._send(self._requests(routes, same_metric))
             elif self._backlog:
-                self._write_again(_take_last(self._backlog), rivals)
-            elif self._strays:
-                self._send([any_route_in(place).delete(prefix) for prefix, place in _take_last(self._strays)])
+                self._write_again(_take_last(self._backlog), same_metric)
+            elif self.strays:
+                self._send([any_route_in(place).delete(prefix) for prefix, place in _take_last(self.strays)])
             else:
-                shared.tidy(pace.spent)
+                groups.tidy(pace.spent)
         if not self.busy:
             self.moving = False
             self._queue.clear()  # a dict keeps its table until it is cleared
@@ -212,28 +211,28 @@ class RouteWriter:
         self._templates.clear()
         self._backlog += self._wanted
 
-    def _rewrite(self, share: Share, urgent: bool) -> None:
-        self._templates.pop(share, None)
+    def _rewrite(self, group: FibGroup, urgent: bool) -> None:
+        self._templates.pop(group, None)
         if urgent:
-            self._queue.update(dict.fromkeys(self.shared.prefixes(share), share))
+            self._queue.update(dict.fromkeys(self.groups.prefixes(group), group))
         else:
-            self._backlog += self.shared.prefixes(share)
+            self._backlog += self.groups.prefixes(group)
 
-    def _write_again(self, prefixes: list[Prefix], rivals: Container[Prefix] | None) -> None:
+    def _write_again(self, prefixes: list[Prefix], same_metric: Container[Prefix] | None) -> None:
         routes = [(prefix, self._wanted.get(prefix)) for prefix in prefixes]
-        if self.shared.held_up:
+        if self.groups.held_up:
             routes = [(prefix, self._way_for_now(prefix, way)) for prefix, way in routes]
-        self._send(self._requests(routes, rivals))
+        self._send(self._requests(routes, same_metric))
 
     def _way_for_now(self, prefix: Prefix, way: Way | None) -> Way | None:
         """A group that has yet to move would take the route where it never went, so it joins that later."""
-        if isinstance(way, Share) and self.shared.is_in_flux(way):
+        if isinstance(way, FibGroup) and self.groups.is_in_flux(way):
             self._backlog.append(prefix)
             return way.next_hops
         return way
 
     def _requests(
-        self, routes: list[tuple[Prefix, Way | None]], rivals: Container[Prefix] | None
+        self, routes: list[tuple[Prefix, Way | None]], same_metric: Container[Prefix] | None
     ) -> list[bytes]:
         requests: list[bytes] = []
         changed, removed = [], []
@@ -251,7 +250,7 @@ class RouteWriter:
                 requests.append(new.append(prefix))
             elif old == new.shape:
                 continue
-            elif rivals is not None and prefix not in rivals and old.place == self.place:
+            elif same_metric is not None and prefix not in same_metric and old.place == self.place:
                 requests.append(new.replace(prefix))
             else:
                 # Make before break. Were the old route gone, the deletion would take the new: so ask again.
@@ -270,10 +269,10 @@ class RouteWriter:
     def _template(self, way: Way) -> Template:
         if len(self._templates) >= CACHED_SHAPES:
             self._templates.clear()
-        if not isinstance(way, Share):
+        if not isinstance(way, FibGroup):
             template = Template(shape_of(at_most(self._max_next_hops, way), self.place, self._source))
-        elif way.group:
-            template = Template(Shape(self.place, UNICAST, (), self._source, way.group))
+        elif way.object_id:
+            template = Template(Shape(self.place, UNICAST, (), self._source, way.object_id))
         else:
             template = self._templates.get(way.next_hops) or self._template(way.next_hops)
         self._templates[way] = template
@@ -300,8 +299,8 @@ class RouteWriter:
         if refusal.code == (errno.ESRCH if deletion else errno.EEXIST):
             return  # it is as we want it already
         way = self._wanted.get(prefix)
-        if isinstance(way, Share) and way.group:
-            self.shared.due[way] = None  # the group may have gone
+        if isinstance(way, FibGroup) and way.object_id:
+            self.groups.due[way] = None  # its object may have gone
         self.installed[prefix] = any_route_in(self.place).shape  # an older route may or may not be there
         self.failures[prefix] = refusal.explanation
         reason = error_name(refusal.code)

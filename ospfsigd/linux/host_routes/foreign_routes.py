@@ -1,16 +1,69 @@
 """The routes in the kernel that are not ours: which to follow, and what a notification does to them."""
 
-from collections.abc import Collection, Container
+from collections.abc import Collection, Container, Iterator
 from typing import NamedTuple
 
 from pyroute2.netlink import NLM_F_APPEND, NLM_F_REPLACE
 from pyroute2.netlink.rtnl import RTM_DELROUTE
 
-from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.host_routes import MAIN_TABLE, PROTOCOL_KERNEL, HostRoute, HostRoutes, offered
-from ospfsigd.linux.host_routes.redistributable import Want
+from ospfsigd.common.addresses import DEFAULT_ROUTE, MASKS, Prefix
+from ospfsigd.common.host_routes import MAIN_TABLE, PROTOCOL_KERNEL, HostRoute, HostRoutes
+from ospfsigd.config.settings import Redistribution, Settings
 from ospfsigd.linux.netlink.route_messages import Place
 from ospfsigd.linux.netlink.sockets import Message
+
+
+class Clause(NamedTuple):
+    permits: bool = True
+    protocols: frozenset[int] = frozenset()  # empty for any
+    inside: Prefix = DEFAULT_ROUTE
+    shortest: int = 0
+    longest: int = 32
+
+    @property
+    def last_network(self) -> int:
+        return self.inside.last & MASKS[self.longest]
+
+
+class ImportFilter(NamedTuple):
+    """What could be redistributed from one table. The first clause that matches decides; if none does, no."""
+
+    table: int = 0  # 0 for the one that gets our routes
+    clauses: tuple[Clause, ...] = (Clause(),)
+
+    @property
+    def picks_protocols(self) -> bool:
+        return any(clause.protocols for clause in self.clauses)
+
+    def takes(self, prefix: Prefix, protocol: int) -> bool:
+        for permits, protocols, inside, shortest, longest in self.clauses:
+            if protocols and protocol not in protocols:
+                continue
+            if shortest <= prefix.length <= longest and (not inside.length or inside.covers(prefix)):
+                return permits
+        return False
+
+
+def import_filters(settings: Settings) -> tuple[ImportFilter, ...]:
+    """They err towards more: the router decides."""
+    sources = (source for source in settings.redistribute if source.source == "kernel")
+    imports = [ImportFilter(source.table or 0, tuple(_clauses(source))) for source in sources]
+    return (*imports, ImportFilter(clauses=(Clause(longest=0),))) if settings.imports_routes else ()
+
+
+def _clauses(source: Redistribution) -> Iterator[Clause]:
+    of_source = frozenset(source.protocols)
+    for rule in source.rules:
+        permits, of_rule = rule.action == "permit", frozenset(rule.protocols)
+        protocols = of_rule & of_source if of_rule and of_source else of_rule or of_source
+        tests_more = rule.interfaces or rule.kernel_metric is not None
+        if (of_rule and not protocols) or (tests_more and not permits):
+            continue
+        clause = Clause(permits, protocols, rule.prefix, rule.min_length, rule.max_length)
+        yield clause
+        if clause == Clause(permits, of_source):  # it matches all that is left
+            return
+    yield Clause(protocols=of_source)
 
 
 class Interest(NamedTuple):
@@ -18,8 +71,13 @@ class Interest(NamedTuple):
 
     place: Place  # of our own routes
     whole_tables: frozenset[int]  # those that it redistributes from
-    wants: tuple[Want, ...]  # what it could take from them
-    crowded: bool = False  # with routes that it does not need, so that they are not even read
+    imports: tuple[ImportFilter, ...]  # what it could take from them
+    large_table: bool = False  # it has so many routes that we do not need that they are not even read
+
+    @classmethod
+    def of(cls, place: Place, imports: tuple[ImportFilter, ...]) -> "Interest":
+        imports = tuple(each._replace(table=each.table or place.table) for each in imports)
+        return cls(place, frozenset(each.table for each in imports), imports)
 
     @property
     def tables(self) -> frozenset[int]:
@@ -28,21 +86,21 @@ class Interest(NamedTuple):
 
     def needs(self, prefix: Prefix, route: HostRoute, subnets: Container[Prefix]) -> bool:
         """`subnets` are those of the host's addresses."""
-        for want in self.wants:  # with no generator, since this runs for every route of a dump
-            if want.table == route.table and want.takes(prefix, route.protocol):
+        for imported in self.imports:  # with no generator, since this runs for every route of a dump
+            if imported.table == route.table and imported.takes(prefix, route.protocol):
                 return True
         return route.protocol == PROTOCOL_KERNEL or prefix in subnets
 
     def needs_without_peers(self, prefix: Prefix, route: HostRoute) -> bool:
-        """It is wanted for its protocol, so in a crowd other routes to its prefix may have gone unread."""
-        wants = [
-            each for each in self.wants if each.table == route.table and each.takes(prefix, route.protocol)
+        """It is wanted for its protocol, so in a large table others to its prefix may be unread."""
+        imports = [
+            each for each in self.imports if each.table == route.table and each.takes(prefix, route.protocol)
         ]
-        return self.crowded and bool(wants) and all(each.picks_protocols for each in wants)
+        return self.large_table and bool(imports) and all(each.picks_protocols for each in imports)
 
     def minds(self, route: HostRoute) -> bool:
         """It is worth knowing while there are few such."""
-        return route.table in self.whole_tables or has_dead_link(route) or self.is_rival(route)
+        return route.table in self.whole_tables or has_dead_link(route) or self.has_our_metric(route)
 
     def concerns(self, route: HostRoute) -> bool:
         """Beyond those tables: what is on a link, and what leads to a link that has no carrier."""
@@ -53,7 +111,7 @@ class Interest(NamedTuple):
             return routes if self.concerns(routes[0]) else ()
         return routes if any(map(self.concerns, routes)) else ()
 
-    def is_rival(self, route: HostRoute) -> bool:
+    def has_our_metric(self, route: HostRoute) -> bool:
         """A replacement of our route could hit it instead."""
         place = self.place
         return route.metric == place.metric and route.table == place.table and route.tos == place.tos
@@ -66,7 +124,7 @@ class ForeignRoutes:
         self.interest = interest
         self.subnets: Collection[Prefix] = ()
         self.routes: dict[Prefix, HostRoutes] = {}
-        self.rivals: set[Prefix] = set()
+        self.same_metric: set[Prefix] = set()
         self.changes: dict[Prefix, HostRoutes] = {}  # to the router's view. The caller takes them
         self.uses_objects = False  # some route may name one
         self.most_unneeded = most_unneeded
@@ -87,11 +145,11 @@ class ForeignRoutes:
         else:
             self.routes.pop(prefix, None)
             routes = ()
-        self.rivals.discard(prefix)
+        self.same_metric.discard(prefix)
         for route in routes:
             self.uses_objects |= route.next_hop_id != 0
-            if interest.is_rival(route):
-                self.rivals.add(prefix)
+            if interest.has_our_metric(route):
+                self.same_metric.add(prefix)
         told, view = known and (told_under or interest).view(known), interest.view(routes)
         if view != told or (told and told_under):
             self.changes[prefix] = view
@@ -123,7 +181,7 @@ def inserted(known: HostRoutes, route: HostRoute, first: bool = False) -> HostRo
 
 
 def updated(known: HostRoutes, alone: HostRoutes, message: Message) -> HostRoutes | None:
-    """The routes to a prefix after the news of one. None if only a dump can tell."""
+    """The routes to a prefix after a notification of one. None if only a dump can tell."""
     deleted = message.type == RTM_DELROUTE
     if not known:
         return () if deleted else alone
@@ -146,9 +204,3 @@ def updated(known: HostRoutes, alone: HostRoutes, message: Message) -> HostRoute
 
 def _rank(route: HostRoute) -> tuple[int, int, int]:
     return route.table, -route.tos, route.metric
-
-
-def gateway_of(routes: HostRoutes, table: int) -> int | None:
-    """The short form of a prefix's routes: the best one's first gateway, 0 for none, or None for no route."""
-    best = next((route for route in offered(routes) if route.table == table), None)
-    return None if best is None else next((hop.gateway for hop in best.hops if hop.works), 0)

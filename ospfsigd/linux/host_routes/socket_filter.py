@@ -1,4 +1,4 @@
-"""A socket filter, with which the kernel drops the news of routes that would only cost us time.
+"""A socket filter, with which the kernel drops notifications of routes that would only cost us time.
 
 It is classic BPF, which loads numbers as big-endian and can jump only forwards.
 """
@@ -14,8 +14,7 @@ from pyroute2.netlink.rtnl.rtmsg import RTNH_F_LINKDOWN
 
 from ospfsigd.common.addresses import ALL_ONES, MASKS, Prefix
 from ospfsigd.common.host_routes import PROTOCOL_KERNEL
-from ospfsigd.linux.host_routes.foreign_routes import Interest
-from ospfsigd.linux.host_routes.redistributable import Clause, Want
+from ospfsigd.linux.host_routes.foreign_routes import Clause, ImportFilter, Interest
 from ospfsigd.linux.netlink.next_hop_messages import RTM_DELNEXTHOP, RTM_NEWNEXTHOP
 
 Program = list[bytes]
@@ -35,7 +34,7 @@ _METRIC = (_LOAD_WORD, 48)  # unless it is 0
 
 
 class Watched(NamedTuple):
-    """Prefixes whose news is always kept. Where they are too many, their surroundings stand for them."""
+    """Prefixes that we always hear of. Where they are too many, their surroundings stand for them."""
 
     mask: int
     networks: frozenset[int]
@@ -60,15 +59,15 @@ def wide_filter(own_ports: Iterable[int], tables: Iterable[int]) -> bytes:
 def narrow_filter(
     own_ports: Iterable[int], interest: Interest, watched: Watched, dead_links: bool, replacements: bool
 ) -> bytes:
-    """For a crowded table. The flags add new routes with no carrier, and any that may replace ours."""
+    """For a large table. The flags add new routes with no carrier, and any that may replace ours."""
     place, networks = interest.place, sorted(watched.networks)
     program = _first_tests(own_ports, interest.tables)
     program += _if([_Test(_PROTOCOL, (place.protocol, PROTOCOL_KERNEL))], _KEEP)
     program += _if([_Test(_LENGTH, (0,))], _KEEP)
     for start in range(0, len(networks), _VALUES_IN_A_TEST):
         program += _if([_Test(_NETWORK, networks[start : start + _VALUES_IN_A_TEST], watched.mask)], _KEEP)
-    for want in interest.wants:
-        program += _keep_wanted(want)
+    for imported in interest.imports:
+        program += _keep_wanted(imported)
     if dead_links:
         flag = socket.ntohl(RTNH_F_LINKDOWN)
         program += _if(
@@ -98,11 +97,11 @@ def _first_tests(own_ports: Iterable[int], tables: Iterable[int]) -> Program:
     ]
 
 
-def _keep_wanted(want: Want) -> Program:
+def _keep_wanted(imported: ImportFilter) -> Program:
     program: Program = []
-    for clause in reversed(want.clauses):
+    for clause in reversed(imported.clauses):
         program = _if(_tests_of(clause), _KEEP if clause.permits else _skip(len(program))) + program
-    return [*_if([_Test(_TABLE, (socket.ntohl(want.table),))], _skip(1)), _skip(len(program)), *program]
+    return [*_if([_Test(_TABLE, (socket.ntohl(imported.table),))], _skip(1)), _skip(len(program)), *program]
 
 
 def _tests_of(clause: Clause) -> list[_Test]:

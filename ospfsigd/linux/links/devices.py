@@ -3,19 +3,30 @@
 pyroute2 decodes only some of these kinds, and takes VXLAN's TTL_INHERIT for a flag, so we read them raw.
 """
 
-import sys
+import socket
+import struct
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from pyroute2.netlink import CTRL_CMD_GETFAMILY, GENL_ID_CTRL, NETLINK_GENERIC, ctrlmsg, genlmsg
 from pyroute2.netlink.rtnl import RTM_GETLINK
 from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
-from ospfsigd.linux.netlink.lookups import Flow
-from ospfsigd.linux.netlink.sockets import HEADER, NetlinkSocket, attributes, encode
+from ospfsigd.linux.netlink.route_queries import Flow
+from ospfsigd.linux.netlink.sockets import HEADER, NetlinkSocket, attributes, each_attribute, encode, number
 
 _IFINFOMSG_SIZE = 16
 _IFLA_MASTER, _IFLA_LINKINFO, _IFLA_LINK_NETNSID = 10, 18, 37
 _INFO_KIND, _INFO_DATA, _INFO_SLAVE_KIND, _INFO_SLAVE_DATA = 1, 2, 4, 5
 _VRF_TABLE = 1  # for a VRF and for its ports
+
+# WireGuard speaks generic netlink.
+_PAYLOAD_AT = HEADER.size + 4
+_FAMILY_ID = 1
+_FAMILY_NAME, _FAMILY_VERSION, _GET_DEVICE = "wireguard", 1, 0
+_DEVICE_FWMARK, _DEVICE_PEERS = 7, 8
+_PEER_ENDPOINT = 4
+_SOCKADDR_IN = struct.Struct("=H2x4s8x")
 
 
 class _Layout(NamedTuple):
@@ -79,10 +90,42 @@ def device_of(message: bytes) -> Device:
     return device._replace(endpoint=Endpoint(remote, flow) if remote else None, inherits_ttl=bool(inherits))
 
 
-def number(found: dict[int, bytes], attribute: int) -> int:
-    return int.from_bytes(found.get(attribute, b""), sys.byteorder)
-
-
 def _address(found: dict[int, bytes], attribute: int) -> int:
     packed = found.get(attribute, b"")
     return int.from_bytes(packed) if len(packed) == 4 else 0
+
+
+class _WireGuardRequest(genlmsg):  # type: ignore[misc]
+    """pyroute2's own message class would bring asyncio into the daemon."""
+
+    nla_map = (("WGDEVICE_A_UNSPEC", "none"), ("WGDEVICE_A_IFINDEX", "uint32"))
+
+
+def read_endpoints(ifindex: int) -> list[Endpoint]:
+    """Those of a WireGuard device's peers. Its keys are in the same answer, and are never decoded."""
+    with NetlinkSocket(family=NETLINK_GENERIC) as kernel:
+        name = [("CTRL_ATTR_FAMILY_NAME", _FAMILY_NAME)]
+        answer = kernel.ask(encode(ctrlmsg(), GENL_ID_CTRL, 0, cmd=CTRL_CMD_GETFAMILY, version=1, attrs=name))
+        if answer is None:
+            return []
+        parts = kernel.dump(
+            _WireGuardRequest(),
+            number(attributes(answer.data[_PAYLOAD_AT:]), _FAMILY_ID),
+            cmd=_GET_DEVICE,
+            version=_FAMILY_VERSION,
+            attrs=[("WGDEVICE_A_IFINDEX", ifindex)],
+        )
+        return list(endpoints_in([part.data for part in parts]))
+
+
+def endpoints_in(messages: list[bytes]) -> Iterator[Endpoint]:
+    mark = 0
+    for message in messages:
+        device = attributes(message[_PAYLOAD_AT:])
+        mark = mark or number(device, _DEVICE_FWMARK)  # only the first part has it
+        for _, peer in each_attribute(device.get(_DEVICE_PEERS, b"")):
+            endpoint = attributes(peer).get(_PEER_ENDPOINT, b"")
+            if len(endpoint) == _SOCKADDR_IN.size:
+                family, address = _SOCKADDR_IN.unpack(endpoint)
+                if family == socket.AF_INET:
+                    yield Endpoint(int.from_bytes(address), Flow(mark=mark))

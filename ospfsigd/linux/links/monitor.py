@@ -22,11 +22,11 @@ from pyroute2.netlink.rtnl.ifinfmsg import (
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.journal import Journal
+from ospfsigd.linux.audit_scope import AuditScope
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.links.devices import device_of
 from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, Overrun, attributes, decode
 from ospfsigd.linux.pacing import Slice
-from ospfsigd.linux.silent_changes import Doubts
 from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
 
 REDUMP_PAUSE = 0.05
@@ -39,14 +39,10 @@ _NETCONF_ATTRIBUTES_AT = HEADER.size + 4
 _IGNORE_ROUTES_WITH_LINKDOWN_ALONE = {1, 6}  # NETCONFA_IFINDEX, and that setting
 
 
-class LinkNews(NamedTuple):
+class LinkChanges(NamedTuple):
     links: list[Link]  # all of them
     deleted: set[int]  # indexes that were gone meanwhile, even if they are back
-    doubts: Doubts
-
-    @property
-    def routes_in_doubt(self) -> bool:
-        return bool(self.doubts)
+    audit: AuditScope  # the routes that may have changed with them
 
 
 @dataclass
@@ -91,7 +87,7 @@ class LinkTable:
         self._devices: dict[int, _Device] = {}
         self._links: dict[int, Link] = {}
         self._deleted: set[int] = set()
-        self._doubts = Doubts()
+        self._audit = AuditScope()
         self._changed = False
 
     def apply(self, message: Message) -> None:
@@ -100,18 +96,18 @@ class LinkTable:
         elif message.type in (rtnl.RTM_NEWADDR, rtnl.RTM_DELADDR):
             self._apply_address(decode(ifaddrmsg, message.data), message.type == rtnl.RTM_NEWADDR)
         elif _changes_routes_silently(message):
-            self._doubts.everything = True
+            self._audit.everything = True
 
-    def take_news(self) -> LinkNews | None:
-        if not (self._changed or self._doubts):
+    def take_changes(self) -> LinkChanges | None:
+        if not (self._changed or self._audit):
             return None
-        news = LinkNews(list(self._links.values()), self._deleted, self._doubts)
-        self._deleted, self._doubts, self._changed = set(), Doubts(), False
-        return news
+        changes = LinkChanges(list(self._links.values()), self._deleted, self._audit)
+        self._deleted, self._audit, self._changed = set(), AuditScope(), False
+        return changes
 
-    def doubt_everything(self) -> None:
+    def mark_all_changed(self) -> None:
         self._deleted.update(self._devices)
-        self._doubts.everything = True
+        self._audit.everything = True
 
     def _apply_link(self, message: Any, exists: bool, raw: bytes) -> None:
         index, name = message["index"], message.get_attr("IFLA_IFNAME")
@@ -121,20 +117,20 @@ class LinkTable:
             self._devices.pop(index, None)
             self._links.pop(index, None)
             self._deleted.add(index)
-            self._doubts.weakened.add(index)
+            self._audit.links_down.add(index)
             return
         device = self._devices.setdefault(index, _Device())
         flags = message["flags"] & _FLAGS_OF_INTEREST
         if device.flags & ~flags & _OPERATIONAL:
-            self._doubts.weakened.add(index)
+            self._audit.links_down.add(index)
         if flags & ~device.flags & _OPERATIONAL:
-            self._doubts.strengthened.add(index)
+            self._audit.links_up.add(index)
         device.name = name if isinstance(name, str) else bytes(name).decode(errors="backslashreplace")
         device.flags, device.mtu = flags, message.get_attr("IFLA_MTU", device.mtu)
         if message.get_attr("IFLA_MTU") is not None:  # a wireless event names the device, and says no more
             kind = device_of(raw)
             vrf = index if kind.kind == "vrf" else kind.master if kind.master_kind == "vrf" else 0
-            self._doubts.everything |= vrf != device.vrf
+            self._audit.everything |= vrf != device.vrf
             device.vrf, device.vrf_table = vrf, kind.vrf_table
         self._publish(index)
 
@@ -146,10 +142,10 @@ class LinkTable:
         peer = parse_address(message.get_attr("IFA_ADDRESS", "0.0.0.0"))
         address = LinkAddress(local, message["prefixlen"], None if peer in (local, 0) else peer)
         if exists and address not in device.addresses:
-            self._doubts.strengthened.add(message["index"])
+            self._audit.links_up.add(message["index"])
         elif not exists and address in device.addresses:
-            self._doubts.weakened.add(message["index"])
-            self._doubts.lost_addresses.add(local)
+            self._audit.links_down.add(message["index"])
+            self._audit.lost_addresses.add(local)
         if exists:
             flags = message.get_attr("IFA_FLAGS", message["flags"])
             device.addresses[address] = AddressDetails(
@@ -169,7 +165,7 @@ class LinkTable:
 
 
 class LinkMonitor:
-    def __init__(self, journal: Journal, announce: Callable[[LinkNews], None]) -> None:
+    def __init__(self, journal: Journal, announce: Callable[[LinkChanges], None]) -> None:
         self._journal = journal
         self._announce = announce
         self._notifications = NetlinkSocket(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | _RTMGRP_IPV4_NETCONF)
@@ -199,7 +195,7 @@ class LinkMonitor:
             self._apply(message)
             if pace.spent():
                 await pace.next()
-        self._table.doubt_everything()
+        self._table.mark_all_changed()
         self._tell()
 
     async def follow(self) -> None:
@@ -221,7 +217,7 @@ class LinkMonitor:
 
     async def _dump(self) -> list[Message]:
         """Undecoded, so that it is over before the next change can interrupt it."""
-        await self._discard_news()
+        await self._discard_notifications()
         pace, messages = Slice(), []
         with NetlinkSocket() as kernel:
             for dump in (
@@ -234,7 +230,7 @@ class LinkMonitor:
                         await pace.next()
         return messages
 
-    async def _discard_news(self) -> None:
+    async def _discard_notifications(self) -> None:
         """All of it: what is left before a gap would undo the dump, and nothing would put that right."""
         pace = Slice()
         while True:
@@ -251,5 +247,5 @@ class LinkMonitor:
             report_bug(self._journal, "link_message", error)
 
     def _tell(self) -> None:
-        if news := self._table.take_news():
-            self._announce(news)
+        if changes := self._table.take_changes():
+            self._announce(changes)

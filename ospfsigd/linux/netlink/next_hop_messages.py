@@ -9,12 +9,13 @@ from pyroute2.netlink import NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REPLACE
 from pyroute2.netlink.rtnl.rtmsg import RTNH_F_DEAD, RTNH_F_LINKDOWN, RTNH_F_ONLINK
 
 from ospfsigd.common.host_routes import HostHop
-from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, attributes
+from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, attributes, number
 
 RTM_NEWNEXTHOP, RTM_DELNEXTHOP, RTM_GETNEXTHOP = 104, 105, 106
 RTMGRP_NEXTHOP = 1 << 31
 
 _OBJECT = struct.Struct("=BxBxI")  # nhmsg: family, protocol, flags
+_NO_OBJECT = bytes(_OBJECT.size)  # where a request has nothing to say in it
 _MEMBER = struct.Struct("=IBB2x")  # nexthop_grp: ID, and the low and high byte of its weight less one
 _ATTRIBUTE = struct.Struct("=HH")
 _NUMBER = struct.Struct("=I")
@@ -33,7 +34,7 @@ class KernelObject(NamedTuple):
 def decode_object(message: Message) -> KernelObject:
     _, protocol, flags = _OBJECT.unpack_from(message.data, HEADER.size)
     found = attributes(message.data[HEADER.size + _OBJECT.size :])
-    object_id = _NUMBER.unpack(found[_ID])[0]
+    object_id = number(found, _ID)
     if _GROUP in found:
         members = _MEMBER.iter_unpack(found[_GROUP])
         weighted = tuple((member, (high << 8 | low) + 1) for member, low, high in members)
@@ -41,7 +42,7 @@ def decode_object(message: Message) -> KernelObject:
     gateway = found.get(_GATEWAY, b"")
     is_ipv6 = len(gateway) > 4
     hop = HostHop(
-        _NUMBER.unpack(found[_OIF])[0] if _OIF in found else 0,
+        number(found, _OIF),
         gateway=0 if is_ipv6 else int.from_bytes(gateway),
         via=gateway if is_ipv6 else b"",
         encapsulation=found.get(_ENCAP, b""),
@@ -53,21 +54,21 @@ def decode_object(message: Message) -> KernelObject:
 
 
 def read_object(kernel: NetlinkSocket, object_id: int) -> KernelObject | None:
-    reply = kernel.ask(_message(RTM_GETNEXTHOP, 0, _OBJECT.pack(0, 0, 0) + _number(_ID, object_id)))
+    reply = kernel.ask(_message(RTM_GETNEXTHOP, 0, _NO_OBJECT + _encode_number(_ID, object_id)))
     return decode_object(reply) if reply else None
 
 
 def dump_objects(kernel: NetlinkSocket) -> Iterator[KernelObject]:
-    return map(
-        decode_object, kernel.dump_encoded(_message(RTM_GETNEXTHOP, NLM_F_DUMP, _OBJECT.pack(0, 0, 0)))
-    )
+    return map(decode_object, kernel.dump_encoded(_message(RTM_GETNEXTHOP, NLM_F_DUMP, _NO_OBJECT)))
 
 
 def create_single(object_id: int, protocol: int, hop: HostHop) -> bytes:
     """The kernel refuses it if the ID is taken."""
     body = _OBJECT.pack(socket.AF_INET, protocol, RTNH_F_ONLINK if hop.onlink else 0)
     body += (
-        _number(_ID, object_id) + _number(_OIF, hop.ifindex) + _attribute(_GATEWAY, hop.gateway.to_bytes(4))
+        _encode_number(_ID, object_id)
+        + _encode_number(_OIF, hop.ifindex)
+        + _attribute(_GATEWAY, hop.gateway.to_bytes(4))
     )
     return _message(RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, body)
 
@@ -84,19 +85,23 @@ def replace_group(object_id: int, protocol: int, members: Iterable[int]) -> byte
 
 def delete_object(object_id: int) -> bytes:
     """The routes that use it go too."""
-    return _message(RTM_DELNEXTHOP, 0, _OBJECT.pack(0, 0, 0) + _number(_ID, object_id))
+    return _message(RTM_DELNEXTHOP, 0, _NO_OBJECT + _encode_number(_ID, object_id))
 
 
 def _group(object_id: int, protocol: int, members: Iterable[int]) -> bytes:
     listed = b"".join(_MEMBER.pack(member, 0, 0) for member in members)
-    return _OBJECT.pack(socket.AF_UNSPEC, protocol, 0) + _number(_ID, object_id) + _attribute(_GROUP, listed)
+    return (
+        _OBJECT.pack(socket.AF_UNSPEC, protocol, 0)
+        + _encode_number(_ID, object_id)
+        + _attribute(_GROUP, listed)
+    )
 
 
 def _message(message_type: int, flags: int, body: bytes) -> bytes:
     return HEADER.pack(HEADER.size + len(body), message_type, NLM_F_REQUEST | flags) + body
 
 
-def _number(attribute: int, value: int) -> bytes:
+def _encode_number(attribute: int, value: int) -> bytes:
     return _attribute(attribute, _NUMBER.pack(value))
 
 

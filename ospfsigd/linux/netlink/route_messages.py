@@ -3,7 +3,7 @@
 import socket
 import struct
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from pyroute2.netlink import NLM_F_APPEND, NLM_F_CREATE, NLM_F_REPLACE, NLM_F_REQUEST
 from pyroute2.netlink.rtnl import RTM_DELROUTE, RTM_NEWROUTE, rt_type
@@ -17,15 +17,19 @@ from pyroute2.netlink.rtnl.rtmsg import (
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import HostRoute, HostRoutes
-from ospfsigd.linux.netlink.route_reading import CACHED_SHAPES as CACHED_SHAPES
-from ospfsigd.linux.netlink.route_reading import decode_route
+from ospfsigd.linux.netlink.route_decoding import decode_route
 from ospfsigd.linux.netlink.sockets import HEADER, encode
 from ospfsigd.routing.route import NO_HOPS, PROHIBIT, UNREACHABLE, NextHops
 
+CACHED_SHAPES: Final = 4096
+
 UNSPECIFIED: int = rt_type["unspec"]
 UNICAST: int = rt_type["unicast"]
-BLACKHOLE: int = rt_type["blackhole"]
-_DISCARD_TYPES = {NO_HOPS: BLACKHOLE, UNREACHABLE: rt_type["unreachable"], PROHIBIT: rt_type["prohibit"]}
+_DISCARD_TYPES = {
+    NO_HOPS: rt_type["blackhole"],
+    UNREACHABLE: rt_type["unreachable"],
+    PROHIBIT: rt_type["prohibit"],
+}
 
 _LENGTH_AT = HEADER.size + 1  # rtm_dst_len
 # The kernel puts RTA_TABLE first, and then RTA_DST.
@@ -62,8 +66,7 @@ class Shape(NamedTuple):
 
 class KernelRoute(NamedTuple):
     shape: Shape
-    gateway: int | None  # of its first live hop, 0 if it needs none; None if it carries no traffic
-    alone: HostRoutes = ()  # the whole of it, as a prefix's only route: one tuple serves every such prefix
+    alone: HostRoutes  # the whole of it, as a prefix's only route: one tuple serves every such prefix
 
     @property
     def whole(self) -> HostRoute:
@@ -190,6 +193,5 @@ def _kernel_route(route: HostRoute) -> KernelRoute:
     place = Place(route.table, route.protocol, route.metric, route.tos)
     group = route.next_hop_id
     hops = () if group else tuple(Hop(hop.ifindex, hop.gateway, hop.onlink) for hop in route.hops)
-    gateway = next((hop.gateway for hop in route.hops if hop.works), 0) if route.works else None
     shape = Shape(place, int(route.type), hops, route.source if hops or group else None, group)
-    return KernelRoute(shape, gateway, (route,))
+    return KernelRoute(shape, (route,))

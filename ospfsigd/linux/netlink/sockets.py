@@ -4,6 +4,7 @@ import errno
 import os
 import socket
 import struct
+import sys
 from array import array
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,7 +15,7 @@ from pyroute2.netlink import NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NLMSG_D
 from pyroute2.netlink.rtnl import RTM_GETLINK
 from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
-from ospfsigd.linux.options import enlarge_buffers
+from ospfsigd.linux.sockets.options import enlarge_buffers
 
 HEADER = struct.Struct("=IHH8x")  # length, type, flags
 RECEIVE_BUFFER = 8 << 20
@@ -75,6 +76,11 @@ def attributes(data: bytes) -> dict[int, bytes]:
     return dict(each_attribute(data))
 
 
+def number(found: dict[int, bytes], attribute: int) -> int:
+    """0 if the attribute is missing."""
+    return int.from_bytes(found.get(attribute, b""), sys.byteorder)
+
+
 def each_attribute(data: bytes) -> Iterator[tuple[int, bytes]]:
     offset = 0
     while offset + _ATTRIBUTE.size <= len(data):
@@ -92,11 +98,8 @@ def _refusal(message: Message) -> Refusal:
     code = _error_code(message)
     rest = message.data[HEADER.size + _ERROR_CODE.size :]
     request_length = HEADER.unpack_from(rest)[0]
-    words, explanation = rest[request_length:], os.strerror(code)
-    if words:
-        length, attribute = _ATTRIBUTE.unpack_from(words)
-        if attribute == _NLMSGERR_ATTR_MSG:
-            explanation = words[_ATTRIBUTE.size : length].rstrip(b"\0").decode(errors="replace")
+    words = attributes(rest[request_length:]).get(_NLMSGERR_ATTR_MSG, b"")
+    explanation = words.rstrip(b"\0").decode(errors="replace") or os.strerror(code)
     return Refusal(code, explanation, rest[:request_length])
 
 

@@ -12,7 +12,7 @@ from ospfsigd.bfd.peer import BfdPeer
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
-from ospfsigd.linux import options
+from ospfsigd.linux.sockets import options
 from ospfsigd.linux.sockets.faults import SocketFaults
 from ospfsigd.linux.sockets.ospf import REOPEN_INTERVAL
 from ospfsigd.linux.sockets.poller import Poller

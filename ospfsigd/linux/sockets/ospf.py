@@ -4,15 +4,14 @@ import errno
 import socket
 import struct
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from time import monotonic
-from typing import Protocol
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
-from ospfsigd.linux import options
+from ospfsigd.linux.sockets import options
 from ospfsigd.linux.sockets.faults import SocketFaults
 from ospfsigd.linux.sockets.poller import Poller
 from ospfsigd.protocol.base.host import Datagram, SocketNeed
@@ -27,12 +26,9 @@ REOPEN_INTERVAL = 1.0
 _IP_HEADER = struct.Struct("!B7xB3xII")
 _buffer = memoryview(bytearray(65535))
 
-
-class Receiver(Protocol):
-    def __call__(
-        self, ifindex: int, source: int, destination: int, payload: bytes, now: float, ttl: int = ..., /
-    ) -> None:
-        """The TTL is given only where the socket's need asks for it."""
+Receiver = Callable[
+    [int, int, int, bytes, float, int], None
+]  # ifindex, source, destination, payload, now, TTL
 
 
 def raw_socket() -> socket.socket:
@@ -72,7 +68,6 @@ class InterfaceSocket:
         self._poller = poller
         self._faults = faults
         self._deliver = deliver
-        self.tells_ttl = False
         self._groups: set[int] = set()
         self._backlog: deque[Datagram] = deque()
         self._backlog_bytes = 0
@@ -110,10 +105,7 @@ class InterfaceSocket:
             first_byte, ttl, source, destination = _IP_HEADER.unpack_from(_buffer)
             now = monotonic()
             payload = bytes(_buffer[(first_byte & 15) * 4 : size])
-            if self.tells_ttl:
-                self._deliver(self.ifindex, source, destination, payload, now, ttl)
-            else:
-                self._deliver(self.ifindex, source, destination, payload, now)
+            self._deliver(self.ifindex, source, destination, payload, now, ttl)
             packets += 1
         if packets > 1:
             self._count_overflow()
@@ -206,7 +198,6 @@ class OspfSockets:
                         ifindex, need.name, self._poller, self.faults, self._deliver
                     )
                 self._open[ifindex].name = need.name
-                self._open[ifindex].tells_ttl = need.checks_ttl
                 self._open[ifindex].join(need.groups)
             except OSError as error:
                 self.faults.open_failed(need.name, error)

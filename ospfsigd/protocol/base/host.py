@@ -106,4 +106,3 @@ class SocketNeed(NamedTuple):
 
     name: str
     groups: frozenset[int]  # multicast groups to be in
-    checks_ttl: bool = False  # the router must be told each packet's TTL

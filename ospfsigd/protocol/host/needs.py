@@ -29,7 +29,7 @@ class HostNeeds:
 
 def _sockets(interfaces: Mapping[int, list[Interface]]) -> dict[int, SocketNeed]:
     return {
-        index: SocketNeed(on_link[0].name, _GROUPS, any(each.checks_ttl for each in on_link))
+        index: SocketNeed(on_link[0].name, _GROUPS)
         for index, on_link in interfaces.items()
         if any(each.speaks for each in on_link)
     }

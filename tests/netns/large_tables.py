@@ -6,12 +6,12 @@ import trio
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import Settings
+from ospfsigd.linux import route_monitor
 from ospfsigd.linux.fib.writer import RouteWriter
-from ospfsigd.linux.host_routes import monitor as route_monitor
-from ospfsigd.linux.host_routes.monitor import RouteMonitor
-from ospfsigd.linux.host_routes.redistributable import wants_of
+from ospfsigd.linux.host_routes.foreign_routes import import_filters
 from ospfsigd.linux.links.monitor import LinkMonitor
 from ospfsigd.linux.netlink import sockets as netlink
+from ospfsigd.linux.route_monitor import RouteMonitor
 from tests.netns.kernel import NET, A, many
 
 FEW = 20
@@ -41,9 +41,7 @@ class Watcher:
     async def running(self, given, settled=True):
         host, settings = self.host, settings_with(given)
         host.writer = RouteWriter(settings.kernel, host.clock, host.journal)
-        host.monitor = RouteMonitor(
-            host.writer, host.journal, settings.imports_routes, paint=self._paint, wants=wants_of(settings)
-        )
+        host.monitor = RouteMonitor(host.writer, host.journal, import_filters(settings), self._paint)
         links = LinkMonitor(host.journal, self._follow_links)
         await links.read_all()
         await host.monitor.audit()
@@ -59,7 +57,7 @@ class Watcher:
     def _follow_links(self, news):
         self.host.links = {link.name: link for link in news.links}
         self.host.monitor.set_links(news.links)
-        self.host.monitor.doubt(news.doubts)
+        self.host.monitor.request_audit(news.audit)
 
     def _paint(self, changes, complete):
         self.audits += complete

@@ -1,7 +1,7 @@
 """Keeps our copy of others' routes true, at a cost that does not grow with the routes that we do not need.
 
-While those are few, whole tables are read. Once they are a crowd, the kernel is told to leave them out of
-its dumps and its news, and what that would hide is looked up, a prefix at a time.
+While those are few, whole tables are read. In a large table, the kernel is told to leave them out of
+its dumps and notifications, and what that would hide is looked up, a prefix at a time.
 """
 
 from collections.abc import Callable, Collection, Iterable
@@ -13,6 +13,7 @@ from pyroute2.netlink.rtnl import RTM_DELROUTE
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.host_routes import HostRoute, HostRoutes
+from ospfsigd.linux.audit_scope import AuditScope
 from ospfsigd.linux.host_routes.foreign_routes import (
     ForeignRoutes,
     Interest,
@@ -21,23 +22,22 @@ from ospfsigd.linux.host_routes.foreign_routes import (
     updated,
 )
 from ospfsigd.linux.host_routes.socket_filter import Watched, narrow_filter, watch, wide_filter
-from ospfsigd.linux.host_routes.survey import Survey, read_again
+from ospfsigd.linux.host_routes.table_dump import TableDump, read_again
 from ospfsigd.linux.netlink.route_queries import RouteReader
 from ospfsigd.linux.netlink.sockets import Message, NetlinkSocket
 from ospfsigd.linux.pacing import Slice
-from ospfsigd.linux.silent_changes import Doubts
 from ospfsigd.protocol.base.host import Link
 
 MOST_WATCHED = (3000, 300)  # the second for a kernel that allows a socket little memory
 MOST_OWN_WATCHED = 1000  # each new one costs a new filter. With more, all that has our metric is heard
 
 
-class HostTables:
+class RouteTracker:
     def __init__(
         self,
         foreign: ForeignRoutes,
         reader: RouteReader,
-        news: NetlinkSocket,
+        notifications: NetlinkSocket,
         own_ports: tuple[int, ...],
         ours: Collection[Prefix],
         flush: Callable[[], None],
@@ -45,34 +45,33 @@ class HostTables:
         """`flush` hands the changes so far to the router."""
         self.links: list[Link] = []
         self._foreign, self._reader, self._ours = foreign, reader, ours
-        self._news, self._own_ports, self._flush = news, own_ports, flush
-        self._unneeded = 0  # routes in the tables, counted until they are a crowd
-        self._newcomers: list[Prefix] = []  # new, or left by a route: we may have been spared their others
+        self._notifications, self._own_ports, self._flush = notifications, own_ports, flush
+        self._unneeded = 0  # routes in the tables, counted until they make a large table
+        self._incomplete: list[Prefix] = []  # new, or left by a route: we may have been spared their others
         self._watched: Watched | None = None  # None while the filter is wide
         self._hears_of_dead_links = self._watches_ours = True
         self._set_filter(foreign.interest)
 
     def apply(self, prefix: Prefix, alone: HostRoutes, message: Message) -> bool:
-        """The news of one route. False if only a dump can tell what it means."""
+        """A notification of one route. False if only a dump can tell what it means."""
         foreign, route, deleted = self._foreign, alone[0], message.type == RTM_DELROUTE
         interest, known = foreign.interest, foreign.routes.get(prefix, ())
         needed = interest.needs(prefix, route, foreign.subnets)
-        if known or needed or (has_dead_link(route) if interest.crowded else interest.minds(route)):
+        if known or needed or (has_dead_link(route) if interest.large_table else interest.minds(route)):
             routes = updated(known, alone, message)
             if routes is None:
-                return interest.crowded and not needed  # a route that we never knew
+                return interest.large_table and not needed  # a route that we never knew
             foreign.store(prefix, routes)
-            if interest.crowded and (deleted or not known) and prefix in foreign.routes:
-                self._newcomers.append(prefix)
+            if interest.large_table and (deleted or not known) and prefix in foreign.routes:
+                self._incomplete.append(prefix)
             peers = [each for each in known if (each.table, each.metric) == (route.table, route.metric)]
-            if (
-                message.flags & NLM_F_REPLACE and len(peers) > 1
-            ):  # the first went, if we had their order right
+            if message.flags & NLM_F_REPLACE and len(peers) > 1:
+                # The first went, if we had their order right.
                 return not any(interest.needs_without_peers(prefix, each) for each in peers)
-        if not (needed or interest.crowded or message.flags & NLM_F_REPLACE):
+        if not (needed or interest.large_table or message.flags & NLM_F_REPLACE):
             self._unneeded += -1 if deleted else 1
             if self._unneeded > foreign.most_unneeded:
-                foreign.interest = interest._replace(crowded=True)
+                foreign.interest = interest._replace(large_table=True)
                 self._set_filter(foreign.interest)
         return True
 
@@ -81,68 +80,70 @@ class HostTables:
         if self._watched and self._watches_ours and not all(map(self._watched.covers, prefixes)):
             self._set_filter(self._foreign.interest)
 
-    def complete_newcomers(self) -> None:
+    def look_up_incomplete(self) -> None:
         """Before the router hears of them."""
-        if newcomers := self._newcomers:
-            self._newcomers = []
-            uncovered = self._watched and not all(map(self._watched.covers, newcomers))
+        if prefixes := self._incomplete:
+            self._incomplete = []
+            uncovered = self._watched and not all(map(self._watched.covers, prefixes))
             if uncovered or self._hears_of_dead_links != self._foreign.has_room_for_dead_links:
                 self._set_filter(self._foreign.interest)
-            for prefix in newcomers:
+            for prefix in prefixes:
                 self._look_for_better(prefix)
 
-    def new_survey(self, interest: Interest) -> Survey:
-        return Survey(self._reader, interest, self._foreign.subnets, self._foreign.most_unneeded)
+    def new_dump(self, interest: Interest) -> TableDump:
+        return TableDump(self._reader, interest, self._foreign.subnets, self._foreign.most_unneeded)
 
-    async def read_all(self, interest: Interest) -> Survey:
+    async def read_all(self, interest: Interest) -> TableDump:
         """The caller may `adopt` it."""
         self._set_filter(interest)
-        survey = self.new_survey(interest)
-        await survey.read_all(link.index for link in self.links if link.addresses and not link.up)
-        return survey
+        dump = self.new_dump(interest)
+        await dump.read_all(link.index for link in self.links if link.addresses and not link.up)
+        return dump
 
-    async def adopt(self, survey: Survey) -> None:
-        foreign, found = self._foreign, survey.foreign
-        former, foreign.interest = foreign.interest, survey.interest
-        told_under = None if former._replace(crowded=survey.interest.crowded) == survey.interest else former
-        self._unneeded = survey.unneeded
+    async def adopt(self, dump: TableDump) -> None:
+        foreign, found = self._foreign, dump.foreign
+        former, foreign.interest = foreign.interest, dump.interest
+        told_under = (
+            None if former._replace(large_table=dump.interest.large_table) == dump.interest else former
+        )
+        self._unneeded = dump.unneeded
         pace = Slice()
         for prefix in chain([each for each in foreign.routes if each not in found], found):
             routes = found.get(prefix, ())
             if told_under or routes != foreign.routes.get(prefix):
                 foreign.store(prefix, routes, told_under)
-                if survey.interest.crowded:
+                if dump.interest.large_table:
                     self._look_for_better(prefix)
             if pace.spent():
                 await self._pause(pace)
-        if survey.interest.crowded:
-            self._set_filter(survey.interest)
+        if dump.interest.large_table:
+            self._set_filter(dump.interest)
             await self._look_for_subnets(self.links)
 
-    async def settle(self, doubts: Doubts) -> None:
-        """Reads only the routes that the doubts fall on."""
+    async def audit(self, scope: AuditScope) -> None:
+        """Reads only the routes that the scope covers."""
         foreign, pace = self._foreign, Slice()
         self._set_filter(foreign.interest)
-        doubted: dict[Prefix, HostRoutes] = {}
+        audited: dict[Prefix, HostRoutes] = {}
         for prefix, routes in list(foreign.routes.items()):
-            if in_doubt := tuple(filter(doubts.fall_on, routes)):
-                doubted[prefix] = in_doubt
+            if covered := tuple(filter(scope.covers, routes)):
+                audited[prefix] = covered
             if pace.spent():
                 await pace.next()
-        fates = await read_again(self._reader, doubted)
-        for prefix in doubted:
+        fates = await read_again(self._reader, audited)
+        for prefix in audited:
             now = (fates.get((prefix, route), route) for route in foreign.routes.get(prefix, ()))
             foreign.store(prefix, tuple(route for route in now if route))
             self._look_for_better(prefix)
             if pace.spent():
                 await self._pause(pace)
-        touched = [link for link in self.links if link.index in doubts.weakened | doubts.strengthened]
+        touched = [link for link in self.links if link.index in scope.links_down | scope.links_up]
         await self._look_for_subnets(touched)
-        survey = self.new_survey(foreign.interest)
-        await survey.read_links(
-            link.index for link in touched if link.index in doubts.weakened and not link.up
+        dump = self.new_dump(foreign.interest)
+        await dump.read_links(
+            link.index for link in touched if link.index in scope.links_down and not link.up
         )
-        for prefix, routes in survey.foreign.items():
+        for prefix, routes in dump.foreign.items():
             for route in filter(has_dead_link, routes):
                 self._add(prefix, route)
             if pace.spent():
@@ -161,7 +162,7 @@ class HostTables:
     def _look_for_better(self, prefix: Prefix) -> None:
         """A route that we were spared may rank before the one that we would redistribute."""
         foreign = self._foreign
-        routes = foreign.routes.get(prefix, ()) if foreign.interest.crowded else ()
+        routes = foreign.routes.get(prefix, ()) if foreign.interest.large_table else ()
         if any(foreign.interest.needs_without_peers(prefix, route) for route in routes):
             self._add(prefix, self._reader.in_use(prefix), first=True)
 
@@ -170,8 +171,8 @@ class HostTables:
         if route and route.table in interest.tables and route.protocol != interest.place.protocol:
             known = foreign.routes.get(prefix, ())
             foreign.store(prefix, inserted(known, route, first))
-            if interest.crowded and not known:
-                self._newcomers.append(prefix)
+            if interest.large_table and not known:
+                self._incomplete.append(prefix)
 
     async def _pause(self, pace: Slice) -> None:
         self._flush()
@@ -182,13 +183,13 @@ class HostTables:
         dead_links = self._hears_of_dead_links = foreign.has_room_for_dead_links
         self._watches_ours = len(self._ours) <= MOST_OWN_WATCHED
         ours = self._ours if self._watches_ours else ()
-        for most in MOST_WATCHED if interest.crowded else ():
+        for most in MOST_WATCHED if interest.large_table else ():
             self._watched = watch(chain(foreign.routes, foreign.subnets, ours), most)
             program = narrow_filter(
                 self._own_ports, interest, self._watched, dead_links, not self._watches_ours
             )
             with suppress(OSError):
-                self._news.set_filter(program)
+                self._notifications.set_filter(program)
                 return
         self._watched = None
-        self._news.set_filter(wide_filter(self._own_ports, interest.tables))
+        self._notifications.set_filter(wide_filter(self._own_ports, interest.tables))

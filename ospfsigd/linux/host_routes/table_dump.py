@@ -1,4 +1,4 @@
-"""Finding out what the kernel's tables hold, without reading a crowd of routes that we have no use for."""
+"""Finding out what the kernel's tables hold, without reading all of a large table."""
 
 from collections.abc import Container, Iterable, Iterator, Mapping
 
@@ -12,13 +12,13 @@ from ospfsigd.linux.pacing import Slice
 MOST_LOOKUPS = 1000  # for more routes than this, a dump is quicker
 
 
-class Survey:
+class TableDump:
     """Routes from dumps, sorted by owner."""
 
     def __init__(
         self, reader: RouteReader, interest: Interest, subnets: Container[Prefix], most: int
     ) -> None:
-        """A table with more than `most` routes that we do not need is crowded."""
+        """A table with more than `most` routes that we do not need is large."""
         self.interest = interest
         self.ours: dict[Prefix, Shape] = {}
         self.duplicates: list[Prefix] = []
@@ -32,11 +32,11 @@ class Survey:
 
     async def read_all(self, dead_links: Iterable[int]) -> None:
         for table in sorted(self.interest.tables):
-            if not self.interest.crowded:
+            if not self.interest.large_table:
                 await self._dump(Query(table), most=self._most - self.unneeded)
             if self.unneeded > self._most:
-                self.interest = self.interest._replace(crowded=True)
-        if self.interest.crowded:
+                self.interest = self.interest._replace(large_table=True)
+        if self.interest.large_table:
             await self.read_ours()
             for table in self.interest.tables:
                 await self._dump(Query(table, PROTOCOL_KERNEL))
@@ -57,10 +57,10 @@ class Survey:
     async def _read_wanted(self) -> None:
         """The kernel can pick by protocol, but not by prefix: then all that we can do is to stop early."""
         ends: dict[Query, int] = {}
-        for want in self.interest.wants:
-            for clause in (each for each in want.clauses if each.permits):
+        for imported in self.interest.imports:
+            for clause in (each for each in imported.clauses if each.permits):
                 for protocol in clause.protocols or (0,):
-                    query = Query(want.table, protocol)
+                    query = Query(imported.table, protocol)
                     ends[query] = max(ends.get(query, 0), clause.last_network)
         for query, last_network in ends.items():
             await self._dump(query, last_network)
@@ -74,7 +74,7 @@ class Survey:
     ) -> None:
         """It ends early after `most` routes that we do not need."""
         own_protocol, before = self.interest.place.protocol, self.unneeded
-        with_ours = with_ours or not (self.interest.crowded or query.ifindex)
+        with_ours = with_ours or not (self.interest.large_table or query.ifindex)
         self._passed = None, ()
         for entry in self._reader.dump(query, last_network):
             if entry and entry[1].shape.place.protocol != own_protocol:
@@ -114,19 +114,19 @@ class Survey:
         if has_dead_link(route):
             self._on_dead_links += 1
             return self._on_dead_links <= self._most
-        return not self.interest.crowded and self.interest.minds(route)
+        return not self.interest.large_table and self.interest.minds(route)
 
 
 async def read_again(
-    reader: RouteReader, doubted: Mapping[Prefix, HostRoutes]
+    reader: RouteReader, audited: Mapping[Prefix, HostRoutes]
 ) -> dict[tuple[Prefix, HostRoute], HostRoute | None]:
     """What has become of each route, with None if it has gone."""
     fates: dict[tuple[Prefix, HostRoute], HostRoute | None] = {}
     unanswered: dict[Query, dict[Prefix, list[HostRoute]]] = {}
     pace = Slice()
-    for prefix, route in _each(doubted):
+    for prefix, route in _each(audited):
         ifindex = route.hops[0].ifindex if route.hops else 0
-        found = reader.in_use(prefix, ifindex) if len(doubted) <= MOST_LOOKUPS else None
+        found = reader.in_use(prefix, ifindex) if len(audited) <= MOST_LOOKUPS else None
         if found and _is_same(found, route):
             fates[prefix, route] = found
         else:

@@ -5,8 +5,8 @@ import random
 import pytest
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
-from tests.netns.crowds import CROWD, FEW, crowd, settings_with
 from tests.netns.kernel import NET, OTHER_NET, A, B, in_trio, via
+from tests.netns.large_tables import CROWD, FEW, crowd, settings_with
 
 SUBNET = Prefix.parse("10.0.3.0/24")
 BY_PROTOCOL = {"redistribute": [{"source": "kernel", "protocols": ["static"]}]}
@@ -36,7 +36,7 @@ async def test_the_crowd_is_not_read(host, watcher, given):
         for churn in crowd("replace", f"via {B}"), crowd("del", ""), crowd():
             before = watcher.messages
             host.ip(*churn)
-            await host.until(lambda: not host.monitor._news.poll(0))
+            await host.until(lambda: not host.monitor._unread.poll(0))
             assert watcher.messages - before < 200
         assert len(host.monitor._foreign) < 3 * FEW
         assert watcher.ways(DEFAULT_ROUTE) == [A] * bool(given)
@@ -47,7 +47,7 @@ async def test_the_crowd_is_not_read(host, watcher, given):
 async def test_a_crowd_that_comes_later_is_not_read_either(host, watcher):
     async with watcher.running(BY_PROTOCOL):
         await watcher.cost_of(
-            crowd()[: 2 * FEW], lambda: host.monitor.rivals() is None and watcher.ways(CROWD[0])
+            crowd()[: 2 * FEW], lambda: host.monitor.same_metric() is None and watcher.ways(CROWD[0])
         )
         lines = [*crowd()[2 * FEW :], f"route add {NET} via {B} proto static"]
         assert await watcher.cost_of(lines, lambda: watcher.ways() == [B]) < 20
@@ -100,7 +100,7 @@ async def test_no_wanted_route_is_lost_or_outlives_a_storm_of_changes(host, watc
     async with watcher.running(given):
         host.namespace.run("ip", "-force", "-batch", "-", stdin="".join(lines), check=False)
         real = {(row["dst"], row["gateway"]) for row in host.rows("protocol", "static")}
-        await host.until(lambda: painted() == real and not host.monitor._news.poll(0))
+        await host.until(lambda: painted() == real and not host.monitor._unread.poll(0))
         assert len(real) > 10
 
 
@@ -141,7 +141,7 @@ async def test_a_route_that_a_program_made_for_a_subnet_is_found(host, watcher, 
 @pytest.mark.parametrize("most_watched", [0, 10])
 @in_trio
 async def test_our_route_is_put_right_in_a_crowd_too(host, watcher, monkeypatch, meddling, most_watched):
-    monkeypatch.setattr("ospfsigd.linux.host_routes.tables.MOST_OWN_WATCHED", most_watched)
+    monkeypatch.setattr("ospfsigd.linux.host_routes.tracker.MOST_OWN_WATCHED", most_watched)
     host.ip(*crowd(way=f"via {B}")[:100])
     async with watcher.running({}):
         host.write({NET: via(A)})

@@ -1,0 +1,123 @@
+"""Finds where the kernel no longer has our routes as they were written, and has the writer put that right."""
+
+from collections.abc import Callable
+from itertools import chain
+from time import thread_time
+
+import trio
+from pyroute2.netlink import NLM_F_REPLACE
+from pyroute2.netlink.rtnl import RTM_DELROUTE
+
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.journal import Journal
+from ospfsigd.linux.faults import report_bug
+from ospfsigd.linux.fib.next_hop_objects import find_objects
+from ospfsigd.linux.fib.other_daemons import ZEBRA_SOCKET, ForeignChanges, is_running
+from ospfsigd.linux.fib.writer import RouteWriter
+from ospfsigd.linux.host_routes.table_dump import TableDump
+from ospfsigd.linux.netlink.next_hop_messages import RTM_NEWNEXTHOP, decode_object
+from ospfsigd.linux.netlink.route_messages import UNSPECIFIED, Place, Shape
+from ospfsigd.linux.netlink.sockets import Message
+from ospfsigd.linux.pacing import Slice
+
+ZEBRA_INTERVAL = 2.0
+RESTS_PER_LOOK = 100  # for zebra, since a server has very many sockets
+
+
+class RouteRepair:
+    def __init__(self, writer: RouteWriter, journal: Journal) -> None:
+        self.foreign_changes = ForeignChanges(journal)
+        self._writer = writer
+        self._journal = journal
+        self._objects_sought_for: Place | None = None
+
+    def note_route(self, prefix: Prefix, shape: Shape, message: Message) -> bool:
+        """Another program has changed a route. True if ours have to be read again."""
+        ours, place, installed = self._writer.place, shape.place, self._writer.installed
+        overwrote = message.flags & NLM_F_REPLACE and _same_rank(place, ours) and prefix in installed
+        if not (overwrote or (place.protocol == ours.protocol and place.table == ours.table)):
+            return False
+        if message.type == RTM_DELROUTE:
+            self.foreign_changes.note(prefix, "deleted", ours.protocol)
+        elif not (shape.group and shape == installed.get(prefix)):  # or it was done to the object
+            self.foreign_changes.note(prefix, "replaced" if prefix in installed else "added", ours.protocol)
+        return True
+
+    def note_object(self, message: Message) -> bool:
+        """Another program has changed or deleted a next-hop object. True if it is ours."""
+        try:
+            object_id = decode_object(message).id
+        except Exception as error:
+            report_bug(self._journal, "route_message", error)
+            return False
+        groups = self._writer.groups
+        if prefix := groups.a_route_through(object_id):
+            self.foreign_changes.note(prefix, "object", self._writer.place.protocol)
+            if message.type == RTM_NEWNEXTHOP and object_id in groups.objects.groups:
+                groups.note_rewrite()
+        return object_id in groups.objects
+
+    def note_link_up(self) -> None:
+        self._writer.groups.recheck()  # a member may have been waiting for its carrier
+        self._writer.retry()
+
+    async def compare(self, dump: TableDump, written: set[Prefix]) -> None:
+        """What was `written` since the dump began is newer than the dump."""
+        writer, place, lost = self._writer, dump.interest.place, 0
+        writer.groups.recheck()
+        pace = Slice()
+        for prefix in dump.duplicates:
+            if prefix not in written and place == writer.place:
+                writer.remove_first(prefix)
+            if pace.spent():
+                await pace.next()
+        for prefix in chain(dump.ours, (each for each in list(writer.installed) if each not in dump.ours)):
+            believed, actual = writer.installed.get(prefix), dump.ours.get(prefix)
+            if believed != actual and prefix not in written and (believed is None or believed.place == place):
+                writer.correct(prefix, actual)
+                lost += believed is not None and believed.type != UNSPECIFIED
+            if pace.spent():
+                await pace.next()
+            if place != writer.place:
+                return
+        writer.strays = dump.strays
+        if lost:
+            self._journal.count("routes_restored", "", lost)
+            message = f"{lost} of our routes vanished from the kernel or were changed; writing them again"
+            self._journal.record("routes_restored", message, count=lost)
+
+    async def inherit_objects(self, place: Place) -> None:
+        """After the routes, or the writer could take an object that they use for an idle one."""
+        if self._objects_sought_for != place:
+            found, pace = [], Slice()
+            for each in find_objects(place):
+                found += [each] if each else []
+                if pace.spent():
+                    await pace.next()
+            self._writer.groups.inherit(found)
+            self._objects_sought_for = place
+            await self._look_for_zebra()
+
+    async def watch_for_zebra(self, wake_writer: Callable[[], None]) -> None:
+        rest = ZEBRA_INTERVAL
+        while True:
+            await trio.sleep(rest)
+            if self._writer.groups.wants_objects:
+                rest = max(ZEBRA_INTERVAL, RESTS_PER_LOOK * await self._look_for_zebra())
+                if self._writer.busy:
+                    wake_writer()
+
+    async def _look_for_zebra(self) -> float:
+        """Gives the processor time that it took."""
+
+        def look() -> tuple[bool, float]:
+            began = thread_time()
+            return is_running(ZEBRA_SOCKET), thread_time() - began
+
+        running, took = await trio.to_thread.run_sync(look)
+        self._writer.groups.set_beside_zebra(running)
+        return took
+
+
+def _same_rank(one: Place, other: Place) -> bool:
+    return one.table == other.table and one.metric == other.metric and one.tos == other.tos
