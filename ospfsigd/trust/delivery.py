@@ -1,15 +1,16 @@
 """The folder of files for one router: which key gets certified, and what is written there."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ospfsigd.common.addresses import dotted
+from ospfsigd.common.addresses import Prefix, dotted, parse_address
 from ospfsigd.common.files import rename_durably, write_atomically
 from ospfsigd.signing import pem
 from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 from ospfsigd.trust.ledger import AuthorityError, Grant, Ledger
-from ospfsigd.wire.certificate import Certificate
+from ospfsigd.wire.certificate import ROLES, Certificate
 from ospfsigd.wire.markers import Allowance
 
 ROUTER_KEY, ROUTER_PUBLIC_KEY, ROUTER_CERTIFICATE, TE_PUBLIC_KEY = (
@@ -32,6 +33,12 @@ class Order:
     force: bool = False  # overwrite a key, or bring back a replaced one
     only_if_changed: bool = False  # keep the router's key, and its certificate too if that says the same
     bind_areas: bool | None = None  # by default as the TE does; but a key that is bound stays so
+
+    @classmethod
+    def for_router(cls, router_id: str, ranges: Iterable[str], out: Path, role: str = "router") -> "Order":
+        """From text, so that a program needs none of our internal types."""
+        allowance = Allowance(tuple(map(Prefix.parse, ranges)))
+        return cls(Grant.of(parse_address(router_id), allowance, ROLES[role]), out)
 
 
 class Delivery:
