@@ -96,8 +96,8 @@ def subcommands(context: click.Context) -> Lines:
     group = context.command
     if not isinstance(group, click.Group):
         return
-    for name in group.list_commands(context):
-        if (command := group.get_command(context, name)) and not command.hidden:
+    for name, command in sorted(group.commands.items()):
+        if not command.hidden:
             inner = click.Context(command, context, name, **command.context_settings)
             yield f'.SS "{escaped(inner.command_path.partition(" ")[2])}"'
             yield usage(inner)

@@ -10,11 +10,10 @@ from pathlib import Path
 
 import click
 
-from ospfsigd.cli.options import instance_option, was_typed
-from ospfsigd.common.build import VERSION_MESSAGE
+from ospfsigd.cli.options import FILE, instance_option, version_option, was_typed
+from ospfsigd.cli.output import warn
 from ospfsigd.common.instances import PLAIN, Instance
 
-DEFAULT_CONFIGURATION = PLAIN.configuration
 STDERR = 2
 
 
@@ -23,9 +22,9 @@ STDERR = 2
     "-c",
     "--config",
     "path",
-    type=click.Path(path_type=Path, readable=False),
+    type=FILE,
     metavar="FILE",
-    default=DEFAULT_CONFIGURATION,
+    default=PLAIN.configuration,
     show_default=True,
     help="The configuration file.",
 )
@@ -34,8 +33,8 @@ STDERR = 2
 @click.option(
     "--remove-routes", is_flag=True, help="Remove the routes that a daemon left in the kernel, and exit."
 )
-@click.version_option(package_name="ospfsigd", prog_name="ospfsigd", message=VERSION_MESSAGE)
-def main(path: Path, check: bool, remove_routes: bool = False, instance: Instance = PLAIN) -> None:
+@version_option("ospfsigd")
+def main(path: Path, check: bool, remove_routes: bool, instance: Instance) -> None:
     """An OSPFv2 routing daemon with RFC 2154 digital signatures.
 
     It stays in the foreground and logs to stderr. SIGHUP reloads the configuration. SIGTERM withdraws its
@@ -83,20 +82,19 @@ def _check(path: Path, instance: Instance) -> int:
     except ConfigError as error:
         click.echo(error, err=True)
         return 1
-    for warning in warnings:
-        click.echo(f"warning: {warning}", err=True)
+    warn(warnings)
     click.echo(f"{path}: OK")
     return 0
 
 
 def _remove_routes(path: Path, instance: Instance) -> int:
     from ospfsigd.config.errors import ConfigError
-    from ospfsigd.daemon.errors import StartError
     from ospfsigd.daemon.remove_routes import remove_routes
+    from ospfsigd.protocol.base.errors import Rejected
 
     try:
         click.echo(remove_routes(path, instance))
-    except (ConfigError, StartError) as error:
+    except (ConfigError, Rejected) as error:
         click.echo(f"cannot remove the routes: {error}", err=True)
         return 1
     return 0

@@ -7,11 +7,17 @@ from typing import TypeVar
 import click
 from click.core import ParameterSource
 
+from ospfsigd.common.build import COMPILED
 from ospfsigd.common.instances import PLAIN, Instance, instance_named
 
 Command = TypeVar("Command", bound=Callable[..., object])
 
 FILE = click.Path(path_type=Path, readable=False)  # whoever reads it has better words for what is wrong
+
+
+def version_option(program: str) -> Callable[[Command], Command]:
+    message = f"{program}, version %(version)s ({'compiled' if COMPILED else 'pure Python'})"
+    return click.version_option(package_name="ospfsigd", message=message)
 
 
 def instance_option(help_text: str) -> Callable[[Command], Command]:

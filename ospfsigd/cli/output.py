@@ -4,10 +4,13 @@ import errno
 import json
 import select
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import click
+
+Row = dict[str, Any]
+Reply = TypeVar("Reply")
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -33,10 +36,15 @@ def output_is_closed() -> bool:
     return bool(poller.poll(0))
 
 
-def print_replies(rows: list[dict[str, Any]]) -> None:
+def warn(lines: Iterable[str]) -> None:
+    for line in lines:
+        click.echo(f"warning: {line}", err=True)
+
+
+def print_messages(rows: list[Row]) -> None:
     for row in rows:
         if "warning" in row:
-            click.echo(f"warning: {row['warning']}", err=True)
+            warn([row["warning"]])
         else:
             click.echo(row["message"])
 
@@ -47,6 +55,13 @@ def print_json(value: object) -> None:
         print_lines(["[", ",\n".join(f"  {json.dumps(each)}" for each in value), "]"])
     else:
         print_lines([json.dumps(value, indent=2)])
+
+
+def print_reply(reply: Reply, as_json: bool, as_text: Callable[[Reply], Iterable[str]]) -> None:
+    if as_json:
+        print_json(reply)
+    else:
+        print_lines(as_text(reply))
 
 
 def cell(value: object) -> str:
@@ -80,3 +95,10 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator
     lines = [list(headings), *([cell(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def columns(rows: list[Row], fields: str, if_any: str = "") -> Iterator[str]:
+    """A field in `if_any` gets a column only if some row has a value for it."""
+    names = fields.split() + [name for name in if_any.split() if any(row.get(name) for row in rows)]
+    headings = [name.replace("_", " ").upper() for name in names]
+    return table(headings, ([row.get(name) for name in names] for row in rows))

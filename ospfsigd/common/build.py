@@ -7,5 +7,3 @@ _A_CORE_MODULE = find_spec("ospfsigd.common.timers")
 
 COMPILED = _A_CORE_MODULE is not None and isinstance(_A_CORE_MODULE.loader, ExtensionFileLoader)
 BUILD = "compiled" if COMPILED else "pure"
-# For click. The pure build's line is the first release's.
-VERSION_MESSAGE = "%(prog)s, version %(version)s" + (" (compiled)" if COMPILED else "")

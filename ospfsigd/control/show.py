@@ -1,12 +1,17 @@
-"""`ospfsigctl show`. Each function takes a snapshot at once, so its rows can be read a few at a time."""
+"""The subjects of `show`. Each takes a snapshot at once, so its rows can be read a few at a time."""
 
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from time import monotonic
 from typing import TypeVar
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
+from ospfsigd.common.build import BUILD
 from ospfsigd.config.host_settings import StaticRoute
+from ospfsigd.config.in_force import values_in_force
+from ospfsigd.control import Daemon
 from ospfsigd.diagnose.rows import Row, address_or_none, key_row, lsa_row, route_row
 from ospfsigd.protocol.attachment.selection import NO_ADDRESS
 from ospfsigd.protocol.base.authentication import TYPE_NAMES
@@ -21,15 +26,31 @@ from ospfsigd.wire.certificate import Certificate, describe_time
 from ospfsigd.wire.lsa import KIND_NAMES, describe_key
 from ospfsigd.wire.revocation import EVERY, ListPart, is_list, list_certificate
 
+Rows = Iterable[Row | None]  # None is a place to pause
+Handler = TypeVar("Handler", bound=Callable[..., Rows])
+Item = TypeVar("Item")
+Rank = TypeVar("Rank", int, bytes)
+
+SUBJECTS: dict[str, Callable[..., Rows]] = {}
+STEP = 2048
+_MOST_NAMED = 30
 _STATES_OF_REST = (NeighborState.TWO_WAY, NeighborState.FULL)
+
+
+def subject(handler: Handler) -> Handler:
+    """Enters `show NAME` in the table of commands. cli/ctl/show.py prints its rows."""
+    SUBJECTS[handler.__name__.replace("_", "-")] = handler
+    return handler
 
 
 def _by_name(router: Router) -> list[Interface]:
     return sorted(router.interfaces(), key=lambda interface: (interface.name, interface.address.subnet))
 
 
-def neighbors(router: Router) -> list[Row]:
-    return [_neighbor(each.neighbors[key]) for each in _by_name(router) for key in sorted(each.neighbors)]
+@subject
+def neighbors(router: Router, interface: str | None = None, router_id: int | None = None) -> list[Row]:
+    rows = [_neighbor(each.neighbors[key]) for each in _by_name(router) for key in sorted(each.neighbors)]
+    return _peers(router, rows, interface, router_id)
 
 
 def _neighbor(neighbor: Neighbor) -> Row:
@@ -56,8 +77,15 @@ def _neighbor(neighbor: Neighbor) -> Row:
     }
 
 
-def interfaces(router: Router) -> list[Row]:
-    return [_interface(interface) for interface in _by_name(router)]
+@subject
+def bfd(daemon: Daemon, interface: str | None = None, router_id: int | None = None) -> Rows:
+    return _peers(daemon.engine.router, daemon.engine.bfd.rows(), interface, router_id)
+
+
+@subject
+def interfaces(router: Router, interface: str | None = None) -> list[Row]:
+    check_interface(router, interface)
+    return [_interface(each) for each in _by_name(router) if interface in (None, each.name)]
 
 
 def _interface(interface: Interface) -> Row:
@@ -93,6 +121,7 @@ def _interface(interface: Interface) -> Row:
     }
 
 
+@subject
 def static_routes(router: Router) -> Iterator[Row]:
     return (_static_route(router, entry) for entry in router.settings.static_routes)
 
@@ -110,6 +139,7 @@ def _static_route(router: Router, entry: StaticRoute) -> Row:
     }
 
 
+@subject
 def areas(router: Router) -> list[Row]:
     return [_area(router, router.areas[area_id]) for area_id in sorted(router.areas)]
 
@@ -140,28 +170,20 @@ def _area(router: Router, area: Area) -> Row:
     }
 
 
+@subject
 def database(
     router: Router,
     area: int | None = None,
     kind: str | None = None,
     ls_id: int | None = None,
-    origin: int | None = None,
-) -> Iterator[Row]:
-    return filter(None, scan_database(router, area, kind, ls_id, origin))
-
-
-def scan_database(
-    router: Router, area: int | None, kind: str | None, ls_id: int | None, origin: int | None
-) -> Iterator[Row | None]:
-    """With places to pause, as in scanning.py."""
+    router_id: int | None = None,
+) -> Rows:
     for scope in list(router.scopes()):
         if area is None or (scope.area and scope.area.id == area):
-            yield from _scan_scope(scope, kind, ls_id, origin)
+            yield from _scan_scope(scope, kind, ls_id, router_id)
 
 
-def _scan_scope(
-    scope: Scope, kind: str | None, ls_id: int | None, origin: int | None
-) -> Iterator[Row | None]:
+def _scan_scope(scope: Scope, kind: str | None, ls_id: int | None, origin: int | None) -> Rows:
     lsas = scope.database.lsas
 
     def wanted(key: bytes) -> bool:
@@ -173,24 +195,30 @@ def _scan_scope(
         yield lsa_row(scope, lsas[key]) if key is not None and key in lsas else None
 
 
-def routes(router: Router, inside: Prefix | None = None) -> Iterator[Row]:
-    return filter(None, scan_routes(router, inside))
-
-
-def scan_routes(router: Router, inside: Prefix | None = None) -> Iterator[Row | None]:
-    table, covers = router.table.routes, (inside or DEFAULT_ROUTE).covers
-    for prefix in in_order(
-        list(table), covers, lambda each: each.network << 8 | each.length
-    ):  # ints sort fastest
+@subject
+def routes(router: Router, destination: Prefix | None = None, match: str = "longest") -> Rows:
+    table = router.table.routes
+    if destination is None or match == "longer":
+        found = in_order(list(table), (destination or DEFAULT_ROUTE).covers, _rank)
+    else:
+        lengths = range(destination.length, -1, -1) if match == "longest" else [destination.length]
+        candidates = (Prefix.around(destination.network, length) for length in lengths)
+        found = islice(filter(table.__contains__, candidates), 1)
+    for prefix in found:
         yield route_row(router, prefix, table[prefix]) if prefix is not None and prefix in table else None
 
 
+def _rank(prefix: Prefix) -> int:
+    return prefix.network << 8 | prefix.length  # ints sort fastest
+
+
+@subject
 def keys(router: Router) -> Iterator[Row]:
     """A row for each router that has a key, or LSAs that wait for one, or LSAs that were refused."""
     for area in sorted(router.keys.areas, key=lambda area: area.id):
         rooms = [neighbor.held_lsas for neighbor in area.scope.neighbors()]
         held = Counter(lsa.router for room in rooms for lsa, _ in room.held.values())
-        refused = refusals_by_origin(router, area)
+        refused = _refusals_by_origin(router, area)
         records = router.keys.areas[area].keyring.records
         known = [router_id for router_id, record in records.items() if not is_list(record.certificate)]
         for router_id in sorted({*known, *held, *refused}):
@@ -201,6 +229,7 @@ def keys(router: Router) -> Iterator[Row]:
                 }
 
 
+@subject
 def revocations(router: Router) -> list[Row]:
     """A row for each part of a list: in force in an area, or kept for a staged TE key."""
     in_force = [
@@ -229,7 +258,7 @@ def _list_row(area: str | None, state: str, certificate: Certificate) -> Row:
     }
 
 
-def refusals_by_origin(router: Router, area: Area) -> dict[int, list[Row]]:
+def _refusals_by_origin(router: Router, area: Area) -> dict[int, list[Row]]:
     rows = defaultdict(list)
     for delivery, tally in router.refusals.tallies.items():
         if delivery.area == area.id:
@@ -246,11 +275,32 @@ def refusals_by_origin(router: Router, area: Area) -> dict[int, list[Row]]:
     return dict(rows)
 
 
+@subject
 def counters(router: Router) -> list[Row]:
     return [
         {"name": name, "reason": reason or None, "value": value}
         for (name, reason), value in sorted(router.journal.counters.items())
     ]
+
+
+@subject
+def config(router: Router) -> Rows:
+    return (value._asdict() for value in values_in_force(router.settings))
+
+
+@subject
+def status(daemon: Daemon) -> Rows:
+    engine = daemon.engine
+    sessions = [row["state"] for row in engine.bfd.rows()]
+    of_the_host = {
+        "kernel_routes": engine.kernel.route_count,
+        "bfd_sessions": len(sessions),
+        "bfd_up": sessions.count("Up"),
+        "up_for": int(monotonic() - engine.started_at),
+        "stopping": engine.leaving,
+        "build": BUILD,
+    }
+    return [summary(engine.router) | of_the_host]
 
 
 def summary(router: Router) -> Row:
@@ -275,15 +325,10 @@ def summary(router: Router) -> Row:
     }
 
 
-STEP = 2048
-
-Item = TypeVar("Item")
-Rank = TypeVar("Rank", int, bytes)
-
-
 def in_order(
     items: list[Item], wanted: Callable[[Item], bool], key: Callable[[Item], Rank]
 ) -> Iterator[Item | None]:
+    """Looks through a large table in steps, with a None after each."""
     runs: list[list[Item]] = []
     for start in range(0, len(items), STEP):
         if runs:
@@ -292,10 +337,7 @@ def in_order(
     yield from heapq.merge(*runs, key=key)
 
 
-_MOST_NAMED = 30
-
-
-def _listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str]) -> str:
     known = sorted(set(names))
     more = f", and {len(known) - _MOST_NAMED} more" if len(known) > _MOST_NAMED else ""
     return (", ".join(known[:_MOST_NAMED]) or "none") + more
@@ -304,10 +346,10 @@ def _listed(names: Iterable[str]) -> str:
 def check_interface(router: Router, name: str | None) -> None:
     known = [each.name for each in router.interfaces()]
     if name is not None and name not in known:
-        raise Rejected(f"OSPF has no interface {name!a}. Its interfaces are: {_listed(known)}")
+        raise Rejected(f"OSPF has no interface {name!a}. Its interfaces are: {listed(known)}")
 
 
-def peers(router: Router, rows: list[Row], interface: str | None, id_or_address: int | None) -> list[Row]:
+def _peers(router: Router, rows: list[Row], interface: str | None, id_or_address: int | None) -> list[Row]:
     """Among the rows of neighbors, or of BFD sessions."""
     check_interface(router, interface)
     return [
@@ -316,34 +358,3 @@ def peers(router: Router, rows: list[Row], interface: str | None, id_or_address:
         if interface in (None, row["interface"])
         and (id_or_address is None or dotted(id_or_address) in (row.get("router_id"), row["address"]))
     ]
-
-
-def one_neighbor(router: Router, id_or_address: int, interface: str | None) -> Neighbor:
-    """A router ID outranks another neighbor's address."""
-    check_interface(router, interface)
-    heard = [
-        neighbor
-        for each in router.interfaces()
-        for neighbor in each.neighbors.values()
-        if interface in (None, each.name) and neighbor.state >= NeighborState.INIT
-    ]
-    found = [each for each in heard if each.router_id == id_or_address]
-    found = found or [each for each in heard if each.address == id_or_address]
-    name = dotted(id_or_address)
-    if not found:
-        where = f" on {interface}" if interface else ""
-        raise Rejected(f"{name} is no neighbor{where}. The neighbors{where} are: {_listed(map(str, heard))}")
-    if len(found) > 1:
-        places = _listed(f"{each.interface.name} ({dotted(each.address)})" for each in found)
-        raise Rejected(f"{name} is a neighbor on {places}. Add the interface, or give the address")
-    return found[0]
-
-
-def matching_routes(router: Router, destination: Prefix, match: str) -> Iterable[Row | None]:
-    """Only "longer" looks through the table."""
-    if match == "longer":
-        return scan_routes(router, inside=destination)
-    table = router.table.routes
-    lengths = range(destination.length, -1, -1) if match == "longest" else [destination.length]
-    candidates = (Prefix.around(destination.network, length) for length in lengths)
-    return [route_row(router, each, table[each]) for each in candidates if each in table][:1]

@@ -10,7 +10,7 @@ from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, LINK_VIRTUAL
 
 
-def topology(router: Router) -> Row:
+def topology(router: Router) -> list[Row]:
     areas = [router.areas[area_id] for area_id in sorted(router.areas)]
     nodes: dict[str, Row] = {}
     for area in areas:
@@ -22,7 +22,7 @@ def topology(router: Router) -> Row:
             node["abr"] |= bool(flags & FLAG_B)
             node["asbr"] |= bool(flags & FLAG_E)
             node["reachable"] |= vertex in area.routes.tree.cost
-    return {
+    network = {
         "router_id": dotted(router.id),
         "areas": [
             {"id": dotted(each.id), "type": each.type.value, "signed": each.security.signed} for each in areas
@@ -30,6 +30,7 @@ def topology(router: Router) -> Row:
         "nodes": list(nodes.values()),
         "links": [link for area in areas for link in _links(area)],
     }
+    return [network]
 
 
 def _node_id(area: Area, vertex: Vertex) -> str:

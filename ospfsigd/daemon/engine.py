@@ -11,10 +11,9 @@ from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.common.timers import Clock
-from ospfsigd.daemon.events import EventStream
+from ospfsigd.control.streams import EventStream, Tracer
 from ospfsigd.daemon.heap import GarbageCollector
 from ospfsigd.daemon.log import Log
-from ospfsigd.daemon.tracing import Tracer
 from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
 from ospfsigd.daemon.workers.pool import Pool
 from ospfsigd.diagnose.diagnosis import Diagnosis
@@ -40,6 +39,7 @@ class Engine:
         self.router = router
         self.journal = journal = router.journal
         self.log = log
+        self.started_at = monotonic()
         self._clock = Clock(router.clock.now)  # the router's stops when it has finished; BFD must go on
         self.bfd = Sessions(self._clock, journal)
         if restart := router.memory.restart:
@@ -128,6 +128,9 @@ class Engine:
         self.wake()
         self._withdrawing = True
         self.kernel.remove_all()
+
+    def count_workers(self) -> int:
+        return len(self.pool.workers)
 
     async def read_kernel(self) -> None:
         await self._links.read_all()

@@ -15,16 +15,12 @@ LEVELS = {"debug": logging.DEBUG, "info": logging.INFO, "warning": logging.WARNI
 _SYSLOG_PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
 
 
-def level_name(level: int) -> str:
-    return logging.getLevelName(level).lower()
-
-
 def format_lines(level: int, message: str, wall_time: float, for_journal: bool) -> str:
     if for_journal:  # sd-daemon(3); the journal adds the time
         prefix = f"<{_SYSLOG_PRIORITIES.get(level, 2)}>"
     else:
         moment = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(wall_time))
-        prefix = f"{moment}.{int(wall_time % 1 * 1000):03} {level_name(level):<7} "
+        prefix = f"{moment}.{int(wall_time % 1 * 1000):03} {logging.getLevelName(level).lower():<7} "
     return "".join(f"{prefix}{_printable(line)}\n" for line in message.split("\n"))
 
 

@@ -9,12 +9,11 @@ import trio
 from ospfsigd.common.instances import Instance
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
+from ospfsigd.control.metrics import MetricsPort
+from ospfsigd.control.monitor import MonitorSocket
 from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
-from ospfsigd.daemon.errors import CommandError, StartError
 from ospfsigd.daemon.log import LEVELS
-from ospfsigd.daemon.metrics_port import MetricsPort
-from ospfsigd.daemon.monitor_socket import MonitorSocket
 from ospfsigd.daemon.systemd import Status
 from ospfsigd.diagnose.daemon_faults import ServiceFaults
 from ospfsigd.diagnose.keys import uncertified_links
@@ -47,18 +46,18 @@ class Reloader:
         return ServiceFaults(state_trouble, self._path, self._refusal, self._monitors.trouble)
 
     async def reload(self) -> list[str]:
-        """Returns the warnings. Raises CommandError."""
+        """Returns the warnings. Raises Rejected."""
         async with self._lock:
             try:
                 with self._status.reloading():
                     configuration = await self._load()
                     await self._apply(configuration)
-            except (ConfigError, Rejected, CommandError) as error:
+            except (ConfigError, Rejected) as error:
                 self._refusal = str(error).partition("\n")[0]
                 message = f"reload refused, nothing changed:\n{error}"
                 self._engine.journal.count("reloads", "refused")
                 self._engine.record("reload_refused", message, ERROR)
-                raise CommandError(message) from None
+                raise Rejected(message) from None
         self._refusal = None
         self._engine.journal.count("reloads", "applied")
         for warning in configuration.warnings:
@@ -68,7 +67,7 @@ class Reloader:
         return [*configuration.warnings, *of_monitors, *uncertified_links(self._engine.router)]
 
     async def check_next_start(self) -> None:
-        """Raises CommandError unless a daemon that starts from the file on disk can take over from us."""
+        """Raises Rejected unless a daemon that starts from the file on disk can take over from us."""
         if self._engine.router.settings.graceful_restart.period is None:
             return  # the router's own refusal says more: an upgrade then restarts plainly
         try:
@@ -76,9 +75,9 @@ class Reloader:
             self._check_succession(configuration.settings)
             self._engine.router.keys.check_usable(configuration.credentials)
             self._metrics.check(configuration.settings.metrics)
-        except (ConfigError, Rejected, CommandError) as error:
+        except (ConfigError, Rejected) as error:
             message = f"the restart was not announced, since the next start could not take over:\n{error}"
-            raise CommandError(message) from None
+            raise Rejected(message) from None
 
     async def _load(self) -> Configuration:
         return await trio.to_thread.run_sync(self._read, self._engine.router.settings, abandon_on_cancel=True)
@@ -88,10 +87,7 @@ class Reloader:
         configuration = load_configuration(self._path, instance=self._instance)
         if configuration.settings.router_id:
             return configuration
-        try:
-            router_id.remember(running.state_dir, running.router_id)
-        except StartError as error:
-            raise CommandError(str(error)) from None
+        router_id.remember(running.state_dir, running.router_id)
         chosen = router_id.certified(configuration) or running.router_id
         return configuration._replace(settings=router_id.with_id(configuration.settings, chosen))
 
@@ -99,23 +95,23 @@ class Reloader:
         old = self._engine.router.settings
         for name in "router_id", "state_dir", "vrf":
             if getattr(new, name) != getattr(old, name):
-                raise CommandError(f"{self._path}: a change of {name} needs an ordinary restart")
+                raise Rejected(f"{self._path}: a change of {name} needs an ordinary restart")
         new = self._engine.router.vrf.settings_in_force(new)
         if (new.kernel.table, new.kernel.protocol) != (old.kernel.table, old.kernel.protocol):
             cause = "with another kernel.table or kernel.protocol it would not find our routes"
-            raise CommandError(f"{self._path}: {cause}; reload first")
+            raise Rejected(f"{self._path}: {cause}; reload first")
         folder = next(each for each in new.control_socket.parents if os.path.exists(each))
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
-            raise CommandError(f"{self._path}: control_socket cannot be made in {folder}")
+            raise Rejected(f"{self._path}: control_socket cannot be made in {folder}")
 
     async def _apply(self, configuration: Configuration) -> None:
         settings, router = configuration.settings, self._engine.router
         for name in FIXED_WHILE_RUNNING:
             if getattr(settings, name) != getattr(router.settings, name):
-                raise CommandError(f"{self._path}: a change of {name} needs a restart")
+                raise Rejected(f"{self._path}: a change of {name} needs a restart")
         async with self._metrics.changing_to(settings.metrics):
             if self._engine.leaving:
-                raise CommandError("the daemon is stopping")
+                raise Rejected("the daemon is stopping")
             router.reconfigure(settings, configuration.credentials, self._engine.wake())
             self._engine.apply_settings()
             self._engine.log.level = LEVELS[settings.log_level]

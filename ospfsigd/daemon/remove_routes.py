@@ -14,8 +14,7 @@ from ospfsigd.common.timers import Clock
 from ospfsigd.config.document import Document
 from ospfsigd.config.loader import read_settings
 from ospfsigd.config.settings import Kernel, Settings
-from ospfsigd.daemon.errors import StartError
-from ospfsigd.daemon.locks import claim_state_folder
+from ospfsigd.daemon.locks import lock_state_folder
 from ospfsigd.linux.fib import on_link_routes
 from ospfsigd.linux.fib.next_hop_objects import find_objects
 from ospfsigd.linux.fib.other_daemons import daemon_claiming, is_running
@@ -29,15 +28,15 @@ from ospfsigd.protocol.host.vrf import vrf_device
 
 
 def remove_routes(path: Path, instance: Instance = PLAIN) -> str:
-    """Says what it did. Raises ConfigError or StartError."""
+    """Says what it did. Raises ConfigError or Rejected."""
     settings = _settings(path, instance)
     kernel = settings.kernel
     if daemon_claiming(kernel.protocol) and is_running("ospfd.vty"):
-        raise StartError(f"FRR's ospfd runs here, so routes of protocol {kernel.protocol} may be its own")
+        raise Rejected(f"FRR's ospfd runs here, so routes of protocol {kernel.protocol} may be its own")
     with ExitStack() as held:
         try:
             if settings.state_dir.exists():  # a running daemon holds it
-                held.enter_context(claim_state_folder(settings.state_dir))
+                held.enter_context(lock_state_folder(settings.state_dir))
             if (table := _table(settings)) is None:
                 rest = (
                     f"`ip route show table all proto {kernel.protocol}` lists any discard routes that stayed"
@@ -47,11 +46,9 @@ def remove_routes(path: Path, instance: Instance = PLAIN) -> str:
             count = _remove(kernel)
             on_link_routes.sweep(table, kernel.protocol)
         except OSError as error:
-            raise StartError(cause_of(error)) from None
-        except Rejected as error:
-            raise StartError(str(error)) from None
+            raise Rejected(cause_of(error)) from None
         except Overrun:
-            raise StartError("the table keeps changing; try again") from None
+            raise Rejected("the table keeps changing; try again") from None
     routes = "1 route" if count == 1 else f"{count} routes"
     return f"removed {routes} of protocol {kernel.protocol} from table {kernel.table}"
 

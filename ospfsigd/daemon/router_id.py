@@ -18,7 +18,6 @@ from ospfsigd.common.timers import Clock
 from ospfsigd.config.host_settings import AutoRouterId, is_listed
 from ospfsigd.config.settings import Settings
 from ospfsigd.config.values import read_router_id
-from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.log import Log
 from ospfsigd.linux.links.monitor import LinkChanges, LinkMonitor
 from ospfsigd.protocol.base.errors import Rejected
@@ -63,7 +62,7 @@ def remembered(folder: Path) -> int | None:
         cause = f"cannot read {path}: {cause_of(error)}"
     except ValueError as error:
         cause = f"the router ID in {path} {error}"
-    raise StartError(f"{cause}. Mend the file, or remove it to have a new ID chosen")
+    raise Rejected(f"{cause}. Mend the file, or remove it to have a new ID chosen")
 
 
 def remember(folder: Path, router_id: int) -> None:
@@ -71,7 +70,7 @@ def remember(folder: Path, router_id: int) -> None:
         if remembered(folder) != router_id:
             write_atomically(folder / FILE, f"{dotted(router_id)}\n".encode(), as_folders_owner=True)
     except OSError as error:
-        raise StartError(f"cannot write {folder / FILE}: {cause_of(error)}") from None
+        raise Rejected(f"cannot write {folder / FILE}: {cause_of(error)}") from None
 
 
 async def settle(configuration: Configuration, log: Log, signals: AsyncIterator[int]) -> Settings | None:
@@ -92,20 +91,14 @@ async def settle(configuration: Configuration, log: Log, signals: AsyncIterator[
     return with_id(settings, router_id)
 
 
-def _ours(settings: Settings, links: list[Link]) -> list[Link]:
-    try:
-        return own_links(settings, links, vrf_device(settings, links))
-    except Rejected as error:
-        raise StartError(str(error)) from None
-
-
 async def _first_choice(settings: Settings, log: Log, signals: AsyncIterator[int]) -> int | None:
     changes: list[LinkChanges] = []
     rule, warned = settings.auto_router_id, False
     with LinkMonitor(Journal(Clock(monotonic())), changes.append) as monitor:
         while True:
             await monitor.read_all()
-            if router_id := choose(_ours(settings, changes.pop().links), rule):
+            links = changes.pop().links
+            if router_id := choose(own_links(settings, links, vrf_device(settings, links)), rule):
                 return router_id
             if not warned:
                 among = f"none of {', '.join(rule.interfaces)}" if rule.interfaces else "no interface"

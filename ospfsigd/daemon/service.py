@@ -12,26 +12,25 @@ import trio
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
-from ospfsigd.common.instances import PLAIN, Instance
+from ospfsigd.common.instances import Instance
 from ospfsigd.config.access import exposed_secrets
 from ospfsigd.config.errors import ConfigError
+from ospfsigd.control.metrics import MetricsPort
+from ospfsigd.control.monitor import MonitorSocket
+from ospfsigd.control.server import ControlServer
 from ospfsigd.daemon import router_id
-from ospfsigd.daemon.commands import Commands
-from ospfsigd.daemon.control import ControlServer
 from ospfsigd.daemon.engine import Engine
-from ospfsigd.daemon.errors import CommandError, StartError
 from ospfsigd.daemon.heap import favour_the_loop, give_large_blocks_back
-from ospfsigd.daemon.locks import claim_control_socket, claim_state_folder
+from ospfsigd.daemon.locks import lock_control_socket, lock_state_folder
 from ospfsigd.daemon.log import LEVELS, Log
-from ospfsigd.daemon.metrics_port import MetricsPort
-from ospfsigd.daemon.monitor_control import MonitorControl
-from ospfsigd.daemon.monitor_socket import MonitorSocket
 from ospfsigd.daemon.reload import Reloader
 from ospfsigd.daemon.state import StateStore, read_memory
 from ospfsigd.daemon.systemd import Status
+from ospfsigd.diagnose.daemon_faults import ServiceFaults
 from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.pacing import Flag
 from ospfsigd.linux.sockets.ospf import raw_socket
+from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
 from ospfsigd.signing.loading import Configuration, load_configuration
@@ -46,7 +45,7 @@ STOPPING_POLL = 0.005
 _NEEDS_CAPABILITIES = "Run it as root, or with CAP_NET_ADMIN and CAP_NET_RAW as ospfsigd.service does"
 
 
-def run(path: Path, instance: Instance = PLAIN) -> int:
+def run(path: Path, instance: Instance) -> int:
     """Returns the exit status."""
     favour_the_loop()
     give_large_blocks_back()
@@ -59,21 +58,21 @@ def run(path: Path, instance: Instance = PLAIN) -> int:
             return trio.run(_run, path, instance, configuration, log)
         except ConfigError as error:
             log.write(ERROR, str(error))
-        except StartError as error:
+        except Rejected as error:
             log.write(ERROR, f"cannot start: {error}")
     return 1
 
 
 async def _run(path: Path, instance: Instance, configuration: Configuration, log: Log) -> int:
     settings = configuration.settings
-    with trio.open_signal_receiver(*SIGNALS) as signals, ExitStack() as claims:
+    with trio.open_signal_receiver(*SIGNALS) as signals, ExitStack() as locks:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
         _require_raw_sockets()
-        claims.enter_context(claim_state_folder(settings.state_dir))
+        locks.enter_context(lock_state_folder(settings.state_dir))
         if (identified := await router_id.settle(configuration, log, signals)) is None:
             return 0
         settings = identified
-        listener = claims.enter_context(claim_control_socket(settings.control_socket))
+        listener = locks.enter_context(lock_control_socket(settings.control_socket))
         memory = read_memory(settings.state_dir)
         if memory is None:
             log.write(INFO, f"{settings.state_dir} holds no state yet: no former keys are known")
@@ -82,14 +81,14 @@ async def _run(path: Path, instance: Instance, configuration: Configuration, log
         )
         service = Service(path, instance, Engine(router, log))
         await service.start()
-        return await service.run(listener, signals, claims.close)
+        return await service.run(listener, signals, locks.close)
 
 
 def _require_raw_sockets() -> None:
     try:
         raw_socket().close()
     except OSError as error:
-        raise StartError(f"cannot open a raw socket: {cause_of(error)}. {_NEEDS_CAPABILITIES}") from None
+        raise Rejected(f"cannot open a raw socket: {cause_of(error)}. {_NEEDS_CAPABILITIES}") from None
 
 
 async def _wait_until(condition: Callable[[], object], timeout: float) -> None:
@@ -102,16 +101,14 @@ async def _wait_until(condition: Callable[[], object], timeout: float) -> None:
 
 class Service:
     def __init__(self, path: Path, instance: Instance, engine: Engine) -> None:
-        self._engine = engine
+        self.engine = engine
         self._router = engine.router
         self._store = StateStore(self._router.settings.state_dir, engine)
         self._metrics = MetricsPort(engine)
         self._status = Status(engine)
-        self._monitors = MonitorSocket(engine)
+        self._monitors = MonitorSocket(self)
         self._reloader = Reloader(path, instance, engine, self._metrics, self._monitors, self._status)
-        commands = Commands(engine, self._store, self._reloader, self._restart)
-        self._control = ControlServer(engine, commands)
-        self._monitor_control = MonitorControl(engine, commands)
+        self._control = ControlServer(self)
         self._reload_wanted = Flag()
         self._stopping = trio.Event()
         self._stopped = trio.Event()
@@ -120,20 +117,17 @@ class Service:
 
     async def start(self) -> None:
         """Whatever can refuse the start does so before a packet is sent or a route touched."""
-        if not self._engine.kernel.permitted():
-            raise StartError(f"may not change routes. {_NEEDS_CAPABILITIES}")
-        try:
-            async with self._metrics.changing_to(self._router.settings.metrics):
-                pass
-        except CommandError as error:
-            raise StartError(str(error)) from None
-        self._engine.record("started", f"ospfsigd starts as router {dotted(self._router.settings.router_id)}")
-        await self._engine.read_kernel()
+        if not self.engine.kernel.permitted():
+            raise Rejected(f"may not change routes. {_NEEDS_CAPABILITIES}")
+        async with self._metrics.changing_to(self._router.settings.metrics):
+            pass
+        self.engine.record("started", f"ospfsigd starts as router {dotted(self._router.settings.router_id)}")
+        await self.engine.read_kernel()
         if conflict := self._router.vrf.conflict:
-            raise StartError(conflict)
+            raise Rejected(conflict)
         if not await self._store.store():
             remedy = "Make room there, or set `state_dir` to a folder that the daemon's user can write"
-            raise StartError(f"{self._store.trouble}. {remedy}")
+            raise Rejected(f"{self._store.trouble}. {remedy}")
         await self._monitors.update()
 
     async def run(
@@ -145,21 +139,21 @@ class Service:
             attendants.start_soon(self._status.notifier.feed_watchdog)
             async with trio.open_nursery() as tasks:
                 for task in (
-                    self._engine.run,
+                    self.engine.run,
                     self._store.follow,
                     self._metrics.run,
                     self._status.follow,
-                    self._engine.diagnosis.watch,
+                    self.engine.diagnosis.watch,
                     self._reload_on_signal,
+                    self._monitors.run,
                 ):
                     tasks.start_soon(task)
-                tasks.start_soon(self._monitors.run, self._monitor_control.serve)
                 await self._stopping.wait()
                 await self._wind_down()
                 tasks.cancel_scope.cancel()
             stored = (self._store.current and not self._store.trouble) or await self._store.store()
-            self._engine.record("stopped", "stopped; the routes stay" if self._restarting else "stopped")
-            self._engine.publish_events()
+            self.engine.record("stopped", "stopped; the routes stay" if self._restarting else "stopped")
+            self.engine.publish_events()
             self._metrics.move(None)
             trio.lowlevel.notify_closing(listener)
             let_go()
@@ -170,7 +164,7 @@ class Service:
 
     async def _obey(self, signals: AsyncIterator[int]) -> None:
         async for number in signals:
-            if self._engine.leaving:
+            if self.engine.leaving:
                 continue
             if number == signal.SIGHUP:
                 self._reload_wanted.set()
@@ -178,18 +172,18 @@ class Service:
             await self._divert_traffic(signals)
             self._leave(f"stopping on {signal.Signals(number).name}")
             try:
-                self._router.shut_down(self._engine.wake())
+                self._router.shut_down(self.engine.wake())
             except Exception as error:
-                report_bug(self._engine.journal, "shut_down", error)
+                report_bug(self.engine.journal, "shut_down", error)
 
     async def _divert_traffic(self, signals: AsyncIterator[int]) -> None:
         """Keep forwarding while the network finds other ways, unless told to stop once more."""
         if not (seconds := self._router.settings.stub_router.on_shutdown):
             return
         self._diverting = True
-        self._router.announce_stop(self._engine.wake())
+        self._router.announce_stop(self.engine.wake())
         message = f"turning transit traffic away for {seconds} s before the stop"
-        self._engine.record("diverting", message)
+        self.engine.record("diverting", message)
         self._status.notifier.allow_stop_to_take(seconds + LONGEST_FAREWELL + LONGEST_WITHDRAWAL, message)
         with trio.move_on_after(seconds):
             while await anext(signals) == signal.SIGHUP:
@@ -199,29 +193,37 @@ class Service:
         while True:
             await self._reload_wanted.wait()
             try:
-                with suppress(CommandError):  # it is in the log
+                with suppress(Rejected):  # it is in the log
                     await self._reloader.reload()
             except Exception as error:
-                self._engine.wake()
-                report_bug(self._engine.journal, "reload", error)
+                self.engine.wake()
+                report_bug(self.engine.journal, "reload", error)
 
-    async def _restart(self) -> None:
+    def faults(self) -> ServiceFaults:
+        return self._reloader.faults(self._store.trouble)
+
+    async def reload(self) -> list[str]:
+        return await self._reloader.reload()
+
+    async def store_state(self) -> str | None:
+        """Gives the trouble, if it could not."""
+        return None if await self._store.store() else self._store.trouble
+
+    async def restart_gracefully(self) -> None:
         """Returns once a new daemon can start."""
         await self._reloader.check_next_start()
-        if self._engine.leaving or self._diverting:
-            raise CommandError("the daemon is stopping")
-        self._router.restart_gracefully(self._engine.wake())
+        if self.engine.leaving or self._diverting:
+            raise Rejected("the daemon is stopping")
+        self._router.restart_gracefully(self.engine.wake())
         self._restarting = True
         self._leave("stopping for a graceful restart")
         await self._stopped.wait()
         if self._store.trouble:
-            raise CommandError(
-                f"the daemon has stopped, but its next start cannot resume: {self._store.trouble}"
-            )
+            raise Rejected(f"the daemon has stopped, but its next start cannot resume: {self._store.trouble}")
 
     def _leave(self, why: str) -> None:
-        self._engine.leave(self._router.settings.graceful_restart.period if self._restarting else None)
-        self._engine.record("stopping", why)
+        self.engine.leave(self._router.settings.graceful_restart.period if self._restarting else None)
+        self.engine.record("stopping", why)
         self._status.notifier.stopping(why)
         self._stopping.set()
 
@@ -229,6 +231,6 @@ class Service:
         last_admin_down = trio.current_time() + LONGEST_ADMIN_DOWN
         await _wait_until(lambda: self._router.finished, LONGEST_FAREWELL)
         if not self._restarting:
-            self._engine.withdraw_routes()
-        await _wait_until(lambda: not self._engine.kernel.busy, LONGEST_WITHDRAWAL)
-        await _wait_until(lambda: not self._engine.bfd.parting, max(0, last_admin_down - trio.current_time()))
+            self.engine.withdraw_routes()
+        await _wait_until(lambda: not self.engine.kernel.busy, LONGEST_WITHDRAWAL)
+        await _wait_until(lambda: not self.engine.bfd.parting, max(0, last_admin_down - trio.current_time()))

@@ -8,9 +8,9 @@ import trio
 
 from ospfsigd.common.files import cause_of, read_bounded, write_atomically
 from ospfsigd.daemon.engine import Engine
-from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.state_format import CorruptState, NewerState, decode_state, encode_state, snapshot
 from ospfsigd.linux.faults import error_name
+from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import Memory
 
 STATE_FILE = "state.json"
@@ -30,15 +30,15 @@ def read_memory(folder: Path) -> Memory | None:
     except FileNotFoundError:
         return None
     except OSError as error:
-        raise StartError(
+        raise Rejected(
             f"cannot read {path}: {cause_of(error)}. It must belong to the daemon's user"
         ) from None
     except NewerState as error:
         remedy = f"Run the newer version again, or remove the file: {_COST_OF_FORGETTING}"
-        raise StartError(f"cannot use {path}: {error}. {remedy}") from None
+        raise Rejected(f"cannot use {path}: {error}. {remedy}") from None
     except CorruptState as error:
         remedy = f"Restore it from a backup, or remove it: {_COST_OF_FORGETTING}"
-        raise StartError(f"{path} is corrupt: {error}. {remedy}") from None
+        raise Rejected(f"{path} is corrupt: {error}. {remedy}") from None
 
 
 class _StateFile:

@@ -12,24 +12,30 @@ from scapy.layers.inet import IP
 from scapy.utils import wrpcap
 
 from ospfsigd.cli import ctl, daemon
-from ospfsigd.cli.ctl import show as ctl_show
-from ospfsigd.daemon.requests import FURTHER_SUBJECTS, SUBJECTS
+from ospfsigd.cli.ctl import show
+from ospfsigd.common.build import COMPILED
+from ospfsigd.control.show import SUBJECTS
 from tests.command_line import invoke
 
 
 @pytest.mark.parametrize("command", [daemon.main, ctl.main], ids=lambda command: command.name)
 def test_help_has_examples_and_the_version_is_told(command):
     assert f"Examples:\n    {command.name} " in invoke(command, "--help").stdout
-    assert invoke(command, "--version").stdout == f"{command.name}, version {version('ospfsigd')}\n"
+    build = "compiled" if COMPILED else "pure Python"
+    assert invoke(command, "--version").stdout == f"{command.name}, version {version('ospfsigd')} ({build})\n"
 
 
-def test_shell_completion():
+def test_the_client_has_the_daemons_subjects():
+    assert show.show.commands.keys() == SUBJECTS.keys()
+
+
+def test_completion_offers_every_subject():
     env = {"_OSPFSIGCTL_COMPLETE": "bash_complete", "COMP_WORDS": "ospfsigctl show ", "COMP_CWORD": "2"}
     offered = {line.split(",")[1] for line in invoke(ctl.main, env=env).stdout.split()}
-    assert offered == set(SUBJECTS) == set(ctl_show.show.commands)
+    assert offered == set(SUBJECTS)
 
 
-@pytest.mark.parametrize("subject", SUBJECTS + FURTHER_SUBJECTS)
+@pytest.mark.parametrize("subject", SUBJECTS)
 def test_each_subject_is_in_the_help_and_can_be_asked_for(subject):
     assert f"\n  {subject} " in invoke(ctl.main, "show", "--help").stdout
     assert "--json" in invoke(ctl.main, "show", subject, "--help").stdout
@@ -62,7 +68,7 @@ def test_the_socket_comes_from_the_option_or_else_the_environment():
 @pytest.mark.parametrize(("typed", "kind"), [("5", "external"), ("7", "nssa"), ("Router", "router")])
 def test_an_lsa_type_is_a_name_or_a_number(typed, kind, monkeypatch):
     asked = []
-    monkeypatch.setattr(ctl_show, "ask", lambda *_, **fields: asked.append(fields["kind"]) or [])
+    monkeypatch.setattr(show, "ask", lambda *_, **fields: asked.append(fields["kind"]) or [])
     assert invoke(ctl.main, "show", "database", "--type", typed).exit_code == 0
     assert invoke(ctl.main, "show", "database", "--type", "6").exit_code == 2
     assert asked == [kind]

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from ospfsigd.cli import ctl
 from ospfsigd.cli.ctl.spellings import SPELT_OUT
-from ospfsigd.daemon import requests
+from ospfsigd.control.commands import COMMANDS
 from tests.command_line import invoke
 
 
@@ -188,7 +188,7 @@ def test_any_line_is_read_or_refused_and_changes_only_what_it_spells(words):
 
 
 def test_the_commands_to_spell_out_are_those_that_change_something():
-    changing = requests._COMMANDS.keys() - requests.LOOKING
+    changing = {name for name, command in COMMANDS.items() if not command.read_only}
     assert {name.removesuffix("-neighbor") for name in changing} == SPELT_OUT
 
 

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.daemon.requests import Request, RequestError, parse_request
+from ospfsigd.control.commands import COMMANDS, Request, parse_request
+from ospfsigd.protocol.base.errors import Rejected
 
 
 def line(**fields):
@@ -15,25 +16,25 @@ def line(**fields):
 @pytest.mark.parametrize(
     ("fields", "expected"),
     [
-        ({"command": "reload"}, Request("reload")),
-        ({"command": "show", "what": "routes", "area": None}, Request("show", "routes")),
+        ({"command": "reload"}, Request("reload", {})),
+        ({"command": "show", "what": "routes", "area": None}, Request("show routes", {})),
         (
             {"command": "show", "what": "database", "area": "0.0.1.0", "kind": "nssa", "ls_id": "0.0.0.9"},
-            Request("show", "database", area=256, kind="nssa", ls_id=9),
+            Request("show database", {"area": 256, "kind": "nssa", "ls_id": 9}),
         ),
         (
             {"command": "forget-key", "router_id": "0.0.0.7", "area": "0"},
-            Request("forget-key", router_id=7, area=0),
+            Request("forget-key", {"router_id": 7, "area": 0}),
         ),
         (
             {"command": "explain", "destination": "10.0.0.1"},
-            Request("explain", destination=Prefix(0x0A000001, 32)),
+            Request("explain", {"destination": Prefix(0x0A000001, 32)}),
         ),
         (
             {"command": "explain", "destination": "10.0.0.1/8"},
-            Request("explain", destination=Prefix(0x0A000000, 8)),
+            Request("explain", {"destination": Prefix(0x0A000000, 8)}),
         ),
-        ({"command": "explain", "destination": "default"}, Request("explain", destination=Prefix(0, 0))),
+        ({"command": "explain", "destination": "default"}, Request("explain", {"destination": Prefix(0, 0)})),
     ],
 )
 def test_good_requests(fields, expected):
@@ -51,7 +52,13 @@ def test_good_requests(fields, expected):
         (line(command=["show"]), "must be one of"),
         (line(command="show"), "needs `what`"),
         (line(command="show", what="all"), "not one of neighbors"),
-        (line(command="show", what="routes", area="1"), "only the database"),
+        (
+            line(command="show", what="routes", area="1"),
+            "show routes takes no 'area'. It takes: destination, match",
+        ),
+        (line(command="show routes"), "must be one of"),
+        (line(command="forget-key"), "needs `router_id`"),
+        (line(command="revoke", attachment="AAAA"), "takes no 'attachment'"),
         (line(command="retire-key", aera="1"), "takes no 'aera'"),
         (line(command="retire-key", area=1), "must be a string"),
         (line(command="retire-key", area="4294967296"), "not an area ID"),
@@ -60,7 +67,7 @@ def test_good_requests(fields, expected):
     ],
 )
 def test_bad_requests_are_told_the_cause(request_line, cause):
-    with pytest.raises(RequestError, match=cause):
+    with pytest.raises(Rejected, match=cause):
         parse_request(request_line)
 
 
@@ -75,7 +82,16 @@ VALUES = st.text("0123456789./") | st.text() | st.integers() | st.lists(st.none(
 def test_only_its_own_error_escapes(command, fields):
     try:
         request = parse_request(json.dumps(fields | {"command": command}).encode())
-    except RequestError as error:
+    except Rejected as error:
         assert str(error).isprintable()
     else:
-        assert request.command == command
+        assert request.name.split()[0] == command
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_field_of_every_handler_can_be_read(name):
+    command, _, what = name.partition(" ")
+    fields = dict.fromkeys(COMMANDS[name].fields, "0.0.0.1") | {"kind": "router", "match": "exact"}
+    given = {field: fields[field] for field in COMMANDS[name].fields}
+    request = parse_request(line(command=command, what=what or None, **given))
+    assert (request.name, request.fields.keys()) == (name, given.keys())

@@ -2,12 +2,12 @@ from logging import WARNING
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.journal import Event
-from ospfsigd.daemon import events
+from ospfsigd.control import streams
 from ospfsigd.routing.route import NO_HOPS, NextHop
 
 
 def test_journal_events_and_route_changes_become_rows_in_order():
-    stream = events.EventStream()
+    stream = streams.EventStream()
     stream.publish(Event(WARNING, "too_early", "", {}))
     with stream.subscribe() as subscription:
         stream.publish(
@@ -30,8 +30,8 @@ def test_journal_events_and_route_changes_become_rows_in_order():
 
 
 def test_only_the_reader_that_falls_behind_overflows(monkeypatch):
-    monkeypatch.setattr(events, "UNREAD_EVENTS", 10)
-    stream = events.EventStream()
+    monkeypatch.setattr(streams, "UNREAD_EVENTS", 10)
+    stream = streams.EventStream()
     with stream.subscribe() as quick, stream.subscribe() as slow:
         for number in range(20):
             stream.publish({Prefix(number, 32): None})

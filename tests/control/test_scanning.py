@@ -3,8 +3,7 @@
 import json
 import random
 
-from ospfsigd.control import show
-from ospfsigd.daemon import control
+from ospfsigd.control import server, show
 from ospfsigd.linux import pacing
 from tests.simulator import Network
 
@@ -26,6 +25,6 @@ def test_a_reply_goes_on_after_slices_with_no_row(monkeypatch):
     net.start()
     monkeypatch.setattr(show, "STEP", 10)
     monkeypatch.setattr(pacing.Slice, "spent", lambda self: True)
-    rows = show.scan_database(a.router, None, "external", 0xC0000231, None)
-    parts = [json.loads(part)["rows"] for part in iter(lambda: control._some_rows(rows), b"")]
+    rows = show.database(a.router, kind="external", ls_id=0xC0000231)
+    parts = [json.loads(part)["rows"] for part in iter(lambda: server._some_rows(rows), b"")]
     assert [[row["ls_id"] for row in part] for part in parts] == [[]] * 4 + [["192.0.2.49"]]

@@ -11,8 +11,8 @@ import pytest
 from click.testing import CliRunner
 
 from ospfsigd.cli import daemon
-from ospfsigd.daemon.errors import StartError
-from ospfsigd.daemon.locks import claim_control_socket
+from ospfsigd.daemon.locks import lock_control_socket
+from ospfsigd.protocol.base.errors import Rejected
 from tests.config.texts import on_interface, with_key
 from tests.service import SERVICE, give_to_the_service
 from tests.trust.command import ISSUE, te
@@ -101,13 +101,13 @@ def test_a_file_that_the_unit_hides(folder, monkeypatch):
 def test_the_service_takes_over_a_socket_that_root_left_but_not_one_in_use(folder):
     give_to_the_service(folder)
     path = folder / "control.sock"
-    with claim_control_socket(path):
+    with lock_control_socket(path):
         (folder / "control.sock.lock").rename(folder / "lock")
-        with as_the_service(), pytest.raises(StartError, match="another program"), claim_control_socket(path):
+        with as_the_service(), pytest.raises(Rejected, match="another program"), lock_control_socket(path):
             pass
         (folder / "lock").rename(folder / "control.sock.lock")
     os.mknod(path, stat.S_IFSOCK | 0o600)
-    with as_the_service(), claim_control_socket(path):
+    with as_the_service(), lock_control_socket(path):
         assert path.stat().st_uid == SERVICE
 
 
@@ -115,7 +115,7 @@ def test_root_gives_away_no_file_that_was_linked_into_the_folder(folder):
     give_to_the_service(folder)
     (folder / "precious").touch()
     (folder / "control.sock.lock").hardlink_to(folder / "precious")
-    with claim_control_socket(folder / "control.sock"):
+    with lock_control_socket(folder / "control.sock"):
         assert (folder / "precious").stat().st_uid == 0
 
 

@@ -8,9 +8,9 @@ import trio
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
-from ospfsigd.daemon.errors import StartError
 from ospfsigd.daemon.state import STATE_FILE, StateStore, read_memory
 from ospfsigd.daemon.state_format import CorruptState, NewerState, decode_state, encode_state, snapshot
+from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
 from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.certificate import Certificate
@@ -69,7 +69,7 @@ def test_no_damaged_byte_and_no_truncation_goes_unnoticed():
 def test_a_bad_file_refuses_the_start_with_cause_and_remedy(tmp_path, content, words):
     assert read_memory(tmp_path) is None
     (tmp_path / STATE_FILE).write_bytes(content)
-    with pytest.raises(StartError, match=words):
+    with pytest.raises(Rejected, match=words):
         read_memory(tmp_path)
 
 

@@ -13,9 +13,9 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
 from ospfsigd.daemon import remove_routes, router_id
-from ospfsigd.daemon.errors import StartError
 from ospfsigd.linux.links.monitor import LinkMonitor, LinkTable
 from ospfsigd.linux.netlink.sockets import Message, encode
+from ospfsigd.protocol.base.errors import Rejected
 from tests.command_line import invoke
 
 AREAS = "areas: [{id: 0, interfaces: ['*']}]\n"
@@ -100,7 +100,7 @@ def test_routes_are_removed_from_the_vrfs_table_alone(host, tmp_path, monkeypatc
     assert remove("vrf: red").endswith("from table 1010")
     assert "green is gone" in remove("vrf: green")
     for text, words in ("vrf: red\nkernel: {table: 20}", "has table 1010"), ("vrf: eth0", "not a VRF"):
-        with pytest.raises(StartError, match=words):
+        with pytest.raises(Rejected, match=words):
             remove(text)
     for text in "vrf: [red]", "vfr: red":
         with pytest.raises(ConfigError):

@@ -17,8 +17,9 @@ from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.loader import parse_settings
-from ospfsigd.daemon.requests import RequestError, parse_request
+from ospfsigd.control.commands import parse_request
 from ospfsigd.diagnose.neighbors import bfd_findings
+from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
 from ospfsigd.trust.revocation_list import SignedList
 from ospfsigd.wire import bodies, lsa
@@ -135,12 +136,10 @@ def configuration(data):
 def requests(data):
     try:
         request = parse_request(data)
-    except RequestError as error:
+    except Rejected as error:
         assert str(error).isprintable()
     else:
-        assert all(
-            0 <= number < 2**32 for number in (request.area, request.ls_id, request.router_id) if number
-        )
+        assert all(0 <= each < 2**32 for each in request.fields.values() if isinstance(each, int))
 
 
 TARGETS = {

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ospfsigd.config.loader import parse_settings
-from ospfsigd.daemon.requests import parse_request
+from ospfsigd.control.commands import parse_request
 from tests.fuzz.seeds import SEEDS
 from tests.fuzz.targets import TARGETS
 
@@ -32,7 +32,7 @@ def test_the_text_seeds_get_past_every_check():
     for seed in seeds_of("configuration"):
         assert parse_settings(seed, Path("ospfsigd.yaml")).areas
     for seed in seeds_of("requests"):
-        assert parse_request(seed).command
+        assert parse_request(seed).name
 
 
 @pytest.mark.parametrize("name", TARGETS)

@@ -14,7 +14,6 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from netlab.programs import find_program
-from ospfsigd.daemon.requests import SUBJECTS
 from tests.netns.daemons import (
     alone,
     ask,
@@ -44,7 +43,7 @@ def test_looking_into_a_signed_network(lab):
         "counters": ("packets_received", "hello"),
         "bfd": ("10.0.1.2", "to-b", "Up"),
     }
-    for subject in SUBJECTS:
+    for subject in tables:
         table, as_json = ctl(a, "show", subject), ctl(a, "show", subject, "--json")
         assert has_line(table, *tables[subject]), table
         assert {type(row) for row in json.loads(as_json)} == {dict}

@@ -9,11 +9,12 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 
 from ospfsigd.common.instances import monitor_socket
-from ospfsigd.daemon import requests
+from ospfsigd.control.commands import COMMANDS
+from ospfsigd.control.show import SUBJECTS
 from tests.netns.daemons import alone, ask, converged, ctl, hellos_pass, network, problems
 
 USER, GROUP = 64001, 64002
-FIELDS = {"what": "routes", "destination": "10.0.0.1", "router_id": "10.255.0.2"}
+FIELDS = {"destination": "10.0.0.1", "router_id": "10.255.0.2"}
 
 
 @contextmanager
@@ -42,8 +43,9 @@ def monitor(router, request=b""):
     return client
 
 
-def last_line(router, command):
-    request = {"command": command} | {name: FIELDS[name] for name in requests._COMMANDS[command][0]}
+def last_line(router, name):
+    request = dict(zip(("command", "what"), name.split(), strict=False))
+    request |= {field: FIELDS[field] for field, required in COMMANDS[name].fields.items() if required}
     with monitor(router, json.dumps(request).encode() + b"\n") as client, client.makefile() as lines:
         return next(reply for reply in map(json.loads, lines) if "rows" not in reply)
 
@@ -70,7 +72,7 @@ def test_a_monitor_can_look_and_nothing_else(lab):
         assert f"join the group {GROUP}" in ctl(a, "show", "neighbors", status=1)
     assert a.counter("monitor_errors", "not_in_group") == 1
 
-    changing = requests._COMMANDS.keys() - requests.LOOKING
+    changing = {name for name, command in COMMANDS.items() if not command.read_only}
     assert changing >= {
         "reload",
         "drain",
@@ -84,7 +86,7 @@ def test_a_monitor_can_look_and_nothing_else(lab):
         assert "can only look" in last_line(a, command)["error"]
     assert a.counter("monitor_errors", "not_permitted") == len(changing)
     assert a.counter("reloads") == 0
-    for command in "show", "explain", "diagnose", "topology":
+    for command in "show routes", "explain", "diagnose", "topology":
         assert last_line(a, command) == {"done": True}
 
     # A secret that is typed where a key belongs is quoted to the operator alone.
@@ -96,7 +98,7 @@ def test_a_monitor_can_look_and_nothing_else(lab):
         seen = next(line for line in events if "reload_refused" in line)
     with logged_in():
         seen += json.dumps(ask(a, "diagnose"))
-        for subject in requests.SUBJECTS + requests.FURTHER_SUBJECTS:
+        for subject in SUBJECTS:
             seen += json.dumps(ask(a, "show", what=subject))
     assert seen.count("the log has the cause") >= 2 and "sesame" not in seen
 

@@ -12,7 +12,7 @@ import yaml
 
 import ospfsigd
 from netlab.programs import find_program
-from ospfsigd.daemon.locks import claim_control_socket, claim_state_folder
+from ospfsigd.daemon.locks import lock_control_socket, lock_state_folder
 from ospfsigd.daemon.state import read_memory
 from tests.netns.daemons import alone, ask, converged, hellos_pass, logged, network, watching
 
@@ -42,7 +42,7 @@ def test_graceful_restart_returns_when_the_next_daemon_can_start(lab):
     net.wait_until(lambda: [row["state"] for row in b.show("bfd")] == ["Up"], "BFD")
     with watching(b) as seen:
         ask(a, "graceful-restart")
-        with claim_state_folder(a.state_dir), claim_control_socket(a.control_socket):
+        with lock_state_folder(a.state_dir), lock_control_socket(a.control_socket):
             assert a.wait_exit() == 0
         assert a.next_hops(b)
         a.start()

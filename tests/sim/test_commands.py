@@ -5,13 +5,13 @@ import pytest
 from ospfsigd.cli.ctl.status import screen
 from ospfsigd.cli.output import duration
 from ospfsigd.common.addresses import Prefix, parse_address
-from ospfsigd.control import show
+from ospfsigd.control import handlers, show
 from ospfsigd.protocol.base.errors import Rejected
 from tests.simulator.node import diagnose
 
 
 def clear(node, neighbor, interface=None):
-    node.command("clear_neighbor", show.one_neighbor(node.router, neighbor, interface))
+    node.command("clear_neighbor", handlers.one_neighbor(node.router, neighbor, interface))
 
 
 def uptimes(node):
@@ -78,7 +78,7 @@ def test_routes_by_prefix_or_address(unsigned):
     unsigned.start()
 
     def found(prefix, match):
-        return [row["prefix"] for row in a.look(show.matching_routes, Prefix.parse(prefix), match)]
+        return [row["prefix"] for row in a.look(show.routes, Prefix.parse(prefix), match)]
 
     assert found("172.16.1.5", "longest") == found("172.16.1.0/24", "exact") == ["172.16.1.0/24"]
     assert found("172.16.0.0/16", "longest") == ["172.16.0.0/12"]

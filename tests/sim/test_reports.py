@@ -99,7 +99,7 @@ def test_every_report_is_json_and_every_route_can_be_explained(net):
 
 
 def test_the_picture_marks_signed_areas(net):
-    found = net.nodes["border"].look(topology.topology)
+    (found,) = net.nodes["border"].look(topology.topology)
     assert [node["label"] for node in found["nodes"] if not node["reachable"]] == ["10.255.0.6"]
     assert sorted(link["signed"] for link in found["links"]) == [False, True, True, True, True]
     svg = ElementTree.fromstring(drawing.to_svg(found))

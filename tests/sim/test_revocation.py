@@ -3,7 +3,7 @@
 import pytest
 
 from ospfsigd.control import show
-from ospfsigd.daemon.revoking import replies
+from ospfsigd.control.handlers import revocation_replies
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.signing.credentials import Identity
@@ -29,7 +29,7 @@ def verdict(node, other):
 
 def told(node, revocation):
     """What `ospfsigctl revoke` prints."""
-    said = replies(node.router, node.router.revoke(revocation, node.network.now))
+    said = revocation_replies(node.router, node.router.revoke(revocation, node.network.now))
     node.run()
     return "\n".join(text for reply in said for text in reply.values())
 

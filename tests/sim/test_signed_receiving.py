@@ -488,9 +488,9 @@ def test_a_key_that_ages_out_takes_no_lsa_with_it(signed, trio, stranger):
     identity, lsa = stranger
     inject(faulty, judge, make_pklsa(identity, 1, age=3590), lsa)
     signed.run(200)
-    assert [(row["type"], row["aged_by_force"]) for row in judge.look(show.database, origin=0x01010101)] == [
-        ("external", False)
-    ]
+    assert [
+        (row["type"], row["aged_by_force"]) for row in judge.look(show.database, router_id=0x01010101)
+    ] == [("external", False)]
 
 
 @pytest.mark.parametrize("algorithm", ["rsa-md5", "rsa-sha256", "ml-dsa-44"])

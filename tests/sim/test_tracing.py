@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pytest
 
 from ospfsigd.cli.ctl.trace import as_text, decoded
-from ospfsigd.daemon import tracing
+from ospfsigd.control import streams
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, ROUTER
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS, AUTH_PASSWORD, HELLO, UPDATE, Packet, encode_update
@@ -29,7 +29,7 @@ def traced(node, interface=None):
         assert not trace.awaits_a_fate
         return found
 
-    with tracing.Tracer(node.router).subscribe(interface) as trace:
+    with streams.Tracer(node.router).subscribe(interface) as trace:
         yield records
 
 
@@ -131,7 +131,7 @@ def test_packets_that_are_dropped_broken_or_never_read(unsigned):
 def test_no_password_or_digest_leaves_the_daemon(unsigned, authentication):
     a, b = pair(unsigned, authentication=authentication)
     sent = Capture(b)
-    with tracing.Tracer(a.router).subscribe(None) as trace:
+    with streams.Tracer(a.router).subscribe(None) as trace:
         unsigned.run(11)
         hello = sent.datagrams[0].payload
         for broken in b"\x03" + hello[1:], hello[:22], b"\x02\x01\xff\xff" + hello[4:]:
@@ -144,7 +144,7 @@ def test_no_password_or_digest_leaves_the_daemon(unsigned, authentication):
 
 
 def test_a_slow_reader_is_told_how_many_it_missed(unsigned, monkeypatch):
-    monkeypatch.setattr(tracing, "UNREAD_BYTES", 3000)
+    monkeypatch.setattr(streams, "UNREAD_BYTES", 3000)
     a, _ = pair(unsigned)
     before = a.count("packets_sent") + a.count("packets_received")
     with traced(a) as records:

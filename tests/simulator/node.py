@@ -239,7 +239,7 @@ class Node:
     def look(self, report, *arguments, **filters):
         self.router.clock.now = self.network.now
         found = report(self.router, *arguments, **filters)
-        return found if isinstance(found, dict) else list(found)
+        return found if isinstance(found, dict) else [row for row in found if row is not None]
 
     def states(self):
         """Each neighbor's state, by its name."""
@@ -258,7 +258,7 @@ class Node:
         return None if next_hops is None else {self.network.far_end(self, hop).name for hop in next_hops}
 
     def lsas(self, kind=None, origin=None, area=None):
-        rows = self.look(show.database, area=area, kind=kind, origin=origin and origin.id)
+        rows = self.look(show.database, area=area, kind=kind, router_id=origin and origin.id)
         return [row for row in rows if row["age"] < 3600]
 
     def stored(self, kind, origin, ls_id=None, area=0):

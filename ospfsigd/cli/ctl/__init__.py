@@ -3,17 +3,17 @@
 import base64
 import json
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
 from ospfsigd.cli.ctl import importing, show, status, trace
-from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, Row, ask, listen
+from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, ask, listen
 from ospfsigd.cli.ctl.spellings import Forgiving
-from ospfsigd.cli.options import FILE, instance_option, was_typed
-from ospfsigd.cli.output import json_option, print_json, print_lines, print_replies
-from ospfsigd.common.build import VERSION_MESSAGE
-from ospfsigd.common.instances import PLAIN, Instance
+from ospfsigd.cli.options import FILE, instance_option, version_option, was_typed
+from ospfsigd.cli.output import Row, json_option, print_json, print_lines, print_messages, print_reply, warn
+from ospfsigd.common.instances import Instance
 
 _area_option = click.option("--area", metavar="ID", help="Only in this area.  [default: every signed area]")
 
@@ -36,9 +36,9 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
     help="The daemon's control socket.",
 )
 @instance_option("The daemon of the unit ospfsigd@NAME.")
-@click.version_option(package_name="ospfsigd", prog_name="ospfsigctl", message=VERSION_MESSAGE)
+@version_option("ospfsigctl")
 @click.pass_context
-def main(context: click.Context, socket: str, instance: Instance = PLAIN) -> None:
+def main(context: click.Context, socket: str, instance: Instance) -> None:
     """Look into a running ospfsigd, and control it.
 
     Options go anywhere on the line. Words may be cut short, unless the command changes something. The usual
@@ -70,7 +70,7 @@ def reload(socket: str) -> None:
 
     A bad file changes nothing, and its errors are printed here.
     """
-    print_replies(ask(socket, "reload"))
+    print_messages(ask(socket, "reload"))
 
 
 @main.command()
@@ -80,14 +80,14 @@ def drain(socket: str) -> None:
 
     The router advertises its links at the highest cost (RFC 6987), also after a restart.
     """
-    print_replies(ask(socket, "drain"))
+    print_messages(ask(socket, "drain"))
 
 
 @main.command()
 @click.pass_obj
 def undrain(socket: str) -> None:
     """Carry transit traffic again."""
-    print_replies(ask(socket, "undrain"))
+    print_messages(ask(socket, "undrain"))
 
 
 @main.command("graceful-restart")
@@ -98,7 +98,7 @@ def graceful_restart(socket: str) -> None:
     Returns when a new daemon can start, which it must within `graceful_restart.period`. Under systemd it
     is started again for you.
     """
-    print_replies(ask(socket, "graceful-restart"))
+    print_messages(ask(socket, "graceful-restart"))
 
 
 @main.command("retire-key")
@@ -115,7 +115,7 @@ def retire_key(socket: str, area: str | None, yes: bool) -> None:
             raise click.ClickException("retiring a key cannot be undone; confirm it with --yes")
         question = "This cannot be undone, and cuts the router off until it has a new key. Retire the key?"
         click.confirm(question, abort=True, err=True)
-    print_replies(ask(socket, "retire-key", area=area))
+    print_messages(ask(socket, "retire-key", area=area))
 
 
 @main.command("forget-key")
@@ -131,7 +131,7 @@ def forget_key(socket: str, router_id: str, area: str | None) -> None:
     Example:
       ospfsigctl forget-key 10.255.0.7
     """
-    print_replies(ask(socket, "forget-key", router_id=router_id, area=area))
+    print_messages(ask(socket, "forget-key", router_id=router_id, area=area))
 
 
 @main.command()
@@ -147,10 +147,7 @@ def explain(socket: str, destination: str, as_json: bool) -> None:
       ospfsigctl explain 192.0.2.7
     """
     (explanation,) = ask(socket, "explain", destination=destination)
-    if as_json:
-        print_json(explanation)
-    else:
-        print_lines(explanation["text"])
+    print_reply(explanation, as_json, lambda row: row["text"])
 
 
 @main.command()
@@ -199,11 +196,9 @@ def events(socket: str) -> None:
     Example:
       ospfsigctl events | jq -r 'select(.event == "neighbor_state") | .message'
     """
-    try:
+    with suppress(KeyboardInterrupt):
         for rows in listen(socket, "events", None):
             print_lines(map(json.dumps, rows))
-    except KeyboardInterrupt:
-        pass
 
 
 @main.command()
@@ -257,7 +252,7 @@ def neighbor(socket: str, router_id: str, interface: str | None) -> None:
     Example:
       ospfsigctl clear neighbor 10.255.0.2
     """
-    print_replies(ask(socket, "clear-neighbor", router_id=router_id, interface=interface))
+    print_messages(ask(socket, "clear-neighbor", router_id=router_id, interface=interface))
 
 
 @main.command()
@@ -278,7 +273,7 @@ def revoke(socket: str, file: Path) -> None:
         flushes = b"".join(read_revocation_list(file))
     except PemError as error:
         raise click.ClickException(str(error)) from None
-    print_replies(ask(socket, "revoke", attachment=base64.b64encode(flushes).decode()))
+    print_messages(ask(socket, "revoke", attachment=base64.b64encode(flushes).decode()))
 
 
 @main.command("inventory")
@@ -308,7 +303,7 @@ def print_inventory(socket: str, others: tuple[Path, ...]) -> None:
     if not entries:
         raise click.ClickException("the databases have no router-LSA; is any interface up?")
     print_lines(as_yaml(entries))
-    print_replies([{"warning": warning} for entry in entries for warning in entry.warnings])
+    warn(warning for entry in entries for warning in entry.warnings)
 
 
 def _read_database(path: Path) -> list[Row]:

@@ -4,17 +4,15 @@ import json
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import click
 
+from ospfsigd.cli.output import Row
 from ospfsigd.common.instances import PLAIN, is_usual_socket, monitor_socket, running_instances
 
 DEFAULT_SOCKET = str(PLAIN.control_socket)
 PATIENCE = 60.0
 _AFTER_A_CRASH = "If it crashed, its routes stay until the next start, or `ospfsigd --remove-routes`"
-
-Row = dict[str, Any]
 
 
 def ask(path: str, command: str, **fields: str | None) -> list[Row]:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import click
 
-from ospfsigd.cli.ctl.client import Row, ask
-from ospfsigd.cli.output import json_option, print_json, print_lines
+from ospfsigd.cli.ctl.client import ask
+from ospfsigd.cli.output import Row, json_option, print_json, print_lines
 
 _HEADING = "# The settings in force. A key in a comment is unset, follows from others, or is a secret."
 

@@ -7,9 +7,8 @@ from collections import deque
 from collections.abc import Iterator
 from html import escape
 from itertools import cycle
-from typing import Any
 
-Item = dict[str, Any]
+from ospfsigd.cli.output import Row
 
 _COLOURS = ("#1a7f37", "#0969da", "#bc4c00", "#8250df", "#bf3989", "#9a6700")
 _INK, _FAINT, _OWN_FILL = "#1f2328", "#8c959f", "#fff8c5"
@@ -18,22 +17,22 @@ _MARGIN = complex(90, 45)
 _LEGEND_LINE = 22
 
 
-def _colours(topology: Item) -> dict[str, str]:
+def _colours(topology: Row) -> dict[str, str]:
     return dict(zip((area["id"] for area in topology["areas"]), cycle(_COLOURS)))
 
 
-def _area_name(area: Item) -> str:
+def _area_name(area: Row) -> str:
     kind = "" if area["type"] == "normal" else f", {area['type']}"
     return f"area {area['id']}: {'signed' if area['signed'] else 'unsigned'}{kind}"
 
 
-def _roles(node: Item) -> str:
+def _roles(node: Row) -> str:
     return " ".join(
         ["ABR"] * node["abr"] + ["ASBR"] * node["asbr"] + ["unreachable"] * (not node["reachable"])
     )
 
 
-def _costs(link: Item) -> str:
+def _costs(link: Row) -> str:
     costs = (
         str(link["cost"])
         if link["return_cost"] in (None, link["cost"])
@@ -42,7 +41,7 @@ def _costs(link: Item) -> str:
     return f"virtual {costs}" if link["virtual"] else costs
 
 
-def to_dot(topology: Item) -> str:
+def to_dot(topology: Row) -> str:
     colours = _colours(topology)
     legend = "\n".join(_area_name(area) for area in topology["areas"])
     lines = ["graph ospf {", f"  label={json.dumps(legend)}; overlap=false;"]
@@ -57,7 +56,7 @@ def to_dot(topology: Item) -> str:
     return "\n".join([*lines, "}"])
 
 
-def to_svg(topology: Item) -> str:
+def to_svg(topology: Row) -> str:
     index = {node["id"]: number for number, node in enumerate(topology["nodes"])}
     edges = [(index[link["from"]], index[link["to"]]) for link in topology["links"]]
     points = [point * _HOP for point in _place(len(index), edges)] or [0j]
@@ -101,7 +100,7 @@ def _box(centre: complex, width: float, height: float, looks: str) -> str:
     return f'<rect x="{x:.0f}" y="{y:.0f}" width="{width:.0f}" height="{height:.0f}" {looks}/>'
 
 
-def _link(start: complex, end: complex, link: Item, colour: str) -> Iterator[str]:
+def _link(start: complex, end: complex, link: Row, colour: str) -> Iterator[str]:
     bend = (end - start) * 0.2j if link["virtual"] else 0j  # clear of the real link that it may follow
     middle, costs = (start + end) / 2 + bend, _costs(link)
     yield _stroke(start, bend, end, colour, link["signed"])
@@ -109,7 +108,7 @@ def _link(start: complex, end: complex, link: Item, colour: str) -> Iterator[str
     yield _label(middle, costs, colour)
 
 
-def _node(centre: complex, node: Item, is_us: bool) -> Iterator[str]:
+def _node(centre: complex, node: Row, is_us: bool) -> Iterator[str]:
     roles, ink = _roles(node), _INK if node["reachable"] else _FAINT
     radius = 4 if node["type"] == "router" else 15
     looks = f'rx="{radius}" fill="{_OWN_FILL if is_us else "white"}" stroke="{ink}"'

@@ -5,14 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from ospfsigd.cli.output import Row
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted, masked, parse_address
 from ospfsigd.wire.certificate import MAX_RANGES, ROLE_ABR, ROLE_ASBR, ROLE_NAMES, ROLE_ROUTER
 from ospfsigd.wire.lsa import MAX_AGE
 from ospfsigd.wire.markers import Allowance
-
-Row = dict[str, Any]
 
 _BACKBONE = "0.0.0.0"
 _ROOM = MAX_RANGES - 4  # beside three markers and the default route

@@ -1,42 +1,22 @@
-"""`ospfsigctl show`."""
+"""`ospfsigctl show`: how the rows of control/show.py are printed."""
 
 import re
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from ospfsigd.cli.ctl import config, status
-from ospfsigd.cli.ctl.client import Row, ask
-from ospfsigd.cli.output import cell, duration, json_option, pairs, print_json, print_lines, table
+from ospfsigd.cli.ctl.client import ask
+from ospfsigd.cli.output import Row, cell, columns, duration, json_option, pairs, print_reply
 from ospfsigd.wire.lsa import KIND_NAMES
-
-if TYPE_CHECKING:
-    from click.shell_completion import CompletionItem
 
 Printer = Callable[[list[Row]], Iterator[str]]
 
 _detail_option = click.option("--detail", is_flag=True, help="Print every field.")
 
 
-class _Subjects(click.Group):
-    """The first release's programs take `commands`, and what completes an empty word, for its subjects."""
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted([*self.commands, *_further.commands])
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return super().get_command(ctx, cmd_name) or _further.commands.get(cmd_name)
-
-    def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
-        offers = super().shell_complete(ctx, incomplete)
-        return [each for each in offers if incomplete or each.value in self.commands]
-
-
-_further = click.Group(commands=[config.config, status.status])
-
-
-@click.group(cls=_Subjects)
+@click.group(commands=[config.config, status.status])
 def show() -> None:
     """Print a table, or JSON with every field.
 
@@ -47,34 +27,27 @@ def show() -> None:
     """
 
 
-def _subject(
-    printer: Printer, group: click.Group = show, filters: tuple[click.Parameter, ...] = ()
-) -> Printer:
-    """Makes a command of a function from rows to lines."""
-
+def _subject(printer: Printer, *filters: click.Parameter) -> Printer:
+    """Makes a command of a function from rows to lines. Its docstring is the help and the man page."""
     name = printer.__name__.replace("_", "-")
 
-    @group.command(name, help=printer.__doc__, params=list(filters))
+    @show.command(name, help=printer.__doc__, params=list(filters))
     @_detail_option
     @json_option
     @click.pass_obj
     def command(socket: str, /, detail: bool, as_json: bool, **typed: Any) -> None:
         fields = _places(typed.pop("places")) if "places" in typed else typed
-        _print(ask(socket, "show", what=name, **fields), as_json, _every_field if detail else printer)
+        print_reply(ask(socket, "show", what=name, **fields), as_json, _every_field if detail else printer)
 
     return printer
 
 
-def _further_subject(printer: Printer) -> Printer:
-    return _subject(printer, _further)
-
-
 def _subject_by_interface(printer: Printer) -> Printer:
-    return _subject(printer, filters=(click.Argument(["interface"], required=False),))
+    return _subject(printer, click.Argument(["interface"], required=False))
 
 
 def _subject_by_neighbor(printer: Printer) -> Printer:
-    return _subject(printer, filters=(click.Argument(["places"], metavar="[INTERFACE] [ID]", nargs=-1),))
+    return _subject(printer, click.Argument(["places"], metavar="[INTERFACE] [ID]", nargs=-1))
 
 
 def _places(words: tuple[str, ...]) -> dict[str, str]:
@@ -97,20 +70,6 @@ def _every_field(rows: list[Row]) -> Iterator[str]:
             )
 
 
-def _print(rows: list[Row], as_json: bool, printer: Printer) -> None:
-    if as_json:
-        print_json(rows)
-    else:
-        print_lines(printer(rows))
-
-
-def _columns(rows: list[Row], fields: str, if_any: str = "") -> Iterator[str]:
-    """A field in `if_any` gets a column only if some row has a value for it."""
-    names = fields.split() + [name for name in if_any.split() if any(row.get(name) for row in rows)]
-    headings = [name.replace("_", " ").upper() for name in names]
-    return table(headings, ([row.get(name) for name in names] for row in rows))
-
-
 @_subject_by_neighbor
 def neighbors(rows: list[Row]) -> Iterator[str]:
     """Neighbors, and the state of each adjacency.
@@ -120,13 +79,13 @@ def neighbors(rows: list[Row]) -> Iterator[str]:
     for row in rows:
         row["up"] = duration(row.get("up_for"))
     when_in_trouble = "requests retransmissions held restarting problem"
-    return _columns(rows, "router_id address interface area state role up dead_in", when_in_trouble)
+    return columns(rows, "router_id address interface area state role up dead_in", when_in_trouble)
 
 
 @_subject_by_interface
 def interfaces(rows: list[Row]) -> Iterator[str]:
     """The interfaces that run OSPF."""
-    return _columns(rows, "name area type state address cost signed authentication neighbors full", "dr bdr")
+    return columns(rows, "name area type state address cost signed authentication neighbors full", "dr bdr")
 
 
 @_subject
@@ -135,7 +94,7 @@ def areas(rows: list[Row]) -> Iterator[str]:
     for row in rows:
         row["trusted_entities"] = list(map(_trusted_key, row["trusted_entities"]))
     roles = "transit translator stub_router trusted_entities"
-    return _columns(rows, "id type signed interfaces routers lsas", roles)
+    return columns(rows, "id type signed interfaces routers lsas", roles)
 
 
 def _trusted_key(key: Row) -> str:
@@ -172,7 +131,7 @@ def routes(socket: str, destination: str | None, match: str | None, detail: bool
     if destination is not None and not match:
         match = "exact" if "/" in destination else "longest"
     rows = ask(socket, "show", what="routes", destination=destination, match=match)
-    _print(rows, as_json, _every_field if detail else _route_table)
+    print_reply(rows, as_json, _every_field if detail else _route_table)
     if destination and not rows and not as_json:
         click.echo(f"No route matches. For the reason: ospfsigctl explain {destination}", err=True)
 
@@ -183,13 +142,13 @@ def _route_table(rows: list[Row]) -> Iterator[str]:
             f"{hop['address']} on {hop['interface']}" if hop["address"] else hop["interface"]
             for hop in row["next_hops"]
         ]
-    return _columns(rows, "prefix type metric area signed next_hops")
+    return columns(rows, "prefix type metric area signed next_hops")
 
 
-@_further_subject
+@_subject
 def static_routes(rows: list[Row]) -> Iterator[str]:
     """The configured static routes, and which are in use."""
-    return _columns(rows, "prefix gateway interface distance in_use", "discard why_not")
+    return columns(rows, "prefix gateway interface distance in_use", "discard why_not")
 
 
 @_subject
@@ -198,7 +157,7 @@ def keys(rows: list[Row]) -> Iterator[str]:
     for row in rows:
         row["te"] = row["te_id"] and f"{row['te_id']}/{row['te_key_id']}"
     if_any = "bound summaries externals default_route held"
-    yield from _columns(rows, "area router_id state key_id algorithm role te age fingerprint ranges", if_any)
+    yield from columns(rows, "area router_id state key_id algorithm role te age fingerprint ranges", if_any)
     refused = [
         {"refused_lsas_of": row["router_id"], "delivered_by": each["neighbor"], **each}
         for row in rows
@@ -206,10 +165,10 @@ def keys(rows: list[Row]) -> Iterator[str]:
     ]
     if refused:
         yield ""
-        yield from _columns(refused, "refused_lsas_of delivered_by interface reason count seconds_ago last")
+        yield from columns(refused, "refused_lsas_of delivered_by interface reason count seconds_ago last")
 
 
-@_further_subject
+@_subject
 def revocations(rows: list[Row]) -> Iterator[str]:
     """The revocation lists, and whom they revoke."""
     lines = [
@@ -217,13 +176,13 @@ def revocations(rows: list[Row]) -> Iterator[str]:
         for row in rows
         for entry in [each | {"up_to": each["up_to"] or "all"} for each in row["revoked"]] or [{}]
     ]
-    return _columns(lines, "area te list state created router_id up_to")
+    return columns(lines, "area te list state created router_id up_to")
 
 
 @_subject
 def counters(rows: list[Row]) -> Iterator[str]:
     """Packets, refusals and faults, by reason."""
-    return _columns(rows, "name reason value")
+    return columns(rows, "name reason value")
 
 
 @_subject_by_neighbor
@@ -233,15 +192,15 @@ def bfd(rows: list[Row]) -> Iterator[str]:
     ID is a peer's address.
     """
     timing = "transmit_interval_ms detection_time_ms seconds_in_state"
-    return _columns(rows, f"address interface state remote_state diagnostic {timing}")
+    return columns(rows, f"address interface state remote_state diagnostic {timing}")
 
 
-class _LsaType(click.Choice):  # type: ignore[type-arg]  # generic only from click 8.2 on
+class _LsaType(click.Choice[str]):
     """A type's name, or its number in the RFCs."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
         by_number = {str(number): name for number, name in KIND_NAMES.items()}
-        return str(super().convert(by_number.get(value, value), param, ctx))
+        return super().convert(by_number.get(value, value), param, ctx)
 
 
 @show.command()
@@ -267,7 +226,9 @@ def database(socket: str, /, detail: bool, as_json: bool, **filters: str | None)
     """
     if filters["router_id"] == "self":
         filters["router_id"] = ask(socket, "show", what="status")[0]["router_id"]
-    _print(ask(socket, "show", what="database", **filters), as_json, _whole_lsas if detail else _lsa_table)
+    print_reply(
+        ask(socket, "show", what="database", **filters), as_json, _whole_lsas if detail else _lsa_table
+    )
 
 
 def _lsa_table(rows: list[Row]) -> Iterator[str]:
@@ -277,7 +238,7 @@ def _lsa_table(rows: list[Row]) -> Iterator[str]:
             "router": row["advertising_router"],
             "contents": lsa_contents(row),
         }
-    return _columns(rows, "area type ls_id router sequence age signed contents", "interface aged_by_force")
+    return columns(rows, "area type ls_id router sequence age signed contents", "interface aged_by_force")
 
 
 def _whole_lsas(rows: list[Row]) -> Iterator[str]:

@@ -4,7 +4,7 @@ The tables have what users of FRR's vtysh and BIRD's birdc type, and what it is 
 """
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import click
@@ -138,7 +138,6 @@ KEYWORDS_OF_OTHER_SUBJECTS = _FORMS
 
 
 _SHORTEST_BESIDE_A_NAME = 3  # of a keyword, where an interface's name could stand too
-_TAKE_A_NAME = ("show neighbors", "show interfaces", "show bfd")
 _HELP = "help"
 
 
@@ -154,17 +153,14 @@ class Forgiving(click.Group):
         return super().parse_args(ctx, args)
 
 
-def _commands(context: click.Context, command: click.Command | None) -> dict[str, click.Command]:
-    if not isinstance(command, click.Group):
-        return {}
-    found = {name: command.get_command(context, name) for name in command.list_commands(context)}
-    return {name: each for name, each in found.items() if each}
+def _commands(command: click.Command | None) -> Mapping[str, click.Command]:
+    return command.commands if isinstance(command, click.Group) else {}
 
 
-def _options(context: click.Context, command: click.Command) -> Iterator[click.Option]:
+def _options(command: click.Command) -> Iterator[click.Option]:
     yield from (each for each in command.params if isinstance(each, click.Option))
-    for each in _commands(context, command).values():
-        yield from _options(context, each)
+    for each in _commands(command).values():
+        yield from _options(each)
 
 
 def _starting_with(typed: str, words: Words) -> Words:
@@ -177,9 +173,7 @@ class _Line:
     def __init__(self, context: click.Context, arguments: list[str]) -> None:
         self._context = context
         root = context.command
-        self._with_value = {
-            name for each in _options(context, root) if not each.is_flag for name in each.opts
-        }
+        self._with_value = {name for each in _options(root) if not each.is_flag for name in each.opts}
         self._of_the_program = {name for each in root.params for name in each.opts}
         self._program_options: list[str] = []
         self._options: list[str] = []
@@ -247,9 +241,7 @@ class _Line:
     def _follow(self, phrase: str, typed: str) -> str | None:
         """The phrase that a word leads to, or None if the command has ended before it."""
         base = LEADS_ON.get(phrase, phrase)
-        ours: Words = {
-            name: f"{base} {name}".strip() for name in _commands(self._context, self._command(base))
-        }
+        ours: Words = {name: f"{base} {name}".strip() for name in sorted(_commands(self._command(base)))}
         theirs = PHRASES.get(base, {}) | PHRASES.get(phrase, {})
         if not ours:
             return None if typed not in theirs else self._choose(typed, {typed: theirs[typed]})
@@ -277,7 +269,8 @@ class _Line:
         """Turns words such as `detail` into options, and gives the others."""
         keywords = KEYWORDS.get(phrase, KEYWORDS_OF_OTHER_SUBJECTS if phrase.startswith("show ") else {})
         is_database = MEANINGS.get(phrase, phrase) == "show database"
-        takes_a_name = phrase in _TAKE_A_NAME
+        command = self._command(phrase) if phrase.startswith("show ") else None
+        takes_a_name = command and any(each.name in ("interface", "places") for each in command.params)
         shortest = _SHORTEST_BESIDE_A_NAME if takes_a_name else 1
         cut_short = {word: meaning for word, meaning in keywords.items() if word not in PROTOCOL_NAMES}
         values = []
@@ -305,7 +298,7 @@ class _Line:
     def _command(self, phrase: str) -> click.Command | None:
         command: click.Command | None = self._context.command
         for word in phrase.split():
-            command = _commands(self._context, command).get(word)
+            command = _commands(command).get(word)
         return command
 
     def _error(self, message: str) -> click.UsageError:

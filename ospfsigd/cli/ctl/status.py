@@ -5,8 +5,8 @@ from textwrap import wrap
 
 import click
 
-from ospfsigd.cli.ctl.client import Row, ask
-from ospfsigd.cli.output import duration, json_option, print_json, print_lines, table
+from ospfsigd.cli.ctl.client import ask
+from ospfsigd.cli.output import Row, duration, json_option, print_json, print_lines, table
 
 WIDTH, HEIGHT = 80, 23  # the prompt needs a line too
 _MOST_AREAS, _MOST_PROBLEM_LINES = 3, 4

@@ -7,9 +7,9 @@ from contextlib import suppress
 
 import click
 
-from ospfsigd.cli.ctl.client import Row, listen
+from ospfsigd.cli.ctl.client import listen
 from ospfsigd.cli.ctl.show import lsa_body, lsa_contents, lsa_name
-from ospfsigd.cli.output import json_option, output_is_closed, pairs, print_lines
+from ospfsigd.cli.output import Row, json_option, output_is_closed, pairs, print_lines
 
 _INDENT = "    "
 _TIME_OF_DAY = slice(11, 23)

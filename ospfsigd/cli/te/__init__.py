@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from ospfsigd.cli.options import version_option
+from ospfsigd.cli.output import warn
 from ospfsigd.cli.te import certificates, revoke
 from ospfsigd.cli.te.options import (
     ALGORITHM,
@@ -17,10 +19,8 @@ from ospfsigd.cli.te.options import (
     passphrase_option,
     typed_passphrase,
     unlocked,
-    warn,
 )
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.common.build import VERSION_MESSAGE
 from ospfsigd.common.files import cause_of
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.signing.algorithms import DEFAULT_ALGORITHM
@@ -59,7 +59,7 @@ class _Commands(click.Group):
     commands=[certificates.list_certificates, certificates.show, certificates.verify, revoke.revoke],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-@click.version_option(package_name="ospfsigd", prog_name="ospfsig-te", message=VERSION_MESSAGE)
+@version_option("ospfsig-te")
 def main() -> None:
     """The Trusted Entity (TE) of signed OSPF: it certifies each router's key, role and address ranges.
 

@@ -2,11 +2,10 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import click
 
-from ospfsigd.cli.output import cell, json_option, print_json, print_lines, table
+from ospfsigd.cli.output import Row, cell, columns, json_option, print_json, print_reply
 from ospfsigd.cli.te.options import FILE, FOLDER, ROUTER_ID
 from ospfsigd.signing import pem
 from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
@@ -14,11 +13,6 @@ from ospfsigd.trust.authority import Authority
 from ospfsigd.trust.ledger import Ledger
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.describe import describe_certificate
-
-Row = dict[str, Any]
-
-_LIST_COLUMNS = ("router_id", "key_id", "te_key_id", "algorithm", "role", "created", "status", "ranges")
-_IF_ANY = ("bound", "summaries", "externals", "default_route")
 
 
 @click.command("list")
@@ -45,7 +39,8 @@ def list_certificates(folder: Path, everything: bool, router_id: int | None, as_
     if not as_json:
         key_id, key = ledger.current_key.key_id, ledger.current_key.public_key
         click.echo(f"TE {ledger.te_id}, key {key_id}, {key.algorithm}, fingerprint {key.fingerprint}")
-    _print(rows, (*_LIST_COLUMNS, *(name for name in _IF_ANY if any(name in row for row in rows))), as_json)
+    fields = "router_id key_id te_key_id algorithm role created status ranges"
+    print_reply(rows, as_json, lambda rows: columns(rows, fields, "bound summaries externals default_route"))
 
 
 @click.command()
@@ -83,7 +78,7 @@ def verify(te: Path, files: tuple[Path, ...], key: Path | None, as_json: bool) -
     judge = Authority(te).ledger() if te.is_dir() else pem.read_public_key(te, rsa_default="rsa-sha256")
     router_key = pem.read_private_key(key).public if key else None
     rows = [_verdict(file, judge, router_key) for file in files]
-    _print(rows, ("file", "router_id", "valid", "status"), as_json)
+    print_reply(rows, as_json, lambda rows: columns(rows, "file router_id valid status"))
     if failed := [row for row in rows if not row["valid"]]:
         raise click.ClickException(f"not valid: {', '.join(row['file'] for row in failed)}")
 
@@ -125,11 +120,3 @@ def _status(certificate: Certificate, ledger: Ledger, latest: dict[int, Certific
     if certificate != latest[certificate.router_id]:
         return "superseded"
     return "current" if certificate.te_key_id == ledger.current_key.key_id else "skipped"
-
-
-def _print(rows: list[Row], columns: tuple[str, ...], as_json: bool) -> None:
-    if as_json:
-        print_json(rows)
-    else:
-        headings = [column.replace("_", " ").upper() for column in columns]
-        print_lines(table(headings, ([row.get(column) for column in columns] for row in rows)))

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from getpass import GetPassWarning
 from pathlib import Path
 from typing import TypeVar
@@ -41,11 +41,6 @@ FILE = click.Path(dir_okay=False, path_type=Path)
 
 def bind_option(text: str) -> Callable[[Command], Command]:
     return click.option("--bind-areas/--no-bind-areas", default=None, help=text)
-
-
-def warn(lines: Iterable[str]) -> None:
-    for line in lines:
-        click.echo(f"warning: {line}", err=True)
 
 
 passphrase_option = click.option(

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from ospfsigd.cli.te.options import FILE, FOLDER, ROUTER_ID, passphrase_option, unlocked, warn
+from ospfsigd.cli.output import warn
+from ospfsigd.cli.te.options import FILE, FOLDER, ROUTER_ID, passphrase_option, unlocked
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.values import read_timestamp
 from ospfsigd.trust.ledger import AuthorityError, Ledger

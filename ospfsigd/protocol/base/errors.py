@@ -1,5 +1,5 @@
 class Rejected(Exception):
-    """A command or a reload that the router refuses. Nothing has changed."""
+    """A command, a reload or a start that is refused. Its text tells the operator why."""
 
 
 class Dropped(Exception):

@@ -1,20 +1,61 @@
 """What the control sockets and the metrics port share: few clients, and no patience with stalled ones."""
 
 import math
+import os
 import socket
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+import stat
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import trio
 
 from ospfsigd.common.files import cause_of
-from ospfsigd.daemon.engine import Engine
+from ospfsigd.control import Engine
 from ospfsigd.linux.faults import error_name, report_bug
+from ospfsigd.linux.fib.other_daemons import listening_sockets
+from ospfsigd.protocol.base.errors import Rejected
 
+LISTEN_BACKLOG = 128
 REQUEST_PATIENCE = 5.0
 REPLY_PATIENCE = 10.0  # for each part of a reply
 ACCEPT_PAUSE = 0.1
 CHATTER_PAUSE = 0.1  # after bytes that nobody asked for
+
+
+@contextmanager
+def listening(path: Path, mode: int) -> Iterator[socket.socket]:
+    _remove_stale(path)
+    with socket.socket(socket.AF_UNIX) as listener:
+        umask = os.umask(0o777 & ~mode)  # a `chmod` afterwards could be led elsewhere by a link
+        try:
+            listener.bind(str(path))
+        finally:
+            os.umask(umask)
+        try:
+            listener.listen(LISTEN_BACKLOG)
+            yield listener
+        finally:
+            with suppress(OSError):
+                path.unlink()
+
+
+def _remove_stale(path: Path) -> None:
+    if not os.path.lexists(path):
+        return
+    if not stat.S_ISSOCK(path.lstat().st_mode):
+        raise Rejected(f"{path} exists and is not a socket. Remove it, or set another `control_socket`")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as probe:
+        try:
+            probe.connect(str(path))
+        except ConnectionRefusedError:
+            path.unlink()
+            return
+        except PermissionError:  # a run as root may have left it
+            if str(path) not in listening_sockets():
+                path.unlink()
+                return
+    raise Rejected(f"another program is already using the control socket {path}")
 
 
 class Client:

@@ -1,22 +1,27 @@
-"""The stream behind `ospfsigctl trace`. The client decodes the packets, so that routing does not pay."""
+"""The streams behind `ospfsigctl events` and `trace`. The client decodes packets, so routing does not pay."""
 
 import time
 from base64 import b64encode
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from itertools import islice
-from typing import Any, NamedTuple
+from logging import INFO, getLevelName
+from typing import NamedTuple
 
-from ospfsigd.common.addresses import dotted
+from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.journal import Event
+from ospfsigd.diagnose.rows import Row
 from ospfsigd.linux.pacing import Flag
 from ospfsigd.protocol.base.host import Datagram
 from ospfsigd.protocol.base.tap import SENT, Fate, Passage, Tap
 from ospfsigd.protocol.router import Router
+from ospfsigd.routing.route import DISCARDS, NextHops
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.packets import AUTH_CRYPTOGRAPHIC, PACKET_HEADER_SIZE, Packet
 
+UNREAD_EVENTS = 200_000  # for each reader; a change of every route must fit
 UNREAD_BYTES = 8 << 20  # for each reader
 LONGEST_WAIT = 10.0  # for a packet's fate, while those behind it are held back
 
@@ -25,7 +30,73 @@ _AUTHENTICATION_START = 16
 _VERSION_TYPE_AND_LENGTH = 4
 _RECENT = 1000
 
-Row = dict[str, Any]
+RouteChanges = Mapping[Prefix, NextHops | None]
+
+
+def _moment(wall_time: float) -> str:
+    return datetime.fromtimestamp(wall_time, UTC).isoformat(timespec="milliseconds")
+
+
+def _event_row(wall_time: float, event: Event) -> Row:
+    level = getLevelName(event.level).lower()
+    row = {"time": _moment(wall_time), "event": event.name, "level": level, "message": event.message}
+    return row | {name: value for name, value in event.fields.items() if name not in row}
+
+
+def _route_event(prefix: Prefix, next_hops: NextHops | None) -> Event:
+    if next_hops is None:
+        return Event(INFO, "route_removed", f"no route to {prefix}", {"prefix": str(prefix)})
+    ways = [] if next_hops in DISCARDS else sorted({(hop.interface, hop.address) for hop in next_hops})
+    hops = [{"address": dotted(address) if address else None, "interface": name} for name, address in ways]
+    words = ", ".join(f"{dotted(address)} on {name}" if address else name for name, address in ways)
+    message = f"route to {prefix} via {words}" if ways else f"discard route for {prefix}"
+    return Event(INFO, "route_changed", message, {"prefix": str(prefix), "next_hops": hops})
+
+
+class Subscription:
+    """Route changes wait as the router gave them, and become rows only as they are read."""
+
+    def __init__(self) -> None:
+        self.news = Flag()
+        self.overflowed = False
+        self._entries: deque[tuple[float, Event | RouteChanges]] = deque()
+        self._unread = 0
+
+    def add(self, entry: Event | RouteChanges) -> None:
+        self._unread += 1 if isinstance(entry, Event) else len(entry)
+        self.overflowed |= self._unread > UNREAD_EVENTS
+        if not self.overflowed:
+            self._entries.append((time.time(), entry))
+        self.news.set()
+
+    def rows(self) -> Iterator[Row]:
+        while self._entries:
+            wall_time, entry = self._entries.popleft()
+            for event in (entry,) if isinstance(entry, Event) else map(_route_event, entry, entry.values()):
+                self._unread -= 1
+                yield _event_row(wall_time, event)
+
+
+class EventStream:
+    def __init__(self) -> None:
+        self._subscriptions: set[Subscription] = set()
+
+    @property
+    def has_readers(self) -> bool:
+        return bool(self._subscriptions)
+
+    def publish(self, entry: Event | RouteChanges) -> None:
+        for subscription in self._subscriptions:
+            subscription.add(entry)
+
+    @contextmanager
+    def subscribe(self) -> Iterator[Subscription]:
+        subscription = Subscription()
+        self._subscriptions.add(subscription)
+        try:
+            yield subscription
+        finally:
+            self._subscriptions.remove(subscription)
 
 
 def without_secrets(data: bytes) -> bytes:
@@ -45,12 +116,8 @@ class _Entry(NamedTuple):
     skipped_before: int
 
 
-def _row(passage: Passage, wall_time: float) -> Row:
-    row: Row = {
-        "time": datetime.fromtimestamp(wall_time, UTC).isoformat(timespec="milliseconds"),
-        "kind": passage.kind,
-        "interface": passage.interface,
-    }
+def _packet_row(passage: Passage, wall_time: float) -> Row:
+    row: Row = {"time": _moment(wall_time), "kind": passage.kind, "interface": passage.interface}
     if passage.kind == "change":
         return row | {"changes": passage.changes}
     row |= {
@@ -106,7 +173,7 @@ class Trace:
             self._size -= len(passage.data) + _OVERHEAD
             if skipped:
                 yield {"kind": "skipped", "skipped": skipped}
-            yield _row(passage, wall_time)
+            yield _packet_row(passage, wall_time)
         if self._skipped and not entries:
             skipped, self._skipped = self._skipped, 0
             yield {"kind": "skipped", "skipped": skipped}

@@ -5,7 +5,6 @@ nothing a monitor does keeps the operator out.
 """
 
 import grp
-import json
 import os
 import socket
 import stat
@@ -17,25 +16,53 @@ import trio
 
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.instances import monitor_socket
-from ospfsigd.daemon.engine import Engine
-from ospfsigd.daemon.errors import StartError
-from ospfsigd.daemon.locks import claim_monitor_socket
-from ospfsigd.daemon.serving import Client, Server
+from ospfsigd.control import Daemon, Engine
+from ospfsigd.control.commands import COMMANDS
+from ospfsigd.control.server import ControlServer, reply_line
+from ospfsigd.control.show import Rows
+from ospfsigd.control.sockets import Client, Server, listening
+from ospfsigd.diagnose.rows import Row
+from ospfsigd.linux.pacing import SpareTime
+from ospfsigd.protocol.base.errors import Rejected
 
 LOOKUP_PATIENCE = 2.0  # a directory may be out of reach until we have made the route to it
 RETRY_INTERVAL = 5.0
 CONNECTION_INTERVAL = 0.01
+RESTS_PER_SLICE = 3  # all monitors together get a quarter of the time
 
-Serve = Callable[[Client], Awaitable[None]]
+_WITHHELD = "a reload was refused, so the daemon runs on an earlier file; the log has the cause"
 
 
-def _error_line(message: str) -> bytes:
-    return f"{json.dumps({'error': message})}\n".encode()
+class _ReadOnlyServer(ControlServer):
+    """What monitors may ask, what they are not shown, and how much of our time they get."""
+
+    _errors = "monitor_errors"
+
+    def _turns(self) -> SpareTime:
+        return SpareTime(RESTS_PER_SLICE)
+
+    def _refusal(self, name: str) -> str | None:
+        if COMMANDS[name].read_only:
+            return None
+        self._engine.fault(self._errors, "not_permitted", f"refused a monitor's `{name}`")
+        return "permission denied: the monitor_group can only look. Run this as root"
+
+    async def _await(self, answer: Awaitable[Rows]) -> Rows:
+        async with self._one_slice_at_a_time:
+            return await answer
+
+    async def _send_rows(self, client: Client, rows: Rows) -> None:
+        await super()._send_rows(client, (row and _without_quotations(row) for row in rows))
+
+
+def _without_quotations(row: Row) -> Row:
+    """The errors of a file quote it, and a secret that is in the wrong place is not known for one."""
+    return row | {"message": _WITHHELD} if "reload_refused" in (row.get("event"), row.get("problem")) else row
 
 
 class _GroupServer(Server):
-    def __init__(self, engine: Engine, serve: Serve, group: int) -> None:
-        busy = _error_line("too many monitors are connected (limits.monitor_clients); try again")
+    def __init__(self, engine: Engine, serve: Callable[[Client], Awaitable[None]], group: int) -> None:
+        busy = reply_line(error="too many monitors are connected (limits.monitor_clients); try again")
         super().__init__("monitor", engine, serve, busy, "monitor_clients")
         self._group = group
 
@@ -44,7 +71,7 @@ class _GroupServer(Server):
             self._fault("not_in_group", f"refused {stranger}")
             name = self._engine.router.settings.monitor_group
             remedy = f"Run this as root, or join the group {name} and log in again"
-            self._dismiss(sock, _error_line(f"permission denied: not in the monitor_group. {remedy}"))
+            self._dismiss(sock, reply_line(error=f"permission denied: not in the monitor_group. {remedy}"))
         else:
             await super()._take(sock, tasks)
         await trio.sleep(CONNECTION_INTERVAL)
@@ -66,12 +93,13 @@ class _GroupServer(Server):
 class MonitorSocket:
     """Open while the settings name a group that exists. No trouble with it stops the routing."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, daemon: Daemon) -> None:
+        self._engine = engine = daemon.engine
+        self._serve = _ReadOnlyServer(daemon).serve
         self._path = monitor_socket(engine.router.settings.control_socket)
         self._one_lookup = trio.CapacityLimiter(1)  # those that hang must not use up the threads
         self._updating = trio.Lock()
-        self._claim = ExitStack()
+        self._listening = ExitStack()
         self._open: tuple[socket.socket, int] | None = None  # the listener, and the group that it is for
         self._serving = trio.CancelScope()
         self.trouble: str | None = None
@@ -86,7 +114,7 @@ class MonitorSocket:
             self._engine.fault("monitor_errors", "shut_out", warnings[0])
         return warnings
 
-    async def run(self, serve: Serve) -> None:
+    async def run(self) -> None:
         try:
             async with trio.open_nursery() as tasks:
                 tasks.start_soon(self._retry)
@@ -94,7 +122,7 @@ class MonitorSocket:
                     with trio.CancelScope() as self._serving:
                         if self._open:
                             listener, group = self._open
-                            await _GroupServer(self._engine, serve, group).run(listener)
+                            await _GroupServer(self._engine, self._serve, group).run(listener)
                         await trio.sleep_forever()
         finally:
             self.close()
@@ -105,7 +133,7 @@ class MonitorSocket:
         if self._open:
             trio.lowlevel.notify_closing(self._open[0])
         self._open = None
-        self._claim.close()
+        self._listening.close()
 
     async def _retry(self) -> None:
         while True:
@@ -122,8 +150,11 @@ class MonitorSocket:
             return name and f"the group {name} is not known here. Make it, or give its number"
         if not self._open:
             try:
-                self._open = self._claim.enter_context(claim_monitor_socket(self._path)), group
-            except StartError as error:
+                # Anyone can connect, since the unit forbids `chown`.
+                self._open = self._listening.enter_context(listening(self._path, 0o666)), group
+            except OSError as error:
+                return f"cannot make the socket {self._path}: {cause_of(error)}"
+            except Rejected as error:
                 return str(error)
             self._serving.cancel()
         closed = next((folder for folder in self._path.parents if _is_closed_to(group, folder)), None)

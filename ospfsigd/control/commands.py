@@ -1,0 +1,145 @@
+"""The table of commands. A request is one line of JSON: `{"command": "show", "what": "routes"}`."""
+
+import base64
+import inspect
+import json
+from collections.abc import Callable, Collection
+from ipaddress import IPv4Network
+from typing import Any, NamedTuple
+
+from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
+from ospfsigd.control import Daemon, handlers, show
+from ospfsigd.control.topology import topology
+from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.wire.lsa import KIND_NAMES
+from ospfsigd.wire.revocation import MAX_LIST_SIZE
+
+LONGEST_REQUEST = 4096
+
+
+class Command:
+    """A handler's first parameter is `daemon`, or `router` if that is all it needs.
+
+    The others are the command's fields, and those without a default are required. It gives rows, at once
+    or as a coroutine, or else a stream to subscribe to.
+    """
+
+    def __init__(self, handler: Callable[..., Any], read_only: bool) -> None:
+        self.handler = handler
+        self.read_only = read_only  # it changes nothing and its reply holds no secret, so monitors may ask
+        first, *others = inspect.signature(handler).parameters.values()
+        self.takes_router = first.name == "router"
+        self.takes_attachment = "attachment" in (each.name for each in others)  # on a line of its own
+        self.fields = {each.name: each.default is each.empty for each in others if each.name != "attachment"}
+
+    def run(self, daemon: Daemon, fields: dict[str, Any]) -> Any:
+        if daemon.engine.leaving and not self.read_only:
+            raise Rejected("the daemon is stopping")
+        daemon.engine.wake()
+        return self.handler(daemon.engine.router if self.takes_router else daemon, **fields)
+
+
+COMMANDS = {
+    **{f"show {name}": Command(rows, read_only=True) for name, rows in show.SUBJECTS.items()},
+    "explain": Command(handlers.explain, read_only=True),
+    "diagnose": Command(handlers.diagnose, read_only=True),
+    "warnings": Command(handlers.warnings, read_only=True),
+    "topology": Command(topology, read_only=True),
+    "events": Command(handlers.events, read_only=True),
+    "trace": Command(handlers.trace, read_only=True),
+    "clear-neighbor": Command(handlers.clear_neighbor, read_only=False),
+    "reload": Command(handlers.reload, read_only=False),
+    "drain": Command(handlers.drain, read_only=False),
+    "undrain": Command(handlers.undrain, read_only=False),
+    "graceful-restart": Command(handlers.graceful_restart, read_only=False),
+    "retire-key": Command(handlers.retire_key, read_only=False),
+    "revoke": Command(handlers.revoke, read_only=False),
+    "forget-key": Command(handlers.forget_key, read_only=False),
+}
+_VERBS = list(dict.fromkeys(name.split()[0] for name in COMMANDS))
+
+
+class Request(NamedTuple):
+    name: str  # in the table
+    fields: dict[str, Any]
+
+
+def _one_of(choices: Collection[str]) -> tuple[Callable[[str], str], str]:
+    def read(text: str) -> str:
+        if text not in choices:
+            raise ValueError(text)
+        return text
+
+    return read, f"one of {', '.join(choices)}"
+
+
+def _area(text: str) -> int:
+    return int(text) if text.isdigit() and int(text) <= ALL_ONES else parse_address(text)
+
+
+def _destination(text: str) -> Prefix:
+    network = IPv4Network("0.0.0.0/0" if text == "default" else text, strict=False)
+    return Prefix(int(network.network_address), network.prefixlen)
+
+
+_FIELDS: dict[str, tuple[Callable[[str], Any], str]] = {  # how to read each, and what it must be
+    "what": _one_of(show.SUBJECTS),
+    "area": (_area, "an area ID such as 1 or 0.0.0.1"),
+    "kind": _one_of(tuple(KIND_NAMES.values())),
+    "ls_id": (parse_address, "a Link State ID such as 10.1.0.0"),
+    "router_id": (parse_address, "a router ID such as 10.255.0.1"),
+    "destination": (_destination, "an IPv4 prefix or address"),
+    "match": _one_of(("exact", "longest", "longer")),
+    "interface": (str, "an interface's name"),
+}
+
+
+def parse_request(line: bytes) -> Request:
+    """Raises only Rejected."""
+    given = _object(line)
+    name = given.pop("command", None)
+    if not isinstance(name, str) or name not in _VERBS:
+        raise Rejected(f"`command` must be one of {', '.join(_VERBS)}")
+    if name == "show":
+        if "what" not in given:
+            raise Rejected("show needs `what`")
+        name += f" {_read('what', given.pop('what'))}"
+    fields = COMMANDS[name].fields
+    for field, is_required in fields.items():
+        if is_required and field not in given:
+            raise Rejected(f"{name} needs `{field}`")
+    for field in given:
+        if field not in fields:
+            raise Rejected(f"{name} takes no {field!a}. It takes: {', '.join(fields) or 'nothing'}")
+    return Request(name, {field: _read(field, value) for field, value in given.items()})
+
+
+def parse_attachment(line: bytes) -> bytes:
+    if len(line) > MAX_LIST_SIZE:
+        raise Rejected(f"a revocation list may have at most {MAX_LIST_SIZE} bytes")
+    try:
+        return base64.b64decode(line.strip(), validate=True)
+    except ValueError:
+        raise Rejected("after `revoke` comes the list, in base64 on one line") from None
+
+
+def _object(line: bytes) -> dict[str, object]:
+    if len(line) > LONGEST_REQUEST:
+        raise Rejected(f"a request may have at most {LONGEST_REQUEST} bytes")
+    try:
+        fields = json.loads(line.decode())
+    except (ValueError, RecursionError):
+        fields = None
+    if not isinstance(fields, dict):
+        raise Rejected("a request is a JSON object on one line")
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _read(name: str, value: object) -> Any:
+    read, expected = _FIELDS[name]
+    if not isinstance(value, str):
+        raise Rejected(f"`{name}` must be a string: {expected}")
+    try:
+        return read(value)
+    except ValueError:
+        raise Rejected(f"{value!a} is not {expected}") from None

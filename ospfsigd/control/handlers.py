@@ -1,0 +1,181 @@
+"""What each command does, but for `show`. A handler refuses by raising Rejected."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+
+from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.control import Daemon, show
+from ospfsigd.control.show import Rows
+from ospfsigd.control.streams import Subscription, Trace
+from ospfsigd.diagnose.rows import Row
+from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.base.states import NeighborState
+from ospfsigd.protocol.router import Router
+from ospfsigd.protocol.signed.revocations import Fate, Outcome
+from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.signing.credentials import te_key_name
+from ospfsigd.wire.revocation import ListPart
+
+_FATES_OF_A_LIST = {
+    Fate.FLOODED: "is in force, and is being flooded",
+    Fate.KNOWN: "was in force already",
+    Fate.STAGED: "is kept, and will be flooded when that key takes over",
+    Fate.OUTDATED: "is older than the one in force",
+}
+
+
+def _said(message: str) -> Rows:
+    return [{"message": message}]
+
+
+async def _stored(daemon: Daemon, message: str) -> Rows:
+    if trouble := await daemon.store_state():
+        return [{"warning": f"a restart would undo this: {trouble}"}, *_said(message)]
+    return _said(message)
+
+
+async def _require_state_folder(daemon: Daemon, consequence: str) -> None:
+    """Before a step that cannot be taken back."""
+    if trouble := await daemon.store_state():
+        raise Rejected(f"{consequence}: {trouble}")
+
+
+async def explain(daemon: Daemon, destination: Prefix) -> Rows:
+    return [await daemon.engine.diagnosis.explain(destination)]
+
+
+async def diagnose(daemon: Daemon) -> Rows:
+    return await daemon.engine.diagnosis.findings(daemon.faults())
+
+
+def warnings(daemon: Daemon) -> Rows:
+    return daemon.engine.diagnosis.warnings()
+
+
+def events(daemon: Daemon) -> AbstractContextManager[Subscription]:
+    return daemon.engine.events.subscribe()
+
+
+def trace(daemon: Daemon, interface: str | None = None) -> AbstractContextManager[Trace]:
+    show.check_interface(daemon.engine.router, interface)
+    return daemon.engine.tracer.subscribe(interface)
+
+
+async def reload(daemon: Daemon) -> Rows:
+    return [*({"warning": warning} for warning in await daemon.reload()), *_said("reloaded")]
+
+
+async def drain(daemon: Daemon) -> Rows:
+    daemon.engine.router.set_drained(True, daemon.engine.wake())
+    return await _stored(daemon, "drained: transit traffic is turned away")
+
+
+async def undrain(daemon: Daemon) -> Rows:
+    daemon.engine.router.set_drained(False, daemon.engine.wake())
+    said = await _stored(daemon, "no longer drained")
+    if daemon.engine.router.settings.stub_router.always:
+        return [{"warning": "stub_router.always still turns transit traffic away"}, *said]
+    return said
+
+
+async def graceful_restart(daemon: Daemon) -> Rows:
+    await _require_state_folder(daemon, "the restart was not announced")
+    await daemon.restart_gracefully()
+    return _said("the restart is announced and the daemon has stopped; its routes stay")
+
+
+def clear_neighbor(daemon: Daemon, router_id: int, interface: str | None = None) -> Rows:
+    neighbor = one_neighbor(daemon.engine.router, router_id, interface)
+    daemon.engine.router.clear_neighbor(neighbor, daemon.engine.wake())
+    return _said(f"cleared neighbor {neighbor}")
+
+
+def one_neighbor(router: Router, id_or_address: int, interface: str | None) -> Neighbor:
+    """A router ID outranks another neighbor's address."""
+    show.check_interface(router, interface)
+    heard = [
+        neighbor
+        for each in router.interfaces()
+        for neighbor in each.neighbors.values()
+        if interface in (None, each.name) and neighbor.state >= NeighborState.INIT
+    ]
+    found = [each for each in heard if each.router_id == id_or_address]
+    found = found or [each for each in heard if each.address == id_or_address]
+    name = dotted(id_or_address)
+    if not found:
+        where = f" on {interface}" if interface else ""
+        raise Rejected(
+            f"{name} is no neighbor{where}. The neighbors{where} are: {show.listed(map(str, heard))}"
+        )
+    if len(found) > 1:
+        places = show.listed(f"{each.interface.name} ({dotted(each.address)})" for each in found)
+        raise Rejected(f"{name} is a neighbor on {places}. Add the interface, or give the address")
+    return found[0]
+
+
+async def retire_key(daemon: Daemon, area: int | None = None) -> Rows:
+    await _require_state_folder(daemon, "the key was not retired")
+    daemon.engine.router.retire_key(area, daemon.engine.wake())
+    if trouble := await daemon.store_state():
+        raise Rejected(f"the key is retired in the network, but {trouble}. Mend that before a restart")
+    return _said("the key is retired; install a new one and reload")
+
+
+async def forget_key(daemon: Daemon, router_id: int, area: int | None = None) -> Rows:
+    daemon.engine.router.forget_key(router_id, area, daemon.engine.wake())
+    return await _stored(daemon, f"forgot the stored Create Time of {dotted(router_id)}")
+
+
+async def revoke(daemon: Daemon, attachment: bytes) -> Rows:
+    router = daemon.engine.router
+    outcomes = router.revoke(attachment, daemon.engine.wake())
+    return [*revocation_replies(router, outcomes), *await _stored(daemon, "the list is taken")]
+
+
+def revocation_replies(router: Router, outcomes: list[Outcome]) -> list[Row]:
+    trusted = [_as_it_stands(router, each) for each in outcomes if each.fate is not Fate.UNTRUSTED]
+    said = [
+        f"area {dotted(area_id)}: list {ListPart.decode(certificate).number} under "
+        f"{te_key_name(certificate.te_id, certificate.te_key_id)} {_FATES_OF_A_LIST[fate]}"
+        for area_id, certificate, fate, _ in trusted
+    ]
+    others = {each.area_id for each in outcomes} - {each.area_id for each in trusted}
+    said += [f"area {dotted(each)}: the list's TE key is not trusted there" for each in sorted(others)]
+    warned = ({"warning": warning} for warning in dict.fromkeys(_revocation_warnings(router, outcomes)))
+    return [*warned, *({"message": message} for message in dict.fromkeys(said))]
+
+
+def _later_list(router: Router, outcome: Outcome) -> int | None:
+    """The number of one that is in force instead, under any key of that TE."""
+    part = ListPart.decode(outcome.certificate)
+    lists = router.keys.areas[router.areas[outcome.area_id]].keyring.lists
+    _, in_force = lists.parts.get((outcome.certificate.te_id, part.part), (None, part))
+    return in_force.number if in_force.number > part.number else None
+
+
+def _as_it_stands(router: Router, outcome: Outcome) -> Outcome:
+    is_outdated = outcome.fate is not Fate.STAGED and _later_list(router, outcome)
+    return outcome._replace(fate=Fate.OUTDATED) if is_outdated else outcome
+
+
+def _revocation_warnings(router: Router, outcomes: list[Outcome]) -> Iterator[str]:
+    newest = max(outcomes, key=lambda each: each.certificate.te_key_id).certificate
+    if all(each.fate is Fate.UNTRUSTED for each in outcomes if each.certificate == newest):
+        name = te_key_name(newest.te_id, newest.te_key_id)
+        yield f"{name} is not staged here; once it is, repeat this, or the list lapses at the switch"
+    for staged in (each for each in outcomes if each.fate is Fate.STAGED):
+        # Not refused, since the higher number may be the work of the old key's thief.
+        if number := _later_list(router, staged):
+            yield (
+                f"list {number} is in force, and this earlier one would replace it at the switch; "
+                "give this router the latest, which `ospfsig-te revoke DIR --out FILE` writes"
+            )
+    if all(each.fate in (Fate.STAGED, Fate.UNTRUSTED) for each in outcomes):
+        yield "nothing of it is in force yet: no TE key that is in use here has signed it"
+    for area, security in router.keys.areas.items():
+        if security.keyring.lists.revokes(security.identity.certificate):
+            yield f"area {dotted(area.id)}: this router is itself revoked, so it advertises nothing"
+    reached = (router.areas[each.area_id] for each in outcomes if each.fate is not Fate.UNTRUSTED)
+    neighbors = (each for area in reached for each in area.scope.neighbors())
+    if not any(each.state >= NeighborState.EXCHANGE for each in neighbors):
+        yield "this router has no adjacency where that TE is trusted, so no other hears of the list yet"
