@@ -7,17 +7,13 @@ from pathlib import Path
 
 from ospfsigd.capture.contents import describe_packet, lsas_in
 from ospfsigd.capture.datagrams import Datagram, ospf_datagrams
-from ospfsigd.capture.errors import CaptureError
-from ospfsigd.capture.files import read_frames
+from ospfsigd.capture.files import CaptureError, read_frames
 from ospfsigd.capture.signatures import CapturedKeys, unchecked
-from ospfsigd.capture.text import format_packet
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
 from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
 from ospfsigd.signing.pem import PemError, read_public_key
 from ospfsigd.wire.describe import Fields
-
-__all__ = ["CaptureError", "decode_capture", "format_packet"]
 
 _AREA_ID = slice(8, 12)  # in the packet header
 

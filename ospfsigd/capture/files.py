@@ -7,8 +7,6 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from ospfsigd.capture.errors import CaptureError
-
 LARGEST_RECORD = 1 << 24  # a damaged length must not make us allocate gigabytes
 
 # By magic number: the byte order, and the ticks in a second.
@@ -28,6 +26,10 @@ _SIMPLE_PACKET_BLOCK = 3
 _PACKET_BLOCKS = {2: "H2xIII4x", 6: "IIII4x"}
 _RESOLUTION_OPTION = 9
 _OFFSET_OPTION = 14
+
+
+class CaptureError(Exception):
+    """A capture or a TE key that cannot be read. str() names the cause."""
 
 
 class Frame(NamedTuple):

@@ -258,13 +258,18 @@ def signed_copy(unsigned: Packet, key_id: int, te_id: int) -> _SignedLayer:
 
 
 def _register() -> None:
-    """scapy has no hook for a new LS type: it looks a class up by name, in its own module."""
-    for ls_type, layer in SIGNED_LAYERS.items():
-        ospf._OSPF_LSclasses[ls_type] = layer.__name__
-        setattr(ospf, layer.__name__, layer)
-        label = "signed-" + ospf._OSPF_LStypes.get(ls_type - _SIGNED, "publicKey")
-        for holder in ospf.OSPF_LSA_Hdr, ospf.OSPF_LSReq_Item:
-            type_field: Any = holder().get_field("type")
+    """scapy has no hook for a new LS type, so we stand in front of what chooses an LSA's layer."""
+    lsas: Any = ospf.OSPF_LSUpd().get_field("lsalist")
+    unsigned = lsas.cls
+
+    def layer_of(data: bytes, **arguments: Any) -> Any:
+        return (SIGNED_LAYERS.get(data[3], unsigned) if len(data) > 3 else unsigned)(data, **arguments)
+
+    lsas.cls = layer_of
+    for holder in ospf.OSPF_LSA_Hdr, ospf.OSPF_LSReq_Item:
+        type_field: Any = holder().get_field("type")
+        for ls_type in SIGNED_LAYERS:
+            label = "signed-" + type_field.i2s.get(ls_type - _SIGNED, "publicKey")
             type_field.i2s[ls_type] = label
             type_field.s2i[label] = ls_type
 

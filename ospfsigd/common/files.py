@@ -1,21 +1,14 @@
 """Reading files that people made, and writing files that must survive a crash."""
 
-import codecs
 import errno
 import fcntl
+import json
 import os
 import stat
 from contextlib import suppress
 from pathlib import Path
 
 UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
-
-_BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
 
 
 def read_bounded(path: Path, limit: int) -> bytes:
@@ -39,17 +32,9 @@ def cause_of(error: OSError) -> str:
 
 def decode_text(data: bytes) -> str:
     """Text as any editor saved it, with Unix line ends. Bytes that make no sense become UNDECODABLE."""
-    text = data.decode(_encoding_of(data), errors="replace")
+    text = data.decode(json.detect_encoding(data), errors="replace")
     text = text.lstrip("\N{BYTE ORDER MARK}").removesuffix("\x1a")  # DOS ended files with Ctrl-Z
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding_of(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of its first character.
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(0, 0, 2), "utf-8")
 
 
 def leave_to_folders_owner(descriptor: int, folder: Path) -> None:

@@ -1,8 +1,10 @@
 """Counters and log events, as data. The daemon prints and streams them."""
 
+import errno
+import traceback
 from collections import Counter, deque
 from collections.abc import Hashable
-from logging import INFO, WARNING
+from logging import ERROR, INFO, WARNING
 from typing import NamedTuple
 
 from ospfsigd.common.timers import Clock, TokenBucket
@@ -72,3 +74,16 @@ class Journal:
         events = list(self._events)
         self._events.clear()
         return events
+
+
+def error_name(code: int | None) -> str:
+    """As the reason of a counter: `ENETDOWN`."""
+    return errno.errorcode.get(code or 0, "unknown")
+
+
+def report_bug(journal: Journal, activity: str, error: Exception) -> None:
+    """One input must never stop the router, even if it meets a mistake of ours."""
+    if journal.should_log("internal_errors", activity, type(error).__name__):
+        trace = "".join(traceback.format_exception(error)).rstrip()
+        message = f"internal error ({activity}); routing goes on, please report it:\n{trace}"
+        journal.record("internal_errors", message, ERROR, reason=activity)

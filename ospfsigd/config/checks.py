@@ -6,12 +6,11 @@ from collections.abc import Iterable, Iterator
 
 from pydantic import SecretStr
 
-from ospfsigd.common.addresses import dotted, is_routable
-from ospfsigd.common.host_routes import LOCAL_TABLE
+from ospfsigd.common.addresses import LINK_LOCAL_NETWORK, Prefix, dotted, is_routable
+from ospfsigd.common.host_routes import LOCAL_TABLE, PROTOCOL_KERNEL, PROTOCOL_REDIRECT
 from ospfsigd.common.instances import monitor_socket
 from ospfsigd.config.document import Conflict
 from ospfsigd.config.host_settings import StaticRoute
-from ospfsigd.config.route_checks import source_conflicts, static_route_conflicts
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import (
     AreaSettings,
@@ -34,6 +33,14 @@ from ospfsigd.config.settings import (
 LONGEST_SOCKET_PATH = 107  # sun_path, less its closing zero
 _MAX_INTERFACE_NAME = 15  # IFNAMSIZ, likewise
 _MAX_SECRET = {"password": 8, "md5": 16}  # RFC 2328 D.2, D.3
+_SOURCES_WITH = {
+    "protocols": ("kernel",),
+    "table": ("kernel",),
+    "kernel_metric": ("kernel",),
+    "include_ospf": ("connected",),
+    "include_default": ("kernel", "static"),
+}
+_NOT_THE_LOCAL_TABLE = "table 255 is the kernel's own; the main table is 254"
 
 Conflicts = Iterator[Conflict]
 
@@ -58,7 +65,7 @@ def conflicts(settings: Settings) -> Conflicts:
             case PrefixRule():
                 yield from _rule(at, section)
             case Redistribution():
-                yield from source_conflicts(at, section, settings)
+                yield from _redistribution(at, section, settings)
             case StaticRoute(interface=str(name)):
                 yield from _name((*at, "interface"), name)
             case Signing():
@@ -67,7 +74,7 @@ def conflicts(settings: Settings) -> Conflicts:
             case Nssa():
                 yield from repeats((*at, "ranges"), (f"range {each.prefix}" for each in section.ranges))
             case Kernel(table=table) if table == LOCAL_TABLE:
-                yield Conflict((*at, "table"), "table 255 is the kernel's own; the main table is 254")
+                yield Conflict((*at, "table"), _NOT_THE_LOCAL_TABLE)
             case Spf() if section.holddown_ms < section.time_to_learn_ms:
                 cause = f"holddown_ms must not be below time_to_learn_ms ({section.time_to_learn_ms})"
                 yield Conflict((*at, "holddown_ms"), cause, ("holddown_ms", "time_to_learn_ms"))
@@ -108,7 +115,7 @@ def _router(settings: Settings) -> Conflicts:
     yield from _names(("auto_router_id", "interfaces"), settings.auto_router_id.interfaces)
     yield from repeats(("areas",), (f"area {dotted(area.id)}" for area in settings.areas))
     yield from repeats(("redistribute",), map(_what_it_takes, settings.redistribute))
-    yield from static_route_conflicts(settings.static_routes)
+    yield from _static_routes(settings.static_routes)
     for index, aggregate in enumerate(settings.aggregates):
         if aggregate.prefix.length == 0:
             cause = "0.0.0.0/0 cannot be an aggregate; use originate_default, and a rule that denies the rest"
@@ -293,3 +300,49 @@ def _staged_keys(at: Location, signing: Signing) -> Conflicts:
         elif old.replaces is not None:
             yield Conflict(where, f"replaces names {name}, which is itself staged; finish that change first")
     yield from _repeats(replaced)
+
+
+def _static_routes(routes: tuple[StaticRoute, ...]) -> Conflicts:
+    first: dict[tuple[Prefix, int], int] = {}
+    for index, route in enumerate(routes):
+        at = ("static_routes", index)
+        yield from _static_route(at, route)
+        other = first.setdefault((route.prefix, route.distance), index)
+        for key in "discard", "install":
+            if getattr(route, key) != getattr(routes[other], key):
+                cause = f"entries with one prefix and distance make one route, so they must agree in {key}"
+                yield Conflict(at, cause, (key, "distance"), ("static_routes", other))
+
+
+def _static_route(at: Location, route: StaticRoute) -> Conflicts:
+    gateway, interface, ways = route.gateway, route.interface, ("gateway", "interface", "discard")
+    if gateway is None and interface is None and not route.discard:
+        yield Conflict((*at, "gateway"), "a static route needs gateway, interface or discard", ways)
+    elif route.discard and (gateway is not None or interface is not None):
+        yield Conflict((*at, "discard"), "a route with discard has no gateway and no interface")
+    elif route.onlink and (gateway is None or interface is None):
+        yield Conflict((*at, "onlink"), "onlink needs both gateway and interface", ways)
+    elif route.recursive and (gateway is None or interface is not None):
+        yield Conflict((*at, "recursive"), "recursive needs a gateway, and no interface", ways)
+    if gateway is not None and not (is_routable(Prefix(gateway, 32)) or LINK_LOCAL_NETWORK.holds(gateway)):
+        yield Conflict((*at, "gateway"), f"{dotted(gateway)} cannot be a gateway")
+    if interface and any(mark in interface for mark in "*?["):
+        yield Conflict((*at, "interface"), "a static route's interface is a name, and no glob")
+
+
+def _redistribution(at: Location, source: Redistribution, settings: Settings) -> Conflicts:
+    parts = [(at, source), *(((*at, "rules", index), rule) for index, rule in enumerate(source.rules))]
+    for where, part in parts:
+        for key, sources in _SOURCES_WITH.items():
+            field = type(part).model_fields.get(key)
+            if field and getattr(part, key) != field.default and source.source not in sources:
+                yield Conflict((*where, key), f"{key} is only for source {' or '.join(sources)}")
+    if source.table == LOCAL_TABLE:
+        yield Conflict((*at, "table"), _NOT_THE_LOCAL_TABLE)
+    never = {
+        settings.kernel.protocol: "marks this daemon's own routes (kernel.protocol)",
+        PROTOCOL_KERNEL: "marks the subnets of addresses; use `source: connected`",
+        PROTOCOL_REDIRECT: "marks ICMP redirects, which are never redistributed",
+    }
+    for protocol in never.keys() & source.protocols:
+        yield Conflict((*at, "protocols"), f"protocol {protocol} {never[protocol]}", ("kernel",))

@@ -6,9 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ospfsigd.config.choices import LengthOrNever
 from ospfsigd.config.section import Section
-from ospfsigd.config.values import Address, AnyCase, Network
+from ospfsigd.config.values import Address, AnyCase, LengthOrNever, Network
 
 OSPF_DISTANCE = 110
 _HIGHEST_COST = 65535

@@ -12,10 +12,9 @@ from pydantic import SecretStr
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.config import settings as kinds
-from ospfsigd.config.choices import STAND_IN_TABLE, RouterIdOrAuto
 from ospfsigd.config.section import Location, Section
 from ospfsigd.config.settings import AreaType, NetworkType, Settings
-from ospfsigd.config.values import Address, AreaId, RouterId, Timestamp
+from ospfsigd.config.values import STAND_IN_TABLE, Address, AreaId, RouterId, RouterIdOrAuto, Timestamp
 
 HIDDEN = "<hidden>"
 

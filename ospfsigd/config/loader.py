@@ -17,15 +17,8 @@ MAX_SECRET_FILE_SIZE = 4096
 _STAND_INS: dict[str, object] = {"router_id": "255.255.255.255", "areas": ()}
 
 
-def load_settings(path: Path) -> Settings:
-    document = Document.read(path)
-    settings = read_settings(document)
-    document.raise_problems()
-    return settings
-
-
 def parse_settings(data: bytes, path: Path) -> Settings:
-    """Like load_settings, but it opens no file: a secret that is kept in one stays unset."""
+    """It opens no file: a secret that is kept in one stays unset."""
     document = Document(data, path)
     settings = _checked_settings(document)
     document.raise_problems()

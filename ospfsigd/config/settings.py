@@ -7,10 +7,21 @@ from pydantic import Field, SecretStr, model_validator
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.instances import PLAIN
-from ospfsigd.config.choices import CostOrAuto, RouteProtocol, RouterIdOrAuto, TtlSecurity
 from ospfsigd.config.host_settings import AutoCost, AutoRouterId, StaticRoute, Subnets
 from ospfsigd.config.section import Section
-from ospfsigd.config.values import Address, AnyCase, AreaId, FilePath, Network, RouterId, Timestamp
+from ospfsigd.config.values import (
+    Address,
+    AnyCase,
+    AreaId,
+    CostOrAuto,
+    FilePath,
+    Network,
+    RouteProtocol,
+    RouterId,
+    RouterIdOrAuto,
+    Timestamp,
+    TtlSecurity,
+)
 
 Algorithm = Annotated[Literal["ed25519", "ml-dsa-44", "rsa-sha256", "rsa-md5"], AnyCase]
 KeyId = Annotated[int, Field(ge=1, le=250)]

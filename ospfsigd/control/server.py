@@ -7,13 +7,13 @@ from contextlib import AbstractAsyncContextManager, AbstractContextManager, supp
 
 import trio
 
+from ospfsigd.common.journal import report_bug
 from ospfsigd.control import Daemon
 from ospfsigd.control.commands import COMMANDS, LONGEST_REQUEST, Request, parse_attachment, parse_request
 from ospfsigd.control.show import Rows
 from ospfsigd.control.sockets import Client, Server
 from ospfsigd.control.streams import Subscription, Trace
 from ospfsigd.diagnose.rows import Row
-from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.wire.revocation import MAX_LIST_SIZE

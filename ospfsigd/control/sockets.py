@@ -11,8 +11,8 @@ from pathlib import Path
 import trio
 
 from ospfsigd.common.files import cause_of
+from ospfsigd.common.journal import error_name, report_bug
 from ospfsigd.control import Engine
-from ospfsigd.linux.faults import error_name, report_bug
 from ospfsigd.linux.fib.other_daemons import listening_sockets
 from ospfsigd.protocol.base.errors import Rejected
 

@@ -10,6 +10,7 @@ import trio
 from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.host_routes import HostRoutes
+from ospfsigd.common.journal import report_bug
 from ospfsigd.common.timers import Clock
 from ospfsigd.control.streams import EventStream, Tracer
 from ospfsigd.daemon.heap import GarbageCollector
@@ -17,7 +18,6 @@ from ospfsigd.daemon.log import Log
 from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
 from ospfsigd.daemon.workers.pool import Pool
 from ospfsigd.diagnose.diagnosis import Diagnosis
-from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.fib.on_link_routes import OnLinkRoutes
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.host_routes.foreign_routes import import_filters

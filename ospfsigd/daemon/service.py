@@ -13,6 +13,7 @@ import trio
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.instances import Instance
+from ospfsigd.common.journal import report_bug
 from ospfsigd.config.access import exposed_secrets
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.control.metrics import MetricsPort
@@ -27,7 +28,6 @@ from ospfsigd.daemon.reload import Reloader
 from ospfsigd.daemon.state import StateStore, read_memory
 from ospfsigd.daemon.systemd import Status
 from ospfsigd.diagnose.daemon_faults import ServiceFaults
-from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.pacing import Flag
 from ospfsigd.linux.sockets.ospf import raw_socket
 from ospfsigd.protocol.base.errors import Rejected

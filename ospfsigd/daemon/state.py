@@ -7,9 +7,9 @@ from pathlib import Path
 import trio
 
 from ospfsigd.common.files import cause_of, read_bounded, write_atomically
+from ospfsigd.common.journal import error_name
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.state_format import CorruptState, NewerState, decode_state, encode_state, snapshot
-from ospfsigd.linux.faults import error_name
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import Memory
 

@@ -8,12 +8,12 @@ import trio
 
 from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.journal import report_bug
 from ospfsigd.diagnose import daemon_faults, design, host, keys, neighbors, routes
 from ospfsigd.diagnose.catalog import Finding, Problem
 from ospfsigd.diagnose.explain import explain, kernel_route
 from ospfsigd.diagnose.route_lookup import RouteLookup
 from ospfsigd.diagnose.rows import Row
-from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.fib.other_daemons import ForeignChanges
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun

@@ -11,7 +11,7 @@ from ospfsigd.config.messages import describe
 from ospfsigd.config.section import Location, Section
 from ospfsigd.config.settings import DefaultRoute, InterfaceSettings, Settings
 from ospfsigd.importer.draft import Block, Draft
-from ospfsigd.importer.findings import Place, RefusedError
+from ospfsigd.importer.remarks import Place, RefusedError
 
 _Step = tuple[Any, str | int]  # a block and a key, or a list and a position
 
@@ -24,7 +24,7 @@ def remove_what_is_refused(draft: Draft, fallback: Place) -> None:
         for trail, cause in trails:
             if not trail:
                 raise RefusedError(fallback, cause)
-            draft.findings.lost(_origin(trail) or fallback, f"ospfsigd refuses this: {cause}")
+            draft.remarks.lost(_origin(trail) or fallback, f"ospfsigd refuses this: {cause}")
             container, step = trail[-1]
             doomed[id(container), step] = container, step
         # From the back of each list, so that the other positions hold.

@@ -10,19 +10,19 @@ from ospfsigd.importer.bird.router import translate as translate_bird
 from ospfsigd.importer.checking import remove_what_is_refused, tidy
 from ospfsigd.importer.draft import Draft
 from ospfsigd.importer.files import Files
-from ospfsigd.importer.findings import Finding, Kind, Place, RefusedError
 from ospfsigd.importer.frr.router import translate as translate_frr
 from ospfsigd.importer.interfaces import trim
+from ospfsigd.importer.remarks import Kind, Place, RefusedError, Remark
 from ospfsigd.importer.writer import write
 
 
 class Imported(NamedTuple):
     text: str
-    findings: list[Finding]
+    remarks: list[Remark]
 
     @property
     def is_whole(self) -> bool:
-        return all(finding.kind is not Kind.LOST for finding in self.findings)
+        return all(remark.kind is not Kind.LOST for remark in self.remarks)
 
 
 def import_frr(
@@ -40,15 +40,15 @@ def _finish(draft: Draft, paths: Sequence[Path]) -> Imported:
     place = Place(paths[0])
     for area in draft.root["areas"]:
         for entry in area.get("interfaces", ()):
-            trim(entry, draft.findings)
+            trim(entry, draft.remarks)
     remove_what_is_refused(draft, place)
     tidy(draft.root)
     heading = f"Imported from {', '.join(map(str, paths))}, with the defaults of {draft.read_as}."
-    if draft.findings.has(Kind.LOST):
+    if draft.remarks.has(Kind.LOST):
         heading += " IT IS NOT COMPLETE: see to each line that was not imported."
     text = write(draft, heading)
     try:
         parse_settings(text.encode(), Path("ospfsigd.yaml"))
     except ConfigError as error:  # the bounds on a file's size
         raise RefusedError(place, f"ospfsigd could not read the result: {error.problems[0].cause}") from None
-    return Imported(text, list(draft.findings))
+    return Imported(text, list(draft.remarks))

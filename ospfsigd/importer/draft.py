@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ospfsigd.importer.findings import Findings, Place
+from ospfsigd.importer.remarks import Place, Remarks
 
 
 class Block(dict[str, Any]):
@@ -40,7 +40,7 @@ class Block(dict[str, Any]):
 
 
 class Draft:
-    def __init__(self, place: Place, read_as: str, findings: Findings) -> None:
+    def __init__(self, place: Place, read_as: str, remarks: Remarks) -> None:
         self.root = Block(place)
         self.read_as = read_as  # the daemon whose defaults apply: "Quagga", "BIRD 1"
-        self.findings = findings
+        self.remarks = remarks

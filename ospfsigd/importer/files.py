@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from ospfsigd.common.files import cause_of, decode_text, read_bounded
-from ospfsigd.importer.findings import Place, RefusedError
+from ospfsigd.importer.remarks import Place, RefusedError
 
 MOST_BYTES = 2 << 20
 MOST_LINES = 50_000

@@ -10,7 +10,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple, TypeVar
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
-from ospfsigd.importer.findings import UntranslatableError
+from ospfsigd.importer.remarks import UntranslatableError
 
 MOST_STEPS = 500_000
 _STEPS_FOR_A_ROUTE = 100

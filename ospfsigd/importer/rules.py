@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Place, UntranslatableError
 from ospfsigd.importer.policy import ANY, Cases, Match, always, exactly
+from ospfsigd.importer.remarks import Place, UntranslatableError
 
 
 class Terms(NamedTuple):

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from ospfsigd.common.files import UNDECODABLE
-from ospfsigd.importer.findings import UntranslatableError
+from ospfsigd.importer.remarks import UntranslatableError
 
 HIDDEN = "(secret)"
 LOCAL_TIME = "the old daemon reads this as local time, so it was read in this host's time zone"

@@ -19,8 +19,8 @@ _RESOLVER = yaml.resolver.Resolver()
 
 def write(draft: Draft, heading: str) -> str:
     lines = [*_comment(heading)]
-    if findings := [f"# {finding}" for finding in draft.findings]:
-        lines += ["#", *(each.replace(UNDECODABLE, "?") for each in findings)]
+    if remarks := [f"# {remark}" for remark in draft.remarks]:
+        lines += ["#", *(each.replace(UNDECODABLE, "?") for each in remarks)]
     return "\n".join([*lines, "", *_Writer(draft.root).mapping(draft.root, "")]) + "\n"
 
 

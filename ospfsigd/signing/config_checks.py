@@ -7,9 +7,9 @@ from itertools import combinations
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.document import Conflict
-from ospfsigd.config.idle import idle_settings
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import AreaSettings, AreaType, LinkTimers, Settings, Signing
+from ospfsigd.config.unused_settings import unused_settings
 from ospfsigd.signing.credentials import Credentials, TrustedKey
 from ospfsigd.wire.certificate import ROLE_ABR, ROLE_ASBR, ROLE_NAMES, Certificate
 
@@ -56,7 +56,9 @@ def asbr_conflicts(settings: Settings, loaded: dict[SignedArea, Credentials]) ->
 
 
 def advice(settings: Settings, loaded: dict[SignedArea, Credentials]) -> Advice:
-    yield from _unused_settings(settings)
+    if not settings.areas:
+        yield ("areas",), "no area is listed, so this router takes no part in OSPF"
+    yield from unused_settings(settings)
     yield from _replayable_keys(loaded)
     if _has_asbr_role(loaded):
         for at, fact in _unsigned_beside_signed(settings):
@@ -103,12 +105,6 @@ def _difference(one: Credentials, other: Credentials) -> str | None:
     if ours != theirs:
         return "certificate" if ours.same_key(theirs) else "key"
     return "next_certificate" if one.next_identity != other.next_identity else None
-
-
-def _unused_settings(settings: Settings) -> Advice:
-    if not settings.areas:
-        yield ("areas",), "no area is listed, so this router takes no part in OSPF"
-    yield from idle_settings(settings)
 
 
 def _replayable_keys(loaded: dict[SignedArea, Credentials]) -> Advice:

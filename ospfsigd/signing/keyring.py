@@ -32,10 +32,10 @@ class Keyring:
         credentials: Credentials,
         records: dict[int, KeyRecord],
         records_changed: Callable[[], None],
-        area_id: int = 0,
-        jobs: JobBoard | None = None,
+        area_id: int,
+        jobs: JobBoard,
     ) -> None:
-        self.jobs = jobs or JobBoard()
+        self.jobs = jobs
         self.area_id = area_id
         self.records = records
         self.live: dict[int, LiveKey] = {}

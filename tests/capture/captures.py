@@ -9,7 +9,8 @@ from scapy.layers.l2 import Ether
 from scapy.packet import Raw
 from scapy.utils import RawPcapWriter
 
-from ospfsigd.capture.decoder import decode_capture, format_packet
+from ospfsigd.capture.decoder import decode_capture
+from ospfsigd.capture.text import format_packet
 
 START = 1_700_000_000
 ETHERNET = Ether(src="02:00:00:00:00:01", dst="01:00:5e:00:00:05")

@@ -3,7 +3,7 @@
 import pytest
 from scapy.packet import Raw
 
-from ospfsigd.capture.decoder import CaptureError
+from ospfsigd.capture.files import CaptureError
 from ospfsigd.capture.layers import OSPF_PKLSA, OSPF_Signed_Router_LSA
 from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 from ospfsigd.signing.pem import public_key_pem

@@ -10,7 +10,7 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import CookedLinux, CookedLinuxV2, Dot1AD, Dot1Q, Loopback
 from scapy.packet import Raw
 
-from ospfsigd.capture.decoder import CaptureError
+from ospfsigd.capture.files import CaptureError
 from tests.capture.captures import ETHERNET, START, block, decoded, hello, pcapng, update, write_pcap
 from tests.wire.vectors import VECTORS
 

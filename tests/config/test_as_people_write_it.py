@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.config.loader import load_settings
 from ospfsigd.config.settings import AreaType, NetworkType, Settings
+from ospfsigd.signing.loading import load_configuration
 from tests.config.texts import BASE, first_interface, on_area, on_interface, parse, with_key
 
 TEXT = "# Zürich\n" + on_interface("authentication: {password: süß}")
@@ -98,7 +98,7 @@ def test_paths_are_relative_to_the_file(tmp_path, monkeypatch):
     (tmp_path / "conf").mkdir()
     (tmp_path / "conf/a.yaml").write_text(BASE + "state_dir: state\nsigning: {key: /k, certificate: ../c}")
     monkeypatch.chdir(tmp_path)
-    settings = load_settings(Path("conf/a.yaml"))
+    settings = load_configuration(Path("conf/a.yaml")).settings
     assert settings.state_dir == tmp_path / "conf/state"
     assert (settings.signing.key, settings.signing.certificate) == (Path("/k"), tmp_path / "conf/../c")
 
@@ -110,7 +110,7 @@ def test_secrets_from_files(tmp_path, data):
         with_key("algorithm: md5, secret_file: s") + "      - {name: b, authentication: {password_file: s}}"
     )
     (tmp_path / "a.yaml").write_text(text)
-    settings = load_settings(tmp_path / "a.yaml")
+    settings = load_configuration(tmp_path / "a.yaml").settings
     keyed, simple = (interface.authentication for interface in settings.areas[0].interfaces)
     assert keyed.keys[0].secret.get_secret_value() == simple.password.get_secret_value() == "0 12"
     assert "0 12" not in repr(settings)

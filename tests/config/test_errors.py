@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ospfsigd.config.errors import MAX_PROBLEMS, ConfigError
-from ospfsigd.config.loader import load_settings
+from ospfsigd.signing.loading import load_configuration
 from tests.config.texts import BASE, ROOT, assert_only, faults, on_area, on_interface, parse, with_key
 
 TE = "{id: 1, key_id: %d, public_key: a, replaces: %s}"
@@ -158,7 +158,7 @@ def test_unreadable_files(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     for name, words in ("absent", "no such file"), ("pipe", "not a regular file"), (".", "folder"):
         with pytest.raises(ConfigError, match=words):
-            load_settings(tmp_path / name)
+            load_configuration(tmp_path / name)
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,7 @@ def test_bad_secret_files(tmp_path, data, words):
         (tmp_path / "s").write_bytes(data)
     (tmp_path / "a.yaml").write_text(with_key("algorithm: md5, secret_file: s"))
     with pytest.raises(ConfigError, match=f"a.yaml:6: .*{words}") as caught:
-        load_settings(tmp_path / "a.yaml")
+        load_configuration(tmp_path / "a.yaml")
     assert "xyzzy" not in str(caught.value)
 
 

@@ -9,14 +9,15 @@ from pydantic import SecretBytes, SecretStr
 
 from ospfsigd.cli.ctl.config import as_yaml, nested
 from ospfsigd.config.errors import ConfigError
-from ospfsigd.config.idle import idle_settings
 from ospfsigd.config.in_force import HIDDEN, _values, values_in_force
-from ospfsigd.config.loader import load_settings, parse_settings
+from ospfsigd.config.loader import parse_settings
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import Settings
+from ospfsigd.config.unused_settings import unused_settings
 from ospfsigd.protocol.base.host import Link
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
+from ospfsigd.signing.loading import load_configuration
 
 ROOT = Path(__file__).parents[2]
 AWKWARD = """
@@ -67,7 +68,7 @@ def test_the_output_loads_again_and_means_the_same():
     again = parse_settings(shown(settings).encode(), Path("/elsewhere/two.yaml"))
     assert again == settings
     assert shown(again) == shown(settings)
-    assert list(idle_settings(again)) == list(idle_settings(settings))
+    assert list(unused_settings(again)) == list(unused_settings(settings))
     backbone, nssa, _ = again.areas
     assert backbone.signing.model_fields_set == {"strict_ranges"}
     assert not nssa.default_route.has_terms
@@ -120,16 +121,16 @@ def test_a_secret_is_hidden_and_nothing_loads_in_its_place(authentication, loads
     (tmp_path / "word").write_text("sesame\n")
     interface = f"{{name: eth0, authentication: {authentication}}}"
     path.write_text(f"router_id: 1.1.1.1\nareas: [{{id: 0, interfaces: [{interface}]}}]")
-    settings = load_settings(path)
+    settings = load_configuration(path).settings
     assert "sesame" not in str(rows_of(settings)) and HIDDEN in shown(settings)
     path.write_text(shown(settings))
     if loads:
-        assert load_settings(path) == settings
+        assert load_configuration(path).settings == settings
     else:
         with pytest.raises(ConfigError, match="needs"):
-            load_settings(path)
+            load_configuration(path)
         path.write_text(re.sub(rf"# (\w+): {HIDDEN}", r"\1: sesame", shown(settings)))
-        assert load_settings(path) == settings
+        assert load_configuration(path).settings == settings
 
 
 def test_secrets_are_known_by_their_type():

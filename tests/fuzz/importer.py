@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ospfsigd.config.loader import parse_settings
-from ospfsigd.importer.findings import RefusedError
+from ospfsigd.importer.remarks import RefusedError
 from tests.importer.samples import SAMPLES, from_bird, from_frr
 
 _FRR = b"""r1(config)# key chain K
@@ -37,7 +37,7 @@ def _check(convert):
         assert "could not read the result" not in str(error)  # no input here is large enough
     else:
         parse_settings(result.text.encode(), Path("ospfsigd.yaml"))
-        assert all(str(finding).isprintable() for finding in result.findings)
+        assert all(str(remark).isprintable() for remark in result.remarks)
 
 
 def frr(data):

@@ -10,8 +10,10 @@ from random import Random
 from ospfsigd.bfd.peer import BfdPeer
 from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.capture.contents import describe_packet, lsas_in
-from ospfsigd.capture.decoder import CaptureError, decode_capture, format_packet
+from ospfsigd.capture.decoder import decode_capture
+from ospfsigd.capture.files import CaptureError
 from ospfsigd.capture.signatures import CapturedKeys
+from ospfsigd.capture.text import format_packet
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock

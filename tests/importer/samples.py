@@ -7,7 +7,7 @@ import yaml
 
 from ospfsigd.importer.conversion import import_bird, import_frr
 from ospfsigd.importer.files import Files
-from ospfsigd.importer.findings import Kind
+from ospfsigd.importer.remarks import Kind
 
 SAMPLES = sorted(Path(__file__).parent.glob("*/*.conf"))
 
@@ -50,4 +50,4 @@ def data(result):
 
 def lost(result):
     """The reason for each line that was not imported."""
-    return {each.place.line: each.reason for each in result.findings if each.kind is Kind.LOST}
+    return {each.place.line: each.reason for each in result.remarks if each.kind is Kind.LOST}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ospfsigd.importer.findings import Kind, RefusedError
+from ospfsigd.importer.remarks import Kind, RefusedError
 from tests.importer.samples import data, from_bird, lost
 
 KERNEL = "protocol kernel { learn; ipv4 { export all; }; }\n"
@@ -85,7 +85,7 @@ def test_includes_and_constants():
         b='interface "eth0" {\ncost COST;\nreal broadcast yes;\n};',
     )
     assert (data(result)["router_id"], interfaces(result)) == ("10.0.0.1", [{"name": "eth0", "cost": 14}])
-    places = [(each.kind, each.place.path.name, each.place.line) for each in result.findings]
+    places = [(each.kind, each.place.path.name, each.place.line) for each in result.remarks]
     assert places == [(Kind.LOST, "b.conf", 3), (Kind.LOST, "b.inc", 3), (Kind.NOTE, "b.conf", 2)]
 
 
@@ -118,7 +118,7 @@ def test_bgp_stays_and_its_routes_come_through_the_kernel():
     static = "protocol static { ipv4; route 10.9.0.0/16 blackhole; }\n"
     result = from_bird(KERNEL + BGP + static + ospf("export where source != RTS_STATIC;"))
     assert result.is_whole
-    assert [each.place.line for each in result.findings if each.kind is Kind.STAYS] == [2]
+    assert [each.place.line for each in result.remarks if each.kind is Kind.STAYS] == [2]
     of_bgp, of_kernel = data(result)["redistribute"]
     assert (of_bgp["protocols"], of_bgp["rules"]) == (
         ["bird"],

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from ospfsigd.cli import ctl, daemon
 from ospfsigd.config.loader import parse_settings
 from ospfsigd.importer.files import MOST_BYTES
-from ospfsigd.importer.findings import RefusedError
+from ospfsigd.importer.remarks import RefusedError
 from tests.importer.samples import SAMPLES, data, from_bird, from_frr, imported, lost, name_of
 
 FRR = "router ospf\n network 10.0.0.0/8 area 0\n"
@@ -91,7 +91,7 @@ def test_what_cannot_be_printed_is_not(text):
     result = from_bird(f'protocol ospf {{ area 0 {{ interface "a", "{text}"; }}; }}')
     assert lost(result)
     assert data(result)["areas"][0]["interfaces"] == [{"name": "a"}]
-    assert all(line.isprintable() for line in (*result.text.split("\n"), *map(str, result.findings)))
+    assert all(line.isprintable() for line in (*result.text.split("\n"), *map(str, result.remarks)))
 
 
 @pytest.mark.parametrize(

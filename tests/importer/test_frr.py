@@ -2,7 +2,7 @@
 
 import pytest
 
-from ospfsigd.importer.findings import Kind, RefusedError
+from ospfsigd.importer.remarks import Kind, RefusedError
 from tests.importer.samples import data, from_frr, lost
 
 OSPF = "router ospf\n network 10.0.0.0/8 area 0\n"
@@ -83,7 +83,7 @@ ip route 10.9.0.0/16 Null0
     )
     settings = data(result)
     assert result.is_whole
-    assert [each.place.line for each in result.findings if each.kind is Kind.STAYS] == [5, 11, 15]
+    assert [each.place.line for each in result.remarks if each.kind is Kind.STAYS] == [5, 11, 15]
     assert (settings["router_id"], settings["kernel"]["protocol"]) == ("auto", 99)
     assert settings["static_routes"] == [{"prefix": "10.9.0.0/16", "discard": "blackhole"}]
     kernel, bgp = settings["redistribute"]

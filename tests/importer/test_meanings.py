@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from ospfsigd.importer.conversion import import_frr
-from ospfsigd.importer.findings import Kind
+from ospfsigd.importer.remarks import Kind
 from tests.importer.samples import InMemory, data, from_bird, from_frr, lost
 
 FRR = "router ospf\n network 10.0.0.0/8 area 0\n"
@@ -19,7 +19,7 @@ def bird(channel="", interface="", options=""):
 
 
 def staying(result):
-    return [each.place.line for each in result.findings if each.kind is Kind.STAYS]
+    return [each.place.line for each in result.remarks if each.kind is Kind.STAYS]
 
 
 def test_a_vrfs_way_of_naming_areas_does_not_bind_the_default_vrf():

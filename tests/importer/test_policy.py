@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.importer.findings import UntranslatableError
 from ospfsigd.importer.policy import Match, Reasoner, always, any_of
+from ospfsigd.importer.remarks import UntranslatableError
 
 # Few enough that conditions often overlap.
 PREFIXES = [Prefix(bits << 32 - length, length) for length in range(4) for bits in range(1 << length)]

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from ospfsigd.importer.conversion import import_bird, import_frr
-from ospfsigd.importer.findings import RefusedError
+from ospfsigd.importer.remarks import RefusedError
 from tests.importer.samples import InMemory, data, lost
 
 FRR = """\

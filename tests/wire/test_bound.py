@@ -12,6 +12,7 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.signing.algorithms import PrivateKey
 from ospfsigd.signing.credentials import Credentials, Identity, TrustedKey
+from ospfsigd.signing.jobs import JobBoard
 from ospfsigd.signing.keyring import Keyring
 from ospfsigd.signing.pem import public_key_pem
 from ospfsigd.signing.refusals import Refused
@@ -29,7 +30,7 @@ CERTIFICATE = Certificate.decode(BOUND["certificate"])
 
 def security_in(area_id):
     credentials = Credentials(Identity(ROUTER_KEY, CERTIFICATE), (TrustedKey(3, 2, TE_KEY.public),))
-    keyring = Keyring(credentials, {}, lambda: None, area_id)
+    keyring = Keyring(credentials, {}, lambda: None, area_id, JobBoard())
     keyring.accept(CERTIFICATE, None)
     return SignedSecurity(keyring, lambda _: None)
 

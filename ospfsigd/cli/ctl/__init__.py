@@ -222,7 +222,9 @@ def decode(capture: Path, te_keys: tuple[Path, ...], as_json: bool) -> None:
       tcpdump -i eth0 -w ospf.pcap ip proto 89
       ospfsigctl decode ospf.pcap --te-key te.pub
     """
-    from ospfsigd.capture.decoder import CaptureError, decode_capture, format_packet
+    from ospfsigd.capture.decoder import decode_capture
+    from ospfsigd.capture.files import CaptureError
+    from ospfsigd.capture.text import format_packet
 
     try:
         packets = decode_capture(capture, list(te_keys))

@@ -69,7 +69,7 @@ def bird(file: Path, vrf: str | None) -> None:
 
 
 def _print(convert: Callable[[], "Imported"]) -> None:
-    from ospfsigd.importer.findings import RefusedError
+    from ospfsigd.importer.remarks import RefusedError
 
     try:
         imported = convert()
@@ -77,6 +77,6 @@ def _print(convert: Callable[[], "Imported"]) -> None:
         click.echo(error, err=True)
         sys.exit(REFUSED)
     click.echo(imported.text.encode(), nl=False)  # UTF-8, whatever the locale
-    for finding in imported.findings:
-        click.echo(finding, err=True)
+    for remark in imported.remarks:
+        click.echo(remark, err=True)
     sys.exit(0 if imported.is_whole else INCOMPLETE)

@@ -6,34 +6,34 @@ from ospfsigd.importer.bird.links import Links
 from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
 from ospfsigd.importer.bird.structure import Statement
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings, UntranslatableError
+from ospfsigd.importer.remarks import Remarks, UntranslatableError
 
 _DEFAULT_COST = 1000
 
 
 class Areas:
-    def __init__(self, interfaces: Interfaces, values: Values, findings: Findings) -> None:
+    def __init__(self, interfaces: Interfaces, values: Values, remarks: Remarks) -> None:
         self._interfaces = interfaces
         self._values = values
-        self._findings = findings
+        self._remarks = remarks
 
     def translate(self, statements: list[Statement]) -> list[Block]:
         areas = []
         for statement in statements:
-            with self._findings.translating(statement.place, "the area is left out"):
+            with self._remarks.translating(statement.place, "the area is left out"):
                 areas.append(self._area(statement, is_border=len(statements) > 1))
         if any("virtual_links" in area for area in areas) and all(area["id"] != dotted(0) for area in areas):
             areas.append(Block(id=dotted(0)))
         if len(areas) > 1 and all(area["id"] != dotted(0) for area in areas):
             reason = "without the backbone ospfsigd is no border router, and sends these areas no summaries"
-            self._findings.lost(statements[-1].place, reason)
+            self._remarks.lost(statements[-1].place, reason)
         return areas
 
     def _area(self, statement: Statement, is_border: bool) -> Block:
         area = Block(statement.place, id=dotted(self._values.identifier(statement.head[1:])), summaries=False)
         default = Block(cost=_DEFAULT_COST, metric_type=1, advertise=False)
         for option in statement.options:
-            with self._findings.translating(option.place):
+            with self._remarks.translating(option.place):
                 self._apply(area, default, option)
         kind = area.get("type", "normal")
         if not is_border:
@@ -71,7 +71,7 @@ class Areas:
                 area.block("nssa")["translator"] = "always" if values.switch(option.head[1:]) else "candidate"
             case ["networks" | "external" as word]:
                 for each in option.options:
-                    with self._findings.translating(each.place):
+                    with self._remarks.translating(each.place):
                         (area if word == "networks" else area.block("nssa")).add(
                             "ranges", self._range(each, word)
                         )
@@ -81,7 +81,7 @@ class Areas:
                 area.setdefault("interfaces", []).extend(self._interfaces.entries(option))
             case ["virtual", "link", *_]:
                 link = Block(place, router_id=dotted(values.identifier(option.head[2:])))
-                link.absorb(Links(values, self._findings).settings(option)).pop("wait_interval", None)
+                link.absorb(Links(values, self._remarks).settings(option)).pop("wait_interval", None)
                 area.add("virtual_links", link)
             case _:
                 raise UntranslatableError(NO_EQUIVALENT)
@@ -108,5 +108,5 @@ class Areas:
                 case ["summary", *_]:
                     block["summary"] = self._values.switch(option.head[1:])
                 case _:
-                    self._findings.lost(option.place, NO_EQUIVALENT)
+                    self._remarks.lost(option.place, NO_EQUIVALENT)
         return block

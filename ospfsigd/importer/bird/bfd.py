@@ -4,24 +4,24 @@ from ospfsigd.importer.bird.definitions import Protocol
 from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
 from ospfsigd.importer.bird.structure import Statement
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings, UntranslatableError
 from ospfsigd.importer.policy import glob_covers, globs_may_overlap
+from ospfsigd.importer.remarks import Remarks, UntranslatableError
 
 _MILLISECONDS = {"s": 1000.0, "ms": 1.0, "us": 0.001}
 
 
-def bfd_settings(name: str, protocols: list[Protocol], values: Values, findings: Findings) -> Block | None:
+def bfd_settings(name: str, protocols: list[Protocol], values: Values, remarks: Remarks) -> Block | None:
     """None if BIRD has no BFD protocol to ask."""
     if not protocols:
         return None
     timers = {"rx": 10, "tx": 100, "multiplier": 5}
     if statement := _block_for(name, protocols, values):
         for option in statement.options:
-            with findings.translating(option.place):
+            with remarks.translating(option.place):
                 timers |= _timers(option, values)
     if timers["rx"] != timers["tx"]:
         place = (statement or protocols[0].statement).place
-        findings.note(place, "BFD has one interval for both directions: the longer one")
+        remarks.note(place, "BFD has one interval for both directions: the longer one")
     return Block(interval_ms=max(timers["rx"], timers["tx"]), multiplier=timers["multiplier"])
 
 

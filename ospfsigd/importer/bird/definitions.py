@@ -7,7 +7,7 @@ from functools import cached_property
 
 from ospfsigd.importer.bird.filter_syntax import Code
 from ospfsigd.importer.bird.structure import Statement
-from ospfsigd.importer.findings import Findings, RefusedError
+from ospfsigd.importer.remarks import RefusedError, Remarks
 
 MOST_PROTOCOLS = 2000
 
@@ -15,6 +15,8 @@ _MOST_INHERITED = 500_000  # statements, over all protocols
 _IDLE = {"log", "debug", "timeformat", "watchdog", "listen", "mrtdump", "hostname", "graceful", "attribute"}
 _IDLE |= {"eval", "threads", "thread", "cli", "memory", "mpls", "table", "roa"}
 _CHANNELS = ("ipv4", "ipv6")
+
+DEFAULT_VRF = "default"
 
 
 @dataclass
@@ -50,7 +52,7 @@ class Definitions:
     has_channels: bool = False  # as from BIRD 2 on
 
 
-def definitions_in(statements: list[Statement], findings: Findings) -> Definitions:
+def definitions_in(statements: list[Statement], remarks: Remarks) -> Definitions:
     found = Definitions()
     models: dict[str, Protocol] = {}
     unnamed: Counter[str] = Counter()
@@ -69,7 +71,7 @@ def definitions_in(statements: list[Statement], findings: Findings) -> Definitio
                 parameters = [rest[index - 1] for index in signs if index]
                 found.functions[name] = Routine(parameters, _end_of(statement, remaining))
             case ["protocol" | "template" as word, _, *_]:
-                protocol = _protocol(statement, models, unnamed, findings)
+                protocol = _protocol(statement, models, unnamed, remarks)
                 models[protocol.name] = protocol
                 found.protocols += [protocol] * (word == "protocol")
                 found.has_channels |= _has_channels(protocol)
@@ -83,7 +85,7 @@ def definitions_in(statements: list[Statement], findings: Findings) -> Definitio
             case [word, *_] if word in _IDLE:
                 pass
             case _:
-                findings.lost(statement.place, "this is no statement of BIRD's that the importer knows")
+                remarks.lost(statement.place, "this is no statement of BIRD's that the importer knows")
     return found
 
 
@@ -98,7 +100,7 @@ def _end_of(start: Statement, remaining: Iterator[Statement]) -> Statement:
 
 
 def _protocol(
-    statement: Statement, models: dict[str, Protocol], unnamed: Counter[str], findings: Findings
+    statement: Statement, models: dict[str, Protocol], unnamed: Counter[str], remarks: Remarks
 ) -> Protocol:
     _, kind, *rest = statement.words
     version = rest.pop(0) if rest[:1] in (["v2"], ["v3"], ["ng"]) else ""
@@ -107,7 +109,7 @@ def _protocol(
         if rest[-1] in models:
             inherited = models[rest[-1]].options
         else:
-            findings.lost(statement.place, "these files do not define that template")
+            remarks.lost(statement.place, "these files do not define that template")
         del rest[-2:]
     if not rest:
         unnamed[kind] += 1
@@ -121,3 +123,13 @@ def _has_channels(protocol: Protocol) -> bool:
     return is_versioned or any(
         option.words[:1] == [each] for option in protocol.options for each in _CHANNELS
     )
+
+
+def vrf_of(protocol: Protocol) -> str:
+    stated = [option.words[-1].strip("'\"") for option in protocol.named("vrf")]
+    return [DEFAULT_VRF, *stated][-1]
+
+
+def serves(protocol: Protocol, vrf: str) -> bool:
+    """One that names no VRF sees the interfaces of all."""
+    return not protocol.named("vrf") or vrf_of(protocol) == vrf

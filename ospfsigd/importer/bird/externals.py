@@ -2,15 +2,15 @@
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.importer.bird import routes
-from ospfsigd.importer.bird.interpreter import Assigned, Interpreter
+from ospfsigd.importer.bird.definitions import serves, vrf_of
+from ospfsigd.importer.bird.filter_evaluation import Assigned, Evaluator
 from ospfsigd.importer.bird.kernel import MAIN_TABLE, Installation, Kernel
 from ospfsigd.importer.bird.options import Values
 from ospfsigd.importer.bird.static_routes import StaticRoute
 from ospfsigd.importer.bird.tables import Channel, Gate, Outcomes, Tables
-from ospfsigd.importer.bird.vrfs import serves, vrf_of
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings, Kind, Place, UntranslatableError
 from ospfsigd.importer.policy import ANY, Cases, Match, always, exactly
+from ospfsigd.importer.remarks import Kind, Place, Remarks, UntranslatableError
 from ospfsigd.importer.rules import Terms, one_by_one, redistribution
 
 _METRIC = 10_000
@@ -19,14 +19,14 @@ _NOTHING: Cases[Terms | None] = always(None)
 
 class Externals:
     def __init__(
-        self, ospf: Channel, tables: Tables, interpreter: Interpreter, has_channels: bool, findings: Findings
+        self, ospf: Channel, tables: Tables, evaluator: Evaluator, has_channels: bool, remarks: Remarks
     ) -> None:
         self._ospf = ospf
         self._tables = tables
-        self._reasoner = interpreter.reasoner
-        self._values = Values(interpreter)
+        self._reasoner = evaluator.reasoner
+        self._values = Values(evaluator)
         self._has_channels = has_channels
-        self._findings = findings
+        self._remarks = remarks
         stated = ospf.last("export")
         self._place = stated.place if stated else ospf.protocol.statement.place
 
@@ -38,9 +38,9 @@ class Externals:
         self._add(root, Block(source="static"), self._statics(root, statics, kernels, installation))
         self._add_other_protocols(root, statics, kernels, installation)
         for kernel in filter(lambda kernel: kernel.learns, kernels):
-            with self._findings.translating(self._place, "the kernel's routes are not redistributed"):
+            with self._remarks.translating(self._place, "the kernel's routes are not redistributed"):
                 entry = self._from_kernel(kernel, installation)
-                if self._findings.has(Kind.STAYS):
+                if self._remarks.has(Kind.STAYS):
                     entry.add("rules", Block(protocols=["bird"], action="deny"))
                 self._add(
                     root, entry, self._terms(self._tables.travel(kernel.channel, self._ospf, routes.LEARNT))
@@ -81,7 +81,7 @@ class Externals:
         for direct in self._tables.of_kind("direct"):
             if not serves(direct.protocol, vrf_of(self._ospf.protocol)):
                 continue
-            with self._findings.translating(self._place, "connected subnets are not redistributed"):
+            with self._remarks.translating(self._place, "connected subnets are not redistributed"):
                 own = self._terms(self._direct_routes(direct, self._ospf))
                 cases = self._reasoner.first_of(cases, own)
         return cases
@@ -111,13 +111,11 @@ class Externals:
         for route in sorted(statics, key=lambda route: route.distance):
             terms = _NOTHING
             self._reasoner.allow_for_a_route()
-            with self._findings.translating(
-                route.place, "static routes that come here are not redistributed"
-            ):
+            with self._remarks.translating(route.place, "static routes that come here are not redistributed"):
                 terms = self._terms(
                     self._tables.travel(route.channel, self._ospf, route.facts, route.assigned)
                 )
-            with self._findings.translating(route.place, "the route is left out"):
+            with self._remarks.translating(route.place, "the route is left out"):
                 is_installed = self._is_installed(route, kernels, installation)
                 if terms != _NOTHING or is_installed:
                     if route.fault:
@@ -143,7 +141,7 @@ class Externals:
             if kernel is installation.kernel:
                 is_installed = True
             else:
-                self._findings.stays(
+                self._remarks.stays(
                     _start(route.channel), f"its routes in table {kernel.table} stay with BIRD"
                 )
         return is_installed
@@ -155,7 +153,7 @@ class Externals:
         channels = self._tables.of_kind(*routes.OTHER_PROTOCOLS)
         if not channels:
             return
-        with self._findings.translating(self._place, "routes of BGP, RIP and Babel are not redistributed"):
+        with self._remarks.translating(self._place, "routes of BGP, RIP and Babel are not redistributed"):
             offers = [self._offer(channel, self._ospf) for channel in channels]
             if all(offer == _NOTHING for offer in offers):
                 return
@@ -179,7 +177,7 @@ class Externals:
                 installed = self._terms(self._direct_routes(direct, kernel.channel))
                 if self._reasoner.choose(exported, _NOTHING, installed) != _NOTHING:
                     reason = "keep these routes out of the kernel, or ospfsigd takes them for BGP's"
-                    self._findings.lost(_start(direct), reason)
+                    self._remarks.lost(_start(direct), reason)
 
     def _offer(self, channel: Channel, target: Channel) -> Cases[Terms | None]:
         """BIRD goes on applying the protocol's own import filter."""

@@ -7,7 +7,7 @@ from lark import Tree
 
 from ospfsigd.importer.bird.parsing import MisplacedError, Parser
 from ospfsigd.importer.bird.tokens import Token, place_of
-from ospfsigd.importer.findings import Place, UntranslatableError
+from ospfsigd.importer.remarks import Place, UntranslatableError
 
 Node = Any  # a lark Tree, or one of its tokens
 

@@ -6,8 +6,8 @@ from ospfsigd.importer.bird.links import Links
 from ospfsigd.importer.bird.options import Pattern, Values
 from ospfsigd.importer.bird.structure import Statement
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings, RefusedError, UntranslatableError
 from ospfsigd.importer.policy import glob_covers, is_glob
+from ospfsigd.importer.remarks import RefusedError, Remarks, UntranslatableError
 
 MOST_PATTERNS = 1000
 
@@ -15,12 +15,12 @@ MOST_PATTERNS = 1000
 class Interfaces:
     """It must be given the areas' `interface` statements in the order of the file."""
 
-    def __init__(self, bfd: list[Protocol], values: Values, findings: Findings, loopback: str = "lo") -> None:
+    def __init__(self, bfd: list[Protocol], values: Values, remarks: Remarks, loopback: str = "lo") -> None:
         self._loopback = loopback
         self._bfd = bfd
         self._values = values
-        self._findings = findings
-        self._links = Links(values, findings)
+        self._remarks = remarks
+        self._links = Links(values, remarks)
         self._earlier: list[tuple[Pattern, list[str]]] = []  # each with what it excludes
         self._count = 0
         self.uses_bfd = False
@@ -68,7 +68,7 @@ class Interfaces:
             return entry.absorb(Block(cost=settings.get("cost")))
         entry.absorb(settings)
         if entry.pop("bfd", False) and not entry.get("passive"):
-            with self._findings.translating(settings.places["bfd"], "the interface has no BFD"):
-                entry.absorb(Block(bfd=bfd_settings(name, self._bfd, self._values, self._findings)))
+            with self._remarks.translating(settings.places["bfd"], "the interface has no BFD"):
+                entry.absorb(Block(bfd=bfd_settings(name, self._bfd, self._values, self._remarks)))
                 self.uses_bfd |= "bfd" in entry
         return entry

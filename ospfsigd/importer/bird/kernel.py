@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.importer.bird.interpreter import Interpreter
+from ospfsigd.importer.bird.filter_evaluation import Evaluator
 from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
 from ospfsigd.importer.bird.routes import OSPF_SOURCES, ospf_facts
 from ospfsigd.importer.bird.tables import Channel, Outcomes, Tables
 from ospfsigd.importer.bird.values import Ip
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings, UntranslatableError
 from ospfsigd.importer.policy import always
+from ospfsigd.importer.remarks import Remarks, UntranslatableError
 from ospfsigd.importer.rules import prefix_rules
 
 MAIN_TABLE = 254
@@ -26,12 +26,12 @@ class Kernel(NamedTuple):
     learns: bool
 
 
-def kernels_in(tables: Tables, values: Values, has_channels: bool, findings: Findings) -> list[Kernel]:
+def kernels_in(tables: Tables, values: Values, has_channels: bool, remarks: Remarks) -> list[Kernel]:
     kernels = []
     for channel in tables.of_kind("kernel"):
         kernel = Kernel(channel, MAIN_TABLE, 32 if has_channels else 0, learns=False)
         for option in channel.protocol.options:
-            with findings.translating(option.place):
+            with remarks.translating(option.place):
                 match option.words:
                     case ["kernel", "table", *_]:
                         kernel = kernel._replace(table=values.number(option, 2))
@@ -39,11 +39,11 @@ def kernels_in(tables: Tables, values: Values, has_channels: bool, findings: Fin
                         kernel = kernel._replace(metric=values.number(option, 1))
                     case ["learn", "all"]:
                         kernel = kernel._replace(learns=True)
-                        findings.note(option.place, "routes of the kernel's own making are not redistributed")
+                        remarks.note(option.place, "routes of the kernel's own making are not redistributed")
                     case ["learn", *_]:
                         kernel = kernel._replace(learns=values.switch(option.head[1:]))
                     case ["persist", *_] if values.switch(option.head[1:]):
-                        findings.note(
+                        remarks.note(
                             option.place, "ospfsigd removes its routes when it stops, unless gracefully"
                         )
                     case [word, *_] if word not in {*_IDLE, "persist"}:
@@ -60,22 +60,22 @@ class Installation:
         ospf: Channel,
         kernels: list[Kernel],
         tables: Tables,
-        interpreter: Interpreter,
-        findings: Findings,
+        evaluator: Evaluator,
+        remarks: Remarks,
     ) -> None:
         self.kernel: Kernel | None = None
         self.settings = Block()
-        self._reasoner = interpreter.reasoner
+        self._reasoner = evaluator.reasoner
         for kernel in sorted(kernels, key=lambda kernel: kernel.table != MAIN_TABLE):
             place = kernel.channel.protocol.statement.place
             settings: Block | None = Block(place)
-            with findings.translating(place, "every route of OSPF's is installed"):
+            with remarks.translating(place, "every route of OSPF's is installed"):
                 outcomes = [
                     tables.travel(ospf, kernel.channel, ospf_facts(source)) for source in OSPF_SOURCES
                 ]
                 settings = self._settings(outcomes, kernel)
             if settings is not None and self.kernel:
-                findings.lost(
+                remarks.lost(
                     place, f"ospfsigd installs its routes in one table, which is {self.kernel.table}"
                 )
             elif settings is not None:
@@ -85,7 +85,7 @@ class Installation:
                 )
         for option in self.kernel.channel.options if self.kernel else ():
             if option.words[:2] == ["export", "limit"] and option.words[2:] != ["off"]:
-                findings.lost(option.place, "ospfsigd installs all its routes, however many")
+                remarks.lost(option.place, "ospfsigd installs all its routes, however many")
         if self.kernel is None:
             self.kernel = next((kernel for kernel in kernels if kernel.table == MAIN_TABLE), None)
             self.settings.put(

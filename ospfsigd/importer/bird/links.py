@@ -8,7 +8,7 @@ from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
 from ospfsigd.importer.bird.structure import Statement
 from ospfsigd.importer.bird.values import Ip
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings, UntranslatableError
+from ospfsigd.importer.remarks import Remarks, UntranslatableError
 from ospfsigd.importer.secrets import LOCAL_TIME, secret_in_use, timestamp
 
 _NUMBERS = {
@@ -33,15 +33,15 @@ _POLL_INTERVAL = 20
 
 
 class Links:
-    def __init__(self, values: Values, findings: Findings) -> None:
+    def __init__(self, values: Values, remarks: Remarks) -> None:
         self._values = values
-        self._findings = findings
+        self._remarks = remarks
 
     def settings(self, statement: Statement) -> Block:
         """`bfd` is only True here, since its timers are another protocol's."""
         link = Block(statement.place)
         for option in statement.options:
-            with self._findings.translating(option.place):
+            with self._remarks.translating(option.place):
                 self._apply(link, option)
         if count := link.pop("dead_count", None):
             link.setdefault("dead_interval", count * link.get("hello_interval", 10))
@@ -82,14 +82,14 @@ class Links:
                     address = values.of(Ip, each.head[: -1 if is_eligible else None]).number
                     link.add("neighbors", Block(each.place, address=dotted(address), eligible=is_eligible))
             case ["check", "link", *_] if not values.switch(option.head[2:]):
-                self._findings.note(place, "ospfsigd always takes a link without carrier for down")
+                self._remarks.note(place, "ospfsigd always takes a link without carrier for down")
             case ["strict", "nonbroadcast", *_] | ["real", "broadcast", *_]:
                 if values.switch(option.head[2:]):
                     raise UntranslatableError(NO_EQUIVALENT)
             case ["tx", "length", *_]:
                 raise UntranslatableError("ospfsigd fills its packets up to the link's MTU")
             case ["tx", "class" | "dscp" | "priority", *_] | ["ptp", "netmask" | "address", *_]:
-                self._findings.note(place, "ospfsigd has no such setting, and it changes no route")
+                self._remarks.note(place, "ospfsigd has no such setting, and it changes no route")
             case ["check", "link", *_] | ["rx", "buffer", *_]:
                 pass
             case ["authentication", "none" | "simple" | "cryptographic"] | ["password" | "passwords", *_]:
@@ -103,13 +103,13 @@ class Links:
         passwords = [option for option in (*options, *listed) if option.words[:1] == ["password"]]
         if not choices or choices[-1].words[1:] == ["none"] or link.get("passive"):
             return
-        with self._findings.translating(choices[-1].place, "the link is left without authentication"):
+        with self._remarks.translating(choices[-1].place, "the link is left without authentication"):
             if not passwords:
                 raise UntranslatableError("there is no password")
             if choices[-1].words[1:] == ["simple"]:
                 block = Block(password=secret_in_use(self._secret(passwords[0]), "password"))
                 for unused in passwords[1:]:
-                    self._findings.lost(unused.place, "a link has one simple password; the first is used")
+                    self._remarks.lost(unused.place, "a link has one simple password; the first is used")
             else:
                 block = Block(keys=[])
                 for password in passwords:
@@ -140,7 +140,7 @@ class Links:
                         key.put(
                             name, timestamp(_moment(self._values.of(str, option.head[-1:]))), option.place
                         )
-                    self._findings.note(option.place, LOCAL_TIME)
+                    self._remarks.note(option.place, LOCAL_TIME)
                 case _:
                     raise UntranslatableError(NO_EQUIVALENT, option.place)
         key["secret"] = secret_in_use(self._secret(password), key["algorithm"])

@@ -3,11 +3,11 @@
 from typing import NamedTuple, TypeVar
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix
-from ospfsigd.importer.bird.interpreter import Interpreter
+from ospfsigd.importer.bird.filter_evaluation import Evaluator
 from ospfsigd.importer.bird.structure import Statement
 from ospfsigd.importer.bird.tokens import Token
 from ospfsigd.importer.bird.values import Ip
-from ospfsigd.importer.findings import UntranslatableError
+from ospfsigd.importer.remarks import UntranslatableError
 
 T = TypeVar("T")
 
@@ -26,11 +26,11 @@ class Pattern(NamedTuple):
 
 
 class Values:
-    def __init__(self, interpreter: Interpreter) -> None:
-        self._interpreter = interpreter
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
 
     def of(self, kind: type[T], tokens: list[Token]) -> T:
-        value = self._interpreter.constant(tokens)
+        value = self._evaluator.constant(tokens)
         if type(value) is not kind:
             raise UntranslatableError(f"this needs {_NAMES[kind]}")
         return value
@@ -45,7 +45,7 @@ class Values:
 
     def identifier(self, tokens: list[Token]) -> int:
         """Of a router or an area."""
-        value = self._interpreter.constant(tokens)
+        value = self._evaluator.constant(tokens)
         number = value.number if isinstance(value, Ip) else value
         if type(number) is not int or number > ALL_ONES:
             raise UntranslatableError("this needs a number or an IPv4 address")
@@ -63,10 +63,10 @@ class Values:
     def _pattern(self, tokens: list[Token]) -> Pattern:
         is_negated = bool(tokens) and tokens[0].text == "-"
         tokens = tokens[is_negated:]
-        first = self._interpreter.constant(tokens[:1])
+        first = self._evaluator.constant(tokens[:1])
         name, rest = (first, tokens[1:]) if isinstance(first, str) else ("*", tokens)
         if not rest:
             return Pattern(is_negated, name, None)
-        value = self._interpreter.constant(rest)
+        value = self._evaluator.constant(rest)
         prefix = Prefix(value.number, 32) if isinstance(value, Ip) else self.of(Prefix, rest)
         return Pattern(is_negated, name, prefix)

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.importer.bird.areas import Areas
-from ospfsigd.importer.bird.definitions import Protocol, definitions_in
+from ospfsigd.importer.bird.definitions import DEFAULT_VRF, Protocol, definitions_in, serves, vrf_of
 from ospfsigd.importer.bird.externals import Externals
+from ospfsigd.importer.bird.filter_evaluation import Evaluator
 from ospfsigd.importer.bird.interfaces import Interfaces
-from ospfsigd.importer.bird.interpreter import Interpreter
 from ospfsigd.importer.bird.kernel import MAIN_TABLE, Installation, kernels_in
 from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
 from ospfsigd.importer.bird.others import report_on_others
@@ -15,10 +15,9 @@ from ospfsigd.importer.bird.static_routes import StaticRoutes
 from ospfsigd.importer.bird.structure import Statement, statements_in
 from ospfsigd.importer.bird.tables import Channel, Tables
 from ospfsigd.importer.bird.tokens import Tokenizer
-from ospfsigd.importer.bird.vrfs import DEFAULT_VRF, serves, vrf_of
 from ospfsigd.importer.draft import Block, Draft
 from ospfsigd.importer.files import Files
-from ospfsigd.importer.findings import Findings, Kind, Place, RefusedError, UntranslatableError
+from ospfsigd.importer.remarks import Kind, Place, RefusedError, Remarks, UntranslatableError
 
 _IDLE = {
     "area",
@@ -38,37 +37,37 @@ _GRACE_PERIOD = 120
 
 
 def translate(path: Path, files: Files, vrf: str | None = None) -> Draft:
-    findings = Findings()
-    definitions = definitions_in(statements_in(Tokenizer(files, findings).read(path)), findings)
+    remarks = Remarks()
+    definitions = definitions_in(statements_in(Tokenizer(files, remarks).read(path)), remarks)
     has_channels = definitions.has_channels
-    interpreter = Interpreter(definitions)
-    values, tables = Values(interpreter), Tables(definitions, interpreter, findings)
-    ospf = _process(path, vrf, tables, has_channels, findings)
-    draft = Draft(ospf.protocol.statement.place, "BIRD 2 and 3" if has_channels else "BIRD 1", findings)
+    evaluator = Evaluator(definitions)
+    values, tables = Values(evaluator), Tables(definitions, evaluator, remarks)
+    ospf = _process(path, vrf, tables, has_channels, remarks)
+    draft = Draft(ospf.protocol.statement.place, "BIRD 2 and 3" if has_channels else "BIRD 1", remarks)
     root = draft.root
 
     vrf = vrf_of(ospf.protocol)
     bfd = [each for each in tables.running if each.kind == "bfd" and serves(each, vrf)]
-    interfaces = Interfaces(bfd, values, findings, "lo" if vrf == DEFAULT_VRF else vrf)
-    root["areas"] = Areas(interfaces, values, findings).translate(ospf.protocol.named("area"))
-    report_on_others(ospf, tables, interfaces.uses_bfd, findings)
-    kernels = kernels_in(tables, values, has_channels, findings)
-    installation = Installation(ospf, kernels, tables, interpreter, findings)
+    interfaces = Interfaces(bfd, values, remarks, "lo" if vrf == DEFAULT_VRF else vrf)
+    root["areas"] = Areas(interfaces, values, remarks).translate(ospf.protocol.named("area"))
+    report_on_others(ospf, tables, interfaces.uses_bfd, remarks)
+    kernels = kernels_in(tables, values, has_channels, remarks)
+    installation = Installation(ospf, kernels, tables, evaluator, remarks)
     root["kernel"] = installation.settings
-    statics = StaticRoutes(interpreter, findings).read(tables, ospf)
-    Externals(ospf, tables, interpreter, has_channels, findings).add_to(root, statics, kernels, installation)
+    statics = StaticRoutes(evaluator, remarks).read(tables, ospf)
+    Externals(ospf, tables, evaluator, has_channels, remarks).add_to(root, statics, kernels, installation)
     _add_habits(draft, has_channels)
     if vrf != DEFAULT_VRF:
         _add_vrf(draft, ospf.protocol)
     # Only a channel's options can be in a block of their own.
     options = [*ospf.protocol.options, *(ospf.options if has_channels else ())]
     for option in filter(None, [definitions.router_id, *options]):
-        with findings.translating(option.place):
+        with remarks.translating(option.place):
             _apply(root, option, ospf.protocol, values)
     return draft
 
 
-def _process(path: Path, vrf: str | None, tables: Tables, has_channels: bool, findings: Findings) -> Channel:
+def _process(path: Path, vrf: str | None, tables: Tables, has_channels: bool, remarks: Remarks) -> Channel:
     if not has_channels and path.name.startswith("bird6"):
         raise RefusedError(Place(path), "this is the file of BIRD 1's daemon for IPv6, whose OSPF is OSPFv3")
     if processes := tables.of_kind("ospf"):
@@ -80,7 +79,7 @@ def _process(path: Path, vrf: str | None, tables: Tables, has_channels: bool, fi
             )
         return chosen
     causes = [
-        f" ({each.reason})" for each in findings if each.kind is Kind.LOST and "include" in each.place.text
+        f" ({each.reason})" for each in remarks if each.kind is Kind.LOST and "include" in each.place.text
     ]
     raise RefusedError(Place(path), f"there is no OSPFv2 protocol that is enabled{''.join(causes[:1])}")
 
@@ -91,7 +90,7 @@ def _add_vrf(draft: Draft, process: Protocol) -> None:
     draft.root.put("vrf", vrf_of(process), place)
     if draft.root["kernel"].get("table") == MAIN_TABLE:
         del draft.root["kernel"]["table"]
-        draft.findings.lost(place, "BIRD put this VRF's routes in the main table; ours go to the VRF's own")
+        draft.remarks.lost(place, "BIRD put this VRF's routes in the main table; ours go to the VRF's own")
 
 
 def _add_habits(draft: Draft, has_channels: bool) -> None:
@@ -110,7 +109,7 @@ def _add_habits(draft: Draft, has_channels: bool) -> None:
     root.put("merge_external", False, comment="Of several routers that offer an external route, one is used.")
     if not has_channels:
         root["graceful_restart"] = Block(helper=False)
-    if draft.findings.has(Kind.STAYS) and "metric" in kernel:
+    if draft.remarks.has(Kind.STAYS) and "metric" in kernel:
         # Two routes to a prefix cannot have one metric.
         kernel.put("metric", abs(kernel["metric"] - 1), comment="Not BIRD's own, to run beside it.")
 

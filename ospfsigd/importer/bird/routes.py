@@ -1,6 +1,6 @@
 """What a filter can know of each kind of route."""
 
-from ospfsigd.importer.bird.interpreter import Facts
+from ospfsigd.importer.bird.filter_evaluation import Facts
 from ospfsigd.importer.bird.values import Constant, Unknown
 
 OSPF_SOURCES = ("RTS_OSPF", "RTS_OSPF_IA", "RTS_OSPF_EXT1", "RTS_OSPF_EXT2")

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.config.host_settings import OSPF_DISTANCE
+from ospfsigd.importer.bird.filter_evaluation import Assigned, Evaluator, Facts
 from ospfsigd.importer.bird.filter_syntax import Code
-from ospfsigd.importer.bird.interpreter import Assigned, Facts, Interpreter
 from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
 from ospfsigd.importer.bird.routes import facts_of
 from ospfsigd.importer.bird.structure import Statement
@@ -13,7 +13,7 @@ from ospfsigd.importer.bird.tables import Channel, Tables
 from ospfsigd.importer.bird.tokens import Token
 from ospfsigd.importer.bird.values import Constant, Ip, Unknown
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings, Place, UntranslatableError
+from ospfsigd.importer.remarks import Place, Remarks, UntranslatableError
 
 _DISCARDS = {"blackhole": "blackhole", "drop": "blackhole", "prohibit": "prohibit"}
 _DISCARDS |= {"unreachable": "unreachable", "reject": "unreachable"}
@@ -34,10 +34,10 @@ class StaticRoute(NamedTuple):
 
 
 class StaticRoutes:
-    def __init__(self, interpreter: Interpreter, findings: Findings) -> None:
-        self._interpreter = interpreter
-        self._values = Values(interpreter)
-        self._findings = findings
+    def __init__(self, evaluator: Evaluator, remarks: Remarks) -> None:
+        self._evaluator = evaluator
+        self._values = Values(evaluator)
+        self._remarks = remarks
 
     def read(self, tables: Tables, ospf: Channel) -> list[StaticRoute]:
         channels = tables.of_kind("static")
@@ -48,13 +48,13 @@ class StaticRoutes:
         for channel, preference in zip(channels, preferences, strict=True):
             distance = 1 + best_first.index(preference) + OSPF_DISTANCE * (preference < of_ospf)
             for option in channel.protocol.named("route"):
-                with self._findings.translating(option.place):
+                with self._remarks.translating(option.place):
                     routes.append(self._route(channel, option, distance))
         return routes
 
     def _preference(self, channel: Channel, usual: int) -> int:
         if stated := channel.last("preference"):
-            with self._findings.translating(stated.place):
+            with self._remarks.translating(stated.place):
                 return self._values.number(stated, 1)
         return usual
 
@@ -81,12 +81,12 @@ class StaticRoutes:
             Block(option.place, prefix=str(prefix), distance=distance).absorb(each) for each in entries
         ]
         code = None if option.body is None else Code(option.block, "block")
-        assigned = self._interpreter.attributes_set_by(code, facts) if code else frozenset()
+        assigned = self._evaluator.attributes_set_by(code, facts) if code else frozenset()
         facts.setdefault("ifname", Unknown.INTERFACE)  # wherever its gateway is
         return StaticRoute(channel, option.place, prefix, distance, facts, assigned, entries, fault)
 
     def _next_hop(self, tokens: list[Token], facts: dict[str, object]) -> Block:
-        hop, value = Block(), self._interpreter.constant(tokens[:1])
+        hop, value = Block(), self._evaluator.constant(tokens[:1])
         if isinstance(value, Ip):
             hop["gateway"] = dotted(value.number)
             facts.setdefault("gw", value)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ospfsigd.importer.bird.parsing import MisplacedError, Parser
 from ospfsigd.importer.bird.tokens import Token, place_of
-from ospfsigd.importer.findings import Place, RefusedError
+from ospfsigd.importer.remarks import Place, RefusedError
 
 _PARSER = Parser(
     r"""

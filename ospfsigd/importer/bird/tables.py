@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ospfsigd.importer.bird.definitions import Definitions, Protocol
+from ospfsigd.importer.bird.filter_evaluation import Assigned, Evaluator, Facts
 from ospfsigd.importer.bird.filter_syntax import Code
-from ospfsigd.importer.bird.interpreter import Assigned, Facts, Interpreter
 from ospfsigd.importer.bird.options import Values
 from ospfsigd.importer.bird.structure import Statement
-from ospfsigd.importer.findings import Findings, UntranslatableError
 from ospfsigd.importer.policy import Cases, always
+from ospfsigd.importer.remarks import Remarks, UntranslatableError
 
 Outcomes = Cases[Assigned | None]
 
@@ -44,15 +44,15 @@ def _table_name(word: str) -> str:
 
 
 class Tables:
-    def __init__(self, definitions: Definitions, interpreter: Interpreter, findings: Findings) -> None:
+    def __init__(self, definitions: Definitions, evaluator: Evaluator, remarks: Remarks) -> None:
         self._definitions = definitions
-        self._interpreter = interpreter
+        self._evaluator = evaluator
         self._codes: dict[int, Code] = {}
         self._ways: dict[tuple[str, str], list[list[Gate]]] = {}
         self.running: list[Protocol] = []
         for protocol in definitions.protocols:
-            with findings.translating(protocol.statement.place):
-                switches = [Values(interpreter).switch(each.head[1:]) for each in protocol.named("disabled")]
+            with remarks.translating(protocol.statement.place):
+                switches = [Values(evaluator).switch(each.head[1:]) for each in protocol.named("disabled")]
                 self.running += [] if switches[-1:] == [True] else [protocol]
         self.channels = [channel for protocol in self.running if (channel := self._channel(protocol))]
 
@@ -77,7 +77,7 @@ class Tables:
         self, source: Channel, target: Channel, facts: Facts, assigned: Assigned = frozenset()
     ) -> Outcomes:
         """What becomes of the source's routes on their way out to the target."""
-        reasoner = self._interpreter.reasoner
+        reasoner = self._evaluator.reasoner
         facts = {"proto": source.protocol.name, **facts}
         if self.is_closed(Gate(target, "export")):
             return always(None)
@@ -90,7 +90,7 @@ class Tables:
         return outcomes
 
     def _pipes_between(self, start: str, end: str, visited: tuple[str, ...]) -> Iterator[list[Gate]]:
-        self._interpreter.reasoner.spend(len(self.channels))
+        self._evaluator.reasoner.spend(len(self.channels))
         if start == end:
             yield []
         for pipe in self.of_kind("pipe") if start != end and len(visited) < _MOST_PIPES_IN_A_ROW else ():
@@ -109,7 +109,7 @@ class Tables:
         if not gates or assigned is None:
             return always(assigned)
         outcomes = self._pass(gates[0], facts, assigned)
-        return self._interpreter.reasoner.then(outcomes, lambda got: self._through(gates[1:], facts, got))
+        return self._evaluator.reasoner.then(outcomes, lambda got: self._through(gates[1:], facts, got))
 
     def _pass(self, gate: Gate, facts: Facts, assigned: Assigned) -> Outcomes:
         stated = gate.channel.last(gate.direction)
@@ -118,7 +118,7 @@ class Tables:
         if stated is None or stated.words[1:] == ["all"]:
             return always(assigned)
         try:
-            return self._interpreter.judge(self._code(stated), facts, assigned)
+            return self._evaluator.judge(self._code(stated), facts, assigned)
         except UntranslatableError as error:
             error.place = error.place or stated.place
             raise

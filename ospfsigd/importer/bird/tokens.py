@@ -9,8 +9,8 @@ from lark import Lark, UnexpectedCharacters
 
 from ospfsigd.common.files import cause_of
 from ospfsigd.importer.files import Files
-from ospfsigd.importer.findings import Findings, Place, RefusedError
 from ospfsigd.importer.policy import is_glob
+from ospfsigd.importer.remarks import Place, RefusedError, Remarks
 from ospfsigd.importer.secrets import HIDDEN
 
 MOST_TOKENS = 200_000
@@ -55,9 +55,9 @@ def place_of(tokens: list[Token]) -> Place:
 
 
 class Tokenizer:
-    def __init__(self, files: Files, findings: Findings) -> None:
+    def __init__(self, files: Files, remarks: Remarks) -> None:
         self._files = files
-        self._findings = findings
+        self._remarks = remarks
 
     def read(self, path: Path) -> list[Token]:
         tokens, depth = [], 0
@@ -93,12 +93,12 @@ class Tokenizer:
         folder = place.path.parent
         paths = self._files.matching(folder, name) if is_glob(name) else [folder / name]
         if not paths:
-            self._findings.note(place, "no file matches this here")
+            self._remarks.note(place, "no file matches this here")
         for path in paths:
             try:
                 text = self._files.read(path)
             except OSError as error:
-                self._findings.lost(place, f"cannot read {path}: {cause_of(error)}")
+                self._remarks.lost(place, f"cannot read {path}: {cause_of(error)}")
             else:
                 yield from self._expanded(text, path, depth)
 

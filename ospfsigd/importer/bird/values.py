@@ -8,8 +8,8 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from ospfsigd.common.addresses import ALL_ONES, DEFAULT_ROUTE, MASK_LENGTHS, Prefix, parse_address
-from ospfsigd.importer.findings import UntranslatableError
 from ospfsigd.importer.policy import Cases, Match, always, any_of, exactly, inside, starting_in
+from ospfsigd.importer.remarks import UntranslatableError
 
 Value = Hashable
 

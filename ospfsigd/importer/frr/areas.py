@@ -2,22 +2,22 @@
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings
 from ospfsigd.importer.frr.authentication import Authentications
 from ospfsigd.importer.frr.links import DEAD_INTERVAL
 from ospfsigd.importer.frr.policies import Policies
 from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Statement, Statements
 from ospfsigd.importer.policy import always
+from ospfsigd.importer.remarks import Remarks
 from ospfsigd.importer.rules import prefix_rules
 
 _TIMERS = ("hello_interval", "dead_interval", "retransmit_interval", "transmit_delay")
 
 
 class Areas:
-    def __init__(self, configuration: Configuration, policies: Policies, findings: Findings) -> None:
+    def __init__(self, configuration: Configuration, policies: Policies, remarks: Remarks) -> None:
         self._policies = policies
-        self._findings = findings
-        self._authentications = Authentications(configuration.key_chains, findings)
+        self._remarks = remarks
+        self._authentications = Authentications(configuration.key_chains, remarks)
         self._statements: dict[int, Statements] = {}
         for statement in configuration.ospf:
             if "area" in statement.fields:
@@ -50,7 +50,7 @@ class Areas:
     def _set_type(self, area: Block, statement: Statement) -> None:
         kind, fields, place = statement
         if area.get("type", kind) != kind:
-            self._findings.lost(place, f"FRR refuses this, since the area is already of type {area['type']}")
+            self._remarks.lost(place, f"FRR refuses this, since the area is already of type {area['type']}")
             return
         area.put("type", kind, place)
         # To FRR 8, `suppress-fa` alone is a command of its own, which it prints after the type.
@@ -59,7 +59,7 @@ class Areas:
         if "translate-always" in fields:
             area.block("nssa").put("translator", "always", place)
         if "translate-never" in fields:
-            self._findings.lost(place, f"{NO_EQUIVALENT} of translate-never; this router is a candidate")
+            self._remarks.lost(place, f"{NO_EQUIVALENT} of translate-never; this router is a candidate")
         if "suppress-fa" in fields:
             area.block("nssa").put("suppress_forwarding_address", True, place)
         if "default-information-originate" in fields:
@@ -74,7 +74,7 @@ class Areas:
             if "cost" in fields:
                 block.put("cost", fields["cost"], place)
             if "substitute" in fields:
-                self._findings.lost(place, f"{NO_EQUIVALENT} of a substitute; the range itself is advertised")
+                self._remarks.lost(place, f"{NO_EQUIVALENT} of a substitute; the range itself is advertised")
         return list(ranges.values())
 
     def _add_filter(self, area: Block, key: str, statements: Statements, words: set[str]) -> None:
@@ -82,7 +82,7 @@ class Areas:
         users = {each.name: each for each in statements if each.fields.keys() & words}
         permitted = always(True)
         for user in users.values():
-            with self._findings.translating(user.place, "the area is not filtered by that list"):
+            with self._remarks.translating(user.place, "the area is not filtered by that list"):
                 cases = self._policies.permitted_by(user, user.name == "area_prefix_list", if_undefined=True)
                 permitted = self._policies.reasoner.both(permitted, cases)
                 area[key] = prefix_rules(permitted, user.place)

@@ -4,17 +4,17 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings, UntranslatableError
 from ospfsigd.importer.frr.reader import Statement, Statements
+from ospfsigd.importer.remarks import Remarks, UntranslatableError
 from ospfsigd.importer.secrets import LOCAL_TIME, secret_in_use, timestamp
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 class Authentications:
-    def __init__(self, key_chains: Mapping[str, Statements], findings: Findings) -> None:
+    def __init__(self, key_chains: Mapping[str, Statements], remarks: Remarks) -> None:
         self._key_chains = key_chains
-        self._findings = findings
+        self._remarks = remarks
 
     def add(self, link: Block, statements: Iterable[Statement], of_area: Statement | None) -> None:
         """The link's own choice of a kind wins over its area's. A secret of another kind is not used."""
@@ -28,7 +28,7 @@ class Authentications:
                 keys[statement.fields["key_id"]] = statement
         if choice is None or "null" in choice.fields:
             return
-        with self._findings.translating(choice.place, "the link is left without authentication"):
+        with self._remarks.translating(choice.place, "the link is left without authentication"):
             if "key-chain" in choice.fields:
                 block = Block(keys=self._chain(choice.fields["chain"]))
             elif "message-digest" in choice.fields:
@@ -60,7 +60,7 @@ class Authentications:
             key.put(f"{use}_from", timestamp(start), statement.place)
             if end:
                 key.put(f"{use}_until", timestamp(end), statement.place)
-            self._findings.note(statement.place, LOCAL_TIME)
+            self._remarks.note(statement.place, LOCAL_TIME)
         return key
 
 

@@ -2,11 +2,11 @@
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings, Kind, UntranslatableError
 from ospfsigd.importer.frr.policies import Changes, Policies, Route
 from ospfsigd.importer.frr.reader import Statement, Statements
 from ospfsigd.importer.frr.static_routes import StaticRoute
 from ospfsigd.importer.policy import Cases, always, exactly
+from ospfsigd.importer.remarks import Kind, Remarks, UntranslatableError
 from ospfsigd.importer.rules import Terms, one_by_one, redistribution
 
 _METRIC = 20
@@ -34,12 +34,12 @@ def _source_of(statement: Statement) -> str:
 
 class Externals:
     def __init__(
-        self, ospf: Statements, statics: list[StaticRoute], policies: Policies, findings: Findings
+        self, ospf: Statements, statics: list[StaticRoute], policies: Policies, remarks: Remarks
     ) -> None:
         self._ospf = ospf
         self._statics = statics
         self._policies = policies
-        self._findings = findings
+        self._remarks = remarks
         stated = ospf.last("default_metric")
         self._metric = stated.fields["value"] if stated else _METRIC
         self._lists = {_source_of(each): each for each in ospf.named("distribute_list")}
@@ -49,10 +49,10 @@ class Externals:
         latest = {(_source_of(each), each.fields.get("table_id")): each for each in stated}
         for statement in sorted(latest.values(), key=lambda each: [*_SOURCES].index(_source_of(each))):
             source = _source_of(statement)
-            with self._findings.translating(statement.place, f"{source} routes are not redistributed"):
+            with self._remarks.translating(statement.place, f"{source} routes are not redistributed"):
                 root.add("redistribute", self._redistribution(source, statement))
         if default := self._ospf.last("default_information"):
-            with self._findings.translating(default.place, "no default route is advertised"):
+            with self._remarks.translating(default.place, "no default route is advertised"):
                 self._add_default(root, default)
         aggregates = {each.fields["prefix"]: each for each in self._ospf.named("summary_address")}
         root["aggregates"] = [self._aggregate(each) for each in aggregates.values()]
@@ -82,7 +82,7 @@ class Externals:
             entry["table"] = statement.fields["table_id"]
         elif source != "kernel":
             entry["protocols"] = [_SOURCES[source]]
-        elif self._findings.has(Kind.STAYS):
+        elif self._remarks.has(Kind.STAYS):
             entry.add("rules", Block(protocols=_ZEBRA_OWN, action="deny"))
         return redistribution(entry, self._terms(statement, Route()), place)
 
@@ -97,7 +97,7 @@ class Externals:
                     reason = (
                         "it is redistributed on the terms of the first route to this prefix, not on its own"
                     )
-                    self._findings.lost(route.block.place, reason)
+                    self._remarks.lost(route.block.place, reason)
         return one_by_one(outcomes) if outcomes else self._terms(statement, Route(gateway=0))
 
     def _terms(self, statement: Statement, route: Route, metric: int | None = None) -> Cases[Terms | None]:
@@ -130,6 +130,4 @@ class Externals:
                 Block(forwarding_address=None if is_always else "gateway")
             )
         else:
-            self._findings.note(
-                statement.place, "the route-map denies 0.0.0.0/0, so no default is advertised"
-            )
+            self._remarks.note(statement.place, "the route-map denies 0.0.0.0/0, so no default is advertised")

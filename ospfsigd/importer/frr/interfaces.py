@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings, RefusedError
 from ospfsigd.importer.frr.authentication import Authentications
 from ospfsigd.importer.frr.dialect import Dialect
 from ospfsigd.importer.frr.links import Links
@@ -18,6 +17,7 @@ from ospfsigd.importer.frr.membership import (
     order_of_areas,
 )
 from ospfsigd.importer.frr.reader import DEFAULT_VRF, NO_EQUIVALENT, Configuration, Statement, Statements
+from ospfsigd.importer.remarks import RefusedError, Remarks
 
 _EVERY_OTHER = "*"
 _MOST_STEPS = 2_000_000  # interfaces times what each is compared with
@@ -33,12 +33,12 @@ def stated_addresses(statements: Statements) -> list[tuple[int, Prefix]]:
 
 
 class Interfaces:
-    def __init__(self, configuration: Configuration, dialect: Dialect, findings: Findings) -> None:
-        self.links = Links(configuration, dialect, findings)
+    def __init__(self, configuration: Configuration, dialect: Dialect, remarks: Remarks) -> None:
+        self.links = Links(configuration, dialect, remarks)
         self._configuration = configuration
         self._dialect = dialect
-        self._findings = findings
-        self._authentications = Authentications(configuration.key_chains, findings)
+        self._remarks = remarks
+        self._authentications = Authentications(configuration.key_chains, remarks)
         self._area_authentication = {
             each.fields["area"]: each for each in configuration.ospf.named("area_authentication")
         }
@@ -49,7 +49,7 @@ class Interfaces:
                 self._passive_by_default = "no" not in statement.fields
             else:
                 self._blocks.setdefault(statement.fields["name"], Statements()).append(statement)
-        self._networks = in_force(self._claims(configuration.ospf, "network"), findings)
+        self._networks = in_force(self._claims(configuration.ospf, "network"), remarks)
         self._own = {name: self._own_claims(block) for name, block in self._blocks.items()}
         self._bound_the_work()
 
@@ -69,20 +69,20 @@ class Interfaces:
         for statement in block.named(name):
             if first and first.name != name and not self._dialect.is_quagga:
                 reason = "FRR refuses to mix `network` and `ip ospf area`, and keeps the kind that came first"
-                self._findings.lost(statement.place, reason)
+                self._remarks.lost(statement.place, reason)
             elif (
                 process
                 and name == "area"
                 and statement.fields.get("instance") != process.fields.get("instance")
             ):
-                self._findings.lost(statement.place, "this is not the instance that `router ospf` names")
+                self._remarks.lost(statement.place, "this is not the instance that `router ospf` names")
             else:
                 claims.append(claim_of(statement))
         return claims
 
     def _own_claims(self, block: Statements) -> list[Claim]:
         claims = sorted(self._claims(block, "area"), key=lambda claim: claim.prefix.length)
-        return in_force(claims, self._findings)
+        return in_force(claims, self._remarks)
 
     def by_area(self) -> dict[int, list[Block]]:
         """In the order that the areas must have."""
@@ -123,7 +123,7 @@ class Interfaces:
         entries = [(area, each, self._settings(name, area)) for area, each in networks.items()]
         if entries:
             for statement in self._blocks[name].named("lacking"):
-                self._findings.lost(statement.place, NO_EQUIVALENT)
+                self._remarks.lost(statement.place, NO_EQUIVALENT)
         if own or any(settings != self._usual(name, area) for area, _, settings in entries):
             yield from entries
 
@@ -163,7 +163,7 @@ class Interfaces:
         if not any(block.last(secret) for block in self._blocks.values()):
             return False
         reason = "an interface of this area that has no secret is made passive; FRR would use an empty secret"
-        self._findings.note(asked.place, reason)
+        self._remarks.note(asked.place, reason)
         return True
 
     def _usual(self, name: str, area: int) -> Block:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ospfsigd.importer.findings import Place
+from ospfsigd.importer.remarks import Place
 from ospfsigd.importer.secrets import HIDDEN
 
 _CONFIGURING = re.compile(r"[^\s#!(]{1,100}\((config|conf)[\w-]{0,40}\)#")

@@ -2,9 +2,9 @@
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings
 from ospfsigd.importer.frr.dialect import Dialect
 from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Statement, Statements
+from ospfsigd.importer.remarks import Remarks
 
 DEAD_INTERVAL = 40
 
@@ -13,9 +13,9 @@ _BFD_DEFAULTS = {"multiplier": 3, "receive": 300, "transmit": 300}
 
 
 class Links:
-    def __init__(self, configuration: Configuration, dialect: Dialect, findings: Findings) -> None:
+    def __init__(self, configuration: Configuration, dialect: Dialect, remarks: Remarks) -> None:
         self._dialect = dialect
-        self._findings = findings
+        self._remarks = remarks
         self._loopback = configuration.loopback
         self._bfd = configuration.bfd
         self._neighbors = {each.fields["address"]: each for each in configuration.ospf.named("neighbor")}
@@ -33,9 +33,7 @@ class Links:
             self._apply(link, statement)
         if name == self._loopback:  # only a cost means anything there, and to Quagga not even that
             if "type" in link:
-                self._findings.note(
-                    link.places["type"], "FRR refuses a type for the loopback, so it has none"
-                )
+                self._remarks.note(link.places["type"], "FRR refuses a type for the loopback, so it has none")
             has_cost = "cost" in link and not self._dialect.is_quagga
             return Block(link.places["cost"], cost=link["cost"]) if has_cost else Block()
         if "cost" not in link:
@@ -62,7 +60,7 @@ class Links:
                 link.put("type", "nbma" if kind == "non-broadcast" else kind, place)
                 link.put("multicast", kind == "non-broadcast" or "non-broadcast" not in fields, place)
                 if fields.keys() & {"dmvpn", "delay-reflood"}:
-                    self._findings.lost(place, f"{NO_EQUIVALENT} of the last word")
+                    self._remarks.lost(place, f"{NO_EQUIVALENT} of the last word")
             case "bfd" if "bfd" not in link or len(fields) > 3:
                 link.put("bfd", self._bfd_timers(statement), place)
 
@@ -82,7 +80,7 @@ class Links:
                 link.put("dead_interval", DEAD_INTERVAL, place)
             elif self._dialect.version is None:
                 reason = "the dead interval is four Hellos, as since FRR 8; before that it stayed 40 seconds"
-                self._findings.note(place, reason)
+                self._remarks.note(place, reason)
 
     def _add_neighbors(self, link: Block) -> None:
         polls = [each.fields.get("poll", _POLL_INTERVAL) for each in self._neighbors.values()]
@@ -90,7 +88,7 @@ class Links:
         for address, (_, fields, place) in self._neighbors.items():
             link.add("neighbors", Block(place, address=dotted(address), eligible=fields.get("rank", 0) > 0))
             if fields.get("poll", _POLL_INTERVAL) != link["poll_interval"]:
-                self._findings.note(place, "an interface has one poll interval, so all get the shortest")
+                self._remarks.note(place, "an interface has one poll interval, so all get the shortest")
 
     def _bfd_timers(self, statement: Statement) -> Block:
         timers = _BFD_DEFAULTS | statement.fields
@@ -99,9 +97,9 @@ class Links:
             if name in ("profile", "peer"):
                 profile = fields.get("name")
             elif profile == statement.fields["name"] and name == "lacking":
-                self._findings.lost(place, NO_EQUIVALENT)
+                self._remarks.lost(place, NO_EQUIVALENT)
             elif profile == statement.fields["name"]:
                 timers[name] = fields["value"]
         if timers["receive"] != timers["transmit"]:
-            self._findings.note(statement.place, "BFD has one interval for both directions: the longer one")
+            self._remarks.note(statement.place, "BFD has one interval for both directions: the longer one")
         return Block(interval_ms=max(timers["receive"], timers["transmit"]), multiplier=timers["multiplier"])

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
-from ospfsigd.importer.findings import Findings, Place, RefusedError
 from ospfsigd.importer.frr.reader import Statement
+from ospfsigd.importer.remarks import Place, RefusedError, Remarks
 
 MOST_CLAIMS = 1000
 
@@ -23,17 +23,17 @@ def claim_of(statement: Statement) -> Claim:
     return Claim(prefix, fields["area"], statement.place)
 
 
-def in_force(claims: Sequence[Claim], findings: Findings) -> list[Claim]:
+def in_force(claims: Sequence[Claim], remarks: Remarks) -> list[Claim]:
     if len(claims) > MOST_CLAIMS:
         raise RefusedError(claims[-1].place, f"more than {MOST_CLAIMS:,} statements put addresses in areas")
     kept: dict[Prefix, Claim] = {}
     for claim in claims:
         if kept.setdefault(claim.prefix, claim).area != claim.area:
-            findings.lost(claim.place, "FRR refuses this, since an earlier line names another area")
+            remarks.lost(claim.place, "FRR refuses this, since an earlier line names another area")
     for index, claim in enumerate(in_order := list(kept.values())):
         if any(later.area != claim.area and later.prefix.covers(claim.prefix) for later in in_order[index:]):
             reason = "a later, wider statement names another area, which FRR then uses until the link flaps"
-            findings.lost(claim.place, f"{reason}; to have this one, put it last")
+            remarks.lost(claim.place, f"{reason}; to have this one, put it last")
     return in_order
 
 

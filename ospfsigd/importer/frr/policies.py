@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, masked
-from ospfsigd.importer.findings import Findings, Place, UntranslatableError
 from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Clause, Configuration, Statement, daemon_of
 from ospfsigd.importer.policy import (
     ANY,
@@ -17,6 +16,7 @@ from ospfsigd.importer.policy import (
     inside,
     starting_in,
 )
+from ospfsigd.importer.remarks import Place, Remarks, UntranslatableError
 
 
 class Route(NamedTuple):
@@ -43,10 +43,10 @@ class _Progress(NamedTuple):
 
 
 class Policies:
-    def __init__(self, configuration: Configuration, findings: Findings) -> None:
+    def __init__(self, configuration: Configuration, remarks: Remarks) -> None:
         self.reasoner = Reasoner()
         self._route_maps = configuration.route_maps
-        self._findings = findings
+        self._remarks = remarks
         self._entries: dict[tuple[str, bool, str], list[Statement]] = {}
         self._lists: dict[tuple[str, bool, str], Cases[bool]] = {}
         for entry in configuration.top.named("prefix_list", "access_list", "extended_access_list"):
@@ -58,7 +58,7 @@ class Policies:
         key = daemon_of(user.place), is_prefix_list, user.fields["name"]
         if key not in self._entries:
             effect = "lets everything pass" if if_undefined else "matches nothing"
-            self._findings.note(user.place, f"this daemon's files do not define that list, so it {effect}")
+            self._remarks.note(user.place, f"this daemon's files do not define that list, so it {effect}")
             return always(if_undefined)
         if key not in self._lists:
             cases = [
@@ -74,7 +74,7 @@ class Policies:
             return always(Changes())
         key = daemon_of(user), name
         if key not in self._route_maps:
-            self._findings.note(
+            self._remarks.note(
                 user, "this daemon's files do not define that route-map, so it denies everything"
             )
             return always(None)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ospfsigd.importer.findings import Findings, Place
 from ospfsigd.importer.frr import commands
 from ospfsigd.importer.frr.lines import Line
 from ospfsigd.importer.frr.syntax import Command, Grammar
 from ospfsigd.importer.policy import is_glob
+from ospfsigd.importer.remarks import Place, Remarks
 
 NO_EQUIVALENT = "ospfsigd has no equivalent"
 STAYS = "this is not OSPFv2, and stays with the old daemon"
@@ -79,10 +79,10 @@ class Configuration:
 
 
 class Reader:
-    def __init__(self, findings: Findings, vrf: str = DEFAULT_VRF) -> None:
+    def __init__(self, remarks: Remarks, vrf: str = DEFAULT_VRF) -> None:
         self.configuration = Configuration(vrf)
         self._in_our_vrfs_block = False
-        self._findings = findings
+        self._remarks = remarks
         self._grammar: Grammar | None = None
         self._block = Statements()
         self._skipping: Command | None = None  # the start of a block that is not ours
@@ -116,7 +116,7 @@ class Reader:
             return
         self._skipping = None
         if command is None:
-            self._findings.lost(line.place, "this is no command of FRR's that the importer knows here")
+            self._remarks.lost(line.place, "this is no command of FRR's that the importer knows here")
         elif negated or not self._begin(command, line.place):
             if self._in_our_vrfs_block and command.name in _OF_ONE_VRF:
                 command = command._replace(fields=command.fields | {"vrf_name": self.configuration.vrf})
@@ -149,7 +149,7 @@ class Reader:
                 configuration.in_vrfs.setdefault(fields["name"], place)
                 self._enter_foreign(commands.INTERFACE)
             case "interface" if is_glob(fields["name"]):
-                self._findings.lost(place, _NO_PATTERNS)
+                self._remarks.lost(place, _NO_PATTERNS)
                 self._enter_foreign(commands.INTERFACE)
             case "interface":
                 if "vrf_name" not in fields and fields["name"] != configuration.loopback:
@@ -178,7 +178,7 @@ class Reader:
                 if command.name == "vrf":
                     configuration.in_vrfs.setdefault(fields["name"], place)
                 if command.name != "idle_block":
-                    self._findings.stays(place, STAYS)
+                    self._remarks.stays(place, STAYS)
                 self._enter(None, Statements(), command)
             case "exit" if self._grammar in (commands.KEY_CHAIN, commands.BFD):
                 pass  # it may end only a key or a profile
@@ -201,8 +201,8 @@ class Reader:
             remedy = (
                 f"import this one with --vrf {vrf}" if elsewhere else "this one stays with the old daemon"
             )
-            self._findings.lost(start.place, f"one ospfsigd runs one OSPF process; {remedy}")
-            self._findings.stays(start.place, "a further OSPFv2 process")
+            self._remarks.lost(start.place, f"one ospfsigd runs one OSPF process; {remedy}")
+            self._remarks.stays(start.place, "a further OSPFv2 process")
             self._enter_foreign(commands.OSPF)
         else:
             self.configuration.process = first
@@ -211,7 +211,7 @@ class Reader:
     def _add(self, block: Statements, command: Command, line: Line, negated: bool) -> None:
         statement = Statement(command.name, command.fields, line.place)
         if command.name in ("passive", "match_interface") and is_glob(command.fields.get("name", "")):
-            self._findings.lost(line.place, _NO_PATTERNS)
+            self._remarks.lost(line.place, _NO_PATTERNS)
             if command.name == "match_interface":  # or the clause would match every route
                 block.append(statement._replace(name="lacking"))
         elif negated and command.name in _MEANINGFUL_NO:
@@ -222,7 +222,7 @@ class Reader:
             self.configuration.others.append(line)
             if (kind := tuple(command.fields)) not in self._staying:  # one line speaks for its kind
                 self._staying.add(kind)
-                self._findings.stays(line.place, STAYS)
+                self._remarks.stays(line.place, STAYS)
         elif command.name != "idle":
             block.append(statement)
             is_ours = block is not self._foreign
@@ -252,7 +252,7 @@ class Reader:
         undoes_an_option = "area" in fields and not fields.keys() <= _WHOLE_AREA_STATEMENTS
         is_unclear = related and (not named or undoes_an_option or block is self.configuration.bfd)
         if is_a_block or is_unclear or self._undone >= _MOST_UNDONE:
-            self._findings.lost(place, "this undoes earlier lines; import what `show running-config` prints")
+            self._remarks.lost(place, "this undoes earlier lines; import what `show running-config` prints")
         else:
             gone = set(map(id, named))
             block[:] = [earlier for earlier in block if id(earlier) not in gone]

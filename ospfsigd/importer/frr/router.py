@@ -7,7 +7,6 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.config.host_settings import OSPF_DISTANCE
 from ospfsigd.importer.draft import Block, Draft
 from ospfsigd.importer.files import Files
-from ospfsigd.importer.findings import Findings, Place, RefusedError
 from ospfsigd.importer.frr.areas import Areas
 from ospfsigd.importer.frr.dialect import Dialect, dialect_of
 from ospfsigd.importer.frr.externals import Externals
@@ -18,35 +17,36 @@ from ospfsigd.importer.frr.links import Links
 from ospfsigd.importer.frr.policies import Policies
 from ospfsigd.importer.frr.reader import DEFAULT_VRF, NO_EQUIVALENT, Configuration, Reader, Statement
 from ospfsigd.importer.frr.static_routes import static_routes
+from ospfsigd.importer.remarks import Place, RefusedError, Remarks
 
 
 def translate(paths: Sequence[Path], quagga: bool | None, files: Files, vrf: str | None = None) -> Draft:
-    findings = Findings()
+    remarks = Remarks()
     texts = {path: files.read_or_refuse(path) for path in paths}
-    reader = Reader(findings, vrf or DEFAULT_VRF)
+    reader = Reader(remarks, vrf or DEFAULT_VRF)
     for path, text in texts.items():
         reader.read(lines_of(text, path))
     configuration = reader.configuration
     if configuration.process is None:
         raise RefusedError(Place(paths[0]), _why_no_process(configuration))
     dialect = dialect_of(texts, configuration, quagga)
-    draft = Draft(configuration.process.place, dialect.name, findings)
-    root, policies = draft.root, Policies(configuration, findings)
-    _add_vrf(root, configuration, findings)
+    draft = Draft(configuration.process.place, dialect.name, remarks)
+    root, policies = draft.root, Policies(configuration, remarks)
+    _add_vrf(root, configuration, remarks)
 
     stated = configuration.ospf.last("distance")
     distance = stated.fields["value"] if stated else OSPF_DISTANCE
-    statics = static_routes(configuration, distance, findings)
-    report_on_host(configuration, dialect, findings)
+    statics = static_routes(configuration, distance, remarks)
+    report_on_host(configuration, dialect, remarks)
     root["static_routes"] = [route.block for route in statics]
-    root["kernel"] = kernel_settings(configuration, distance, policies, findings)
-    interfaces = Interfaces(configuration, dialect, findings)
-    root["areas"] = Areas(configuration, policies, findings).translate(interfaces.by_area())
-    Externals(configuration.ospf, statics, policies, findings).add_to(root)
+    root["kernel"] = kernel_settings(configuration, distance, policies, remarks)
+    interfaces = Interfaces(configuration, dialect, remarks)
+    root["areas"] = Areas(configuration, policies, remarks).translate(interfaces.by_area())
+    Externals(configuration.ospf, statics, policies, remarks).add_to(root)
     _add_router_id(root, configuration)
     _add_habits(draft, dialect, interfaces.links, configuration.process.place)
     for statement in configuration.ospf:
-        _apply(root, statement, findings)
+        _apply(root, statement, remarks)
     return draft
 
 
@@ -57,12 +57,12 @@ def _why_no_process(configuration: Configuration) -> str:
     return f"there is no `router ospf` for {which}; {remedy}"
 
 
-def _add_vrf(root: Block, configuration: Configuration, findings: Findings) -> None:
+def _add_vrf(root: Block, configuration: Configuration, remarks: Remarks) -> None:
     if configuration.vrf != DEFAULT_VRF:
         root["vrf"] = configuration.vrf
     if configuration.unplaced and (configuration.in_vrfs or "vrf" in root):
         reason = "the file does not give each interface's VRF; remove from the result those of another"
-        findings.note(next(iter(configuration.unplaced.values())), reason)
+        remarks.note(next(iter(configuration.unplaced.values())), reason)
 
 
 def _add_router_id(root: Block, configuration: Configuration) -> None:
@@ -86,10 +86,10 @@ def _add_habits(draft: Draft, dialect: Dialect, links: Links, place: Place) -> N
         root["auto_cost"] = Block(reference_mbps=links.reference_mbps, unknown_speed_cost=links.cost_at(None))
         if not dialect.is_certain:
             reason = "costs follow the link's speed, as in FRR; if these files are Quagga's, give --quagga"
-            draft.findings.note(place, reason)
+            draft.remarks.note(place, reason)
 
 
-def _apply(root: Block, statement: Statement, findings: Findings) -> None:
+def _apply(root: Block, statement: Statement, remarks: Remarks) -> None:
     name, fields, place = statement
     match name:
         case "rfc1583":
@@ -111,15 +111,15 @@ def _apply(root: Block, statement: Statement, findings: Findings) -> None:
             root.block("graceful_restart")["helper"] = True
             root.comments.pop("graceful_restart", None)
         case "abr_type" if "shortcut" in fields:
-            findings.lost(place, NO_EQUIVALENT)
+            remarks.lost(place, NO_EQUIVALENT)
         case "abr_type" if "standard" in fields and _lacks_backbone(root["areas"]):
-            findings.lost(place, "without the backbone ospfsigd is no border router, and sends no summaries")
+            remarks.lost(place, "without the backbone ospfsigd is no border router, and sends no summaries")
         case "abr_type" if "standard" in fields:
-            findings.note(
+            remarks.note(
                 place, "while it has no backbone neighbor, ospfsigd uses the summaries of all its areas"
             )
         case "lacking":
-            findings.lost(place, NO_EQUIVALENT)
+            remarks.lost(place, NO_EQUIVALENT)
 
 
 def _lacks_backbone(areas: list[Block]) -> bool:

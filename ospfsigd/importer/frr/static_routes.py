@@ -5,11 +5,11 @@ from typing import NamedTuple
 from ospfsigd.common.addresses import Prefix, dotted, masked
 from ospfsigd.config.host_settings import OSPF_DISTANCE
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.findings import Findings, UntranslatableError
 from ospfsigd.importer.frr.interfaces import stated_addresses
 from ospfsigd.importer.frr.policies import Route
 from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Statement
 from ospfsigd.importer.policy import exactly
+from ospfsigd.importer.remarks import Remarks, UntranslatableError
 
 _NEVER_INSTALLED = 255
 _LACKING = ("bfd", "label", "color", "segments", "nexthop-vrf")
@@ -23,7 +23,7 @@ class StaticRoute(NamedTuple):
     block: Block
 
 
-def static_routes(configuration: Configuration, ospf_distance: int, findings: Findings) -> list[StaticRoute]:
+def static_routes(configuration: Configuration, ospf_distance: int, remarks: Remarks) -> list[StaticRoute]:
     subnets = {
         subnet: name
         for name, block in configuration.interfaces.items()
@@ -34,9 +34,9 @@ def static_routes(configuration: Configuration, ospf_distance: int, findings: Fi
     for statement in configuration.top.named("route"):
         fields = statement.fields
         if not configuration.is_ours(statement) or "table" in fields:
-            findings.stays(statement.place, "a route in another table stays with the old daemon")
+            remarks.stays(statement.place, "a route in another table stays with the old daemon")
         elif fields.get("distance") != _NEVER_INSTALLED:
-            with findings.translating(statement.place):
+            with remarks.translating(statement.place):
                 route = _route(statement, subnets, ospf_distance)
                 routes[str(route.block)] = route
 

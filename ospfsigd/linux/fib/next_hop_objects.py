@@ -12,8 +12,7 @@ from threading import Thread
 
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.host_routes import PROTOCOL_KERNEL, HostHop
-from ospfsigd.common.journal import Journal
-from ospfsigd.linux.faults import error_name
+from ospfsigd.common.journal import Journal, error_name
 from ospfsigd.linux.netlink.next_hop_messages import (
     KernelObject,
     create_group,

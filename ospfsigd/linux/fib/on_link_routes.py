@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import PROTOCOL_KERNEL, RouteType
-from ospfsigd.common.journal import Journal
-from ospfsigd.linux.faults import error_name
+from ospfsigd.common.journal import Journal, error_name
 from ospfsigd.linux.netlink.route_messages import Hop, Place, Shape, Template, any_route_in
 from ospfsigd.linux.netlink.route_queries import routes_of_protocol
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun

@@ -9,8 +9,7 @@ from pyroute2.netlink import NLM_F_REPLACE
 from pyroute2.netlink.rtnl import RTM_DELROUTE
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.journal import Journal
-from ospfsigd.linux.faults import report_bug
+from ospfsigd.common.journal import Journal, report_bug
 from ospfsigd.linux.fib.next_hop_objects import find_objects
 from ospfsigd.linux.fib.other_daemons import ZEBRA_SOCKET, ForeignChanges, is_running
 from ospfsigd.linux.fib.writer import RouteWriter

@@ -7,10 +7,9 @@ from typing import TypeVar
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
 from ospfsigd.common.files import cause_of
-from ospfsigd.common.journal import Journal
+from ospfsigd.common.journal import Journal, error_name
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.settings import Kernel
-from ospfsigd.linux.faults import error_name
 from ospfsigd.linux.fib.next_hop_groups import FibGroup, FibGroups, Way
 from ospfsigd.linux.netlink.route_messages import (
     CACHED_SHAPES,

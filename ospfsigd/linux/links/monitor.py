@@ -21,9 +21,8 @@ from pyroute2.netlink.rtnl.ifinfmsg import (
 
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.files import cause_of
-from ospfsigd.common.journal import Journal
+from ospfsigd.common.journal import Journal, report_bug
 from ospfsigd.linux.audit_scope import AuditScope
-from ospfsigd.linux.faults import report_bug
 from ospfsigd.linux.links.devices import device_of
 from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, Overrun, attributes, decode
 from ospfsigd.linux.pacing import Slice

@@ -12,8 +12,7 @@ from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted
 from ospfsigd.common.host_routes import HostHop, HostRoute, HostRoutes, RouteType
-from ospfsigd.common.journal import Journal
-from ospfsigd.linux.faults import report_bug
+from ospfsigd.common.journal import Journal, report_bug
 from ospfsigd.linux.netlink.next_hop_messages import read_object
 from ospfsigd.linux.netlink.route_messages import CACHED_SHAPES, KernelRoute, Place, read_route
 from ospfsigd.linux.netlink.sockets import Message, NetlinkSocket, encode

@@ -6,9 +6,8 @@ from logging import DEBUG, ERROR, WARNING
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
-from ospfsigd.common.journal import Journal
+from ospfsigd.common.journal import Journal, error_name
 from ospfsigd.common.timers import Clock
-from ospfsigd.linux.faults import error_name
 from ospfsigd.protocol.base.host import Datagram
 from ospfsigd.wire.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS
 

@@ -6,8 +6,8 @@ The rest of the router sees only our links, and finds the VRF's table in `kernel
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ospfsigd.config.choices import STAND_IN_TABLE
 from ospfsigd.config.settings import Settings
+from ospfsigd.config.values import STAND_IN_TABLE
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.host import HostLinks, Link

@@ -23,8 +23,8 @@ from ospfsigd.importer.bird.values import (
     literal,
     pattern,
 )
-from ospfsigd.importer.findings import UntranslatableError
 from ospfsigd.importer.policy import Cases, Reasoner, always
+from ospfsigd.importer.remarks import UntranslatableError
 
 Facts = Mapping[str, Value]  # a route's attributes, as far as they are known or our rules can ask
 Assigned = frozenset[tuple[str, Value]]
@@ -63,7 +63,7 @@ States = Cases[State]
 Step = Callable[[State], States]
 
 
-class Interpreter:
+class Evaluator:
     def __init__(self, definitions: Definitions) -> None:
         self.reasoner = Reasoner()
         self._definitions = definitions

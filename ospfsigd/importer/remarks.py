@@ -25,7 +25,7 @@ class Kind(StrEnum):
     NOTE = "note"
 
 
-class Finding(NamedTuple):
+class Remark(NamedTuple):
     kind: Kind
     place: Place
     reason: str
@@ -51,24 +51,24 @@ class UntranslatableError(Exception):
         self.place = place
 
 
-class Findings:
+class Remarks:
     def __init__(self) -> None:
-        self._found: dict[Finding, None] = {}
+        self._found: dict[Remark, None] = {}
         self._lost = 0
 
     def lost(self, place: Place, reason: str) -> None:
-        self._lost += (finding := Finding(Kind.LOST, place, reason)) not in self._found
-        self._found[finding] = None
+        self._lost += (remark := Remark(Kind.LOST, place, reason)) not in self._found
+        self._found[remark] = None
         if self._lost > MOST_LOST:
             raise RefusedError(
                 place, f"more than {MOST_LOST:,} statements cannot be imported; here, {reason}"
             )
 
     def stays(self, place: Place, reason: str) -> None:
-        self._found[Finding(Kind.STAYS, place, reason)] = None
+        self._found[Remark(Kind.STAYS, place, reason)] = None
 
     def note(self, place: Place, reason: str) -> None:
-        self._found[Finding(Kind.NOTE, place, reason)] = None
+        self._found[Remark(Kind.NOTE, place, reason)] = None
 
     @contextmanager
     def translating(self, place: Place, consequence: str = "") -> Iterator[None]:
@@ -79,9 +79,9 @@ class Findings:
             self.lost(error.place or place, f"{error}; {consequence}" if consequence else str(error))
 
     def has(self, kind: Kind) -> bool:
-        return any(finding.kind is kind for finding in self._found)
+        return any(remark.kind is kind for remark in self._found)
 
-    def __iter__(self) -> Iterator[Finding]:
+    def __iter__(self) -> Iterator[Remark]:
         """The gravest kind first, and each kind by file and line."""
         kinds = list(Kind)
         return iter(

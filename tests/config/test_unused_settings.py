@@ -323,7 +323,7 @@ def every_key():
 
 
 def test_every_key_is_read_by_more_than_the_checks():
-    checks = ("checks.py", "hints.py", "idle.py", "idle_rules.py", "route_checks.py", "access.py")
+    checks = ("checks.py", "messages.py", "unused_settings.py", "access.py")
     source = "".join(
         path.read_text() for path in (ROOT / "ospfsigd").rglob("*.py") if path.name not in checks
     )
@@ -334,7 +334,9 @@ def test_every_key_is_read_by_more_than_the_checks():
 def test_every_key_is_classified():
     always = {f"{block}.{key}" for block, names in ALWAYS.items() for key in names.split()}
     sometimes = {key for key, _, _ in IDLE}
-    assert every_key() == always | sometimes, "put a new key in ALWAYS, or else in IDLE and in config/idle.py"
+    assert every_key() == always | sometimes, (
+        "put a new key in ALWAYS, or else in IDLE and in config/unused_settings.py"
+    )
     assert not always & sometimes
 
 
