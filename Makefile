@@ -74,9 +74,10 @@ mixed: .venv/.test ## Judge random networks of ospfsigd, FRR and BIRD (MIXED= se
 	@.ci/need-packages $(PEER_NEEDS) mmdebstrap:mmdebstrap
 	$(IN_LAB) -m tests.mixed $(MIXED)
 
-compat: .venv/.test peers ## Check today's code against the first release (COMPAT= parts, paths or pytest options)
-	@.ci/need-packages $(TEST_NEEDS) git:git
-	$(BIN)/python -m tests.compat --workers $(WORKERS) $(COMPAT)
+compat: .venv/.test peers ## Check each release's files, and the last one's examples and upgrade (COMPAT= pytest options)
+	@.ci/need-packages $(PEER_NEEDS) git:git
+	$(BIN)/python -m tests.compat.releases
+	CI=true $(BIN)/python -m pytest -q -n $(WORKERS) --maxschedchunk 1 -m '' tests/compat $(COMPAT)
 
 versions: .venv/.test ## Test on the lowest dependencies and on Python 3.13 (VERSIONS= paths or options)
 	@.ci/need-packages $(TEST_NEEDS) mmdebstrap:mmdebstrap

@@ -11,7 +11,9 @@ from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.revocation import list_certificate
 
-FORMAT = 1
+FORMAT = 2
+# Format 1 may lack `staged_lists`, and has a `two_way` for each interface, which nothing needs.
+READABLE = (1, FORMAT)
 
 Fields = dict[str, Any]
 
@@ -39,13 +41,12 @@ def encode_state(memory: Memory) -> bytes:
             for area, records in memory.keys.items()
         },
         "rollovers": memory.rollovers,
+        "staged_lists": sorted(flush.hex() for flush in memory.staged_lists.values()),
         "auth_sequence": memory.auth_sequence,
         "lsa_sequence": memory.lsa_sequence,
         "drained": memory.drained,
         "restart": memory.restart and _restart_fields(memory.restart),
     }
-    if memory.staged_lists:
-        fields["staged_lists"] = sorted(flush.hex() for flush in memory.staged_lists.values())
     return _text({"format": FORMAT, "checksum": _checksum(fields), "memory": fields}) + b"\n"
 
 
@@ -56,8 +57,8 @@ def decode_state(data: bytes) -> Memory:
         raise CorruptState("it is not JSON" if data else "it is empty") from None
     version = document.get("format") if isinstance(document, dict) else None
     if isinstance(version, int) and version > FORMAT:
-        raise NewerState(f"it has format {version}, and this version of ospfsigd reads only format {FORMAT}")
-    if version != FORMAT:
+        raise NewerState(f"it has format {version}, and this version of ospfsigd reads up to {FORMAT}")
+    if version not in READABLE:
         raise CorruptState("it names no format")
     try:
         if document["checksum"] != _checksum(document["memory"]):
@@ -95,7 +96,6 @@ def _restart_fields(record: RestartRecord) -> Fields:
             "dr": dotted(each.dr),
             "bdr": dotted(each.bdr),
             "adjacent": list(map(dotted, sorted(each.adjacent))),
-            "two_way": list(map(dotted, sorted(each.two_way))),
             "grace_sequence": each.grace_sequence,
         }
         for name, each in record.interfaces.items()
@@ -135,7 +135,6 @@ def _restart(fields: Fields) -> RestartRecord:
             parse_address(each["dr"]),
             parse_address(each["bdr"]),
             frozenset(map(parse_address, each["adjacent"])),
-            frozenset(map(parse_address, each["two_way"])),
             int(each["grace_sequence"]),
         )
         for name, each in fields["interfaces"].items()

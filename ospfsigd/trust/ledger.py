@@ -21,9 +21,8 @@ from ospfsigd.wire.certificate import (
 from ospfsigd.wire.markers import MARKERS, Allowance
 from ospfsigd.wire.revocation import MAX_PARTS, ROUTERS_PER_PART, reserved_for
 
-FORMAT = 1
-# Only with bound keys or a revocation list, which a version that knows neither would undo.
-EXTENDED_FORMAT = "1.1"
+FORMAT = "1.1"
+FIRST_FORMAT = 1  # it lacks `bind_areas` and `revocation_list`
 # A replaced key is gone MaxAge after its router stops using it, but the TE is not told when that is.
 KEY_ID_REST = 30 * 86400
 
@@ -202,11 +201,14 @@ class Ledger:
             }
             for key in self.keys
         ]
-        certificates = [base64.b64encode(each.encode()).decode() for each in self.certificates]
-        fields = {"format": FORMAT, "te_id": self.te_id, "keys": keys, "certificates": certificates}
-        if self.bind_areas or self.revocations.flushes or any(each.bound for each in self.certificates):
-            flushes = [base64.b64encode(each).decode() for each in self.revocations.flushes]
-            fields |= {"format": EXTENDED_FORMAT, "bind_areas": self.bind_areas, "revocation_list": flushes}
+        fields = {
+            "format": FORMAT,
+            "te_id": self.te_id,
+            "keys": keys,
+            "certificates": [base64.b64encode(each.encode()).decode() for each in self.certificates],
+            "bind_areas": self.bind_areas,
+            "revocation_list": [base64.b64encode(each).decode() for each in self.revocations.flushes],
+        }
         return json.dumps(fields, indent=1).encode() + b"\n"
 
     @classmethod
@@ -214,13 +216,13 @@ class Ledger:
         """Raises AuthorityError, whose text completes a sentence about the file."""
         try:
             fields = json.loads(text)
-            if fields["format"] not in (FORMAT, EXTENDED_FORMAT):
+            if fields["format"] not in (FIRST_FORMAT, FORMAT):
                 raise AuthorityError(
-                    f"has format {fields['format']!r}, and this version reads {FORMAT} and {EXTENDED_FORMAT}"
+                    f"has format {fields['format']!r}, and this version reads {FIRST_FORMAT} and {FORMAT}"
                 )
             certificates = [Certificate.decode(base64.b64decode(each)) for each in fields["certificates"]]
             ledger = cls(fields["te_id"], [_decode_key(key) for key in fields["keys"]], certificates)
-            if fields["format"] == EXTENDED_FORMAT:
+            if fields["format"] == FORMAT:
                 ledger.bind_areas = bool(fields["bind_areas"])
                 ledger.revocations = SignedList([*map(base64.b64decode, fields["revocation_list"])])
             ledger._audit()

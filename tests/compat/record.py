@@ -1,68 +1,90 @@
-"""Has the first release write files like those in `stored/`.
+"""Has the last of RELEASES write its folder in `stored/`, with its own reading of the files in readings.json.
 
-    PYTHONPATH=netns-lab python -m tests.compat.record FOLDER
+    PYTHONPATH=netns-lab python -m tests.compat.record
 
-Beside them goes the release's own reading of each, in readings.json. Keys and times differ on every run.
+Configurations that are already there are kept, and read too. Keys and times differ on every run.
 """
 
-import json
 import shutil
-import sys
 from pathlib import Path
 
 from netlab.lab import Lab
 from netlab.programs import run
-from tests.compat import release
-from tests.netns.keys import key_of, stage_te_key, te_keys
-
-HERE = Path(__file__).parent
+from tests.compat.releases import LAST
+from tests.netns.keys import issue, key_of, revoke, stage_te_key, te_keys
 
 
-def write_state_and_ledger(out):
-    old = {"installation": release.installation(), "graceful_restart": 120}
-    algorithms = {"a": "ed25519", "b": "rsa-sha256", "c": "ml-dsa-44", "d": "ed25519"}
-    topology = {
-        "routers": {name: old | {"algorithm": algorithm} for name, algorithm in algorithms.items()},
-        "te_installation": release.installation(),
+def topology(installation):
+    """`a` has two areas, and on its LAN a neighbor that is Full and one that is 2-Way."""
+    algorithms = {"a": "ed25519", "b": "rsa-sha256", "c": "ml-dsa-44", "d": "ed25519", "e": "ed25519"}
+    options = {"installation": installation, "graceful_restart": 120}
+    routers = {name: options | {"algorithm": algorithm} for name, algorithm in algorithms.items()}
+    routers["a"]["ospfsigd"] = {"router_id": "auto"}
+    routers["c"]["role"] = "asbr"
+    return {
+        "routers": routers,
+        "te_installation": installation,
+        "bind_areas": True,
         "areas": {0: {"signed": True}, 1: {"signed": True}},
         "defaults": {"authentication": "hmac-sha256", "dead_interval": 10},
-        "links": [{"ends": "a d", "area": 1}],
+        "links": [{"ends": "a d", "area": 1}, {"ends": "a e", "area": 1}],
         "lans": [{"ends": {"a": {"priority": 0}, "b": {}, "c": {"priority": 0}}}],
     }
-    with Lab(topology) as net:
+
+
+def change_retire_and_revoke_keys(net):
+    a, b, c, d, e = net
+    b.new_key()
+    issue(net, c, "--keep-key", "--no-bind-areas", "--external", "192.0.2.0/24", "--default-route")
+    for router in b, c:
+        router.reload()
+    net.wait_until(lambda: key_of(b, a)["key_id"] == key_of(c, a)["key_id"] == 2)
+    d.ctl("retire-key", "--yes")
+    net.wait_until(lambda: key_of(d, a)["state"] == "retired")
+    revoke(net, a, "--router-id", b.router_id, "--up-to", "previous")
+    revoke(net, a, "--router-id", e.router_id)
+    net.wait_until(lambda: key_of(e, a)["state"] == "revoked")
+
+
+def roll_over(net, out):
+    """The state of `a` is kept from a graceful restart before the new TE key takes over, and from after."""
+    a, b, c, d, _ = net
+    stage_te_key(net, [a], 3600, "--skip", d.router_id)
+    a.ctl("revoke", net.folder / "rotation/revoked.list")
+    a.ctl("drain")
+    a.leave_gracefully()
+    shutil.copytree(a.state_dir, out / "restarting")
+    a.start()
+    net.wait_until(lambda: a.counter("graceful_restarts"))
+    a.ctl("undrain")
+    stage_te_key(net, [b, c], 1)
+    net.wait_until(lambda: te_keys(a) == {2: None} and key_of(b, a)["te_key_id"] == 2)
+    a.stop()
+    shutil.copytree(a.state_dir, out / "rolled-over")
+
+
+def record(release):
+    out = release.stored
+    with Lab(topology(release.installation)) as net:
         net.start().wait_converged()
-        a, b, c, d = net
-        b.new_key()
-        b.reload()
-        net.wait_until(lambda: key_of(b, a)["key_id"] == 2)
-        d.ctl("retire-key", "--yes")
-        net.wait_until(lambda: key_of(d, a)["state"] == "retired")
-        stage_te_key(net, [a], 3600, "--skip", d.router_id)
-        a.ctl("drain")
-        a.leave_gracefully()
-        shutil.copytree(a.state_dir, out / "restarting")
-        a.start()
-        net.wait_until(lambda: a.counter("graceful_restarts"))
-        a.ctl("undrain")
-        stage_te_key(net, [b, c], 1)
-        net.wait_until(lambda: te_keys(a) == {2: None} and key_of(b, a)["te_key_id"] == 2)
-        a.stop()
-        shutil.copytree(a.state_dir, out / "rolled-over")
-        shutil.copytree(net.authority.folder, out / "te")
+        change_retire_and_revoke_keys(net)
+        roll_over(net, out)
+        shutil.copytree(net.authority.folder, out / "te", ignore=shutil.ignore_patterns("*.key"))
+        shutil.copy(net.folder / "rotation/revoked.list", out)
         (out / "certificates").mkdir()
         for router in net:
             shutil.copy(router.folder / "router.cert", out / f"certificates/{router.name}.cert")
-        shutil.copy(a.folder / "router-2.cert", out / "certificates/a-2.cert")
-    for path in [*out.rglob("*.key"), *out.rglob("*lock")]:
+        shutil.copy(net["a"].folder / "router-2.cert", out / "certificates/a-2.cert")
+    for path in [*out.rglob("*lock")]:
         path.unlink()
-
-
-def main(out):
-    write_state_and_ledger(out)
-    shutil.copytree(HERE / "stored/configurations", out / "configurations")
-    readings = run(release.installation() / "bin/python", "-P", HERE / "readings.py", out).stdout
-    (out / "readings.json").write_text(json.dumps(json.loads(readings), indent=1) + "\n")
+    (out / "configurations").mkdir(exist_ok=True)
+    for path in release.source.glob("etc/*.yaml"):
+        shutil.copy(path, out / "configurations")
+    script, readers = Path(__file__).with_name("plain_values.py"), release.source / "tests/compat/readings.py"
+    (out / "readings.json").write_text(
+        run(release.installation / "bin/python", "-I", script, readers, out).stdout
+    )
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    record(LAST)

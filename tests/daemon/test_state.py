@@ -12,18 +12,25 @@ from ospfsigd.daemon.state import STATE_FILE, StateStore, read_memory
 from ospfsigd.daemon.state_format import CorruptState, NewerState, decode_state, encode_state, snapshot
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
+from ospfsigd.signing.algorithms import PrivateKey
 from ospfsigd.signing.revocation import KeyRecord
+from ospfsigd.trust.revocation_list import SignedList, sign_list
 from ospfsigd.wire.certificate import Certificate
+from ospfsigd.wire.revocation import list_certificate
 
 CERTIFICATE = Certificate(7, 1, 2, 3, 15, 1_700_000_000, 1, (Prefix(0x0A000000, 8),), bytes(32), b"c" * 64)
 RECORD = KeyRecord(
     CERTIFICATE, "ab:cd", b"the flush", frozenset({b"\x01\x01", b"\x02\x01"}), (KeyRecord(CERTIFICATE, "ef"),)
 )
-INTERFACE = InterfaceRecord(1, 2, frozenset({3, 4}), frozenset({5}), -0x7FFFFFFF)
+INTERFACE = InterfaceRecord(1, 2, frozenset({3, 4}), -0x7FFFFFFF)
 RESTART = RestartRecord(1_700_000_120.25, 120, {"eth0": INTERFACE})
+(STAGED_LIST,) = sign_list(
+    SignedList().next_parts({7: 1_700_000_000}), 1, 2, PrivateKey.generate(), 1_700_000_001
+)
 MEMORY = Memory(
     keys={0: {7: RECORD}, 256: {9: KeyRecord(CERTIFICATE, ""), 10: RECORD}},
     rollovers={"staged": 1_700_003_600.5, "taken over": None},
+    staged_lists={list_certificate(STAGED_LIST).router_id: STAGED_LIST},
     auth_sequence=0xFFFFFFF0,
     lsa_sequence=-0x7FFFF000,
     drained=True,
@@ -42,10 +49,11 @@ def test_the_examples_use_every_field_so_that_a_new_one_cannot_go_unstored(examp
 
 
 def test_a_snapshot_does_not_follow_later_changes():
-    memory = replace(MEMORY, keys={0: {7: RECORD}}, rollovers={})
+    memory = replace(MEMORY, keys={0: {7: RECORD}}, rollovers={}, staged_lists={})
     before, copy = encode_state(memory), snapshot(memory)
     memory.keys[0].clear()
     memory.rollovers["new"] = None
+    memory.staged_lists |= MEMORY.staged_lists
     assert encode_state(copy) == before
 
 
@@ -62,8 +70,10 @@ def test_no_damaged_byte_and_no_truncation_goes_unnoticed():
     [
         (b"", "is corrupt: it is empty. Restore it"),
         (b"[]", "is corrupt: it names no format"),
+        (b'{"format": 0}', "is corrupt: it names no format"),
         (b'{"format": 1}', "is corrupt: a field is missing"),
-        (b'{"format": 2}', "has format 2.*Run the newer version"),
+        (b'{"format": 2}', "is corrupt: a field is missing"),
+        (b'{"format": 3}', "has format 3.*Run the newer version"),
     ],
 )
 def test_a_bad_file_refuses_the_start_with_cause_and_remedy(tmp_path, content, words):

@@ -8,7 +8,6 @@ import click
 
 from netlab.debian import chosen_peers, peer_program
 from netlab.errors import LabError
-from tests.compat import release
 from tests.environments import BUILD
 from tests.mixed.trial import Trial, design_of
 
@@ -17,22 +16,22 @@ PASSED, SHARED, FAILED = "passed", "failed with FRR in our place too", "FAILED"
 EVIDENCE = BUILD / "mixed"
 
 
-def attempt(seed, peers, installation):
+def attempt(seed, peers):
     """The verdict, and lines that explain it."""
     debian = None if peers == HOST else peers
-    outcome = Trial(seed, debian, installation=installation).run()
+    outcome = Trial(seed, debian).run()
     if not outcome.faults:
         return PASSED, []
     replay = Trial(seed, debian, stand_in="frr").run(rounds=max(outcome.faults.values()))
     EVIDENCE.mkdir(parents=True, exist_ok=True)
-    stem = f"{seed}-{peers}{'-release' * bool(installation)}"
+    stem = f"{seed}-{peers}"
     for name, each in (f"{stem}.txt", outcome), (f"{stem}-frr.txt", replay):
         (EVIDENCE / name).write_text("\n".join(each.story + each.evidence))
     design = design_of(seed)
     lines = [", ".join(f"{name} {design.kind(name)}" for name in design.running()), *outcome.story]
     lines += [f"with FRR, {line}" for line in replay.findings or ["nothing goes wrong"]]
     lines.append(f"evidence: {EVIDENCE / stem}.txt")
-    lines.append(f"again: make mixed MIXED='{seed} --peers {peers}{' --release' * bool(installation)}'")
+    lines.append(f"again: make mixed MIXED='{seed} --peers {peers}'")
     return SHARED if outcome.is_shared_by(replay) else FAILED, lines
 
 
@@ -46,11 +45,9 @@ def attempt(seed, peers, installation):
     default=chosen_peers() or f"{HOST},trixie",
     help="Debian releases whose FRR and BIRD the seeds take in turn.",
 )
-@click.option("--release", "old", is_flag=True, help="Run the first release of ospfsigd, not today's.")
-def main(chosen, seeds, first, jobs, peers, old):
+def main(chosen, seeds, first, jobs, peers):
     """Judge random networks of ospfsigd, FRR and BIRD by where their kernels send packets."""
     generations = peers.split(",")
-    installation = release.installation() if old else None
     counts = {each: Counter() for each in generations}
     for each in generations:
         peer_program("ospfd", None if each == HOST else each)
@@ -58,7 +55,7 @@ def main(chosen, seeds, first, jobs, peers, old):
         runs = {}
         for seed in chosen or range(first, first + seeds):
             generation = generations[seed % len(generations)]
-            runs[pool.submit(attempt, seed, generation, installation)] = seed, generation
+            runs[pool.submit(attempt, seed, generation)] = seed, generation
         try:
             for run in as_completed(runs):
                 (seed, generation), (verdict, lines) = runs[run], run.result()

@@ -134,13 +134,13 @@ def _add_default(design):
     design.routers[name]["frr"] += " default-information originate\n"
 
 
-def topology(design, stand_in=None, installation=None):
+def topology(design, stand_in=None):
     """For the lab. `stand_in` is the kind that runs in ospfsigd's place."""
     routers = {}
     for name, options in design.routers.items():
         routers[name] = options = dict(options)
         if options["kind"] == OURS:
-            options |= {"kind": stand_in or OURS, "installation": installation}
+            options["kind"] = stand_in or OURS
         if name in design.connected:
             kernel = [{"source": "kernel", **options["redistribute"]}] if "redistribute" in options else []
             options[OURS] = options[OURS] | {"redistribute": [*kernel, "connected"]}

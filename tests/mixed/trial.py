@@ -54,9 +54,9 @@ def design_of(seed):
 
 
 class Trial:
-    def __init__(self, seed, peers=None, stand_in=None, installation=None):
+    def __init__(self, seed, peers=None, stand_in=None):
         self.design = design_of(seed)
-        self.topology = networks.topology(self.design, stand_in, installation and str(installation))
+        self.topology = networks.topology(self.design, stand_in)
         self.topology["peers"] = peers
         self.outcome = Outcome()
         self.round = 0

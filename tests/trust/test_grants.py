@@ -24,7 +24,6 @@ def warnings(line):
 def test_binding_is_the_tes_default_or_one_certificates_and_is_not_lost_by_accident():
     te("init te --id 1")
     te(FIRST)
-    assert json.loads(Path("te/ledger.json").read_text())["format"] == 1
     assert "ed25519, bound" in te(f"{SECOND} --bind-areas")
     assert [certificate(each).algorithm for each in ("r1", "r2")] == [0x0F, 0x8F]
     te(f"{SECOND} --keep-key")

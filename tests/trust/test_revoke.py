@@ -35,9 +35,7 @@ def statuses():
 
 
 def test_lists_are_numbered_keep_their_entries_and_can_be_undone():
-    assert json.loads(Path("te/ledger.json").read_text())["format"] == 1
     assert "10.255.0.1: every certificate" in te(f"{REVOKE} {FIRST}")
-    assert json.loads(Path("te/ledger.json").read_text())["format"] != 1
     before = snapshot()
     Path("revoked.list").unlink()
     assert "list 1 of TE 1, unchanged" in te(f"{REVOKE} {FIRST}") and snapshot() == before

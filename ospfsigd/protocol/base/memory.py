@@ -13,7 +13,6 @@ class InterfaceRecord:
     dr: int
     bdr: int
     adjacent: frozenset[int]  # router IDs of the Full neighbors
-    two_way: frozenset[int]  # and of the other bidirectional ones, which only the first release waits for
     grace_sequence: int
 
 
@@ -30,7 +29,7 @@ class Memory:
     # By a staged TE key's fingerprint: the wall time at which it takes over, or None once it has.
     rollovers: dict[str, float | None] = field(default_factory=dict)
     # Revocation lists under a staged TE key, by their router ID. They are flooded when it takes over.
-    staged_lists: dict[int, bytes] = field(default_factory=dict, kw_only=True, compare=False)
+    staged_lists: dict[int, bytes] = field(default_factory=dict)
     auth_sequence: int = 0  # no packet has carried a higher cryptographic sequence number
     lsa_sequence: int = INITIAL_SEQUENCE  # no signed LSA of ours has carried this or a higher one
     drained: bool = False

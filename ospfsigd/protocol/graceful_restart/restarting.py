@@ -52,15 +52,12 @@ class Restart:
         """§2.1. What our adjacencies were is stored, so that we know when we have them all back."""
         records = {}
         for interface in self._structures.interfaces():
-            neighbors = [neighbor for neighbor in interface.neighbors.values() if neighbor.is_bidirectional]
+            neighbors = interface.neighbors.values()
             adjacent = frozenset(neighbor.router_id for neighbor in neighbors if neighbor.is_advertised)
             if adjacent:
                 # Neighbors may still hold the flush that ended our last restart.
                 sequence = self._send_grace(interface, period, age=0, after=self._floor.lowest_unused - 1)
-                others = frozenset(neighbor.router_id for neighbor in neighbors) - adjacent
-                records[interface.label] = InterfaceRecord(
-                    interface.dr, interface.bdr, adjacent, others, sequence
-                )
+                records[interface.label] = InterfaceRecord(interface.dr, interface.bdr, adjacent, sequence)
         self._memory.restart = RestartRecord(self._context.wall_time + period, period, records)
         self._memory.changed()
         self._context.journal.record(
