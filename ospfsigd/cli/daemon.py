@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from importlib.util import find_spec, module_from_spec
 from pathlib import Path
 
 import click
@@ -100,12 +101,16 @@ def _remove_routes(path: Path, instance: Instance) -> int:
     return 0
 
 
+def _skip_pyroute2s_top_module() -> None:
+    """It imports the whole library, and asyncio with it. We take only a few of its message classes."""
+    if spec := find_spec("pyroute2"):
+        sys.modules.setdefault("pyroute2", module_from_spec(spec))
+
+
 def _serve(path: Path, instance: Instance) -> int:
     faulthandler.enable(STDERR)  # the watchdog ends a hang with SIGABRT: say where each thread was
     gc.disable()  # until the loop runs: imports make little garbage, and looking for it slows the start
-    from ospfsigd.daemon.imports import put_off_the_unused
-
-    put_off_the_unused()
+    _skip_pyroute2s_top_module()
     from ospfsigd.daemon.service import run
 
     with suppress(OSError):

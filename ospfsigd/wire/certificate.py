@@ -1,11 +1,10 @@
 """The router public key certificate (RFC 2154 §7.2)."""
 
+import hashlib
 import struct
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
-
-from cryptography.hazmat.primitives import hashes
 
 from ospfsigd.common.addresses import Prefix, dotted, masked
 from ospfsigd.wire.errors import WireError
@@ -32,9 +31,7 @@ def padding(length: int) -> bytes:
 
 def fingerprint(encoded_key: bytes) -> str:
     """A short name for a public key, from the form that a certificate carries."""
-    digest = hashes.Hash(hashes.SHA256())  # hashlib would load a second OpenSSL into the daemon
-    digest.update(encoded_key)
-    return digest.finalize().hex()[:32]
+    return hashlib.sha256(encoded_key).hexdigest()[:32]
 
 
 def describe_time(create_time: int) -> str:

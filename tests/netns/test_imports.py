@@ -7,7 +7,7 @@ import pytest
 from tests.netns.daemons import network
 
 UNUSED = {
-    *("asyncio", "sqlite3", "unittest", "_ssl", "_hashlib", "idna.core"),
+    *("asyncio", "sqlite3", "unittest"),
     *("pyroute2.iproute", "prometheus_client", "scapy", "lark"),
     *("ospfsigd.importer", "ospfsigd.trust", "ospfsigd.cli.ctl"),
 }

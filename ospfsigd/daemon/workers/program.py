@@ -1,7 +1,7 @@
 """What a signature worker runs: it answers jobs on a socket, until the daemon's end is closed.
 
 The daemon does not import this. It keeps the text, and gives it to a bare interpreter, so a worker
-speaks its daemon's language even after an upgrade. For Ed25519 it loads libsodium and nothing more.
+speaks its daemon's language even after an upgrade. For Ed25519 it loads PyNaCl and nothing more.
 """
 
 import marshal
@@ -16,21 +16,23 @@ class Ed25519:
     """The call that `PublicKey.verifies` ends in."""
 
     def __init__(self) -> None:
-        sodium = __import__("nacl._sodium")._sodium
-        if sodium.lib.sodium_init() < 0:
-            raise RuntimeError("libsodium does not start")
-        self._open, self._null = sodium.lib.crypto_sign_open, sodium.ffi.NULL
-        self._opened = sodium.ffi.new("unsigned char[]", LONGEST_MESSAGE)
+        from nacl.bindings import crypto_sign_open
+        from nacl.exceptions import BadSignatureError
+
+        self._open, self._error = crypto_sign_open, BadSignatureError
 
     def verifies(self, public: bytes, signature: bytes, message: bytes) -> bool:
-        if len(public) != 32 or len(signature) != 64:
+        if len(public) != 32 or len(signature) != 64:  # PyNaCl does not check
             return False
-        signed = signature + message
-        return bool(self._open(self._opened, self._null, signed, len(signed), public) == 0)
+        try:
+            self._open(signature + message, public)
+        except self._error:
+            return False
+        return True
 
 
 class AnyAlgorithm:
-    """It uses only names that later releases keep."""
+    """If an upgrade has moved these names, the worker fails and the daemon does its work."""
 
     def __init__(self) -> None:
         from ospfsigd.signing.algorithms import PrivateKey, PublicKey
