@@ -1,1 +1,35 @@
-"""The three commands."""
+"""The three commands, and the options that they share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import click
+from click.core import ParameterSource
+
+from ospfsigd.common.build import COMPILED
+from ospfsigd.common.instances import PLAIN, Instance, instance_named
+
+Command = TypeVar("Command", bound=Callable[..., object])
+
+FILE = click.Path(path_type=Path, readable=False)  # whoever reads it has better words for what is wrong
+
+
+def version_option(program: str) -> Callable[[Command], Command]:
+    message = f"{program}, version %(version)s ({'compiled' if COMPILED else 'pure Python'})"
+    return click.version_option(package_name="ospfsigd", message=message)
+
+
+def instance_option(help_text: str) -> Callable[[Command], Command]:
+    return click.option("--instance", metavar="NAME", callback=_read, help=help_text)
+
+
+def was_typed(parameter: str) -> bool:
+    return click.get_current_context().get_parameter_source(parameter) is ParameterSource.COMMANDLINE
+
+
+def _read(context: click.Context, parameter: click.Parameter, name: str | None) -> Instance:
+    try:
+        return PLAIN if name is None else instance_named(name)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None

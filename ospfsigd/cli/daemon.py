@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 
-from ospfsigd.cli.options import FILE, instance_option, version_option, was_typed
+from ospfsigd.cli import FILE, instance_option, version_option, was_typed
 from ospfsigd.cli.output import warn
 from ospfsigd.common.instances import PLAIN, Instance
 

@@ -3,12 +3,13 @@
 import base64
 import inspect
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Awaitable, Callable, Collection
 from ipaddress import IPv4Network
 from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
 from ospfsigd.control import Daemon, handlers, show
+from ospfsigd.control.streams import Stream
 from ospfsigd.control.topology import topology
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.wire.lsa import KIND_NAMES
@@ -16,15 +17,16 @@ from ospfsigd.wire.revocation import MAX_LIST_SIZE
 
 LONGEST_REQUEST = 4096
 
+Answer = show.Rows | Awaitable[show.Rows] | Stream
+
 
 class Command:
     """A handler's first parameter is `daemon`, or `router` if that is all it needs.
 
-    The others are the command's fields, and those without a default are required. It gives rows, at once
-    or as a coroutine, or else a stream to subscribe to.
+    The others are the command's fields, and those without a default are required.
     """
 
-    def __init__(self, handler: Callable[..., Any], read_only: bool) -> None:
+    def __init__(self, handler: Callable[..., Answer], read_only: bool) -> None:
         self.handler = handler
         self.read_only = read_only  # it changes nothing and its reply holds no secret, so monitors may ask
         first, *others = inspect.signature(handler).parameters.values()
@@ -32,7 +34,7 @@ class Command:
         self.takes_attachment = "attachment" in (each.name for each in others)  # on a line of its own
         self.fields = {each.name: each.default is each.empty for each in others if each.name != "attachment"}
 
-    def run(self, daemon: Daemon, fields: dict[str, Any]) -> Any:
+    def run(self, daemon: Daemon, fields: dict[str, Any]) -> Answer:
         if daemon.engine.leaving and not self.read_only:
             raise Rejected("the daemon is stopping")
         daemon.engine.wake()

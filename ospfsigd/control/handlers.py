@@ -1,12 +1,11 @@
 """What each command does, but for `show`. A handler refuses by raising Rejected."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.control import Daemon, show
 from ospfsigd.control.show import Rows
-from ospfsigd.control.streams import Subscription, Trace
+from ospfsigd.control.streams import Stream
 from ospfsigd.diagnose.rows import Row
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.states import NeighborState
@@ -52,11 +51,11 @@ def warnings(daemon: Daemon) -> Rows:
     return daemon.engine.diagnosis.warnings()
 
 
-def events(daemon: Daemon) -> AbstractContextManager[Subscription]:
+def events(daemon: Daemon) -> Stream:
     return daemon.engine.events.subscribe()
 
 
-def trace(daemon: Daemon, interface: str | None = None) -> AbstractContextManager[Trace]:
+def trace(daemon: Daemon, interface: str | None = None) -> Stream:
     show.check_interface(daemon.engine.router, interface)
     return daemon.engine.tracer.subscribe(interface)
 

@@ -127,12 +127,13 @@ def _listen(settings: Metrics) -> socket.socket:
     return listener
 
 
-class MetricsPort:
+class MetricsServer(Server):
+    name = "metrics"
+    busy = _head(HTTPStatus.SERVICE_UNAVAILABLE)
+
     def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+        super().__init__(engine)
         self._settings: Metrics | None = None
-        self._listener: socket.socket | None = None
-        self._serving = trio.CancelScope()
         self._version = ""
         self._one_at_a_time = trio.Lock()
 
@@ -157,26 +158,19 @@ class MetricsPort:
     def move(self, settings: Metrics | None) -> None:
         if settings == self._settings:
             return
-        self._serving.cancel()
-        if self._listener:  # first, since the new address may overlap the old
-            trio.lowlevel.notify_closing(self._listener)
-            self._listener.close()
-        self._settings = self._listener = None
-        self._listener = _listen(settings) if settings else None
+        if former := self._listener:  # first, since the new address may overlap the old
+            self._switch_to(None)
+            former.close()
+        self._settings = None
+        self._switch_to(_listen(settings) if settings else None)
         self._settings = settings
-
-    async def run(self) -> None:
-        server = Server("metrics", self._engine, self._serve, _head(HTTPStatus.SERVICE_UNAVAILABLE))
-        while True:
-            with trio.CancelScope() as self._serving:
-                await (server.run(self._listener) if self._listener else trio.sleep_forever())
 
     async def _serve(self, client: Client) -> None:
         request = await client.read_until(b"\r\n\r\n", LONGEST_REQUEST)
         method, _, rest = request.partition(b" ")
         path = rest.partition(b" ")[0].partition(b"?")[0]
         if len(request) > LONGEST_REQUEST or method not in (b"GET", b"HEAD"):
-            self._engine.journal.count("metrics_errors", "bad_request")
+            self._engine.journal.count(self._errors, "bad_request")
             await client.send(_head(HTTPStatus.BAD_REQUEST))
         elif path not in (b"/metrics", b"/"):
             await client.send(_head(HTTPStatus.NOT_FOUND))

@@ -8,7 +8,7 @@ import grp
 import os
 import socket
 import stat
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -16,13 +16,15 @@ import trio
 
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.instances import monitor_socket
-from ospfsigd.control import Daemon, Engine
-from ospfsigd.control.commands import COMMANDS
+from ospfsigd.control import Daemon
+from ospfsigd.control.commands import COMMANDS, Command
 from ospfsigd.control.server import ControlServer, reply_line
 from ospfsigd.control.show import Rows
-from ospfsigd.control.sockets import Client, Server, listening
+from ospfsigd.control.sockets import Client, listening
+from ospfsigd.control.streams import Stream
 from ospfsigd.diagnose.rows import Row
 from ospfsigd.linux.pacing import SpareTime
+from ospfsigd.linux.sockets.peer_credentials import peer_of
 from ospfsigd.protocol.base.errors import Rejected
 
 LOOKUP_PATIENCE = 2.0  # a directory may be out of reach until we have made the route to it
@@ -33,38 +35,24 @@ RESTS_PER_SLICE = 3  # all monitors together get a quarter of the time
 _WITHHELD = "a reload was refused, so the daemon runs on an earlier file; the log has the cause"
 
 
-class _ReadOnlyServer(ControlServer):
-    """What monitors may ask, what they are not shown, and how much of our time they get."""
+class MonitorServer(ControlServer):
+    """Open while the settings name a group that exists. No trouble with it stops the routing."""
 
-    _errors = "monitor_errors"
+    name = "monitor"
+    busy = reply_line(error="too many monitors are connected (limits.monitor_clients); try again")
+    limit = "monitor_clients"
 
-    def _turns(self) -> SpareTime:
-        return SpareTime(RESTS_PER_SLICE)
+    def __init__(self, daemon: Daemon) -> None:
+        super().__init__(daemon)
+        self._one_slice_at_a_time = SpareTime(RESTS_PER_SLICE)
+        self._path = monitor_socket(self._engine.router.settings.control_socket)
+        self._one_lookup = trio.CapacityLimiter(1)  # those that hang must not use up the threads
+        self._updating = trio.Lock()
+        self._listening = ExitStack()
+        self._group: int | None = None  # that the listener is for
+        self.trouble: str | None = None
 
-    def _refusal(self, name: str) -> str | None:
-        if COMMANDS[name].read_only:
-            return None
-        self._engine.fault(self._errors, "not_permitted", f"refused a monitor's `{name}`")
-        return "permission denied: the monitor_group can only look. Run this as root"
-
-    async def _await(self, answer: Awaitable[Rows]) -> Rows:
-        async with self._one_slice_at_a_time:
-            return await answer
-
-    async def _send_rows(self, client: Client, rows: Rows) -> None:
-        await super()._send_rows(client, (row and _without_quotations(row) for row in rows))
-
-
-def _without_quotations(row: Row) -> Row:
-    """The errors of a file quote it, and a secret that is in the wrong place is not known for one."""
-    return row | {"message": _WITHHELD} if "reload_refused" in (row.get("event"), row.get("problem")) else row
-
-
-class _GroupServer(Server):
-    def __init__(self, engine: Engine, serve: Callable[[Client], Awaitable[None]], group: int) -> None:
-        busy = reply_line(error="too many monitors are connected (limits.monitor_clients); try again")
-        super().__init__("monitor", engine, serve, busy, "monitor_clients")
-        self._group = group
+    # Who may connect, what they may ask, and what they are not shown.
 
     async def _take(self, sock: socket.socket, tasks: trio.Nursery) -> None:
         if stranger := self._stranger(sock):
@@ -77,10 +65,6 @@ class _GroupServer(Server):
         await trio.sleep(CONNECTION_INTERVAL)
 
     def _stranger(self, sock: socket.socket) -> str | None:
-        from ospfsigd.linux.sockets.peer_credentials import (
-            peer_of,  # and ctypes with it: only when a group is named
-        )
-
         try:
             peer = peer_of(sock)
         except OSError as error:
@@ -89,20 +73,21 @@ class _GroupServer(Server):
             return None
         return f"user {peer.user}, who is not in the monitor_group"
 
+    def _refusal(self, name: str) -> str | None:
+        if COMMANDS[name].read_only:
+            return None
+        self._engine.fault(self._errors, "not_permitted", f"refused a monitor's `{name}`")
+        return "permission denied: the monitor_group can only look. Run this as root"
 
-class MonitorSocket:
-    """Open while the settings name a group that exists. No trouble with it stops the routing."""
+    async def _run(self, command: Command, fields: Row) -> Rows | Stream:
+        async with self._one_slice_at_a_time:  # what it awaits counts against the monitors' share too
+            answer = command.run(self._daemon, fields)
+            return await answer if isinstance(answer, Awaitable) else answer
 
-    def __init__(self, daemon: Daemon) -> None:
-        self._engine = engine = daemon.engine
-        self._serve = _ReadOnlyServer(daemon).serve
-        self._path = monitor_socket(engine.router.settings.control_socket)
-        self._one_lookup = trio.CapacityLimiter(1)  # those that hang must not use up the threads
-        self._updating = trio.Lock()
-        self._listening = ExitStack()
-        self._open: tuple[socket.socket, int] | None = None  # the listener, and the group that it is for
-        self._serving = trio.CancelScope()
-        self.trouble: str | None = None
+    async def _send_rows(self, client: Client, rows: Rows) -> None:
+        await super()._send_rows(client, (row and _without_quotations(row) for row in rows))
+
+    # The socket.
 
     async def update(self) -> list[str]:
         """Follows the settings. Returns the warnings."""
@@ -111,52 +96,40 @@ class MonitorSocket:
             self.trouble = await self._open_for(self._engine.router.settings.monitor_group)
         warnings = [f"monitor_group: {self.trouble}"] if self.trouble else []
         if warnings and self.trouble != former:
-            self._engine.fault("monitor_errors", "shut_out", warnings[0])
+            self._engine.fault(self._errors, "shut_out", warnings[0])
         return warnings
 
-    async def run(self) -> None:
+    async def follow(self) -> None:
         try:
             async with trio.open_nursery() as tasks:
-                tasks.start_soon(self._retry)
+                tasks.start_soon(super().follow)
                 while True:
-                    with trio.CancelScope() as self._serving:
-                        if self._open:
-                            listener, group = self._open
-                            await _GroupServer(self._engine, self._serve, group).run(listener)
-                        await trio.sleep_forever()
+                    await trio.sleep(RETRY_INTERVAL)
+                    if self.trouble:
+                        await self.update()
         finally:
-            self.close()
+            self._close()
 
-    def close(self) -> None:
-        """Its clients are dropped too."""
-        self._serving.cancel()
-        if self._open:
-            trio.lowlevel.notify_closing(self._open[0])
-        self._open = None
+    def _close(self) -> None:
+        self._switch_to(None)
         self._listening.close()
-
-    async def _retry(self) -> None:
-        while True:
-            await trio.sleep(RETRY_INTERVAL)
-            if self.trouble:
-                await self.update()
 
     async def _open_for(self, name: str | None) -> str | None:
         """Gives what keeps the group out."""
         group = None if name is None else await self._look_up(name)
-        if self._open and self._open[1] != group:
-            self.close()
+        if self._listener and self._group != group:
+            self._close()
+        self._group = group
         if group is None:
             return name and f"the group {name} is not known here. Make it, or give its number"
-        if not self._open:
+        if not self._listener:
             try:
                 # Anyone can connect, since the unit forbids `chown`.
-                self._open = self._listening.enter_context(listening(self._path, 0o666)), group
+                self._switch_to(self._listening.enter_context(listening(self._path, 0o666)))
             except OSError as error:
                 return f"cannot make the socket {self._path}: {cause_of(error)}"
             except Rejected as error:
                 return str(error)
-            self._serving.cancel()
         closed = next((folder for folder in self._path.parents if _is_closed_to(group, folder)), None)
         if closed is None:
             return None
@@ -168,6 +141,11 @@ class MonitorSocket:
                 _number_of, name, abandon_on_cancel=True, limiter=self._one_lookup
             )
         return None
+
+
+def _without_quotations(row: Row) -> Row:
+    """The errors of a file quote it, and a secret that is in the wrong place is not known for one."""
+    return row | {"message": _WITHHELD} if "reload_refused" in (row.get("event"), row.get("problem")) else row
 
 
 def _number_of(group: str) -> int | None:

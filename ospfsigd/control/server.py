@@ -1,7 +1,6 @@
 """The control socket. A reply is lines of JSON: any number of `{"rows": […]}`, then `done` or `error`."""
 
 import json
-import socket
 from collections.abc import Awaitable, Iterator
 from contextlib import AbstractAsyncContextManager, AbstractContextManager, suppress
 
@@ -9,10 +8,17 @@ import trio
 
 from ospfsigd.common.journal import report_bug
 from ospfsigd.control import Daemon
-from ospfsigd.control.commands import COMMANDS, LONGEST_REQUEST, Request, parse_attachment, parse_request
+from ospfsigd.control.commands import (
+    COMMANDS,
+    LONGEST_REQUEST,
+    Command,
+    Request,
+    parse_attachment,
+    parse_request,
+)
 from ospfsigd.control.show import Rows
 from ospfsigd.control.sockets import Client, Server
-from ospfsigd.control.streams import Subscription, Trace
+from ospfsigd.control.streams import Stream, Subscription, Trace
 from ospfsigd.diagnose.rows import Row
 from ospfsigd.linux.pacing import Slice
 from ospfsigd.protocol.base.errors import Rejected
@@ -21,8 +27,6 @@ from ospfsigd.wire.revocation import MAX_LIST_SIZE
 PART_SIZE = 1 << 16
 HEARTBEAT = 1.0
 FATE_POLL = 0.02
-
-Stream = AbstractContextManager[Subscription | Trace]
 
 _to_json = json.JSONEncoder(separators=(",", ":"), default=str).encode
 
@@ -46,27 +50,22 @@ def _some_rows(rows: Iterator[Row | None]) -> bytes:
     return f'{{"rows":[{",".join(encoded)}]}}\n'.encode()
 
 
-class ControlServer:
-    _errors = "control_errors"
+class ControlServer(Server):
+    name = "control"
+    busy = reply_line(error="too many clients are connected (limits.control_clients); try again")
 
     def __init__(self, daemon: Daemon) -> None:
+        super().__init__(daemon.engine)
         self._daemon = daemon
-        self._engine = daemon.engine
-        self._one_slice_at_a_time = self._turns()  # or many clients' slices would add up to a long pause
+        # Or many clients' slices would add up to a long pause.
+        self._one_slice_at_a_time: AbstractAsyncContextManager[None] = trio.Lock()
         self.answering = 0
-
-    async def run(self, listener: socket.socket) -> None:
-        busy = reply_line(error="too many clients are connected (limits.control_clients); try again")
-        await Server("control", self._engine, self.serve, busy).run(listener)
-
-    def _turns(self) -> AbstractAsyncContextManager[None]:
-        return trio.Lock()
 
     def _refusal(self, name: str) -> str | None:
         """Whoever can open the control socket may ask anything."""
         return None
 
-    async def serve(self, client: Client) -> None:
+    async def _serve(self, client: Client) -> None:
         line = await client.read_until(b"\n", LONGEST_REQUEST)
         try:
             request = parse_request(line)
@@ -93,13 +92,10 @@ class ControlServer:
     async def _answer(self, client: Client, request: Request) -> bytes | Stream:
         """Sends the rows, and returns the last line. A stream is returned as it is."""
         try:
-            async with self._one_slice_at_a_time:
-                answer = COMMANDS[request.name].run(self._daemon, request.fields)
+            answer = await self._run(COMMANDS[request.name], request.fields)
             if isinstance(answer, AbstractContextManager):
                 return answer
-            await self._send_rows(
-                client, await self._await(answer) if isinstance(answer, Awaitable) else answer
-            )
+            await self._send_rows(client, answer)
         except Rejected as error:
             return reply_line(error=str(error))
         except (trio.TooSlowError, trio.BrokenResourceError):
@@ -110,8 +106,10 @@ class ControlServer:
             return reply_line(error=f"internal error ({error!r}); the daemon's log has the details")
         return reply_line(done=True)
 
-    async def _await(self, answer: Awaitable[Rows]) -> Rows:
-        return await answer
+    async def _run(self, command: Command, fields: Row) -> Rows | Stream:
+        async with self._one_slice_at_a_time:
+            answer = command.run(self._daemon, fields)
+        return await answer if isinstance(answer, Awaitable) else answer
 
     async def _send_rows(self, client: Client, rows: Rows) -> None:
         remaining = iter(rows)

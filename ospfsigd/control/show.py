@@ -92,17 +92,14 @@ def _interface(interface: Interface) -> Row:
     address, settings = interface.address, interface.settings
     if interface.link.loopback:  # it speaks from no address, but advertises them
         address = next(iter(interface.addresses), NO_ADDRESS)
+    network_type = "loopback" if interface.link.loopback else interface.type.value
     key = interface.authenticator.key_in_use()
     states = [neighbor.state for neighbor in interface.neighbors.values()]
     return {
         "name": interface.name,
         "area": dotted(interface.area.id),
         "state": interface.state.value,
-        "type": "virtual"
-        if interface.virtual
-        else "loopback"
-        if interface.link.loopback
-        else interface.type.value,
+        "type": "virtual" if interface.virtual else network_type,
         "address": None if address == NO_ADDRESS else f"{dotted(address.local)}/{address.length}",
         "cost": interface.cost,
         "signed": interface.area.security.signed,

@@ -4,7 +4,8 @@ import math
 import os
 import socket
 import stat
-from collections.abc import Awaitable, Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -88,23 +89,35 @@ class Client:
             await trio.sleep(CHATTER_PAUSE)
 
 
-class Server:
-    """Counts its trouble in `<name>_errors`."""
+class Server(ABC):
+    name: str  # its trouble is counted in `<name>_errors`
+    busy: bytes  # the reply to one client too many
+    limit = "control_clients"  # its key in `limits`
 
-    def __init__(
-        self,
-        name: str,
-        engine: Engine,
-        serve: Callable[[Client], Awaitable[None]],
-        busy: bytes,
-        limit: str = "control_clients",
-    ) -> None:
-        self._name = name
+    def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._serve = serve
-        self._busy = busy  # the reply to one client too many
-        self._limit = limit  # its key in `limits`
+        self._errors = f"{self.name}_errors"
         self._clients = 0
+        self._listener: socket.socket | None = None
+        self._serving = trio.CancelScope()
+
+    @abstractmethod
+    async def _serve(self, client: Client) -> None: ...
+
+    def _switch_to(self, listener: socket.socket | None) -> None:
+        """Drops the clients of the former one, which the caller then closes."""
+        self._serving.cancel()
+        if self._listener:
+            trio.lowlevel.notify_closing(self._listener)
+        self._listener = listener
+
+    async def follow(self) -> None:
+        """Serves on each listener that it is switched to."""
+        while True:
+            with trio.CancelScope() as self._serving:
+                if self._listener:
+                    await self.run(self._listener)
+                await trio.sleep_forever()
 
     async def run(self, listener: socket.socket) -> None:
         """Until the listener is closed and its clients are done."""
@@ -125,13 +138,13 @@ class Server:
                 await self._take(sock, tasks)
 
     async def _take(self, sock: socket.socket, tasks: trio.Nursery) -> None:
-        if self._clients < getattr(self._engine.router.settings.limits, self._limit):
+        if self._clients < getattr(self._engine.router.settings.limits, self.limit):
             self._clients += 1
             tasks.start_soon(self._attend, sock)
         else:
-            message = f"refused a client: {self._clients} are connected (limits.{self._limit})"
+            message = f"refused a client: {self._clients} are connected (limits.{self.limit})"
             self._fault("too_many_clients", message)
-            self._dismiss(sock, self._busy)
+            self._dismiss(sock, self.busy)
 
     @staticmethod
     def _dismiss(sock: socket.socket, reply: bytes) -> None:
@@ -145,12 +158,12 @@ class Server:
         except trio.TooSlowError:
             self._fault("stalled_client", "dropped a client that stalled")
         except (trio.BrokenResourceError, ConnectionError):
-            self._engine.journal.count(f"{self._name}_errors", "client_left")
+            self._engine.journal.count(self._errors, "client_left")
         except Exception as error:
             self._engine.wake()
-            report_bug(self._engine.journal, self._name, error)
+            report_bug(self._engine.journal, self.name, error)
         finally:
             self._clients -= 1
 
     def _fault(self, reason: str, message: str) -> None:
-        self._engine.fault(f"{self._name}_errors", reason, f"{self._name} socket: {message}")
+        self._engine.fault(self._errors, reason, f"{self.name} socket: {message}")

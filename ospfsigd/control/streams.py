@@ -4,7 +4,7 @@ import time
 from base64 import b64encode
 from collections import deque
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from itertools import islice
 from logging import INFO, getLevelName
@@ -216,3 +216,6 @@ class Tracer:
     def _link_name(self, ifindex: int) -> str:
         attached = self._router.attachments.interfaces.get(ifindex)
         return attached[0].name if attached else str(ifindex)
+
+
+Stream = AbstractContextManager[Subscription | Trace]

@@ -9,12 +9,12 @@ import trio
 from ospfsigd.common.instances import Instance
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
-from ospfsigd.control.metrics import MetricsPort
-from ospfsigd.control.monitor import MonitorSocket
+from ospfsigd.control.metrics import MetricsServer
+from ospfsigd.control.monitor import MonitorServer
 from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.log import LEVELS
-from ospfsigd.daemon.systemd import Status
+from ospfsigd.daemon.systemd import Notifier
 from ospfsigd.diagnose.daemon_faults import ServiceFaults
 from ospfsigd.diagnose.keys import uncertified_links
 from ospfsigd.protocol.base.errors import Rejected
@@ -29,16 +29,16 @@ class Reloader:
         path: Path,
         instance: Instance,
         engine: Engine,
-        metrics: MetricsPort,
-        monitors: MonitorSocket,
-        status: Status,
+        metrics: MetricsServer,
+        monitors: MonitorServer,
+        notifier: Notifier,
     ) -> None:
         self._path = path
         self._instance = instance
         self._engine = engine
         self._metrics = metrics
         self._monitors = monitors
-        self._status = status
+        self._notifier = notifier
         self._lock = trio.Lock()
         self._refusal: str | None = None
 
@@ -49,7 +49,7 @@ class Reloader:
         """Returns the warnings. Raises Rejected."""
         async with self._lock:
             try:
-                with self._status.reloading():
+                with self._notifier.reloading():
                     configuration = await self._load()
                     await self._apply(configuration)
             except (ConfigError, Rejected) as error:

@@ -8,7 +8,7 @@ from time import monotonic
 import trio
 
 from ospfsigd.common.files import cause_of
-from ospfsigd.common.instances import PLAIN, Instance
+from ospfsigd.common.instances import Instance
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.document import Document
@@ -27,7 +27,7 @@ from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.host.vrf import vrf_device
 
 
-def remove_routes(path: Path, instance: Instance = PLAIN) -> str:
+def remove_routes(path: Path, instance: Instance) -> str:
     """Says what it did. Raises ConfigError or Rejected."""
     settings = _settings(path, instance)
     kernel = settings.kernel

@@ -16,8 +16,8 @@ from ospfsigd.common.instances import Instance
 from ospfsigd.common.journal import report_bug
 from ospfsigd.config.access import exposed_secrets
 from ospfsigd.config.errors import ConfigError
-from ospfsigd.control.metrics import MetricsPort
-from ospfsigd.control.monitor import MonitorSocket
+from ospfsigd.control.metrics import MetricsServer
+from ospfsigd.control.monitor import MonitorServer
 from ospfsigd.control.server import ControlServer
 from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
@@ -26,7 +26,7 @@ from ospfsigd.daemon.locks import lock_control_socket, lock_state_folder
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.reload import Reloader
 from ospfsigd.daemon.state import StateStore, read_memory
-from ospfsigd.daemon.systemd import Status
+from ospfsigd.daemon.systemd import Notifier
 from ospfsigd.diagnose.daemon_faults import ServiceFaults
 from ospfsigd.linux.pacing import Flag
 from ospfsigd.linux.sockets.ospf import raw_socket
@@ -104,10 +104,10 @@ class Service:
         self.engine = engine
         self._router = engine.router
         self._store = StateStore(self._router.settings.state_dir, engine)
-        self._metrics = MetricsPort(engine)
-        self._status = Status(engine)
-        self._monitors = MonitorSocket(self)
-        self._reloader = Reloader(path, instance, engine, self._metrics, self._monitors, self._status)
+        self._metrics = MetricsServer(engine)
+        self._notifier = Notifier(engine)
+        self._monitors = MonitorServer(self)
+        self._reloader = Reloader(path, instance, engine, self._metrics, self._monitors, self._notifier)
         self._control = ControlServer(self)
         self._reload_wanted = Flag()
         self._stopping = trio.Event()
@@ -136,16 +136,16 @@ class Service:
         async with trio.open_nursery() as attendants:
             attendants.start_soon(self._control.run, listener)
             attendants.start_soon(self._obey, signals)
-            attendants.start_soon(self._status.notifier.feed_watchdog)
+            attendants.start_soon(self._notifier.feed_watchdog)
             async with trio.open_nursery() as tasks:
                 for task in (
                     self.engine.run,
                     self._store.follow,
-                    self._metrics.run,
-                    self._status.follow,
+                    self._metrics.follow,
+                    self._notifier.follow,
                     self.engine.diagnosis.watch,
                     self._reload_on_signal,
-                    self._monitors.run,
+                    self._monitors.follow,
                 ):
                     tasks.start_soon(task)
                 await self._stopping.wait()
@@ -184,7 +184,7 @@ class Service:
         self._router.announce_stop(self.engine.wake())
         message = f"turning transit traffic away for {seconds} s before the stop"
         self.engine.record("diverting", message)
-        self._status.notifier.allow_stop_to_take(seconds + LONGEST_FAREWELL + LONGEST_WITHDRAWAL, message)
+        self._notifier.allow_stop_to_take(seconds + LONGEST_FAREWELL + LONGEST_WITHDRAWAL, message)
         with trio.move_on_after(seconds):
             while await anext(signals) == signal.SIGHUP:
                 pass
@@ -224,7 +224,7 @@ class Service:
     def _leave(self, why: str) -> None:
         self.engine.leave(self._router.settings.graceful_restart.period if self._restarting else None)
         self.engine.record("stopping", why)
-        self._status.notifier.stopping(why)
+        self._notifier.stopping(why)
         self._stopping.set()
 
     async def _wind_down(self) -> None:

@@ -1,4 +1,4 @@
-"""What `systemctl status` says of the daemon."""
+"""The sd_notify(3) protocol, and what `systemctl status` says. Without a service manager it does nothing."""
 
 import os
 import socket
@@ -11,27 +11,17 @@ import trio
 from ospfsigd.control import show
 from ospfsigd.daemon.engine import Engine
 
+PAUSE = 1.0
+
 
 class Notifier:
-    def __init__(self) -> None:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._socket = (
             socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) if address else None
         )
-
-    @property
-    def heard(self) -> bool:
-        return self._socket is not None
-
-    def ready(self, status: str) -> None:
-        self._send("READY=1", f"STATUS={status}")
-
-    def status(self, status: str) -> None:
-        self._send(f"STATUS={status}")
-
-    def reloading(self) -> None:
-        self._send("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
 
     def stopping(self, status: str) -> None:
         self._send("STOPPING=1", f"STATUS={status}")
@@ -43,25 +33,11 @@ class Notifier:
         """From the loop that routes, so that a hang there is noticed."""
         microseconds = os.environ.get("WATCHDOG_USEC", "")
         is_for_us = os.environ.get("WATCHDOG_PID") in (None, str(os.getpid()))
-        while self.heard and is_for_us and microseconds.isdecimal() and int(microseconds):
+        while self._socket and is_for_us and microseconds.isdecimal() and int(microseconds):
             self._send("WATCHDOG=1")
             await trio.sleep(int(microseconds) / 1e6 / 3)
 
-    def _send(self, *lines: str) -> None:
-        if self._socket:
-            with suppress(OSError):  # a manager that has stopped listening is no reason to stop routing
-                self._socket.sendto("\n".join(lines).encode(), self._address)
-
-
-PAUSE = 1.0
-
-
-class Status:
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
-        self.notifier = Notifier()
-
-    def text(self) -> str:
+    def _status(self) -> str:
         states = [neighbor["state"] for neighbor in show.neighbors(self._engine.router)]
         routes = self._engine.kernel.route_count
         text = f"neighbors: {states.count('Full')} of {len(states)} Full; routes: {routes}"
@@ -71,19 +47,24 @@ class Status:
         return f"{text}; drained" if memory.drained else text
 
     async def follow(self) -> None:
-        told = self.text()
-        self.notifier.ready(told)
-        while self.notifier.heard:
+        told = self._status()
+        self._send("READY=1", f"STATUS={told}")
+        while self._socket:
             await self._engine.something_changed.wait()
-            if not self._engine.leaving and told != (told := self.text()):
-                self.notifier.status(told)
+            if not self._engine.leaving and told != (told := self._status()):
+                self._send(f"STATUS={told}")
             await trio.sleep(PAUSE)
 
     @contextmanager
     def reloading(self) -> Iterator[None]:
-        self.notifier.reloading()
+        self._send("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         try:
             yield
         finally:
             if not self._engine.leaving:
-                self.notifier.ready(self.text())
+                self._send("READY=1", f"STATUS={self._status()}")
+
+    def _send(self, *lines: str) -> None:
+        if self._socket:
+            with suppress(OSError):  # a manager that has stopped listening is no reason to stop routing
+                self._socket.sendto("\n".join(lines).encode(), self._address)

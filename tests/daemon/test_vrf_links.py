@@ -10,6 +10,7 @@ from pyroute2.netlink.rtnl.ifinfmsg import IFF_LOWER_UP, IFF_RUNNING, IFF_UP, if
 
 from ospfsigd.cli import daemon
 from ospfsigd.common.addresses import dotted
+from ospfsigd.common.instances import PLAIN
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
 from ospfsigd.daemon import remove_routes, router_id
@@ -95,7 +96,7 @@ def test_routes_are_removed_from_the_vrfs_table_alone(host, tmp_path, monkeypatc
 
     def remove(text):
         path.write_text(f"router_id: auto\nstate_dir: state\n{AREAS}{text}")
-        return remove_routes.remove_routes(path)
+        return remove_routes.remove_routes(path, PLAIN)
 
     assert remove("vrf: red").endswith("from table 1010")
     assert "green is gone" in remove("vrf: green")

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import click
 
+from ospfsigd.cli import FILE, instance_option, version_option, was_typed
 from ospfsigd.cli.ctl import importing, show, status, trace
 from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, ask, listen
 from ospfsigd.cli.ctl.spellings import Forgiving
-from ospfsigd.cli.options import FILE, instance_option, version_option, was_typed
 from ospfsigd.cli.output import Row, json_option, print_json, print_lines, print_messages, print_reply, warn
 from ospfsigd.common.instances import Instance
 

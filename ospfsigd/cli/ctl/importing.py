@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ospfsigd.cli.options import FILE
+from ospfsigd.cli import FILE
 
 if TYPE_CHECKING:
     from ospfsigd.importer.conversion import Imported

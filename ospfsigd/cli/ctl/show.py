@@ -77,7 +77,7 @@ def neighbors(rows: list[Row]) -> Iterator[str]:
     ID is a neighbor's router ID or its address.
     """
     for row in rows:
-        row["up"] = duration(row.get("up_for"))
+        row["up"] = duration(row["up_for"])
     when_in_trouble = "requests retransmissions held restarting problem"
     return columns(rows, "router_id address interface area state role up dead_in", when_in_trouble)
 
@@ -243,14 +243,8 @@ def _lsa_table(rows: list[Row]) -> Iterator[str]:
 
 def _whole_lsas(rows: list[Row]) -> Iterator[str]:
     for row in rows:
-        scope = (
-            f" on {row['interface']}"
-            if row["interface"]
-            else f" in area {row['area']}"
-            if row["area"]
-            else ""
-        )
-        yield lsa_name(row) + scope
+        area = f" in area {row['area']}" if row["area"] else ""
+        yield lsa_name(row) + (f" on {row['interface']}" if row["interface"] else area)
         told = ("type", "ls_id", "advertising_router", "area", "interface", "body")
         yield f"  {pairs({name: value for name, value in row.items() if name not in told})}"
         yield from lsa_body(row["body"])

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ospfsigd.cli.options import version_option
+from ospfsigd.cli import version_option
 from ospfsigd.cli.output import warn
 from ospfsigd.cli.te import certificates, revoke
 from ospfsigd.cli.te.options import (
