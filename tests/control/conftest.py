@@ -1,0 +1,1 @@
+from tests.sim.conftest import net, signed, unsigned  # noqa: F401
