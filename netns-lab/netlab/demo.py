@@ -5,13 +5,13 @@ from pathlib import Path
 
 from netlab.errors import LabError
 from netlab.lab import Lab
-from netlab.ping import PingResult
+from netlab.ping import Ping, PingResult
 from netlab.routers.faulty import Faulty
 from netlab.routers.ospfsigd import Ospfsigd
 from netlab.topology import load_topology
 
 TOPOLOGY = Path(__file__).parents[1] / "topologies" / "forgery.yaml"
-PINGS_UNDER_ATTACK = 60
+PINGS_UNDER_ATTACK = 50
 PICTURE = """\
                  r2
                /    \\
@@ -39,6 +39,11 @@ def show_route(net: Lab) -> None:
 
 def show_pings(result: PingResult) -> None:
     say(f"{result.sent} pings from r1 to r4, one every 50 ms: {result.lost} lost")
+
+
+def keep_pinging(net: Lab, ping: Ping) -> None:
+    enough = ping.sent + PINGS_UNDER_ATTACK
+    net.wait_until(lambda: ping.sent >= enough, "pings")
 
 
 def converge(net: Lab) -> None:
@@ -80,7 +85,7 @@ def forge_unsigned(net: Lab) -> None:
     net.router("faulty", Faulty).forge("alter", "r4")
     wait_for_route(net, "faulty")
     say("r1 reaches r4 through faulty: the traffic is diverted")
-    net.wait_until(lambda: ping.sent >= PINGS_UNDER_ATTACK, "pings")
+    keep_pinging(net, ping)
     show_pings(ping.stop(patience=0.2))
 
 
@@ -94,7 +99,7 @@ def forge_signed(net: Lab) -> None:
     net.router("faulty", Faulty).forge("alter", "r4")
     refusals = net.wait_until(lambda: [line for line in r1.log().splitlines() if "bad_signature" in line])
     say(f"r1 logs: {refusals[0]}")
-    net.wait_until(lambda: ping.sent >= PINGS_UNDER_ATTACK, "pings")
+    keep_pinging(net, ping)
     result = ping.stop()
     show_route(net)
     show_pings(result)

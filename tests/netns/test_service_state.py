@@ -38,8 +38,16 @@ def fill(router, full):
 
 
 def protect(router, read_only):
-    options = "remount,bind,ro" if read_only else "remount,bind,rw"
-    run("nsenter", "--mount", "--target", str(router.process.pid), "mount", "-o", options, router.state_dir)
+    def mount(*arguments):
+        run("nsenter", "--mount", "--target", str(router.process.pid), "mount", *arguments)
+
+    if read_only:
+        # It is covered with a read-only view: a remount is refused while a write is under way.
+        (view := router.folder / "read-only").mkdir()
+        mount("--bind", "-o", "ro", router.state_dir, view)
+        mount("--bind", view, router.state_dir)
+    else:
+        mount("-o", "remount,bind,rw", router.state_dir)
 
 
 @pytest.mark.parametrize(("spoil", "code"), [(fill, "ENOSPC"), (protect, "EROFS")])
@@ -88,13 +96,16 @@ main(sys.argv[2:])
 def test_a_retired_key_stays_retired_through_kill_9_in_a_write(lab):
     net = converged(lab, network(areas=SIGNED))
     a, b = net["a"], net["b"]
+
+    def record_at(router):
+        return read_memory(router.state_dir).keys.get(0, {}).get(parse_address(a.router_id))
+
+    net.wait_until(lambda: record_at(a) and record_at(b), "both to store the key")
     assert a.ctl("retire-key", check=False).returncode == 1  # nobody confirmed it
-    assert read_memory(a.state_dir).keys[0][parse_address(a.router_id)].flush is None
+    assert record_at(a).flush is None
     a.ctl("retire-key", "--yes")
-    assert read_memory(a.state_dir).keys[0][parse_address(a.router_id)].flush
-    net.wait_until(
-        lambda: read_memory(b.state_dir).keys[0][parse_address(a.router_id)].flush, "b to store it"
-    )
+    assert record_at(a).flush
+    net.wait_until(lambda: record_at(b).flush, "b to store it")
     b.kill()
     stored = read_memory(b.state_dir).keys
     b.wrapper = [sys.executable, "-c", DIES_IN_A_WRITE]
