@@ -24,6 +24,13 @@ def read_bounded(path: Path, limit: int) -> bytes:
     return data
 
 
+def is_open_to_all(path: Path) -> bool:
+    try:
+        return bool(path.stat().st_mode & stat.S_IROTH)
+    except OSError:
+        return False
+
+
 def cause_of(error: OSError) -> str:
     """The system's words, fit for the middle of a sentence."""
     words = error.strerror or str(error)

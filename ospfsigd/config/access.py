@@ -2,11 +2,11 @@
 
 import os
 import pwd
-import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ospfsigd.common.files import is_open_to_all
 from ospfsigd.common.instances import PLAIN, Instance
 from ospfsigd.config.document import Document
 from ospfsigd.config.errors import in_order
@@ -27,9 +27,9 @@ def exposed_secrets(path: Path) -> list[str]:
     found = [
         document.problem(at, f"the secret in {file} is readable by others; chmod it to 600")
         for file, at in _named_files(settings).items()
-        if at[-1] in _SECRET_FILES and _is_open_to_all(file)
+        if at[-1] in _SECRET_FILES and is_open_to_all(file)
     ]
-    if _is_open_to_all(path) and (at := next(_inline_secrets(settings), None)):
+    if is_open_to_all(path) and (at := next(_inline_secrets(settings), None)):
         cause = f"this file holds a secret, and is readable by others; chmod it to 640, or use {at[-1]}_file"
         found.append(document.problem(at, cause))
     return list(map(str, in_order(found)))
@@ -42,7 +42,7 @@ def unreadable_to_the_service(path: Path, is_installed: bool, instance: Instance
     document = Document.read(path)
     settings = read_settings(document, instance)
     has_units_folder = settings.state_dir == instance.state_dir
-    user = _service_user(settings, is_installed or has_units_folder or _is_open_to_all(path))
+    user = _service_user(settings, is_installed or has_units_folder or is_open_to_all(path))
     if user is None:
         return []
     files = {path.absolute(): _TOP} | _named_files(settings)
@@ -111,10 +111,3 @@ def _is_closed(path: Path) -> bool:
 
 def _is_hidden(path: Path) -> bool:
     return any(path.resolve().is_relative_to(folder) for folder in _HIDDEN_BY_THE_UNIT)
-
-
-def _is_open_to_all(path: Path) -> bool:
-    try:
-        return bool(path.stat().st_mode & stat.S_IROTH)
-    except OSError:
-        return False

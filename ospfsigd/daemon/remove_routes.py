@@ -3,14 +3,11 @@
 import errno
 from contextlib import ExitStack
 from pathlib import Path
-from time import monotonic
 
 import trio
 
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.instances import Instance
-from ospfsigd.common.journal import Journal
-from ospfsigd.common.timers import Clock
 from ospfsigd.config.document import Document
 from ospfsigd.config.loader import read_settings
 from ospfsigd.config.settings import Kernel, Settings
@@ -18,7 +15,7 @@ from ospfsigd.daemon.locks import lock_state_folder
 from ospfsigd.linux.fib import on_link_routes
 from ospfsigd.linux.fib.next_hop_objects import find_objects
 from ospfsigd.linux.fib.other_daemons import daemon_claiming, is_running
-from ospfsigd.linux.links.monitor import LinkChanges, LinkMonitor
+from ospfsigd.linux.links.monitor import LinkMonitor
 from ospfsigd.linux.netlink.next_hop_messages import delete_object
 from ospfsigd.linux.netlink.route_messages import Place, any_route_in
 from ospfsigd.linux.netlink.route_queries import routes_of_protocol
@@ -56,10 +53,7 @@ def remove_routes(path: Path, instance: Instance) -> str:
 def _table(settings: Settings) -> int | None:
     if settings.vrf is None:
         return settings.kernel.table
-    changes: list[LinkChanges] = []
-    with LinkMonitor(Journal(Clock(monotonic())), changes.append) as monitor:
-        trio.run(monitor.read_all)
-    device = vrf_device(settings, changes[-1].links)
+    device = vrf_device(settings, trio.run(LinkMonitor.read_once))
     return device.vrf_table if device else None
 
 

@@ -7,19 +7,16 @@ import signal
 from collections.abc import AsyncIterator, Iterable
 from logging import INFO, WARNING
 from pathlib import Path
-from time import monotonic
 
 import trio
 
 from ospfsigd.common.addresses import Prefix, dotted, is_routable
 from ospfsigd.common.files import cause_of, decode_text, read_bounded, write_atomically
-from ospfsigd.common.journal import Journal
-from ospfsigd.common.timers import Clock
 from ospfsigd.config.host_settings import AutoRouterId, is_listed
 from ospfsigd.config.settings import Settings
 from ospfsigd.config.values import read_router_id
 from ospfsigd.daemon.log import Log
-from ospfsigd.linux.links.monitor import LinkChanges, LinkMonitor
+from ospfsigd.linux.links.monitor import LinkMonitor
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.host import Link
 from ospfsigd.protocol.host.vrf import own_links, vrf_device
@@ -92,19 +89,16 @@ async def settle(configuration: Configuration, log: Log, signals: AsyncIterator[
 
 
 async def _first_choice(settings: Settings, log: Log, signals: AsyncIterator[int]) -> int | None:
-    changes: list[LinkChanges] = []
     rule, warned = settings.auto_router_id, False
-    with LinkMonitor(Journal(Clock(monotonic())), changes.append) as monitor:
-        while True:
-            await monitor.read_all()
-            links = changes.pop().links
-            if router_id := choose(own_links(settings, links, vrf_device(settings, links)), rule):
-                return router_id
-            if not warned:
-                among = f"none of {', '.join(rule.interfaces)}" if rule.interfaces else "no interface"
-                among += f" in the VRF {settings.vrf}" if settings.vrf else ""
-                log.write(WARNING, f"router_id is auto, but {among} is up with an address; waiting for one")
-                warned = True
-            with trio.move_on_after(ADDRESS_POLL):
-                if await anext(signals) != signal.SIGHUP:
-                    return None
+    while True:
+        links = await LinkMonitor.read_once()
+        if router_id := choose(own_links(settings, links, vrf_device(settings, links)), rule):
+            return router_id
+        if not warned:
+            among = f"none of {', '.join(rule.interfaces)}" if rule.interfaces else "no interface"
+            among += f" in the VRF {settings.vrf}" if settings.vrf else ""
+            log.write(WARNING, f"router_id is auto, but {among} is up with an address; waiting for one")
+            warned = True
+        with trio.move_on_after(ADDRESS_POLL):
+            if await anext(signals) != signal.SIGHUP:
+                return None

@@ -20,11 +20,7 @@ from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.host_routes.foreign_routes import ForeignRoutes, ImportFilter, Interest
 from ospfsigd.linux.host_routes.table_dump import TableDump
 from ospfsigd.linux.host_routes.tracker import RouteTracker
-from ospfsigd.linux.netlink.next_hop_messages import (
-    RTM_DELNEXTHOP,
-    RTM_NEWNEXTHOP,
-    RTMGRP_NEXTHOP,
-)
+from ospfsigd.linux.netlink.next_hop_messages import RTM_DELNEXTHOP, RTM_NEWNEXTHOP, RTMGRP_NEXTHOP
 from ospfsigd.linux.netlink.route_messages import Place
 from ospfsigd.linux.netlink.route_queries import RouteReader
 from ospfsigd.linux.netlink.sockets import Message, NetlinkSocket, Overrun

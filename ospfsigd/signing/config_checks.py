@@ -1,11 +1,10 @@
 """A configuration seen whole, with its keys: what RFC 2154 §6 forbids, and what is merely unwise."""
 
-import stat
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import combinations
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.common.files import is_open_to_all
 from ospfsigd.config.document import Conflict
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import AreaSettings, AreaType, LinkTimers, Settings, Signing
@@ -148,10 +147,8 @@ def _unnamed_neighbors(area: SignedArea) -> Advice:
 
 def _open_key_files(area: SignedArea) -> Advice:
     for key in "key", "next_key":
-        path = getattr(area.signing, key)
-        with suppress(OSError):
-            if path and path.stat().st_mode & stat.S_IROTH:
-                yield area.source_of(key), f"the private key {path} is readable by others; chmod it to 600"
+        if (path := getattr(area.signing, key)) and is_open_to_all(path):
+            yield area.source_of(key), f"the private key {path} is readable by others; chmod it to 600"
 
 
 def _own_certificates(settings: Settings, area: SignedArea, credentials: Credentials) -> Advice:

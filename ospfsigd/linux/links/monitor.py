@@ -22,6 +22,7 @@ from pyroute2.netlink.rtnl.ifinfmsg import (
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.journal import Journal, report_bug
+from ospfsigd.common.timers import Clock
 from ospfsigd.linux.audit_scope import AuditScope
 from ospfsigd.linux.links.devices import device_of
 from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, Overrun, attributes, decode
@@ -170,11 +171,14 @@ class LinkMonitor:
         self._notifications = NetlinkSocket(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | _RTMGRP_IPV4_NETCONF)
         self._table = LinkTable()
 
-    def __enter__(self) -> "LinkMonitor":
-        return self
-
-    def __exit__(self, *details: object) -> None:
-        self._notifications.__exit__(*details)
+    @classmethod
+    async def read_once(cls) -> list[Link]:
+        """For a caller that has no router yet."""
+        changes: list[LinkChanges] = []
+        monitor = cls(Journal(Clock(0)), changes.append)
+        with monitor._notifications:
+            await monitor.read_all()
+        return changes[-1].links
 
     async def read_all(self) -> None:
         while True:

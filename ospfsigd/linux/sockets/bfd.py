@@ -4,8 +4,7 @@ import errno
 import random
 import socket
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from time import monotonic
 
 from ospfsigd.bfd.peer import BfdPeer
@@ -29,20 +28,12 @@ def _path(peer: BfdPeer) -> _Path:
     return peer.ifindex, peer.local_address, peer.address
 
 
-@contextmanager
-def _new_socket(ifindex: int) -> Iterator[socket.socket]:
-    """Closed again if it cannot be set up."""
-    sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-    try:
-        options.bind_to_device(sock, ifindex)
-        yield sock
-    except OSError:
-        sock.close()
-        raise
+def _udp_socket() -> socket.socket:
+    return socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
 
 
 def _open_sender(peer: BfdPeer) -> socket.socket:
-    with _new_socket(peer.ifindex) as sock:
+    with options.bound_to_device(_udp_socket(), peer.ifindex) as sock:
         options.mark_as_routing_traffic(sock)
         sock.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, TTL)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_DONTROUTE, 1)
@@ -64,7 +55,7 @@ class Listener:
         self._faults = faults
         self._deliver = deliver
         self._dropped = 0
-        with _new_socket(peer.ifindex) as self.socket:
+        with options.bound_to_device(_udp_socket(), peer.ifindex) as self.socket:
             self.socket.setsockopt(socket.IPPROTO_IP, options.IP_RECVTTL, 1)
             self.socket.bind(("0.0.0.0", CONTROL_PORT))
 

@@ -3,7 +3,8 @@
 import errno
 import socket
 import struct
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 SO_SNDBUFFORCE = 32
 SO_RCVBUFFORCE = 33
@@ -32,6 +33,17 @@ def enlarge_buffers(sock: socket.socket, receive: int, send: int) -> None:
             sock.setsockopt(socket.SOL_SOCKET, forced, size)
         except PermissionError:
             sock.setsockopt(socket.SOL_SOCKET, limited, size)
+
+
+@contextmanager
+def bound_to_device(sock: socket.socket, ifindex: int) -> Iterator[socket.socket]:
+    """For setting up a new socket, which is closed again if that fails."""
+    try:
+        bind_to_device(sock, ifindex)
+        yield sock
+    except OSError:
+        sock.close()
+        raise
 
 
 def bind_to_device(sock: socket.socket, ifindex: int) -> None:

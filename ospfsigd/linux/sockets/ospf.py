@@ -26,9 +26,8 @@ REOPEN_INTERVAL = 1.0
 _IP_HEADER = struct.Struct("!B7xB3xII")
 _buffer = memoryview(bytearray(65535))
 
-Receiver = Callable[
-    [int, int, int, bytes, float, int], None
-]  # ifindex, source, destination, payload, now, TTL
+# ifindex, source, destination, payload, now, TTL
+Receiver = Callable[[int, int, int, bytes, float, int], None]
 
 
 def raw_socket() -> socket.socket:
@@ -36,9 +35,7 @@ def raw_socket() -> socket.socket:
 
 
 def _open(ifindex: int) -> socket.socket:
-    sock = raw_socket()
-    try:
-        options.bind_to_device(sock, ifindex)
+    with options.bound_to_device(raw_socket(), ifindex) as sock:
         with suppress(BlockingIOError):
             while True:  # until it was bound, it heard every interface
                 sock.recv(1)
@@ -52,9 +49,6 @@ def _open(ifindex: int) -> socket.socket:
             (options.IP_MTU_DISCOVER, options.IP_PMTUDISC_DONT),  # an LSA may exceed the MTU
         ):
             sock.setsockopt(socket.IPPROTO_IP, option, value)
-    except OSError:
-        sock.close()
-        raise
     return sock
 
 
