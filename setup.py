@@ -16,7 +16,7 @@ LIBRARY = "ospfsigd.core"
 # What runs for every LSA or route. More would only slow the build. docs/architecture.md has their rules.
 COMPILED = """
     common/addresses common/compact_set common/timers common/work
-    wire/bodies wire/checksums wire/lsa wire/octets wire/packets wire/signed
+    wire/bodies wire/checksums wire/lsa wire/packets wire/signed
     signing/jobs signing/keyring signing/permissions
     linux/netlink/route_messages linux/fib/writer linux/fib/next_hop_groups
     lsdb/* routing/*

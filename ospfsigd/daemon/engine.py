@@ -62,7 +62,6 @@ class Engine:
         self._routes = RouteMonitor(
             self.kernel, journal, import_filters(router.settings), self._update_routes
         )
-        router.share_next_hops(True)
         sockets = self._ospf_sockets.faults, self._bfd_sockets.faults
         self.diagnosis = Diagnosis(
             router, self.bfd, sockets, self.kernel, self._routes.repair.foreign_changes, self.wake
@@ -212,7 +211,7 @@ class Engine:
         self._ospf_sockets.send(self.router.take_datagrams(), self.router.sockets)
 
     def _program_routes(self) -> None:
-        changes, moved = self.router.take_shared_route_changes()
+        changes, moved = self.router.take_route_changes()
         news = self.kernel.changes_by_prefix(changes, moved) if self.events.has_readers else None
         if (changes or moved) and not self._withdrawing:
             self.kernel.change(changes, moved)

@@ -14,8 +14,8 @@ from ospfsigd.wire.lsa import (
     SIGNED,
     LsaKey,
     with_age,
+    word_at,
 )
-from ospfsigd.wire.octets import word_at
 from ospfsigd.wire.signed import data_end
 
 _DO_NOT_AGE: Final = 0x8000  # RFC 1793. We do not offer it, so such an LSA ages like any other.

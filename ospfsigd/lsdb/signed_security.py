@@ -22,8 +22,8 @@ from ospfsigd.wire.lsa import (
     PUBLIC_KEY,
     SIGNED,
     LsaKey,
+    word_at,
 )
-from ospfsigd.wire.octets import word_at
 from ospfsigd.wire.revocation import is_list
 from ospfsigd.wire.signed import (
     SignedParts,

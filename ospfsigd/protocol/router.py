@@ -34,7 +34,7 @@ from ospfsigd.protocol.graceful_restart.restarting import Restart
 from ospfsigd.protocol.host.backups import Backups
 from ospfsigd.protocol.host.export import Export
 from ospfsigd.protocol.host.needs import HostNeeds
-from ospfsigd.protocol.host.picture import HostPicture, through_gateway
+from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.redistribution import Redistribution
 from ospfsigd.protocol.host.static_routes import StaticRoutes
 from ospfsigd.protocol.host.vrf import Vrf
@@ -59,10 +59,9 @@ from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.incremental.table import RoutingTable
-from ospfsigd.routing.route import NextHops, RouteChanges
+from ospfsigd.routing.route import RouteChanges
 from ospfsigd.signing.credentials import Credentials
 from ospfsigd.wire.lsa import EXTERNAL, PUBLIC_KEY
-from ospfsigd.wire.octets import Octets
 
 
 class Router:
@@ -205,24 +204,16 @@ class Router:
         if connected_changed:
             self._follow_links()
 
-    def update_kernel_routes(self, changes: Mapping[Prefix, int | None], now: float) -> None:
-        """`update_host_routes` in short: each prefix's gateway, 0 for none, or None if it has gone."""
-        self.update_host_routes({prefix: through_gateway(each) for prefix, each in changes.items()}, now)
-
-    def share_next_hops(self, wanted: bool) -> None:
-        """Whether the host can move many routes at once, and so wants to know which move together."""
-        self.export.share_next_hops(wanted)
-
     def _follow_links(self) -> None:
         self.attachments.reconcile()
         self.calculation.review_own_links()
 
     def receive(
-        self, ifindex: int, source: int, destination: int, payload: Octets, now: float, ttl: int = 1
+        self, ifindex: int, source: int, destination: int, payload: bytes, now: float, ttl: int = 1
     ) -> None:
         self.clock.now = now
         if not self._phase.finished:
-            self._reception.receive(ifindex, source, destination, bytes(payload), ttl)
+            self._reception.receive(ifindex, source, destination, payload, ttl)
 
     def bfd_failed(self, ifindex: int, address: int, control_plane_independent: bool, now: float) -> None:
         self.clock.now = now
@@ -260,18 +251,9 @@ class Router:
         datagrams, self._context.outbox = self._context.outbox, []
         return datagrams
 
-    def take_route_changes(self) -> dict[Prefix, NextHops | None]:
-        """New next hops, none at all for a discard route, or None for a route to remove."""
-        return {} if self.restart.active or self.parting else self.export.take_changes()
-
-    def take_shared_route_changes(self) -> RouteChanges:
-        """In place of `take_route_changes`, for a host that has called `share_next_hops`."""
+    def take_route_changes(self) -> RouteChanges:
         held = self.restart.active or self.parting
-        return RouteChanges({}, []) if held else self.export.take_shared_changes()
-
-    @property
-    def outbox(self) -> list[Datagram]:
-        return self._context.outbox
+        return RouteChanges({}, []) if held else self.export.take_changes()
 
     @property
     def sockets(self) -> dict[int, SocketNeed]:

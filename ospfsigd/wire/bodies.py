@@ -17,7 +17,6 @@ from ospfsigd.wire.lsa import (
     ROUTER,
     SUMMARY,
 )
-from ospfsigd.wire.octets import Octets
 
 # Router-LSA flags.
 FLAG_B: Final = 0x01  # area border router
@@ -59,7 +58,7 @@ class RouterBody(NamedTuple):
         return struct.pack("!BxH", self.flags, len(self.links)) + b"".join(links)
 
     @classmethod
-    def decode(cls, body: Octets) -> "RouterBody":
+    def decode(cls, body: bytes) -> "RouterBody":
         if len(body) < 4:
             raise WireError("a router-LSA has no link count")
         links = []
@@ -83,7 +82,7 @@ class NetworkBody(NamedTuple):
         return struct.pack(f"!{1 + len(self.routers)}I", self.mask, *self.routers)
 
     @classmethod
-    def decode(cls, body: Octets) -> "NetworkBody":
+    def decode(cls, body: bytes) -> "NetworkBody":
         check_body(NETWORK, body)
         words = struct.unpack(f"!{len(body) // 4}I", body)
         return cls(words[0], words[1:])
@@ -97,7 +96,7 @@ class SummaryBody(NamedTuple):
         return _SUMMARY.pack(self.mask, self.metric)
 
     @classmethod
-    def decode(cls, body: Octets) -> "SummaryBody":
+    def decode(cls, body: bytes) -> "SummaryBody":
         check_body(SUMMARY, body)
         mask, metric = _SUMMARY.unpack_from(body)
         return cls(mask, metric & LS_INFINITY)
@@ -117,18 +116,18 @@ class ExternalBody(NamedTuple):
         return _EXTERNAL.pack(self.mask, type_bit | self.metric, self.forwarding, self.tag)
 
     @classmethod
-    def decode(cls, body: Octets) -> "ExternalBody":
+    def decode(cls, body: bytes) -> "ExternalBody":
         check_body(EXTERNAL, body)
         mask, metric, forwarding, tag = _EXTERNAL.unpack_from(body)
         return cls(mask, metric & LS_INFINITY, 2 if metric & _TYPE_2_METRIC else 1, forwarding, tag)
 
 
-def decode_tlvs(body: Octets) -> Iterator[tuple[int, bytes]]:
+def decode_tlvs(body: bytes) -> Iterator[tuple[int, bytes]]:
     """The types and values in an opaque body. Each value is padded to a whole word."""
     offset = 0
     while offset + 4 <= len(body):
         tlv_type, length = struct.unpack_from("!HH", body, offset)
-        value = bytes(body[offset + 4 : offset + 4 + length])
+        value = body[offset + 4 : offset + 4 + length]
         if len(value) != length:
             raise WireError(f"TLV {tlv_type} runs past the end of its LSA")
         yield tlv_type, value
@@ -145,7 +144,7 @@ class GraceBody(NamedTuple):
         return body if self.address is None else body + struct.pack("!HHI", 3, 4, self.address)
 
     @classmethod
-    def decode(cls, body: Octets) -> "GraceBody":
+    def decode(cls, body: bytes) -> "GraceBody":
         values = {}
         for tlv_type, value in decode_tlvs(body):
             if len(value) != {1: 4, 2: 1, 3: 4}.get(tlv_type, len(value)):
@@ -166,7 +165,7 @@ _SHAPES: Final = {
 }
 
 
-def check_body(kind: int, body: Octets) -> None:
+def check_body(kind: int, body: bytes) -> None:
     """Raise WireError unless the body can be decoded. Opaque bodies are not looked into."""
     if kind == ROUTER:
         RouterBody.decode(body)

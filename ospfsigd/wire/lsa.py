@@ -6,7 +6,6 @@ from typing import Final, NamedTuple
 from ospfsigd.common.addresses import dotted
 from ospfsigd.wire.checksums import fletcher
 from ospfsigd.wire.errors import WireError
-from ospfsigd.wire.octets import Octets
 
 MAX_AGE: Final = 3600
 MAX_AGE_DIFF: Final = 900
@@ -74,40 +73,45 @@ class LsaHeader(NamedTuple):
     length: int
 
     @classmethod
-    def decode(cls, data: Octets) -> "LsaHeader":
+    def decode(cls, data: bytes) -> "LsaHeader":
         if len(data) < HEADER_SIZE:
             raise WireError(f"{len(data)} bytes are too few for an LSA header")
         return cls._make(HEADER.unpack_from(data))
+
+
+def word_at(data: bytes, start: int) -> int:
+    """Four bytes as a number. Compiled, this makes no call and no object."""
+    return data[start] << 24 | data[start + 1] << 16 | data[start + 2] << 8 | data[start + 3]
 
 
 def make_key(ls_type: int, ls_id: int, router: int) -> LsaKey:
     return _KEY.pack(ls_type, ls_id, router)
 
 
-def split_key(key: Octets) -> tuple[int, int, int]:
+def split_key(key: bytes) -> tuple[int, int, int]:
     return _KEY.unpack(key)
 
 
-def key_router(key: Octets) -> int:
+def key_router(key: bytes) -> int:
     return int.from_bytes(key[5:])
 
 
-def describe_key(key: Octets) -> str:
+def describe_key(key: bytes) -> str:
     ls_type, ls_id, router = split_key(key)
     name = KIND_NAMES.get(ls_type & KIND_MASK, f"type {ls_type}")
     return f"{name} LSA {dotted(ls_id)} of {dotted(router)}"
 
 
-def encode_header(key: Octets, options: int, sequence: int, length: int, age: int) -> bytes:
+def encode_header(key: bytes, options: int, sequence: int, length: int, age: int) -> bytes:
     """A header whose checksum is still zero."""
-    return struct.pack("!HB9siHH", age, options, bytes(key), sequence, 0, length)
+    return struct.pack("!HB9siHH", age, options, key, sequence, 0, length)
 
 
-def encode_lsa(key: Octets, options: int, sequence: int, body: Octets, age: int = 0) -> bytes:
+def encode_lsa(key: bytes, options: int, sequence: int, body: bytes, age: int = 0) -> bytes:
     """An unsigned LSA."""
-    draft = encode_header(key, options, sequence, HEADER_SIZE + len(body), age) + bytes(body)
+    draft = encode_header(key, options, sequence, HEADER_SIZE + len(body), age) + body
     return draft[:16] + fletcher(draft[2:]) + draft[18:]
 
 
-def with_age(data: Octets, age: int) -> bytes:
+def with_age(data: bytes, age: int) -> bytes:
     return b"".join((age.to_bytes(2), data[2:]))

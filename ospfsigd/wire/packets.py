@@ -7,7 +7,6 @@ from typing import Final, NamedTuple
 from ospfsigd.wire.checksums import internet_checksum
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import HEADER_SIZE, LsaKey
-from ospfsigd.wire.octets import Octets
 
 IP_PROTOCOL: Final = 89
 ALL_SPF_ROUTERS: Final = 0xE0000005
@@ -50,9 +49,9 @@ class Packet(NamedTuple):
     type: int
     router_id: int
     area_id: int
-    body: Octets
+    body: bytes
     auth_type: int = AUTH_NONE
-    auth_data: Octets = bytes(8)
+    auth_data: bytes = bytes(8)
 
     @property
     def length(self) -> int:
@@ -60,14 +59,14 @@ class Packet(NamedTuple):
 
     def encode(self) -> bytes:
         start = struct.pack("!BBHII", VERSION, self.type, self.length, self.router_id, self.area_id)
-        auth_type, body = self.auth_type.to_bytes(2), bytes(self.body)
+        auth_type, body = self.auth_type.to_bytes(2), self.body
         checksum = 0
         if self.auth_type != AUTH_CRYPTOGRAPHIC:  # D.4.3: the digest takes its place
             checksum = internet_checksum(start + auth_type + body)
-        return start + checksum.to_bytes(2) + auth_type + bytes(self.auth_data) + body
+        return start + checksum.to_bytes(2) + auth_type + self.auth_data + body
 
     @classmethod
-    def decode(cls, data: Octets) -> "Packet":
+    def decode(cls, data: bytes) -> "Packet":
         """Bytes after the OSPF length (a digest, an LLS block) are left to the caller."""
         if len(data) < PACKET_HEADER_SIZE:
             raise WireError(f"{len(data)} bytes are too few for an OSPF header")
@@ -78,11 +77,11 @@ class Packet(NamedTuple):
             raise WireError(f"packet type {packet_type} is unknown")
         if not PACKET_HEADER_SIZE <= length <= len(data):
             raise WireError(f"the length field says {length}, and {len(data)} bytes arrived")
-        body = bytes(data[PACKET_HEADER_SIZE:length])
+        body = data[PACKET_HEADER_SIZE:length]
         return cls(packet_type, router_id, area_id, body, auth_type, auth_data)
 
 
-def packet_checksum_is_valid(packet: Packet, data: Octets) -> bool:
+def packet_checksum_is_valid(packet: Packet, data: bytes) -> bool:
     return packet.auth_type == AUTH_CRYPTOGRAPHIC or not internet_checksum(b"".join((data[:16], packet.body)))
 
 
@@ -100,7 +99,7 @@ class Hello(NamedTuple):
         return _HELLO.pack(*self[:-1]) + struct.pack(f"!{len(self.neighbors)}I", *self.neighbors)
 
     @classmethod
-    def decode(cls, body: Octets) -> "Hello":
+    def decode(cls, body: bytes) -> "Hello":
         if len(body) < _HELLO.size or len(body) % 4:
             raise WireError(f"a Hello cannot have a body of {len(body)} bytes")
         neighbors = struct.unpack_from(f"!{(len(body) - _HELLO.size) // 4}I", body, _HELLO.size)
@@ -118,49 +117,47 @@ class Description(NamedTuple):
         return _DESCRIPTION.pack(*self[:-1]) + b"".join(self.headers)
 
     @classmethod
-    def decode(cls, body: Octets) -> "Description":
+    def decode(cls, body: bytes) -> "Description":
         if len(body) < _DESCRIPTION.size:
             raise WireError(f"a database description cannot have a body of {len(body)} bytes")
         mtu, options, flags, sequence = _DESCRIPTION.unpack_from(body)
         return cls(mtu, options, flags, sequence, decode_headers(body[_DESCRIPTION.size :]))
 
 
-def decode_headers(body: Octets) -> list[bytes]:
+def decode_headers(body: bytes) -> list[bytes]:
     """A run of LSA headers, such as the body of an acknowledgement."""
     if len(body) % HEADER_SIZE:
         raise WireError(f"{len(body)} bytes are not a whole number of LSA headers")
-    run = bytes(body)
-    return [run[start : start + HEADER_SIZE] for start in range(0, len(body), HEADER_SIZE)]
+    return [body[start : start + HEADER_SIZE] for start in range(0, len(body), HEADER_SIZE)]
 
 
-def encode_request(keys: Iterable[Octets]) -> bytes:
+def encode_request(keys: Iterable[bytes]) -> bytes:
     return b"\0\0\0".join([b"", *keys])
 
 
-def decode_request(body: Octets) -> list[LsaKey]:
+def decode_request(body: bytes) -> list[LsaKey]:
     if len(body) % REQUEST_ENTRY_SIZE:
         raise WireError(f"{len(body)} bytes are not a whole number of requests")
     if any(body[0::12]) or any(body[1::12]) or any(body[2::12]):
         raise WireError("a request names an LS type above 255")
-    run = bytes(body)
-    return [run[start + 3 : start + 12] for start in range(0, len(body), REQUEST_ENTRY_SIZE)]
+    return [body[start + 3 : start + 12] for start in range(0, len(body), REQUEST_ENTRY_SIZE)]
 
 
-def encode_update(lsas: Sequence[Octets]) -> bytes:
+def encode_update(lsas: Sequence[bytes]) -> bytes:
     return len(lsas).to_bytes(UPDATE_FIXED_SIZE) + b"".join(lsas)
 
 
-def decode_update(body: Octets) -> Iterator[bytes]:
+def decode_update(body: bytes) -> Iterator[bytes]:
     """Each LSA in turn. Those before a damaged one are given before WireError is raised."""
-    data, size = bytes(body), len(body)
+    size = len(body)
     if size < UPDATE_FIXED_SIZE:
         raise WireError("an update has no LSA count")
     start = UPDATE_FIXED_SIZE
-    for _ in range(int.from_bytes(data[:UPDATE_FIXED_SIZE])):
+    for _ in range(int.from_bytes(body[:UPDATE_FIXED_SIZE])):
         if start + HEADER_SIZE > size:
             raise WireError("an update holds fewer LSAs than it counts")
-        end = start + (data[start + 18] << 8 | data[start + 19])
+        end = start + (body[start + 18] << 8 | body[start + 19])
         if not start + HEADER_SIZE <= end <= size:
             raise WireError(f"an LSA's length of {end - start} does not fit its update")
-        yield data[start:end]
+        yield body[start:end]
         start = end

@@ -20,7 +20,6 @@ from ospfsigd.wire.lsa import (
     PUBLIC_KEY,
     encode_header,
 )
-from ospfsigd.wire.octets import Octets, as_bytes
 
 TRAILER_SIZE: Final = 4
 _FLUSH_AGE: Final = MAX_AGE.to_bytes(2)
@@ -40,23 +39,21 @@ def _message(covered: bytes) -> bytes:
     return covered if covered[:2] == _FLUSH_AGE else covered[2:]
 
 
-def is_tied_to_area(message: Octets, signer: Certificate) -> bool:
-    message = as_bytes(message)
+def is_tied_to_area(message: bytes, signer: Certificate) -> bool:
     ls_type = message[3] if message[:2] == _FLUSH_AGE else message[1]
     return signer.bound and ls_type & KIND_MASK not in _CROSSES_AREAS
 
 
-def scoped(message: Octets, signer: Certificate, area_id: int) -> bytes:
+def scoped(message: bytes, signer: Certificate, area_id: int) -> bytes:
     """What this certificate's key signs. A bound key puts the LSA's scope before a plain key's message."""
     if not signer.bound:
-        return as_bytes(message)
+        return message
     scope = b"area" + area_id.to_bytes(4) if is_tied_to_area(message, signer) else b"wide\0\0\0\0"
-    return scope + as_bytes(message)
+    return scope + message
 
 
-def data_end(raw: Octets) -> int:
+def data_end(raw: bytes) -> int:
     """Where the signature starts."""
-    raw = as_bytes(raw)
     return len(raw) - TRAILER_SIZE - (_signature_length(raw) + 3 & ~3)
 
 
@@ -68,8 +65,7 @@ def _covered(raw: bytes, signature_start: int) -> bytes:
     return raw[:16] + b"\0\0" + raw[18:signature_start] + raw[-TRAILER_SIZE:]
 
 
-def split_signed(raw: Octets) -> SignedParts:
-    raw = as_bytes(raw)
+def split_signed(raw: bytes) -> SignedParts:
     if len(raw) < HEADER_SIZE + TRAILER_SIZE or len(raw) % 4:
         raise WireError(f"a signed LSA cannot be {len(raw)} bytes long")
     if (age := raw[0] << 8 | raw[1]) > MAX_AGE:
@@ -88,9 +84,8 @@ def split_signed(raw: Octets) -> SignedParts:
     )
 
 
-def signature_and_message(raw: Octets) -> tuple[bytes, bytes]:
+def signature_and_message(raw: bytes) -> tuple[bytes, bytes]:
     """What `split_signed` would give, if the LSA is well formed. This does not look."""
-    raw = as_bytes(raw)
     start = data_end(raw)
     return raw[start : start + _signature_length(raw)], _message(_covered(raw, start))
 
@@ -113,32 +108,32 @@ def pklsa_contents(certificate: Certificate) -> tuple[bytes, bytes]:
 
 
 def message_to_sign(
-    key: Octets, options: int, sequence: int, data: Octets, label: Octets, signature_length: int, age: int
+    key: bytes, options: int, sequence: int, data: bytes, label: bytes, signature_length: int, age: int
 ) -> bytes:
     """What `encode_signed` will have signed."""
     header, trailer = _frame(key, options, sequence, data, label, signature_length, age)
-    return _message(header + bytes(data) + trailer)
+    return _message(header + data + trailer)
 
 
 def _frame(
-    key: Octets, options: int, sequence: int, data: Octets, label: Octets, signature_length: int, age: int
+    key: bytes, options: int, sequence: int, data: bytes, label: bytes, signature_length: int, age: int
 ) -> tuple[bytes, bytes]:
     length = HEADER_SIZE + len(data) + (signature_length + 3 & ~3) + TRAILER_SIZE
-    return encode_header(key, options, sequence, length, age), bytes(label) + signature_length.to_bytes(2)
+    return encode_header(key, options, sequence, length, age), label + signature_length.to_bytes(2)
 
 
 def encode_signed(
-    key: Octets,
+    key: bytes,
     options: int,
     sequence: int,
-    data: Octets,
-    label: Octets,
+    data: bytes,
+    label: bytes,
     signature_length: int,
-    sign: Callable[[bytes], Octets],
+    sign: Callable[[bytes], bytes],
     age: int = 0,
 ) -> bytes:
     pad = padding(signature_length)
     header, trailer = _frame(key, options, sequence, data, label, signature_length, age)
-    covered = header + bytes(data) + trailer
+    covered = header + data + trailer
     signature = sign(_message(covered))
     return b"".join((header[:16], fletcher(covered[2:]), header[18:], data, signature, pad, trailer))

@@ -56,7 +56,7 @@ def check_databases(survey, everything=False):
 
 def _is_owed(survey, scope, lsa):
     """Whether all must agree on this LSA of a router that is not among them."""
-    here, owner = survey.by_id[scope.router.id], survey.by_id.get(lsa.router)
+    here, owner = survey.by_id[scope.context.id], survey.by_id.get(lsa.router)
     if not scope.security.signed:
         return lsa.age(here.node.network.now) < NEARLY_EXPIRED
     is_asbr_key = lsa.kind == PUBLIC_KEY and owner and "asbr" in owner.node.role

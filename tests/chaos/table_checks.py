@@ -49,7 +49,7 @@ class MoveWatch:
 
 def _joined_both_ways(area):
     """RFC 2328 §16.1 (2b). Only a storm has links that one end advertises and the other does not."""
-    root, claims = (kinds.ROUTER, area.router.id), defaultdict(set)
+    root, claims = (kinds.ROUTER, area.context.id), defaultdict(set)
     for lsa in live_lsas(area.scope):
         if lsa.kind == kinds.NETWORK:
             claims[lsa.kind, lsa.ls_id] |= {

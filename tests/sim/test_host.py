@@ -256,19 +256,6 @@ def test_a_global_address_takes_over_from_one_of_link_scope(unsigned):
     assert [hop.address for hop in b.kernel[Prefix.parse(a.loopback)]] == [parse_address("10.1.1.1")]
 
 
-def test_a_host_may_tell_only_gateways(unsigned):
-    a, b = unsigned.routers("a b")
-    unsigned.lan(a, b)
-    a.redistribute()
-    a.config["kernel"] = {"table": 7}
-    unsigned.start()
-    for gateway, expected in (parse_address("10.1.1.99"), "10.1.1.99"), (0, "10.1.1.1"), (None, None):
-        a.command("update_kernel_routes", {Prefix.parse(OUTSIDE): gateway})
-        unsigned.converge()
-        route = b.route(OUTSIDE)
-        assert (route and route["next_hops"][0]["address"]) == expected
-
-
 def test_a_tunnel_numbered_in_link_local_keeps_its_address(unsigned):
     a, b = unsigned.routers("a b")
     tunnel = unsigned.lan(a, b, prefix="169.254.9.0/30")

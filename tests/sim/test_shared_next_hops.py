@@ -1,4 +1,4 @@
-"""A host that can move many routes at once is told which, and any other hears of each prefix."""
+"""The host is told which routes move together, so that it can move them at once."""
 
 import pytest
 
@@ -28,8 +28,8 @@ def raise_cost(net, node, towards):
 
 def record(node):
     """What the host is told, slice by slice."""
-    batches, take = [], node.router.take_shared_route_changes
-    node.router.take_shared_route_changes = lambda: batches.append(take()) or batches[-1]
+    batches, take = [], node.router.take_route_changes
+    node.router.take_route_changes = lambda: batches.append(take()) or batches[-1]
     node.after_slice = lambda _: node._program_kernel()
     return batches
 
@@ -104,23 +104,3 @@ def test_a_lost_exit_takes_its_prefixes_away(diamond):
     asbr.stop()
     net.run(10)
     assert (us.following, {us.via(prefix) for prefix in PREFIXES}) == ({}, {None})
-
-
-@pytest.mark.parametrize("asks_to_share", [False, True])
-def test_take_route_changes_names_every_prefix(diamond, asks_to_share):
-    net, us, left, _, asbr = diamond
-    us.shares_next_hops = False
-    net.start()
-    us.router.share_next_hops(asks_to_share)
-    us.run()
-    raise_cost(net, left, asbr)
-    assert ways(us) == {"right"}
-
-
-def test_sharing_can_be_turned_off_and_on(diamond):
-    net, us, *_ = diamond
-    net.start()
-    for wanted in False, True:
-        us.router.share_next_hops(wanted)
-        us.run()
-        assert (len(us.following), ways(us)) == (len(PREFIXES) * wanted, {"left"})

@@ -48,7 +48,6 @@ class Node:
         self.router = None
         self.kernel = {}  # the routes that OSPF has installed
         self.kernel_changes = 0
-        self.shares_next_hops = True  # as a host with next-hop objects; read at the start
         self.following = {}  # the NextHopGroup of the prefixes that have one
         self.pool = None  # a PretendedPool, if the network has `workers`
         self.after_slice = None  # a check of the router in the middle of its work
@@ -129,7 +128,6 @@ class Node:
         self.router = Router(*self._settings(), self.memory, network.now, wall_time, rng)
         if network.workers is not None:
             self.pool = PretendedPool(self.router.jobs, rng.random(), **network.workers)
-        self.router.share_next_hops(self.shares_next_hops)
         self._inherited, self.following = set(self.kernel), {}
         self.router.update_host_routes(self._whole(self.static_routes), network.now)
         self._tell_links()
@@ -179,7 +177,7 @@ class Node:
         self.network.wake(self, math.inf if router.finished else deadline)
 
     def _program_kernel(self):
-        changes = self._take_shared_changes() if self.shares_next_hops else self.router.take_route_changes()
+        changes = self._take_changes()
         if self._inherited and self.router.settled:
             changes = dict.fromkeys(self._inherited - self.router.export.routes.keys()) | changes
             self._inherited = set()
@@ -190,8 +188,8 @@ class Node:
             elif prefix not in self._inherited:
                 self.kernel_changes += self.kernel.pop(prefix, None) is not None
 
-    def _take_shared_changes(self):
-        routes, moved = self.router.take_shared_route_changes()
+    def _take_changes(self):
+        routes, moved = self.router.take_route_changes()
         changes = dict(routes)
         for prefix, way in routes.items():
             self.following.pop(prefix, None)

@@ -11,6 +11,7 @@ from bench.results import UNSIGNED, Results
 from bench.stage.script import DAEMON_ID, TE_ID, certify, external_prefix
 from netlab.errors import LabError
 from ospfsigd.common.addresses import dotted
+from ospfsigd.common.host_routes import HostHop, HostRoute
 from ospfsigd.config.settings import Settings
 from ospfsigd.protocol.base.host import Link, LinkAddress
 from ospfsigd.protocol.base.memory import Memory
@@ -35,7 +36,8 @@ def run(results: Results) -> None:
 
 def _measure(algorithm: str, count: int) -> dict[str, float]:
     router = _asbr(algorithm)
-    router.update_kernel_routes(dict.fromkeys(map(external_prefix, range(count)), 0), 0.0)
+    routes = (HostRoute((HostHop(),)),)
+    router.update_host_routes(dict.fromkeys(map(external_prefix, range(count)), routes), 0.0)
     _run_until(router, _ORIGINATED_BY)
     began = time.process_time()
     _run_until(router, _ORIGINATED_BY + LS_REFRESH_TIME)

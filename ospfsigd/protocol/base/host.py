@@ -55,12 +55,6 @@ class Link:
     vrf: int = 0  # the index of the VRF that it is, or is in
     vrf_table: int = 0
 
-    def __post_init__(self) -> None:
-        """A host may give `flags & IFF_UP`, or a list. Compiled code takes only what is annotated."""
-        for name in "up", "loopback", "point_to_point", "multicast":
-            object.__setattr__(self, name, bool(getattr(self, name)))
-        object.__setattr__(self, "addresses", tuple(self.addresses))
-
     def details_of(self, address: LinkAddress) -> AddressDetails:
         return self.details.get(address, _PLAIN)
 

@@ -6,7 +6,7 @@ in place meanwhile: nothing can oscillate, and the backup serves the moment that
 """
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
-from ospfsigd.common.host_routes import OUR_TABLE, PROTOCOL_BOOT, HostRoute
+from ospfsigd.common.host_routes import PROTOCOL_BOOT, HostRoute
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.host.redistribution import Redistribution
 from ospfsigd.routing.incremental.area_routes import BACKBONE
@@ -31,7 +31,7 @@ class Backups:
             return False
         own, terms = offer
         kernel = self._context.settings.kernel
-        if own.metric <= kernel.metric or own.table not in (kernel.table, OUR_TABLE):
+        if own.metric <= kernel.metric or own.table != kernel.table:
             return is_external
         if not is_external or self._is_border_routers_default(prefix):
             return True  # it is offered unconditionally, and may well lead back to us

@@ -28,14 +28,8 @@ class Export:
         self._picture = picture
         self._statics = statics
         self._backups = backups
-        self._shares = False
         self.routes: dict[Prefix, NextHops | NextHopGroup] = {}
         self.changes: dict[Prefix, NextHops | NextHopGroup | None] = {}
-
-    def share_next_hops(self, wanted: bool) -> None:
-        if wanted != self._shares:
-            self._shares = wanted
-            self._table.reconsider(self._table.external.offers)
 
     def routes_changed(self, prefixes: list[Prefix]) -> None:
         """Something outside the routing table has changed for these prefixes."""
@@ -66,7 +60,7 @@ class Export:
         route = self._table.routes.get(prefix)
         if route is None or self.why_not(prefix, route):
             return None
-        if self._shares and route.type >= PathType.EXTERNAL_1 and not self._is_special(prefix):
+        if route.type >= PathType.EXTERNAL_1 and not self._is_special(prefix):
             return self._table.sharing.join(prefix, route.next_hops) or route.next_hops
         return route.next_hops
 
@@ -114,17 +108,8 @@ class Export:
             return False
         return self._backups.would_draw_traffic_back(prefix)
 
-    def take_shared_changes(self) -> RouteChanges:
+    def take_changes(self) -> RouteChanges:
         sharing = self._table.sharing
         taken = RouteChanges(self.changes, list(sharing.moved))
         self.changes, sharing.moved = {}, {}
         return taken
-
-    def take_changes(self) -> dict[Prefix, NextHops | None]:
-        changes, moved = self.take_shared_changes()
-        if moved:
-            gone = set(moved)
-            changes.update({prefix: way for prefix, way in self.routes.items() if way in gone})
-        return {
-            prefix: way.next_hops if isinstance(way, NextHopGroup) else way for prefix, way in changes.items()
-        }

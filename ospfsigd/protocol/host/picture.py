@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import lru_cache
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.host_routes import (
-    OUR_TABLE,
     PROTOCOL_KERNEL,
     SCOPE_LINK,
     HostHop,
@@ -85,9 +83,3 @@ def _kernels_route(link: Link, address: LinkAddress, route_type: RouteType = Rou
     return HostRoute(
         (HostHop(link.index),), route_type, protocol=PROTOCOL_KERNEL, metric=metric, scope=SCOPE_LINK
     )
-
-
-@lru_cache(maxsize=4096)
-def through_gateway(gateway: int | None) -> HostRoutes:
-    """The routes of a host that tells only a gateway: 0 for none, or None for no route."""
-    return () if gateway is None else (HostRoute((HostHop(gateway=gateway),), table=OUR_TABLE),)

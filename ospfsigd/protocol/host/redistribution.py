@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
-from ospfsigd.common.host_routes import OUR_TABLE, HostHop, HostRoute, HostRoutes, RouteType, in_use, offered
+from ospfsigd.common.host_routes import HostHop, HostRoute, HostRoutes, RouteType, in_use, offered
 from ospfsigd.config.host_settings import is_listed
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import OriginateDefault, RedistributionRule
@@ -183,9 +183,8 @@ class Redistribution:
         )
 
     def _kernel_routes(self, prefix: Prefix, table: int | None = None) -> list[HostRoute]:
-        ours = self._context.settings.kernel.table
-        tables = (ours, OUR_TABLE) if table in (None, ours) else (table,)
-        routes = [route for route in offered(self._picture.routes.get(prefix, ())) if route.table in tables]
+        table = self._context.settings.kernel.table if table is None else table
+        routes = [route for route in offered(self._picture.routes.get(prefix, ())) if route.table == table]
         if prefix.length == 0 and self._context.settings.vrf:
             # The customary end of a VRF's table, which keeps lookups out of the main one, is no way out.
             return [route for route in routes if route.type is not RouteType.UNREACHABLE]

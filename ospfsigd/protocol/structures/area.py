@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ospfsigd.config.settings import AreaSettings, AreaType
-from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.wire.lsa import OPTION_E, OPTION_N
@@ -32,11 +31,6 @@ class Area:
         self.own_networks: set[int] = set()  # Link State IDs of our network-LSAs
         self.witnesses: set[int] = set()  # Link State IDs of the LSAs that bear out our neighbors' Hellos
         self.withheld: dict[str, str] = {}  # by interface: why a link of it is not advertised
-
-    @property
-    def router(self) -> Context:
-        """For callers that ask whose it is."""
-        return self.context
 
     @property
     def settings(self) -> AreaSettings:

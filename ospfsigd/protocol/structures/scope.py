@@ -44,11 +44,6 @@ class Scope:
         self.fallbacks: dict[LsaKey, Lsa] = {}
         self._flushed: Calendar[LsaKey] = Calendar(context.clock, partial(flush_waited, self))
 
-    @property
-    def router(self) -> Context:
-        """For callers that ask whose it is."""
-        return self.context
-
     def key(self, kind: int, ls_id: int, router_id: int) -> LsaKey:
         return make_key(kind | self.security.type_bit, ls_id, router_id)
 

@@ -14,8 +14,7 @@ from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.incremental.offers import Exit, Offers, Rank
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.bodies import FLAG_E, ExternalBody
-from ospfsigd.wire.lsa import LS_INFINITY, OPTION_P
-from ospfsigd.wire.octets import word_at
+from ospfsigd.wire.lsa import LS_INFINITY, OPTION_P, word_at
 
 # Where an external LSA's fields lie. Reading them in place spares decoding 50,000 bodies.
 _MASK_AT: Final = 20

@@ -9,8 +9,7 @@ from ospfsigd.common.compact_set import CompactSet
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.route import PathType, Route
-from ospfsigd.wire.lsa import SIGNED
-from ospfsigd.wire.octets import word_at
+from ospfsigd.wire.lsa import SIGNED, word_at
 
 _MOST_OFFERS: Final = 16  # of one router for one prefix; host bits in the ID would allow millions
 _FORWARDING_AT: Final = 28  # in an external LSA
