@@ -19,13 +19,15 @@ COMPILED = """
     wire/bodies wire/checksums wire/lsa wire/packets wire/signed
     signing/jobs signing/keyring signing/permissions
     linux/netlink/route_messages linux/fib/writer linux/fib/next_hop_groups
-    lsdb/* routing/*
+    lsdb/* routing/incremental/* routing/backoff routing/defaults routing/detours routing/graph
+    routing/ranges routing/route routing/spf routing/summaries
     protocol/base/authentication protocol/base/context protocol/base/port protocol/queues/*
     protocol/structures/area protocol/structures/interface protocol/structures/neighbor
     protocol/structures/other_addresses protocol/structures/scope
     protocol/prefetch/* protocol/flooding/* protocol/neighbors/* protocol/interfaces/reception
     protocol/calculation protocol/host/export
-    protocol/origination/external_lsas protocol/origination/originator protocol/origination/prefix_lsas
+    protocol/origination/decision protocol/origination/external_lsas protocol/origination/originator
+    protocol/origination/prefix_lsas protocol/signed/replays
 """
 C_FLAGS = "-fwrapv", "-DNDEBUG", "-Wno-error"  # a newer compiler's warnings are no reason to fail
 CORES = len(os.sched_getaffinity(0))

@@ -8,8 +8,7 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.defaults import can_outrank
-from ospfsigd.routing.incremental.area_routes import BACKBONE
-from ospfsigd.routing.route import PathType, Route
+from ospfsigd.routing.route import BACKBONE, PathType, Route
 from ospfsigd.wire.bodies import FLAG_B, MAX_LINK_METRIC, ExternalBody
 from ospfsigd.wire.lsa import NSSA_EXTERNAL, OPTION_P, SUMMARY
 

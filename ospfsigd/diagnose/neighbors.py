@@ -229,7 +229,7 @@ def _unproven_claims(interface: Interface) -> Iterator[Finding]:
                 "its certificate must be trusted here, and cover this network"
             )
             yield Finding(Adjacency.dr_cannot_sign, str(neighbor), message)
-    if interface.elects and interface.security.proves_identity:
+    if interface.elects and interface.security.signed:
         routes, elected = interface.area.routes, interface.neighbors.get(interface.dr)
         for lsa in routes.graph.claimants(interface.dr):
             if lsa.router != (elected and elected.router_id) and routes.route_to_router(lsa.router):

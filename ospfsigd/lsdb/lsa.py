@@ -11,6 +11,7 @@ from ospfsigd.wire.lsa import (
     KIND_MASK,
     MAX_AGE,
     MAX_AGE_DIFF,
+    PUBLIC_KEY,
     SIGNED,
     LsaKey,
     with_age,
@@ -80,6 +81,11 @@ class Lsa:
     def condemned(self) -> bool:
         """Aged by force, because its key no longer vouches for it (RFC 2154 §3.2)."""
         return self.true_birth is not None
+
+    @property
+    def is_kept_as_flush(self) -> bool:
+        """A key's flush retires its certificate for good, and stays to answer whoever still offers that."""
+        return self.kind == PUBLIC_KEY
 
     def age(self, now: float) -> int:
         """Never MaxAge by time alone: what happens then is for the database's owner to decide."""

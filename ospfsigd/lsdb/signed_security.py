@@ -5,14 +5,14 @@ from typing import Literal
 
 from ospfsigd.lsdb.age_limit import AgeLimit
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.lsdb.security import Security, check_form
+from ospfsigd.lsdb.security import Security, check_form, same_series
 from ospfsigd.signing import permissions
 from ospfsigd.signing.credentials import Identity, TrustedKey, te_key_name
 from ospfsigd.signing.jobs import Key, Task, checking, signing
 from ospfsigd.signing.keyring import Keyring
 from ospfsigd.signing.refusals import Reason, Refused
-from ospfsigd.wire.bodies import FLAG_B, LINK_VIRTUAL, RouterLink
-from ospfsigd.wire.certificate import Certificate
+from ospfsigd.wire.bodies import LINK_VIRTUAL, RouterLink
+from ospfsigd.wire.certificate import ROLE_ABR, Certificate
 from ospfsigd.wire.lsa import (
     AS_WIDE_KINDS,
     INSTANCE_BYTES,
@@ -56,9 +56,7 @@ class SignedSecurity(Security):
     type_bit = SIGNED
     anyone_may_flush = False  # §3.3
     headers_decide = False  # they show neither the key nor its Create Time
-    proves_identity = True
     judging_batch = 60
-    judges_ahead = True
 
     def __init__(self, keyring: Keyring, staged_key_seen: Callable[[TrustedKey], None]) -> None:
         self.keyring = keyring
@@ -72,18 +70,22 @@ class SignedSecurity(Security):
         return self.keyring.credentials.identity
 
     @property
+    def certificate(self) -> Certificate:
+        return self.identity.certificate
+
+    @property
     def signature_checks(self) -> int:
         return self.keyring.checks
 
     def review_identity(self) -> None:
         self.can_originate = self.identity_problem() is None
         # Ed25519 signs in little more time than it takes to ask a worker.
-        self.seals_ahead = self.identity.key.algorithm != "ed25519"
+        self.seals_ahead: bool = self.identity.key.algorithm != "ed25519"
         self.sealing_batch = 10 if self.seals_ahead else 100
 
     def identity_problem(self) -> str | None:
         """Why other routers refuse what we sign, if they do."""
-        certificate = self.identity.certificate
+        certificate = self.certificate
         if objection := self.keyring.objection(certificate):
             return objection.detail
         if not self.keyring.is_outranked(certificate):
@@ -93,7 +95,7 @@ class SignedSecurity(Security):
         return "a newer certificate for its router ID is in use"
 
     def seal(self, key: LsaKey, options: int, sequence: int, body: bytes, age: int, now: float) -> Lsa:
-        private_key, certificate = self.identity.key, self.identity.certificate
+        private_key, certificate = self.identity.key, self.certificate
         label = certificate.key_ids
         if key[0] & KIND_MASK == PUBLIC_KEY:
             body, label = pklsa_contents(certificate)
@@ -111,7 +113,7 @@ class SignedSecurity(Security):
     ) -> tuple[Task, Key] | None:
         if key[0] & KIND_MASK == PUBLIC_KEY:
             return None
-        private_key, certificate = self.identity.key, self.identity.certificate
+        private_key, certificate = self.identity.key, self.certificate
         length = private_key.public.signature_length
         message = message_to_sign(key, options, sequence, body, certificate.key_ids, length, age)
         return signing(private_key, scoped(message, certificate, self.keyring.area_id)), private_key
@@ -201,7 +203,7 @@ class SignedSecurity(Security):
 
     def order(self, lsa: Lsa, stored: Lsa, now: float) -> int:
         # `judge` passes only what is under the current key, so that wins against any other.
-        if not _same_series(lsa.kind, lsa.signer, stored.signer):
+        if not same_series(lsa.kind, lsa.signer, stored.signer):
             return 1
         if lsa.kind == PUBLIC_KEY and lsa.max_aged != stored.max_aged:
             return 1 if lsa.max_aged else -1
@@ -219,7 +221,7 @@ class SignedSecurity(Security):
         # the same bytes must not be kept waiting; nor must a new key, nor an owner's answer to a
         # stream of replays.
         follows = lsa.raw[2:] != stored.raw[2:] and lsa.sequence - stored.sequence < LEAP // 2
-        return follows and _same_series(lsa.kind, lsa.signer, stored.signer)
+        return follows and same_series(lsa.kind, lsa.signer, stored.signer)
 
     def is_worth_requesting(self, header: bytes, stored: Lsa, now: float) -> bool:
         differs = header[INSTANCE_BYTES] != stored.raw[INSTANCE_BYTES]
@@ -227,19 +229,15 @@ class SignedSecurity(Security):
             return True
         return super().is_worth_requesting(header, stored, now)
 
-    def shares_sequence_space(self, stored: Lsa) -> bool:
-        return _same_series(stored.kind, self.identity.certificate, stored.signer)
-
-    def is_sealed_as_now(self, own: Lsa) -> bool:
-        return own.signer == self.identity.certificate
-
     def check_own(self, kind: int, ls_id: int, body: bytes) -> None:
         strict = self.keyring.credentials.strict_ranges
-        permissions.check_lsa(self.identity.certificate, kind, ls_id, body, strict)
+        permissions.check_lsa(self.certificate, kind, ls_id, body, strict)
 
     def check_own_link(self, link: RouterLink) -> None:
-        permissions.check_link(self.identity.certificate, link)
-        if link.type == LINK_VIRTUAL and not self.own_flags(FLAG_B):  # nobody would believe our V bit
+        permissions.check_link(self.certificate, link)
+        if (
+            link.type == LINK_VIRTUAL and not self.certificate.role & ROLE_ABR
+        ):  # nobody would believe our V bit
             raise Refused(Reason.MISSING_ROLE, "a virtual link needs the role abr")
 
     def revocation_of(self, router_id: int) -> Literal["none", "older", "all"]:
@@ -252,13 +250,6 @@ class SignedSecurity(Security):
             return False
         return self.can_originate
 
-    def own_flags(self, flags: int) -> int:
-        return permissions.believed_flags(self.identity.certificate, flags)
-
-    def believed_flags(self, lsa: Lsa, flags: int) -> int:
-        assert lsa.signer is not None
-        return permissions.believed_flags(lsa.signer, flags)
-
 
 def _intact_parts(lsa: Lsa) -> SignedParts:
     if len(lsa.raw) > LARGEST_LSA:
@@ -267,9 +258,3 @@ def _intact_parts(lsa: Lsa) -> SignedParts:
     if not parts.checksum_is_valid:
         raise Refused(Reason.BAD_CHECKSUM, "its checksum is wrong")
     return parts
-
-
-def _same_series(kind: int, first: Certificate | None, second: Certificate | None) -> bool:
-    """Sequence numbers count only within one certificate for a PKLSA, and one key for the rest."""
-    assert first is not None and second is not None
-    return first == second if kind == PUBLIC_KEY else first.same_key(second)

@@ -15,12 +15,10 @@ from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.routing.backoff import SpfBackoff
-from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.routing.incremental.area_routes import BACKBONE
+from ospfsigd.routing.graph import ROUTER_VERTEX, router_body
 from ospfsigd.routing.incremental.table import RoutingTable
-from ospfsigd.routing.route import NextHop
+from ospfsigd.routing.route import BACKBONE, NextHop
 from ospfsigd.routing.spf import FirstHop
-from ospfsigd.wire.bodies import RouterBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, ROUTER, SUMMARY
 
 
@@ -72,9 +70,7 @@ class Calculation:
         elif lsa.kind == NETWORK:
             routes.graph.set_network(lsa.ls_id, lsa.router, live)
         elif lsa.kind == ROUTER and not (new and new.is_refresh and old and old.signer == new.signer):
-            body = RouterBody.decode(live.body) if live else None
-            believed = body and body._replace(flags=scope.security.believed_flags(lsa, body.flags))
-            routes.graph.set_router(lsa.router, believed)
+            routes.graph.set_router(lsa.router, router_body(live) if live else None)
             if lsa.router == self._context.id:
                 self._own_links.changed()  # our first hops cost what it says
         if lsa.kind in (ROUTER, NETWORK):

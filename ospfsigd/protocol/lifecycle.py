@@ -6,7 +6,7 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
 from ospfsigd.protocol.graceful_restart.restarting import Restart
-from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.backoff import SpfBackoff
 from ospfsigd.wire.lsa import PUBLIC_KEY

@@ -11,7 +11,7 @@ from ospfsigd.protocol.flooding.ageing import Ageing
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.graceful_restart.helper import Helper
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
-from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.signed.key_changes import Keys
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.top_level import Structures

@@ -46,13 +46,13 @@ from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
 from ospfsigd.protocol.neighbors.round_robin import RoundRobin
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.fight_back import FightBack
-from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.protocol.reload import Reloading
 from ospfsigd.protocol.signed.key_changes import Keys
+from ospfsigd.protocol.signed.replays import SequenceFloor
 from ospfsigd.protocol.signed.revocations import Outcome
-from ospfsigd.protocol.signed.sequence_floor import SequenceFloor
 from ospfsigd.protocol.signed.vetting import Vetting
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor

@@ -3,17 +3,33 @@
 In an NSSA it competes with the defaults of ASBRs inside, and of the other border routers. A cost that
 the configuration gives is advertised as it is. Otherwise ours is a last resort, and is withheld where
 it could only make a loop.
+
+A stub router (RFC 6987) raises the cost of its links, and so of every path through it. That would leave its
+default routes, and its ranges with a fixed cost, as attractive as ever. So they become a last resort too.
 """
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE
 from ospfsigd.config.settings import AreaType, DefaultRoute
-from ospfsigd.routing.draining import last_resort_external
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.bodies import ExternalBody
 
 NSSA_DEFAULT_COST = 1_000_000  # above any metric that people choose, and below a drained router's
+
+
+_PENALTY = 0x800000
+_HIGHEST = 0xF00000  # with the cost of the path to us, a summary must stay below LSInfinity
+
+
+def last_resort(metric: int) -> int:
+    """Adding keeps the order among routers that are all drained."""
+    return max(metric, min(metric + _PENALTY, _HIGHEST))
+
+
+def last_resort_external(body: ExternalBody) -> ExternalBody:
+    """Of type 2, since any type 1 route beats every type 2 route."""
+    return body._replace(metric=last_resort(body.metric), metric_type=2)
 
 
 def summary_default(area: AreaRoutes, own_route: Route | None) -> int | None:

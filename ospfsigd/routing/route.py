@@ -1,9 +1,12 @@
 """Routing table entries (RFC 2328 §11). They do not name their prefix, so many can share one."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.wire.bodies import ExternalBody
+
+BACKBONE: Final = 0
 
 
 class NextHop(NamedTuple):
@@ -71,9 +74,50 @@ class Route(NamedTuple):
             tag=max(self.tag, other.tag),  # or the order of arrival would decide
         )
 
+    def ending_at(self, forwarding: int) -> "Route":
+        """Where a forwarding address is on a link of ours, it is the next hop itself."""
+        hops = [hop if hop.address else hop._replace(address=forwarding) for hop in self.next_hops]
+        return self._replace(next_hops=frozenset(hops))
+
+
+Rank = tuple[PathType, int, int, int]  # of an external route: §16.4 (6b) to (6d), where lower is better
+
 
 def cheaper(best: Route | None, route: Route) -> Route:
     """The cheaper of two routes of one type, or both if they cost the same."""
     if best is None or route.cost < best.cost:
         return route
     return best.merged(route) if route.cost == best.cost else best
+
+
+def preference(path: Route, rfc1583_compatibility: bool) -> int:
+    """§16.4.1, among the paths to ASBRs and forwarding addresses. Lower is better."""
+    inside_other_area = path.type is PathType.INTRA_AREA and path.area != BACKBONE
+    return 0 if inside_other_area or rfc1583_compatibility else 1
+
+
+def external_route(
+    path: Route, asbr: int, body: ExternalBody, rfc1583_compatibility: bool
+) -> tuple[Rank, Route]:
+    """§16.4 (4), (5)."""
+    if body.metric_type == 1:
+        path_type, cost, type_2_cost = PathType.EXTERNAL_1, path.cost + body.metric, 0
+    else:
+        path_type, cost, type_2_cost = PathType.EXTERNAL_2, path.cost, body.metric
+    route = Route(
+        path_type, cost, path.next_hops, None, path.signed, frozenset((asbr,)), type_2_cost, body.tag
+    )
+    return (path_type, type_2_cost, preference(path, rfc1583_compatibility), cost), route
+
+
+def preferred_external(
+    best: tuple[Rank, Route] | None, new: tuple[Rank, Route], merges: bool
+) -> tuple[Rank, Route]:
+    """§16.4 (6). Without `merges`, the highest router ID decides between equally good ASBRs."""
+    if best is None or new[0] < best[0]:
+        return new
+    if new[0] > best[0]:
+        return best
+    if merges or new[1].origins == best[1].origins:
+        return best[0], best[1].merged(new[1])
+    return new if max(new[1].origins) > max(best[1].origins) else best

@@ -23,6 +23,11 @@ class FirstHop(NamedTuple):
     lost: NextHops = NO_HOPS  # on a LAN, the routers that have just gone down (detours.py)
 
 
+class OwnPrefix(NamedTuple):
+    cost: int
+    next_hops: NextHops
+
+
 class Tree(NamedTuple):
     cost: dict[Vertex, int]
     next_hops: dict[Vertex, NextHops]

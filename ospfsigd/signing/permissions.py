@@ -53,8 +53,10 @@ def _check_prefix(certificate: Certificate, address: int, mask: int, also: tuple
     raise Refused(Reason.OUT_OF_RANGE, f"{name} is outside the certified ranges")
 
 
-def believed_flags(certificate: Certificate, flags: int) -> int:
-    """A router-LSA's B, V or E bit counts as clear without its role."""
+def believed_flags(certificate: Certificate | None, flags: int) -> int:
+    """A router-LSA's B, V or E bit counts as clear without its role. An unsigned one has no certificate."""
+    if certificate is None:
+        return flags
     if not certificate.role & ROLE_ABR:
         flags &= ~(FLAG_B | FLAG_V)
     if not certificate.role & ROLE_ASBR:

@@ -33,6 +33,7 @@ LINK_VIRTUAL: Final = 4
 LINK_OFFERED: Final = 129  # a point-to-point link that carries nothing until the far end confirms it
 LINK_DR_NAMED: Final = 130  # a LAN's Link ID, with the router ID of its Designated Router as Link Data
 
+LOWEST_ADDRESS: Final = 1 << 24  # Link Data below this is an unnumbered link's ifindex
 MAX_LINK_METRIC: Final = 0xFFFF
 GRACE_LS_ID: Final = 3 << 24  # opaque type 3, opaque ID 0
 

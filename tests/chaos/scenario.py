@@ -10,7 +10,7 @@ from ospfsigd.signing.algorithms import PublicKey
 from ospfsigd.wire.lsa import MAX_AGE
 from tests.chaos import designs, faults, flooding_checks, oracle, route_checks, topology
 from tests.chaos.hostile.siege import Hostility
-from tests.chaos.table_checks import MoveWatch, check_table
+from tests.chaos.table_checks import MoveWatch, check_table, check_table_as_others_see_it
 from tests.chaos.verdict import Violation, require
 from tests.simulator.pool import for_the_smallest_work
 
@@ -104,6 +104,8 @@ class Scenario:
             check_table(node)
         if self._faulty:  # it may lie about its own links, so no oracle knows the routes: a siege judges them
             return
+        for node in self.network.running:
+            check_table_as_others_see_it(node)
         route_checks.check_routes(survey)
         route_checks.check_advertisements(survey)
         may_loop = self._may_loop or designs.has_an_overlong_virtual_link(self.network)

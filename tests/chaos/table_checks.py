@@ -3,9 +3,8 @@
 from collections import defaultdict
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.routing.incremental.area_routes import AreaRoutes
-from ospfsigd.routing.incremental.table import RoutingTable
-from ospfsigd.routing.route import PathType
+from ospfsigd.routing.root import Root, root_of
+from ospfsigd.routing.table import routing_table
 from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.bodies import LINK_STUB, LINK_TRANSIT, NetworkBody, RouterBody
 from tests.chaos.route_checks import live_lsas
@@ -17,7 +16,7 @@ def check_table(node):
     if router.is_calculating:
         return
     require_equal(
-        "incremental", f"{node}'s table and a fresh one", router.table.routes, _from_scratch(router)
+        "incremental", f"{node}'s table and the plain §16's", router.table.routes, _from_scratch(router)
     )
     for area in router.areas.values():
         joined = _joined_both_ways(area)
@@ -67,44 +66,48 @@ def _joined_both_ways(area):
     return joined
 
 
+def databases(router):
+    areas = [(area.settings, list(area.scope.database.lsas.values())) for area in router.areas.values()]
+    return areas, [lsa for scope in router.as_scopes.values() for lsa in scope.database.lsas.values()]
+
+
+def _with_its_settings(root, router):
+    return root._replace(
+        aggregates=frozenset(router.table.aggregates),
+        rfc1583_compatibility=router.settings.rfc1583_compatibility,
+        merges_externals=router.settings.merge_external,
+    )
+
+
 def _from_scratch(router):
-    table, internal = RoutingTable(router.id), router.table.internal
-    for role in "is_border_router", "has_backbone_neighbor", "rfc1583_compatibility":
-        setattr(table.internal, role, getattr(internal, role))
-    table.set_own_addresses(router.attachments.own_addresses)
-    for prefix in internal.advertised_ranges:
-        table.set_range_advertised(prefix, True)
-    for prefix, route in router.table.routes.items():
-        table.set_aggregate_advertised(prefix, route.type is PathType.DISCARD)
-    for area in router.areas.values():
-        table.internal.areas[area.id] = AreaRoutes(router.id, area.settings)
-    for area in router.areas.values():
-        _load_area(table, area)
-    for scope in router.as_scopes.values():
-        for lsa in live_lsas(scope):
-            if lsa.kind == kinds.EXTERNAL:
-                table.external_changed(None, None, lsa)
-    table.find_transit_areas()
-    table.recalculate_everything()
-    while table.busy:
-        table.work()
-    return table.routes
+    """By the plain §16. Its links are given as they are now, since its own LSAs may lag behind them."""
+    internal = router.table.internal
+    links = {area.id: (area.first_hops, area.own_prefixes) for area in internal.areas.values()}
+    roles = internal.is_border_router, internal.has_backbone_neighbor
+    root = Root(router.id, links, *roles, router.attachments.own_addresses)
+    return routing_table(_with_its_settings(root, router), *databases(router))
 
 
-def _load_area(table, area):
-    routes = table.internal.areas[area.id]
-    routes.attached = area.routes.attached
-    routes.set_own_links(area.routes.first_hops, area.routes.own_prefixes)
-    for lsa in sorted(live_lsas(area.scope), key=lambda lsa: lsa.key):
-        if lsa.kind == kinds.ROUTER:
-            body = RouterBody.decode(lsa.body)
-            routes.graph.set_router(
-                lsa.router, body._replace(flags=area.security.believed_flags(lsa, body.flags))
+def check_table_as_others_see_it(node):
+    """At rest, a router's LSAs are enough to tell how it forwards."""
+    router, nodes = node.router, node.network.nodes.values()
+    if router.is_calculating:
+        return
+    owners = {own.local: each for each in nodes for link in each.links.values() for own in link.addresses}
+    areas, as_wide = databases(router)
+    root = _with_its_settings(root_of(router.id, areas), router)
+    for area in router.areas.values() if router.is_stub_router else ():  # its LSAs hide what its LANs cost
+        root.links[area.id][1].update(area.routes.own_prefixes)
+    seen = routing_table(root, areas, as_wide)
+
+    def ways(routes):
+        return {
+            prefix: (
+                route.type,
+                route.cost,
+                {owners.get(hop.address, hop.address) for hop in route.next_hops},
             )
-        elif lsa.kind == kinds.NETWORK:
-            routes.graph.set_network(lsa.ls_id, lsa.router, lsa)
-        elif lsa.kind in (kinds.SUMMARY, kinds.ASBR_SUMMARY):
-            table.summary_changed(routes, None, lsa)
-        elif lsa.kind == kinds.NSSA_EXTERNAL:
-            table.external_changed(routes, None, lsa)
-    table.recalculate_area(routes)
+            for prefix, route in routes.items()
+        }
+
+    require_equal("any root", f"{node}'s table and its LSAs'", ways(router.table.routes), ways(seen))

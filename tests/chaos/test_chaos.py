@@ -66,6 +66,7 @@ def test_a_soak_can_keep_to_one_flavour(monkeypatch):
     assert tried == [7, 11, 15]
 
 
+@pytest.mark.soak
 def test_every_break_still_matches_the_source():
     assert [each.name for each in BREAKS if not each.applies_to(HERE.parents[1])] == []
 

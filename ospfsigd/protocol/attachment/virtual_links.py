@@ -8,14 +8,12 @@ from ospfsigd.protocol.attachment.selection import NO_ADDRESS
 from ospfsigd.protocol.attachment.wiring import Wiring
 from ospfsigd.protocol.base.host import Link, LinkAddress
 from ospfsigd.protocol.base.states import InterfaceEvent
-from ospfsigd.protocol.signed.link_proof import LOWEST_ADDRESS
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.routing.incremental.area_routes import BACKBONE
-from ospfsigd.routing.route import NO_HOPS, NextHop
-from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LINK_STUB, LINK_TRANSIT, MAX_LINK_METRIC
+from ospfsigd.routing.route import BACKBONE, NO_HOPS, NextHop
+from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LINK_STUB, LINK_TRANSIT, LOWEST_ADDRESS, MAX_LINK_METRIC
 
 VIRTUAL_MTU = 1280  # the path's MTU is unknown, so keep to what tunnels leave whole
 

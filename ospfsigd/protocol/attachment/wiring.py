@@ -8,7 +8,7 @@ from ospfsigd.protocol.base.host import Link, LinkAddress
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborState
 from ospfsigd.protocol.flooding.ageing import Ageing
 from ospfsigd.protocol.interfaces.interface_machine import InterfaceMachine
-from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
 

@@ -4,6 +4,7 @@ An LSA changes nothing until its area's Security has passed it.
 """
 
 from collections.abc import Set
+from typing import Final
 
 from ospfsigd.lsdb.age_limit import OLDEST_REPLACEMENT
 from ospfsigd.lsdb.lsa import Lsa
@@ -19,7 +20,9 @@ from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import HEADER_SIZE, MAX_SEQUENCE, PUBLIC_KEY, describe_key
 
-_INSTALLED, _DUPLICATE = Fate("installed"), Fate("duplicate")
+_INSTALLED: Final = Fate("installed")
+_REFUSED: Final = Fate("refused")
+_DUPLICATE = Fate("duplicate")
 _ACKNOWLEDGES = Fate("duplicate", "", "it stands for an acknowledgement")
 _NOTHING_TO_FLUSH = Fate("ignored", "", "it flushes an LSA that we do not have")
 _TOO_SOON = Fate("ignored", "min_ls_arrival", "it follows the last instance too soon")
@@ -55,30 +58,21 @@ class UpdateReader:
 
     def read(self, lsa: Lsa, released: bool = False) -> None:
         """A released LSA was held for its key. It has been acknowledged, so it will not come again."""
-        neighbor, security, requests = self._neighbor, self._security, self._neighbor.requests
-        checks_before, installed_before = security.signature_checks, self._installed
+        checks_before, fate = self._security.signature_checks, _REFUSED
         try:
-            scope = self._interface.scopes.get(lsa.key[0])
-            if scope is None:
-                raise foreign_type(neighbor, lsa)  # (2), (3)
-            if self._checks_left <= 0 and not released:
-                raise too_many_checks(neighbor)
-            if self._was_revoked and lsa.kind != PUBLIC_KEY and neighbor.is_revoked:
-                raise Refused(Reason.REVOKED, "a revoked neighbor may only show a later certificate")
-            security.judge(lsa, scope.database.lsas.get(lsa.key))  # (1)
-            requested = released or requests.note_reply(lsa, security.headers_decide)
-            if neighbor.held_lsas.missed:
-                neighbor.held_lsas.strike(lsa)
-            fate = self._apply(scope, lsa, requested)
+            self._admit(lsa, released)
+            fate = self._receive(lsa, released)
             if self._context.tap is not None:
-                neighbor.trace(lsa, fate)
+                self._neighbor.trace(lsa, fate)
         except WireError as error:
             self._refuse(lsa, Refused(Reason.MALFORMED, str(error)))
         except Refused as refusal:
             self._refuse(lsa, refusal)
-        if self._installed == installed_before and (wasted := security.signature_checks - checks_before):
+        if fate is _INSTALLED:
+            self._installed += 1
+        elif wasted := self._security.signature_checks - checks_before:
             self._checks_left -= wasted
-            neighbor.inbox.check_budget.spend(wasted)
+            self._neighbor.inbox.check_budget.spend(wasted)
 
     def finish(self) -> None:
         neighbor = self._neighbor
@@ -90,62 +84,98 @@ class UpdateReader:
             self._interface.acknowledgements.extend(self._delayed_acks)
             neighbor.requests.proceed()
 
-    def _refuse(self, lsa: Lsa, refusal: Refused) -> None:
-        if self._refusing.refuse(self._neighbor, lsa, refusal):
-            self._direct_acks.append(lsa.raw[:HEADER_SIZE])
+    # The RFC's steps.
 
-    def _apply(self, scope: Scope, lsa: Lsa, requested: bool) -> Fate:
-        neighbor = self._neighbor
+    def _receive(self, lsa: Lsa, released: bool) -> Fate:
+        neighbor, security, header = self._neighbor, self._security, lsa.raw[:HEADER_SIZE]
+        scope = self._interface.scopes.get(lsa.key[0])
+        if scope is None:  # (2), (3). They come first, since the type says which database it is for
+            raise foreign_type(neighbor, lsa)
+        security.judge(lsa, scope.database.lsas.get(lsa.key))  # (1)
+        requested = self._note_arrival(lsa, released)
         stored = scope.database.lsas.get(lsa.key)
-        # (4). A flush of a key is kept even so: it retires that certificate for good.
-        if stored is None and lsa.max_aged and not self._exchanging and lsa.kind != PUBLIC_KEY:
-            self._direct_acks.append(lsa.raw[:HEADER_SIZE])
+
+        if stored is None and lsa.max_aged and not self._exchanging and not lsa.is_kept_as_flush:  # (4)
+            self._direct_acks.append(header)
             scope.departed.add(lsa)
             return _NOTHING_TO_FLUSH
-        if stored is None or (order := self._security.order(lsa, stored, self._now)) > 0:  # (5)
-            return self._take_newer(scope, lsa, stored, requested)
-        if order == 0 and lsa.router == self._context.id and not lsa.max_aged and lsa.body != stored.body:
-            # Ours by its header alone: supersede it (§13.4).
-            return self._take_newer(scope, lsa, stored, requested)
-        if lsa.key in neighbor.requests.headers and self._security.headers_decide:  # (6)
+
+        order = 1 if stored is None else security.order(lsa, stored, self._now)
+        if stored is None or order > 0 or (order == 0 and self._only_looks_like_ours(lsa, stored)):  # (5)
+            if not requested and stored is not None and self._is_too_soon(lsa, stored):  # (5a)
+                self._context.journal.count("lsas_ignored", "min_ls_arrival")
+                return _TOO_SOON  # unacknowledged: it comes again
+            self._prepare(scope, lsa, stored, requested)
+            flooded_back = self._flooding.install(
+                scope, lsa, neighbor
+            )  # (5b) to (5d); its listener does (5f)
+            if not flooded_back and (self._from_dr or not self._is_backup):  # (5e)
+                self._delayed_acks.append(header)
+            if stored is None and scope.departed.lsas and scope.departed.has_flush_of(lsa):
+                neighbor.retransmissions.send_soon(lsa)  # if it is dead, its owner will flush it again
+            return _INSTALLED
+
+        if lsa.key in neighbor.requests.headers and security.headers_decide:  # (6)
             self.broken_off = True
             why = f"it described a newer {describe_key(lsa.key)} than it sent"
             neighbor.handle(NeighborEvent.BAD_LS_REQUEST, why)
             return _NOT_AS_DESCRIBED
+
         if order == 0:  # (7)
-            if not neighbor.retransmissions.remove(lsa.key):
-                self._direct_acks.append(lsa.raw[:HEADER_SIZE])
-                return _DUPLICATE
-            if self._is_backup and self._from_dr:
-                self._delayed_acks.append(lsa.raw[:HEADER_SIZE])
-            return _ACKNOWLEDGES
+            if neighbor.retransmissions.remove(lsa.key):  # (7a)
+                if self._is_backup and self._from_dr:
+                    self._delayed_acks.append(header)
+                return _ACKNOWLEDGES
+            self._direct_acks.append(header)  # (7b)
+            return _DUPLICATE
+
         wrapping = stored.max_aged and stored.sequence == MAX_SEQUENCE  # (8)
         if not wrapping and neighbor.retransmissions.may_answer(lsa.key):
             self._corrections.append(stored)
         return _OLDER
 
-    def _take_newer(self, scope: Scope, lsa: Lsa, stored: Lsa | None, requested: bool) -> Fate:
-        if not requested:  # (5a)
-            too_soon = stored is not None and self._now - stored.flooded_at < self._context.min_ls_arrival
-            if stored is not None and too_soon and self._security.is_rival(lsa, stored):
-                self._context.journal.count("lsas_ignored", "min_ls_arrival")
-                return _TOO_SOON  # unacknowledged: it comes again
-            lsa.flooded_at = self._now
+    def _only_looks_like_ours(self, lsa: Lsa, stored: Lsa) -> bool:
+        """It has our LSA's header and another body. Taking it makes us supersede it (§13.4)."""
+        return lsa.router == self._context.id and not lsa.max_aged and lsa.body != stored.body
+
+    def _is_too_soon(self, lsa: Lsa, stored: Lsa) -> bool:
+        waited = self._now - stored.flooded_at
+        return waited < self._context.min_ls_arrival and self._security.is_rival(lsa, stored)
+
+    # What stands beside them: budgets, revocation and limits.
+
+    def _admit(self, lsa: Lsa, released: bool) -> None:
+        """Raise Refused if this neighbor may not make us check this LSA's signature."""
+        neighbor = self._neighbor
+        if self._checks_left <= 0 and not released:
+            refusal = too_many_checks(neighbor)
+        elif self._was_revoked and lsa.kind != PUBLIC_KEY and neighbor.is_revoked:
+            refusal = Refused(Reason.REVOKED, "a revoked neighbor may only show a later certificate")
+        else:
+            return
+        if lsa.key[0] in self._interface.scopes:  # any other type is refused at no cost
+            raise refusal
+
+    def _note_arrival(self, lsa: Lsa, released: bool) -> bool:
+        """Strike it off the lists that wait for it. True if we asked for it (§10.9)."""
+        neighbor = self._neighbor
+        requested = released or neighbor.requests.note_reply(lsa, self._security.headers_decide)
+        if neighbor.held_lsas.missed:
+            neighbor.held_lsas.strike(lsa)
+        return requested
+
+    def _prepare(self, scope: Scope, lsa: Lsa, stored: Lsa | None, requested: bool) -> None:
+        """Raise Refused if the database has no room for it. Otherwise settle its times."""
         count, size = self._ample
         if len(scope.database.lsas) >= count or scope.database.size >= size:
             check_room(scope, lsa, stored)
+        if not requested:
+            lsa.flooded_at = self._now
         if self._now - lsa.born > OLDEST_REPLACEMENT:
-            self._limit_age(scope, lsa, stored)
-        # (5b) to (5d). Whoever hears of the change does (5f).
-        flooded_back = self._flooding.install(scope, lsa, self._neighbor)
-        self._installed += 1
-        if not flooded_back and (self._from_dr or not self._is_backup):  # (5e)
-            self._delayed_acks.append(lsa.raw[:HEADER_SIZE])
-        if stored is None and scope.departed.lsas and scope.departed.has_flush_of(lsa):
-            self._neighbor.retransmissions.send_soon(lsa)  # if it is dead, its owner will flush it again
-        return _INSTALLED
+            delay = max(interface.settings.transmit_delay for interface in scope.interfaces)
+            if self._security.limit_age(lsa, stored, self._now, delay):
+                self._context.journal.count("lsa_ages_limited")
 
-    def _limit_age(self, scope: Scope, lsa: Lsa, stored: Lsa | None) -> None:
-        delay = max(interface.settings.transmit_delay for interface in scope.interfaces)
-        if self._security.limit_age(lsa, stored, self._now, delay):
-            self._context.journal.count("lsa_ages_limited")
+    def _refuse(self, lsa: Lsa, refusal: Refused) -> None:
+        if self._refusing.refuse(self._neighbor, lsa, refusal):
+            self._direct_acks.append(lsa.raw[:HEADER_SIZE])

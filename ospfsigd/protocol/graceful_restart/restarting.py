@@ -9,8 +9,8 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborState
 from ospfsigd.protocol.flooding.install import Flooding
-from ospfsigd.protocol.origination.originators import Originators
-from ospfsigd.protocol.signed.sequence_floor import SequenceFloor
+from ospfsigd.protocol.origination.originator import Originators
+from ospfsigd.protocol.signed.replays import SequenceFloor
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.graph import ROUTER_VERTEX

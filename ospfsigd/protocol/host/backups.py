@@ -9,9 +9,8 @@ from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.host_routes import PROTOCOL_BOOT, HostRoute
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.host.redistribution import Redistribution
-from ospfsigd.routing.incremental.area_routes import BACKBONE
 from ospfsigd.routing.incremental.table import RoutingTable
-from ospfsigd.routing.route import PathType, Route
+from ospfsigd.routing.route import BACKBONE, PathType, Route, preference
 from ospfsigd.wire.lsa import OPTION_P
 
 
@@ -49,7 +48,7 @@ class Backups:
             self._redistribution.kernel_offer(prefix) is not None
             and any(area.attached and area.id != BACKBONE for area in internal.areas.values())
             and any(
-                way_out.path and internal.preference(way_out.path)
+                way_out.path and preference(way_out.path, internal.rfc1583_compatibility)
                 for _, way_out, _ in self._table.external.winners(prefix)
             )
         )

@@ -13,8 +13,8 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.static_routes import StaticRoutes
-from ospfsigd.routing.incremental.area_routes import BACKBONE
 from ospfsigd.routing.ranges import Ranges, aggregate_body
+from ospfsigd.routing.route import BACKBONE
 from ospfsigd.wire.bodies import ExternalBody
 
 _PERMIT_AS_IT_IS = RedistributionRule()

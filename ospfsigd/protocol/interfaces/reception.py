@@ -10,7 +10,7 @@ from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.routing.incremental.area_routes import BACKBONE
+from ospfsigd.routing.route import BACKBONE
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.packets import (
     ALL_D_ROUTERS,

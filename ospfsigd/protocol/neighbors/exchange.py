@@ -152,7 +152,7 @@ def _accept(neighbor: Neighbor, packet: Description) -> None:
         neighbor.handle(NeighborEvent.SEQUENCE_MISMATCH, str(obstacle))
         raise obstacle
     # So that other cores can check these LSAs while this one reads those of the description before.
-    neighbor.requests.ask(eagerly=neighbor.context.jobs.enabled and neighbor.interface.security.judges_ahead)
+    neighbor.requests.ask(eagerly=neighbor.context.jobs.enabled and neighbor.interface.security.signed)
     if done:
         ours.stop_timers()
         neighbor.handle(NeighborEvent.EXCHANGE_DONE)

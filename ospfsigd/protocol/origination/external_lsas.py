@@ -12,12 +12,11 @@ from ospfsigd.protocol.host.redistribution import Imported, Redistribution
 from ospfsigd.protocol.host.static_routes import StaticRoutes
 from ospfsigd.protocol.origination.forwarding_addresses import Foothold, foothold
 from ospfsigd.protocol.origination.nssa import Translator, gets_type_7_default
-from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import Scope
-from ospfsigd.routing.defaults import leads_nowhere, type_7_default
-from ospfsigd.routing.draining import last_resort_external
+from ospfsigd.routing.defaults import last_resort_external, leads_nowhere, type_7_default
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, NSSA_EXTERNAL, OPTION_E, OPTION_P

@@ -7,7 +7,7 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.flooding.ageing import Ageing
-from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.lsa import NETWORK, ROUTER

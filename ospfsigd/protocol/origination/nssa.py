@@ -10,6 +10,7 @@ from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.ranges import Ranges, aggregate_body
 from ospfsigd.routing.route import PathType, Route
+from ospfsigd.signing.permissions import believed_flags
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_NT, ExternalBody
 from ospfsigd.wire.lsa import OPTION_P
 
@@ -17,7 +18,9 @@ from ospfsigd.wire.lsa import OPTION_P
 def is_nssa_border(area: Area, internal: InternalRoutes) -> bool:
     """And, in a signed area, certified for the ASBR role that its duties need."""
     is_border = internal.is_border_router and area.routes.attached
-    return area.type is AreaType.NSSA and is_border and bool(area.security.own_flags(FLAG_E))
+    return (
+        area.type is AreaType.NSSA and is_border and bool(believed_flags(area.security.certificate, FLAG_E))
+    )
 
 
 def gets_type_7_default(area: Area, internal: InternalRoutes) -> bool:

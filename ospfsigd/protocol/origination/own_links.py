@@ -9,17 +9,16 @@ from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.base.states import InterfaceState
-from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.stub_links import stubs_of
 from ospfsigd.protocol.signed.link_proof import Proof, may_be_advertised, proof_of
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.routing.incremental.area_routes import OwnPrefix
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.route import NO_HOPS
-from ospfsigd.routing.spf import FirstHop
+from ospfsigd.routing.spf import FirstHop, OwnPrefix
 from ospfsigd.signing.refusals import Refused
 from ospfsigd.wire import bodies
 from ospfsigd.wire.bodies import NetworkBody, RouterBody, RouterLink
@@ -85,7 +84,7 @@ class OwnLinks:
         body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
         self._originators.of(area.scope).want(ROUTER, self._context.id, area.lsa_options, body)
         self._describe_networks(area)
-        if area.security.proves_identity:
+        if area.security.signed:
             area.witnesses = _witnesses(area)
         flooded = area.routes.graph.routers.get(self._context.id)
         area.routes.set_own_links(frozenset(_first_hops(links, flooded)), _own_prefixes(links))
@@ -174,7 +173,7 @@ def _with_stub_networks(area: Area, links: list[OwnLink]) -> list[OwnLink]:
 
 def _name_the_dr(interface: Interface) -> Iterator[OwnLink]:
     """Say whose network-LSA we mean. We go on saying it, or a rival could come and go to keep us guessing."""
-    if interface.security.proves_identity and interface.dr in interface.area.routes.graph.contested:
+    if interface.security.signed and interface.dr in interface.area.routes.graph.contested:
         interface.names_its_dr = True
     if interface.names_its_dr and (dr := interface.neighbors.get(interface.dr)):
         yield OwnLink(RouterLink(bodies.LINK_DR_NAMED, interface.dr, dr.router_id, 0), interface)

@@ -6,11 +6,10 @@ from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.origination.nssa import gets_type_7_default
-from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.protocol.structures.area import Area
-from ospfsigd.routing.defaults import leads_nowhere, summary_default
-from ospfsigd.routing.draining import last_resort
+from ospfsigd.routing.defaults import last_resort, leads_nowhere, summary_default
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.summaries import Summaries
 from ospfsigd.wire.bodies import SummaryBody

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.prefetch.job_queue import JobQueue
 from ospfsigd.protocol.structures.neighbor import Neighbor
@@ -17,7 +18,7 @@ _LSAS_IN_A_TURN = 200
 
 def is_worth_checking_ahead(neighbor: Neighbor) -> bool:
     security = neighbor.interface.security
-    return neighbor.inbox.size >= BACKLOG and neighbor.context.jobs.enabled and security.judges_ahead
+    return neighbor.inbox.size >= BACKLOG and neighbor.context.jobs.enabled and security.signed
 
 
 class CheckingAhead:
@@ -70,7 +71,7 @@ class CheckingAhead:
         interface = self._neighbor.interface
         for raw in lsas:
             scope = interface.scopes.get(raw[3])
-            if scope is not None:
+            if scope is not None and isinstance(interface.security, SignedSecurity):
                 check = interface.security.foresee_check(raw, scope.database.lsas.get(raw[KEY_BYTES]))
                 if check is not None:
                     self._line.ask(self._next_place, check[0], check[1], JOB_SIZE)

@@ -8,9 +8,7 @@ from enum import Enum, auto
 
 from ospfsigd.common.addresses import ALL_ONES
 from ospfsigd.protocol.structures.neighbor import Neighbor
-from ospfsigd.wire.bodies import LINK_OFFERED, LINK_POINT_TO_POINT, LINK_STUB, RouterBody
-
-LOWEST_ADDRESS = 1 << 24  # Link Data below this is an unnumbered link's ifindex
+from ospfsigd.wire.bodies import LINK_OFFERED, LINK_POINT_TO_POINT, LINK_STUB, LOWEST_ADDRESS, RouterBody
 
 
 class Proof(Enum):
@@ -22,7 +20,7 @@ class Proof(Enum):
 def proof_of(neighbor: Neighbor) -> Proof:
     """For a point-to-point or point-to-multipoint neighbor."""
     interface = neighbor.interface
-    if interface.virtual or not interface.security.proves_identity:
+    if interface.virtual or not interface.security.signed:
         return Proof.CONFIRMED  # a virtual link's traffic follows the transit area's links
     body = interface.area.routes.graph.routers.get(neighbor.router_id, RouterBody(0, ()))
     far_ends = [
@@ -43,7 +41,7 @@ def may_be_advertised(neighbor: Neighbor, proof: Proof) -> bool:
     """
     interface, router_id = neighbor.interface, neighbor.router_id
     if proof is Proof.CONFIRMED:
-        if interface.security.proves_identity:
+        if interface.security.signed:
             interface.taken_on_trust[router_id] = None
         return True
     if router_id not in interface.area.routes.graph.routers:  # so a TE bounds what is remembered

@@ -8,7 +8,7 @@ from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.flooding.install import Flooding
-from ospfsigd.protocol.origination.originators import Originators
+from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.signed.key_scope import stored_pklsa
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import pklsa_key

@@ -12,7 +12,7 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.queues.departed_lsas import Departed
-from ospfsigd.wire.lsa import MAX_AGE_DIFF, PKLSA_TYPE, PUBLIC_KEY, LsaKey, make_key
+from ospfsigd.wire.lsa import MAX_AGE_DIFF, PKLSA_TYPE, LsaKey, make_key
 
 if TYPE_CHECKING:
     from ospfsigd.protocol.structures.area import Area
@@ -69,7 +69,7 @@ class Scope:
             self.fallbacks[new.key] = healthy
 
     def await_acknowledgement(self, flush: Lsa) -> None:
-        if flush.kind != PUBLIC_KEY:  # a key's flush stays, to answer whoever still offers that key
+        if not flush.is_kept_as_flush:
             self._flushed.add(flush.key, self.context.clock.now + RECHECK_INTERVAL)
 
     def close(self) -> None:

@@ -1,26 +1,19 @@
 """What one area says about each destination: its tree (RFC 2328 §16.1) and its summaries (§16.2)."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, masked
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.detours import take_detours
-from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
+from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.routing.incremental.index import take_out
+from ospfsigd.routing.incremental.live_graph import LiveGraph
 from ospfsigd.routing.incremental.spf_repair import Repair, can_repair
-from ospfsigd.routing.route import NO_HOPS, NextHops, PathType, Route, cheaper
-from ospfsigd.routing.spf import FirstHop, shortest_paths
+from ospfsigd.routing.route import BACKBONE, NO_HOPS, NextHops, PathType, Route, cheaper
+from ospfsigd.routing.spf import FirstHop, OwnPrefix, shortest_paths
 from ospfsigd.wire.bodies import FLAG_B, SummaryBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, LS_INFINITY
-
-BACKBONE = 0
-
-
-class OwnPrefix(NamedTuple):
-    cost: int
-    next_hops: NextHops
 
 
 class AreaRoutes:
@@ -30,7 +23,7 @@ class AreaRoutes:
         self.signed = settings.signed
         self.takes_externals = settings.type is AreaType.NORMAL
         self.attached = False  # we have an interface in it that is not Down
-        self.graph = Graph(self.id == BACKBONE)
+        self.graph = LiveGraph(self.id == BACKBONE)
         self._router_id = router_id
         self._root = router_id | ROUTER_VERTEX
         self.first_hops: frozenset[FirstHop] = frozenset()
@@ -150,9 +143,7 @@ class AreaRoutes:
                 cost = costs.get(vertex)
                 if cost is None or vertex == self._root or (best and cost + metric > best.cost):
                     continue
-                origin = (
-                    vertex ^ ROUTER_VERTEX if vertex & ROUTER_VERTEX else self.graph.networks[vertex].router
-                )
+                origin = self.graph.origin(vertex)
                 best = cheaper(
                     best, self._route(PathType.INTRA_AREA, cost + metric, next_hops[vertex], origin)
                 )

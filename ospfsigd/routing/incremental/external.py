@@ -11,8 +11,8 @@ from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
-from ospfsigd.routing.incremental.offers import Exit, Offers, Rank
-from ospfsigd.routing.route import PathType, Route
+from ospfsigd.routing.incremental.offers import Exit, Offers
+from ospfsigd.routing.route import PathType, Rank, Route, external_route, preferred_external
 from ospfsigd.wire.bodies import FLAG_E, ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY, OPTION_P, word_at
 
@@ -71,8 +71,7 @@ class ExternalRoutes:
             return None
         if way_out.nssa and (area is not way_out.nssa or path.type is not PathType.INTRA_AREA):
             return None
-        hops = frozenset(hop if hop.address else hop._replace(address=address) for hop in path.next_hops)
-        return path._replace(next_hops=hops)
+        return path.ending_at(address)
 
     def calculate(self, prefix: Prefix) -> Route | None:
         """§16.4 (6)."""
@@ -84,15 +83,11 @@ class ExternalRoutes:
         return self.best_of([self.ranked_route(prefix, lsa, each) for lsa, each in rivals.items()])
 
     def best_of(self, candidates: list[tuple[Rank, Route] | None]) -> Route | None:
-        best_rank, best = None, None
+        best = None
         for ranked in candidates:
             if ranked is not None:
-                rank, route = ranked
-                if best_rank is None or best is None or rank < best_rank:
-                    best_rank, best = ranked
-                elif rank == best_rank:
-                    best = best.merged(route) if self.merges else _of_highest_router(best, route)
-        return best
+                best = preferred_external(best, ranked, self.merges)
+        return None if best is None else best[1]
 
     def ranked_route(self, prefix: Prefix, lsa: Lsa, way_out: Exit) -> tuple[Rank, Route] | None:
         if way_out.path is None:
@@ -112,17 +107,9 @@ class ExternalRoutes:
 
     def rank(self, body: ExternalBody, way_out: Exit) -> tuple[Rank, Route] | None:
         """§16.4 (4), (5)."""
-        path, asbr = way_out.path, way_out.asbr
-        if path is None or body.metric == LS_INFINITY:
+        if way_out.path is None or body.metric == LS_INFINITY:
             return None
-        if body.metric_type == 1:
-            path_type, cost, type_2_cost = PathType.EXTERNAL_1, path.cost + body.metric, 0
-        else:
-            path_type, cost, type_2_cost = PathType.EXTERNAL_2, path.cost, body.metric
-        route = Route(
-            path_type, cost, path.next_hops, None, path.signed, frozenset((asbr,)), type_2_cost, body.tag
-        )
-        return (path_type, type_2_cost, self._internal.preference(path), cost), route
+        return external_route(way_out.path, way_out.asbr, body, self._internal.rfc1583_compatibility)
 
     def winners(self, prefix: Prefix) -> list[tuple[Lsa, Exit, Route]]:
         """The LSAs behind the best route, in the order of RFC 3101 §2.5 (6e)."""
@@ -151,12 +138,6 @@ class ExternalRoutes:
 
 def _prefix_of(lsa: Lsa) -> Prefix | None:
     return masked(lsa.ls_id, word_at(lsa.raw, _MASK_AT))
-
-
-def _of_highest_router(one: Route, other: Route) -> Route:
-    if one.origins == other.origins:
-        return one.merged(other)
-    return max(one, other, key=lambda route: max(route.origins))
 
 
 def _tie_break(lsa: Lsa, way_out: Exit) -> tuple[bool, bool, int]:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.routing.incremental.area_routes import BACKBONE, AreaRoutes
-from ospfsigd.routing.route import PathType, Route, cheaper
+from ospfsigd.routing.incremental.area_routes import AreaRoutes
+from ospfsigd.routing.route import BACKBONE, Route, cheaper, preference
 from ospfsigd.wire.bodies import FLAG_E
 
 
@@ -54,7 +54,9 @@ class InternalRoutes:
             if route:
                 routes.append(route)
         return min(
-            routes, key=lambda route: (self.preference(route), route.cost, -(route.area or 0)), default=None
+            routes,
+            key=lambda route: (preference(route, self.rfc1583_compatibility), route.cost, -(route.area or 0)),
+            default=None,
         )
 
     def longest_match(self, address: int, signed: bool) -> tuple[Prefix, Route] | None:
@@ -65,11 +67,6 @@ class InternalRoutes:
             if prefix in self.routes and (route := self.calculate(prefix, areas)):
                 return prefix, route
         return None
-
-    def preference(self, route: Route) -> int:
-        """§16.4.1: lower is better."""
-        inside_other_area = route.type is PathType.INTRA_AREA and route.area != BACKBONE
-        return 0 if inside_other_area or self.rfc1583_compatibility else 1
 
     def _reads_summaries(self, area: AreaRoutes, prefix: Prefix | None = None) -> bool:
         if not self.is_border_router:

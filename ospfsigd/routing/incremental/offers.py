@@ -8,13 +8,12 @@ from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.compact_set import CompactSet
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
-from ospfsigd.routing.route import PathType, Route
+from ospfsigd.routing.route import Rank, Route
 from ospfsigd.wire.lsa import SIGNED, word_at
 
 _MOST_OFFERS: Final = 16  # of one router for one prefix; host bits in the ID would allow millions
 _FORWARDING_AT: Final = 28  # in an external LSA
 
-Rank = tuple[PathType, int, int, int]  # lower is better
 ExitKey = tuple[int, int, int, AreaRoutes | None]
 
 

@@ -1,4 +1,4 @@
-"""Repairing the shortest-path tree where the graph has changed. Read spf.py first: it gives the same.
+"""Repairing the shortest-path tree where the graph has changed. Read ../spf.py first: it gives the same.
 
 A *suspect* is a vertex whose ways in have changed. The repair has two passes, both closest vertex first:
 
@@ -12,14 +12,15 @@ links out of routers cost more than 0, as RFC 2328 §C.3 demands. Otherwise the 
 from heapq import heapify, heappop, heappush
 from typing import Final
 
-from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
+from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
+from ospfsigd.routing.incremental.live_graph import LiveGraph
 from ospfsigd.routing.route import NO_HOPS, NextHops
 from ospfsigd.routing.spf import COST_SHIFT, VERTEX_MASK, FirstHop, Tree, across_lan, from_the_root
 
 _NO_EDGES: Final[dict[Vertex, int]] = {}
 
 
-def can_repair(graph: Graph, first_hops: frozenset[FirstHop]) -> bool:
+def can_repair(graph: LiveGraph, first_hops: frozenset[FirstHop]) -> bool:
     """It must hold both before and after the change. Detours (detours.py) are no shortest paths."""
     return not graph.with_free_links and all(
         first.cost and first.next_hops and not first.lost for first in first_hops
@@ -27,7 +28,7 @@ def can_repair(graph: Graph, first_hops: frozenset[FirstHop]) -> bool:
 
 
 class Repair:
-    def __init__(self, graph: Graph, router_id: int, first_hops: frozenset[FirstHop], tree: Tree) -> None:
+    def __init__(self, graph: LiveGraph, router_id: int, first_hops: frozenset[FirstHop], tree: Tree) -> None:
         self._graph = graph
         self._edges, self._ways_in = graph.edges, graph.ways_in
         self._root = router_id | ROUTER_VERTEX

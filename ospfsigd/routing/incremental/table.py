@@ -9,12 +9,12 @@ from collections.abc import Iterable
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.work import Sweeps, WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.routing.incremental.area_routes import BACKBONE, AreaRoutes
+from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.external import ExternalRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.incremental.next_hop_groups import Sharing
 from ospfsigd.routing.incremental.offers import Exit
-from ospfsigd.routing.route import NO_HOPS, PathType, Route
+from ospfsigd.routing.route import BACKBONE, NO_HOPS, PathType, Route
 from ospfsigd.wire.lsa import ASBR_SUMMARY
 
 INTERNAL_BATCH = 200
@@ -30,7 +30,7 @@ class RoutingTable:
         self.routes: dict[Prefix, Route] = {}
         self._router_id = router_id
         self._discard = Route(PathType.DISCARD, 0, NO_HOPS, None, False, frozenset((router_id,)))
-        self._aggregates: set[Prefix] = set()
+        self.aggregates: set[Prefix] = set()
         self._stale_internal: WorkQueue[Prefix] = WorkQueue()
         self._stale_exits: WorkQueue[Exit] = WorkQueue()
         self._stale: WorkQueue[Prefix] = WorkQueue()
@@ -125,7 +125,7 @@ class RoutingTable:
             self._stale_internal.add(prefix)
 
     def set_aggregate_advertised(self, prefix: Prefix, advertised: bool) -> None:
-        if _set_membership(self._aggregates, prefix, advertised):
+        if _set_membership(self.aggregates, prefix, advertised):
             self._stale.add(prefix)
 
     def work(self) -> tuple[list[Prefix], list[Prefix]]:
@@ -173,7 +173,7 @@ class RoutingTable:
 
     def decide(self, prefixes: list[Prefix]) -> None:
         """The final routes. A prefix may be decided before its turn, which it keeps."""
-        internal, ranges, aggregates = self.internal.routes, self.internal.advertised_ranges, self._aggregates
+        internal, ranges, aggregates = self.internal.routes, self.internal.advertised_ranges, self.aggregates
         for prefix in prefixes:
             route = internal.get(prefix)
             if route is None:

@@ -1,0 +1,245 @@
+"""The routing table as RFC 2328 §16 calculates it: from the databases alone, with any router as the root.
+
+Nothing is kept from one call to the next. A running router uses incremental/, which the tests hold equal
+to this. docs/standards.md lists where both depart from the RFC.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
+from ospfsigd.config.settings import AreaSettings, AreaType
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.detours import take_detours
+from ospfsigd.routing.graph import ROUTER_VERTEX, graph_of
+from ospfsigd.routing.ranges import Ranges
+from ospfsigd.routing.root import Root
+from ospfsigd.routing.route import (
+    BACKBONE,
+    NO_HOPS,
+    NextHops,
+    PathType,
+    Rank,
+    Route,
+    cheaper,
+    external_route,
+    preference,
+    preferred_external,
+)
+from ospfsigd.routing.spf import shortest_paths
+from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_V, ExternalBody, SummaryBody
+from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, LS_INFINITY, NSSA_EXTERNAL, OPTION_P, SIGNED, SUMMARY
+
+
+@dataclass(frozen=True)
+class Asbr:
+    """As a destination, an AS boundary router has an entry for each area (§11)."""
+
+    router: int
+    area: int
+
+
+Destination = Prefix | Asbr
+Table = dict[Destination, Route]
+
+
+class Area:
+    """One of the root's areas, with its shortest-path tree: the first stage of §16.1."""
+
+    def __init__(self, root: Root, settings: AreaSettings, lsas: Collection[Lsa]) -> None:
+        self.id, self.settings = settings.id, settings
+        self.lsas = _usable(root, lsas)
+        self.graph = graph_of(lsas, self.id == BACKBONE)
+        first_hops, self.own_prefixes = root.links[self.id]
+        self.tree = shortest_paths(self.graph, root.id, first_hops)
+        self.stranded = take_detours(self.graph, root.id, first_hops, self.tree)
+        self.flags = {  # of the routers on the tree
+            router: body.flags
+            for router, body in self.graph.routers.items()
+            if router | ROUTER_VERTEX in self.tree.cost
+        }
+
+    def route(self, path_type: PathType, cost: int, next_hops: NextHops, origin: int) -> Route:
+        return Route(path_type, cost, next_hops, self.id, self.settings.signed, frozenset({origin}))
+
+    def route_through(self, router: int, path_type: PathType, metric: int) -> Route:
+        vertex = router | ROUTER_VERTEX
+        return self.route(path_type, self.tree.cost[vertex] + metric, self.tree.next_hops[vertex], router)
+
+
+def routing_table(
+    root: Root, databases: Collection[tuple[AreaSettings, Collection[Lsa]]], as_wide: Collection[Lsa]
+) -> dict[Prefix, Route]:
+    """`databases` has the root's areas with their LSAs, and `as_wide` its AS-external-LSAs."""
+    areas = [Area(root, settings, lsas) for settings, lsas in databases]
+    transit_areas = _transit_areas(root, areas)
+
+    table: Table = {}  # (1)
+    for area in areas:  # (2)
+        add_intra_area_routes(table, root, area)
+    ranges = _active_ranges(table, root, areas)
+    for area in areas:  # (3)
+        add_inter_area_routes(table, root, area, ranges)
+    for area in transit_areas:  # (4)
+        add_transit_shortcuts(table, area)
+    # (5). An LSA's way out is looked up only in the areas that are signed if it is, and unsigned if it is
+    # not. Otherwise an unsigned router could draw signed routes by claiming an ASBR's ID.
+    alike = {
+        signed: _table_of_one_kind(signed, root, areas, transit_areas, ranges) for signed in (False, True)
+    }
+    externals = external_routes(alike, root, areas, as_wide)
+
+    discard = Route(PathType.DISCARD, 0, NO_HOPS, None, False, frozenset({root.id}))  # §11.1
+    networks = {prefix: route for prefix, route in table.items() if isinstance(prefix, Prefix)}
+    routes = externals | dict.fromkeys(ranges | root.aggregates, discard) | networks  # §16.4 (6a)
+    stranded = NO_HOPS.union(*(area.stranded for area in areas))  # detours.py
+    return {
+        prefix: route._replace(next_hops=route.next_hops - stranded or route.next_hops)
+        for prefix, route in routes.items()
+    }
+
+
+def add_intra_area_routes(table: Table, root: Root, area: Area) -> None:
+    """§16.1: step (4) of the first stage, and the second stage."""
+    for router, flags in area.flags.items():
+        if flags & FLAG_E and router != root.id:
+            table[Asbr(router, area.id)] = area.route_through(router, PathType.INTRA_AREA, 0)
+    for prefix, own in area.own_prefixes.items():
+        table[prefix] = cheaper(table.get(prefix), area.route(PathType.INTRA_AREA, *own, root.id))
+    for vertex, cost in area.tree.cost.items():
+        if vertex == root.id | ROUTER_VERTEX:
+            continue
+        next_hops, origin = area.tree.next_hops[vertex], area.graph.origin(vertex)
+        for prefix, metric in area.graph.prefixes[vertex].items():
+            route = area.route(PathType.INTRA_AREA, cost + metric, next_hops, origin)
+            table[prefix] = cheaper(table.get(prefix), route)
+
+
+def add_inter_area_routes(table: Table, root: Root, area: Area, ranges: set[Prefix]) -> None:
+    """§16.2. By RFC 3509, a border router with no backbone neighbor reads the summaries of all its areas."""
+    if root.is_border_router and root.has_backbone_neighbor and area.id != BACKBONE:
+        return
+    for destination, route in _summarised(area, area.id):  # (1), (2), (4)
+        if destination in ranges:  # (3)
+            continue
+        if destination == DEFAULT_ROUTE and root.is_border_router and area.settings.gives_default:
+            continue  # two routers that both give the area a default must not point at each other
+        known = table.get(destination)
+        if known is None or known.type is not PathType.INTRA_AREA:  # (6)
+            table[destination] = cheaper(known, route)  # (5), (7)
+
+
+def add_transit_shortcuts(table: Table, area: Area) -> None:
+    """§16.3."""
+    for destination, shortcut in _summarised(area, BACKBONE):  # (1), (2), (4)
+        known = table.get(destination)
+        if known is None or known.area != BACKBONE:  # (3)
+            continue
+        if shortcut.cost < known.cost:  # (5)
+            table[destination] = known._replace(cost=shortcut.cost, next_hops=shortcut.next_hops)
+        elif shortcut.cost == known.cost:
+            table[destination] = known._replace(next_hops=known.next_hops | shortcut.next_hops)
+
+
+def external_routes(
+    tables: dict[bool, Table], root: Root, areas: list[Area], as_wide: Collection[Lsa]
+) -> dict[Prefix, Route]:
+    """§16.4, and RFC 3101 §2.5 for type 7 LSAs."""
+    normal = [area for area in areas if area.settings.type is AreaType.NORMAL]
+    lsas = [(lsa, normal) for lsa in _usable(root, as_wide) if lsa.kind == EXTERNAL]  # (2)
+    lsas += [(lsa, [area]) for area in areas for lsa in area.lsas if lsa.kind == NSSA_EXTERNAL]
+    best: dict[Prefix, tuple[Rank, Route]] = {}
+    for lsa, scope in lsas:
+        body = ExternalBody.decode(lsa.body)
+        prefix = masked(lsa.ls_id, body.mask)
+        if body.metric == LS_INFINITY or prefix is None:  # (1)
+            continue
+        is_nssa_default = lsa.kind == NSSA_EXTERNAL and prefix == DEFAULT_ROUTE and root.is_border_router
+        if is_nssa_default and (not lsa.options & OPTION_P or scope[0].settings.gives_summary_default):
+            continue  # RFC 3101 §2.5 (3)
+        path = _way_out(tables[bool(lsa.key[0] & SIGNED)], root, lsa, body.forwarding, scope)  # (3)
+        if path is not None:
+            ranked = external_route(path, lsa.router, body, root.rfc1583_compatibility)  # (4), (5)
+            best[prefix] = preferred_external(best.get(prefix), ranked, root.merges_externals)  # (6)
+    return {prefix: route for prefix, (_, route) in best.items()}
+
+
+def _way_out(table: Table, root: Root, lsa: Lsa, forwarding: int, scope: list[Area]) -> Route | None:
+    """§16.4 (3): the path to the ASBR or the forwarding address, in the areas where the LSA is flooded."""
+
+    def serves(path: Route) -> bool:
+        stays_inside = lsa.kind == EXTERNAL or path.type is PathType.INTRA_AREA
+        return stays_inside and any(area.id == path.area for area in scope)
+
+    to_asbr = [path for area in scope if (path := table.get(Asbr(lsa.router, area.id))) and serves(path)]
+    if not to_asbr:
+        return None
+    if not forwarding:
+        compatible = root.rfc1583_compatibility
+        return min(to_asbr, key=lambda path: (preference(path, compatible), path.cost, -(path.area or 0)))
+    around = (Prefix.around(forwarding, length) for length in range(32, -1, -1))
+    path = next((table[prefix] for prefix in around if prefix in table), None)
+    if path is None or not path.next_hops or not serves(path) or forwarding in root.addresses:
+        return None
+    return path.ending_at(forwarding)
+
+
+def _usable(root: Root, lsas: Collection[Lsa]) -> list[Lsa]:
+    return [lsa for lsa in lsas if not lsa.max_aged and lsa.router != root.id]
+
+
+def _summarised(area: Area, asbr_area: int) -> Iterator[tuple[Destination, Route]]:
+    """What each summary-LSA of a reachable border router offers. An ASBR's entry is that of `asbr_area`."""
+    for lsa in area.lsas:
+        if lsa.kind in (SUMMARY, ASBR_SUMMARY) and area.flags.get(lsa.router, 0) & FLAG_B:
+            mask, metric = SummaryBody.decode(lsa.body)
+            destination = masked(lsa.ls_id, mask) if lsa.kind == SUMMARY else Asbr(lsa.ls_id, asbr_area)
+            route = area.route_through(lsa.router, PathType.INTER_AREA, metric)
+            if destination is not None and route.cost < LS_INFINITY:
+                yield destination, route
+
+
+def _transit_areas(root: Root, areas: list[Area]) -> list[Area]:
+    """TransitCapability (§16.1 (2)).
+
+    In a signed area one router's V bit is not enough. Anyone can set it in an unsigned area, so that
+    cannot serve a signed backbone.
+    """
+    backbone = next((area for area in areas if area.id == BACKBONE), None)
+    if backbone is None or not root.is_border_router:
+        return []
+    return [
+        area
+        for area in areas
+        if area is not backbone
+        and area.settings.type is AreaType.NORMAL
+        and (area.settings.signed or not backbone.settings.signed)
+        and sum(bool(flags & FLAG_V) for flags in area.flags.values()) >= (2 if area.settings.signed else 1)
+    ]
+
+
+def _active_ranges(table: Table, root: Root, areas: list[Area]) -> set[Prefix]:
+    """§16.2 (3): those that the root advertises, because a network inside can be reached in their area."""
+    active = set()
+    for area in areas if root.is_border_router else ():
+        ranges = Ranges(area.settings.ranges)
+        for prefix, route in table.items():
+            found = ranges.around(prefix) if isinstance(prefix, Prefix) and route.area == area.id else None
+            if found and found.advertise:
+                active.add(found.prefix)
+    return active
+
+
+def _table_of_one_kind(
+    signed: bool, root: Root, areas: list[Area], transit_areas: list[Area], ranges: set[Prefix]
+) -> Table:
+    """Steps (1) to (4) again, over the signed areas alone or the unsigned ones."""
+    table: Table = {}
+    alike = [area for area in areas if area.settings.signed == signed]
+    for area in alike:
+        add_intra_area_routes(table, root, area)
+    for area in alike:
+        add_inter_area_routes(table, root, area, ranges)
+    for area in transit_areas:
+        add_transit_shortcuts(table, area)
+    return table
