@@ -24,7 +24,7 @@ from ospfsigd.control.sockets import Client, listening
 from ospfsigd.control.streams import Stream
 from ospfsigd.diagnose.rows import Row
 from ospfsigd.linux.pacing import SpareTime
-from ospfsigd.linux.sockets.peer_credentials import peer_of
+from ospfsigd.linux.peers import peer_of
 from ospfsigd.protocol.base.errors import Rejected
 
 LOOKUP_PATIENCE = 2.0  # a directory may be out of reach until we have made the route to it

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from netlab.programs import installed
+from netlab.programs import installed, run
 from tests.compat.releases import LAST
 from tests.environments import ROOT
 from tests.netns.keys import revoke
@@ -29,10 +29,16 @@ def runs_the_release(router):
     return str(LAST.installation) in Path(f"/proc/{router.process.pid}/cmdline").read_text()
 
 
-def upgrade(net, router):
+def look_as_a_monitor(router):
+    """On its first such client, 0.2.0 imports `ospfsigd.linux.peers`, and it crashes if that has moved."""
+    run(installed("ospfsigctl", None), "-s", f"{router.control_socket}.monitor", "show", "neighbors")
+
+
+def upgrade(net, router, meanwhile=lambda router: None):
     """The package's scripts have today's commands check the file and speak to the release's daemon."""
     assert runs_the_release(router)
     unpack(router, ROOT)
+    meanwhile(router)
     host = Router(router.folder / "root")
     host.unit(
         ExecStart=f"{installed('ospfsigd', None)} -c {router.config_file}",
@@ -79,7 +85,7 @@ def test_upgrading_every_router_loses_no_ping(lab, wires, algorithm):
     routes = [router.routes() for router in net]
     with no_loss(net, "left", "right"):
         for name in "middle", "left", "right":
-            upgrade(net, net[name])
+            upgrade(net, net[name], look_as_a_monitor)
             assert [router.routes() for router in net] == routes
     assert lists_in_force(net) == [[1]] * 3
 
