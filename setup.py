@@ -15,7 +15,7 @@ MYPY = "mypy>=2.5,<3"
 LIBRARY = "ospfsigd.core"
 # What runs for every LSA or route. More would only slow the build. docs/architecture.md has their rules.
 COMPILED = """
-    common/addresses common/compact_set common/timers common/work
+    common/addresses common/indexes common/timers common/work
     wire/bodies wire/checksums wire/lsa wire/packets wire/signed
     signing/jobs signing/keyring signing/permissions
     linux/netlink/route_messages linux/fib/writer linux/fib/next_hop_groups
@@ -23,7 +23,7 @@ COMPILED = """
     routing/ranges routing/route routing/spf routing/summaries
     protocol/base/authentication protocol/base/context protocol/base/port protocol/queues/*
     protocol/structures/area protocol/structures/interface protocol/structures/neighbor
-    protocol/structures/other_addresses protocol/structures/scope
+    protocol/structures/scope
     protocol/prefetch/* protocol/flooding/* protocol/neighbors/* protocol/interfaces/reception
     protocol/calculation protocol/host/export
     protocol/origination/decision protocol/origination/external_lsas protocol/origination/originator

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Final
 
-from ospfsigd.common.compact_set import CompactSet
+from ospfsigd.common.indexes import CompactSet
 from ospfsigd.common.timers import Clock
 from ospfsigd.lsdb.expiry import Expiry, expires_at
 from ospfsigd.lsdb.lsa import Lsa

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from heapq import heappop, heappush
 
-from ospfsigd.common.compact_set import CompactSet
+from ospfsigd.common.indexes import CompactSet
 from ospfsigd.common.timers import Calendar, Clock
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.wire.lsa import MAX_AGE, LsaKey

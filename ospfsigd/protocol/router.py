@@ -27,8 +27,7 @@ from ospfsigd.protocol.base.tap import Tap
 from ospfsigd.protocol.calculation import Calculation
 from ospfsigd.protocol.flooding.ageing import Ageing
 from ospfsigd.protocol.flooding.install import Flooding
-from ospfsigd.protocol.flooding.refusal_log import RefusalLog
-from ospfsigd.protocol.flooding.refusing import Refusing
+from ospfsigd.protocol.flooding.refusing import RefusalLog, Refusing
 from ospfsigd.protocol.graceful_restart.helper import Helper
 from ospfsigd.protocol.graceful_restart.restarting import Restart
 from ospfsigd.protocol.host.backups import Backups

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from ospfsigd.common.compact_set import CompactSet
+from ospfsigd.common.indexes import CompactSet
 from ospfsigd.common.timers import Clock
 from ospfsigd.common.work import Sweeps
 from ospfsigd.lsdb.database import Database

@@ -6,7 +6,7 @@ Whenever an object cannot serve, its routes are written one by one instead, and 
 from collections.abc import Callable, Container, Iterable, Mapping
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.compact_set import CompactSet
+from ospfsigd.common.indexes import CompactSet
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.settings import Kernel

@@ -1,18 +1,19 @@
 """What becomes of an LSA that is not taken: it is counted, logged, and perhaps held or answered."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from logging import INFO, WARNING
+from typing import NamedTuple
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.tap import Fate
-from ospfsigd.protocol.flooding.refusal_log import RefusalLog
 from ospfsigd.protocol.neighbors.exchange import signed_mismatch
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import pklsa_key
 from ospfsigd.signing.refusals import Reason, Refused
-from ospfsigd.wire.lsa import KIND_NAMES, PUBLIC_KEY, SIGNED, describe_key
+from ospfsigd.wire.lsa import KIND_NAMES, PUBLIC_KEY, SIGNED, LsaKey, describe_key
 
 # RFC 2154 §3.1 has every other refusal acknowledged, or the neighbor would repeat it for ever.
 _UNACKNOWLEDGED = {
@@ -40,6 +41,7 @@ _MAY_CHANGE = {
 _OUT_OF_DATE = {Reason.OUTRANKED_CERTIFICATE, Reason.FORMER_KEY}
 _UNVERIFIABLE = {Reason.UNKNOWN_TE, Reason.BAD_CERTIFICATION, Reason.BAD_SIGNATURE, Reason.NO_KEY}
 _REPEATED_CLAIM_INTERVAL = 30.0
+REMEMBERED = 1000  # entries of the log
 
 
 def foreign_type(neighbor: Neighbor, lsa: Lsa) -> Refused:
@@ -55,6 +57,47 @@ def too_many_checks(neighbor: Neighbor) -> Refused:
     rate = neighbor.context.settings.limits.wasted_signature_checks
     detail = f"this neighbor wastes over {rate} signature checks a second (limits.wasted_signature_checks)"
     return Refused(Reason.SIGNATURE_CHECK_LIMIT, detail)
+
+
+class Delivery(NamedTuple):
+    area: int
+    origin: int  # whose LSA it claimed to be
+    neighbor: int
+    interface: str
+    reason: Reason
+
+
+@dataclass
+class Tally:
+    count: int
+    last_key: LsaKey
+    last_detail: str
+    last_at: float
+    theirs: str | None
+    overtaken: bool  # that router has had a later key accepted
+
+
+class RefusalLog:
+    """Who delivered refused LSAs, kept for `show keys`, `explain` and `diagnose`."""
+
+    def __init__(self) -> None:
+        self.tallies: dict[Delivery, Tally] = {}  # least recent first
+
+    def note(self, neighbor: Neighbor, lsa: Lsa, refusal: Refused) -> None:
+        interface = neighbor.interface
+        delivery = Delivery(interface.area.id, lsa.router, neighbor.router_id, interface.name, refusal.reason)
+        earlier = self.tallies.pop(delivery, None)
+        if len(self.tallies) >= REMEMBERED:
+            del self.tallies[next(iter(self.tallies))]
+        count = earlier.count + 1 if earlier else 1
+        self.tallies[delivery] = Tally(
+            count, lsa.key, refusal.detail, neighbor.context.clock.now, refusal.theirs, refusal.overtaken
+        )
+
+    def note_key_accepted(self, area: int, origin: int) -> None:
+        for delivery, tally in self.tallies.items():
+            if (delivery.area, delivery.origin) == (area, origin):
+                tally.overtaken = True
 
 
 class Refusing:

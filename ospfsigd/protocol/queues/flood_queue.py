@@ -8,9 +8,14 @@ from typing import NamedTuple
 from ospfsigd.common.timers import TokenBucket
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.port import Port
-from ospfsigd.protocol.queues.packing import can_be_flooded, send_updates
+from ospfsigd.protocol.queues.packing import (
+    BURST,
+    SendOrder,
+    can_be_flooded,
+    pause_between_bursts,
+    send_updates,
+)
 from ospfsigd.protocol.queues.retransmission_list import RetransmissionList
-from ospfsigd.protocol.queues.send_order import BURST, SendOrder, pause_between_bursts
 
 # Only this much may go unacknowledged within WINDOW_TIME, so a neighbor that acknowledges promptly
 # sets its own pace. One that does so on a timer gets 200 packets a second: a default socket holds about

@@ -7,11 +7,11 @@ import math
 from collections.abc import Callable, Set
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.common.indexes import take_out
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.context import MEGABYTE, Context
 from ospfsigd.protocol.queues.receive_queue import ReceiveQueue
 from ospfsigd.protocol.queues.request_list import RequestList
-from ospfsigd.routing.incremental.index import take_out
 from ospfsigd.wire.lsa import INSTANCE_BYTES, MAX_AGE, PKLSA_TYPE, LsaKey, key_router
 
 REMEMBERED_KEYS = 100_000

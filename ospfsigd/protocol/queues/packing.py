@@ -1,11 +1,17 @@
-"""Filling updates and acknowledgements up to the MTU."""
+"""Filling updates and acknowledgements up to the MTU, and the order and pace at which LSAs are sent."""
 
 from collections.abc import Iterable
+from itertools import chain
 
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.port import Port
-from ospfsigd.wire.lsa import HEADER_SIZE, MAX_AGE, PUBLIC_KEY, with_age
+from ospfsigd.wire.lsa import HEADER_SIZE, MAX_AGE, NETWORK, OPAQUE_LINK, PUBLIC_KEY, ROUTER, LsaKey, with_age
 from ospfsigd.wire.packets import ACKNOWLEDGEMENT, UPDATE, UPDATE_FIXED_SIZE, encode_update
+
+BURST = 20  # packets
+# Keys go first, and a change of topology does not wait behind 50,000 externals.
+_LANES = {PUBLIC_KEY: 0, ROUTER: 1, NETWORK: 1, OPAQUE_LINK: 1}
+_SLOW_LANE = 2
 
 
 def can_be_flooded(port: Port, lsa: Lsa) -> bool:
@@ -61,3 +67,36 @@ def send_acknowledgements(port: Port, headers: list[bytes], destinations: list[i
         body = b"".join(headers[start : start + count])
         for destination in destinations:
             port.send(ACKNOWLEDGEMENT, body, destination)
+
+
+def pause_between_bursts(port: Port) -> float:
+    return BURST / port.context.settings.flooding.packets_per_second / 2
+
+
+class SendOrder:
+    """LSAs in the order in which to send them, each key once."""
+
+    def __init__(self) -> None:
+        self._lanes: tuple[dict[LsaKey, Lsa], ...] = ({}, {}, {})
+
+    def __bool__(self) -> bool:
+        return any(self._lanes)
+
+    def add(self, lsa: Lsa) -> None:
+        self._lanes[_LANES.get(lsa.kind, _SLOW_LANE)][lsa.key] = lsa
+
+    def discard(self, lsa: Lsa) -> None:
+        self._lanes[_LANES.get(lsa.kind, _SLOW_LANE)].pop(lsa.key, None)
+
+    def take(self, port: Port, packets: int, urgent_only: bool = False) -> list[Lsa]:
+        lanes = self._lanes[:_SLOW_LANE] if urgent_only else self._lanes
+        lsas = take_packetfuls(port, chain.from_iterable(lane.values() for lane in lanes), packets)
+        for lsa in lsas:
+            self.discard(lsa)
+        if not self:
+            self.clear()
+        return lsas
+
+    def clear(self) -> None:
+        for lane in self._lanes:
+            lane.clear()

@@ -5,8 +5,13 @@ from collections.abc import Callable
 
 from ospfsigd.lsdb.lsa import Lsa, compare_headers
 from ospfsigd.protocol.base.port import Port
-from ospfsigd.protocol.queues.packing import can_be_flooded, send_updates
-from ospfsigd.protocol.queues.send_order import BURST, SendOrder, pause_between_bursts
+from ospfsigd.protocol.queues.packing import (
+    BURST,
+    SendOrder,
+    can_be_flooded,
+    pause_between_bursts,
+    send_updates,
+)
 from ospfsigd.wire.lsa import KEY_BYTES, LsaKey
 
 PARTING_INTERVAL = 0.4  # between repeats when we are about to exit

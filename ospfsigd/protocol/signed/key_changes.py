@@ -12,7 +12,7 @@ from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.calculation import Calculation
 from ospfsigd.protocol.flooding.ageing import Ageing
 from ospfsigd.protocol.flooding.install import Flooding
-from ospfsigd.protocol.flooding.refusal_log import RefusalLog
+from ospfsigd.protocol.flooding.refusing import RefusalLog
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.signed.key_scope import KeyScope, stored_pklsa
 from ospfsigd.protocol.signed.own_key import OwnKey

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.common.timers import Clock
 from ospfsigd.config.settings import NetworkType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.authentication import AuthHistory
@@ -18,12 +19,13 @@ from ospfsigd.protocol.queues.receive_queue import ReceiveQueue
 from ospfsigd.protocol.queues.request_list import RequestList
 from ospfsigd.protocol.queues.retransmission_list import RetransmissionList
 from ospfsigd.protocol.queues.summary_list import Descriptions
-from ospfsigd.protocol.structures.other_addresses import OtherAddresses
 from ospfsigd.wire.lsa import OPAQUE_KINDS, OPTION_O
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS
 
 if TYPE_CHECKING:
     from ospfsigd.protocol.structures.interface import Interface
+
+MOST_ADDRESSES = 64
 
 
 class Neighbor:
@@ -133,3 +135,32 @@ class Neighbor:
         if not self.helped:
             seconds = self.interface.settings.router_dead_interval
             self.handle(NeighborEvent.INACTIVITY_TIMER, f"no Hello for {seconds} s")
+
+
+class _Heard(NamedTuple):
+    lists_us: bool
+    until: float
+
+
+class OtherAddresses:
+    """A point-to-point neighbor that speaks from more than one address.
+
+    RFC 2328 §10.5 knows such a neighbor by its router ID alone. But FRR runs an OSPF interface on each
+    address of a link, and only one of them hears us: the Hellos of the rest would end the adjacency.
+    """
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._heard: dict[int, _Heard] = {}
+
+    def __contains__(self, address: int) -> bool:
+        return address in self._heard and self._heard[address].until > self._clock.now
+
+    def note(self, address: int, lists_us: bool, dead_interval: int) -> bool:
+        """True if this is news: the address is new, or has changed its mind about us."""
+        self._heard = {each: heard for each, heard in self._heard.items() if each in self}
+        before = self._heard.get(address)
+        if before is None and len(self._heard) >= MOST_ADDRESSES:
+            return False
+        self._heard[address] = _Heard(lists_us, self._clock.now + dead_interval)
+        return before is None or before.lists_us != lists_us

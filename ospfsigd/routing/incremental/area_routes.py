@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from ospfsigd.common.addresses import Prefix, masked
+from ospfsigd.common.indexes import take_out
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.detours import take_detours
 from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
-from ospfsigd.routing.incremental.index import take_out
 from ospfsigd.routing.incremental.live_graph import LiveGraph
 from ospfsigd.routing.incremental.spf_repair import Repair, can_repair
 from ospfsigd.routing.route import BACKBONE, NO_HOPS, NextHops, PathType, Route, cheaper

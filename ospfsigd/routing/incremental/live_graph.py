@@ -1,9 +1,9 @@
 """The graph of ../graph.py, kept up one LSA at a time, with what has changed since the last calculation."""
 
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.indexes import take_out
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex, transit_addresses
-from ospfsigd.routing.incremental.index import take_out
 from ospfsigd.wire.bodies import FLAG_E, FLAG_V, LINK_DR_NAMED, LINK_TRANSIT, RouterBody, RouterLink
 
 _MOST_RIVALS = 16  # network-LSAs with one ID that are considered

@@ -12,9 +12,9 @@ been moved, its prefixes leave its NextHopGroup one by one for a new one.
 from collections.abc import Iterable
 
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.indexes import take_out
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.external import ExternalRoutes
-from ospfsigd.routing.incremental.index import take_out
 from ospfsigd.routing.incremental.offers import Exit
 from ospfsigd.routing.route import NextHopGroup, NextHops
 from ospfsigd.wire.bodies import ExternalBody

@@ -5,7 +5,7 @@ from itertools import chain
 from typing import Final
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.compact_set import CompactSet
+from ospfsigd.common.indexes import CompactSet
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.route import Rank, Route

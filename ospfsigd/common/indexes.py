@@ -1,17 +1,21 @@
-"""A large set that is seldom read, in a fifth of a set's room."""
+"""What large indexes are made of."""
 
 from collections.abc import Callable, Hashable
 from typing import Final, Generic, TypeVar
 
 Item = TypeVar("Item", bound=Hashable)
+Outer = TypeVar("Outer")
+Inner = TypeVar("Inner")
+Value = TypeVar("Value")
 
 _SLACK: Final = 16
 _WEEDED_AT_ONCE: Final = 8
 
 
 class CompactSet(Generic[Item]):
-    """Whoever leaves stays on the list until it is weeded. Only its owner can tell who still belongs.
+    """A large set that is seldom read, in a fifth of a set's room.
 
+    Whoever leaves stays on the list until it is weeded. Only its owner can tell who still belongs.
     Weeding starts when half of the list has left, and each further departure takes it a little further.
     """
 
@@ -57,3 +61,14 @@ class CompactSet(Generic[Item]):
                 self._items.append(item)
         if not self._unweeded:
             self._kept.clear()
+
+
+def take_out(index: dict[Outer, dict[Inner, Value]], outer: Outer, inner: Inner) -> Value | None:
+    """From a dict of dicts, which must not keep an empty inner one."""
+    entries = index.get(outer)
+    if entries is None:
+        return None
+    value = entries.pop(inner, None)
+    if not entries:
+        del index[outer]
+    return value
