@@ -1,5 +1,6 @@
 """Links and paths in the documentation lead somewhere."""
 
+import doctest
 import re
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
+TOUR = ROOT / "docs/tour.md"
 PAGES = [ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -28,12 +30,24 @@ def test_the_readme_lists_every_page():
     assert listed == {str(page.relative_to(ROOT)) for page in PAGES}
 
 
-def test_the_files_that_the_standards_page_names_exist():
-    names = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/standards.md").read_text())
-    assert len(names) > 50
-    assert [
-        name for name in names if not any((ROOT / top / name).exists() for top in ("", "ospfsigd", "tests"))
-    ] == []
+@pytest.mark.parametrize(("page", "at_least"), [("standards.md", 50), ("architecture.md", 20)])
+def test_the_files_that_a_page_names_exist(page, at_least):
+    names = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / page).read_text())
+    assert len(names) > at_least
+    tops = "", "ospfsigd", "ospfsigd/protocol", "tests"
+    assert [name for name in names if not any((ROOT / top / name).exists() for top in tops)] == []
+
+
+def test_the_tour_runs():
+    failed, attempted = doctest.testfile(str(TOUR), module_relative=False, encoding="utf-8")
+    assert (failed, attempted > 30) == (0, True)
+
+
+def test_the_tour_links_each_name_to_the_file_that_defines_it():
+    links = re.findall(r"\[`(\w+)`\]\(([^)]+\.py)\)", TOUR.read_text())
+    assert len(links) > 15
+    for name, file in links:
+        assert re.search(rf"^(class|def) {name}\b", (TOUR.parent / file).read_text(), re.MULTILINE), name
 
 
 def test_each_attack_that_is_stopped_names_a_test_that_exists():

@@ -1,7 +1,12 @@
 """The sample Autonomous System of RFC 2328 (Figures 2 and 6), and the tables that it prints (12 to 14)."""
 
+import pytest
+
 from ospfsigd.common.addresses import dotted
+from ospfsigd.routing.root import root_of
+from ospfsigd.routing.table import routing_table
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E
+from tests.chaos.table_checks import databases
 from tests.simulator.node import link_address
 
 NETWORKS = {f"N{n}": f"192.1.{n}.0/24" for n in range(1, 9)}
@@ -148,3 +153,30 @@ def test_rt4_with_areas_and_then_another_virtual_link(net):
     rt[4].reload()
     net.converge()
     assert table(rt[4]) - TABLE_13 == TABLE_14
+
+
+@pytest.mark.parametrize(
+    ("with_areas", "root", "holder", "expected"),
+    [(False, 6, 12, TABLE_12), (True, 4, 3, TABLE_13)],
+    ids=["12", "13"],
+)
+def test_the_plain_calculation_gives_the_table_from_another_routers_databases(
+    net, with_areas, root, holder, expected
+):
+    rt = build(net, with_areas)
+    net.start()
+    areas, as_wide = databases(rt[holder].router)
+    names = {each.id: each.name for each in rt.values()}
+    names |= {
+        own.local: each.name for each in rt.values() for link in each.links.values() for own in link.addresses
+    }
+    found = {
+        (
+            NAMES[str(prefix)],
+            route.cost,
+            ",".join(sorted({names.get(hop.address, "*") for hop in route.next_hops})),
+        )
+        for prefix, route in routing_table(root_of(rt[root].id, areas), areas, as_wide).items()
+    }
+    networks = (row.split() for row in expected if row.startswith("N"))
+    assert found == {(name, int(cost), hops) for _, name, _, _, cost, hops, _ in networks}
