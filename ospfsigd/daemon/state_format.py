@@ -11,9 +11,7 @@ from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.revocation import list_certificate
 
-FORMAT = 2
-# Format 1 may lack `staged_lists`, and has a `two_way` for each interface, which nothing needs.
-READABLE = (1, FORMAT)
+FORMAT = 1  # a file may lack `staged_lists`, or have a `two_way` for each interface, which is not needed
 
 Fields = dict[str, Any]
 
@@ -57,8 +55,8 @@ def decode_state(data: bytes) -> Memory:
         raise CorruptState("it is not JSON" if data else "it is empty") from None
     version = document.get("format") if isinstance(document, dict) else None
     if isinstance(version, int) and version > FORMAT:
-        raise NewerState(f"it has format {version}, and this version of ospfsigd reads up to {FORMAT}")
-    if version not in READABLE:
+        raise NewerState(f"it has format {version}, and this version of ospfsigd reads only format {FORMAT}")
+    if version != FORMAT:
         raise CorruptState("it names no format")
     try:
         if document["checksum"] != _checksum(document["memory"]):

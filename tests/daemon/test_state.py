@@ -72,8 +72,7 @@ def test_no_damaged_byte_and_no_truncation_goes_unnoticed():
         (b"[]", "is corrupt: it names no format"),
         (b'{"format": 0}', "is corrupt: it names no format"),
         (b'{"format": 1}', "is corrupt: a field is missing"),
-        (b'{"format": 2}', "is corrupt: a field is missing"),
-        (b'{"format": 3}', "has format 3.*Run the newer version"),
+        (b'{"format": 2}', "has format 2.*Run the newer version"),
     ],
 )
 def test_a_bad_file_refuses_the_start_with_cause_and_remedy(tmp_path, content, words):
