@@ -62,13 +62,9 @@ class FightBack:
         if scope.security.anyone_may_flush:
             self._ageing.flush_foreign(scope, lsa)
             return
-        key = scope.key(NETWORK, lsa.ls_id, self._context.id)
-        ours = scope.database.lsas.get(key)
-        if ours is None:
-            return
-        # Only its owner can flush it. The first release takes the younger of two, so show that ours is alive.
-        self._originators.of(scope).refresh(key)
-        if lsa.born >= ours.born - 1 or interface.area.routes.route_to_router(lsa.router):
+        # Only its owner can flush it, and SPF tells the two apart (routing/graph.py).
+        ours = scope.database.lsas.get(scope.key(NETWORK, lsa.ls_id, self._context.id))
+        if ours and (lsa.born >= ours.born - 1 or interface.area.routes.route_to_router(lsa.router)):
             message = (
                 f"{interface.name}: {dotted(lsa.router)} claims to be DR at our address {dotted(lsa.ls_id)}"
             )

@@ -100,12 +100,6 @@ class Originator:
             self._queue.extend(keys)
         self._has_work(self)
 
-    def refresh(self, key: LsaKey) -> None:
-        if own := self._own.get(key):
-            self._refreshes.discard(key, own.refresh_at)
-            own.refresh_at = self._clock.now
-            self.review(key)
-
     def note_returned(self, lsa: Lsa) -> None:
         self._replays.note_returned(lsa, self._own.get(lsa.key))
 
