@@ -158,7 +158,7 @@ BREAKS = (
     Break(
         "move: a rival's old path decides",
         "routing/incremental/next_hop_groups.py",
-        "contest.exits <= known and ",
+        "group.exits <= known and ",
         "",
         "routing/test_next_hop_groups.py random",
     ),
@@ -200,7 +200,7 @@ BREAKS = (
     Break(
         "move: the host is not told",
         "routing/incremental/next_hop_groups.py",
-        "self.moved[shared] = None",
+        "self.moved[group] = None",
         "pass",
     ),
     Break(

@@ -33,8 +33,8 @@ class MoveWatch:
 
     def __call__(self, node):
         router = node.router
-        moved = {shared: shared.next_hops for shared in router.table.sharing.moved}
-        fresh = {shared for shared, next_hops in moved.items() if self._judged.get(shared) != next_hops}
+        moved = {group: group.next_hops for group in router.table.groups.moved}
+        fresh = {group for group, next_hops in moved.items() if self._judged.get(group) != next_hops}
         self._judged = moved
         outdated = router.table.routers_moved or any(area.routes.is_stale for area in router.areas.values())
         if not fresh or outdated:

@@ -16,31 +16,31 @@ from ospfsigd.wire.lsa import EXTERNAL, MAX_AGE, NSSA_EXTERNAL, with_age
 from tests.routing.area_model import MASK, AreaModel, make_lsa, stub_prefix
 
 
-def is_bounded(roster):
-    return len(roster.listed()) <= (3 * roster.count + 24 if roster.count else 0)
+def is_bounded(compact):
+    return len(compact.listed()) <= (3 * compact.count + 24 if compact.count else 0)
 
 
 def test_no_departure_weeds_more_than_a_few_and_those_that_come_back_are_not_kept_twice():
-    roster, members, asked = CompactSet(), set(range(5000)), []
+    compact, members, asked = CompactSet(), set(range(5000)), []
 
     def leave(item):
         members.remove(item)
         asked.clear()
-        if roster.note_one_gone():
-            roster.weed(lambda each: asked.append(each) or each in members)
+        if compact.note_one_gone():
+            compact.weed(lambda each: asked.append(each) or each in members)
         assert len(asked) <= 8
 
     for item in range(5000):
-        roster.add(item)
+        compact.add(item)
     for item in list(range(5000)) * 4:
         leave(item)
         members.add(item)
-        roster.add(item)
-    assert is_bounded(roster)
+        compact.add(item)
+    assert is_bounded(compact)
     for item in range(4900):
         leave(item)
-    assert is_bounded(roster)
-    assert sorted(roster.members(members.__contains__)) == list(range(4900, 5000))
+    assert is_bounded(compact)
+    assert sorted(compact.members(members.__contains__)) == list(range(4900, 5000))
 
 
 @pytest.mark.parametrize("seed", range(6))

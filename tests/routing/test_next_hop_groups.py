@@ -58,28 +58,28 @@ class Trial:
             self.table.recalculate_area(model.tell(self.table.internal.areas[model.settings.id]))
 
     def work(self, slices):
-        sharing, right = self.table.sharing, self._from_scratch()
+        groups, right = self.table.groups, self._from_scratch()
         while self.table.busy and slices:
             slices -= 1
             for prefix in self.table.work()[1]:
                 self._follow(prefix)
-            for prefix, shared in self.following.items():
-                if shared in sharing.moved:
+            for prefix, group in self.following.items():
+                if group in groups.moved:
                     assert right[prefix].type >= PathType.EXTERNAL_1
-                    assert shared.next_hops == right[prefix].next_hops
+                    assert group.next_hops == right[prefix].next_hops
                     self.moved[len(self.table.external.offers.of(prefix)) > 1] += 1
-            sharing.moved.clear()
+            groups.moved.clear()
         if not self.table.busy:
             assert self.table.routes == right
-            assert all(shared.next_hops == right[each].next_hops for each, shared in self.following.items())
+            assert all(group.next_hops == right[each].next_hops for each, group in self.following.items())
 
     def _follow(self, prefix):
         route, old = self.table.routes.get(prefix), self.following.pop(prefix, None)
         is_external = route and route.type >= PathType.EXTERNAL_1
-        if is_external and (shared := self.table.sharing.join(prefix, route.next_hops)):
-            self.following[prefix] = shared
+        if is_external and (group := self.table.groups.join(prefix, route.next_hops)):
+            self.following[prefix] = group
         if old:
-            self.table.sharing.leave(old)
+            self.table.groups.leave(old)
 
     def _new_table(self):
         table = RoutingTable(ROOT)
@@ -131,10 +131,8 @@ def test_nothing_is_kept_for_prefixes_that_have_gone():
     for key in list(trial.lsas):
         trial._tell(trial.table, key[0], trial.lsas.pop(key), None)
     trial.work(slices=1000)
-    sharing, external = trial.table.sharing, trial.table.external
-    assert not any(
-        (sharing._alone, sharing._with_rivals, sharing._followed, external.exits, [*external.offers])
-    )
+    groups, external = trial.table.groups, trial.table.external
+    assert not any((groups._alone, groups._with_rivals, external.exits, [*external.offers]))
 
 
 class Drawn(Trial):

@@ -8,6 +8,7 @@ from ospfsigd.protocol.base.host import HostLinks
 from ospfsigd.protocol.host.backups import Backups
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.static_routes import StaticRoutes
+from ospfsigd.routing.incremental.next_hop_groups import Group
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import NextHopGroup, NextHops, PathType, Route, RouteChanges
 
@@ -41,8 +42,8 @@ class Export:
         exported = self.routes
         for prefix in prefixes:
             old, new = exported.get(prefix), self._wanted(prefix)
-            if isinstance(old, NextHopGroup):
-                self._table.sharing.leave(old)
+            if isinstance(old, Group):
+                self._table.groups.leave(old)
             if new is old or new == old:
                 continue
             self.changes[prefix] = new
@@ -61,7 +62,7 @@ class Export:
         if route is None or self.why_not(prefix, route):
             return None
         if route.type >= PathType.EXTERNAL_1 and not self._is_special(prefix):
-            return self._table.sharing.join(prefix, route.next_hops) or route.next_hops
+            return self._table.groups.join(prefix, route.next_hops) or route.next_hops
         return route.next_hops
 
     def _is_special(self, prefix: Prefix) -> bool:
@@ -109,7 +110,7 @@ class Export:
         return self._backups.would_draw_traffic_back(prefix)
 
     def take_changes(self) -> RouteChanges:
-        sharing = self._table.sharing
-        taken = RouteChanges(self.changes, list(sharing.moved))
-        self.changes, sharing.moved = {}, {}
+        groups = self._table.groups
+        taken = RouteChanges(self.changes, list(groups.moved))
+        self.changes, groups.moved = {}, {}
         return taken

@@ -28,30 +28,30 @@ class CheckingAhead:
         self._neighbor = neighbor
         self._inbox = neighbor.inbox
         self._jobs = neighbor.context.jobs
-        self._line = JobQueue(neighbor.context, wake)
+        self._job_queue = JobQueue(neighbor.context, wake)
         self._next_place = 0
 
     @property
     def holds_up(self) -> bool:
         """Whether the inbox must wait for the checks of its next packet."""
         inbox = self._inbox
-        return not (inbox.lsas or inbox.released or self._line.is_ready(inbox.taken))
+        return not (inbox.lsas or inbox.released or self._job_queue.is_ready(inbox.taken))
 
     def lend_a_hand(self) -> bool:
-        return self._line.lend_a_hand()
+        return self._job_queue.lend_a_hand()
 
     def close(self) -> None:
-        self._inbox.check_budget.spend(self._line.clear())
+        self._inbox.check_budget.spend(self._job_queue.clear())
 
     def look(self) -> None:
         neighbor, inbox = self._neighbor, self._inbox
-        inbox.check_budget.spend(self._line.release(before=inbox.taken - 1))  # the last may be in hand
+        inbox.check_budget.spend(self._job_queue.release(before=inbox.taken - 1))  # the last may be in hand
         if neighbor.state < NeighborState.EXCHANGE or neighbor.is_revoked or not self._jobs.enabled:
             return
         # Any of these checks may turn out wasted. An honest neighbor's can too, when another's copy
         # comes first, so only half of its allowance is staked on them.
         kept_back = neighbor.context.settings.limits.wasted_signature_checks // 2
-        room = min(MOST_CHECKS, inbox.check_budget.available() - kept_back) - self._line.tasks
+        room = min(MOST_CHECKS, inbox.check_budget.available() - kept_back) - self._job_queue.tasks
         effort = _LSAS_IN_A_TURN
         self._next_place = max(self._next_place, inbox.taken)
         while room > 0 and effort > 0 and self._next_place < inbox.taken + MOST_CHECKS:
@@ -59,13 +59,13 @@ class CheckingAhead:
             if packet is None:
                 break
             lsas = _lsas_in(packet)
-            if len(lsas) > room and self._line.tasks:
+            if len(lsas) > room and self._job_queue.tasks:
                 break
             self._ask_for(lsas[:room])
             room -= len(lsas)
             effort -= 1 + len(lsas)
             self._next_place += 1
-        self._line.post()
+        self._job_queue.post()
 
     def _ask_for(self, lsas: list[bytes]) -> None:
         interface = self._neighbor.interface
@@ -74,7 +74,7 @@ class CheckingAhead:
             if scope is not None and isinstance(interface.security, SignedSecurity):
                 check = interface.security.foresee_check(raw, scope.database.lsas.get(raw[KEY_BYTES]))
                 if check is not None:
-                    self._line.ask(self._next_place, check[0], check[1], JOB_SIZE)
+                    self._job_queue.ask(self._next_place, check[0], check[1], JOB_SIZE)
 
 
 def _lsas_in(packet: packets.Packet) -> list[bytes]:

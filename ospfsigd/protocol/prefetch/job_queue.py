@@ -19,7 +19,7 @@ class JobQueue:
         self._journal = context.journal
         self._wake = wake
         self._timer = context.clock.timer(self._lose_patience)
-        self._needs: deque[tuple[int, Job]] = deque()  # some jobs are another line's, which asked first
+        self._needs: deque[tuple[int, Job]] = deque()  # some jobs are another queue's, which asked first
         self._own: deque[tuple[int, Job]] = deque()  # with the last place that each serves
         self._draft = Job()
         self._last_place = 0

@@ -31,7 +31,7 @@ class SigningAhead:
         self._settle = settle
         self._wake = wake
         self._board = scope.context.jobs
-        self._line = JobQueue(scope.context, self._resume)
+        self._job_queue = JobQueue(scope.context, self._resume)
         self._taken = 0
         self.keys: deque[LsaKey] = deque()
         self._is_waiting = False
@@ -55,27 +55,27 @@ class SigningAhead:
         for key in queue.take(self.room):
             instance = self._foresee(key) if has_help else None
             if signer and instance and (signature := signer.foresee_seal(key, *instance)):
-                self._line.ask(self._taken + len(self.keys), signature[0], signature[1], JOB_SIZE)
+                self._job_queue.ask(self._taken + len(self.keys), signature[0], signature[1], JOB_SIZE)
             self.keys.append(key)
-        self._line.post()
+        self._job_queue.post()
         self._work(security.sealing_batch)
         return True
 
     def _work(self, most_signatures: int) -> None:
         self._is_waiting = False
-        if self.keys and not self._line.is_ready(self._taken):
-            self._is_waiting = not self._line.lend_a_hand()
+        if self.keys and not self._job_queue.is_ready(self._taken):
+            self._is_waiting = not self._job_queue.lend_a_hand()
         enough = self._board.unforeseen + most_signatures
         for _ in range(min(_KEYS_IN_A_TURN, len(self.keys))):
-            if self._board.unforeseen >= enough or not self._line.is_ready(self._taken):
+            if self._board.unforeseen >= enough or not self._job_queue.is_ready(self._taken):
                 break
             self._taken += 1
             self._settle(self.keys.popleft())
-        self._line.release(before=self._taken)
+        self._job_queue.release(before=self._taken)
 
     def clear(self) -> None:
         self.keys.clear()
-        self._line.clear()
+        self._job_queue.clear()
 
     def _resume(self) -> None:
         if self.keys:

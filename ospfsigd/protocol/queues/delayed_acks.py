@@ -1,4 +1,4 @@
-"""Delayed acknowledgements (RFC 2328 §13.5). Which LSA gets which kind is decided in update.py."""
+"""Delayed acknowledgements (RFC 2328 §13.5). ../flooding/update.py decides which LSA gets which kind."""
 
 from collections.abc import Callable
 

@@ -10,8 +10,8 @@ from ospfsigd.wire.packets import ACKNOWLEDGEMENT, UPDATE, UPDATE_FIXED_SIZE, en
 
 BURST = 20  # packets
 # Keys go first, and a change of topology does not wait behind 50,000 externals.
-_LANES = {PUBLIC_KEY: 0, ROUTER: 1, NETWORK: 1, OPAQUE_LINK: 1}
-_SLOW_LANE = 2
+_PRIORITIES = {PUBLIC_KEY: 0, ROUTER: 1, NETWORK: 1, OPAQUE_LINK: 1}
+_LOWEST_PRIORITY = 2
 
 
 def can_be_flooded(port: Port, lsa: Lsa) -> bool:
@@ -77,20 +77,20 @@ class SendOrder:
     """LSAs in the order in which to send them, each key once."""
 
     def __init__(self) -> None:
-        self._lanes: tuple[dict[LsaKey, Lsa], ...] = ({}, {}, {})
+        self._queues: tuple[dict[LsaKey, Lsa], ...] = ({}, {}, {})
 
     def __bool__(self) -> bool:
-        return any(self._lanes)
+        return any(self._queues)
 
     def add(self, lsa: Lsa) -> None:
-        self._lanes[_LANES.get(lsa.kind, _SLOW_LANE)][lsa.key] = lsa
+        self._queues[_PRIORITIES.get(lsa.kind, _LOWEST_PRIORITY)][lsa.key] = lsa
 
     def discard(self, lsa: Lsa) -> None:
-        self._lanes[_LANES.get(lsa.kind, _SLOW_LANE)].pop(lsa.key, None)
+        self._queues[_PRIORITIES.get(lsa.kind, _LOWEST_PRIORITY)].pop(lsa.key, None)
 
     def take(self, port: Port, packets: int, urgent_only: bool = False) -> list[Lsa]:
-        lanes = self._lanes[:_SLOW_LANE] if urgent_only else self._lanes
-        lsas = take_packetfuls(port, chain.from_iterable(lane.values() for lane in lanes), packets)
+        queues = self._queues[:_LOWEST_PRIORITY] if urgent_only else self._queues
+        lsas = take_packetfuls(port, chain.from_iterable(queue.values() for queue in queues), packets)
         for lsa in lsas:
             self.discard(lsa)
         if not self:
@@ -98,5 +98,5 @@ class SendOrder:
         return lsas
 
     def clear(self) -> None:
-        for lane in self._lanes:
-            lane.clear()
+        for queue in self._queues:
+            queue.clear()

@@ -16,7 +16,7 @@ from ospfsigd.protocol.flooding.refusing import RefusalLog
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.signed.key_scope import KeyScope, stored_pklsa
 from ospfsigd.protocol.signed.own_key import OwnKey
-from ospfsigd.protocol.signed.reverifying import Review
+from ospfsigd.protocol.signed.reverifying import Reverifier
 from ospfsigd.protocol.signed.revocations import Revocations
 from ospfsigd.protocol.signed.rollover import Rollovers
 from ospfsigd.protocol.structures.area import Area
@@ -52,18 +52,18 @@ class Keys:
         self.rollovers = Rollovers(context, memory, self._apply_credentials)
         self._key_scope = KeyScope(context, self.areas, flooding)
         self.revocations = Revocations(context, memory, self.areas, flooding)
-        self._review = Review(context, self.areas, flooding, calculation, self.pklsa_installed)
+        self._reverifier = Reverifier(context, self.areas, flooding, calculation, self.pklsa_installed)
         self._own_key = OwnKey(context, self.areas, flooding, originators)
 
     @property
     def busy(self) -> bool:
-        return self._review.busy
+        return self._reverifier.busy
 
     def work(self) -> None:
-        self._review.work()
+        self._reverifier.work()
 
     def lsa_expired(self, scope: Scope, lsa: Lsa, fallback: Lsa | None) -> None:
-        self._review.lsa_expired(scope, lsa, fallback)
+        self._reverifier.lsa_expired(scope, lsa, fallback)
 
     def max_transit_delay(self, area: Area) -> int:
         return self.areas[area].keyring.credentials.max_transit_delay
@@ -118,11 +118,11 @@ class Keys:
                 changed.append(area)
             security.keyring.configure(credentials)
         for area in changed:
-            self._review.trust_changed(area)
+            self._reverifier.trust_changed(area)
             self._own_links_changed()
             as_routers = area.as_scope.database.by_router if area.as_scope else {}
             for router_id in sorted({*area.scope.database.by_router, *as_routers}):
-                self._review.start(area, router_id)
+                self._reverifier.start(area, router_id)
         self.revocations.trust_changed()
         self._announce()
         for router_id in sorted(
@@ -140,7 +140,7 @@ class Keys:
     def _announce(self) -> None:
         self._own_key.announce()
         for scope in self._structures.scopes():
-            if scope.security.signed and self._review.has_trust_changed:
+            if scope.security.signed and self._reverifier.has_trust_changed:
                 self._originators.of(scope).review_all()
 
     def pklsa_installed(self, area: Area, lsa: Lsa) -> None:
@@ -153,9 +153,9 @@ class Keys:
         elif keyring.accept(lsa.signer, lsa.raw if lsa.max_aged else None):
             self._record(area, lsa.signer, "retired" if lsa.max_aged else "accepted")
             self._refusals.note_key_accepted(area.id, lsa.router)
-            self._review.key_arrived(area, lsa.router)
+            self._reverifier.key_arrived(area, lsa.router)
             if not has_returned:
-                self._review.start(area, lsa.router)
+                self._reverifier.start(area, lsa.router)
             self._own_links_changed()
             if lsa.router == self._context.id:
                 self._own_key.review_identity(area)  # a newer certificate in our name is not to be fought
@@ -176,9 +176,9 @@ class Keys:
             changed=[*map(dotted, changed)],
         )
         for router_id in changed:
-            self._review.start(area, router_id)
+            self._reverifier.start(area, router_id)
         if changed:
-            self._review.trust_changed(area)  # if an entry is undone, what was refused is fetched again
+            self._reverifier.trust_changed(area)  # if an entry is undone, what was refused is fetched again
             self._own_links_changed()
             self._announce()
 
@@ -215,8 +215,8 @@ class Keys:
                 for neighbor in area.scope.neighbors():  # if that key is still the current one, it returns
                     if neighbor.state >= NeighborState.EXCHANGE:
                         neighbor.held_lsas.note_missed(pklsa)
-            self._review.start(area, router_id)
-            self._review.trust_changed(area)
+            self._reverifier.start(area, router_id)
+            self._reverifier.trust_changed(area)
         self._announce()
 
     def _select(self, area_id: int | None) -> list[Area]:

@@ -19,7 +19,7 @@ from ospfsigd.wire.lsa import MAX_AGE, PUBLIC_KEY, ROUTER, LsaKey
 REVIEW_BATCH = 500
 
 
-class Review:
+class Reverifier:
     def __init__(
         self,
         context: Context,
@@ -35,7 +35,7 @@ class Review:
         self._key_pardoned = key_pardoned
         # LSAs whose router's key has changed, with the Security that speaks for their scope.
         self._under_review: deque[tuple[Scope, SignedSecurity, list[LsaKey]]] = deque()
-        # What the neighbors' waiting rooms have yet to hear of.
+        # What the neighbors' held LSAs have yet to hear of.
         self._arrivals: dict[Area, set[int]] = {}
         self._trust_changed: set[Area] = set()
 
@@ -86,7 +86,7 @@ class Review:
             lsa = scope.database.lsas.get(keys.pop())
             if lsa and lsa.kind != PUBLIC_KEY:
                 self._review_lsa(scope, security, lsa)
-        self._tell_waiting_rooms()
+        self._release_held_lsas()
 
     def _review_lsa(self, scope: Scope, security: SignedSecurity, lsa: Lsa) -> None:
         certificate = security.voucher(lsa)
@@ -101,7 +101,7 @@ class Review:
             if lsa.kind == ROUTER:  # its role, and so its flags, may be different now
                 self._calculation.lsa_changed(scope, None, lsa)
 
-    def _tell_waiting_rooms(self) -> None:
+    def _release_held_lsas(self) -> None:
         arrivals, self._arrivals = self._arrivals, {}
         trust_changed, self._trust_changed = self._trust_changed, set()
         for area in self._areas:

@@ -21,7 +21,7 @@ _NO_EDGES: Final[dict[Vertex, int]] = {}
 
 
 def can_repair(graph: LiveGraph, first_hops: frozenset[FirstHop]) -> bool:
-    """It must hold both before and after the change. Detours (detours.py) are no shortest paths."""
+    """It must hold both before and after the change. Detours (../detours.py) are no shortest paths."""
     return not graph.with_free_links and all(
         first.cost and first.next_hops and not first.lost for first in first_hops
     )

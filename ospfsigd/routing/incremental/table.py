@@ -1,7 +1,7 @@
 """The routing table (RFC 2328 §16), recalculated only where something has changed.
 
 Work runs downhill through queues: internal prefixes, then the exits that rest on them, then each
-prefix's final route. When an exit moves, `sharing` can move all its prefixes before their turns come.
+prefix's final route. When an exit moves, `groups` can move all its prefixes before their turns come.
 """
 
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.external import ExternalRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
-from ospfsigd.routing.incremental.next_hop_groups import Sharing
+from ospfsigd.routing.incremental.next_hop_groups import NextHopGroups
 from ospfsigd.routing.incremental.offers import Exit
 from ospfsigd.routing.route import BACKBONE, NO_HOPS, PathType, Route
 from ospfsigd.wire.lsa import ASBR_SUMMARY
@@ -26,7 +26,7 @@ class RoutingTable:
     def __init__(self, router_id: int) -> None:
         self.internal = InternalRoutes()
         self.external = ExternalRoutes(self.internal)
-        self.sharing = Sharing(self.external)
+        self.groups = NextHopGroups(self.external)
         self.routes: dict[Prefix, Route] = {}
         self._router_id = router_id
         self._discard = Route(PathType.DISCARD, 0, NO_HOPS, None, False, frozenset((router_id,)))
@@ -140,9 +140,9 @@ class RoutingTable:
                 _store(self.internal.routes, prefix, route)
         resolved = self._resolve_exits()
         decided = internal + self._stale.take(EXTERNAL_BATCH)
-        moves = self.sharing.moves(resolved, self._stranded) if resolved else None
+        moves = self.groups.moves(resolved, self._stranded) if resolved else None
         if moves and self._can_move_as_one(resolved):
-            self.sharing.move(moves)  # and end the slice early, so that the host hears of it
+            self.groups.move(moves)  # and end the slice early, so that the host hears of it
         else:
             decided += self._behind_exits.take()
         self.decide(decided)
@@ -160,7 +160,7 @@ class RoutingTable:
         return exits
 
     def _can_move_as_one(self, exits: list[Exit]) -> bool:
-        """Not if work that is still waiting may take a prefix out of its contest, or move an exit again."""
+        """Not if work that is still waiting may take a prefix out of its group, or move an exit again."""
         if self._stale:
             return False
         coming = {prefix for prefix in self._stale_internal if prefix not in self.internal.routes}
