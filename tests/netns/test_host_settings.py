@@ -13,8 +13,9 @@ TUNSETIFF, TAP = 0x400454CA, 0x1002
 SIOCETHTOOL, ETHTOOL_SSET = 0x8946, 2
 
 
-def interface(router, name):
-    return next(row for row in router.show("interfaces") if row["name"] == name)
+def cost_of(router, name):
+    """None until the daemon has heard of the device."""
+    return next((row["cost"] for row in router.show("interfaces") if row["name"] == name), None)
 
 
 def full(router):
@@ -72,12 +73,12 @@ def test_the_cost_follows_the_kernels_speed(lab):
         with a.edit() as settings:
             settings["areas"][0]["interfaces"].append({"name": "tap", "cost": "auto", "passive": True})
         a.reload()
-        net.wait_until(lambda: interface(a, "tap")["cost"] == 400, "the cost of 1 Gbit/s")
+        net.wait_until(lambda: cost_of(a, "tap") == 400, "the cost of 1 Gbit/s")
         set_speed(a, "tap", 100_000)
-        net.wait_until(lambda: interface(a, "tap")["cost"] == 4, "a change that has no event")
+        net.wait_until(lambda: cost_of(a, "tap") == 4, "a change that has no event")
         set_speed(a, "tap", 0xFFFFFFFF)
         a.ip("link set tap mtu 1400")
-        net.wait_until(lambda: interface(a, "tap")["cost"] == 77, "the cost of an unknown speed")
+        net.wait_until(lambda: cost_of(a, "tap") == 77, "the cost of an unknown speed")
 
 
 def test_an_automatic_router_id_is_awaited_and_then_stays(lab):
