@@ -8,7 +8,7 @@ from pathlib import Path
 from ospfsigd.capture.contents import describe_packet, lsas_in
 from ospfsigd.capture.datagrams import Datagram, ospf_datagrams
 from ospfsigd.capture.files import CaptureError, read_frames
-from ospfsigd.capture.signatures import CapturedKeys, unchecked
+from ospfsigd.capture.signatures import CapturedKeys
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
 from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
@@ -22,7 +22,7 @@ def decode_capture(path: Path, te_keys: list[Path]) -> Iterator[Fields]:
     """CaptureError means that a file cannot be read at all. Damage inside the capture gives an "error"."""
     trusted = [key for key_path in te_keys for key in _read_te_key(key_path)]
     datagrams: Iterable[Datagram] = _read_datagrams(path)
-    keys = None
+    keys = CapturedKeys([], ())
     if trusted:
         datagrams = list(datagrams)  # a PKLSA may come after the LSAs that need it
         keys = CapturedKeys(trusted, (raw for d in datagrams for raw in lsas_in(d.payload)))
@@ -51,7 +51,7 @@ def _read_datagrams(path: Path) -> Iterator[Datagram]:
         raise CaptureError(f"{path}: {error}") from None
 
 
-def _describe(datagram: Datagram, keys: CapturedKeys | None) -> Fields:
+def _describe(datagram: Datagram, keys: CapturedKeys) -> Fields:
     envelope = {
         "frame": datagram.frame,
         "time": datagram.time,
@@ -61,5 +61,5 @@ def _describe(datagram: Datagram, keys: CapturedKeys | None) -> Fields:
     }
     if datagram.error is not None:
         return envelope | {"error": datagram.error}
-    judge = partial(keys.judge, area_id=int.from_bytes(datagram.payload[_AREA_ID])) if keys else unchecked
+    judge = partial(keys.judge, area_id=int.from_bytes(datagram.payload[_AREA_ID]))
     return envelope | describe_packet(datagram.payload, judge)

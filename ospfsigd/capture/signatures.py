@@ -19,10 +19,6 @@ def _verdict(verdict: str, detail: str) -> Fields:
     return {"signature": verdict, "signature_detail": detail}
 
 
-def unchecked(raw: bytes) -> Fields:
-    return _verdict("unchecked", "no TE key was given")
-
-
 class CapturedKeys:
     def __init__(self, te_keys: list[PublicKey], lsas: Iterable[bytes]) -> None:
         self._te_keys = te_keys
@@ -35,6 +31,8 @@ class CapturedKeys:
 
     def judge(self, raw: bytes, area_id: int = 0) -> Fields:
         """`area_id` is that of the packet which carried the LSA."""
+        if not self._te_keys:
+            return _verdict("unchecked", "no TE key was given")
         header, parts = LsaHeader.decode(raw), split_signed(raw)
         if header.type == PKLSA_TYPE:
             certificate = certificate_in(parts)

@@ -79,7 +79,7 @@ def _check(path: Path, instance: Instance) -> int:
     try:
         warnings = load_configuration(path, checking=True, instance=instance).warnings
         warnings += exposed_secrets(path)
-        warnings += unreadable_to_the_service(path, path == instance.configuration, instance)
+        warnings += unreadable_to_the_service(path, instance)
     except ConfigError as error:
         click.echo(error, err=True)
         return 1

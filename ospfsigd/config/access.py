@@ -7,9 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ospfsigd.common.files import is_open_to_all
-from ospfsigd.common.instances import PLAIN, Instance
+from ospfsigd.common.instances import Instance
 from ospfsigd.config.document import Document
-from ospfsigd.config.errors import in_order
 from ospfsigd.config.loader import read_settings
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import Authentication, AuthenticationKey, Settings
@@ -25,24 +24,24 @@ def exposed_secrets(path: Path) -> list[str]:
     document = Document.read(path)
     settings = read_settings(document)
     found = [
-        document.problem(at, f"the secret in {file} is readable by others; chmod it to 600")
+        (at, f"the secret in {file} is readable by others; chmod it to 600")
         for file, at in _named_files(settings).items()
         if at[-1] in _SECRET_FILES and is_open_to_all(file)
     ]
     if is_open_to_all(path) and (at := next(_inline_secrets(settings), None)):
         cause = f"this file holds a secret, and is readable by others; chmod it to 640, or use {at[-1]}_file"
-        found.append(document.problem(at, cause))
-    return list(map(str, in_order(found)))
+        found.append((at, cause))
+    return document.warnings(found)
 
 
-def unreadable_to_the_service(path: Path, is_installed: bool, instance: Instance = PLAIN) -> list[str]:
+def unreadable_to_the_service(path: Path, instance: Instance) -> list[str]:
     """Root can read anything, so its own success proves nothing."""
     if os.geteuid() != 0:
         return []
     document = Document.read(path)
     settings = read_settings(document, instance)
-    has_units_folder = settings.state_dir == instance.state_dir
-    user = _service_user(settings, is_installed or has_units_folder or is_open_to_all(path))
+    has_units_paths = path == instance.configuration or settings.state_dir == instance.state_dir
+    user = _service_user(settings, has_units_paths or is_open_to_all(path))
     if user is None:
         return []
     files = {path.absolute(): _TOP} | _named_files(settings)
@@ -54,7 +53,7 @@ def unreadable_to_the_service(path: Path, is_installed: bool, instance: Instance
         for file in filter(_is_closed, files):
             remedy = "give that user the file, and a way through its folders"
             causes[file] = f"the service's user, {user.pw_name}, cannot read {file}; {remedy}"
-    return list(map(str, in_order(document.problem(files[file], cause) for file, cause in causes.items())))
+    return document.warnings((files[file], cause) for file, cause in causes.items())
 
 
 def _named_files(settings: Settings) -> dict[Path, Location]:

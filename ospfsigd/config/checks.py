@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
+from glob import has_magic
 
 from pydantic import SecretStr
 
@@ -30,9 +31,9 @@ from ospfsigd.config.settings import (
     Spf,
 )
 
+MAX_SECRET = {"password": 8, "md5": 16}  # RFC 2328 D.2, D.3
 LONGEST_SOCKET_PATH = 107  # sun_path, less its closing zero
 _MAX_INTERFACE_NAME = 15  # IFNAMSIZ, likewise
-_MAX_SECRET = {"password": 8, "md5": 16}  # RFC 2328 D.2, D.3
 _SOURCES_WITH = {
     "protocols": ("kernel",),
     "table": ("kernel",),
@@ -98,8 +99,8 @@ def secret_fault(secret: SecretStr, kind: str) -> str | None:
     name = "a password" if kind == "password" else f"an {kind} secret"
     if not length:
         return f"{name} cannot be empty; quote one that starts with # or &"
-    if length > _MAX_SECRET.get(kind, length):
-        return f"{name} can have at most {_MAX_SECRET[kind]} bytes; shorten it, or use an hmac-sha256 key"
+    if length > MAX_SECRET.get(kind, length):
+        return f"{name} can have at most {MAX_SECRET[kind]} bytes; shorten it, or use an hmac-sha256 key"
     return None
 
 
@@ -131,7 +132,7 @@ def _router(settings: Settings) -> Conflicts:
 def _vrf(name: str) -> Conflicts:
     if name == "default":
         yield Conflict(("vrf",), "for the default VRF, leave `vrf` out")
-    elif re.search(r"[*?\[]", name):
+    elif has_magic(name):
         yield Conflict(("vrf",), "vrf is one name, and no glob; run an instance for each VRF")
     else:
         yield from _name(("vrf",), name)
@@ -195,7 +196,7 @@ def _virtual_links(area_at: Location, area: AreaSettings, settings: Settings) ->
 
 
 def _timers(at: Location, link: LinkTimers) -> Conflicts:
-    if link.router_dead_interval <= link.hello_period and not _has_fast_hellos(link):
+    if link.router_dead_interval <= link.hello_period:
         cause = (
             f"dead_interval ({link.dead_interval}) must be greater than "
             f"hello_interval ({link.hello_interval}); four times is usual"
@@ -203,14 +204,10 @@ def _timers(at: Location, link: LinkTimers) -> Conflicts:
         yield Conflict((*at, "dead_interval"), cause, ("hello_interval",))
 
 
-def _has_fast_hellos(link: LinkTimers) -> bool:
-    return isinstance(link, InterfaceSettings) and link.hello_multiplier is not None
-
-
 def _name(at: Location, name: str) -> Conflicts:
     if not name or re.search(r"[\s/:]", name):
         yield Conflict(at, "an interface's name cannot be empty, or hold a space, slash or colon")
-    elif len(name.encode()) > _MAX_INTERFACE_NAME and not re.search(r"[*?\[]", name):
+    elif len(name.encode()) > _MAX_INTERFACE_NAME and not has_magic(name):
         yield Conflict(at, f"Linux allows {_MAX_INTERFACE_NAME} bytes in an interface's name")
 
 
@@ -326,7 +323,7 @@ def _static_route(at: Location, route: StaticRoute) -> Conflicts:
         yield Conflict((*at, "recursive"), "recursive needs a gateway, and no interface", ways)
     if gateway is not None and not (is_routable(Prefix(gateway, 32)) or LINK_LOCAL_NETWORK.holds(gateway)):
         yield Conflict((*at, "gateway"), f"{dotted(gateway)} cannot be a gateway")
-    if interface and any(mark in interface for mark in "*?["):
+    if interface and has_magic(interface):
         yield Conflict((*at, "interface"), "a static route's interface is a name, and no glob")
 
 

@@ -1,12 +1,13 @@
 """A YAML file being read: its tree, and everything found wrong with it so far."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
 from ospfsigd.common.files import cause_of, decode_text, read_bounded
-from ospfsigd.config.errors import MAX_PROBLEMS, ConfigError, Problem
+from ospfsigd.config.errors import MAX_PROBLEMS, ConfigError, Problem, in_order
 from ospfsigd.config.messages import describe, meant_key
 from ospfsigd.config.section import Location, Section
 from ospfsigd.config.syntax import WRONG_SPACES, Node, UnreadableError, parse_yaml
@@ -70,8 +71,9 @@ class Document:
             data = stand_ins | {key: node.plain() for key, node in self._root.value.items()}
             first_pass = False
 
-    def problem(self, location: Location, cause: str) -> Problem:
-        return Problem(self.path, self._trail(location)[-1].line, cause)
+    def warnings(self, found: Iterable[tuple[Location, str]]) -> list[str]:
+        """Each as "FILE:LINE: cause", in the order of the file."""
+        return list(map(str, in_order(self._problem(*each) for each in found)))
 
     def report(self, conflict: Conflict) -> None:
         if all(node.dropped.isdisjoint(conflict.rests_on) for node in self._trail(conflict.location[:-1])):
@@ -89,9 +91,12 @@ class Document:
         if self.problems:
             raise ConfigError(self.problems)
 
+    def _problem(self, location: Location, cause: str) -> Problem:
+        return Problem(self.path, self._trail(location)[-1].line, cause)
+
     def _unless_said(self, location: Location, cause: str) -> list[Problem]:
         """Nothing for an empty cause, or for a line whose indentation we had to guess."""
-        problem = self.problem(location, cause)
+        problem = self._problem(location, cause)
         return [problem] if cause and problem.line not in self._misspaced else []
 
     def _trail(self, location: Location) -> list[Node]:

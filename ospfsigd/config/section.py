@@ -43,11 +43,7 @@ class Section(BaseModel):
         """The type of the mapping, or of each mapping in the list, that a key holds."""
         field = cls.model_fields.get(key)
         for candidate in (field.annotation, *get_args(field.annotation)) if field else ():
-            if (
-                get_origin(candidate) is None
-                and isinstance(candidate, type)
-                and issubclass(candidate, Section)
-            ):
+            if isinstance(candidate, type) and issubclass(candidate, Section):
                 return candidate
         return None
 

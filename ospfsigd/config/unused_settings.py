@@ -32,9 +32,7 @@ from ospfsigd.config.settings import (
 )
 
 _TERMS = ("metric", "metric_type", "tag", "forwarding_address")
-
-LOOPBACK = "lo"
-
+_NOT_ADVERTISED = "with `advertise: false` nothing is advertised"
 _FOR_SILENT_INTERFACES = {"name", "networks", "exclude", "cost", "passive"}
 _FOR_ANY_ASBR = {"originate_default", "redistribute"}  # of an NSSA's keys
 _FOR_BORDER_ROUTERS = ("summaries", "ranges", "import_filter", "export_filter", "default_route", "nssa")
@@ -74,12 +72,8 @@ def _all(settings: Settings) -> Iterator[Unused]:
                 yield from _area(at, section, settings)
             case InterfaceSettings():
                 yield from _interface(at, section, settings)
-            case Range(advertise=False):
-                yield Unused.of(
-                    at, section, ("cost", "tag", "discard"), "with `advertise: false` nothing is advertised"
-                )
-            case StubNetwork(advertise=False):
-                yield Unused.of(at, section, ("cost",), "with `advertise: false` nothing is advertised")
+            case Range(advertise=False) | StubNetwork(advertise=False):
+                yield Unused.of(at, section, ("cost", "tag", "discard"), _NOT_ADVERTISED)
             case Redistribution():
                 yield from _redistribution(at, section, settings.aggregates)
             case Limits():
@@ -193,8 +187,7 @@ def _border(at: Location, area: AreaSettings, others: list[AreaSettings]) -> Ite
 
 def _default_route(at: Location, default: DefaultRoute, area: AreaSettings) -> Iterator[Unused]:
     if not default.advertise:
-        why = "with `advertise: false` nothing is advertised"
-        yield Unused.of(at, default, ("summary", "cost", "metric_type"), why)
+        yield Unused.of(at, default, ("summary", "cost", "metric_type"), _NOT_ADVERTISED)
     if area.gives_summary_default:
         why = "this area's default route is a summary, and only a type 7 default has a metric type"
         yield Unused.of(at, default, ("metric_type",), why)
@@ -204,7 +197,7 @@ def _default_route(at: Location, default: DefaultRoute, area: AreaSettings) -> I
 
 def _interface(at: Location, interface: InterfaceSettings, settings: Settings) -> Iterator[Unused]:
     for_speaking = InterfaceSettings.model_fields.keys() - _FOR_SILENT_INTERFACES
-    if settings.vrf and interface.name == LOOPBACK:
+    if settings.vrf and interface.name == "lo":
         yield Unused(at[:-1], [at[-1]], f"lo is outside the VRF, whose loopback is {settings.vrf} itself")
     if interface.name == settings.loopback:
         yield Unused.of(
@@ -214,12 +207,8 @@ def _interface(at: Location, interface: InterfaceSettings, settings: Settings) -
         yield Unused.of(at, interface, for_speaking - {"address"}, "a passive interface speaks no OSPF")
     network_type = interface.type or (NetworkType.POINT_TO_POINT if interface.unnumbered else None)
     if network_type in (NetworkType.POINT_TO_POINT, NetworkType.POINT_TO_MULTIPOINT):
-        yield Unused.of(
-            at,
-            interface,
-            ("priority", "wait_interval"),
-            f"a {network_type} network elects no Designated Router",
-        )
+        why = f"a {network_type} network elects no Designated Router"
+        yield Unused.of(at, interface, ("priority", "wait_interval"), why)
     if network_type is not NetworkType.NBMA:
         yield Unused.of(at, interface, ("poll_interval",), "only `type: nbma` polls its neighbors")
         for index, neighbor in enumerate(interface.neighbors):
@@ -284,11 +273,8 @@ def _redistribution(
         if rule.action == "deny":
             yield Unused.of(here, rule, _TERMS, "the rule denies its routes")
         elif rule.max_length == 0 and not source.include_default:
-            yield Unused(
-                here[:-1],
-                [index],
-                "the default route is advertised only by originate_default, or with include_default",
-            )
+            why = "the default route is advertised only by originate_default, or with include_default"
+            yield Unused(here[:-1], [index], why)
         elif not condensed.isdisjoint(_around(rule.prefix)):
             why = "its routes are advertised as an aggregate, which has its own tag and no forwarding address"
             yield Unused.of(here, rule, ("tag", "forwarding_address"), why)

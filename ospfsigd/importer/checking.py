@@ -11,9 +11,32 @@ from ospfsigd.config.messages import describe
 from ospfsigd.config.section import Location, Section
 from ospfsigd.config.settings import DefaultRoute, InterfaceSettings, Settings
 from ospfsigd.importer.draft import Block, Draft
-from ospfsigd.importer.remarks import Place, RefusedError
+from ospfsigd.importer.remarks import Place, RefusedError, Remarks
+
+_OF_A_PASSIVE_ONE = ("name", "networks", "exclude", "cost", "passive")
+_NAMING_KEYS = ("router_id", "name", "networks")
 
 _Step = tuple[Any, str | int]  # a block and a key, or a list and a position
+
+
+def trim(entry: Block, remarks: Remarks) -> None:
+    """Leave out of an interface's entry what has no effect there, in the old daemon or in ours."""
+    kind = entry.get("type")
+    idle: list[str] = []
+    if entry.get("passive"):
+        idle = [key for key in entry if key not in _OF_A_PASSIVE_ONE]
+        if kind == "point-to-multipoint":
+            remarks.lost(
+                entry.places["type"], "a passive interface's subnet is advertised, not only its address"
+            )
+    elif kind in ("point-to-point", "point-to-multipoint"):
+        idle = ["priority", "wait_interval", "poll_interval"]
+        for neighbor in entry.get("neighbors", ()):
+            neighbor.pop("eligible", None)
+    elif "neighbors" not in entry:
+        idle = ["poll_interval"]
+    for key in idle:
+        entry.pop(key, None)
 
 
 def remove_what_is_refused(draft: Draft, fallback: Place) -> None:
@@ -79,7 +102,7 @@ def _origin(trail: list[_Step]) -> Place | None:
 
 def tidy(block: Block, section: type[Section] = Settings) -> None:
     """Put the keys in the manual's order, and leave out those that have our default value."""
-    for key, field in section.model_fields.items():
+    for key, field in sorted(section.model_fields.items(), key=lambda item: item[0] not in _NAMING_KEYS):
         if key not in block:
             continue
         value = block.pop(key)
@@ -91,11 +114,3 @@ def tidy(block: Block, section: type[Section] = Settings) -> None:
         says_something = section in (InterfaceSettings, DefaultRoute) and key == "cost"
         if says_something or not (is_empty or value == field.default):
             block[key] = value
-    for key in "router_id", "name", "networks":
-        _move_to_front(block, key, after=int(key == "networks" and "name" in block))
-
-
-def _move_to_front(block: Block, key: str, after: int) -> None:
-    if key in block:
-        for other in [each for each in block if each != key][after:]:
-            block[other] = block.pop(other)

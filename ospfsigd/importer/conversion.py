@@ -7,11 +7,10 @@ from typing import NamedTuple
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.loader import parse_settings
 from ospfsigd.importer.bird.router import translate as translate_bird
-from ospfsigd.importer.checking import remove_what_is_refused, tidy
+from ospfsigd.importer.checking import remove_what_is_refused, tidy, trim
 from ospfsigd.importer.draft import Draft
 from ospfsigd.importer.files import Files
 from ospfsigd.importer.frr.router import translate as translate_frr
-from ospfsigd.importer.interfaces import trim
 from ospfsigd.importer.remarks import Kind, Place, RefusedError, Remark
 from ospfsigd.importer.writer import write
 

@@ -7,6 +7,7 @@ route. A condition is Cases of bool, and a whole policy is Cases of what becomes
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from fnmatch import fnmatchcase
+from glob import has_magic
 from typing import NamedTuple, TypeVar
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
@@ -72,22 +73,18 @@ U = TypeVar("U", bound=Hashable)
 Cases = list[tuple[Match, T]]
 
 
-def is_glob(name: str) -> bool:
-    return bool(re.search(r"[*?\[]", name))
-
-
 def glob_covers(wide: str | None, narrow: str | None) -> bool:
     if wide in (None, "*", narrow):
         return True
     if wide is None or narrow is None:
         return False
-    if is_glob(narrow):
-        return wide.endswith("*") and not is_glob(wide[:-1]) and narrow.startswith(wide[:-1])
+    if has_magic(narrow):
+        return wide.endswith("*") and not has_magic(wide[:-1]) and narrow.startswith(wide[:-1])
     return fnmatchcase(narrow, wide)
 
 
 def globs_may_overlap(one: str, other: str) -> bool:
-    if not (is_glob(one) and is_glob(other)):
+    if not (has_magic(one) and has_magic(other)):
         return glob_covers(one, other) or glob_covers(other, one)
     shorter, longer = sorted((re.split(r"[*?\[]", each)[0] for each in (one, other)), key=len)
     return longer.startswith(shorter)
@@ -200,7 +197,7 @@ def _reachable(cases: Iterable[tuple[Match, T]]) -> Iterator[tuple[Match, T]]:
         if not any(rival.covers(match) for rival in rivals):
             earlier.setdefault((match.prefix, match.interface), []).append(match)
             lengths.add(length)
-            if len(globs) < 16 and is_glob(match.interface or ""):
+            if len(globs) < 16 and has_magic(match.interface or ""):
                 globs.add(match.interface)
             yield match, value
 

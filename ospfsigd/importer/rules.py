@@ -29,17 +29,17 @@ def prefix_rules(cases: Cases[bool], place: Place) -> list[Block]:
     ]
 
 
-def redistribution(source: Block, cases: Cases[Terms | None], place: Place) -> Block:
+def redistribution(source: Block, cases: Cases[Terms | None]) -> Block:
     """Complete an entry of `redistribute`. The commonest terms become its own, and the rest are rules."""
     counts = Counter(terms for _, terms in cases if terms)
     usual = cases[-1][1] or max(counts, key=counts.__getitem__, default=None)
-    source.put_all(usual._asdict() if usual else {}, place)
+    source.update(usual._asdict() if usual else {})
     for match, terms in cases:
         if terms is None:
-            source.add("rules", Block(place, **_conditions(match), action="deny"))
+            source.add("rules", Block(source.place, **_conditions(match), action="deny"))
         elif match != ANY:
             special = {key: value for key, value in terms._asdict().items() if value != source[key]}
-            source.add("rules", Block(place, **_conditions(match), **special))
+            source.add("rules", Block(source.place, **_conditions(match), **special))
     return source
 
 

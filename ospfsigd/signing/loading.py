@@ -1,6 +1,6 @@
 """From a configuration file to the settings and the credentials of each signed area."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -8,7 +8,6 @@ from typing import NamedTuple, TypeVar
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.instances import PLAIN, Instance
 from ospfsigd.config.document import Conflict, Document
-from ospfsigd.config.errors import in_order
 from ospfsigd.config.loader import read_settings
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import Settings
@@ -33,17 +32,13 @@ def load_configuration(path: Path, checking: bool = False, instance: Instance = 
     document = Document.read(path)
     settings = read_settings(document, instance)
     loader = _Loader(document, settings)
-    loaded = {area: credentials for area in _signed_areas(settings) if (credentials := loader.load(area))}
+    areas = [SignedArea(settings, index) for index, area in enumerate(settings.areas) if area.signed]
+    loaded = {area: credentials for area in areas if (credentials := loader.load(area))}
     for conflict in asbr_conflicts(settings, loaded):
         document.report(conflict)
     document.raise_problems()
-    advised = [*advice(settings, loaded), *(plain_keys(loaded) if checking else ())]
-    warnings = in_order(document.problem(at, cause) for at, cause in advised)
-    return Configuration(settings, {area.id: each for area, each in loaded.items()}, list(map(str, warnings)))
-
-
-def _signed_areas(settings: Settings) -> Iterator[SignedArea]:
-    return (SignedArea(settings, index) for index, area in enumerate(settings.areas) if area.signed)
+    warnings = document.warnings([*advice(settings, loaded), *(plain_keys(loaded) if checking else ())])
+    return Configuration(settings, {area.id: each for area, each in loaded.items()}, warnings)
 
 
 class _Loader:

@@ -98,14 +98,14 @@ class Authority:
 
     def needs_passphrase(self) -> bool:
         with self._change() as ledger:
-            path = self._key_path(ledger)
+            path = self._key_path(ledger.current_key)
             return path.exists() and pem.is_encrypted(path)
 
     def issue(self, orders: Sequence[Order]) -> list[Issued]:
         """The ledger records all of them or none, and before any certificate leaves."""
         with self._change() as ledger:
             deliveries = [Delivery(order, ledger) for order in orders]
-            signer = self._unlock(ledger)
+            signer = self._unlock(ledger.current_key)
             current = {certificate.router_id: certificate for certificate in ledger.current()}
             results = [self._certify(each, ledger, signer, current) for each in deliveries]
             for delivery in deliveries:
@@ -130,9 +130,10 @@ class Authority:
                 _check_same_rotation(ledger, algorithm, frozenset(skip), bind_areas)
                 make_folder(out)
             else:
-                if self._key_path(ledger).exists():  # it signs nothing here, so a lost one is no obstacle
-                    self._unlock(ledger)  # but the new key must not get a mistyped passphrase
-                key = PrivateKey.generate(algorithm or ledger.current_key.public_key.algorithm)
+                old = ledger.current_key
+                if self._key_path(old).exists():  # it signs nothing here, so a lost one is no obstacle
+                    self._unlock(old)  # but the new key must not get a mistyped passphrase
+                key = PrivateKey.generate(algorithm or old.public_key.algorithm)
                 ledger.rotate(key, frozenset(skip), int(self._clock()), bind_areas)
                 make_folder(out)
                 self._commit_key(ledger, pem.private_key_pem(key, self.passphrase))
@@ -152,11 +153,11 @@ class Authority:
             changes = {each: up_to for each, up_to in choose(ledger).items() if listed.get(each) != up_to}
             passed_over: list[str] = []
             if changes:
-                signers = {ledger.current_key.key_id: self._unlock(ledger)}
+                signers = {ledger.current_key.key_id: self._unlock(ledger.current_key)}
                 for key in ledger.keys[:-1]:  # routers may not have switched from it yet
                     try:
-                        if self._key_path(ledger, key).exists():
-                            signers[key.key_id] = self._unlock(ledger, key)
+                        if self._key_path(key).exists():
+                            signers[key.key_id] = self._unlock(key)
                     except (AuthorityError, pem.PemError) as error:
                         passed_over.append(str(error))
                 ledger.revoke(changes, signers, int(self._clock()))
@@ -176,8 +177,8 @@ class Authority:
         certificate = ledger.certify(grant, delivery.key, signer, int(self._clock()), delivery.bound)
         return Issued(certificate, is_new=True, has_new_key=delivery.new_key is not None)
 
-    def _unlock(self, ledger: Ledger, former: TeKey | None = None) -> PrivateKey:
-        path, public = self._key_path(ledger, former), (former or ledger.current_key).public_key
+    def _unlock(self, te_key: TeKey) -> PrivateKey:
+        path, public = self._key_path(te_key), te_key.public_key
         if not path.exists():
             raise AuthorityError(f"{path} is gone; restore it from a backup, or `rotate` to a new key")
         key = pem.read_private_key(path, public.algorithm, self.passphrase)
@@ -190,14 +191,14 @@ class Authority:
             raise AuthorityError(f"{self.folder} holds no Trusted Entity; `ospfsig-te init` makes one")
         return self.folder / LEDGER
 
-    def _key_path(self, ledger: Ledger, former: TeKey | None = None) -> Path:
-        return self.folder / f"te-{(former or ledger.current_key).key_id}.key"
+    def _key_path(self, te_key: TeKey) -> Path:
+        return self.folder / f"te-{te_key.key_id}.key"
 
     def _commit(self, ledger: Ledger) -> None:
         write_atomically(self.folder / LEDGER, ledger.encode(), as_folders_owner=True)
 
     def _commit_key(self, ledger: Ledger, key_pem: bytes) -> None:
-        path = self._key_path(ledger)
+        path = self._key_path(ledger.current_key)
         if path.exists():
             raise AuthorityError(f"{path} already exists, so {LEDGER} is out of date; restore the latest one")
         write_atomically(pending(path), key_pem, as_folders_owner=True)
@@ -206,7 +207,7 @@ class Authority:
 
     def _finish(self, ledger: Ledger) -> None:
         """Put the current key's files in place. This also completes what a crash interrupted."""
-        path, key = self._key_path(ledger), ledger.current_key
+        path, key = self._key_path(ledger.current_key), ledger.current_key
         if pending(path).exists() and not path.exists():
             for name in te_key_file(key.key_id), TE_PUBLIC_KEY:
                 publish(self.folder / name, pem.public_key_pem(key.public_key))

@@ -13,12 +13,10 @@ from ospfsigd.trust.ledger import AuthorityError, Grant, Ledger
 from ospfsigd.wire.certificate import ROLES, Certificate
 from ospfsigd.wire.markers import Allowance
 
-ROUTER_KEY, ROUTER_PUBLIC_KEY, ROUTER_CERTIFICATE, TE_PUBLIC_KEY = (
-    "router.key",
-    "router.pub",
-    "router.cert",
-    "te.pub",
-)
+ROUTER_KEY = "router.key"
+ROUTER_PUBLIC_KEY = "router.pub"
+ROUTER_CERTIFICATE = "router.cert"
+TE_PUBLIC_KEY = "te.pub"
 
 
 @dataclass(frozen=True)
@@ -92,8 +90,8 @@ class Delivery:
             raise AuthorityError(
                 f"the key of {router} is {self.key.algorithm}; {order.algorithm} needs a new key"
             )
-        self._refuse_a_step_back(ledger, latest)
-        self._refuse_a_skipped_key(ledger, latest)
+        if latest:
+            self._refuse_to_revive(ledger, latest)
 
     def _handed_over(self, path: Path, rsa_default: str) -> PublicKey:
         key = pem.read_public_key(path, self.order.algorithm, rsa_default)
@@ -111,25 +109,19 @@ class Delivery:
             return False
         return latest.te_key_id == ledger.current_key.key_id
 
-    def _refuse_a_step_back(self, ledger: Ledger, latest: Certificate | None) -> None:
-        """A key may have been replaced because it was stolen, and a newer certificate would revive it."""
-        if latest is None or self.order.force or latest.public_key == self.key.encoded:
-            return
-        if ledger.owner_of(self.key) == latest.router_id:
+    def _refuse_to_revive(self, ledger: Ledger, latest: Certificate) -> None:
+        """A replaced or skipped key may have been stolen, and a newer certificate would revive it."""
+        router, path = dotted(latest.router_id), self.order.public_key or self._key_path
+        is_latest = latest.public_key == self.key.encoded
+        if not is_latest and not self.order.force and ledger.owner_of(self.key) == latest.router_id:
             raise AuthorityError(
-                f"{self.order.public_key or self._key_path} is a former key of {dotted(latest.router_id)}, "
-                "which a newer one has replaced; make a new key, or bring it back with `issue --force`"
+                f"{path} is a former key of {router}, which a newer one has replaced; "
+                "make a new key, or bring it back with `issue --force`"
             )
-
-    def _refuse_a_skipped_key(self, ledger: Ledger, latest: Certificate | None) -> None:
-        """It too may have been stolen, so a routine run over all routers must not revive it."""
-        if latest is None or not self.order.only_if_changed or latest.public_key != self.key.encoded:
-            return
-        if latest.te_key_id != ledger.current_key.key_id:
+        if is_latest and self.order.only_if_changed and latest.te_key_id != ledger.current_key.key_id:
             raise AuthorityError(
-                f"the key of {dotted(latest.router_id)} was left out of a rotation; take the router off "
-                f"the inventory, replace {self.order.public_key or self._key_path}, "
-                "or certify that key again with `issue`"
+                f"the key of {router} was left out of a rotation; take the router off the inventory, "
+                f"replace {path}, or certify that key again with `issue`"
             )
 
     def is_met_by(self, certificate: Certificate) -> bool:

@@ -93,7 +93,10 @@ class Ledger:
     ) -> Certificate:
         """Make a certificate under the current TE key, and record it."""
         _check(grant)
-        self._check_is_a_router(grant.router_id)
+        reserved = reserved_for(grant.router_id)
+        if reserved and reserved[0] == self.te_id:
+            router = dotted(grant.router_id)
+            raise AuthorityError(f"router ID {router} is reserved for this TE's revocation lists")
         owner = self.owner_of(key)
         if owner is not None and owner != grant.router_id:
             raise AuthorityError(
@@ -151,24 +154,14 @@ class Ledger:
         signed = (sign_list(parts, self.te_id, key_id, key, time) for key_id, key in sorted(signers.items()))
         self.revocations = SignedList([flush for flushes in signed for flush in flushes])
 
-    @property
-    def last_create_time(self) -> int:
-        return max(
-            self.certificates[-1].create_time if self.certificates else -1, self.revocations.create_time
-        )
-
-    def _check_is_a_router(self, router_id: int) -> None:
-        owner = reserved_for(router_id)
-        if owner and owner[0] == self.te_id:
-            raise AuthorityError(f"router ID {dotted(router_id)} is reserved for this TE's revocation lists")
-
     def _sign(self, draft: Certificate, signer: PrivateKey) -> Certificate:
         self.certificates.append(draft.with_certification(signer.sign(draft.certified)))
         return self.certificates[-1]
 
     def _create_time(self, now: int) -> int:
         """Later than every one before it, even within one second or after the clock was set back."""
-        time = max(now, self.last_create_time + 1) if self.certificates or self.revocations.flushes else now
+        latest = (*self.certificates[-1:], *self.revocations.certificates)
+        time = max([now, *(each.create_time + 1 for each in latest)])
         if not 0 <= time <= _LAST_CREATE_TIME:
             raise AuthorityError("the time does not fit a certificate's Create Time; check the clock")
         return time

@@ -57,9 +57,6 @@ class SignedList:
         self.create_time = max((each.create_time for each in self.certificates), default=-1)
         self.te_key_ids = sorted({each.te_key_id for each in self.certificates})
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, SignedList) and list(self.flushes) == list(other.flushes)
-
     def next_parts(self, changes: Mapping[int, int | None]) -> list[ListPart]:
         """A router keeps its part, so that it stays revoked in whatever order the parts arrive."""
         parts = [dict(part.revoked) for part in self.parts]

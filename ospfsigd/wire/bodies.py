@@ -8,15 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Final, NamedTuple
 
 from ospfsigd.wire.errors import WireError
-from ospfsigd.wire.lsa import (
-    ASBR_SUMMARY,
-    EXTERNAL,
-    LS_INFINITY,
-    NETWORK,
-    NSSA_EXTERNAL,
-    ROUTER,
-    SUMMARY,
-)
+from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, LS_INFINITY, NETWORK, NSSA_EXTERNAL, ROUTER, SUMMARY
 
 # Router-LSA flags.
 FLAG_B: Final = 0x01  # area border router

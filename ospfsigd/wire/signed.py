@@ -12,14 +12,7 @@ from typing import Final, NamedTuple
 from ospfsigd.wire.certificate import Certificate, padding
 from ospfsigd.wire.checksums import fletcher
 from ospfsigd.wire.errors import WireError
-from ospfsigd.wire.lsa import (
-    AS_WIDE_KINDS,
-    HEADER_SIZE,
-    KIND_MASK,
-    MAX_AGE,
-    PUBLIC_KEY,
-    encode_header,
-)
+from ospfsigd.wire.lsa import AS_WIDE_KINDS, HEADER_SIZE, KIND_MASK, MAX_AGE, PUBLIC_KEY, encode_header
 
 TRAILER_SIZE: Final = 4
 _FLUSH_AGE: Final = MAX_AGE.to_bytes(2)

@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 from ospfsigd.importer.bird.filter_syntax import Code
 from ospfsigd.importer.bird.structure import Statement
-from ospfsigd.importer.remarks import RefusedError, Remarks
+from ospfsigd.importer.remarks import Place, RefusedError, Remarks
 
 MOST_PROTOCOLS = 2000
 
@@ -17,6 +18,8 @@ _IDLE |= {"eval", "threads", "thread", "cli", "memory", "mpls", "table", "roa"}
 _CHANNELS = ("ipv4", "ipv6")
 
 DEFAULT_VRF = "default"
+# Any protocol may have these. Those that matter are read with its channel.
+COMMON_OPTIONS = {"ipv4", "table", "preference", "debug", "description", "disabled", "mrtdump", "vrf"}
 
 
 @dataclass
@@ -35,7 +38,8 @@ class Routine:
 class Protocol:
     kind: str
     name: str
-    statement: Statement
+    place: Place
+    is_versioned: bool
     options: list[Statement]  # its template's first
 
     def named(self, *words: str) -> list[Statement]:
@@ -74,7 +78,7 @@ def definitions_in(statements: list[Statement], remarks: Remarks) -> Definitions
                 protocol = _protocol(statement, models, unnamed, remarks)
                 models[protocol.name] = protocol
                 found.protocols += [protocol] * (word == "protocol")
-                found.has_channels |= _has_channels(protocol)
+                found.has_channels |= protocol.is_versioned or any(map(protocol.named, _CHANNELS))
                 inherited += len(protocol.options)
                 if len(models) > MOST_PROTOCOLS or inherited > _MOST_INHERITED:
                     raise RefusedError(statement.place, "there are too many protocols, or too large ones")
@@ -91,9 +95,7 @@ def definitions_in(statements: list[Statement], remarks: Remarks) -> Definitions
 
 def _end_of(start: Statement, remaining: Iterator[Statement]) -> Statement:
     """Declarations of variables may stand between the name and the block."""
-    end = (
-        start if start.body is not None else next((each for each in remaining if each.body is not None), None)
-    )
+    end = next((each for each in chain([start], remaining) if each.body is not None), None)
     if end is None:
         raise RefusedError(start.place, "this has no block")
     return end
@@ -115,14 +117,7 @@ def _protocol(
         unnamed[kind] += 1
     name = rest[0].strip("'") if rest else f"{kind}{unnamed[kind]}"
     kind = "ospf3" if (kind, version) == ("ospf", "v3") else "ospf" if kind == "ospf2" else kind
-    return Protocol(kind, name, statement, [*inherited, *statement.options])
-
-
-def _has_channels(protocol: Protocol) -> bool:
-    is_versioned = protocol.statement.words[2:3] in (["v2"], ["v3"], ["ng"])
-    return is_versioned or any(
-        option.words[:1] == [each] for option in protocol.options for each in _CHANNELS
-    )
+    return Protocol(kind, name, statement.place, bool(version), [*inherited, *statement.options])
 
 
 def vrf_of(protocol: Protocol) -> str:

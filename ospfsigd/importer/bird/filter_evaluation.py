@@ -35,25 +35,18 @@ _DEEPEST = 80
 _PLAIN_SOURCES = (Constant("RTS_STATIC"), Constant("RTS_DEVICE"), Constant("RTS_INHERIT"))
 _ENUMERATIONS = ("RTS_", "RTD_", "NET_", "SCOPE_", "RTC_", "ROA_", "ORIGIN_")
 _OTHERS_ATTRIBUTES = ("bgp_", "babel_", "rip_")  # setting one changes nothing for OSPF
-_UNCARRIED = (
-    "krt_",
-    "ospf_",
-    "preference",
-    "gw",
-    "dest",
-    "ifname",
-    "ifindex",
-    "scope",
-    "from",
-    "weight",
-    "onlink",
-)
+_UNCARRIED = ("preference", "gw", "dest", "ifname", "ifindex", "scope", "from", "weight", "onlink")
 
 
 class State(NamedTuple):
     assigned: Assigned = frozenset()  # attributes and variables
     value: Value = None  # of the latest expression
     ending: str = ""  # accept, reject or return
+
+    @property
+    def carried(self) -> Assigned:
+        """The route's attributes, without the variables."""
+        return frozenset(each for each in self.assigned if each[0] in CARRIED)
 
     def setting(self, name: str, value: Value) -> "State":
         return self._replace(assigned=frozenset((dict(self.assigned) | {name: value}).items()))
@@ -84,10 +77,8 @@ class Evaluator:
         """By a filter's block or the expression after `where`: an accepted route's attributes, or None."""
 
         def outcome(state: State) -> Assigned | None:
-            is_accepted = state.ending == "accept" or (
-                not is_block and not state.ending and state.value is True
-            )
-            return frozenset(each for each in state.assigned if each[0] in CARRIED) if is_accepted else None
+            is_true = not is_block and not state.ending and state.value is True
+            return state.carried if is_true or state.ending == "accept" else None
 
         is_block = isinstance(code.tree, Tree) and code.tree.data == "block"
         with self._running(code, facts):
@@ -96,9 +87,7 @@ class Evaluator:
 
     def attributes_set_by(self, code: Code, facts: Facts) -> Assigned:
         with self._running(code, facts):
-            return frozenset(
-                each for each in self._run(code.tree, State())[0][1].assigned if each[0] in CARRIED
-            )
+            return self._run(code.tree, State())[0][1].carried
 
     @contextmanager
     def _running(self, code: Code, facts: Facts) -> Iterator[None]:
@@ -136,7 +125,7 @@ class Evaluator:
                 case "if", [_, condition, _, if_so, *otherwise]:
                     return self._then(
                         self._evaluate(condition, state),
-                        lambda now: self._run_all([if_so] if _truth(now) else otherwise[1:], now),
+                        lambda now: self._run_all([if_so] if _truth(now.value) else otherwise[1:], now),
                     )
                 case "case", [subject, *rest]:
                     return self._then(self._evaluate(subject, state), lambda now: self._choose(rest, now))
@@ -180,7 +169,7 @@ class Evaluator:
     def _assign(self, name: str, value: Node, state: State) -> States:
         if name.startswith(_OTHERS_ATTRIBUTES):
             return always(state)
-        if name not in CARRIED and (name in _UNCARRIED or name.startswith(_UNCARRIED[:2])):
+        if name not in CARRIED and (name in _UNCARRIED or name.startswith(("krt_", "ospf_"))):
             raise UntranslatableError(f"our rules cannot set {name}")
         return self._then(self._evaluate(value, state), lambda now: always(now.setting(name, now.value)))
 
@@ -193,16 +182,14 @@ class Evaluator:
 
         def enter(caller: State) -> States:
             assert isinstance(caller.value, tuple)
-            shared = {each for each in caller.assigned if each[0] in CARRIED}
-            inner = State(frozenset({*shared, *zip(function.parameters, caller.value, strict=True)}))
+            inner = State(caller.carried.union(zip(function.parameters, caller.value, strict=True)))
             with self._running(function.code, self._facts):
                 return self.reasoner.mapped(
                     self._run(function.code.tree, inner), lambda end: leave(caller, end)
                 )
 
         def leave(caller: State, end: State) -> State:
-            own = {each for each in caller.assigned if each[0] not in CARRIED}
-            assigned = frozenset({*own, *(each for each in end.assigned if each[0] in CARRIED)})
+            assigned = caller.assigned - caller.carried | end.carried
             return State(assigned, end.value, "" if end.ending == "return" else end.ending)
 
         return self._then(self._evaluate_all(arguments, state), enter)
@@ -226,10 +213,7 @@ class Evaluator:
                         self._evaluate_all(parts[::2], state), lambda each: _fold(each, parts[1::2])
                     )
                 case "not", [operand]:
-                    return self._then(
-                        self._evaluate(operand, state),
-                        lambda now: always(now._replace(value=not _truth(now))),
-                    )
+                    return self._with_value(self._evaluate(operand, state), lambda value: not _truth(value))
                 case "member", [owner, name, *_]:
                     return self._with_value(self._evaluate(owner, state), lambda value: _member(value, name))
                 case "call", ["defined", name] if not isinstance(name, Tree):
@@ -261,7 +245,7 @@ class Evaluator:
         """`&&` and `||` bind equally, from the left."""
 
         def step(sign: str, operand: Node, now: State) -> States:
-            return self._evaluate(operand, now) if _truth(now) == (sign == "&&") else always(now)
+            return self._evaluate(operand, now) if _truth(now.value) == (sign == "&&") else always(now)
 
         states = self._evaluate(first, state)
         for sign, operand in zip(rest[::2], rest[1::2], strict=True):
@@ -323,10 +307,10 @@ class Evaluator:
         return self._evaluate(node.children[0] if isinstance(node, Tree) else node, State())[0][1].value
 
 
-def _truth(state: State) -> bool:
-    if not isinstance(state.value, bool):
+def _truth(value: Value) -> bool:
+    if not isinstance(value, bool):
         raise UntranslatableError("this is neither true nor false")
-    return state.value
+    return value
 
 
 def _fold(values: tuple[Value, ...], signs: list[Node]) -> Value:

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.importer.bird.filter_evaluation import Evaluator
-from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
-from ospfsigd.importer.bird.routes import OSPF_SOURCES, ospf_facts
-from ospfsigd.importer.bird.tables import Channel, Outcomes, Tables
+from ospfsigd.importer.bird.definitions import COMMON_OPTIONS
+from ospfsigd.importer.bird.options import NO_EQUIVALENT
+from ospfsigd.importer.bird.tables import Channel, Tables, unicast_facts
 from ospfsigd.importer.bird.values import Ip
 from ospfsigd.importer.draft import Block
 from ospfsigd.importer.policy import always
@@ -15,8 +14,8 @@ from ospfsigd.importer.rules import prefix_rules
 
 MAIN_TABLE = 254
 
-_IDLE = {"scan", "ipv4", "import", "export", "table", "preference", "debug", "description", "disabled"}
-_IDLE |= {"graceful", "merge", "device", "netlink", "mrtdump", "receive", "vrf"}
+_IDLE = {"scan", "import", "export", "graceful", "merge", "device", "netlink", "receive", "persist"}
+_OSPF_SOURCES = ("RTS_OSPF", "RTS_OSPF_IA", "RTS_OSPF_EXT1", "RTS_OSPF_EXT2")
 
 
 class Kernel(NamedTuple):
@@ -26,10 +25,10 @@ class Kernel(NamedTuple):
     learns: bool
 
 
-def kernels_in(tables: Tables, values: Values, has_channels: bool, remarks: Remarks) -> list[Kernel]:
-    kernels = []
+def _kernels_in(tables: Tables, remarks: Remarks) -> list[Kernel]:
+    kernels, values = [], tables.values
     for channel in tables.of_kind("kernel"):
-        kernel = Kernel(channel, MAIN_TABLE, 32 if has_channels else 0, learns=False)
+        kernel = Kernel(channel, MAIN_TABLE, 32 if tables.has_channels else 0, learns=False)
         for option in channel.protocol.options:
             with remarks.translating(option.place):
                 match option.words:
@@ -46,7 +45,7 @@ def kernels_in(tables: Tables, values: Values, has_channels: bool, remarks: Rema
                         remarks.note(
                             option.place, "ospfsigd removes its routes when it stops, unless gracefully"
                         )
-                    case [word, *_] if word not in {*_IDLE, "persist"}:
+                    case [word, *_] if word not in _IDLE | COMMON_OPTIONS:
                         raise UntranslatableError(NO_EQUIVALENT)
         kernels.append(kernel)
     return kernels
@@ -55,57 +54,45 @@ def kernels_in(tables: Tables, values: Values, has_channels: bool, remarks: Rema
 class Installation:
     """The one kernel protocol that gets OSPF's routes, and our settings for it."""
 
-    def __init__(
-        self,
-        ospf: Channel,
-        kernels: list[Kernel],
-        tables: Tables,
-        evaluator: Evaluator,
-        remarks: Remarks,
-    ) -> None:
+    def __init__(self, ospf: Channel, tables: Tables, remarks: Remarks) -> None:
+        self.kernels = _kernels_in(tables, remarks)
         self.kernel: Kernel | None = None
         self.settings = Block()
-        self._reasoner = evaluator.reasoner
-        for kernel in sorted(kernels, key=lambda kernel: kernel.table != MAIN_TABLE):
-            place = kernel.channel.protocol.statement.place
+        for kernel in sorted(self.kernels, key=lambda kernel: kernel.table != MAIN_TABLE):
+            place = kernel.channel.protocol.place
             settings: Block | None = Block(place)
             with remarks.translating(place, "every route of OSPF's is installed"):
-                outcomes = [
-                    tables.travel(ospf, kernel.channel, ospf_facts(source)) for source in OSPF_SOURCES
-                ]
-                settings = self._settings(outcomes, kernel)
+                settings = _settings(ospf, kernel, tables)
             if settings is not None and self.kernel:
-                remarks.lost(
-                    place, f"ospfsigd installs its routes in one table, which is {self.kernel.table}"
-                )
+                reason = f"ospfsigd installs its routes in one table, which is {self.kernel.table}"
+                remarks.lost(place, reason)
             elif settings is not None:
-                self.kernel, self.settings = (
-                    kernel,
-                    Block(place, table=kernel.table, metric=kernel.metric).absorb(settings),
-                )
+                self.kernel = kernel
+                self.settings = Block(place, table=kernel.table, metric=kernel.metric).absorb(settings)
         for option in self.kernel.channel.options if self.kernel else ():
             if option.words[:2] == ["export", "limit"] and option.words[2:] != ["off"]:
                 remarks.lost(option.place, "ospfsigd installs all its routes, however many")
         if self.kernel is None:
-            self.kernel = next((kernel for kernel in kernels if kernel.table == MAIN_TABLE), None)
+            self.kernel = next((kernel for kernel in self.kernels if kernel.table == MAIN_TABLE), None)
             self.settings.put(
                 "filter", [Block(action="deny")], comment="BIRD gave the kernel none of OSPF's routes."
             )
 
-    def _settings(self, outcomes: list[Outcomes], kernel: Kernel) -> Block | None:
-        stated = kernel.channel.last("export")
-        place = stated.place if stated else kernel.channel.protocol.statement.place
-        permitted = [self._reasoner.mapped(each, lambda got: got is not None) for each in outcomes]
-        if all(each == always(False) for each in permitted):
-            return None
-        if any(each != permitted[0] for each in permitted):
-            raise UntranslatableError("our filter cannot tell the types of OSPF's routes apart", place)
-        settings = Block(place, filter=prefix_rules(permitted[0], place))
-        installed = [dict(got) for each in outcomes for _, got in each if got is not None]
-        for attribute, key in ("krt_prefsrc", "preferred_source"), ("krt_metric", "metric"):
-            (value, *others) = {attributes.get(attribute) for attributes in installed}
-            if others or not isinstance(value, Ip | int | None):
-                raise UntranslatableError(f"ospfsigd has one {attribute} for all its routes", place)
-            if value is not None:
-                settings[key] = dotted(value.number) if isinstance(value, Ip) else value
-        return settings
+
+def _settings(ospf: Channel, kernel: Kernel, tables: Tables) -> Block | None:
+    place = kernel.channel.export_place
+    outcomes = [tables.travel(ospf, kernel.channel, unicast_facts(source)) for source in _OSPF_SOURCES]
+    permitted = [tables.reasoner.mapped(each, lambda got: got is not None) for each in outcomes]
+    if all(each == always(False) for each in permitted):
+        return None
+    if any(each != permitted[0] for each in permitted):
+        raise UntranslatableError("our filter cannot tell the types of OSPF's routes apart", place)
+    settings = Block(place, filter=prefix_rules(permitted[0], place))
+    installed = [dict(got) for each in outcomes for _, got in each if got is not None]
+    for attribute, key in ("krt_prefsrc", "preferred_source"), ("krt_metric", "metric"):
+        (value, *others) = {attributes.get(attribute) for attributes in installed}
+        if others or not isinstance(value, Ip | int | None):
+            raise UntranslatableError(f"ospfsigd has one {attribute} for all its routes", place)
+        if value is not None:
+            settings[key] = dotted(value.number) if isinstance(value, Ip) else value
+    return settings

@@ -29,6 +29,7 @@ _TYPES = {
 _ALGORITHMS = {("keyed", "md5"): "md5"} | {
     ("hmac", f"sha{bits}"): f"hmac-sha{bits}" for bits in (1, 256, 384, 512)
 }
+_LIFETIME_WORDS = {"generate": "send", "accept": "accept", "from": "from", "to": "until"}
 _POLL_INTERVAL = 20
 
 
@@ -111,11 +112,10 @@ class Links:
                 for unused in passwords[1:]:
                     self._remarks.lost(unused.place, "a link has one simple password; the first is used")
             else:
-                block = Block(keys=[])
+                keys: list[Block] = []
                 for password in passwords:
-                    block["keys"].append(
-                        self._key(password, block["keys"][-1]["id"] + 1 if block["keys"] else 1)
-                    )
+                    keys.append(self._key(password, keys[-1]["id"] + 1 if keys else 1))
+                block = Block(keys=keys)
             link.put("authentication", block, choices[-1].place)
 
     def _secret(self, password: Statement) -> str:
@@ -133,13 +133,9 @@ class Links:
                 case ["algorithm", *words] if tuple(words) in _ALGORITHMS:
                     key["algorithm"] = _ALGORITHMS[words[0], words[1]]
                 case [*uses, "from" | "to" as end, _] if uses in ([], ["generate"], ["accept"]):
+                    time = timestamp(_moment(self._values.of(str, option.head[-1:])))
                     for use in uses or ("generate", "accept"):
-                        name = (
-                            f"{'send' if use == 'generate' else use}_{'from' if end == 'from' else 'until'}"
-                        )
-                        key.put(
-                            name, timestamp(_moment(self._values.of(str, option.head[-1:]))), option.place
-                        )
+                        key.put(f"{_LIFETIME_WORDS[use]}_{_LIFETIME_WORDS[end]}", time, option.place)
                     self._remarks.note(option.place, LOCAL_TIME)
                 case _:
                     raise UntranslatableError(NO_EQUIVALENT, option.place)

@@ -1,61 +1,54 @@
 """From BIRD's file to a draft: the parts in their order, and what holds for the whole router."""
 
+from itertools import pairwise
 from pathlib import Path
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.importer.bird.areas import Areas
-from ospfsigd.importer.bird.definitions import DEFAULT_VRF, Protocol, definitions_in, serves, vrf_of
+from ospfsigd.importer.bird.definitions import (
+    COMMON_OPTIONS,
+    DEFAULT_VRF,
+    Protocol,
+    definitions_in,
+    serves,
+    vrf_of,
+)
 from ospfsigd.importer.bird.externals import Externals
-from ospfsigd.importer.bird.filter_evaluation import Evaluator
 from ospfsigd.importer.bird.interfaces import Interfaces
-from ospfsigd.importer.bird.kernel import MAIN_TABLE, Installation, kernels_in
+from ospfsigd.importer.bird.kernel import MAIN_TABLE, Installation
 from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
-from ospfsigd.importer.bird.others import report_on_others
 from ospfsigd.importer.bird.static_routes import StaticRoutes
 from ospfsigd.importer.bird.structure import Statement, statements_in
-from ospfsigd.importer.bird.tables import Channel, Tables
+from ospfsigd.importer.bird.tables import Channel, Gate, Tables
 from ospfsigd.importer.bird.tokens import Tokenizer
 from ospfsigd.importer.draft import Block, Draft
 from ospfsigd.importer.files import Files
 from ospfsigd.importer.remarks import Kind, Place, RefusedError, Remarks, UntranslatableError
 
-_IDLE = {
-    "area",
-    "ipv4",
-    "table",
-    "preference",
-    "tick",
-    "debug",
-    "description",
-    "disabled",
-    "mrtdump",
-    "rfc5838",
-    "vrf",
-}
+_IDLE = {"area", "tick", "rfc5838"} | COMMON_OPTIONS
+_TAKEN_OVER = ("device", "direct", "kernel", "static", "pipe", "bfd")
 _MOST_NEXT_HOPS = 16
 _GRACE_PERIOD = 120
 
 
-def translate(path: Path, files: Files, vrf: str | None = None) -> Draft:
+def translate(path: Path, files: Files, vrf: str | None) -> Draft:
     remarks = Remarks()
     definitions = definitions_in(statements_in(Tokenizer(files, remarks).read(path)), remarks)
-    has_channels = definitions.has_channels
-    evaluator = Evaluator(definitions)
-    values, tables = Values(evaluator), Tables(definitions, evaluator, remarks)
-    ospf = _process(path, vrf, tables, has_channels, remarks)
-    draft = Draft(ospf.protocol.statement.place, "BIRD 2 and 3" if has_channels else "BIRD 1", remarks)
+    tables = Tables(definitions, remarks)
+    has_channels, values = tables.has_channels, tables.values
+    ospf = _process(path, vrf, tables, remarks)
+    draft = Draft(ospf.protocol.place, "BIRD 2 and 3" if has_channels else "BIRD 1", remarks)
     root = draft.root
 
     vrf = vrf_of(ospf.protocol)
     bfd = [each for each in tables.running if each.kind == "bfd" and serves(each, vrf)]
     interfaces = Interfaces(bfd, values, remarks, "lo" if vrf == DEFAULT_VRF else vrf)
     root["areas"] = Areas(interfaces, values, remarks).translate(ospf.protocol.named("area"))
-    report_on_others(ospf, tables, interfaces.uses_bfd, remarks)
-    kernels = kernels_in(tables, values, has_channels, remarks)
-    installation = Installation(ospf, kernels, tables, evaluator, remarks)
+    _report_on_others(ospf, tables, interfaces.uses_bfd, remarks)
+    installation = Installation(ospf, tables, remarks)
     root["kernel"] = installation.settings
-    statics = StaticRoutes(evaluator, remarks).read(tables, ospf)
-    Externals(ospf, tables, evaluator, has_channels, remarks).add_to(root, statics, kernels, installation)
+    statics = StaticRoutes(tables, remarks).read(tables.of_kind("static"), ospf)
+    Externals(ospf, tables, installation, remarks).add_to(root, statics)
     _add_habits(draft, has_channels)
     if vrf != DEFAULT_VRF:
         _add_vrf(draft, ospf.protocol)
@@ -67,8 +60,8 @@ def translate(path: Path, files: Files, vrf: str | None = None) -> Draft:
     return draft
 
 
-def _process(path: Path, vrf: str | None, tables: Tables, has_channels: bool, remarks: Remarks) -> Channel:
-    if not has_channels and path.name.startswith("bird6"):
+def _process(path: Path, vrf: str | None, tables: Tables, remarks: Remarks) -> Channel:
+    if not tables.has_channels and path.name.startswith("bird6"):
         raise RefusedError(Place(path), "this is the file of BIRD 1's daemon for IPv6, whose OSPF is OSPFv3")
     if processes := tables.of_kind("ospf"):
         chosen = min(processes, key=lambda each: vrf_of(each.protocol) != (vrf or DEFAULT_VRF))
@@ -82,6 +75,39 @@ def _process(path: Path, vrf: str | None, tables: Tables, has_channels: bool, re
         f" ({each.reason})" for each in remarks if each.kind is Kind.LOST and "include" in each.place.text
     ]
     raise RefusedError(Place(path), f"there is no OSPFv2 protocol that is enabled{''.join(causes[:1])}")
+
+
+def _report_on_others(ospf: Channel, tables: Tables, uses_bfd: bool, remarks: Remarks) -> None:
+    """The protocols that stay with BIRD, and what they need of the one that leaves."""
+    with_ipv4 = {channel.protocol for channel in tables.channels}
+    for protocol in tables.running:
+        place = protocol.place
+        if protocol.kind == "ospf" and protocol is not ospf.protocol:
+            vrf = vrf_of(protocol)
+            how = "from a file of its own" if vrf == vrf_of(ospf.protocol) else f"with --vrf {vrf}"
+            remarks.lost(place, f"one ospfsigd runs one OSPF process; import this one {how}")
+        has_other_routes = protocol.kind == "static" and protocol not in with_ipv4 and protocol.named("route")
+        has_own_peers = protocol.kind == "bfd" and bool(protocol.named("neighbor"))
+        stays = protocol.kind not in _TAKEN_OVER or has_other_routes or has_own_peers
+        if protocol is not ospf.protocol and stays:
+            advice = (
+                ", whose kernel protocol needs `learn` to see our routes" if protocol in with_ipv4 else ""
+            )
+            remarks.stays(place, f"this stays with BIRD{advice}")
+            if uses_bfd and (has_own_peers or _asks_for_bfd(protocol)):
+                remarks.lost(place, "only one program can have BFD's port, so OSPF or this must go without")
+    for channel in tables.of_kind("bgp", "rip", "babel"):
+        stated = channel.last("export")
+        if stated and tables.mentions(Gate(channel, "export"), ("RTS_OSPF", f'"{ospf.protocol.name}"')):
+            remarks.lost(stated.place, "BIRD will see our routes as RTS_INHERIT, so this filter must change")
+    for channel in tables.of_kind("ospf3"):
+        if not tables.is_closed(Gate(ospf, "export")):
+            remarks.lost(channel.protocol.place, "its IPv4 routes are not redistributed")
+
+
+def _asks_for_bfd(protocol: Protocol) -> bool:
+    words = [token.text for option in protocol.options for token in option.whole]
+    return any(word == "bfd" and after not in ("no", "off") for word, after in pairwise(words))
 
 
 def _add_vrf(draft: Draft, process: Protocol) -> None:

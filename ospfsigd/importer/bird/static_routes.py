@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.config.host_settings import OSPF_DISTANCE
-from ospfsigd.importer.bird.filter_evaluation import Assigned, Evaluator, Facts
+from ospfsigd.importer.bird.filter_evaluation import Assigned, Facts
 from ospfsigd.importer.bird.filter_syntax import Code
-from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
-from ospfsigd.importer.bird.routes import facts_of
+from ospfsigd.importer.bird.options import NO_EQUIVALENT
 from ospfsigd.importer.bird.structure import Statement
-from ospfsigd.importer.bird.tables import Channel, Tables
+from ospfsigd.importer.bird.tables import Channel, Tables, facts_of
 from ospfsigd.importer.bird.tokens import Token
 from ospfsigd.importer.bird.values import Constant, Ip, Unknown
 from ospfsigd.importer.draft import Block
@@ -34,13 +33,12 @@ class StaticRoute(NamedTuple):
 
 
 class StaticRoutes:
-    def __init__(self, evaluator: Evaluator, remarks: Remarks) -> None:
-        self._evaluator = evaluator
-        self._values = Values(evaluator)
+    def __init__(self, tables: Tables, remarks: Remarks) -> None:
+        self._evaluator = tables.evaluator
+        self._values = tables.values
         self._remarks = remarks
 
-    def read(self, tables: Tables, ospf: Channel) -> list[StaticRoute]:
-        channels = tables.of_kind("static")
+    def read(self, channels: list[Channel], ospf: Channel) -> list[StaticRoute]:
         preferences = [self._preference(channel, _STATIC_PREFERENCE) for channel in channels]
         of_ospf = self._preference(ospf, _OSPF_PREFERENCE)
         best_first = sorted(set(preferences), reverse=True)
@@ -67,9 +65,8 @@ class StaticRoutes:
             entries = [Block(discard=discard)]
             facts |= {"dest": Constant(f"RTD_{discard.upper()}"), "ifname": ""}
         elif option.words[end] == "recursive":
-            entries = [
-                Block(gateway=dotted(self._values.of(Ip, option.head[end + 1 :]).number), recursive=True)
-            ]
+            gateway = self._values.of(Ip, option.head[end + 1 :])
+            entries = [Block(gateway=dotted(gateway.number), recursive=True)]
         else:
             starts = [index for index, word in enumerate(option.words) if word == "via"]
             try:

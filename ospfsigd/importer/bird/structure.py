@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import lark
+
 from ospfsigd.importer.bird.parsing import MisplacedError, Parser
 from ospfsigd.importer.bird.tokens import Token, place_of
 from ospfsigd.importer.remarks import Place, RefusedError
@@ -64,27 +66,21 @@ def statements_in(tokens: list[Token]) -> list[Statement]:
 def _statements(trees: list[Any], tokens: list[Token]) -> list[Statement]:
     statements = []
     for tree in trees:
+        start = _position(tree, 0)
+        whole = tokens[start : _position(tree, -1) + 1]
         if tree.data == "list":  # as in `debug { states, events }`, with no semicolon
-            words = tokens[_first(tree).start_pos : _last(tree).start_pos + 1]
-            statements.append(Statement(words, words, None))
+            statements.append(Statement(whole, whole, None))
             continue
         ending = tree.children[-1]
-        has_block = not isinstance(ending, str)
-        start, middle = _first(tree).start_pos, _first(ending).start_pos
-        end = _last(ending).start_pos + 1
-        body = _statements(ending.children[1:-1], tokens) if has_block else None
-        if has_block or middle > start:
-            statements.append(Statement(tokens[start:middle], tokens[start:end], body))
+        head = tokens[start : _position(ending, 0)]
+        body = None if isinstance(ending, lark.Token) else _statements(ending.children[1:-1], tokens)
+        if head or body is not None:
+            statements.append(Statement(head, whole, body))
     return statements
 
 
-def _last(tree: Any) -> Any:
-    while not isinstance(tree, str):
-        tree = tree.children[-1]
-    return tree
-
-
-def _first(tree: Any) -> Any:
-    while not isinstance(tree, str):
-        tree = tree.children[0]
-    return tree
+def _position(tree: Any, side: int) -> int:
+    """Of its first token with 0, and of its last with -1."""
+    while not isinstance(tree, lark.Token):
+        tree = tree.children[side]
+    return tree.start_pos or 0

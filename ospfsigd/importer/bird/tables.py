@@ -8,13 +8,23 @@ from ospfsigd.importer.bird.filter_evaluation import Assigned, Evaluator, Facts
 from ospfsigd.importer.bird.filter_syntax import Code
 from ospfsigd.importer.bird.options import Values
 from ospfsigd.importer.bird.structure import Statement
+from ospfsigd.importer.bird.values import Constant, Unknown
 from ospfsigd.importer.policy import Cases, always
-from ospfsigd.importer.remarks import Remarks, UntranslatableError
+from ospfsigd.importer.remarks import Place, Remarks, UntranslatableError
 
 Outcomes = Cases[Assigned | None]
 
 _MAIN_TABLE = ("master", "master4")
 _MOST_PIPES_IN_A_ROW = 8
+
+
+def facts_of(source: str) -> Facts:
+    """What a filter can know of any route from this source."""
+    return {"source": Constant(source), "net": Unknown.NET, "scope": Constant("SCOPE_UNIVERSE")}
+
+
+def unicast_facts(source: str) -> Facts:
+    return {**facts_of(source), "dest": Constant("RTD_UNICAST"), "ifname": Unknown.INTERFACE}
 
 
 class Channel(NamedTuple):
@@ -27,6 +37,10 @@ class Channel(NamedTuple):
         """But not `import limit` and the like."""
         named = (each for each in reversed(self.options) if each.words[:1] == [word])
         return next((each for each in named if each.words[1:2] not in (["limit"], ["keep"], ["table"])), None)
+
+    @property
+    def export_place(self) -> Place:
+        return (self.last("export") or self.protocol).place
 
     @property
     def table(self) -> str:
@@ -44,15 +58,18 @@ def _table_name(word: str) -> str:
 
 
 class Tables:
-    def __init__(self, definitions: Definitions, evaluator: Evaluator, remarks: Remarks) -> None:
+    def __init__(self, definitions: Definitions, remarks: Remarks) -> None:
         self._definitions = definitions
-        self._evaluator = evaluator
+        self.has_channels = definitions.has_channels
+        self.evaluator = Evaluator(definitions)
+        self.values = Values(self.evaluator)
+        self.reasoner = self.evaluator.reasoner
         self._codes: dict[int, Code] = {}
         self._ways: dict[tuple[str, str], list[list[Gate]]] = {}
         self.running: list[Protocol] = []
         for protocol in definitions.protocols:
-            with remarks.translating(protocol.statement.place):
-                switches = [Values(evaluator).switch(each.head[1:]) for each in protocol.named("disabled")]
+            with remarks.translating(protocol.place):
+                switches = [self.values.switch(each.head[1:]) for each in protocol.named("disabled")]
                 self.running += [] if switches[-1:] == [True] else [protocol]
         self.channels = [channel for protocol in self.running if (channel := self._channel(protocol))]
 
@@ -60,7 +77,7 @@ class Tables:
         if protocol.kind in ("device", "bfd", "radv", "rpki", "mrt", "bmp", "perf"):
             return None
         blocks = [each for each in protocol.options if each.words in (["ipv4"], ["ipv4", "multicast"])]
-        if protocol.kind == "pipe" or not self._definitions.has_channels:
+        if protocol.kind == "pipe" or not self.has_channels:
             return Channel(protocol, protocol.options)
         is_implied = protocol.kind == "ospf" and not protocol.named("ipv6")
         options = [option for block in blocks for option in block.options]
@@ -77,7 +94,6 @@ class Tables:
         self, source: Channel, target: Channel, facts: Facts, assigned: Assigned = frozenset()
     ) -> Outcomes:
         """What becomes of the source's routes on their way out to the target."""
-        reasoner = self._evaluator.reasoner
         facts = {"proto": source.protocol.name, **facts}
         if self.is_closed(Gate(target, "export")):
             return always(None)
@@ -86,30 +102,27 @@ class Tables:
         outcomes: Outcomes = always(None)
         for pipes in self._ways[tables]:
             passed = self._through([Gate(source, "import"), *pipes, Gate(target, "export")], facts, assigned)
-            outcomes = reasoner.first_of(outcomes, passed)
+            outcomes = self.reasoner.first_of(outcomes, passed)
         return outcomes
 
     def _pipes_between(self, start: str, end: str, visited: tuple[str, ...]) -> Iterator[list[Gate]]:
-        self._evaluator.reasoner.spend(len(self.channels))
+        self.reasoner.spend(len(self.channels))
         if start == end:
             yield []
-        for pipe in self.of_kind("pipe") if start != end and len(visited) < _MOST_PIPES_IN_A_ROW else ():
+            return
+        for pipe in self.of_kind("pipe") if len(visited) < _MOST_PIPES_IN_A_ROW else ():
             for peer in (_table_name(each.words[-1]) for each in pipe.protocol.named("peer", "table")[-1:]):
                 for near, far, direction in (pipe.table, peer, "export"), (peer, pipe.table, "import"):
-                    if (
-                        near == start
-                        and far not in visited
-                        and not self.is_closed(gate := Gate(pipe, direction))
-                    ):
-                        yield from (
-                            [gate, *rest] for rest in self._pipes_between(far, end, (*visited, start))
-                        )
+                    gate = Gate(pipe, direction)
+                    if near == start and far not in visited and not self.is_closed(gate):
+                        for rest in self._pipes_between(far, end, (*visited, start)):
+                            yield [gate, *rest]
 
     def _through(self, gates: list[Gate], facts: Facts, assigned: Assigned | None) -> Outcomes:
         if not gates or assigned is None:
             return always(assigned)
         outcomes = self._pass(gates[0], facts, assigned)
-        return self._evaluator.reasoner.then(outcomes, lambda got: self._through(gates[1:], facts, got))
+        return self.reasoner.then(outcomes, lambda got: self._through(gates[1:], facts, got))
 
     def _pass(self, gate: Gate, facts: Facts, assigned: Assigned) -> Outcomes:
         stated = gate.channel.last(gate.direction)
@@ -118,7 +131,7 @@ class Tables:
         if stated is None or stated.words[1:] == ["all"]:
             return always(assigned)
         try:
-            return self._evaluator.judge(self._code(stated), facts, assigned)
+            return self.evaluator.judge(self._code(stated), facts, assigned)
         except UntranslatableError as error:
             error.place = error.place or stated.place
             raise

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from glob import has_magic
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +10,6 @@ from lark import Lark, UnexpectedCharacters
 
 from ospfsigd.common.files import cause_of
 from ospfsigd.importer.files import Files
-from ospfsigd.importer.policy import is_glob
 from ospfsigd.importer.remarks import Place, RefusedError, Remarks
 from ospfsigd.importer.secrets import HIDDEN
 
@@ -91,7 +91,7 @@ class Tokenizer:
 
     def _included(self, name: str, place: Place, depth: int) -> Iterator[Token]:
         folder = place.path.parent
-        paths = self._files.matching(folder, name) if is_glob(name) else [folder / name]
+        paths = self._files.matching(folder, name) if has_magic(name) else [folder / name]
         if not paths:
             self._remarks.note(place, "no file matches this here")
         for path in paths:

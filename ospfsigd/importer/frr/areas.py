@@ -83,8 +83,7 @@ class Areas:
         permitted = always(True)
         for user in users.values():
             with self._remarks.translating(user.place, "the area is not filtered by that list"):
-                cases = self._policies.permitted_by(user, user.name == "area_prefix_list", if_undefined=True)
-                permitted = self._policies.reasoner.both(permitted, cases)
+                permitted = self._policies.reasoner.both(permitted, self._policies.permitted_by(user))
                 area[key] = prefix_rules(permitted, user.place)
 
     def _virtual_links(self, statements: Statements) -> list[Block]:
@@ -99,6 +98,6 @@ class Areas:
                 link.put_all({key: fields[key] for key in _TIMERS if key in fields}, place)
             if "hello_interval" in link:
                 link.setdefault("dead_interval", DEAD_INTERVAL)
-            self._authentications.add(link, own, of_backbone)
+            self._authentications.add(link, "a link that this applies to", own, of_backbone)
             links.append(link)
         return links

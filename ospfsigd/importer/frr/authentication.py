@@ -16,7 +16,7 @@ class Authentications:
         self._key_chains = key_chains
         self._remarks = remarks
 
-    def add(self, link: Block, statements: Iterable[Statement], of_area: Statement | None) -> None:
+    def add(self, link: Block, name: str, statements: Iterable[Statement], of_area: Statement | None) -> None:
         """The link's own choice of a kind wins over its area's. A secret of another kind is not used."""
         choice, password, keys = of_area, None, {}
         for statement in statements:
@@ -36,7 +36,6 @@ class Authentications:
             else:
                 block = Block(password=password and secret_in_use(password.fields["secret"], "password"))
             if not any(block.values()):
-                name = link.get("name", "a link that this applies to")
                 raise UntranslatableError(f"{name} has no secret, and ospfsigd does not take an empty one")
             link.put("authentication", block, choice.place)
 

@@ -66,25 +66,22 @@ class Externals:
         )
 
     def _redistribution(self, source: str, statement: Statement) -> Block:
-        place = statement.place
         if source == "local" or (source == "table" and "table_id" not in statement.fields):
             raise UntranslatableError("ospfsigd has no such source")
         if source == "connected":
-            return redistribution(
-                Block(place, source=source), self._terms(statement, Route(gateway=0)), place
-            )
-        entry = Block(
-            place, source="static" if source == "static" else "kernel", forwarding_address="gateway"
-        )
+            entry = Block(statement.place, source=source)
+            return redistribution(entry, self._terms(statement, Route(gateway=0)))
         if source == "static":
-            return redistribution(entry, self._terms_of_statics(statement), place)
+            entry = Block(statement.place, source=source, forwarding_address="gateway")
+            return redistribution(entry, self._terms_of_statics(statement))
+        entry = Block(statement.place, source="kernel", forwarding_address="gateway")
         if source == "table":
             entry["table"] = statement.fields["table_id"]
         elif source != "kernel":
             entry["protocols"] = [_SOURCES[source]]
         elif self._remarks.has(Kind.STAYS):
             entry.add("rules", Block(protocols=_ZEBRA_OWN, action="deny"))
-        return redistribution(entry, self._terms(statement, Route()), place)
+        return redistribution(entry, self._terms(statement, Route()))
 
     def _terms_of_statics(self, statement: Statement) -> Cases[Terms | None]:
         """Where a prefix has several routes, the best one's terms."""
@@ -113,9 +110,7 @@ class Externals:
             self._policies.route_map(fields.get("route_map"), statement.place, route), changed
         )
         if statement.name == "redistribute" and (user := self._lists.get(_source_of(statement))):
-            permitted = reasoner.given(
-                route.known, self._policies.permitted_by(user, False, if_undefined=True)
-            )
+            permitted = reasoner.given(route.known, self._policies.permitted_by(user))
             return reasoner.choose(permitted, terms, always(None))
         return terms
 
@@ -125,9 +120,8 @@ class Externals:
         if len(cases) > 1:
             raise UntranslatableError("our default route cannot depend on its interface")
         if terms := cases[0][1]:
-            default = Block(statement.place, always=is_always, **terms._asdict())
-            root["originate_default"] = default.absorb(
-                Block(forwarding_address=None if is_always else "gateway")
-            )
+            root["originate_default"] = Block(statement.place, always=is_always, **terms._asdict())
+            if not is_always:
+                root["originate_default"]["forwarding_address"] = "gateway"
         else:
             self._remarks.note(statement.place, "the route-map denies 0.0.0.0/0, so no default is advertised")

@@ -1,26 +1,84 @@
-"""Each area's `interfaces`, from `network` statements or from `ip ospf area`."""
+"""Each area's `interfaces`, from `network` statements or from `ip ospf area`.
 
-from collections.abc import Iterator
+In FRR the last statement that matches an address decides its area; for us, the first.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.importer.draft import Block
 from ospfsigd.importer.frr.authentication import Authentications
 from ospfsigd.importer.frr.dialect import Dialect
 from ospfsigd.importer.frr.links import Links
-from ospfsigd.importer.frr.membership import (
-    MOST_CLAIMS,
-    Claim,
-    area_of,
-    claim_of,
-    in_force,
-    networks_by_area,
-    order_of_areas,
-)
 from ospfsigd.importer.frr.reader import DEFAULT_VRF, NO_EQUIVALENT, Configuration, Statement, Statements
-from ospfsigd.importer.remarks import RefusedError, Remarks
+from ospfsigd.importer.remarks import Place, RefusedError, Remarks
+
+MOST_CLAIMS = 1000
 
 _EVERY_OTHER = "*"
 _MOST_STEPS = 2_000_000  # interfaces times what each is compared with
+
+
+class Claim(NamedTuple):
+    prefix: Prefix
+    area: int
+    place: Place
+
+
+def claim_of(statement: Statement) -> Claim:
+    """Of a `network` or an `ip ospf area`."""
+    fields = statement.fields
+    prefix = Prefix(fields["address"], 32) if "address" in fields else fields.get("prefix", DEFAULT_ROUTE)
+    return Claim(prefix, fields["area"], statement.place)
+
+
+def in_force(claims: Sequence[Claim], remarks: Remarks) -> list[Claim]:
+    if len(claims) > MOST_CLAIMS:
+        raise RefusedError(claims[-1].place, f"more than {MOST_CLAIMS:,} statements put addresses in areas")
+    kept: dict[Prefix, Claim] = {}
+    for claim in claims:
+        if kept.setdefault(claim.prefix, claim).area != claim.area:
+            remarks.lost(claim.place, "FRR refuses this, since an earlier line names another area")
+    for index, claim in enumerate(in_order := list(kept.values())):
+        if any(later.area != claim.area and later.prefix.covers(claim.prefix) for later in in_order[index:]):
+            reason = "a later, wider statement names another area, which FRR then uses until the link flaps"
+            remarks.lost(claim.place, f"{reason}; to have this one, put it last")
+    return in_order
+
+
+def order_of_areas(claims: Sequence[Claim]) -> list[int]:
+    """An area that takes a part of another's prefix must come before it."""
+    depth: dict[int, int] = {}
+    for claim in claims:
+        around = sum(other.area != claim.area and other.prefix.covers(claim.prefix) for other in claims)
+        depth[claim.area] = max(around, depth.get(claim.area, 0))
+    return sorted(depth, key=lambda area: (-depth[area], area))
+
+
+def networks_by_area(claims: Sequence[Claim], order: Sequence[int]) -> dict[int, list[Prefix]]:
+    """Where the order of areas would give an address to the wrong one, it is cut out of that one's prefix."""
+    rank = {area: index for index, area in enumerate(order)}
+    networks: dict[int, list[Prefix]] = {}
+    for index, claim in enumerate(claims):
+        pieces = [claim.prefix]
+        for later in claims[index + 1 :]:
+            if rank[later.area] > rank[claim.area]:
+                pieces = [rest for piece in pieces for rest in _without(piece, later.prefix)]
+        if pieces:
+            networks.setdefault(claim.area, []).extend(pieces)
+    return networks
+
+
+def area_of(address: int, claims: Sequence[Claim]) -> int | None:
+    return next((claim.area for claim in reversed(claims) if claim.prefix.holds(address)), None)
+
+
+def _without(whole: Prefix, hole: Prefix) -> list[Prefix]:
+    if not whole.covers(hole):
+        return [] if hole.covers(whole) else [whole]
+    lengths = range(whole.length + 1, hole.length + 1)
+    return sorted(Prefix.around(hole.network ^ (1 << 32 - length), length) for length in lengths)
 
 
 def stated_addresses(statements: Statements) -> list[tuple[int, Prefix]]:
@@ -65,16 +123,13 @@ class Interfaces:
 
     def _claims(self, block: Statements, name: str) -> list[Claim]:
         first, process = self._configuration.first_area, self._configuration.process
+        instance = process and process.fields.get("instance")
         claims = []
         for statement in block.named(name):
             if first and first.name != name and not self._dialect.is_quagga:
                 reason = "FRR refuses to mix `network` and `ip ospf area`, and keeps the kind that came first"
                 self._remarks.lost(statement.place, reason)
-            elif (
-                process
-                and name == "area"
-                and statement.fields.get("instance") != process.fields.get("instance")
-            ):
+            elif name == "area" and statement.fields.get("instance") != instance:
                 self._remarks.lost(statement.place, "this is not the instance that `router ospf` names")
             else:
                 claims.append(claim_of(statement))
@@ -147,11 +202,9 @@ class Interfaces:
         has_secret = any("secret" in each.fields or "chain" in each.fields for each in statements)
         if name != self._configuration.loopback and not link["passive"]:
             if has_secret or not self._may_be_idle(name, area):
-                named = Block(name=name)
-                self._authentications.add(named, statements, self._area_authentication.get(area))
-                del named["name"]
-                return link.absorb(named)
-            link["passive"] = True
+                self._authentications.add(link, name, statements, self._area_authentication.get(area))
+            else:
+                link["passive"] = True
         return link
 
     def _may_be_idle(self, name: str, area: int) -> bool:

@@ -5,17 +5,7 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, masked
 from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Clause, Configuration, Statement, daemon_of
-from ospfsigd.importer.policy import (
-    ANY,
-    Cases,
-    Match,
-    Reasoner,
-    always,
-    any_of,
-    exactly,
-    inside,
-    starting_in,
-)
+from ospfsigd.importer.policy import ANY, Cases, Match, Reasoner, always, any_of, exactly, inside, starting_in
 from ospfsigd.importer.remarks import Place, Remarks, UntranslatableError
 
 
@@ -53,10 +43,12 @@ class Policies:
             key = daemon_of(entry.place), entry.name == "prefix_list", entry.fields["name"]
             self._entries.setdefault(key, []).append(entry)
 
-    def permitted_by(self, user: Statement, is_prefix_list: bool, if_undefined: bool) -> Cases[bool]:
+    def permitted_by(self, user: Statement) -> Cases[bool]:
         """The list that a statement names."""
+        is_prefix_list = "prefix-list" in user.fields or "filter-list" in user.fields
         key = daemon_of(user.place), is_prefix_list, user.fields["name"]
         if key not in self._entries:
+            if_undefined = "match" not in user.fields
             effect = "lets everything pass" if if_undefined else "matches nothing"
             self._remarks.note(user.place, f"this daemon's files do not define that list, so it {effect}")
             return always(if_undefined)
@@ -111,7 +103,7 @@ class Policies:
     def _test(self, test: Statement, route: Route) -> Cases[bool]:
         match test.name:
             case "match_prefix_list" | "match_access_list":
-                return self.permitted_by(test, "prefix-list" in test.fields, if_undefined=False)
+                return self.permitted_by(test)
             case "match_interface":
                 return any_of([Match(interface=test.fields["name"])])
             case "match_tag" if not route.for_kernel:
@@ -119,8 +111,7 @@ class Policies:
             case "match_length" if route.for_kernel:
                 return any_of(inside(ANY.prefix, test.fields["value"], test.fields["value"]))
             case "match_next_hop" if route.gateway is not None:
-                cases = self.permitted_by(test, "prefix-list" in test.fields, if_undefined=False)
-                return self.reasoner.given(exactly(Prefix(route.gateway, 32)), cases)
+                return self.reasoner.given(exactly(Prefix(route.gateway, 32)), self.permitted_by(test))
         raise UntranslatableError("our rules cannot ask this of these routes", test.place)
 
 

@@ -1,15 +1,17 @@
 """Sorting FRR's lines into blocks. As in vtysh, a line that its block does not know may end the block."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from glob import has_magic
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ospfsigd.importer.frr import commands
-from ospfsigd.importer.frr.lines import Line
 from ospfsigd.importer.frr.syntax import Command, Grammar
-from ospfsigd.importer.policy import is_glob
 from ospfsigd.importer.remarks import Place, Remarks
+from ospfsigd.importer.secrets import HIDDEN
 
 NO_EQUIVALENT = "ospfsigd has no equivalent"
 STAYS = "this is not OSPFv2, and stays with the old daemon"
@@ -23,6 +25,37 @@ _MEANINGFUL_NO = ("passive",)  # it makes an exception to `passive-interface def
 _TOP_LEVEL_STARTS = ("ip route ", "ip prefix-list ", "access-list ", "route-map ", "key chain ", "router ")
 _DAEMONS_FILE = re.compile(r"(zebra|(ospf6?|bgp|rip|ripng|isis|eigrp|babel|fabric|pim|ldp|static)d)\.conf")
 _MOST_UNDONE = 2000  # each looks through its whole block
+_CONFIGURING = re.compile(r"[^\s#!(]{1,100}\((config|conf)[\w-]{0,40}\)#")
+_NOT_A_COMMAND = re.compile(
+    r"""[!#]
+    | [\w.-]{1,100}[#>](\s|$|sh|wr|conf|en)  # vtysh's own prompt
+    | \[?[\w.-]{1,100}@[^#$]{1,200}[#$] | \$\s | ```  # a shell's, or a fence
+    | Building\ configuration | Current\ configuration | Hello,\ this\ is | Copyright\ \d | \[OK\]
+    | \w{1,100}=  # /etc/frr/daemons""",
+    re.VERBOSE,
+)
+# Wide enough for a line that is abbreviated or mistyped.
+_SECRET = re.compile(
+    r"\b(md5?|authentication-\w*|\w*-key|mes[\w-]*(?=\s+\d)|key-\w*|pass\w*d|secret)\s.*", re.I
+)
+
+
+class Line(NamedTuple):
+    words: list[str]
+    place: Place
+    is_indented: bool
+
+
+def _lines_of(text: str, path: Path) -> Iterator[Line]:
+    """Those that hold commands, in a file or in what was copied from a terminal."""
+    for number, whole in enumerate(text.split("\n"), 1):
+        line = whole.replace("\N{BYTE ORDER MARK}", "").replace("\N{ZERO WIDTH SPACE}", "").strip()
+        if prompt := _CONFIGURING.match(line):
+            line = line[prompt.end() :].strip()
+        if line and not _NOT_A_COMMAND.match(line):
+            words = line.split()
+            shown = _SECRET.sub(rf"\1 {HIDDEN}", " ".join(words)[:300])
+            yield Line(words, Place(path, number, shown), whole[0].isspace())
 
 
 def daemon_of(place: Place) -> str:
@@ -59,9 +92,9 @@ class Configuration:
     top: Statements = field(default_factory=Statements)
     process: Statement | None = None  # the line `router ospf`
     ospf: Statements = field(default_factory=Statements)
-    interfaces: dict[str, Statements] = field(default_factory=dict)
+    interfaces: dict[str, Statements] = field(default_factory=lambda: defaultdict(Statements))
     route_maps: dict[tuple[str, str], dict[int, Clause]] = field(default_factory=dict)  # by daemon and name
-    key_chains: dict[str, Statements] = field(default_factory=dict)
+    key_chains: dict[str, Statements] = field(default_factory=lambda: defaultdict(Statements))
     bfd: Statements = field(default_factory=Statements)
     others: list[Line] = field(default_factory=list)  # other protocols' lines
     in_vrfs: dict[str, Place] = field(default_factory=dict)  # their devices, and the interfaces that say so
@@ -90,9 +123,9 @@ class Reader:
         self._staying: set[object] = set()
         self._undone = 0
 
-    def read(self, lines: Iterator[Line]) -> None:
+    def read(self, text: str, path: Path) -> None:
         self._enter(None, Statements())
-        for line in lines:
+        for line in _lines_of(text, path):
             self._read(line)
 
     def _enter(self, grammar: Grammar | None, block: Statements, skipping: Command | None = None) -> None:
@@ -148,15 +181,13 @@ class Reader:
             case "interface" if elsewhere:
                 configuration.in_vrfs.setdefault(fields["name"], place)
                 self._enter_foreign(commands.INTERFACE)
-            case "interface" if is_glob(fields["name"]):
+            case "interface" if has_magic(fields["name"]):
                 self._remarks.lost(place, _NO_PATTERNS)
                 self._enter_foreign(commands.INTERFACE)
             case "interface":
                 if "vrf_name" not in fields and fields["name"] != configuration.loopback:
                     configuration.unplaced.setdefault(fields["name"], place)
-                self._enter(
-                    commands.INTERFACE, configuration.interfaces.setdefault(fields["name"], Statements())
-                )
+                self._enter(commands.INTERFACE, configuration.interfaces[fields["name"]])
             case "ospf":
                 self._begin_process(Statement(command.name, fields, place), vrf)
             case "route_map":
@@ -166,9 +197,7 @@ class Reader:
                     clause = clauses[fields["seq"]] = Clause("permit" in fields)
                 self._enter(commands.ROUTE_MAP, clause.statements)
             case "key_chain":
-                self._enter(
-                    commands.KEY_CHAIN, configuration.key_chains.setdefault(fields["name"], Statements())
-                )
+                self._enter(commands.KEY_CHAIN, configuration.key_chains[fields["name"]])
             case "bfd":
                 self._enter(commands.BFD, configuration.bfd)
             case "vrf" if fields["name"] == configuration.vrf:
@@ -210,7 +239,7 @@ class Reader:
 
     def _add(self, block: Statements, command: Command, line: Line, negated: bool) -> None:
         statement = Statement(command.name, command.fields, line.place)
-        if command.name in ("passive", "match_interface") and is_glob(command.fields.get("name", "")):
+        if command.name in ("passive", "match_interface") and has_magic(command.fields.get("name", "")):
             self._remarks.lost(line.place, _NO_PATTERNS)
             if command.name == "match_interface":  # or the clause would match every route
                 block.append(statement._replace(name="lacking"))

@@ -12,7 +12,6 @@ from ospfsigd.importer.frr.dialect import Dialect, dialect_of
 from ospfsigd.importer.frr.externals import Externals
 from ospfsigd.importer.frr.host import kernel_settings, report_on_host
 from ospfsigd.importer.frr.interfaces import Interfaces
-from ospfsigd.importer.frr.lines import lines_of
 from ospfsigd.importer.frr.links import Links
 from ospfsigd.importer.frr.policies import Policies
 from ospfsigd.importer.frr.reader import DEFAULT_VRF, NO_EQUIVALENT, Configuration, Reader, Statement
@@ -20,12 +19,12 @@ from ospfsigd.importer.frr.static_routes import static_routes
 from ospfsigd.importer.remarks import Place, RefusedError, Remarks
 
 
-def translate(paths: Sequence[Path], quagga: bool | None, files: Files, vrf: str | None = None) -> Draft:
+def translate(paths: Sequence[Path], quagga: bool | None, files: Files, vrf: str | None) -> Draft:
     remarks = Remarks()
     texts = {path: files.read_or_refuse(path) for path in paths}
     reader = Reader(remarks, vrf or DEFAULT_VRF)
     for path, text in texts.items():
-        reader.read(lines_of(text, path))
+        reader.read(text, path)
     configuration = reader.configuration
     if configuration.process is None:
         raise RefusedError(Place(paths[0]), _why_no_process(configuration))
@@ -97,9 +96,8 @@ def _apply(root: Block, statement: Statement, remarks: Remarks) -> None:
         case "max_metric" if "administrative" in fields:
             root.block("stub_router").put("always", True, place)
         case "max_metric":
-            root.block("stub_router").put(
-                f"on_{'startup' if 'on-startup' in fields else 'shutdown'}", fields["value"], place
-            )
+            key = "on_startup" if "on-startup" in fields else "on_shutdown"
+            root.block("stub_router").put(key, fields["value"], place)
         case "spf_timers":
             delays = {"initial_delay_ms": "delay", "short_delay_ms": "hold", "long_delay_ms": "longest"}
             root.block("spf").put_all({key: fields[field] for key, field in delays.items()}, place)
