@@ -24,8 +24,6 @@ _UNTYPED_LINKS = {12: 0, 101: 0, 228: 0, 0: 4, 108: 4}
 # What tells interfaces and directions apart in a capture from `tcpdump -i any`.
 _COOKED_ORIGINS = {_LINUX_COOKED: slice(0, 2), _LINUX_COOKED_2: slice(4, 11)}
 
-_LINK_TYPES = frozenset(_TYPED_LINKS | _UNTYPED_LINKS)
-
 REASSEMBLY_TIMEOUT = 30.0  # as in Linux; after it, the same IP ID is another datagram's
 
 _IP_HEADER = struct.Struct("!BxHHH4xII")
@@ -109,7 +107,7 @@ class _Collector:
         self._unknown_link_types: set[int] = set()
 
     def add(self, number: int, frame: Frame) -> Iterator[Datagram]:
-        if frame.link_type in _LINK_TYPES:
+        if frame.link_type in _TYPED_LINKS or frame.link_type in _UNTYPED_LINKS:
             link, packet = _unwrap(frame)
             if len(packet) > 9 and packet[9] == IP_PROTOCOL:
                 yield from self._add_packet(Datagram(number, frame.time), link, packet)

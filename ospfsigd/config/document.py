@@ -75,10 +75,11 @@ class Document:
         """Each as "FILE:LINE: cause", in the order of the file."""
         return list(map(str, in_order(self._problem(*each) for each in found)))
 
-    def report(self, conflict: Conflict) -> None:
-        if all(node.dropped.isdisjoint(conflict.rests_on) for node in self._trail(conflict.location[:-1])):
-            where = f" (first on line {self._trail(conflict.first)[-1].line})" if conflict.first else ""
-            self.problems += self._unless_said(conflict.location, conflict.cause + where)
+    def report(self, *conflicts: Conflict) -> None:
+        for location, cause, rests_on, first in conflicts:
+            if all(node.dropped.isdisjoint(rests_on) for node in self._trail(location[:-1])):
+                where = f" (first on line {self._trail(first)[-1].line})" if first else ""
+                self.problems += self._unless_said(location, cause + where)
 
     def is_intact(self, location: Location) -> bool:
         """Whether nothing was dropped at or below a key."""

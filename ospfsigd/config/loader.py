@@ -34,8 +34,7 @@ def read_settings(document: Document, instance: Instance = PLAIN) -> Settings:
 
 def _checked_settings(document: Document) -> Settings:
     settings = document.convert(Settings, _STAND_INS)
-    for conflict in conflicts(settings):
-        document.report(conflict)
+    document.report(*conflicts(settings))
     return settings
 
 

@@ -6,6 +6,7 @@ type decides what they mean. No message quotes the file, since any piece of it m
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import yaml
@@ -97,22 +98,18 @@ def parse_yaml(text: str) -> tuple[Node, list[Fault]]:
     ]
     if not misspaced:
         return _Composer(text).compose()
-    try:
-        if "\xa0" not in text:
+    if "\xa0" not in text:
+        with suppress(UnreadableError):
             return _Composer(text).compose()  # tabs are fine inside brackets
-    except UnreadableError:
-        pass
     return _compose_with_spaces(text, misspaced)
 
 
 def _compose_with_spaces(text: str, misspaced: list[Fault]) -> tuple[Node, list[Fault]]:
     """Read on as the editor probably showed it, so that the other errors are found in the same run."""
     for width in (2, 4, 8):
-        try:
+        with suppress(UnreadableError):
             root, faults = _Composer(text.replace("\xa0", " ").expandtabs(width)).compose()
-        except UnreadableError:
-            continue
-        return root, misspaced + faults
+            return root, misspaced + faults
     raise UnreadableError(*misspaced)
 
 

@@ -35,7 +35,7 @@ def _word(value: object) -> str:
     return str(value).strip().lower()
 
 
-def _number_or(word: str, lowest: int, highest: int) -> PlainValidator:
+def _number_or(word: str, lowest: int, highest: int) -> tuple[PlainValidator, WithJsonSchema]:
     number: TypeAdapter[int] = TypeAdapter(Annotated[int, Field(ge=lowest, le=highest)])
 
     def read(value: object) -> int | str:
@@ -45,12 +45,8 @@ def _number_or(word: str, lowest: int, highest: int) -> PlainValidator:
             raise ValueError(f"must be a whole number, or {word}")
         return number.validate_python(value)
 
-    return PlainValidator(read)
-
-
-def _schema_of_number_or(word: str, lowest: int, highest: int) -> WithJsonSchema:
-    number = {"type": "integer", "minimum": lowest, "maximum": highest}
-    return WithJsonSchema({"anyOf": [number, {"const": word}]})
+    as_number = {"type": "integer", "minimum": lowest, "maximum": highest}
+    return PlainValidator(read), WithJsonSchema({"anyOf": [as_number, {"const": word}]})
 
 
 def _route_protocol(value: object) -> int:
@@ -153,12 +149,8 @@ AreaId = Annotated[int, PlainValidator(_area_id), _AREA_SCHEMA]
 Network = Annotated[Prefix, PlainValidator(read_prefix), _PREFIX_SCHEMA]
 Timestamp = Annotated[int, PlainValidator(read_timestamp), _Schema({"type": ["string", "integer"]})]
 FilePath = Annotated[Path, PlainValidator(_path), _Schema({"type": "string", "minLength": 1})]
-CostOrAuto = Annotated[
-    int | Literal["auto"], _number_or("auto", 0, 65535), _schema_of_number_or("auto", 0, 65535)
-]
-LengthOrNever = Annotated[
-    int | Literal["never"], _number_or("never", 0, 32), _schema_of_number_or("never", 0, 32)
-]
+CostOrAuto = Annotated[int | Literal["auto"], *_number_or("auto", 0, 65535)]
+LengthOrNever = Annotated[int | Literal["never"], *_number_or("never", 0, 32)]
 RouterIdOrAuto = Annotated[
     int,
     PlainValidator(lambda value: AUTO_ROUTER_ID if _word(value) == "auto" else read_router_id(value)),

@@ -39,8 +39,12 @@ def _scalar(value: object) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
+def _is_table(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], Block)
+
+
 def _lists_of_scalars(value: Any) -> Iterator[list[Any]]:
-    if isinstance(value, list) and len(value) > 1 and not isinstance(value[0], Block):
+    if isinstance(value, list) and len(value) > 1 and not _is_table(value):
         yield value
     elif isinstance(value, Block | list):
         for child in value.values() if isinstance(value, Block) else value:
@@ -57,8 +61,7 @@ class _Writer:
     def mapping(self, block: Block, indent: str) -> Iterator[str]:
         for key, value in block.items():
             yield from _comment(block.comments.get(key, ""), indent)
-            is_table = isinstance(value, list) and value and isinstance(value[0], Block)
-            if not is_table and (line := self._one_line(f"{indent}{key}: ", value)):
+            if not _is_table(value) and (line := self._one_line(f"{indent}{key}: ", value)):
                 yield line
             elif isinstance(value, Block):
                 yield f"{indent}{key}:"
@@ -69,9 +72,7 @@ class _Writer:
                     yield from self._item(item, indent + "  ")
 
     def _item(self, item: Any, indent: str) -> Iterator[str]:
-        has_table = isinstance(item, Block) and any(
-            isinstance(value, list) and value and isinstance(value[0], Block) for value in item.values()
-        )
+        has_table = isinstance(item, Block) and any(map(_is_table, item.values()))
         if not has_table and (line := self._one_line(f"{indent}- ", item)):
             yield line
         else:

@@ -34,8 +34,7 @@ def load_configuration(path: Path, checking: bool = False, instance: Instance = 
     loader = _Loader(document, settings)
     areas = [SignedArea(settings, index) for index, area in enumerate(settings.areas) if area.signed]
     loaded = {area: credentials for area in areas if (credentials := loader.load(area))}
-    for conflict in asbr_conflicts(settings, loaded):
-        document.report(conflict)
+    document.report(*asbr_conflicts(settings, loaded))
     document.raise_problems()
     warnings = document.warnings([*advice(settings, loaded), *(plain_keys(loaded) if checking else ())])
     return Configuration(settings, {area.id: each for area, each in loaded.items()}, warnings)

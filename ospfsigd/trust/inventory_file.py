@@ -48,8 +48,7 @@ def read_inventory(
     """Orders that change only what differs from the last run. Raises ConfigError."""
     document = Document.read(path)
     routers = document.convert(Inventory, {"routers": ()}).routers
-    for conflict in _conflicts(routers):
-        document.report(conflict)
+    document.report(*_conflicts(routers))
     document.raise_problems()
     return [_order(router, out / router.folder, new_keys, bind_areas) for router in routers]
 

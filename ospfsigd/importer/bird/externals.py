@@ -65,9 +65,8 @@ class Externals:
         if any(name.startswith("ospf_") and name not in numbers for name, _ in assigned):
             raise UntranslatableError("our rules give a route a fixed metric and a fixed tag")
         # With both metrics set, BIRD 1 takes the first. Its successors take the second, and add one.
-        is_type_1 = "ospf_metric1" in numbers and not (
-            self._tables.has_channels and "ospf_metric2" in numbers
-        )
+        second_wins = self._tables.has_channels and "ospf_metric2" in numbers
+        is_type_1 = "ospf_metric1" in numbers and not second_wins
         metric = numbers["ospf_metric1"] if is_type_1 else numbers.get("ospf_metric2", _METRIC)
         if not is_type_1 and numbers.get("ospf_metric1"):
             metric += 1

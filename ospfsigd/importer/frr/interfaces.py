@@ -26,14 +26,14 @@ class Claim(NamedTuple):
     place: Place
 
 
-def claim_of(statement: Statement) -> Claim:
+def _claim_of(statement: Statement) -> Claim:
     """Of a `network` or an `ip ospf area`."""
     fields = statement.fields
     prefix = Prefix(fields["address"], 32) if "address" in fields else fields.get("prefix", DEFAULT_ROUTE)
     return Claim(prefix, fields["area"], statement.place)
 
 
-def in_force(claims: Sequence[Claim], remarks: Remarks) -> list[Claim]:
+def _in_force(claims: Sequence[Claim], remarks: Remarks) -> list[Claim]:
     if len(claims) > MOST_CLAIMS:
         raise RefusedError(claims[-1].place, f"more than {MOST_CLAIMS:,} statements put addresses in areas")
     kept: dict[Prefix, Claim] = {}
@@ -47,7 +47,7 @@ def in_force(claims: Sequence[Claim], remarks: Remarks) -> list[Claim]:
     return in_order
 
 
-def order_of_areas(claims: Sequence[Claim]) -> list[int]:
+def _order_of_areas(claims: Sequence[Claim]) -> list[int]:
     """An area that takes a part of another's prefix must come before it."""
     depth: dict[int, int] = {}
     for claim in claims:
@@ -56,7 +56,7 @@ def order_of_areas(claims: Sequence[Claim]) -> list[int]:
     return sorted(depth, key=lambda area: (-depth[area], area))
 
 
-def networks_by_area(claims: Sequence[Claim], order: Sequence[int]) -> dict[int, list[Prefix]]:
+def _networks_by_area(claims: Sequence[Claim], order: Sequence[int]) -> dict[int, list[Prefix]]:
     """Where the order of areas would give an address to the wrong one, it is cut out of that one's prefix."""
     rank = {area: index for index, area in enumerate(order)}
     networks: dict[int, list[Prefix]] = {}
@@ -70,7 +70,7 @@ def networks_by_area(claims: Sequence[Claim], order: Sequence[int]) -> dict[int,
     return networks
 
 
-def area_of(address: int, claims: Sequence[Claim]) -> int | None:
+def _area_of(address: int, claims: Sequence[Claim]) -> int | None:
     return next((claim.area for claim in reversed(claims) if claim.prefix.holds(address)), None)
 
 
@@ -107,7 +107,7 @@ class Interfaces:
                 self._passive_by_default = "no" not in statement.fields
             else:
                 self._blocks.setdefault(statement.fields["name"], Statements()).append(statement)
-        self._networks = in_force(self._claims(configuration.ospf, "network"), remarks)
+        self._networks = _in_force(self._claims(configuration.ospf, "network"), remarks)
         self._own = {name: self._own_claims(block) for name, block in self._blocks.items()}
         self._bound_the_work()
 
@@ -132,18 +132,18 @@ class Interfaces:
             elif name == "area" and statement.fields.get("instance") != instance:
                 self._remarks.lost(statement.place, "this is not the instance that `router ospf` names")
             else:
-                claims.append(claim_of(statement))
+                claims.append(_claim_of(statement))
         return claims
 
     def _own_claims(self, block: Statements) -> list[Claim]:
         claims = sorted(self._claims(block, "area"), key=lambda claim: claim.prefix.length)
-        return in_force(claims, self._remarks)
+        return _in_force(claims, self._remarks)
 
     def by_area(self) -> dict[int, list[Block]]:
         """In the order that the areas must have."""
-        order = order_of_areas(self._networks)
+        order = _order_of_areas(self._networks)
         order += sorted({claim.area for claims in self._own.values() for claim in claims} - set(order))
-        shared = networks_by_area(self._networks, order)
+        shared = _networks_by_area(self._networks, order)
         lists: dict[tuple[Prefix, ...], list[str]] = {}  # so that the writer sees which are the same
 
         in_vrfs = list(self._configuration.in_vrfs) if self._configuration.vrf == DEFAULT_VRF else []
@@ -172,9 +172,9 @@ class Interfaces:
         own = self._own[name]
         claims = [*self._networks, *own][-MOST_CLAIMS:]
         for address in self._special_addresses(name):
-            if (area := area_of(address, claims)) is not None:
+            if (area := _area_of(address, claims)) is not None:
                 yield area, [Prefix(address, 32)], self._settings(name, area, address)
-        networks = networks_by_area(claims, order) if own else self._narrowed(name, shared)
+        networks = _networks_by_area(claims, order) if own else self._narrowed(name, shared)
         entries = [(area, each, self._settings(name, area)) for area, each in networks.items()]
         if entries:
             for statement in self._blocks[name].named("lacking"):
@@ -189,7 +189,7 @@ class Interfaces:
 
     def _narrowed(self, name: str, shared: dict[int, list[Prefix]]) -> dict[int, list[Prefix]]:
         """If the files give the interface's addresses, it need be listed only in their areas."""
-        areas = {area_of(address, self._networks) for address, _ in stated_addresses(self._blocks[name])}
+        areas = {_area_of(address, self._networks) for address, _ in stated_addresses(self._blocks[name])}
         return {area: networks for area, networks in shared.items() if area in areas} or shared
 
     def _settings(self, name: str, area: int, address: int | None = None) -> Block:
