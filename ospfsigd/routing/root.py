@@ -17,6 +17,7 @@ from ospfsigd.wire.bodies import (
     LINK_VIRTUAL,
     LOWEST_ADDRESS,
     RouterBody,
+    RouterLink,
 )
 
 
@@ -35,7 +36,8 @@ class Root(NamedTuple):
 def root_of(router_id: int, databases: Collection[tuple[AreaSettings, Collection[Lsa]]]) -> Root:
     """Any router, from its router-LSAs. A next hop's interface is named by its Link Data.
 
-    A stub router's LSA hides what its own LANs cost, so they come out at the highest metric.
+    `databases` must have all of that router's areas, and the ranges and defaults in their settings are taken
+    for its own. Its LSAs do not show its addresses on stub networks, nor what a stub router's LANs cost.
     """
     links, addresses, flags = {}, set(), 0
     transit_trees: list[Tree] = []
@@ -64,14 +66,28 @@ def _first_hops(
         if link.type == LINK_TRANSIT:
             yield FirstHop(link.id, link.metric, frozenset({hop}))
         elif link.type == LINK_POINT_TO_POINT and link.id in graph.routers:
-            back = (LINK_POINT_TO_POINT, router_id)
-            ends = [each.data for each in graph.routers[link.id].links if each[:2] == back]
-            # Of parallel links, this one's far end is the address most like ours. An unnumbered one has none.
-            end = min(ends, key=link.data.__xor__, default=0)
-            address = end if end >= LOWEST_ADDRESS else link.id
+            address = _far_end(router_id, link, graph)
             yield FirstHop(far, link.metric, frozenset({hop._replace(address=address)}))
         elif link.type == LINK_VIRTUAL:
             reaching = [tree for tree in transit_trees if far in tree.cost]
             paths = [tree.next_hops[far] for tree in reaching if tree.cost[far] == link.metric]
             if next_hops := NO_HOPS.union(*(paths or (tree.next_hops[far] for tree in reaching))):
                 yield FirstHop(far, link.metric, next_hops)
+
+
+def _far_end(router_id: int, link: RouterLink, graph: Graph) -> int:
+    """The neighbor's address on a link, or its router ID if the link is unnumbered.
+
+    No LSA pairs the ends of parallel links. We take an address to which the root has a host route at the
+    link's cost (§12.4.1.1), or else the address most like the root's own.
+    """
+    stubs = graph.prefixes[router_id | ROUTER_VERTEX]
+
+    def unlikeness(end: int) -> tuple[bool, int]:
+        return stubs.get(Prefix(end, 32)) != link.metric, end ^ link.data
+
+    back = (LINK_POINT_TO_POINT, router_id)
+    end = min(
+        (each.data for each in graph.routers[link.id].links if each[:2] == back), key=unlikeness, default=0
+    )
+    return end if end >= LOWEST_ADDRESS else link.id

@@ -38,7 +38,7 @@ def shortest_paths(
 ) -> Tree:
     root = router_id | ROUTER_VERTEX
     edges = graph.edges
-    costs, next_hops = from_the_root(graph, root, first_hops)
+    costs, next_hops = from_the_root(graph, root, first_hops)  # (1). They hold the candidates' values too
     own_lans = {first.vertex for first in first_hops if first.vertex < ROUTER_VERTEX}
     candidates = [cost << COST_SHIFT | vertex for vertex, cost in costs.items() if vertex != root]
     heapify(candidates)
@@ -47,23 +47,24 @@ def shortest_paths(
         candidate = heappop(candidates)  # (3): the closest candidate joins the tree
         vertex, cost = candidate & VERTEX_MASK, candidate >> COST_SHIFT
         if cost > costs[vertex]:
-            continue
+            continue  # a shorter path to it was found since
         hops = inherited = next_hops[vertex]
         on_own_lan = vertex in own_lans
-        for far, metric in edges[vertex].items():  # (2)
-            total = cost + metric
-            known = costs.get(far)
-            if (known is not None and total > known) or vertex not in edges.get(far, ()):  # (2b)
+        for far, metric in edges[vertex].items():  # (2). By (2a), stub networks are not edges
+            total, known = cost + metric, costs.get(far)
+            if known is not None and total > known:  # (2c), and (2d) "greater": it is nearer already
+                continue
+            if vertex not in edges.get(far, ()):  # (2b)
                 continue
             if on_own_lan:
                 hops = across_lan(inherited, graph.addresses_on(far ^ ROUTER_VERTEX, vertex)) - avoided
                 if not hops:
                     continue
-            if known is None or total < known:  # (2d)
+            if known is None or total < known:  # (2d) "less"
                 costs[far] = total
                 next_hops[far] = hops
                 heappush(candidates, total << COST_SHIFT | far)
-            elif next_hops[far] is not hops:
+            elif next_hops[far] is not hops:  # (2d) "equal"
                 next_hops[far] |= hops
     return Tree(costs, next_hops)
 

@@ -1,7 +1,8 @@
 """The routing table as RFC 2328 §16 calculates it: from the databases alone, with any router as the root.
 
 Nothing is kept from one call to the next. A running router uses incremental/, which the tests hold equal
-to this. docs/standards.md lists where both depart from the RFC.
+to this, but for two bounds on rival LSAs that only it has. docs/standards.md lists where both depart from
+the RFC.
 """
 
 from collections.abc import Collection, Iterator
@@ -53,7 +54,7 @@ class Area:
         first_hops, self.own_prefixes = root.links[self.id]
         self.tree = shortest_paths(self.graph, root.id, first_hops)
         self.stranded = take_detours(self.graph, root.id, first_hops, self.tree)
-        self.flags = {  # of the routers on the tree
+        self.flags = {  # of the routers on the tree; they stand for §11's entries for border routers
             router: body.flags
             for router, body in self.graph.routers.items()
             if router | ROUTER_VERTEX in self.tree.cost
@@ -82,8 +83,9 @@ def routing_table(
         add_inter_area_routes(table, root, area, ranges)
     for area in transit_areas:  # (4)
         add_transit_shortcuts(table, area)
-    # (5). An LSA's way out is looked up only in the areas that are signed if it is, and unsigned if it is
-    # not. Otherwise an unsigned router could draw signed routes by claiming an ASBR's ID.
+    # (5). A signed LSA's way out is looked up in the signed areas alone, and an unsigned one's in the others,
+    # or an unsigned router could draw signed routes by claiming an ASBR's ID. Where all areas are of one
+    # kind, that is `table` itself.
     alike = {
         signed: _table_of_one_kind(signed, root, areas, transit_areas, ranges) for signed in (False, True)
     }
@@ -119,7 +121,7 @@ def add_inter_area_routes(table: Table, root: Root, area: Area, ranges: set[Pref
     """§16.2. By RFC 3509, a border router with no backbone neighbor reads the summaries of all its areas."""
     if root.is_border_router and root.has_backbone_neighbor and area.id != BACKBONE:
         return
-    for destination, route in _summarised(area, area.id):  # (1), (2), (4)
+    for destination, route in _summarised(area, area.id):  # (1), (2) and (4) are in there
         if destination in ranges:  # (3)
             continue
         if destination == DEFAULT_ROUTE and root.is_border_router and area.settings.gives_default:
@@ -131,7 +133,7 @@ def add_inter_area_routes(table: Table, root: Root, area: Area, ranges: set[Pref
 
 def add_transit_shortcuts(table: Table, area: Area) -> None:
     """§16.3."""
-    for destination, shortcut in _summarised(area, BACKBONE):  # (1), (2), (4)
+    for destination, shortcut in _summarised(area, BACKBONE):  # (1), (2) and (4) are in there
         known = table.get(destination)
         if known is None or known.area != BACKBONE:  # (3)
             continue
@@ -185,6 +187,7 @@ def _way_out(table: Table, root: Root, lsa: Lsa, forwarding: int, scope: list[Ar
 
 
 def _usable(root: Root, lsas: Collection[Lsa]) -> list[Lsa]:
+    """Steps (1) and (2) of §16.2 to §16.4 pass over an LSA at MaxAge, and the root's own."""
     return [lsa for lsa in lsas if not lsa.max_aged and lsa.router != root.id]
 
 
@@ -195,7 +198,7 @@ def _summarised(area: Area, asbr_area: int) -> Iterator[tuple[Destination, Route
             mask, metric = SummaryBody.decode(lsa.body)
             destination = masked(lsa.ls_id, mask) if lsa.kind == SUMMARY else Asbr(lsa.ls_id, asbr_area)
             route = area.route_through(lsa.router, PathType.INTER_AREA, metric)
-            if destination is not None and route.cost < LS_INFINITY:
+            if destination is not None and route.cost < LS_INFINITY:  # the rest of (1)
                 yield destination, route
 
 

@@ -63,8 +63,8 @@ BREAKS = (
     Break(
         "RFC 2328 §16.1: SPF takes a link with no link back",
         "routing/spf.py",
-        " or vertex not in edges.get(far, ())",
-        " or far not in edges",
+        "if vertex not in edges.get(far, ()):",
+        "if far not in edges:",
     ),
     Break(
         "RFC 2328 §16.3: transit areas shorten nothing",
@@ -99,8 +99,8 @@ BREAKS = (
     Break(
         "the plain §16: another root's next hops have the wrong address",
         "routing/root.py",
-        "address = end if end >= LOWEST_ADDRESS else link.id",
-        "address = router_id",
+        "return end if end >= LOWEST_ADDRESS else link.id",
+        "return router_id",
     ),
     Break(
         "repair: the children of a vertex that is cut off stay",

@@ -37,7 +37,7 @@ class Action(Enum):
     GIVE_UP = auto()  # a PKLSA cannot wrap, since to flush a key is to retire it
 
 
-Decision = tuple[Action, float | None]  # and when to decide again, if no other change will prompt that
+Decision = tuple[Action, list[float]]  # and when to decide again, if no other change will prompt that
 
 
 def decide(scope: Scope, kind: int, own: Own, stored: Lsa | None, wanted: bool) -> Decision:
@@ -45,14 +45,14 @@ def decide(scope: Scope, kind: int, own: Own, stored: Lsa | None, wanted: bool) 
     if wanted:
         return _to_advertise(scope, own, stored)
     if kind == PUBLIC_KEY:  # to retire a key is the operator's act
-        return Action.NONE, None
+        return Action.NONE, []
     if kind == OPAQUE_LINK and scope.context.phase.needs_grace:  # our grace-LSA
-        return Action.NONE, None
+        return Action.NONE, []
     if stored and not stored.max_aged:  # §14.1: withdrawn; §13.4: left from before a restart
         return _to_flush(scope, own)
     if own.body is None:
         return _after(scope.context.min_ls_interval, scope, own, Action.FORGET)
-    return Action.NONE, None
+    return Action.NONE, []
 
 
 def _to_advertise(scope: Scope, own: Own, stored: Lsa | None) -> Decision:
@@ -61,14 +61,14 @@ def _to_advertise(scope: Scope, own: Own, stored: Lsa | None) -> Decision:
     # RFC 2154 §4.4: with a new key, everything is signed again at once.
     has_new_key = own.issued is not None and own.issued.signer != certificate
     if stored and not has_new_key and _is_current(scope, own, stored):
-        return Action.NONE, None
+        return Action.NONE, []
     if stored and masks_differ(stored, own.body):  # with no flush between, FRR keeps the former route
         again = scope.context.clock.now + _FLUSH_RECHECK
         if not stored.max_aged:
             action, later = _to_flush(scope, own)
-            return action, again if later is None else later
+            return action, [*later, again]
         if any(stored.key in neighbor.retransmissions.lsas for neighbor in scope.neighbors()):
-            return Action.NONE, again
+            return Action.NONE, [again]
     decision = _after(0 if has_new_key else scope.context.min_ls_interval, scope, own, Action.ISSUE)
     wraps = (
         stored and stored.sequence == MAX_SEQUENCE and same_series(stored.kind, certificate, stored.signer)
@@ -76,9 +76,9 @@ def _to_advertise(scope: Scope, own: Own, stored: Lsa | None) -> Decision:
     if not (stored and wraps and decision[0] is Action.ISSUE):
         return decision
     if stored.kind == PUBLIC_KEY:
-        return Action.GIVE_UP, None
+        return Action.GIVE_UP, []
     # §12.1.6: flush it, and start from the lowest number when the flush has left the database.
-    return (Action.NONE, None) if stored.max_aged else _to_flush(scope, own)
+    return (Action.NONE, []) if stored.max_aged else _to_flush(scope, own)
 
 
 def _is_current(scope: Scope, own: Own, stored: Lsa) -> bool:
@@ -103,7 +103,7 @@ def _to_flush(scope: Scope, own: Own) -> Decision:
 def _after(interval: float, scope: Scope, own: Own, action: Action) -> Decision:
     """The action, once so long has passed since the last instance."""
     earliest = own.issued_at + interval
-    return (action, None) if scope.context.clock.now >= earliest - _ROUNDING else (Action.NONE, earliest)
+    return (action, []) if scope.context.clock.now >= earliest - _ROUNDING else (Action.NONE, [earliest])
 
 
 def masks_differ(lsa: Lsa, body: bytes) -> bool:

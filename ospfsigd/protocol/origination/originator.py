@@ -149,8 +149,8 @@ class Originator:
                 "our PKLSA is at the highest sequence number, so our key may be stolen: install a new one"
             )
             self._context.journal.fault("alarms", "key_sequence_exhausted", message, level=ERROR)
-        if again_at is not None:
-            self._deferred.add(key, again_at)
+        for moment in again_at:
+            self._deferred.add(key, moment)
 
     def _foresee(self, key: LsaKey) -> Instance | None:
         """What `_settle` would seal now."""

@@ -123,6 +123,7 @@ class RoutingTable:
         """§11.1: traffic for an unused part of our range must not follow a default route back out."""
         if _set_membership(self.internal.advertised_ranges, prefix, advertised):
             self._stale_internal.add(prefix)
+            self._exits_may_have_moved = True  # a forwarding address may rest on a summary that this hides
 
     def set_aggregate_advertised(self, prefix: Prefix, advertised: bool) -> None:
         if _set_membership(self.aggregates, prefix, advertised):

@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.protocol.base.states import NeighborState
-from ospfsigd.protocol.signed.reverifying import Review
+from ospfsigd.protocol.signed.reverifying import Reverifier
 from ospfsigd.wire import packets
 from ospfsigd.wire.lsa import describe_key, key_router
 from tests.chaos.verdict import require
@@ -131,14 +131,14 @@ class WorkWatch:
 
     @contextmanager
     def counting(self):
-        review, watchers = Review._review_lsa, self._faulty.network.watchers
+        review, watchers = Reverifier._review_lsa, self._faulty.network.watchers
 
         def counted_review(keys, scope, security, lsa):
             self._reviews[scope.context.id][lsa.key] += 1
             review(keys, scope, security, lsa)
 
         watchers.append(self._note)
-        with patch.object(Review, "_review_lsa", counted_review):
+        with patch.object(Reverifier, "_review_lsa", counted_review):
             yield
         watchers.remove(self._note)
 
