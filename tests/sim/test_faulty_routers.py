@@ -4,7 +4,7 @@ import pytest
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.protocol.base.memory import Memory
-from ospfsigd.protocol.signed.reverifying import Review
+from ospfsigd.protocol.signed.reverifying import Reverifier
 from ospfsigd.wire.bodies import FLAG_B, FLAG_V, ExternalBody, RouterBody, SummaryBody
 from ospfsigd.wire.lsa import EXTERNAL, OPAQUE_AREA, PUBLIC_KEY, ROUTER, SUMMARY, with_age
 from tests.simulator import Network
@@ -216,8 +216,8 @@ def test_a_key_cannot_be_kept_from_the_area_twice(signed, line, hidden):
 
 def test_a_key_that_expires_and_returns_costs_nothing_for_each_of_its_lsas(signed, line, hidden, monkeypatch):
     _, _, target, faulty = line
-    reviewed, review = [], Review._review_lsa
-    monkeypatch.setattr(Review, "_review_lsa", lambda *arguments: reviewed.append(review(*arguments)))
+    reviewed, review = [], Reverifier._review_lsa
+    monkeypatch.setattr(Reverifier, "_review_lsa", lambda *arguments: reviewed.append(review(*arguments)))
     security = target.router.areas[0].security
     checks = security.signature_checks
     for sequence in range(2, 7):
