@@ -28,10 +28,12 @@ def test_zebra_takes_protocol_188_for_its_own_and_the_cure_works(lab):
     assert "Set kernel.protocol to 99" in problems(a)["protocol_shared"]
     use_protocol(a, 99)
 
-    def known_to_zebra():
-        return [route["protocol"] for route in frr.show("ip route", "zebra").get(f"{b.loopback}/32", ())]
+    def chosen_by_zebra():
+        """It may also keep, unused, the route that it was deleting as the new one came."""
+        routes = frr.show("ip route", "zebra").get(f"{b.loopback}/32", ())
+        return [route["protocol"] for route in routes if route.get("selected")]
 
-    net.wait_until(lambda: known_to_zebra() == ["kernel"], "zebra to learn the route")
+    net.wait_until(lambda: chosen_by_zebra() == ["kernel"], "zebra to use the route")
     assert problems(a) == {}
 
 
