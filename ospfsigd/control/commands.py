@@ -3,7 +3,7 @@
 import base64
 import inspect
 import json
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Awaitable, Callable, Collection, Iterable
 from ipaddress import IPv4Network
 from typing import Any, NamedTuple
 
@@ -11,13 +11,17 @@ from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
 from ospfsigd.control import Daemon, handlers, show
 from ospfsigd.control.streams import Stream
 from ospfsigd.control.topology import topology
+from ospfsigd.diagnose.catalog import Finding
+from ospfsigd.diagnose.keys import plain_key_warnings
 from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.router import Router
 from ospfsigd.wire.lsa import KIND_NAMES
 from ospfsigd.wire.revocation import MAX_LIST_SIZE
 
 LONGEST_REQUEST = 4096
 
 Answer = show.Rows | Awaitable[show.Rows] | Stream
+Check = Callable[[Router], Iterable[Finding]]
 
 
 class Command:
@@ -26,8 +30,11 @@ class Command:
     The others are the command's fields, and those without a default are required.
     """
 
-    def __init__(self, handler: Callable[..., Answer], read_only: bool) -> None:
+    def __init__(
+        self, handler: Callable[..., Answer], read_only: bool, warnings: Check | None = None
+    ) -> None:
         self.handler = handler
+        self.warnings = warnings  # they go with `done`, since a script takes any row for a fault
         self.read_only = read_only  # it changes nothing and its reply holds no secret, so monitors may ask
         first, *others = inspect.signature(handler).parameters.values()
         self.takes_router = first.name == "router"
@@ -44,8 +51,7 @@ class Command:
 COMMANDS = {
     **{f"show {name}": Command(rows, read_only=True) for name, rows in show.SUBJECTS.items()},
     "explain": Command(handlers.explain, read_only=True),
-    "diagnose": Command(handlers.diagnose, read_only=True),
-    "warnings": Command(handlers.warnings, read_only=True),
+    "diagnose": Command(handlers.diagnose, read_only=True, warnings=plain_key_warnings),
     "topology": Command(topology, read_only=True),
     "events": Command(handlers.events, read_only=True),
     "trace": Command(handlers.trace, read_only=True),

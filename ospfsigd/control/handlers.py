@@ -47,10 +47,6 @@ async def diagnose(daemon: Daemon) -> Rows:
     return await daemon.engine.diagnosis.findings(daemon.faults())
 
 
-def warnings(daemon: Daemon) -> Rows:
-    return daemon.engine.diagnosis.warnings()
-
-
 def events(daemon: Daemon) -> Stream:
     return daemon.engine.events.subscribe()
 

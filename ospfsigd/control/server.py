@@ -91,11 +91,14 @@ class ControlServer(Server):
 
     async def _answer(self, client: Client, request: Request) -> bytes | Stream:
         """Sends the rows, and returns the last line. A stream is returned as it is."""
+        command = COMMANDS[request.name]
         try:
-            answer = await self._run(COMMANDS[request.name], request.fields)
+            answer = await self._run(command, request.fields)
             if isinstance(answer, AbstractContextManager):
                 return answer
             await self._send_rows(client, answer)
+            if command.warnings and (found := list(command.warnings(self._engine.router))):
+                return reply_line(done=True, warnings=[each.row() | {"warning": True} for each in found])
         except Rejected as error:
             return reply_line(error=str(error))
         except (trio.TooSlowError, trio.BrokenResourceError):

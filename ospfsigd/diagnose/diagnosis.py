@@ -81,10 +81,6 @@ class Diagnosis:
         ]
         return [each.row() for each in without_symptoms(found)]
 
-    def warnings(self) -> list[Row]:
-        """Nothing is broken by these, so they leave the exit status alone."""
-        return [each.row() | {"warning": True} for each in keys.plain_key_warnings(self._router)]
-
     async def explain(self, destination: Prefix) -> Row:
         fields, sentence = await self._kernel_route(destination)
         self._wake()

@@ -39,6 +39,9 @@ def upgrade(net, router, meanwhile=lambda router: None):
     assert runs_the_release(router)
     unpack(router, ROOT)
     meanwhile(router)
+    assert (
+        run(installed("ospfsigctl", None), "-s", router.control_socket, "diagnose", check=False).stderr == ""
+    )
     host = Router(router.folder / "root")
     host.unit(
         ExecStart=f"{installed('ospfsigd', None)} -c {router.config_file}",

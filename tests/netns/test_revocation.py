@@ -1,6 +1,7 @@
 """Revocation lists, the inventory and the move to bound keys, with the commands of docs/runbooks.md."""
 
 import json
+import socket
 
 import pytest
 
@@ -75,6 +76,13 @@ def test_the_commands_for_ranges_plain_keys_and_revocation(lab):
     assert "warning: keys of" in net.wait_until(
         lambda: (done := a.ctl("diagnose", check=False)).returncode == 0 and done.stdout
     )
+    assert [(row["problem"], row["warning"]) for row in a.json("diagnose")] == [("plain_keys", True)]
+    assert a.json("status")["problems"] == []
+    with socket.socket(socket.AF_UNIX) as client, client.makefile() as lines:
+        client.connect(str(a.control_socket))
+        client.sendall(b'{"command": "diagnose"}\n')
+        (reply,) = map(json.loads, lines)
+    assert reply["done"] and "rows" not in reply and len(reply["warnings"]) == 1
 
     (net.folder / "b.json").write_text(json.dumps(b.show("database")))
     (net.folder / "routers.yaml").write_text(a.ctl("inventory", "--with", net.folder / "b.json").stdout)

@@ -155,10 +155,11 @@ def explain(socket: str, destination: str, as_json: bool) -> None:
 @click.pass_obj
 def diagnose(socket: str, as_json: bool) -> None:
     """Say what is wrong; exit with 1 if anything is."""
-    findings = ask(socket, "diagnose")
-    warnings = ask(socket, "warnings")
+    rows = ask(socket, "diagnose")
+    findings = [each for each in rows if "warning" not in each]
+    warnings = [each for each in rows if "warning" in each]
     if as_json:
-        print_json(findings + warnings)
+        print_json(rows)
     else:
         print_lines([f"{each['subject']}: {each['message']}" for each in findings] or ["Nothing is wrong."])
         print_lines(f"warning: {each['subject']}: {each['message']}" for each in warnings)

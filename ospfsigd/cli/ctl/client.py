@@ -36,9 +36,9 @@ def listen(path: str, command: str, patience: float | None, **fields: str | None
                     reply = _decode(line, path)
                     if "error" in reply:
                         raise click.ClickException(reply["error"])
+                    yield reply.get("rows", []) + reply.get("warnings", [])
                     if "done" in reply:
                         return
-                    yield reply.get("rows", [])
     except OSError as error:
         raise click.ClickException(_explain(error, path)) from None
     raise click.ClickException("the daemon has stopped")

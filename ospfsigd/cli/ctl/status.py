@@ -18,7 +18,7 @@ _MOST_AREAS, _MOST_PROBLEM_LINES = 3, 4
 def status(socket: str, as_json: bool) -> None:
     """The router on one screen."""
     (summary,) = ask(socket, "show", what="status")
-    summary["problems"] = ask(socket, "diagnose")
+    summary["problems"] = [each for each in ask(socket, "diagnose") if "warning" not in each]
     if as_json:
         print_json(summary)
     else:
