@@ -14,7 +14,7 @@ unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 IN_LAB := PYTHONPATH=netns-lab $(BIN)/python
 COMPILED := build/compiled
-CORE_TESTS := tests/wire tests/sim tests/control --ignore tests/sim/test_large_network.py
+CORE_TESTS := tests/wire tests/sim tests/control tests/diagnose --ignore tests/sim/test_large_network.py
 
 # PROGRAM:PACKAGE. The Debian package is installed if the program is missing.
 LAB_NEEDS := ip:iproute2 ping:iputils-ping nsenter:util-linux

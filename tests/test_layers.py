@@ -21,12 +21,20 @@ def imports():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom):
                 assert node.level == 0, f"{name} has a relative import"
-                modules = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+                imported = [f"{node.module}.{alias.name}" for alias in node.names]
             else:
-                modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            ours = [each.split(".")[1:] for each in modules if each.startswith("ospfsigd.")]
-            graph.add_edges_from((name, each) for each in map("/".join, ours) if each in files)
+                imported = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            graph.add_edges_from(
+                (name, home(each, files)) for each in imported if each.startswith("ospfsigd.")
+            )
     return graph
+
+
+def home(dotted_name, files):
+    """The file that is that module or package, or else the one that defines the name."""
+    path = dotted_name.removeprefix("ospfsigd.").replace(".", "/")
+    parent = path.rpartition("/")[0]
+    return next(each for each in (path, f"{path}/__init__", parent, f"{parent}/__init__") if each in files)
 
 
 def depths(heading):
@@ -48,6 +56,12 @@ def crossings(folder):
 def entries(folder):
     found = [*folder.glob("*.py"), *(path.parent for path in folder.glob("*/__init__.py"))]
     return {path.stem for path in found} - {"__init__"}
+
+
+def test_imports_of_what_a_package_itself_holds_are_seen():
+    edges = imports().edges
+    assert ("control/server", "control/__init__") in edges
+    assert ("daemon/systemd", "control/show") in edges and ("daemon/systemd", "control/__init__") not in edges
 
 
 def test_imports_run_down_the_layers():
