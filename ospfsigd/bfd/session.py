@@ -3,12 +3,23 @@
 import math
 from collections.abc import Callable
 from random import Random
+from typing import Any
 
 from ospfsigd.bfd.intervals import SECOND, Intervals
 from ospfsigd.bfd.machine import TRANSITIONS, Event
 from ospfsigd.bfd.peer import BfdPeer
+from ospfsigd.common.addresses import dotted
 from ospfsigd.common.timers import Clock
-from ospfsigd.wire.bfd import DEMAND, FINAL, NO_DIAGNOSTIC, POLL, BfdError, ControlPacket, State
+from ospfsigd.wire.bfd import (
+    DEMAND,
+    FINAL,
+    NO_DIAGNOSTIC,
+    POLL,
+    BfdError,
+    ControlPacket,
+    State,
+    diagnostic_name,
+)
 
 # §6.8.1: what we assume of a peer that has not been heard for a detection time.
 _UNHEARD = ControlPacket(
@@ -57,6 +68,9 @@ class Session:
         self._detection_timer = clock.timer(self._on_silence)
         self._listening_timer = clock.timer(self._settle)
 
+    def __str__(self) -> str:
+        return f"BFD peer {dotted(self.peer.address)} on {self.peer.interface}"
+
     @property
     def heard(self) -> bool:
         return self.remote is not _UNHEARD
@@ -86,6 +100,26 @@ class Session:
     def detection_time(self) -> float:
         """§6.8.4, in seconds."""
         return self.remote.multiplier * max(self._intervals.rx_in_force, self.remote.desired_min_tx) / SECOND
+
+    def row(self) -> dict[str, Any]:
+        """For `show bfd`."""
+        heard, remote = self.heard, self.remote
+        return {
+            "address": dotted(self.peer.address),
+            "interface": self.peer.interface,
+            "state": self.state.name,
+            "diagnostic": diagnostic_name(self.diagnostic),
+            "remote_state": remote.state.name if heard else None,
+            "remote_diagnostic": diagnostic_name(remote.diagnostic) if heard else None,
+            "seconds_in_state": int(self._clock.now - self.changed_at),
+            "interval_ms": self.peer.interval_ms,
+            "multiplier": self.peer.multiplier,
+            "transmit_interval_ms": round(self.transmit_interval * 1000),
+            "detection_time_ms": round(self.detection_time * 1000) if heard else None,
+            "discriminator": self.discriminator,
+            "remote_discriminator": remote.my_discriminator if heard else None,
+            "wanted": self.wanted,
+        }
 
     def configure(self, peer: BfdPeer) -> None:
         """Start the session, take new timers, or take it back into use."""

@@ -4,7 +4,6 @@ from logging import DEBUG, INFO, WARNING
 from random import Random, SystemRandom
 from typing import Any
 
-from ospfsigd.bfd import status
 from ospfsigd.bfd.peer import BfdPeer
 from ospfsigd.bfd.session import Session
 from ospfsigd.common.addresses import dotted
@@ -121,7 +120,7 @@ class Sessions:
         return self._peers
 
     def rows(self) -> list[dict[str, Any]]:
-        return [status.row(session, self._clock.now) for session in self._in_order()]
+        return [session.row() for session in self._in_order()]
 
     def not_up_for(self, seconds: float) -> list[Session]:
         waiting = (each for each in self._in_order() if each.wanted and each.state is not State.Up)
@@ -200,7 +199,7 @@ class Sessions:
             level = WARNING
             self._journal.count("bfd_failures", diagnostic.replace(" ", "_"))
             self._failures.append((session.peer, bool(session.remote.flags & CONTROL_PLANE_INDEPENDENT)))
-        message = f"{status.subject(session)}: {former.name} -> {session.state.name}"
+        message = f"{session}: {former.name} -> {session.state.name}"
         if session.state is State.Down and session.diagnostic:
             message += f" ({diagnostic if session.failed else 'the peer says AdminDown'})"
         self._journal.record(

@@ -53,15 +53,10 @@ def main(path: Path, check: bool, remove_routes: bool, instance: Instance) -> No
     """
     if instance.name and not was_typed("path"):
         path = instance.configuration
-    if remove_routes:
-        if check:
-            raise click.UsageError("give either --check or --remove-routes")
-        sys.exit(_remove_routes(path, instance))
-    if not check:
-        _occupy_standard_descriptors()
-        # They wait until the daemon can obey them; otherwise an early SIGHUP would kill it.
-        signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGHUP, signal.SIGINT, signal.SIGTERM))
-    sys.exit(_check(path, instance) if check else _serve(path, instance))
+    if check and remove_routes:
+        raise click.UsageError("give either --check or --remove-routes")
+    job = _check if check else _remove_routes if remove_routes else _serve
+    sys.exit(job(path, instance))
 
 
 def _occupy_standard_descriptors() -> None:
@@ -108,6 +103,9 @@ def _skip_pyroute2s_top_module() -> None:
 
 
 def _serve(path: Path, instance: Instance) -> int:
+    _occupy_standard_descriptors()
+    # They wait until the daemon can obey them; otherwise an early SIGHUP would kill it.
+    signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGHUP, signal.SIGINT, signal.SIGTERM))
     faulthandler.enable(STDERR)  # the watchdog ends a hang with SIGABRT: say where each thread was
     gc.disable()  # until the loop runs: imports make little garbage, and looking for it slows the start
     _skip_pyroute2s_top_module()

@@ -44,6 +44,10 @@ class Prefix(NamedTuple):
     def covers(self, other: "Prefix") -> bool:
         return self.length <= other.length and self.holds(other.network)
 
+    def supernets(self, shortest: int = 0) -> list["Prefix"]:
+        """Itself and those that cover it, in the order of a longest match."""
+        return [Prefix.around(self.network, length) for length in range(self.length, shortest - 1, -1)]
+
     def __str__(self) -> str:
         return f"{dotted(self.network)}/{self.length}"
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 MAIN_TABLE = 254
 LOCAL_TABLE = 255
-OUR_TABLE = 0  # stands for whichever gets OSPF's routes
 
 # The numbers of /etc/iproute2/rt_protos and rt_scopes.
 PROTOCOL_REDIRECT = 1

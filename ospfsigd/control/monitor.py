@@ -23,14 +23,12 @@ from ospfsigd.control.show import Rows
 from ospfsigd.control.sockets import Client, listening
 from ospfsigd.control.streams import Stream
 from ospfsigd.diagnose.rows import Row
-from ospfsigd.linux.pacing import SpareTime
 from ospfsigd.linux.peers import peer_of
 from ospfsigd.protocol.base.errors import Rejected
 
 LOOKUP_PATIENCE = 2.0  # a directory may be out of reach until we have made the route to it
 RETRY_INTERVAL = 5.0
 CONNECTION_INTERVAL = 0.01
-RESTS_PER_SLICE = 3  # all monitors together get a quarter of the time
 
 _WITHHELD = "a reload was refused, so the daemon runs on an earlier file; the log has the cause"
 
@@ -41,10 +39,10 @@ class MonitorServer(ControlServer):
     name = "monitor"
     busy = reply_line(error="too many monitors are connected (limits.monitor_clients); try again")
     limit = "monitor_clients"
+    rests_per_slice = 3  # all monitors together get a quarter of the time
 
     def __init__(self, daemon: Daemon) -> None:
         super().__init__(daemon)
-        self._one_slice_at_a_time = SpareTime(RESTS_PER_SLICE)
         self._path = monitor_socket(self._engine.router.settings.control_socket)
         self._one_lookup = trio.CapacityLimiter(1)  # those that hang must not use up the threads
         self._updating = trio.Lock()
@@ -80,7 +78,7 @@ class MonitorServer(ControlServer):
         return "permission denied: the monitor_group can only look. Run this as root"
 
     async def _run(self, command: Command, fields: Row) -> Rows | Stream:
-        async with self._one_slice_at_a_time:  # what it awaits counts against the monitors' share too
+        async with self._one_slice_at_a_time():  # what it awaits counts against the monitors' share too
             answer = command.run(self._daemon, fields)
             return await answer if isinstance(answer, Awaitable) else answer
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Awaitable, Iterator
-from contextlib import AbstractAsyncContextManager, AbstractContextManager, suppress
+from contextlib import AbstractContextManager, suppress
 
 import trio
 
@@ -20,7 +20,7 @@ from ospfsigd.control.show import Rows
 from ospfsigd.control.sockets import Client, Server
 from ospfsigd.control.streams import Stream, Subscription, Trace
 from ospfsigd.diagnose.rows import Row
-from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.pacing import Slice, SpareTime
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.wire.revocation import MAX_LIST_SIZE
 
@@ -53,12 +53,13 @@ def _some_rows(rows: Iterator[Row | None]) -> bytes:
 class ControlServer(Server):
     name = "control"
     busy = reply_line(error="too many clients are connected (limits.control_clients); try again")
+    rests_per_slice = 0
 
     def __init__(self, daemon: Daemon) -> None:
         super().__init__(daemon.engine)
         self._daemon = daemon
         # Or many clients' slices would add up to a long pause.
-        self._one_slice_at_a_time: AbstractAsyncContextManager[None] = trio.Lock()
+        self._one_slice_at_a_time = SpareTime(self.rests_per_slice).turn
         self.answering = 0
 
     def _refusal(self, name: str) -> str | None:
@@ -110,14 +111,14 @@ class ControlServer(Server):
         return reply_line(done=True)
 
     async def _run(self, command: Command, fields: Row) -> Rows | Stream:
-        async with self._one_slice_at_a_time:
+        async with self._one_slice_at_a_time():
             answer = command.run(self._daemon, fields)
         return await answer if isinstance(answer, Awaitable) else answer
 
     async def _send_rows(self, client: Client, rows: Rows) -> None:
         remaining = iter(rows)
         while True:
-            async with self._one_slice_at_a_time:
+            async with self._one_slice_at_a_time():
                 part = _some_rows(remaining)
             if not part:
                 return

@@ -198,8 +198,7 @@ def routes(router: Router, destination: Prefix | None = None, match: str = "long
     if destination is None or match == "longer":
         found = in_order(list(table), (destination or DEFAULT_ROUTE).covers, _rank)
     else:
-        lengths = range(destination.length, -1, -1) if match == "longest" else [destination.length]
-        candidates = (Prefix.around(destination.network, length) for length in lengths)
+        candidates = destination.supernets() if match == "longest" else [destination]
         found = islice(filter(table.__contains__, candidates), 1)
     for prefix in found:
         yield route_row(router, prefix, table[prefix]) if prefix is not None and prefix in table else None

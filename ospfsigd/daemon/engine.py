@@ -177,7 +177,7 @@ class Engine:
         # Before the timers: after a pause, what waits in a socket is not late.
         self._survive("sockets", self._poller.serve)
         self._survive("advance", self._advance)
-        self._survive("routes", self._reach_neighbors)
+        self._survive("routes", lambda: self._vrf_neighbors.follow(self.kernel.installed))
         self._survive("send", self._send)
         self._survive("routes", self._program_routes)
         if self.kernel.busy:
@@ -197,9 +197,6 @@ class Engine:
         self.pool.hand_out()  # to those that have just answered
         self.router.advance(now)
         self.pool.hand_out()
-
-    def _reach_neighbors(self) -> None:
-        self._vrf_neighbors.follow(self.kernel.installed)
 
     def _send(self) -> None:
         if self._bfd_peers is not self.router.bfd_peers:

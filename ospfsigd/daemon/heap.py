@@ -67,11 +67,8 @@ class GarbageCollector:
         self._frozen_blocks = self._blocks_after_thaw = sys.getallocatedblocks()
 
 
-def favour_the_loop() -> None:
+def tune_interpreter() -> None:
     sys.setswitchinterval(SWITCH_INTERVAL)
-
-
-def give_large_blocks_back() -> None:
-    """Left alone, glibc soon takes them from the heap, where each outgrown table leaves a hole."""
+    # Left alone, glibc soon takes large blocks from the heap, where each outgrown table leaves a hole.
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, OWN_PAGES_FROM)

@@ -21,7 +21,7 @@ from ospfsigd.control.monitor import MonitorServer
 from ospfsigd.control.server import ControlServer
 from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
-from ospfsigd.daemon.heap import favour_the_loop, give_large_blocks_back
+from ospfsigd.daemon.heap import tune_interpreter
 from ospfsigd.daemon.locks import lock_control_socket, lock_state_folder
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.reload import Reloader
@@ -47,8 +47,7 @@ _NEEDS_CAPABILITIES = "Run it as root, or with CAP_NET_ADMIN and CAP_NET_RAW as 
 
 def run(path: Path, instance: Instance) -> int:
     """Returns the exit status."""
-    favour_the_loop()
-    give_large_blocks_back()
+    tune_interpreter()
     with closing(Log()) as log:
         try:
             configuration = load_configuration(path, instance=instance)
@@ -151,7 +150,7 @@ class Service:
                 await self._stopping.wait()
                 await self._wind_down()
                 tasks.cancel_scope.cancel()
-            stored = (self._store.current and not self._store.trouble) or await self._store.store()
+            stored = self._store.current or await self._store.store()
             self.engine.record("stopped", "stopped; the routes stay" if self._restarting else "stopped")
             self.engine.publish_events()
             self._metrics.move(None)

@@ -41,39 +41,24 @@ def read_memory(folder: Path) -> Memory | None:
         raise Rejected(f"{path} is corrupt: {error}. {remedy}") from None
 
 
-class _StateFile:
-    """A write that was given up on goes on in its thread, and must not land on top of a later one."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._lock = threading.Lock()
-        self._revision = 0
-
-    def write(self, memory: Memory) -> None:
-        data = encode_state(memory)
-        with self._lock:
-            if memory.revision >= self._revision:
-                self._revision = memory.revision
-                write_atomically(self._path, data, as_folders_owner=True)
-
-
 class StateStore:
     def __init__(self, folder: Path, engine: Engine) -> None:
         self._path = folder / STATE_FILE
-        self._file = _StateFile(self._path)
         self._engine = engine
         self._memory = engine.router.memory
         self._stored_revision: int | None = None
         self._lock = trio.Lock()
+        self._threads_lock = threading.Lock()
+        self._written_revision = 0  # by any thread
         self.trouble: str | None = None
 
     @property
     def current(self) -> bool:
-        return self._stored_revision == self._memory.revision
+        return self._stored_revision == self._memory.revision and not self.trouble
 
     async def follow(self) -> None:
         while True:
-            if self.current and not self.trouble:
+            if self.current:
                 await self._engine.memory_changed.wait()
             else:
                 await trio.sleep(PAUSE if await self._write() else RETRY_INTERVAL)
@@ -89,7 +74,7 @@ class StateStore:
         async with self._lock:
             memory = snapshot(self._memory)
             try:
-                await trio.to_thread.run_sync(self._file.write, memory, abandon_on_cancel=True)
+                await trio.to_thread.run_sync(self._write_file, memory, abandon_on_cancel=True)
             except OSError as error:
                 self._failed(error_name(error.errno), cause_of(error))
                 return False
@@ -99,6 +84,14 @@ class StateStore:
                 self.trouble = None
                 self._engine.record("state_stored", f"{self._path} can be written again")
             return True
+
+    def _write_file(self, memory: Memory) -> None:
+        """A write that was given up on goes on in its thread, and must not land on top of a later one."""
+        data = encode_state(memory)
+        with self._threads_lock:
+            if memory.revision >= self._written_revision:
+                self._written_revision = memory.revision
+                write_atomically(self._path, data, as_folders_owner=True)
 
     def _failed(self, reason: str, cause: str) -> None:
         self.trouble = f"cannot write {self._path}: {cause}"

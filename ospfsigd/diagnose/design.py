@@ -88,8 +88,7 @@ def _unknown_summary(router: Router, area: Area) -> Iterator[Finding]:
     if default is None or DEFAULT_ROUTE not in router.export.routes or not _next_routers(area, default):
         return
     for prefix, offers in area.routes.summaries.items():
-        covering = (Prefix.around(prefix.network, length) for length in range(prefix.length, 0, -1))
-        if prefix == DEFAULT_ROUTE or any(each in table for each in covering):
+        if prefix == DEFAULT_ROUTE or any(each in table for each in prefix.supernets(shortest=1)):
             continue
         if summary := area.routes.best_summary(offers):
             message = (
@@ -164,7 +163,7 @@ def _hidden_forwarding_address(router: Router, area: Area) -> Iterator[Finding]:
         _, route = internal.longest_match(address, way_out.signed) or (None, None)
         if route is None or route.area != area.id or route.type is not PathType.INTRA_AREA:
             continue
-        around = (Prefix.around(address, length) for length in range(33))
+        around = Prefix(address, 32).supernets()
         if not any(
             each in ours or each in backbone.summaries or backbone.intra_area_route(each) for each in around
         ):
@@ -179,11 +178,9 @@ def _hidden_forwarding_address(router: Router, area: Area) -> Iterator[Finding]:
 
 def _next_routers(area: Area, route: Route) -> set[int]:
     hops = {(hop.interface, hop.address) for hop in route.next_hops if hop.area == area.id and hop.address}
-    known = (
-        {(each.interface.name, each.address): each.router_id for each in area.scope.neighbors()}
-        if hops
-        else {}
-    )
+    if not hops:
+        return set()
+    known = {(each.interface.name, each.address): each.router_id for each in area.scope.neighbors()}
     return {known.get(hop, 0) for hop in hops}
 
 

@@ -17,7 +17,7 @@ from ospfsigd.diagnose.rows import Row
 from ospfsigd.linux.fib.other_daemons import ForeignChanges
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
-from ospfsigd.linux.pacing import Flag, Slice
+from ospfsigd.linux.pacing import Flag, Paced
 from ospfsigd.linux.sockets.faults import SocketFaults
 from ospfsigd.protocol.router import Router
 
@@ -97,7 +97,7 @@ class Diagnosis:
                 self._log("vrf", host.vrf_findings(router))
                 if links != router.attachments.links or settings is not router.settings:
                     links, settings = dict(router.attachments.links), router.settings
-                    await self._log_setup()
+                    self._log("setup", await self._setup_findings())
                     self._log("settings", host.idle_priorities(router))
                 if self._has_tunnels:
                     async with self._route_lookup() as lookup:
@@ -116,12 +116,11 @@ class Diagnosis:
         """A reload may have cured what was seen before it."""
         self._recursions.clear()
 
-    async def _log_setup(self) -> None:
+    async def _setup_findings(self) -> list[Finding]:
         if host.why_no_vrf(self._router):
-            self._log("setup", [])
-            return
+            return []
         async with self._route_lookup() as lookup:
-            self._log("setup", await self._setup(lookup))
+            return await self._setup(lookup)
 
     def _log(self, check: str, findings: Iterable[Finding]) -> None:
         before, present = self._logged.get(check, set()), list(findings)
@@ -171,13 +170,10 @@ class Diagnosis:
         return await host.setup_findings(self._router, lookup, self._writer)
 
     async def _tunnels(self, lookup: RouteLookup) -> list[Finding]:
-        pace = Slice()
-        for interface in host.interfaces_up(self._router):
+        async for interface in Paced(host.interfaces_up(self._router)):
             if found := host.tunnel_recursion(interface, lookup, self._writer):
                 # Long enough to last through a flap, until the route is back.
                 flap = 2 * (interface.settings.router_dead_interval + interface.context.min_ls_interval)
                 self._recursions[interface.name] = found, monotonic() + flap
-            if pace.spent():
-                await pace.next()
         self._recursions = {name: each for name, each in self._recursions.items() if each[1] > monotonic()}
         return [found for found, _ in self._recursions.values()]

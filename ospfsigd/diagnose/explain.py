@@ -23,8 +23,7 @@ _REFUSALS_SHOWN = 5
 
 
 def explain(router: Router, destination: Prefix) -> Row:
-    covering = (Prefix.around(destination.network, length) for length in range(destination.length, -1, -1))
-    prefix = next((each for each in covering if each in router.table.routes), None)
+    prefix = next((each for each in destination.supernets() if each in router.table.routes), None)
     reasons = [] if prefix == destination else list(_reasons_for_no_route(router, destination, prefix))
     result: Row = {
         "destination": str(destination),
@@ -166,10 +165,7 @@ def _text(result: Row, not_exported: str | None) -> Iterator[str]:
 
 def _reasons_for_no_route(router: Router, destination: Prefix, best_match: Prefix | None) -> Iterator[str]:
     """Considers every prefix that would match better than the best match does."""
-    shortest = best_match.length + 1 if best_match else 0
-    prefixes = [
-        Prefix.around(destination.network, length) for length in range(destination.length, shortest - 1, -1)
-    ]
+    prefixes = destination.supernets(shortest=best_match.length + 1 if best_match else 0)
     reasons = [reason for prefix in prefixes for reason in _unused_offers(router, prefix)]
     yield from reasons
     if reasons or best_match:

@@ -15,7 +15,7 @@ from ospfsigd.diagnose.route_lookup import ANYWHERE, Decision, RouteLookup, is_o
 from ospfsigd.linux.fib.other_daemons import daemon_claiming
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.links.devices import Device, read_endpoints
-from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.pacing import Paced
 from ospfsigd.linux.sysctls import ALL, read_sysctl, sysctl_name
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.router import Router
@@ -71,14 +71,12 @@ class Host(Problem):
 async def setup_findings(router: Router, lookup: RouteLookup, writer: RouteWriter) -> list[Finding]:
     """Those that do not depend on the size of the network. The daemon logs them as they arise."""
     table, protocol = writer.place.table, writer.place.protocol
-    found, pace = list(_forwarding_off(router, lookup)), Slice()
-    for interface in interfaces_up(router):
+    found = list(_forwarding_off(router, lookup))
+    async for interface in Paced(interfaces_up(router)):
         found += enslavement_findings(interface, lookup, table)
         if _leads_to_others(interface, lookup.device(interface.link.index)):
             found += _filtered_hellos(interface, lookup, writer)
         found += ttl_findings(interface, lookup)
-        if pace.spent():
-            await pace.next()
     if not any(rule.table == table for rule in lookup.rules):
         remedy = f"Add one (`ip rule add lookup {table}`), or change kernel.table"
         message = f"no rule looks it up, so our routes carry no traffic. {remedy}"
@@ -148,7 +146,7 @@ def enslavement_findings(interface: Interface, lookup: RouteLookup, table: int) 
         yield _in_another_vrf(interface.name, master, device.vrf_table, table)
     elif lookup.vrf and not device.vrf_table and not interface.link.loopback:
         message = (
-            f"it is outside the VRF {lookup.name_of(lookup.vrf.ifindex)}, whose table gets our routes, "
+            f"it is outside the VRF {lookup.name_of(lookup.vrf)}, whose table gets our routes, "
             "so traffic that arrives here does not take them. Set `vrf`, which keeps to its interfaces"
         )
         yield Finding(Host.vrf_mismatch, interface.name, message, table)
@@ -266,7 +264,8 @@ def _filtered_hellos(interface: Interface, lookup: RouteLookup, writer: RouteWri
     mode, settings = _rp_filter(interface)
     if mode == _RP_OFF or not interface.speaks:
         return
-    if cause := _why_hellos_fail(interface, _is_strict(interface, mode), lookup, writer):
+    strict = mode == _RP_STRICT or not interface.link.addresses  # without an address, loose is strict too
+    if cause := _why_hellos_fail(interface, strict, lookup, writer):
         message = f"reverse-path filtering {cause}. Set {settings} to 0"
         yield Finding(Host.rp_filter, interface.name, message, mode, explains=silence_on(interface.name))
 
@@ -290,10 +289,6 @@ def _rp_filter(interface: Interface) -> tuple[int, str]:
     values = {name: read_sysctl(name, "rp_filter") or _RP_OFF for name in (ALL, interface.name)}
     names = " and ".join(sysctl_name(name, "rp_filter") for name, value in values.items() if value)
     return max(values.values()), names
-
-
-def _is_strict(interface: Interface, mode: int) -> bool:
-    return mode == _RP_STRICT or not interface.link.addresses  # without an address, loose is strict too
 
 
 def _why_hellos_fail(

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from glob import has_magic
 
 from ospfsigd.bfd.sessions import Sessions
-from ospfsigd.bfd.status import subject
 from ospfsigd.common.addresses import dotted
 from ospfsigd.diagnose.catalog import CATALOG, Finding, Problem
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
@@ -253,4 +252,4 @@ def bfd_findings(sessions: Sessions) -> Iterator[Finding]:
             problem, cause = Bfd.bfd_one_way, "we hear it, but it does not answer our packets"
         message = f"the BFD session is not Up, so only the dead interval guards this neighbor: {cause}"
         theirs = session.remote.state.name if session.heard else None
-        yield Finding(problem, subject(session), message, session.state.name, theirs)
+        yield Finding(problem, str(session), message, session.state.name, theirs)

@@ -11,7 +11,7 @@ from ospfsigd.linux.links.devices import Device, read_device
 from ospfsigd.linux.netlink.policy_rules import Rule, read_rules
 from ospfsigd.linux.netlink.route_queries import Flow, Match, look_up, routes_of_type
 from ospfsigd.linux.netlink.sockets import NetlinkSocket
-from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.pacing import Paced
 from ospfsigd.protocol.base.host import Link
 
 ANYWHERE = 0xC6120001  # stands for the default route: 198.18.0.0/15 is for tests (RFC 2544)
@@ -40,11 +40,6 @@ class Decision(NamedTuple):
     rule: Rule | None
 
 
-class Vrf(NamedTuple):
-    ifindex: int
-    table: int
-
-
 class RouteLookup:
     """It reads rules and devices once, so it is for one round of questions."""
 
@@ -55,7 +50,7 @@ class RouteLookup:
         self._netlink = netlink
         self._devices: dict[int, Device] = {}
         self.links = dict(links)
-        self.vrf: Vrf | None = None  # the one whose table gets our routes
+        self.vrf = 0  # the ifindex of the one whose table gets our routes
         every = [*foreign, *links.values()]
         self._names = {link.index: link.name for link in every}
         self._loopback = next((link.name for link in every if link.loopback and not link.vrf), "lo")
@@ -64,18 +59,13 @@ class RouteLookup:
         self.rules: list[Rule] = []
 
     async def prepare(self, ifindexes: list[int], table: int) -> None:
-        pace = Slice()
-        for index in ifindexes:
+        async for index in Paced(ifindexes):
             device = self.device(index)
             if device.vrf_table == table:
-                self.vrf = Vrf(device.master or index, table)
-                self.own_flow = Flow(bound_to=self.vrf.ifindex)
-            if pace.spent():
-                await pace.next()
-        for rule in read_rules(self._netlink):
+                self.vrf = device.master or index
+                self.own_flow = Flow(bound_to=self.vrf)
+        async for rule in Paced(read_rules(self._netlink)):
             self.rules.append(rule._replace(table=table) if rule.for_vrfs and self.vrf else rule)
-            if pace.spent():
-                await pace.next()
 
     def device(self, ifindex: int) -> Device:
         if ifindex not in self._devices:
@@ -106,7 +96,7 @@ class RouteLookup:
             return Decision(address, match, next(rules, None))
         # The packet is dropped, so the first rule that has any way to drop it did so.
         discards = await self._read_discards()
-        around = [Prefix.around(address, length) for length in range(32, -1, -1)] if discards else []
+        around = Prefix(address, 32).supernets() if discards else []
         for rule in self.rules_for(flow, address):
             match = next(
                 (discards[rule.table, each] for each in around if (rule.table, each) in discards), None
@@ -151,15 +141,13 @@ class RouteLookup:
 
     async def _read_discards(self) -> dict[tuple[int, Prefix], Match]:
         if self._discards is None:
-            self._discards, pace = {}, Slice()
-            for route_type in DISCARDING:
-                for match in routes_of_type(self._netlink, route_type):
-                    if match and match.route.is_candidate:
-                        key = match.route.table, match.prefix
-                        if key not in self._discards or match.route.metric < self._discards[key].route.metric:
-                            self._discards[key] = match
-                    if pace.spent():
-                        await pace.next()
+            self._discards = {}
+            matches = (each for kind in DISCARDING for each in routes_of_type(self._netlink, kind))
+            async for match in Paced(matches):
+                if match and match.route.is_candidate:
+                    key = match.route.table, match.prefix
+                    if key not in self._discards or match.route.metric < self._discards[key].route.metric:
+                        self._discards[key] = match
         return self._discards
 
 

@@ -11,7 +11,8 @@ from ospfsigd.diagnose.route_lookup import Decision, RouteLookup, is_ours, is_us
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.netlink.policy_rules import Rule
 from ospfsigd.linux.netlink.route_queries import Flow
-from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.pacing import Paced
+from ospfsigd.linux.sysctls import sysctl_name
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.routing.route import DISCARDS, PathType
@@ -122,7 +123,7 @@ def _dead_routes_that_win(router: Router) -> Iterator[Finding]:
         if detour is None and not (has_spare and _would_advertise_spare(router, prefix)):
             continue
         way_round = f"OSPF's route to {detour}" if detour else "one that works"
-        setting = f"net.ipv4.conf.{link.name.replace('.', '/')}.ignore_routes_with_linkdown"
+        setting = sysctl_name(link.name, "ignore_routes_with_linkdown")
         message = (
             f"{link.name} has no carrier, but the kernel still prefers its route there to "
             f"{way_round}, so the traffic is lost. Set {setting}=1, or the same for `all`"
@@ -138,8 +139,7 @@ def _would_advertise_spare(router: Router, prefix: Prefix) -> bool:
 
 def _detour(router: Router, prefix: Prefix, exact: bool) -> Prefix | None:
     """A summary may lead round to a passive LAN, but not to a dead link or a container host's idle bridge."""
-    for length in (prefix.length,) if exact else range(prefix.length, -1, -1):
-        around = Prefix.around(prefix.network, length)
+    for around in [prefix] if exact else prefix.supernets():
         if (next_hops := router.export.routes.get(around)) is not None:
             return None if next_hops in DISCARDS else around
     return None
@@ -191,14 +191,11 @@ class ShadowedRoutes:
         return None
 
     async def _check_routes(self, flow: Flow) -> None:
-        pace = Slice()
-        for prefix in list(self._writer.installed):
+        async for prefix in Paced(list(self._writer.installed)):
             match = self._lookup.match(prefix.network, flow)
             wins = match and match.prefix == prefix and is_ours(match, self._writer)
             if not wins and prefix not in self._shadowed and self._forwards(prefix):
                 self._judge(flow, prefix, await self._lookup.decide_prefix(flow, prefix))
-            if pace.spent():
-                await pace.next()
 
     def _judge(self, flow: Flow, prefix: Prefix, decisions: list[Decision]) -> None:
         """A more specific route is ordinary routing, unless such routes leave ours nothing."""
@@ -212,16 +209,12 @@ class ShadowedRoutes:
 
     async def _check_parts(self, flow: Flow) -> None:
         """A rule can take just a part of a prefix. From a default route, that is what rules are for."""
-        pace = Slice()
-        for rule in self._lookup.rules:
+        async for rule in Paced(self._lookup.rules):
             part = rule.destination
-            around = (Prefix.around(part.network, length) for length in range(part.length - 1, 0, -1))
-            if prefix := next(filter(self._forwards, around), None):
+            if prefix := next(filter(self._forwards, part.supernets(shortest=1)[1:]), None):
                 decision = await self._lookup.decide(flow, part.network)
                 if decision.rule == rule:
                     self._judge(flow, prefix, [decision])
-            if pace.spent():
-                await pace.next()
 
     def _forwards(self, prefix: Prefix) -> bool:
         shape = self._writer.installed.get(prefix)
@@ -230,18 +223,14 @@ class ShadowedRoutes:
     def _note(self, flow: Flow, prefix: Prefix, decision: Decision) -> None:
         if prefix in self._shadowed or not self._forwards(prefix) or not self._diverts(prefix, decision):
             return
-        if all(
-            rule.table != self._table for rule in self._lookup.rules if self._selects(rule, flow, decision)
-        ):
+        packet = flow.source, decision.address, self._lookup.arrival(flow)
+        if not any(rule.table == self._table and rule.selects(*packet) for rule in self._lookup.rules):
             return  # our table is meant for other traffic
         route = decision.match and decision.match.route
         cause = decision.rule, route and (route.table, route.protocol, route.type)
         self._shadowed.add(prefix)
         self._counts[cause] += 1
         self._examples.setdefault(cause, (prefix, flow, decision))
-
-    def _selects(self, rule: Rule, flow: Flow, decision: Decision) -> bool:
-        return rule.selects(flow.source, decision.address, self._lookup.arrival(flow))
 
     def _diverts(self, prefix: Prefix, decision: Decision) -> bool:
         if decision.match is None:
@@ -280,7 +269,7 @@ class ShadowedRoutes:
     def _shadowed_subnets(self) -> Iterator[Finding]:
         """The other way round: a table that is tried before the main one hides the connected subnets."""
         for link in self._lookup.links.values() if self._table != MAIN_TABLE else ():
-            for own in link.addresses if link.up and not self._lookup.own_flow.bound_to else ():
+            for own in link.addresses if link.up and not self._lookup.vrf else ():
                 match = self._lookup.match(other_address(own.subnet, own.local))
                 if match and is_ours(match, self._writer) and match.prefix.length < own.subnet.length:
                     message = (

@@ -112,7 +112,7 @@ class RouteMonitor:
             await self._read_notifications()
             self._reader.objects.forget()
             self._writer.written = set()
-            is_small = len(self._foreign) + len(self._writer.installed) <= MOST_KEPT
+            is_small = len(self._foreign.routes) + len(self._writer.installed) <= MOST_KEPT
             if scope.everything or (is_small and not self._foreign.interest.large_table):
                 await self._read_all(self._writer.written)
             else:

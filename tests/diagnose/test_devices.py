@@ -12,7 +12,7 @@ from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.config.settings import InterfaceSettings
 from ospfsigd.diagnose.host import enslavement_findings, ttl_findings
-from ospfsigd.diagnose.route_lookup import RouteLookup, Vrf
+from ospfsigd.diagnose.route_lookup import RouteLookup
 from ospfsigd.linux.links.devices import Endpoint, device_of, endpoints_in
 from ospfsigd.linux.netlink.route_queries import Flow
 from ospfsigd.linux.netlink.sockets import Message, encode
@@ -64,7 +64,7 @@ def test_a_vrf_needs_its_own_table():
     assert "VRF red" in found.message and "{table: 10}" in found.message
     assert not list(enslavement_findings(INTERFACE, lookup, 10))
     outsider = lookup_with(link(("IFLA_INFO_KIND", "veth")))
-    outsider.vrf = Vrf(3, 10)
+    outsider.vrf = 3
     assert "outside the VRF red" in next(enslavement_findings(INTERFACE, outsider, 10)).message
 
 

@@ -1,14 +1,15 @@
 import trio
 import trio.testing
 
-from ospfsigd.linux.pacing import SpareTime
+from ospfsigd.linux import pacing
+from ospfsigd.linux.pacing import Paced, SpareTime
 
 
 def test_however_many_want_spare_time_they_get_one_share_between_them():
     spare, starts = SpareTime(rests=3), []
 
     async def work():
-        async with spare:
+        async with spare.turn():
             starts.append(trio.current_time())
             await trio.sleep(1)
 
@@ -22,3 +23,15 @@ def test_however_many_want_spare_time_they_get_one_share_between_them():
 
     trio.run(crowd, clock=trio.testing.MockClock(autojump_threshold=0))
     assert starts == [0, 4, 8, 12]
+
+
+def test_a_paced_loop_pauses_only_when_its_slice_is_spent(monkeypatch):
+    async def walk(slice_length):
+        monkeypatch.setattr(pacing, "SLICE", slice_length)
+        seen = []
+        async for item in Paced([1, None], before_pause=lambda: seen.append("pause")):
+            seen.append(item)
+        return seen
+
+    assert trio.run(walk, 1000) == [1, None]
+    assert trio.run(walk, 0) == ["pause", 1, "pause", None, "pause"]

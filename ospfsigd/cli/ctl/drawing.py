@@ -33,11 +33,8 @@ def _roles(node: Row) -> str:
 
 
 def _costs(link: Row) -> str:
-    costs = (
-        str(link["cost"])
-        if link["return_cost"] in (None, link["cost"])
-        else f"{link['cost']}/{link['return_cost']}"
-    )
+    there, back = link["cost"], link["return_cost"]
+    costs = str(there) if back in (None, there) else f"{there}/{back}"
     return f"virtual {costs}" if link["virtual"] else costs
 
 

@@ -144,9 +144,7 @@ class _Network:
         for area in border.links.keys() & self._imported.keys():
             imported = self._imported[area]
             others = (each for each in self.routers.values() if each.role & ROLE_ABR and area in each.links)
-            around = {
-                Prefix.around(each.network, length) for each in imported for length in range(1, each.length)
-            }
+            around = {wider for each in imported for wider in each.supernets(shortest=1)}
             found |= imported | (around & set().union(*(each.externals for each in others)))
         return found
 
@@ -160,9 +158,7 @@ class _Network:
         if not others or _BACKBONE not in self._prefixes:
             return True
         known = set().union(*(self._prefixes[area] for area in others))
-        explained = {
-            Prefix.around(each.network, length) for each in known for length in range(each.length + 1)
-        }
+        explained = {wider for each in known for wider in each.supernets()}
         return not border.summaries[_BACKBONE] <= explained
 
 

@@ -83,13 +83,11 @@ def as_text(record: Row, detail: bool) -> Iterator[str]:
 
 
 def _outcome(fields: Row) -> str:
+    if not fields["outcome"]:
+        return ""
     why = [fields["detail"], fields["reason"] and f"({fields['reason']})"]
     words = " ".join(filter(None, why))
-    return (
-        f": {fields['outcome']}{', ' if fields['detail'] else ' '}{words}".rstrip()
-        if fields["outcome"]
-        else ""
-    )
+    return f": {fields['outcome']}{', ' if fields['detail'] else ' '}{words}".rstrip()
 
 
 def _contents(record: Row, detail: bool) -> Iterator[str]:

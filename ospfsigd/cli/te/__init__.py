@@ -278,13 +278,8 @@ def _issue(authority: Authority, orders: list[Order]) -> None:
 
 def _summary(order: Order, issued: Issued) -> str:
     fields = describe_certificate(issued.certificate)
-    what = (
-        "new key and certificate"
-        if issued.has_new_key
-        else "new certificate"
-        if issued.is_new
-        else "unchanged"
-    )
+    new = "new key and certificate" if issued.has_new_key else "new certificate"
+    what = new if issued.has_new_key or issued.is_new else "unchanged"
     binding = ", bound" if issued.certificate.bound else ""
     return (
         f"{dotted(order.grant.router_id)}: {what} in {order.out} "
@@ -295,8 +290,5 @@ def _summary(order: Order, issued: Issued) -> str:
 def _trust_entry(ledger: Ledger, key: TeKey, file: str, *more: str) -> str:
     algorithm = key.public_key.algorithm
     named = [f"algorithm: {algorithm}"] if algorithm.startswith("rsa") else []
-    return (
-        "{"
-        + ", ".join([f"id: {ledger.te_id}", f"key_id: {key.key_id}", f"public_key: {file}", *named, *more])
-        + "}"
-    )
+    fields = [f"id: {ledger.te_id}", f"key_id: {key.key_id}", f"public_key: {file}", *named, *more]
+    return "{" + ", ".join(fields) + "}"

@@ -5,10 +5,10 @@ import warnings
 from collections.abc import Callable
 from getpass import GetPassWarning
 from pathlib import Path
-from typing import TypeVar
 
 import click
 
+from ospfsigd.cli import Command
 from ospfsigd.common.files import UNDECODABLE, decode_text
 from ospfsigd.config.values import read_prefix, read_router_id
 from ospfsigd.signing.algorithms import NUMBERS
@@ -17,8 +17,6 @@ from ospfsigd.trust.authority import Authority
 PASSPHRASE_VARIABLE = "OSPFSIG_TE_PASSPHRASE"
 
 _MAX_PASSPHRASE_FILE = 4096
-
-Command = TypeVar("Command", bound=Callable[..., None])
 
 
 def _as_in_configuration(name: str, read: Callable[[object], object]) -> Callable[[str], object]:

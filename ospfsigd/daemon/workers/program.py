@@ -7,6 +7,8 @@ speaks its daemon's language even after an upgrade. For Ed25519 it loads PyNaCl 
 import marshal
 import os
 import sys
+from collections.abc import Callable
+from functools import lru_cache
 
 LONGEST_MESSAGE = 1 << 16
 _REMEMBERED_KEYS = 256
@@ -31,50 +33,38 @@ class Ed25519:
         return True
 
 
-class AnyAlgorithm:
-    """If an upgrade has moved these names, the worker fails and the daemon does its work."""
+@lru_cache(_REMEMBERED_KEYS)
+def _verifier(algorithm: str, public: bytes) -> Callable[[bytes, bytes], bool]:
+    """If an upgrade has moved our names, the worker fails and the daemon does its work."""
+    from ospfsigd.signing.algorithms import PublicKey
 
-    def __init__(self) -> None:
-        from ospfsigd.signing.algorithms import PrivateKey, PublicKey
+    return PublicKey.decode(algorithm, public).verifies
 
-        self._public_type, self._private_type = PublicKey, PrivateKey
-        self._public: dict[tuple[str, bytes], PublicKey] = {}
-        self._private: dict[tuple[str, bytes], PrivateKey] = {}
 
-    def verifies(self, algorithm: str, public: bytes, signature: bytes, message: bytes) -> bool:
-        if (algorithm, public) not in self._public:
-            if len(self._public) >= _REMEMBERED_KEYS:
-                self._public.clear()
-            self._public[algorithm, public] = self._public_type.decode(algorithm, public)
-        return self._public[algorithm, public].verifies(signature, message)
+@lru_cache(_REMEMBERED_KEYS)
+def _signer(algorithm: str, private: bytes) -> Callable[[bytes], bytes]:
+    from cryptography.hazmat.primitives.serialization import load_der_private_key
 
-    def sign(self, algorithm: str, private: bytes, message: bytes) -> bytes:
-        if (algorithm, private) not in self._private:
-            from cryptography.hazmat.primitives.serialization import load_der_private_key
+    from ospfsigd.signing.algorithms import PrivateKey
 
-            if len(self._private) >= _REMEMBERED_KEYS:
-                self._private.clear()
-            # The daemon validated it when it read the file.
-            native = load_der_private_key(private, None, unsafe_skip_rsa_key_validation=True)
-            self._private[algorithm, private] = self._private_type(native, algorithm)
-        return self._private[algorithm, private].sign(message)
+    # The daemon validated it when it read the file.
+    native = load_der_private_key(private, None, unsafe_skip_rsa_key_validation=True)
+    return PrivateKey(native, algorithm).sign
 
 
 def serve(descriptor: int) -> None:
     """A job is its tasks, and the private keys that they need. An empty one asks if we are ready."""
-    ed25519, general = Ed25519(), None
+    ed25519 = Ed25519()
     while request := os.read(descriptor, LONGEST_MESSAGE):
         tasks, private_keys = marshal.loads(request)
         results: list[bool | bytes] = []
         for algorithm, public, message, signature in tasks:
-            if algorithm == "ed25519" and signature is not None:
-                results.append(ed25519.verifies(public, signature, message))
-                continue
-            general = general or AnyAlgorithm()
             if signature is None:
-                results.append(general.sign(algorithm, private_keys[public], message))
+                results.append(_signer(algorithm, private_keys[public])(message))
+            elif algorithm == "ed25519":
+                results.append(ed25519.verifies(public, signature, message))
             else:
-                results.append(general.verifies(algorithm, public, signature, message))
+                results.append(_verifier(algorithm, public)(signature, message))
         os.write(descriptor, marshal.dumps(results))
 
 

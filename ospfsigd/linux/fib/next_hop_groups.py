@@ -53,9 +53,8 @@ class FibGroups:
     ) -> None:
         """`rewrite` is told whose routes must be written again, and whether their traffic waits for that."""
         self.objects = NextHopObjects(Place(settings.table, settings.protocol, settings.metric), journal)
-        self.due: dict[
-            FibGroup, None
-        ] = {}  # none of their routes may be put on an object until they are seen to
+        # None of their routes may be put on an object until they are seen to.
+        self.due: dict[FibGroup, None] = {}
         self._settings, self._journal = settings, journal
         self._beside_zebra = False
         self._rewrites = 0
@@ -63,11 +62,11 @@ class FibGroups:
         self._rewrite = rewrite
         self._groups: dict[NextHopGroup, FibGroup] = {}
         self._large: set[FibGroup] = set()  # those that have an object, or would like one
-        self._held_up: dict[FibGroup, None] = {}  # by their former members
+        self.held_up: dict[FibGroup, None] = {}  # by their former members
         self._replacing: FibGroup | None = None
         self._unclaimed: set[int] = set()  # objects of a former run
         self._mixed: set[int] = set()  # objects that must not move, since routes of non-members may name them
-        self._untidy = False
+        self.untidy = False
         self._review = clock.timer(self._review_large)
 
     @property
@@ -76,19 +75,11 @@ class FibGroups:
         return bool(self.due or self._replacing)
 
     @property
-    def held_up(self) -> bool:
-        return bool(self._held_up)
-
-    @property
-    def untidy(self) -> bool:
-        return self._untidy
-
-    @property
     def wants_objects(self) -> bool:
         return bool(self._large) and self._settings.next_hop_objects
 
     def is_in_flux(self, group: FibGroup) -> bool:
-        return group in self.due or group in self._held_up
+        return group in self.due or group in self.held_up
 
     def prefixes(self, group: FibGroup) -> list[Prefix]:
         return group.prefixes.members(self._belongs_to(group))
@@ -120,7 +111,7 @@ class FibGroups:
             group.prefixes.weed(self._belongs_to(group))
         if group.object_id:
             group.former_members.add(prefix)
-            self._untidy = True
+            self.untidy = True
         if group.prefixes.count in (0, FEWEST_IN_A_GROUP // 2 - 1):
             self.due[group] = None
 
@@ -136,9 +127,9 @@ class FibGroups:
         self.recheck()
 
     def remove_all(self) -> None:
-        for table in self._groups, self._large, self.due, self._held_up:
+        for table in self._groups, self._large, self.due, self.held_up:
             table.clear()
-        self._untidy = True
+        self.untidy = True
 
     # What the kernel has.
 
@@ -147,7 +138,7 @@ class FibGroups:
             if found.id not in self.objects:
                 self.objects.adopt(found)
                 self._unclaimed.add(found.id)
-                self._untidy = True
+                self.untidy = True
 
     def a_route_through(self, object_id: int) -> Prefix | None:
         """One that rests on the object, if that is ours."""
@@ -196,18 +187,18 @@ class FibGroups:
                 self._rewrite(group, True)
         else:
             group, _ = self.due.popitem()
-            self._held_up.pop(group, None)
+            self.held_up.pop(group, None)
             self._reconcile(group)
 
     def write_former_members(self, most: int, write: Callable[[list[Prefix]], None]) -> None:
         """They have to be written before their former object can move."""
-        group = next(iter(self._held_up))
+        group = next(iter(self.held_up))
         taken = [group.former_members.pop() for _ in range(min(most, len(group.former_members)))]
         write(taken)
         if any(prefix in self._refused for prefix in taken):
             self._mixed.add(group.object_id)
         if not group.former_members:
-            del self._held_up[group]
+            del self.held_up[group]
             self.due[group] = None
 
     def tidy(self, spent: Callable[[], bool]) -> None:
@@ -223,7 +214,7 @@ class FibGroups:
             self.objects.delete(unused.pop())
             if spent():
                 break
-        self._untidy = bool(unused)
+        self.untidy = bool(unused)
 
     def _reconcile(self, group: FibGroup) -> None:
         former = group.object_id
@@ -237,8 +228,8 @@ class FibGroups:
         else:
             self._large.discard(group)
             group.object_id = 0
-        self._untidy |= bool(former or group in self._large)
-        if group in self._held_up:
+        self.untidy |= bool(former or group in self._large)
+        if group in self.held_up:
             return
         if group.object_id != former or (group.has_moved and not group.object_id):
             self._rewrite(group, group.has_moved)
@@ -273,7 +264,7 @@ class FibGroups:
         elif not found or not found.members or group.object_id in self._mixed:
             return objects.create_group(members)
         elif group.former_members:
-            self._held_up[group] = None
+            self.held_up[group] = None
         else:
             objects.start_replacing(group.object_id, members)
             self._replacing = group

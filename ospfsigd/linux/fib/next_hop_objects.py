@@ -11,9 +11,10 @@ from logging import INFO
 from threading import Thread
 
 from ospfsigd.common.files import cause_of
-from ospfsigd.common.host_routes import PROTOCOL_KERNEL, HostHop
+from ospfsigd.common.host_routes import HostHop
 from ospfsigd.common.journal import Journal, error_name
 from ospfsigd.linux.netlink.next_hop_messages import (
+    OUR_PROTOCOL,
     KernelObject,
     create_group,
     create_single,
@@ -24,9 +25,6 @@ from ospfsigd.linux.netlink.next_hop_messages import (
 )
 from ospfsigd.linux.netlink.route_messages import Hop, Place
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Refusal
-
-# systemd-networkd deletes the objects of every other protocol, and before version 256 cannot be told not to.
-PROTOCOL = PROTOCOL_KERNEL
 
 _FIRST_ID = 1 << 30  # above all that FRR hands out or lends to its own routes
 _IDS_IN_A_BLOCK = 2048
@@ -45,7 +43,7 @@ def find_objects(place: Place) -> Iterator[KernelObject | None]:
     with NetlinkSocket() as kernel:
         try:
             for found in dump_objects(kernel):
-                yield found if found.id in ids and found.protocol == PROTOCOL else None
+                yield found if found.id in ids and found.protocol == OUR_PROTOCOL else None
         except OSError as error:
             if error.errno != errno.EOPNOTSUPP:  # before Linux 5.3
                 raise
@@ -78,7 +76,7 @@ class NextHopObjects:
     def read(self, object_id: int) -> KernelObject | None:
         """None if it has gone, or is another's now."""
         found = read_object(self.socket, object_id)
-        return found if found and found.protocol == PROTOCOL else None
+        return found if found and found.protocol == OUR_PROTOCOL else None
 
     def members_for(self, hops: tuple[Hop, ...]) -> list[int]:
         """Makes those that are missing, but a link with no carrier can have none. Empty if it fails."""
@@ -96,7 +94,7 @@ class NextHopObjects:
     def create_group(self, members: list[int]) -> int:
         """Its ID, or 0 if it fails."""
         try:
-            group = self._create(partial(create_group, protocol=PROTOCOL, members=members))
+            group = self._create(partial(create_group, members=members))
         except OSError as error:
             self._report(error.errno, cause_of(error))
             return 0
@@ -107,7 +105,7 @@ class NextHopObjects:
         """Traffic moves at once. But then the kernel announces every route, which Hellos cannot wait for."""
         self.groups[group] = members
         self._journal.count("route_requests", "move_group")
-        request = replace_group(group, PROTOCOL, members)
+        request = replace_group(group, members)
         thread = Thread(target=self._replace, args=(request,), name="next-hop group", daemon=True)
         try:
             thread.start()
@@ -150,7 +148,7 @@ class NextHopObjects:
         return 0
 
     def _create_single(self, hop: HostHop) -> int:
-        object_id = self._create(partial(create_single, protocol=PROTOCOL, hop=hop))
+        object_id = self._create(partial(create_single, hop=hop))
         self.singles[object_id] = hop
         return object_id
 

@@ -99,11 +99,11 @@ class ForeignChanges:
 
     def latest_fight(self, protocol: int) -> tuple[Prefix, Dispute] | None:
         """Once is an accident, and has been mended. A route that is disturbed again is fought over."""
-        self._forget_old()
+        oldest = monotonic() - FIGHT_MEMORY
         fights = (
             (prefix, each)
             for prefix, each in self._disputes.items()
-            if each.rounds > 1 and each.protocol == protocol
+            if each.rounds > 1 and each.protocol == protocol and each.last_at > oldest
         )
         return max(fights, key=lambda fight: fight[1].last_at, default=None)
 
@@ -118,10 +118,6 @@ class ForeignChanges:
         rounds = known.rounds if known and now - known.last_at < FIGHT_MEMORY else 0
         self._disputes.pop(prefix, None)
         self._disputes[prefix] = Dispute(reason, rounds + 1, now, protocol)
-
-    def _forget_old(self) -> None:
-        oldest = monotonic() - FIGHT_MEMORY
-        self._disputes = {prefix: each for prefix, each in self._disputes.items() if each.last_at > oldest}
 
 
 def advice_on(reason: str) -> str:

@@ -17,7 +17,7 @@ from ospfsigd.linux.host_routes.table_dump import TableDump
 from ospfsigd.linux.netlink.next_hop_messages import RTM_NEWNEXTHOP, decode_object
 from ospfsigd.linux.netlink.route_messages import UNSPECIFIED, Place, Shape
 from ospfsigd.linux.netlink.sockets import Message
-from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.pacing import Paced, Slice
 
 ZEBRA_INTERVAL = 2.0
 RESTS_PER_LOOK = 100  # for zebra, since a server has very many sockets
@@ -64,12 +64,10 @@ class RouteRepair:
         """What was `written` since the dump began is newer than the dump."""
         writer, place, lost = self._writer, dump.interest.place, 0
         writer.groups.recheck()
-        pace = Slice()
-        for prefix in dump.duplicates:
+        async for prefix in Paced(dump.duplicates):
             if prefix not in written and place == writer.place:
                 writer.remove_first(prefix)
-            if pace.spent():
-                await pace.next()
+        pace = Slice()
         for prefix in chain(dump.ours, (each for each in list(writer.installed) if each not in dump.ours)):
             believed, actual = writer.installed.get(prefix), dump.ours.get(prefix)
             if believed != actual and prefix not in written and (believed is None or believed.place == place):
@@ -88,12 +86,7 @@ class RouteRepair:
     async def inherit_objects(self, place: Place) -> None:
         """After the routes, or the writer could take an object that they use for an idle one."""
         if self._objects_sought_for != place:
-            found, pace = [], Slice()
-            for each in find_objects(place):
-                found += [each] if each else []
-                if pace.spent():
-                    await pace.next()
-            self._writer.groups.inherit(found)
+            self._writer.groups.inherit([each async for each in Paced(find_objects(place)) if each])
             self._objects_sought_for = place
             await self._look_for_zebra()
 

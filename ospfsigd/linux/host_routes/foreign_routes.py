@@ -130,9 +130,6 @@ class ForeignRoutes:
         self.most_unneeded = most_unneeded
         self._unneeded: set[Prefix] = set()
 
-    def __len__(self) -> int:
-        return len(self.routes)
-
     @property
     def has_room_for_dead_links(self) -> bool:
         return len(self._unneeded) <= 2 * self.most_unneeded

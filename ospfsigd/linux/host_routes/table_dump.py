@@ -1,13 +1,13 @@
 """Finding out what the kernel's tables hold, without reading all of a large table."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix
 from ospfsigd.common.host_routes import DISCARDING, PROTOCOL_KERNEL, HostRoute, HostRoutes, RouteType
 from ospfsigd.linux.host_routes.foreign_routes import Interest, has_dead_link, inserted
 from ospfsigd.linux.netlink.route_messages import KernelRoute, Place, Shape
 from ospfsigd.linux.netlink.route_queries import Query, RouteReader
-from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.pacing import Paced, Slice
 
 MOST_LOOKUPS = 1000  # for more routes than this, a dump is quicker
 
@@ -123,8 +123,8 @@ async def read_again(
     """What has become of each route, with None if it has gone."""
     fates: dict[tuple[Prefix, HostRoute], HostRoute | None] = {}
     unanswered: dict[Query, dict[Prefix, list[HostRoute]]] = {}
-    pace = Slice()
-    for prefix, route in _each(audited):
+    pairs = ((prefix, route) for prefix, routes in audited.items() for route in routes)
+    async for prefix, route in Paced(pairs):
         ifindex = route.hops[0].ifindex if route.hops else 0
         found = reader.in_use(prefix, ifindex) if len(audited) <= MOST_LOOKUPS else None
         if found and _is_same(found, route):
@@ -133,8 +133,7 @@ async def read_again(
             fates[prefix, route] = None
             query = Query(route.table, route.protocol, 0 if route.next_hop_id else ifindex)
             unanswered.setdefault(query, {}).setdefault(prefix, []).append(route)
-        if pace.spent():
-            await pace.next()
+    pace = Slice()
     for query, sought in unanswered.items():
         for entry in reader.dump(query, max(sought).network):
             for route in sought.get(entry[0], ()) if entry else ():
@@ -144,10 +143,6 @@ async def read_again(
                 await pace.next()
         await pace.next()
     return fates
-
-
-def _each(routes: Mapping[Prefix, HostRoutes]) -> Iterator[tuple[Prefix, HostRoute]]:
-    return ((prefix, route) for prefix, of_prefix in routes.items() for route in of_prefix)
 
 
 def _is_same(found: HostRoute, route: HostRoute) -> bool:

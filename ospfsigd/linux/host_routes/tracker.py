@@ -25,7 +25,7 @@ from ospfsigd.linux.host_routes.socket_filter import Watched, narrow_filter, wat
 from ospfsigd.linux.host_routes.table_dump import TableDump, read_again
 from ospfsigd.linux.netlink.route_queries import RouteReader
 from ospfsigd.linux.netlink.sockets import Message, NetlinkSocket
-from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.pacing import Paced
 from ospfsigd.protocol.base.host import Link
 
 MOST_WATCHED = (3000, 300)  # the second for a kernel that allows a socket little memory
@@ -107,57 +107,47 @@ class RouteTracker:
             None if former._replace(large_table=dump.interest.large_table) == dump.interest else former
         )
         self._unneeded = dump.unneeded
-        pace = Slice()
-        for prefix in chain([each for each in foreign.routes if each not in found], found):
+        gone = [each for each in foreign.routes if each not in found]
+        async for prefix in Paced(chain(gone, found), self._flush):
             routes = found.get(prefix, ())
             if told_under or routes != foreign.routes.get(prefix):
                 foreign.store(prefix, routes, told_under)
                 if dump.interest.large_table:
                     self._look_for_better(prefix)
-            if pace.spent():
-                await self._pause(pace)
         if dump.interest.large_table:
             self._set_filter(dump.interest)
             await self._look_for_subnets(self.links)
 
     async def audit(self, scope: AuditScope) -> None:
         """Reads only the routes that the scope covers."""
-        foreign, pace = self._foreign, Slice()
+        foreign = self._foreign
         self._set_filter(foreign.interest)
         audited: dict[Prefix, HostRoutes] = {}
-        for prefix, routes in list(foreign.routes.items()):
+        async for prefix, routes in Paced(list(foreign.routes.items())):
             if covered := tuple(filter(scope.covers, routes)):
                 audited[prefix] = covered
-            if pace.spent():
-                await pace.next()
         fates = await read_again(self._reader, audited)
-        for prefix in audited:
+        async for prefix in Paced(audited, self._flush):
             now = (fates.get((prefix, route), route) for route in foreign.routes.get(prefix, ()))
             foreign.store(prefix, tuple(route for route in now if route))
             self._look_for_better(prefix)
-            if pace.spent():
-                await self._pause(pace)
         touched = [link for link in self.links if link.index in scope.links_down | scope.links_up]
         await self._look_for_subnets(touched)
         dump = self.new_dump(foreign.interest)
         await dump.read_links(
             link.index for link in touched if link.index in scope.links_down and not link.up
         )
-        for prefix, routes in dump.foreign.items():
+        async for prefix, routes in Paced(dump.foreign.items(), self._flush):
             for route in filter(has_dead_link, routes):
                 self._add(prefix, route)
-            if pace.spent():
-                await self._pause(pace)
 
     async def _look_for_subnets(self, links: Iterable[Link]) -> None:
         """Any program may have made the route to one, before the address came."""
-        pace = Slice()
-        for link in links:
-            for subnet in {address.subnet for address in link.addresses} if link.up else ():
-                if subnet.length < 32 or subnet.network not in (each.local for each in link.addresses):
-                    self._add(subnet, self._reader.in_use(subnet, link.index))
-                if pace.spent():
-                    await self._pause(pace)
+        up = (link for link in links if link.up)
+        subnets = ((link, subnet) for link in up for subnet in {each.subnet for each in link.addresses})
+        async for link, subnet in Paced(subnets, self._flush):
+            if subnet.length < 32 or subnet.network not in (each.local for each in link.addresses):
+                self._add(subnet, self._reader.in_use(subnet, link.index))
 
     def _look_for_better(self, prefix: Prefix) -> None:
         """A route that we were spared may rank before the one that we would redistribute."""
@@ -173,10 +163,6 @@ class RouteTracker:
             foreign.store(prefix, inserted(known, route, first))
             if interest.large_table and not known:
                 self._incomplete.append(prefix)
-
-    async def _pause(self, pace: Slice) -> None:
-        self._flush()
-        await pace.next()
 
     def _set_filter(self, interest: Interest) -> None:
         foreign = self._foreign

@@ -4,6 +4,7 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 import trio
@@ -26,7 +27,7 @@ from ospfsigd.common.timers import Clock
 from ospfsigd.linux.audit_scope import AuditScope
 from ospfsigd.linux.links.devices import device_of
 from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, Overrun, attributes, decode
-from ospfsigd.linux.pacing import Slice
+from ospfsigd.linux.pacing import Paced, Slice
 from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
 
 REDUMP_PAUSE = 0.05
@@ -193,24 +194,17 @@ class LinkMonitor:
                 )
             await trio.sleep(REDUMP_PAUSE)
         self._table = LinkTable()
-        pace = Slice()
-        for message in messages:
+        async for message in Paced(messages):
             self._apply(message)
-            if pace.spent():
-                await pace.next()
         self._table.mark_all_changed()
         self._tell()
 
     async def follow(self) -> None:
         while True:
             await self._notifications.wait()
-            pace = Slice()
             try:
-                for message in self._notifications.unread():
+                async for message in Paced(self._notifications.unread(), self._tell):
                     self._apply(message)
-                    if pace.spent():
-                        self._tell()
-                        await pace.next()
             except Overrun:
                 self._journal.fault(
                     "netlink_overruns", "links", "missed news of interfaces; reading them all again"
@@ -221,17 +215,10 @@ class LinkMonitor:
     async def _dump(self) -> list[Message]:
         """Undecoded, so that it is over before the next change can interrupt it."""
         await self._discard_notifications()
-        pace, messages = Slice(), []
         with NetlinkSocket() as kernel:
-            for dump in (
-                kernel.dump(ifinfmsg(), rtnl.RTM_GETLINK),
-                kernel.dump(ifaddrmsg(), rtnl.RTM_GETADDR, family=socket.AF_INET),
-            ):
-                for message in dump:
-                    messages.append(message)
-                    if pace.spent():
-                        await pace.next()
-        return messages
+            links = kernel.dump(ifinfmsg(), rtnl.RTM_GETLINK)
+            addresses = kernel.dump(ifaddrmsg(), rtnl.RTM_GETADDR, family=socket.AF_INET)
+            return [message async for message in Paced(chain(links, addresses))]
 
     async def _discard_notifications(self) -> None:
         """All of it: what is left before a gap would undo the dump, and nothing would put that right."""

@@ -8,11 +8,13 @@ from typing import NamedTuple
 from pyroute2.netlink import NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REPLACE, NLM_F_REQUEST
 from pyroute2.netlink.rtnl.rtmsg import RTNH_F_DEAD, RTNH_F_LINKDOWN, RTNH_F_ONLINK
 
-from ospfsigd.common.host_routes import HostHop
+from ospfsigd.common.host_routes import PROTOCOL_KERNEL, HostHop
 from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, attributes, number
 
 RTM_NEWNEXTHOP, RTM_DELNEXTHOP, RTM_GETNEXTHOP = 104, 105, 106
 RTMGRP_NEXTHOP = 1 << 31
+# systemd-networkd deletes the objects of every other protocol, and before version 256 cannot be told not to.
+OUR_PROTOCOL = PROTOCOL_KERNEL
 
 _OBJECT = struct.Struct("=BxBxI")  # nhmsg: family, protocol, flags
 _NO_OBJECT = bytes(_OBJECT.size)  # where a request has nothing to say in it
@@ -62,25 +64,21 @@ def dump_objects(kernel: NetlinkSocket) -> Iterator[KernelObject]:
     return map(decode_object, kernel.dump_encoded(_message(RTM_GETNEXTHOP, NLM_F_DUMP, _NO_OBJECT)))
 
 
-def create_single(object_id: int, protocol: int, hop: HostHop) -> bytes:
+def create_single(object_id: int, hop: HostHop) -> bytes:
     """The kernel refuses it if the ID is taken."""
-    body = _OBJECT.pack(socket.AF_INET, protocol, RTNH_F_ONLINK if hop.onlink else 0)
-    body += (
-        _encode_number(_ID, object_id)
-        + _encode_number(_OIF, hop.ifindex)
-        + _attribute(_GATEWAY, hop.gateway.to_bytes(4))
-    )
-    return _message(RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, body)
+    head = _head(object_id, socket.AF_INET, RTNH_F_ONLINK if hop.onlink else 0)
+    way = _encode_number(_OIF, hop.ifindex) + _attribute(_GATEWAY, hop.gateway.to_bytes(4))
+    return _message(RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, head + way)
 
 
-def create_group(object_id: int, protocol: int, members: Iterable[int]) -> bytes:
+def create_group(object_id: int, members: Iterable[int]) -> bytes:
     """The kernel refuses it if the ID is taken."""
-    return _message(RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, _group(object_id, protocol, members))
+    return _message(RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, _group(object_id, members))
 
 
-def replace_group(object_id: int, protocol: int, members: Iterable[int]) -> bytes:
+def replace_group(object_id: int, members: Iterable[int]) -> bytes:
     """The kernel refuses it if the group has gone, as its routes have then."""
-    return _message(RTM_NEWNEXTHOP, NLM_F_REPLACE, _group(object_id, protocol, members))
+    return _message(RTM_NEWNEXTHOP, NLM_F_REPLACE, _group(object_id, members))
 
 
 def delete_object(object_id: int) -> bytes:
@@ -88,13 +86,13 @@ def delete_object(object_id: int) -> bytes:
     return _message(RTM_DELNEXTHOP, 0, _NO_OBJECT + _encode_number(_ID, object_id))
 
 
-def _group(object_id: int, protocol: int, members: Iterable[int]) -> bytes:
+def _group(object_id: int, members: Iterable[int]) -> bytes:
     listed = b"".join(_MEMBER.pack(member, 0, 0) for member in members)
-    return (
-        _OBJECT.pack(socket.AF_UNSPEC, protocol, 0)
-        + _encode_number(_ID, object_id)
-        + _attribute(_GROUP, listed)
-    )
+    return _head(object_id, socket.AF_UNSPEC, 0) + _attribute(_GROUP, listed)
+
+
+def _head(object_id: int, family: int, flags: int) -> bytes:
+    return _OBJECT.pack(family, OUR_PROTOCOL, flags) + _encode_number(_ID, object_id)
 
 
 def _message(message_type: int, flags: int, body: bytes) -> bytes:

@@ -54,7 +54,6 @@ class Listener:
         self._peer = peer
         self._faults = faults
         self._deliver = deliver
-        self._dropped = 0
         with options.bound_to_device(_udp_socket(), peer.ifindex) as self.socket:
             self.socket.setsockopt(socket.IPPROTO_IP, options.IP_RECVTTL, 1)
             self.socket.bind(("0.0.0.0", CONTROL_PORT))
@@ -72,9 +71,7 @@ class Listener:
             ttl = int.from_bytes(control[0][2], sys.byteorder) if control else 0
             now = monotonic()
             self._deliver(self._peer.ifindex, int.from_bytes(socket.inet_aton(sender)), ttl, payload, now)
-        before, self._dropped = self._dropped, options.packets_dropped(self.socket)
-        if self._dropped > before:
-            self._faults.overflowed(self._peer.interface, self._dropped - before)
+        self._faults.count_overflow(self._peer.interface, self.socket)
 
 
 class BfdSockets:

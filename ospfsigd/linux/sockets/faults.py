@@ -3,11 +3,14 @@
 import errno
 from collections.abc import Callable
 from logging import DEBUG, ERROR, WARNING
+from socket import socket
+from weakref import WeakKeyDictionary
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.journal import Journal, error_name
 from ospfsigd.common.timers import Clock
+from ospfsigd.linux.sockets.options import packets_dropped
 from ospfsigd.protocol.base.host import Datagram
 from ospfsigd.wire.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS
 
@@ -54,6 +57,7 @@ class SocketFaults:
         self._journal = journal
         self._protocol = protocol
         self._prefix = counter_prefix
+        self._dropped: WeakKeyDictionary[socket, int] = WeakKeyDictionary()  # by the kernel, so far
         self.unopened: dict[str, str] = {}  # by interface
         self.unsent: dict[tuple[str, int], tuple[float, str]] = {}  # by interface and destination
         self.witness: Callable[[Datagram, str, str], None] | None = None  # of each unsent one, and why
@@ -83,7 +87,10 @@ class SocketFaults:
     def receive_failed(self, interface: str, error: OSError) -> None:
         self._count("receive_errors", interface, error, f"cannot receive {self._protocol}: {cause_of(error)}")
 
-    def overflowed(self, interface: str, packets: int) -> None:
+    def count_overflow(self, interface: str, sock: socket) -> None:
+        before, self._dropped[sock] = self._dropped.get(sock, 0), packets_dropped(sock)
+        if (packets := self._dropped[sock] - before) <= 0:
+            return
         name = f"{self._prefix}receive_errors"
         message = (
             f"{interface}: {self._protocol} packets come faster than we read them; the kernel drops some"

@@ -65,7 +65,6 @@ class InterfaceSocket:
         self._groups: set[int] = set()
         self._backlog: deque[Datagram] = deque()
         self._backlog_bytes = 0
-        self._dropped = 0
         poller.add(self)
 
     def close(self) -> None:
@@ -102,7 +101,7 @@ class InterfaceSocket:
             self._deliver(self.ifindex, source, destination, payload, now, ttl)
             packets += 1
         if packets > 1:
-            self._count_overflow()
+            self._faults.count_overflow(self.name, self.socket)
 
     def send(self, datagram: Datagram) -> None:
         if not self._backlog:
@@ -145,11 +144,6 @@ class InterfaceSocket:
             if self._faults.unsent:
                 self._faults.unsent.pop((self.name, destination), None)
         return True
-
-    def _count_overflow(self) -> None:
-        before, self._dropped = self._dropped, options.packets_dropped(self.socket)
-        if self._dropped > before:
-            self._faults.overflowed(self.name, self._dropped - before)
 
 
 class OspfSockets:
