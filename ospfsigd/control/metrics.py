@@ -19,10 +19,11 @@ from ospfsigd.control.sockets import Client, Server
 from ospfsigd.diagnose.rows import Row
 from ospfsigd.linux.sockets.options import IP_FREEBIND
 from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.base.states import NeighborState
 
 LONGEST_REQUEST = 8192
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_NEIGHBOR_STATES = ("Down", "Attempt", "Init", "2-Way", "ExStart", "Exchange", "Loading", "Full")
+_NEIGHBOR_STATES = {state.label: state.value for state in NeighborState}
 
 
 class _Gauge(NamedTuple):
@@ -82,7 +83,7 @@ def _gauges(engine: Engine, release: str) -> Iterator[_Gauge]:
         "neighbor_state",
         "0 Down, 1 Attempt, 2 Init, 3 2-Way, 4 ExStart, 5 Exchange, 6 Loading, 7 Full",
         [
-            (_labels(row, "interface", "router_id", "address"), _NEIGHBOR_STATES.index(row["state"]))
+            (_labels(row, "interface", "router_id", "address"), _NEIGHBOR_STATES[row["state"]])
             for row in show.neighbors(router)
         ],
     )

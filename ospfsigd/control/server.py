@@ -98,8 +98,11 @@ class ControlServer(Server):
             if isinstance(answer, AbstractContextManager):
                 return answer
             await self._send_rows(client, answer)
-            if command.warnings and (found := list(command.warnings(self._engine.router))):
-                return reply_line(done=True, warnings=[each.row() | {"warning": True} for each in found])
+            if command.warnings:
+                async with self._one_slice_at_a_time():
+                    found = [each.row() | {"warning": True} for each in command.warnings(self._engine.router)]
+                if found:
+                    return reply_line(done=True, warnings=found)
         except Rejected as error:
             return reply_line(error=str(error))
         except (trio.TooSlowError, trio.BrokenResourceError):

@@ -15,7 +15,6 @@ from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.log import LEVELS
 from ospfsigd.daemon.systemd import Notifier
-from ospfsigd.diagnose.daemon_faults import ServiceFaults
 from ospfsigd.diagnose.keys import uncertified_links
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.signing.loading import Configuration, load_configuration
@@ -40,10 +39,7 @@ class Reloader:
         self._monitors = monitors
         self._notifier = notifier
         self._lock = trio.Lock()
-        self._refusal: str | None = None
-
-    def faults(self, state_trouble: str | None) -> ServiceFaults:
-        return ServiceFaults(state_trouble, self._path, self._refusal, self._monitors.trouble)
+        self.refusal: str | None = None
 
     async def reload(self) -> list[str]:
         """Returns the warnings. Raises Rejected."""
@@ -53,12 +49,12 @@ class Reloader:
                     configuration = await self._load()
                     await self._apply(configuration)
             except (ConfigError, Rejected) as error:
-                self._refusal = str(error).partition("\n")[0]
+                self.refusal = str(error).partition("\n")[0]
                 message = f"reload refused, nothing changed:\n{error}"
                 self._engine.journal.count("reloads", "refused")
                 self._engine.record("reload_refused", message, ERROR)
                 raise Rejected(message) from None
-        self._refusal = None
+        self.refusal = None
         self._engine.journal.count("reloads", "applied")
         for warning in configuration.warnings:
             self._engine.record("configuration_warning", warning, WARNING)

@@ -101,6 +101,7 @@ async def _wait_until(condition: Callable[[], object], timeout: float) -> None:
 class Service:
     def __init__(self, path: Path, instance: Instance, engine: Engine) -> None:
         self.engine = engine
+        self._path = path
         self._router = engine.router
         self._store = StateStore(self._router.settings.state_dir, engine)
         self._metrics = MetricsServer(engine)
@@ -199,7 +200,7 @@ class Service:
                 report_bug(self.engine.journal, "reload", error)
 
     def faults(self) -> ServiceFaults:
-        return self._reloader.faults(self._store.trouble)
+        return ServiceFaults(self._store.trouble, self._path, self._reloader.refusal, self._monitors.trouble)
 
     async def reload(self) -> list[str]:
         return await self._reloader.reload()

@@ -14,13 +14,7 @@ from ospfsigd.wire.describe import describe_certificate, describe_lsa
 
 Row = dict[str, Any]
 
-ROUTE_TYPES = {
-    PathType.INTRA_AREA: "intra-area",
-    PathType.INTER_AREA: "inter-area",
-    PathType.EXTERNAL_1: "external-1",
-    PathType.EXTERNAL_2: "external-2",
-    PathType.DISCARD: "discard",
-}
+ROUTE_TYPES = {each: each.name.lower().replace("_", "-") for each in PathType}  # such as "intra-area"
 _NO_CERTIFICATE = dict.fromkeys(
     ("te_id", "te_key_id", "key_id", "algorithm", "create_time", "created", "role", "ranges", "fingerprint")
 )

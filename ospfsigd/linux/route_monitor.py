@@ -110,7 +110,7 @@ class RouteMonitor:
             scope, self._scope = self._scope, AuditScope()
             self._reader.await_changes_in_progress()
             await self._read_notifications()
-            self._reader.objects.forget()
+            self._reader.forget_objects()
             self._writer.written = set()
             is_small = len(self._foreign.routes) + len(self._writer.installed) <= MOST_KEPT
             if scope.everything or (is_small and not self._foreign.interest.large_table):
@@ -186,7 +186,7 @@ class RouteMonitor:
             message.type == RTM_NEWNEXTHOP and message.flags & NLM_F_REPLACE
         ):
             # The routes that use the object change or go with it, and the kernel does not always say so.
-            self._reader.objects.forget()
+            self._reader.forget_objects()
             self._scope.objects |= self._foreign.uses_objects
             self._scope.ours |= self.repair.note_object(message)
         if message.type not in (RTM_NEWROUTE, RTM_DELROUTE):

@@ -38,7 +38,7 @@ async def test_the_crowd_is_not_read(host, watcher, given):
             host.ip(*churn)
             await host.until(lambda: not host.monitor._unread.poll(0))
             assert watcher.messages - before < 200
-        assert len(host.monitor._foreign) < 3 * FEW
+        assert len(host.monitor._foreign.routes) < 3 * FEW
         assert watcher.ways(DEFAULT_ROUTE) == [A] * bool(given)
         assert watcher.ways() == [A] or given in ({}, DEFAULT_ONLY)
 

@@ -140,8 +140,8 @@ async def test_a_large_table_with_our_metric_is_neither_copied_nor_overwritten(h
     async with host.running(importing=False):
         if when == "later":
             host.ip(*table)
-        await host.until(lambda: len(host.monitor._foreign) > 20 and not host.monitor._unread.poll(0))
-        assert len(host.monitor._foreign) < 25
+        await host.until(lambda: len(host.monitor._foreign.routes) > 20 and not host.monitor._unread.poll(0))
+        assert len(host.monitor._foreign.routes) < 25
         for gateway in B, "10.0.1.9":
             host.writer.change({prefixes[-1]: via(gateway)})
             host.writer.write(host.monitor.same_metric())

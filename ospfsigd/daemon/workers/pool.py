@@ -29,11 +29,8 @@ NAME = "ospfsigd-worker"  # in its command line
 LONGEST_MESSAGE = 1 << 16  # as in program.py
 # These are for the daemon, even when sent to its whole group. A worker ends when its socket is closed.
 _DAEMONS_SIGNALS = signal.SIGTERM, signal.SIGINT, signal.SIGHUP
+_PROGRAM = Path(__file__).with_name("program.py")
 _GREETING = marshal.dumps(([], {}))
-
-
-def read_program() -> bytes:
-    return Path(__file__).with_name("program.py").read_bytes()
 
 
 class Worker:
@@ -136,7 +133,7 @@ class Pool:
         self._board = board
         self._poller = poller
         self._journal = journal
-        self._program = read_program()  # now, since an upgrade may replace the file
+        self._program = _PROGRAM.read_bytes()  # now, since an upgrade may replace the file
         self._most = 0
         self.workers: list[Worker] = []
         self._ended: list[Worker] = []

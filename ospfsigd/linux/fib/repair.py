@@ -33,7 +33,8 @@ class RouteRepair:
     def note_route(self, prefix: Prefix, shape: Shape, message: Message) -> bool:
         """Another program has changed a route. True if ours have to be read again."""
         ours, place, installed = self._writer.place, shape.place, self._writer.installed
-        overwrote = message.flags & NLM_F_REPLACE and _same_rank(place, ours) and prefix in installed
+        replaced = message.flags & NLM_F_REPLACE and prefix in installed
+        overwrote = replaced and place._replace(protocol=ours.protocol) == ours
         if not (overwrote or (place.protocol == ours.protocol and place.table == ours.table)):
             return False
         if message.type == RTM_DELROUTE:
@@ -109,7 +110,3 @@ class RouteRepair:
         running, took = await trio.to_thread.run_sync(look)
         self._writer.groups.set_beside_zebra(running)
         return took
-
-
-def _same_rank(one: Place, other: Place) -> bool:
-    return one.table == other.table and one.metric == other.metric and one.tos == other.tos

@@ -109,41 +109,19 @@ def routes_of_type(kernel: NetlinkSocket, route_type: RouteType, ifindex: int = 
         yield match if wanted else None
 
 
-class ObjectHopCache:
-    """With nexthop_compat_mode=0 a route's message names its object and no more, so we ask for that."""
-
-    def __init__(self) -> None:
-        self._hops = lru_cache(CACHED_SHAPES)(self._ask)
-        self.filled_in = lru_cache(CACHED_SHAPES)(self._fill_in)
-
-    def forget(self) -> None:
-        self._hops.cache_clear()
-        self.filled_in.cache_clear()
-
-    def _fill_in(self, route: HostRoute) -> HostRoutes:
-        return (route._replace(hops=self._hops(route.next_hop_id)),)
-
-    def _ask(self, object_id: int) -> tuple[HostHop, ...]:
-        """No hops if it has gone meanwhile."""
-        with NetlinkSocket() as kernel:
-            found = read_object(kernel, object_id)
-        if found is None:
-            return ()
-        if found.hop:
-            return (found.hop,)
-        return tuple(
-            hop._replace(weight=weight) for each, weight in found.members for hop in self._hops(each)
-        )
-
-
 class RouteReader:
     def __init__(self, journal: Journal) -> None:
-        self.objects = ObjectHopCache()
+        self._hops = lru_cache(CACHED_SHAPES)(self._ask_for_hops)
+        self._filled_in = lru_cache(CACHED_SHAPES)(self._fill_in)
         self._journal = journal
         self._kernel = NetlinkSocket()
 
     def await_changes_in_progress(self) -> None:
         self._kernel.await_changes_in_progress()
+
+    def forget_objects(self) -> None:
+        self._hops.cache_clear()
+        self._filled_in.cache_clear()
 
     def read(self, message: Message, tables: Container[int]) -> Entry | None:
         try:
@@ -151,7 +129,7 @@ class RouteReader:
             if route is None or route.shape.place.table not in tables:
                 return None
             if _hides_hops(route.alone[0]):
-                route = route._replace(alone=self.objects.filled_in(route.alone[0]))
+                route = route._replace(alone=self._filled_in(route.alone[0]))
         except Exception as error:
             report_bug(self._journal, "route_message", error)
             return None
@@ -177,8 +155,22 @@ class RouteReader:
         for address in _addresses_to_try(prefix):
             match = look_up(self._kernel, Flow(bound_to=ifindex), address)
             if match and match.prefix == prefix and match.route.type is RouteType.UNICAST:
-                return self.objects.filled_in(match.route)[0] if _hides_hops(match.route) else match.route
+                return self._filled_in(match.route)[0] if _hides_hops(match.route) else match.route
         return None
+
+    def _fill_in(self, route: HostRoute) -> HostRoutes:
+        """With nexthop_compat_mode=0 a route's message names its object and no more, so we ask for that."""
+        return (route._replace(hops=self._hops(route.next_hop_id)),)
+
+    def _ask_for_hops(self, object_id: int) -> tuple[HostHop, ...]:
+        """No hops if it has gone meanwhile."""
+        found = read_object(self._kernel, object_id)
+        if found is None:
+            return ()
+        if found.hop:
+            return (found.hop,)
+        members = found.members
+        return tuple(hop._replace(weight=weight) for each, weight in members for hop in self._hops(each))
 
 
 def _addresses_to_try(prefix: Prefix) -> Iterable[int]:
