@@ -66,7 +66,7 @@ class Engine:
         self.diagnosis = Diagnosis(
             router, self.bfd, sockets, self.kernel, self._routes.repair.foreign_changes, self.wake
         )
-        self._bfd_peers = router.bfd_peers
+        self._bfd_peers = router.needs.bfd_peers
         self._revision = router.memory.revision
         self._withdrawing = False
         self._sleep = trio.CancelScope()
@@ -103,7 +103,7 @@ class Engine:
 
     def _follow_own_links(self) -> None:
         """The router knows which of the host's are in our VRF, and which table that has."""
-        links = self.router.attachments.links.values()
+        links = self.router.host.by_index.values()
         self.kernel.set_local_addresses({each.local for link in links for each in link.addresses})
         self._routes.set_links(links)
         if self.router.settings.kernel.table != self.kernel.place.table and not self.leaving:
@@ -199,20 +199,20 @@ class Engine:
         self.pool.hand_out()
 
     def _send(self) -> None:
-        if self._bfd_peers is not self.router.bfd_peers:
-            self._bfd_peers = self.router.bfd_peers
+        if self._bfd_peers is not self.router.needs.bfd_peers:
+            self._bfd_peers = self.router.needs.bfd_peers
             self.bfd.watch(self._bfd_peers)
         self._bfd_sockets.provide(self.bfd.peers())
         for peer, payload in self.bfd.take_datagrams():
             self._bfd_sockets.send(peer, payload)
-        self._ospf_sockets.send(self.router.take_datagrams(), self.router.sockets)
+        self._ospf_sockets.send(self.router.take_datagrams(), self.router.needs.sockets)
 
     def _program_routes(self) -> None:
         changes, moved = self.router.take_route_changes()
         news = self.kernel.changes_by_prefix(changes, moved) if self.events.has_readers else None
         if (changes or moved) and not self._withdrawing:
             self.kernel.change(changes, moved)
-        if self.router.settled:
+        if self.router.phase.settled:
             self.kernel.settle()
         if self.kernel.busy or self.kernel.moving:  # a move must end even if there is nothing to move
             self.kernel.write(self._routes.same_metric())

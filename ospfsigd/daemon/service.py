@@ -229,7 +229,7 @@ class Service:
 
     async def _wind_down(self) -> None:
         last_admin_down = trio.current_time() + LONGEST_ADMIN_DOWN
-        await _wait_until(lambda: self._router.finished, LONGEST_FAREWELL)
+        await _wait_until(lambda: self._router.phase.finished, LONGEST_FAREWELL)
         if not self._restarting:
             self.engine.withdraw_routes()
         await _wait_until(lambda: not self.engine.kernel.busy, LONGEST_WITHDRAWAL)

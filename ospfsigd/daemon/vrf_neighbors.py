@@ -23,15 +23,15 @@ class VrfNeighbors:
 
     def follow(self, installed: Container[Prefix]) -> None:
         router = self._router
-        now = router.settings, router.attachments.links, router.bfd_peers
+        now = router.settings, router.host.by_index, router.needs.bfd_peers
         in_doubt = now[1] is not self._seen[1]
         if changed := not all(map(is_, now, self._seen)):
             self._seen = now
-            tables = {link.vrf_table for link in router.attachments.links.values() if link.vrf}
+            tables = {link.vrf_table for link in router.host.by_index.values() if link.vrf}
             self._routes.sweep_once(tables, router.settings.kernel.protocol)
             self._named = frozenset(self._beyond_subnets(self._named_neighbors()))
             self._heard = list(
-                self._beyond_subnets((peer.ifindex, peer.address) for peer in router.bfd_peers)
+                self._beyond_subnets((peer.ifindex, peer.address) for peer in router.needs.bfd_peers)
             )
         if changed or self._heard:
             outranked = (each for each in self._heard if Prefix(each.address, 32) in installed)
@@ -46,7 +46,7 @@ class VrfNeighbors:
                 yield interface.link.index, neighbor.address
 
     def _beyond_subnets(self, neighbors: Iterator[tuple[int, int]]) -> Iterator[OnLink]:
-        links, protocol = self._router.attachments.links, self._router.settings.kernel.protocol
+        links, protocol = self._router.host.by_index, self._router.settings.kernel.protocol
         for index, address in neighbors:
             if (link := links.get(index)) and link.vrf and not link.is_on_link(address):
                 yield OnLink(link.vrf_table, protocol, index, address)

@@ -95,8 +95,8 @@ class Diagnosis:
             began = thread_time()
             try:
                 self._log("vrf", host.vrf_findings(router))
-                if links != router.attachments.links or settings is not router.settings:
-                    links, settings = dict(router.attachments.links), router.settings
+                if links != router.host.by_index or settings is not router.settings:
+                    links, settings = dict(router.host.by_index), router.settings
                     self._log("setup", await self._setup_findings())
                     self._log("settings", host.idle_priorities(router))
                 if self._has_tunnels:
@@ -158,8 +158,8 @@ class Diagnosis:
     @asynccontextmanager
     async def _route_lookup(self) -> AsyncIterator[RouteLookup]:
         with NetlinkSocket() as netlink:
-            attachments, vrf = self._router.attachments, self._router.vrf.device
-            lookup = RouteLookup(netlink, attachments.links, attachments.foreign_links.values())
+            links, vrf = self._router.host, self._router.vrf.device
+            lookup = RouteLookup(netlink, links.by_index, links.foreign.values())
             indexes = [vrf.index] if vrf else [each.link.index for each in host.interfaces_up(self._router)]
             await lookup.prepare(indexes, self._writer.place.table)
             yield lookup

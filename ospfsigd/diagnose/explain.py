@@ -213,7 +213,7 @@ def _why_not_external(router: Router, lsa: Lsa, way_out: Exit) -> str:
     through = f"through {'signed' if way_out.signed else 'unsigned'} areas"
     if not way_out.asbr_reachable:
         return f"it cannot be reached as an ASBR {'inside the NSSA' if way_out.nssa else through}"
-    if way_out.forwarding in router.attachments.own_addresses:
+    if way_out.forwarding in router.host.addresses:
         return f"its forwarding address {dotted(way_out.forwarding)} is our own"
     if way_out.path is None:
         return f"no internal route {through} leads to its forwarding address {dotted(way_out.forwarding)}"

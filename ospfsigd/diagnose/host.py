@@ -114,7 +114,7 @@ def vrf_findings(router: Router) -> Iterator[Finding]:
     if cause := why_no_vrf(router):
         yield Finding(Host.vrf_unusable if router.vrf.conflict else Host.vrf_missing, f"vrf {ours}", cause)
         return
-    foreign, named = router.attachments.foreign_links, {each.name for each in router.settings.interfaces}
+    foreign, named = router.host.foreign, {each.name for each in router.settings.interfaces}
     for link in (each for each in foreign.values() if each.name in named):
         theirs = foreign[link.vrf].name if link.vrf in foreign else f"#{link.vrf}"
         if ours is None:

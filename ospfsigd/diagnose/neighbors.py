@@ -122,8 +122,8 @@ def neighbor_findings(router: Router) -> Iterator[Finding]:
 
 
 def _missing_interfaces(router: Router) -> Iterator[Finding]:
-    present = {link.name: link.index for link in router.attachments.links.values()}
-    on_the_host = {*present, *(link.name for link in router.attachments.foreign_links.values())}
+    present = {link.name: link.index for link in router.host.by_index.values()}
+    on_the_host = {*present, *(link.name for link in router.host.foreign.values())}
     for area in router.areas.values():
         for settings in area.settings.interfaces:
             if settings.name not in on_the_host and not has_magic(settings.name):

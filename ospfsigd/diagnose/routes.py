@@ -106,7 +106,7 @@ def _unusable_static_routes(router: Router) -> Iterator[Finding]:
 
 def _dead_routes_that_win(router: Router) -> Iterator[Finding]:
     """By default Linux goes on using a route whose link has lost its carrier."""
-    links, kernel = router.attachments.links, router.settings.kernel
+    links, kernel = router.host.by_index, router.settings.kernel
     if all(link.up for link in links.values()):
         return
     for prefix, routes in router.host_picture.routes.items():

@@ -8,7 +8,6 @@ import math
 import random
 from collections.abc import Iterable, Iterator, Mapping
 
-from ospfsigd.bfd.peer import BfdPeer
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.config.settings import Settings
@@ -20,7 +19,7 @@ from ospfsigd.protocol.attachment.virtual_links import VirtualLinks
 from ospfsigd.protocol.attachment.wiring import Wiring
 from ospfsigd.protocol.base.authentication import AuthSequences
 from ospfsigd.protocol.base.context import Context
-from ospfsigd.protocol.base.host import Datagram, HostLinks, Link, SocketNeed
+from ospfsigd.protocol.base.host import Datagram, HostLinks, Link
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.base.states import NeighborEvent, NeighborState
 from ospfsigd.protocol.base.tap import Tap
@@ -77,8 +76,8 @@ class Router:
         self.id, self.clock, self.journal = context.id, context.clock, context.journal
         self.memory = memory
         self.jobs = context.jobs  # for a host with cores to spare
-        self._phase = context.phase
-        host = self._host = HostLinks()
+        self.phase = context.phase
+        host = self.host = HostLinks()
         picture = self.host_picture = HostPicture(host)
 
         # The databases.
@@ -118,7 +117,7 @@ class Router:
         wiring = Wiring(interface_machine, ageing, originators, AuthSequences(memory, wall_time))
         self.attachments = Attachments(context, structures, host, wiring, own_links.changed)
         self.virtual_links = VirtualLinks(structures, wiring, own_links.changed)
-        self._host_needs = HostNeeds(structures.attached)
+        self.needs = HostNeeds(structures.attached)  # sockets and BFD sessions
 
         # What keeps all that in step.
         self.calculation = Calculation(
@@ -211,7 +210,7 @@ class Router:
         self, ifindex: int, source: int, destination: int, payload: bytes, now: float, ttl: int = 1
     ) -> None:
         self.clock.now = now
-        if not self._phase.finished:
+        if not self.phase.finished:
             self._reception.receive(ifindex, source, destination, payload, ttl)
 
     def bfd_failed(self, ifindex: int, address: int, control_plane_independent: bool, now: float) -> None:
@@ -220,14 +219,14 @@ class Router:
         neighbors = [each for interface in on_link for each in interface.neighbors.values()]
         for neighbor in [each for each in neighbors if each.address == address]:
             # RFC 5882 §4.3.2: BFD that restarts along with OSPF says nothing about forwarding.
-            if not self.parting and (control_plane_independent or not neighbor.helped):
+            if not self.phase.parting and (control_plane_independent or not neighbor.helped):
                 self.helper.stop_helping(neighbor, "BFD failed")
                 neighbor.handle(NeighborEvent.LINK_DOWN, "BFD failed")
 
     def advance(self, now: float) -> None:
         """Run the timers that are due, and one slice of each kind of waiting work."""
         self.clock.now = now
-        if self._phase.finished:
+        if self.phase.finished:
             return
         self._round_robin.work()
         self.clock.run_due()
@@ -242,7 +241,7 @@ class Router:
     # What the host collects.
 
     def next_deadline(self) -> float:
-        if self._phase.finished:
+        if self.phase.finished:
             return math.inf
         return self.clock.now if self._has_work else self.clock.next_deadline()
 
@@ -251,34 +250,8 @@ class Router:
         return datagrams
 
     def take_route_changes(self) -> RouteChanges:
-        held = self.restart.active or self.parting
+        held = self.restart.active or self.phase.parting
         return RouteChanges({}, []) if held else self.export.take_changes()
-
-    @property
-    def sockets(self) -> dict[int, SocketNeed]:
-        return self._host_needs.sockets
-
-    @property
-    def bfd_peers(self) -> frozenset[BfdPeer]:
-        return self._host_needs.bfd_peers
-
-    @property
-    def settled(self) -> bool:
-        """Routes left in the kernel by a former run may now be swept."""
-        return self._phase.settled
-
-    @property
-    def parting(self) -> bool:
-        return self._phase.parting
-
-    @property
-    def withdrawing(self) -> bool:
-        """We are parting, and not for a graceful restart."""
-        return self._phase.withdrawing
-
-    @property
-    def finished(self) -> bool:
-        return self._phase.finished
 
     # The operator's commands. Each may raise Rejected.
 
@@ -345,10 +318,6 @@ class Router:
         self._context.wall_offset = offset
 
     @property
-    def wall_time(self) -> float:
-        return self._context.wall_time
-
-    @property
     def is_stub_router(self) -> bool:
         return self._own_links.is_stub_router
 
@@ -397,5 +366,5 @@ class Router:
         self.keys.lsa_expired(scope, lsa, fallback)
 
     def _own_links_reviewed(self) -> None:
-        self._host_needs.review()
+        self.needs.review()
         self._vetting.review_soon()

@@ -179,8 +179,7 @@ def _way_out(table: Table, root: Root, lsa: Lsa, forwarding: int, scope: list[Ar
     if not forwarding:
         compatible = root.rfc1583_compatibility
         return min(to_asbr, key=lambda path: (preference(path, compatible), path.cost, -(path.area or 0)))
-    around = (Prefix.around(forwarding, length) for length in range(32, -1, -1))
-    path = next((table[prefix] for prefix in around if prefix in table), None)
+    path = next((table[prefix] for prefix in Prefix(forwarding, 32).supernets() if prefix in table), None)
     if path is None or not path.next_hops or not serves(path) or forwarding in root.addresses:
         return None
     return path.ending_at(forwarding)

@@ -84,7 +84,7 @@ def _from_scratch(router):
     internal = router.table.internal
     links = {area.id: (area.first_hops, area.own_prefixes) for area in internal.areas.values()}
     roles = internal.is_border_router, internal.has_backbone_neighbor
-    root = Root(router.id, links, *roles, router.attachments.own_addresses)
+    root = Root(router.id, links, *roles, router.host.addresses)
     return routing_table(_with_its_settings(root, router), *databases(router))
 
 

@@ -39,7 +39,7 @@ def test_on_point_to_point_links(net, how, within):
     net.start()
     assert seconds_frozen(net, middle, c, how) < within
     assert middle.count("graceful_restarts", "failed") == 1
-    net.run_until(lambda: middle.router.settled, within=45)
+    net.run_until(lambda: middle.router.phase.settled, within=45)
     assert (middle.via(a.loopback), middle.via(c.loopback)) == ({"a"}, None)
 
 

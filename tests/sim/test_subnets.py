@@ -92,7 +92,7 @@ def test_bfd_fails_only_its_own_subnet(net, wire):
     both, *_, port = wire
     both.area(0)["interfaces"][-1]["bfd"] = {}
     net.start()
-    peers = sorted(both.router.bfd_peers)
+    peers = sorted(both.router.needs.bfd_peers)
     assert [dotted(peer.local_address) for peer in peers] == ["10.7.1.1", "10.7.2.1"]
     both.command("bfd_failed", both.links[port].index, peers[1].address, False)
     assert both.states() == {"one": "Full"}

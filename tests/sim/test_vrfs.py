@@ -180,6 +180,6 @@ def test_a_neighbor_beyond_the_subnets_gets_a_route_only_if_that_can_draw_no_tra
 
     assert reached() == [(10, a.links[link].index, b.id)]
     a.config["kernel"] = {"filter": [{"action": "deny"}]}
-    assert reached() == [] and a.router.bfd_peers
+    assert reached() == [] and a.router.needs.bfd_peers
     a.interface(link)["neighbors"] = [dotted(b.id)]
     assert reached() == [(10, a.links[link].index, b.id)]

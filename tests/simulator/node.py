@@ -165,7 +165,7 @@ class Node:
                 self.pool.take(now)
             if self.after_slice:
                 self.after_slice(self)
-            if router.next_deadline() > now or router.finished:
+            if router.next_deadline() > now or router.phase.finished:
                 break
         else:
             raise AssertionError(f"{self} never comes to rest")
@@ -174,11 +174,11 @@ class Node:
         self._program_kernel()
         self.events += router.journal.take_events()
         deadline = min(router.next_deadline(), self.pool.next_answer if self.pool else math.inf)
-        self.network.wake(self, math.inf if router.finished else deadline)
+        self.network.wake(self, math.inf if router.phase.finished else deadline)
 
     def _program_kernel(self):
         changes = self._take_changes()
-        if self._inherited and self.router.settled:
+        if self._inherited and self.router.phase.settled:
             changes = dict.fromkeys(self._inherited - self.router.export.routes.keys()) | changes
             self._inherited = set()
         for prefix, next_hops in changes.items():
@@ -208,7 +208,7 @@ class Node:
 
     def _leave(self, command):
         self.command(command)
-        self.network.run_until(lambda: self.router.finished, within=3, step=0.01)
+        self.network.run_until(lambda: self.router.phase.finished, within=3, step=0.01)
         self.crash()
 
     def _tell_links(self):

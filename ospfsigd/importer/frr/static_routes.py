@@ -58,7 +58,7 @@ def _route(statement: Statement, subnets: dict[Prefix, str], ospf_distance: int)
     else:
         block.absorb(Block(gateway=dotted(gateway) if gateway else None, interface=interface))
         block["onlink"] = "onlink" in fields
-        around = (Prefix.around(gateway, length) for length in range(32, -1, -1))
+        around = Prefix(gateway, 32).supernets()
         interface = interface or next((subnets[each] for each in around if each in subnets), None)
         block["recursive"] = interface is None
     distance = fields.get("distance", 1)

@@ -28,26 +28,14 @@ class Attachments:
         self._changed = changed
         self.interfaces = structures.attached
 
-    @property
-    def links(self) -> dict[int, Link]:
-        return self._host.by_index
-
-    @property
-    def foreign_links(self) -> dict[int, Link]:
-        return self._host.foreign
-
-    @property
-    def own_addresses(self) -> frozenset[int]:
-        return self._host.addresses
-
     def all(self) -> list[Interface]:
         return list(chain.from_iterable(self.interfaces.values()))
 
     def reconcile(self) -> None:
-        for index in self.interfaces.keys() - self.links.keys():
+        for index in self.interfaces.keys() - self._host.by_index.keys():
             for interface in self.interfaces.pop(index):
                 self._wiring.detach(interface)
-        for link in self.links.values():
+        for link in self._host.by_index.values():
             self._reconcile(link)
         self._changed()
 
@@ -61,7 +49,7 @@ class Attachments:
             spare.setdefault(_identity(interface.name, interface), []).append(interface)
         kept = [same.pop(0) if (same := spare.get(_identity(link.name, plan))) else None for plan in plans]
         for interface in chain.from_iterable(spare.values()):
-            if link.up and interface.address.local in self.own_addresses:
+            if link.up and interface.address.local in self._host.addresses:
                 interface.hellos.say_goodbye()
             self._wiring.detach(interface)
         if plans:
@@ -83,7 +71,7 @@ class Attachments:
         return interface
 
     def _borrowable(self) -> list[LinkAddress]:
-        loopbacks = [link for link in self.links.values() if link.loopback]
+        loopbacks = [link for link in self._host.by_index.values() if link.loopback]
         addresses = [address.local for link in loopbacks for address in usable_addresses(link)]
         addresses.sort(key=lambda address: address != self._context.id)
         return [LinkAddress(address, 32) for address in addresses]

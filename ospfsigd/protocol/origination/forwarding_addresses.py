@@ -76,7 +76,7 @@ def _candidates(area: Area, interface: Interface, link_ends: set[int]) -> Iterat
     """Addresses that the area has a route to, and that lead to this router alone."""
     for address in interface.addresses:
         local = address.local
-        around = [Prefix.around(local, length) for length in range(32, -1, -1)]
+        around = Prefix(local, 32).supernets()
         ours = next((prefix for prefix in around if prefix in area.routes.own_prefixes), None)
         advertised = ours or (around[0] if address.peer else None)  # by the far end
         if advertised is None or not is_routable(around[0]):

@@ -93,4 +93,4 @@ class PrefixLsas:
 
 
 def _around(address: int) -> list[Prefix]:
-    return [Prefix.around(address, length) for length in range(32, -1, -1)]
+    return Prefix(address, 32).supernets()
