@@ -166,6 +166,8 @@ def test_a_worker_that_cannot_start_says_why(host, monkeypatch, missing, words):
             upgrade.setattr(sys, "path", [])
         host.burst()
         host.pool.hand_out()
+    for worker in host.pool.workers:
+        worker.process.wait(60)  # its socket is then reset, with the reason still in it
     host.run_until(host.failures)
     assert words in host.journal.take_events()[-1].message
     assert len(host.board.on_offer) == pools.JOBS_TO_START and not host.pool.workers

@@ -83,6 +83,8 @@ class Worker:
                 answer = marshal.loads(self.socket.recv(LONGEST_MESSAGE))
             except BlockingIOError:
                 return
+            except ConnectionResetError:
+                continue  # it left a request unread. Its last words follow, and then the end
             except (OSError, EOFError, ValueError, TypeError):
                 answer = "it has ended"
             if not self._take(answer):
