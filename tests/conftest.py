@@ -19,6 +19,7 @@ FAILURES = Path(__file__).parents[1] / "build/test-failures.log"
 
 # As under CI: fixed seeds, and no limit on an example's time, which a busy machine would exceed.
 settings.load_profile("ci")
+pytest.register_assert_rewrite("tests.netns")  # so that a failure in a helper shows its values too
 
 
 def pytest_addoption(parser):
