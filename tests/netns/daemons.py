@@ -46,7 +46,8 @@ def ask(router, command, **fields):
 
 
 def problems(router):
-    return {finding["problem"]: finding["message"] for finding in ask(router, "diagnose")}
+    """Without the warnings, which are no faults."""
+    return {row["problem"]: row["message"] for row in ask(router, "diagnose") if not row.get("warning")}
 
 
 @contextmanager
