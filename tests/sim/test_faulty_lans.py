@@ -16,7 +16,7 @@ from tests.simulator.forgery import inject, make_lsa
 
 @pytest.fixture
 def unaware(monkeypatch):
-    """Add a node to this set, and it elects as RFC 2328 alone has it, as the first release does."""
+    """Add a node to this set, and it elects as RFC 2328 alone has it."""
     ids, can_be_dr, review = set(), SignedSecurity.can_be_dr, Vetting.review_soon
     monkeypatch.setattr(
         SignedSecurity,
