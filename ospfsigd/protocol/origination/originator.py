@@ -1,8 +1,7 @@
 """Keeping our own LSAs in one scope's database as we want them (RFC 2328 §12.4, §13.4, §14.1).
 
 Other modules say what they want advertised. decision.py compares that with what is stored, and here it is
-issued, refreshed or flushed. So MinLSInterval, sequence wrap and our LSAs coming back are
-handled once.
+issued, refreshed or flushed. So MinLSInterval, sequence wrap and our LSAs coming back are handled once.
 """
 
 from __future__ import annotations
@@ -135,9 +134,8 @@ class Originator:
         action, again_at = decide(self._scope, kind, own, stored, self._is_wanted(kind, own) and not refusal)
         if action is Action.ISSUE:
             self._refreshes.discard(key, own.refresh_at)
-            own.refresh_at = self._clock.now + self._context.rng.uniform(
-                EARLIEST_REFRESH, LS_REFRESH_TIME - 1
-            )
+            lifetime = self._context.rng.uniform(EARLIEST_REFRESH, LS_REFRESH_TIME - 1)
+            own.refresh_at = self._clock.now + lifetime
             self._refreshes.add(key, own.refresh_at)
         if instance := self._instance(action, key, own, stored):
             self._issue(own, self._scope.security.seal(key, *instance, self._clock.now), stored)
@@ -162,10 +160,9 @@ class Originator:
         return self._instance(decide(self._scope, kind, own, stored, wanted)[0], key, own, stored)
 
     def _is_frozen(self, kind: int) -> bool:
-        """RFC 3623 §2: through a graceful restart, our LSAs stay as they are."""
-        return not self._scope.security.can_originate or (
-            kind in ROUTING_KINDS and self._context.phase.needs_grace
-        )
+        """Our LSAs stay as they are through a graceful restart (RFC 3623 §2), and while we cannot sign."""
+        is_restarting = kind in ROUTING_KINDS and self._context.phase.needs_grace
+        return is_restarting or not self._scope.security.can_originate
 
     def _is_wanted(self, kind: int, own: Own) -> bool:
         return own.body is not None and (kind == PUBLIC_KEY or not self._context.phase.withdrawing)
