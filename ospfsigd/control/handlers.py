@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.control import Daemon, show
+from ospfsigd.control.link_drain import wait_until_empty
 from ospfsigd.control.show import Rows
 from ospfsigd.control.streams import Stream
 from ospfsigd.diagnose.rows import Row
@@ -27,10 +28,13 @@ def _said(message: str) -> Rows:
     return [{"message": message}]
 
 
+async def _store(daemon: Daemon) -> list[Row]:
+    trouble = await daemon.store_state()
+    return [{"warning": f"a restart would undo this: {trouble}"}] if trouble else []
+
+
 async def _stored(daemon: Daemon, message: str) -> Rows:
-    if trouble := await daemon.store_state():
-        return [{"warning": f"a restart would undo this: {trouble}"}, *_said(message)]
-    return _said(message)
+    return [*await _store(daemon), *_said(message)]
 
 
 async def _require_state_folder(daemon: Daemon, consequence: str) -> None:
@@ -60,17 +64,38 @@ async def reload(daemon: Daemon) -> Rows:
     return [*({"warning": warning} for warning in await daemon.reload()), *_said("reloaded")]
 
 
-async def drain(daemon: Daemon) -> Rows:
+async def drain(daemon: Daemon, interface: str | None = None) -> Rows:
+    if interface is not None:
+        show.check_interface(daemon.engine.router, interface)
+        daemon.engine.router.set_link_drained(interface, True, daemon.engine.wake())
+        return [*await _store(daemon), await wait_until_empty(daemon.engine, interface)]
     daemon.engine.router.set_drained(True, daemon.engine.wake())
     return await _stored(daemon, "drained: transit traffic is turned away")
 
 
-async def undrain(daemon: Daemon) -> Rows:
+async def undrain(daemon: Daemon, interface: str | None = None) -> Rows:
+    if interface is not None:
+        return await _undrain_link(daemon, interface)
     daemon.engine.router.set_drained(False, daemon.engine.wake())
     said = await _stored(daemon, "no longer drained")
     if daemon.engine.router.settings.stub_router.always:
         return [{"warning": "stub_router.always still turns transit traffic away"}, *said]
+    if names := daemon.engine.router.memory.drained_links:
+        return [{"warning": f"still drained, until `undrain INTERFACE`: {show.listed(names)}"}, *said]
     return said
+
+
+async def _undrain_link(daemon: Daemon, name: str) -> Rows:
+    router = daemon.engine.router
+    if name not in router.memory.drained_links:  # a drain outlasts its interface
+        show.check_interface(router, name)
+    router.set_link_drained(name, False, daemon.engine.wake())
+    neighbors = [
+        each for link in router.interfaces() if link.name == name for each in link.neighbors.values()
+    ]
+    asking = [{"warning": f"{each} drains it too: undrain it there"} for each in neighbors if each.drains]
+    outcome = {"interface": name, "drained": False, "message": f"{name} is no longer drained"}
+    return [*asking, *await _store(daemon), outcome]
 
 
 async def graceful_restart(daemon: Daemon) -> Rows:

@@ -11,7 +11,8 @@ from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.revocation import list_certificate
 
-FORMAT = 1  # a file may lack `staged_lists`, or have a `two_way` for each interface, which is not needed
+# A file may lack `staged_lists` and `drained_links`, or have a `two_way` for each interface.
+FORMAT = 1
 
 Fields = dict[str, Any]
 
@@ -43,6 +44,7 @@ def encode_state(memory: Memory) -> bytes:
         "auth_sequence": memory.auth_sequence,
         "lsa_sequence": memory.lsa_sequence,
         "drained": memory.drained,
+        "drained_links": sorted(memory.drained_links),
         "restart": memory.restart and _restart_fields(memory.restart),
     }
     return _text({"format": FORMAT, "checksum": _checksum(fields), "memory": fields}) + b"\n"
@@ -113,6 +115,7 @@ def _memory(fields: Fields) -> Memory:
         auth_sequence=int(fields["auth_sequence"]),
         lsa_sequence=int(fields["lsa_sequence"]),
         drained=bool(fields["drained"]),
+        drained_links=frozenset(map(str, fields.get("drained_links", ()))),
         restart=None if fields["restart"] is None else _restart(fields["restart"]),
     )
 

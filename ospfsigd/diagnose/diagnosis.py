@@ -9,7 +9,7 @@ import trio
 from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.journal import report_bug
-from ospfsigd.diagnose import daemon_faults, design, host, keys, neighbors, routes
+from ospfsigd.diagnose import daemon_faults, design, drains, host, keys, neighbors, routes
 from ospfsigd.diagnose.catalog import Finding, Problem
 from ospfsigd.diagnose.explain import explain, kernel_route
 from ospfsigd.diagnose.route_lookup import RouteLookup
@@ -31,6 +31,7 @@ def router_findings(router: Router) -> Iterator[Finding]:
     if host.why_no_vrf(router):  # all else follows from that
         return
     yield from neighbors.neighbor_findings(router)
+    yield from drains.drain_findings(router)
     for area in router.areas.values():
         yield from keys.area_findings(router, area)
     yield from design.design_findings(router)

@@ -39,6 +39,8 @@ class Adjacency(Problem):
         Remedy: If the count of missing LSAs does not fall, find where large packets are lost."""
     link_unconfirmed = """In a signed area, the neighbor has signed no link back to us from its address.
         Remedy: Look for an impostor, and at its `diagnose`. Across two subnets, set `expected_routers`."""
+    drained_at_one_end = """We have drained a link, but its far end does not follow, and may still use it.
+        Remedy: Set the link's cost to 65535 there. On a LAN of three or more, drain the whole router."""
     dr_cannot_sign = """In a signed area, the DR gives no valid network-LSA that lists us.
         Remedy: Give it a certificate that is trusted here and covers this network."""
     dr_address_claimed = """Another router has signed a network-LSA for the address of this network's DR.

@@ -9,6 +9,7 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.host.export import Export
+from ospfsigd.protocol.link_drain.drains import LinkDrains
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
@@ -30,6 +31,7 @@ class Calculation:
         host: HostLinks,
         table: RoutingTable,
         own_links: OwnLinks,
+        link_drains: LinkDrains,
         virtual_links: VirtualLinks,
         summaries: SummaryLsas,
         externals: ExternalLsas,
@@ -41,6 +43,7 @@ class Calculation:
         self._host = host
         self._table = table
         self._own_links = own_links
+        self._link_drains = link_drains
         self._virtual_links = virtual_links
         self._summaries = summaries
         self._externals = externals
@@ -95,6 +98,7 @@ class Calculation:
         for area in areas:
             area.routes.attached = any(each.state is not InterfaceState.DOWN for each in area.interfaces)
         self._find_our_role()
+        self._link_drains.review()
         for area in areas:
             routes = area.routes
             first_hops, own_prefixes = routes.first_hops, routes.own_prefixes

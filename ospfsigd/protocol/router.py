@@ -40,6 +40,7 @@ from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
 from ospfsigd.protocol.interfaces.interface_machine import InterfaceMachine
 from ospfsigd.protocol.interfaces.reception import Reception
 from ospfsigd.protocol.lifecycle import Lifecycle
+from ospfsigd.protocol.link_drain.drains import LinkDrains
 from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
 from ospfsigd.protocol.neighbors.round_robin import RoundRobin
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
@@ -59,7 +60,7 @@ from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import RouteChanges
 from ospfsigd.signing.credentials import Credentials
-from ospfsigd.wire.lsa import EXTERNAL, PUBLIC_KEY
+from ospfsigd.wire.lsa import EXTERNAL, OPAQUE_KINDS, PUBLIC_KEY
 
 
 class Router:
@@ -92,6 +93,7 @@ class Router:
         floor = SequenceFloor(memory)
         originators = self.originators = Originators(flooding, floor)
         own_links = self._own_links = OwnLinks(context, memory, structures, table.internal, originators)
+        self._link_drains = LinkDrains(context, memory, structures, originators, own_links.changed)
         statics = StaticRoutes(
             context, host, picture, table, lambda stale: self.externals.kernel_routes_changed(stale)
         )
@@ -126,6 +128,7 @@ class Router:
             host,
             table,
             own_links,
+            self._link_drains,
             self.virtual_links,
             self.summaries,
             self.externals,
@@ -265,6 +268,10 @@ class Router:
         self.clock.now = now
         self._own_links.set_drained(drained)
 
+    def set_link_drained(self, name: str, drained: bool, now: float) -> None:
+        self.clock.now = now
+        self._link_drains.set_drained(name, drained)
+
     def clear_neighbor(self, neighbor: Neighbor, now: float) -> None:
         """An adjacency starts again from ExStart. To forget the neighbor could unseat a LAN's DR."""
         self.clock.now = now
@@ -352,6 +359,8 @@ class Router:
             self.helper.topology_changed(scope, lsa, sender)
         if lsa.router == self.id:
             self.fight_back.own_lsa_changed(scope, lsa, new is None, sender)
+        elif lsa.kind in OPAQUE_KINDS:
+            self._link_drains.lsa_changed(scope, lsa, new is None)
         if lsa.kind == EXTERNAL:
             if self.overflow.limit:
                 self.overflow.review()

@@ -14,6 +14,7 @@ from ospfsigd.wire.certificate import (
     fingerprint,
 )
 from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.link_attributes import EXTENDED_LINK, LINK_LOCAL_LS_ID, ExtendedLink, LinkLocal
 from ospfsigd.wire.lsa import LsaHeader, LsaKey
 from ospfsigd.wire.revocation import EVERY, ListPart, is_list
 from ospfsigd.wire.signed import certificate_in, split_signed
@@ -177,7 +178,24 @@ def _describe_opaque(kind: int, ls_id: int, body: bytes) -> Fields:
                 "reason": _name(reason, _RESTART_REASONS),
                 "address": None if address is None else dotted(address),
             }
-        tlvs = bodies.decode_tlvs(body)
-        return {"tlvs": [{"type": tlv_type, "value": value.hex()} for tlv_type, value in tlvs]}
+        tlvs = [{"type": tlv_type, "value": value.hex()} for tlv_type, value in bodies.decode_tlvs(body)]
     except WireError:
         return {"data": body.hex()}
+    return _describe_link_attributes(kind, ls_id, body) | {"tlvs": tlvs}
+
+
+def _describe_link_attributes(kind: int, ls_id: int, body: bytes) -> Fields:
+    with suppress(WireError):
+        if (kind, ls_id) == (lsa.OPAQUE_LINK, LINK_LOCAL_LS_ID):
+            return {"interface_id": LinkLocal.decode(body).interface_id}
+        if (kind, ls_id >> 24) == (lsa.OPAQUE_AREA, EXTENDED_LINK):
+            link = ExtendedLink.decode(body)
+            return {
+                "link_type": _name(link.type, _LINK_NAMES),
+                "link_id": dotted(link.id),
+                "link_data": dotted(link.data),
+                "graceful_shutdown": link.shutdown,
+                "remote_address": None if link.remote_address is None else dotted(link.remote_address),
+                "interface_ids": list(link.interface_ids or ()),
+            }
+    return {}

@@ -152,7 +152,7 @@ REFUSED = """
     "show 'routes"                | No closing quotation
     show route protocol bgp1      | ospfsigctl show routes
     reload now                    | unexpected extra argument
-    drain --json                  | --json
+    reload --json                 | --json
 """
 
 

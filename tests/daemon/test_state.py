@@ -34,6 +34,7 @@ MEMORY = Memory(
     auth_sequence=0xFFFFFFF0,
     lsa_sequence=-0x7FFFF000,
     drained=True,
+    drained_links=frozenset({"eth0"}),
     restart=RESTART,
 )
 

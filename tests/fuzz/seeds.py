@@ -9,6 +9,8 @@ from scapy.layers.l2 import CookedLinuxV2, Dot1Q
 
 from ospfsigd.capture.contents import lsas_in
 from ospfsigd.wire.bfd import DEMAND, FINAL, POLL, ControlPacket, State
+from ospfsigd.wire.link_attributes import ExtendedLink, LinkLocal
+from ospfsigd.wire.lsa import encode_lsa, make_key
 from tests.capture.captures import ETHERNET, hello, pcapng, unsigned_exchange, update, write_pcap
 from tests.fuzz import importer
 from tests.fuzz.targets import BFD_DISCRIMINATOR
@@ -57,7 +59,13 @@ def packets():
 
 def lsas():
     signed = [getattr(vector, name) for vector in VECTORS.values() for name in SIGNED_EXAMPLES]
-    return [*signed, *(raw for packet in unsigned_exchange() for raw in lsas_in(bytes(packet.payload)))]
+    unsigned = [raw for packet in unsigned_exchange() for raw in lsas_in(bytes(packet.payload))]
+    drains = [
+        encode_lsa(make_key(10, 8 << 24, 1), 0x42, 1, ExtendedLink(1, 2, 3, True, 4, (3, 5)).encode()),
+        encode_lsa(make_key(10, 8 << 24, 1), 0x42, 1, ExtendedLink(2, 2, 3, True).encode()),
+        encode_lsa(make_key(9, 1 << 24, 1), 0x42, 1, LinkLocal(3).encode()),
+    ]
+    return [*signed, *unsigned, *drains]
 
 
 def certificates():
@@ -107,6 +115,7 @@ def requests():
         {"command": "explain", "destination": "10.1.0.0/16"},
         {"command": "forget-key", "router_id": "10.255.0.1", "area": "0.0.0.1"},
         {"command": "revoke"},
+        {"command": "drain", "interface": "eth0"},
         {"command": "retire-key", "area": None},
     ]
     return [json.dumps(example).encode() for example in examples]

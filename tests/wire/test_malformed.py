@@ -4,6 +4,7 @@ import pytest
 
 from ospfsigd.wire import bodies, lsa, packets
 from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.link_attributes import ExtendedLink, LinkLocal
 from tests.wire.vectors import ED25519
 
 PACKET = packets.Packet(packets.HELLO, 1, 0, bytes(20)).encode()
@@ -41,6 +42,9 @@ def whole_update(body):
         ("type 5 LSA cannot", bodies.ExternalBody.decode, bytes(20)),
         ("no grace period", bodies.GraceBody.decode, b""),
         ("wrong length", bodies.GraceBody.decode, bytes.fromhex("0001 0002 0000 0000")),
+        ("names no link", ExtendedLink.decode, bytes.fromhex("0001 0004 01000000")),
+        ("sub-TLV 8", ExtendedLink.decode, bytes.fromhex("0001 0010" + "00" * 12 + "0008 0000")),
+        ("names no interface", LinkLocal.decode, bytes.fromhex("0004 0000")),
         ("past the end", bodies.GraceBody.decode, bytes.fromhex("0001 0004 0000")),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -72,3 +76,10 @@ def test_tos_metrics_and_unknown_tlvs_are_skipped():
     external = bodies.ExternalBody(1, 2, 1, 3, 4)
     assert bodies.ExternalBody.decode(external.encode() + b"\x88" * 12) == external
     assert bodies.GraceBody.decode(bytes.fromhex("0009 0001 ff000000  0001 0004 00000078")) == (120, 0, None)
+
+
+def test_an_extended_link_as_rfc_8379_draws_it():
+    link = "0001 0024 01000000 0aff0002 00000003  0007 0000  0008 0004 0aff0002  0009 0008 00000003 00000005"
+    fields = ExtendedLink(1, 0x0AFF0002, 3, True, 0x0AFF0002, (3, 5))
+    assert fields.encode() == bytes.fromhex(link)
+    assert ExtendedLink.decode(bytes.fromhex(f"0063 0001 ff000000 {link} 0001 0000")) == fields

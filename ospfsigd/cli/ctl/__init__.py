@@ -74,20 +74,36 @@ def reload(socket: str) -> None:
 
 
 @main.command()
+@click.argument("interface", required=False)
+@json_option
 @click.pass_obj
-def drain(socket: str) -> None:
-    """Turn transit traffic away, until `undrain`.
+def drain(socket: str, interface: str | None, as_json: bool) -> None:
+    """Turn traffic away from the router or one link, until `undrain`.
 
     The router advertises its links at the highest cost (RFC 6987), also after a restart.
+
+    With INTERFACE, both ends do so for that link (RFC 8379). The command waits until the link is safe to
+    unplug. If it is not, the command says why and exits with 1, and the drain stays.
     """
-    print_messages(ask(socket, "drain"))
+    sys.exit(0 if _print_outcome(ask(socket, "drain", interface=interface), as_json).get("safe", True) else 1)
 
 
 @main.command()
+@click.argument("interface", required=False)
+@json_option
 @click.pass_obj
-def undrain(socket: str) -> None:
-    """Carry transit traffic again."""
-    print_messages(ask(socket, "undrain"))
+def undrain(socket: str, interface: str | None, as_json: bool) -> None:
+    """Carry traffic again, through the router or over one link."""
+    _print_outcome(ask(socket, "undrain", interface=interface), as_json)
+
+
+def _print_outcome(rows: list[Row], as_json: bool) -> Row:
+    *warnings, outcome = rows
+    if as_json:
+        print_json(outcome | {"warnings": [each["warning"] for each in warnings]})
+    else:
+        print_messages(rows)
+    return outcome
 
 
 @main.command("graceful-restart")

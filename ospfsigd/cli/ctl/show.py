@@ -85,7 +85,8 @@ def neighbors(rows: list[Row]) -> Iterator[str]:
 @_subject_by_interface
 def interfaces(rows: list[Row]) -> Iterator[str]:
     """The interfaces that run OSPF."""
-    return columns(rows, "name area type state address cost signed authentication neighbors full", "dr bdr")
+    always = "name area type state address cost signed authentication neighbors full"
+    return columns(rows, always, "dr bdr drained drained_by")
 
 
 @_subject

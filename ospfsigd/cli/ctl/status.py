@@ -44,7 +44,10 @@ def _totals(summary: Row) -> Iterator[str]:
     facts = [title, f"up {duration(summary['up_for'])}", *filter(conditions.get, conditions)]
     yield ", ".join([*facts, f"{summary['build']} build"])
     bfd = "; BFD: {bfd_up} of {bfd_sessions} Up" if summary["bfd_sessions"] else ""
-    yield "Interfaces  {interfaces_up} of {interfaces} up".format_map(summary)
+    names = ", ".join(summary.get("drained_interfaces", ()))
+    yield "Interfaces  {interfaces_up} of {interfaces} up".format_map(summary) + (
+        names and f"; drained: {names}"
+    )
     yield ("Neighbors   {neighbors_full} of {neighbors} Full" + bfd).format_map(summary)
     yield "Routes      {routes}; {kernel_routes} in the kernel".format_map(summary)
     yield "LSAs        {lsas}; {as_wide_lsas} of them AS-wide".format_map(summary)

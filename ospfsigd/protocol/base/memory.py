@@ -33,6 +33,7 @@ class Memory:
     auth_sequence: int = 0  # no packet has carried a higher cryptographic sequence number
     lsa_sequence: int = INITIAL_SEQUENCE  # no signed LSA of ours has carried this or a higher one
     drained: bool = False
+    drained_links: frozenset[str] = frozenset()  # by name
     restart: RestartRecord | None = None
     revision: int = field(default=0, compare=False)  # rises with every change; not stored
 

@@ -25,6 +25,7 @@ from ospfsigd.wire.lsa import (
     MAX_AGE,
     MAX_SEQUENCE,
     NETWORK,
+    OPAQUE_AREA,
     OPAQUE_LINK,
     PUBLIC_KEY,
     ROUTER,
@@ -35,7 +36,7 @@ from ospfsigd.wire.lsa import (
 )
 
 EARLIEST_REFRESH = 0.75 * LS_REFRESH_TIME  # at random from here on, so that refreshes spread out
-_URGENT_KINDS = {PUBLIC_KEY, ROUTER, NETWORK, OPAQUE_LINK}
+_URGENT_KINDS = {PUBLIC_KEY, ROUTER, NETWORK, OPAQUE_LINK, OPAQUE_AREA}
 
 
 class Originator:
@@ -161,7 +162,7 @@ class Originator:
 
     def _is_frozen(self, kind: int) -> bool:
         """Our LSAs stay as they are through a graceful restart (RFC 3623 §2), and while we cannot sign."""
-        is_restarting = kind in ROUTING_KINDS and self._context.phase.needs_grace
+        is_restarting = (kind in ROUTING_KINDS or kind == OPAQUE_AREA) and self._context.phase.needs_grace
         return is_restarting or not self._scope.security.can_originate
 
     def _is_wanted(self, kind: int, own: Own) -> bool:

@@ -129,7 +129,8 @@ def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area])
     transit_cost = bodies.MAX_LINK_METRIC if is_stub_router else interface.cost
     is_transit = interface.elects and _has_designated_router(interface)
     if is_transit:  # §12.4.1.2
-        yield OwnLink(RouterLink(bodies.LINK_TRANSIT, interface.dr, address.local, transit_cost), interface)
+        cost = bodies.MAX_LINK_METRIC if interface.is_drained() else transit_cost
+        yield OwnLink(RouterLink(bodies.LINK_TRANSIT, interface.dr, address.local, cost), interface)
         yield from _name_the_dr(interface)
     elif not interface.elects:  # §12.4.1.1, §12.4.1.3, §12.4.1.4
         link_type = bodies.LINK_VIRTUAL if interface.virtual else bodies.LINK_POINT_TO_POINT
@@ -138,7 +139,8 @@ def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area])
         for neighbor in sorted(adjacent, key=lambda each: (each.router_id, each.address)):
             proof = proof_of(neighbor)
             shown_as = link_type if may_be_advertised(neighbor, proof) else bodies.LINK_OFFERED
-            link = RouterLink(shown_as, neighbor.router_id, data, transit_cost)
+            cost = bodies.MAX_LINK_METRIC if interface.is_drained(neighbor) else transit_cost
+            link = RouterLink(shown_as, neighbor.router_id, data, cost)
             yield OwnLink(link, interface, neighbor.address, proof is Proof.CONFIRMED)
     for prefix, cost in stubs_of(interface, is_transit, areas):
         if is_routable(prefix):

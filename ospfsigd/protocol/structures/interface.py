@@ -78,6 +78,7 @@ class Interface(Port):
         self.dr = 0  # interface addresses, as in Hellos
         self.bdr = 0
         self.added_priority = 0  # while we are DR in place of one that cannot sign
+        self.drained = False  # by our operator (RFC 8379)
         self.names_its_dr = False  # in our router-LSA, ever since another router claimed the DR's address
         self.neighbors: dict[int, Neighbor] = {}  # by router ID if point-to-point, else by address
         self.lost: dict[int, Timer] = {}  # on a LAN, the addresses of neighbors that have just gone down
@@ -153,6 +154,13 @@ class Interface(Port):
         if settings.cost == "auto":
             return 0 if self.link.loopback else self.context.settings.auto_cost.cost_at(self.link.speed_mbps)
         return settings.cost
+
+    def is_drained(self, neighbor: Neighbor | None = None) -> bool:
+        """By either end. A LAN has one cost for all its routers, so there each of the others must ask."""
+        if self.drained or neighbor:
+            return self.drained or (neighbor is not None and neighbor.drains)
+        others = [each for each in self.neighbors.values() if each.is_bidirectional]
+        return bool(others) and all(each.drains for each in others)
 
     @property
     def priority(self) -> int:

@@ -1,0 +1,1 @@
+"""Emptying one link in both directions, from one end (RFC 8379)."""

@@ -1,0 +1,54 @@
+"""`ospfsigctl drain INTERFACE` on real links, and beside FRR and BIRD."""
+
+import json
+
+import pytest
+
+
+def triangle(lab, far_end, kind="point-to-point", **options):
+    routers = {"a": {}, "b": far_end, "c": {}}
+    net = lab({"routers": routers, "links": [{"ends": "a b", "type": kind, **options}, "a c", "c b"]})
+    a, b = net["a"], net["b"]
+    net.wait_until(lambda: (a.via(b), b.via(a)) == ({"b"}, {"a"}), "the direct link")
+    net.wait_converged()
+    return net, a, b, a.port("b").name
+
+
+def drain(router, name):
+    done = router.ctl("drain", name, "--json", check=False)
+    return done.returncode, json.loads(done.stdout)["result"]
+
+
+def test_the_command_returns_when_the_link_is_empty(lab):
+    net, a, b, name = triangle(lab, "ospfsigd")
+    refusal = a.ctl("drain", "eth9", check=False)
+    assert refusal.returncode == 1 and "no interface 'eth9'" in refusal.stderr
+    assert drain(a, name) == (0, "safe")
+    assert (a.via(b), b.via(a)) == ({"c"}, {"c"})
+    assert f"drained: {name}" in a.ctl("status").stdout
+    assert "undrain it there" in b.ctl("undrain", b.port("a").name).stderr
+    assert drain(a, a.port("c").name) == (1, "no_other_path")
+    a.ctl("undrain", name)
+    net.wait_until(lambda: b.via(a) == {"a"}, "the direct link")
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("kind", ["point-to-point", "broadcast"])
+@pytest.mark.parametrize("peer", ["frr", {"kind": "frr", "frr": "capability opaque"}, "bird"], ids=str)
+def test_a_far_end_that_does_not_follow(lab, peer, kind):
+    net, a, b, name = triangle(lab, peer, kind)
+    assert drain(a, name) == (1, "far_end_does_not_follow")
+    assert (a.via(b), b.via(a), b.state_of(a)) == ({"c"}, {"a"}, "Full")
+    net.wait_until(lambda: "one end" in a.ctl("diagnose", check=False).stdout, "the finding")
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("peer", ["frr", "bird"])
+def test_the_only_other_router_on_a_lan_follows(lab, peer):
+    links = [{"ends": "a b", "type": "broadcast"}, "a c", "c b"]
+    net = lab({"routers": {"a": {}, "b": {}, "c": peer}, "links": links})
+    a, b, c = net["a"], net["b"], net["c"]
+    net.wait_converged()
+    net.wait_until(lambda: b.via(a) == c.via(a) == {"a"} and c.via(b) == a.via(b) == {"b"}, "every link")
+    assert drain(a, a.port("b").name) == (0, "safe")
+    assert (a.via(b), b.via(a), c.via(a), c.via(b)) == ({"c"}, {"c"}, {"a"}, {"b"})
