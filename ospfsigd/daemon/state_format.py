@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ospfsigd.common.addresses import dotted, parse_address
-from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
+from ospfsigd.protocol.base.memory import ANY_LINK, InterfaceRecord, Memory, RestartRecord
 from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.revocation import list_certificate
@@ -42,6 +42,8 @@ def encode_state(memory: Memory) -> bytes:
         "rollovers": memory.rollovers,
         "staged_lists": sorted(flush.hex() for flush in memory.staged_lists.values()),
         "auth_sequence": memory.auth_sequence,
+        "auth_time": memory.auth_time,
+        "protected_links": sorted(memory.protected_links),
         "lsa_sequence": memory.lsa_sequence,
         "drained": memory.drained,
         "drained_links": sorted(memory.drained_links),
@@ -113,6 +115,10 @@ def _memory(fields: Fields) -> Memory:
         rollovers={key: None if at is None else float(at) for key, at in fields["rollovers"].items()},
         staged_lists={list_certificate(flush).router_id: flush for flush in staged},
         auth_sequence=int(fields["auth_sequence"]),
+        auth_time=int(fields.get("auth_time", 0)),
+        protected_links=frozenset(
+            map(str, fields.get("protected_links", [ANY_LINK] if fields["auth_sequence"] else []))
+        ),
         lsa_sequence=int(fields["lsa_sequence"]),
         drained=bool(fields["drained"]),
         drained_links=frozenset(map(str, fields.get("drained_links", ()))),

@@ -17,7 +17,7 @@ from ospfsigd.lsdb.signed_security import NoIdentity
 from ospfsigd.protocol.attachment.attachments import Attachments
 from ospfsigd.protocol.attachment.virtual_links import VirtualLinks
 from ospfsigd.protocol.attachment.wiring import Wiring
-from ospfsigd.protocol.base.authentication import AuthSequences
+from ospfsigd.protocol.base.auth_state import AuthState
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import Datagram, HostLinks, Link
 from ospfsigd.protocol.base.memory import Memory
@@ -116,7 +116,8 @@ class Router:
         interface_machine = InterfaceMachine(neighbor_machine, own_links.changed, self.helper.stop_helping)
         hellos = HelloReceiver(neighbor_machine, own_links.changed, self.helper.stop_helping)
         self._reception = Reception(context, structures, host, hellos)
-        wiring = Wiring(interface_machine, ageing, originators, AuthSequences(memory, wall_time))
+        self._auth_state = AuthState(context, memory)
+        wiring = Wiring(interface_machine, ageing, originators, self._auth_state)
         self.attachments = Attachments(context, structures, host, wiring, own_links.changed)
         self.virtual_links = VirtualLinks(structures, wiring, own_links.changed)
         self.needs = HostNeeds(structures.attached)  # sockets and BFD sessions
@@ -240,6 +241,8 @@ class Router:
                 part.work()
         self.originators.work()
         self.clock.run_due()
+        if self.phase.finished:
+            self._auth_state.close()
 
     # What the host collects.
 

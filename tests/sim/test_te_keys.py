@@ -56,7 +56,7 @@ def test_the_first_timer_switches_everyone_and_disturbs_nothing(signed, line, ke
         assert signed.news_sent() == sent
 
 
-@pytest.mark.parametrize("clock_error", [0, -1_000_000])
+@pytest.mark.parametrize("clock_error", [0, -1_000_000, 600_000_000])
 def test_the_wait_survives_a_restart(signed, line, clock_error):
     new = signed.authority.successor()
     for node in line:

@@ -3,7 +3,7 @@
 from typing import TypeVar
 
 from ospfsigd.config.settings import InterfaceSettings, NetworkType
-from ospfsigd.protocol.base.authentication import AuthSequences
+from ospfsigd.protocol.base.auth_state import AuthState
 from ospfsigd.protocol.base.host import Link, LinkAddress
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborState
 from ospfsigd.protocol.flooding.ageing import Ageing
@@ -21,12 +21,12 @@ class Wiring:
         machine: InterfaceMachine,
         ageing: Ageing,
         originators: Originators,
-        auth_sequences: AuthSequences,
+        auth_state: AuthState,
     ) -> None:
         self._machine = machine
         self._ageing = ageing
         self._originators = originators
-        self._auth_sequences = auth_sequences
+        self._auth_state = auth_state
 
     def attach(
         self,
@@ -45,7 +45,7 @@ class Wiring:
             address,
             network_type,
             link_scope,
-            self._auth_sequences,
+            self._auth_state,
             self._machine.handle,
         )
         for scope in set(interface.scopes.values()) - {interface.scope}:

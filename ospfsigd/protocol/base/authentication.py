@@ -4,19 +4,18 @@ import hashlib
 import hmac
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 from pydantic import SecretStr
 
 from ospfsigd.config.settings import AuthenticationKey, LinkTimers
+from ospfsigd.protocol.base.auth_sequences import AuthHistory, OwnSequence
+from ospfsigd.protocol.base.auth_state import AuthState
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Dropped, mismatch
-from ospfsigd.protocol.base.memory import Memory
-from ospfsigd.wire.packets import AUTH_CRYPTOGRAPHIC, AUTH_NONE, AUTH_PASSWORD, HELLO, Packet
+from ospfsigd.protocol.base.wall_clock import Reading
+from ospfsigd.wire.packets import AUTH_CRYPTOGRAPHIC, AUTH_NONE, AUTH_PASSWORD, DESCRIPTION, HELLO, Packet
 
 TYPE_NAMES = {AUTH_NONE: "none", AUTH_PASSWORD: "password", AUTH_CRYPTOGRAPHIC: "cryptographic"}
-# Sequence numbers are reserved in state_dir this many at a time, so that a crash never reuses one.
-SEQUENCE_BLOCK = 1 << 17
 
 _DIGEST_SIZES = {"md5": 16, "hmac-sha1": 20, "hmac-sha256": 32, "hmac-sha384": 48, "hmac-sha512": 64}
 _APAD = bytes.fromhex("878fe1f3")
@@ -40,29 +39,8 @@ def _within(start: int | None, end: int | None, wall_time: float) -> bool:
     return (start is None or start <= wall_time) and (end is None or wall_time < end)
 
 
-class AuthSequences:
-    """The highest cryptographic sequence number on any interface, which a new one goes on from."""
-
-    def __init__(self, memory: Memory, wall_time: float) -> None:
-        self._memory = memory
-        # The clock is a floor, as with other daemons, so that we can take over from one without a pause.
-        self._highest = max(memory.auth_sequence, int(wall_time))
-
-    def after(self, last: int) -> int:
-        sequence = (last or self._highest) + 1
-        self._highest = max(self._highest, sequence)
-        if self._memory.auth_sequence - sequence < SEQUENCE_BLOCK // 2:
-            self._memory.auth_sequence = sequence + SEQUENCE_BLOCK
-            self._memory.changed()
-        return sequence
-
-
-@dataclass
-class AuthHistory:
-    """What one neighbor's accepted packets have carried."""
-
-    sequence: int = 0
-    keys: dict[int, float] = field(default_factory=dict)  # when it last used each key id
+def _start(key: AuthenticationKey) -> int:
+    return key.send_from or 0
 
 
 class Authenticator:
@@ -71,54 +49,113 @@ class Authenticator:
         context: Context,
         name: str,
         link_settings: LinkTimers,
-        sequences: AuthSequences,
+        shared: AuthState,
         neighbors: Callable[[], list[AuthHistory]],
     ) -> None:
         self._context = context
         self._name = name
-        self._sequences = sequences
+        self._shared = shared
         self._neighbors = neighbors
-        self._sequence = 0
+        self._sequence = OwnSequence(context.clock, shared)
+        self._type = AUTH_NONE
+        self._password = bytes(8)
         self.configure(link_settings)
 
     def configure(self, link_settings: LinkTimers) -> None:
         self._hello_period = link_settings.hello_period
+        self._dead_interval = link_settings.router_dead_interval
         settings = link_settings.authentication
         self._keys = {key.id: key for key in settings.keys} if settings else {}
-        password = _secret_bytes(settings.password) if settings else b""
-        self._password = password.ljust(8, b"\0")
-        self.type = AUTH_CRYPTOGRAPHIC if self._keys else AUTH_PASSWORD if password else AUTH_NONE
         self.trailer_size = max((_DIGEST_SIZES[key.algorithm] for key in self._keys.values()), default=0)
+        self._first_start = min((_start(key) for key in self._keys.values()), default=0)
+        if not self._keys:
+            password = _secret_bytes(settings.password) if settings else b""
+            self._password = password.ljust(8, b"\0")
+            self._type = AUTH_PASSWORD if password else AUTH_NONE
+            (self._shared.note_protected if password else self._shared.note_unprotected)(self._name)
+        elif self._type != AUTH_PASSWORD and not self._shared.may_wait(self._name):
+            self._begin()
+        elif self.type != AUTH_CRYPTOGRAPHIC:
+            seconds = self._first_start - self._context.wall_time
+            message = (
+                f"{self._name}: its first key begins in {seconds:.0f} s; "
+                f"until then its authentication is {TYPE_NAMES[self._type]}"
+            )
+            self._context.journal.fault("warnings", "authentication_keys_ahead", message, self._name)
+
+    @property
+    def type(self) -> int:
+        """Until its first key begins, a link stays as it was. From then on no clock can turn keys off."""
+        if self._keys and self._type != AUTH_CRYPTOGRAPHIC:
+            clock = self._shared.wall_clock
+            if self._first_start <= max(self._context.wall_time, clock.read().time, clock.believed):
+                self._begin()
+        return self._type
+
+    @property
+    def may_be_taken_for_a_replay(self) -> bool:
+        """For a dead interval, neighbors remember the sequence number of the daemon before us."""
+        return 0 <= self._context.clock.now - self._sequence.began_at < self._dead_interval
+
+    def _begin(self) -> None:
+        self._type = AUTH_CRYPTOGRAPHIC
+        self._shared.note_protected(self._name)
 
     def seal(self, packet: Packet) -> list[bytes]:
         """D.4. While a new key is being introduced, a Hello goes out twice."""
         if self.type != AUTH_CRYPTOGRAPHIC:
-            return [packet._replace(auth_type=self.type, auth_data=self._password).encode()]
+            return [packet._replace(auth_type=self._type, auth_data=self._password).encode()]
         candidates = self._sending_keys()
         keys = [self._best_known(candidates)]
         if packet.type == HELLO and keys[0] is not candidates[-1]:
             keys.append(candidates[-1])
-        return [self._with_digest(packet, key) for key in keys]
+        may_be_refused = packet.type == DESCRIPTION and self.may_be_taken_for_a_replay
+        if may_be_refused and not any(neighbor.has_described for neighbor in self._neighbors()):
+            self._sequence.note_unanswered()
+        sequence = self._sequence.next(packet)
+        return [_with_digest(packet, key, sequence) for key in keys]
 
     def key_in_use(self) -> AuthenticationKey | None:
-        return self._best_known(self._sending_keys()) if self._keys else None
+        return self._best_known(self._sending_keys()) if self.type == AUTH_CRYPTOGRAPHIC else None
+
+    def _read_clock(self) -> Reading:
+        """A link whose keys are in force before their time shows that some clock is wrong."""
+        time, in_doubt = self._shared.wall_clock.read()
+        if time < self._first_start:
+            return Reading(float(self._first_start), True)
+        return Reading(time, in_doubt)
+
+    def _latest_start_heard(self) -> int:
+        heard = (key_id for neighbor in self._neighbors() for key_id in neighbor.keys)
+        return max((_start(self._keys[key_id]) for key_id in heard if key_id in self._keys), default=0)
 
     def _sending_keys(self) -> list[AuthenticationKey]:
-        """D.3: the youngest of the keys that are valid for sending."""
-        now = self._context.wall_time
+        """D.3: the youngest of the keys that are valid for sending. In doubt, neighbors tell the time."""
+        now, in_doubt = self._read_clock()
+        if in_doubt:
+            now = max(now, float(self._latest_start_heard()))
         valid = [key for key in self._keys.values() if _within(key.send_from, key.send_until, now)]
         if not valid:
             # D.3: better to carry on with the last key than to fall silent or send in the clear.
             message = f"{self._name}: no authentication key is valid now; using the last one"
             self._context.journal.fault("warnings", "authentication_keys_expired", message, self._name)
-            return [
-                max(
-                    self._keys.values(),
-                    key=lambda key: (_within(key.send_from, None, now), key.send_until or 0),
-                )
-            ]
-        youngest = max(key.send_from or 0 for key in valid)
-        return [key for key in valid if (key.send_from or 0) == youngest]
+            expired = [key for key in self._keys.values() if _start(key) <= now]
+            return [max(expired, key=lambda key: key.send_until or 0)]
+        youngest = max(_start(key) for key in valid)
+        return [key for key in valid if _start(key) == youngest]
+
+    def _accepted_keys(self) -> list[int]:
+        """In doubt, any that has not surely ended, but none with an end once a neighbor uses a younger."""
+        now, in_doubt = self._read_clock()
+        keys = self._keys.values()
+        if not in_doubt:
+            return [key.id for key in keys if _within(key.accept_from, key.accept_until, now)]
+        latest = self._latest_start_heard()
+        return [
+            key.id
+            for key in keys
+            if key.accept_until is None or (now < key.accept_until and _start(key) >= latest)
+        ]
 
     def _best_known(self, candidates: list[AuthenticationKey]) -> AuthenticationKey:
         """The last listed key that every neighbor is using, so that keys can be changed in any order."""
@@ -133,29 +170,24 @@ class Authenticator:
                 return key
         return candidates[0]
 
-    def _with_digest(self, packet: Packet, key: AuthenticationKey) -> bytes:
-        auth_data = _CRYPTOGRAPHIC.pack(key.id, _DIGEST_SIZES[key.algorithm], self._next_sequence())
-        data = packet._replace(auth_type=AUTH_CRYPTOGRAPHIC, auth_data=auth_data).encode()
-        return data + digest(key, data)
-
-    def _next_sequence(self) -> int:
-        self._sequence = self._sequences.after(self._sequence)
-        return self._sequence & 0xFFFFFFFF
-
-    def check(self, packet: Packet, data: bytes, neighbor: AuthHistory | None) -> None:
-        """D.5."""
-        if packet.auth_type != self.type:
+    def check(self, packet: Packet, data: bytes, neighbor: AuthHistory | None) -> bool:
+        """D.5. True if the packet is genuine, but a later one has overtaken it."""
+        ours = self.type
+        if packet.auth_type == AUTH_CRYPTOGRAPHIC and self._keys:
+            late = self._check_digest(packet, data, neighbor)
+            if ours != AUTH_CRYPTOGRAPHIC:  # by the neighbor's clock, the first key has begun
+                self._begin()
+            return late
+        if packet.auth_type != ours:
             theirs = TYPE_NAMES.get(packet.auth_type, f"type {packet.auth_type}")
-            raise mismatch("authentication_type_mismatch", "authentication", TYPE_NAMES[self.type], theirs)
-        if self.type == AUTH_PASSWORD and not hmac.compare_digest(packet.auth_data, self._password):
+            raise mismatch("authentication_type_mismatch", "authentication", TYPE_NAMES[ours], theirs)
+        if ours == AUTH_PASSWORD and not hmac.compare_digest(packet.auth_data, self._password):
             raise Dropped("authentication_failed", "the passwords differ")
-        if self.type == AUTH_CRYPTOGRAPHIC:
-            self._check_digest(packet, data, neighbor)
+        return False
 
-    def _check_digest(self, packet: Packet, data: bytes, neighbor: AuthHistory | None) -> None:
+    def _check_digest(self, packet: Packet, data: bytes, neighbor: AuthHistory | None) -> bool:
         key_id, size, sequence = _CRYPTOGRAPHIC.unpack(packet.auth_data)
-        now = self._context.wall_time
-        accepted = [key.id for key in self._keys.values() if _within(key.accept_from, key.accept_until, now)]
+        accepted = self._accepted_keys()
         if key_id not in (accepted or [self._sending_keys()[0].id]):
             raise mismatch(
                 "authentication_key_unknown", "the key id", " or ".join(map(str, accepted)), key_id
@@ -166,14 +198,24 @@ class Authenticator:
                 size, f"a digest of {size} bytes"
             )
             raise mismatch("authentication_failed", f"the algorithm of key {key_id}", key.algorithm, theirs)
-        if not hmac.compare_digest(
-            data[packet.length : packet.length + size], digest(key, data[: packet.length])
-        ):
+        given = data[packet.length : packet.length + size]
+        if not hmac.compare_digest(given, digest(key, data[: packet.length])):
             raise Dropped("authentication_failed", f"the secrets of key {key_id} differ")
-        if neighbor and sequence < neighbor.sequence:
-            raise Dropped("authentication_replay", f"sequence number {sequence} is below {neighbor.sequence}")
+        if neighbor is None or sequence >= neighbor.sequence:
+            return False
+        neighbor.check_late(sequence, given, self._context.clock.now)
+        return True
 
-    def note_accepted(self, packet: Packet, neighbor: AuthHistory) -> None:
-        if self.type == AUTH_CRYPTOGRAPHIC:
-            key_id, _, neighbor.sequence = _CRYPTOGRAPHIC.unpack(packet.auth_data)
-            neighbor.keys[key_id] = self._context.clock.now
+    def note_accepted(self, packet: Packet, data: bytes, neighbor: AuthHistory, late: bool) -> None:
+        if self._type == AUTH_CRYPTOGRAPHIC:
+            key_id, size, sequence = _CRYPTOGRAPHIC.unpack(packet.auth_data)
+            now = self._context.clock.now
+            neighbor.note(sequence, data[packet.length : packet.length + size], now, late)
+            neighbor.keys[key_id] = now
+            neighbor.has_described = neighbor.has_described or packet.type == DESCRIPTION
+
+
+def _with_digest(packet: Packet, key: AuthenticationKey, sequence: int) -> bytes:
+    auth_data = _CRYPTOGRAPHIC.pack(key.id, _DIGEST_SIZES[key.algorithm], sequence)
+    data = packet._replace(auth_type=AUTH_CRYPTOGRAPHIC, auth_data=auth_data).encode()
+    return data + digest(key, data)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.lsa import INITIAL_SEQUENCE
 
+ANY_LINK = "*"  # in `protected_links`, from a state file that does not say which
+
 
 @dataclass(frozen=True)
 class InterfaceRecord:
@@ -31,6 +33,8 @@ class Memory:
     # Revocation lists under a staged TE key, by their router ID. They are flooded when it takes over.
     staged_lists: dict[int, bytes] = field(default_factory=dict)
     auth_sequence: int = 0  # no packet has carried a higher cryptographic sequence number
+    auth_time: int = 0  # the wall time when that was stored, by a clock that was not in doubt
+    protected_links: frozenset[str] = frozenset()  # those that have had a password or a key in force
     lsa_sequence: int = INITIAL_SEQUENCE  # no signed LSA of ours has carried this or a higher one
     drained: bool = False
     drained_links: frozenset[str] = frozenset()  # by name

@@ -5,6 +5,7 @@ from logging import INFO, WARNING
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
+from ospfsigd.protocol.base import wall_clock
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborState
@@ -68,7 +69,7 @@ class Restart:
         context, record = self._context, self._memory.restart
         if record is None:
             return
-        time_left = min(record.ends_at - context.wall_time, record.period)
+        time_left = wall_clock.time_left(record.ends_at, context.wall_time, record.period)
         context.phase.restart, self._ends_at = record, context.clock.now + time_left
         self._resumed_at = context.clock.now
         if time_left <= 0:

@@ -15,6 +15,7 @@ from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.packets import (
     ALL_D_ROUTERS,
     ALL_SPF_ROUTERS,
+    DESCRIPTION,
     HELLO,
     PACKET_NAMES,
     Hello,
@@ -136,7 +137,10 @@ class Reception:
             if not _speaks_for(neighbor, packet, source):
                 raise _Ignored("other_address")
             history = history if neighbor.is_bidirectional else None
-        interface.authenticator.check(packet, data, history)
+        late = interface.authenticator.check(packet, data, history)
+        if late and neighbor and _is_outdated(packet, neighbor):
+            interface.authenticator.note_accepted(packet, data, neighbor.auth, late)
+            raise _Ignored("overtaken")
         if packet.router_id == self._context.id:
             raise Dropped("duplicate_router_id", "another router has our router ID")
         if packet.router_id == 0:
@@ -147,7 +151,7 @@ class Reception:
             neighbor.inbox.put(packet)
         else:
             raise _Ignored("unknown_neighbor")
-        interface.authenticator.note_accepted(packet, neighbor.auth)
+        interface.authenticator.note_accepted(packet, data, neighbor.auth, late)
         self._context.journal.count("packets_received", PACKET_NAMES[packet.type])
 
 
@@ -192,6 +196,11 @@ def _speaks_for(neighbor: Neighbor, packet: Packet, source: int) -> bool:
     if moves:
         others.note(neighbor.address, True, dead_interval)
     return moves
+
+
+def _is_outdated(packet: Packet, neighbor: Neighbor) -> bool:
+    """Of the packets that others have overtaken, those that could set an adjacency back."""
+    return packet.type == HELLO or (packet.type == DESCRIPTION and neighbor.state > NeighborState.EXCHANGE)
 
 
 def _has_address(interface: Interface, address: int) -> bool:

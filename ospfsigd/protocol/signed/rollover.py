@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import Memory
+from ospfsigd.protocol.base.wall_clock import time_left
 from ospfsigd.signing.credentials import Credentials, TrustedKey
 
 
@@ -35,8 +36,9 @@ class Rollovers:
             due = remembered[name] = self._memory.rollovers.get(name, wall_time + interval)
             if due is not None:
                 # Wall time carries the wait across a restart. While we run, a clock step must not move it.
-                time_left = self.pending[name][1] - now if name in self.pending else due - wall_time
-                pending[name] = (key, now + min(max(time_left, 0), interval))
+                running = self.pending.get(name)
+                left = min(running[1] - now, interval) if running else time_left(due, wall_time, interval)
+                pending[name] = (key, now + max(left, 0))
         self.pending = pending
         if remembered != self._memory.rollovers:
             self._memory.rollovers = remembered

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.timers import Timer
 from ospfsigd.config.settings import AreaType, InterfaceSettings, NetworkType
-from ospfsigd.protocol.base.authentication import Authenticator, AuthSequences
+from ospfsigd.protocol.base.auth_state import AuthState
+from ospfsigd.protocol.base.authentication import Authenticator
 from ospfsigd.protocol.base.errors import Dropped
 from ospfsigd.protocol.base.host import Link, LinkAddress
 from ospfsigd.protocol.base.memory import InterfaceRecord
@@ -55,14 +56,14 @@ class Interface(Port):
         address: LinkAddress,
         network_type: NetworkType,
         link_scope: Scope,
-        auth_sequences: AuthSequences,
+        auth_state: AuthState,
         machine: Callable[[Interface, InterfaceEvent], None],
     ) -> None:
         authenticator = Authenticator(
             area.context,
             link.name,
             settings,
-            auth_sequences,
+            auth_state,
             lambda: [neighbor.auth for neighbor in self.neighbors.values()],
         )
         super().__init__(area.context, area.id, area.security, settings, link, address, authenticator)

@@ -11,7 +11,7 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.common.timers import Clock
 from ospfsigd.config.settings import NetworkType
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.base.authentication import AuthHistory
+from ospfsigd.protocol.base.auth_sequences import AuthHistory
 from ospfsigd.protocol.base.states import NeighborEvent, NeighborState
 from ospfsigd.protocol.base.tap import Fate
 from ospfsigd.protocol.queues.held_lsas import HeldLsas
