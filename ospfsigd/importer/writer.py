@@ -14,7 +14,7 @@ from ospfsigd.importer.draft import Block, Draft
 WIDTH = 110
 
 _SAFE = re.compile(r"[A-Za-z0-9][\w./-]*", re.ASCII)
-_RESOLVER = yaml.resolver.Resolver()
+_RESOLVER: Any = yaml.resolver.Resolver()  # only some releases of the stubs type it
 
 
 def write(draft: Draft, heading: str) -> str:
@@ -33,7 +33,7 @@ def _scalar(value: object) -> str:
     if isinstance(value, int):
         return str(value).lower()
     text = str(value)
-    tag = _RESOLVER.resolve(yaml.ScalarNode, text, (True, False))  # type: ignore[no-untyped-call]
+    tag = _RESOLVER.resolve(yaml.ScalarNode, text, (True, False))
     if _SAFE.fullmatch(text) and tag.endswith(":str"):
         return text
     return "'" + text.replace("'", "''") + "'"
