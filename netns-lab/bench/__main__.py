@@ -14,15 +14,16 @@ import click
 
 from bench import chart, report
 from bench.profiling import PROFILERS
-from bench.results import BIRD, BUILDS, DAEMONS, FRR, Options, Results
+from bench.results import BIRD, BUILDS, DAEMONS, EVENTS, FRR, Options, Results
 from bench.stage.script import MOST_EXTERNALS
-from bench.works import failover, foreign, originate, react, refresh, sync
+from bench.works import failover, foreign, loss, originate, react, refresh, sync
 from netlab.debian import chosen_peers, peer_program
 from netlab.errors import LabError
 from netlab.privileges import become_root
 from netlab.programs import find_program, installed, run
 
 RUNNERS: dict[tuple[str, ...], Callable[[Results], None]] = {  # by the works that call for each
+    ("loss",): loss.run,
     ("react", "growth"): react.run,
     ("sync", "move", "growth", "idle", "show", "scale"): sync.run,
     ("scale",): sync.run_large,
@@ -52,15 +53,17 @@ def _some_of(flag: str, choices: Sequence[str], about: str) -> Callable[[Any], A
 @click.option("--compiled", default="", metavar="FOLDER", help="An installation of the compiled build.")
 @_some_of("--builds", list(BUILDS), "Which of ospfsigd's builds race. The compiled one needs --compiled.")
 @_some_of("--algorithms", report.ALGORITHMS, "For originate and refresh.")
+@_some_of("--events", list(EVENTS), "For loss.")
+@click.option("--boot-routes", type=click.IntRange(1, MOST_EXTERNALS), default=20_000, help="For loss.")
 @click.option("--routers", type=click.IntRange(100, 20_000), default=1000, help="In the area of react.")
 @click.option("--externals", type=click.IntRange(10, MOST_EXTERNALS // 2), default=50_000)
 @click.option("--foreign", type=click.IntRange(10, MOST_EXTERNALS), default=300_000, help="Others' routes.")
-@click.option("--rounds", type=click.IntRange(1, 1000), help="[default: 10 of react, else 5]")
+@click.option("--rounds", type=click.IntRange(1, 1000), help="[default: 3 of loss, 10 of react, else 5]")
 @click.option(
     "--rest",
     type=click.FloatRange(0),
     default=6.0,
-    help="Seconds of quiet before a work, and a third as many between its rounds.",
+    help="Seconds of quiet before a work, and a third as many between its rounds. In loss, after each event.",
 )
 @click.option("--idle", type=click.FloatRange(0.1), default=15.0, help="Seconds to measure idling for.")
 @click.option("--profile", "profiler", type=click.Choice(PROFILERS), help="Profile each ospfsigd.")

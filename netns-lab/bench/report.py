@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from bench.results import COMPILED, DAEMONS, LARGE, OURS, SMALL, UNSIGNED, Results, in_builds
+from bench.results import COMPILED, DAEMONS, EVENTS, LARGE, OURS, SMALL, UNSIGNED, Results, in_builds
 from bench.targets import NAMES, PROBED_WORKS, verdicts
 from ospfsigd.signing.algorithms import NUMBERS
 
@@ -13,6 +13,7 @@ ALGORITHMS = UNSIGNED, *sorted(NUMBERS)
 HEADINGS = NAMES | {name: f"pure, {NAMES[name]}" for name in OURS}
 HEADINGS |= {name + COMPILED: f"compiled, {NAMES[name]}" for name in OURS}
 _UNITS = {"memory": (1e-6, " MB"), "share": (100, "%"), "ratio": (1, "x"), "count": (1, "")}
+_UNITS |= {"loss": (1000, " ms")}
 
 
 class Row(NamedTuple):
@@ -30,7 +31,8 @@ def _digits(value: float) -> str:
 def quantity(unit: str, value: float, spread: Sequence[float] = ()) -> str:
     factor, name = _UNITS.get(unit) or ((1000, " ms") if value < 1 else (1, " s"))
     middle, *ends = (
-        f"{each:,.0f}" if unit == "count" else _digits(each * factor) for each in (value, *spread)
+        f"{each * factor:,.0f}" if unit in ("count", "loss") else _digits(each * factor)
+        for each in (value, *spread)
     )
     return middle + name + (f" ({' to '.join(ends)})" if len(set(ends)) > 1 else "")
 
@@ -40,6 +42,8 @@ def _cell(unit: str, values: list[float] | None) -> str:
         return ""
     if unit == "worst":
         return f"{quantity('time', max(values))} of {len(values):,}"
+    if unit == "loss":
+        return f"{quantity(unit, statistics.median(values))} ({quantity(unit, max(values))})"
     return quantity(unit, statistics.median(values), (min(values), max(values)))
 
 
@@ -57,6 +61,11 @@ def _measures(results: Results, title: str, rows: Sequence[Row], columns: Sequen
     names = [HEADINGS[each] if columns == DAEMONS else each.replace("_", ", ") for each in used]
     cells = [[row.label, *(_cell(row.unit, samples.get(each)) for each in used)] for row, samples in found]
     return _table([title, *names], cells)
+
+
+def loss_rows(results: Results) -> list[Row]:
+    routes = results.options.boot_routes
+    return [Row(f"loss_{name}", label.format(routes=routes), "loss") for name, label in EVENTS.items()]
 
 
 def _react_rows(size: str) -> list[Row]:
@@ -121,6 +130,8 @@ _RESPONSE_ROWS = [
 def lines(results: Results) -> Iterator[str]:
     options = results.options
     yield from (*results.setting, "")
+    pause = Row("loss_pause", "the sender's longest pause", "loss")
+    yield from _measures(results, "traffic lost: median (worst)", [*loss_rows(results), pause], DAEMONS)
     for size, share in ("", 1), (SMALL, 10):
         yield from _measures(results, f"{options.routers // share:,} routers", _react_rows(size), DAEMONS)
     count = options.externals

@@ -13,6 +13,20 @@ COMPILED = BUILDS["compiled"]
 SMALL = "_small"  # ends the name of a measure that was taken at a tenth of the size
 LARGE = "_large"  # and at ten times the size
 FORMAT = 1
+EVENTS = {  # of the work `loss`
+    "cut": "a cut",
+    "recut": "a cut 1.2 s after another change",
+    "flap": "a link fails, returns and fails",
+    "repair": "a repair",
+    "stop": "a router stops",
+    "start": "it starts",
+    "drain": "a router is drained",
+    "undrain": "it is undrained",
+    "drain-link": "a link is drained",
+    "undrain-link": "the link is undrained",
+    "boot": "a boot into {routes:,} routes",
+    "crash": "a crash, and a start 1 s later",
+}
 
 
 def without_build(column: str) -> str:
@@ -40,6 +54,8 @@ class Options:
     compiled: str = ""  # the folder of a compiled installation
     builds: list[str] = field(default_factory=lambda: ["pure"])
     foreign: int = 0
+    events: list[str] = field(default_factory=list)
+    boot_routes: int = 0
 
     def columns(self, names: Sequence[str]) -> list[str]:
         return in_builds(names, [BUILDS[build] for build in self.builds])

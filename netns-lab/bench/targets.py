@@ -8,6 +8,7 @@ from typing import NamedTuple
 from bench.results import (
     BIRD,
     COMPILED,
+    EVENTS,
     FRR,
     LARGE,
     OURS,
@@ -48,7 +49,13 @@ class Verdict(NamedTuple):
 
 
 def verdicts(results: Results) -> Iterator[Verdict]:
-    for target in (*_races(results), *_signing(results), *_growth(results), *_manners(results)):
+    for target in (
+        *_loss(results),
+        *_races(results),
+        *_signing(results),
+        *_growth(results),
+        *_manners(results),
+    ):
         try:
             yield Verdict(target, target.reached())
         except KeyError:
@@ -58,6 +65,19 @@ def verdicts(results: Results) -> Iterator[Verdict]:
 def _ratio(results: Results, above: tuple[str, str], below: tuple[str, str]) -> float:
     value, base = results.median(*above), max(results.median(*below), _LEAST_BASE.get(below[0], 0))
     return value / base if base > 0 else math.inf
+
+
+def _loss(results: Results) -> Iterator[Target]:
+    for event in EVENTS:
+        measure = f"loss_{event}"
+        for ours in results.options.quickest(OURS):
+            what = f"loss, {event}: {NAMES[ours]}"
+            if event not in ("cut", "recut", "flap"):
+                limit = 0.005 if event == "crash" else 0
+                yield Target(f"{what}, worst", "loss", limit, partial(_slowest, results, measure, ours))
+            elif FRR in results.samples.get(measure, {}):
+                limit = results.median(measure, FRR)
+                yield Target(f"{what}, beside FRR", "loss", limit, partial(results.median, measure, ours))
 
 
 def _races(results: Results) -> Iterator[Target]:

@@ -1,7 +1,7 @@
 """A running lab: its namespaces, its routers, and what can be done to the wires between them."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from ipaddress import IPv4Address, IPv4Network
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Self, TypeVar
 
 from netlab.debian import chosen_peers, peer_program
 from netlab.errors import LabError, UnavailableError
+from netlab.flow import Flow
 from netlab.namespace import Namespace
 from netlab.ping import Ping
 from netlab.plan import Plan, Port
@@ -179,6 +180,12 @@ class Lab:
         ping = Ping(self[source].namespace, self[source].loopback, address, interval)
         self._cleanup.callback(ping.stop, 0)
         return ping
+
+    def flow(self, source: str, destination: str, addresses: Sequence[str] = ()) -> Flow:
+        """From a router's loopback to another's, or spread over `addresses`, which that other must own."""
+        sender, receiver = self[source], self[destination]
+        to = addresses or [receiver.loopback]
+        return Flow(self.site.processes, sender.namespace, receiver.namespace, sender.loopback, to)
 
     def cut(self, router: str, towards: str) -> None:
         """Take the interface down. The far end of a link loses carrier."""

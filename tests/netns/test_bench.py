@@ -3,6 +3,7 @@
 import json
 import os
 import pstats
+import re
 import signal
 import socket
 import subprocess
@@ -14,8 +15,8 @@ from xml.etree import ElementTree
 import pytest
 
 import bench
-from bench.report import ALGORITHMS
-from bench.results import DAEMONS, Options, Results
+from bench.report import ALGORITHMS, lines
+from bench.results import DAEMONS, EVENTS, Options, Results
 from bench.stage.area import LEFT, RIGHT, Area
 from bench.stage.probes import HelloLog
 from bench.stage.rig import Rig, topology
@@ -109,10 +110,33 @@ def test_every_pair_fails_over(tmp_path):
     assert_complete(columns, expected)
 
 
+@pytest.mark.soak
+def test_every_daemon_meets_every_event_of_the_ring(tmp_path):
+    chart = tmp_path / "chart.svg"
+    columns, output = measure(tmp_path, "--works", "loss", "--boot-routes", "100", "--chart", chart)
+    assert_complete(columns, {f"loss_{event}": DAEMONS for event in EVENTS})
+    assert "| loss, recut: Ed25519, beside FRR" in output
+    assert len(ElementTree.parse(chart).findall("{*}g/{*}rect")) == len(EVENTS) * len(DAEMONS)
+
+
+def test_a_cut_is_judged_beside_frr_and_planned_work_by_its_worst_round():
+    results = Results(Options(["loss"], list(DAEMONS), [], 1000, 50_000, 3, 0, 0), [])
+    for column, *lost in (
+        ("frr", 0.013, 0.013, 1),
+        ("unsigned", 0.013, 0.002, 4),
+        ("ed25519", 0.014, 0.014, 0),
+    ):
+        results.add("loss_cut", column, *lost)
+    results.add("loss_drain", "unsigned", 0, 0, 0)
+    results.add("loss_drain", "ed25519", 0, 0, 0.001)
+    assert [verdict.met for verdict in verdicts(results)] == [True, False, True, False]
+    assert re.search(r"a cut +\| 13 ms \(4,000 ms\)", "\n".join(lines(results)))
+
+
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
-        (["--works", "synk"], "'synk' is not one of react"),
+        (["--works", "synk"], "'synk' is not one of loss"),
         (["--load", __file__], "holds no results"),
         (["--builds", "compiled"], "name the compiled build's folder"),
         (["--compiled", sys.prefix], "is not the compiled build"),

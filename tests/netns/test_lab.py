@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 import uuid
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -182,6 +183,34 @@ def test_a_ping_counts_what_a_fault_loses(lab, wire, fault, cure):
     result = ping.stop()
     assert 9 <= result.lost < result.sent
     assert result.longest_outage >= 0.09
+
+
+def test_a_flow_counts_what_is_lost_and_takes_a_stalled_sender_for_neither_loss_nor_success(lab):
+    net = lab({"routers": dict.fromkeys("abc", "bare"), "links": ["a b", "b c"]})
+    net["a"].ip("route add default via 10.0.1.2")
+    onward = f"{net['c'].loopback} via 10.0.2.3"
+    net["b"].ip(f"route add {onward}")
+    flow = net.flow("a", "c")
+    net.wait_until(lambda: flow.takes(hops=2))
+    assert not flow.takes(hops=1)
+
+    mark = flow.mark()
+    flow.process.send_signal(signal.SIGSTOP)
+    time.sleep(0.2)  # the stall
+    flow.process.send_signal(signal.SIGCONT)
+    net.wait_until(lambda: flow.since(mark).longest_pause > 0.1)
+    assert flow.since(mark).lost == 0
+
+    net["b"].ip(f"route del {onward}")
+    net.wait_until(lambda: flow.since(mark).lost >= 100)
+    assert not flow.takes(hops=2)
+    net["b"].ip(f"route add {onward}")
+    net.wait_until(lambda: flow.takes(hops=2))
+    reading = flow.since(mark)
+    assert reading.by_hops == {2: reading.sent - reading.lost}
+    with net["b"].namespace.entered(), open("/proc/thread-self/net/netstat") as counters:
+        names, values = (line.split() for line in counters if line.startswith("IpExt:"))
+    assert 100 <= reading.lost <= int(values[names.index("InNoRoutes")])
 
 
 @pytest.mark.parametrize("kind", ["ospfsigd", "frr", "bird"])

@@ -15,6 +15,8 @@ from netlab.programs import Argument, Finished
 from netlab.site import Site
 from netlab.waiting import PATIENCE, wait_until
 
+HIGHEST_COST = 65535
+
 
 class Neighbor(NamedTuple):
     router_id: str
@@ -64,9 +66,21 @@ class Router:
         """Announce a graceful restart and exit. `start` completes it."""
         raise LabError(f"{self} cannot restart gracefully")
 
+    def _set_drained(self, port: Port | None, drained: bool) -> None:
+        raise LabError(f"{self} cannot be drained")
+
     def shell_commands(self) -> dict[str, list[Argument]]:
         """What `lab exec` turns a client's name into, so that it reaches this router."""
         return {}
+
+    # Draining.
+
+    def drain(self, towards: str | None = None) -> None:
+        """The router, or one link. FRR and BIRD only raise the cost of their own end of a link."""
+        self._set_drained(self.port(towards) if towards else None, True)
+
+    def undrain(self, towards: str | None = None) -> None:
+        self._set_drained(self.port(towards) if towards else None, False)
 
     # Processes.
 

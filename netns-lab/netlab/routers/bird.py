@@ -7,7 +7,7 @@ from pathlib import Path
 from netlab.errors import LabError
 from netlab.plan import Node, Port
 from netlab.programs import Argument, run
-from netlab.routers.base import Neighbor, Router
+from netlab.routers.base import HIGHEST_COST, Neighbor, Router
 from netlab.topology import Area, Authentication, InterfaceOptions
 
 _TYPES = {"broadcast": "broadcast", "point-to-point": "ptp", "point-to-multipoint": "ptmp", "nbma": "nbma"}
@@ -49,6 +49,15 @@ class Bird(Router):
         self.birdc("graceful restart")
         self.wait_exit()
         self._recovering = True
+
+    def _set_drained(self, port: Port | None, drained: bool) -> None:
+        if port:
+            setting = rf'(interface "{port.name}" {{\s+type \w+; cost )\d+'
+            value = str(HIGHEST_COST if drained else port.options.cost)
+        else:
+            setting, value = r"(stub router )\w+", "yes" if drained else "no"
+        self.config_file.write_text(re.sub(setting, rf"\g<1>{value}", self.config_file.read_text()))
+        self.reload()
 
     def neighbors(self) -> list[Neighbor]:
         rows = _NEIGHBOR_ROW.findall(self.birdc("show ospf neighbors"))
@@ -102,7 +111,7 @@ def _process(node: Node) -> Iterator[str]:
         metric = f"ospf_metric{external.metric_type} = {external.metric};"
         export = f"filter {{ if source != RTS_INHERIT then reject; {metric} accept; }}"
     yield f"ipv4 {{ import all; export {export}; }};"
-    yield from ("ecmp yes;", "merge external yes;", "debug { states };")
+    yield from ("ecmp yes;", "merge external yes;", "stub router no;", "debug { states };")
     if node.options.graceful_restart:
         yield f"graceful restart on; graceful restart time {node.options.graceful_restart};"
     for number, area in node.areas.items():

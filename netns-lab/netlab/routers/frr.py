@@ -10,7 +10,7 @@ from typing import Any
 from netlab.errors import LabError
 from netlab.plan import Node, Port
 from netlab.programs import Argument
-from netlab.routers.base import Neighbor, Router
+from netlab.routers.base import HIGHEST_COST, Neighbor, Router
 from netlab.topology import Area, Authentication, InterfaceOptions
 from netlab.waiting import PATIENCE, wait_until
 
@@ -93,6 +93,13 @@ class Frr(Router):
         )
         self.process.terminate()
         self.wait_exit()
+
+    def _set_drained(self, port: Port | None, drained: bool) -> None:
+        if port:
+            cost = HIGHEST_COST if drained else port.options.cost
+            self.configure(f"interface {port.name}", f"ip ospf cost {cost}")
+        else:
+            self.configure("router ospf", f"{'' if drained else 'no '}max-metric router-lsa administrative")
 
     def _neighbor_rows(self) -> list[tuple[str, dict[str, Any]]]:
         by_id = self.show("ip ospf neighbor").get("neighbors", {})

@@ -119,6 +119,9 @@ class Ospfsigd(Router):
         self.ctl("graceful-restart")
         self.wait_exit()
 
+    def _set_drained(self, port: Port | None, drained: bool) -> None:
+        self.ctl("drain" if drained else "undrain", *([port.name] if port else []))
+
     def neighbors(self) -> list[Neighbor]:
         return [Neighbor(row["router_id"], row["interface"], row["state"]) for row in self.show("neighbors")]
 
