@@ -1,4 +1,4 @@
-"""What happens to a running network. Each event says what it did, or gives None if it does not fit.
+"""What happens to a running network. Each event gives its kind and its story, or None if it does not fit.
 
 Choices rest on the design alone, so that a replay with another daemon meets the same events.
 """
@@ -8,6 +8,7 @@ from ipaddress import IPv4Network
 
 from netlab.wiring import switch_port
 from tests.mixed.design import DEFAULT, OURS, OUTSIDE
+from tests.mixed.outages import Event
 
 
 def route_line(static):
@@ -18,13 +19,16 @@ class Events:
     def __init__(self, design, net):
         self.design, self.net, self.rng = design, net, design.rng
         self.drained = set()
+        self.silent = set()  # the ports that are so at this instant
 
     def happen(self):
         events = [self.flap, self.break_port, self.repair, self.restart] * 2
         events += [self.stop, self.restart_gracefully, self.drain, self.toggle_route, self.halve_route]
-        while not (story := self.rng.choice(events)()):
+        began = time.monotonic()
+        while not (done := self.rng.choice(events)()):
             pass
-        return story
+        kind, story = done
+        return Event(kind, began, time.monotonic()), story
 
     # Links.
 
@@ -49,6 +53,7 @@ class Events:
         name, wire = port
         if how == "silent":
             (self.net.unsilence if works else self.net.silence)(name, wire)
+            (self.silent.discard if works else self.silent.add)(port)
         elif how == "unplugged":
             self.net.switch.ip(
                 f"link set dev {switch_port(self.net[name].port(wire))} {'up' if works else 'down'}"
@@ -67,7 +72,7 @@ class Events:
             for works in False, True:
                 self._set_port(port, how, works)
                 time.sleep(pause)
-        return f"{port[0]}'s {port[1]} is {how} for {pauses} s"
+        return "flap", f"{port[0]}'s {port[1]} is {how} for {pauses} s"
 
     def break_port(self):
         port, how = self._some_port()
@@ -76,7 +81,7 @@ class Events:
             del self.design.broken[port]
             return None
         self._set_port(port, how, works=False)
-        return f"{port[0]}'s {port[1]} stays {how}"
+        return "silence" if how == "silent" else "cut", f"{port[0]}'s {port[1]} stays {how}"
 
     def repair(self):
         """All at once: one repair alone might bring back a router whose links are broken."""
@@ -86,20 +91,20 @@ class Events:
             self._set_port(*design.broken.popitem(), works=True)
         while design.stopped:
             self.net[design.stopped.pop()].start()
-        return repaired and f"back: {', '.join(repaired)}"
+        return repaired and ("repair", f"back: {', '.join(repaired)}")
 
     # Routers.
 
     def _end(self, name):
         how = self.rng.choice(("stop", "kill"))
         getattr(self.net[name], how)()
-        return how
+        return "crash" if how == "kill" else how
 
     def restart(self):
         name = self.rng.choice(self.design.running())
         how = self._end(name)
         self.net[name].start()
-        return f"{how} and start {name}"
+        return f"{how} and start", f"{how} and start {name}"
 
     def stop(self):
         name = self.rng.choice(self.design.running())
@@ -107,7 +112,8 @@ class Events:
         if not self.design.is_whole():
             self.design.stopped.remove(name)
             return None
-        return f"{self._end(name)} {name}"
+        how = self._end(name)
+        return how, f"{how} {name}"
 
     def _one_of_ours(self):
         name = self.rng.choice(self.design.of_kind(OURS))
@@ -117,18 +123,15 @@ class Events:
         if router := self._one_of_ours():
             router.leave_gracefully()
             router.start()
-        return router and f"restart {router.name} gracefully"
+        return router and ("graceful restart", f"restart {router.name} gracefully")
 
     def drain(self):
         if not (router := self._one_of_ours()):
             return None
         self.drained ^= {router.name}
-        undo = router.name not in self.drained
-        if router.kind == OURS:
-            router.ctl("undrain" if undo else "drain")
-        else:
-            router.configure("router ospf", f"{'no ' * undo}max-metric router-lsa administrative")
-        return f"{'un' * undo}drain {router.name}"
+        how = "drain" if router.name in self.drained else "undrain"
+        getattr(router, how)()
+        return how, f"{how} {router.name}"
 
     # Redistributed routes.
 
@@ -143,7 +146,7 @@ class Events:
         self.net[static.router].ip(
             route_line(static) if static.present else f"route del {static.prefix} proto static"
         )
-        return f"{static.router} {'gains' if static.present else 'loses'} {static.prefix}"
+        return "route", f"{static.router} {'gains' if static.present else 'loses'} {static.prefix}"
 
     def halve_route(self):
         """In one batch, so that both prefixes want the same Link State ID."""
@@ -153,4 +156,4 @@ class Events:
         whole, half = static.prefix, str(next(IPv4Network(static.prefix).subnets()))
         static.prefix = half
         self.net[static.router].ip(f"route del {whole} proto static", route_line(static))
-        return f"{static.router} swaps {whole} for {half}"
+        return "route", f"{static.router} swaps {whole} for {half}"

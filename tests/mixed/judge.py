@@ -53,6 +53,9 @@ class Snapshot:
                     found.setdefault(kind, Fault(kind, address, story))
         return list(found.values())
 
+    def delivers(self, source, address):
+        return not any(self._follow([source], address))
+
     def _follow(self, path, address):
         *before, here = path
         story = " > ".join(path)

@@ -16,8 +16,9 @@ from tests.mixed.design import EXTERNALS, FAR_AWAY, OUTSIDE
 from tests.mixed.events import Events, route_line
 from tests.mixed.habits import add_habits
 from tests.mixed.judge import Fault, Snapshot
+from tests.mixed.outages import FAR_BEYOND, Stopwatch, outages
 
-ERROR = "error"
+ERROR, SLOW = "error", "long outage"
 ROUNDS = 3
 PAUSE = 0.7
 GOOD_FOR = 3  # seconds without a fault or a change, after which the network has settled
@@ -37,12 +38,23 @@ class Outcome:
     lasting: set = field(default_factory=set)  # (fault, round) for addresses that had failed before
     findings: list = field(default_factory=list)  # the lines of the story that tell of them
     evidence: list = field(default_factory=list)
+    outages: dict = field(default_factory=dict)  # a list for each round
+
+    def longest_outage(self, when):
+        return max((each.seconds for each in self.outages.get(when, ())), default=0)
 
     def is_shared_by(self, replay):
-        """It has each fault too. One that began earlier there counts only if it still takes the same path."""
-        theirs = {(*fault[:2], when) for fault, when in replay.faults.items() if fault.kind != ERROR}
+        """It has each fault too. One that began earlier there counts only if it still takes the same path.
+
+        An outage is shared unless it is far beyond the replay's too.
+        """
+        theirs = {
+            (*fault[:2], when) for fault, when in replay.faults.items() if fault.kind not in (ERROR, SLOW)
+        }
         return all(
-            (*fault[:2], when) in theirs or (fault, when) in replay.lasting
+            (*fault[:2], when) in theirs
+            or (fault, when) in replay.lasting
+            or (fault.kind == SLOW and self.longest_outage(when) <= FAR_BEYOND * replay.longest_outage(when))
             for fault, when in self.faults.items()
         )
 
@@ -70,9 +82,7 @@ class Trial:
                 self._judge()
                 events = Events(self.design, self.net)
                 for self.round in range(1, rounds + 1):
-                    for _ in range(self.design.rng.randint(1, 2)):
-                        self.outcome.story.append(f"round {self.round}: {events.happen()}")
-                    self._judge()
+                    self._play_round(events)
             except UnavailableError:
                 raise
             except LabError as error:  # a daemon died, or refused a command
@@ -94,6 +104,37 @@ class Trial:
             net.start()
         for name, line in design.after_start:
             net[name].ip(line)
+
+    def _play_round(self, events):
+        design, happened = self.design, []
+        before = design.destinations()
+        with Stopwatch(self.net, design.running(), before, events.silent) as stopwatch:
+            for _ in range(design.rng.randint(1, 2)):
+                event, story = events.happen()
+                happened.append(event)
+                self.outcome.story.append(f"round {self.round}: {story}")
+            self._judge()
+        served = {
+            address
+            for address, must_arrive in design.destinations().items()
+            if must_arrive and before[address]
+        }
+        self.judge_outages(list(outages(stopwatch.looks, happened, design.running(), served)))
+
+    def judge_outages(self, found):
+        self.outcome.outages[self.round] = found
+        self.outcome.story.append(
+            f"round {self.round}: outages: {', '.join(f'{each.seconds:.2f} s' for each in found)}"
+        )
+        faults = [
+            Fault(
+                SLOW, " to ".join(pair), f"{seconds:.1f} s after the {kind}, where {limit:.0f} s is the limit"
+            )
+            for kind, _, seconds, limit, pair in found
+            if seconds > limit
+        ]
+        if faults:
+            self._record(faults, "".join(map(self._describe, self.design.running())))
 
     def _judge(self):
         """Wait until all is well and still, or until it is clear that it will not be."""

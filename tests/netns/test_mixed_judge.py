@@ -1,12 +1,15 @@
 """The judge of the mixed-vendor runs, on routes laid by hand, and the designs that it is given."""
 
+import time
+
 import pytest
 
 from netlab.plan import Plan
 from netlab.topology import load_topology
 from tests.mixed import networks
 from tests.mixed.judge import BLACK_HOLE, LOOP, Fault, Snapshot
-from tests.mixed.trial import ERROR, Outcome, design_of
+from tests.mixed.outages import Event, Outage, Stopwatch, distribution, outages
+from tests.mixed.trial import ERROR, SLOW, Outcome, Trial, design_of
 
 TARGET = "10.255.0.4"
 
@@ -67,6 +70,52 @@ def test_only_the_same_fault_at_the_same_time_excuses_one():
     assert not outcome(kind=ERROR).is_shared_by(outcome(kind=ERROR))
     assert outcome().is_shared_by(Outcome(lasting={(Fault(LOOP, TARGET, ""), 1)}))
     assert not outcome().is_shared_by(Outcome(lasting={(Fault(LOOP, TARGET, "another way"), 1)}))
+
+
+@pytest.mark.parametrize("line", [f"route del {TARGET}", f"route replace {TARGET} via 10.0.2.1", None])
+def test_the_stopwatch_times_a_black_hole_a_loop_and_a_silence(diamond, line):
+    silent = set()
+    began = time.monotonic()
+    with Stopwatch(diamond, "ab", [TARGET], silent) as stopwatch:
+        if line:
+            diamond["c"].ip(line)
+        else:
+            silent.add(("c", "link2"))
+        diamond.wait_until(lambda: stopwatch.looks[-1][1] == {("a", TARGET)}, "the outage")
+        seen = time.monotonic()
+        diamond["c"].ip(f"route replace {TARGET} via 10.0.4.4")
+        mended = time.monotonic()
+        silent.clear()
+    (outage,) = outages(stopwatch.looks, [Event("cut", began, began)], "ab", [TARGET])
+    assert outage.pair == ("a", TARGET)
+    assert mended - seen < outage.seconds < time.monotonic() - began
+
+
+def test_an_outage_belongs_to_the_event_that_began_it_and_needs_a_pair_that_worked_and_works():
+    old, early, late, lasting, unserved = [("a", address) for address in "vwxyz"]
+    looks = [(0, {old}), (1, {old, early, unserved}), (3, {old, early, late, lasting, unserved})]
+    looks += [(4, {old, late, lasting, unserved}), (5, {old, lasting, unserved}), (20, {lasting})]
+    found = list(outages(looks, [Event("cut", 0, 0), Event("drain", 2, 2)], "a", "vwxy"))
+    assert [(each.kind, each.seconds, each.pair) for each in found] == [("cut", 3, early), ("drain", 2, late)]
+    assert list(distribution(found))[-1].split() == ["cut", "1", "0", "3.00", "3.00", "3.00"]
+
+
+@pytest.mark.parametrize(("kind", "faults"), [("drain", [SLOW]), ("crash", [])])
+def test_an_outage_that_its_event_does_not_explain_fails_the_seed(monkeypatch, kind, faults):
+    trial = Trial(0)
+    monkeypatch.setattr(trial, "_describe", str)
+    looks = [(0, set()), (1, {("a", TARGET)}), (11, set())]
+    trial.judge_outages(list(outages(looks, [Event(kind, 0, 1)], "a", [TARGET])))
+    assert [fault.kind for fault in trial.outcome.faults] == faults
+
+
+def test_only_an_outage_of_like_length_excuses_one():
+    def outcome(seconds, when=1):
+        found = {when: [Outage("drain", True, seconds, 4, ("a", TARGET))]}
+        return Outcome(faults={Fault(SLOW, TARGET, ""): when}, outages=found)
+
+    assert outcome(20).is_shared_by(outcome(15))
+    assert not any(map(outcome(20).is_shared_by, [outcome(5), outcome(20, when=2), Outcome()]))
 
 
 def test_a_seed_always_gives_one_whole_network_of_all_three_daemons():
