@@ -28,7 +28,7 @@ COMPILED = """
     protocol/prefetch/* protocol/flooding/* protocol/neighbors/* protocol/interfaces/reception
     protocol/calculation protocol/host/export
     protocol/origination/decision protocol/origination/external_lsas protocol/origination/originator
-    protocol/origination/prefix_lsas protocol/signed/replays
+    protocol/origination/pacing protocol/origination/prefix_lsas protocol/signed/replays
 """
 C_FLAGS = "-fwrapv", "-DNDEBUG", "-Wno-error"  # a newer compiler's warnings are no reason to fail
 CORES = len(os.sched_getaffinity(0))

@@ -52,7 +52,6 @@ class Node:
     name: str
     number: int
     options: RouterOptions
-    quick: bool
     defaults: InterfaceOptions  # what a virtual link runs with
     ports: list[Port] = field(default_factory=list)
     areas: dict[int, Area] = field(default_factory=dict)
@@ -90,7 +89,7 @@ class Plan:
         self.topology = topology
         self._defaults = merged(QUICK_TIMERS if topology.quick else {}, given(topology.defaults))
         self.nodes = {
-            name: Node(name, number, options, topology.quick, InterfaceOptions(**self._defaults))
+            name: Node(name, number, options, InterfaceOptions(**self._defaults))
             for number, (name, options) in enumerate(topology.routers.items(), 1)
         }
         self.wires: list[Wire] = []

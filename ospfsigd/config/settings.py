@@ -446,10 +446,10 @@ class Spf(Section):
 
 
 class Flooding(Section):
-    min_ls_interval_ms: Milliseconds = 5000
-    """Between two instances of an LSA that this router originates (MinLSInterval)."""
-    min_ls_arrival_ms: Milliseconds = 1000
-    """Between two instances of an LSA that it accepts (MinLSArrival)."""
+    min_ls_interval_ms: Milliseconds | None = None
+    """A fixed time between two instances of an LSA that this router originates (MinLSInterval)."""
+    min_ls_arrival_ms: Milliseconds | None = None
+    """A fixed time between two instances of an LSA that it accepts (MinLSArrival)."""
     packets_per_second: Annotated[int, Field(ge=10, le=0x7FFFFFFF)] = 2500
     """The most updates that are flooded on one interface in a second."""
 

@@ -41,6 +41,7 @@ class Lsa:
         "raw",
         "router",
         "sent_condemned",
+        "shared_at",
         "signer",
         "true_birth",
     )
@@ -52,7 +53,8 @@ class Lsa:
         self.kind: int = raw[3] & KIND_MASK
         self.router: int = word_at(raw, 8)
         self.born: float = now - age  # when its age was 0
-        self.flooded_at = _NEVER  # when it reached us by flooding, for MinLSArrival
+        self.flooded_at = _NEVER  # when it counts as having reached us by flooding, for MinLSArrival
+        self.shared_at = now  # when a neighbor may last have taken it, for that neighbor's
         self.signer: Certificate | None = None
         self.true_birth: float | None = None  # what `born` was before forced ageing
         # The flags come together, so that compiled they share a word.

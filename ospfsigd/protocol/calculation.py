@@ -49,12 +49,13 @@ class Calculation:
         self._externals = externals
         self._export = export
         self._own_links_reviewed = own_links_reviewed
-        self.backoff = SpfBackoff(context.clock, context.settings.spf, self.run_spf)
+        self.backoff = SpfBackoff(context.clock, context.settings.spf, self._note_spf_due)
+        self.spf_is_due = False  # the router runs it, once the news has gone out
         self._summarised: frozenset[int] = frozenset()  # the areas that we send summaries into
 
     @property
     def busy(self) -> bool:
-        return self._table.busy or self._table.routers_moved
+        return self.spf_is_due or self._table.busy or self._table.routers_moved
 
     def lsa_changed(self, scope: Scope, old: Lsa | None, new: Lsa | None) -> None:
         lsa = new or old
@@ -88,6 +89,9 @@ class Calculation:
             self.backoff.topology_changed()
         else:
             self.backoff.changed_out_of_reach()
+
+    def _note_spf_due(self) -> None:
+        self.spf_is_due = True
 
     def review_own_links(self) -> None:
         """Follow up any change to an interface or a neighbor."""
@@ -144,6 +148,7 @@ class Calculation:
 
     def run_spf(self) -> None:
         """The backbone goes last, because its virtual links rest on the other areas' trees."""
+        self.spf_is_due = False
         self._context.journal.count("spf_runs")
         self.review_own_links()
         for area in self._areas.values():

@@ -78,6 +78,7 @@ class Router:
         self.memory = memory
         self.jobs = context.jobs  # for a host with cores to spare
         self.phase = context.phase
+        self._has_flooded_first = False
         host = self.host = HostLinks()
         picture = self.host_picture = HostPicture(host)
 
@@ -236,6 +237,11 @@ class Router:
         self.clock.run_due()
         self.calculation.review_own_links()
         self.clock.run_due()
+        if self.calculation.spf_is_due:
+            if self._floods_first():
+                return
+            self.calculation.run_spf()
+            self.clock.run_due()
         for part in self.keys, self.calculation, self.summaries, self.externals:
             if part.busy:
                 part.work()
@@ -243,6 +249,16 @@ class Router:
         self.clock.run_due()
         if self.phase.finished:
             self._auth_state.close()
+
+    def _floods_first(self) -> bool:
+        """Whether SPF waits for the next call, so that the host can send the news before it."""
+        if self._has_flooded_first:
+            self._has_flooded_first = False
+        else:
+            self.originators.work()
+            self.clock.run_due()
+            self._has_flooded_first = bool(self._context.outbox)
+        return self._has_flooded_first
 
     # What the host collects.
 

@@ -10,6 +10,8 @@ from ospfsigd.wire.errors import WireError
 MAX_AGE: Final = 3600
 MAX_AGE_DIFF: Final = 900
 LS_REFRESH_TIME: Final = 1800
+MIN_LS_INTERVAL: Final = 5.0
+MIN_LS_ARRIVAL: Final = 1.0
 LS_INFINITY: Final = 0xFFFFFF
 INITIAL_SEQUENCE: Final = -0x7FFFFFFF  # sequence numbers are signed: this is 0x80000001
 MAX_SEQUENCE: Final = 0x7FFFFFFF

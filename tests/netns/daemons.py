@@ -10,16 +10,14 @@ from click.testing import CliRunner
 from ospfsigd.cli import daemon
 from ospfsigd.cli.ctl import client, main
 
-QUICK = {"flooding": {"min_ls_interval_ms": 100, "min_ls_arrival_ms": 50}}
 THREE = {"ours": "ospfsigd", "frr": "frr", "bird": "bird"}
 
 
 def network(routers="a b", links=("a b",), **rest):
     """A topology of quick routers. A keyword that names a router gives its options."""
     options = {name: rest.pop(name, {}) for name in routers.split()}
-    quick = {name: {**each, "ospfsigd": QUICK | each.get("ospfsigd", {})} for name, each in options.items()}
     shortest = 2 if any(each.get("kind") == "bird" for each in options.values()) else 1  # that they accept
-    return {"routers": quick, "links": list(links), "defaults": {"retransmit_interval": shortest}, **rest}
+    return {"routers": options, "links": list(links), "defaults": {"retransmit_interval": shortest}, **rest}
 
 
 def alone(**options):

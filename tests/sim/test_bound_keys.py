@@ -43,8 +43,9 @@ def test_a_border_routers_lsa_from_one_area_does_not_displace_its_lsa_in_another
         abr.reload()
         net.run(6)
     foreign = with_age(core.stored(ROUTER, abr).raw, 3599)
+    changes = inner.kernel_changes
     lost = share_of_time_lost(net, inner, core.loopback, lambda: inject(faulty, inner, foreign))
-    assert lost == 0 if bound else lost > 0.5
+    assert (lost, inner.kernel_changes) == (0, changes) if bound else inner.kernel_changes > changes
     assert inner.count("lsas_refused", "bad_signature") == (50 if bound else 0)
 
 

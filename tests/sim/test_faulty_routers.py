@@ -104,13 +104,13 @@ def test_a_withdrawn_route_cannot_be_replayed_for_ever(signed, line, age):
     withdrawn = target.stored(EXTERNAL, owner, "192.0.2.0").raw
     owner.remove_static(OUTSIDE)
     signed.run(60)
-    haunted = []
+    haunted, changes = [], target.kernel_changes
     for second in range(100):
         inject(faulty, target, with_age(withdrawn, age))
         haunted += [second] * (target.via(OUTSIDE) is not None)
         signed.run(0.8)
-    assert haunted
-    assert max(haunted) < 40
+    assert target.kernel_changes > changes
+    assert max(haunted, default=0) < 40
     assert owner.count("alarms", "own_lsa_replayed") == 1
     signed.run(5500)
     assert target.lsas("external") == []

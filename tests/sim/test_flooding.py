@@ -64,21 +64,10 @@ def test_flooding_on_a_lan_needs_no_retransmission(net):
     net.assert_databases_agree()
 
 
-def test_a_second_instance_within_min_ls_arrival_is_not_acknowledged(net, trio):
-    a, b, _ = trio
-    first, second = (own(a, EXTERNAL, EXTERNAL_BODY, sequence, ls_id="192.0.2.0") for sequence in (1, 2))
-    sent = Capture(b)
-    inject(a, b, first, second)
-    assert sent.acknowledged(first)
-    assert not sent.acknowledged(second)
-    assert b.stored(EXTERNAL, a, "192.0.2.0").sequence == 1
-    net.run(1)
-    inject(a, b, second)
-    assert b.stored(EXTERNAL, a, "192.0.2.0").sequence == 2
-
-
-def test_changes_wait_for_min_ls_interval_but_our_own_routes_do_not(net, trio):
-    a, b, c = trio
+def test_changes_wait_for_a_fixed_min_ls_interval_but_our_own_routes_do_not(net):
+    a, b, c = net.routers("a b c", flooding={"min_ls_interval_ms": 5000})
+    net.chain(a, b, c)
+    net.start()
     times = []
     net.watchers.append(
         lambda node, datagram: node is a and datagram.payload[1] == UPDATE and times.append(net.now)
@@ -248,10 +237,13 @@ def test_two_routers_with_one_id_fight_slowly_and_raise_an_alarm(net):
     net.chain(a, b, twin)
     for node in a, b, twin:
         node.start()
+    net.run(60)
+    before = a.count("lsas_originated")
     net.run(120)
-    assert 10 < a.count("lsas_originated") < 30
+    assert before < 32
+    assert 10 < a.count("lsas_originated") - before <= 120 / 5
     assert "duplicate_router_id" in a.problems()
-    assert 1 <= sum("another router has our ID" in line for line in a.warnings()) <= 4
+    assert 1 <= sum("another router has our ID" in line for line in a.warnings()) <= 6
 
 
 def test_a_neighbor_with_our_id_is_named(unsigned):

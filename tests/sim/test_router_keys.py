@@ -15,9 +15,9 @@ from ospfsigd.wire.lsa import (
     ROUTER,
     with_age,
 )
-from ospfsigd.wire.packets import ACKNOWLEDGEMENT
+from ospfsigd.wire.packets import ACKNOWLEDGEMENT, UPDATE, encode_update
 from tests.simulator.capture import Capture, dropping
-from tests.simulator.forgery import inject, make_lsa, make_pklsa, with_stub
+from tests.simulator.forgery import inject, make_lsa, make_pklsa, send_packet, with_stub
 
 OUTSIDE = "192.0.2.0/24"
 
@@ -84,8 +84,9 @@ def test_a_stolen_key_that_signed_the_highest_sequence_number(signed, line, owne
     if not owner_is_up:
         owner.crash()
     thefts = make_pklsa(stolen, MAX_SEQUENCE), make_lsa(ROUTER, owner, body, MAX_SEQUENCE, stolen)
-    inject(last, far, *thefts)
-    assert far.via("203.0.113.0/24") == {"near"}
+    send_packet(last, far, UPDATE, encode_update(list(thefts)))
+    signed.run_until(lambda: far.via("203.0.113.0/24") == {"near"}, within=0.2, step=0.001)
+    signed.run(0.2)
     if owner_is_up:
         assert owner.count("alarms", "key_sequence_exhausted") > 0
     owner.certify()

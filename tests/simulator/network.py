@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
+from ospfsigd.protocol.origination.pacing import USUAL
 from ospfsigd.wire.packets import PACKET_NAMES
 from tests.simulator.node import Node, link_address
 from tests.simulator.pki import Authority
@@ -161,9 +162,9 @@ class Network:
         return self.now - start
 
     def converge(self, within=900):
-        """Until nothing but Hellos has been sent for longer than MinLSInterval, and nothing is owed."""
+        """Until nothing but Hellos has been sent for longer than an LSA is held back, and nothing is owed."""
         start, calm_since, seen = self.now, self.now, self.news_sent()
-        while self.now - calm_since < 7:
+        while self.now - calm_since < USUAL.longest_wait + 1:
             assert self.now - start < within, f"no convergence within {within} s: {self.sent}"
             self.run(1)
             if self.news_sent() != seen or any(map(_is_unsettled, self.running)):

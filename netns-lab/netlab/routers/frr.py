@@ -180,8 +180,6 @@ def _authentication(authentication: Authentication) -> tuple[str, str]:
 def _process(node: Node) -> Iterator[str]:
     yield f"ospf router-id {node.router_id}"
     yield from ("log-adjacency-changes", "capability opaque", "graceful-restart helper enable")
-    if node.quick:
-        yield from ("timers throttle lsa all 1000", "timers lsa min-arrival 200")
     if node.options.graceful_restart:
         yield f"graceful-restart grace-period {node.options.graceful_restart}"
     if external := node.options.redistribute:

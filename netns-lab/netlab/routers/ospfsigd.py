@@ -20,7 +20,6 @@ from netlab.topology import Area, Authentication, InterfaceOptions, merged
 from ospfsigd.cli.ctl.client import ask
 
 Settings = dict[str, Any]
-QUICK_FLOODING = {"min_ls_interval_ms": 1000, "min_ls_arrival_ms": 200}
 
 
 class Ospfsigd(Router):
@@ -134,8 +133,6 @@ class Ospfsigd(Router):
 
 def _settings(node: Node) -> Settings:
     settings: Settings = {"router_id": node.router_id}
-    if node.quick:
-        settings["flooding"] = QUICK_FLOODING
     if node.options.redistribute:
         settings["redistribute"] = [{"source": "kernel", **node.options.redistribute.model_dump()}]
     if node.options.graceful_restart:

@@ -12,6 +12,7 @@ from ospfsigd.protocol.base.host import Datagram
 from ospfsigd.protocol.base.memory import RestartRecord
 from ospfsigd.protocol.base.tap import Tap
 from ospfsigd.signing.jobs import JobBoard
+from ospfsigd.wire.lsa import MIN_LS_ARRIVAL, MIN_LS_INTERVAL
 
 MEGABYTE = 1 << 20  # the unit of the limits
 # State changes beyond this rate are still events, but at debug level, so that flapping cannot fill a log.
@@ -53,8 +54,11 @@ class Context:
 
     def configure(self, settings: Settings) -> None:
         self.settings = settings
-        self.min_ls_interval = settings.flooding.min_ls_interval_ms / 1000
-        self.min_ls_arrival = settings.flooding.min_ls_arrival_ms / 1000
+        interval, arrival = settings.flooding.min_ls_interval_ms, settings.flooding.min_ls_arrival_ms
+        self.fixed_interval, self.fixed_arrival = interval is not None, arrival is not None
+        # Where none is fixed, these only say what to expect of other routers.
+        self.min_ls_interval: float = MIN_LS_INTERVAL if interval is None else interval / 1000
+        self.min_ls_arrival: float = MIN_LS_ARRIVAL if arrival is None else arrival / 1000
         self.kernel_filter = settings.kernel.filter  # read for every route, and pydantic's fields are slow
 
     @property

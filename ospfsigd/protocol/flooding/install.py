@@ -24,6 +24,9 @@ class Flooding:
             lsa.is_refresh = lsa.says_the_same_as(old)
             _stop_flooding(scope, old)
             scope.note_replaced(old, lsa)
+            scope.repeat_if_early(old)
+        elif scope.departed.lsas and (departed := scope.departed.lsas.get(lsa.key)):
+            scope.repeat_if_early(departed)
         flooded_back = False
         for interface in scope.interfaces:
             if interface.neighbors and _flood_on(interface, lsa, sender):

@@ -10,6 +10,7 @@ from ospfsigd.lsdb.age_limit import OLDEST_REPLACEMENT
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.states import InterfaceState, NeighborEvent, NeighborState
 from ospfsigd.protocol.base.tap import Fate
+from ospfsigd.protocol.flooding.arrival import Arrival
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.flooding.limits import ample_room, check_room
 from ospfsigd.protocol.flooding.refusing import Refusing, foreign_type, too_many_checks
@@ -26,6 +27,7 @@ _DUPLICATE = Fate("duplicate")
 _ACKNOWLEDGES = Fate("duplicate", "", "it stands for an acknowledgement")
 _NOTHING_TO_FLUSH = Fate("ignored", "", "it flushes an LSA that we do not have")
 _TOO_SOON = Fate("ignored", "min_ls_arrival", "it follows the last instance too soon")
+_KEPT = Fate("held", "min_ls_arrival", "it follows the last instance too soon, and waits for its time")
 _OLDER = Fate("older", "", "we have a newer instance")
 _NOT_AS_DESCRIBED = Fate("older", "", "the neighbor described a newer one, so the exchange starts again")
 
@@ -44,6 +46,7 @@ class UpdateReader:
         self._context = neighbor.context
         self._security = interface.security
         self._now = neighbor.context.clock.now
+        self._arrival = Arrival(neighbor.context)
         self._checks_left = neighbor.inbox.check_budget.available()
         self._ample = ample_room(neighbor.context.settings.limits)
         # §13.5: the Backup acknowledges an LSA when it hears the Designated Router flood it.
@@ -103,8 +106,7 @@ class UpdateReader:
         order = 1 if stored is None else security.order(lsa, stored, self._now)
         if stored is None or order > 0 or (order == 0 and self._only_looks_like_ours(lsa, stored)):  # (5)
             if not requested and stored is not None and self._is_too_soon(lsa, stored):  # (5a)
-                self._context.journal.count("lsas_ignored", "min_ls_arrival")
-                return _TOO_SOON  # unacknowledged: it comes again
+                return self._keep(scope, lsa, stored)
             self._prepare(scope, lsa, stored, requested)
             flooded_back = self._flooding.install(
                 scope, lsa, neighbor
@@ -122,6 +124,7 @@ class UpdateReader:
             return _NOT_AS_DESCRIBED
 
         if order == 0:  # (7)
+            stored.shared_at = self._now
             if neighbor.retransmissions.remove(lsa.key):  # (7a)
                 if self._is_backup and self._from_dr:
                     self._delayed_acks.append(header)
@@ -139,8 +142,16 @@ class UpdateReader:
         return lsa.router == self._context.id and not lsa.max_aged and lsa.body != stored.body
 
     def _is_too_soon(self, lsa: Lsa, stored: Lsa) -> bool:
-        waited = self._now - stored.flooded_at
-        return waited < self._context.min_ls_arrival and self._security.is_rival(lsa, stored)
+        return self._now < self._arrival.next_due(stored) and self._security.is_rival(lsa, stored)
+
+    def _keep(self, scope: Scope, lsa: Lsa, stored: Lsa) -> Fate:
+        kept = scope.early.lsas.get(lsa.key)
+        is_newest = kept is None or self._security.order(lsa, kept, self._now) >= 0
+        if is_newest and scope.early.keep(lsa, self._arrival.next_due(stored), self._neighbor.offer_again):
+            self._context.journal.count("lsas_held", "min_ls_arrival")
+            return _KEPT
+        self._context.journal.count("lsas_ignored", "min_ls_arrival")
+        return _TOO_SOON
 
     # What stands beside them: budgets, revocation and limits.
 
@@ -170,7 +181,7 @@ class UpdateReader:
         if len(scope.database.lsas) >= count or scope.database.size >= size:
             check_room(scope, lsa, stored)
         if not requested:
-            lsa.flooded_at = self._now
+            lsa.flooded_at = self._arrival.rested if stored is None else self._arrival.reckoned(stored)
         if self._now - lsa.born > OLDEST_REPLACEMENT:
             delay = max(interface.settings.transmit_delay for interface in scope.interfaces)
             if self._security.limit_age(lsa, stored, self._now, delay):

@@ -6,6 +6,8 @@ from typing import Final
 
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import same_series
+from ospfsigd.protocol.origination.bad_news import bad_news
+from ospfsigd.protocol.origination.pacing import FASTEST, USUAL
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.lsa import EXTERNAL, MAX_SEQUENCE, NSSA_EXTERNAL, OPAQUE_LINK, PUBLIC_KEY, SUMMARY
 
@@ -13,25 +15,63 @@ _PREFIX_KINDS: Final = {SUMMARY, EXTERNAL, NSSA_EXTERNAL}
 _ARRIVAL_MARGIN: Final = 1.1
 _FLUSH_RECHECK: Final = 0.5
 _ROUNDING: Final = 1e-6
+_NEVER: Final = -math.inf
 
 
 class Own:
-    """One LSA of ours. It outlives its flush until MinLSInterval is over."""
+    """One LSA of ours. It outlives its flush until it has cooled."""
 
-    __slots__ = ("body", "holds_place", "issued", "issued_at", "options", "refresh_at")
+    __slots__ = (
+        "body",
+        "calm_at",
+        "cool_at",
+        "holds_place",
+        "issued",
+        "issued_at",
+        "options",
+        "refresh_at",
+        "turn_at",
+    )
 
     def __init__(self) -> None:
         self.options = 0
         self.body: bytes | None = None  # None once withdrawn
         self.holds_place = False  # it is withdrawn, and the body is there only to outrank a replay
         self.issued: Lsa | None = None  # the instance that says this, if there is one
-        self.issued_at = -math.inf
+        self.issued_at = _NEVER
         self.refresh_at = 0.0
+        self.cool_at = self.calm_at = _NEVER  # its heat by the usual pace, and by the fastest
+        self.turn_at = _NEVER  # when an instance last went out in its turn, as bad news need not
+
+    @property
+    def next_turn(self) -> float:
+        wait = USUAL.wait(self.cool_at, self.issued_at)
+        return max(min(self.issued_at + wait, self.turn_at + USUAL.longest_wait), self.soonest)
+
+    @property
+    def soonest(self) -> float:
+        return self.issued_at + FASTEST.wait(self.calm_at, self.issued_at)
+
+    def note_issued(self, lsa: Lsa, now: float, is_churn: bool) -> None:
+        if now >= self.next_turn - _ROUNDING:
+            self.turn_at = now
+        if is_churn:
+            self.cool_at = USUAL.heated(self.cool_at, now)
+        self.calm_at = FASTEST.heated(self.calm_at, now)
+        self.issued, self.issued_at = lsa, now
+
+    def losses(self) -> bytes | None:
+        """A body that tells only what has been lost since the last instance, if anything has."""
+        issued = self.issued
+        if issued is None or issued.max_aged or self.body is None:
+            return None
+        return bad_news(issued.kind, issued.body, self.body)
 
 
 class Action(Enum):
     NONE = auto()
     ISSUE = auto()
+    ISSUE_LOSSES = auto()  # ahead of its turn
     FLUSH = auto()
     FORGET = auto()
     GIVE_UP = auto()  # a PKLSA cannot wrap, since to flush a key is to retire it
@@ -49,9 +89,9 @@ def decide(scope: Scope, kind: int, own: Own, stored: Lsa | None, wanted: bool) 
     if kind == OPAQUE_LINK and scope.context.phase.needs_grace:  # our grace-LSA
         return Action.NONE, []
     if stored and not stored.max_aged:  # §14.1: withdrawn; §13.4: left from before a restart
-        return _to_flush(scope, own)
+        return _to_flush(scope, own, stored)
     if own.body is None:
-        return _after(scope.context.min_ls_interval, scope, own, Action.FORGET)
+        return _at(max(own.issued_at + scope.context.min_ls_interval, own.cool_at), scope, Action.FORGET)
     return Action.NONE, []
 
 
@@ -65,20 +105,20 @@ def _to_advertise(scope: Scope, own: Own, stored: Lsa | None) -> Decision:
     if stored and masks_differ(stored, own.body):  # with no flush between, FRR keeps the former route
         again = scope.context.clock.now + _FLUSH_RECHECK
         if not stored.max_aged:
-            action, later = _to_flush(scope, own)
+            action, later = _to_flush(scope, own, stored)
             return action, [*later, again]
         if any(stored.key in neighbor.retransmissions.lsas for neighbor in scope.neighbors()):
             return Action.NONE, [again]
-    decision = _after(0 if has_new_key else scope.context.min_ls_interval, scope, own, Action.ISSUE)
+    decision: Decision = (Action.ISSUE, []) if has_new_key else _to_issue(scope, own)
     wraps = (
         stored and stored.sequence == MAX_SEQUENCE and same_series(stored.kind, certificate, stored.signer)
     )
-    if not (stored and wraps and decision[0] is Action.ISSUE):
+    if not (stored and wraps and decision[0] is not Action.NONE):
         return decision
     if stored.kind == PUBLIC_KEY:
         return Action.GIVE_UP, []
     # §12.1.6: flush it, and start from the lowest number when the flush has left the database.
-    return (Action.NONE, []) if stored.max_aged else _to_flush(scope, own)
+    return (Action.NONE, []) if stored.max_aged else _to_flush(scope, own, stored)
 
 
 def _is_current(scope: Scope, own: Own, stored: Lsa) -> bool:
@@ -92,17 +132,27 @@ def _is_current(scope: Scope, own: Own, stored: Lsa) -> bool:
     )
 
 
-def _to_flush(scope: Scope, own: Own) -> Decision:
-    """§14.1. MinLSInterval does not bind a flush, but neighbors would drop one within MinLSArrival."""
+def _to_issue(scope: Scope, own: Own) -> Decision:
     context = scope.context
-    return _after(
-        0 if context.phase.parting else context.min_ls_arrival * _ARRIVAL_MARGIN, scope, own, Action.FLUSH
-    )
+    if context.fixed_interval:
+        return _at(own.issued_at + context.min_ls_interval, scope, Action.ISSUE)
+    decision = _at(own.next_turn, scope, Action.ISSUE)
+    if decision[0] is Action.NONE and own.losses() is not None:
+        return _at(own.soonest, scope, Action.ISSUE_LOSSES)
+    return decision
 
 
-def _after(interval: float, scope: Scope, own: Own, action: Action) -> Decision:
-    """The action, once so long has passed since the last instance."""
-    earliest = own.issued_at + interval
+def _to_flush(scope: Scope, own: Own, stored: Lsa) -> Decision:
+    """§14.1. A flush is bad news. But an LSA that others keep bringing back must not set the pace."""
+    context = scope.context
+    if context.phase.parting:
+        return Action.FLUSH, []
+    if stored is own.issued and not context.fixed_interval:
+        return _at(own.soonest, scope, Action.FLUSH)
+    return _at(own.issued_at + context.min_ls_arrival * _ARRIVAL_MARGIN, scope, Action.FLUSH)
+
+
+def _at(earliest: float, scope: Scope, action: Action) -> Decision:
     return (action, []) if scope.context.clock.now >= earliest - _ROUNDING else (Action.NONE, [earliest])
 
 

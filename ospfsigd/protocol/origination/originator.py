@@ -1,7 +1,7 @@
 """Keeping our own LSAs in one scope's database as we want them (RFC 2328 §12.4, §13.4, §14.1).
 
 Other modules say what they want advertised. decision.py compares that with what is stored, and here it is
-issued, refreshed or flushed. So MinLSInterval, sequence wrap and our LSAs coming back are handled once.
+issued, refreshed or flushed. So pacing, sequence wrap and our LSAs coming back are handled once.
 """
 
 from __future__ import annotations
@@ -133,13 +133,15 @@ class Originator:
         refusal = self._objection(key, own)
         self._note_withheld(key, refusal)
         action, again_at = decide(self._scope, kind, own, stored, self._is_wanted(kind, own) and not refusal)
-        if action is Action.ISSUE:
+        if action is Action.ISSUE or action is Action.ISSUE_LOSSES:
             self._refreshes.discard(key, own.refresh_at)
             lifetime = self._context.rng.uniform(EARLIEST_REFRESH, LS_REFRESH_TIME - 1)
             own.refresh_at = self._clock.now + lifetime
             self._refreshes.add(key, own.refresh_at)
         if instance := self._instance(action, key, own, stored):
             self._issue(own, self._scope.security.seal(key, *instance, self._clock.now), stored)
+            if action is Action.ISSUE_LOSSES:
+                self.review(key)  # for the rest
         elif action is Action.FORGET:
             self._refreshes.discard(key, own.refresh_at)
             self._floor.note_forgotten(self._own.pop(key, own).issued)
@@ -188,7 +190,8 @@ class Originator:
     def _instance(self, action: Action, key: LsaKey, own: Own, stored: Lsa | None) -> Instance | None:
         if action is Action.FLUSH and stored:  # §14.1
             return stored.options, stored.sequence, stored.body, MAX_AGE
-        if action is not Action.ISSUE or own.body is None:
+        body = own.losses() if action is Action.ISSUE_LOSSES else own.body if action is Action.ISSUE else None
+        if body is None:
             return None
         previous = self._previous(key, own, stored)
         # §12.1.6. A PKLSA cannot wrap, so a new certificate does not inherit what a thief has run up.
@@ -198,14 +201,16 @@ class Originator:
             or (previous.kind == PUBLIC_KEY and previous.signer != self._scope.security.certificate)
         )
         sequence = INITIAL_SEQUENCE if previous is None or starts_afresh else previous.sequence + 1
-        return own.options, self._replays.safe_sequence(sequence, own, previous, stored), own.body, 0
+        return own.options, self._replays.safe_sequence(sequence, own, previous, stored), body, 0
 
     def _previous(self, key: LsaKey, own: Own, stored: Lsa | None) -> Lsa | None:
         return stored or self._scope.departed.lsas.get(key) or own.issued
 
     def _issue(self, own: Own, lsa: Lsa, stored: Lsa | None) -> None:
         self._replays.note_issued(lsa, own, self._previous(lsa.key, own, stored))
-        own.issued, own.issued_at = lsa, self._clock.now
+        # That a router's LSAs grow as it starts is no churn.
+        is_churn = self._context.phase.settled or lsa.max_aged or stored is not own.issued
+        own.note_issued(lsa, self._clock.now, is_churn or own.losses() is not None)
         self._own[lsa.key] = own
         self._context.journal.count("lsas_flushed" if lsa.max_aged else "lsas_originated")
         self._flooding.install(self._scope, lsa)

@@ -48,6 +48,7 @@ def send_updates(port: Port, lsas: list[Lsa], destinations: list[int]) -> int:
             updates.append([])
             space = room
         space -= len(lsa.raw)
+        lsa.shared_at = now
         lsa.sent_condemned |= lsa.true_birth is not None
         updates[-1].append(with_age(lsa.raw, MAX_AGE if lsa.max_aged else min(lsa.age(now) + delay, oldest)))
     for update in updates:

@@ -46,6 +46,10 @@ class ReceiveQueue:
         self.released.extend(lsas)
         self._filled()
 
+    def put_back(self, raw: bytes) -> None:
+        self.lsas.append(raw)
+        self._filled()
+
     def clear(self) -> None:
         self.taken += len(self._packets)
         self._packets.clear()

@@ -63,6 +63,11 @@ class RetransmissionList:
         self._overdue.add(lsa)
         self._timer.fire_within(0)
 
+    def hurry(self, key: LsaKey) -> None:
+        """If it has been sent and is not acknowledged, do not wait for RxmtInterval."""
+        if self._sent_at.get(key, math.inf) < self._clock.now:
+            self.send_soon(self.lsas[key])
+
     def remove(self, key: LsaKey) -> bool:
         lsa = self.lsas.pop(key, None)
         if lsa is None:

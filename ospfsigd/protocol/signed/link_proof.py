@@ -36,7 +36,7 @@ def proof_of(neighbor: Neighbor) -> Proof:
 def may_be_advertised(neighbor: Neighbor, proof: Proof) -> bool:
     """If not, it is only offered. A link that has never been confirmed is taken on trust just once.
 
-    Two routers that do so at the same moment make an edge for MinLSInterval, and whoever poses as each to
+    Two routers that do so at the same moment make an edge for an instant, and whoever poses as each to
     the other could repeat that at will.
     """
     interface, router_id = neighbor.interface, neighbor.router_id

@@ -10,14 +10,14 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborEvent, NeighborState
+from ospfsigd.protocol.origination.pacing import USUAL
 from ospfsigd.protocol.signed.link_proof import Proof, proof_of
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.wire.bodies import NetworkBody
-from ospfsigd.wire.lsa import NETWORK
+from ospfsigd.wire.lsa import MIN_LS_INTERVAL, NETWORK
 
-USUAL_MIN_LS_INTERVAL = 5  # the neighbor's own may be longer than ours
 RETRANSMISSIONS = 3
 BACKUP_LEAD = 2  # it is adjacent to all already, so it is the one to take over
 LONGEST_LOADING = 6  # times the usual patience, for a neighbor that is busy with a large database
@@ -106,8 +106,10 @@ class Vetting:
                 yield neighbor, self._pass_over
 
     def _end_of_patience(self, neighbor: Neighbor, since: float) -> float:
-        patience = max(self._context.min_ls_interval, USUAL_MIN_LS_INTERVAL)
-        patience += RETRANSMISSIONS * neighbor.interface.settings.retransmit_interval
+        retransmit = neighbor.interface.settings.retransmit_interval
+        # The neighbor's interval may be longer than ours, or it may be backing off.
+        patience = max(self._context.min_ls_interval, MIN_LS_INTERVAL) + RETRANSMISSIONS * retransmit
+        patience = max(patience, USUAL.longest_wait + retransmit)
         if neighbor.interface.state is InterfaceState.DR_OTHER:
             patience += BACKUP_LEAD
         if neighbor.is_revoked:  # keys come first in an exchange

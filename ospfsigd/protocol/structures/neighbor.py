@@ -116,6 +116,11 @@ class Neighbor:
     def send(self, packet_type: int, body: bytes) -> None:
         self.interface.send(packet_type, body, self.destination)
 
+    def offer_again(self, lsa: Lsa) -> None:
+        """One that came early. If we have since asked for it, it might be taken for a bad answer."""
+        if self.state >= NeighborState.EXCHANGE and lsa.key not in self.requests.headers:
+            self.inbox.put_back(lsa.aged(self.context.clock.now))
+
     def trace(self, lsa: Lsa, fate: Fate) -> None:
         """Tell the tap what became of an LSA from this neighbor."""
         if self.context.tap is not None:

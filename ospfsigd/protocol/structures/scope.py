@@ -12,7 +12,8 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.queues.departed_lsas import Departed
-from ospfsigd.wire.lsa import MAX_AGE_DIFF, PKLSA_TYPE, LsaKey, make_key
+from ospfsigd.protocol.queues.early_lsas import EarlyLsas
+from ospfsigd.wire.lsa import MAX_AGE_DIFF, MIN_LS_ARRIVAL, PKLSA_TYPE, LsaKey, make_key
 
 if TYPE_CHECKING:
     from ospfsigd.protocol.structures.area import Area
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from ospfsigd.protocol.structures.neighbor import Neighbor
 
 RECHECK_INTERVAL = 1.0
+# After an instance, when the next will be taken: by a prompt neighbor, and by one that was busy.
+_TAKEN_AFTER = (MIN_LS_ARRIVAL + 0.04, 2 * MIN_LS_ARRIVAL)
 
 
 def pklsa_key(router_id: int) -> LsaKey:
@@ -43,6 +46,8 @@ class Scope:
         self.departed = departed
         self.fallbacks: dict[LsaKey, Lsa] = {}
         self._flushed: Calendar[LsaKey] = Calendar(context.clock, partial(flush_waited, self))
+        self.early = EarlyLsas(context)
+        self._repeats: Calendar[LsaKey] = Calendar(context.clock, self._repeat, tick=0.02)
 
     def key(self, kind: int, ls_id: int, router_id: int) -> LsaKey:
         return make_key(kind | self.security.type_bit, ls_id, router_id)
@@ -68,6 +73,19 @@ class Scope:
         if not new.max_aged and new.born < healthy.born - MAX_AGE_DIFF:
             self.fallbacks[new.key] = healthy
 
+    def repeat_if_early(self, former: Lsa) -> None:
+        """Most routers discard an instance within MinLSArrival of the former one (§13 (5a)).
+
+        So whichever instance is unacknowledged when that is over is sent again.
+        """
+        for delay in _TAKEN_AFTER:
+            if former.shared_at + delay > self.context.clock.now:
+                self._repeats.add(former.key, former.shared_at + delay)
+
+    def _repeat(self, key: LsaKey) -> None:
+        for neighbor in self.neighbors():
+            neighbor.retransmissions.hurry(key)
+
     def await_acknowledgement(self, flush: Lsa) -> None:
         if not flush.is_kept_as_flush:
             self._flushed.add(flush.key, self.context.clock.now + RECHECK_INTERVAL)
@@ -76,3 +94,5 @@ class Scope:
         self.database.close()
         self.departed.close()
         self._flushed.clear()
+        self.early.close()
+        self._repeats.clear()

@@ -1,0 +1,34 @@
+"""How long one of our LSAs rests between instances: not at all at first, and seconds under churn.
+
+Each instance adds one to its heat, which leaks away at a steady rate, and the wait doubles with each unit
+of heat. Churn thus settles at one instance for each unit that leaks. A heat is kept as the moment at which
+it will have gone.
+"""
+
+from typing import Final
+
+_FIRST_WAIT: Final = 0.01
+
+
+class Pace:
+    def __init__(self, period: float, free: int) -> None:
+        """One unit leaks in each `period`. So many instances in a row are `free` of any wait."""
+        self._period = period
+        self._free = free
+        self.longest_wait = 2 * period
+        self._hottest = (free + int(self.longest_wait / _FIRST_WAIT).bit_length()) * period
+
+    def heated(self, cool_at: float, now: float) -> float:
+        return min(max(cool_at, now) + self._period, now + self._hottest)
+
+    def wait(self, cool_at: float, issued_at: float) -> float:
+        if cool_at <= issued_at:
+            return 0.0
+        excess = (cool_at - issued_at) / self._period - self._free
+        return min(_FIRST_WAIT * 2.0**excess, self.longest_wait) if excess > 0 else 0.0
+
+
+# A little slower than RFC 2328's one in 5 s, which pays for the quick start.
+USUAL: Final = Pace(period=5.5, free=8)
+# Not even bad news comes faster. flooding/arrival.py takes twice as much.
+FASTEST: Final = Pace(period=0.5, free=6)
