@@ -78,7 +78,8 @@ class Calculation:
             if lsa.router == self._context.id:
                 self._own_links.changed()  # our first hops cost what it says
         if lsa.kind in (ROUTER, NETWORK):
-            if lsa.ls_id in scope.area.witnesses:
+            # Which of a stub router's networks are a last resort depends on who else has them.
+            if lsa.ls_id in scope.area.witnesses or self._own_links.is_stub_router:
                 self._own_links.changed()
             if routes.is_stale:
                 vertex = lsa.ls_id | ROUTER_VERTEX if lsa.kind == ROUTER else lsa.ls_id
@@ -112,7 +113,7 @@ class Calculation:
             elif routes.is_stale:
                 self._schedule_spf(first_hops != routes.first_hops or own_prefixes != routes.own_prefixes)
         self._table.set_own_addresses(self._host.addresses)
-        self._externals.own_links_changed()
+        self._externals.own_links_changed(self._own_links.stops_at_once)
         self._own_links_reviewed()
 
     def _find_our_role(self) -> None:

@@ -3,33 +3,17 @@
 In an NSSA it competes with the defaults of ASBRs inside, and of the other border routers. A cost that
 the configuration gives is advertised as it is. Otherwise ours is a last resort, and is withheld where
 it could only make a loop.
-
-A stub router (RFC 6987) raises the cost of its links, and so of every path through it. That would leave its
-default routes, and its ranges with a fixed cost, as attractive as ever. So they become a last resort too.
 """
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE
 from ospfsigd.config.settings import AreaType, DefaultRoute
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
+from ospfsigd.routing.last_resort import CUT_OFF_EXTERNAL, last_resort_external
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.bodies import ExternalBody
 
 NSSA_DEFAULT_COST = 1_000_000  # above any metric that people choose, and below a drained router's
-
-
-_PENALTY = 0x800000
-_HIGHEST = 0xF00000  # with the cost of the path to us, a summary must stay below LSInfinity
-
-
-def last_resort(metric: int) -> int:
-    """Adding keeps the order among routers that are all drained."""
-    return max(metric, min(metric + _PENALTY, _HIGHEST))
-
-
-def last_resort_external(body: ExternalBody) -> ExternalBody:
-    """Of type 2, since any type 1 route beats every type 2 route."""
-    return body._replace(metric=last_resort(body.metric), metric_type=2)
 
 
 def summary_default(area: AreaRoutes, own_route: Route | None) -> int | None:
@@ -45,7 +29,7 @@ def summary_default(area: AreaRoutes, own_route: Route | None) -> int | None:
 
 
 def type_7_default(
-    area: AreaRoutes, imported: ExternalBody | None, own_route: Route | None, raised: bool
+    area: AreaRoutes, imported: ExternalBody | None, own_route: Route | None, internal: InternalRoutes
 ) -> ExternalBody | None:
     """`imported` is from `originate_default`, and `own_route` is OSPF's default if our traffic follows it."""
     default = area.settings.default_route or DefaultRoute()
@@ -53,18 +37,16 @@ def type_7_default(
         body = ExternalBody(0, default.cost, default.metric_type)
     else:
         body = imported or ExternalBody(0, NSSA_DEFAULT_COST, 2)
-    body = last_resort_external(body) if raised else body
+    if imported is None and not internal.has_backbone_neighbor:
+        body = ExternalBody(0, CUT_OFF_EXTERNAL, 2)
+    elif internal.is_stub_router:
+        body = last_resort_external(body)
     if default.has_terms:
         return body
     # Behind a summary it is of no use inside the area. But FRR gives that summary, and then follows ours.
     if area.best_summary(area.summaries.get(DEFAULT_ROUTE)):
         return None
     return None if own_route and _leads_into(area, own_route) and can_outrank(body, own_route) else body
-
-
-def leads_nowhere(area: AreaRoutes, internal: InternalRoutes) -> bool:
-    """A loopback keeps us a border router after our last backbone neighbor has gone. Another is better."""
-    return not (internal.has_backbone_neighbor or (area.settings.default_route or DefaultRoute()).has_terms)
 
 
 def can_outrank(body: ExternalBody, route: Route) -> bool:

@@ -2,9 +2,9 @@
 
 from ospfsigd.common.addresses import Prefix, is_routable
 from ospfsigd.config.settings import Range, permitted
-from ospfsigd.routing.defaults import last_resort
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
+from ospfsigd.routing.last_resort import last_resort
 from ospfsigd.routing.ranges import Ranges
 from ospfsigd.routing.route import BACKBONE, PathType, Route
 from ospfsigd.wire.lsa import LS_INFINITY

@@ -1,16 +1,21 @@
 """`ospfsigctl drain INTERFACE` on real links, and beside FRR and BIRD."""
 
 import json
+from itertools import permutations
 
 import pytest
+
+
+def wait_for_every_link(net):
+    pairs = list(permutations(net, 2))
+    net.wait_until(lambda: all(near.via(far) == {far.name} for near, far in pairs), "every link")
 
 
 def triangle(lab, far_end, kind="point-to-point", **options):
     routers = {"a": {}, "b": far_end, "c": {}}
     net = lab({"routers": routers, "links": [{"ends": "a b", "type": kind, **options}, "a c", "c b"]})
     a, b = net["a"], net["b"]
-    net.wait_until(lambda: (a.via(b), b.via(a)) == ({"b"}, {"a"}), "the direct link")
-    net.wait_converged()
+    wait_for_every_link(net)
     return net, a, b, a.port("b").name
 
 
@@ -48,7 +53,6 @@ def test_the_only_other_router_on_a_lan_follows(lab, peer):
     links = [{"ends": "a b", "type": "broadcast"}, "a c", "c b"]
     net = lab({"routers": {"a": {}, "b": {}, "c": peer}, "links": links})
     a, b, c = net["a"], net["b"], net["c"]
-    net.wait_converged()
-    net.wait_until(lambda: b.via(a) == c.via(a) == {"a"} and c.via(b) == a.via(b) == {"b"}, "every link")
+    wait_for_every_link(net)
     assert drain(a, a.port("b").name) == (0, "safe")
     assert (a.via(b), b.via(a), c.via(a), c.via(b)) == ({"c"}, {"c"}, {"a"}, {"b"})

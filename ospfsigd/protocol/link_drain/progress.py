@@ -4,7 +4,10 @@ from enum import StrEnum
 from heapq import heapify, heappop, heappush
 from typing import NamedTuple
 
+from ospfsigd.common.addresses import is_routable
+from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.link_drain.far_end import links_back
+from ospfsigd.protocol.origination.stub_links import has_rival, stubs_of
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
@@ -72,12 +75,24 @@ def progress_of(interfaces: list[Interface], ways: set[NextHops | NextHopGroup])
     stranded = tuple(each for each in neighbors if each.router_id not in near[each.interface.area])
     hops = (hop for way in ways for hop in (way.next_hops if isinstance(way, NextHopGroup) else way))
     indexes = {each.link.index for each in interfaces}
-    if stranded or any(hop.address and hop.ifindex in indexes for hop in hops):
+    if (
+        stranded
+        or any(map(_is_only_way_in, interfaces))
+        or any(hop.address and hop.ifindex in indexes for hop in hops)
+    ):
         return Progress(Result.NO_OTHER_PATH, stranded)
     if lagging:
         is_lan = all(is_shared(each.interface) for each in lagging)
         return Progress(Result.SHARED_LAN if is_lan else Result.NOT_FOLLOWED, lagging)
     return Progress(Result.SAFE)
+
+
+def _is_only_way_in(interface: Interface) -> bool:
+    """To the hosts on a passive LAN."""
+    stubs = (
+        () if interface.speaks or interface.state is InterfaceState.DOWN else stubs_of(interface, False, ())
+    )
+    return any(is_routable(prefix) and not has_rival(prefix, interface.area) for prefix, _ in stubs)
 
 
 def _near_us(area: Area) -> set[int]:

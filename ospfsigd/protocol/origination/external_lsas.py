@@ -16,12 +16,15 @@ from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import Scope
-from ospfsigd.routing.defaults import last_resort_external, leads_nowhere, type_7_default
+from ospfsigd.routing.defaults import type_7_default
+from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.table import RoutingTable
+from ospfsigd.routing.last_resort import HIGHEST_EXTERNAL, last_resort_external
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, NSSA_EXTERNAL, OPTION_E, OPTION_P
 
 BATCH = 200
+MOST_RAISED_BEFORE_A_FLUSH = 1000  # to issue more would take the time that a stop needs to flush them
 
 
 class ExternalLsas:
@@ -51,6 +54,7 @@ class ExternalLsas:
         self.type_7: dict[Area, PrefixLsas] = {}
         self._footholds: dict[Area, Foothold] = {}
         self._stale: WorkQueue[Prefix] = WorkQueue()
+        self._raises_all = False  # and not only the default
 
     @property
     def busy(self) -> bool:
@@ -83,7 +87,12 @@ class ExternalLsas:
     def kernel_routes_changed(self, prefixes: Iterable[Prefix]) -> None:
         self._stale.extend(prefixes)
 
-    def own_links_changed(self) -> None:
+    def own_links_changed(self, stops_at_once: bool) -> None:
+        count = len(self.redistribution.imported) + sum(
+            len(each.translations) for each in self.translators.values()
+        )
+        has_time = not stops_at_once or self._raises_all or count <= MOST_RAISED_BEFORE_A_FLUSH
+        self._raises_all = self._table.internal.is_stub_router and has_time
         self._statics.follow_links()
         self._stale.extend(self.redistribution.follow_links())
         self._review_footholds()
@@ -176,7 +185,7 @@ class ExternalLsas:
             and any(each.condenses_own(prefix) for each in self.translators.values())
         ):
             imported = None
-        body = self._as_offered(self._with_gateway(imported, areas)) if imported else None
+        body = self._with_gateway(imported, areas) if imported else None
         for area, translator in self.translators.items():
             other = (
                 translator.translations.get(prefix) if area.security.signed == signed else None
@@ -185,6 +194,9 @@ class ExternalLsas:
                 body is None or (other.metric_type, other.metric) < (body.metric_type, body.metric)
             ):
                 body = other
+        body = body and self._as_offered(body)
+        if body and self._cannot_rank_last(prefix, body, signed, None):
+            return None
         for lsa, way_out in self._table.external.equivalents(prefix, body) if body else ():
             if (
                 way_out.nssa is None and way_out.signed == signed and lsa.router > self._context.id
@@ -204,6 +216,8 @@ class ExternalLsas:
         if imported is None or area not in self._footholds:
             return 0, None
         body = self._as_offered(self._with_gateway(imported, [area]))
+        if self._cannot_rank_last(prefix, body, area.security.signed, area.routes):
+            return 0, None
         # Ask for translation only if we cannot originate the type 5 ourselves.
         options = 0 if self._type_5_areas(area.security.signed) else OPTION_P
         if options and not body.forwarding:
@@ -229,13 +243,22 @@ class ExternalLsas:
     def _border_default(self, area: Area, imported: Imported | None) -> ExternalBody | None:
         route = self._table.routes.get(DEFAULT_ROUTE)
         followed = route if route and not self._export.why_not(DEFAULT_ROUTE, route) else None
-        internal = self._table.internal
-        raised = internal.is_stub_router or (imported is None and leads_nowhere(area.routes, internal))
-        return type_7_default(area.routes, imported and imported.body, followed, raised)
+        return type_7_default(area.routes, imported and imported.body, followed, self._table.internal)
 
     def _as_offered(self, body: ExternalBody) -> ExternalBody:
-        is_default = body.mask == 0
-        return last_resort_external(body) if is_default and self._table.internal.is_stub_router else body
+        is_raised = self._table.internal.is_stub_router and (self._raises_all or body.mask == 0)
+        return last_resort_external(body) if is_raised else body
+
+    def _cannot_rank_last(
+        self, prefix: Prefix, body: ExternalBody, signed: bool, nssa: AreaRoutes | None
+    ) -> bool:
+        """A rival has the highest metric that there is, so ours is withdrawn for as long as that serves."""
+        if not self._raises_all or body.metric == HIGHEST_EXTERNAL:
+            return False
+        return any(
+            way_out.nssa is nssa and way_out.signed == signed and route.type_2_cost == HIGHEST_EXTERNAL
+            for _, way_out, route in self._table.external.winners(prefix)
+        )
 
     def _with_gateway(self, imported: Imported, areas: list[Area]) -> ExternalBody:
         """§12.4.4.1: where others can reach the gateway directly, spare them the hop through us."""

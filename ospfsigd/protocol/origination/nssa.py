@@ -6,12 +6,13 @@ from ospfsigd.common.addresses import Prefix, dotted, is_routable
 from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.host.redistribution import Imported
 from ospfsigd.protocol.structures.area import Area
+from ospfsigd.routing.graph import ROUTER_VERTEX, Graph
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.ranges import Ranges, aggregate_body
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.signing.permissions import believed_flags
-from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_NT, ExternalBody
+from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_NT, MAX_LINK_METRIC, ExternalBody
 from ospfsigd.wire.lsa import OPTION_P
 
 
@@ -26,6 +27,11 @@ def is_nssa_border(area: Area, internal: InternalRoutes) -> bool:
 def gets_type_7_default(area: Area, internal: InternalRoutes) -> bool:
     settings = area.settings
     return is_nssa_border(area, internal) and settings.gives_default and not settings.gives_summary_default
+
+
+def _is_stub_router(graph: Graph, router: int) -> bool:
+    """It goes on translating, but as a last resort. So it must not keep another from doing so."""
+    return all(cost == MAX_LINK_METRIC for cost in graph.edges.get(router | ROUTER_VERTEX, {}).values())
 
 
 class Translator:
@@ -65,6 +71,7 @@ class Translator:
         routes, internal = self._area.routes, self._table.internal
         return any(
             (router > self._context.id or routes.graph.routers[router].flags & FLAG_NT)
+            and (internal.is_stub_router or not _is_stub_router(routes.graph, router))
             and routes.route_to_router(router, FLAG_B)
             and internal.route_to_asbr(router, routes.signed)
             for router in routes.graph.boundary_routers

@@ -10,7 +10,7 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.origination.originator import Originators
-from ospfsigd.protocol.origination.stub_links import stubs_of
+from ospfsigd.protocol.origination.stub_links import is_last_resort, stubs_of
 from ospfsigd.protocol.signed.link_proof import Proof, may_be_advertised, proof_of
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
@@ -58,6 +58,10 @@ class OwnLinks:
     def is_stub_router(self) -> bool:
         by_setting = self._context.settings.stub_router.always or self._startup_timer.running
         return by_setting or self._memory.drained or self._stopping
+
+    @property
+    def stops_at_once(self) -> bool:
+        return self._stopping and not self._context.settings.stub_router.on_shutdown
 
     def changed(self) -> None:
         self.stale = True
@@ -144,7 +148,8 @@ def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area])
             yield OwnLink(link, interface, neighbor.address, proof is Proof.CONFIRMED)
     for prefix, cost in stubs_of(interface, is_transit, areas):
         if is_routable(prefix):
-            yield OwnLink(_stub_link(prefix, cost), interface)
+            metric = bodies.MAX_LINK_METRIC if is_last_resort(prefix, interface, is_stub_router) else cost
+            yield OwnLink(_stub_link(prefix, metric), interface)
 
 
 def _stub_link(prefix: Prefix, cost: int) -> RouterLink:
@@ -248,7 +253,7 @@ def _own_prefixes(links: list[OwnLink]) -> dict[Prefix, OwnPrefix]:
     prefixes: dict[Prefix, OwnPrefix] = {}
     for link, interface, *_ in links:
         if interface and link.type == bodies.LINK_TRANSIT:
-            prefix, cost = interface.address.subnet, interface.cost
+            prefix, cost = interface.address.subnet, link.metric
         elif link.type == bodies.LINK_STUB and (stub := masked(link.id, link.data)):
             prefix, cost = stub, link.metric
         else:

@@ -8,6 +8,7 @@ from ospfsigd.protocol.base.host import LinkAddress
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.routing.graph import ROUTER_VERTEX
 
 
 def stubs_of(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> Iterator[tuple[Prefix, int]]:
@@ -31,6 +32,20 @@ def stubs_of(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> I
             continue
         elif network != interface.address.subnet or (address == interface.address and not is_transit):
             yield network, interface.cost
+
+
+def has_rival(prefix: Prefix, area: Area) -> bool:
+    """Another router advertises it too: a shared LAN, or an anycast address."""
+    ourselves = area.context.id | ROUTER_VERTEX
+    return any(vertex != ourselves for vertex in area.routes.graph.owners.get(prefix, ()))
+
+
+def is_last_resort(prefix: Prefix, interface: Interface, is_stub_router: bool) -> bool:
+    """RFC 6987 leaves stub networks alone, so that the router stays reachable. But a shared one can move."""
+    if interface.speaks and not interface.elects:  # the addresses of a link's two ends
+        return False
+    is_our_id = prefix == Prefix(interface.context.id, 32)
+    return interface.drained or (is_stub_router and not is_our_id and has_rival(prefix, interface.area))
 
 
 def _of_loopback(interface: Interface, address: LinkAddress) -> tuple[Prefix, int]:

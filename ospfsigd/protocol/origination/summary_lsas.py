@@ -9,8 +9,9 @@ from ospfsigd.protocol.origination.nssa import gets_type_7_default
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.protocol.structures.area import Area
-from ospfsigd.routing.defaults import last_resort, leads_nowhere, summary_default
+from ospfsigd.routing.defaults import summary_default
 from ospfsigd.routing.incremental.table import RoutingTable
+from ospfsigd.routing.last_resort import cut_off, last_resort
 from ospfsigd.routing.summaries import Summaries
 from ospfsigd.wire.bodies import SummaryBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, SUMMARY
@@ -88,8 +89,7 @@ class SummaryLsas:
                 return None
             cost = summary_default(area.routes, self._table.routes.get(prefix))
             has_rival = area.routes.best_summary(area.routes.summaries.get(prefix))
-            raised = self._internal.is_stub_router or (
-                has_rival and leads_nowhere(area.routes, self._internal)
-            )
-            return last_resort(cost) if cost is not None and raised else cost
+            if cost is not None and has_rival and not self._internal.has_backbone_neighbor:
+                return cut_off(cost)
+            return last_resort(cost) if cost is not None and self._internal.is_stub_router else cost
         return self._summaries.network_cost(prefix, area.routes)

@@ -1,5 +1,6 @@
 """External routes: their origination (RFC 2328 §12.4.4), translation and choice (RFC 3101 §2, §3)."""
 
+import math
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
@@ -9,7 +10,6 @@ from tests.chaos.oracle.internals import (
     gives_type_7_default,
     has_terms,
     narrowest,
-    offered,
     path_to_asbr,
     path_to_network,
     preference,
@@ -55,7 +55,8 @@ def _recalculate(survey, router):
     best = {}
     for external in sorted(wanted, key=lambda external: external.terms[:2]):
         best.setdefault((external.prefix, external.signed, external.nssa), external)
-    before, router.externals = router.externals, {e for e in best.values() if not _yields(router, e, heard)}
+    offers = [each._replace(terms=_offered_terms(router, each.terms)) for each in best.values()]
+    before, router.externals = router.externals, {e for e in offers if not _yields(router, e, heard)}
     return router.externals != before
 
 
@@ -183,8 +184,6 @@ def _defer_backups(survey, router, imported, chosen, heard):
 
 def _own_externals(router, imported):
     normal = [area for area in router.areas if area.type == "normal"]
-    if DEFAULT_ROUTE in imported:
-        imported = imported | {DEFAULT_ROUTE: _offered_terms(router, imported[DEFAULT_ROUTE])}
     for prefix, terms in imported.items() if normal else ():
         yield External(prefix, _keep_gateway(router, terms, normal), normal[0].signed)
     for area in [area for area in router.areas if area.type == "nssa"]:
@@ -200,9 +199,11 @@ def _own_externals(router, imported):
 
 
 def _offered_terms(router, terms):
-    return (
-        terms._replace(metric_type=2, metric=offered(router, terms.metric)) if router.node.drained else terms
-    )
+    """docs/configuration.md: a drained router's are squeezed into the highest metrics."""
+    if not router.node.drained:
+        return terms
+    metric = (16_777_019, 16_777_116)[terms.metric_type - 1] + int(4 * math.log2(terms.metric + 1))
+    return terms._replace(metric_type=2, metric=max(metric, terms.metric if terms.metric_type == 2 else 0))
 
 
 def _border_defaults(survey, router, imported, chosen):
@@ -212,19 +213,20 @@ def _border_defaults(survey, router, imported, chosen):
         own = None
     for area in filter(gives_type_7_default, router.areas if router.is_abr else ()):
         default, area_map = area.default_route, survey.maps[area.id]
+        terms = imported.get(DEFAULT_ROUTE, Terms(2, 1_000_000))
         if has_terms(area):
-            terms = _offered_terms(router, Terms(default.metric_type, default.cost))
-        else:
-            terms = Terms(2, offered(router, 1_000_000, cut_off=not survey.has_backbone_neighbor(router)))
-            if DEFAULT_ROUTE in imported:
-                terms = _offered_terms(router, imported[DEFAULT_ROUTE])
+            terms = Terms(default.metric_type, default.cost)
+        if DEFAULT_ROUTE not in imported and not survey.has_backbone_neighbor(router):
+            terms = Terms(2, 16_777_213)
+        if not has_terms(area):
             if any(
                 DEFAULT_ROUTE in other.summaries.get(area.id, ()) and area_map.path(router, other)
                 for other in area_map.members
             ):
                 continue
             leads_inside = own and any(hop.area == area.id for hop in own.hops)
-            if leads_inside and (terms.metric_type == 1 or terms.metric <= own.type_2_cost):
+            metric_type, metric, _ = _offered_terms(router, terms)
+            if leads_inside and (metric_type == 1 or metric <= own.type_2_cost):
                 continue
         yield External(DEFAULT_ROUTE, terms, area.signed, area.id)
 
@@ -253,6 +255,7 @@ def _translates(survey, router, area):
         return False
     return area.nssa.translator == "always" or not any(
         other.is_abr
+        and (router.node.drained or not other.node.drained)
         and survey.maps[area.id].path(router, other)
         and path_to_asbr(survey, router, other, area.signed)
         and (other.id > router.id or other.configured[area.id].nssa.translator == "always")

@@ -74,7 +74,9 @@ def gives_type_7_default(area):
 
 def offered(router, metric, cut_off=False):
     """A drained router adds to the metric of a default, and of a range with a fixed cost."""
-    return min(metric + 2**23, 15 * 2**20) if router.node.drained or cut_off else metric
+    if cut_off:
+        return 15 * 2**20 + metric
+    return metric + 2**23 if router.node.drained else metric
 
 
 def has_terms(area):
@@ -125,7 +127,7 @@ def _summaries(survey, router, target):
         metrics.pop(DEFAULT_ROUTE, None)
     if gives_default(target) and not gives_type_7_default(target):
         has_rival = _by_summary(survey, router, target, DEFAULT_ROUTE)
-        cut_off = has_rival and not (survey.has_backbone_neighbor(router) or has_terms(target))
+        cut_off = has_rival and not survey.has_backbone_neighbor(router)
         metrics[DEFAULT_ROUTE] = offered(
             router, target.default_route.cost if target.default_route else 1, cut_off
         )

@@ -49,7 +49,7 @@ class AreaMap:
         self.id = area_id
         self.members = []
         self.links = defaultdict(list)  # by router: (far router, cost, hops)
-        self.networks = defaultdict(list)  # by prefix: (router, its cost, the cost it tells others, hop)
+        self.networks = defaultdict(list)  # by prefix: (router, cost, hop)
         self.virtual_link_ends = []
         self._distance = {}
 
@@ -75,10 +75,8 @@ class AreaMap:
 
     def path_to_network(self, near, prefix):
         return cheapest(
-            Path(INTRA, own_cost, frozenset([hop]), self.id)
-            if owner is near
-            else self.path(near, owner, cost)
-            for owner, own_cost, cost, hop in self.networks.get(prefix, ())
+            Path(INTRA, cost, frozenset([hop]), self.id) if owner is near else self.path(near, owner, cost)
+            for owner, cost, hop in self.networks.get(prefix, ())
         )
 
     def is_transit_for(self, router):

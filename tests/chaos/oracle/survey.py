@@ -81,6 +81,8 @@ class Survey:
                 joined.append(segment.name)
         for port in ports:
             self._add_networks(port, port.link.name in joined)
+        for port in ports:
+            self._raise_shared_network(port)
         for area_map in *self.maps.values(), *self.as_maps.values():
             area_map.measure()
         self._add_virtual_links()
@@ -96,13 +98,27 @@ class Survey:
     def _add_networks(self, port, has_neighbors):
         router, cost, networks = port.router, port.settings.cost, self.maps[port.area].networks
         if port.link.loopback:
-            networks[Prefix(router.id, 32)].append((router, 0, 0, port.hop()))
+            networks[Prefix(router.id, 32)].append((router, 0, port.hop()))
         elif port.settings.type == "point-to-multipoint":  # §12.4.1.4
-            networks[Prefix(port.address, 32)].append((router, 0, 0, port.hop()))
+            networks[Prefix(port.address, 32)].append((router, 0, port.hop()))
         elif not port.settings.unnumbered:
             is_transit = has_neighbors and port.settings.type in ELECTING
             told = router.transit_cost(cost) if is_transit else cost
-            networks[port.link.addresses[0].subnet].append((router, cost, told, port.hop()))
+            networks[port.link.addresses[0].subnet].append((router, told, port.hop()))
+
+    def _raise_shared_network(self, port):
+        """A drained router is the last resort for a stub network that another has too."""
+        if (
+            port.router.node.drained
+            and not port.link.loopback
+            and (port.settings.passive or port.settings.type in ELECTING)
+        ):
+            offers = self.maps[port.area].networks[port.link.addresses[0].subnet]
+            if any(owner is not port.router for owner, _, _ in offers):
+                offers[:] = [
+                    (owner, DRAINED_COST if hop == port.hop() and owner is port.router else cost, hop)
+                    for owner, cost, hop in offers
+                ]
 
     def _add_virtual_links(self):
         """§15: it is up if both ends are configured, and joined in the transit area."""
