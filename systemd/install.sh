@@ -107,6 +107,7 @@ for name in $UNIT_NAMES; do
     sed "s| /etc/| $SYSCONFDIR/|; s|\([=:]\)/usr/local/|\1$PREFIX/|" "$source/systemd/$name" >"$UNITS/$name"
 done
 install -m 644 "$source/systemd/ospfsigd.sysusers" "$SYSUSERS"
+[ -e "$NEEDRESTART" ] || install -D -m 644 "$source/systemd/needrestart.conf" "$NEEDRESTART"
 install -D -m 644 -t "$DOCS" "$source"/CHANGELOG.md "$source"/docs/*.md
 sed -i 's|](docs/|](|g; s|](\.\./CHANGELOG|](CHANGELOG|g' "$DOCS"/*.md # here they share one folder
 install -D -m 644 -t "$DOCS/examples" "$source"/etc/*.yaml "$source"/etc/*.json

@@ -36,6 +36,7 @@ BASH_COMPLETIONS=$DESTDIR$PREFIX/share/bash-completion/completions
 FISH_COMPLETIONS=$DESTDIR$PREFIX/share/fish/vendor_completions.d
 ZSH_COMPLETIONS=$DESTDIR$PREFIX/share/zsh/site-functions
 CONFIGURATION=$DESTDIR$SYSCONFDIR/ospfsigd/ospfsigd.yaml
+NEEDRESTART=$DESTDIR$SYSCONFDIR/needrestart/conf.d/ospfsigd.conf
 KEPT_CONFIGURATION=${CONFIGURATION%/*}/.ospfsigd.yaml.kept # between a package's removal and its purge
 
 systemd_runs() {

@@ -16,6 +16,8 @@ fi
 
 remove_units
 remove_program
+# The Debian package has the same file.
+[ -x "$DESTDIR/usr/share/ospfsigd/take-over" ] || rm -f "$NEEDRESTART"
 
 if on_a_live_system; then
     systemctl daemon-reload

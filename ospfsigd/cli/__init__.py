@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import click
 from click.core import ParameterSource
@@ -13,6 +13,16 @@ from ospfsigd.common.instances import PLAIN, Instance, instance_named
 Command = TypeVar("Command", bound=Callable[..., object])
 
 FILE = click.Path(path_type=Path, readable=False)  # whoever reads it has better words for what is wrong
+
+
+class HoldsKeys(click.Command):
+    """Run as a program, it leaves no core dump."""
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        from ospfsigd.linux.process import forbid_core_dumps
+
+        forbid_core_dumps()
+        return super().__call__(*arguments, **options)
 
 
 def version_option(program: str) -> Callable[[Command], Command]:

@@ -5,20 +5,19 @@ import gc
 import os
 import signal
 import sys
-from contextlib import suppress
 from importlib.util import find_spec, module_from_spec
 from pathlib import Path
 
 import click
 
-from ospfsigd.cli import FILE, instance_option, version_option, was_typed
+from ospfsigd.cli import FILE, HoldsKeys, instance_option, version_option, was_typed
 from ospfsigd.cli.output import warn
 from ospfsigd.common.instances import PLAIN, Instance
 
 STDERR = 2
 
 
-@click.command("ospfsigd", context_settings={"help_option_names": ["-h", "--help"]})
+@click.command("ospfsigd", cls=HoldsKeys, context_settings={"help_option_names": ["-h", "--help"]})
 @click.option(
     "-c",
     "--config",
@@ -110,9 +109,9 @@ def _serve(path: Path, instance: Instance) -> int:
     gc.disable()  # until the loop runs: imports make little garbage, and looking for it slows the start
     _skip_pyroute2s_top_module()
     from ospfsigd.daemon.service import run
+    from ospfsigd.linux.process import set_process_name
 
-    with suppress(OSError):
-        Path("/proc/self/comm").write_text("ospfsigd")  # not "python", whatever launched it
+    set_process_name("ospfsigd")  # not "python", whatever launched it
     status = run(path, instance)
     gc.freeze()  # or the exit would wait for a last collection
     return status

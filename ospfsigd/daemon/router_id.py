@@ -12,7 +12,7 @@ import trio
 
 from ospfsigd.common.addresses import Prefix, dotted, is_routable
 from ospfsigd.common.files import cause_of, decode_text, read_bounded, write_atomically
-from ospfsigd.config.host_settings import AutoRouterId, is_listed
+from ospfsigd.config.host_settings import AutoRouterId
 from ospfsigd.config.settings import Settings
 from ospfsigd.config.values import read_router_id
 from ospfsigd.daemon.log import Log
@@ -31,7 +31,7 @@ def choose(links: Iterable[Link], rule: AutoRouterId) -> int | None:
     candidates = [
         (link.loopback, address.local)
         for link in links
-        if link.up and (not rule.interfaces or is_listed(link.name, rule.interfaces))
+        if link.up and (not rule.interfaces or link.is_among(rule.interfaces))
         for address in link.addresses
         if is_routable(Prefix(address.local, 32))
     ]

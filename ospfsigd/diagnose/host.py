@@ -96,7 +96,7 @@ def idle_priorities(router: Router) -> Iterator[Finding]:
     usual = InterfaceSettings.model_fields["priority"].default
     for interface in router.attachments.all():
         given = interface.settings
-        type_is_the_hosts = given.name == interface.name and not (given.type or given.unnumbered)
+        type_is_the_hosts = given.name in interface.link.names and not (given.type or given.unnumbered)
         if type_is_the_hosts and interface.speaks and not interface.elects and given.priority != usual:
             message = "priority has no effect: without `type`, this interface is taken for point-to-point"
             yield Finding(Host.idle_setting, interface.name, message)
@@ -115,7 +115,7 @@ def vrf_findings(router: Router) -> Iterator[Finding]:
         yield Finding(Host.vrf_unusable if router.vrf.conflict else Host.vrf_missing, f"vrf {ours}", cause)
         return
     foreign, named = router.host.foreign, {each.name for each in router.settings.interfaces}
-    for link in (each for each in foreign.values() if each.name in named):
+    for link in (each for each in foreign.values() if named.intersection(each.names)):
         theirs = foreign[link.vrf].name if link.vrf in foreign else f"#{link.vrf}"
         if ours is None:
             yield _in_another_vrf(link.name, theirs, link.vrf_table, table)

@@ -124,8 +124,8 @@ def neighbor_findings(router: Router) -> Iterator[Finding]:
 
 
 def _missing_interfaces(router: Router) -> Iterator[Finding]:
-    present = {link.name: link.index for link in router.host.by_index.values()}
-    on_the_host = {*present, *(link.name for link in router.host.foreign.values())}
+    present = {name: link.index for link in router.host.by_index.values() for name in link.names}
+    on_the_host = {*present, *(name for link in router.host.foreign.values() for name in link.names)}
     for area in router.areas.values():
         for settings in area.settings.interfaces:
             if settings.name not in on_the_host and not has_magic(settings.name):

@@ -31,6 +31,12 @@ def test_the_unit_is_well_confined():
     assert float(re.search(r"exposure level for ospfsigd.service: ([\d.]+)", report)[1]) <= 2.5
 
 
+def test_the_units_never_give_up_and_stop_after_what_needs_the_network():
+    for unit in SYSTEMD.glob("*.service"):
+        lines = unit.read_text().partition("[Service]")[0].splitlines()
+        assert {"StartLimitIntervalSec=0", "Before=network.target", "Wants=network.target"} <= set(lines)
+
+
 def test_the_units_user_is_made(tmp_path):
     (tmp_path / "etc").mkdir()
     report = run(
@@ -81,6 +87,7 @@ def test_install_and_uninstall(tmp_path):
     unit = prefix / "lib/systemd/system/ospfsigd.service"
     assert f"ExecStart={prefix}/bin/ospfsigd -c {etc}/ospfsigd/ospfsigd.yaml\n" in unit.read_text()
     assert run(find_program("systemd-analyze"), "verify", unit) == ""
+    assert "qr(^ospfsigd)} = 0;" in (etc / "needrestart/conf.d/ospfsigd.conf").read_text()
     assert f"ExecStart={prefix}/bin/ospfsigd " in unit.with_name("ospfsigd@.service").read_text()
 
     for name in "prefix", "etc":

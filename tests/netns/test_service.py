@@ -273,7 +273,8 @@ def test_as_its_own_user_with_just_the_units_capabilities(lab):
             os.chown(path, NOBODY, NOBODY)
     net.start().wait_converged()
     assert "CapEff:\t0000000000003000" in Path(f"/proc/{a.process.pid}/status").read_text()
-    assert Path(f"/proc/{a.process.pid}/status").stat().st_uid == a.folder.stat().st_uid
+    assert f"Uid:\t{a.folder.stat().st_uid}\t" in Path(f"/proc/{a.process.pid}/status").read_text()
+    assert Path(f"/proc/{a.process.pid}/comm").read_text() == "ospfsigd\n"
     net.wait_until(
         lambda: [row["state"] for row in a.show("bfd")] == ["Up"] and a.reaches(b), "BFD and a ping"
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ospfsigd.cli import version_option
+from ospfsigd.cli import HoldsKeys, version_option
 from ospfsigd.cli.output import warn
 from ospfsigd.cli.te import certificates, revoke
 from ospfsigd.cli.te.options import (
@@ -37,7 +37,7 @@ from ospfsigd.wire.markers import Allowance
 _bind_option = bind_option("Have the key sign the area too.  [default: the TE's; a bound key stays so]")
 
 
-class _Commands(click.Group):
+class _Commands(HoldsKeys, click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)

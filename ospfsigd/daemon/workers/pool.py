@@ -106,14 +106,14 @@ def _exported(key: PrivateKey) -> bytes:
 
 
 def _spawn(program: bytes, descriptor: int) -> "subprocess.Popen[bytes]":
-    with open(os.memfd_create(NAME), "w+b") as text:
-        text.write(program)
-        text.seek(0)
+    ours, text = socket.socketpair()
+    with ours, text:
+        ours.sendall(program, socket.MSG_DONTWAIT)
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, _DAEMONS_SIGNALS)  # the child inherits it
         try:
             return subprocess.Popen(
                 [sys.executable, "-I", "-S", "-", NAME, str(descriptor)],
-                stdin=text,
+                stdin=text.fileno(),
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 pass_fds=[descriptor],

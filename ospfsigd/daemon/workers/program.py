@@ -4,6 +4,7 @@ The daemon does not import this. It keeps the text, and gives it to a bare inter
 speaks its daemon's language even after an upgrade. For Ed25519 it loads PyNaCl and nothing more.
 """
 
+import ctypes
 import marshal
 import os
 import sys
@@ -12,6 +13,7 @@ from functools import lru_cache
 
 LONGEST_MESSAGE = 1 << 16
 _REMEMBERED_KEYS = 256
+_PR_SET_DUMPABLE = 4
 
 
 class Ed25519:
@@ -69,6 +71,7 @@ def serve(descriptor: int) -> None:
 
 
 def main() -> None:
+    ctypes.CDLL(None).prctl(_PR_SET_DUMPABLE, ctypes.c_ulong(0))  # as in linux/process.py; exec undid it
     descriptor = int(sys.argv[-1])
     sys.path[:] = marshal.loads(os.read(descriptor, LONGEST_MESSAGE))
     try:

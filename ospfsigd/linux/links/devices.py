@@ -17,6 +17,7 @@ from ospfsigd.linux.netlink.sockets import HEADER, NetlinkSocket, attributes, ea
 
 _IFINFOMSG_SIZE = 16
 _IFLA_MASTER, _IFLA_LINKINFO, _IFLA_LINK_NETNSID = 10, 18, 37
+_IFLA_PROP_LIST, _IFLA_ALT_IFNAME = 52, 53
 _INFO_KIND, _INFO_DATA, _INFO_SLAVE_KIND, _INFO_SLAVE_DATA = 1, 2, 4, 5
 _VRF_TABLE = 1  # for a VRF and for its ports
 
@@ -88,6 +89,12 @@ def device_of(message: bytes) -> Device:
     flow = Flow(_address(data, layout.local), 0, number(data, layout.link), number(data, layout.mark))
     remote = 0 if _IFLA_LINK_NETNSID in link else _address(data, layout.remote)
     return device._replace(endpoint=Endpoint(remote, flow) if remote else None, inherits_ttl=bool(inherits))
+
+
+def altnames_of(message: bytes) -> tuple[str, ...]:
+    properties = attributes(message[HEADER.size + _IFINFOMSG_SIZE :]).get(_IFLA_PROP_LIST, b"")
+    names = (value for kind, value in each_attribute(properties) if kind == _IFLA_ALT_IFNAME)
+    return tuple(name.rstrip(b"\0").decode(errors="backslashreplace") for name in names)
 
 
 def _address(found: dict[int, bytes], attribute: int) -> int:

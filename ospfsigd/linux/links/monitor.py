@@ -25,7 +25,7 @@ from ospfsigd.common.files import cause_of
 from ospfsigd.common.journal import Journal, report_bug
 from ospfsigd.common.timers import Clock
 from ospfsigd.linux.audit_scope import AuditScope
-from ospfsigd.linux.links.devices import device_of
+from ospfsigd.linux.links.devices import altnames_of, device_of
 from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, Overrun, attributes, decode
 from ospfsigd.linux.pacing import Paced, Slice
 from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
@@ -53,6 +53,7 @@ class _Device:
     mtu: int = 0
     vrf: int = 0
     vrf_table: int = 0
+    altnames: tuple[str, ...] = ()
     addresses: dict[LinkAddress, AddressDetails] = field(default_factory=dict)
 
     def _rank(self, address: LinkAddress) -> tuple[bool, int]:
@@ -72,6 +73,7 @@ class _Device:
             details=dict(self.addresses),
             vrf=self.vrf,
             vrf_table=self.vrf_table,
+            altnames=self.altnames,
         )
 
 
@@ -133,6 +135,7 @@ class LinkTable:
             vrf = index if kind.kind == "vrf" else kind.master if kind.master_kind == "vrf" else 0
             self._audit.everything |= vrf != device.vrf
             device.vrf, device.vrf_table = vrf, kind.vrf_table
+            device.altnames = altnames_of(raw)
         self._publish(index)
 
     def _apply_address(self, message: Any, exists: bool) -> None:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from ospfsigd.common.timers import Clock
-from ospfsigd.config.host_settings import is_listed
 from ospfsigd.protocol.base.host import Link
 
 POLL_INTERVAL = 5.0  # a bond's or a tap's speed changes with no event
@@ -62,7 +61,7 @@ class LinkSpeeds:
     def _measured(self, links: list[Link]) -> list[Link]:
         return [
             replace(link, speed_mbps=speed_of(link.name))
-            if link.up and is_listed(link.name, self._wanted)
+            if link.up and link.is_among(self._wanted)
             else link
             for link in links
         ]

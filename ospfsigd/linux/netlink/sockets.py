@@ -15,7 +15,7 @@ from pyroute2.netlink import NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NLMSG_D
 from pyroute2.netlink.rtnl import RTM_GETLINK
 from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
-from ospfsigd.linux.sockets.options import enlarge_buffers
+from ospfsigd.linux.sockets.options import SO_ATTACH_FILTER, enlarge_buffers
 
 HEADER = struct.Struct("=IHH8x")  # length, type, flags
 RECEIVE_BUFFER = 8 << 20
@@ -25,7 +25,6 @@ LONGEST_READ = 1 << 16
 _SOL_NETLINK = 270
 _NETLINK_EXT_ACK = 11
 _NETLINK_GET_STRICT_CHK = 12
-_SO_ATTACH_FILTER = 26
 _FILTER_INSTRUCTION_SIZE = 8
 _ERROR_CODE = struct.Struct("=i")
 _ATTRIBUTE = struct.Struct("=HH")  # length, type
@@ -124,7 +123,7 @@ class NetlinkSocket:
         program = array("B", instructions)
         count = min(len(program) // _FILTER_INSTRUCTION_SIZE, 0xFFFF)
         reference = struct.pack("HP", count, program.buffer_info()[0])
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, reference)
+        self._socket.setsockopt(socket.SOL_SOCKET, SO_ATTACH_FILTER, reference)
 
     async def wait(self) -> None:
         await trio.lowlevel.wait_readable(self._socket)

@@ -41,7 +41,7 @@ class Attachments:
 
     def _reconcile(self, link: Link) -> None:
         present = self.interfaces.get(link.index, [])
-        entries = entries_for(link.name, self._areas.values())
+        entries = entries_for(link, self._areas.values())
         in_use = [interface.address for interface in present]
         plans = Selection(link, entries, self._context.settings.subnets, in_use, self._borrowable).plans()
         spare: dict[object, list[Interface]] = {}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import LINK_LOCAL_NETWORK, LOOPBACK_NETWORK, Prefix
 from ospfsigd.common.host_routes import SCOPE_LINK
-from ospfsigd.config.host_settings import Subnets, is_listed
+from ospfsigd.config.host_settings import Subnets
 from ospfsigd.config.settings import InterfaceSettings, NetworkType
 from ospfsigd.protocol.base.host import Link, LinkAddress
 from ospfsigd.protocol.structures.area import Area
@@ -37,15 +37,15 @@ def usable_addresses(link: Link) -> list[LinkAddress]:
     return [address for address in link.addresses if not LOOPBACK_NETWORK.holds(address.local)]
 
 
-def entries_for(name: str, areas: Iterable[Area]) -> list[Entry]:
+def entries_for(link: Link, areas: Iterable[Area]) -> list[Entry]:
     """Exact names first, and otherwise in the file's order."""
     listed = [
         Entry(area, settings)
         for area in areas
         for settings in area.settings.interfaces
-        if is_listed(name, (settings.name,)) and not is_listed(name, settings.exclude)
+        if link.is_among((settings.name,)) and not link.is_among(settings.exclude)
     ]
-    return sorted(listed, key=lambda entry: entry.settings.name != name)
+    return sorted(listed, key=lambda entry: entry.settings.name not in link.names)
 
 
 class Selection:

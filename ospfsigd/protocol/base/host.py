@@ -1,10 +1,11 @@
 """What the router and the host that drives it say to each other."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.config.host_settings import is_listed
 
 HIGHEST_TTL = 255  # a packet that arrives with it has passed no router (RFC 5082)
 
@@ -54,6 +55,15 @@ class Link:
     speed_mbps: int | None = None  # needed only for `cost: auto`
     vrf: int = 0  # the index of the VRF that it is, or is in
     vrf_table: int = 0
+    altnames: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.name, *self.altnames
+
+    def is_among(self, patterns: Collection[str]) -> bool:
+        """Globs see only its name: udev gives most ports altnames that `en*` was never meant to match."""
+        return is_listed(self.name, patterns) or any(name in patterns for name in self.altnames)
 
     def details_of(self, address: LinkAddress) -> AddressDetails:
         return self.details.get(address, _PLAIN)

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
 from ospfsigd.common.host_routes import HostHop, HostRoute, HostRoutes, RouteType, in_use, offered
-from ospfsigd.config.host_settings import is_listed
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import OriginateDefault, RedistributionRule
 from ospfsigd.config.settings import Redistribution as Source
 from ospfsigd.protocol.base.context import Context
-from ospfsigd.protocol.base.host import HostLinks
+from ospfsigd.protocol.base.host import HostLinks, Link
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.static_routes import StaticRoutes
 from ospfsigd.routing.ranges import Ranges, aggregate_body
@@ -39,7 +38,7 @@ class Redistribution:
         self._host = host
         self._picture = picture
         self._statics = statics
-        self._names: dict[int, str] = {}  # of the links, when last followed
+        self._links: dict[int, Link] = {}  # of the links, when last followed
         self._in_ospf = in_ospf
         self.connected: dict[Prefix, HostRoutes] = {}  # outside OSPF: the others are internal
         self._on_links: tuple[dict[Prefix, HostRoutes], set[Prefix]] = {}, set()  # when last followed
@@ -76,14 +75,19 @@ class Redistribution:
         changed = {prefix for prefix, _ in pairs} | (self._on_links[1] ^ left_to_us)
         self.connected, self._on_links = outside, (connected, left_to_us)
         links = self._host.foreign | self._host.by_index  # a source's `table` may be another VRF's
-        former, self._names = self._names, {index: link.name for index, link in links.items()}
+        former, self._links = self._links, links
         # The news of a link may come after that of its routes, and a link may be renamed.
-        named = {name for _, name in former.items() ^ self._names.items()}
+        renamed = [
+            link
+            for these, those in ((former, links), (links, former))
+            for index, link in these.items()
+            if index not in those or those[index].names != link.names
+        ]
         tests: list[Source | RedistributionRule] = [
             test for source in self._context.settings.redistribute for test in source.rules
         ]
         tests += self._context.settings.redistribute
-        if any(is_listed(name, test.interfaces) for name in named for test in tests):
+        if any(link.is_among(test.interfaces) for link in renamed for test in tests):
             return [*sorted(changed), *self.prefixes()]
         return sorted(changed)
 
@@ -177,9 +181,9 @@ class Redistribution:
         if test.protocols and route.protocol not in test.protocols:
             return False
         return not test.interfaces or any(
-            hop.works and is_listed(self._names.get(hop.ifindex, ""), test.interfaces)
+            hop.works and self._links[hop.ifindex].is_among(test.interfaces)
             for hop in route.hops
-            if hop.ifindex in self._names
+            if hop.ifindex in self._links
         )
 
     def _kernel_routes(self, prefix: Prefix, table: int | None = None) -> list[HostRoute]:

@@ -18,7 +18,7 @@ from ospfsigd.protocol.host.picture import HostPicture
 
 def vrf_device(settings: Settings, links: Iterable[Link]) -> Link | None:
     """None if the file names none, or if it is not there yet. Raises Rejected if it cannot be used."""
-    device = next((link for link in links if link.name == settings.vrf), None)
+    device = next((link for link in links if settings.vrf in link.names), None)
     if device and device.vrf != device.index:
         raise Rejected(f"`vrf` names {device.name}, which is not a VRF; `ip vrf` lists them")
     if device and "table" in settings.kernel.model_fields_set and settings.kernel.table != device.vrf_table:
