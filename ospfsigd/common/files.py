@@ -6,6 +6,7 @@ import json
 import os
 import stat
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
@@ -77,6 +78,14 @@ def write_atomically(path: Path, data: bytes, mode: int = 0o600, *, as_folders_o
 def rename_durably(source: Path, target: Path) -> None:
     os.replace(source, target)
     _sync_folder(target.parent)
+
+
+def set_aside(path: Path) -> Path:
+    """Gives a damaged file the first free name of NAME.damaged, NAME.damaged.1 and so on. Raises OSError."""
+    names = (path.with_name(f"{path.name}.damaged{f'.{each}' if each else ''}") for each in count())
+    aside = next(each for each in names if not os.path.lexists(each))
+    rename_durably(path, aside)
+    return aside
 
 
 def _claim(temporary: Path, mode: int) -> int:

@@ -33,7 +33,7 @@ from ospfsigd.config.settings import (
 
 MAX_SECRET = {"password": 8, "md5": 16}  # RFC 2328 D.2, D.3
 LONGEST_SOCKET_PATH = 107  # sun_path, less its closing zero
-_MAX_INTERFACE_NAME = 15  # IFNAMSIZ, likewise
+_MAX_INTERFACE_NAME = 127  # ALTIFNAMSIZ, likewise
 _SOURCES_WITH = {
     "protocols": ("kernel",),
     "table": ("kernel",),
@@ -208,7 +208,7 @@ def _name(at: Location, name: str) -> Conflicts:
     if not name or re.search(r"[\s/:]", name):
         yield Conflict(at, "an interface's name cannot be empty, or hold a space, slash or colon")
     elif len(name.encode()) > _MAX_INTERFACE_NAME and not has_magic(name):
-        yield Conflict(at, f"Linux allows {_MAX_INTERFACE_NAME} bytes in an interface's name")
+        yield Conflict(at, f"Linux allows {_MAX_INTERFACE_NAME} bytes in an interface's name or altname")
 
 
 def _names(at: Location, names: Iterable[str]) -> Conflicts:

@@ -56,7 +56,7 @@ def events(daemon: Daemon) -> Stream:
 
 
 def trace(daemon: Daemon, interface: str | None = None) -> Stream:
-    show.check_interface(daemon.engine.router, interface)
+    interface = show.check_interface(daemon.engine.router, interface)
     return daemon.engine.tracer.subscribe(interface)
 
 
@@ -66,7 +66,7 @@ async def reload(daemon: Daemon) -> Rows:
 
 async def drain(daemon: Daemon, interface: str | None = None) -> Rows:
     if interface is not None:
-        show.check_interface(daemon.engine.router, interface)
+        interface = show.check_interface(daemon.engine.router, interface)
         daemon.engine.router.set_link_drained(interface, True, daemon.engine.wake())
         return [*await _store(daemon), await wait_until_empty(daemon.engine, interface)]
     daemon.engine.router.set_drained(True, daemon.engine.wake())
@@ -88,7 +88,7 @@ async def undrain(daemon: Daemon, interface: str | None = None) -> Rows:
 async def _undrain_link(daemon: Daemon, name: str) -> Rows:
     router = daemon.engine.router
     if name not in router.memory.drained_links:  # a drain outlasts its interface
-        show.check_interface(router, name)
+        name = show.check_interface(router, name)
     router.set_link_drained(name, False, daemon.engine.wake())
     neighbors = [
         each for link in router.interfaces() if link.name == name for each in link.neighbors.values()
@@ -112,7 +112,7 @@ def clear_neighbor(daemon: Daemon, router_id: int, interface: str | None = None)
 
 def one_neighbor(router: Router, id_or_address: int, interface: str | None) -> Neighbor:
     """A router ID outranks another neighbor's address."""
-    show.check_interface(router, interface)
+    interface = show.check_interface(router, interface)
     heard = [
         neighbor
         for each in router.interfaces()

@@ -31,6 +31,8 @@ Handler = TypeVar("Handler", bound=Callable[..., Rows])
 Item = TypeVar("Item")
 Rank = TypeVar("Rank", int, bytes)
 
+Name = TypeVar("Name", str, str | None)
+
 SUBJECTS: dict[str, Callable[..., Rows]] = {}
 STEP = 2048
 _MOST_NAMED = 30
@@ -84,7 +86,7 @@ def bfd(daemon: Daemon, interface: str | None = None, router_id: int | None = No
 
 @subject
 def interfaces(router: Router, interface: str | None = None) -> list[Row]:
-    check_interface(router, interface)
+    interface = check_interface(router, interface)
     return [_interface(each) for each in _by_name(router) if interface in (None, each.name)]
 
 
@@ -342,15 +344,20 @@ def listed(names: Iterable[str]) -> str:
     return (", ".join(known[:_MOST_NAMED]) or "none") + more
 
 
-def check_interface(router: Router, name: str | None) -> None:
-    known = [each.name for each in router.interfaces()]
-    if name is not None and name not in known:
-        raise Rejected(f"OSPF has no interface {name!a}. Its interfaces are: {listed(known)}")
+def check_interface(router: Router, name: Name) -> Name:
+    """Gives its own name, for which an altname may stand."""
+    if name is None:
+        return name
+    for each in router.interfaces():
+        if name == each.name or name in each.link.altnames:
+            return each.name
+    known = listed(each.name for each in router.interfaces())
+    raise Rejected(f"OSPF has no interface {name!a}. Its interfaces are: {known}")
 
 
 def _peers(router: Router, rows: list[Row], interface: str | None, id_or_address: int | None) -> list[Row]:
     """Among the rows of neighbors, or of BFD sessions."""
-    check_interface(router, interface)
+    interface = check_interface(router, interface)
     return [
         row
         for row in rows

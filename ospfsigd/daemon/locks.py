@@ -1,5 +1,6 @@
 """What only one daemon may have: the state folder and the control socket. Locks end with their process."""
 
+import errno
 import fcntl
 import os
 import socket
@@ -11,6 +12,8 @@ from ospfsigd.common.files import cause_of, leave_to_folders_owner
 from ospfsigd.config.checks import LONGEST_SOCKET_PATH
 from ospfsigd.control.sockets import listening
 from ospfsigd.protocol.base.errors import Rejected
+
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO, errno.EACCES)
 
 
 @contextmanager
@@ -28,13 +31,15 @@ def _locked(path: Path, flags: int, what: str) -> Iterator[int]:
 
 @contextmanager
 def lock_state_folder(folder: Path) -> Iterator[None]:
+    """A folder that cannot be made or opened stays unlocked. The writes that then fail tell of it."""
     with ExitStack() as held:
         try:
             folder.mkdir(0o700, parents=True, exist_ok=True)
             held.enter_context(_locked(folder, os.O_RDONLY | os.O_DIRECTORY, f"the state folder {folder}"))
         except OSError as error:
-            remedy = "Set `state_dir` to a folder that the daemon's user can write"
-            raise Rejected(f"cannot use the state folder {folder}: {cause_of(error)}. {remedy}") from None
+            if error.errno not in _DISK_FAULTS:
+                remedy = "Set `state_dir` to a folder that the daemon's user can write"
+                raise Rejected(f"cannot use the state folder {folder}: {cause_of(error)}. {remedy}") from None
         yield
 
 

@@ -1,6 +1,7 @@
 """Reload: the new file takes effect whole, or not at all."""
 
 import os
+from contextlib import suppress
 from logging import ERROR, WARNING
 from pathlib import Path
 
@@ -83,7 +84,8 @@ class Reloader:
         configuration = load_configuration(self._path, instance=self._instance)
         if configuration.settings.router_id:
             return configuration
-        router_id.remember(running.state_dir, running.router_id)
+        with suppress(OSError):  # the state's own writes tell of the disk
+            router_id.remember(running.state_dir, running.router_id)
         chosen = router_id.certified(configuration) or running.router_id
         return configuration._replace(settings=router_id.with_id(configuration.settings, chosen))
 

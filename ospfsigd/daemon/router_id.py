@@ -5,19 +5,18 @@ It has a file of its own, so that removing it makes the daemon choose again and 
 
 import signal
 from collections.abc import AsyncIterator, Iterable
-from logging import INFO, WARNING
+from logging import ERROR, INFO, WARNING
 from pathlib import Path
 
 import trio
 
 from ospfsigd.common.addresses import Prefix, dotted, is_routable
-from ospfsigd.common.files import cause_of, decode_text, read_bounded, write_atomically
+from ospfsigd.common.files import cause_of, decode_text, read_bounded, set_aside, write_atomically
 from ospfsigd.config.host_settings import AutoRouterId
 from ospfsigd.config.settings import Settings
 from ospfsigd.config.values import read_router_id
 from ospfsigd.daemon.log import Log
 from ospfsigd.linux.links.monitor import LinkMonitor
-from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.host import Link
 from ospfsigd.protocol.host.vrf import own_links, vrf_device
 from ospfsigd.signing.loading import Configuration
@@ -50,24 +49,32 @@ def with_id(settings: Settings, router_id: int) -> Settings:
 
 
 def remembered(folder: Path) -> int | None:
-    path = folder / FILE
+    """Raises OSError, or ValueError if the file is damaged."""
     try:
-        return read_router_id(decode_text(read_bounded(path, LARGEST_FILE)))
+        return read_router_id(decode_text(read_bounded(folder / FILE, LARGEST_FILE)))
     except FileNotFoundError:
         return None
-    except OSError as error:
-        cause = f"cannot read {path}: {cause_of(error)}"
-    except ValueError as error:
-        cause = f"the router ID in {path} {error}"
-    raise Rejected(f"{cause}. Mend the file, or remove it to have a new ID chosen")
 
 
 def remember(folder: Path, router_id: int) -> None:
+    """Raises OSError."""
     try:
-        if remembered(folder) != router_id:
-            write_atomically(folder / FILE, f"{dotted(router_id)}\n".encode(), as_folders_owner=True)
+        if remembered(folder) == router_id:
+            return
+    except (OSError, ValueError):
+        set_aside(folder / FILE)
+    write_atomically(folder / FILE, f"{dotted(router_id)}\n".encode(), as_folders_owner=True)
+
+
+def _recall(folder: Path, log: Log) -> int | None:
+    try:
+        return remembered(folder)
     except OSError as error:
-        raise Rejected(f"cannot write {folder / FILE}: {cause_of(error)}") from None
+        cause = f"cannot read {folder / FILE}: {cause_of(error)}"
+    except ValueError as error:
+        cause = f"the router ID in {folder / FILE} {error}"
+    log.write(ERROR, f"{cause}. Choosing one anew")
+    return None
 
 
 async def settle(configuration: Configuration, log: Log, signals: AsyncIterator[int]) -> Settings | None:
@@ -77,13 +84,12 @@ async def settle(configuration: Configuration, log: Log, signals: AsyncIterator[
         return settings
     if router_id := certified(configuration):
         origin = "the certificate's"
-    elif router_id := remembered(settings.state_dir):
+    elif router_id := _recall(settings.state_dir, log):
         origin = f"remembered in {settings.state_dir / FILE}"
     elif router_id := await _first_choice(settings, log, signals):
         origin = "chosen from the host's addresses"
     else:
         return None
-    remember(settings.state_dir, router_id)
     log.write(INFO, f"the router ID is {dotted(router_id)}, {origin}")
     return with_id(settings, router_id)
 

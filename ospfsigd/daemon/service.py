@@ -5,7 +5,7 @@ import socket
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, closing, suppress
-from logging import ERROR, INFO, WARNING
+from logging import ERROR, WARNING
 from pathlib import Path
 
 import trio
@@ -25,13 +25,12 @@ from ospfsigd.daemon.heap import tune_interpreter
 from ospfsigd.daemon.locks import lock_control_socket, lock_state_folder
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.reload import Reloader
-from ospfsigd.daemon.state import StateStore, read_memory
+from ospfsigd.daemon.state import StateStore, recall
 from ospfsigd.daemon.systemd import Notifier
 from ospfsigd.diagnose.daemon_faults import ServiceFaults
 from ospfsigd.linux.pacing import Flag
 from ospfsigd.linux.sockets.ospf import raw_socket
 from ospfsigd.protocol.base.errors import Rejected
-from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
 from ospfsigd.signing.loading import Configuration, load_configuration
 
@@ -72,13 +71,11 @@ async def _run(path: Path, instance: Instance, configuration: Configuration, log
             return 0
         settings = identified
         listener = locks.enter_context(lock_control_socket(settings.control_socket))
-        memory = read_memory(settings.state_dir)
-        if memory is None:
-            log.write(INFO, f"{settings.state_dir} holds no state yet: no former keys are known")
-        router = Router(
-            settings, configuration.credentials, memory or Memory(), time.monotonic(), time.time()
-        )
-        service = Service(path, instance, Engine(router, log))
+        recalled = recall(settings.state_dir, log)
+        router = Router(settings, configuration.credentials, recalled.memory, time.monotonic(), time.time())
+        engine = Engine(router, log)
+        auto_id = None if configuration.settings.router_id else settings.router_id
+        service = Service(path, instance, engine, StateStore(settings.state_dir, engine, recalled, auto_id))
         await service.start()
         return await service.run(listener, signals, locks.close)
 
@@ -99,11 +96,11 @@ async def _wait_until(condition: Callable[[], object], timeout: float) -> None:
 
 
 class Service:
-    def __init__(self, path: Path, instance: Instance, engine: Engine) -> None:
+    def __init__(self, path: Path, instance: Instance, engine: Engine, store: StateStore) -> None:
         self.engine = engine
         self._path = path
         self._router = engine.router
-        self._store = StateStore(self._router.settings.state_dir, engine)
+        self._store = store
         self._metrics = MetricsServer(engine)
         self._notifier = Notifier(engine)
         self._monitors = MonitorServer(self)
@@ -125,9 +122,7 @@ class Service:
         await self.engine.read_kernel()
         if conflict := self._router.vrf.conflict:
             raise Rejected(conflict)
-        if not await self._store.store():
-            remedy = "Make room there, or set `state_dir` to a folder that the daemon's user can write"
-            raise Rejected(f"{self._store.trouble}. {remedy}")
+        await self._store.store()
         await self._monitors.update()
 
     async def run(
@@ -200,7 +195,13 @@ class Service:
                 report_bug(self.engine.journal, "reload", error)
 
     def faults(self) -> ServiceFaults:
-        return ServiceFaults(self._store.trouble, self._path, self._reloader.refusal, self._monitors.trouble)
+        return ServiceFaults(
+            self._store.trouble,
+            self._path,
+            self._reloader.refusal,
+            self._monitors.trouble,
+            self._store.damaged_files,
+        )
 
     async def reload(self) -> list[str]:
         return await self._reloader.reload()

@@ -1,7 +1,7 @@
 """What the daemon has tried and failed to do: open, send, install, store and reload."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from time import monotonic
 from typing import NamedTuple
@@ -31,6 +31,8 @@ class Daemon(Problem):
         `kernel.protocol` or `kernel.table`."""
     state_not_stored = """The state file cannot be written, so a restart would forget recent key changes.
         Remedy: Make room in `state_dir`, or make it writable. The daemon keeps trying."""
+    state_damaged = """A file in `state_dir` was damaged at a start. The daemon set it aside, and began anew.
+        Remedy: Repeat any `drain`, and check `show keys`. Then remove the file that the finding names."""
     reload_refused = """The last reload was refused, so the daemon runs on an earlier file.
         Remedy: Correct the file until `ospfsigd --check` passes, and reload."""
     monitors_shut_out = """Members of `monitor_group` cannot use their socket, or there is no such group.
@@ -44,6 +46,7 @@ class ServiceFaults(NamedTuple):
     config_file: Path
     reload_refusal: str | None
     monitors_closed: str | None
+    damaged_files: Sequence[Path] = ()
 
 
 def socket_findings(faults: SocketFaults) -> Iterator[Finding]:
@@ -78,6 +81,9 @@ def service_findings(faults: ServiceFaults, state_dir: Path) -> Iterator[Finding
     if cause := faults.state_unwritten:
         message = f"{cause}. Until that is mended, a restart would forget recent key changes"
         yield Finding(Daemon.state_not_stored, str(state_dir), message)
+    for path in faults.damaged_files:
+        message = "the daemon started without this damaged file. Check what it held, and then remove it"
+        yield Finding(Daemon.state_damaged, str(path), message)
     if (cause := faults.reload_refusal) is not None:
         message = f"the last reload was refused, so the daemon still runs on an earlier file: {cause}"
         yield Finding(Daemon.reload_refused, str(faults.config_file), message)

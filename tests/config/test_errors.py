@@ -67,7 +67,7 @@ ON_LINE_6 = [
     (on_interface("neighbors: [224.0.0.5]"), "unicast"),
     (on_interface("dead_interval: 10"), "greater than hello_interval (10)"),
     (on_interface("unnumbered: true", "type: nbma"), "cannot be unnumbered"),
-    (BASE + "      - name: sixteen-letters!", "15 bytes"),
+    (BASE + "      - name: " + "x" * 128, "127 bytes"),
     (BASE + "      - name:eth1", "colon"),
     (on_area("type: stub"), "backbone"),
     (on_area("type: nssa"), "backbone"),

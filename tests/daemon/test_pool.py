@@ -1,10 +1,12 @@
 """Real worker processes, driven as the engine drives them, on a clock that the test moves."""
 
 import os
+import resource
 import select
 import signal
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -102,11 +104,26 @@ def test_workers_start_for_a_burst_and_end_when_idle(host):
     process = host.started()
     assert len(host.pool.workers) == 1
     assert NAME in Path(f"/proc/{process.pid}/cmdline").read_text()
-    assert "cryptography" not in Path(f"/proc/{process.pid}/maps").read_text()
+    with suppress(PermissionError):  # only root sees into a process that is not dumpable
+        assert "cryptography" not in Path(f"/proc/{process.pid}/maps").read_text()
     for _ in range(2):
         host.pass_time(pools.REVIEW_INTERVAL)
     host.run_until(lambda: host.pass_time(1) or process.returncode is not None)
     assert not host.pool.workers and not host.failures() and host.board.enabled
+
+
+def test_a_worker_dumps_no_core_though_its_limit_allows_one(host, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    process = host.started()
+    _, most = resource.getrlimit(resource.RLIMIT_CORE)
+    resource.prlimit(process.pid, resource.RLIMIT_CORE, (most, most))
+    process.send_signal(signal.SIGABRT)
+    assert os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT).si_code == os.CLD_KILLED
+
+
+def test_workers_need_no_memfd(host, monkeypatch):
+    monkeypatch.delattr(os, "memfd_create", raising=False)
+    assert host.started().poll() is None
 
 
 def test_a_job_at_the_end_of_a_rest_does_not_make_a_worker_look_stuck(host):

@@ -5,8 +5,7 @@ import pytest
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.host_settings import AutoRouterId
-from ospfsigd.daemon.router_id import certified, choose, remembered
-from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.daemon.router_id import certified, choose, remember, remembered
 from ospfsigd.protocol.base.host import Link
 from ospfsigd.signing.loading import load_configuration
 from tests.simulator.node import link_address
@@ -41,10 +40,10 @@ def test_the_choice(rule, expected):
 
 
 @pytest.mark.parametrize("content", [b"", b"0.0.0.0", b"\xff\x00", b"1" * 5000])
-def test_a_damaged_file_is_named_and_not_replaced(tmp_path, content):
+def test_a_damaged_file_is_set_aside(tmp_path, content):
     (tmp_path / "router_id").write_bytes(content)
-    with pytest.raises(Rejected, match=r"router_id.*remove it"):
-        remembered(tmp_path)
+    remember(tmp_path, 7)
+    assert remembered(tmp_path) == 7 and (tmp_path / "router_id.damaged").read_bytes() == content
 
 
 def test_the_certificates_give_the_id_and_must_agree(tmp_path, monkeypatch):

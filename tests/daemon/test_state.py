@@ -1,6 +1,8 @@
 import threading
 from dataclasses import fields, replace
+from logging import ERROR
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 import trio
@@ -8,9 +10,8 @@ import trio
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
-from ospfsigd.daemon.state import STATE_FILE, StateStore, read_memory
+from ospfsigd.daemon.state import STATE_FILE, StateStore, read_memory, recall
 from ospfsigd.daemon.state_format import CorruptState, NewerState, decode_state, encode_state, snapshot
-from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
 from ospfsigd.signing.algorithms import PrivateKey
 from ospfsigd.signing.revocation import KeyRecord
@@ -71,18 +72,23 @@ def test_no_damaged_byte_and_no_truncation_goes_unnoticed():
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (b"", "is corrupt: it is empty. Restore it"),
-        (b"[]", "is corrupt: it names no format"),
-        (b'{"format": 0}', "is corrupt: it names no format"),
-        (b'{"format": 1}', "is corrupt: a field is missing"),
-        (b'{"format": 2}', "has format 2.*Run the newer version"),
+        (b"", "is damaged: it is empty"),
+        (b"[]", "is damaged: it names no format"),
+        (b'{"format": 0}', "is damaged: it names no format"),
+        (b'{"format": 1}', "is damaged: a field is missing"),
+        (b'{"format": 99}', "is left as it is, since it has format 99"),
     ],
 )
-def test_a_bad_file_refuses_the_start_with_cause_and_remedy(tmp_path, content, words):
-    assert read_memory(tmp_path) is None
+def test_a_bad_file_is_logged_and_never_lost(tmp_path, content, words):
+    lines = []
     (tmp_path / STATE_FILE).write_bytes(content)
-    with pytest.raises(Rejected, match=words):
-        read_memory(tmp_path)
+    (tmp_path / "state.json.damaged").write_bytes(b"an earlier one")
+    recalled = recall(tmp_path, SimpleNamespace(write=lambda *line: lines.append(line)))
+    ((level, message),) = lines
+    assert level == ERROR and words in message and recalled.memory == Memory()
+    engine = Mock(router=SimpleNamespace(memory=recalled.memory))
+    assert trio.run(StateStore(tmp_path, engine, recalled).store) == recalled.damaged
+    assert {content, b"an earlier one"} <= {path.read_bytes() for path in tmp_path.iterdir()}
 
 
 def test_an_abandoned_write_cannot_overtake_a_later_one(tmp_path, monkeypatch):

@@ -120,9 +120,6 @@ def test_a_start_that_cannot_work_is_refused_with_the_cause(lab):
         assert "with CAP_NET_ADMIN and CAP_NET_RAW" in refused(a, "setpriv", f"--bounding-set=-{capability}")
     with a.namespace.entered(), socket.create_server(("127.0.0.1", 9889)):
         assert "cannot serve metrics on 127.0.0.1:9889: address already in use" in refused(a, metrics={})
-    (a.state_dir / "state.json").write_text('{"format": 1, "chec')
-    assert "state.json is corrupt" in refused(a)
-    assert (a.state_dir / "state.json").read_text() == '{"format": 1, "chec'
 
 
 @pytest.mark.parametrize("abstract", [False, True])

@@ -11,7 +11,7 @@ import pytest
 from netlab.programs import run
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.daemon.state import read_memory
-from tests.netns.daemons import alone, ask, converged, logged, network, problems
+from tests.netns.daemons import ask, converged, logged, network, problems
 
 SIGNED = {0: {"signed": True}}
 
@@ -72,12 +72,38 @@ def test_routing_goes_on_while_the_state_cannot_be_written(lab, spoil, code):
     assert parse_address(b.router_id) in read_memory(disk_of(a)).keys[0]
 
 
-def test_an_unwritable_state_folder_refuses_the_start(lab):
-    a = lab(alone(), start=False)["a"]
+@pytest.mark.parametrize("below", ["", "missing"])
+def test_it_starts_and_routes_with_an_unwritable_state_folder(lab, below):
+    net = lab(network(), start=False)
+    a = net["a"]
     on_a_small_disk(a, "ro")
-    a.launch()
-    assert a.wait_exit() == 1
-    assert "read-only file system. Make room there, or set `state_dir`" in a.log()
+    with a.edit() as settings:
+        settings |= {"router_id": "auto", "state_dir": a.state_dir / below}
+    net.start().wait_converged()
+    assert "read-only file system" in problems(a)["state_not_stored"]
+    ask(a, "reload")
+    run("nsenter", "--mount", "--target", str(a.process.pid), "mount", "-o", "remount,rw", a.state_dir)
+    ask(a, "undrain")  # which stores at once
+    assert problems(a) == {} and sorted(os.listdir(disk_of(a) / below)) == ["router_id", "state.json"]
+
+
+def test_it_starts_and_routes_with_damaged_files_and_keeps_them(lab):
+    keys = {"algorithm": "md5", "secret": "a secret"}
+    net = converged(lab, network(links=[{"ends": "a b", "authentication": keys}], areas=SIGNED))
+    a, b = net["a"], net["b"]
+    a.kill()
+    with a.edit() as settings:
+        settings["router_id"] = "auto"
+    for name in "state.json", "router_id":
+        (a.state_dir / name).write_bytes(b"")
+    a.ip(f"route flush {b.loopback}")
+    a.start()
+    net.wait_until(lambda: a.next_hops(b) and b.next_hops(a) and a.reaches(b), "routes both ways")
+    logged(net, a, "state.json is damaged: it is empty")
+    assert "state_damaged" in problems(a) and read_memory(a.state_dir)
+    for name in "state.json", "router_id":
+        (a.state_dir / f"{name}.damaged").unlink()
+    assert "state_damaged" not in problems(a)
 
 
 DIES_IN_A_WRITE = """

@@ -60,8 +60,6 @@ class LinkSpeeds:
 
     def _measured(self, links: list[Link]) -> list[Link]:
         return [
-            replace(link, speed_mbps=speed_of(link.name))
-            if link.up and link.is_among(self._wanted)
-            else link
+            replace(link, speed_mbps=speed_of(link.name)) if link.up and link.is_among(self._wanted) else link
             for link in links
         ]

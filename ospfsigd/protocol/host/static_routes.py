@@ -153,7 +153,9 @@ class StaticRoutes:
 
     def _links_for(self, entry: StaticRoute) -> list[Link]:
         return [
-            each for each in self._host.by_index.values() if each.up and entry.interface in (None, *each.names)
+            each
+            for each in self._host.by_index.values()
+            if each.up and entry.interface in (None, *each.names)
         ]
 
     def _next_hops(self, entry: StaticRoute) -> NextHops:
