@@ -7,9 +7,11 @@ from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import dotted
 from ospfsigd.diagnose.catalog import CATALOG, Finding, Problem
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
+from ospfsigd.protocol.origination.gateways import gateway_of
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
 from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.bfd import CONTROL_PORT, State
 
 _PATIENCE = 2.0  # a healthy neighbor passes through its first states in less
@@ -41,6 +43,10 @@ class Adjacency(Problem):
         Remedy: Look for an impostor, and at its `diagnose`. Across two subnets, set `expected_routers`."""
     drained_at_one_end = """We have drained a link, but its far end does not follow, and may still use it.
         Remedy: Set the link's cost to 65535 there. On a LAN of three or more, drain the whole router."""
+    source_rewritten = """A neighbor's packets come from an address that its router-LSA does not give.
+        Remedy: Exempt IP protocol 89 from NAT. Until then the next hop is the address in the LSA."""
+    silent_peer_wins = """A link's peer is silent, but the kernel's route to it outranks OSPF's way round.
+        Remedy: Give the address a `metric` above `kernel.metric`, or a peer that is not a loopback's."""
     dr_cannot_sign = """In a signed area, the DR gives no valid network-LSA that lists us.
         Remedy: Give it a certificate that is trusted here and covers this network."""
     dr_address_claimed = """Another router has signed a network-LSA for the address of this network's DR.
@@ -79,6 +85,8 @@ class DroppedPacket(Problem):
         Remedy: If the neighbor has just restarted, wait a dead interval. Otherwise look for a replay."""
     ttl_too_low = """`ttl_security` is on, and the packet's TTL is below 255.
         Remedy: Turn it on at the other end too. If it is on, the packet came from beyond the link."""
+    routed_packet = """A unicast packet has not the source, TTL or destination of the neighbor that it names.
+        Remedy: Find the host that sends it, and keep IP protocol 89 from being routed to this one."""
     unexpected_router = """The sender's router ID is not in `expected_routers`.
         Remedy: Check the cabling, or add the ID."""
     revoked_neighbor = """The sender is on a revocation list.
@@ -146,6 +154,7 @@ def _interface_findings(interface: Interface) -> Iterator[Finding]:
         sender, cause = f"{dotted(problem.router_id or problem.source)} on {interface.name}", problem.cause
         yield Finding(CATALOG[cause.reason], sender, str(cause), cause.ours, cause.theirs)
     yield from _unproven_claims(interface)
+    yield from _next_hop_findings(interface)
     for neighbor in interface.neighbors.values():
         if neighbor.address not in explained and (stuck := _why_stuck(neighbor)):
             yield Finding(stuck[0], str(neighbor), stuck[1], interface=interface.name)
@@ -156,6 +165,27 @@ def _interface_findings(interface: Interface) -> Iterator[Finding]:
     if interface.state is InterfaceState.DR_OTHER and waited and interface.neighbors and not interface.dr:
         message = "every router on this network has priority 0"
         yield Finding(Adjacency.no_designated_router, interface.name, message)
+
+
+def _next_hop_findings(interface: Interface) -> Iterator[Finding]:
+    for neighbor in () if interface.elects else interface.neighbors.values():
+        if neighbor.is_advertised and (gateway := gateway_of(neighbor)) != neighbor.address:
+            source, claimed = dotted(neighbor.address), dotted(gateway)
+            message = (
+                f"its packets come from {source}, but its router-LSA says {claimed}, which we route to "
+                "instead: does NAT rewrite protocol 89?"
+            )
+            yield Finding(Adjacency.source_rewritten, str(neighbor), message, source, claimed)
+    peer, routes = interface.address.subnet, interface.area.routes
+    outranks = interface.link.details_of(interface.address).metric < interface.context.settings.kernel.metric
+    if interface.peer_is_silent and outranks and interface.address not in interface.link.unrouted:
+        others = routes.graph.owners.get(peer, {}).keys() - {interface.context.id | ROUTER_VERTEX}
+        if interface.had_adjacency or any(vertex in routes.tree.cost for vertex in others):
+            message = (
+                f"no router answers there, but the kernel's own route sends this host's traffic for {peer} "
+                "into that link, whatever other way OSPF has"
+            )
+            yield Finding(Adjacency.silent_peer_wins, interface.name, message)
 
 
 def has_a_far_end(interface: Interface) -> bool:
@@ -219,8 +249,9 @@ def _unproven_claims(interface: Interface) -> Iterator[Finding]:
         if neighbor.unconfirmed:
             message = (
                 f"the link carries no traffic: that router has signed no link to us from "
-                f"{dotted(neighbor.address)} in this link's subnet. Another router poses as it, or it does "
-                "not accept our LSAs, or the two ends are in different subnets and need `expected_routers`"
+                f"{dotted(neighbor.address)} in this link's subnet. Another router poses as it, or NAT "
+                "rewrites its source, or it does not accept our LSAs, or the two ends are in different "
+                "subnets and need `expected_routers`"
             )
             yield Finding(Adjacency.link_unconfirmed, str(neighbor), message)
         if neighbor.passed_over and neighbor.address in (interface.dr, neighbor.dr):

@@ -183,7 +183,9 @@ class Calculation:
 
 def _has_lost_a_next_hop(before: frozenset[FirstHop], after: frozenset[FirstHop]) -> bool:
     def usable(first_hops: frozenset[FirstHop]) -> set[tuple[int, int]]:
-        return {(hop.ifindex, hop.address) for first in first_hops for hop in first.next_hops}
+        return {
+            (hop.ifindex, hop.address) for first in first_hops if not first.bridged for hop in first.next_hops
+        }
 
     def lost(first_hops: frozenset[FirstHop]) -> set[NextHop]:
         return {hop for first in first_hops for hop in first.lost}

@@ -39,6 +39,7 @@ from ospfsigd.protocol.host.vrf import Vrf
 from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
 from ospfsigd.protocol.interfaces.interface_machine import InterfaceMachine
 from ospfsigd.protocol.interfaces.reception import Reception
+from ospfsigd.protocol.interfaces.roll_call import network_flushed
 from ospfsigd.protocol.lifecycle import Lifecycle
 from ospfsigd.protocol.link_drain.drains import LinkDrains
 from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
@@ -60,7 +61,7 @@ from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import RouteChanges
 from ospfsigd.signing.credentials import Credentials
-from ospfsigd.wire.lsa import EXTERNAL, OPAQUE_KINDS, PUBLIC_KEY
+from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_KINDS, PUBLIC_KEY
 
 
 class Router:
@@ -387,6 +388,8 @@ class Router:
             assert scope.area is not None
             (self.keys.pklsa_installed if new else self.keys.pklsa_removed)(scope.area, lsa)
         elif new and sender and lsa.router != self.id:
+            if new.kind == NETWORK and new.max_aged:
+                network_flushed(scope, new)
             self.helper.link_lsa_installed(scope, new)
             self.fight_back.foreign_lsa_installed(scope, new)
 

@@ -3,7 +3,7 @@
 from heapq import heapify, heappop, heappush
 from typing import Final, NamedTuple
 
-from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
+from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex, transit_addresses
 from ospfsigd.routing.route import NO_HOPS, NextHops
 
 # The candidate list is a heap of plain ints, each a cost above a vertex.
@@ -21,6 +21,7 @@ class FirstHop(NamedTuple):
     cost: int
     next_hops: NextHops
     lost: NextHops = NO_HOPS  # on a LAN, the routers that have just gone down (detours.py)
+    bridged: bool = False  # a router across a LAN whose DR is changing
 
 
 class OwnPrefix(NamedTuple):
@@ -71,13 +72,22 @@ def shortest_paths(
 
 def from_the_root(graph: Graph, root: Vertex, first_hops: frozenset[FirstHop]) -> Tree:
     tree = Tree({root: 0}, {root: frozenset()})
-    for vertex, cost, next_hops, _ in first_hops:
+    for vertex, cost, next_hops, _, bridged in first_hops:
         known = tree.cost.get(vertex)
-        if root not in graph.edges.get(vertex, ()) or (known is not None and cost > known):
+        links_back = (
+            _is_on_the_lan(graph, vertex, next_hops) if bridged else root in graph.edges.get(vertex, ())
+        )
+        if not links_back or (known is not None and cost > known):
             continue
         tree.next_hops[vertex] = next_hops | tree.next_hops[vertex] if cost == known else next_hops
         tree.cost[vertex] = cost
     return tree
+
+
+def _is_on_the_lan(graph: Graph, router: Vertex, hops: NextHops) -> bool:
+    """By its router-LSA, whichever DR that names."""
+    addresses = [address for _, address in transit_addresses(graph.routers.get(router ^ ROUTER_VERTEX))]
+    return all(hop.address in addresses for hop in hops)
 
 
 def across_lan(hops: NextHops, addresses: list[int]) -> NextHops:

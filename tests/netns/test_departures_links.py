@@ -1,7 +1,11 @@
 """The departures in docs/standards.md that concern links and neighbors, beside FRR and BIRD."""
 
+import socket
+
 import pytest
 
+from ospfsigd.common.addresses import parse_address
+from ospfsigd.wire.packets import DESCRIPTION, Description, Packet
 from tests.netns.daemons import THREE, hellos_pass, problems
 from tests.netns.paths import wait_for_paths
 from tests.netns.traffic import keep_pinging, no_loss, undisturbed, wait_for_pings, wait_quiet
@@ -209,3 +213,89 @@ def test_hmac_keys_longer_than_the_digest(lab):
     net = lab({"routers": {"ours": "ospfsigd", "bird": "bird"}, "links": links})
     net.wait_full()
     assert net["ours"].counter("packets_dropped") == 0
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize(
+    ("dr", "others"), [("frr", "ospfsigd"), ("bird", "ospfsigd"), ("ospfsigd", "frr"), ("ospfsigd", "bird")]
+)
+@pytest.mark.parametrize("event", ["moves", "stops"])
+def test_the_dr_moves_or_stops(lab, dr, others, event):
+    timers = {"hello_interval": 1, "dead_interval": 20}
+    ends = {"dr": {"priority": 9}, "a": {}, "b": {}}
+    net = lab({"routers": {"dr": dr, "a": others, "b": others}, "lans": [{"ends": ends, **timers}]})
+    leaving, a, b = net
+    wait_quiet(net)
+    assert leaving.lan_role("lan1") == "DR"
+    ping, port = net.ping("a", "b"), leaving.port("lan1")
+    if event == "stops":
+        leaving.stop()
+    else:
+        leaving.ip(f"address del {port.address}/24 dev lan1", f"address add {port.address}7/24 dev lan1")
+    net.wait_until(lambda: "DR" in (a.lan_role("lan1"), b.lan_role("lan1")), "a new DR", timeout=15)
+    keep_pinging(net, ping, 8)
+    net.wait_until(lambda: a.reaches(b), "a reply", timeout=5)
+    assert ping.stop().lost == 0 or others != "ospfsigd"
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("peer", PEERS)
+def test_routed_packets_are_dropped(lab, peer):
+    links = ["ours peer", {"ends": "peer host", "passive": True}]
+    net = lab({"routers": {"ours": "ospfsigd", "peer": peer, "host": "bare"}, "links": links})
+    ours, neighbor, host = net
+    wait_quiet(net)
+    host.ip(f"route add default via {neighbor.port('host').address}")
+    opening = Packet(
+        DESCRIPTION, parse_address(neighbor.router_id), 0, Description(1500, 2, 7, 1, []).encode()
+    )
+    with host.namespace.entered(), socket.socket(socket.AF_INET, socket.SOCK_RAW, 89) as sender:
+        for ttl in 2, 64:
+            sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, ttl)
+            sender.sendto(opening.encode(), (ours.port("peer").address, 0))
+    net.wait_until(lambda: ours.counter("packets_dropped", "routed_packet") == 2, "both to be dropped")
+    assert (ours.counter("adjacencies_lost"), ours.counter("packets_dropped")) == (0, 2)
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("peer", PEERS)
+def test_two_ports_on_one_lan(lab, peer):
+    net = lab(
+        {
+            "routers": {"ours": "ospfsigd", "peer": peer},
+            "lans": [{"ends": {"ours": {"priority": 0}, "peer": {}}}],
+        }
+    )
+    ours, neighbor = net
+    wait_quiet(net)
+    first = ours.port("lan1").address
+    ours.ip("link add second link lan1 type macvlan mode bridge", f"address add {first}7/24 dev second")
+    ours.ip("link set second up")
+    mac = ours.run("ip", "-brief", "link", "show", "lan1").stdout.split()[2]
+    neighbor.ip(f"neighbor replace {first}7 lladdr {mac} dev lan1")
+    with ours.edit() as settings:
+        interfaces = settings["areas"][0]["interfaces"]
+        interfaces.append(next(each for each in interfaces if each["name"] == "lan1") | {"name": "second"})
+    ours.reload()
+    hellos_pass(net, ours, 24)
+    assert ours.counter("adjacencies_lost") == 0
+    assert [row["state"] for row in ours.show("neighbors")] == ["Full", "Full"]
+    assert neighbor.reaches(ours)
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("peer", PEERS)
+def test_a_silent_peer_and_a_rewritten_source(lab, peer):
+    links = [{"ends": "ours far", "addressing": "peer"}, "ours near"]
+    net = lab({"routers": {"ours": "ospfsigd", "far": peer, "near": peer}, "links": links}, start=False)
+    ours, far, near = net
+    rule = "ip protocol 89 ip saddr set 198.51.100.7"
+    near.run(
+        "nft", f"table ip rewrite {{ chain out {{ type filter hook postrouting priority 0; {rule}; }}; }}"
+    )
+    net.start()
+    net.wait_until(lambda: ours.reaches(near) and "source_rewritten" in problems(ours), "the way past NAT")
+    peer_address = f"{far.port('ours').address}/32"
+    net.wait_until(lambda: near.via(peer_address) == {"ours"}, "the peer's address")
+    net.silence("ours", "far")
+    net.wait_until(lambda: near.next_hops(peer_address) is None, "its withdrawal")

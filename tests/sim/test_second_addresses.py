@@ -48,16 +48,16 @@ def test_hellos_from_a_second_address_change_nothing(unsigned, link, sequence):
     assert a.count("packets_ignored", "other_address") == 6
 
 
-@pytest.mark.parametrize(("second", "used"), [("192.0.2.80", "10.1.1.2"), ("10.1.1.80", "10.1.1.80")])
-def test_two_addresses_that_both_list_us_do_not_take_turns(unsigned, second, used):
+@pytest.mark.parametrize("second", ["192.0.2.80", "10.1.1.80"])
+def test_two_addresses_that_both_list_us_do_not_take_turns(unsigned, second):
     a, b = unsigned.routers("a b")
     unsigned.link(a, b)
     unsigned.start()
     for _ in range(6):
         hello_from(b, a, second, lists=(a.id,))
-        assert gateway(a, b) == used
+        assert gateway(a, b) == "10.1.1.2"
         unsigned.run(10)
-        assert gateway(a, b) == used
+        assert gateway(a, b) == "10.1.1.2"
 
 
 def test_a_replayed_hello_cannot_move_a_neighbor(unsigned):

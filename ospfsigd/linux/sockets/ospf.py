@@ -49,6 +49,8 @@ def _open(ifindex: int) -> socket.socket:
             (options.IP_MTU_DISCOVER, options.IP_PMTUDISC_DONT),  # an LSA may exceed the MTU
         ):
             sock.setsockopt(socket.IPPROTO_IP, option, value)
+        with suppress(OSError):  # for a last Hello from an address that has just been removed
+            sock.setsockopt(socket.IPPROTO_IP, socket.IP_TRANSPARENT, 1)
     return sock
 
 

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from itertools import chain
 
+from ospfsigd.common.addresses import Prefix
 from ospfsigd.protocol.attachment.selection import NO_ADDRESS, Plan, Selection, entries_for, usable_addresses
 from ospfsigd.protocol.attachment.wiring import Wiring
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks, Link, LinkAddress
-from ospfsigd.protocol.base.states import InterfaceEvent
+from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.top_level import Structures
 
@@ -27,6 +28,7 @@ class Attachments:
         self._wiring = wiring
         self._changed = changed
         self.interfaces = structures.attached
+        self._sole_candidate: dict[int, tuple[Prefix, float]] = {}  # by link: where we were, and until when
 
     def all(self) -> list[Interface]:
         return list(chain.from_iterable(self.interfaces.values()))
@@ -35,6 +37,8 @@ class Attachments:
         for index in self.interfaces.keys() - self._host.by_index.keys():
             for interface in self.interfaces.pop(index):
                 self._wiring.detach(interface)
+        now = self._context.clock.now
+        self._sole_candidate = {index: each for index, each in self._sole_candidate.items() if each[1] > now}
         for link in self._host.by_index.values():
             self._reconcile(link)
         self._changed()
@@ -49,8 +53,12 @@ class Attachments:
             spare.setdefault(_identity(interface.name, interface), []).append(interface)
         kept = [same.pop(0) if (same := spare.get(_identity(link.name, plan))) else None for plan in plans]
         for interface in chain.from_iterable(spare.values()):
-            if link.up and interface.address.local in self._host.addresses:
+            # On a LAN even from an address that we have lost, since the others know us by it.
+            if link.up and (interface.elects or interface.address.local in self._host.addresses):
                 interface.hellos.say_goodbye()
+            if link.up and interface.state is InterfaceState.DR and not interface.bdr and interface.neighbors:
+                until = self._context.clock.now + interface.settings.router_dead_interval
+                self._sole_candidate[link.index] = interface.address.subnet, until
             self._wiring.detach(interface)
         if plans:
             self.interfaces[link.index] = [self._apply(link, *pair) for pair in zip(plans, kept, strict=True)]
@@ -68,6 +76,8 @@ class Attachments:
         interface.subnet, interface.addresses = plan.subnet, plan.addresses
         usable = link.up and (plan.address != NO_ADDRESS or link.loopback)
         interface.handle(InterfaceEvent.UP if usable else InterfaceEvent.DOWN)
+        if link.index in self._sole_candidate and self._sole_candidate[link.index][0] == plan.address.subnet:
+            interface.handle(InterfaceEvent.WAIT_TIMER)  # renumbered, and no other router could be DR
         return interface
 
     def _borrowable(self) -> list[LinkAddress]:

@@ -19,6 +19,8 @@ class InterfaceEvent(Enum):
     WAIT_TIMER = "WaitTimer"
     BACKUP_SEEN = "BackupSeen"
     NEIGHBOR_CHANGE = "NeighborChange"
+    HANDOVER = "Handover"  # not in the RFC: the DR may be about to change
+    HANDOVER_TIMER = "HandoverTimer"
     TAKE_OVER = "TakeOver"  # not in the RFC: the DR of a signed area's network cannot sign for it
     DOWN = "InterfaceDown"
 

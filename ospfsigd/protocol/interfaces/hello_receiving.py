@@ -6,6 +6,7 @@ from ospfsigd.common.addresses import MASKS, dotted
 from ospfsigd.config.settings import NetworkType
 from ospfsigd.protocol.base.errors import Dropped, mismatch
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborEvent, NeighborState
+from ospfsigd.protocol.interfaces.roll_call import new_neighbor_heard
 from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
 from ospfsigd.protocol.structures.area import AREA_TYPE_OPTIONS
 from ospfsigd.protocol.structures.interface import Interface
@@ -56,6 +57,8 @@ class HelloReceiver:
         was_unheard = neighbor.state < NeighborState.INIT
         lists_us = interface.context.id in hello.neighbors
         neighbor.handle(NeighborEvent.HELLO_RECEIVED)
+        if was_unheard:
+            new_neighbor_heard(neighbor)
         if was_unheard or not lists_us:
             interface.hellos.send_promptly(neighbor)
         else:

@@ -20,6 +20,10 @@ from ospfsigd.protocol.interfaces.election import Candidate, elect
 from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
+from ospfsigd.routing.graph import ROUTER_VERTEX
+from ospfsigd.routing.route import NO_HOPS
+
+HANDOVER_TIME = 6.0  # the LSAs of a new DR's network may each be held for the usual MinLSInterval
 
 
 class InterfaceMachine:
@@ -45,6 +49,11 @@ class InterfaceMachine:
                 self._hold_election(interface)
             case State.DR_OTHER | State.BACKUP, Event.TAKE_OVER:
                 self._take_over(interface)
+            case _, Event.HANDOVER:
+                self._begin_handover(interface)
+            case _, Event.HANDOVER_TIMER:
+                interface.bridged = []
+                self._changed()
             case state, Event.DOWN if state is not State.DOWN:
                 self._go_down(interface)
 
@@ -110,6 +119,17 @@ class InterfaceMachine:
         interface.flood_queue.clear()
         interface.acknowledgements.clear()
 
+    def _begin_handover(self, interface: Interface) -> None:
+        """Between two DRs' networks the LSAs disagree. Keep the next hops that the former one gave us."""
+        next_hops = interface.area.routes.tree.next_hops
+        interface.bridged = [
+            each
+            for each in interface.neighbors.values()
+            if interface.next_hops(each.address) <= next_hops.get(each.router_id | ROUTER_VERTEX, NO_HOPS)
+        ]
+        interface.handover_timer.start(HANDOVER_TIME)
+        self._changed()
+
     def _take_over(self, interface: Interface) -> None:
         """Declare ourselves DR, with a priority above the present one's. Any router's §9.4 then elects us."""
         interface.added_priority = interface.neighbors[interface.dr].priority
@@ -131,6 +151,8 @@ class InterfaceMachine:
         state = {interface.bdr: State.BACKUP, interface.dr: State.DR}.get(address, State.DR_OTHER)  # (5)
         if (interface.dr, interface.bdr, state) == before:
             return
+        if before[0] not in (0, interface.dr):
+            self._begin_handover(interface)
         self._enter(interface, state)
         interface.hellos.send_promptly()
         for neighbor in list(interface.neighbors.values()):

@@ -7,6 +7,7 @@ from ospfsigd.protocol.base.errors import Dropped, mismatch
 from ospfsigd.protocol.base.host import HIGHEST_TTL, HostLinks
 from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
+from ospfsigd.protocol.interfaces.on_link import check_unicast, note_habits
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.top_level import Structures
@@ -51,6 +52,9 @@ class Reception:
 
     def _receive(self, ifindex: int, source: int, destination: int, data: bytes, ttl: int) -> None:
         listening = _listening(self._structures.attached.get(ifindex, []), source)
+        unicast = destination not in (ALL_SPF_ROUTERS, ALL_D_ROUTERS)
+        if unicast:
+            listening = self._addressed(listening, ifindex, source, destination)
         if not listening:
             self._context.ignore_packet("interface_not_active")
             return
@@ -70,13 +74,29 @@ class Reception:
             if interface.checks_ttl and ttl < HIGHEST_TTL:
                 detail = f"its TTL is {ttl}, and ttl_security here demands {HIGHEST_TTL}"
                 raise Dropped("ttl_too_low", detail, HIGHEST_TTL, ttl)
-            self._accept(interface, packet, data, source)
+            self._accept(interface, packet, data, source, unicast, ttl)
         except _Ignored as ignored:
             self._context.ignore_packet(str(ignored))
         except WireError as error:
             interface.report(source, sender, Dropped("malformed", str(error)))
         except Dropped as dropped:
             interface.report(source, sender, dropped)
+
+    def _addressed(
+        self, listening: list[Interface], ifindex: int, source: int, destination: int
+    ) -> list[Interface]:
+        """Linux answers ARP for any of its addresses, so with two ports on a LAN one may get the other's."""
+        link = self._host.by_index.get(ifindex)
+        if link is None or any(own.local == destination for own in link.addresses):
+            return listening
+        if not any(own.subnet.holds(source) and own.subnet.holds(destination) for own in link.addresses):
+            return listening
+        if destination not in self._host.addresses:
+            return listening
+        for on_link in self._structures.attached.values():
+            if any(own.local == destination for own in on_link[0].link.addresses):
+                return _listening(on_link, source)
+        return []
 
     def _fit(self, interface: Interface, packet: Packet) -> tuple[bool, bool, bool, bool]:
         """Among a link's interfaces, for a packet whose source is in the subnet of none."""
@@ -128,8 +148,14 @@ class Reception:
             return virtual_link
         raise mismatch("area_mismatch", "the area", dotted(area.id), dotted(packet.area_id))
 
-    def _accept(self, interface: Interface, packet: Packet, data: bytes, source: int) -> None:
+    def _accept(
+        self, interface: Interface, packet: Packet, data: bytes, source: int, unicast: bool, ttl: int
+    ) -> None:
         neighbor = interface.neighbors.get(interface.neighbor_key(packet.router_id, source))
+        if unicast:
+            check_unicast(interface, neighbor, packet.type, source, ttl)
+            if packet.type == HELLO and neighbor and neighbor.is_bidirectional and neighbor.multicasts:
+                raise _Ignored("unicast_hello")  # its multicast ones say the same, and cannot be routed
         history = neighbor.auth if neighbor else None
         if neighbor and neighbor.address != source and not interface.virtual:
             # Each of a router's addresses has sequence numbers of its own.
@@ -152,6 +178,9 @@ class Reception:
         else:
             raise _Ignored("unknown_neighbor")
         interface.authenticator.note_accepted(packet, data, neighbor.auth, late)
+        neighbor.heard_at = self._context.clock.now
+        if packet.type in (HELLO, DESCRIPTION):
+            note_habits(neighbor, packet.type, unicast, ttl)
         self._context.journal.count("packets_received", PACKET_NAMES[packet.type])
 
 

@@ -91,6 +91,7 @@ class NeighborMachine:
             case State.EXCHANGE:
                 list_database(neighbor)
             case State.FULL:
+                neighbor.interface.had_adjacency = True
                 neighbor.interface.clear_problems(neighbor.address, _EXCHANGE_PROBLEMS)
         if state >= State.TWO_WAY:
             self._forget_loss(neighbor.interface, neighbor.address)

@@ -9,6 +9,7 @@ from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.base.states import InterfaceState
+from ospfsigd.protocol.origination.gateways import gateway_of, is_borne_out
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.stub_links import is_last_resort, stubs_of
 from ospfsigd.protocol.signed.link_proof import Proof, may_be_advertised, proof_of
@@ -88,8 +89,7 @@ class OwnLinks:
         body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
         self._originators.of(area.scope).want(ROUTER, self._context.id, area.lsa_options, body)
         self._describe_networks(area)
-        if area.security.signed:
-            area.witnesses = _witnesses(area)
+        area.witnesses = _witnesses(area)
         flooded = area.routes.graph.routers.get(self._context.id)
         area.routes.set_own_links(frozenset(_first_hops(links, flooded)), _own_prefixes(links))
 
@@ -145,7 +145,7 @@ def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area])
             shown_as = link_type if may_be_advertised(neighbor, proof) else bodies.LINK_OFFERED
             cost = bodies.MAX_LINK_METRIC if interface.is_drained(neighbor) else transit_cost
             link = RouterLink(shown_as, neighbor.router_id, data, cost)
-            yield OwnLink(link, interface, neighbor.address, proof is Proof.CONFIRMED)
+            yield OwnLink(link, interface, gateway_of(neighbor), proof is Proof.CONFIRMED)
     for prefix, cost in stubs_of(interface, is_transit, areas):
         if is_routable(prefix):
             metric = bodies.MAX_LINK_METRIC if is_last_resort(prefix, interface, is_stub_router) else cost
@@ -187,6 +187,11 @@ def _name_the_dr(interface: Interface) -> Iterator[OwnLink]:
 
 
 def _witnesses(area: Area) -> set[int]:
+    if not area.security.signed:
+        adjacent = (
+            each for each in area.scope.neighbors() if each.is_advertised and not each.interface.elects
+        )
+        return {each.router_id for each in adjacent if not is_borne_out(each)}
     return {
         ls_id
         for neighbor in area.scope.neighbors()
@@ -245,6 +250,10 @@ def _first_hops(links: list[OwnLink], flooded: RouterBody | None) -> Iterator[Fi
         if link.type == bodies.LINK_TRANSIT:
             lost = frozenset(hop for address in interface.lost for hop in interface.next_hops(address))
             yield FirstHop(link.id, cost, interface.next_hops(), lost)
+            for each in interface.bridged:
+                if each.is_bidirectional and not each.is_revoked:
+                    hops = interface.next_hops(each.address)
+                    yield FirstHop(each.router_id | ROUTER_VERTEX, cost, hops, bridged=True)
         elif confirmed and link.type in (bodies.LINK_POINT_TO_POINT, bodies.LINK_VIRTUAL):
             yield FirstHop(link.id | ROUTER_VERTEX, cost, interface.next_hops(neighbor_address))
 

@@ -9,6 +9,7 @@ from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.routing.graph import ROUTER_VERTEX
+from ospfsigd.wire.bodies import MAX_LINK_METRIC
 
 
 def stubs_of(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> Iterator[tuple[Prefix, int]]:
@@ -30,6 +31,9 @@ def stubs_of(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> I
                 yield network, interface.cost
         elif address.peer and address.length == 32 and interface.speaks and not subnets.advertise_peers:
             continue
+        elif address.peer and network == address.subnet and interface.peer_is_silent:
+            if not interface.had_adjacency:  # it may be a host that speaks no OSPF, and has no other way
+                yield network, MAX_LINK_METRIC
         elif network != interface.address.subnet or (address == interface.address and not is_transit):
             yield network, interface.cost
 

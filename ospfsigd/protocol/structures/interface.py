@@ -80,6 +80,7 @@ class Interface(Port):
         self.bdr = 0
         self.added_priority = 0  # while we are DR in place of one that cannot sign
         self.drained = False  # by our operator (RFC 8379)
+        self.had_adjacency = False
         self.names_its_dr = False  # in our router-LSA, ever since another router claimed the DR's address
         self.neighbors: dict[int, Neighbor] = {}  # by router ID if point-to-point, else by address
         self.lost: dict[int, Timer] = {}  # on a LAN, the addresses of neighbors that have just gone down
@@ -97,6 +98,8 @@ class Interface(Port):
             lambda: [each.retransmissions for each in self.neighbors.values()],
         )
         self.acknowledgements = DelayedAcknowledgements(self, self.flooding_destinations)
+        self.bridged: list[Neighbor] = []  # while the DR changes, we reach them without a network-LSA
+        self.handover_timer = self.context.clock.timer(lambda: self.handle(InterfaceEvent.HANDOVER_TIMER))
         self.wait_timer = self.context.clock.timer(lambda: self.handle(InterfaceEvent.WAIT_TIMER))
 
     def _scopes_by_type(self) -> dict[int, Scope]:
@@ -140,6 +143,13 @@ class Interface(Port):
     def may_hold_a_service(self) -> bool:
         """Only its /32 makes it look unnumbered, and a dummy device with a service's address has one too."""
         return self.is_unnumbered and self.settings.type is None and not self.settings.unnumbered
+
+    @property
+    def peer_is_silent(self) -> bool:
+        """Its address names a peer, and no adjacency shows that the peer can be reached."""
+        if self.address.peer is None or self.address.subnet.holds(self.address.local) or not self.speaks:
+            return False
+        return not any(each.is_advertised for each in self.neighbors.values())
 
     @property
     def multicasts(self) -> bool:

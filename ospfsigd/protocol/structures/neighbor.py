@@ -19,7 +19,7 @@ from ospfsigd.protocol.queues.receive_queue import ReceiveQueue
 from ospfsigd.protocol.queues.request_list import RequestList
 from ospfsigd.protocol.queues.retransmission_list import RetransmissionList
 from ospfsigd.protocol.queues.summary_list import Descriptions
-from ospfsigd.wire.lsa import OPAQUE_KINDS, OPTION_O
+from ospfsigd.wire.lsa import OPAQUE_KINDS, OPTION_O, ROUTER
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS
 
 if TYPE_CHECKING:
@@ -52,6 +52,9 @@ class Neighbor:
         self.bdr = 0
         self.options = 0
         self.auth = AuthHistory()
+        self.habits = Habits()
+        self.heard_at = -math.inf  # its last packet of any type
+        self.called = False  # we are asking whether it is still there
         self.helped = False  # through a graceful restart (RFC 3623 §3)
         self.drains = False  # it asks for this link to be emptied (RFC 8379)
         self.requested_at = -math.inf  # when it last asked us for LSAs
@@ -101,6 +104,12 @@ class Neighbor:
         return self.address in (self.interface.dr, self.interface.bdr)
 
     @property
+    def multicasts(self) -> bool:
+        """Its Hellos do. If it turns to unicast, this lapses in time to keep the adjacency."""
+        silence = self.context.clock.now - self.habits.multicast_hello_at
+        return silence < self.interface.settings.router_dead_interval / 2
+
+    @property
     def destination(self) -> int:
         """§8.1."""
         interface = self.interface
@@ -109,6 +118,12 @@ class Neighbor:
         if interface.type is NetworkType.POINT_TO_POINT and interface.multicasts:
             return ALL_SPF_ROUTERS
         return self.address
+
+    def own_router_lsa(self) -> Lsa | None:
+        """Ours, in this neighbor's area."""
+        scope = self.interface.area.scope
+        lsa = scope.database.lsas.get(scope.key(ROUTER, self.context.id, self.context.id))
+        return None if lsa is None or lsa.max_aged else lsa
 
     def takes(self, kind: int) -> bool:
         return kind not in OPAQUE_KINDS or bool(self.options & OPTION_O)  # RFC 5250 §3.1
@@ -141,6 +156,15 @@ class Neighbor:
         if not self.helped:
             seconds = self.interface.settings.router_dead_interval
             self.handle(NeighborEvent.INACTIVITY_TIMER, f"no Hello for {seconds} s")
+
+
+class Habits:
+    """How a neighbor's packets arrive. ../interfaces/on_link.py tells routed ones by it."""
+
+    def __init__(self) -> None:
+        self.hello_ttl = 0
+        self.unicast_ttl = 0  # of its descriptions; 0 if it multicasts them
+        self.multicast_hello_at = -math.inf
 
 
 class _Heard(NamedTuple):
