@@ -8,7 +8,7 @@ import pytest
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.wire.lsa import EXTERNAL
 from ospfsigd.wire.packets import REQUEST, UPDATE, Packet, encode_request
-from tests.netns.daemons import hellos_pass
+from tests.netns.daemons import THREE, hellos_pass
 from tests.netns.traffic import no_loss, undisturbed, wait_quiet
 
 pytestmark = pytest.mark.soak
@@ -149,3 +149,33 @@ def test_a_mask_that_changes_during_a_crash(lab):
     ours.ip("route del blackhole 172.16.0.0/24", "route add blackhole 172.16.0.0/16 proto static")
     ours.start()
     wait_for("172.16.0.0/16")
+
+
+def test_instances_in_quick_succession(lab):
+    """Nothing here would be retransmitted in time, so each instance is taken at once or repeated early."""
+    routers = {name: {"kind": kind, "redistribute": True} for name, kind in THREE.items()}
+    slow = {"retransmit_interval": 600}
+    net = lab({"routers": routers, "links": ["frr ours", "ours bird"], "defaults": slow})
+    ours, frr, bird = net
+    net.wait_converged()
+
+    def spread(origin, prefix, there):
+        others = [each for each in net if each is not origin]
+        net.wait_until(lambda: all(bool(each.via(prefix)) == there for each in others), f"{prefix}: {there}")
+
+    for origin, number in (ours, 1), (frr, 2):
+        for host in range(1, 4):
+            origin.ip(f"address add 192.0.{number}.{host}/32 dev lo")
+            net.wait_until(
+                lambda origin=origin, address=f"192.0.{number}.{host}": (
+                    address in str(ours.show("database", kind="router", router_id=origin.router_id))
+                ),
+                "the next instance",
+            )
+        spread(origin, f"192.0.{number}.3/32", True)
+    ours.ip("route add blackhole 198.51.100.0/24 proto static")
+    net.wait_until(lambda: bird.via("198.51.100.0/24"))
+    ours.ip("route del blackhole 198.51.100.0/24")
+    spread(ours, "198.51.100.0/24", False)
+    assert ours.counter("retransmissions", "update") > 0
+    assert ours.counter("lsas_ignored") == ours.counter("adjacencies_lost") == 0

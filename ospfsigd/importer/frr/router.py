@@ -101,6 +101,8 @@ def _apply(root: Block, statement: Statement, remarks: Remarks) -> None:
         case "spf_timers":
             delays = {"initial_delay_ms": "delay", "short_delay_ms": "hold", "long_delay_ms": "longest"}
             root.block("spf").put_all({key: fields[field] for key, field in delays.items()}, place)
+        case "lsa_interval" if fields["value"]:
+            remarks.note(place, "left out: FRR holds no router-LSA back for it, and ours would all wait")
         case "lsa_interval" | "lsa_arrival":
             root.block("flooding").put(f"min_ls_{name.removeprefix('lsa_')}_ms", fields["value"], place)
         case "restart":

@@ -147,7 +147,7 @@ def _to_flush(scope: Scope, own: Own, stored: Lsa) -> Decision:
     context = scope.context
     if context.phase.parting:
         return Action.FLUSH, []
-    if stored is own.issued and not context.fixed_interval:
+    if stored is own.issued and not context.fixed_arrival:
         return _at(own.soonest, scope, Action.FLUSH)
     return _at(own.issued_at + context.min_ls_arrival * _ARRIVAL_MARGIN, scope, Action.FLUSH)
 
