@@ -486,9 +486,9 @@ class Limits(Section):
     neighbors_per_interface: Annotated[int, Field(ge=1, le=10_000)] = 256
     """Further routers on an interface are ignored."""
     held_lsas: Count = 10_000
-    """For each neighbor: LSAs that wait for their key."""
+    """For each neighbor: LSAs that wait for their key. For each database: those that came early."""
     held_megabytes: Count = 8
-    """For each neighbor: the size of the LSAs that wait for their key."""
+    """The size of each of those two sets."""
     wasted_signature_checks: Count = 2000
     """For each neighbor and second: checks that lead to nothing being stored."""
     signature_workers: Annotated[int, Field(ge=0, le=16)] = 4

@@ -92,6 +92,13 @@ ip route 10.9.0.0/16 Null0
     assert "protocol" not in data(from_frr(OSPF))["kernel"]
 
 
+def test_the_lsa_throttle_holds_back_no_router_lsa():
+    result = from_frr(f"{OSPF} timers throttle lsa all 5000\n timers lsa min-arrival 200\n")
+    assert data(result)["flooding"] == {"min_ls_arrival_ms": 200}
+    assert result.is_whole
+    assert data(from_frr(f"{OSPF} timers throttle lsa all 0\n"))["flooding"] == {"min_ls_interval_ms": 0}
+
+
 def test_bgp_can_no_longer_ask_for_ospf_routes():
     assert list(lost(from_frr(f"{OSPF}router bgp 1\n redistribute ospf\n"))) == [4]
 

@@ -102,7 +102,6 @@ def test_changes_back_off_to_seconds_and_are_quick_again_after_a_rest(net):
     a, b = net.routers("a b")
     link = net.link(a, b)
     net.start()
-    net.run(120)
     times = []
     for cost in range(11, 311):
         before = a.count("lsas_originated")
@@ -111,7 +110,7 @@ def test_changes_back_off_to_seconds_and_are_quick_again_after_a_rest(net):
         net.run(0.25)
         times += [net.now] * (a.count("lsas_originated") - before)
     gaps = [later - earlier for earlier, later in itertools.pairwise(times)]
-    assert gaps[:8] == [pytest.approx(0.25)] * 8
+    assert gaps[:6] == [pytest.approx(0.25)] * 6
     assert 5 <= gaps[-1] <= 6
     net.run(60)
     for _ in range(2):

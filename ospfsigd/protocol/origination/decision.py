@@ -6,7 +6,7 @@ from typing import Final
 
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import same_series
-from ospfsigd.protocol.origination.bad_news import bad_news
+from ospfsigd.protocol.origination.changes import bad_news
 from ospfsigd.protocol.origination.pacing import FASTEST, USUAL
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.lsa import EXTERNAL, MAX_SEQUENCE, NSSA_EXTERNAL, OPAQUE_LINK, PUBLIC_KEY, SUMMARY
@@ -26,6 +26,7 @@ class Own:
         "calm_at",
         "cool_at",
         "holds_place",
+        "is_growing",
         "issued",
         "issued_at",
         "options",
@@ -37,6 +38,7 @@ class Own:
         self.options = 0
         self.body: bytes | None = None  # None once withdrawn
         self.holds_place = False  # it is withdrawn, and the body is there only to outrank a replay
+        self.is_growing = True  # the router is starting, and this has lost nothing yet
         self.issued: Lsa | None = None  # the instance that says this, if there is one
         self.issued_at = _NEVER
         self.refresh_at = 0.0

@@ -13,6 +13,7 @@ from ospfsigd.common.timers import Calendar
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.flooding.install import Flooding
+from ospfsigd.protocol.origination.changes import adds_a_link
 from ospfsigd.protocol.origination.decision import Action, Own, decide, masks_differ
 from ospfsigd.protocol.prefetch.signing_ahead import Instance, SigningAhead
 from ospfsigd.protocol.signed.replays import Replays, SequenceFloor
@@ -208,9 +209,11 @@ class Originator:
 
     def _issue(self, own: Own, lsa: Lsa, stored: Lsa | None) -> None:
         self._replays.note_issued(lsa, own, self._previous(lsa.key, own, stored))
-        # That a router's LSAs grow as it starts is no churn.
-        is_churn = self._context.phase.settled or lsa.max_aged or stored is not own.issued
-        own.note_issued(lsa, self._clock.now, is_churn or own.losses() is not None)
+        if own.is_growing and (self._context.phase.settled or lsa.max_aged or own.losses() is not None):
+            own.is_growing = False
+        # That adjacencies form as a router starts is no churn.
+        joins = own.is_growing and stored is not None and stored is own.issued and adds_a_link(stored, lsa)
+        own.note_issued(lsa, self._clock.now, is_churn=not joins)
         self._own[lsa.key] = own
         self._context.journal.count("lsas_flushed" if lsa.max_aged else "lsas_originated")
         self._flooding.install(self._scope, lsa)

@@ -12,7 +12,7 @@ _FIRST_WAIT: Final = 0.01
 
 class Pace:
     def __init__(self, period: float, free: int) -> None:
-        """One unit leaks in each `period`. So many instances in a row are `free` of any wait."""
+        """One unit leaks in each `period`. Up to `free` units cause no wait."""
         self._period = period
         self._free = free
         self.longest_wait = 2 * period

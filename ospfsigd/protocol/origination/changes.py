@@ -1,9 +1,6 @@
-"""The part of a change that cannot wait, since others go on sending traffic to what is gone.
+"""What one of our router-LSAs or network-LSAs has gained or lost, which decides how soon it goes out."""
 
-It leaves out whatever is new. So only what was advertised in its own good time can be lost in a hurry, and
-links that flap in turn cannot carry each other past the back-off.
-"""
-
+from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.wire.bodies import (
     LINK_POINT_TO_POINT,
     LINK_STUB,
@@ -19,8 +16,24 @@ from ospfsigd.wire.lsa import NETWORK, ROUTER
 _CARRY_TRAFFIC = {LINK_POINT_TO_POINT, LINK_TRANSIT, LINK_STUB, LINK_VIRTUAL}
 
 
+def adds_a_link(old: Lsa, new: Lsa) -> bool:
+    """It shows a new adjacency, or puts one to use."""
+    if new.kind == ROUTER:
+        return not _adjacencies(new) <= _adjacencies(old)
+    return new.kind == NETWORK and len(new.body) > len(old.body)
+
+
+def _adjacencies(lsa: Lsa) -> set[tuple[int, int, int, bool]]:
+    links = RouterBody.decode(lsa.body).links
+    return {(*link[:3], link.metric == MAX_LINK_METRIC) for link in links if link.type != LINK_STUB}
+
+
 def bad_news(kind: int, advertised: bytes, wanted: bytes) -> bytes | None:
-    """The advertised body with the losses that the wanted one shows, if there are any."""
+    """The advertised body with the losses that the wanted one shows, if there are any.
+
+    It leaves out whatever is new. So only what was advertised in its turn can be lost out of turn, and links
+    that flap by turns cannot carry each other past the back-off.
+    """
     if kind == ROUTER:
         return _of_router(RouterBody.decode(advertised), RouterBody.decode(wanted))
     if kind == NETWORK:
