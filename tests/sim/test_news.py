@@ -90,11 +90,13 @@ def test_flapping_costs_little_and_delays_no_cut(net, flapping, seconds, burst):
     before = c.stored(ROUTER, a).sequence
     flap(net, seconds, *links)
     assert seconds / 20 < c.stored(ROUTER, a).sequence - before <= seconds / 5 + burst
+    last = a.stored(ROUTER, a)
+    for link in links:
+        link.set_carrier(True)
+    net.run_until(lambda: a.stored(ROUTER, a) is not last)
     cut.set_carrier(False)
     net.run(0.003)
     assert b.id not in {link.id for link in c.router.areas[0].routes.graph.routers[a.id].links}
-    for link in links:
-        link.set_carrier(True)
     net.run_until(lambda: all(net.reaches(c, leaf) for leaf in leaves[:flapping]), within=25)
 
 
