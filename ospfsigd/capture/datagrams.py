@@ -3,12 +3,14 @@
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from ospfsigd.capture.files import CaptureError, Frame
+from ospfsigd.capture.tunnels import CARRIERS, Load, by_version, unwrap
+from ospfsigd.common.addresses import dotted
 from ospfsigd.wire.packets import IP_HEADER_SIZE, IP_PROTOCOL
 
-_IPV4 = b"\x08\x00"
-_VLAN_TAGS = (b"\x81\x00", b"\x88\xa8", b"\x91\x00")
+_MOST_TUNNELS = 32
 _LINUX_COOKED = 113
 _LINUX_COOKED_2 = 276
 
@@ -31,19 +33,14 @@ _MORE_FRAGMENTS = 0x2000
 _OFFSET_MASK = 0x1FFF
 
 
-def _unwrap(frame: Frame) -> tuple[bytes, bytes]:
-    """A name for the link that the frame was on, and its IPv4 packet (empty if it has none)."""
+def _load(frame: Frame) -> Load:
     data = frame.data
     link = frame.interface.to_bytes(4) + data[_COOKED_ORIGINS.get(frame.link_type, slice(0))]
     if frame.link_type in _UNTYPED_LINKS:
-        start = _UNTYPED_LINKS[frame.link_type]
-        is_ipv4 = len(data) > start and data[start] >> 4 == 4
-        return link, data[start:] if is_ipv4 else b""
+        packet = data[_UNTYPED_LINKS[frame.link_type] :]
+        return Load(by_version(packet), packet, link)
     type_at, start = _TYPED_LINKS[frame.link_type]
-    while data[type_at : type_at + 2] in _VLAN_TAGS:
-        link += (int.from_bytes(data[start : start + 2]) & 0xFFF).to_bytes(2)
-        type_at, start = start + 2, start + 4
-    return link, data[start:] if data[type_at : type_at + 2] == _IPV4 else b""
+    return Load(int.from_bytes(data[type_at : type_at + 2]), data[start:], link)
 
 
 @dataclass(frozen=True)
@@ -56,6 +53,7 @@ class Datagram:
     destination: int | None = None
     payload: bytes = b""
     fragments: tuple[int, ...] = ()  # their frames
+    tunnels: tuple[str, ...] = ()  # the headers around it, from the outside in
     error: str | None = None
 
 
@@ -92,7 +90,8 @@ class _Reassembly:
     def result(self) -> Datagram:
         datagram = replace(self.latest, payload=b"", fragments=tuple(self.frames))
         if not self.complete:
-            return replace(datagram, error=f"incomplete: no IP fragment holds byte {self._first_gap()}")
+            error = f"incomplete: no IP fragment holds byte {self._first_gap()}"
+            return replace(datagram, payload=self.pieces.get(0, b""), error=error)
         whole = bytearray()
         for offset, piece in sorted(self.pieces.items()):
             if not piece.startswith(whole[offset : offset + len(piece)]):
@@ -101,50 +100,74 @@ class _Reassembly:
         return replace(datagram, payload=bytes(whole[: self.size]))
 
 
+class _Flow(NamedTuple):
+    """What the fragments of one datagram share."""
+
+    link: bytes  # with the datagram's addresses
+    protocol: int
+    ip_id: int
+
+
 class _Collector:
     def __init__(self) -> None:
-        self._pending: dict[tuple[bytes, int, int, int], _Reassembly] = {}
+        self._pending: dict[_Flow, _Reassembly] = {}
         self._unknown_link_types: set[int] = set()
 
     def add(self, number: int, frame: Frame) -> Iterator[Datagram]:
         if frame.link_type in _TYPED_LINKS or frame.link_type in _UNTYPED_LINKS:
-            link, packet = _unwrap(frame)
-            if len(packet) > 9 and packet[9] == IP_PROTOCOL:
-                yield from self._add_packet(Datagram(number, frame.time), link, packet)
+            yield from self._open(Datagram(number, frame.time), _load(frame))
         elif frame.link_type not in self._unknown_link_types:
             self._unknown_link_types.add(frame.link_type)
             error = f"link type {frame.link_type} is not supported, so its frames are skipped"
             yield Datagram(number, frame.time, error=error)
 
     def leftovers(self) -> Iterator[Datagram]:
-        return (reassembly.result() for reassembly in self._pending.values())
+        while self._pending:
+            flow = next(iter(self._pending))
+            yield from self._deliver(flow, self._pending.pop(flow).result())
+
+    def _open(self, outer: Datagram, load: Load) -> Iterator[Datagram]:
+        found = unwrap(load)
+        if found is None or len(found.data) < 10 or len(found.tunnels) > _MOST_TUNNELS:
+            return
+        datagram = Datagram(outer.frame, outer.time, fragments=outer.fragments, tunnels=found.tunnels)
+        protocol = found.data[9]
+        if len(found.data) >= IP_HEADER_SIZE and (protocol == IP_PROTOCOL or protocol in CARRIERS):
+            yield from self._add_packet(datagram, found.link, found.data)
+        elif protocol == IP_PROTOCOL:
+            yield replace(datagram, error="the capture holds only part of the IP header")
+
+    def _deliver(self, flow: _Flow, datagram: Datagram) -> Iterator[Datagram]:
+        """Damage to a tunnel's packet is shown only where it reaches an OSPF packet inside."""
+        if flow.protocol == IP_PROTOCOL:
+            yield datagram
+        else:
+            ends = f"{dotted(datagram.source or 0)} > {dotted(datagram.destination or 0)}"
+            load = Load(CARRIERS[flow.protocol], datagram.payload, flow.link, (*datagram.tunnels, ends))
+            yield from self._open(datagram, load)
 
     def _add_packet(self, datagram: Datagram, link: bytes, packet: bytes) -> Iterator[Datagram]:
-        if len(packet) < IP_HEADER_SIZE:
-            yield replace(datagram, error="the capture holds only part of the IP header")
-            return
         first, size, ip_id, fragmentation, source, destination = _IP_HEADER.unpack_from(packet)
-        start = 4 * (first & 0x0F)
+        start, flow = 4 * (first & 0x0F), _Flow(link + packet[12:20], packet[9], ip_id)
         datagram = replace(datagram, source=source, destination=destination, payload=packet[start:size])
         if first >> 4 != 4 or not IP_HEADER_SIZE <= start <= size:
-            yield replace(datagram, error="the IP header is damaged")
+            datagram = replace(datagram, payload=b"", error="the IP header is damaged")
         elif len(packet) < size:
-            yield replace(datagram, error=f"the capture holds only {len(packet)} of its {size} bytes")
+            datagram = replace(datagram, error=f"the capture holds only {len(packet)} of its {size} bytes")
         elif fragmentation & (_MORE_FRAGMENTS | _OFFSET_MASK):
-            yield from self._add_fragment((link, source, destination, ip_id), datagram, fragmentation)
-        else:
-            yield datagram
+            yield from self._add_fragment(flow, datagram, fragmentation)
+            return
+        if flow.protocol == IP_PROTOCOL or not fragmentation & _OFFSET_MASK:
+            yield from self._deliver(flow, datagram)
 
-    def _add_fragment(
-        self, name: tuple[bytes, int, int, int], fragment: Datagram, fragmentation: int
-    ) -> Iterator[Datagram]:
+    def _add_fragment(self, flow: _Flow, fragment: Datagram, fragmentation: int) -> Iterator[Datagram]:
         offset = 8 * (fragmentation & _OFFSET_MASK)
-        if name in self._pending and not self._pending[name].is_continued_by(fragment, offset):
-            yield self._pending.pop(name).result()
-        reassembly = self._pending.setdefault(name, _Reassembly(fragment))
+        if flow in self._pending and not self._pending[flow].is_continued_by(fragment, offset):
+            yield from self._deliver(flow, self._pending.pop(flow).result())
+        reassembly = self._pending.setdefault(flow, _Reassembly(fragment))
         reassembly.add(fragment, offset, is_final=not fragmentation & _MORE_FRAGMENTS)
         if reassembly.complete:
-            yield self._pending.pop(name).result()
+            yield from self._deliver(flow, self._pending.pop(flow).result())
 
 
 def ospf_datagrams(frames: Iterator[Frame]) -> Iterator[Datagram]:

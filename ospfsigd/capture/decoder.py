@@ -52,13 +52,15 @@ def _read_datagrams(path: Path) -> Iterator[Datagram]:
 
 
 def _describe(datagram: Datagram, keys: CapturedKeys) -> Fields:
-    envelope = {
+    envelope: Fields = {
         "frame": datagram.frame,
         "time": datagram.time,
         "source": None if datagram.source is None else dotted(datagram.source),
         "destination": None if datagram.destination is None else dotted(datagram.destination),
         "fragments": list(datagram.fragments),
     }
+    if datagram.tunnels:
+        envelope["tunnels"] = list(datagram.tunnels)
     if datagram.error is not None:
         return envelope | {"error": datagram.error}
     judge = partial(keys.judge, area_id=int.from_bytes(datagram.payload[_AREA_ID]))

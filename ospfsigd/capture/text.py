@@ -29,6 +29,8 @@ def _headline(packet: Fields) -> str:
 
 
 def _details(packet: Fields) -> Iterator[str]:
+    if "tunnels" in packet:
+        yield f"inside {', '.join(packet['tunnels'])}"
     if packet["fragments"]:
         yield f"IP fragments in frames {_value(packet['fragments'])}"
     if "type" not in packet:

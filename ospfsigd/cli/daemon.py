@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 
 from ospfsigd.cli import FILE, HoldsKeys, instance_option, version_option, was_typed
-from ospfsigd.cli.output import warn
+from ospfsigd.cli.output import say, warn
 from ospfsigd.common.instances import PLAIN, Instance
 
 STDERR = 2
@@ -75,10 +75,10 @@ def _check(path: Path, instance: Instance) -> int:
         warnings += exposed_secrets(path)
         warnings += unreadable_to_the_service(path, instance)
     except ConfigError as error:
-        click.echo(error, err=True)
+        say(error, err=True)
         return 1
     warn(warnings)
-    click.echo(f"{path}: OK")
+    say(f"{path}: OK")
     return 0
 
 
@@ -88,9 +88,9 @@ def _remove_routes(path: Path, instance: Instance) -> int:
     from ospfsigd.protocol.base.errors import Rejected
 
     try:
-        click.echo(remove_routes(path, instance))
+        say(remove_routes(path, instance))
     except (ConfigError, Rejected) as error:
-        click.echo(f"cannot remove the routes: {error}", err=True)
+        say(f"cannot remove the routes: {error}", err=True)
         return 1
     return 0
 

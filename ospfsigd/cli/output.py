@@ -1,4 +1,4 @@
-"""Tables and JSON on stdout."""
+"""Tables, JSON and messages. What the commands print passes here, and has its control characters escaped."""
 
 import errno
 import json
@@ -9,15 +9,34 @@ from typing import Any, TypeVar
 
 import click
 
+from ospfsigd.common.text import printable, printable_lines
+
 Row = dict[str, Any]
 Reply = TypeVar("Reply")
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
+class Commands(click.Group):
+    """An error's message may quote the daemon, a file or the host."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.ClickException as error:
+            if (message := printable_lines(error.message)) == error.message:
+                raise
+            kind = click.UsageError if isinstance(error, click.UsageError) else click.ClickException
+            raise kind(message) from None
+
+
+def say(message: object, err: bool = False) -> None:
+    click.echo(printable_lines(str(message)), err=err)
+
+
 def print_lines(lines: Iterable[str]) -> None:
     try:
-        sys.stdout.writelines(f"{line}\n" for line in lines)
+        sys.stdout.writelines(f"{printable_lines(line)}\n" for line in lines)
         sys.stdout.flush()
     except OSError as error:
         if error.errno == errno.EPIPE:
@@ -38,7 +57,7 @@ def output_is_closed() -> bool:
 
 def warn(lines: Iterable[str]) -> None:
     for line in lines:
-        click.echo(f"warning: {line}", err=True)
+        say(f"warning: {line}", err=True)
 
 
 def print_messages(rows: list[Row]) -> None:
@@ -46,7 +65,7 @@ def print_messages(rows: list[Row]) -> None:
         if "warning" in row:
             warn([row["warning"]])
         else:
-            click.echo(row["message"])
+            say(row["message"])
 
 
 def print_json(value: object) -> None:
@@ -74,7 +93,7 @@ def cell(value: object) -> str:
             return ", ".join(map(cell, value))
         case dict():
             return pairs(value) or "-"
-    return str(value)
+    return printable(str(value))
 
 
 def duration(seconds: int | None) -> str | None:

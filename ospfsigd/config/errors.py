@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from ospfsigd.common.text import printable
+
 MAX_PROBLEMS = 100
 
 
@@ -15,7 +17,7 @@ class Problem(NamedTuple):
     def __str__(self) -> str:
         place = self.path if self.line is None else f"{self.path}:{self.line}"
         # A cause may quote the file, and must stay one line that is safe on a terminal.
-        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in f"{place}: {self.cause}")
+        return printable(f"{place}: {self.cause}")
 
 
 def in_order(problems: Iterable[Problem]) -> list[Problem]:

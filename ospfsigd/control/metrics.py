@@ -13,6 +13,7 @@ import trio
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
+from ospfsigd.common.text import printable
 from ospfsigd.config.settings import Metrics
 from ospfsigd.control import Engine, show
 from ospfsigd.control.sockets import Client, Server
@@ -49,12 +50,14 @@ def _render(counters: list[tuple[tuple[str, str], int]], gauges: list[_Gauge]) -
                 summary = f"{name.replace('_', ' ').capitalize()}, by reason"
                 counter = CounterMetricFamily(f"ospfsigd_{name}", summary, labels=["reason"])
                 for (_, reason), value in values:
-                    counter.add_metric([reason], value)
+                    counter.add_metric([printable(reason)], value)
                 yield counter
             for name, summary, samples in gauges:
                 gauge = GaugeMetricFamily(f"ospfsigd_{name}", summary)
                 for labels, value in samples:
-                    gauge.add_sample(gauge.name, labels, value)
+                    gauge.add_sample(
+                        gauge.name, {key: printable(each) for key, each in labels.items()}, value
+                    )
                 yield gauge
 
     registry = CollectorRegistry()

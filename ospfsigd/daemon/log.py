@@ -7,6 +7,8 @@ import threading
 import time
 from queue import SimpleQueue
 
+from ospfsigd.common.text import printable
+
 STDERR = 2
 UNWRITTEN_LINES = 10_000
 CLOSING_PATIENCE = 1.0
@@ -21,11 +23,7 @@ def format_lines(level: int, message: str, wall_time: float, for_journal: bool) 
     else:
         moment = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(wall_time))
         prefix = f"{moment}.{int(wall_time % 1 * 1000):03} {logging.getLevelName(level).lower():<7} "
-    return "".join(f"{prefix}{_printable(line)}\n" for line in message.split("\n"))
-
-
-def _printable(line: str) -> str:
-    return line if line.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+    return "".join(f"{prefix}{printable(line)}\n" for line in message.split("\n"))
 
 
 def _is_the_journal(descriptor: int) -> bool:

@@ -4,6 +4,7 @@ import base64
 import json
 import sys
 from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
 
 import click
@@ -245,12 +246,15 @@ def decode(capture: Path, te_keys: tuple[Path, ...], as_json: bool) -> None:
 
     try:
         packets = decode_capture(capture, list(te_keys))
+        first = list(islice(packets, 1))
         if as_json:
-            print_json(list(packets))
+            print_json([*first, *packets])
         else:
-            print_lines(map(format_packet, packets))
+            print_lines(map(format_packet, chain(first, packets)))
     except CaptureError as error:
         raise click.ClickException(str(error)) from None
+    if not first:
+        raise click.ClickException(f"{capture} holds no OSPFv2 packet, or only inside an encrypted tunnel")
 
 
 @main.group()

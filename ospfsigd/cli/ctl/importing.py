@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ospfsigd.cli import FILE
+from ospfsigd.cli.output import say
 
 if TYPE_CHECKING:
     from ospfsigd.importer.conversion import Imported
@@ -74,9 +75,9 @@ def _print(convert: Callable[[], "Imported"]) -> None:
     try:
         imported = convert()
     except RefusedError as error:
-        click.echo(error, err=True)
+        say(error, err=True)
         sys.exit(REFUSED)
     click.echo(imported.text.encode(), nl=False)  # UTF-8, whatever the locale
     for remark in imported.remarks:
-        click.echo(remark, err=True)
+        say(remark, err=True)
     sys.exit(0 if imported.is_whole else INCOMPLETE)

@@ -8,7 +8,7 @@ import click
 
 from ospfsigd.cli.ctl import config, status
 from ospfsigd.cli.ctl.client import ask
-from ospfsigd.cli.output import Row, cell, columns, duration, json_option, pairs, print_reply
+from ospfsigd.cli.output import Row, cell, columns, duration, json_option, pairs, print_reply, say
 from ospfsigd.wire.lsa import KIND_NAMES
 
 Printer = Callable[[list[Row]], Iterator[str]]
@@ -134,7 +134,7 @@ def routes(socket: str, destination: str | None, match: str | None, detail: bool
     rows = ask(socket, "show", what="routes", destination=destination, match=match)
     print_reply(rows, as_json, _every_field if detail else _route_table)
     if destination and not rows and not as_json:
-        click.echo(f"No route matches. For the reason: ospfsigctl explain {destination}", err=True)
+        say(f"No route matches. For the reason: ospfsigctl explain {destination}", err=True)
 
 
 def _route_table(rows: list[Row]) -> Iterator[str]:

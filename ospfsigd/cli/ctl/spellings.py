@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import click
 
+from ospfsigd.cli.output import Commands
 from ospfsigd.wire.lsa import KIND_NAMES
 
 
@@ -141,7 +142,7 @@ _SHORTEST_BESIDE_A_NAME = 3  # of a keyword, where an interface's name could sta
 _HELP = "help"
 
 
-class Forgiving(click.Group):
+class Forgiving(Commands):
     """Takes prefixes, other daemons' spellings, and options anywhere on the line."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ospfsigd.cli import HoldsKeys, version_option
-from ospfsigd.cli.output import warn
+from ospfsigd.cli.output import Commands, say, warn
 from ospfsigd.cli.te import certificates, revoke
 from ospfsigd.cli.te.options import (
     ALGORITHM,
@@ -22,6 +22,7 @@ from ospfsigd.cli.te.options import (
 )
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.files import cause_of
+from ospfsigd.common.text import printable_lines
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.signing.algorithms import DEFAULT_ALGORITHM
 from ospfsigd.signing.pem import PemError
@@ -37,20 +38,21 @@ from ospfsigd.wire.markers import Allowance
 _bind_option = bind_option("Have the key sign the area too.  [default: the TE's; a bound key stays so]")
 
 
-class _Commands(HoldsKeys, click.Group):
+class _Commands(HoldsKeys, Commands):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except ConfigError as error:
-            click.echo(error, err=True)
+            say(error, err=True)
             ctx.exit(1)
         except (AuthorityError, PemError) as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(printable_lines(str(error))) from None
         except BrokenPipeError:
             raise  # click ends quietly
         except OSError as error:
             place = error.filename2 or error.filename
-            raise click.ClickException(f"{place}: {cause_of(error)}" if place else cause_of(error)) from None
+            message = f"{place}: {cause_of(error)}" if place else cause_of(error)
+            raise click.ClickException(printable_lines(message)) from None
 
 
 @click.group(
@@ -104,11 +106,11 @@ def init(
         passphrase = typed_passphrase(twice=True)
     ledger = Authority(folder, passphrase).create(te_id, algorithm, bind_areas)
     key = ledger.current_key
-    click.echo(f"Made TE {te_id} in {folder}: key 1, {algorithm}, fingerprint {key.public_key.fingerprint}.")
-    click.echo(f"Its private key {'is locked with the' if passphrase else 'has no'} passphrase.")
+    say(f"Made TE {te_id} in {folder}: key 1, {algorithm}, fingerprint {key.public_key.fingerprint}.")
+    say(f"Its private key {'is locked with the' if passphrase else 'has no'} passphrase.")
     if bind_areas:
-        click.echo("It binds routers' keys to areas.")
-    click.echo(f"Routers trust it with: {_trust_entry(ledger, key, TE_PUBLIC_KEY)}")
+        say("It binds routers' keys to areas.")
+    say(f"Routers trust it with: {_trust_entry(ledger, key, TE_PUBLIC_KEY)}")
 
 
 @main.command()
@@ -218,8 +220,8 @@ def keygen(out: Path, algorithm: str, force: bool) -> None:
       ospfsig-te keygen --out /etc/ospfsigd
     """
     key = make_router_key(out, algorithm, force)
-    click.echo(f"Made {out / ROUTER_KEY}: {algorithm}, fingerprint {key.fingerprint}.")
-    click.echo(f"Take {out / ROUTER_PUBLIC_KEY} to the TE, for `ospfsig-te issue --public-key`.")
+    say(f"Made {out / ROUTER_KEY}: {algorithm}, fingerprint {key.fingerprint}.")
+    say(f"Take {out / ROUTER_PUBLIC_KEY} to the TE, for `ospfsig-te issue --public-key`.")
 
 
 @main.command()
@@ -249,13 +251,13 @@ def rotate(
     old, new = ledger.keys[-2:]
     old_file = TE_PUBLIC_KEY if old.key_id == 1 else te_key_file(old.key_id)
     if resumed:
-        click.echo("# This finished a rotation that had been interrupted.")
+        say("# This finished a rotation that had been interrupted.")
     if ledger.revocations.flushes:
-        click.echo(
+        say(
             "# No revoked certificate was renewed. The revocation list lapses with the old key, so once the\n"
             f"# new one is staged, run `ospfsigctl revoke {out / REVOCATION_LIST}` on a router."
         )
-    click.echo(
+    say(
         f"# TE {ledger.te_id} now issues under key {new.key_id}, fingerprint {new.public_key.fingerprint}.\n"
         f"# Certificates renewed: {len(ledger.current())}. On each router, put the files from\n"
         f"# {out / 'ROUTER_ID'} beside the configuration, merge this into it, and reload:\n"
@@ -270,10 +272,10 @@ def rotate(
 def _issue(authority: Authority, orders: list[Order]) -> None:
     results = authority.issue(orders)
     for order, issued in zip(orders, results, strict=True):
-        click.echo(_summary(order, issued))
+        say(_summary(order, issued))
     ledger = authority.ledger()
     warn(certificate_warnings(ledger, [issued.certificate for issued in results if issued.is_new]))
-    click.echo(f"Under trusted_entities: {_trust_entry(ledger, ledger.current_key, TE_PUBLIC_KEY)}")
+    say(f"Under trusted_entities: {_trust_entry(ledger, ledger.current_key, TE_PUBLIC_KEY)}")
 
 
 def _summary(order: Order, issued: Issued) -> str:

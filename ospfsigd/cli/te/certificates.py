@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ospfsigd.cli.output import Row, cell, columns, json_option, print_json, print_reply
+from ospfsigd.cli.output import Row, cell, columns, json_option, print_json, print_reply, say
 from ospfsigd.cli.te.options import FILE, FOLDER, ROUTER_ID
 from ospfsigd.signing import pem
 from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
@@ -38,7 +38,7 @@ def list_certificates(folder: Path, everything: bool, router_id: int | None, as_
     ]
     if not as_json:
         key_id, key = ledger.current_key.key_id, ledger.current_key.public_key
-        click.echo(f"TE {ledger.te_id}, key {key_id}, {key.algorithm}, fingerprint {key.fingerprint}")
+        say(f"TE {ledger.te_id}, key {key_id}, {key.algorithm}, fingerprint {key.fingerprint}")
     fields = "router_id key_id te_key_id algorithm role created status ranges"
     print_reply(rows, as_json, lambda rows: columns(rows, fields, "bound summaries externals default_route"))
 
@@ -57,7 +57,7 @@ def show(files: tuple[Path, ...], as_json: bool) -> None:
     if as_json:
         print_json(rows)
     else:
-        click.echo("\n\n".join("\n".join(f"{key:<12} {cell(row[key])}" for key in row) for row in rows))
+        say("\n\n".join("\n".join(f"{key:<12} {cell(row[key])}" for key in row) for row in rows))
 
 
 @click.command()

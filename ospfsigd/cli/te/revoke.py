@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ospfsigd.cli.output import warn
+from ospfsigd.cli.output import say, warn
 from ospfsigd.cli.te.options import FILE, FOLDER, ROUTER_ID, passphrase_option, unlocked
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.values import read_timestamp
@@ -81,15 +81,15 @@ def revoke(
     warn(_across_a_rotation(ledger, routers if limit == _PREVIOUS else (), undo))
     signed, latest = ledger.revocations, ledger.latest()
     keys = " and ".join(map(str, signed.te_key_ids))
-    click.echo(
+    say(
         f"Wrote {out}: list {signed.number} of TE {ledger.te_id}{'' if is_new else ', unchanged'}, "
         f"under key {keys}. It revokes{':' if signed.revoked else ' nothing.'}"
     )
     for router_id, up_to in sorted(signed.revoked.items()):
         extent = "every certificate" if up_to == EVERY else f"certificates up to {describe_time(up_to)}"
         spared = router_id in latest and not signed.revokes(latest[router_id])
-        click.echo(f"  {dotted(router_id)}: {extent}{'; its latest is still accepted' if spared else ''}")
-    click.echo(f"On any one router, run: ospfsigctl revoke {out.name}")
+        say(f"  {dotted(router_id)}: {extent}{'; its latest is still accepted' if spared else ''}")
+    say(f"On any one router, run: ospfsigctl revoke {out.name}")
 
 
 def _last_refused(ledger: Ledger, router_id: int, limit: str | int, force: bool) -> int:
