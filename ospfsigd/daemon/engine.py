@@ -160,6 +160,7 @@ class Engine:
             pace = Slice()
             while (wait := self._turn()) <= 0 and not pace.spent():
                 pass
+            self.diagnosis.stalls.turn_taken(monotonic(), wait)
             self.publish_events()
             if self._revision != self.router.memory.revision:
                 self._revision = self.router.memory.revision

@@ -48,9 +48,9 @@ def _outranked_default(router: Router, area: Area) -> Iterator[Finding]:
     is_external = route.area is None
     if not _next_routers(area, route) - (route.origins if is_external else set()):
         return
-    givers = [router.id] if _own_default(area, SUMMARY) or _reaches_by_the_backbone(router, area) else []
+    givers = [router.id] if own_default(area, SUMMARY) or _reaches_by_the_backbone(router, area) else []
     if is_external:
-        givers += _summary_givers(area)
+        givers += summary_givers(area)
         givers += [lsa.router for lsa in _border_type_7s(router, area) if can_outrank(_body(lsa), route)]
     if givers:
         message = (
@@ -64,13 +64,13 @@ def _outranked_default(router: Router, area: Area) -> Iterator[Finding]:
 def _reaches_by_the_backbone(router: Router, area: Area) -> bool:
     """The area's other border routers follow a summary default that we give the backbone."""
     backbone, routes = router.areas.get(BACKBONE), area.routes
-    if backbone is None or _own_default(backbone, SUMMARY) is None:
+    if backbone is None or own_default(backbone, SUMMARY) is None:
         return False
     return any(routes.route_to_router(other, FLAG_B) for other in routes.graph.routers)
 
 
 def _hidden_default(router: Router, area: Area) -> Iterator[Finding]:
-    ours, givers = _own_default(area, NSSA_EXTERNAL), _summary_givers(area)
+    ours, givers = own_default(area, NSSA_EXTERNAL), summary_givers(area)
     route = router.table.routes.get(DEFAULT_ROUTE)
     if not (ours and givers) or (route and not can_outrank(_body(ours), route)):
         return
@@ -184,18 +184,18 @@ def _next_routers(area: Area, route: Route) -> set[int]:
     return {known.get(hop, 0) for hop in hops}
 
 
-def _own_default(area: Area, kind: int) -> Lsa | None:
+def own_default(area: Area, kind: int) -> Lsa | None:
     lsa = area.scope.database.lsas.get(area.scope.key(kind, 0, area.context.id))
     return lsa if lsa and not lsa.max_aged and lsa.body[:4] == bytes(4) else None
 
 
-def _summary_givers(area: Area) -> list[int]:
+def summary_givers(area: Area) -> list[int]:
     offers = area.routes.summaries.get(DEFAULT_ROUTE, ())
     return sorted(lsa.router for lsa in offers if area.routes.route_to_router(lsa.router, FLAG_B))
 
 
 def _border_type_7s(router: Router, area: Area) -> list[Lsa]:
-    ours = _own_default(area, NSSA_EXTERNAL)
+    ours = own_default(area, NSSA_EXTERNAL)
     return ([ours] if ours else []) + [
         lsa
         for lsa, way_out in router.table.external.offers.of(DEFAULT_ROUTE).items()

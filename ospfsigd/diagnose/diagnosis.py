@@ -9,7 +9,19 @@ import trio
 from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.journal import report_bug
-from ospfsigd.diagnose import daemon_faults, design, drains, host, keys, neighbors, routes
+from ospfsigd.diagnose import (
+    borders,
+    daemon_faults,
+    design,
+    drains,
+    flaps,
+    forwarding,
+    host,
+    keys,
+    neighbors,
+    routes,
+    stalls,
+)
 from ospfsigd.diagnose.catalog import Finding, Problem
 from ospfsigd.diagnose.explain import explain, kernel_route
 from ospfsigd.diagnose.route_lookup import RouteLookup
@@ -31,10 +43,12 @@ def router_findings(router: Router) -> Iterator[Finding]:
     if host.why_no_vrf(router):  # all else follows from that
         return
     yield from neighbors.neighbor_findings(router)
+    yield from flaps.flap_findings(router)
     yield from drains.drain_findings(router)
     for area in router.areas.values():
         yield from keys.area_findings(router, area)
     yield from design.design_findings(router)
+    yield from borders.border_findings(router)
     yield from keys.refusal_findings(router)
     yield from routes.route_findings(router)
 
@@ -63,6 +77,7 @@ class Diagnosis:
         self._foreign_changes = foreign_changes
         self._wake = wake
         self.host_changed = Flag()  # its links, our routes or the settings
+        self.stalls = stalls.Stalls(router)
         self._one_at_a_time = trio.Lock()
         self._recursions: dict[str, tuple[Finding, float]] = {}  # by interface, each with its expiry
         self._has_tunnels = False
@@ -78,6 +93,7 @@ class Diagnosis:
             *daemon_faults.fib_findings(self._writer),
             *daemon_faults.contest_findings(self._foreign_changes, self._writer.place.protocol),
             *daemon_faults.service_findings(service, self._router.settings.state_dir),
+            *self.stalls.findings(),
             *in_the_kernel,
         ]
         return [each.row() for each in without_symptoms(found)]
@@ -141,6 +157,8 @@ class Diagnosis:
                 for area in list(self._router.areas.values()):
                     found += host.asymmetry_findings(area, self._router.id)
                     await trio.lowlevel.checkpoint()
+                found += await forwarding.firewall_findings(self._router, lookup)
+                found += await forwarding.arp_findings(self._router, lookup)
                 shadowed = routes.ShadowedRoutes(lookup, self._writer, self._router.attachments.all())
                 return found + await shadowed.findings()
         except (OSError, Overrun) as error:

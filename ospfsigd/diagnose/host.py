@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
 import trio
 
@@ -155,20 +156,34 @@ def enslavement_findings(interface: Interface, lookup: RouteLookup, table: int) 
         yield Finding(Host.interface_enslaved, interface.name, message, explains=silence_on(interface.name))
 
 
-def _forwarding_off(router: Router, lookup: RouteLookup) -> Iterator[Finding]:
-    """The setting that counts is that of the interface on which a packet arrives."""
+class Ways(NamedTuple):
+    """Where traffic passes through us. The sets hold ifindexes."""
+
+    interfaces: list[Interface]  # those that lead to others
+    exits: set[int]  # those of them that we draw traffic for
+    outside: set[int]  # the ways to our external routes
+    hubs: set[int]
+
+
+def ways_through(router: Router, lookup: RouteLookup) -> Ways:
     interfaces = router.attachments.all()
     ways = [each for each in interfaces if _leads_to_others(each, lookup.device(each.link.index))]
     if not any(each.speaks for each in ways):
-        return
+        return Ways([], set(), set(), set())
     drained = router.memory.drained or router.settings.stub_router.always
     # A drained router still delivers to its own networks, but asks for no other traffic.
     exits = {each.link.index for each in ways if not (each.speaks and drained)}
-    outside = _external_exits(router, lookup)
+    hubs = {each.link.index for each in ways if _is_hub(each, exits)}
+    return Ways(ways, exits, _external_exits(router, lookup), hubs)
+
+
+def _forwarding_off(router: Router, lookup: RouteLookup) -> Iterator[Finding]:
+    """The setting that counts is that of the interface on which a packet arrives."""
+    ways, exits, outside, hubs = ways_through(router, lookup)
     needed = {
         each.name
         for each in ways
-        if not each.speaks or len(exits) > (each.link.index in exits) or outside or _is_hub(each, exits)
+        if not each.speaks or len(exits) > (each.link.index in exits) or outside or each.link.index in hubs
     }
     needed.update(lookup.name_of(index) for index in outside)  # for the replies
     off = sorted(name for name in needed if read_sysctl(name, "forwarding") == 0)

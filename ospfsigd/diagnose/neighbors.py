@@ -35,6 +35,9 @@ class Adjacency(Problem):
         Remedy: Give at least one router a `priority` above 0."""
     no_descriptions = """The neighbor stays in ExStart, and no Database Description packet comes from it.
         Remedy: Let unicast IP protocol 89 through the firewalls."""
+    sequence_refused = """We have just started, and the neighbor does not answer. It may remember a higher
+        cryptographic sequence number, from a daemon with another clock, or from before `state_dir` was lost.
+        Remedy: Wait a dead interval, or clear the neighbor there. Any other cause is named after that."""
     stuck_in_exstart = """The neighbor sends Database Description packets, but does not answer ours.
         Remedy: Look in its log, where an MTU mismatch would show, and at its firewall."""
     still_loading = """The neighbor has been in Exchange or Loading for over a retransmit interval.
@@ -162,7 +165,9 @@ def _interface_findings(interface: Interface) -> Iterator[Finding]:
     if has_a_far_end(interface) and waited and not (interface.neighbors or explained):
         message = "no Hello arrives: is OSPF running at the far end, and does a firewall pass protocol 89?"
         yield Finding(Adjacency.no_neighbor, interface.name, message, interface=interface.name)
-    if interface.state is InterfaceState.DR_OTHER and waited and interface.neighbors and not interface.dr:
+    nobody_stands = not (interface.priority or any(each.priority for each in interface.neighbors.values()))
+    heard = any(each.state >= NeighborState.INIT for each in interface.neighbors.values())
+    if interface.state is InterfaceState.DR_OTHER and waited and heard and nobody_stands and not interface.dr:
         message = "every router on this network has priority 0"
         yield Finding(Adjacency.no_designated_router, interface.name, message)
 
@@ -224,6 +229,13 @@ def _why_stuck(neighbor: Neighbor) -> tuple[Problem, str] | None:
         case NeighborState.INIT if waited > settings.hello_period:
             return Adjacency.one_way, (
                 "we hear its Hellos, but it does not hear or accept ours: see its log and its firewall"
+            )
+        case NeighborState.EXSTART if (
+            not neighbor.descriptions.heard and neighbor.interface.authenticator.may_be_taken_for_a_replay
+        ):
+            return Adjacency.sequence_refused, (
+                "it does not answer: it probably remembers a higher authentication sequence number from "
+                f"before our start. That ends within {settings.router_dead_interval} s"
             )
         case NeighborState.EXSTART if not neighbor.descriptions.heard:
             return Adjacency.no_descriptions, (

@@ -42,7 +42,7 @@ from ospfsigd.protocol.interfaces.reception import Reception
 from ospfsigd.protocol.interfaces.roll_call import network_flushed
 from ospfsigd.protocol.lifecycle import Lifecycle
 from ospfsigd.protocol.link_drain.drains import LinkDrains
-from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
+from ospfsigd.protocol.neighbors.neighbor_machine import CLEARED, NeighborMachine
 from ospfsigd.protocol.neighbors.round_robin import RoundRobin
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.fight_back import FightBack
@@ -295,10 +295,9 @@ class Router:
     def clear_neighbor(self, neighbor: Neighbor, now: float) -> None:
         """An adjacency starts again from ExStart. To forget the neighbor could unseat a LAN's DR."""
         self.clock.now = now
-        why = "cleared by the operator"
-        self.helper.stop_helping(neighbor, why)
+        self.helper.stop_helping(neighbor, CLEARED)
         adjacent = neighbor.state >= NeighborState.EXCHANGE
-        neighbor.handle(NeighborEvent.SEQUENCE_MISMATCH if adjacent else NeighborEvent.KILL, why)
+        neighbor.handle(NeighborEvent.SEQUENCE_MISMATCH if adjacent else NeighborEvent.KILL, CLEARED)
 
     def set_tap(self, tap: Tap | None) -> None:
         self._context.tap = tap

@@ -20,6 +20,7 @@ from ospfsigd.protocol.neighbors.round_robin import RoundRobin
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 
+CLEARED = "cleared by the operator"
 # What can stand between two routers that hear each other and Full.
 _EXCHANGE_PROBLEMS = frozenset({"mtu_mismatch", "signed_mismatch", "exchange_restarted"})
 
@@ -77,6 +78,8 @@ class NeighborMachine:
             self._exchanging.discard(neighbor)
         self._changed()
         _record(neighbor, old, why)
+        if old is State.FULL and state is not State.FULL and _is_a_failure(neighbor, why):
+            neighbor.interface.note_loss(neighbor.router_id, why)
 
         if state <= State.EXSTART <= old:
             neighbor.descriptions.clear()
@@ -124,6 +127,12 @@ def _next_state(neighbor: Neighbor, event: Event) -> State | None:
         case _, Event.KILL | Event.INACTIVITY_TIMER | Event.LINK_DOWN:
             return State.DOWN
     return None
+
+
+def _is_a_failure(neighbor: Neighbor, why: str) -> bool:
+    """Of the adjacency itself: not an order, a graceful restart, an election, or the link's own failure."""
+    planned = why == CLEARED or neighbor.helped or neighbor.state is State.TWO_WAY
+    return not planned and neighbor.interface.speaks
 
 
 def _forget(neighbor: Neighbor) -> None:

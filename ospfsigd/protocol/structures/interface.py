@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from ospfsigd.protocol.structures.neighbor import Neighbor
 
 REMEMBERED_PROBLEMS = 32
+REMEMBERED_LOSSES = 128
 _SILENT_STATES = (InterfaceState.DOWN, InterfaceState.LOOPBACK, InterfaceState.PASSIVE)
 
 
@@ -43,6 +44,14 @@ class Problem(NamedTuple):
     router_id: int | None
     cause: Dropped
     seen_at: float
+
+
+class Loss(NamedTuple):
+    """A failure of the link, or of one adjacency on it, kept for `diagnose`."""
+
+    at: float
+    router_id: int  # 0 for the link itself
+    why: str
 
 
 class Interface(Port):
@@ -88,6 +97,7 @@ class Interface(Port):
         # By router: when the adjacency began that we advertised unconfirmed; None once it was confirmed.
         self.taken_on_trust: dict[int, float | None] = {}
         self.problems: dict[tuple[int, str], Problem] = {}  # by source address and reason
+        self.losses: list[Loss] = []
         self.scope, link_scope.area = link_scope, area
         self.scope.interfaces.append(self)
         self.scopes = self._scopes_by_type()
@@ -253,6 +263,10 @@ class Interface(Port):
             message = f"{self.name}: from {sender}: {cause}"
             fields = {"reason": cause.reason, "interface": self.name, "address": dotted(source)}
             self.context.journal.record(counter, message, WARNING, **fields)
+
+    def note_loss(self, router_id: int, why: str) -> None:
+        self.losses.append(Loss(self.context.clock.now, router_id, why))
+        del self.losses[:-REMEMBERED_LOSSES]
 
     def current_problems(self) -> list[Problem]:
         """Those seen lately. The sender's Hello interval may be longer than ours, and be the problem."""
