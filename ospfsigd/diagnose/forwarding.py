@@ -13,8 +13,11 @@ from ospfsigd.diagnose.route_lookup import RouteLookup
 from ospfsigd.linux.firewall import Port, find_blockage
 from ospfsigd.linux.netlink.arp import Gateway, silent_gateways
 from ospfsigd.linux.netlink.nftables import DROP
+from ospfsigd.linux.pacing import Paced
+from ospfsigd.linux.sysctls import ALL, read_sysctl, sysctl_name
 from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.router import Router
+from ospfsigd.protocol.structures.interface import Interface
 
 MOST_PAIRS = 500
 
@@ -24,13 +27,15 @@ class Forwarding(Problem):
 
     next_hop_unresolved = """A next hop does not answer ARP. OSPF's multicast needs none, so it can be Full.
         Remedy: On an unnumbered link, set `arp_ignore` and `arp_filter` to 0 there. Or look for a filter."""
+    arp_ignored = """This host's `arp_ignore` keeps it from answering a neighbor, as on an unnumbered link.
+        Remedy: Set the sysctls that the message names to 0."""
     forwarding_filtered = """A forward chain of nftables or iptables-nft lets no connection through between
         two of OSPF's interfaces. Docker sets such a policy.
         Remedy: Accept that traffic in the chain that is named or, with Docker, in `DOCKER-USER`."""
 
 
 async def arp_findings(router: Router, lookup: RouteLookup) -> list[Finding]:
-    found = []
+    found = [finding async for each in Paced(router.attachments.all()) for finding in _own_silence(each)]
     for ifindex, address in await silent_gateways(sorted(_gateways(router))):
         name, link = lookup.name_of(ifindex), lookup.links.get(ifindex)
         cause = (
@@ -43,6 +48,24 @@ async def arp_findings(router: Router, lookup: RouteLookup) -> list[Finding]:
         subject = f"{dotted(address)} on {name}"
         found.append(Finding(Forwarding.next_hop_unresolved, subject, message, explains=unicast))
     return found
+
+
+def _own_silence(interface: Interface) -> Iterator[Finding]:
+    """1 answers only for the link's own addresses, 2 only within their subnets too, and 8 never."""
+    neighbors = [each for each in interface.neighbors.values() if each.is_bidirectional]
+    if not neighbors or interface.link.point_to_point:
+        return
+    values = {name: read_sysctl(name, "arp_ignore") or 0 for name in (ALL, interface.name)}
+    mode, own = max(values.values()), interface.address
+    is_borrowed = own.local not in (each.local for each in interface.link.addresses)
+    has_strangers = not all(own.subnet.holds(each.address) for each in neighbors)
+    if mode == 8 or (mode in (1, 2) and is_borrowed) or (mode == 2 and has_strangers):
+        settings = " and ".join(sysctl_name(name, "arp_ignore") for name, value in values.items() if value)
+        message = (
+            f"we do not answer ARP for {dotted(own.local)} here, so neighbors lose the traffic that they "
+            f"route through us. Set {settings} to 0"
+        )
+        yield Finding(Forwarding.arp_ignored, interface.name, message, mode)
 
 
 def _gateways(router: Router) -> set[Gateway]:

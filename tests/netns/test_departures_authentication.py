@@ -3,9 +3,9 @@
 import socket
 
 import pytest
-from netlab.bird import Bird
-from netlab.frr import Frr
 
+from netlab.routers.bird import Bird
+from netlab.routers.frr import Frr
 from tests.netns.daemons import hellos_pass
 
 pytestmark = pytest.mark.soak

@@ -48,14 +48,19 @@ def test_a_forward_chain_is_named_only_if_it_lets_nothing_through(lab):
 
 
 def test_a_next_hop_that_does_not_answer_arp(lab):
-    net = converged(lab, network(links=[{"ends": "a b", "unnumbered": True}]))
+    net = lab(network(links=[{"ends": "a b", "addressing": "unnumbered"}]), start=False)
     a, b = net["a"], net["b"]
-    assert problems(a) == {}
-    b.namespace.sysctl({"net.ipv4.conf.all.arp_ignore": 8})
+    b.ip("address flush dev to-a")
+    with b.edit_interface("a") as interface:
+        interface["unnumbered"] = True
+    net.start().wait_converged()
+    assert problems(a) == problems(b) == {}
+    b.namespace.sysctl({"net.ipv4.conf.all.arp_ignore": 1})
     a.ip("neighbor flush all")
     assert "arp_ignore" in problems(a)["next_hop_unresolved"]
+    assert list(problems(b)) == ["arp_ignored"]
     b.namespace.sysctl({"net.ipv4.conf.all.arp_ignore": 0})
-    assert problems(a) == {} and a.reaches(b)
+    assert problems(a) == problems(b) == {} and a.reaches(b)
 
 
 @pytest.mark.soak
