@@ -428,6 +428,8 @@ class Kernel(Section):
     """The most equal-cost next hops of one route. Those with the lowest addresses are taken."""
     next_hop_objects: bool = True
     """Let many routes with one way out share a next-hop object, so that one message moves them all."""
+    interface_sysctls: bool = True
+    """Change an interface's `ignore_routes_with_linkdown` and `rp_filter` where traffic would be lost."""
 
 
 class Spf(Section):

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ospfsigd.control.streams import EventStream, Tracer
     from ospfsigd.diagnose.daemon_faults import ServiceFaults
     from ospfsigd.diagnose.diagnosis import Diagnosis
+    from ospfsigd.diagnose.rows import Row
     from ospfsigd.linux.fib.writer import RouteWriter
     from ospfsigd.protocol.router import Router
 
@@ -27,6 +28,7 @@ class Engine(Protocol):
 
     def wake(self) -> float: ...
     def fault(self, name: str, reason: str, message: str) -> None: ...
+    def changed_sysctls(self) -> list[Row]: ...
     def count_workers(self) -> int: ...
 
 

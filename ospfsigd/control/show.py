@@ -284,6 +284,11 @@ def counters(router: Router) -> list[Row]:
 
 
 @subject
+def sysctls(daemon: Daemon) -> Rows:
+    return daemon.engine.changed_sysctls()
+
+
+@subject
 def config(router: Router) -> Rows:
     return (value._asdict() for value in values_in_force(router.settings))
 

@@ -14,10 +14,12 @@ from ospfsigd.common.journal import report_bug
 from ospfsigd.common.timers import Clock
 from ospfsigd.control.streams import EventStream, Tracer
 from ospfsigd.daemon.heap import GarbageCollector
+from ospfsigd.daemon.interface_sysctls import InterfaceSysctls
 from ospfsigd.daemon.log import Log
 from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
 from ospfsigd.daemon.workers.pool import Pool
 from ospfsigd.diagnose.diagnosis import Diagnosis
+from ospfsigd.diagnose.rows import Row
 from ospfsigd.linux.fib.on_link_routes import OnLinkRoutes
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.host_routes.foreign_routes import import_filters
@@ -57,6 +59,7 @@ class Engine:
         self.pool = Pool(router.jobs, self._poller, self._clock, journal)
         self.pool.configure(router.settings.limits.signature_workers)
         self._vrf_neighbors = VrfNeighbors(router, OnLinkRoutes(journal))
+        self.sysctls = InterfaceSysctls(router, self.kernel, self.wake)
         self._speeds = LinkSpeeds(self._clock, self._tell_links)
         self._links = LinkMonitor(journal, self._update_links)
         self._routes = RouteMonitor(
@@ -90,6 +93,7 @@ class Engine:
     def apply_settings(self) -> None:
         self.wake()
         self.diagnosis.forget()
+        self.sysctls.settings_changed()
         self.diagnosis.host_changed.set()
         self._follow_interface_settings()
         self.pool.configure(self.router.settings.limits.signature_workers)
@@ -128,6 +132,9 @@ class Engine:
         self._withdrawing = True
         self.kernel.remove_all()
 
+    def changed_sysctls(self) -> list[Row]:
+        return self.sysctls.rows()
+
     def count_workers(self) -> int:
         return len(self.pool.workers)
 
@@ -139,6 +146,7 @@ class Engine:
         async with trio.open_nursery() as tasks:
             tasks.start_soon(self._links.follow)
             tasks.start_soon(self._routes.follow)
+            tasks.start_soon(self.sysctls.follow)
             try:
                 await self._loop()
             finally:
@@ -213,6 +221,7 @@ class Engine:
         news = self.kernel.changes_by_prefix(changes, moved) if self.events.has_readers else None
         if (changes or moved) and not self._withdrawing:
             self.kernel.change(changes, moved)
+            self.sysctls.our_routes_changed()
         if self.router.phase.settled:
             self.kernel.settle()
         if self.kernel.busy or self.kernel.moving:  # a move must end even if there is nothing to move
@@ -244,12 +253,14 @@ class Engine:
         self._speeds.update(changes.links)
         self.diagnosis.host_changed.set()
         self._ospf_sockets.reopen(changes.deleted)
+        self.sysctls.links_changed(changes.deleted)
         self._follow_own_links()
         self._routes.request_audit(changes.audit)
 
     def _update_routes(self, changes: dict[Prefix, HostRoutes], complete: bool) -> None:
         now = self.wake()
         if changes or complete:
+            self.sysctls.host_routes_changed(changes)
             self._survive("kernel_routes", lambda: self.router.update_host_routes(changes, now, complete))
 
     def _survive(self, activity: str, action: Callable[[], object]) -> None:

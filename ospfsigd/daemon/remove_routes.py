@@ -16,6 +16,7 @@ from ospfsigd.linux.fib import on_link_routes
 from ospfsigd.linux.fib.next_hop_objects import find_objects
 from ospfsigd.linux.fib.other_daemons import daemon_claiming, is_running
 from ospfsigd.linux.links.monitor import LinkMonitor
+from ospfsigd.linux.links.sysctl_changes import SysctlChanges
 from ospfsigd.linux.netlink.next_hop_messages import delete_object
 from ospfsigd.linux.netlink.route_messages import Place, any_route_in
 from ospfsigd.linux.netlink.route_queries import routes_of_protocol
@@ -34,6 +35,8 @@ def remove_routes(path: Path, instance: Instance) -> str:
         try:
             if settings.state_dir.exists():  # a running daemon holds it
                 held.enter_context(lock_state_folder(settings.state_dir))
+            with NetlinkSocket() as netlink:
+                put_back = SysctlChanges(netlink, settings.control_socket).put_back()
             if (table := _table(settings)) is None:
                 rest = (
                     f"`ip route show table all proto {kernel.protocol}` lists any discard routes that stayed"
@@ -46,8 +49,9 @@ def remove_routes(path: Path, instance: Instance) -> str:
             raise Rejected(cause_of(error)) from None
         except Overrun:
             raise Rejected("the table keeps changing; try again") from None
+    also = f", and put back {put_back} sysctl{'s' * (put_back > 1)}" if put_back else ""
     routes = "1 route" if count == 1 else f"{count} routes"
-    return f"removed {routes} of protocol {kernel.protocol} from table {kernel.table}"
+    return f"removed {routes} of protocol {kernel.protocol} from table {kernel.table}{also}"
 
 
 def _table(settings: Settings) -> int | None:

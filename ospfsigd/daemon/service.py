@@ -123,6 +123,7 @@ class Service:
         if conflict := self._router.vrf.conflict:
             raise Rejected(conflict)
         await self._store.store()
+        await self.engine.sysctls.review()
         await self._monitors.update()
 
     async def run(
@@ -234,4 +235,6 @@ class Service:
         if not self._restarting:
             self.engine.withdraw_routes()
         await _wait_until(lambda: not self.engine.kernel.busy, LONGEST_WITHDRAWAL)
+        if not self._restarting:
+            await self.engine.sysctls.put_back()
         await _wait_until(lambda: not self.engine.bfd.parting, max(0, last_admin_down - trio.current_time()))

@@ -17,7 +17,7 @@ from ospfsigd.linux.fib.other_daemons import daemon_claiming
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.links.devices import Device, read_endpoints
 from ospfsigd.linux.pacing import Paced
-from ospfsigd.linux.sysctls import ALL, read_sysctl, sysctl_name
+from ospfsigd.linux.sysctls import ALL, RP_OFF, RP_STRICT, read_sysctl, sysctl_name
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.area import Area
@@ -30,7 +30,6 @@ EXTERNALS_TRIED = 64
 
 _HAS_NO_FAR_SIDE = ("dummy", "vrf")
 _TAKE_THEIR_PORTS_PACKETS = ("bridge", "bond", "team", "openvswitch")
-_RP_OFF, _RP_STRICT = 0, 1  # 2 is loose: any way back will do
 
 
 class Host(Problem):
@@ -277,9 +276,9 @@ def tunnel_recursion(interface: Interface, lookup: RouteLookup, writer: RouteWri
 
 def _filtered_hellos(interface: Interface, lookup: RouteLookup, writer: RouteWriter) -> Iterator[Finding]:
     mode, settings = _rp_filter(interface)
-    if mode == _RP_OFF or not interface.speaks:
+    if mode == RP_OFF or not interface.speaks:
         return
-    strict = mode == _RP_STRICT or not interface.link.addresses  # without an address, loose is strict too
+    strict = mode == RP_STRICT or not interface.link.addresses  # without an address, loose is strict too
     if cause := _why_hellos_fail(interface, strict, lookup, writer):
         message = f"reverse-path filtering {cause}. Set {settings} to 0"
         yield Finding(Host.rp_filter, interface.name, message, mode, explains=silence_on(interface.name))
@@ -287,7 +286,7 @@ def _filtered_hellos(interface: Interface, lookup: RouteLookup, writer: RouteWri
 
 def asymmetry_findings(area: Area, router_id: int) -> Iterator[Finding]:
     speaking = (each for each in area.interfaces if each.speaks)
-    strict = {each.link.index: each for each in speaking if _rp_filter(each)[0] == _RP_STRICT}
+    strict = {each.link.index: each for each in speaking if _rp_filter(each)[0] == RP_STRICT}
     for index, senders in asymmetric_senders(area, router_id).items() if strict else ():
         if interface := strict.get(index):
             routers = and_more(dotted(min(senders)), len(senders))
@@ -296,12 +295,12 @@ def asymmetry_findings(area: Area, router_id: int) -> Iterator[Finding]:
                 "elsewhere, so strict reverse-path filtering drops it. "
                 f"Set {sysctl_name(interface.name, 'rp_filter')} to 2, or make each link's two costs equal"
             )
-            yield Finding(Host.rp_filter_asymmetry, interface.name, message, _RP_STRICT)
+            yield Finding(Host.rp_filter_asymmetry, interface.name, message, RP_STRICT)
 
 
 def _rp_filter(interface: Interface) -> tuple[int, str]:
     """The higher of two settings counts. Also gives the names of those that are on."""
-    values = {name: read_sysctl(name, "rp_filter") or _RP_OFF for name in (ALL, interface.name)}
+    values = {name: read_sysctl(name, "rp_filter") or RP_OFF for name in (ALL, interface.name)}
     names = " and ".join(sysctl_name(name, "rp_filter") for name, value in values.items() if value)
     return max(values.values()), names
 

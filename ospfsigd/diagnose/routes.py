@@ -5,7 +5,15 @@ from collections.abc import Hashable, Iterable, Iterator
 from itertools import islice
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
-from ospfsigd.common.host_routes import DISCARDING, MAIN_TABLE, PROTOCOL_KERNEL, RouteType, in_use
+from ospfsigd.common.host_routes import (
+    DISCARDING,
+    MAIN_TABLE,
+    PROTOCOL_KERNEL,
+    HostRoute,
+    HostRoutes,
+    RouteType,
+    in_use,
+)
 from ospfsigd.diagnose.catalog import Finding, Problem, and_more, area_name
 from ospfsigd.diagnose.route_lookup import Decision, RouteLookup, is_ours, is_used_up, other_address
 from ospfsigd.linux.fib.writer import RouteWriter
@@ -13,6 +21,7 @@ from ospfsigd.linux.netlink.policy_rules import Rule
 from ospfsigd.linux.netlink.route_queries import Flow
 from ospfsigd.linux.pacing import Paced
 from ospfsigd.linux.sysctls import sysctl_name
+from ospfsigd.protocol.base.host import Link
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.routing.route import DISCARDS, PathType
@@ -39,7 +48,7 @@ class Routing(Problem):
     static_route_unusable = """No entry of `static_routes` for a prefix has its gateway or its interface.
         Remedy: Bring the interface up, or correct the gateway."""
     dead_route_wins = """A route whose link has no carrier hides OSPF's way round, or one to redistribute.
-        Remedy: Set the sysctl `ignore_routes_with_linkdown` to 1."""
+        Remedy: Turn `kernel.interface_sysctls` on again, or set `ignore_routes_with_linkdown` to 1."""
     route_shadowed = """Another route to the same prefix wins, or more specific ones cover all of ours.
         A connected subnet, or a route with our next hops, does not count.
         Remedy: Remove that route or raise its metric. If it should win, deny ours in `kernel.filter`."""
@@ -106,22 +115,12 @@ def _unusable_static_routes(router: Router) -> Iterator[Finding]:
 
 def _dead_routes_that_win(router: Router) -> Iterator[Finding]:
     """By default Linux goes on using a route whose link has lost its carrier."""
-    links, kernel = router.host.by_index, router.settings.kernel
-    if all(link.up for link in links.values()):
+    if all(link.up for link in router.host.by_index.values()):
         return
     for prefix, routes in router.host_picture.routes.items():
-        route = in_use(routes, kernel.table)
-        dead_hops = [hop for hop in route.hops if hop.link_down and not hop.dead] if route else []
-        if route is None or not dead_hops or dead_hops[0].ifindex not in links:
+        if not (found := dead_link_in_the_way(router, prefix, routes)):
             continue
-        link = links[dead_hops[0].ifindex]
-        on_link = router.attachments.interfaces.get(link.index, ())
-        detour = _detour(router, prefix, exact=not any(each.settings.passive for each in on_link))
-        if detour == prefix and route.metric > kernel.metric:
-            continue
-        has_spare = not route.works and any(each.works and each.table == route.table for each in routes)
-        if detour is None and not (has_spare and _would_advertise_spare(router, prefix)):
-            continue
+        link, detour = found
         way_round = f"OSPF's route to {detour}" if detour else "one that works"
         setting = sysctl_name(link.name, "ignore_routes_with_linkdown")
         message = (
@@ -129,6 +128,39 @@ def _dead_routes_that_win(router: Router) -> Iterator[Finding]:
             f"{way_round}, so the traffic is lost. Set {setting}=1, or the same for `all`"
         )
         yield Finding(Routing.dead_route_wins, str(prefix), message)
+
+
+def dead_link_in_the_way(
+    router: Router, prefix: Prefix, routes: HostRoutes
+) -> tuple[Link, Prefix | None] | None:
+    """A link whose route wins though it has no carrier, and OSPF's way round. None for the host's own."""
+    links, kernel = router.host.by_index, router.settings.kernel
+    route = in_use(routes, kernel.table)
+    dead_hops = [hop for hop in route.hops if hop.link_down and not hop.dead] if route else []
+    if route is None or not dead_hops or dead_hops[0].ifindex not in links:
+        return None
+    link = links[dead_hops[0].ifindex]
+    detour = _detour(router, prefix, exact=not _draws_traffic(router, route, link))
+    if detour == prefix and route.metric > kernel.metric:
+        return None
+    has_spare = not route.works and any(each.works and each.table == route.table for each in routes)
+    return (
+        (link, detour)
+        if detour is not None or (has_spare and _would_advertise_spare(router, prefix))
+        else None
+    )
+
+
+def _draws_traffic(router: Router, route: HostRoute, link: Link) -> bool:
+    """It leads to a passive LAN or beyond a gateway, or is of a kind that we redistribute."""
+    on_link = router.attachments.interfaces.get(link.index, ())
+    if any(each.settings.passive for each in on_link) or not route.hops[0].is_direct:
+        return True
+    kind = "connected" if route.protocol == PROTOCOL_KERNEL else "kernel"
+    return not on_link and any(
+        each.source == kind and (not each.interfaces or link.is_among(each.interfaces))
+        for each in router.settings.redistribute
+    )
 
 
 def _would_advertise_spare(router: Router, prefix: Prefix) -> bool:

@@ -1,8 +1,9 @@
-"""The kernel's IPv4 settings. We only read them."""
+"""Reading the kernel's IPv4 settings. links/sysctl_changes.py changes two of them."""
 
 from pathlib import Path
 
 ALL = "all"
+RP_OFF, RP_STRICT, RP_LOOSE = 0, 1, 2  # loose: any way back will do
 
 _FOLDER = Path("/proc/sys/net/ipv4/conf")
 

@@ -119,13 +119,19 @@ def test_a_route_with_no_carrier_that_hides_the_way_round_is_diagnosed(net):
             row["subject"] for row in ask(a, "diagnose") if "ignore_routes_with_linkdown" in row["message"]
         ]
 
+    def allow_sysctls(allowed):
+        with a.edit() as settings:
+            settings["kernel"] = {"interface_sysctls": allowed}
+        ask(a, "reload")
+
+    allow_sysctls(False)
     add_port(a, "idle", "100.65.2.1/24")  # nobody else has a way there
     add_port(a, "stub-lan", "100.65.1.1/24")
     add_port(b, "stub-lan", "100.65.1.2/24")
     a.ip("link set ~stub-lan down", "link set ~idle down")
     net.wait_until(lambda: told() == ["100.65.1.0/24"], "the finding", timeout=30)
     assert lookup(a, "100.65.1.9") == (None, "stub-lan")
-    a.namespace.sysctl({"net.ipv4.conf.stub-lan.ignore_routes_with_linkdown": 1})
+    allow_sysctls(True)
     net.wait_until(lambda: not told(), "the finding to go")
     assert lookup(a, "100.65.1.9") == ("10.0.1.2", "to-b")
 

@@ -181,6 +181,12 @@ def revocations(rows: list[Row]) -> Iterator[str]:
 
 
 @_subject
+def sysctls(rows: list[Row]) -> Iterator[str]:
+    """The interface sysctls that the daemon has changed, and will put back."""
+    return columns(rows, "interface sysctl value former reason")
+
+
+@_subject
 def counters(rows: list[Row]) -> Iterator[str]:
     """Packets, refusals and faults, by reason."""
     return columns(rows, "name reason value")

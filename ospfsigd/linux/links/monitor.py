@@ -26,7 +26,8 @@ from ospfsigd.common.journal import Journal, report_bug
 from ospfsigd.common.timers import Clock
 from ospfsigd.linux.audit_scope import AuditScope
 from ospfsigd.linux.links.devices import altnames_of, device_of
-from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, Overrun, attributes, decode
+from ospfsigd.linux.links.sysctl_changes import values_in
+from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, Overrun, attributes, decode, number
 from ospfsigd.linux.pacing import Paced, Slice
 from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
 
@@ -37,7 +38,7 @@ _FLAGS_OF_INTEREST = _OPERATIONAL | IFF_LOOPBACK | IFF_POINTOPOINT | IFF_MULTICA
 _RTMGRP_IPV4_NETCONF = 1 << 23
 _RTM_NEWNETCONF = 80
 _NETCONF_ATTRIBUTES_AT = HEADER.size + 4
-_IGNORE_ROUTES_WITH_LINKDOWN_ALONE = {1, 6}  # NETCONFA_IFINDEX, and that setting
+_NETCONF_IFINDEX, _NETCONF_RP_FILTER, _NETCONF_IGNORE_LINKDOWN = 1, 3, 6
 
 
 class LinkChanges(NamedTuple):
@@ -54,6 +55,7 @@ class _Device:
     vrf: int = 0
     vrf_table: int = 0
     altnames: tuple[str, ...] = ()
+    sysctls: dict[str, int] = field(default_factory=dict)
     addresses: dict[LinkAddress, AddressDetails] = field(default_factory=dict)
 
     def _rank(self, address: LinkAddress) -> tuple[bool, int]:
@@ -77,12 +79,6 @@ class _Device:
         )
 
 
-def _changes_routes_silently(message: Message) -> bool:
-    if message.type != _RTM_NEWNETCONF:
-        return False
-    return attributes(message.data[_NETCONF_ATTRIBUTES_AT:]).keys() == _IGNORE_ROUTES_WITH_LINKDOWN_ALONE
-
-
 class LinkTable:
     """What a series of netlink messages adds up to."""
 
@@ -98,8 +94,8 @@ class LinkTable:
             self._apply_link(decode(ifinfmsg, message.data), message.type == rtnl.RTM_NEWLINK, message.data)
         elif message.type in (rtnl.RTM_NEWADDR, rtnl.RTM_DELADDR):
             self._apply_address(decode(ifaddrmsg, message.data), message.type == rtnl.RTM_NEWADDR)
-        elif _changes_routes_silently(message):
-            self._audit.everything = True
+        elif message.type == _RTM_NEWNETCONF:
+            self._apply_sysctl(attributes(message.data[_NETCONF_ATTRIBUTES_AT:]))
 
     def take_changes(self) -> LinkChanges | None:
         if not (self._changed or self._audit):
@@ -111,6 +107,19 @@ class LinkTable:
     def mark_all_changed(self) -> None:
         self._deleted.update(self._devices)
         self._audit.everything = True
+
+    def _apply_sysctl(self, found: dict[int, bytes]) -> None:
+        """A new link's message has them all. `ignore_routes_with_linkdown` changes routes silently."""
+        settings, index = found.keys() - {_NETCONF_IFINDEX}, number(found, _NETCONF_IFINDEX)
+        if settings == {_NETCONF_IGNORE_LINKDOWN} and index not in self._links:  # `all`, or `default`
+            self._audit.everything = True
+        elif settings in ({_NETCONF_IGNORE_LINKDOWN}, {_NETCONF_RP_FILTER}):
+            self._note_sysctls(index)
+
+    def _note_sysctls(self, index: int) -> None:
+        self._changed = True
+        if index in self._links and not self._links[index].up:
+            self._audit.links_down.add(index)
 
     def _apply_link(self, message: Any, exists: bool, raw: bytes) -> None:
         index, name = message["index"], message.get_attr("IFLA_IFNAME")
@@ -136,6 +145,9 @@ class LinkTable:
             self._audit.everything |= vrf != device.vrf
             device.vrf, device.vrf_table = vrf, kind.vrf_table
             device.altnames = altnames_of(raw)
+            former, device.sysctls = device.sysctls, values_in(raw)
+            if former and former != device.sysctls:
+                self._note_sysctls(index)
         self._publish(index)
 
     def _apply_address(self, message: Any, exists: bool) -> None:

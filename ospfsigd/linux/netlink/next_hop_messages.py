@@ -9,7 +9,14 @@ from pyroute2.netlink import NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REPLACE
 from pyroute2.netlink.rtnl.rtmsg import RTNH_F_DEAD, RTNH_F_LINKDOWN, RTNH_F_ONLINK
 
 from ospfsigd.common.host_routes import PROTOCOL_KERNEL, HostHop
-from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, attributes, number
+from ospfsigd.linux.netlink.sockets import (
+    HEADER,
+    Message,
+    NetlinkSocket,
+    attributes,
+    encode_attribute,
+    number,
+)
 
 RTM_NEWNEXTHOP, RTM_DELNEXTHOP, RTM_GETNEXTHOP = 104, 105, 106
 RTMGRP_NEXTHOP = 1 << 31
@@ -19,7 +26,6 @@ OUR_PROTOCOL = PROTOCOL_KERNEL
 _OBJECT = struct.Struct("=BxBxI")  # nhmsg: family, protocol, flags
 _NO_OBJECT = bytes(_OBJECT.size)  # where a request has nothing to say in it
 _MEMBER = struct.Struct("=IBB2x")  # nexthop_grp: ID, and the low and high byte of its weight less one
-_ATTRIBUTE = struct.Struct("=HH")
 _NUMBER = struct.Struct("=I")
 _ID, _GROUP, _OIF, _GATEWAY, _ENCAP = 1, 2, 5, 6, 8
 
@@ -67,7 +73,7 @@ def dump_objects(kernel: NetlinkSocket) -> Iterator[KernelObject]:
 def create_single(object_id: int, hop: HostHop) -> bytes:
     """The kernel refuses it if the ID is taken."""
     head = _head(object_id, socket.AF_INET, RTNH_F_ONLINK if hop.onlink else 0)
-    way = _encode_number(_OIF, hop.ifindex) + _attribute(_GATEWAY, hop.gateway.to_bytes(4))
+    way = _encode_number(_OIF, hop.ifindex) + encode_attribute(_GATEWAY, hop.gateway.to_bytes(4))
     return _message(RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, head + way)
 
 
@@ -88,7 +94,7 @@ def delete_object(object_id: int) -> bytes:
 
 def _group(object_id: int, members: Iterable[int]) -> bytes:
     listed = b"".join(_MEMBER.pack(member, 0, 0) for member in members)
-    return _head(object_id, socket.AF_UNSPEC, 0) + _attribute(_GROUP, listed)
+    return _head(object_id, socket.AF_UNSPEC, 0) + encode_attribute(_GROUP, listed)
 
 
 def _head(object_id: int, family: int, flags: int) -> bytes:
@@ -100,8 +106,4 @@ def _message(message_type: int, flags: int, body: bytes) -> bytes:
 
 
 def _encode_number(attribute: int, value: int) -> bytes:
-    return _attribute(attribute, _NUMBER.pack(value))
-
-
-def _attribute(attribute: int, value: bytes) -> bytes:
-    return _ATTRIBUTE.pack(_ATTRIBUTE.size + len(value), attribute) + value
+    return encode_attribute(attribute, _NUMBER.pack(value))

@@ -88,6 +88,11 @@ def each_attribute(data: bytes) -> Iterator[tuple[int, bytes]]:
         offset += max(_ATTRIBUTE.size, length + -length % 4)
 
 
+def encode_attribute(attribute: int, value: bytes) -> bytes:
+    """The value must fill whole words."""
+    return _ATTRIBUTE.pack(_ATTRIBUTE.size + len(value), attribute) + value
+
+
 def _error_code(message: Message) -> int:
     return -int(_ERROR_CODE.unpack_from(message.data, HEADER.size)[0])
 
