@@ -417,7 +417,7 @@ class Kernel(Section):
     table: Table = 254
     """The routing table that gets the routes. With `vrf`, it is the VRF's."""
     protocol: Annotated[int, Field(ge=5, le=255)] = 188
-    """The number that marks routes as ours. No other program may use it in that table."""
+    """The number that marks routes as ours alone in that table. Left out, it is 178 beside FRR's zebra."""
     metric: Annotated[int, Field(ge=0, le=0xFFFFFFFF)] = 20
     """The routes' priority in the kernel, where the lowest wins."""
     preferred_source: Address | None = None

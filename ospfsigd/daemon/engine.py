@@ -21,10 +21,13 @@ from ospfsigd.daemon.workers.pool import Pool
 from ospfsigd.diagnose.diagnosis import Diagnosis
 from ospfsigd.diagnose.rows import Row
 from ospfsigd.linux.fib.on_link_routes import OnLinkRoutes
+from ospfsigd.linux.fib.other_daemons import ZEBRA_SOCKET, is_running
+from ospfsigd.linux.fib.protocol_numbers import in_force, is_automatic, renumber
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.host_routes.foreign_routes import import_filters
 from ospfsigd.linux.links.monitor import LinkChanges, LinkMonitor
 from ospfsigd.linux.links.speeds import LinkSpeeds
+from ospfsigd.linux.netlink.sockets import Overrun
 from ospfsigd.linux.pacing import Flag, Slice
 from ospfsigd.linux.route_monitor import RouteMonitor
 from ospfsigd.linux.sockets.bfd import BfdSockets
@@ -50,7 +53,8 @@ class Engine:
         self.leaving = False  # for good, or for a graceful restart
         self.memory_changed = Flag()
         self.something_changed = Flag()
-        self.kernel = RouteWriter(router.settings.kernel, self._clock, journal)
+        self._beside_zebra = is_running(ZEBRA_SOCKET)
+        self.kernel = RouteWriter(in_force(router.settings.kernel, self._beside_zebra), self._clock, journal)
         self._poller = Poller()
         self._ospf_sockets = OspfSockets(self._poller, self._clock, journal, self._receive)
         self.tracer = Tracer(router)
@@ -92,6 +96,7 @@ class Engine:
 
     def apply_settings(self) -> None:
         self.wake()
+        self._beside_zebra = is_running(ZEBRA_SOCKET)
         self.diagnosis.forget()
         self.sysctls.settings_changed()
         self.diagnosis.host_changed.set()
@@ -102,8 +107,24 @@ class Engine:
 
     def _configure_kernel(self) -> None:
         settings = self.router.settings
-        self.kernel.configure(settings.kernel)
+        self.kernel.configure(in_force(settings.kernel, self._beside_zebra))
         self._routes.set_imports(import_filters(settings))
+        self._expect_zebra()
+
+    def _expect_zebra(self) -> None:
+        exposed = is_automatic(self.router.settings.kernel) and not self._beside_zebra
+        self._routes.repair.when_zebra_comes = self._give_way_to_zebra if exposed else None
+
+    def _give_way_to_zebra(self) -> None:
+        """Until a reload, even if it stops: it would delete our routes again when it is back."""
+        self._beside_zebra = True
+        if not self._withdrawing:
+            self._configure_kernel()
+            self._tell_of_zebra()
+
+    def _tell_of_zebra(self) -> None:
+        message = f"FRR's zebra runs here, so our routes have protocol {self.kernel.place.protocol}"
+        self.record("beside_zebra", message)
 
     def _follow_own_links(self) -> None:
         """The router knows which of the host's are in our VRF, and which table that has."""
@@ -140,12 +161,21 @@ class Engine:
 
     async def read_kernel(self) -> None:
         await self._links.read_all()
+        settings = self.router.settings.kernel
+        if settings.protocol != self.kernel.place.protocol:
+            self._tell_of_zebra()
+        try:
+            await renumber(settings, self.kernel.place.protocol)
+        except (OSError, Overrun) as error:
+            self.fault("netlink_errors", "routes", f"cannot take over a former run's routes: {error!r}")
         await self._routes.audit()
+        self._expect_zebra()
 
     async def run(self) -> None:
         async with trio.open_nursery() as tasks:
             tasks.start_soon(self._links.follow)
             tasks.start_soon(self._routes.follow)
+            tasks.start_soon(self._routes.backstops.follow)
             tasks.start_soon(self.sysctls.follow)
             try:
                 await self._loop()
@@ -226,6 +256,7 @@ class Engine:
             self.kernel.settle()
         if self.kernel.busy or self.kernel.moving:  # a move must end even if there is nothing to move
             self.kernel.write(self._routes.same_metric())
+            self._routes.backstops.routes_changed.set()
             self.diagnosis.host_changed.set()
             self.something_changed.set()
         if news:

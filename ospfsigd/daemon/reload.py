@@ -15,8 +15,10 @@ from ospfsigd.control.monitor import MonitorServer
 from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.log import LEVELS
+from ospfsigd.daemon.route_claim import RouteClaim
 from ospfsigd.daemon.systemd import Notifier
 from ospfsigd.diagnose.keys import uncertified_links
+from ospfsigd.linux.fib.protocol_numbers import numbers_of
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.signing.loading import Configuration, load_configuration
 
@@ -32,6 +34,7 @@ class Reloader:
         metrics: MetricsServer,
         monitors: MonitorServer,
         notifier: Notifier,
+        claim: RouteClaim,
     ) -> None:
         self._path = path
         self._instance = instance
@@ -39,6 +42,7 @@ class Reloader:
         self._metrics = metrics
         self._monitors = monitors
         self._notifier = notifier
+        self._claim = claim
         self._lock = trio.Lock()
         self.refusal: str | None = None
 
@@ -95,7 +99,9 @@ class Reloader:
             if getattr(new, name) != getattr(old, name):
                 raise Rejected(f"{self._path}: a change of {name} needs an ordinary restart")
         new = self._engine.router.vrf.settings_in_force(new)
-        if (new.kernel.table, new.kernel.protocol) != (old.kernel.table, old.kernel.protocol):
+        if new.kernel.table != old.kernel.table or self._engine.kernel.place.protocol not in numbers_of(
+            new.kernel
+        ):
             cause = "with another kernel.table or kernel.protocol it would not find our routes"
             raise Rejected(f"{self._path}: {cause}; reload first")
         folder = next(each for each in new.control_socket.parents if os.path.exists(each))
@@ -110,6 +116,7 @@ class Reloader:
         async with self._metrics.changing_to(settings.metrics):
             if self._engine.leaving:
                 raise Rejected("the daemon is stopping")
-            router.reconfigure(settings, configuration.credentials, self._engine.wake())
+            with self._claim.changing_to(settings):
+                router.reconfigure(settings, configuration.credentials, self._engine.wake())
             self._engine.apply_settings()
             self._engine.log.level = LEVELS[settings.log_level]

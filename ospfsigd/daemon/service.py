@@ -25,6 +25,7 @@ from ospfsigd.daemon.heap import tune_interpreter
 from ospfsigd.daemon.locks import lock_control_socket, lock_state_folder
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.reload import Reloader
+from ospfsigd.daemon.route_claim import RouteClaim
 from ospfsigd.daemon.state import StateStore, recall
 from ospfsigd.daemon.systemd import Notifier
 from ospfsigd.diagnose.daemon_faults import ServiceFaults
@@ -71,11 +72,14 @@ async def _run(path: Path, instance: Instance, configuration: Configuration, log
             return 0
         settings = identified
         listener = locks.enter_context(lock_control_socket(settings.control_socket))
+        claim = locks.enter_context(closing(RouteClaim(settings)))
         recalled = recall(settings.state_dir, log)
         router = Router(settings, configuration.credentials, recalled.memory, time.monotonic(), time.time())
         engine = Engine(router, log)
         auto_id = None if configuration.settings.router_id else settings.router_id
-        service = Service(path, instance, engine, StateStore(settings.state_dir, engine, recalled, auto_id))
+        service = Service(
+            path, instance, engine, StateStore(settings.state_dir, engine, recalled, auto_id), claim
+        )
         await service.start()
         return await service.run(listener, signals, locks.close)
 
@@ -96,15 +100,20 @@ async def _wait_until(condition: Callable[[], object], timeout: float) -> None:
 
 
 class Service:
-    def __init__(self, path: Path, instance: Instance, engine: Engine, store: StateStore) -> None:
+    def __init__(
+        self, path: Path, instance: Instance, engine: Engine, store: StateStore, claim: RouteClaim
+    ) -> None:
         self.engine = engine
         self._path = path
         self._router = engine.router
         self._store = store
+        self._claim = claim
         self._metrics = MetricsServer(engine)
         self._notifier = Notifier(engine)
         self._monitors = MonitorServer(self)
-        self._reloader = Reloader(path, instance, engine, self._metrics, self._monitors, self._notifier)
+        self._reloader = Reloader(
+            path, instance, engine, self._metrics, self._monitors, self._notifier, claim
+        )
         self._control = ControlServer(self)
         self._reload_wanted = Flag()
         self._stopping = trio.Event()
@@ -137,6 +146,7 @@ class Service:
                 for task in (
                     self.engine.run,
                     self._store.follow,
+                    self._claim.follow,
                     self._metrics.follow,
                     self._notifier.follow,
                     self.engine.diagnosis.watch,

@@ -60,8 +60,8 @@ class Host(Problem):
         Remedy: Add a static route to the endpoint outside the tunnel, or deny OSPF's in `kernel.filter`."""
     table_unused = """No `ip rule` looks up `kernel.table`, so our routes carry no traffic. Also logged.
         Remedy: Add a rule, or change `kernel.table`."""
-    protocol_shared = """FRR or BIRD runs here, and takes `kernel.protocol` for its own. Also logged.
-        Remedy: Set `kernel.protocol` to 99, and reload."""
+    protocol_shared = """FRR or BIRD runs here, and takes the file's `kernel.protocol`. Also logged.
+        Remedy: Leave `kernel.protocol` out, and reload."""
     idle_setting = """Only logged: an interface has a `priority`, but is taken for point-to-point.
         Remedy: Set its `type`, or remove `priority`."""
     kernel_unchecked = """The kernel did not answer over netlink, so the host was not checked.

@@ -15,6 +15,7 @@ from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.host_routes import PROTOCOL_KERNEL, HostRoutes
 from ospfsigd.common.journal import Journal
 from ospfsigd.linux.audit_scope import AuditScope
+from ospfsigd.linux.fib.backstops import Backstops
 from ospfsigd.linux.fib.repair import RouteRepair
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.host_routes.foreign_routes import ForeignRoutes, ImportFilter, Interest
@@ -56,6 +57,7 @@ class RouteMonitor:
         self._tracker = RouteTracker(
             self._foreign, self._reader, self._notifications, own_ports, writer.prefixes, self._flush
         )
+        self.backstops = Backstops(writer, journal, self._tracker.prefixes)
         writer.before_writing = self._tracker.watch_ours
         self._same_metric_known_for: Place | None = None
         self._scope = AuditScope()
@@ -124,6 +126,7 @@ class RouteMonitor:
             self._scope.everything = True
         finally:
             self._writer.written = None
+        self.backstops.routes_changed.set()
         self._flush(complete=not self._scope)
 
     async def _read_all(self, written: set[Prefix]) -> None:
@@ -195,6 +198,7 @@ class RouteMonitor:
             return
         prefix, route = entry
         protocol = route.shape.place.protocol
+        self.backstops.routes_changed.set()
         self._scope.ours |= self.repair.note_route(prefix, route.shape, message)
         if protocol == PROTOCOL_KERNEL and message.type == RTM_DELROUTE:
             self._scope.subnets = True

@@ -94,7 +94,9 @@ def test_what_is_put_back_and_when(lab):
     assert "put back 2 sysctls" in remove(a).output and values() == [0, 1, 0]
 
 
-@pytest.mark.parametrize(("has_default", "needed"), [(False, 0), pytest.param(True, 2, marks=pytest.mark.soak)])
+@pytest.mark.parametrize(
+    ("has_default", "needed"), [(False, 0), pytest.param(True, 2, marks=pytest.mark.soak)]
+)
 def test_rp_filter_is_loosened_just_enough_on_an_unnumbered_link(lab, has_default, needed):
     links = [{"ends": "a b", "addressing": "unnumbered"}]
     net = lab(network(links=links, b={"kind": "bird"}), start=False)

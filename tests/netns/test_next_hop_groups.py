@@ -1,5 +1,7 @@
 """The running daemon with enough external routes for a next-hop group. `far` advertises them."""
 
+import signal
+
 from netlab.routers.frr import Frr
 from tests.netns.daemons import ask, hellos_pass, problems, remove, watching
 from tests.netns.kernel import objects
@@ -17,7 +19,7 @@ def restart_gracefully(net, router):
 def test_a_group_moves_and_outlasts_a_restart_a_reload_and_a_lost_link(lab):
     net = triangle(lab)
     near = net["near"]
-    net.wait_until(lambda: grouped(near) == len(EXTERNALS), "the group")
+    net.wait_until(lambda: grouped(near) == len(EXTERNALS) and len(objects(near)) == 2, "one group")
     with no_loss(net, "near", TARGET, afterwards=0.2):
         before = objects(near)
         restart_gracefully(net, near)
@@ -66,6 +68,35 @@ def test_a_group_outlasts_a_crash_and_is_removed_with_the_routes(lab):
     assert objects(near).keys() == {77, 78} and not near.routes()
 
 
+def test_traffic_does_not_stray_onto_a_shorter_prefix_when_a_groups_only_link_dies(lab):
+    net = triangle(lab)
+    near, far = net["near"], net["far"]
+
+    def strays(address):
+        return "dev outside" in near.run("ip", "route", "get", address, check=False).stdout
+
+    def backstops():
+        return near.ip("route show type blackhole").count("blackhole")
+
+    net.wait_until(lambda: grouped(near) == len(EXTERNALS), "the group")
+    assert not backstops()
+    near.ip(
+        "link add outside up type veth peer ~outside", "link set ~outside up", "route add default dev outside"
+    )
+    net.wait_until(lambda: backstops() == len(EXTERNALS), "a null route behind each")
+    assert ways(near) == {"to-far"} and problems(near) == {}
+    near.process.send_signal(signal.SIGSTOP)  # which holds the moment before it answers
+    far.ip("link set to-near down")
+    net.wait_until(lambda: not grouped(near), "the kernel to delete the routes")
+    strayed = strays(TARGET)
+    near.process.send_signal(signal.SIGCONT)
+    assert not strayed
+    net.wait_until(lambda: ways(near) == {"to-side"} and near.reaches(TARGET), "the way round")
+    far.ip(f"route del {EXTERNALS[0]}")
+    net.wait_until(lambda: strays("100.0.0.1"), "a withdrawn prefix to follow the default")
+    assert near.stop() == 0 and not backstops()
+
+
 def test_routes_do_without_a_group_beside_zebra_which_would_undo_its_moves(lab):
     net = triangle(lab, protocol=99)
     near = net["near"]
@@ -79,4 +110,4 @@ def test_routes_do_without_a_group_beside_zebra_which_would_undo_its_moves(lab):
     net.wait_until(lambda: ways(near) == {"to-side"}, "the move")
     hellos_pass(net, near)
     assert ways(near) == {"to-side"} and near.reaches(TARGET)
-    assert {row["protocol"] for row in objects(near).values()} <= {"zebra"}
+    net.wait_until(lambda: {row["protocol"] for row in objects(near).values()} <= {"zebra"}, "ours to go")

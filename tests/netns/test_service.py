@@ -14,7 +14,7 @@ import ospfsigd
 from netlab.programs import find_program
 from ospfsigd.daemon.locks import lock_control_socket, lock_state_folder
 from ospfsigd.daemon.state import read_memory
-from tests.netns.daemons import alone, ask, converged, hellos_pass, logged, network, watching
+from tests.netns.daemons import alone, ask, converged, hellos_pass, logged, network, remove, watching
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT], ids=lambda how: how.name)
@@ -111,6 +111,17 @@ def test_a_second_daemon_is_refused_and_leaves_the_first_alone(lab):
     a.kill()
     assert a.control_socket.is_socket()
     a.start()
+
+
+def test_a_second_daemon_may_not_have_the_first_ones_table_and_protocol(lab):
+    a = lab(alone())["a"]
+    own_files = {"state_dir": str(a.folder / "other"), "control_socket": str(a.folder / "other.sock")}
+    assert "already using protocol 188 in table 254" in refused(a, **own_files)
+    assert "already using protocol 188" in remove(a, a.folder / "second.yaml").output
+    with a.edit() as settings:
+        settings["kernel"] = {"protocol": 99}
+    ask(a, "reload")
+    assert remove(a, a.folder / "second.yaml").exit_code == 0
 
 
 def test_a_start_that_cannot_work_is_refused_with_the_cause(lab):

@@ -13,6 +13,7 @@ from threading import Thread
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.host_routes import HostHop
 from ospfsigd.common.journal import Journal, error_name
+from ospfsigd.linux.fib.other_daemons import OSPF_PROTOCOL, SPARE_PROTOCOL
 from ospfsigd.linux.netlink.next_hop_messages import (
     OUR_PROTOCOL,
     KernelObject,
@@ -33,7 +34,8 @@ _BLOCKS = (1 << 19) - 1  # a prime
 
 def ids_for(place: Place) -> range:
     """A namespace has one set of IDs, so each table and protocol gets a block, the same in every run."""
-    first = _FIRST_ID + (place.table << 8 | place.protocol) % _BLOCKS * _IDS_IN_A_BLOCK
+    protocol = OSPF_PROTOCOL if place.protocol == SPARE_PROTOCOL else place.protocol
+    first = _FIRST_ID + (place.table << 8 | protocol) % _BLOCKS * _IDS_IN_A_BLOCK
     return range(first, first + _IDS_IN_A_BLOCK)
 
 

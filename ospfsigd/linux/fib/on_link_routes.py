@@ -12,7 +12,7 @@ from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import PROTOCOL_KERNEL, RouteType
 from ospfsigd.common.journal import Journal, error_name
 from ospfsigd.linux.netlink.route_messages import Hop, Place, Shape, Template, any_route_in
-from ospfsigd.linux.netlink.route_queries import routes_of_protocol
+from ospfsigd.linux.netlink.route_queries import shapes_of_protocol
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
 
 _LAST_METRICS = 0xFFFFFF00  # plus `kernel.protocol`, which makes them ours
@@ -38,9 +38,9 @@ def _place(table: int, protocol: int) -> Place:
 def sweep(table: int, protocol: int) -> None:
     """Remove those that a crash left. Raises OSError or Overrun."""
     with NetlinkSocket() as kernel:
-        for prefix, place in routes_of_protocol(kernel, table, PROTOCOL_KERNEL):
-            if place == _place(table, protocol):
-                kernel.request(any_route_in(place).delete(prefix))
+        for prefix, shape in shapes_of_protocol(kernel, table, PROTOCOL_KERNEL):
+            if shape.place == _place(table, protocol):
+                kernel.request(any_route_in(shape.place).delete(prefix))
 
 
 class OnLinkRoutes:

@@ -9,6 +9,8 @@ from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.journal import Journal
 
 FREE_PROTOCOL = 99  # neither of them takes this number for its own
+OSPF_PROTOCOL = 188
+SPARE_PROTOCOL = 178  # ours beside zebra. Not FREE_PROTOCOL, which a second instance may have been given
 ZEBRA_SOCKET = "zserv.api"
 
 _SOCKETS = Path("/proc/self/net/unix")  # just this namespace's, and even where other processes are hidden
@@ -38,7 +40,7 @@ class RoutingDaemon(NamedTuple):
     def complaint(self, protocol: int) -> str:
         return (
             f"{self.name} runs here, and takes routes of protocol {protocol} for its own: {self.habit}. "
-            f"Set kernel.protocol to {FREE_PROTOCOL}, and reload"
+            f"Set kernel.protocol to {FREE_PROTOCOL} or leave it out, and reload"
         )
 
 
@@ -64,6 +66,11 @@ def listening_sockets() -> set[str]:
 
 def is_running(socket_name: str) -> bool:
     return any(Path(path).name == socket_name for path in listening_sockets())
+
+
+def ospfd_runs() -> bool:
+    """FRR's, or one of its numbered instances."""
+    return any(Path(path).match("ospfd*.vty") for path in listening_sockets())
 
 
 def daemon_claiming(protocol: int) -> RoutingDaemon | None:

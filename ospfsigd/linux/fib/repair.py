@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import chain
-from time import thread_time
+from time import monotonic, thread_time
 
 import trio
 from pyroute2.netlink import NLM_F_REPLACE
@@ -15,17 +15,20 @@ from ospfsigd.linux.fib.other_daemons import ZEBRA_SOCKET, ForeignChanges, is_ru
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.host_routes.table_dump import TableDump
 from ospfsigd.linux.netlink.next_hop_messages import RTM_NEWNEXTHOP, decode_object
-from ospfsigd.linux.netlink.route_messages import UNSPECIFIED, Place, Shape
+from ospfsigd.linux.netlink.route_messages import UNSPECIFIED, Place, Shape, backstop_in
 from ospfsigd.linux.netlink.sockets import Message
 from ospfsigd.linux.pacing import Paced, Slice
 
 ZEBRA_INTERVAL = 2.0
+GLANCE_INTERVAL = 1.0  # for zebra, while our routes are being disturbed
 RESTS_PER_LOOK = 100  # for zebra, since a server has very many sockets
 
 
 class RouteRepair:
     def __init__(self, writer: RouteWriter, journal: Journal) -> None:
         self.foreign_changes = ForeignChanges(journal)
+        self.when_zebra_comes: Callable[[], None] | None = None
+        self._next_glance = 0.0
         self._writer = writer
         self._journal = journal
         self._objects_sought_for: Place | None = None
@@ -37,6 +40,12 @@ class RouteRepair:
         overwrote = replaced and place._replace(protocol=ours.protocol) == ours
         if not (overwrote or (place.protocol == ours.protocol and place.table == ours.table)):
             return False
+        if self.when_zebra_comes and monotonic() >= self._next_glance:
+            # It deletes our routes as it starts, so their traffic waits for this.
+            self._next_glance = monotonic() + GLANCE_INTERVAL
+            self._note_zebra(is_running(ZEBRA_SOCKET))
+            if self._writer.place != ours:
+                return True
         if message.type == RTM_DELROUTE:
             self.foreign_changes.note(prefix, "deleted", ours.protocol)
         elif not (shape.group and shape == installed.get(prefix)):  # or it was done to the object
@@ -79,6 +88,9 @@ class RouteRepair:
             if place != writer.place:
                 return
         writer.strays = dump.strays
+        if place == writer.place and dump.backstops != writer.backstops.keys():
+            writer.backstops.update(dict.fromkeys(dump.backstops, backstop_in(place).place))
+            writer.backstops_in_doubt = True
         if lost:
             self._journal.count("routes_restored", "", lost)
             message = f"{lost} of our routes vanished from the kernel or were changed; writing them again"
@@ -95,7 +107,7 @@ class RouteRepair:
         rest = ZEBRA_INTERVAL
         while True:
             await trio.sleep(rest)
-            if self._writer.groups.wants_objects:
+            if self._writer.groups.wants_objects or self.when_zebra_comes:
                 rest = max(ZEBRA_INTERVAL, RESTS_PER_LOOK * await self._look_for_zebra())
                 if self._writer.busy:
                     wake_writer()
@@ -108,5 +120,10 @@ class RouteRepair:
             return is_running(ZEBRA_SOCKET), thread_time() - began
 
         running, took = await trio.to_thread.run_sync(look)
-        self._writer.groups.set_beside_zebra(running)
+        self._note_zebra(running)
         return took
+
+    def _note_zebra(self, running: bool) -> None:
+        self._writer.groups.set_beside_zebra(running)
+        if running and self.when_zebra_comes:
+            self.when_zebra_comes()

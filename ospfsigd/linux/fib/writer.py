@@ -20,6 +20,7 @@ from ospfsigd.linux.netlink.route_messages import (
     Template,
     any_route_in,
     at_most,
+    backstop_in,
     requested,
     shape_of,
 )
@@ -46,6 +47,8 @@ class RouteWriter:
         self.before_writing: Callable[[Iterable[Prefix]], None] | None = None
         self.failures: dict[Prefix, str] = {}
         self.strays: list[tuple[Prefix, Place]] = []  # with our protocol but another metric
+        self.backstops: dict[Prefix, Place] = {}  # all that the kernel may have; see backstops.py
+        self.backstops_in_doubt = False  # it may lack some of them
         self._journal = journal
         self._wanted: dict[Prefix, Way | None] = {}  # None until the removal is written
         self._queue: dict[Prefix, Way | None] = {}  # newest first: one change never waits for 50,000
@@ -58,7 +61,7 @@ class RouteWriter:
         self._max_next_hops = settings.max_next_hops
         self._local_addresses: Container[int] = ()
         self._source: int | None = None
-        self._settled = False
+        self.settled = False
         self._inherited: set[Prefix] = set()  # from a former run: not to be deleted until we have settled
         self._retry = clock.timer(self.retry)
         self._retry_delay = FIRST_RETRY
@@ -68,7 +71,7 @@ class RouteWriter:
         groups = self.groups
         if self._queue or self._backlog or groups.urgent or groups.held_up:
             return True
-        return self._settled and bool(self.strays or groups.untidy)
+        return self.settled and bool(self.strays or groups.untidy)
 
     @property
     def prefixes(self) -> Collection[Prefix]:
@@ -152,8 +155,8 @@ class RouteWriter:
 
     def settle(self) -> None:
         """The router's table can be trusted now: sweep what a former run left beyond it."""
-        if not self._settled:
-            self._settled = True
+        if not self.settled:
+            self.settled = True
             self._backlog += self._inherited
             self._inherited = set()
 
@@ -162,7 +165,7 @@ class RouteWriter:
         self._wanted.clear()
         self._queue.clear()
         self.groups.remove_all()
-        self._backlog = list(self.installed)
+        self._backlog = [*self.installed, *self.backstops]
 
     def retry(self) -> None:
         self._backlog += self.failures
@@ -173,13 +176,32 @@ class RouteWriter:
             del self.installed[prefix]
         else:
             self.installed[prefix] = actual
-            if not self._settled and self._wanted.get(prefix) is None:
+            if not self.settled and self._wanted.get(prefix) is None:
                 self._inherited.add(prefix)
         self._backlog.append(prefix)
 
     def remove_first(self, prefix: Prefix) -> None:
         """Of several routes of ours with one prefix and metric."""
         self._send([any_route_in(self.place).delete(prefix)])
+
+    def write_backstops(self, prefixes: list[Prefix], add: bool) -> None:
+        if add:
+            template = Template(backstop_in(self.place))
+            backed = [each for each in prefixes if self._is_on_a_group(each)]
+            self.backstops.update(dict.fromkeys(backed, template.shape.place))
+            self._send([template.append(prefix) for prefix in backed])
+        else:
+            self._send([self._backstop_deletion(prefix) for prefix in prefixes if prefix in self.backstops])
+
+    def _loses_its_backstop(self, prefix: Prefix, way: Way | None) -> bool:
+        return self.moving or (way is None and prefix not in self._inherited)
+
+    def _is_on_a_group(self, prefix: Prefix) -> bool:
+        shape = self.installed.get(prefix)
+        return shape is not None and shape.group != 0 and shape.place == self.place
+
+    def _backstop_deletion(self, prefix: Prefix) -> bytes:
+        return any_route_in(self.backstops.pop(prefix)).delete(prefix)
 
     def write(self, same_metric: Container[Prefix] | None) -> None:
         """One slice. Others have routes with our metric to `same_metric`; with None, perhaps anywhere."""
@@ -234,9 +256,11 @@ class RouteWriter:
         self, routes: list[tuple[Prefix, Way | None]], same_metric: Container[Prefix] | None
     ) -> list[bytes]:
         requests: list[bytes] = []
-        changed, removed = [], []
+        changed, removed, backstops = [], [], self.backstops
         for prefix, way in routes:
             old = self.installed.get(prefix)
+            if backstops and prefix in backstops and self._loses_its_backstop(prefix, way):
+                requests.append(self._backstop_deletion(prefix))
             if way is None:
                 self._wanted.pop(prefix, None)
                 if old is not None and prefix not in self._inherited:

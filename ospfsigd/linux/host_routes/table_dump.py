@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Mapping
 from ospfsigd.common.addresses import ALL_ONES, Prefix
 from ospfsigd.common.host_routes import DISCARDING, PROTOCOL_KERNEL, HostRoute, HostRoutes, RouteType
 from ospfsigd.linux.host_routes.foreign_routes import Interest, has_dead_link, inserted
-from ospfsigd.linux.netlink.route_messages import KernelRoute, Place, Shape
+from ospfsigd.linux.netlink.route_messages import LAST_METRIC, KernelRoute, Place, Shape, backstop_in
 from ospfsigd.linux.netlink.route_queries import Query, RouteReader
 from ospfsigd.linux.pacing import Paced, Slice
 
@@ -24,7 +24,9 @@ class TableDump:
         self.duplicates: list[Prefix] = []
         self.strays: list[tuple[Prefix, Place]] = []
         self.foreign: dict[Prefix, HostRoutes] = {}
+        self.backstops: set[Prefix] = set()
         self.unneeded = 0
+        self.unneeded_prefixes: set[Prefix] = set()  # until they make a large table
         self._reader, self._subnets, self._most = reader, subnets, most
         self._passed: tuple[Prefix | None, HostRoutes] = None, ()  # those not kept, of the latest prefix
         self._on_dead_links = 0
@@ -94,6 +96,8 @@ class TableDump:
             if self.ours.get(prefix, route.shape) != route.shape:
                 self.duplicates.append(prefix)
             self.ours[prefix] = route.shape
+        elif place.metric == LAST_METRIC and route.shape == backstop_in(self.interest.place):
+            self.backstops.add(prefix)
         elif place.table == self.interest.place.table:
             self.strays.append((prefix, place))
 
@@ -101,6 +105,8 @@ class TableDump:
         route = alone[0]
         needed = self.interest.needs(prefix, route, self._subnets)
         self.unneeded += not needed
+        if not (needed or self.interest.large_table):
+            self.unneeded_prefixes.add(prefix)
         passed = self._passed[1] if self._passed[0] == prefix else ()
         if known := self.foreign.get(prefix):
             self.foreign[prefix] = inserted(known, route)

@@ -11,7 +11,7 @@ from itertools import chain
 from pyroute2.netlink import NLM_F_REPLACE
 from pyroute2.netlink.rtnl import RTM_DELROUTE
 
-from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.host_routes import HostRoute, HostRoutes
 from ospfsigd.linux.audit_scope import AuditScope
 from ospfsigd.linux.host_routes.foreign_routes import (
@@ -47,6 +47,7 @@ class RouteTracker:
         self._foreign, self._reader, self._ours = foreign, reader, ours
         self._notifications, self._own_ports, self._flush = notifications, own_ports, flush
         self._unneeded = 0  # routes in the tables, counted until they make a large table
+        self._unneeded_prefixes: set[Prefix] = set()  # theirs, with any that have gone since the last dump
         self._incomplete: list[Prefix] = []  # new, or left by a route: we may have been spared their others
         self._watched: Watched | None = None  # None while the filter is wide
         self._hears_of_dead_links = self._watches_ours = True
@@ -57,6 +58,8 @@ class RouteTracker:
         foreign, route, deleted = self._foreign, alone[0], message.type == RTM_DELROUTE
         interest, known = foreign.interest, foreign.routes.get(prefix, ())
         needed = interest.needs(prefix, route, foreign.subnets)
+        if not (needed or deleted) and len(self._unneeded_prefixes) <= 2 * foreign.most_unneeded:
+            self._unneeded_prefixes.add(prefix)
         if known or needed or (has_dead_link(route) if interest.large_table else interest.minds(route)):
             routes = updated(known, alone, message)
             if routes is None:
@@ -74,6 +77,13 @@ class RouteTracker:
                 foreign.interest = interest._replace(large_table=True)
                 self._set_filter(foreign.interest)
         return True
+
+    def prefixes(self) -> Iterable[Prefix]:
+        """Those of others' routes. Where they are too many to know, the default route stands for them."""
+        foreign = self._foreign
+        if foreign.interest.large_table or len(self._unneeded_prefixes) > 2 * foreign.most_unneeded:
+            return (DEFAULT_ROUTE,)
+        return chain(foreign.routes, self._unneeded_prefixes)
 
     def watch_ours(self, prefixes: Iterable[Prefix]) -> None:
         """Before their routes are written, since another program may replace them at once."""
@@ -106,7 +116,7 @@ class RouteTracker:
         told_under = (
             None if former._replace(large_table=dump.interest.large_table) == dump.interest else former
         )
-        self._unneeded = dump.unneeded
+        self._unneeded, self._unneeded_prefixes = dump.unneeded, dump.unneeded_prefixes
         gone = [each for each in foreign.routes if each not in found]
         async for prefix in Paced(chain(gone, found), self._flush):
             routes = found.get(prefix, ())

@@ -22,6 +22,7 @@ from ospfsigd.linux.netlink.sockets import HEADER, encode
 from ospfsigd.routing.route import NO_HOPS, PROHIBIT, UNREACHABLE, NextHops
 
 CACHED_SHAPES: Final = 4096
+LAST_METRIC: Final = 0xFFFFFFFF
 
 UNSPECIFIED: int = rt_type["unspec"]
 UNICAST: int = rt_type["unicast"]
@@ -79,6 +80,11 @@ def at_most(count: int, next_hops: NextHops) -> NextHops:
         return next_hops
     by_way = {(hop.address, hop.interface): hop for hop in next_hops}  # two areas may share one
     return frozenset(by_way[way] for way in sorted(by_way)[:count])
+
+
+def backstop_in(place: Place) -> Shape:
+    """See fib/backstops.py."""
+    return Shape(place._replace(metric=LAST_METRIC), _DISCARD_TYPES[NO_HOPS])
 
 
 def shape_of(next_hops: NextHops, place: Place, source: int | None) -> Shape:

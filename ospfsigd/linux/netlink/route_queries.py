@@ -14,7 +14,7 @@ from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted
 from ospfsigd.common.host_routes import HostHop, HostRoute, HostRoutes, RouteType
 from ospfsigd.common.journal import Journal, report_bug
 from ospfsigd.linux.netlink.next_hop_messages import read_object
-from ospfsigd.linux.netlink.route_messages import CACHED_SHAPES, KernelRoute, Place, read_route
+from ospfsigd.linux.netlink.route_messages import CACHED_SHAPES, KernelRoute, Shape, read_route
 from ospfsigd.linux.netlink.sockets import Message, NetlinkSocket, encode
 
 _RTM_F_LOOKUP_TABLE = 0x1000
@@ -95,10 +95,14 @@ def dump_routes(kernel: NetlinkSocket, query: Query) -> Iterator[Message]:
     )
 
 
-def routes_of_protocol(kernel: NetlinkSocket, table: int, protocol: int) -> list[tuple[Prefix, Place]]:
+def shapes_of_protocol(kernel: NetlinkSocket, table: int, protocol: int) -> list[tuple[Prefix, Shape]]:
     routes = (read_route(message.data) for message in dump_routes(kernel, Query(table, protocol)))
-    found = ((prefix, route.shape.place) for prefix, route in routes if route)
-    return [(prefix, place) for prefix, place in found if (place.table, place.protocol) == (table, protocol)]
+    found = ((prefix, route.shape) for prefix, route in routes if route)
+    return [
+        (prefix, each)
+        for prefix, each in found
+        if (each.place.table, each.place.protocol) == (table, protocol)
+    ]
 
 
 def routes_of_type(kernel: NetlinkSocket, route_type: RouteType, ifindex: int = 0) -> Iterator[Match | None]:
