@@ -46,6 +46,8 @@ class Adjacency(Problem):
         Remedy: Look for an impostor, and at its `diagnose`. Across two subnets, set `expected_routers`."""
     drained_at_one_end = """We have drained a link, but its far end does not follow, and may still use it.
         Remedy: Set the link's cost to 65535 there. On a LAN of three or more, drain the whole router."""
+    mtu_black_hole = """Packets as large as the interface's MTU do not reach the neighbor, and small ones do.
+        Remedy: Give both ends an MTU that every switch and tunnel between them carries."""
     source_rewritten = """A neighbor's packets come from an address that its router-LSA does not give.
         Remedy: Exempt IP protocol 89 from NAT. Until then the next hop is the address in the LSA."""
     silent_peer_wins = """A link's peer is silent, but the kernel's route to it outranks OSPF's way round.
@@ -158,6 +160,7 @@ def _interface_findings(interface: Interface) -> Iterator[Finding]:
         yield Finding(CATALOG[cause.reason], sender, str(cause), cause.ours, cause.theirs)
     yield from _unproven_claims(interface)
     yield from _next_hop_findings(interface)
+    yield from _black_holes(interface)
     for neighbor in interface.neighbors.values():
         if neighbor.address not in explained and (stuck := _why_stuck(neighbor)):
             yield Finding(stuck[0], str(neighbor), stuck[1], interface=interface.name)
@@ -191,6 +194,17 @@ def _next_hop_findings(interface: Interface) -> Iterator[Finding]:
                 "into that link, whatever other way OSPF has"
             )
             yield Finding(Adjacency.silent_peer_wins, interface.name, message)
+
+
+def _black_holes(interface: Interface) -> Iterator[Finding]:
+    for neighbor in interface.neighbors.values():
+        if neighbor.path.is_black_hole:
+            mtu, limit = interface.link.mtu, neighbor.path.limit
+            message = (
+                f"the MTU is {mtu} here, but packets of that size do not reach it, while small ones do. "
+                f"OSPF keeps to {limit} bytes; other traffic, and its own large packets, may be lost"
+            )
+            yield Finding(Adjacency.mtu_black_hole, str(neighbor), message, mtu, limit)
 
 
 def has_a_far_end(interface: Interface) -> bool:

@@ -8,7 +8,7 @@ import pytest
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.wire.lsa import EXTERNAL
 from ospfsigd.wire.packets import REQUEST, UPDATE, Packet, encode_request
-from tests.netns.daemons import THREE, hellos_pass
+from tests.netns.daemons import THREE, hellos_pass, problems
 from tests.netns.traffic import no_loss, undisturbed, wait_quiet
 
 pytestmark = pytest.mark.soak
@@ -179,3 +179,44 @@ def test_instances_in_quick_succession(lab):
     spread(ours, "198.51.100.0/24", False)
     assert ours.counter("retransmissions", "update") > 0
     assert ours.counter("lsas_ignored") == ours.counter("adjacencies_lost") == 0
+
+
+def flooding_pair(lab, peer, quick=True, **link):
+    routers = {"ours": {"redistribute": True}, "peer": peer}
+    net = lab({"routers": routers, "links": [{"ends": "ours peer", **link}], "quick": quick})
+    net.wait_converged()
+    return net
+
+
+def announce(net, prefixes, timeout=60):
+    net["ours"].ip(*(f"route add blackhole {prefix} proto static" for prefix in prefixes))
+    net.wait_until(lambda: set(prefixes) <= net["peer"].routes().keys(), "all routes", timeout)
+
+
+@pytest.mark.parametrize(
+    ("peer", "count", "bfd"), [("ospfsigd", 10_000, False), ("frr", 3000, True), ("bird", 3000, True)]
+)
+def test_a_slow_link_with_a_deep_queue(lab, peer, count, bfd):
+    net = flooding_pair(lab, peer, quick=False, bfd=bfd)
+    for router, port in (net["ours"], "to-peer"), (net["peer"], "to-ours"):
+        router.run("tc", *f"qdisc add dev {port} root tbf rate 64kbit burst 1600 limit 10000000".split())
+    announce(net, many(18, count), timeout=120)
+    assert net["ours"].counter("adjacencies_lost") == 0
+    assert net["ours"].counter("retransmissions", "update") < 10
+
+
+@pytest.mark.parametrize("authentication", [{}, {"authentication": "md5"}], ids=["plain", "md5"])
+@pytest.mark.parametrize("peer", PEERS)
+def test_an_mtu_black_hole(lab, peer, authentication):
+    """Our router-LSA outgrows the path too, and needs fragments."""
+    net = flooding_pair(lab, peer, mtu=9000, **authentication)
+    ours, far = net
+    chain = "chain in { type filter hook prerouting priority -500; meta length > 1500 drop; }"
+    far.run("nft", f"table ip narrow {{ {chain}; }}")
+    announce(net, many(18, 200))
+    net.wait_until(lambda: "mtu_black_hole" in problems(ours), "the finding")
+    ours.ip(*(f"address add {prefix} dev lo" for prefix in many(19, 150)))
+    net.wait_until(lambda: set(many(19, 150)) <= far.routes().keys(), "the large router-LSA")
+    far.run("nft", "delete table ip narrow")
+    net.wait_until(lambda: "mtu_black_hole" not in problems(ours), "a padded probe to be answered")
+    assert ours.counter("adjacencies_lost") == 0

@@ -388,7 +388,7 @@ def test_an_lsa_that_its_own_flush_overtook_does_not_linger(net, trio):
     assert c.lsas("external") == []
 
 
-@pytest.mark.parametrize(("acknowledges", "packets"), [(True, range(200, 210)), (False, range(80, 130))])
+@pytest.mark.parametrize(("acknowledges", "packets"), [(True, range(200, 210)), (False, range(20, 35))])
 def test_a_flood_is_slower_to_a_neighbor_that_does_not_acknowledge_promptly(unsigned, acknowledges, packets):
     a, b = unsigned.routers("a b")
     link = unsigned.link(a, b)
@@ -399,5 +399,6 @@ def test_a_flood_is_slower_to_a_neighbor_that_does_not_acknowledge_promptly(unsi
     a.add_static(*(f"172.16.{number // 256}.{number % 256}/32" for number in range(8000)))
     unsigned.run(0.45)
     assert unsigned.sent["update"] - before in packets
+    link.tamper = None
     unsigned.run(1)
     assert len(b.kernel) == 8001

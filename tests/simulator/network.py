@@ -38,6 +38,20 @@ class Segment:
     silent: bool = False  # drops everything, with the carrier up
     multicast: bool = True
     tamper: object = None  # (sender, payload) -> the payload to deliver, or None to lose it
+    mtu: int | None = None  # of a switch on the way, which drops larger frames without a word
+    rate: float | None = None  # bits a second, from each sender
+    queue: float = math.inf  # the seconds of them that can wait
+    busy_until: dict = field(default_factory=dict)  # by sender
+    longest_wait: float = 0.0
+
+    def wait_for(self, node, size, now):
+        """How long a packet takes to get onto the wire, or None if the queue is full."""
+        start = max(now, self.busy_until.get(node, now))
+        if start - now > self.queue:
+            return None
+        self.busy_until[node] = start + 8 * size / self.rate
+        self.longest_wait = max(self.longest_wait, start - now)
+        return self.busy_until[node] - now
 
     def address(self, node):
         return dotted(node.links[self.name].addresses[0].local)
@@ -72,6 +86,7 @@ class Network:
         self.now = 0.0
         self.sent = Counter()  # by packet type
         self.watchers = []  # each is called with (node, datagram) for all that is sent
+        self._wait = 0.0  # in its link's queue, of the packet in hand
         self._events = []
         self._order = itertools.count()
 
@@ -194,6 +209,13 @@ class Network:
             ports = [port for port in segment.ports if port.node is not node and segment.multicast]
         else:
             ports = [port for port in segment.ports if _has_address(port.node, datagram.destination)]
+        size, self._wait = len(datagram.payload) + 20, 0.0
+        if segment and not datagram.routed:
+            frame = min(size, datagram.fragment_size or size, _link_of(node, datagram.ifindex).mtu)
+            ports = [port for port in ports if frame <= min(port.link.mtu, segment.mtu or frame)]
+            if segment.rate and (wait := segment.wait_for(node, size, self.now)) is None:
+                return
+            self._wait = wait if segment.rate else 0.0
         for port in ports:
             tamper = port.node.ports[port.index].tamper
             payload = tamper(node, datagram.payload) if tamper else datagram.payload
@@ -205,7 +227,7 @@ class Network:
     def _deliver(self, port, delivery):
         for _ in range(1 + (self.rng.random() < self.duplication)):
             if self.rng.random() >= self.loss:
-                arrival = self.now + self.delay + self.rng.random() * self.jitter
+                arrival = self.now + self._wait + self.delay + self.rng.random() * self.jitter
                 heapq.heappush(self._events, (arrival, next(self._order), port.node, delivery))
 
     def far_end(self, node, hop):
@@ -280,6 +302,10 @@ class Network:
         before = self.sent.copy()
         self.run(seconds)
         assert set(self.sent - before) <= {"hello"}, self.sent - before
+
+
+def _link_of(node, index):
+    return next(link for link in node.links.values() if link.index == index)
 
 
 def _has_address(node, address):

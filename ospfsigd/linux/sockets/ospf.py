@@ -13,6 +13,7 @@ from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.linux.sockets import options
 from ospfsigd.linux.sockets.faults import SocketFaults
+from ospfsigd.linux.sockets.fragments import fragments
 from ospfsigd.linux.sockets.poller import Poller
 from ospfsigd.protocol.base.host import Datagram, SocketNeed
 from ospfsigd.wire.packets import IP_PROTOCOL
@@ -127,7 +128,7 @@ class InterfaceSocket:
 
     def _transmit(self, datagram: Datagram, may_wait: bool = True) -> bool:
         """False if the kernel has no room for it yet."""
-        _, source, destination, payload, routed, ttl = datagram
+        _, source, destination, payload, routed, ttl, fragment_size = datagram
         pinned = (
             socket.IPPROTO_IP,
             options.IP_PKTINFO,
@@ -137,7 +138,10 @@ class InterfaceSocket:
         ttl, flags = (ROUTED_TTL, 0) if routed else (ttl, socket.MSG_DONTROUTE)
         control = [pinned, (socket.IPPROTO_IP, socket.IP_TTL, struct.pack("=i", ttl))]
         try:
-            self.socket.sendmsg((payload,), control, flags, (dotted(destination), 0))
+            if fragment_size:
+                self._send_fragments(fragments(datagram, ttl), control, flags, destination)
+            else:
+                self.socket.sendmsg((payload,), control, flags, (dotted(destination), 0))
         except OSError as error:
             if may_wait and error.errno in (errno.EAGAIN, errno.ENOBUFS):  # a full raw socket says the latter
                 return False
@@ -146,6 +150,16 @@ class InterfaceSocket:
             if self._faults.unsent:
                 self._faults.unsent.pop((self.name, destination), None)
         return True
+
+    def _send_fragments(
+        self, pieces: list[bytes], control: list[tuple[int, int, bytes]], flags: int, destination: int
+    ) -> None:
+        self.socket.setsockopt(socket.IPPROTO_IP, socket.IP_HDRINCL, 1)
+        try:
+            for piece in pieces:
+                self.socket.sendmsg((piece,), control, flags, (dotted(destination), 0))
+        finally:
+            self.socket.setsockopt(socket.IPPROTO_IP, socket.IP_HDRINCL, 0)
 
 
 class OspfSockets:

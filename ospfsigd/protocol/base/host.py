@@ -103,6 +103,7 @@ class Datagram(NamedTuple):
     payload: bytes
     routed: bool = False  # a virtual link's: the kernel routes it, with a TTL above 1
     ttl: int = 1  # of one that is not routed
+    fragment_size: int = 0  # if the path needs smaller IP fragments than the kernel would make
 
 
 class SocketNeed(NamedTuple):

@@ -1,5 +1,7 @@
 """Sending a packet (RFC 2328 §8.1): all that a queue or a list needs to know of its interface."""
 
+from typing import Final
+
 from ospfsigd.config.settings import InterfaceSettings
 from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.base.authentication import Authenticator
@@ -7,7 +9,9 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HIGHEST_TTL, Datagram, Link, LinkAddress
 from ospfsigd.wire.packets import IP_HEADER_SIZE, PACKET_HEADER_SIZE, PACKET_NAMES, Packet
 
-_LARGEST_IP_PACKET = 65535
+_LARGEST_IP_PACKET: Final = 65535
+NARROW_MTU: Final = 1280  # what tunnels leave whole
+NARROWEST_MTU: Final = 576  # RFC 791
 
 
 class Port:
@@ -30,20 +34,36 @@ class Port:
         self.link = link
         self.address = address  # 0.0.0.0 while the link has none
         self.authenticator = authenticator
+        self._limits: dict[object, int] = {}
+        self._limit = _LARGEST_IP_PACKET
+
+    def limit_packets(self, path: object, size: int) -> None:
+        """All keep to the narrowest path, since a flood goes to all. A size of 0 lifts that path's limit."""
+        self._limits.pop(path, None)
+        if size:
+            self._limits[path] = size
+        self._limit = min(self._limits.values(), default=_LARGEST_IP_PACKET)
 
     @property
     def room(self) -> int:
         """The bytes left for a packet's body. Whatever the MTU, a packet takes one entry at least."""
-        overhead = IP_HEADER_SIZE + PACKET_HEADER_SIZE + self.authenticator.trailer_size
-        return min(self.link.mtu, _LARGEST_IP_PACKET) - overhead
+        return self.room_within(_LARGEST_IP_PACKET)
 
-    def send(self, packet_type: int, body: bytes, destination: int) -> None:
+    def room_within(self, size: int) -> int:
+        overhead = IP_HEADER_SIZE + PACKET_HEADER_SIZE + self.authenticator.trailer_size
+        return min(self.link.mtu, self._limit, size) - overhead
+
+    def send(self, packet_type: int, body: bytes, destination: int, padded: bool = False) -> None:
+        """Padding fills the MTU. It lies beyond the OSPF length, where receivers ignore it."""
         context = self.context
         ttl = 1 if self.settings.ttl_security == "off" else HIGHEST_TTL
-        for payload in self.authenticator.seal(Packet(packet_type, context.id, self.area_id, body)):
+        length = min(self.link.mtu, _LARGEST_IP_PACKET) - IP_HEADER_SIZE if padded else 0
+        for sealed in self.authenticator.seal(Packet(packet_type, context.id, self.area_id, body)):
+            payload = sealed.ljust(length, b"\0")
+            split = self._limit if len(payload) + IP_HEADER_SIZE > self._limit and not padded else 0
             context.journal.count("packets_sent", PACKET_NAMES[packet_type])
             context.outbox.append(
-                Datagram(self.link.index, self.address.local, destination, payload, self.virtual, ttl)
+                Datagram(self.link.index, self.address.local, destination, payload, self.virtual, ttl, split)
             )
             if context.tap is not None:
                 context.tap.sent(self.link.index, self.link.name, self.address.local, destination, payload)

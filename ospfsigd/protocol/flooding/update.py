@@ -83,7 +83,7 @@ class UpdateReader:
             self._context.journal.count("lsas_installed", amount=self._installed)
         if neighbor.state >= NeighborState.EXCHANGE:
             send_updates(self._interface, self._corrections, [neighbor.destination])
-            send_acknowledgements(self._interface, self._direct_acks, [neighbor.destination])
+            send_acknowledgements(self._interface, self._direct_acks, [neighbor.destination], direct=True)
             self._interface.acknowledgements.extend(self._delayed_acks)
             neighbor.requests.proceed()
 
@@ -125,7 +125,7 @@ class UpdateReader:
 
         if order == 0:  # (7)
             stored.shared_at = self._now
-            if neighbor.retransmissions.remove(lsa.key):  # (7a)
+            if neighbor.retransmissions.strike(lsa.key):  # (7a)
                 if self._is_backup and self._from_dr:
                     self._delayed_acks.append(header)
                 return _ACKNOWLEDGES

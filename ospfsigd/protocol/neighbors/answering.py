@@ -1,7 +1,8 @@
 """Receiving Link State Requests (RFC 2328 §10.7)."""
 
+from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.states import NeighborEvent
-from ospfsigd.protocol.queues.packing import send_updates
+from ospfsigd.protocol.queues.packing import can_be_flooded, send_updates
 from ospfsigd.protocol.queues.request_list import REFETCH_TRIES
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.routing.graph import ROUTER_VERTEX
@@ -22,7 +23,19 @@ def answer_request(neighbor: Neighbor, keys: list[LsaKey]) -> None:
         elif not _may_be_a_refetch(neighbor, key):
             neighbor.handle(NeighborEvent.BAD_LS_REQUEST, f"it asked for {describe_key(key)}, which we lack")
             return
-    send_updates(neighbor.interface, found, [neighbor.destination])
+    if neighbor.own_router_lsa() in found:
+        neighbor.path.hold()
+    interface, retransmissions = neighbor.interface, neighbor.retransmissions
+    if sum([len(lsa.raw) for lsa in found]) > max(retransmissions.window.room(), interface.room):
+        retransmissions.answer([lsa for lsa in found if _can_wait(neighbor, lsa)])
+        found = [lsa for lsa in found if not _can_wait(neighbor, lsa)]
+    send_updates(interface, found, [neighbor.destination])
+
+
+def _can_wait(neighbor: Neighbor, lsa: Lsa) -> bool:
+    """A retransmission list holds only what is in the database, and may be flooded."""
+    interface = neighbor.interface
+    return interface.scopes[lsa.key[0]].database.lsas.get(lsa.key) is lsa and can_be_flooded(interface, lsa)
 
 
 def _may_be_a_refetch(neighbor: Neighbor, key: LsaKey) -> bool:

@@ -86,6 +86,8 @@ class NeighborMachine:
             neighbor.requests.clear()
             neighbor.retransmissions.clear()
             neighbor.held_lsas.clear()
+        if state < State.EXSTART <= old:
+            neighbor.path.clear()
         match state:
             case State.DOWN:
                 _forget(neighbor)
@@ -95,6 +97,7 @@ class NeighborMachine:
                 list_database(neighbor)
             case State.FULL:
                 neighbor.interface.had_adjacency = True
+                neighbor.path.check()
                 neighbor.interface.clear_problems(neighbor.address, _EXCHANGE_PROBLEMS)
         if state >= State.TWO_WAY:
             self._forget_loss(neighbor.interface, neighbor.address)

@@ -12,7 +12,8 @@ from ospfsigd.protocol.queues.packing import (
     BURST,
     SendOrder,
     can_be_flooded,
-    pause_between_bursts,
+    packets_within,
+    pause_while_blocked,
     send_updates,
 )
 from ospfsigd.protocol.queues.retransmission_list import RetransmissionList
@@ -23,6 +24,7 @@ from ospfsigd.protocol.queues.retransmission_list import RetransmissionList
 WINDOW_PACKETS = 20
 WINDOW_LSAS = 150  # a router may wait for a packetful before it acknowledges
 WINDOW_TIME = 0.1
+STRAGGLER_TIME = 1.5  # longer than FRR delays an acknowledgement
 
 
 class Burst(NamedTuple):
@@ -43,6 +45,7 @@ class FloodQueue:
         self._receivers = receivers
         self.waiting = SendOrder()
         self._bursts: deque[Burst] = deque()
+        self._sent_at = port.context.clock.now
         self._timer = port.context.clock.timer(self._send)
         self.configure()
 
@@ -64,15 +67,23 @@ class FloodQueue:
         while self._bursts and self._bursts[0].sent_at < now - WINDOW_TIME:
             self._bursts.popleft()
         busy = any(self._is_behind(each.caught_up_to) for each in receivers)
-        lsas = self.waiting.take(port, self._budget.available(), urgent_only=busy)
+        heeded = _heeded(receivers, now, port.settings.retransmit_interval)
+        allowed = min([packets_within(port, each.window.room()) for each in heeded], default=BURST)
+        if not allowed and all(each.window.admits_urgent for each in heeded):
+            lsas = self.waiting.take(port, min(self._budget.available(), 1), urgent_only=True)
+        else:
+            lsas = self.waiting.take(port, min(self._budget.available(), allowed), urgent_only=busy)
         floodable = [lsa for lsa in lsas if can_be_flooded(port, lsa)]
         if packets := send_updates(port, floodable, self._destinations()):
             self._budget.spend(packets)
+            self._sent_at = now
             self._bursts.append(Burst(now, packets, len(floodable)))
         for receiver in receivers:
-            receiver.sent(lsas)
+            receiver.transmitted(lsas)
         if self.waiting:
-            self._timer.start(pause_between_bursts(port))
+            for receiver in heeded:
+                receiver.prompt()
+            self._timer.start(pause_while_blocked(port, self._sent_at))
 
     def _is_behind(self, caught_up_to: float) -> bool:
         unanswered = list(takewhile(lambda burst: burst.sent_at > caught_up_to, reversed(self._bursts)))
@@ -80,3 +91,15 @@ class FloodQueue:
             sum(burst.packets for burst in unanswered) >= WINDOW_PACKETS
             and sum(burst.lsas for burst in unanswered) > WINDOW_LSAS
         )
+
+
+def _heeded(receivers: list[RetransmissionList], now: float, interval: int) -> list[RetransmissionList]:
+    """The slowest neighbor sets the pace, but one that has fallen silent does not hold up the rest."""
+    latest = max([each.window.answered_at for each in receivers], default=now)
+    answering = [
+        each
+        for each in receivers
+        if now - each.window.waiting_since
+        < (STRAGGLER_TIME if latest > each.window.waiting_since else interval)
+    ]
+    return answering or receivers

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import chain
 
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.base.port import Port
+from ospfsigd.protocol.base.port import NARROW_MTU, NARROWEST_MTU, Port
 from ospfsigd.wire.lsa import HEADER_SIZE, MAX_AGE, NETWORK, OPAQUE_LINK, PUBLIC_KEY, ROUTER, LsaKey, with_age
 from ospfsigd.wire.packets import ACKNOWLEDGEMENT, UPDATE, UPDATE_FIXED_SIZE, encode_update
 
@@ -36,7 +36,7 @@ def take_packetfuls(port: Port, waiting: Iterable[Lsa], packets: int) -> list[Ls
     return taken
 
 
-def send_updates(port: Port, lsas: list[Lsa], destinations: list[int]) -> int:
+def send_updates(port: Port, lsas: list[Lsa], destinations: list[int], padded: bool = False) -> int:
     """Keys go first (RFC 2154 §3.2). An LSA larger than the MTU goes alone. Gives the packet count."""
     now, delay = port.context.clock.now, port.settings.transmit_delay
     oldest = MAX_AGE if port.security.anyone_may_flush else MAX_AGE - 1
@@ -54,20 +54,33 @@ def send_updates(port: Port, lsas: list[Lsa], destinations: list[int]) -> int:
     for update in updates:
         body = encode_update(update)
         for destination in destinations:
-            port.send(UPDATE, body, destination)
+            port.send(UPDATE, body, destination, padded)
     return len(updates)
 
 
-def headers_per_packet(port: Port) -> int:
-    return max(1, port.room // HEADER_SIZE)
+def headers_per_packet(port: Port, direct: bool = False) -> int:
+    """Nothing tells us of a lost acknowledgement, so they are small. Those of repeats are smaller still."""
+    return max(1, port.room_within(NARROWEST_MTU if direct else NARROW_MTU) // HEADER_SIZE)
 
 
-def send_acknowledgements(port: Port, headers: list[bytes], destinations: list[int]) -> None:
-    count = headers_per_packet(port)
+def send_acknowledgements(
+    port: Port, headers: list[bytes], destinations: list[int], direct: bool = False
+) -> None:
+    count = headers_per_packet(port, direct)
     for start in range(0, len(headers), count):
         body = b"".join(headers[start : start + count])
         for destination in destinations:
             port.send(ACKNOWLEDGEMENT, body, destination)
+
+
+def packets_within(port: Port, size: int) -> int:
+    """The last may overdraw it."""
+    return max(0, -(-size // max(1, port.room)))
+
+
+def pause_while_blocked(port: Port, since: float) -> float:
+    """Look again soon on a fast link, and seldom on a slow one."""
+    return max(pause_between_bursts(port), min((port.context.clock.now - since) / 8, 0.1))
 
 
 def pause_between_bursts(port: Port) -> float:

@@ -3,11 +3,12 @@
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 
-from ospfsigd.common.work import take_first
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.port import Port
+from ospfsigd.protocol.queues.path_mtu import PathMtu
+from ospfsigd.protocol.queues.window import Window
 from ospfsigd.wire.lsa import HEADER_SIZE, PKLSA_TYPE, LsaKey
-from ospfsigd.wire.packets import REQUEST, REQUEST_ENTRY_SIZE, encode_request
+from ospfsigd.wire.packets import REQUEST, REQUEST_ENTRY_SIZE, UPDATE_FIXED_SIZE, encode_request
 
 # The RFC keeps one request packet outstanding. A few keep both routers busy.
 OUTSTANDING_PACKETS = 4
@@ -18,10 +19,15 @@ REFETCH_TRIES = 6
 KEY_REFETCH_ROUNDS = 12
 KEY_REFETCH_PAUSE = 120.0
 _MOST_PAUSED_KEYS = 10_000
+_USUAL_SIZE = 200  # of a signed LSA, for a refetch, which has no header
 
 
 class RequestList:
-    def __init__(self, port: Port, destination: Callable[[], int], emptied: Callable[[], None]) -> None:
+    def __init__(
+        self, port: Port, destination: Callable[[], int], emptied: Callable[[], None], path: PathMtu
+    ) -> None:
+        self._path = path
+        self._window = Window(port)  # of the answers
         self._port = port
         self._destination = destination
         self._emptied = emptied
@@ -38,6 +44,7 @@ class RequestList:
     def clear(self) -> None:
         self._timer.stop()
         self._pause.stop()
+        self._window.forget()
         for container in self.headers, self.refetching, self._paused, self._unasked, self._asked, self.misses:
             container.clear()
 
@@ -91,6 +98,8 @@ class RequestList:
         described = self.headers.get(lsa.key)
         if described is None and lsa.key not in self.refetching:
             return False
+        if lsa.key in self._window.marks:
+            self._window.answered(lsa.key)
         if described is None or not headers_decide or lsa.raw[2:HEADER_SIZE] == described[2:]:
             self.strike(lsa.key)
         return True
@@ -113,10 +122,38 @@ class RequestList:
         window = min(OUTSTANDING_PACKETS * per_packet, MOST_OUTSTANDING)
         # While replies are on their way, wait until a whole packet can be filled.
         enough = 1 if eagerly else per_packet
+        if not self._asked:
+            self._window.forget()
         while self._unasked and (
             not self._asked or (len(self._asked) + per_packet <= window and len(self._unasked) >= enough)
         ):
-            self._send(self._still_wanted(take_first(self._unasked, per_packet)))
+            room = self._window.room()
+            if self._asked and (room <= 0 or self._path.limit):
+                break
+            # On a narrow path the answer must fit too, since the neighbor may not know of it.
+            self._send(
+                self._take(
+                    per_packet, min(room, self._port.room - UPDATE_FIXED_SIZE) if self._path.limit else room
+                )
+            )
+
+    def _take(self, count: int, room: int) -> list[tuple[LsaKey, int]]:
+        """The next keys that are still wanted, with the sizes of their LSAs. One may overdraw the room."""
+        taken: list[tuple[LsaKey, int]] = []
+        while self._unasked and len(taken) < count:
+            key = self._unasked[0]
+            if key in self.headers or key in self.refetching:
+                size = self._size_of(key)
+                if taken and size > room:
+                    break
+                room -= size
+                taken.append((key, size))
+            self._unasked.popleft()
+        return taken
+
+    def _size_of(self, key: LsaKey) -> int:
+        header = self.headers.get(key)
+        return _USUAL_SIZE if header is None else header[18] << 8 | header[19]
 
     def _still_wanted(self, keys: list[LsaKey]) -> list[LsaKey]:
         return [key for key in keys if key in self.headers or key in self.refetching]
@@ -127,10 +164,19 @@ class RequestList:
             if key in self.refetching and key not in self.headers:
                 self._spend_a_try(key)
         overdue = sorted((key for key in overdue if key in self._asked), key=lambda key: key[0] != PKLSA_TYPE)
-        per_packet = self._per_packet()
-        for start in range(0, len(overdue), per_packet):
-            self._port.context.journal.count("retransmissions", "request")
-            self._send(overdue[start : start + per_packet])
+        if overdue:
+            self._port.context.journal.count(
+                "retransmissions", "request", -(-len(overdue) // self._per_packet())
+            )
+            asked_at = self._asked[overdue[0]] - self._port.settings.retransmit_interval
+            self._path.lost(
+                sum([self._size_of(key) for key in overdue if key in self.headers]), asked_at + 1e-6
+            )
+            self._window.room()  # which closes it, if nothing at all has come
+            for key in overdue:
+                del self._asked[key]
+            self._unasked.extendleft(reversed(overdue))
+            self.ask(eagerly=True)
         if self._asked:
             self._timer.fire_by(min(self._asked.values()))
         self.proceed()
@@ -138,8 +184,9 @@ class RequestList:
     def _per_packet(self) -> int:
         return max(1, min(self._port.room // REQUEST_ENTRY_SIZE, MOST_OUTSTANDING // 2))
 
-    def _send(self, keys: list[LsaKey]) -> None:
-        if keys:
+    def _send(self, sizes: list[tuple[LsaKey, int]]) -> None:
+        if keys := [key for key, _ in sizes]:
+            self._window.sent(sizes)
             due = self._clock.now + self._port.settings.retransmit_interval
             self._asked.update(dict.fromkeys(keys, due))
             self._timer.fire_by(due)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 
 from ospfsigd.protocol.base.port import Port
-from ospfsigd.wire.lsa import LsaKey
+from ospfsigd.protocol.queues.path_mtu import PathMtu
+from ospfsigd.wire.lsa import HEADER_SIZE, LsaKey
 from ospfsigd.wire.packets import DD_INIT, DD_MASTER, DD_MORE, DESCRIPTION, Description
 
 OPENING = DD_INIT | DD_MORE | DD_MASTER
@@ -12,8 +13,15 @@ OPENING = DD_INIT | DD_MORE | DD_MASTER
 
 class Descriptions:
     def __init__(
-        self, port: Port, options: int, destination: Callable[[], int], master_fell_silent: Callable[[], None]
+        self,
+        port: Port,
+        options: int,
+        destination: Callable[[], int],
+        master_fell_silent: Callable[[], None],
+        path: PathMtu,
     ) -> None:
+        self._path = path
+        self._sent_at = -math.inf
         self._port = port
         self._options = options
         self._destination = destination
@@ -57,6 +65,10 @@ class Descriptions:
             self.send(OPENING, [])
 
     def send(self, flags: int, headers: Sequence[bytes]) -> None:
+        self._sent_at = self._clock.now
+        self._transmit(flags, headers)
+
+    def _transmit(self, flags: int, headers: Sequence[bytes]) -> None:
         self.last_sent = Description(self.mtu, self._options, flags, self.sequence & 0xFFFFFFFF, headers)
         self._port.send(DESCRIPTION, self.last_sent.encode(), self._destination())
         if self.we_are_master:
@@ -64,4 +76,8 @@ class Descriptions:
 
     def repeat(self) -> None:
         self._port.context.journal.count("retransmissions", "description")
-        self.send(self.last_sent.flags, self.last_sent.headers)
+        if self._clock.now - self._sent_at > self._port.settings.retransmit_interval / 2:
+            self._path.lost(len(self.last_sent.headers) * HEADER_SIZE, self._sent_at)
+            self._sent_at = self._clock.now
+        # It cannot be cut anew, since the neighbor may have it. If need be, it goes in IP fragments.
+        self._transmit(self.last_sent.flags, self.last_sent.headers)

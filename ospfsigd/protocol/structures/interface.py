@@ -105,7 +105,11 @@ class Interface(Port):
         self.flood_queue = FloodQueue(
             self,
             self.flooding_destinations,
-            lambda: [each.retransmissions for each in self.neighbors.values()],
+            lambda: [
+                each.retransmissions
+                for each in self.neighbors.values()
+                if each.state >= NeighborState.EXCHANGE
+            ],
         )
         self.acknowledgements = DelayedAcknowledgements(self, self.flooding_destinations)
         self.bridged: list[Neighbor] = []  # while the DR changes, we reach them without a network-LSA

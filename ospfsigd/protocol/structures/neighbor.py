@@ -15,6 +15,7 @@ from ospfsigd.protocol.base.auth_sequences import AuthHistory
 from ospfsigd.protocol.base.states import NeighborEvent, NeighborState
 from ospfsigd.protocol.base.tap import Fate
 from ospfsigd.protocol.queues.held_lsas import HeldLsas
+from ospfsigd.protocol.queues.path_mtu import PathMtu
 from ospfsigd.protocol.queues.receive_queue import ReceiveQueue
 from ospfsigd.protocol.queues.request_list import RequestList
 from ospfsigd.protocol.queues.retransmission_list import RetransmissionList
@@ -62,14 +63,16 @@ class Neighbor:
         self.passed_over = False  # as DR it gave no network-LSA, so any other DR is preferred
         self.inactivity_timer = context.clock.timer(self._fall_silent)
         self.inbox = ReceiveQueue(context, partial(inbox_filled, self))
+        self.path = PathMtu(interface, self._where_to_send, self._probe)
         self.descriptions = Descriptions(
             interface,
             interface.area.packet_options | OPTION_O,
             self._where_to_send,
             partial(self._start_again, "the master fell silent"),
+            self.path,
         )
-        self.requests = RequestList(interface, self._where_to_send, self._finish_loading)
-        self.retransmissions = RetransmissionList(interface, self._where_to_send)
+        self.requests = RequestList(interface, self._where_to_send, self._finish_loading, self.path)
+        self.retransmissions = RetransmissionList(interface, self._where_to_send, self.path)
         self.held_lsas = HeldLsas(
             context, self.inbox, self.requests, partial(waited_in_vain, self), self._start_again
         )
@@ -120,10 +123,10 @@ class Neighbor:
         return self.address
 
     def own_router_lsa(self) -> Lsa | None:
-        """Ours, in this neighbor's area."""
+        """Ours, as something to send that the neighbor must answer. None unless it is adjacent."""
         scope = self.interface.area.scope
         lsa = scope.database.lsas.get(scope.key(ROUTER, self.context.id, self.context.id))
-        return None if lsa is None or lsa.max_aged else lsa
+        return None if lsa is None or lsa.max_aged or self.state < NeighborState.EXCHANGE else lsa
 
     def takes(self, kind: int) -> bool:
         return kind not in OPAQUE_KINDS or bool(self.options & OPTION_O)  # RFC 5250 §3.1
@@ -141,6 +144,10 @@ class Neighbor:
         if self.context.tap is not None:
             link = self.interface.link
             self.context.tap.judged(self.inbox, link.index, link.name, self.address, lsa.raw, fate)
+
+    def _probe(self) -> Lsa | None:
+        lsa = self.own_router_lsa()
+        return None if lsa is None or lsa.key in self.retransmissions.lsas else lsa
 
     def _where_to_send(self) -> int:
         return self.destination
