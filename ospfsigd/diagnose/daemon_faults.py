@@ -25,7 +25,7 @@ class Daemon(Problem):
     preferred_source_missing = """No interface has `kernel.preferred_source`, so our routes go without it.
         Remedy: Add the address to an interface, or correct the setting."""
     route_refused = """The kernel refuses to install a route in the FIB. The daemon keeps trying.
-        Remedy: Mend the cause in the message, such as a next hop with no connected route."""
+        Remedy: Mend the cause in the message, such as a null route that covers the next hop."""
     routes_contested = """Another program has changed the same route of ours twice within 5 minutes.
         Remedy: For systemd-networkd, set `ManageForeignRoutes=no`. Beside another routing daemon, change
         `kernel.protocol` or `kernel.table`."""

@@ -181,7 +181,7 @@ class RouteMonitor:
                 )
                 self._same_metric_known_for = None
                 self._scope.everything = True
-        if self._foreign.changes:
+        if self._foreign.changes or self._writer.busy:
             self._flush()
 
     def _apply(self, message: Message) -> None:

@@ -278,3 +278,12 @@ async def test_news_from_before_a_dump_of_the_links_does_not_undo_it(host, monke
         await trio.testing.wait_all_tasks_blocked()
         tasks.cancel_scope.cancel()
     assert {link.name for link in told[-1].links} == {"lo", "a", "b", "far-a", "far-b"}
+
+
+@in_trio
+async def test_a_deleted_route_is_put_back_without_waiting_for_an_audit(host, monkeypatch):
+    monkeypatch.setattr("ospfsigd.linux.route_monitor.AUDIT_DELAY", 3600)
+    async with host.running():
+        host.write({NET: via(A)})
+        host.ip(f"route del {NET}")
+        await host.until(lambda: host.ways() == [(188, A)])

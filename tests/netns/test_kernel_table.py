@@ -76,14 +76,23 @@ def test_after_kill_9_good_routes_stay_stale_ones_go_and_foreign_ones_are_untouc
     assert a.ip("route show protocol static") == untouched
 
 
+def test_routes_work_though_the_connected_route_was_deleted(lab):
+    net = converged(lab, network())
+    a, b = net["a"], net["b"]
+    a.ip("route del 10.0.1.0/24")
+    b.ip("address add 192.0.2.1/32 dev lo")
+    net.wait_until(lambda: a.next_hops("192.0.2.1") and a.reaches("192.0.2.1"), "a new route")
+    net.wait_until(lambda: "route_refused" not in problems(a), "no refusal")
+
+
 def test_a_refused_route_is_diagnosed_and_installed_once_it_can_be(lab):
     net = lab(network(), start=False)
     a, b = net["a"], net["b"]
-    a.ip("route del 10.0.1.0/24")
+    a.ip("route add prohibit 10.0.1.2 scope link")
     net.start()
     net.wait_until(lambda: "route_refused" in problems(a), "a finding")
     logged(net, a, f"cannot install the route to {b.loopback}/32")
-    a.ip("route add 10.0.1.0/24 dev to-b")
+    a.ip("route del 10.0.1.2")
     net.wait_until(lambda: a.next_hops(b) and "route_refused" not in problems(a), "the retry")
 
 

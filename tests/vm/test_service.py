@@ -65,6 +65,34 @@ def test_the_watchdog_replaces_a_daemon_that_hangs(guest, network):
     assert "code=killed" in journal  # not code=dumped: a core would hold the key
 
 
+def test_it_changes_a_sysctl_from_its_sandbox_and_puts_it_back_after_a_crash(guest, network):
+    def value():
+        return guest.run("cat /proc/sys/net/ipv4/conf/lan9/ignore_routes_with_linkdown")
+
+    network.up()
+    guest.run("ip link add lan9 up type veth peer lan9-far && ip address add 100.65.9.1/24 dev lan9")
+    try:
+        settings = near_settings()
+        settings["areas"][0]["interfaces"].append({"name": "lan9", "passive": True})
+        network.near.configure(settings)
+        guest.run("systemctl reload ospfsigd")
+        wait_until(lambda: guest.succeeds("test -e /run/ospfsigd/control.sock.sysctls"), "the list")
+        assert value() == "1"
+        process = network.near.property("MainPID")
+        guest.run(f"kill -KILL {process}")
+        wait_until(lambda: network.near.property("MainPID") not in (process, "0"), "another daemon")
+        guest.run("systemctl start ospfsigd && systemctl stop ospfsigd")
+        assert value() == "0"
+    finally:
+        guest.run("ip link del lan9")
+
+
+def test_it_never_gives_up_and_outlasts_what_needs_the_network(guest, network):
+    assert network.near.property("StartLimitIntervalUSec") == "0"
+    assert "network.target" in network.near.property("Before").split()
+    assert guest.succeeds("perl -c /etc/needrestart/conf.d/ospfsigd.conf")
+
+
 def test_once_enabled_it_routes_after_a_reboot(guest, network):
     network.up()
     guest.run("systemctl enable ospfsigd")

@@ -21,6 +21,7 @@ from ospfsigd.linux.pacing import Paced, Slice
 
 ZEBRA_INTERVAL = 2.0
 GLANCE_INTERVAL = 1.0  # for zebra, while our routes are being disturbed
+HURRY = 1.0  # how long deleted routes are put back at once, after as long a peace
 RESTS_PER_LOOK = 100  # for zebra, since a server has very many sockets
 
 
@@ -28,7 +29,7 @@ class RouteRepair:
     def __init__(self, writer: RouteWriter, journal: Journal) -> None:
         self.foreign_changes = ForeignChanges(journal)
         self.when_zebra_comes: Callable[[], None] | None = None
-        self._next_glance = 0.0
+        self._next_glance = self._last_deletion = self._hurry_until = 0.0
         self._writer = writer
         self._journal = journal
         self._objects_sought_for: Place | None = None
@@ -48,9 +49,20 @@ class RouteRepair:
                 return True
         if message.type == RTM_DELROUTE:
             self.foreign_changes.note(prefix, "deleted", ours.protocol)
+            if shape == installed.get(prefix) and not shape.group and self._may_hurry():
+                self._writer.correct(prefix, None)
+                self._journal.count("routes_restored")
         elif not (shape.group and shape == installed.get(prefix)):  # or it was done to the object
             self.foreign_changes.note(prefix, "replaced" if prefix in installed else "added", ours.protocol)
         return True
+
+    def _may_hurry(self) -> bool:
+        """Traffic need not wait for the audit. But a program that fights back gets only the audits' pace."""
+        now = monotonic()
+        if now - self._last_deletion > HURRY:
+            self._hurry_until = now + HURRY
+        self._last_deletion = now
+        return now < self._hurry_until
 
     def note_object(self, message: Message) -> bool:
         """Another program has changed or deleted a next-hop object. True if it is ours."""

@@ -74,10 +74,7 @@ class Link:
 
     def is_on_link(self, gateway: int) -> bool:
         """Whether the kernel takes it for a gateway here without being told to."""
-        return any(
-            own.subnet.holds(gateway) and not (own in self.unrouted and self.details_of(own).no_prefix_route)
-            for own in self.addresses
-        )
+        return any(own.subnet.holds(gateway) and own not in self.unrouted for own in self.addresses)
 
 
 class HostLinks:

@@ -20,7 +20,7 @@ class HostPicture:
         self._links = links
         self.routes: dict[Prefix, HostRoutes] = {}  # all but ours, as far as the host tells them
         self.connected: dict[Prefix, HostRoutes] = {}  # on links with a carrier: a route for each link
-        self.left_to_us: set[Prefix] = set()  # subnets on such links for which nobody has added a route
+        self.left_to_us: set[Prefix] = set()  # subnets on such links whose route is missing
         self._reported: list[Link] = []
         self._subnets: set[Prefix] = set()
         self._route_removed: set[tuple[int, LinkAddress]] = set()
@@ -56,6 +56,7 @@ class HostPicture:
                     self.left_to_us.add(prefix)
                 elif route is None and (complete or (link.index, address) in removed_before):
                     self._route_removed.add((link.index, address))
+                    self.left_to_us.add(prefix)
                 else:
                     self._connect(prefix, route or _kernels_route(link, address))
                     continue
