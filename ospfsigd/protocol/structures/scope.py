@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 from ospfsigd.common.timers import Calendar
 from ospfsigd.lsdb.database import Database
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 RECHECK_INTERVAL = 1.0
 # After an instance, when the next will be taken: by a prompt neighbor, and by one that was busy.
-_TAKEN_AFTER = (MIN_LS_ARRIVAL + 0.04, 2 * MIN_LS_ARRIVAL)
+_TAKEN_AFTER: Final = (MIN_LS_ARRIVAL + 0.04, 2 * MIN_LS_ARRIVAL)
 
 
 def pklsa_key(router_id: int) -> LsaKey:
