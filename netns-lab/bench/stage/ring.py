@@ -26,6 +26,7 @@ from netlab.waiting import wait_until
 SOURCE, TRANSIT, SINK, OPPOSITE = "r1", "r2", "r3", "r5"
 SHORT, ROUND = 2, 4  # the links of each path
 SPARE = {TRANSIT: "10.254.2.0", SINK: "10.254.3.0"}  # a /24 each, for addresses to come
+_APART = 0.33  # between starts. Routers that start together tick together, which would hide their loops
 _LEAST_STEADY = 0.3
 _LONGEST_TURN = 1.0  # after the event's own commands
 
@@ -67,7 +68,9 @@ class Ring:
                     f"route add local {EXTERNALS} dev lo",
                     *(f"route add blackhole {prefix} proto static" for prefix in prefixes),
                 )
-            self.lab.start()
+            for router in random.sample(list(self.lab), 6):
+                router.launch()
+                time.sleep(random.uniform(0, _APART))
         self.lab.wait_converged(PATIENCE)
         self.flow = self.lab.flow(SOURCE, SINK, addresses)
         self.settle(SHORT)
