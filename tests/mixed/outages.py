@@ -22,10 +22,9 @@ _REACT = 2  # BIRD originates on one tick, and calculates on the next
 _NEWS = _REACT + 5 + 2  # MinLSInterval, and a retransmission
 _DEAD = 4
 _ADJACENCY = 4 + 1 + 2  # the wait before an election, a Hello, and a retransmission
+_HITLESS = "drain", "undrain", "graceful restart"
 EXPLAINED = {
-    "drain": _REACT,  # loops, until the slowest has calculated
-    "undrain": _REACT,
-    "graceful restart": _REACT,
+    **dict.fromkeys(_HITLESS, _REACT),  # loops, until the slowest has calculated
     "route": _NEWS,
     "cut": _DEAD + _NEWS,  # across a switch, the others keep their carrier
     "silence": _DEAD + _NEWS,
@@ -44,6 +43,12 @@ class Event(NamedTuple):
     began: float
     ended: float  # when its commands had been given
 
+    @property
+    def limit(self):
+        """While the commands of the other kinds run, something may really be down."""
+        down_for = 0 if self.kind in _HITLESS else self.ended - self.began
+        return down_for + FAR_BEYOND * EXPLAINED[self.kind]
+
 
 class Outage(NamedTuple):
     kind: str  # of the event
@@ -51,6 +56,9 @@ class Outage(NamedTuple):
     seconds: float
     limit: float
     pair: tuple | None  # the source and the address that were apart for longest
+
+    def __str__(self):
+        return f"{self.seconds:.2f} s from {' to '.join(self.pair)}" if self.pair else "none"
 
 
 class Stopwatch:
@@ -118,7 +126,7 @@ def outages(looks, events, sources, addresses):
         blamed = {pair: blamed.get(pair, latest) for pair in apart & wanted}
         for pair, index in blamed.items():
             totals[index][pair] += until - when
-    limit = sum(event.ended - event.began + FAR_BEYOND * EXPLAINED[event.kind] for event in events)
+    limit = sum(event.limit for event in events)
     for event, total in zip(events, totals, strict=True):
         pair = max(sorted(total), key=total.get, default=None)
         yield Outage(event.kind, len(events) == 1, total[pair], limit, pair)

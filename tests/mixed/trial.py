@@ -112,7 +112,9 @@ class Trial:
             for _ in range(design.rng.randint(1, 2)):
                 event, story = events.happen()
                 happened.append(event)
-                self.outcome.story.append(f"round {self.round}: {story}")
+                self.outcome.story.append(
+                    f"round {self.round}: {story} (took {event.ended - event.began:.1f} s)"
+                )
             self._judge()
         served = {
             address
@@ -123,9 +125,7 @@ class Trial:
 
     def judge_outages(self, found):
         self.outcome.outages[self.round] = found
-        self.outcome.story.append(
-            f"round {self.round}: outages: {', '.join(f'{each.seconds:.2f} s' for each in found)}"
-        )
+        self.outcome.story.append(f"round {self.round}: outages: {'; '.join(map(str, found))}")
         faults = [
             Fault(
                 SLOW, " to ".join(pair), f"{seconds:.1f} s after the {kind}, where {limit:.0f} s is the limit"
