@@ -66,8 +66,8 @@ class Flow:
             raise LabError(f"the flow has ended: {(self._folder / 'errors').read_text()}")
         return max(0, self._log.count[0] - _IN_FLIGHT)
 
-    def since(self, mark: int) -> Reading:
-        end = self.mark()
+    def since(self, mark: int, until: int | None = None) -> Reading:
+        end = self.mark() if until is None else until
         by_hops = Counter(self._log.hops[mark:end])
         pauses = (later - earlier for earlier, later in pairwise(self._log.sent_at[mark:end]))
         return Reading(end - mark, by_hops.pop(0, 0), dict(by_hops), max(pauses, default=0))

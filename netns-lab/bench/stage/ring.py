@@ -28,6 +28,7 @@ SHORT, ROUND = 2, 4  # the links of each path
 SPARE = {TRANSIT: "10.254.2.0", SINK: "10.254.3.0"}  # a /24 each, for addresses to come
 _APART = 0.33  # between starts. Routers that start together tick together, which would hide their loops
 _LEAST_STEADY = 0.3
+_AFTERMATH = 500  # packets
 _LONGEST_TURN = 1.0  # after the event's own commands
 
 
@@ -94,11 +95,14 @@ class Ring:
             with suppress(
                 LabError
             ):  # what takes longer is waiting for a timer, unless it has many routes to move
-                patience = PATIENCE if self.routes else _LONGEST_TURN
+                patience = PATIENCE if self.routes else _LONGEST_TURN if name else 0
                 wait_until(lambda: self.flow.takes(after), "the move", patience, self.lab.check_health)
         self.settle(after)
         if name:
-            self.readings.append((name, self.flow.since(mark)))
+            # A pause of the sender hides nothing once the move is well over.
+            calm = 0 if before == after else max(0, self._steady - _AFTERMATH)
+            pause = self.flow.since(mark, self.flow.mark() - calm).longest_pause
+            self.readings.append((name, self.flow.since(mark)._replace(longest_pause=pause)))
 
 
 def pause_until(began: float, seconds: float) -> None:

@@ -152,7 +152,9 @@ def _play(
                 _note(results, ring, missing)
     ring.flow.stop()
     for name in +missing:
-        results.warnings.append(f"The sender kept stalling, so {name} of {ring.column} lacks rounds.")
+        results.warnings.append(
+            f"Rounds of {name} are left out for {ring.column}: no loss was seen, but the sender stalled."
+        )
 
 
 def _note(results: Results, ring: Ring, missing: Counter[str]) -> None:
