@@ -28,7 +28,6 @@ originate_default:
   metric: 10
 
 stub_router: {on_startup: 60}   # carry no transit traffic for the first minute
-graceful_restart: {period: 120}
 
 areas:
   - id: 0

@@ -78,9 +78,14 @@ restart_unit() {
             left_running "$1" "${said#Error: }"
             return 1
             ;;
+        *'period is not configured'*)
+            # A stop would remove its routes. A killed daemon leaves them for the next one.
+            systemctl kill --signal=KILL "$1" || :
+            verb=restart
+            ;;
+        *) verb=try-restart ;;
         esac
         echo "Restarting $1, not gracefully: ${said#Error: }"
-        verb=try-restart
     fi
     if ! systemctl $verb "$1"; then
         warn "$1 did not start; see \`journalctl -u $1\`"

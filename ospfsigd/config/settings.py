@@ -466,8 +466,8 @@ class StubRouter(Section):
 
 
 class GracefulRestart(Section):
-    period: Annotated[int, Field(ge=1, le=1800)] | None = None
-    """Seconds of grace to ask for. Without it this router only helps others."""
+    period: Annotated[int, Field(ge=1, le=1800)] | None = 120
+    """Seconds of grace to ask for. With null this router only helps others."""
     helper: bool = True
     """Keep routing through a neighbor that restarts gracefully."""
 

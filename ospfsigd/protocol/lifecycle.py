@@ -5,6 +5,7 @@ from collections.abc import Callable
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
+from ospfsigd.protocol.graceful_restart.preparing import Preparation
 from ospfsigd.protocol.graceful_restart.restarting import Restart
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.structures.top_level import Structures
@@ -24,6 +25,7 @@ class Lifecycle:
         structures: Structures,
         originators: Originators,
         restart: Restart,
+        preparation: Preparation,
         backoff: SpfBackoff,
         is_calculating: Callable[[], bool],
     ) -> None:
@@ -31,6 +33,7 @@ class Lifecycle:
         self._structures = structures
         self._originators = originators
         self._restart = restart
+        self._preparation = preparation
         self._backoff = backoff
         self._is_calculating = is_calculating
         self._phase = context.phase
@@ -80,12 +83,15 @@ class Lifecycle:
         period = self._context.settings.graceful_restart.period
         if period is None:
             raise Rejected("graceful_restart.period is not configured")
-        if self._phase.parting or self._restart.active:
-            raise Rejected(
-                "the daemon is stopping" if self._phase.parting else "the last graceful restart has not ended"
-            )
+        if self._phase.parting or self._preparation.begun:
+            raise Rejected("the daemon is stopping")
+        if self._restart.active:
+            raise Rejected("the last graceful restart has not ended")
         if not all(area.security.can_originate for area in self._structures.areas.values()):
             raise Rejected("our key is not usable, so no neighbor would accept the request")
+        self._preparation.begin(lambda: self._announce_restart(period))
+
+    def _announce_restart(self, period: int) -> None:
         self._part()
         self._restart.announce(period)
 

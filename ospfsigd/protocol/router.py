@@ -28,6 +28,7 @@ from ospfsigd.protocol.flooding.ageing import Ageing
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.flooding.refusing import RefusalLog, Refusing
 from ospfsigd.protocol.graceful_restart.helper import Helper
+from ospfsigd.protocol.graceful_restart.preparing import Preparation
 from ospfsigd.protocol.graceful_restart.restarting import Restart
 from ospfsigd.protocol.host.backups import Backups
 from ospfsigd.protocol.host.export import Export
@@ -166,6 +167,12 @@ class Router:
             structures,
             originators,
             self.restart,
+            Preparation(
+                context,
+                structures,
+                lambda: self.is_calculating or originators.unfinished,
+                own_links.announce_stop,
+            ),
             self.calculation.backoff,
             lambda: self.is_calculating,
         )

@@ -1,9 +1,11 @@
-"""`ospfsigctl drain INTERFACE` on real links, and beside FRR and BIRD."""
+"""Planned work on real links, and beside FRR and BIRD: draining a link, and restarting without help."""
 
 import json
 from itertools import permutations
 
 import pytest
+
+from tests.netns.traffic import no_loss, wait_quiet
 
 
 def wait_for_every_link(net):
@@ -56,3 +58,28 @@ def test_the_only_other_router_on_a_lan_follows(lab, peer):
     wait_for_every_link(net)
     assert drain(a, a.port("b").name) == (0, "safe")
     assert (a.via(b), b.via(a), c.via(a), c.via(b)) == ({"c"}, {"c"}, {"a"}, {"b"})
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("lacking", ["capability opaque", "graceful-restart helper enable"])
+def test_a_restart_beside_a_neighbor_that_does_not_help(lab, lacking):
+    routers = {"left": "frr", "middle": {}, "right": "frr", "spare": {}}
+    links = ["left middle", "middle right", {"ends": "left spare", "cost": 20}, "spare right"]
+    net = lab({"routers": routers, "links": links}, start=False)
+    left, middle, right = net["left"], net["middle"], net["right"]
+    for peer in left, right:
+        peer.config_file.write_text(peer.config_file.read_text().replace(lacking, ""))
+    net.start()
+
+    def wait_for_the_short_way():
+        net.wait_until(lambda: left.via(right) == right.via(left) == {"middle"}, "the short way")
+        wait_quiet(net)
+
+    wait_for_the_short_way()
+    with no_loss(net, "left", "right"):
+        middle.leave_gracefully()
+        if lacking == "capability opaque":
+            assert left.via(right) == right.via(left) == {"spare"}
+        middle.start()
+        net.wait_until(lambda: middle.counter("graceful_restarts"), "the restart to end")
+        wait_for_the_short_way()

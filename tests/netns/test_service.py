@@ -35,10 +35,8 @@ def test_a_stop_flushes_lsas_tells_bfd_removes_routes_and_exits_0(lab, how):
 
 def test_graceful_restart_returns_when_the_next_daemon_can_start(lab):
     link = {"ends": "a b", "bfd": {"interval_ms": 300, "multiplier": 10}}
-    net = converged(lab, network(a={"graceful_restart": 60}, links=[link]))
+    net = converged(lab, network(links=[link]))
     a, b = net["a"], net["b"]
-    refusal = b.ctl("graceful-restart", check=False)
-    assert (refusal.returncode, "period is not configured" in refusal.stderr) == (1, True)
     net.wait_until(lambda: [row["state"] for row in b.show("bfd")] == ["Up"], "BFD")
     with watching(b) as seen:
         ask(a, "graceful-restart")

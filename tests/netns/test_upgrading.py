@@ -10,22 +10,22 @@ from tests.package.router import ROOT, Router
 
 
 @pytest.mark.parametrize(
-    ("period", "change", "outcome"),
+    ("settings", "change", "outcome"),
     [
-        (60, {}, "Restarting ospfsigd.service gracefully."),
-        (60, {"router_id": "1.1.1.1"}, "ospfsigd.service still runs the former version"),
-        (None, {"router_id": "1.1.1.1"}, "not gracefully: graceful_restart.period is not configured"),
+        ({}, {}, "Restarting ospfsigd.service gracefully."),
+        ({}, {"router_id": "1.1.1.1"}, "ospfsigd.service still runs the former version"),
+        ({"graceful_restart": {"period": None}}, {}, "not gracefully: graceful_restart.period"),
     ],
 )
-def test_an_upgrade_understands_the_daemons_answer(lab, tmp_path, period, change, outcome):
-    a = lab(alone(graceful_restart=period))["a"]
-    with a.edit() as settings:
-        settings |= change
+def test_an_upgrade_understands_the_daemons_answer(lab, tmp_path, settings, change, outcome):
+    a = lab(alone(ospfsigd=settings))["a"]
+    with a.edit() as edited:
+        edited |= change
     router = Router(tmp_path / "router")
     reload = f"{find_program('ospfsigctl')} reload"
     router.unit(ExecReload=reload, Environment=f"OSPFSIGD_SOCKET={a.control_socket}")
     assert outcome in router.upgrade()
-    if period and not change:
+    if not settings and not change:
         assert a.wait_exit() == 0
 
 

@@ -50,7 +50,8 @@ def test_an_upgrade_restarts_what_runs_and_gracefully_where_it_can(router):
         "systemctl start ospfsigd.service",
         f"{RED} {RED_DAEMON} --check",
         f"{RED} ospfsigctl graceful-restart",
-        "systemctl try-restart ospfsigd@red.service",
+        "systemctl kill --signal=KILL ospfsigd@red.service",
+        "systemctl restart ospfsigd@red.service",
     ]
     assert "ospfsigd@red.service, not gracefully: graceful_restart.period is not configured" in said
 

@@ -15,7 +15,7 @@ GRACE = {"graceful_restart": {"period": 120}}
 
 @pytest.fixture
 def line(net):
-    a, middle, c = net.add("a"), net.add("middle", **GRACE), net.add("c")
+    a, middle, c = net.add("a"), net.add("middle"), net.add("c")
     net.chain(a, middle, c)
     net.start()
     return a, middle, c
@@ -113,12 +113,12 @@ def test_a_topology_change_ends_the_help(net, line):
     assert c.via("192.0.2.0/24") == {"middle"}
 
 
-def test_helping_can_be_turned_off_and_restarting_must_be_turned_on(net, line):
+def test_helping_and_restarting_can_be_turned_off(net, line):
     a, middle, _ = line
+    a.config["graceful_restart"] = {"helper": False, "period": None}
+    a.reload()
     with pytest.raises(Rejected, match="period is not configured"):
         a.command("restart_gracefully")
-    a.config["graceful_restart"] = {"helper": False}
-    a.reload()
     middle.stop_gracefully()
     assert helping(a) == []
     assert a.count("warnings", "grace_declined") == 1
@@ -170,3 +170,17 @@ def test_a_second_restart_outranks_a_flush_that_the_helper_still_holds(net, line
     earlier = max(header.sequence for header in sent.updated() if header.type & 0x7F == OPAQUE_LINK)
     middle.stop_gracefully()
     assert sent.updated()[-1].sequence > earlier
+
+
+@pytest.mark.parametrize("seconds", [0, 0.001, 0.01, 0.05])
+def test_a_restart_just_after_a_change_is_helped(net, seconds):
+    a, middle, c = net.add("a"), net.add("middle", **GRACE), net.add("c")
+    net.chain(a, middle, c)
+    stub = a.add_stub("192.0.2.1/24")
+    net.start()
+    a.set_link(stub, up=False)
+    net.run(0.0011 + seconds)
+    middle.stop_gracefully()
+    net.run(1)
+    assert helping(a) == helping(c) == [middle.config["router_id"]]
+    assert middle.via("192.0.2.0/24") is None

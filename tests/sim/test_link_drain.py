@@ -83,8 +83,6 @@ def test_no_route_takes_the_link_through_restarts_and_unplugging(net, kind):
     link.set_carrier(True)
     stays_empty()
     for node in a, b:
-        node.config["graceful_restart"] = {"period": 120}
-        node.reload()
         node.stop_gracefully()
         node.start()
         stays_empty()

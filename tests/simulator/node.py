@@ -141,11 +141,14 @@ class Node:
         self.start()
 
     def stop(self):
-        self._leave("shut_down")
+        self.command("shut_down")
+        self._leave()
         self.kernel.clear()
 
     def stop_gracefully(self):
-        self._leave("restart_gracefully")
+        self.command("restart_gracefully")
+        self.network.run_until(lambda: self.router.phase.parting, within=4, step=0.01)
+        self._leave()
 
     def reload(self):
         self.command("reconfigure", *self._settings())
@@ -206,8 +209,7 @@ class Node:
             area: Credentials(**self.signing | self.area_signing.get(area, {})) for area in signed
         }
 
-    def _leave(self, command):
-        self.command(command)
+    def _leave(self):
         self.network.run_until(lambda: self.router.phase.finished, within=3, step=0.01)
         self.crash()
 
