@@ -7,6 +7,8 @@ import pytest
 
 from tests.netns.traffic import no_loss, wait_quiet
 
+OUTSIDE, ANYCAST = "203.0.113.0/24", "192.0.2.53/32"
+
 
 def wait_for_every_link(net):
     pairs = list(permutations(net, 2))
@@ -83,3 +85,46 @@ def test_a_restart_beside_a_neighbor_that_does_not_help(lab, lacking):
         middle.start()
         net.wait_until(lambda: middle.counter("graceful_restarts"), "the restart to end")
         wait_for_the_short_way()
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("peer", ["frr", "bird"])
+def test_peers_carry_the_lsas_of_an_unnumbered_link(lab, peer):
+    net, a, b, name = triangle(lab, peer, unnumbered=True)
+    assert drain(a, name) == (1, "far_end_does_not_follow")
+    assert (a.via(b), b.state_of(a)) == ({"c"}, "Full")
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("peer", ["frr", "bird"])
+def test_externals_and_anycast_leave_a_drained_router(lab, peer):
+    routers = {
+        "ours": {"routes": [OUTSIDE], "redistribute": {"metric_type": 1}},
+        "user": peer,
+        "other": {"kind": peer, "routes": [OUTSIDE], "redistribute": {"metric": 10_000_000}},
+    }
+    net = lab({"routers": routers, "links": ["ours user", {"ends": "user other", "cost": 50}]})
+    for name in "ours", "other":
+        net[name].ip(f"address add {ANYCAST} dev lo")
+
+    def wait_for(name):
+        net.wait_until(lambda: net["user"].via(OUTSIDE) == net["user"].via(ANYCAST) == {name}, name)
+
+    wait_for("ours")
+    net["ours"].ctl("drain")
+    wait_for("other")
+    net["other"].stop()
+    wait_for("ours")
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("peer", ["frr", "bird"])
+def test_a_drained_translator_is_relieved(lab, peer):
+    routers = {"inner": {"routes": [OUTSIDE], "redistribute": True}, "core": peer, "low": {}, "high": {}}
+    inside = [{"ends": ["inner", abr], "area": 1} for abr in ("low", "high")]
+    links = [*inside, {"ends": "low core", "cost": 50}, "high core"]
+    net = lab({"routers": routers, "areas": {1: {"type": "nssa"}}, "links": links})
+    net.wait_until(lambda: net["core"].via(OUTSIDE) == {"high"}, "the nearer border router")
+    net["high"].ctl("drain")
+    net.wait_until(lambda: net["core"].via(OUTSIDE) == {"low"}, "the other")
+    net.wait_until(lambda: any(area["translator"] for area in net["low"].show("areas")), "its translation")

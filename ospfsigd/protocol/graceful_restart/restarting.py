@@ -20,6 +20,9 @@ from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, OPAQUE_LINK, OPTION_O
 
 SOFTWARE_RESTART = 1
 CHECK_INTERVAL = 0.1
+# A neighbor that does not help withdraws its link to us just while our databases are exchanged. To follow
+# that at once would turn our routes against those of routers that have not followed it yet.
+CONTRADICTION_PATIENCE = 1.0
 
 
 class Restart:
@@ -43,6 +46,7 @@ class Restart:
         self._is_calculating = is_calculating
         self._ended = ended
         self._resumed_at = self._ends_at = 0.0
+        self._contradicted_at: float | None = None
         self._timer = context.clock.timer(self._check)
 
     @property
@@ -85,11 +89,14 @@ class Restart:
         for interface in self._structures.interfaces():
             if interface.state is InterfaceState.WAITING:  # the database may show that a router has left
                 interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
-        if self._context.clock.now >= self._ends_at:
+        now, contradiction = self._context.clock.now, self._contradiction()
+        since = now if self._contradicted_at is None else self._contradicted_at
+        self._contradicted_at = since if contradiction else None
+        if now >= self._ends_at:
             self.finish("the grace period is over")
-        elif failure := self._contradiction() or self._silent_neighbor():
+        elif failure := (now - since >= CONTRADICTION_PATIENCE and contradiction) or self._silent_neighbor():
             self.finish(failure)
-        elif self._has_all_adjacencies() and not self._is_calculating():
+        elif not contradiction and self._has_all_adjacencies() and not self._is_calculating():
             self.finish(None)
         else:
             self._timer.start(CHECK_INTERVAL)
