@@ -78,8 +78,7 @@ class Calculation:
             if lsa.router == self._context.id:
                 self._own_links.changed()  # our first hops cost what it says
         if lsa.kind in (ROUTER, NETWORK):
-            # Which of a stub router's networks are a last resort depends on who else has them.
-            if lsa.ls_id in scope.area.witnesses or self._own_links.is_stub_router:
+            if lsa.ls_id in scope.area.witnesses:
                 self._own_links.changed()
             if routes.is_stale:
                 vertex = lsa.ls_id | ROUTER_VERTEX if lsa.kind == ROUTER else lsa.ls_id
@@ -168,6 +167,8 @@ class Calculation:
     def work(self) -> None:
         if self._table.routers_moved:
             self._summaries.routers_moved()
+            if self._own_links.is_stub_router:  # which of our networks have a rival may have changed
+                self._own_links.changed()
         if self._table.routers_moved or self._table.changed_asbrs:
             self._summaries.asbrs_changed(self._table.changed_asbrs)
             self._externals.routers_moved()

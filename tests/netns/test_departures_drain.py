@@ -90,7 +90,7 @@ def test_a_restart_beside_a_neighbor_that_does_not_help(lab, lacking):
 @pytest.mark.soak
 @pytest.mark.parametrize("peer", ["frr", "bird"])
 def test_peers_carry_the_lsas_of_an_unnumbered_link(lab, peer):
-    net, a, b, name = triangle(lab, peer, unnumbered=True)
+    _, a, b, name = triangle(lab, peer, addressing="unnumbered")
     assert drain(a, name) == (1, "far_end_does_not_follow")
     assert (a.via(b), b.state_of(a)) == ({"c"}, "Full")
 
@@ -101,7 +101,7 @@ def test_externals_and_anycast_leave_a_drained_router(lab, peer):
     routers = {
         "ours": {"routes": [OUTSIDE], "redistribute": {"metric_type": 1}},
         "user": peer,
-        "other": {"kind": peer, "routes": [OUTSIDE], "redistribute": {"metric": 10_000_000}},
+        "other": {"routes": [OUTSIDE], "redistribute": {"metric": 10_000_000}},
     }
     net = lab({"routers": routers, "links": ["ours user", {"ends": "user other", "cost": 50}]})
     for name in "ours", "other":

@@ -9,9 +9,9 @@ from ospfsigd.common.host_routes import HostHop
 from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.base.host import LinkAddress
 from ospfsigd.protocol.base.states import InterfaceState
-from ospfsigd.protocol.origination.stub_links import has_rival
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.routing.graph import ROUTER_VERTEX
 
 
 class Foothold(NamedTuple):
@@ -84,7 +84,7 @@ def _candidates(area: Area, interface: Interface, link_ends: set[int]) -> Iterat
         # Another router's host route, or longer prefix, would take the traffic there. But a neighbor
         # may advertise our end of its link (RFC 2328 §12.4.1.1).
         rivals = [each for each in around if each.length > advertised.length or each.length == 32]
-        if local in link_ends or not any(has_rival(prefix, area) for prefix in rivals):
+        if local in link_ends or not any(_is_anothers(area, prefix) for prefix in rivals):
             yield _rank(area, interface, address, advertised), local
 
 
@@ -95,5 +95,10 @@ def _rank(area: Area, interface: Interface, address: LinkAddress, advertised: Pr
         return _Rank.SPOKEN_FROM
     if advertised.length == 32:
         return _Rank.HOST_ADDRESS
-    on_own_stub = not interface.speaks and not has_rival(advertised, area)
+    on_own_stub = not interface.speaks and not _is_anothers(area, advertised)
     return _Rank.ON_OUR_OWN_STUB_NETWORK if on_own_stub else _Rank.ON_A_SHARED_NETWORK
+
+
+def _is_anothers(area: Area, prefix: Prefix) -> bool:
+    ourselves = area.context.id | ROUTER_VERTEX
+    return any(vertex != ourselves for vertex in area.routes.graph.owners.get(prefix, ()))

@@ -39,9 +39,9 @@ def stubs_of(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> I
 
 
 def has_rival(prefix: Prefix, area: Area) -> bool:
-    """Another router advertises it too: a shared LAN, or an anycast address."""
-    ourselves = area.context.id | ROUTER_VERTEX
-    return any(vertex != ourselves for vertex in area.routes.graph.owners.get(prefix, ()))
+    """Another router within reach serves it too: a shared LAN, or an anycast address."""
+    ourselves, routes = area.context.id | ROUTER_VERTEX, area.routes
+    return any(each != ourselves and each in routes.tree.cost for each in routes.graph.owners.get(prefix, ()))
 
 
 def is_last_resort(prefix: Prefix, interface: Interface, is_stub_router: bool) -> bool:

@@ -81,11 +81,11 @@ class Survey:
                 joined.append(segment.name)
         for port in ports:
             self._add_networks(port, port.link.name in joined)
-        for port in ports:
-            self._raise_shared_network(port)
         for area_map in *self.maps.values(), *self.as_maps.values():
             area_map.measure()
         self._add_virtual_links()
+        for port in ports:
+            self._raise_shared_network(port)
 
     def _join(self, ports):
         for near, far in itertools.permutations(ports, 2):
@@ -114,7 +114,7 @@ class Survey:
             and (port.settings.passive or port.settings.type in ELECTING)
         ):
             offers = self.maps[port.area].networks[port.link.addresses[0].subnet]
-            if any(owner is not port.router for owner, _, _ in offers):
+            if any(self.maps[port.area].path(port.router, owner) for owner, _, _ in offers):
                 offers[:] = [
                     (owner, DRAINED_COST if hop == port.hop() and owner is port.router else cost, hop)
                     for owner, cost, hop in offers
