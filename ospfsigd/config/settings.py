@@ -459,8 +459,8 @@ class Flooding(Section):
 class StubRouter(Section):
     on_startup: Annotated[int, Field(ge=0, le=86400)] = 0
     """Seconds for which to turn transit traffic away after a start (RFC 6987)."""
-    on_shutdown: Annotated[int, Field(ge=0, le=100)] = 0
-    """Seconds for which to turn it away before a stop."""
+    on_shutdown: Annotated[int, Field(ge=0, le=100)] | None = None
+    """Seconds for which to turn it away before a stop. By default, until the traffic has moved."""
     always: bool = False
     """Turn it away all the time."""
 

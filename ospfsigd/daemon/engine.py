@@ -259,6 +259,7 @@ class Engine:
             self._routes.backstops.routes_changed.set()
             self.diagnosis.host_changed.set()
             self.something_changed.set()
+        self.router.fib_is_behind = self.kernel.busy
         if news:
             self.events.publish(news)
 

@@ -36,6 +36,7 @@ from ospfsigd.protocol.router import Router
 from ospfsigd.signing.loading import Configuration, load_configuration
 
 SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+LONGEST_DIVERSION = 3.0  # in a network that never falls quiet
 LONGEST_FAREWELL = 15.0  # the router keeps to its own, shorter, limits
 LONGEST_WITHDRAWAL = 30.0
 LONGEST_ADMIN_DOWN = 1.0  # BFD repeats it until the peer answers
@@ -184,16 +185,25 @@ class Service:
 
     async def _divert_traffic(self, signals: AsyncIterator[int]) -> None:
         """Keep forwarding while the network finds other ways, unless told to stop once more."""
-        if not (seconds := self._router.settings.stub_router.on_shutdown):
+        seconds = self._router.settings.stub_router.on_shutdown
+        if seconds == 0:
             return
         self._diverting = True
         self._router.announce_stop(self.engine.wake())
-        message = f"turning transit traffic away for {seconds} s before the stop"
+        message = f"turning transit traffic away{f' for {seconds} s' if seconds else ''} before the stop"
         self.engine.record("diverting", message)
-        self._notifier.allow_stop_to_take(seconds + LONGEST_FAREWELL + LONGEST_WITHDRAWAL, message)
-        with trio.move_on_after(seconds):
+        longest = seconds or LONGEST_DIVERSION
+        self._notifier.allow_stop_to_take(longest + LONGEST_FAREWELL + LONGEST_WITHDRAWAL, message)
+
+        async def end_on_signal() -> None:
             while await anext(signals) == signal.SIGHUP:
                 pass
+            waiting.cancel_scope.cancel()
+
+        async with trio.open_nursery() as waiting:
+            waiting.start_soon(end_on_signal)
+            await _wait_until(lambda: seconds is None and self._router.has_diverted, longest)
+            waiting.cancel_scope.cancel()
 
     async def _reload_on_signal(self) -> None:
         while True:

@@ -10,6 +10,7 @@ from ospfsigd.protocol.base.host import HostLinks
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.host.export import Export
 from ospfsigd.protocol.link_drain.drains import LinkDrains
+from ospfsigd.protocol.ordered_fib import OrderedFib
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
@@ -20,7 +21,8 @@ from ospfsigd.routing.graph import ROUTER_VERTEX, router_body
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import BACKBONE, NextHop
 from ospfsigd.routing.spf import FirstHop
-from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, ROUTER, SUMMARY
+from ospfsigd.wire.bodies import INFORMATION_LS_ID
+from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, OPAQUE_AREA, ROUTER, SUMMARY
 
 
 class Calculation:
@@ -51,6 +53,7 @@ class Calculation:
         self._own_links_reviewed = own_links_reviewed
         self.backoff = SpfBackoff(context.clock, context.settings.spf, self._note_spf_due)
         self.spf_is_due = False  # the router runs it, once the news has gone out
+        self.order = OrderedFib(context, areas)
         self._summarised: frozenset[int] = frozenset()  # the areas that we send summaries into
 
     @property
@@ -61,6 +64,8 @@ class Calculation:
         lsa = new or old
         assert lsa is not None
         live = new if new and not new.max_aged else None
+        if old is not None and not old.max_aged and lsa.kind in (EXTERNAL, NSSA_EXTERNAL, SUMMARY):
+            self._order_prefix(old, live)
         if lsa.kind == EXTERNAL:
             self._table.external_changed(None, old, live)
             return
@@ -71,22 +76,36 @@ class Calculation:
             self._table.external_changed(routes, old, live)
         elif lsa.kind in (SUMMARY, ASBR_SUMMARY):
             self._table.summary_changed(routes, old, live)
-        elif lsa.kind == NETWORK:
+        elif lsa.kind in (ROUTER, NETWORK):
+            self._vertex_changed(scope.area, lsa, old, live)
+        elif lsa.kind == OPAQUE_AREA and lsa.ls_id == INFORMATION_LS_ID:
+            self.order.information_changed(scope.area, lsa.router, live)
+
+    def _order_prefix(self, old: Lsa, live: Lsa | None) -> None:
+        if live is None:
+            self.order.failure()
+        elif old.kind != SUMMARY and (before := old.body[4:8]) != (after := live.body[4:8]):
+            self.order.metrics_changed(old.router, after > before)  # the E bit, then the metric
+
+    def _vertex_changed(self, area: Area, lsa: Lsa, old: Lsa | None, live: Lsa | None) -> None:
+        routes = area.routes
+        vertex = lsa.ls_id | ROUTER_VERTEX if lsa.kind == ROUTER else lsa.ls_id
+        edges, stubs = routes.graph.edges.get(vertex, {}), routes.graph.prefixes.get(vertex, {})
+        if lsa.kind == NETWORK:
             routes.graph.set_network(lsa.ls_id, lsa.router, live)
-        elif lsa.kind == ROUTER and not (new and new.is_refresh and old and old.signer == new.signer):
+        elif not (live and live.is_refresh and old and old.signer == live.signer):
             routes.graph.set_router(lsa.router, router_body(live) if live else None)
             if lsa.router == self._context.id:
                 self._own_links.changed()  # our first hops cost what it says
-        if lsa.kind in (ROUTER, NETWORK):
-            if lsa.ls_id in scope.area.witnesses:
-                self._own_links.changed()
-            if routes.is_stale:
-                vertex = lsa.ls_id | ROUTER_VERTEX if lsa.kind == ROUTER else lsa.ls_id
-                self._schedule_spf(routes.is_within_reach(vertex))
+        if lsa.ls_id in area.witnesses:
+            self._own_links.changed()
+        if routes.is_stale:
+            is_failure = self.order.vertex_changed(area, vertex, edges, stubs, old)
+            self._schedule_spf(routes.is_within_reach(vertex), is_failure)
 
-    def _schedule_spf(self, routes_may_change: bool) -> None:
+    def _schedule_spf(self, routes_may_change: bool, is_failure: bool = False) -> None:
         if routes_may_change:
-            self.backoff.topology_changed()
+            self.backoff.topology_changed(is_failure)
         else:
             self.backoff.changed_out_of_reach()
 
@@ -105,9 +124,15 @@ class Calculation:
         self._link_drains.review()
         for area in areas:
             routes = area.routes
-            first_hops, own_prefixes = routes.first_hops, routes.own_prefixes
+            first_hops, own_prefixes, was_joining = routes.first_hops, routes.own_prefixes, routes.is_joining
             self._own_links.describe(area)
+            if routes.is_joining != was_joining and self._table.internal.is_border_router:
+                self._summaries.routes_changed(
+                    [DEFAULT_ROUTE, *(each.prefix for each in area.settings.ranges)]
+                )
+                self._externals.default_changed()
             if _has_lost_a_next_hop(first_hops, routes.first_hops):
+                self.order.failure()
                 self.backoff.run_now()
             elif routes.is_stale:
                 self._schedule_spf(first_hops != routes.first_hops or own_prefixes != routes.own_prefixes)
@@ -159,6 +184,7 @@ class Calculation:
         backbone = self._areas.get(BACKBONE)
         if backbone and backbone.routes.is_stale:
             self._table.recalculate_area(backbone.routes)
+        self.order.trees_calculated()
         if self._table.find_transit_areas():
             self.recalculate_everything()
         if not any(area.routes.is_stale for area in self._areas.values()):

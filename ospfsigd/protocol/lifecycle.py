@@ -28,6 +28,7 @@ class Lifecycle:
         preparation: Preparation,
         backoff: SpfBackoff,
         is_calculating: Callable[[], bool],
+        settled: Callable[[], None],
     ) -> None:
         self._context = context
         self._structures = structures
@@ -36,6 +37,7 @@ class Lifecycle:
         self._preparation = preparation
         self._backoff = backoff
         self._is_calculating = is_calculating
+        self._settled = settled
         self._phase = context.phase
         self._clock = context.clock
         self._started_at = context.clock.now
@@ -66,6 +68,7 @@ class Lifecycle:
         )
         if ready and not self._restart.active:
             self._phase.settled = True
+            self._settled()
         else:
             self._settling_timer.start(_SETTLING_POLL)
 

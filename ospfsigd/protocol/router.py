@@ -81,6 +81,7 @@ class Router:
         self.jobs = context.jobs  # for a host with cores to spare
         self.phase = context.phase
         self._has_flooded_first = False
+        self.fib_is_behind = False  # the host sets this while it writes the changes that it has taken
         host = self.host = HostLinks()
         picture = self.host_picture = HostPicture(host)
 
@@ -175,6 +176,7 @@ class Router:
             ),
             self.calculation.backoff,
             lambda: self.is_calculating,
+            own_links.changed,
         )
         self._reloading = Reloading(
             context,
@@ -241,6 +243,7 @@ class Router:
         self.clock.now = now
         if self.phase.finished:
             return
+        self._draw_traffic()
         self._round_robin.work()
         self.clock.run_due()
         self.calculation.review_own_links()
@@ -268,6 +271,13 @@ class Router:
             self._has_flooded_first = bool(self._context.outbox)
         return self._has_flooded_first
 
+    def _draw_traffic(self) -> None:
+        """Advertise what has waited for its routes to be in the kernel."""
+        if self._has_summaries_to_release:
+            self.summaries.release()
+        elif self._own_links.has_links_to_release(self._is_forwarding):
+            self._own_links.release_links(self._is_forwarding())
+
     # What the host collects.
 
     def next_deadline(self) -> float:
@@ -280,8 +290,11 @@ class Router:
         return datagrams
 
     def take_route_changes(self) -> RouteChanges:
-        held = self.restart.active or self.phase.parting
-        return RouteChanges({}, []) if held else self.export.take_changes()
+        order = self.calculation.order
+        if self.restart.active or self.phase.parting or order.waiting:
+            return RouteChanges({}, [])
+        order.repairing = order.repairing and self.is_calculating
+        return self.export.take_changes()
 
     # The operator's commands. Each may raise Rejected.
 
@@ -327,6 +340,11 @@ class Router:
         self.clock.now = now
         self._own_links.announce_stop()
 
+    @property
+    def has_diverted(self) -> bool:
+        """Since `announce_stop`, the other routers have had the time to find other ways."""
+        return self._own_links.has_flooded_max_metric and not (self.is_calculating or self.originators.busy)
+
     def shut_down(self, now: float) -> None:
         self.clock.now = now
         self._lifecycle.shut_down()
@@ -361,12 +379,26 @@ class Router:
         waiting = (
             self._own_links.stale or self.calculation.backoff.timer.running or self._round_robin.unfinished
         )
-        return waiting or any(part.busy for part in parts)
+        return waiting or self.calculation.order.waiting or any(part.busy for part in parts)
+
+    @property
+    def _fib_is_current(self) -> bool:
+        """The kernel has what the routing table says."""
+        return not (self.fib_is_behind or self.export.has_changes or self.calculation.busy)
+
+    def _is_forwarding(self) -> bool:
+        return self._fib_is_current and not self.is_calculating
+
+    @property
+    def _has_summaries_to_release(self) -> bool:
+        return self.summaries.awaits_fib and self._fib_is_current
 
     @property
     def _has_work(self) -> bool:
         parts_busy = self.keys.busy or self.calculation.busy or self.summaries.busy or self.externals.busy
-        return parts_busy or self._own_links.stale or self._round_robin.busy or self.originators.busy
+        if parts_busy or self._own_links.stale or self._round_robin.busy or self.originators.busy:
+            return True
+        return self._has_summaries_to_release or self._own_links.has_links_to_release(self._is_forwarding)
 
     def interfaces(self) -> list[Interface]:
         return self._structures.interfaces()

@@ -37,7 +37,7 @@ def type_7_default(
         body = ExternalBody(0, default.cost, default.metric_type)
     else:
         body = imported or ExternalBody(0, NSSA_DEFAULT_COST, 2)
-    if imported is None and not internal.has_backbone_neighbor:
+    if imported is None and not internal.reaches_backbone:
         body = ExternalBody(0, CUT_OFF_EXTERNAL, 2)
     elif internal.is_stub_router:
         body = last_resort_external(body)

@@ -41,7 +41,7 @@ class Summaries:
         if not target.settings.summaries or not permitted(target.settings.import_filter, prefix):
             return None
         offers = [
-            (source, self._range_metric(ranges.configured[prefix], cost[1]))
+            (source, self._range_metric(ranges.configured[prefix], cost[1], source, target))
             for source, ranges in self._ranges.items()
             if source is not target
             and self._condenses(source, target)
@@ -55,10 +55,11 @@ class Summaries:
         allowed = [cost for source, cost in offers if permitted(source.settings.export_filter, prefix)]
         return min((cost for cost in allowed if cost < LS_INFINITY), default=None)
 
-    def _range_metric(self, configured: Range, metric: int) -> int:
-        return (
-            last_resort(metric) if self._internal.is_stub_router and configured.cost is not None else metric
-        )
+    def _range_metric(self, configured: Range, metric: int, source: AreaRoutes, target: AreaRoutes) -> int:
+        """One network of our own makes a range active, long before we can reach the rest of it."""
+        gives_way = source.is_joining and target.best_summary(target.summaries.get(configured.prefix))
+        is_drained = self._internal.is_stub_router and configured.cost is not None
+        return last_resort(metric) if gives_way or is_drained else metric
 
     def asbrs(self) -> list[int]:
         areas = self._internal.areas.values()

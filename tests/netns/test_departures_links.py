@@ -299,3 +299,26 @@ def test_a_silent_peer_and_a_rewritten_source(lab, peer):
     net.wait_until(lambda: near.via(peer_address) == {"ours"}, "the peer's address")
     net.silence("ours", "far")
     net.wait_until(lambda: near.next_hops(peer_address) is None, "its withdrawal")
+
+
+@pytest.mark.soak
+def test_a_stop_and_a_start_between_frr_and_bird_lose_nothing(lab):
+    """The peers have a dearer link of their own. Our summaries and Router Information cross them too."""
+    links = ["frr ours", "ours bird", {"ends": "frr bird", "cost": 100}, {"ends": "ours inner", "area": 1}]
+    net = lab({"routers": THREE | {"inner": {"area": 1}}, "links": links})
+    ours, frr, bird, inner = net
+    wait_for_pings(net)
+    flows = [net.flow("frr", "bird"), net.flow("bird", "frr")]
+
+    def wait_for_paths_of(hops):
+        net.wait_until(lambda: all(flow.takes(hops) for flow in flows), f"paths of {hops} links")
+
+    wait_for_paths_of(2)
+    marks = [flow.mark() for flow in flows]
+    assert ours.stop() == 0
+    wait_for_paths_of(1)
+    ours.start()
+    wait_for_paths_of(2)
+    assert [flow.since(mark).lost for flow, mark in zip(flows, marks, strict=True)] == [0, 0]
+    net.wait_until(lambda: frr.reaches(inner) and bird.reaches(inner), "the summaries")
+    assert "4.0.0.0" in frr.vty("show ip ospf database")

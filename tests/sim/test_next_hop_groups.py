@@ -43,14 +43,15 @@ def ways(node):
 
 
 def test_a_move_names_no_prefix_and_comes_before_the_table_follows(diamond):
-    net, us, left, _, asbr = diamond
+    net, us, *_ = diamond
     net.start()
     batches, seen = record(us), []
     us.after_slice = lambda _: (
         us._program_kernel(),
         seen.append((ways(us), us.route(PREFIXES[0])["internal_cost"])),
     )
-    raise_cost(net, left, asbr)
+    net.segments[2].set_carrier(False)
+    net.run(10)
     assert (named(batches), sum(len(batch.moved) for batch in batches)) == (set(), 1)
     assert next(cost for way, cost in seen if way == {"right"}) == 20
     assert seen[-1] == ({"right"}, 30)

@@ -187,13 +187,20 @@ def test_each_lsa_is_signed_once_and_mostly_by_the_pool(arithmetic, algorithm):
         here.certify(algorithm=algorithm)
         here.reload()
 
-    for step, expected in (lambda: here.add_static(*prefixes(150)), 150), (new_key, 150), (here.stop, 0):
+    def add():
+        here.add_static(*prefixes(150))
+
+    for step, expected, signed in (
+        (add, 150, 150),
+        (new_key, 150, 150),
+        (here.stop, 0, 300),
+    ):  # raised, then flushed
         arithmetic["sign"].clear()
         done = here.pool.done
         step()
         net.run(7)
         assert len(other.lsas("external")) == expected
-        assert 150 <= len(arithmetic["sign"]) <= 155
+        assert signed <= len(arithmetic["sign"]) <= signed + 5
         assert here.pool.done - done >= 50
     assert not other.count("lsas_refused")
 

@@ -419,8 +419,8 @@ def test_keys_go_first_in_descriptions_requests_updates_and_retransmissions(sign
     from_c, from_d = Capture(c), Capture(d)
     last.silent = False
     signed.run_until(lambda: d.states() == {"c": "Full"}, step=0.001)
-    assert [header.type for header in from_c.described()] == [PKLSA_TYPE] * 3 + [0x81] * 3
-    assert [key[0] for key in from_d.requested()] == [PKLSA_TYPE] * 3 + [0x81] * 3
+    assert [header.type for header in from_c.described()] == [PKLSA_TYPE] * 3 + [0x81] * 3 + [0x8A] * 3
+    assert [key[0] for key in from_d.requested()] == [PKLSA_TYPE] * 3 + [0x81] * 3 + [0x8A] * 3
     assert [header.type for header in from_c.updated()][:6] == [PKLSA_TYPE] * 3 + [0x81] * 3
     assert d.count("lsas_held") == 0
 
@@ -431,7 +431,7 @@ def test_keys_go_first_in_descriptions_requests_updates_and_retransmissions(sign
     d.certify()
     d.reload()
     signed.run(6)
-    assert [header.type for header in from_d.updated()] == [PKLSA_TYPE, 0x81] * 2
+    assert [header.type for header in from_d.updated()] == [PKLSA_TYPE, 0x81, 0x8A] * 2
 
 
 def test_a_relay_that_sets_ages_to_3599_is_undone_by_any_honest_path(signed):
@@ -511,3 +511,17 @@ def test_algorithms_mix_where_they_are_allowed(signed, algorithm):
     c.reload()
     signed.converge()
     signed.assert_all_reach_all()
+
+
+def test_the_newer_instance_wins_though_an_older_one_follows_it_before_their_key(signed):
+    owner, near, far = signed.routers("owner near far")
+    signed.link(near, far)
+    signed.start()
+    body = owner.stored(1, owner).body
+    key = make_pklsa(owner.identity, 1)
+    older, newer = (make_lsa(1, owner, body, sequence, owner.identity) for sequence in (5, 6))
+    inject(far, near, key, newer)
+    for lsa in newer, older, key:
+        inject(near, far, lsa)
+    signed.converge()
+    assert far.stored(1, owner).sequence == 6

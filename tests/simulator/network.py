@@ -87,6 +87,7 @@ class Network:
         self.sent = Counter()  # by packet type
         self.watchers = []  # each is called with (node, datagram) for all that is sent
         self._wait = 0.0  # in its link's queue, of the packet in hand
+        self.flows = []
         self._events = []
         self._order = itertools.count()
 
@@ -272,6 +273,10 @@ class Network:
             return ttl > 0 and bool(ports) and all(arrives(port.node, ttl - 1) for port in ports)
 
         return arrives(source, len(self.nodes))
+
+    def kernel_changed(self):
+        for flow in self.flows:
+            flow.look()
 
     # Checks.
 

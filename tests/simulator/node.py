@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import deque
 from dataclasses import replace
 from logging import WARNING
 
@@ -9,6 +10,7 @@ from ospfsigd.common.addresses import Prefix, dotted, parse_address
 from ospfsigd.common.host_routes import HostHop, HostRoute
 from ospfsigd.config.settings import Settings
 from ospfsigd.control import show
+from ospfsigd.daemon.service import LONGEST_DIVERSION, STOPPING_POLL
 from ospfsigd.daemon.state_format import decode_state, encode_state
 from ospfsigd.diagnose.diagnosis import router_findings
 from ospfsigd.diagnose.rows import route_row
@@ -17,6 +19,7 @@ from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
 from ospfsigd.routing.route import NextHopGroup
 from ospfsigd.signing.credentials import Credentials
+from ospfsigd.wire.bodies import INFORMATION_LS_ID
 from tests.simulator.pool import PretendedPool
 
 EPOCH = 1_800_000_000  # the wall time at which a simulation starts
@@ -48,6 +51,8 @@ class Node:
         self.router = None
         self.kernel = {}  # the routes that OSPF has installed
         self.kernel_changes = 0
+        self.fib_delay = 0.0  # how long the kernel takes over each batch of changes
+        self._unwritten = deque()
         self.following = {}  # the NextHopGroup of the prefixes that have one
         self.pool = None  # a PretendedPool, if the network has `workers`
         self.after_slice = None  # a check of the router in the middle of its work
@@ -135,15 +140,21 @@ class Node:
     def crash(self):
         """The kernel keeps its routes, and state_dir its files."""
         self.router, self.wake_at = None, math.inf
+        self._unwritten.clear()
 
     def restart(self):
         self.crash()
         self.start()
 
     def stop(self):
+        self.command("announce_stop")
+        give_up_at = self.network.now + LONGEST_DIVERSION
+        while not self.router.has_diverted and self.network.now < give_up_at:
+            self.network.run(STOPPING_POLL)
         self.command("shut_down")
         self._leave()
         self.kernel.clear()
+        self.network.kernel_changed()
 
     def stop_gracefully(self):
         self.command("restart_gracefully")
@@ -177,10 +188,16 @@ class Node:
         self._program_kernel()
         self.events += router.journal.take_events()
         deadline = min(router.next_deadline(), self.pool.next_answer if self.pool else math.inf)
+        deadline = min(deadline, self._unwritten[0][0]) if self._unwritten else deadline
         self.network.wake(self, math.inf if router.phase.finished else deadline)
 
     def _program_kernel(self):
-        changes = self._take_changes()
+        if taken := self._take_changes():
+            self._unwritten.append((self.network.now + self.fib_delay, taken))
+        changes = {}
+        while self._unwritten and self._unwritten[0][0] <= self.network.now:
+            changes |= self._unwritten.popleft()[1]
+        self.router.fib_is_behind = bool(self._unwritten)
         if self._inherited and self.router.phase.settled:
             changes = dict.fromkeys(self._inherited - self.router.export.routes.keys()) | changes
             self._inherited = set()
@@ -190,6 +207,8 @@ class Node:
                 self.kernel[prefix] = next_hops
             elif prefix not in self._inherited:
                 self.kernel_changes += self.kernel.pop(prefix, None) is not None
+        if changes:
+            self.network.kernel_changed()
 
     def _take_changes(self):
         routes, moved = self.router.take_route_changes()
@@ -258,8 +277,9 @@ class Node:
         return None if next_hops is None else {self.network.far_end(self, hop).name for hop in next_hops}
 
     def lsas(self, kind=None, origin=None, area=None):
+        """But for flushes, and the Router Information LSA that every router has."""
         rows = self.look(show.database, area=area, kind=kind, router_id=origin and origin.id)
-        return [row for row in rows if row["age"] < 3600]
+        return [row for row in rows if row["age"] < 3600 and row["ls_id"] != dotted(INFORMATION_LS_ID)]
 
     def stored(self, kind, origin, ls_id=None, area=0):
         """The Lsa itself."""

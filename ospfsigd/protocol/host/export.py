@@ -109,6 +109,10 @@ class Export:
             return False
         return self._backups.would_draw_traffic_back(prefix)
 
+    @property
+    def has_changes(self) -> bool:
+        return bool(self.changes or self._table.groups.moved)
+
     def take_changes(self) -> RouteChanges:
         groups = self._table.groups
         taken = RouteChanges(self.changes, list(groups.moved))

@@ -1,6 +1,6 @@
 """Our router-LSAs and network-LSAs (RFC 2328 §12.4.1, §12.4.2), and the same facts as SPF's root."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from logging import ERROR
 from typing import NamedTuple
 
@@ -11,21 +11,23 @@ from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.origination.gateways import gateway_of, is_borne_out
 from ospfsigd.protocol.origination.originator import Originators
+from ospfsigd.protocol.origination.readiness import LinkId, Readiness
 from ospfsigd.protocol.origination.stub_links import is_last_resort, stubs_of
 from ospfsigd.protocol.signed.link_proof import Proof, may_be_advertised, proof_of
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.routing.graph import ROUTER_VERTEX
+from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.route import NO_HOPS
 from ospfsigd.routing.spf import FirstHop, OwnPrefix
 from ospfsigd.signing.refusals import Refused
 from ospfsigd.wire import bodies
-from ospfsigd.wire.bodies import NetworkBody, RouterBody, RouterLink
-from ospfsigd.wire.lsa import NETWORK, ROUTER
+from ospfsigd.wire.bodies import NetworkBody, RouterBody, RouterInformation, RouterLink
+from ospfsigd.wire.lsa import NETWORK, OPAQUE_AREA, OPTION_O, ROUTER
 
 MOST_LINKS = 5200  # what fits one IP packet beside the longest signature and digest
+_INFORMATION = RouterInformation(orders_fib=True).encode()
 
 
 class OwnLink(NamedTuple):
@@ -33,6 +35,17 @@ class OwnLink(NamedTuple):
     interface: Interface | None  # None for one of the area's `stub_networks` that the host lacks
     neighbor_address: int = 0
     confirmed: bool = True
+
+    @property
+    def id(self) -> LinkId | None:
+        """Of a link that can carry transit traffic. A LAN's stays the same when its DR changes."""
+        if self.interface is None or self.link.type in (bodies.LINK_STUB, bodies.LINK_DR_NAMED):
+            return None
+        return self.interface, 0 if self.link.type == bodies.LINK_TRANSIT else self.link.id
+
+    @property
+    def far_end(self) -> Vertex:
+        return self.link.id if self.link.type == bodies.LINK_TRANSIT else self.link.id | ROUTER_VERTEX
 
 
 class OwnLinks:
@@ -51,6 +64,7 @@ class OwnLinks:
         self._originators = originators
         self.stale = False  # an interface or a neighbor has changed since the areas were described
         self._stopping = False
+        self._readiness: dict[Area, Readiness] = {}
         self._startup_timer = context.clock.timer(self.changed)
         if (seconds := context.settings.stub_router.on_startup) and memory.restart is None:
             self._startup_timer.start(seconds)
@@ -63,6 +77,14 @@ class OwnLinks:
     @property
     def stops_at_once(self) -> bool:
         return self._stopping and not self._context.settings.stub_router.on_shutdown
+
+    @property
+    def has_flooded_max_metric(self) -> bool:
+        root = self._context.id | ROUTER_VERTEX
+        graphs = (area.routes.graph for area in self._structures.areas.values())
+        return all(
+            cost == bodies.MAX_LINK_METRIC for each in graphs for cost in each.edges.get(root, {}).values()
+        )
 
     def changed(self) -> None:
         self.stale = True
@@ -79,19 +101,44 @@ class OwnLinks:
         message = "drained" if drained else "taking transit traffic"
         self._context.journal.record("drained", message, drained=drained)
 
+    def has_links_to_release(self, fib_is_current: Callable[[], bool]) -> bool:
+        return any(each.waiting and each.due(fib_is_current()) for each in self._readiness.values())
+
+    def release_links(self, fib_is_current: bool) -> None:
+        for readiness in self._readiness.values():
+            readiness.release(readiness.due(fib_is_current))
+        self.changed()
+
     def describe(self, area: Area) -> None:
         areas = self._structures.areas.values()
         links = [
             own for interface in area.interfaces for own in _links_of(interface, self.is_stub_router, areas)
         ]
         links = _allowed(area, _with_stub_networks(area, links))
-        advertised = dict.fromkeys(own.link for own in links)
+        advertised = dict.fromkeys(self._as_far_as_ready(area, links))
         body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
-        self._originators.of(area.scope).want(ROUTER, self._context.id, area.lsa_options, body)
+        originator = self._originators.of(area.scope)
+        originator.want(ROUTER, self._context.id, area.lsa_options, body)
+        information = _INFORMATION if body else None
+        originator.want(OPAQUE_AREA, bodies.INFORMATION_LS_ID, area.lsa_options | OPTION_O, information)
         self._describe_networks(area)
         area.witnesses = _witnesses(area)
         flooded = area.routes.graph.routers.get(self._context.id)
         area.routes.set_own_links(frozenset(_first_hops(links, flooded)), _own_prefixes(links))
+
+    def _as_far_as_ready(self, area: Area, links: list[OwnLink]) -> list[RouterLink]:
+        if area not in self._readiness:
+            areas = self._structures.areas.values()
+            self._readiness = {
+                each: self._readiness.get(each) or Readiness(self._context, each) for each in areas
+            }
+        readiness = self._readiness[area]
+        costs = readiness.advertised_costs(
+            {own.id: (own.link.metric, own.far_end) for own in links if own.id}
+        )
+        expects_links = not self._context.phase.settled and any(each.speaks for each in area.interfaces)
+        area.routes.is_joining = (expects_links or bool(costs)) and not readiness.has_ready_link
+        return [own.link._replace(metric=costs[own.id]) if own.id else own.link for own in links]
 
     def _flags(self, area: Area) -> int:
         is_border = self._internal.is_border_router
@@ -241,12 +288,12 @@ def _allowed(area: Area, links: list[OwnLink]) -> list[OwnLink]:
 
 
 def _first_hops(links: list[OwnLink], flooded: RouterBody | None) -> Iterator[FirstHop]:
-    """A new cost counts once it is flooded. Before that, our new next hop might still route through us."""
+    """A higher cost counts once it is flooded. Before that, our new next hop might still route through us."""
     costs = {(link.type, link.id, link.data): link.metric for link in flooded.links} if flooded else {}
     for link, interface, neighbor_address, confirmed in links:
         if interface is None:
             continue
-        cost = costs.get((link.type, link.id, link.data), link.metric)
+        cost = min(link.metric, costs.get((link.type, link.id, link.data), link.metric))
         if link.type == bodies.LINK_TRANSIT:
             lost = frozenset(hop for address in interface.lost for hop in interface.next_hops(address))
             yield FirstHop(link.id, cost, interface.next_hops(), lost)

@@ -30,10 +30,17 @@ class SummaryLsas:
         self._advertised_asbrs: set[int] = set()
         self._stale_asbrs: WorkQueue[int] = WorkQueue()
         self._stale: WorkQueue[Prefix] = WorkQueue()
+        # A new or cheaper summary draws traffic, so it waits until its route is in the kernel.
+        self._waiting_asbrs: WorkQueue[int] = WorkQueue()
+        self._waiting: WorkQueue[Prefix] = WorkQueue()
 
     @property
     def busy(self) -> bool:
         return bool(self._stale or self._stale_asbrs)
+
+    @property
+    def awaits_fib(self) -> bool:
+        return bool(self._waiting or self._waiting_asbrs)
 
     def reconsider_all(self) -> None:
         self.networks = {
@@ -62,23 +69,33 @@ class SummaryLsas:
             self._stale_asbrs.extend(asbrs)
 
     def work(self) -> None:
-        for asbr in self._stale_asbrs.take(BATCH):
+        self._advertise(self._stale_asbrs.take(BATCH), self._stale.take(BATCH), fib_is_current=False)
+
+    def release(self) -> None:
+        self._advertise(self._waiting_asbrs.take(BATCH), self._waiting.take(BATCH), fib_is_current=True)
+
+    def _advertise(self, asbrs: list[int], prefixes: list[Prefix], fib_is_current: bool) -> None:
+        for asbr in asbrs:
             self._advertised_asbrs.discard(asbr)
             for area in self.networks:
                 cost = self._summaries.asbr_cost(asbr, area.routes) if self._summarises_into(area) else None
                 body = None if cost is None else SummaryBody(0, cost).encode()
-                self._originators.of(area.scope).want(ASBR_SUMMARY, asbr, area.lsa_options, body)
                 if body:
                     self._advertised_asbrs.add(asbr)
-        for prefix in self._stale.take(BATCH):
+                if body and not fib_is_current and _draws_traffic(area, ASBR_SUMMARY, asbr, body):
+                    self._waiting_asbrs.add(asbr)
+                else:
+                    self._originators.of(area.scope).want(ASBR_SUMMARY, asbr, area.lsa_options, body)
+        for prefix in prefixes:
             self._table.set_range_advertised(prefix, self._summaries.advertises_range(prefix))
             for area, lsas in self.networks.items():
                 cost = self._cost(prefix, area) if self._summarises_into(area) else None
-                lsas.set(
-                    prefix,
-                    area.lsa_options,
-                    None if cost is None else SummaryBody(prefix.mask, cost).encode(),
-                )
+                body = None if cost is None else SummaryBody(prefix.mask, cost).encode()
+                ls_id = lsas.ids.get(prefix, prefix.network)
+                if body and not fib_is_current and _draws_traffic(area, SUMMARY, ls_id, body):
+                    self._waiting.add(prefix)
+                else:
+                    lsas.set(prefix, area.lsa_options, body)
 
     def _summarises_into(self, area: Area) -> bool:
         return self._internal.is_border_router and area.routes.attached
@@ -89,7 +106,14 @@ class SummaryLsas:
                 return None
             cost = summary_default(area.routes, self._table.routes.get(prefix))
             has_rival = area.routes.best_summary(area.routes.summaries.get(prefix))
-            if cost is not None and has_rival and not self._internal.has_backbone_neighbor:
+            if cost is not None and has_rival and not self._internal.reaches_backbone:
                 return cut_off(cost)
             return last_resort(cost) if cost is not None and self._internal.is_stub_router else cost
         return self._summaries.network_cost(prefix, area.routes)
+
+
+def _draws_traffic(area: Area, kind: int, ls_id: int, body: bytes) -> bool:
+    """Through a graceful restart the kernel has kept its routes."""
+    stored = area.scope.database.lsas.get(area.scope.key(kind, ls_id, area.context.id))
+    is_better = stored is None or stored.max_aged or stored.body[:4] != body[:4] or body < stored.body
+    return is_better and area.context.phase.restart is None

@@ -30,6 +30,7 @@ class Area:
         self.lsa_options = self.packet_options & OPTION_E
         self.own_networks: set[int] = set()  # Link State IDs of our network-LSAs
         self.witnesses: set[int] = set()  # Link State IDs of the LSAs that bear out our neighbors' Hellos
+        self.ordering_routers: set[int] = set()  # those that say that they order their FIB updates
         self.withheld: dict[str, str] = {}  # by interface: why a link of it is not advertised
 
     @property

@@ -23,6 +23,7 @@ class AreaRoutes:
         self.signed = settings.signed
         self.takes_externals = settings.type is AreaType.NORMAL
         self.attached = False  # we have an interface in it that is not Down
+        self.is_joining = False  # we expect neighbors in it, and cannot forward to any yet
         self.graph = LiveGraph(self.id == BACKBONE)
         self._router_id = router_id
         self._root = router_id | ROUTER_VERTEX

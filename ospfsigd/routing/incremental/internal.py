@@ -21,6 +21,10 @@ class InternalRoutes:
         self.transit_areas: list[AreaRoutes] = []
         self.advertised_ranges: set[Prefix] = set()
 
+    @property
+    def reaches_backbone(self) -> bool:
+        return self.has_backbone_neighbor and not self.areas[BACKBONE].is_joining
+
     def calculate(self, prefix: Prefix, areas: Iterable[AreaRoutes]) -> Route | None:
         best = None
         for area in areas:

@@ -1,0 +1,73 @@
+"""Drawing no traffic before we can forward it.
+
+A new link is advertised at the highest cost, which lets both ends calculate the routes behind it. Its real
+cost, like any cost that falls, is advertised once those routes are in the kernel.
+"""
+
+from typing import NamedTuple
+
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
+from ospfsigd.wire.bodies import MAX_LINK_METRIC
+
+LINK_BACK_PATIENCE = 10.0  # for the far end to advertise the link. It may be waiting out MinLSInterval
+FIB_PATIENCE = 60.0  # for a FIB that never catches up
+
+LinkId = tuple[Interface, int]  # with the neighbor's router ID, or 0 for a LAN
+
+
+class _Waiting(NamedTuple):
+    cost: int
+    far: Vertex
+    since: float
+
+
+class Readiness:
+    """Of one area's links."""
+
+    def __init__(self, context: Context, area: Area) -> None:
+        self._context = context
+        self._graph = area.routes.graph
+        self._costs: dict[LinkId, int] = {}
+        self.waiting: dict[LinkId, _Waiting] = {}
+        self._timer = context.clock.timer(lambda: None)  # the router looks at `due` whenever it wakes
+
+    def advertised_costs(self, links: dict[LinkId, tuple[int, Vertex]]) -> dict[LinkId, int]:
+        """From the real cost and the far end of every link."""
+        now, former, waited = self._context.clock.now, self._costs, self.waiting
+        self._costs, self.waiting = {}, {}
+        for link, (cost, far) in links.items():
+            # Through a graceful restart the kernel has kept its routes.
+            ready = cost if self._context.phase.restart else former.get(link, MAX_LINK_METRIC)
+            self._costs[link] = max(cost, ready)
+            if cost < ready:
+                self.waiting[link] = _Waiting(cost, far, waited[link].since if link in waited else now)
+        self._timer.stop()
+        for each in self.waiting.values():
+            if each.since + LINK_BACK_PATIENCE > now:
+                self._timer.fire_by(each.since + LINK_BACK_PATIENCE)
+        return self._costs
+
+    @property
+    def has_ready_link(self) -> bool:
+        return any(cost < MAX_LINK_METRIC or link not in self.waiting for link, cost in self._costs.items())
+
+    def due(self, fib_is_current: bool) -> list[LinkId]:
+        now = self._context.clock.now
+        return [
+            link
+            for link, (_, far, since) in self.waiting.items()
+            if now >= since + (LINK_BACK_PATIENCE if fib_is_current else FIB_PATIENCE)
+            or (fib_is_current and self._leads_on(far))
+        ]
+
+    def _leads_on(self, far: Vertex) -> bool:
+        """The far end links back, and if it is a LAN, so does another router on it."""
+        joined = self._graph.ways_in.get(far, {})
+        return self._context.id | ROUTER_VERTEX in joined and (far >= ROUTER_VERTEX or len(joined) > 1)
+
+    def release(self, links: list[LinkId]) -> None:
+        for link in links:
+            self._costs[link] = self.waiting.pop(link).cost
