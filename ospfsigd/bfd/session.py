@@ -43,6 +43,7 @@ class Session:
         rng: Random,
         send: Callable[["Session", ControlPacket], None],
         changed: Callable[["Session", State], None],
+        busy_at: Callable[[BfdPeer], float],
     ) -> None:
         self.peer = peer
         self.discriminator = discriminator
@@ -58,6 +59,7 @@ class Session:
         self._rng = rng
         self._send = send
         self._changed = changed
+        self._busy_at = busy_at
         self._heard_at = self._sent_at = clock.now
         self._last_said: ControlPacket | None = None
         self._jitter = 1.0
@@ -170,6 +172,11 @@ class Session:
         self._settle(answer_poll=bool(packet.flags & POLL) and self.state is not State.AdminDown)
 
     def _on_silence(self) -> None:
+        # Its packets may be queued behind a burst of its OSPF ones, which show the path to work just as well.
+        until = self._busy_at(self.peer) + self.detection_time
+        if self.state is State.Up and until > self._clock.now:
+            self._detection_timer.start_at(until)
+            return
         self._handle(Event.SILENCE)
         self.remote = _UNHEARD
         self._settle()

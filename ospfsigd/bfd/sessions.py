@@ -1,5 +1,7 @@
 """All of a router's BFD sessions: made and retired as OSPF asks, and handed their packets."""
 
+import math
+from collections.abc import Callable
 from logging import DEBUG, INFO, WARNING
 from random import Random, SystemRandom
 from typing import Any
@@ -30,7 +32,15 @@ _ORDINARY_DISCARDS = frozenset({"no_session", "unknown_discriminator"})
 
 
 class Sessions:
-    def __init__(self, clock: Clock, journal: Journal, rng: Random | None = None) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        journal: Journal,
+        rng: Random | None = None,
+        busy_at: Callable[[BfdPeer], float] = lambda _: -math.inf,
+    ) -> None:
+        """`busy_at` gives the time of a peer's last OSPF packet that was no Hello."""
+        self._busy_at = busy_at
         self._clock = clock
         self._journal = journal
         self._rng = rng or SystemRandom()
@@ -162,7 +172,9 @@ class Sessions:
         discriminator = 0
         while not discriminator or discriminator in self._by_discriminator:
             discriminator = self._rng.getrandbits(32)
-        session = Session(peer, discriminator, self._clock, self._rng, self._send, self._on_change)
+        session = Session(
+            peer, discriminator, self._clock, self._rng, self._send, self._on_change, self._busy_at
+        )
         self._by_address[peer.ifindex, peer.address] = self._by_discriminator[discriminator] = session
         if self._clock.now < self._resuming_until:
             session.listen(LISTENING_TIME + peer.multiplier * peer.interval_ms / 1000)

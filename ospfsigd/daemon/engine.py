@@ -46,7 +46,9 @@ class Engine:
         self.log = log
         self.started_at = monotonic()
         self._clock = Clock(router.clock.now)  # the router's stops when it has finished; BFD must go on
-        self.bfd = Sessions(self._clock, journal)
+        self.bfd = Sessions(
+            self._clock, journal, busy_at=lambda peer: router.busy_at(peer.ifindex, peer.address)
+        )
         if restart := router.memory.restart:
             self.bfd.resume(restart.period)
         self.events = EventStream()

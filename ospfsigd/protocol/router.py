@@ -230,13 +230,19 @@ class Router:
 
     def bfd_failed(self, ifindex: int, address: int, control_plane_independent: bool, now: float) -> None:
         self.clock.now = now
-        on_link = self.attachments.interfaces.get(ifindex, ())
-        neighbors = [each for interface in on_link for each in interface.neighbors.values()]
-        for neighbor in [each for each in neighbors if each.address == address]:
+        for neighbor in self._neighbors_at(ifindex, address):
             # RFC 5882 §4.3.2: BFD that restarts along with OSPF says nothing about forwarding.
             if not self.phase.parting and (control_plane_independent or not neighbor.helped):
                 self.helper.stop_helping(neighbor, "BFD failed")
                 neighbor.handle(NeighborEvent.LINK_DOWN, "BFD failed")
+
+    def busy_at(self, ifindex: int, address: int) -> float:
+        """When that neighbor last sent a packet other than a Hello."""
+        return max((each.busy_at for each in self._neighbors_at(ifindex, address)), default=-math.inf)
+
+    def _neighbors_at(self, ifindex: int, address: int) -> list[Neighbor]:
+        on_link = self.attachments.interfaces.get(ifindex, ())
+        return [each for one in on_link for each in one.neighbors.values() if each.address == address]
 
     def advance(self, now: float) -> None:
         """Run the timers that are due, and one slice of each kind of waiting work."""

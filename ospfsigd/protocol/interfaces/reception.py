@@ -175,6 +175,7 @@ class Reception:
             neighbor = self._hellos.receive(interface, packet.router_id, source, Hello.decode(packet.body))
         elif neighbor and neighbor.router_id == packet.router_id and neighbor.state >= NeighborState.INIT:
             neighbor.inbox.put(packet)
+            neighbor.busy_at = self._context.clock.now
             if neighbor.state >= NeighborState.EXCHANGE and (unicast or not interface.elects):
                 # RFC 4222 §2 (2): its Hellos may be queued behind such packets.
                 neighbor.inactivity_timer.start(interface.settings.router_dead_interval)

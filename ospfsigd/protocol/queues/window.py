@@ -19,6 +19,9 @@ LONGEST_QUEUE: Final = 0.5  # seconds
 IDLE_TIME: Final = 1.0  # after it, a shaper lets a burst through that says nothing of its rate
 LEAST_PROMPT_GAP: Final = 0.2
 _MARK_SPACING: Final = 1400
+_FEW_PACKETS: Final = 2800
+_MANY_PACKETS: Final = 24_000
+_LONG_DELAY: Final = 0.1
 
 
 class _Mark(NamedTuple):
@@ -110,8 +113,9 @@ class Window:
         self._least_delay = min(self._least_delay, delay)
         queued, allowed = delay - self._least_delay, min(self._tolerance() / 12, LONGEST_QUEUE)
         fitting = int(load * (self._least_delay + allowed) / delay)
-        if queued < allowed / 4 and load > 2 * SMALLEST:  # so a long link that is fast opens quickly
-            self._size = max(self._size, 2 * load)
+        if queued < allowed / 4 and load > _FEW_PACKETS:  # a long link that is fast must open quickly
+            is_long = self._least_delay > _LONG_DELAY and load > _MANY_PACKETS
+            self._size = max(self._size, (4 if is_long else 2) * load)
         elif queued <= allowed:
             self._size = max(self._size, min(fitting, 2 * load))
         elif 2 * load >= self._size:  # or the delay is the neighbor's timer, and none of our making

@@ -55,6 +55,7 @@ class Neighbor:
         self.auth = AuthHistory()
         self.habits = Habits()
         self.heard_at = -math.inf  # its last packet of any type
+        self.busy_at = -math.inf  # the last that was no Hello
         self.called = False  # we are asking whether it is still there
         self.helped = False  # through a graceful restart (RFC 3623 §3)
         self.drains = False  # it asks for this link to be emptied (RFC 8379)
