@@ -51,7 +51,7 @@ class Adjacency(Problem):
     source_rewritten = """A neighbor's packets come from an address that its router-LSA does not give.
         Remedy: Exempt IP protocol 89 from NAT. Until then the next hop is the address in the LSA."""
     silent_peer_wins = """A link's peer is silent, but the kernel's route to it outranks OSPF's way round.
-        Remedy: Give the address a `metric` above `kernel.metric`, or a peer that is not a loopback's."""
+        Remedy: Mend the link, or give it a peer address that the far router uses for nothing else."""
     dr_cannot_sign = """In a signed area, the DR gives no valid network-LSA that lists us.
         Remedy: Give it a certificate that is trusted here and covers this network."""
     dr_address_claimed = """Another router has signed a network-LSA for the address of this network's DR.
@@ -185,8 +185,7 @@ def _next_hop_findings(interface: Interface) -> Iterator[Finding]:
             )
             yield Finding(Adjacency.source_rewritten, str(neighbor), message, source, claimed)
     peer, routes = interface.address.subnet, interface.area.routes
-    outranks = interface.link.details_of(interface.address).metric < interface.context.settings.kernel.metric
-    if interface.peer_is_silent and outranks and interface.address not in interface.link.unrouted:
+    if interface.peer_is_silent and interface.address not in interface.link.unrouted:
         others = routes.graph.owners.get(peer, {}).keys() - {interface.context.id | ROUTER_VERTEX}
         if interface.had_adjacency or any(vertex in routes.tree.cost for vertex in others):
             message = (
