@@ -60,6 +60,11 @@ def _joined_both_ways(area):
                 (kinds.NETWORK if link.type == LINK_TRANSIT else kinds.ROUTER, link.id) for link in links
             }
     claims[root] = set(claims)  # its own LSA may lag behind its links
+    for interface in area.interfaces:  # while a LAN's DR changes, a link to any DR's network will do
+        for each in interface.bridged:
+            body = area.routes.graph.routers.get(each.router_id, RouterBody(0, ()))
+            if any((link.type, link.data) == (LINK_TRANSIT, each.address) for link in body.links):
+                claims[kinds.ROUTER, each.router_id].add(root)
     joined = [root]
     for near in joined:
         joined += [far for far in claims[near] if far not in joined and near in claims[far]]
