@@ -21,7 +21,8 @@ from ospfsigd.linux.pacing import Paced, Slice
 
 ZEBRA_INTERVAL = 2.0
 GLANCE_INTERVAL = 1.0  # for zebra, while our routes are being disturbed
-HURRY = 1.0  # how long deleted routes are put back at once, after as long a peace
+ZEBRAS_START = 5.0  # it rewrites and then deletes the routes that it found, which is no fight
+HURRY = 1.0  # how long lost routes are put back at once, after as long a peace
 RESTS_PER_LOOK = 100  # for zebra, since a server has very many sockets
 
 
@@ -29,7 +30,8 @@ class RouteRepair:
     def __init__(self, writer: RouteWriter, journal: Journal) -> None:
         self.foreign_changes = ForeignChanges(journal)
         self.when_zebra_comes: Callable[[], None] | None = None
-        self._next_glance = self._last_deletion = self._hurry_until = 0.0
+        self._next_glance = self._zebra_starts_until = 0.0
+        self._last_deletion = self._hurry_until = 0.0
         self._writer = writer
         self._journal = journal
         self._objects_sought_for: Place | None = None
@@ -47,13 +49,16 @@ class RouteRepair:
             self._note_zebra(is_running(ZEBRA_SOCKET))
             if self._writer.place != ours:
                 return True
-        if message.type == RTM_DELROUTE:
-            self.foreign_changes.note(prefix, "deleted", ours.protocol)
-            if shape == installed.get(prefix) and not shape.group and self._may_hurry():
-                self._writer.correct(prefix, None)
-                self._journal.count("routes_restored")
-        elif not (shape.group and shape == installed.get(prefix)):  # or it was done to the object
-            self.foreign_changes.note(prefix, "replaced" if prefix in installed else "added", ours.protocol)
+        deleted = message.type == RTM_DELROUTE
+        is_as_written = shape == installed.get(prefix)
+        done_to_object = not deleted and shape.group and is_as_written
+        if not done_to_object and monotonic() >= self._zebra_starts_until:
+            reason = "deleted" if deleted else "replaced" if prefix in installed else "added"
+            self.foreign_changes.note(prefix, reason, ours.protocol)
+        is_gone = is_as_written and not shape.group if deleted else place.protocol != ours.protocol
+        if is_gone and installed[prefix].place == ours and self._may_hurry():
+            self._writer.correct(prefix, None)
+            self._journal.count("routes_restored")
         return True
 
     def _may_hurry(self) -> bool:
@@ -138,4 +143,5 @@ class RouteRepair:
     def _note_zebra(self, running: bool) -> None:
         self._writer.groups.set_beside_zebra(running)
         if running and self.when_zebra_comes:
+            self._zebra_starts_until = monotonic() + ZEBRAS_START
             self.when_zebra_comes()
