@@ -111,6 +111,7 @@ def test_a_second_daemon_is_refused_and_leaves_the_first_alone(lab):
     a.start()
 
 
+@pytest.mark.soak
 def test_a_second_daemon_may_not_have_the_first_ones_table_and_protocol(lab):
     a = lab(alone())["a"]
     own_files = {"state_dir": str(a.folder / "other"), "control_socket": str(a.folder / "other.sock")}

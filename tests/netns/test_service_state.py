@@ -72,7 +72,7 @@ def test_routing_goes_on_while_the_state_cannot_be_written(lab, spoil, code):
     assert parse_address(b.router_id) in read_memory(disk_of(a)).keys[0]
 
 
-@pytest.mark.parametrize("below", ["", "missing"])
+@pytest.mark.parametrize("below", ["", pytest.param("missing", marks=pytest.mark.soak)])
 def test_it_starts_and_routes_with_an_unwritable_state_folder(lab, below):
     net = lab(network(), start=False)
     a = net["a"]
