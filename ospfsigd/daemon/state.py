@@ -15,7 +15,7 @@ from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.log import Log
 from ospfsigd.daemon.state_format import CorruptState, NewerState, decode_state, encode_state, snapshot
-from ospfsigd.protocol.base.memory import Memory
+from ospfsigd.protocol.base.memory import ANY_LINK, Memory
 
 STATE_FILE = "state.json"
 LARGEST_STATE = 1 << 30
@@ -40,6 +40,11 @@ class Recalled(NamedTuple):
     untouchable: str | None = None  # why the file, which may be sound, must not be replaced
 
 
+def _forgotten() -> Memory:
+    """Any link may have had a key, so none may go without authentication."""
+    return Memory(protected_links=frozenset({ANY_LINK}))
+
+
 def recall(folder: Path, log: Log) -> Recalled:
     """No fault of the file stops routing. Neighbors send their keys again, and correct our LSAs' numbers."""
     path = folder / STATE_FILE
@@ -47,7 +52,7 @@ def recall(folder: Path, log: Log) -> Recalled:
         memory = read_memory(folder)
     except CorruptState as error:
         log.write(ERROR, f"{path} is damaged: {error}. {_WITHOUT_IT}")
-        return Recalled(Memory(), damaged=True)
+        return Recalled(_forgotten(), damaged=True)
     except NewerState as error:
         cause = f"{error}. Run the newer version again, or remove the file and restart"
     except OSError as error:
@@ -59,7 +64,7 @@ def recall(folder: Path, log: Log) -> Recalled:
             log.write(INFO, f"{folder} holds no state yet: no former keys are known")
         return Recalled(memory or Memory())
     log.write(ERROR, f"{path} is left as it is, since {cause}. {_WITHOUT_IT}")
-    return Recalled(Memory(), untouchable=cause)
+    return Recalled(_forgotten(), untouchable=cause)
 
 
 class StateStore:

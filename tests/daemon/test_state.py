@@ -12,7 +12,7 @@ from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.daemon.state import STATE_FILE, StateStore, read_memory, recall
 from ospfsigd.daemon.state_format import CorruptState, NewerState, decode_state, encode_state, snapshot
-from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
+from ospfsigd.protocol.base.memory import ANY_LINK, InterfaceRecord, Memory, RestartRecord
 from ospfsigd.signing.algorithms import PrivateKey
 from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.trust.revocation_list import SignedList, sign_list
@@ -85,7 +85,8 @@ def test_a_bad_file_is_logged_and_never_lost(tmp_path, content, words):
     (tmp_path / "state.json.damaged").write_bytes(b"an earlier one")
     recalled = recall(tmp_path, SimpleNamespace(write=lambda *line: lines.append(line)))
     ((level, message),) = lines
-    assert level == ERROR and words in message and recalled.memory == Memory()
+    assert level == ERROR and words in message
+    assert recalled.memory == Memory(protected_links=frozenset({ANY_LINK}))
     engine = Mock(router=SimpleNamespace(memory=recalled.memory))
     assert trio.run(StateStore(tmp_path, engine, recalled).store) == recalled.damaged
     assert {content, b"an earlier one"} <= {path.read_bytes() for path in tmp_path.iterdir()}

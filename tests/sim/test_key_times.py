@@ -139,7 +139,7 @@ def test_we_take_over_from_a_daemon_that_was_ahead_of_the_clock(unsigned):
     a.crash()
     a.clock_error, a.memory = 0, Memory()
     a.start()
-    unsigned.run_until(lambda: is_full(a, b), within=20)
+    unsigned.run_until(lambda: is_full(a, b), within=21)
 
 
 def test_packets_that_overtake_each_other_are_no_replays(unsigned):

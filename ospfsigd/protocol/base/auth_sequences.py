@@ -5,7 +5,7 @@ from collections import deque
 from typing import Final
 
 from ospfsigd.common.timers import Clock
-from ospfsigd.protocol.base.auth_state import AuthState
+from ospfsigd.protocol.base.auth_state import ANSWER_TIME, AuthState
 from ospfsigd.protocol.base.errors import Dropped
 from ospfsigd.wire.packets import DESCRIPTION, HELLO, Hello, Packet
 
@@ -14,7 +14,6 @@ REMEMBERED_PACKETS: Final = 1024
 # How far our numbers may run ahead of their pace: within a database exchange, and to end one.
 _LEAD_IN_EXCHANGE: Final = 4
 _LEAD: Final = 15
-_ANSWER_TIME: Final = 1.0
 
 
 class AuthHistory:
@@ -79,5 +78,5 @@ class OwnSequence:
         """We describe, and no neighbor does. They may remember a daemon before us that was ahead of us."""
         now = self._clock.now
         self._first_described_at = min(self._first_described_at, now)
-        if now - self._first_described_at >= _ANSWER_TIME:
+        if now - self._first_described_at >= ANSWER_TIME:
             self._shared.leap()

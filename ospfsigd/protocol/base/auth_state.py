@@ -1,5 +1,6 @@
 """What the authentication of all links shares, and keeps across a restart."""
 
+import math
 from fnmatch import fnmatchcase
 
 from ospfsigd.protocol.base.context import Context
@@ -8,7 +9,8 @@ from ospfsigd.protocol.base.wall_clock import EARLIEST, WallClock
 
 # Sequence numbers are reserved in state_dir this many at a time, so that a crash never sets them back.
 SEQUENCE_BLOCK = 3600
-_LEAP = 1500  # less than is ever left of a block
+ANSWER_TIME = 1.0
+_LEAPS = 16, 1400  # together, less than is ever left of a block
 _LATEST_CLOCK = 0xF0000000  # a later one would soon make the numbers wrap
 
 
@@ -24,7 +26,8 @@ class AuthState:
         if not memory.auth_sequence and context.wall_time < _LATEST_CLOCK:
             self._pace = max(self._pace, context.wall_time)
         self._paced_at = context.clock.now
-        self._has_leapt = False
+        self._leaps = iter(_LEAPS)
+        self._leapt_at = -math.inf
 
     def pace(self) -> int:
         """The lowest sequence number to send now.
@@ -44,10 +47,10 @@ class AuthState:
         return max(self.pace(), self._highest)
 
     def leap(self) -> None:
-        """Once in a run. FRR adds one for each packet, so on a busy link it was ahead of the clock."""
-        if not self._has_leapt:
-            self._has_leapt = True
-            self._pace += _LEAP
+        """Further each time. FRR adds one for each packet, so on a busy link it was ahead of the clock."""
+        if self._context.clock.now - self._leapt_at >= ANSWER_TIME:
+            self._leapt_at = self._context.clock.now
+            self._pace = self.pace() + float(next(self._leaps, 0))
 
     def use(self, sequence: int) -> None:
         self._highest = max(self._highest, sequence)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.lsa import INITIAL_SEQUENCE
 
-ANY_LINK = "*"  # in `protected_links`, from a state file that does not say which
+ANY_LINK = "*"  # in `protected_links`, where the state file does not say which, or is lost
 
 
 @dataclass(frozen=True)
