@@ -1,7 +1,7 @@
 """A flow of numbered packets in one direction, a thousand a second, counted where they arrive.
 
-A process of its own sends and receives, so that the lab's threads cannot hold it up. It notes each packet
-in a file that both map.
+A process of its own sends and receives, so that the lab's threads cannot hold it up. Each millisecond is a
+turn, whose number its packet carries, and has one byte in a file that both processes map.
 """
 
 import mmap
@@ -10,11 +10,12 @@ import socket
 import struct
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import cycle, pairwise
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,8 +24,9 @@ from netlab.namespace import Namespace
 from netlab.processes import ProcessGroup
 
 INTERVAL = 0.001
-_MOST_PACKETS = 1 << 24  # over four hours. The file is sparse
-_IN_FLIGHT = 50  # the newest packets, which are not judged yet
+_MOST_TURNS = 1 << 26  # over 18 hours. The file is sparse
+_IN_FLIGHT = 50  # the newest turns, which are not judged yet
+_SKIPPED, _MISSING = 0, 255  # any other byte is the number of links over which the packet arrived
 _TTL = 64
 _IP_RECVTTL = 12
 _NUMBER = struct.Struct("I")
@@ -34,17 +36,17 @@ class Reading(NamedTuple):
     sent: int
     lost: int
     by_hops: dict[int, int]  # how many arrived over so many links
-    longest_pause: float  # seconds between two packets. What happened meanwhile was not seen
+    longest_pause: float  # seconds of skipped turns. What happened meanwhile was not seen
 
 
-class _Log:
-    def __init__(self, file: Path) -> None:
-        with file.open("r+b") as stream:
-            stream.truncate(8 + 9 * _MOST_PACKETS)
-            view = memoryview(mmap.mmap(stream.fileno(), 0))
-        self.count = view[:8].cast("Q")
-        self.sent_at = view[8:-_MOST_PACKETS].cast("d")
-        self.hops = view[-_MOST_PACKETS:]  # 0 until it arrives
+def _map_turns(folder: Path) -> mmap.mmap:
+    with (folder / "turns").open("a+b") as stream:
+        stream.truncate(_MOST_TURNS)
+        return mmap.mmap(stream.fileno(), 0)
+
+
+def _turn(began: float) -> int:
+    return int((time.monotonic() - began) / INTERVAL)
 
 
 class Flow:
@@ -54,28 +56,32 @@ class Flow:
         """The packets go to each address of `to` in turn. All must be the receiver's."""
         self._folder = Path(tempfile.mkdtemp(prefix=".flow-", dir=processes.folder))
         (self._folder / "to").write_text(" ".join(to))
-        (self._folder / "packets").touch()
-        self._log = _Log(self._folder / "packets")
-        command = sys.executable, "-m", "netlab.flow", str(self._folder), sender.path, receiver.path, source
+        self._turns, self._began = _map_turns(self._folder), time.monotonic()
+        arguments = map(str, (self._folder, self._began, sender.path, receiver.path, source))
         env = {"PYTHONPATH": str(Path(__file__).parents[1])}
-        self.process = processes.spawn(command, self._folder / "errors", env)
+        self.process = processes.spawn(
+            [sys.executable, "-m", __name__, *arguments], self._folder / "log", env
+        )
 
     def mark(self) -> int:
-        """The number of the next packet to be judged."""
+        """The next turn to be judged."""
         if self.process.poll() is not None:
-            raise LabError(f"the flow has ended: {(self._folder / 'errors').read_text()}")
-        return max(0, self._log.count[0] - _IN_FLIGHT)
+            raise LabError(f"the flow has ended: {(self._folder / 'log').read_text()}")
+        return max(0, _turn(self._began) - _IN_FLIGHT)
 
     def since(self, mark: int, until: int | None = None) -> Reading:
-        end = self.mark() if until is None else until
-        by_hops = Counter(self._log.hops[mark:end])
-        pauses = (later - earlier for earlier, later in pairwise(self._log.sent_at[mark:end]))
-        return Reading(end - mark, by_hops.pop(0, 0), dict(by_hops), max(pauses, default=0))
+        turns = self._turns[mark : self.mark() if until is None else until]
+        by_hops = Counter(turns)
+        sent, lost = len(turns) - by_hops.pop(_SKIPPED, 0), by_hops.pop(_MISSING, 0)
+        pause = max((len(list(run)) for fate, run in groupby(turns) if fate == _SKIPPED), default=0)
+        return Reading(sent, lost, dict(by_hops), pause * INTERVAL)
 
-    def takes(self, hops: int, packets: int = 100, since: int = 0) -> bool:
-        """Whether each of the last so many packets, all later than that mark, arrived over so many links."""
+    def takes(self, hops: int, turns: int = 100, since: int = 0) -> bool:
+        """Whether most of the last turns, all after that mark, had a packet, and each took so many links."""
         end = self.mark()
-        return end - packets >= since and self._log.hops[end - packets : end] == bytes([hops]) * packets
+        fates = self._turns[max(0, end - turns) : end]
+        arrived, skipped = fates.count(hops), fates.count(_SKIPPED)
+        return end - turns >= since and arrived + skipped == turns and arrived > skipped
 
     def stop(self) -> None:
         self.process.kill()
@@ -93,26 +99,40 @@ def _open(namespace: str, address: str) -> socket.socket:
     return opened
 
 
-def _run(folder: Path, sender: socket.socket, receiver: socket.socket) -> None:
-    log = _Log(folder / "packets")
-    targets = cycle([(each, receiver.getsockname()[1]) for each in (folder / "to").read_text().split()])
+def _take_turns(
+    parity: int, folder: Path, began: float, sender: socket.socket, receiver: socket.socket
+) -> None:
+    """Every other one, on half of the cores: moving a large FIB holds one core in the kernel for 15 ms."""
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, cores[parity::2] or cores)
     with suppress(PermissionError):  # without it the pauses are longer, and the readings say so
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
-    due = time.monotonic()
-    for number in range(_MOST_PACKETS):
-        log.sent_at[number] = now = time.monotonic()
+    turns, addresses, port = (
+        _map_turns(folder),
+        (folder / "to").read_text().split(),
+        receiver.getsockname()[1],
+    )
+    while True:
+        # Missed turns are skipped: a burst to catch up would all meet the same instant.
+        number = _turn(began) + 1
+        number += (number + parity) % 2
+        time.sleep(max(0, began + number * INTERVAL - time.monotonic()))
+        if _turn(began) > number + 1:
+            continue
         with suppress(OSError):  # no route, so it is lost
-            sender.sendto(_NUMBER.pack(number), next(targets))
+            sender.sendto(_NUMBER.pack(number), (addresses[number % len(addresses)], port))
         with suppress(BlockingIOError):
             while True:
                 payload, ((_, _, ttl),), _, _ = receiver.recvmsg(_NUMBER.size, socket.CMSG_SPACE(4))
-                log.hops[_NUMBER.unpack(payload)[0]] = _TTL + 1 - _NUMBER.unpack(ttl)[0]
-        log.count[0] = number + 1
-        # Missed turns are skipped: a burst to catch up would all meet the same instant.
-        due += INTERVAL * (1 + (now - due) // INTERVAL)
-        time.sleep(max(0, due - time.monotonic()))
+                turns[_NUMBER.unpack(payload)[0]] = _TTL + 1 - _NUMBER.unpack(ttl)[0]
+        turns[number] = turns[number] or _MISSING
+
+
+def _main(folder: str, began: str, sender: str, receiver: str, source: str) -> None:
+    even, odd = [(n, Path(folder), float(began), _open(sender, source), _open(receiver, "")) for n in (0, 1)]
+    threading.Thread(target=_take_turns, args=odd, daemon=True).start()
+    _take_turns(*even)
 
 
 if __name__ == "__main__":
-    _, where, sending, receiving, source_address = sys.argv
-    _run(Path(where), _open(sending, source_address), _open(receiving, ""))
+    _main(*sys.argv[1:])

@@ -28,7 +28,7 @@ SHORT, ROUND = 2, 4  # the links of each path
 SPARE = {TRANSIT: "10.254.2.0", SINK: "10.254.3.0"}  # a /24 each, for addresses to come
 _APART = 0.33  # between starts. Routers that start together tick together, which would hide their loops
 _LEAST_STEADY = 0.3
-_AFTERMATH = 500  # packets
+_AFTERMATH = 500  # turns of the flow
 _LONGEST_TURN = 1.0  # after the event's own commands
 
 
