@@ -171,8 +171,8 @@ class Router:
             Preparation(
                 context,
                 structures,
-                lambda: self.is_calculating or originators.unfinished,
-                own_links.announce_stop,
+                lambda: originators.unfinished or not self._is_forwarding(),
+                own_links,
             ),
             self.calculation.backoff,
             lambda: self.is_calculating,

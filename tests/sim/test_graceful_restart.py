@@ -8,6 +8,7 @@ from ospfsigd.wire.bodies import GraceBody
 from ospfsigd.wire.lsa import OPAQUE_LINK
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS, HELLO, UPDATE, Hello, Packet, encode_update
 from tests.simulator.capture import Capture
+from tests.simulator.flows import flows_among, losses
 from tests.simulator.forgery import inject, make_lsa
 
 GRACE = {"graceful_restart": {"period": 120}}
@@ -184,3 +185,19 @@ def test_a_restart_just_after_a_change_is_helped(net, seconds):
     net.run(1)
     assert helping(a) == helping(c) == [middle.config["router_id"]]
     assert middle.via("192.0.2.0/24") is None
+
+
+@pytest.mark.parametrize("away", [0.5, 60])
+@pytest.mark.parametrize("unhelpful", ["b", "b f"])
+def test_transit_traffic_loses_nothing_beside_a_neighbor_that_will_not_help(net, unhelpful, away):
+    a, *others = ring = net.routers("a b c d e f")
+    net.chain(*ring, a)
+    for name in unhelpful.split():
+        net.nodes[name].config["graceful_restart"] = {"helper": False}
+    net.start()
+    flows = flows_among(others)
+    a.stop_gracefully()
+    net.run(away)
+    net.start()
+    assert losses(flows) == {}
+    assert others[0].via(others[-1].loopback) == {"a"}

@@ -1,13 +1,15 @@
 """Graceful restart: choosing the moment to announce one, and making way where a neighbor will not help."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.wire.bodies import MAX_LINK_METRIC
-from ospfsigd.wire.lsa import OPAQUE_LINK
+from ospfsigd.wire.bodies import INFORMATION_LS_ID, RouterInformation
+from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.lsa import OPAQUE_AREA, OPAQUE_LINK
 
 LONGEST_PREPARATION = 3.0  # in a network that never falls quiet
 _POLL = 0.02
@@ -19,12 +21,12 @@ class Preparation:
         context: Context,
         structures: Structures,
         is_busy: Callable[[], bool],
-        divert_traffic: Callable[[], None],
+        own_links: OwnLinks,
     ) -> None:
         self._context = context
         self._structures = structures
         self._is_busy = is_busy
-        self._divert_traffic = divert_traffic
+        self._own_links = own_links
         self.begun = False
         self._diverts = False
         self._give_up_at = 0.0
@@ -37,7 +39,7 @@ class Preparation:
             message = f"{unhelpful[0]} will not help, so transit traffic is turned away for the restart"
             self._context.journal.record("graceful_restart", message, phase="diverting")
             self._diverts = True
-            self._divert_traffic()
+            self._own_links.announce_stop()
         self._poll(announce)
 
     def _poll(self, announce: Callable[[], None]) -> None:
@@ -54,15 +56,17 @@ class Preparation:
         """A change that is still on its way would end the help (§3.2), and would miss our frozen routes."""
         if self._is_busy() or any(each.retransmissions.lsas for each in self._neighbors()):
             return False
-        own = (
-            area.routes.graph.edges.get(self._context.id | ROUTER_VERTEX, {})
-            for area in self._structures.areas.values()
-        )
-        return not self._diverts or all(cost == MAX_LINK_METRIC for edges in own for cost in edges.values())
+        return not self._diverts or self._own_links.has_flooded_max_metric
 
     def _neighbors(self) -> list[Neighbor]:
         return [each for interface in self._structures.interfaces() for each in interface.neighbors.values()]
 
 
 def _will_not_help(neighbor: Neighbor) -> bool:
+    """It takes no grace-LSA, or its Router Information says so (RFC 7770 §2.4)."""
+    scope = neighbor.interface.area.scope
+    lsa = scope.database.lsas.get(scope.key(OPAQUE_AREA, INFORMATION_LS_ID, neighbor.router_id))
+    with suppress(WireError):
+        if lsa and not lsa.max_aged and not RouterInformation.decode(lsa.body).helps_restarts:
+            return True
     return not neighbor.takes(OPAQUE_LINK)

@@ -27,7 +27,6 @@ from ospfsigd.wire.bodies import NetworkBody, RouterBody, RouterInformation, Rou
 from ospfsigd.wire.lsa import NETWORK, OPAQUE_AREA, OPTION_O, ROUTER
 
 MOST_LINKS = 5200  # what fits one IP packet beside the longest signature and digest
-_INFORMATION = RouterInformation(orders_fib=True).encode()
 
 
 class OwnLink(NamedTuple):
@@ -119,7 +118,8 @@ class OwnLinks:
         body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
         originator = self._originators.of(area.scope)
         originator.want(ROUTER, self._context.id, area.lsa_options, body)
-        information = _INFORMATION if body else None
+        helps = self._context.settings.graceful_restart.helper
+        information = RouterInformation(orders_fib=True, helps_restarts=helps).encode() if body else None
         originator.want(OPAQUE_AREA, bodies.INFORMATION_LS_ID, area.lsa_options | OPTION_O, information)
         self._describe_networks(area)
         area.witnesses = _witnesses(area)
