@@ -111,6 +111,7 @@ def test_packets_that_come_after_a_flush(lab, name):
         sender = socket.socket(socket.AF_INET, socket.SOCK_RAW, OSPF)
     with tap, sender:
         tap.settimeout(60)
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 1)
         peer.ip(f"route add blackhole {prefix} proto static")
         while (update := tap.recv(1500)[20:])[1] != UPDATE or update[31] != EXTERNAL:
             pass

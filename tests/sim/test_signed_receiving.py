@@ -329,6 +329,14 @@ def test_an_lsa_waits_for_its_key(signed, trio, stranger):
     assert sent.requested() == []
 
 
+def test_an_overtaken_instance_does_not_displace_the_one_that_waits_for_its_key(trio, stranger):
+    faulty, judge, victim = trio
+    identity, older = stranger
+    inject(faulty, judge, make_lsa(EXTERNAL, 0x01010101, EXTERNAL_BODY, 2, identity, "192.0.2.0"), older)
+    inject(faulty, judge, make_pklsa(identity, 1))
+    assert [lsa.sequence for lsa in victim.router.as_scopes[True].database.lsas.values()] == [2]
+
+
 def test_one_neighbors_junk_cannot_displace_anothers_copy(trio, stranger):
     faulty, judge, victim = trio
     identity, lsa = stranger

@@ -8,7 +8,7 @@ from collections.abc import Callable, Set
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.indexes import take_out
-from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.lsdb.lsa import Lsa, compare_headers
 from ospfsigd.protocol.base.context import MEGABYTE, Context
 from ospfsigd.protocol.queues.receive_queue import ReceiveQueue
 from ospfsigd.protocol.queues.request_list import RequestList
@@ -56,6 +56,11 @@ class HeldLsas:
         if earlier and (lsa.sequence, lsa.max_aged) < (earlier[0].sequence, earlier[0].max_aged):
             # Overtaken on the way, or under a newer key. Both are acknowledged, so we shall have to ask.
             self._pass_over(lsa.key)
+        former = self.held.get(lsa.key)
+        if former is not None and compare_headers(former[0].raw, lsa.raw) > 0:
+            # They may have changed places on the way, and the newer has been acknowledged.
+            self.note_passed_over(lsa.raw, former[0])
+            lsa = former[0]
         self._take(lsa.key)
         if (
             len(self.held) >= limits.held_lsas
