@@ -199,7 +199,7 @@ def _own_externals(router, imported):
 
 
 def _offered_terms(router, terms):
-    """docs/configuration.md: a drained router's are squeezed into the highest metrics."""
+    """docs/failover.md: a drained router's are squeezed into the highest metrics."""
     if not router.node.drained:
         return terms
     metric = (16_777_019, 16_777_116)[terms.metric_type - 1] + int(4 * math.log2(terms.metric + 1))
