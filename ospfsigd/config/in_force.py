@@ -59,8 +59,9 @@ def _values(section: Section, at: Location, all_implied: bool, settings: Setting
             for index, item in enumerate(value):
                 yield from _values(item, (*at, key, index), implied, settings)
         else:
+            is_unset = value is None and not type(section).model_fields[key].default
             # A stand-in for a secret must not load, or it would become the secret.
-            implied = implied or value is None or isinstance(value, SecretStr)
+            implied = implied or is_unset or isinstance(value, SecretStr)
             yield Value((*at, key), _plain(value, notation), implied)
 
 
@@ -106,6 +107,10 @@ def _unsaid(section: Section, at: Location, settings: Settings) -> dict[str, obj
             return {"dead_interval": section.router_dead_interval}
         case kinds.Signing() if at[0] == "areas":
             return dict(settings.signing or kinds.Signing())
+        case kinds.Kernel():
+            return {"protocol": section.protocol}  # a given one stays beside zebra
+        case kinds.Spf():
+            return dict(section)  # given ones apply from the first change
         case kinds.DefaultRoute():
             area = settings.areas[int(at[1])]
             last_resort = area.type is AreaType.NSSA and not (area.gives_summary_default or section.has_terms)

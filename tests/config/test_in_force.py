@@ -14,6 +14,7 @@ from ospfsigd.config.loader import parse_settings
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import Settings
 from ospfsigd.config.unused_settings import unused_settings
+from ospfsigd.linux.fib.protocol_numbers import is_automatic
 from ospfsigd.protocol.base.host import Link
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
@@ -76,6 +77,17 @@ def test_the_output_loads_again_and_means_the_same():
     assert ["metric" in each.model_fields_set for each in again.redistribute] == [False, True]
 
 
+@pytest.mark.parametrize(
+    "given", ["", "kernel: {protocol: 188}", "spf: {short_delay_ms: 25}", "graceful_restart: {period: null}"]
+)
+def test_a_key_whose_absence_has_a_meaning_stays_given_or_left_out(given):
+    settings = parse_settings(f"router_id: 1.1.1.1\nareas: [{{id: 0}}]\n{given}".encode(), Path("/a"))
+    again = parse_settings(shown(settings).encode(), Path("/a"))
+    assert again == settings
+    assert is_automatic(again.kernel) == is_automatic(settings.kernel)
+    assert again.spf.model_fields_set == settings.spf.model_fields_set
+
+
 def test_defaults_and_what_follows_from_them_are_shown():
     values = nested(rows_of(parse_settings(AWKWARD.encode(), Path("/a.yaml"))), lambda row: row["value"])
     assert values.keys() == Settings.model_fields.keys()
@@ -104,7 +116,7 @@ def test_each_place_that_asks_whether_a_key_was_given_is_known():
     keys = {
         key for text in sources.values() for key in re.findall(r'"(\w+)" (?:not )?in \S+_fields_set', text)
     }
-    assert keys == {"cost", "metric", "multicast", "table"}
+    assert keys == {"cost", "metric", "multicast", "protocol", "table"}
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,8 @@ def _block(mapping: Row) -> Iterator[tuple[int, str, bool]]:
     """Each line's indentation, its text, and whether it is a comment."""
     for key, node in mapping.items():
         if isinstance(node, _Leaf):
-            yield 0, f"{key}: {_flow(node.value)}", node.implied
+            text = "null" if node.value is None and not node.implied else _flow(node.value)
+            yield 0, f"{key}: {text}", node.implied
             continue
         lines = [*_block(node)] if isinstance(node, dict) else [line for item in node for line in _item(item)]
         yield 0, f"{key}:", all(implied for *_, implied in lines)
