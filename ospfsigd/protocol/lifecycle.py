@@ -40,7 +40,6 @@ class Lifecycle:
         self._settled = settled
         self._phase = context.phase
         self._clock = context.clock
-        self._started_at = context.clock.now
         self._leave_by = 0.0
         self._settling_timer = self._clock.timer(self._check_settled)
         self._parting_timer = self._clock.timer(self._check_parted)
@@ -62,7 +61,7 @@ class Lifecycle:
             for interface in speaking
         )
         calm = now - self._backoff.last_change > self._context.min_ls_interval + 1
-        overtime = now - self._started_at - dead_interval
+        overtime = now - self._context.started_at - dead_interval
         ready = overtime > LONGEST_SETTLING or (
             overtime > 0 and calm and not forming and not self._is_calculating()
         )

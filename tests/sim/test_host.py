@@ -362,3 +362,19 @@ def test_an_lsa_from_before_a_crash_is_told_from_ours_by_more_than_its_checksum(
     assert row["body"]["prefix"] == successor
     assert a.count("lsas_flushed") == (successor != "10.9.0.0/24")
     assert a.count("adjacencies_lost") == 0
+
+
+def test_an_lsa_from_before_a_crash_is_found_at_a_neighbor_that_comes_late(unsigned):
+    a, b, c = unsigned.routers("a b c")
+    uplink, _ = unsigned.chain(a, b, c)
+    a.redistribute("10.9.0.0/24")
+    unsigned.start()
+    a.crash()
+    uplink.set_carrier(False)
+    a.remove_static("10.9.0.0/24")
+    a.add_static("10.9.0.0/16")
+    a.start()
+    unsigned.run(300)
+    uplink.set_carrier(True)
+    unsigned.converge()
+    assert (c.via("10.9.0.0/16"), c.via("10.9.0.0/24")) == ({"b"}, None)

@@ -43,6 +43,7 @@ class Context:
         self.id = settings.router_id
         self.rng = rng
         self.clock = Clock(now)
+        self.started_at = now
         self.wall_offset = wall_time - now
         self.journal = Journal(self.clock)
         self.outbox: list[Datagram] = []

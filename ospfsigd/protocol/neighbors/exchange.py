@@ -187,8 +187,10 @@ def _may_be_from_a_former_run(header: bytes, stored: Lsa, context: Context) -> b
 
     So only the body shows whether that LSA has our mask, or a /16 where we now have a /24.
     """
-    if context.phase.settled or stored.router != context.id:
+    if stored.router != context.id:
         return False
+    if header_age(header) + _AGEING_ON_THE_WAY < context.clock.now - context.started_at:
+        return False  # it is younger than this run
     ours = stored.header(context.clock.now)
     return header_age(header) > header_age(ours) + _AGEING_ON_THE_WAY and compare_headers(header, ours) == 0
 
