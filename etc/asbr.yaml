@@ -13,7 +13,6 @@ signing:
 
 redistribute:
   - source: kernel              # static routes, and those of other daemons
-    metric: 20
     rules:                      # the first match decides; what matches none is permitted
       - {prefix: 198.51.100.0/24, metric: 5, metric_type: 1, tag: 65001}
       - {prefix: 172.16.0.0/12, max_length: 24}
@@ -23,11 +22,7 @@ redistribute:
 aggregates:
   - prefix: 172.16.0.0/12       # one LSA for all the routes inside
 
-originate_default:
-  always: false                 # only while the kernel has a default route from outside OSPF
-  metric: 10
-
-stub_router: {on_startup: 60}   # carry no transit traffic for the first minute
+originate_default: {}           # while the kernel has a default route from outside OSPF
 
 areas:
   - id: 0

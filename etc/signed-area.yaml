@@ -12,8 +12,6 @@ signing:
   certificate: router.cert
   trusted_entities:
     - {id: 1, key_id: 1, public_key: te.pub}
-  # revoked:                    # shuts a stolen router out
-  #   - router_id: 10.255.0.9
 
 areas:
   - id: 0
