@@ -20,7 +20,7 @@ ALWAYS = {
     "Subnets": "each point_to_point_from advertise_peers host_cost loopback_subnets",
     "StubNetwork": "prefix advertise summary",
     "Metrics": "address port",
-    "Kernel": "table protocol metric preferred_source max_next_hops next_hop_objects",
+    "Kernel": "table protocol metric preferred_source max_next_hops next_hop_objects interface_sysctls",
     "Signing": "next_key next_certificate",  # or they are refused
     "TrustedEntity": "id key_id public_key algorithm replaces",
     "Revocation": "router_id up_to",

@@ -98,13 +98,14 @@ def test_a_gateway_on_a_shared_lan_is_the_forwarding_address(net):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_two_floating_backups_come_to_rest_on_one(seed):
+@pytest.mark.parametrize("flooding", [{}, {"min_ls_interval_ms": 5000}], ids=["default", "slow to withdraw"])
+def test_two_floating_backups_come_to_rest_on_one(seed, flooding):
     net = Network(seed)
     primary, left, right = net.routers("primary left right")
     net.chain(primary, left, right)
     primary.redistribute(FAR)
     for node in left, right:
-        node.config["redistribute"] = ["static"]
+        node.config.update(redistribute=["static"], flooding=flooding)
         configure(net, node, {"discard": "blackhole", "distance": 200})
     net.start()
     net.run(30)
@@ -113,6 +114,32 @@ def test_two_floating_backups_come_to_rest_on_one(seed):
     net.assert_falls_quiet()
     assert sum(node.kernel[Prefix.parse(FAR)] == NO_HOPS for node in (left, right)) == 1
     assert len(primary.lsas("external")) == 1
+
+
+@pytest.mark.parametrize("backups", [1, 2, 3])
+def test_a_floating_backup_takes_over_at_once_and_stays(net, backups):
+    hub, primary = net.routers("hub primary")
+    net.link(hub, primary)
+    primary.redistribute(FAR)
+    for number in range(backups):
+        node = net.add(f"backup{number}", redistribute=["static"])
+        net.link(hub, node)
+        node.add_stub(f"172.16.{number}.1/24", area=None)
+        configure(net, node, {"gateway": f"172.16.{number}.9", "distance": 200})
+    net.start()
+    net.run(60)
+
+    def fail_over(seconds):
+        primary.remove_static(FAR)
+        for _ in range(10 * seconds):
+            net.run(0.1)
+            assert hub.via(FAR) == {f"backup{backups - 1}"}
+
+    fail_over(3)
+    primary.add_static(FAR)
+    net.run(2)
+    assert hub.via(FAR) == {"primary"}
+    fail_over(30)
 
 
 def test_a_recursive_gateway_follows_ospf_but_not_a_default_route(net):

@@ -14,6 +14,8 @@ from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import NO_HOPS, PROHIBIT, UNREACHABLE, NextHop, NextHops, PathType
 
+CONTEST = 2.0  # seconds for a rival to hear of our floating route, and to withdraw its own
+
 _DISCARDS = {
     "blackhole": (NO_HOPS, RouteType.BLACKHOLE),
     "unreachable": (UNREACHABLE, RouteType.UNREACHABLE),
@@ -49,6 +51,7 @@ class StaticRoutes:
         self._resting_on: dict[Prefix, list[Prefix]] = {}  # by a route of OSPF's: those that it may sway
         self._links_seen: object = None
         self._offered_at: dict[Prefix, float] = {}
+        self._collided_at: dict[Prefix, float] = {}
         self._holding_back: dict[Prefix, Timer] = {}
 
     def configure(self) -> None:
@@ -79,7 +82,7 @@ class StaticRoutes:
         if prefix not in self.configured and prefix not in self.winners:
             return
         winner = self._best(prefix)
-        if winner and self._gives_way(winner.entries[0]):
+        if winner and self._gives_way(winner.entries[0]) and not self._stands_firm(prefix):
             self._avoid_collision(prefix)
             winner = None
         if winner:
@@ -135,15 +138,28 @@ class StaticRoutes:
             return False
         return permitted(self._context.settings.kernel.filter, entry.prefix)
 
-    def _avoid_collision(self, prefix: Prefix) -> None:
-        """Two routers that float one prefix would advertise it together, and withdraw it together, for ever.
+    def _stands_firm(self, prefix: Prefix) -> bool:
+        """Routers that float one prefix advertise it together. All but the highest router ID withdraw."""
+        clock, route, began = self._context.clock, self._table.routes[prefix], self._offered_at.get(prefix)
+        if began is None or clock.now >= began + CONTEST:
+            return False
+        if route.type < PathType.EXTERNAL_1 or max(route.origins) > self._context.id:
+            return False
+        clock.timer(lambda: self._stale((prefix,))).start_at(began + CONTEST)
+        return True
 
-        So one that gives way as soon as it has begun waits for a random time before it advertises again.
+    def _avoid_collision(self, prefix: Prefix) -> None:
+        """A rival that knows no such rule could advertise and withdraw together with us for ever.
+
+        So if we give way twice just after beginning, we wait for a random time before we advertise again.
         """
         context, began = self._context, self._offered_at.get(prefix)
-        there_and_back = 2 * context.min_ls_interval + 1
+        now, there_and_back = context.clock.now, 2 * context.min_ls_interval + 1
         is_external = self._table.routes[prefix].type >= PathType.EXTERNAL_1
-        if is_external and began is not None and context.clock.now - began < there_and_back:
+        if not is_external or began is None or now - began >= there_and_back:
+            return
+        former, self._collided_at[prefix] = self._collided_at.get(prefix), now
+        if former is not None and now - former < 4 * there_and_back:
             timer = self._holding_back[prefix] = context.clock.timer(lambda: self._release(prefix))
             timer.start(there_and_back * (1 + context.rng.random()))
 
