@@ -64,8 +64,12 @@ class Calculation:
         lsa = new or old
         assert lsa is not None
         live = new if new and not new.max_aged else None
-        if old is not None and not old.max_aged and lsa.kind in (EXTERNAL, NSSA_EXTERNAL, SUMMARY):
-            self._order_prefix(old, live)
+        if (
+            old is not None
+            and not old.max_aged
+            and lsa.kind in (EXTERNAL, NSSA_EXTERNAL, SUMMARY, ASBR_SUMMARY)
+        ):
+            self.order.prefix_changed(scope.area, old, live)
         if lsa.kind == EXTERNAL:
             self._table.external_changed(None, old, live)
             return
@@ -80,12 +84,6 @@ class Calculation:
             self._vertex_changed(scope.area, lsa, old, live)
         elif lsa.kind == OPAQUE_AREA and lsa.ls_id == INFORMATION_LS_ID:
             self.order.information_changed(scope.area, lsa.router, live)
-
-    def _order_prefix(self, old: Lsa, live: Lsa | None) -> None:
-        if live is None:
-            self.order.failure()
-        elif old.kind != SUMMARY and (before := old.body[4:8]) != (after := live.body[4:8]):
-            self.order.metrics_changed(old.router, after > before)  # the E bit, then the metric
 
     def _vertex_changed(self, area: Area, lsa: Lsa, old: Lsa | None, live: Lsa | None) -> None:
         routes = area.routes

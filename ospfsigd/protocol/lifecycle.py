@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Rejected
-from ospfsigd.protocol.base.states import InterfaceState, NeighborState
+from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborState
 from ospfsigd.protocol.graceful_restart.preparing import Preparation
 from ospfsigd.protocol.graceful_restart.restarting import Restart
 from ospfsigd.protocol.origination.originator import Originators
@@ -78,6 +78,11 @@ class Lifecycle:
         if self._restart.active:
             self._restart.finish("the daemon is stopping")
         self._phase.withdrawing = True
+        for interface in self._structures.interfaces():
+            # Or the others would have no network-LSA from our flush until our last Hello.
+            if interface.state is InterfaceState.DR and interface.bdr and len(interface.neighbors) > 1:
+                interface.has_resigned = True
+                interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
         self._originators.review_all(self._structures.scopes())
         self._part()
 

@@ -6,7 +6,7 @@ cost falls, and the farthest if it rises. A failure never waits.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -15,9 +15,11 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
+from ospfsigd.routing.last_resort import leads_nowhere
 from ospfsigd.routing.ranks import ranks
-from ospfsigd.wire.bodies import MAX_LINK_METRIC, RouterInformation
+from ospfsigd.wire.bodies import LINK_STUB, LINK_TRANSIT, MAX_LINK_METRIC, RouterBody, RouterInformation
 from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.lsa import NSSA_EXTERNAL
 
 TURN = 0.05  # for one router to flood, calculate and write its routes
 LONGEST_WAIT = 1.0
@@ -42,19 +44,23 @@ class OrderedFib:
         self._areas = areas
         self._root = context.id | ROUTER_VERTEX
         self._timer = context.clock.timer(lambda: None)
-        self._waiting_since = -math.inf
+        self._waiting_since = math.inf  # since the host last took the routes
         self._changes: dict[_Change, None] = {}  # since the last SPF, the latest last
         self._metrics_seen: dict[tuple[int, bool], float] = {}
-        self.repairing = False  # the FIB has yet to follow a failure. The router clears this
+        self._repairing = False  # the FIB has yet to follow a failure
 
     @property
     def waiting(self) -> bool:
         return self._timer.running
 
     def failure(self) -> None:
-        self.repairing = True
+        self._repairing = True
         self._changes.clear()
         self._timer.stop()
+
+    def routes_taken(self, is_calculating: Callable[[], bool]) -> None:
+        self._repairing = self._repairing and is_calculating()
+        self._waiting_since = math.inf
 
     def information_changed(self, area: Area, router: int, lsa: Lsa | None) -> None:
         area.ordering_routers.discard(router)
@@ -62,21 +68,44 @@ class OrderedFib:
             if lsa and RouterInformation.decode(lsa.body).orders_fib:
                 area.ordering_routers.add(router)
 
+    def prefix_changed(self, area: Area | None, old: Lsa, live: Lsa | None) -> None:
+        """A summary or an external route that was in force."""
+        if live is not None and old.body[4:8] == live.body[4:8]:  # the E bit, then the metric
+            return
+        if live is None or leads_nowhere(live.kind, int.from_bytes(live.body[5:8])):
+            self.failure()
+        elif area is None or old.kind == NSSA_EXTERNAL or self._is_drained_border(area, old.router):
+            self._metrics_changed(old.router, live.body[4:8] > old.body[4:8])
+
+    def _is_drained_border(self, area: Area, router: int) -> bool:
+        """Other changes of summaries come from several border routers at once, and have no one order.
+
+        A border router follows few summaries, and must keep its turn in its other areas.
+        """
+        edges = area.routes.graph.edges.get(router | ROUTER_VERTEX, {})
+        return all(cost == MAX_LINK_METRIC for cost in edges.values()) and not any(
+            each.routes.attached for each in self._areas.values() if each is not area
+        )
+
     def vertex_changed(
         self, area: Area, vertex: Vertex, before: dict[Vertex, int], stubs: dict[Prefix, int], old: Lsa | None
     ) -> bool:
         """From these edges and stub networks. The tree has yet to follow the graph. True for a failure."""
         edges, costs = area.routes.graph.edges, area.routes.tree.cost
         after = edges.get(vertex, {})
-        if any(far not in after and vertex in edges.get(far, ()) for far in before):
+        lost = before.keys() - after.keys() | _lost_beside_dearer_links(area, vertex, before, old)
+        if any(vertex in edges.get(far, ()) for far in lost):
             self.failure()
             return True
+        if after == before and not stubs.keys() <= area.routes.graph.prefixes.get(vertex, {}).keys():
+            self.failure()  # of a stub network, which must not use up SPF's reserve
+            return False
         if vertex >= ROUTER_VERTEX and vertex ^ ROUTER_VERTEX not in area.ordering_routers:
             return False
         if after == before and vertex >= ROUTER_VERTEX:
             for prefix, cost in area.routes.graph.prefixes.get(vertex, {}).items():
                 if cost != stubs.get(prefix, cost):
-                    self.metrics_changed(vertex ^ ROUTER_VERTEX, cost > stubs[prefix])
+                    self._metrics_changed(vertex ^ ROUTER_VERTEX, cost > stubs[prefix])
         for far, cost in after.items():
             former = before.get(far)
             if former == cost or vertex not in edges.get(far, ()) or not {vertex, far} <= costs.keys():
@@ -115,8 +144,8 @@ class OrderedFib:
                 latest[change.area] = change
         self._wait_for(latest.values())
 
-    def metrics_changed(self, router: int, rises: bool) -> None:
-        """Of a router's external routes or stub networks. The first of many stands for them all."""
+    def _metrics_changed(self, router: int, rises: bool) -> None:
+        """Of a router's summaries, externals or stub networks. The first of many stands for them all."""
         now = self._context.clock.now
         if self.waiting or now < self._metrics_seen.get((router, rises), now):
             return
@@ -126,9 +155,8 @@ class OrderedFib:
             self._wait_for(_Change(area, router | ROUTER_VERTEX, rises) for area in areas)
 
     def _wait_for(self, changes: Iterable[_Change]) -> None:
-        if not self.waiting:
-            self._waiting_since = self._context.clock.now
-        turns = [] if self.repairing else [self._our_turn(change) for change in changes]
+        self._waiting_since = min(self._waiting_since, self._context.clock.now)
+        turns = [] if self._repairing else [self._our_turn(change) for change in changes]
         if known := [turn for turn in turns if turn is not None]:
             self._timer.start_at(max(known))
 
@@ -141,3 +169,19 @@ class OrderedFib:
             return min(now + turns * TURN, self._waiting_since + LONGEST_WAIT)
         # But at the change itself it is always safe to go last (RFC 8333).
         return now + change.wait_if_unordered if change.wait_if_unordered else None
+
+
+def _lost_beside_dearer_links(
+    area: Area, vertex: Vertex, before: dict[Vertex, int], old: Lsa | None
+) -> set[Vertex]:
+    """The far ends of such links. An edge stands for all parallel links, so it shows only a higher cost."""
+    graph = area.routes.graph
+    dearer = {far for far, cost in graph.edges.get(vertex, {}).items() if cost > before.get(far, cost)}
+    if not dearer or old is None:
+        return set()
+    kept = {link[:3] for link in graph.routers[old.router].links}
+    return dearer & {
+        link.id if link.type == LINK_TRANSIT else link.id | ROUTER_VERTEX
+        for link in RouterBody.decode(old.body).links
+        if link.type != LINK_STUB and link[:3] not in kept
+    }

@@ -104,7 +104,7 @@ class Router:
         self.static_routes = statics
         redistribution = Redistribution(context, host, picture, statics, structures.networks)
         self.export = Export(context, table, host, picture, statics, Backups(context, table, redistribution))
-        self.summaries = SummaryLsas(self.areas, table, originators)
+        self.summaries = SummaryLsas(context.clock, self.areas, table, originators)
         self.externals: ExternalLsas = ExternalLsas(
             context, self.areas, self.as_scopes, table, originators, statics, redistribution, self.export
         )
@@ -299,7 +299,7 @@ class Router:
         order = self.calculation.order
         if self.restart.active or self.phase.parting or order.waiting:
             return RouteChanges({}, [])
-        order.repairing = order.repairing and self.is_calculating
+        order.routes_taken(lambda: self.is_calculating)
         return self.export.take_changes()
 
     # The operator's commands. Each may raise Rejected.
@@ -397,7 +397,7 @@ class Router:
 
     @property
     def _has_summaries_to_release(self) -> bool:
-        return self.summaries.awaits_fib and self._fib_is_current
+        return self.summaries.awaits_fib and (self._fib_is_current or not self.summaries.patience.running)
 
     @property
     def _has_work(self) -> bool:

@@ -8,7 +8,7 @@ nowhere, so it ranks behind even a stub router's.
 """
 
 from ospfsigd.wire.bodies import MAX_LINK_METRIC, ExternalBody
-from ospfsigd.wire.lsa import LS_INFINITY
+from ospfsigd.wire.lsa import ASBR_SUMMARY, LS_INFINITY, SUMMARY
 
 _PENALTY = 0x800000
 _HIGHEST = 0xE00000  # with the cost of the path to us, a summary must stay below LSInfinity
@@ -27,6 +27,13 @@ def last_resort(metric: int) -> int:
 
 def cut_off(metric: int) -> int:
     return max(metric, _CUT_OFF + min(metric, MAX_LINK_METRIC))
+
+
+def leads_nowhere(kind: int, metric: int) -> bool:
+    """Whether an LSA's metric says that its router is cut off from the destination."""
+    return (
+        metric >= _CUT_OFF if kind in (SUMMARY, ASBR_SUMMARY) else metric in (CUT_OFF_EXTERNAL, LS_INFINITY)
+    )
 
 
 def last_resort_external(body: ExternalBody) -> ExternalBody:

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
+from ospfsigd.common.timers import Clock
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.origination.nssa import gets_type_7_default
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
+from ospfsigd.protocol.origination.readiness import FIB_PATIENCE
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.defaults import summary_default
 from ospfsigd.routing.incremental.table import RoutingTable
@@ -20,7 +22,9 @@ BATCH = 200
 
 
 class SummaryLsas:
-    def __init__(self, areas: Mapping[int, Area], table: RoutingTable, originators: Originators) -> None:
+    def __init__(
+        self, clock: Clock, areas: Mapping[int, Area], table: RoutingTable, originators: Originators
+    ) -> None:
         self._areas = areas
         self._table = table
         self._originators = originators
@@ -33,6 +37,7 @@ class SummaryLsas:
         # A new or cheaper summary draws traffic, so it waits until its route is in the kernel.
         self._waiting_asbrs: WorkQueue[int] = WorkQueue()
         self._waiting: WorkQueue[Prefix] = WorkQueue()
+        self.patience = clock.timer(lambda: None)
 
     @property
     def busy(self) -> bool:
@@ -69,7 +74,10 @@ class SummaryLsas:
             self._stale_asbrs.extend(asbrs)
 
     def work(self) -> None:
+        awaited_fib = self.awaits_fib
         self._advertise(self._stale_asbrs.take(BATCH), self._stale.take(BATCH), fib_is_current=False)
+        if self.awaits_fib and not awaited_fib:
+            self.patience.start(FIB_PATIENCE)
 
     def release(self) -> None:
         self._advertise(self._waiting_asbrs.take(BATCH), self._waiting.take(BATCH), fib_is_current=True)

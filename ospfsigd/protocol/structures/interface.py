@@ -87,6 +87,7 @@ class Interface(Port):
         self.state_since = self.context.clock.now
         self.dr = 0  # interface addresses, as in Hellos
         self.bdr = 0
+        self.has_resigned = False  # as DR, because we are stopping
         self.added_priority = 0  # while we are DR in place of one that cannot sign
         self.drained = False  # by our operator (RFC 8379)
         self.had_adjacency = False
@@ -191,6 +192,8 @@ class Interface(Port):
     def priority(self) -> int:
         """What we declare. A router that knows that it cannot sign for the network does not stand."""
         if self.elects and not self.security.can_be_dr(self.address.local, self.address.subnet.mask):
+            return 0
+        if self.has_resigned:
             return 0
         return self.settings.priority and min(self.settings.priority + self.added_priority, 255)
 
