@@ -186,6 +186,15 @@ def test_a_graceful_restart_outlasts_the_setting_of_the_clock(net):
     assert is_full(a, b)
 
 
+def test_a_link_that_runs_without_keys_waits_for_its_first_whatever_the_state_file_forgot(unsigned):
+    a, b, _ = pair(unsigned)
+    a.memory = Memory(auth_sequence=EPOCH, protected_links=frozenset({ANY_LINK}))
+    unsigned.start()
+    set_keys(a, key(start=600))
+    unsigned.run(200)
+    assert is_full(a, b) and a.states() and b.count("adjacencies_lost") == 0
+
+
 def test_a_state_file_that_does_not_say_which_links_had_keys_lets_none_wait(unsigned):
     a, _, _ = pair(unsigned, key(start=600))
     a.memory = Memory(auth_sequence=EPOCH, protected_links=frozenset({ANY_LINK}))

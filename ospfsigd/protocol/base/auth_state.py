@@ -69,9 +69,9 @@ class AuthState:
             self._memory.auth_time = int(time)
         self._memory.changed()
 
-    def may_wait(self, link: str) -> bool:
-        """Whether a link can go without authentication until its first key begins."""
-        was_protected = self._were_all_protected or link in self._memory.protected_links
+    def may_wait(self, link: str, is_new: bool) -> bool:
+        """Whether a link can go without authentication until its first key begins. One that runs so, can."""
+        was_protected = is_new and (self._were_all_protected or link in self._memory.protected_links)
         return not was_protected and self._context.wall_time >= EARLIEST
 
     def note_protected(self, link: str) -> None:

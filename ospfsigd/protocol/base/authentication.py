@@ -59,9 +59,9 @@ class Authenticator:
         self._sequence = OwnSequence(context.clock, shared)
         self._type = AUTH_NONE
         self._password = bytes(8)
-        self.configure(link_settings)
+        self.configure(link_settings, is_new=True)
 
-    def configure(self, link_settings: LinkTimers) -> None:
+    def configure(self, link_settings: LinkTimers, is_new: bool = False) -> None:
         self._hello_period = link_settings.hello_period
         self._dead_interval = link_settings.router_dead_interval
         settings = link_settings.authentication
@@ -73,7 +73,7 @@ class Authenticator:
             self._password = password.ljust(8, b"\0")
             self._type = AUTH_PASSWORD if password else AUTH_NONE
             (self._shared.note_protected if password else self._shared.note_unprotected)(self._name)
-        elif self._type != AUTH_PASSWORD and not self._shared.may_wait(self._name):
+        elif self._type != AUTH_PASSWORD and not self._shared.may_wait(self._name, is_new):
             self._begin()
         elif self.type != AUTH_CRYPTOGRAPHIC:
             seconds = self._first_start - self._context.wall_time
