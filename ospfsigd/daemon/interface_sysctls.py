@@ -31,6 +31,7 @@ from ospfsigd.protocol.structures.interface import Interface
 LONGEST_WAIT_FOR_WRITER = 1.0
 DEFAULT_ROUTE_POLL = 2.0  # loose filtering rests on the host's default route, of which we may hear nothing
 RESTS_PER_REVIEW = 10
+UDEV_TIME = 5.0  # it applies sysctl.d to a new link, perhaps just after we have changed it
 
 _REASONS = {
     IGNORE_LINKDOWN: "so that traffic goes round when it has no carrier",
@@ -45,6 +46,7 @@ class InterfaceSysctls:
         self._changes = SysctlChanges(self._kernel, router.settings.control_socket)
         self._overruled: set[Sysctl] = set()  # by the operator, and left alone until a reload
         self._perhaps_new: set[int] = set()  # another link may have come under the index
+        self._appeared_at: dict[int, float] = {}
         self._in_multipath: set[int] = set()
         self._minds_routes = self._minds_default = self._stopped = False
         self._due = Flag()
@@ -113,9 +115,13 @@ class InterfaceSysctls:
         host, perhaps_new, self._perhaps_new = self._router.host, self._perhaps_new, set()
         self._in_multipath &= host.by_index.keys()
         self._overruled = {each for each in self._overruled if each.ifindex not in perhaps_new}
+        now, known = trio.current_time(), self._appeared_at
+        self._appeared_at = {index: known.get(index, now if known else -inf) for index in host.by_index}
+        self._appeared_at.update(dict.fromkeys(perhaps_new & known.keys() & host.by_index.keys(), now))
         async for sysctl in Paced(list(self._changes.made)):
             dropped = self._changes.drop_if_overruled(sysctl)
-            if dropped and sysctl.ifindex not in perhaps_new and self._changes.read(sysctl) is not None:
+            is_new = now - self._appeared_at.get(sysctl.ifindex, -inf) < UDEV_TIME
+            if dropped and not is_new and self._changes.read(sysctl) is not None:
                 self._overruled.add(sysctl)
                 self._log(sysctl, "was changed by someone else, and is left alone until a reload")
 

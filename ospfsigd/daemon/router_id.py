@@ -5,6 +5,7 @@ It has a file of its own, so that removing it makes the daemon choose again and 
 
 import signal
 from collections.abc import AsyncIterator, Iterable
+from contextlib import closing
 from logging import ERROR, INFO, WARNING
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from ospfsigd.config.host_settings import AutoRouterId
 from ospfsigd.config.settings import Settings
 from ospfsigd.config.values import read_router_id
 from ospfsigd.daemon.log import Log
+from ospfsigd.daemon.systemd import ServiceManager
 from ospfsigd.linux.links.monitor import LinkMonitor
 from ospfsigd.protocol.base.host import Link
 from ospfsigd.protocol.host.vrf import own_links, vrf_device
@@ -105,6 +107,8 @@ async def _first_choice(settings: Settings, log: Log, signals: AsyncIterator[int
             among += f" in the VRF {settings.vrf}" if settings.vrf else ""
             log.write(WARNING, f"router_id is auto, but {among} is up with an address; waiting for one")
             warned = True
+        with closing(ServiceManager()) as manager:
+            manager.waiting("waiting for an address to take as the router ID")
         with trio.move_on_after(ADDRESS_POLL):
             if await anext(signals) != signal.SIGHUP:
                 return None

@@ -14,14 +14,32 @@ from ospfsigd.daemon.engine import Engine
 PAUSE = 1.0
 
 
-class Notifier:
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+class ServiceManager:
+    def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._socket = (
             socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) if address else None
         )
+
+    def waiting(self, status: str) -> None:
+        """Repeatedly, before routing can begin. The boot must go on, since it may bring what we wait for."""
+        self._send("READY=1", "WATCHDOG=1", f"STATUS={status}")
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+
+    def _send(self, *lines: str) -> None:
+        if self._socket:
+            with suppress(OSError):  # a manager that has stopped listening is no reason to stop routing
+                self._socket.sendto("\n".join(lines).encode(), self._address)
+
+
+class Notifier(ServiceManager):
+    def __init__(self, engine: Engine) -> None:
+        super().__init__()
+        self._engine = engine
 
     def stopping(self, status: str) -> None:
         self._send("STOPPING=1", f"STATUS={status}")
@@ -63,8 +81,3 @@ class Notifier:
         finally:
             if not self._engine.leaving:
                 self._send("READY=1", f"STATUS={self._status()}")
-
-    def _send(self, *lines: str) -> None:
-        if self._socket:
-            with suppress(OSError):  # a manager that has stopped listening is no reason to stop routing
-                self._socket.sendto("\n".join(lines).encode(), self._address)

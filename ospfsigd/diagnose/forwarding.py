@@ -36,7 +36,9 @@ class Forwarding(Problem):
 
 async def arp_findings(router: Router, lookup: RouteLookup) -> list[Finding]:
     found = [finding async for each in Paced(router.attachments.all()) for finding in _own_silence(each)]
-    for ifindex, address in await silent_gateways(sorted(_gateways(router))):
+    tunnels = {index for index, link in lookup.links.items() if link.point_to_point}  # they use no ARP
+    gateways = sorted(each for each in _gateways(router) if each[0] not in tunnels)
+    for ifindex, address in await silent_gateways(gateways):
         name, link = lookup.name_of(ifindex), lookup.links.get(ifindex)
         cause = (
             "is ARP filtered on the way, or has that host gone?"

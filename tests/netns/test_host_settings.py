@@ -85,8 +85,14 @@ def test_an_automatic_router_id_is_awaited_and_then_stays(lab):
     net = lab(alone(ospfsigd={"router_id": "auto"}), start=False)
     a = net["a"]
     a.ip(f"address del {a.router_id}/32 dev lo")
-    a.launch()
-    logged(net, a, "waiting for one")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        a.env = {"NOTIFY_SOCKET": str(a.folder / "notify")}
+        systemd.bind(a.env["NOTIFY_SOCKET"])
+        systemd.settimeout(20)
+        a.launch()
+        logged(net, a, "waiting for one")
+        # The address may come from a unit that starts after ours.
+        assert {b"READY=1", b"WATCHDOG=1"} <= set(systemd.recv(4096).split())
     a.ip("address add 10.77.0.1/32 dev lo")
     logged(net, a, "starts as router 10.77.0.1")
     a.ip("address del 10.77.0.1/32 dev lo", "address add 10.77.0.2/32 dev lo")

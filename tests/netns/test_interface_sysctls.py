@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.netns.daemons import ask, ctl, has_line, logged, network, problems, remove
+from tests.netns.daemons import alone, ask, ctl, has_line, logged, network, problems, remove
 
 LINKDOWN = "ignore_routes_with_linkdown"
 
@@ -110,3 +110,16 @@ def test_rp_filter_is_loosened_just_enough_on_an_unnumbered_link(lab, has_defaul
     assert sysctl(a, "to-b", "rp_filter") == needed and sysctl(a, "uplink", "rp_filter") == 1
     assert problems(a) == {}
     assert a.stop() == 0 and sysctl(a, "to-b", "rp_filter") == 1
+
+
+def test_what_udev_sets_on_a_new_link_is_not_taken_for_the_operators_wish(lab):
+    a = (net := lab(alone(), start=False))["a"]
+    with a.edit() as settings:
+        settings["areas"][0]["interfaces"].append({"name": "tunnel", "unnumbered": True})
+    a.namespace.sysctl({"net.ipv4.conf.default.rp_filter": 1})
+    net.start()
+    add_port(a, "tunnel", "100.65.0.1/32")
+    net.wait_until(lambda: sysctl(a, "tunnel", "rp_filter") == 0, "our change")
+    a.namespace.sysctl({"net.ipv4.conf.tunnel.rp_filter": 2})
+    net.wait_until(lambda: sysctl(a, "tunnel", "rp_filter") == 0, "our change again", timeout=10)
+    assert a.stop() == 0 and sysctl(a, "tunnel", "rp_filter") == 2

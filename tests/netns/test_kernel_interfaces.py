@@ -124,6 +124,7 @@ def test_tun_devices(lab, static_neighbor):
         assert "MULTICAST" not in link
         net.start()
         net.wait_until(lambda: a.next_hops(b) == {("10.9.0.2", "tun0")} and a.reaches(b), "the tunnel")
+        assert "next_hop_unresolved" not in problems(a)
 
 
 def plug_in(a, b, name="wire"):
