@@ -83,6 +83,20 @@ def test_a_fast_link_is_filled(delay, within):
     wait_for_routes(net, b, 3000, within)
 
 
+def test_a_neighbor_that_acknowledges_only_on_a_timer_is_not_taken_for_a_slow_link(unsigned):
+    a, b, link = pair(unsigned)
+    unsigned.start()
+    held = []
+    link.tamper = lambda _, payload: held.append(payload) if payload[1] == ACKNOWLEDGEMENT else payload
+    a.add_static(*prefixes(4000))
+    for _ in range(12):
+        unsigned.run(2.5)
+        while held:
+            source, destination = (node.links[link.name].addresses[0].local for node in (b, a))
+            a.command("receive", link.ports[0].index, source, destination, held.pop(0))
+    assert len(b.kernel) > 4000
+
+
 def test_a_dead_router_does_not_hold_up_its_lan(unsigned):
     dead, b, a = unsigned.routers("dead b a")
     a.redistribute()

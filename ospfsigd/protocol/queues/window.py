@@ -39,7 +39,8 @@ class Window:
         self._clock = port.context.clock
         self._size = self._first_size()
         self._sent = 0
-        self._answered = 0
+        self._answered = 0  # or given up
+        self._confirmed = 0
         self._overdraft = 0  # sent while it was closed
         self._order: deque[_Mark] = deque()
         self.marks: dict[LsaKey, _Mark] = {}
@@ -104,10 +105,15 @@ class Window:
             passed = self._order.popleft()
             if self.marks.get(passed.key) == passed:
                 del self.marks[passed.key]
-        self._answered, self._overdraft = mark.position, 0
+        delay = max(now - mark.sent_at, 1e-6)
+        # It had the link to itself, so the delay is the neighbor's timer. A smaller window would not help.
+        if self._size == SMALLEST and mark.position - mark.load == self._confirmed and delay > LONGEST_QUEUE:
+            self._least_delay = delay
+        self._answered = self._confirmed = mark.position
+        self._overdraft = 0
         self._moved_at = self.answered_at = now
         self.waiting_since = now if self._order else math.inf
-        self._resize(mark.load, max(now - mark.sent_at, 1e-6))
+        self._resize(mark.load, delay)
 
     def _resize(self, load: int, delay: float) -> None:
         self._least_delay = min(self._least_delay, delay)
