@@ -57,6 +57,7 @@ def test_looking_into_a_signed_network(lab):
     assert found("--area", "0", "--router", b.router_id) == {
         ("router", b.router_id),
         ("public-key", b.router_id),
+        ("opaque-area", "4.0.0.0"),
     }
     assert "is not a router ID" in ctl(a, "show", "database", "--router", "b", status=1)
     assert has_line(ctl(a, "show", "database", "--detail"), "link:", "point-to-point", b.router_id)
@@ -130,7 +131,7 @@ def test_bad_and_stalled_clients_are_bounded_and_routing_goes_on(lab):
         assert "too many clients" in ctl(a, "show", "neighbors", status=1)
         hellos_pass(net, b)
         assert silent.recv(1) == b""
-        assert len(ask(a, "show", what="database")) == 2002
+        assert len(ask(a, "show", what="database")) == 2004
         net.wait_until(lambda: a.counter("control_errors", "stalled_client") == 4, "all four to be dropped")
         net.wait_until(lambda: descriptors(a) <= at_rest, "their descriptors to be closed")
     assert a.counter("control_errors", "too_many_clients")
@@ -175,7 +176,7 @@ def test_metrics_are_off_then_on_loopback_then_moved(lab):
     assert samples["ospfsigd_neighbor_state", "10.0.1.2", "to-b", b.router_id] == 7
     assert samples["ospfsigd_bfd_session_up", "10.0.1.2", "to-b"] == 1
     assert samples["ospfsigd_interface_up", "0.0.0.0", "to-b"] == 1
-    assert samples["ospfsigd_lsas", "0.0.0.0"] == 2
+    assert samples["ospfsigd_lsas", "0.0.0.0"] == 4
     assert samples["ospfsigd_kernel_routes",] == 1
     assert samples["ospfsigd_packets_received_total", "hello"] > 0
     assert samples["process_resident_memory_bytes",] > 0

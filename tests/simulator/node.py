@@ -279,7 +279,8 @@ class Node:
     def lsas(self, kind=None, origin=None, area=None):
         """But for flushes, and the Router Information LSA that every router has."""
         rows = self.look(show.database, area=area, kind=kind, router_id=origin and origin.id)
-        return [row for row in rows if row["age"] < 3600 and row["ls_id"] != dotted(INFORMATION_LS_ID)]
+        information = "opaque-area", dotted(INFORMATION_LS_ID)
+        return [row for row in rows if row["age"] < 3600 and (row["type"], row["ls_id"]) != information]
 
     def stored(self, kind, origin, ls_id=None, area=0):
         """The Lsa itself."""

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 RECHECK_INTERVAL = 1.0
 # After an instance, when the next will be taken: by a prompt neighbor, and by one that was busy.
-_TAKEN_AFTER: Final = (MIN_LS_ARRIVAL + 0.04, 2 * MIN_LS_ARRIVAL)
+_TAKEN_AFTER: Final = [MIN_LS_ARRIVAL + 0.04, 2 * MIN_LS_ARRIVAL]
 
 
 def pklsa_key(router_id: int) -> LsaKey:
