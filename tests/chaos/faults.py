@@ -3,6 +3,7 @@
 import contextlib
 import heapq
 import itertools
+import random
 
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import Memory
@@ -68,8 +69,18 @@ def bad_weather(storm):
     storm.log("no more loss")
 
 
+def _drain_link(storm, port):
+    """Or undrain it. This outlasts the storm."""
+    node, name = port.node, port.name
+    node.drained_links ^= {name}
+    storm.log(f"{node}: drained links {sorted(node.drained_links)}")
+    node.command("set_link_drained", name, name in node.drained_links)
+
+
 def cut_link(storm):
     for port in storm.pick(port for segment in storm.net.segments for port in segment.ports):
+        if port.node.router and random.Random(f"drain {storm.net.now}").random() < 0.3:
+            _drain_link(storm, port)
         storm.log(f"{port.node}: {port.name} loses its carrier")
         port.node.set_link(port.name, up=False)
         yield from storm.hold(port)
@@ -120,7 +131,7 @@ def graceful_restart(storm):
 def replace_host(storm):
     def leave(node):
         node.crash()
-        node.memory, node.drained = Memory(), False
+        node.memory, node.drained, node.drained_links = Memory(), False, set()
         node.kernel.clear()
         _issue(storm, node)
 

@@ -82,10 +82,10 @@ class QuietWatch:
     def __init__(self, network):
         self._network = network
         self._contents = {
-            (node, area.id, lsa.key): lsa.body
+            (node, area.id, lsa.key, lsa.body)
             for node in network.running
             for area in node.router.areas.values()
-            for scope in filter(None, (area.scope, area.as_scope))
+            for scope in filter(None, (area.scope, area.as_scope, *(each.scope for each in area.interfaces)))
             for lsa in live_lsas(scope)
         }
         self._sent_at = {}
@@ -101,7 +101,7 @@ class QuietWatch:
         for raw in packets.decode_update(packet.body):
             lsa = Lsa(raw, now)
             if not lsa.max_aged:
-                is_refresh = self._contents.get((node, packet.area_id, lsa.key)) == lsa.body
+                is_refresh = (node, packet.area_id, lsa.key, lsa.body) in self._contents
                 require("quiet", is_refresh, f"{node} sends news in {describe_key(lsa.key)}")
             way = (node, packet.area_id, datagram.ifindex, datagram.destination, lsa.key)
             is_due = now - self._sent_at.get(way, -MAX_AGE) > LS_REFRESH_TIME / 2

@@ -96,7 +96,7 @@ class _Builder:
         for node in self.net.nodes.values():
             is_asbr = "redistribute" in node.config or self.borders_nssa(node)
             roles = ["abr"] * (len(areas_of(node)) > 1) + ["asbr"] * is_asbr
-            node.role, node.drained = "-".join(roles) or "router", False
+            node.role, node.drained, node.drained_links = "-".join(roles) or "router", False, set()
             node.certify(role=node.role)
         return self.net
 

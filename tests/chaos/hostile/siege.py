@@ -46,7 +46,7 @@ class Hostility:
         for node in storm.pick(self._network.running):
             self._log(f"{node}: loses its state_dir")
             self._rng.choice((node.stop, node.stop, node.crash))()
-            node.memory, node.drained = Memory(), False
+            node.memory, node.drained, node.drained_links = Memory(), False, set()
             self._installs.forget_numbers(node)
             yield from storm.hold(node)
             node.start()

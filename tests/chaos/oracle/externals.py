@@ -15,7 +15,7 @@ from tests.chaos.oracle.internals import (
     preference,
 )
 from tests.chaos.oracle.paths import BACKBONE, INTRA, TYPE_1, TYPE_2, Path, repeat_until_stable
-from tests.chaos.oracle.survey import ELECTING
+from tests.chaos.oracle.survey import DRAINED_COST, ELECTING
 
 
 class Terms(NamedTuple):
@@ -255,7 +255,10 @@ def _translates(survey, router, area):
         return False
     return area.nssa.translator == "always" or not any(
         other.is_abr
-        and (router.node.drained or not other.node.drained)
+        and (
+            router.node.drained
+            or any(cost < DRAINED_COST for _, cost, _ in survey.maps[area.id].links[other])
+        )
         and survey.maps[area.id].path(router, other)
         and path_to_asbr(survey, router, other, area.signed)
         and (other.id > router.id or other.configured[area.id].nssa.translator == "always")

@@ -56,6 +56,15 @@ class Port(NamedTuple):
     def address(self):
         return self.router.id if self.settings.unnumbered else self.link.addresses[0].local
 
+    @property
+    def drained(self):
+        return self.link.name in self.router.node.drained_links
+
+    def transit_cost(self, far_ends):
+        """RFC 8379. The far end follows, but on a LAN only if all the others drain."""
+        is_drained = self.drained or all(far.drained for far in far_ends)
+        return DRAINED_COST if is_drained else self.router.transit_cost(self.settings.cost)
+
     def hop(self, address=0):
         return Hop(self.link.name, address, self.area)
 
@@ -73,14 +82,14 @@ class Survey:
             for signed in {area.signed for area in router.configured.values() if area.type == "normal"}:
                 self.as_maps[signed].members.append(router)
         ports = [port for router in self.routers for port in router.ports]
-        joined = []
+        joined = {}
         for segment in network.segments:
             present = [port for port in ports if port.link.name == segment.name]
             if not segment.silent and _can_be_adjacent(present):
                 self._join(present)
-                joined.append(segment.name)
+                joined[segment.name] = present
         for port in ports:
-            self._add_networks(port, port.link.name in joined)
+            self._add_networks(port, [each for each in joined.get(port.link.name, ()) if each is not port])
         for area_map in *self.maps.values(), *self.as_maps.values():
             area_map.measure()
         self._add_virtual_links()
@@ -89,22 +98,27 @@ class Survey:
 
     def _join(self, ports):
         for near, far in itertools.permutations(ports, 2):
-            link = (far.router, near.router.transit_cost(near.settings.cost), {near.hop(far.address)})
+            far_ends = (
+                [each for each in ports if each is not near] if near.settings.type in ELECTING else [far]
+            )
+            link = (far.router, near.transit_cost(far_ends), {near.hop(far.address)})
             self.maps[near.area].links[near.router].append(link)
             area = near.router.configured[near.area]
             if area.type == "normal":
                 self.as_maps[area.signed].links[near.router].append(link)
 
-    def _add_networks(self, port, has_neighbors):
+    def _add_networks(self, port, neighbors):
         router, cost, networks = port.router, port.settings.cost, self.maps[port.area].networks
         if port.link.loopback:
             networks[Prefix(router.id, 32)].append((router, 0, port.hop()))
         elif port.settings.type == "point-to-multipoint":  # §12.4.1.4
             networks[Prefix(port.address, 32)].append((router, 0, port.hop()))
         elif not port.settings.unnumbered:
-            is_transit = has_neighbors and port.settings.type in ELECTING
-            told = router.transit_cost(cost) if is_transit else cost
-            networks[port.link.addresses[0].subnet].append((router, told, port.hop()))
+            if neighbors and port.settings.type in ELECTING:
+                cost = port.transit_cost(neighbors)
+            elif port.drained and (port.settings.passive or port.settings.type in ELECTING):
+                cost = DRAINED_COST
+            networks[port.link.addresses[0].subnet].append((router, cost, port.hop()))
 
     def _raise_shared_network(self, port):
         """A drained router is the last resort for a stub network that another has too."""
