@@ -10,21 +10,9 @@ from ospfsigd.protocol.ordered_fib import LONGEST_WAIT
 from ospfsigd.protocol.origination.readiness import FIB_PATIENCE
 from tests.simulator import Network
 from tests.simulator.flows import Flow, flows_among, losses
+from tests.simulator.ring import ring, uneven
 
 FAR_AWAY = "198.51.100.0/24"
-
-
-def uneven(net):
-    """Routers never write their routes at the same moment."""
-    for node in net.nodes.values():
-        node.fib_delay = net.rng.uniform(0.001, 0.02)
-
-
-def ring(net):
-    nodes = net.routers("a b c d e f")
-    links = net.chain(*nodes, nodes[0])
-    uneven(net)
-    return nodes, links
 
 
 def mesh(seed):
