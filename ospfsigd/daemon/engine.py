@@ -167,7 +167,7 @@ class Engine:
         if settings.protocol != self.kernel.place.protocol:
             self._tell_of_zebra()
         try:
-            await renumber(settings, self.kernel.place.protocol)
+            await renumber(settings, self.kernel.place.protocol, self.kernel.socket)
         except (OSError, Overrun) as error:
             self.fault("netlink_errors", "routes", f"cannot take over a former run's routes: {error!r}")
         await self._routes.audit()

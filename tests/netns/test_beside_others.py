@@ -78,6 +78,7 @@ def test_our_routes_are_found_under_either_number_and_ospfds_are_left(lab):
         a.start()
         assert numbers(a, b) == ["188"]
         net.wait_until(lambda: a.counter("graceful_restarts", "completed"), "the restart to end")
+    assert not a.counter("routes_disturbed")
     frr = start_zebra(a)
     wait_for_zebra_to_use(net, frr, b)
     frr.config_file.write_text("")

@@ -46,8 +46,11 @@ def our_routes(kernel: NetlinkSocket, settings: Kernel, protocol: int) -> Iterat
             yield prefix, shape
 
 
-async def renumber(settings: Kernel, protocol: int) -> None:
-    """Gives this number to what a former run left under our other one. Raises OSError or Overrun."""
+async def renumber(settings: Kernel, protocol: int, writing: NetlinkSocket) -> None:
+    """Gives this number to what a former run left under our other one. Raises OSError or Overrun.
+
+    Changes through any socket but the writer's would be taken for another program's.
+    """
     templates: dict[Shape, tuple[Template, Template]] = {}
     with NetlinkSocket() as kernel:
         for other in set(numbers_of(settings)) - {protocol}:
@@ -56,6 +59,6 @@ async def renumber(settings: Kernel, protocol: int) -> None:
                     renumbered = shape._replace(place=shape.place._replace(protocol=protocol))
                     templates[shape] = Template(renumbered), Template(shape)
                 new, old = templates[shape]
-                for refusal in kernel.request(new.append(prefix) + old.delete(prefix)):
+                for refusal in writing.request(new.append(prefix) + old.delete(prefix)):
                     if refusal.code == errno.EPERM:  # any other concerns a route that no longer works
                         raise OSError(refusal.code, refusal.explanation)
