@@ -3,7 +3,7 @@
 import signal
 
 from netlab.routers.frr import Frr
-from tests.netns.daemons import ask, hellos_pass, problems, remove, watching
+from tests.netns.daemons import ask, hellos_pass, network, problems, remove, watching
 from tests.netns.kernel import objects
 from tests.netns.traffic import no_loss, wait_quiet
 from tests.netns.triangle import EXTERNALS, TARGET, grouped, set_cost, triangle, ways
@@ -95,6 +95,15 @@ def test_traffic_does_not_stray_onto_a_shorter_prefix_when_a_groups_only_link_di
     far.ip(f"route del {EXTERNALS[0]}")
     net.wait_until(lambda: strays("100.0.0.1"), "a withdrawn prefix to follow the default")
     assert near.stop() == 0 and not backstops()
+
+
+def test_backstops_do_not_wait_for_a_dead_interval_after_a_start(lab):
+    far = {"redistribute": True, "routes": [str(each) for each in EXTERNALS]}
+    net = lab(network(links=[{"ends": "a b", "dead_interval": 600}], b=far), start=False)
+    a = net["a"]
+    a.ip("route add unreachable default")
+    net.start()
+    net.wait_until(lambda: a.ip("route").count("blackhole") == len(EXTERNALS), "the backstops", timeout=15)
 
 
 def test_routes_do_without_a_group_beside_zebra_which_would_undo_its_moves(lab):

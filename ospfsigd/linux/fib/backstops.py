@@ -36,7 +36,7 @@ class Backstops:
             if not (writer.groups.objects.groups or writer.backstops):
                 continue
             await trio.sleep(PAUSE)
-            if writer.busy or not writer.settled:
+            if writer.busy:
                 self.routes_changed.set()
                 continue
             began = monotonic()
@@ -51,7 +51,11 @@ class Backstops:
         wanted = await self._exposed() if writer.place.metric < LAST_METRIC else set()
         missing = wanted if writer.backstops_in_doubt else wanted - writer.backstops.keys()
         writer.backstops_in_doubt = False
-        for prefixes, add in (list(writer.backstops.keys() - wanted), False), (list(missing), True):
+        idle = writer.backstops.keys() - wanted
+        if idle and not writer.settled:  # a former run's, whose routes may yet come back
+            idle = set()
+            self.routes_changed.set()
+        for prefixes, add in (list(idle), False), (list(missing), True):
             async for start in Paced(range(0, len(prefixes), MESSAGES_PER_SEND)):
                 writer.write_backstops(prefixes[start : start + MESSAGES_PER_SEND], add)
 
