@@ -52,10 +52,6 @@ class HeldLsas:
     def hold(self, lsa: Lsa, seconds: int) -> bool:
         """False if there is no room."""
         limits = self._context.settings.limits
-        earlier = self.held.get(lsa.key)
-        if earlier and (lsa.sequence, lsa.max_aged) < (earlier[0].sequence, earlier[0].max_aged):
-            # Overtaken on the way, or under a newer key. Both are acknowledged, so we shall have to ask.
-            self._pass_over(lsa.key)
         former = self.held.get(lsa.key)
         if former is not None and compare_headers(former[0].raw, lsa.raw) > 0:
             # They may have changed places on the way, and the newer has been acknowledged.
@@ -91,12 +87,8 @@ class HeldLsas:
         self._take_missed(lsa.router, lsa.key)
 
     def note_passed_over(self, header: bytes, stored: Lsa) -> None:
-        if header[INSTANCE_BYTES] != stored.raw[INSTANCE_BYTES]:
-            self._pass_over(stored.key)
-
-    def _pass_over(self, key: LsaKey) -> None:
-        if len(self._passed_over) < REMEMBERED_KEYS:
-            self._passed_over.add(key)
+        if header[INSTANCE_BYTES] != stored.raw[INSTANCE_BYTES] and len(self._passed_over) < REMEMBERED_KEYS:
+            self._passed_over.add(stored.key)
 
     def keys_arrived(self, routers: Set[int], has_key: Callable[[Lsa], bool]) -> None:
         """These routers have a new key or certificate. That is their doing, so it ends no adjacency."""
