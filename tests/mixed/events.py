@@ -121,7 +121,7 @@ class Events:
 
     def restart_gracefully(self):
         if router := self._one_of_ours():
-            self.net.wait_until(lambda: not router.json("status")["restarting"], "its last restart to end", 130)
+            self.net.wait_until(lambda: not router.json("status")["restarting"], "the last restart", 130)
             router.leave_gracefully()
             router.start()
         return router and ("graceful restart", f"restart {router.name} gracefully")

@@ -228,3 +228,32 @@ def test_spf_timers_from_the_file_hold_for_a_failure_too(unsigned):
     unsigned.start()
     links[1].set_carrier(False)
     assert unsigned.run_until(lambda: a.via(c.loopback) == {"f"}, step=0.01) > 0.7
+
+
+@pytest.mark.parametrize(("up", "down", "cuts_that_lose"), [(1.3, 0.5, 1), (6, 15, 5)])
+def test_a_link_that_keeps_failing_is_left_alone_until_it_stays_up(net, up, down, cuts_that_lose):
+    (a, _, c, *_), links = ring(net)
+    net.start()
+    flow, lost = Flow(a, c.loopback), set()
+    for _ in range(8):
+        links[1].set_carrier(False)
+        flow.look()
+        net.run(down)
+        links[1].set_carrier(True)
+        net.run(up)
+        lost.add(flow.lost_ms)
+    assert len(lost) == cuts_that_lose
+    net.run_until(lambda: a.via(c.loopback) == {"b"}, within=20)
+
+
+def test_a_link_on_probation_serves_at_once_when_the_other_way_fails(net):
+    (a, _, c, *_), links = ring(net)
+    net.start()
+    links[1].set_carrier(False)
+    net.run(1)
+    links[1].set_carrier(True)
+    net.run(0.5)
+    assert a.via(c.loopback) == {"f"}
+    links[3].set_carrier(False)
+    net.run(0.05)
+    assert net.reaches(a, c)

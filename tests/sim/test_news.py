@@ -72,7 +72,7 @@ def test_a_link_that_fails_returns_and_fails(net, ring):
     links[1].set_carrier(False)
     net.run(0.2)
     links[1].set_carrier(True)
-    net.run_until(lambda: b.via(c.loopback) == {"c"} and c.via(b.loopback) == {"b"}, within=1.8)
+    net.run_until(lambda: b.via(c.loopback) == {"c"} and c.via(b.loopback) == {"b"}, within=2.5)
     links[1].set_carrier(False)
     net.run(0.3)
     net.assert_all_reach_all()

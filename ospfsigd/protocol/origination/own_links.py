@@ -11,6 +11,7 @@ from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.origination.gateways import gateway_of, is_borne_out
 from ospfsigd.protocol.origination.originator import Originators
+from ospfsigd.protocol.origination.probation import Probation
 from ospfsigd.protocol.origination.readiness import LinkId, Readiness
 from ospfsigd.protocol.origination.stub_links import is_last_resort, stubs_of
 from ospfsigd.protocol.signed.link_proof import Proof, may_be_advertised, proof_of
@@ -40,11 +41,14 @@ class OwnLink(NamedTuple):
         """Of a link that can carry transit traffic. A LAN's stays the same when its DR changes."""
         if self.interface is None or self.link.type in (bodies.LINK_STUB, bodies.LINK_DR_NAMED):
             return None
-        return self.interface, 0 if self.link.type == bodies.LINK_TRANSIT else self.link.id
+        return self.interface.label, 0 if self.link.type == bodies.LINK_TRANSIT else self.link.id
 
     @property
     def far_end(self) -> Vertex:
         return self.link.id if self.link.type == bodies.LINK_TRANSIT else self.link.id | ROUTER_VERTEX
+
+    def at_max_metric(self) -> "OwnLink":
+        return self._replace(link=self.link._replace(metric=bodies.MAX_LINK_METRIC))
 
 
 class OwnLinks:
@@ -64,6 +68,7 @@ class OwnLinks:
         self.stale = False  # an interface or a neighbor has changed since the areas were described
         self._stopping = False
         self._readiness: dict[Area, Readiness] = {}
+        self._probation: dict[Area, Probation] = {}
         self._startup_timer = context.clock.timer(self.changed)
         if (seconds := context.settings.stub_router.on_startup) and memory.restart is None:
             self._startup_timer.start(seconds)
@@ -113,7 +118,14 @@ class OwnLinks:
         links = [
             own for interface in area.interfaces for own in _links_of(interface, self.is_stub_router, areas)
         ]
+        if area not in self._readiness:
+            self._readiness = {each: self._readiness.get(each) or Readiness(each) for each in areas}
+            self._probation = {
+                each: self._probation.get(each) or Probation(each, self.changed) for each in areas
+            }
         links = _allowed(area, _with_stub_networks(area, links))
+        if doubted := self._probation[area].review({own.id: own.far_end for own in links if own.id}):
+            links = [own.at_max_metric() if own.id in doubted else own for own in links]
         advertised = dict.fromkeys(self._as_far_as_ready(area, links))
         body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
         originator = self._originators.of(area.scope)
@@ -127,11 +139,6 @@ class OwnLinks:
         area.routes.set_own_links(frozenset(_first_hops(links, flooded)), _own_prefixes(links))
 
     def _as_far_as_ready(self, area: Area, links: list[OwnLink]) -> list[RouterLink]:
-        if area not in self._readiness:
-            areas = self._structures.areas.values()
-            self._readiness = {
-                each: self._readiness.get(each) or Readiness(self._context, each) for each in areas
-            }
         readiness = self._readiness[area]
         costs = readiness.advertised_costs(
             {own.id: (own.link.metric, own.far_end) for own in links if own.id}

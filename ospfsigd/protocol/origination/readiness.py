@@ -6,16 +6,14 @@ cost, like any cost that falls, is advertised once those routes are in the kerne
 
 from typing import NamedTuple
 
-from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.structures.area import Area
-from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.wire.bodies import MAX_LINK_METRIC
 
 LINK_BACK_PATIENCE = 10.0  # for the far end to advertise the link. It may be waiting out MinLSInterval
 FIB_PATIENCE = 60.0  # for a FIB that never catches up
 
-LinkId = tuple[Interface, int]  # with the neighbor's router ID, or 0 for a LAN
+LinkId = tuple[str, int]  # the interface, with the neighbor's router ID or 0 for a LAN
 
 
 class _Waiting(NamedTuple):
@@ -27,12 +25,12 @@ class _Waiting(NamedTuple):
 class Readiness:
     """Of one area's links."""
 
-    def __init__(self, context: Context, area: Area) -> None:
-        self._context = context
+    def __init__(self, area: Area) -> None:
+        self._context = area.context
         self._graph = area.routes.graph
         self._costs: dict[LinkId, int] = {}
         self.waiting: dict[LinkId, _Waiting] = {}
-        self._timer = context.clock.timer(lambda: None)  # the router looks at `due` whenever it wakes
+        self._timer = area.context.clock.timer(lambda: None)  # the router looks at `due` whenever it wakes
 
     def advertised_costs(self, links: dict[LinkId, tuple[int, Vertex]]) -> dict[LinkId, int]:
         """From the real cost and the far end of every link."""
