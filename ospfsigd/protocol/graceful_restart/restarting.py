@@ -137,6 +137,10 @@ class Restart:
 
     def _contradiction(self) -> str | None:
         """§2.2 (2): a neighbor's LSA no longer shows us, so it is not helping."""
+        for interface in self._structures.interfaces():
+            former = interface.before_restart
+            if former and former.dr and interface.dr not in (0, former.dr):
+                return f"{interface.label} has elected another DR, so our router-LSA names the wrong one"
         root = self._context.id | ROUTER_VERTEX
         for area in self._structures.areas.values():
             graph = area.routes.graph
