@@ -13,7 +13,7 @@ from ospfsigd.common.addresses import parse_address
 from ospfsigd.config.settings import InterfaceSettings
 from ospfsigd.diagnose.host import enslavement_findings, ttl_findings
 from ospfsigd.diagnose.route_lookup import RouteLookup
-from ospfsigd.linux.links.devices import Endpoint, device_of, endpoints_in
+from ospfsigd.linux.links.devices import Endpoint, LinkMessage, device_of, endpoints_in
 from ospfsigd.linux.netlink.route_queries import Flow
 from ospfsigd.linux.netlink.sockets import Message, encode
 from ospfsigd.protocol.base.host import Link
@@ -55,7 +55,8 @@ def test_a_tunnels_ttl_and_endpoint(kind, prefix):
     (found,) = ttl_findings(INTERFACE, lookup_with(inheriting))
     assert "`ttl inherit`" in found.message
     assert not list(ttl_findings(INTERFACE, lookup_with(fixed)))
-    assert device_of(fixed).endpoint == Endpoint(parse_address(FAR), Flow(parse_address(NEAR), bound_to=7))
+    device = device_of(LinkMessage.decode(fixed).attributes)
+    assert device.endpoint == Endpoint(parse_address(FAR), Flow(parse_address(NEAR), bound_to=7))
 
 
 def test_a_vrf_needs_its_own_table():

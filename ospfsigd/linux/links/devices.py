@@ -15,7 +15,7 @@ from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 from ospfsigd.linux.netlink.route_queries import Flow
 from ospfsigd.linux.netlink.sockets import HEADER, NetlinkSocket, attributes, each_attribute, encode, number
 
-_IFINFOMSG_SIZE = 16
+_IFINFOMSG = struct.Struct("=B3xiI4x")
 _IFLA_MASTER, _IFLA_LINKINFO, _IFLA_LINK_NETNSID = 10, 18, 37
 _IFLA_PROP_LIST, _IFLA_ALT_IFNAME = 52, 53
 _INFO_KIND, _INFO_DATA, _INFO_SLAVE_KIND, _INFO_SLAVE_DATA = 1, 2, 4, 5
@@ -68,13 +68,26 @@ class Device(NamedTuple):
     inherits_ttl: bool = False
 
 
+class LinkMessage(NamedTuple):
+    """Read once and raw, since a lost carrier waits for this."""
+
+    family: int
+    ifindex: int
+    flags: int
+    attributes: dict[int, bytes]
+
+    @classmethod
+    def decode(cls, message: bytes) -> "LinkMessage":
+        family, ifindex, flags = _IFINFOMSG.unpack_from(message, HEADER.size)
+        return cls(family, ifindex, flags, attributes(message[HEADER.size + _IFINFOMSG.size :]))
+
+
 def read_device(kernel: NetlinkSocket, ifindex: int) -> Device:
     answer = kernel.ask(encode(ifinfmsg(), RTM_GETLINK, 0, index=ifindex))
-    return device_of(answer.data) if answer else Device()
+    return device_of(LinkMessage.decode(answer.data).attributes) if answer else Device()
 
 
-def device_of(message: bytes) -> Device:
-    link = attributes(message[HEADER.size + _IFINFOMSG_SIZE :])
+def device_of(link: dict[int, bytes]) -> Device:
     info = attributes(link.get(_IFLA_LINKINFO, b""))
     kind, master_kind = (
         info.get(key, b"").rstrip(b"\0").decode(errors="replace") for key in (_INFO_KIND, _INFO_SLAVE_KIND)
@@ -91,8 +104,8 @@ def device_of(message: bytes) -> Device:
     return device._replace(endpoint=Endpoint(remote, flow) if remote else None, inherits_ttl=bool(inherits))
 
 
-def altnames_of(message: bytes) -> tuple[str, ...]:
-    properties = attributes(message[HEADER.size + _IFINFOMSG_SIZE :]).get(_IFLA_PROP_LIST, b"")
+def altnames_of(link: dict[int, bytes]) -> tuple[str, ...]:
+    properties = link.get(_IFLA_PROP_LIST, b"")
     names = (value for kind, value in each_attribute(properties) if kind == _IFLA_ALT_IFNAME)
     return tuple(name.rstrip(b"\0").decode(errors="backslashreplace") for name in names)
 

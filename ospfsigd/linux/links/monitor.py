@@ -25,7 +25,7 @@ from ospfsigd.common.files import cause_of
 from ospfsigd.common.journal import Journal, report_bug
 from ospfsigd.common.timers import Clock
 from ospfsigd.linux.audit_scope import AuditScope
-from ospfsigd.linux.links.devices import altnames_of, device_of
+from ospfsigd.linux.links.devices import LinkMessage, altnames_of, device_of
 from ospfsigd.linux.links.sysctl_changes import values_in
 from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, Overrun, attributes, decode, number
 from ospfsigd.linux.pacing import Paced, Slice
@@ -35,6 +35,7 @@ REDUMP_PAUSE = 0.05
 
 _OPERATIONAL = IFF_UP | IFF_RUNNING | IFF_LOWER_UP  # IFF_RUNNING covers operstate UNKNOWN
 _FLAGS_OF_INTEREST = _OPERATIONAL | IFF_LOOPBACK | IFF_POINTOPOINT | IFF_MULTICAST
+_IFLA_IFNAME, _IFLA_MTU = 3, 4
 _RTMGRP_IPV4_NETCONF = 1 << 23
 _RTM_NEWNETCONF = 80
 _NETCONF_ATTRIBUTES_AT = HEADER.size + 4
@@ -91,7 +92,7 @@ class LinkTable:
 
     def apply(self, message: Message) -> None:
         if message.type in (rtnl.RTM_NEWLINK, rtnl.RTM_DELLINK):
-            self._apply_link(decode(ifinfmsg, message.data), message.type == rtnl.RTM_NEWLINK, message.data)
+            self._apply_link(LinkMessage.decode(message.data), message.type == rtnl.RTM_NEWLINK)
         elif message.type in (rtnl.RTM_NEWADDR, rtnl.RTM_DELADDR):
             self._apply_address(decode(ifaddrmsg, message.data), message.type == rtnl.RTM_NEWADDR)
         elif message.type == _RTM_NEWNETCONF:
@@ -121,9 +122,9 @@ class LinkTable:
         if index in self._links and not self._links[index].up:
             self._audit.links_down.add(index)
 
-    def _apply_link(self, message: Any, exists: bool, raw: bytes) -> None:
-        index, name = message["index"], message.get_attr("IFLA_IFNAME")
-        if message["family"] != socket.AF_UNSPEC or name is None:  # a bridge speaks of its ports this way too
+    def _apply_link(self, message: LinkMessage, exists: bool) -> None:
+        index, found, name = message.ifindex, message.attributes, message.attributes.get(_IFLA_IFNAME)
+        if message.family != socket.AF_UNSPEC or name is None:  # a bridge speaks of its ports this way too
             return
         if not exists:
             self._devices.pop(index, None)
@@ -132,20 +133,19 @@ class LinkTable:
             self._audit.links_down.add(index)
             return
         device = self._devices.setdefault(index, _Device())
-        flags = message["flags"] & _FLAGS_OF_INTEREST
+        flags = message.flags & _FLAGS_OF_INTEREST
         if device.flags & ~flags & _OPERATIONAL:
             self._audit.links_down.add(index)
         if flags & ~device.flags & _OPERATIONAL:
             self._audit.links_up.add(index)
-        device.name = name if isinstance(name, str) else bytes(name).decode(errors="backslashreplace")
-        device.flags, device.mtu = flags, message.get_attr("IFLA_MTU", device.mtu)
-        if message.get_attr("IFLA_MTU") is not None:  # a wireless event names the device, and says no more
-            kind = device_of(raw)
+        device.name, device.flags = name.rstrip(b"\0").decode(errors="backslashreplace"), flags
+        if _IFLA_MTU in found:  # a wireless event names the device, and says no more
+            device.mtu, kind = number(found, _IFLA_MTU), device_of(found)
             vrf = index if kind.kind == "vrf" else kind.master if kind.master_kind == "vrf" else 0
             self._audit.everything |= vrf != device.vrf
             device.vrf, device.vrf_table = vrf, kind.vrf_table
-            device.altnames = altnames_of(raw)
-            former, device.sysctls = device.sysctls, values_in(raw)
+            device.altnames = altnames_of(found)
+            former, device.sysctls = device.sysctls, values_in(found)
             if former and former != device.sysctls:
                 self._note_sysctls(index)
         self._publish(index)

@@ -15,6 +15,7 @@ from pyroute2.netlink import NLM_F_REQUEST
 from pyroute2.netlink.rtnl import RTM_GETLINK, RTM_SETLINK
 
 from ospfsigd.common.files import read_bounded, write_atomically
+from ospfsigd.linux.links.devices import LinkMessage
 from ospfsigd.linux.netlink.sockets import HEADER, NetlinkSocket, attributes, encode_attribute
 
 IGNORE_LINKDOWN = "ignore_routes_with_linkdown"
@@ -37,9 +38,9 @@ class Change(NamedTuple):
     value: int
 
 
-def values_in(link_message: bytes) -> dict[str, int]:
+def values_in(link: dict[int, bytes]) -> dict[str, int]:
     """Empty for a link that cannot have IPv4."""
-    families = attributes(attributes(link_message[HEADER.size + _LINK.size :]).get(_IFLA_AF_SPEC, b""))
+    families = attributes(link.get(_IFLA_AF_SPEC, b""))
     packed = attributes(families.get(socket.AF_INET, b"")).get(_IFLA_INET_CONF, b"")
     values = memoryview(packed).cast("i")
     return {name: values[number - 1] for name, number in _NUMBERS.items() if number <= len(values)}
@@ -80,7 +81,7 @@ class SysctlChanges:
     def read(self, sysctl: Sysctl) -> int | None:
         """None if the link has gone."""
         answer = self._kernel.ask(_request(RTM_GETLINK, sysctl.ifindex))
-        return values_in(answer.data).get(sysctl.setting) if answer else None
+        return values_in(LinkMessage.decode(answer.data).attributes).get(sysctl.setting) if answer else None
 
     def original(self, sysctl: Sysctl) -> int | None:
         """What it would be without us."""
