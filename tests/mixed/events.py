@@ -6,6 +6,7 @@ Choices rest on the design alone, so that a replay with another daemon meets the
 import time
 from ipaddress import IPv4Network
 
+from netlab.routers.ospfsigd import Ospfsigd
 from netlab.wiring import switch_port
 from tests.mixed.design import DEFAULT, OURS, OUTSIDE
 from tests.mixed.outages import Event
@@ -121,7 +122,8 @@ class Events:
 
     def restart_gracefully(self):
         if router := self._one_of_ours():
-            self.net.wait_until(lambda: not router.json("status")["restarting"], "the last restart", 130)
+            if isinstance(router, Ospfsigd):  # and not the peer that stands in for it
+                self.net.wait_until(lambda: not router.json("status")["restarting"], "the last restart", 130)
             router.leave_gracefully()
             router.start()
         return router and ("graceful restart", f"restart {router.name} gracefully")
