@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=ospfsigd.schema.json
 #
 # A router inside a signed area. Its three key files come from the Trusted Entity:
-#   ospfsig-te init te --id 1 --bind-areas
+#   ospfsig-te init te --id 1
 #   ospfsig-te issue te --router-id 10.255.0.1 --range 10.255.0.1/32 --range 10.0.1.0/24 --out .
 # The ranges must cover every subnet that the router is on.
 

@@ -11,7 +11,7 @@ from netlab.programs import Argument, installed, run
 
 class Authority:
     installation: Path | None = None  # whose `ospfsig-te` to run, if not ours
-    bind_areas = False
+    bind_areas: bool | None = None  # by default as that `ospfsig-te` does
 
     def __init__(self, folder: Path, algorithm: str = "ed25519", te_id: int = 1) -> None:
         self.folder = folder
@@ -22,7 +22,11 @@ class Authority:
         """`ospfsig-te COMMAND FOLDER ARGUMENTS`, after an `init` if there has been none."""
         program = installed("ospfsig-te", self.installation)
         if not self.folder.exists():
-            options = ["--algorithm", self.algorithm, *["--bind-areas"] * self.bind_areas]
+            options = ["--algorithm", self.algorithm]
+            if self.installation:  # a release makes plain keys unless it is told otherwise
+                options += ["--bind-areas"] * bool(self.bind_areas)
+            elif self.bind_areas is False:
+                options.append("--no-bind-areas")
             run(program, "init", self.folder, "--id", str(self.te_id), *options)
         return run(program, command, self.folder, *arguments).stdout
 

@@ -143,7 +143,7 @@ class Topology(Section):
     quick: bool = True
     algorithm: str = "ed25519"
     peers: Annotated[str, Field(pattern=RELEASE_NAME)] | None = None
-    bind_areas: bool = False
+    bind_areas: bool | None = None
     te_installation: Path | None = None
 
 

@@ -6,7 +6,6 @@ routers:
   edge: {kind: ospfsigd, redistribute: true, routes: [198.51.100.0/24]}
   frr: frr
   bird: bird
-bind_areas: true
 areas:
   0: {signed: true}
   1: {default_route: 1}

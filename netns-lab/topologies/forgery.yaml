@@ -2,7 +2,6 @@
 #     netns-lab/lab forge faulty alter r4
 # and again with `signed: false`.
 routers: {r1: ospfsigd, r2: ospfsigd, r3: ospfsigd, r4: ospfsigd, faulty: faulty}
-bind_areas: true
 areas:
   0: {signed: true}
 defaults: {authentication: hmac-sha256}

@@ -5,7 +5,6 @@ routers:
   border: ospfsigd
   frr: {kind: frr, redistribute: true, routes: [198.51.100.0/24]}
   bird: {kind: bird, redistribute: true, routes: [203.0.113.0/24]}
-bind_areas: true
 areas:
   1: {signed: true, default_route: 1}
 links:

@@ -1,6 +1,5 @@
 # Four signed routers. r1 reaches r4 through r2, or through r3 when that fails.
 routers: r1 r2 r3 r4
-bind_areas: true
 areas:
   0: {signed: true}
 defaults: {authentication: hmac-sha256}

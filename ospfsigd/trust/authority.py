@@ -13,6 +13,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,9 +27,11 @@ from ospfsigd.common.files import (
 )
 from ospfsigd.signing import pem
 from ospfsigd.signing.algorithms import DEFAULT_ALGORITHM, PrivateKey
-from ospfsigd.trust.delivery import TE_PUBLIC_KEY, Delivery, Order, make_folder, pending, publish
+from ospfsigd.trust.delivery import TE_PUBLIC_KEY, Delivery, Order, delivered, make_folder, pending, publish
 from ospfsigd.trust.ledger import AuthorityError, Ledger, TeKey
+from ospfsigd.trust.revocation_list import SignedList
 from ospfsigd.wire.certificate import VALID_IDS, Certificate
+from ospfsigd.wire.revocation import is_list
 
 LEDGER = "ledger.json"
 REVOCATION_LIST = "revoked.list"
@@ -69,7 +72,7 @@ class Authority:
         self.passphrase = passphrase
         self._clock = clock
 
-    def create(self, te_id: int, algorithm: str = DEFAULT_ALGORITHM, bind_areas: bool = False) -> Ledger:
+    def create(self, te_id: int, algorithm: str = DEFAULT_ALGORITHM, bind_areas: bool = True) -> Ledger:
         if te_id not in VALID_IDS:
             raise AuthorityError(f"a TE id is from 1 to 250, not {te_id}")
         make_folder(self.folder, 0o700)
@@ -84,7 +87,7 @@ class Authority:
                     f"{stray[0]} already exists, but {LEDGER} is gone; restore it from a backup"
                 )
             key = PrivateKey.generate(algorithm)
-            ledger = Ledger(te_id, [TeKey(1, key.public)], bind_areas=bind_areas)
+            ledger = Ledger(te_id, [TeKey(1, key.public)], bind_areas=bind_areas, plain_keys=not bind_areas)
             self._commit_key(ledger, pem.private_key_pem(key, self.passphrase))
             return ledger
 
@@ -104,17 +107,36 @@ class Authority:
     def issue(self, orders: Sequence[Order]) -> list[Issued]:
         """The ledger records all of them or none, and before any certificate leaves."""
         with self._change() as ledger:
+            before = ledger.encode()
+            horizon = self.horizon(ledger)  # a wrong clock's time must not come back unasked
+            ledger.recover(each for each in delivered(orders) if each.create_time <= horizon)
             deliveries = [Delivery(order, ledger) for order in orders]
             signer = self._unlock(ledger.current_key)
             current = {certificate.router_id: certificate for certificate in ledger.current()}
             results = [self._certify(each, ledger, signer, current) for each in deliveries]
             for delivery in deliveries:
                 delivery.prepare()
-            if any(result.is_new for result in results):
+            if ledger.encode() != before:
                 self._commit(ledger)
             for delivery, result in zip(deliveries, results, strict=True):
                 delivery.complete(result.certificate, signer.public)
             return results
+
+    def recover(self, files: Iterable[Path]) -> int:
+        """Record the certificates that a restored ledger lacks, and count them."""
+        with self._change() as ledger:
+            certificates = {file: pem.read_certificate(file) for file in files}
+            for file, certificate in certificates.items():
+                _check_has_key(ledger, certificate, file)
+                if not ledger.has_signed(certificate) or is_list(certificate):
+                    raise AuthorityError(f"{file} is not signed by this TE for a router")
+            if count := ledger.recover(certificates.values()):
+                self._commit(ledger)
+            return count
+
+    def horizon(self, ledger: Ledger) -> int:
+        """As a limit for `revoke`, this covers all that has been issued, and nothing that will be."""
+        return ledger.horizon(int(self._clock()))
 
     def rotate(
         self,
@@ -146,31 +168,40 @@ class Authority:
         """Write the list, which is a new one if `choose` changes anything.
 
         `choose` gives the last Create Time that is refused, or None to undo, for some router IDs.
+        A list in `out` that the ledger lacks is continued.
         """
         with self._change() as ledger:
-            _check_may_hold_a_list(out)
+            found = _list_in(out, ledger)
+            passed_over: list[str] = []
+            signers = cache(lambda: self._list_signers(ledger, passed_over))
+            if was_lost := ledger.lacks(found):
+                ledger.recover_list(found, signers(), int(self._clock()))
             listed = ledger.revocations.revoked
             changes = {each: up_to for each, up_to in choose(ledger).items() if listed.get(each) != up_to}
-            passed_over: list[str] = []
             if changes:
-                signers = {ledger.current_key.key_id: self._unlock(ledger.current_key)}
-                for key in ledger.keys[:-1]:  # routers may not have switched from it yet
-                    try:
-                        if self._key_path(key).exists():
-                            signers[key.key_id] = self._unlock(key)
-                    except (AuthorityError, pem.PemError) as error:
-                        passed_over.append(str(error))
-                ledger.revoke(changes, signers, int(self._clock()))
+                ledger.revoke(changes, signers(), int(self._clock()))
+            if changes or was_lost:
                 self._commit(ledger)
             if not ledger.revocations.flushes:
                 raise AuthorityError("nothing has been revoked, so there is no list; name a router")
             publish(out, pem.revocation_list_pem(ledger.revocations.flushes))
-            return Revoked(ledger, bool(changes), passed_over)
+            return Revoked(ledger, bool(changes) or was_lost, passed_over)
+
+    def _list_signers(self, ledger: Ledger, passed_over: list[str]) -> dict[int, PrivateKey]:
+        signers = {ledger.current_key.key_id: self._unlock(ledger.current_key)}
+        for key in ledger.keys[:-1]:  # routers may not have switched from it yet
+            try:
+                if self._key_path(key).exists():
+                    signers[key.key_id] = self._unlock(key)
+            except (AuthorityError, pem.PemError) as error:
+                passed_over.append(str(error))
+        return signers
 
     def _certify(
         self, delivery: Delivery, ledger: Ledger, signer: PrivateKey, current: dict[int, Certificate]
     ) -> Issued:
         grant = delivery.order.grant
+        ledger.choose_binding(grant.router_id, delivery.order.bind_areas)
         held = current.get(grant.router_id)
         if delivery.order.only_if_changed and held and delivery.is_met_by(held):
             return Issued(held, is_new=False, has_new_key=False)
@@ -231,14 +262,25 @@ class Authority:
             yield
 
 
-def _check_may_hold_a_list(out: Path) -> None:
+def _list_in(out: Path, ledger: Ledger) -> SignedList:
     """A slip in the name must not cost a key, or the ledger."""
     make_folder(out.parent)
-    if out.exists() and not (out.is_file() and out.stat().st_size == 0):
-        try:
-            pem.read_revocation_list(out)
-        except pem.PemError as error:
-            raise AuthorityError(f"only an earlier list is overwritten, and {error}") from None
+    if not out.exists() or (out.is_file() and out.stat().st_size == 0):
+        return SignedList()
+    try:
+        found = SignedList(pem.read_revocation_list(out))
+    except pem.PemError as error:
+        raise AuthorityError(f"only an earlier list is overwritten, and {error}") from None
+    for certificate in found.certificates:
+        _check_has_key(ledger, certificate, out)
+    return found
+
+
+def _check_has_key(ledger: Ledger, certificate: Certificate, file: Path) -> None:
+    if certificate.te_id == ledger.te_id and not ledger.key(certificate.te_key_id):
+        raise AuthorityError(
+            f"{file} names TE key {certificate.te_key_id}, which the ledger lacks; restore a later backup"
+        )
 
 
 def _check_same_rotation(

@@ -1,7 +1,7 @@
 """What is probably a slip in certificates that were just issued. None of it is refused."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
@@ -20,8 +20,13 @@ class _Loopback(NamedTuple):
         return dotted(self.router_id) + f" ({dotted(self.address)})" * (self.address != self.router_id)
 
 
-def certificate_warnings(ledger: Ledger, issued: Sequence[Certificate]) -> Iterator[str]:
-    """`issued` are those of one run. Another run may have added to the ledger since."""
+def certificate_warnings(
+    ledger: Ledger, issued: Sequence[Certificate], shared: Mapping[int, frozenset[Prefix]] | None = None
+) -> Iterator[str]:
+    """`issued` are those of one run. Another run may have added to the ledger since.
+
+    `shared` has the ranges that each router holds as a member of a group.
+    """
     if not issued:
         return
     before = {
@@ -32,7 +37,8 @@ def certificate_warnings(ledger: Ledger, issued: Sequence[Certificate]) -> Itera
     all_loopbacks = sorted(_loopbacks(in_use))
     new_loopbacks = sorted(_loopbacks(issued) - _loopbacks(before.values()))
     for certificate in in_use:
-        yield from _covered(certificate, all_loopbacks if certificate.router_id in renewed else new_loopbacks)
+        loopbacks = all_loopbacks if certificate.router_id in renewed else new_loopbacks
+        yield from _covered(certificate, loopbacks, shared or {})
     for certificate in issued:
         if earlier := before.get(certificate.router_id):
             yield from _losses(earlier, certificate)
@@ -48,7 +54,9 @@ def _loopbacks(certificates: Iterable[Certificate]) -> set[_Loopback]:
     }
 
 
-def _covered(certificate: Certificate, loopbacks: list[_Loopback]) -> Iterator[str]:
+def _covered(
+    certificate: Certificate, loopbacks: list[_Loopback], shared: Mapping[int, frozenset[Prefix]]
+) -> Iterator[str]:
     covered = {
         loopback
         for prefix in certificate.allowance.links
@@ -56,6 +64,7 @@ def _covered(certificate: Certificate, loopbacks: list[_Loopback]) -> Iterator[s
             bisect_left(loopbacks, (prefix.network,)) : bisect_left(loopbacks, (prefix.last + 1,))
         ]
         if certificate.router_id not in loopback
+        and not all(prefix in shared.get(each, ()) for each in (certificate.router_id, loopback.router_id))
     }
     if covered:
         yield (

@@ -1,7 +1,8 @@
 """The folder of files for one router: which key gets certified, and what is written there."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,7 +31,8 @@ class Order:
     keep_key: bool = False  # certify the key that is in `out`
     force: bool = False  # overwrite a key, or bring back a replaced one
     only_if_changed: bool = False  # keep the router's key, and its certificate too if that says the same
-    bind_areas: bool | None = None  # by default as the TE does; but a key that is bound stays so
+    bind_areas: bool | None = None  # by default as the TE does, or as was last asked for this router
+    shared: frozenset[Prefix] = frozenset()  # those of its ranges that are a group's
 
     @classmethod
     def for_router(cls, router_id: str, ranges: Iterable[str], out: Path, role: str = "router") -> "Order":
@@ -51,7 +53,7 @@ class Delivery:
         self._refuse_a_revoked_router(ledger, latest)
         self._choose_key(ledger, latest)
         keeps_key = latest is not None and latest.public_key == self.key.encoded
-        by_default = ledger.bind_areas or bool(latest and keeps_key and latest.bound)
+        by_default = ledger.binds(order.grant.router_id, bool(latest and keeps_key and latest.bound))
         self.bound = by_default if order.bind_areas is None else order.bind_areas
         if latest and keeps_key and not order.force and ledger.revocations.revokes(latest):
             raise AuthorityError(
@@ -144,6 +146,15 @@ class Delivery:
         publish(self.order.out / ROUTER_CERTIFICATE, pem.certificate_pem(certificate))
         if self.new_key:
             rename_durably(pending(self._key_path), self._key_path)
+
+
+def delivered(orders: Iterable[Order]) -> Iterator[Certificate]:
+    """The certificates that these orders would overwrite."""
+    for order in orders:
+        path = order.out / ROUTER_CERTIFICATE
+        if path.is_file():
+            with suppress(pem.PemError):
+                yield pem.read_certificate(path)
 
 
 def make_router_key(out: Path, algorithm: str, force: bool = False) -> PublicKey:

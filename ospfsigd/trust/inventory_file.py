@@ -18,6 +18,15 @@ from ospfsigd.wire.certificate import MAX_RANGES, ROLES
 from ospfsigd.wire.markers import Allowance
 
 
+class Group(Section):
+    """What each of its routers may advertise, so that one can take over from another."""
+
+    routers: tuple[str, ...]  # names or router IDs
+    ranges: tuple[Network, ...] = ()
+    externals: tuple[Network, ...] = ()
+    default_route: bool = False
+
+
 class InventoryRouter(Section):
     router_id: RouterId
     ranges: tuple[Network, ...]
@@ -29,8 +38,21 @@ class InventoryRouter(Section):
     externals: tuple[Network, ...] = ()
     default_route: bool = False
 
-    def grant(self) -> Grant:
-        allowance = Allowance(self.ranges, self.summaries, self.externals, self.default_route)
+    @property
+    def names(self) -> set[str]:
+        return {self.folder, dotted(self.router_id)}
+
+    def among(self, groups: tuple[Group, ...]) -> list[Group]:
+        return [group for group in groups if not self.names.isdisjoint(group.routers)]
+
+    def grant(self, groups: tuple[Group, ...]) -> Grant:
+        holders: list[InventoryRouter | Group] = [self, *self.among(groups)]
+        allowance = Allowance(
+            tuple(prefix for each in holders for prefix in each.ranges),
+            self.summaries,
+            tuple(prefix for each in holders for prefix in each.externals),
+            any(each.default_route for each in holders),
+        )
         return Grant.of(self.router_id, allowance, ROLES[self.role])
 
     @property
@@ -40,6 +62,7 @@ class InventoryRouter(Section):
 
 class Inventory(Section):
     routers: tuple[InventoryRouter, ...]
+    groups: tuple[Group, ...] = ()
 
 
 def read_inventory(
@@ -47,16 +70,19 @@ def read_inventory(
 ) -> list[Order]:
     """Orders that change only what differs from the last run. Raises ConfigError."""
     document = Document.read(path)
-    routers = document.convert(Inventory, {"routers": ()}).routers
-    document.report(*_conflicts(routers))
+    inventory = document.convert(Inventory, {"routers": ()})
+    routers, groups = inventory.routers, inventory.groups
+    document.report(*_conflicts(routers, groups), *_unknown_members(routers, groups))
     document.raise_problems()
-    return [_order(router, out / router.folder, new_keys, bind_areas) for router in routers]
+    return [_order(router, groups, out / router.folder, new_keys, bind_areas) for router in routers]
 
 
-def _order(router: InventoryRouter, out: Path, new_keys: bool, bind_areas: bool | None) -> Order:
+def _order(
+    router: InventoryRouter, groups: tuple[Group, ...], out: Path, new_keys: bool, bind_areas: bool | None
+) -> Order:
     holds_its_key = router.public_key is not None
     return Order(
-        router.grant(),
+        router.grant(groups),
         out,
         router.algorithm,
         router.public_key,
@@ -64,10 +90,19 @@ def _order(router: InventoryRouter, out: Path, new_keys: bool, bind_areas: bool 
         force=new_keys and not holds_its_key,
         only_if_changed=True,
         bind_areas=bind_areas,
+        shared=frozenset(prefix for group in router.among(groups) for prefix in group.ranges),
     )
 
 
-def _conflicts(routers: tuple[InventoryRouter, ...]) -> Iterator[Conflict]:
+def _unknown_members(routers: tuple[InventoryRouter, ...], groups: tuple[Group, ...]) -> Iterator[Conflict]:
+    known = {name for router in routers for name in router.names}
+    for index, group in enumerate(groups):
+        for name in group.routers:
+            if name not in known:
+                yield Conflict(("groups", index, "routers"), f"no router has the name or ID {name}")
+
+
+def _conflicts(routers: tuple[InventoryRouter, ...], groups: tuple[Group, ...]) -> Iterator[Conflict]:
     if not routers:
         yield Conflict(("routers",), "no router is listed", ("routers",))
     yield from repeats(("routers",), (f"router {dotted(each.router_id)}" for each in routers))
@@ -78,7 +113,7 @@ def _conflicts(routers: tuple[InventoryRouter, ...]) -> Iterator[Conflict]:
             yield Conflict((*at, "ranges"), f"a certificate takes 1 to {MAX_RANGES} ranges", ("ranges",))
         else:
             try:
-                router.grant()
+                router.grant(groups)
             except AuthorityError as error:
                 yield Conflict(at, str(error), ("role", "ranges", "summaries", "externals"))
         if not re.fullmatch(r"\w[\w.-]{0,62}", router.folder):

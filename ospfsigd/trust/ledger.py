@@ -2,11 +2,11 @@
 
 import base64
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.addresses import Prefix, dotted, parse_address
 from ospfsigd.signing.algorithms import NUMBERS, PrivateKey, PublicKey
 from ospfsigd.trust.revocation_list import SignedList, sign_list
 from ospfsigd.wire.certificate import (
@@ -26,6 +26,8 @@ FIRST_FORMAT = 1  # it lacks `bind_areas` and `revocation_list`
 # A replaced key is gone MaxAge after its router stops using it, but the TE is not told when that is.
 KEY_ID_REST = 30 * 86400
 
+# How far a certificate that a restored ledger lacks may be ahead: of the clock, and of the ledger itself.
+_AHEAD_OF_CLOCK, _AHEAD_OF_LEDGER = 3600, 300
 _LAST_CREATE_TIME = 0xFFFFFFFF
 
 
@@ -62,8 +64,11 @@ class Ledger:
     te_id: int
     keys: list[TeKey]  # oldest first
     certificates: list[Certificate] = field(default_factory=list)  # likewise
-    bind_areas: bool = False  # by default
+    bind_areas: bool = True  # by default
     revocations: SignedList = field(default_factory=SignedList)  # the latest list
+    # Plain keys that were asked for by name, for the whole TE or by router ID. A rotation binds the others.
+    plain_keys: bool = False
+    plain_routers: set[int] = field(default_factory=set)
 
     @property
     def current_key(self) -> TeKey:
@@ -87,6 +92,40 @@ class Ledger:
 
     def owner_of(self, key: PublicKey) -> int | None:
         return next((each.router_id for each in self.certificates if each.public_key == key.encoded), None)
+
+    def horizon(self, now: int) -> int:
+        """A Create Time beyond all that were given out, even if this ledger is a backup that lacks some."""
+        ahead = max(now + _AHEAD_OF_CLOCK, self._create_time(now) + _AHEAD_OF_LEDGER)
+        return ahead + len(self.latest())  # a run over all routers takes a second for each
+
+    def recover(self, certificates: Iterable[Certificate]) -> int:
+        """Record those of this TE's certificates that are missing, and count them."""
+        known = set(self.certificates)
+        lost = {each for each in certificates if each not in known and self.has_signed(each)}
+        self.certificates = sorted([*self.certificates, *lost], key=lambda each: each.create_time)
+        return len(lost)
+
+    def lacks(self, found: SignedList) -> bool:
+        """Whether this TE made that list, and it is neither the ledger's nor an earlier one."""
+        ours = self.revocations
+        is_other = found.number > ours.number or (found.number == ours.number and found.parts != ours.parts)
+        return is_other and all(map(self.has_signed, found.certificates))
+
+    def recover_list(self, lost: SignedList, signers: Mapping[int, PrivateKey], now: int) -> None:
+        """Make a list that follows both. Where both name a router, the later one counts."""
+        earlier, later = sorted((self.revocations, lost), key=lambda each: each.create_time)
+        self.revocations = lost
+        self.revoke(earlier.revoked | later.revoked, signers, max(now, later.create_time + 1))
+
+    def binds(self, router_id: int, is_bound: bool) -> bool:
+        """Whether a key is certified as bound when nothing is asked. One that is bound stays so."""
+        return is_bound or (self.bind_areas and router_id not in self.plain_routers)
+
+    def choose_binding(self, router_id: int, bind_areas: bool | None) -> None:
+        if bind_areas:
+            self.plain_routers.discard(router_id)
+        elif bind_areas is not None:
+            self.plain_routers.add(router_id)
 
     def certify(
         self, grant: Grant, key: PublicKey, signer: PrivateKey, now: int, bound: bool = False
@@ -122,7 +161,8 @@ class Ledger:
     ) -> None:
         """§4.5: add a TE key, and sign the routers' keys and the revocation list again.
 
-        `bind_areas` binds or unbinds every key, and becomes the default.
+        `bind_areas` binds or unbinds every key, and becomes the default. Without it, keys are bound
+        unless plain ones were asked for.
         """
         key_id = self.current_key.key_id + 1
         if key_id not in VALID_IDS:
@@ -132,12 +172,14 @@ class Ledger:
         renewed = [each for each in self.current() if each.router_id not in skipped]
         self.keys.append(TeKey(key_id, signer.public, delivered=False))
         if bind_areas is not None:
-            self.bind_areas = bind_areas
+            self.plain_keys, self.plain_routers = not bind_areas, set()
+        self.bind_areas = not self.plain_keys
         for certificate in renewed:
             if self.revocations.revokes(certificate):  # a later Create Time would revive it
                 continue
             draft = replace(certificate, te_key_id=key_id, create_time=self._create_time(now))
-            if bind_areas not in (None, draft.bound):  # it signs otherwise, so it counts as another key
+            bound = self.binds(draft.router_id, draft.bound) if bind_areas is None else bind_areas
+            if bound != draft.bound:  # it signs otherwise, so it counts as another key
                 algorithm = draft.algorithm ^ BOUND
                 new_id = self._key_id(draft.router_id, algorithm, draft.public_key, now)
                 draft = replace(draft, algorithm=algorithm, key_id=new_id)
@@ -148,7 +190,9 @@ class Ledger:
 
     def revoke(self, changes: Mapping[int, int | None], signers: Mapping[int, PrivateKey], now: int) -> None:
         """Make the next list, under each of these TE keys. None takes a router off it."""
-        parts, time = self.revocations.next_parts(changes), self._create_time(now)
+        horizon = self.horizon(now)  # what is issued next must be later than a limit of `latest`
+        limits = (up_to + 1 for up_to in changes.values() if up_to is not None and up_to <= horizon)
+        parts, time = self.revocations.next_parts(changes), self._create_time(max([now, *limits]))
         if len(parts) > MAX_PARTS:
             raise AuthorityError(f"a revocation list holds {MAX_PARTS * ROUTERS_PER_PART} routers")
         signed = (sign_list(parts, self.te_id, key_id, key, time) for key_id, key in sorted(signers.items()))
@@ -200,6 +244,8 @@ class Ledger:
             "keys": keys,
             "certificates": [base64.b64encode(each.encode()).decode() for each in self.certificates],
             "bind_areas": self.bind_areas,
+            "plain_keys": self.plain_keys,
+            "plain_routers": [*map(dotted, sorted(self.plain_routers))],
             "revocation_list": [base64.b64encode(each).decode() for each in self.revocations.flushes],
         }
         return json.dumps(fields, indent=1).encode() + b"\n"
@@ -215,10 +261,15 @@ class Ledger:
                 )
             certificates = [Certificate.decode(base64.b64decode(each)) for each in fields["certificates"]]
             ledger = cls(fields["te_id"], [_decode_key(key) for key in fields["keys"]], certificates)
+            ledger.bind_areas = fields["format"] == FORMAT and bool(fields["bind_areas"])
             if fields["format"] == FORMAT:
-                ledger.bind_areas = bool(fields["bind_areas"])
                 ledger.revocations = SignedList([*map(base64.b64decode, fields["revocation_list"])])
             ledger._audit()
+            ledger.plain_keys = bool(fields.get("plain_keys"))
+            if "plain_routers" in fields:
+                ledger.plain_routers = {parse_address(str(each)) for each in fields["plain_routers"]}
+            elif ledger.bind_areas:  # a TE that binds has made a plain key only when asked to
+                ledger.plain_routers = {each.router_id for each in ledger.current() if not each.bound}
         except (ValueError, TypeError, LookupError, RecursionError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise AuthorityError(f"is damaged ({cause}); restore it from a backup") from None
@@ -235,7 +286,7 @@ class Ledger:
         for number, each in enumerate(self.certificates, 1):
             if not self.has_signed(each):
                 raise ValueError(f"certificate {number} does not verify")
-            if each.create_time <= previous:
+            if each.create_time < previous:  # a recovered one may share its second with another
                 raise ValueError(f"certificate {number} is out of order")
             previous = each.create_time
         if not all(map(self.has_signed, self.revocations.certificates)):

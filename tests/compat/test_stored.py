@@ -106,7 +106,7 @@ def test_the_state_of_a_router_with_bound_keys_a_list_in_force_and_a_staged_one(
 @pytest.mark.parametrize(
     ("version", "statuses", "revoked", "renewed"),
     [
-        ("0.1.0", "current current current skipped", "", [(3, 1), (3, 3), (3, 1), (1, 1)]),
+        ("0.1.0", "current current current skipped", "", [(3, 2), (3, 4), (3, 2), (1, 1)]),
         ("0.2.0", "current current current skipped revoked", "be", [(3, 1), (3, 3), (3, 2), (1, 1), (1, 1)]),
     ],
 )
@@ -120,3 +120,5 @@ def test_the_trusted_entity_carries_on(tmp_path, monkeypatch, version, statuses,
     te("rotate te --out next")
     te("issue te --router-id 10.255.0.2 --range 10.0.0.0/8 --out b")
     assert [(row["te_key_id"], row["key_id"]) for row in rows("list te")] == renewed
+    asked_for_plain = version == "0.2.0"
+    assert ["bound" in row for row in rows("list te")[:3]] == [True, True, not asked_for_plain]

@@ -3,6 +3,8 @@
 import shutil
 from contextlib import contextmanager
 
+import yaml
+
 from netlab.authority import certified_ranges, role
 from tests.netns.daemons import problems
 from tests.netns.traffic import no_loss, undisturbed, wait_quiet
@@ -22,8 +24,8 @@ NETWORK = f"""
 """
 
 
-def network(lab):
-    net = lab(NETWORK)
+def network(lab, **topology):
+    net = lab(yaml.safe_load(NETWORK) | topology)
     net["edge"].ip(f"route add local {HOST} dev lo table local")
     net.wait_until(lambda: net["inner"].next_hops(EXTERNAL), "the external route")
     wait_quiet(net)

@@ -1,6 +1,7 @@
 """Revocation lists, the inventory and the move to bound keys, with the commands of docs/runbooks.md."""
 
 import json
+import shutil
 import socket
 
 import pytest
@@ -20,7 +21,6 @@ from tests.netns.traffic import wait_quiet
 # `stolen` is in all three areas, and on the shortest way from `west` to `east`.
 THREE_AREAS = """
     routers: west left right east stolen
-    bind_areas: true
     algorithm: ml-dsa-44
     areas: {0: {signed: true}, 1: {signed: true}, 2: {signed: true, type: stub}}
     links:
@@ -33,6 +33,7 @@ THREE_AREAS = """
 """
 TWO_AREAS = """
     routers: a b
+    bind_areas: false
     algorithm: ml-dsa-44  # whose list is longer than a control request
     areas: {0: {signed: true}, 1: {signed: true}}
     links: [a b, {ends: a b, area: 1}]
@@ -110,12 +111,42 @@ def test_the_commands_for_ranges_plain_keys_and_revocation(lab):
 
 @pytest.mark.soak
 def test_a_change_of_te_key_binds_every_key_and_keeps_the_list_with_no_ping_lost(lab):
-    net = network(lab)
+    net = network(lab, bind_areas=False)
     inner, _, edge = net
+    ledger = net.authority.folder / "ledger.json"  # as a release left it, which did not record the choice
+    ledger.write_text(json.dumps(json.loads(ledger.read_text()) | {"plain_keys": False}))
+    assert "bound" not in key_of(edge, inner)
     with nobody_notices(net):
         revoke(net, inner, "--router-id", edge.router_id, "--up-to", "previous")
-        stage_te_key(net, net, 3600, "--bind-areas")
+        stage_te_key(net, net, 3600)
         assert "is kept" in inner.ctl("revoke", net.folder / "rotation" / "revoked.list").stdout
         set_signing(edge, te_key_dist_interval=1)
         wait_for_keys(net, te_key_id=2, bound=True)
         net.wait_until(lambda: [row["te_key_id"] for row in edge.show("revocations")] == [2], "the list")
+
+
+@pytest.mark.soak
+def test_a_restored_te_shuts_out_a_later_certificate_though_it_repeats_a_key_id_and_a_list_number(lab):
+    net = lab({"routers": "a b stolen", "areas": {0: {"signed": True}}, "links": ["a b", "b stolen"]})
+    a, b, stolen = net
+    backup = shutil.copytree(net.authority.folder, net.folder / "backup")
+    issue(net, stolen)
+    stolen.reload()
+    for absent in "10.255.0.8", "10.255.0.9":
+        revoke(net, a, "--router-id", absent, "--force")
+    net.wait_until(lambda: key_of(stolen, a)["key_id"] == 2 and a.reaches(stolen), "the later key")
+    shutil.copytree(backup, net.authority.folder, dirs_exist_ok=True)
+    for lost in net.folder / "revoked.list", stolen.folder / "router.cert":
+        lost.unlink()
+
+    revoke(net, a, "--router-id", stolen.router_id, "--up-to", "latest")
+    net.wait_until(lambda: key_of(stolen, b)["state"] == "revoked", "the list")
+    net.wait_until(lambda: not a.next_hops(f"{stolen.loopback}/32"), "its route to go")
+    assert [row["number"] for row in b.show("revocations")] == [1]
+
+    stolen.kill()
+    (stolen.state_dir / "state.json").unlink()
+    issue(net, stolen)
+    stolen.start()
+    net.wait_until(lambda: a.reaches(stolen), "the replacement", timeout=60)
+    assert key_of(stolen, a)["key_id"] == 2

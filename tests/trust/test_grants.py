@@ -22,7 +22,7 @@ def warnings(line):
 
 
 def test_binding_is_the_tes_default_or_one_certificates_and_is_not_lost_by_accident():
-    te("init te --id 1")
+    te("init te --id 1 --no-bind-areas")
     te(FIRST)
     assert "ed25519, bound" in te(f"{SECOND} --bind-areas")
     assert [certificate(each).algorithm for each in ("r1", "r2")] == [0x0F, 0x8F]
@@ -39,7 +39,7 @@ def test_binding_is_the_tes_default_or_one_certificates_and_is_not_lost_by_accid
 
 
 def test_an_inventory_binds_the_keys_that_the_routers_have():
-    te("init te --id 1")
+    te("init te --id 1 --no-bind-areas")
     Path("routers.yaml").write_text("routers: [{name: r1, router_id: 10.255.0.1, ranges: [10.255.0.1/32]}]")
     te("inventory te routers.yaml --out .")
     plain = certificate("r1")
@@ -48,7 +48,7 @@ def test_an_inventory_binds_the_keys_that_the_routers_have():
     assert "unchanged" in te("inventory te routers.yaml --out .")
 
 
-@pytest.mark.parametrize("flag", ["", "--bind-areas"])
+@pytest.mark.parametrize("flag", ["", "--bind-areas", "--no-bind-areas"])
 def test_check_warns_of_a_plain_key_in_two_signed_areas(flag):
     te(f"init te --id 1 {flag}")
     te(f"{FIRST} --role abr")
@@ -63,7 +63,7 @@ def test_check_warns_of_a_plain_key_in_two_signed_areas(flag):
             json.dumps({"router_id": "10.255.0.1", "signing": signing, "areas": areas})
         )
         said = load_configuration(Path("r1/ospfsigd.yaml"), checking=True).warnings
-        assert sum("the key is plain" in each for each in said) == (signed and not flag)
+        assert sum("the key is plain" in each for each in said) == (signed and flag == "--no-bind-areas")
 
 
 def test_only_the_kinds_of_range_that_are_asked_for_are_in_the_certificate():

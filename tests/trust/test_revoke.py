@@ -41,7 +41,8 @@ def test_lists_are_numbered_keep_their_entries_and_can_be_undone():
     assert "list 1 of TE 1, unchanged" in te(f"{REVOKE} {FIRST}") and snapshot() == before
     first = written()
     te(f"{REVOKE} --router-id 10.255.0.2 --up-to latest")
-    assert list(written().revoked.values()) == [EVERY, certificate("out/r2").create_time]
+    for_good, so_far = written().revoked.values()
+    assert certificate("out/r2").create_time <= so_far < written().create_time < for_good == EVERY
     assert "revoked" in run("verify te out/r2/router.cert").stdout and refused("verify te out/r2/router.cert")
     te(f"{REVOKE} --undo 10.255.0.1")
     assert written().number == 3 and written().create_time > first.create_time

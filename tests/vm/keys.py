@@ -33,7 +33,6 @@ def hand_out(guest, algorithm, folders):
     inventory.write_text(yaml.safe_dump({"routers": _ROUTERS}))
     for each in (*(each for each in ALGORITHMS if not (out / each).exists()), algorithm):
         authority = Authority(guest.folder / f"te-{each}", each, ALGORITHMS.index(each) + 1)
-        authority.bind_areas = True
         shutil.rmtree(out / each, ignore_errors=True)
         authority.run("inventory", inventory, "--out", out / each, "--new-keys")
     for name, folder in folders.items():

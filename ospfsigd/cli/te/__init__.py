@@ -31,11 +31,12 @@ from ospfsigd.trust.certificate_warnings import certificate_warnings
 from ospfsigd.trust.delivery import ROUTER_KEY, ROUTER_PUBLIC_KEY, TE_PUBLIC_KEY, Order, make_router_key
 from ospfsigd.trust.inventory_file import read_inventory
 from ospfsigd.trust.ledger import AuthorityError, Grant, Ledger, TeKey
+from ospfsigd.trust.standbys import held_alone
 from ospfsigd.wire.certificate import ROLES
 from ospfsigd.wire.describe import describe_certificate
 from ospfsigd.wire.markers import Allowance
 
-_bind_option = bind_option("Have the key sign the area too.  [default: the TE's; a bound key stays so]")
+_bind_option = bind_option("Have the key sign the area too.  [default: as last asked, or else the TE's]")
 
 
 class _Commands(HoldsKeys, Commands):
@@ -67,7 +68,7 @@ def main() -> None:
 
     \b
     Examples:
-      ospfsig-te init te --id 1 --bind-areas
+      ospfsig-te init te --id 1
       ospfsig-te issue te --router-id 10.255.0.1 --range 10.255.0.1/32 --range 10.0.0.0/24 --out r1
       ospfsig-te list te
 
@@ -84,7 +85,11 @@ def main() -> None:
 )
 @click.option("--algorithm", type=ALGORITHM, default=DEFAULT_ALGORITHM, show_default=True, help="Of its key.")
 @click.option("--ask-passphrase", is_flag=True, help="Prompt for a passphrase to lock the key with.")
-@click.option("--bind-areas", is_flag=True, help="By default, have routers' keys sign the area too.")
+@click.option(
+    "--bind-areas/--no-bind-areas",
+    default=True,
+    help="Have routers' keys sign the area too, or make plain RFC 2154 keys.  [default: bind]",
+)
 @passphrase_option
 def init(
     folder: Path,
@@ -98,7 +103,7 @@ def init(
 
     \b
     Examples:
-      ospfsig-te init te --id 1 --bind-areas
+      ospfsig-te init te --id 1
       ospfsig-te init te --id 2 --algorithm ml-dsa-44 --ask-passphrase
     """
     passphrase = given_passphrase(passphrase_file)
@@ -108,8 +113,7 @@ def init(
     key = ledger.current_key
     say(f"Made TE {te_id} in {folder}: key 1, {algorithm}, fingerprint {key.public_key.fingerprint}.")
     say(f"Its private key {'is locked with the' if passphrase else 'has no'} passphrase.")
-    if bind_areas:
-        say("It binds routers' keys to areas.")
+    say("It binds routers' keys to areas." if bind_areas else "It makes plain keys.")
     say(f"Routers trust it with: {_trust_entry(ledger, key, TE_PUBLIC_KEY)}")
 
 
@@ -192,6 +196,7 @@ def inventory(
     """Issue for all the routers in a YAML file.
 
     Run again, it keeps the routers' keys and issues only what has changed.
+    It notes what only one router may advertise, which `groups` can share with a standby.
 
     \b
     Example:
@@ -200,10 +205,30 @@ def inventory(
       routers:
         - {name: r1, router_id: 10.255.0.1, ranges: [10.255.0.1/32, 10.0.0.0/24], role: abr}
         - {name: r2, router_id: 10.255.0.2, ranges: [10.255.0.2/32, 10.0.0.0/24]}
+      groups:
+        - {routers: [r1, r2], ranges: [10.9.9.9/32]}
     `ospfsigctl inventory` writes one from a running network.
     """
     orders = read_inventory(file, out, new_keys, bind_areas)
     _issue(unlocked(folder, passphrase_file), orders)
+    notes = list(held_alone([order.grant for order in orders]))
+    if notes:
+        notes.append("if a standby must be able to take any of that over, share it under `groups`")
+    for note in notes:
+        say(f"note: {note}", err=True)
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=FOLDER)
+@click.argument("files", metavar="CERTIFICATE...", type=FILE, nargs=-1, required=True)
+def recover(folder: Path, files: tuple[Path, ...]) -> None:
+    """Record certificates that were issued after DIR's backup was made.
+
+    \b
+    Example:
+      ospfsig-te recover te routers/*/router.cert
+    """
+    say(f"Certificates that the ledger lacked: {Authority(folder).recover(files)} of {len(files)}.")
 
 
 @main.command()
@@ -229,7 +254,7 @@ def keygen(out: Path, algorithm: str, force: bool) -> None:
 @click.option("--out", type=FOLDER, required=True, metavar="OUT", help="Gets a folder for each router ID.")
 @click.option("--algorithm", type=ALGORITHM, help="Of the new TE key.  [default: the old one's]")
 @click.option("--skip", type=ROUTER_ID, multiple=True, help="A router to leave out, being stolen or gone.")
-@bind_option("Bind or unbind every key, and make that the TE's default.")
+@bind_option("Bind or unbind every key, for good.  [default: bind, but where plain keys were asked for]")
 @passphrase_option
 def rotate(
     folder: Path,
@@ -252,6 +277,8 @@ def rotate(
     old_file = TE_PUBLIC_KEY if old.key_id == 1 else te_key_file(old.key_id)
     if resumed:
         say("# This finished a rotation that had been interrupted.")
+    if ledger.bind_areas:
+        say("# Keys are bound to areas, but for those that were made with --no-bind-areas.")
     if ledger.revocations.flushes:
         say(
             "# No revoked certificate was renewed. The revocation list lapses with the old key, so once the\n"
@@ -274,7 +301,8 @@ def _issue(authority: Authority, orders: list[Order]) -> None:
     for order, issued in zip(orders, results, strict=True):
         say(_summary(order, issued))
     ledger = authority.ledger()
-    warn(certificate_warnings(ledger, [issued.certificate for issued in results if issued.is_new]))
+    shared = {order.grant.router_id: order.shared for order in orders}
+    warn(certificate_warnings(ledger, [issued.certificate for issued in results if issued.is_new], shared))
     say(f"Under trusted_entities: {_trust_entry(ledger, ledger.current_key, TE_PUBLIC_KEY)}")
 
 

@@ -71,12 +71,15 @@ def revoke(
     if limit != EVERY and not routers:
         raise click.UsageError("--up-to needs a --router-id.")
 
+    authority = unlocked(folder, passphrase_file)
+
     def choose(ledger: Ledger) -> dict[int, int | None]:
         if unknown := set(undo) - ledger.revocations.revoked.keys() - ledger.latest().keys():
             raise AuthorityError(f"cannot undo {dotted(min(unknown))}: it is not on the list")
-        return dict.fromkeys(undo) | {each: _last_refused(ledger, each, limit, force) for each in routers}
+        up_to = authority.horizon(ledger) if limit == _LATEST else limit
+        return dict.fromkeys(undo) | {each: _last_refused(ledger, each, up_to, force) for each in routers}
 
-    ledger, is_new, passed_over = unlocked(folder, passphrase_file).revoke(choose, out)
+    ledger, is_new, passed_over = authority.revoke(choose, out)
     warn(f"a former TE key did not sign, so routers still on it will wait: {why}" for why in passed_over)
     warn(_across_a_rotation(ledger, routers if limit == _PREVIOUS else (), undo))
     signed, latest = ledger.revocations, ledger.latest()
@@ -100,9 +103,9 @@ def _last_refused(ledger: Ledger, router_id: int, limit: str | int, force: bool)
     if isinstance(limit, int):
         up_to = limit
     elif latest:
-        up_to = latest.create_time - (limit == _PREVIOUS)
+        up_to = latest.create_time - 1
     else:
-        raise AuthorityError(f"the ledger has no certificate of {router}; give --up-to a time")
+        raise AuthorityError(f"the ledger has no certificate of {router}; give --up-to `latest` or a time")
     listed = ledger.revocations.revoked.get(router_id, -1)
     # An entry for good can be narrowed to admit a replacement, which was issued after the list.
     revives = any(
