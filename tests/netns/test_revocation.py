@@ -115,7 +115,7 @@ def test_a_change_of_te_key_binds_every_key_and_keeps_the_list_with_no_ping_lost
     inner, _, edge = net
     ledger = net.authority.folder / "ledger.json"  # as a release left it, which did not record the choice
     ledger.write_text(json.dumps(json.loads(ledger.read_text()) | {"plain_keys": False}))
-    assert "bound" not in key_of(edge, inner)
+    assert not key_of(edge, inner)["bound"]
     with nobody_notices(net):
         revoke(net, inner, "--router-id", edge.router_id, "--up-to", "previous")
         stage_te_key(net, net, 3600)
