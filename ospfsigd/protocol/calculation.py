@@ -84,6 +84,8 @@ class Calculation:
             self._vertex_changed(scope.area, lsa, old, live)
         elif lsa.kind == OPAQUE_AREA and lsa.ls_id == INFORMATION_LS_ID:
             self.order.information_changed(scope.area, lsa.router, live)
+            if self._table.internal.is_border_router:
+                self._externals.default_changed()
 
     def _vertex_changed(self, area: Area, lsa: Lsa, old: Lsa | None, live: Lsa | None) -> None:
         routes = area.routes

@@ -29,7 +29,11 @@ def summary_default(area: AreaRoutes, own_route: Route | None) -> int | None:
 
 
 def type_7_default(
-    area: AreaRoutes, imported: ExternalBody | None, own_route: Route | None, internal: InternalRoutes
+    area: AreaRoutes,
+    imported: ExternalBody | None,
+    own_route: Route | None,
+    internal: InternalRoutes,
+    peers_beside_us: set[int],
 ) -> ExternalBody | None:
     """`imported` is from `originate_default`, and `own_route` is OSPF's default if our traffic follows it."""
     default = area.settings.default_route or DefaultRoute()
@@ -44,8 +48,11 @@ def type_7_default(
     if default.has_terms:
         return body
     # Behind a summary it is of no use inside the area. But FRR gives that summary, and then follows ours.
-    if area.best_summary(area.summaries.get(DEFAULT_ROUTE)):
-        return None
+    offers = area.summaries.get(DEFAULT_ROUTE, {})
+    if area.best_summary(offers):
+        # It also ignores our type 5, as it reaches us through an NSSA. With no router between, none can loop.
+        is_needed = imported is not None and {lsa.router for lsa in offers} <= peers_beside_us
+        return last_resort_external(body) if is_needed else None
     return None if own_route and _leads_into(area, own_route) and can_outrank(body, own_route) else body
 
 

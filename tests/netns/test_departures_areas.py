@@ -3,6 +3,7 @@
 import pytest
 
 from tests.netns.paths import wait_for_paths
+from tests.netns.traffic import wait_quiet
 
 FAR_AWAY = "198.51.100.1"
 OUTSIDE = "192.0.2.0/24"
@@ -180,7 +181,8 @@ def test_a_router_in_two_areas_and_not_in_the_backbone(lab, peer):
 @each_peer
 def test_external_preferences_and_our_own_forwarding_address(lab, peer):
     """All prefer the ASBR inside area 1 to the nearer one in the backbone (RFC 2328 §16.4.1)."""
-    asbr = {"kind": peer, "redistribute": True, "routes": [OUTSIDE]}
+    # Of two BIRDs, the one that hears of the other's route first would prefer it, and withdraw its own.
+    asbr = {"kind": "frr", "redistribute": True, "routes": [OUTSIDE]}
     net = lab(
         {
             "routers": {
@@ -261,3 +263,23 @@ def test_the_type_7_forwarding_address_is_not_an_anycast_one(lab, peer, router_i
     (lsa,) = (row for row in asbr.show("database", kind="nssa") if row["body"]["prefix"] == OUTSIDE)
     expected = asbr.router_id if router_id_is_an_address else asbr.node.ports[0].address
     assert lsa["body"]["forwarding_address"] == expected
+
+
+@pytest.mark.soak
+@each_peer
+def test_our_own_default_reaches_a_border_router_beside_us_in_an_nssa(lab, peer):
+    """FRR ignores the type 5 LSAs of a router that it reaches through an NSSA."""
+    net = lab(
+        {
+            "routers": {"ours": gateway("ospfsigd"), "other": peer, "inner": {"area": 1}},
+            "areas": {1: {"type": "nssa"}},
+            "links": [
+                "ours other",
+                {"ends": "ours other", "area": 1, "name": "nssa"},
+                {"ends": "other inner", "area": 1},
+            ],
+        }
+    )
+    net.wait_converged()
+    wait_quiet(net)
+    wait_for_paths(net, FAR_AWAY, ours="other inner")

@@ -243,7 +243,9 @@ class ExternalLsas:
     def _border_default(self, area: Area, imported: Imported | None) -> ExternalBody | None:
         route = self._table.routes.get(DEFAULT_ROUTE)
         followed = route if route and not self._export.why_not(DEFAULT_ROUTE, route) else None
-        return type_7_default(area.routes, imported and imported.body, followed, self._table.internal)
+        neighbors = {each.router_id for each in area.scope.neighbors() if each.is_bidirectional}
+        peers = neighbors - area.ordering_routers  # only ospfsigd says that it orders its FIB
+        return type_7_default(area.routes, imported and imported.body, followed, self._table.internal, peers)
 
     def _as_offered(self, body: ExternalBody) -> ExternalBody:
         is_raised = self._table.internal.is_stub_router and (self._raises_all or body.mask == 0)
