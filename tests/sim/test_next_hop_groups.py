@@ -71,7 +71,7 @@ def test_prefixes_with_rivals_move_to_the_new_winner(diamond):
 
 
 def test_a_change_on_the_host_does_not_bring_back_the_way_from_before_a_move(diamond):
-    net, us, left, _, asbr = diamond
+    net, us, *_ = diamond
     net.start()
     batches, seen = record(us), []
 
@@ -82,7 +82,8 @@ def test_a_change_on_the_host_does_not_bring_back_the_way_from_before_a_move(dia
             us.router.update_host_routes({Prefix.parse(PREFIXES[-1]): ()}, net.now)
 
     us.after_slice = stir
-    raise_cost(net, left, asbr)
+    net.segments[2].set_carrier(False)  # a new cost would wait its turn, and the table would be ready by then
+    net.run(10)
     assert {"left", "right"} not in seen
     assert (named(batches), ways(us)) == (set(), {"right"})
 
