@@ -131,8 +131,10 @@ class Calculation:
                     [DEFAULT_ROUTE, *(each.prefix for each in area.settings.ranges)]
                 )
                 self._externals.default_changed()
+            if len(routes.first_hops) > len(first_hops):
+                self.order.next_hop_gained()
             if _has_lost_a_next_hop(first_hops, routes.first_hops):
-                self.order.failure()
+                self.order.next_hop_lost(area)
                 self.backoff.run_now()
             elif routes.is_stale:
                 self._schedule_spf(first_hops != routes.first_hops or own_prefixes != routes.own_prefixes)

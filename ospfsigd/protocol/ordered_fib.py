@@ -2,7 +2,7 @@
 
 While routers change their routes at slightly different moments, two of them can send a packet to each other.
 When a cost changes, the old paths still work, so each router can wait its turn: the nearest goes first if the
-cost falls, and the farthest if it rises. A failure never waits.
+cost falls, and the farthest if it rises. A failure of forwarding never waits.
 """
 
 import math
@@ -44,6 +44,8 @@ class OrderedFib:
         self._areas = areas
         self._root = context.id | ROUTER_VERTEX
         self._timer = context.clock.timer(lambda: None)
+        self._local_delay = context.clock.timer(lambda: None)
+        self._delayed_at = -math.inf
         self._waiting_since = math.inf  # since the host last took the routes
         self._changes: dict[_Change, None] = {}  # since the last SPF, the latest last
         self._metrics_seen: dict[tuple[int, bool], float] = {}
@@ -51,12 +53,30 @@ class OrderedFib:
 
     @property
     def waiting(self) -> bool:
-        return self._timer.running
+        return self._timer.running or self._local_delay.running
 
     def failure(self) -> None:
         self._repairing = True
         self._changes.clear()
         self._timer.stop()
+
+    def next_hop_lost(self, area: Area) -> None:
+        """An ospfsigd that forgets us with no farewell has crashed and started. Its kernel still forwards."""
+        self.failure()
+        now = self._context.clock.now
+        has_restarted = any(
+            now - each.forgot_us_at < TURN and each.router_id in area.ordering_routers
+            for each in area.scope.neighbors()
+        )
+        if has_restarted and now - self._delayed_at > LONGEST_WAIT:  # so we can go last (RFC 8333)
+            self._delayed_at = now
+            self._local_delay.start(TURN)
+        else:
+            self._local_delay.stop()
+
+    def next_hop_gained(self) -> None:
+        """If it is the restarted router, it is about to change its routes, perhaps toward us."""
+        self._local_delay.stop()
 
     def routes_taken(self, is_calculating: Callable[[], bool]) -> None:
         self._repairing = self._repairing and is_calculating()

@@ -257,3 +257,17 @@ def test_a_link_on_probation_serves_at_once_when_the_other_way_fails(net):
     links[3].set_carrier(False)
     net.run(0.05)
     assert net.reaches(a, c)
+
+
+def test_the_neighbors_of_a_router_that_is_back_from_a_crash_leave_it_last(net):
+    (a, b, c, *_, f), _ = ring(net)
+    net.start()
+    for node in net.running:
+        node.fib_delay = 0.003 if node is f else 0
+    flow = Flow(a, c.loopback)
+    b.crash()
+    net.run(1)
+    b.start()
+    net.converge()
+    assert flow.lost_ms <= 1  # of the 4 by which f follows a
+    assert a.via(c.loopback) == {"b"}

@@ -98,6 +98,8 @@ class HelloReceiver:
 def _one_way(neighbor: Neighbor, hello: Hello) -> None:
     if not neighbor.helped:  # RFC 3623 §3: it keeps its place while it restarts
         neighbor.priority, neighbor.dr, neighbor.bdr = hello.priority, hello.dr, hello.bdr
+        if neighbor.state is NeighborState.FULL:
+            neighbor.forgot_us_at = neighbor.context.clock.now
         neighbor.handle(NeighborEvent.ONE_WAY_RECEIVED, "its Hello does not list us")
 
 

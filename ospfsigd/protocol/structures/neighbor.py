@@ -59,6 +59,7 @@ class Neighbor:
         self.called = False  # we are asking whether it is still there
         self.helped = False  # through a graceful restart (RFC 3623 §3)
         self.drains = False  # it asks for this link to be emptied (RFC 8379)
+        self.forgot_us_at = -math.inf  # when a Hello last ended a Full adjacency
         self.requested_at = -math.inf  # when it last asked us for LSAs
         self.unconfirmed = False  # for too long, its router-LSA has not shown this link
         self.passed_over = False  # as DR it gave no network-LSA, so any other DR is preferred
