@@ -322,3 +322,33 @@ def test_a_stop_and_a_start_between_frr_and_bird_lose_nothing(lab):
     assert [flow.since(mark).lost for flow, mark in zip(flows, marks, strict=True)] == [0, 0]
     net.wait_until(lambda: frr.reaches(inner) and bird.reaches(inner), "the summaries")
     assert "4.0.0.0" in frr.vty("show ip ospf database")
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("peer", PEERS)
+def test_a_link_to_a_peer_is_held_down_after_it_fails(lab, peer):
+    links = ["ours peer", "ours third", "third peer"]
+    net = lab({"routers": {"ours": {}, "peer": peer, "third": {}}, "links": links})
+    ours, other, _ = net
+    wait_for_pings(net)
+    for _ in range(3):
+        net.wait_until(lambda: ours.via(other) == {"peer"}, "the direct way")
+        net.cut("ours", "peer")
+        net.wait_until(lambda: ours.via(other) == {"third"}, "the way round")
+        net.mend("ours", "peer")
+        net.wait_until(lambda: ours.state_of(other) == "Full", "the adjacency")
+    assert ours.via(other) == {"third"}
+    net.wait_until(lambda: ours.via(other) == {"peer"} and other.via(ours) == {"ours"}, "both directions")
+
+
+@pytest.mark.soak
+def test_frr_and_bird_elect_another_dr_when_ours_resigns_to_stop(lab):
+    """The dead interval is longer than the wait, so it is not what ends our term."""
+    lan = {"ends": {"ours": {"priority": 9}, "frr": {}, "bird": {}}}
+    net = lab({"routers": THREE, "lans": [lan], "defaults": {"dead_interval": 12}})
+    ours, frr, bird = net
+    wait_for_pings(net)
+    assert ours.lan_role("lan1") == "DR"
+    assert ours.stop() == 0
+    net.wait_until(lambda: "DR" in {frr.lan_role("lan1"), bird.lan_role("lan1")}, "a new DR", timeout=8)
+    net.wait_until(lambda: frr.reaches(bird), "a reply")
