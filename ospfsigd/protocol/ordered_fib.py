@@ -14,18 +14,17 @@ from ospfsigd.common.addresses import Prefix
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.structures.area import Area
-from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
+from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex, far_end
 from ospfsigd.routing.last_resort import leads_nowhere
 from ospfsigd.routing.ranks import ranks
-from ospfsigd.wire.bodies import LINK_STUB, LINK_TRANSIT, MAX_LINK_METRIC, RouterBody, RouterInformation
+from ospfsigd.wire.bodies import LINK_STUB, MAX_LINK_METRIC, RouterBody, RouterInformation
 from ospfsigd.wire.errors import WireError
-from ospfsigd.wire.lsa import NSSA_EXTERNAL
+from ospfsigd.wire.lsa import MIN_LS_ARRIVAL, NSSA_EXTERNAL
 
 TURN = 0.05  # for one router to flood, calculate and write its routes
 LONGEST_WAIT = 1.0
 # Routers that keep no order are given this long to leave a link that we drain. BIRD calculates once a second.
 UNORDERED_WAIT = 1.2
-PEERS_MIN_LS_ARRIVAL = 1.0
 
 
 class _Change(NamedTuple):
@@ -135,7 +134,7 @@ class OrderedFib:
             if former is None or cost < former:
                 self._note(_Change(area, vertex, False, far))
             elif vertex == self._root and cost == MAX_LINK_METRIC and old:
-                ignored_for = max(0.0, old.born + PEERS_MIN_LS_ARRIVAL - self._context.clock.now)
+                ignored_for = max(0.0, old.born + MIN_LS_ARRIVAL - self._context.clock.now)
                 self._note(_Change(area, vertex, True, far, UNORDERED_WAIT + ignored_for))
             elif self._is_on_our_paths(area, vertex, far, former):
                 self._note(_Change(area, vertex, True, far))
@@ -201,7 +200,7 @@ def _lost_beside_dearer_links(
         return set()
     kept = {link[:3] for link in graph.routers[old.router].links}
     return dearer & {
-        link.id if link.type == LINK_TRANSIT else link.id | ROUTER_VERTEX
+        far_end(link)
         for link in RouterBody.decode(old.body).links
         if link.type != LINK_STUB and link[:3] not in kept
     }

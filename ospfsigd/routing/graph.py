@@ -14,6 +14,7 @@ from ospfsigd.wire.bodies import (
     LINK_VIRTUAL,
     NetworkBody,
     RouterBody,
+    RouterLink,
 )
 from ospfsigd.wire.lsa import NETWORK, ROUTER
 
@@ -43,7 +44,7 @@ class Graph:
                     if prefix := masked(link.id, link.data):
                         stubs[prefix] = min(link.metric, stubs.get(prefix, link.metric))
                 elif link.type == LINK_TRANSIT or link.type in self._router_links:
-                    far = link.id if link.type == LINK_TRANSIT else link.id | ROUTER_VERTEX
+                    far = far_end(link)
                     edges[far] = min(link.metric, edges.get(far, link.metric))
         self.set_vertex(router | ROUTER_VERTEX, edges, stubs)
 
@@ -97,6 +98,11 @@ class Graph:
             self.routers.get(each) for each in set(NetworkBody.decode(lsa.body).routers) - {lsa.router}
         )
         return sum(any(link[:3] == named for link in body.links) for body in members if body)
+
+
+def far_end(link: RouterLink) -> Vertex:
+    """Of any link but a stub network's."""
+    return link.id if link.type == LINK_TRANSIT else link.id | ROUTER_VERTEX
 
 
 def graph_of(lsas: Iterable[Lsa], backbone: bool) -> Graph:

@@ -11,7 +11,7 @@ from ospfsigd.protocol.base.states import InterfaceEvent
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.routing.graph import ROUTER_VERTEX
+from ospfsigd.routing.graph import ROUTER_VERTEX, far_end
 from ospfsigd.routing.route import BACKBONE, NO_HOPS, NextHop
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LINK_STUB, LINK_TRANSIT, LOWEST_ADDRESS, MAX_LINK_METRIC
 
@@ -106,7 +106,7 @@ def _far_address(link: VirtualLink) -> int | None:
     ranked = []
     for far_link in routes.graph.routers[link.peer_id].links:
         if far_link.type in (LINK_POINT_TO_POINT, LINK_TRANSIT) and far_link.data >= LOWEST_ADDRESS:
-            parent = far_link.id if far_link.type == LINK_TRANSIT else far_link.id | ROUTER_VERTEX
+            parent = far_end(far_link)
             if parent in routes.tree.cost:
                 cost = routes.tree.cost[parent] + routes.graph.edges.get(parent, {}).get(far, 0)
                 ranked.append((0 if is_routable(Prefix(far_link.data, 32)) else 2, cost, far_link.data))

@@ -18,7 +18,7 @@ from ospfsigd.protocol.signed.link_proof import Proof, may_be_advertised, proof_
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
+from ospfsigd.routing.graph import ROUTER_VERTEX, far_end
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.route import NO_HOPS
 from ospfsigd.routing.spf import FirstHop, OwnPrefix
@@ -42,10 +42,6 @@ class OwnLink(NamedTuple):
         if self.interface is None or self.link.type in (bodies.LINK_STUB, bodies.LINK_DR_NAMED):
             return None
         return self.interface.label, 0 if self.link.type == bodies.LINK_TRANSIT else self.link.id
-
-    @property
-    def far_end(self) -> Vertex:
-        return self.link.id if self.link.type == bodies.LINK_TRANSIT else self.link.id | ROUTER_VERTEX
 
     def at_max_metric(self) -> "OwnLink":
         return self._replace(link=self.link._replace(metric=bodies.MAX_LINK_METRIC))
@@ -124,7 +120,7 @@ class OwnLinks:
                 each: self._probation.get(each) or Probation(each, self.changed) for each in areas
             }
         links = _allowed(area, _with_stub_networks(area, links))
-        if doubted := self._probation[area].review({own.id: own.far_end for own in links if own.id}):
+        if doubted := self._probation[area].review({own.id: far_end(own.link) for own in links if own.id}):
             links = [own.at_max_metric() if own.id in doubted else own for own in links]
         advertised = dict.fromkeys(self._as_far_as_ready(area, links))
         body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
@@ -141,7 +137,7 @@ class OwnLinks:
     def _as_far_as_ready(self, area: Area, links: list[OwnLink]) -> list[RouterLink]:
         readiness = self._readiness[area]
         costs = readiness.advertised_costs(
-            {own.id: (own.link.metric, own.far_end) for own in links if own.id}
+            {own.id: (own.link.metric, far_end(own.link)) for own in links if own.id}
         )
         expects_links = not self._context.phase.settled and any(each.speaks for each in area.interfaces)
         area.routes.is_joining = (expects_links or bool(costs)) and not readiness.has_ready_link
