@@ -51,6 +51,7 @@ from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.protocol.reload import Reloading
+from ospfsigd.protocol.signed.dr_vetting import DrVetting
 from ospfsigd.protocol.signed.key_changes import Keys
 from ospfsigd.protocol.signed.replays import SequenceFloor
 from ospfsigd.protocol.signed.revocations import Outcome
@@ -153,6 +154,7 @@ class Router:
             own_links.changed,
         )
         self._vetting = Vetting(context, self.keys.areas, self.helper.stop_helping)
+        self._dr_vetting = DrVetting(context, self.keys.areas)
         self.restart = Restart(
             context,
             memory,
@@ -441,5 +443,6 @@ class Router:
         self.keys.lsa_expired(scope, lsa, fallback)
 
     def _own_links_reviewed(self) -> None:
+        self._dr_vetting.review_soon()
         self.needs.review()
         self._vetting.review_soon()

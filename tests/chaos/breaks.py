@@ -378,7 +378,7 @@ BREAKS = (
     ),
     Break(
         "DR: nobody takes over from one that does not deliver",
-        "protocol/signed/vetting.py",
+        "protocol/signed/dr_vetting.py",
         "interface.handle(InterfaceEvent.TAKE_OVER)",
         "pass",
         3,
@@ -406,7 +406,7 @@ BREAKS = (
     ),
     Break(
         "DR: a newcomer with a fault of its own takes over",
-        "protocol/signed/vetting.py",
+        "protocol/signed/dr_vetting.py",
         " and self._could_serve(interface)",
         "",
         "test_faulty_lans.py newcomer",

@@ -7,7 +7,7 @@ import pytest
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.control import show
 from ospfsigd.lsdb.signed_security import SignedSecurity
-from ospfsigd.protocol.signed.vetting import Vetting
+from ospfsigd.protocol.signed.dr_vetting import DrVetting
 from ospfsigd.wire.bodies import LINK_TRANSIT, NetworkBody, RouterBody, RouterLink
 from ospfsigd.wire.lsa import NETWORK, ROUTER
 from tests.simulator import Authority
@@ -17,13 +17,13 @@ from tests.simulator.forgery import inject, make_lsa
 @pytest.fixture
 def unaware(monkeypatch):
     """Add a node to this set, and it elects as RFC 2328 alone has it."""
-    ids, can_be_dr, review = set(), SignedSecurity.can_be_dr, Vetting.review_soon
+    ids, can_be_dr, review = set(), SignedSecurity.can_be_dr, DrVetting.review_soon
     monkeypatch.setattr(
         SignedSecurity,
         "can_be_dr",
         lambda self, *lan: self.identity.certificate.router_id in ids or can_be_dr(self, *lan),
     )
-    monkeypatch.setattr(Vetting, "review_soon", lambda self: self._context.id in ids or review(self))
+    monkeypatch.setattr(DrVetting, "review_soon", lambda self: self._context.id in ids or review(self))
     return ids
 
 

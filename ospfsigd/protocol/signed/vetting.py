@@ -9,17 +9,15 @@ from logging import ERROR
 from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.base.context import Context
-from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborEvent, NeighborState
+from ospfsigd.protocol.base.states import InterfaceEvent, NeighborEvent, NeighborState
 from ospfsigd.protocol.origination.pacing import USUAL
 from ospfsigd.protocol.signed.link_proof import Proof, proof_of
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
-from ospfsigd.wire.bodies import NetworkBody
-from ospfsigd.wire.lsa import MIN_LS_INTERVAL, NETWORK
+from ospfsigd.wire.lsa import MIN_LS_INTERVAL
 
 RETRANSMISSIONS = 3
-BACKUP_LEAD = 2  # it is adjacent to all already, so it is the one to take over
 LONGEST_LOADING = 6  # times the usual patience, for a neighbor that is busy with a large database
 
 Doubt = tuple[Neighbor, Callable[[Neighbor], None]]  # with what to do if it lasts
@@ -35,7 +33,6 @@ class Vetting:
         self._areas = areas
         self._timer = context.clock.timer(self._review)
         self._doubted_since: dict[Doubt, float] = {}
-        self._priorities: dict[Interface, int] = {}
 
     def review_soon(self) -> None:
         """After a change to an interface, a neighbor, a key, or an LSA of one of Area.witnesses."""
@@ -48,7 +45,6 @@ class Vetting:
         interfaces = [each for area in self._areas for each in area.interfaces if each.speaks]
         for interface in interfaces:
             self._follow_revocations(interface)
-        self._follow_own_standing([each for each in interfaces if each.elects])
         if self._context.phase.restart:  # until it ends, the LSAs are meant to differ from the Hellos
             return
         now = self._context.clock.now
@@ -77,17 +73,6 @@ class Vetting:
         self._losing(neighbor, "its certificate is revoked")
         neighbor.handle(NeighborEvent.KILL, "its certificate is revoked")
 
-    def _follow_own_standing(self, lans: list[Interface]) -> None:
-        """A new certificate can let us stand for DR, or stop us."""
-        for interface in lans:
-            if not any(neighbor.passed_over for neighbor in interface.neighbors.values()):
-                interface.added_priority = 0
-        before, self._priorities = self._priorities, {each: each.priority for each in lans}
-        for interface, priority in self._priorities.items():
-            if before.get(interface, priority) != priority:
-                interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
-                interface.hellos.send_promptly()
-
     def _doubts(self, interface: Interface) -> Iterator[Doubt]:
         routers = interface.area.routes.graph.routers
         for neighbor in interface.neighbors.values():
@@ -100,18 +85,12 @@ class Vetting:
                     yield neighbor, self._report_link
                 else:
                     neighbor.unconfirmed = False
-            elif neighbor.passed_over and self._delivers(neighbor):
-                yield neighbor, self._take_back
-            elif neighbor.address == interface.dr and not self._delivers(neighbor):
-                yield neighbor, self._pass_over
 
     def _end_of_patience(self, neighbor: Neighbor, since: float) -> float:
         retransmit = neighbor.interface.settings.retransmit_interval
         # The neighbor's interval may be longer than ours, or it may be backing off.
         patience = max(self._context.min_ls_interval, MIN_LS_INTERVAL) + RETRANSMISSIONS * retransmit
         patience = max(patience, USUAL.longest_wait + retransmit)
-        if neighbor.interface.state is InterfaceState.DR_OTHER:
-            patience += BACKUP_LEAD
         if neighbor.is_revoked:  # keys come first in an exchange
             busy_until = since
         elif neighbor.state is NeighborState.FULL:
@@ -119,40 +98,6 @@ class Vetting:
         else:
             busy_until = self._context.clock.now if neighbor.state > NeighborState.EXSTART else since
         return min(max(since, busy_until), since + LONGEST_LOADING * patience) + patience
-
-    def _delivers(self, dr: Neighbor) -> bool:
-        """Its own key, which is still good, has signed a network-LSA that lists us."""
-        area = dr.interface.area
-        lsa = area.scope.database.lsas.get(area.scope.key(NETWORK, dr.address, dr.router_id))
-        return (
-            lsa is not None
-            and not lsa.max_aged
-            and self._areas[area].voucher(lsa) is not None
-            and self._context.id in NetworkBody.decode(lsa.body).routers
-            and dr.address in area.routes.graph.addresses_on(dr.router_id, dr.address)
-        )
-
-    def _pass_over(self, dr: Neighbor) -> None:
-        interface = dr.interface
-        if not dr.passed_over:
-            dr.passed_over = True
-            self._alarm(dr, "dr_cannot_sign", "it is the DR, but gives no valid network-LSA that lists us")
-            interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
-        if interface.dr == dr.address and interface.priority and self._could_serve(interface):
-            interface.handle(InterfaceEvent.TAKE_OVER)
-
-    def _could_serve(self, interface: Interface) -> bool:
-        """If not, the fault is likely ours, and a LAN that works for the others must be left alone."""
-        neighbors = [each for each in interface.neighbors.values() if each.is_bidirectional]
-        live = self._areas[interface.area].keyring.live
-        return any(each.state is NeighborState.FULL for each in neighbors) and any(
-            each.router_id in live for each in neighbors
-        )
-
-    def _take_back(self, neighbor: Neighbor) -> None:
-        neighbor.passed_over = False
-        neighbor.interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
-        self.review_soon()
 
     def _report_link(self, neighbor: Neighbor) -> None:
         if not neighbor.unconfirmed:
