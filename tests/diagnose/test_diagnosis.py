@@ -25,7 +25,7 @@ def test_a_cause_of_silence_hides_the_symptom_on_its_own_interface_only():
 
 
 def test_plain_keys_are_a_warning_only_in_several_signed_areas():
-    net = Network(signed=True)
+    net = Network(signed=True, bound=False)
     border, inside, outside = net.add("border"), net.add("inside"), net.add("outside", area=1)
     net.link(border, inside)
     net.link(border, outside, area=1)

@@ -48,8 +48,8 @@ def test_one_routers_v_bit_moves_no_route_and_leaks_no_range(signed, role, area_
     inject(
         faulty,
         border,
-        make_lsa(ROUTER, faulty, body.encode(), 99, identity),
-        make_lsa(SUMMARY, faulty, shortcut, 1, identity, core.config["router_id"]),
+        make_lsa(ROUTER, faulty, body.encode(), 99, identity, area=1),
+        make_lsa(SUMMARY, faulty, shortcut, 1, identity, core.config["router_id"], area=1),
     )
     signed.run(10)
     assert border.stored(ROUTER, faulty, area=1).sequence == 99

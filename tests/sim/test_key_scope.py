@@ -230,7 +230,7 @@ def test_a_type_7_needs_the_asbr_role_and_with_strict_ranges_a_range(signed, man
     inside.reload()
     signed.converge()
     body = ExternalBody(0xFFFFFF00, 20).encode()
-    inject(inside, border, make_lsa(NSSA_EXTERNAL, inside, body, 1, inside.identity, "192.0.2.0"))
+    inject(inside, border, make_lsa(NSSA_EXTERNAL, inside, body, 1, inside.identity, "192.0.2.0", area=3))
     assert border.count("lsas_refused", reason) == 1
 
 

@@ -18,7 +18,7 @@ OUTSIDE, BRANCH = "192.0.2.0/24", "198.51.100.0/24"
 
 def enterprise(signed):
     """A backbone LAN with an ASBR; a normal area with another, a stub area, and an NSSA with two borders."""
-    net = Network(signed=signed, bound=True)
+    net = Network(signed=signed)
     net.areas = {2: {"type": "stub"}, 3: {"type": "nssa"}}
     gateway, west, east = net.routers("gateway west east")
     inner, leaf, branch = (

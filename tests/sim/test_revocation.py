@@ -36,7 +36,7 @@ def told(node, revocation):
 
 @pytest.fixture
 def line():
-    net = Network(signed=True, bound=True)
+    net = Network(signed=True)
     nodes = net.routers("first second third stolen")
     net.chain(*nodes)
     net.start()
@@ -45,7 +45,7 @@ def line():
 
 @pytest.mark.parametrize("area_type", ["normal", "stub", "nssa"])
 def test_one_command_reaches_every_area_newcomers_and_restarted_routers(area_type):
-    net = Network(signed=True, bound=True)
+    net = Network(signed=True)
     net.areas = {1: {"type": area_type}, 2: {"type": area_type}}
     left, right, stolen = net.routers("left right stolen")
     west, east = net.add("west", area=1), net.add("east", area=2)
@@ -270,12 +270,12 @@ def test_a_router_whose_earlier_certificates_are_revoked_loses_nothing_at_a_chan
 
 @pytest.mark.parametrize("te_id", [2, 1], ids=["another id", "the same id"])
 def test_a_border_router_between_two_tes_floods_each_list_where_it_belongs(te_id):
-    net = Network(signed=True, bound=True)
+    net = Network(signed=True)
     west, border = net.routers("west border")
     east, stolen = net.add("east", area=1), net.add("stolen", area=1)
     net.link(west, border)
     net.chain(border, east, stolen, area=1)
-    other_te = Authority(te_id=te_id, seed=7, bind_areas=True)
+    other_te = Authority(te_id=te_id, seed=7)
     trusted = (other_te.trusted(),)
     border.area_signing[1] = {"identity": other_te.issue(border.id), "trusted": trusted}
     for node in east, stolen:

@@ -70,10 +70,10 @@ class Network:
         duplication=0.0,
         delay=0.001,
         jitter=0.0,
-        bound=False,
+        bound=True,
         **interface_defaults,
     ):
-        """With jitter, packets overtake each other. With `bound`, the TE binds keys to areas."""
+        """With jitter, packets overtake each other. Without `bound`, the TE makes plain keys."""
         self.rng = random.Random(seed)
         self.signed = signed
         self.loss, self.duplication, self.delay, self.jitter = loss, duplication, delay, jitter

@@ -16,7 +16,7 @@ from ospfsigd.wire.revocation import EVERY, ListPart
 
 
 class Authority:
-    def __init__(self, te_id=1, key_id=1, algorithm="ed25519", seed=0, sharing=None, bind_areas=False):
+    def __init__(self, te_id=1, key_id=1, algorithm="ed25519", seed=0, sharing=None, bind_areas=True):
         """`sharing` is another Authority whose clock and router key ids this one goes on from."""
         self.te_id, self.key_id = te_id, key_id
         self.bind_areas = bind_areas

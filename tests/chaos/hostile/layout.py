@@ -57,7 +57,6 @@ def _add_lan(network, rng, area_id, faulty, members):
 
 def certify_tightly(network, faulty):
     """Gives each router's terms. Honest border routers may pass on any route, and the faulty one none."""
-    network.authority.bind_areas = True
     terms = {}
     for node in network.nodes.values():
         subnets = {str(own.subnet) for link in node.links.values() for own in link.addresses}
