@@ -64,9 +64,10 @@ bench: compiled peers ## Race against FRR and BIRD (BENCH= options, PEERS=)
 	@.ci/need-packages $(PEER_NEEDS)
 	$(IN_LAB) -m bench --compiled $(COMPILED) $(BENCH)
 
-soak: .venv/.test peers ## Run many chaos seeds, the long tests and the mixed networks (SOAK=, MIXED= options)
+soak: .venv/.test peers ## Run many chaos seeds, the long tests and the mixed networks (SOAK=, TWINS=, MIXED= options)
 	@.ci/need-packages $(TEST_NEEDS)
 	$(BIN)/python -m tests.chaos.soak $(SOAK)
+	$(BIN)/python -m tests.chaos.twins $(TWINS)
 	$(BIN)/python -m pytest -q -m soak
 	@$(MAKE) --no-print-directory mixed
 

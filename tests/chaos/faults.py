@@ -133,7 +133,7 @@ def replace_host(storm):
         node.crash()
         node.memory, node.drained, node.drained_links = Memory(), False, set()
         node.kernel.clear()
-        _issue(storm, node)
+        issue(storm, node)
 
     return _outage(storm, "is replaced: no state_dir, and a new key", leave)
 
@@ -230,7 +230,7 @@ def misconfigure(storm):
 # Keys.
 
 
-def _issue(storm, node, same_key=False):
+def issue(storm, node, same_key=False):
     same_key_as = node.identity if same_key else None
     node.certify(storm.authorities[node], role=node.role, same_key_as=same_key_as, **storm.terms[node])
     if node in storm.staged:
@@ -251,7 +251,7 @@ def _signers(nodes):
 def change_key(storm):
     for node in storm.pick(_signers(storm.nodes)):
         same_key = storm.rng.random() < 0.25
-        _issue(storm, node, same_key)
+        issue(storm, node, same_key)
         storm.reload(node, "a new certificate" if same_key else "a new key")
     yield 0
 
@@ -262,29 +262,29 @@ def retire_key(storm):
         with contextlib.suppress(Rejected):  # it has none in use
             node.command("retire_key", None)
         yield from storm.hold(node)
-        _issue(storm, node)
+        issue(storm, node)
         storm.reload(node, "a new key")
 
 
-def change_te_key(storm):
+def change_te_key(storm, interval=None, lateness=(5, 5, 200), least_wait=0):
     """RFC 2154 §4.5. Some routers get the new TE key only after others have switched to it."""
     if storm.changing_te_key:
         return
     storm.changing_te_key, rng = True, storm.rng
     old, new = storm.net.authority, storm.net.authority.successor()
-    nodes, interval = _signers(storm.nodes), rng.choice((60, 600))
+    nodes, interval = _signers(storm.nodes), interval or rng.choice((60, 600))
     for node in rng.sample(nodes, len(nodes)):
         storm.staged[node] = new
         node.signing.update(trusted=(old.trusted(), new.trusted(old.key_id)), te_key_dist_interval=interval)
         _issue_next(storm, node)
         storm.reload(node, f"TE key {new.key_id} is staged, for {interval} s")
-        yield rng.uniform(0, rng.choice((5, 5, 200)))
-    yield rng.uniform(0, 2 * interval)
+        yield rng.uniform(0, rng.choice(lateness))
+    yield rng.uniform(least_wait, 2 * interval)
     for node in rng.sample(nodes, len(nodes)):
         storm.authorities[node] = storm.staged.pop(node)
         node.signing.update(identity=node.signing.pop("next_identity"), trusted=(new.trusted(),))
         storm.reload(node, f"only TE key {new.key_id} is left")
-        yield rng.uniform(0, 20)
+        yield rng.uniform(0, 4 * min(lateness))
     storm.net.authority, storm.changing_te_key = new, False
 
 

@@ -53,7 +53,7 @@ class Scenario:
     def run(self):
         """Raises Violation, or whatever the router raised."""
         with (
-            _remembering_verdicts(),
+            remembering_verdicts(),
             for_the_smallest_work() if self._pooled else nullcontext(),
             self._hostility.active() if self._hostility else nullcontext(),
         ):
@@ -123,7 +123,7 @@ class Scenario:
         return flooding_checks.check_databases(survey, everything)
 
 
-def _remembering_verdicts():
+def remembering_verdicts():
     """Every router checks the same signature, so once is enough."""
     verifies, keys = PublicKey.verifies, {}
 

@@ -36,10 +36,14 @@ def ending_a_hang():
 
 
 def attempt(seed):
+    return failure_of(lambda: Scenario(seed).run())
+
+
+def failure_of(run):
     """What went wrong, if anything."""
     try:
         with ending_a_hang():
-            Scenario(seed).run()
+            run()
     except Violation as violation:
         return str(violation)
     except Exception as error:
@@ -62,7 +66,11 @@ def replay(seed):
     print(f"seed {seed} ({flavour_of(seed)}) passed")
 
 
-def soak(seeds, jobs, stop_early):
+def report(seed, failure):
+    return f"seed {seed} ({flavour_of(seed)}) failed: {failure}\n  replay: {replay_command(seed)}"
+
+
+def soak(seeds, jobs, stop_early, attempt, report):
     """Gives the number of failures."""
     failures, done, started = 0, 0, time.monotonic()
     with ExitStack() as stack:
@@ -74,8 +82,7 @@ def soak(seeds, jobs, stop_early):
         for done, (seed, failure) in enumerate(zip(seeds, run_all(attempt, seeds), strict=True), 1):
             if failure:
                 failures += 1
-                print(f"seed {seed} ({flavour_of(seed)}) failed: {failure}", flush=True)
-                print(f"  replay: {replay_command(seed)}", flush=True)
+                print(report(seed, failure), flush=True)
                 if stop_early:
                     break
             if done % PROGRESS_EVERY == 0 and done < len(seeds):
@@ -90,15 +97,22 @@ def _positive(text):
     return int(text)
 
 
-def main(arguments=None):
-    parser = argparse.ArgumentParser(prog="python -m tests.chaos.soak", description=__doc__)
-    parser.add_argument("--seeds", type=_positive, default=1000, metavar="N", help="how many (default: 1000)")
+def seeds_parser(module, description, seeds):
+    parser = argparse.ArgumentParser(prog=f"python -m {module}", description=description)
+    parser.add_argument(
+        "--seeds", type=_positive, default=seeds, metavar="N", help=f"how many (default: {seeds})"
+    )
     parser.add_argument("--first", type=int, default=0, metavar="S", help="the first of them (default: 0)")
     parser.add_argument("--seed", type=int, metavar="S", help="replay this one, and print all that happens")
-    parser.add_argument("--flavour", choices=FLAVOURS, help="count and run only the seeds of this kind")
     parser.add_argument("--jobs", type=_positive, default=1, metavar="J", help="processes (default: 1)")
-    parser.add_argument("--quick", action="store_true", help="run the seeds of `make test` instead")
     parser.add_argument("--stop", action="store_true", help="stop at the first failure")
+    return parser
+
+
+def main(arguments=None):
+    parser = seeds_parser("tests.chaos.soak", __doc__, 1000)
+    parser.add_argument("--flavour", choices=FLAVOURS, help="count and run only the seeds of this kind")
+    parser.add_argument("--quick", action="store_true", help="run the seeds of `make test` instead")
     options = parser.parse_args(arguments)
     if options.seed is not None:
         replay(options.seed)
@@ -106,7 +120,7 @@ def main(arguments=None):
     candidates = QUICK_SEEDS if options.quick else itertools.count(options.first)
     wanted = (seed for seed in candidates if options.flavour in (None, flavour_of(seed)))
     seeds = list(itertools.islice(wanted, options.seeds))
-    return 1 if soak(seeds, options.jobs, options.stop) else 0
+    return 1 if soak(seeds, options.jobs, options.stop, attempt, report) else 0
 
 
 if __name__ == "__main__":

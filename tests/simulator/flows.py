@@ -1,6 +1,7 @@
 """Steady traffic through the simulated kernels, and how long some of it was lost."""
 
 import itertools
+from collections import defaultdict
 
 from ospfsigd.common.addresses import Prefix, parse_address
 
@@ -30,17 +31,91 @@ class Flow:
 
     def _arrives(self, *path):
         node = path[-1] if path else self._source
-        if self._ends_at(node):
+        if _ends_at(node, self._address):
             return True
         ports = self._network.next_ports(node, self._address)
         return bool(ports) and all(
             port.node not in path and self._arrives(*path or [node], port.node) for port in ports
         )
 
-    def _ends_at(self, node):
-        own = (each.local for link in node.links.values() for each in link.addresses)
-        exits = (prefix for prefix in node.static_routes if node.uses_static(prefix))
-        return self._address in own or any(prefix.holds(self._address) for prefix in exits)
+
+class Traffic:
+    """A flow from every host to each of these addresses, at a fraction of the cost of so many Flows.
+
+    `exits` are addresses of gateways outside OSPF: what is handed to one has arrived.
+    """
+
+    def __init__(self, network, addresses, exits=()):
+        self._network, self._exits = network, exits
+        self._onward = {address: {} for address in addresses}  # by host: the next hosts, None for a dead end
+        self._setting, self._kernels = None, {}  # as last seen
+        self._lost_since = {}
+        self._outages = defaultdict(list)
+        network.flows.append(self)
+        self.look()
+
+    def look(self):
+        """The network calls this when OSPF changes a kernel. Call it after any other change."""
+        nodes, moved = self._network.nodes.values(), set()
+        wires = [segment.silent for segment in self._network.segments]
+        hosts = [(dict(node.links), dict(node.static_routes)) for node in nodes]
+        if (wires, hosts) != self._setting:
+            self._setting, self._kernels = (wires, hosts), {}
+        for node in nodes:
+            for address in self._rerouted(node):
+                onward = self._onward[address]
+                before, onward[node] = onward.get(node), self._next_hosts(node, address)
+                if onward[node] != before:
+                    moved.add(address)
+        for address in moved:
+            self._follow(address)
+
+    def _rerouted(self, node):
+        before, self._kernels[node] = self._kernels.get(node), dict(node.kernel)
+        if before is None:
+            return self._onward
+        if before == node.kernel:
+            return ()
+        changed = [each for each in before | node.kernel if before.get(each) != node.kernel.get(each)]
+        return [address for address in self._onward if any(prefix.holds(address) for prefix in changed)]
+
+    def take_outages(self):
+        """The start and end of each since the last call, by source's name and address."""
+        now = self._network.now
+        for flow, since in self._lost_since.items():
+            self._outages[flow].append((since, now))
+        self._lost_since = dict.fromkeys(self._lost_since, now)
+        outages, self._outages = self._outages, defaultdict(list)
+        return outages
+
+    def _next_hosts(self, node, address):
+        if _ends_at(node, address):
+            return set()
+        hops = self._network.next_hops(node, address)
+        hosts = set() if hops else {None}
+        for segment, gateway in hops:
+            if segment.silent or not node.links[segment.name].up:
+                hosts.add(None)
+            elif gateway not in self._exits:
+                hosts.update([port.node for port in segment.ports_for(gateway)] or [None])
+        return hosts
+
+    def _follow(self, address):
+        onward, delivering, now = self._onward[address], set(), self._network.now
+        while more := [node for node in onward.keys() - delivering if onward[node] <= delivering]:
+            delivering.update(more)
+        for node in onward:
+            flow = node.name, address
+            if node not in delivering:
+                self._lost_since.setdefault(flow, now)
+            elif (since := self._lost_since.pop(flow, now)) < now:
+                self._outages[flow].append((since, now))
+
+
+def _ends_at(node, address):
+    own = (each.local for link in node.links.values() for each in link.addresses)
+    exits = (prefix for prefix in node.static_routes if node.uses_static(prefix))
+    return address in own or any(prefix.holds(address) for prefix in exits)
 
 
 def flows_among(nodes):

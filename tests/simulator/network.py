@@ -1,5 +1,6 @@
 """The wires between simulated hosts, and the clock."""
 
+import functools
 import heapq
 import itertools
 import math
@@ -55,6 +56,11 @@ class Segment:
 
     def address(self, node):
         return dotted(node.links[self.name].addresses[0].local)
+
+    def ports_for(self, address):
+        """Those that take a frame for it."""
+        ports = () if self.silent else self.ports
+        return [port for port in ports if port.link.up and _has_address(port.node, address)]
 
     def set_carrier(self, up):
         for port in self.ports:
@@ -237,23 +243,22 @@ class Network:
 
     def next_ports(self, node, address):
         """Where a host's kernel would send a packet: a Port for each equal path."""
-        for length in range(32, -1, -1):
-            prefix = Prefix.around(address, length)
-            hops = [
-                (link.index, address)
-                for link in node.links.values()
-                if link.up and any(own.subnet == prefix for own in link.addresses)
-            ]
+        return [
+            port for segment, gateway in self.next_hops(node, address) for port in segment.ports_for(gateway)
+        ]
+
+    def next_hops(self, node, address):
+        """The Segment and the address on it, for each equal path."""
+        connected = {}
+        for link in node.links.values():
+            for subnet in {own.subnet for own in link.addresses if link.up}:
+                connected.setdefault(subnet, []).append((link.index, address))
+        for prefix in _prefixes_around(address):
+            hops = connected.get(prefix, [])
             if hops or prefix in node.kernel or prefix in node.static_routes:
                 ospf = () if hops or node.uses_static(prefix) else node.kernel[prefix]
                 hops += [(hop.ifindex, hop.address) for hop in sorted(ospf)]
-                segments = [(node.ports[index], gateway) for index, gateway in hops if index in node.ports]
-                return [
-                    port
-                    for segment, gateway in segments
-                    for port in segment.ports
-                    if not segment.silent and port.link.up and _has_address(port.node, gateway)
-                ]
+                return [(node.ports[index], gateway) for index, gateway in hops if index in node.ports]
         return []
 
     def _route(self, node, address):
@@ -307,6 +312,11 @@ class Network:
         before = self.sent.copy()
         self.run(seconds)
         assert set(self.sent - before) <= {"hello"}, self.sent - before
+
+
+@functools.lru_cache(1000)
+def _prefixes_around(address):
+    return [Prefix.around(address, length) for length in range(32, -1, -1)]
 
 
 def _link_of(node, index):

@@ -58,6 +58,7 @@ class Node:
         self.after_slice = None  # a check of the router in the middle of its work
         self.events = []
         self.clock_error = 0
+        self.make_rng = random.Random  # from a seed, at each start
         self.wake_at = math.inf
         self._inherited = set()
 
@@ -127,7 +128,7 @@ class Node:
 
     def start(self):
         network = self.network
-        rng = random.Random(network.rng.random())
+        rng = self.make_rng(network.rng.random())
         wall_time = EPOCH + network.now + self.clock_error
         self.memory = decode_state(encode_state(self.memory))
         self.router = Router(*self._settings(), self.memory, network.now, wall_time, rng)
@@ -147,19 +148,28 @@ class Node:
         self.start()
 
     def stop(self):
+        for pause in self.stopping():
+            self.network.run(pause)
+
+    def stopping(self):
+        """Yields the seconds that must pass before its next step."""
         self.command("announce_stop")
         give_up_at = self.network.now + LONGEST_DIVERSION
         while not self.router.has_diverted and self.network.now < give_up_at:
-            self.network.run(STOPPING_POLL)
+            yield STOPPING_POLL
         self.command("shut_down")
-        self._leave()
+        yield from self._leaving()
         self.kernel.clear()
         self.network.kernel_changed()
 
     def stop_gracefully(self):
+        for pause in self.stopping_gracefully():
+            self.network.run(pause)
+
+    def stopping_gracefully(self):
         self.command("restart_gracefully")
-        self.network.run_until(lambda: self.router.phase.parting, within=4, step=0.01)
-        self._leave()
+        yield from self._until(lambda: self.router.phase.parting, within=4)
+        yield from self._leaving()
 
     def reload(self):
         self.command("reconfigure", *self._settings())
@@ -228,9 +238,15 @@ class Node:
             area: Credentials(**self.signing | self.area_signing.get(area, {})) for area in signed
         }
 
-    def _leave(self):
-        self.network.run_until(lambda: self.router.phase.finished, within=3, step=0.01)
+    def _leaving(self):
+        yield from self._until(lambda: self.router.phase.finished, within=3)
         self.crash()
+
+    def _until(self, condition, within):
+        start = self.network.now
+        while not condition():
+            assert self.network.now - start < within, f"still not so after {within} s"
+            yield 0.01
 
     def _tell_links(self):
         if self.router:

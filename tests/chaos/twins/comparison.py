@@ -1,0 +1,55 @@
+"""A seed's verdict: in no round does a flow lose over a second more signed than unsigned."""
+
+from ospfsigd.common.addresses import dotted
+from tests.chaos import soak
+from tests.chaos.scenario import remembering_verdicts
+from tests.chaos.twins import wiring
+from tests.chaos.twins.twin import Twin
+from tests.chaos.verdict import Violation, require_equal
+
+MOST_EXTRA_LOSS = 1.0  # seconds
+
+
+def compare(seed, tell=None):
+    """Raises Violation, or whatever a router raised."""
+    first = Twin(seed)
+    unsigned = list(first.rounds())
+    twin = Twin(seed, first, tell)
+    for line in wiring.describe(twin.network) if tell else ():
+        tell(line)
+    with remembering_verdicts():
+        for number, outages in enumerate(zip(twin.rounds(), unsigned, strict=True)):
+            _judge(number, *outages)
+    require_equal("same events", "the signed twin's events and the other's", +twin.story, +first.story)
+
+
+def _judge(number, signed, unsigned):
+    extra = {flow: _length(outages) - _length(unsigned.get(flow, ())) for flow, outages in signed.items()}
+    if worse := sorted(flow for flow in extra if extra[flow] > MOST_EXTRA_LOSS):
+        source, address = flow = max(worse, key=extra.get)
+        raise Violation(
+            "twins",
+            f"in round {number}, {len(worse)} flows lose more when signed, and {source} to {dotted(address)}"
+            f" {extra[flow]:.3f} s more\n    signed: {_spans(signed[flow])}"
+            f"\n    unsigned: {_spans(unsigned.get(flow, ()))}",
+        )
+
+
+def _length(outages):
+    return sum(end - start for start, end in outages)
+
+
+def _spans(outages):
+    return ", ".join(f"{start:.3f} to {end:.3f}" for start, end in outages) or "no loss"
+
+
+def attempt(seed):
+    return soak.failure_of(lambda: compare(seed))
+
+
+def replay_command(seed):
+    return f"python -m tests.chaos.twins --seed {seed}"
+
+
+def report(seed, failure):
+    return f"seed {seed} failed: {failure}\n  replay: {replay_command(seed)}"

@@ -1,0 +1,177 @@
+"""What happens to both twins, and to the signed one alone. An event is a generator, like a chaos fault."""
+
+import contextlib
+import itertools
+
+from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.base.memory import Memory
+from tests.chaos import faults
+from tests.chaos.twins.wiring import type_of
+
+
+class Round(faults.Storm):
+    """No choice may depend on how far a twin has come, so what an event holds stays held for the round."""
+
+    def a_while(self):
+        """From less than MinLSArrival to more than the dead interval."""
+        return self.rng.uniform(0.1, self.rng.choice((1, 5, 20, 60)))
+
+    def hold(self, *things):
+        self.keep(*things)
+        yield self.a_while()
+
+    def keep(self, *things):
+        self._held.update(things)
+
+    def release(self):
+        self._held.clear()
+
+
+# Wires.
+
+
+def _set_carrier(storm, ports, up):
+    storm.log(f"{ports[0].name} {'is back' if up else 'is cut'} at {[port.node for port in ports]}")
+    for port in ports:
+        port.node.set_link(port.name, up=up)
+
+
+def cut(storm, times=1):
+    """A whole link, or one port of a switch."""
+    for segment in storm.pick(storm.net.segments):
+        storm.keep(segment)
+        ports = storm.rng.choice((segment.ports, [storm.rng.choice(segment.ports)]))
+        for up in (False, True) * times:
+            _set_carrier(storm, ports, up)
+            yield storm.a_while() if times == 1 else storm.rng.uniform(0.1, 4)
+
+
+def flap(storm):
+    return cut(storm, storm.rng.randint(2, 4))
+
+
+def second_link(storm):
+    """It comes up just before the first one fails."""
+    links = [each for each in storm.net.segments if type_of(each) == "point-to-point"]
+    pairs = [
+        (first, second)
+        for first, second in itertools.product(storm.net.segments, links)
+        if first is not second and {port.node for port in second.ports} <= {port.node for port in first.ports}
+    ]
+    first, second = storm.rng.choice(pairs)
+    if storm.pick([first]) and storm.pick([second]):
+        storm.keep(first, second)
+        pauses = storm.rng.uniform(5, 30), storm.rng.uniform(0.1, 3), storm.rng.uniform(5, 20), 0
+        for (segment, up), pause in zip(
+            ((second, False), (second, True), (first, False), (first, True)), pauses, strict=True
+        ):
+            _set_carrier(storm, segment.ports, up)
+            yield pause
+
+
+def silence(storm):
+    for segment in storm.pick(storm.net.segments):
+        storm.log(f"{segment.name} falls silent")
+        segment.silent = True
+        yield from storm.hold(segment)
+        storm.log(f"{segment.name} is heard again")
+        segment.silent = False
+
+
+def drain_link(storm):
+    for port in storm.pick(port for node in storm.net.running for port in _ports_of(node)):
+        for drained in True, False:
+            storm.log(f"{port.node}: {port.name} is drained: {drained}")
+            if port.node.router:
+                port.node.command("set_link_drained", port.name, drained)
+            yield storm.a_while()
+
+
+def _ports_of(node):
+    return [port for segment in node.ports.values() for port in segment.ports if port.node is node]
+
+
+# Routers.
+
+
+def _outage(storm, what, leave):
+    for node in storm.pick(storm.net.running):
+        storm.log(f"{node}: {what}")
+        storm.keep(node)
+        back_at = storm.net.now + storm.a_while()
+        with contextlib.suppress(Rejected):  # a graceful restart during another
+            yield from leave(node) or ()
+            yield max(0, back_at - storm.net.now)
+            storm.log(f"{node}: starts")
+            node.start()
+
+
+def clean_stop(storm):
+    return _outage(storm, "stops", lambda node: node.stopping())
+
+
+def graceful_restart(storm):
+    return _outage(storm, "restarts gracefully", lambda node: node.stopping_gracefully())
+
+
+def lose_state(storm):
+    def leave(node):
+        node.crash()
+        node.memory, node.drained = Memory(), False
+
+    return _outage(storm, "crashes, loses its state_dir and keeps its key", leave)
+
+
+def join(storm, node):
+    storm.log(f"{node}: joins")
+    storm.keep(node)
+    node.start()
+    yield 0
+
+
+# Keys, as the runbooks change them.
+
+
+def revoke_older(storm):
+    [node] = storm.rng.sample(storm.nodes, 1)
+    previous = node.identity.certificate.create_time
+    faults.issue(storm, node, same_key=storm.rng.random() < 0.5)
+    storm.reload(node, "a new certificate")
+    yield storm.rng.uniform(2, 20)
+    for teller in storm.rng.sample(storm.net.running, min(1, len(storm.net.running))):
+        storm.log(f"{teller}: floods a list that revokes {node}'s older certificates")
+        teller.command("revoke", storm.net.authority.revoke(node.id, up_to=previous))
+
+
+def change_te_key(storm):
+    """Every router is staged before the first one switches, and tidied after the last."""
+    return faults.change_te_key(storm, interval=25, lateness=(1,), least_wait=25)
+
+
+def longest(key_event):
+    """The seconds of a round that it can take."""
+    return 20 + 50 + 5 * 15 if key_event is change_te_key else 40
+
+
+# With how often each is drawn.
+EVENTS = {
+    cut: 4,
+    flap: 2,
+    second_link: 2,
+    silence: 2,
+    faults.partition: 1,
+    faults.crash: 2,
+    clean_stop: 2,
+    graceful_restart: 3,
+    lose_state: 1,
+    faults.replace_host: 1,
+    faults.drain: 1,
+    drain_link: 1,
+    faults.change_interface: 2,
+    faults.change_ranges: 1,
+    faults.change_stub_area: 1,
+    faults.change_redistribution: 1,
+    faults.change_static_routes: 2,
+    faults.misconfigure: 1,
+}
+KEY_EVENTS = {faults.change_key: 2, revoke_older: 2, change_te_key: 1}

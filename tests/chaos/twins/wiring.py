@@ -1,0 +1,95 @@
+"""One of chaos's networks, on default timers and with no secrets, and with odder wires."""
+
+import random
+
+from ospfsigd.common.addresses import Prefix, dotted, parse_address
+from tests.chaos import topology
+from tests.chaos.route_checks import FAR_AWAY
+from tests.chaos.topology import areas_of
+from tests.simulator.node import link_address
+
+_NOT_DEFAULTS = ("hello_interval", "dead_interval", "authentication")
+_EXTERNAL_HOSTS = ("172.16.0.1", "172.16.1.1", "172.16.2.1", "172.16.9.1", "192.168.0.1")
+# Each end's address and its peer's, in the link's own /24.
+_ODD_ENDS = (
+    (("{}.1/24", None), ("{}.2/32", None)),
+    (("{}.1/24", None), ("{}.2/32", "{}.1")),
+    (("{}.1/32", "{}.2"), ("{}.2/32", "{}.1")),
+    (("{}.1/32", None), ("{}.2/32", None)),
+    (("{}.1/30", None), ("{}.129/30", None)),
+    (("{}.0/31", None), ("{}.1/31", None)),
+    (("{}.1/24", None), None),
+)
+
+
+def build(seed, signed):
+    rng = random.Random(f"twins {seed}")
+    network = topology.build(rng, "signed" if signed else "unsigned")
+    network.interface_defaults = {}
+    for area in [area for node in network.nodes.values() for area in areas_of(node)]:
+        for link in area["interfaces"] + area.get("virtual_links", []):
+            for name in _NOT_DEFAULTS:
+                link.pop(name, None)
+    _add_a_parallel_link(network, rng)
+    for segment in network.segments:
+        if type_of(segment) == "point-to-point" and segment.ports[0].link.addresses and rng.random() < 0.3:
+            _address_oddly(segment, rng)
+        if rng.random() < (0.25 if len(segment.ports) > 2 else 0.03):
+            rng.choice(segment.ports).node.set_link(segment.name, mtu=9000)
+    return network
+
+
+def type_of(segment):
+    return segment.ports[0].node.interface(segment.name)["type"]
+
+
+def _add_a_parallel_link(network, rng):
+    beside = rng.choice(network.segments)
+    ends = [port.node for port in rng.sample(beside.ports, 2)]
+    [area] = [each for each in areas_of(ends[0]) if ends[0].interface(beside.name) in each["interfaces"]]
+    unnumbered = rng.random() < 0.25
+    network.link(
+        *ends,
+        area=area["id"],
+        prefix=f"10.{area['id']}.{len(network.segments)}.0/30",
+        addresses=[None, None] if unnumbered else None,
+        unnumbered=unnumbered,
+        cost=rng.choice(topology.COSTS),
+        priority=1,
+    )
+
+
+def _address_oddly(segment, rng):
+    stem = segment.prefix.rpartition(".")[0]
+    for port, end in zip(rng.sample(segment.ports, 2), rng.choice(_ODD_ENDS), strict=True):
+        own = [link_address(*(each and each.format(stem) for each in end))] if end else []
+        port.node.set_link(port.name, addresses=tuple(own))
+        port.node.interface(port.name)["unnumbered"] = not own
+
+
+def destinations(network):
+    """Every loopback, an address on every link, and hosts beyond the AS."""
+    links = [segment.ports[-1].link for segment in network.segments]
+    links += [link for node in network.nodes.values() for link in node.links.values() if "stub" in link.name]
+    return [
+        *(node.id for node in network.nodes.values()),
+        *(own.local for link in links for own in link.addresses),
+        *map(parse_address, _EXTERNAL_HOSTS),
+        FAR_AWAY,
+    ]
+
+
+def gateways(network):
+    return {Prefix.parse(segment.prefix).network + topology.GATEWAY for segment in network.segments}
+
+
+def describe(network):
+    for segment in network.segments:
+        ends = [f"{port.node} {_addresses(port.link)} MTU {port.link.mtu}" for port in segment.ports]
+        yield f"{segment.name} {type_of(segment)}: {', '.join(ends)}"
+    for node in network.nodes.values():
+        yield f"{node} {node.config} {[*map(str, node.static_routes)]}"
+
+
+def _addresses(link):
+    return [f"{dotted(own.local)} in {own.subnet}" for own in link.addresses]
