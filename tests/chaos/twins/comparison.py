@@ -18,9 +18,10 @@ def compare(seed, tell=None):
     for line in wiring.describe(twin.network) if tell else ():
         tell(line)
     with remembering_verdicts():
-        for number, outages in enumerate(zip(twin.rounds(), unsigned, strict=True)):
-            _judge(number, *outages)
-    require_equal("same events", "the signed twin's events and the other's", +twin.story, +first.story)
+        for number, (story, outages) in enumerate(twin.rounds()):
+            unsigned_story, unsigned_outages = unsigned[number]
+            require_equal("same events", f"the twins' events in round {number}", story, unsigned_story)
+            _judge(number, outages, unsigned_outages)
 
 
 def _judge(number, signed, unsigned):

@@ -47,7 +47,7 @@ def cut(storm, times=1):
 
 
 def flap(storm):
-    return cut(storm, storm.rng.randint(2, 4))
+    yield from cut(storm, storm.rng.randint(2, 4))
 
 
 def second_link(storm):

@@ -25,7 +25,7 @@ class Twin:
         self._storm = events.Round(network, None, self._log)
         self._traffic = Traffic(network, wiring.destinations(network), wiring.gateways(network))
         self.survey, self.ends = Survey(), []  # of the rounds
-        self.story, self._is_shared = Counter(), True  # what has happened that must happen to both
+        self._story, self._is_shared = Counter(), True  # what has happened that must happen to both
         if unsigned:
             terms = unsigned.survey.terms()
             for node in network.nodes.values():
@@ -33,12 +33,12 @@ class Twin:
                 node.certify(role=node.role, **self._storm.terms[node])
 
     def _log(self, message):
-        self.story[message] += self._is_shared
+        self._story[message] += self._is_shared
         if self._tell:
             self._tell(f"{self.network.now:9.3f}  {message}")
 
     def rounds(self):
-        """Yields the outages of each."""
+        """Yields the shared events of each, and its outages."""
         rng, storm = self._rng, self._storm
         late = {rng.randrange(ROUNDS): rng.choice(storm.nodes)} if rng.random() < 0.5 else {}
         yield self._play([events.join(storm, node) for node in storm.nodes if node not in late.values()])
@@ -69,7 +69,8 @@ class Twin:
                 self.survey.add_standbys(network)
         self._rest(at_least_until=start + events.longest(key_event))
         storm.release()
-        return self._traffic.take_outages()
+        story, self._story = +self._story, Counter()
+        return story, self._traffic.take_outages()
 
     def _rest(self, at_least_until):
         """Both twins begin the next round at the same instant, once the unsigned one has converged."""
