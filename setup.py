@@ -21,7 +21,8 @@ COMPILED = """
     linux/netlink/route_messages linux/fib/writer linux/fib/next_hop_groups
     lsdb/* routing/incremental/* routing/backoff routing/defaults routing/detours routing/graph
     routing/ranges routing/route routing/spf routing/summaries
-    protocol/base/auth_sequences protocol/base/authentication
+    protocol/base/auth_sequences protocol/base/authentication protocol/base/key_chain
+    protocol/base/packet_signer protocol/certified/proofs
     protocol/base/context protocol/base/port protocol/queues/*
     protocol/structures/area protocol/structures/interface protocol/structures/neighbor
     protocol/structures/scope

@@ -51,7 +51,7 @@ def lsas_in(payload: bytes) -> Iterator[bytes]:
 
 
 def _header(packet: Packet, payload: bytes) -> Fields:
-    has_checksum = packet.auth_type != packets.AUTH_CRYPTOGRAPHIC  # RFC 2328 D.4.3
+    has_checksum = packet.has_checksum
     return {
         "type": packets.PACKET_NAMES[packet.type],
         "router_id": dotted(packet.router_id),

@@ -144,5 +144,11 @@ class TokenBucket:
         self._filled_at = now
         return max(0, int(self._tokens))
 
+    def take(self) -> bool:
+        """Spend one unit, if there is one."""
+        has_one = self.available() > 0
+        self._tokens -= has_one
+        return has_one
+
     def spend(self, units: int = 1) -> None:
         self._tokens -= units

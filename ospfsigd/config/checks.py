@@ -57,6 +57,7 @@ def conflicts(settings: Settings) -> Conflicts:
             case AreaSettings():
                 yield from _area(at, section)
                 yield from _virtual_links(at, section, settings)
+                yield from _links_authentication(at, section, settings)
             case InterfaceSettings():
                 yield from _interface(at, section, settings.loopback)
             case Authentication():
@@ -237,11 +238,26 @@ def _interface(at: Location, interface: InterfaceSettings, loopback: str) -> Con
             yield Conflict((*at, "neighbors", index), f"neighbor {dotted(address)} is not a unicast address")
 
 
+def _links_authentication(area_at: Location, area: AreaSettings, settings: Settings) -> Conflicts:
+    backbone_is_signed = any(each.id == 0 and each.signed for each in settings.areas)
+    for key, signed in ("interfaces", area.signed), ("virtual_links", backbone_is_signed):
+        for index, link in enumerate(getattr(area, key)):
+            at, first, second = (*area_at, key, index), link.authentication, link.fallback_authentication
+            for name, given in ("authentication", first), ("fallback_authentication", second):
+                if given and given.type == "certified" and not signed:
+                    yield Conflict((*at, name), "`certified` needs a certificate, so its area must be signed")
+            if second and second.kind == (first.kind if first else "certified" if signed else "none"):
+                cause = (
+                    f"fallback_authentication must be of another kind than `{second.kind}`, which is in use"
+                )
+                yield Conflict((*at, "fallback_authentication"), cause)
+
+
 def _authentication(at: Location, authentication: Authentication) -> Conflicts:
-    kinds = ("password", "password_file", "keys")
+    kinds = ("type", "password", "password_file", "keys")
     given = [kind for kind in kinds if getattr(authentication, kind) not in (None, ())]
     if not given:
-        cause = "authentication needs keys, password or password_file; for none, leave it out"
+        cause = "authentication needs keys, password or password_file; or else it is `none` or `certified`"
         yield Conflict((*at, "keys"), cause, kinds)
     elif len(given) > 1:
         yield Conflict((*at, given[1]), f"give either {given[0]} or {given[1]}, not both")

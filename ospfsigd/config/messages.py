@@ -163,14 +163,16 @@ def _missing_key(section: type[Section], keys: list[str], mapping: object) -> st
 
 def _not_a_mapping(subject: str, section: type[Section]) -> str:
     keys = ", ".join(section.model_fields)
-    if subject == "authentication" or any(field.is_required() for field in section.model_fields.values()):
+    if subject.endswith("authentication") or any(
+        field.is_required() for field in section.model_fields.values()
+    ):
         return f"{subject} must hold keys and values ({keys})"
     return f"{subject} must hold keys and values ({keys}), or {{}} for the defaults"
 
 
 def _may_quote(keys: list[str], value: object) -> bool:
     """A slip of indentation can put a secret into its neighbor's value, so be wary around one."""
-    if "authentication" in keys or not isinstance(value, str):
+    if any(key.endswith("authentication") for key in keys) or not isinstance(value, str):
         return False
     return len(value) <= 60 and not re.search("secret|passw|-----", value, re.IGNORECASE)
 

@@ -175,12 +175,20 @@ class AuthenticationKey(Section):
 
 
 class Authentication(Section):
+    shorthand = "type"
+
+    type: Annotated[Literal["none", "certified"], AnyCase] | None = None
+    """`certified`: packets are signed, under this router's certificate. `none`: they are not checked."""
     password: SecretStr | None = None
     """A simple password of at most 8 bytes. It crosses the link in clear."""
     password_file: FilePath | None = None
     """A file that holds the password. Loading the configuration reads it into `password`."""
     keys: tuple[AuthenticationKey, ...] = ()
     """A chain of keys for cryptographic authentication."""
+
+    @property
+    def kind(self) -> str:
+        return self.type or ("keys" if self.keys else "password")
 
 
 class Bfd(Section):
@@ -209,7 +217,13 @@ class LinkTimers(Section):
     transmit_delay: Annotated[int, Field(ge=1, le=900)] = 1
     """Seconds added to the age of each LSA that is sent."""
     authentication: Authentication | None = None
-    """How packets on this link are authenticated. By default, they are not."""
+    """How packets on this link are authenticated. By default `certified` in a signed area, else `none`."""
+    fallback_authentication: Authentication | None = None
+    """A second kind, spoken with neighbors that use it, so that a link can change one end at a time."""
+
+    @property
+    def authentications(self) -> list[Authentication]:
+        return [each for each in (self.authentication, self.fallback_authentication) if each]
 
     @property
     def router_dead_interval(self) -> int:

@@ -14,7 +14,6 @@ from ospfsigd.config.in_force import values_in_force
 from ospfsigd.control import Daemon
 from ospfsigd.diagnose.rows import Row, address_or_none, key_row, lsa_row, route_row
 from ospfsigd.protocol.attachment.selection import NO_ADDRESS
-from ospfsigd.protocol.base.authentication import TYPE_NAMES
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
 from ospfsigd.protocol.router import Router
@@ -24,6 +23,7 @@ from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.certificate import Certificate, describe_time
 from ospfsigd.wire.lsa import KIND_NAMES, describe_key
+from ospfsigd.wire.packets import AUTH_CRYPTOGRAPHIC, AUTH_NAMES
 from ospfsigd.wire.revocation import EVERY, ListPart, is_list, list_certificate
 
 Rows = Iterable[Row | None]  # None is a place to pause
@@ -75,6 +75,7 @@ def _neighbor(neighbor: Neighbor) -> Row:
         "retransmissions": len(neighbor.retransmissions.lsas),
         "held": len(neighbor.held_lsas.held),
         "restarting": neighbor.helped,
+        "authentication": AUTH_NAMES.get(neighbor.auth.type),
         "problem": str(problems[-1]) if problems else None,
     }
 
@@ -96,6 +97,10 @@ def _interface(interface: Interface) -> Row:
         address = next(iter(interface.addresses), NO_ADDRESS)
     network_type = "loopback" if interface.link.loopback else interface.type.value
     key = interface.authenticator.key_in_use()
+    kinds = [
+        key.algorithm if key and each == AUTH_CRYPTOGRAPHIC else AUTH_NAMES[each]
+        for each in interface.authenticator.types
+    ]
     states = [neighbor.state for neighbor in interface.neighbors.values()]
     return {
         "name": interface.name,
@@ -117,7 +122,8 @@ def _interface(interface: Interface) -> Row:
         "dead_interval": settings.router_dead_interval,
         "mtu": interface.link.mtu,
         "speed_mbps": interface.link.speed_mbps,
-        "authentication": key.algorithm if key else TYPE_NAMES[interface.authenticator.type],
+        "authentication": kinds[-1],
+        "fallback_authentication": kinds[0] if len(kinds) > 1 else None,
         "authentication_key_id": key.id if key else None,
     }
 

@@ -42,8 +42,8 @@ class Adjacency(Problem):
         Remedy: Look in its log, where an MTU mismatch would show, and at its firewall."""
     still_loading = """The neighbor has been in Exchange or Loading for over a retransmit interval.
         Remedy: If the count of missing LSAs does not fall, find where large packets are lost."""
-    link_unconfirmed = """In a signed area, the neighbor has signed no link back to us from its address.
-        Remedy: Look for an impostor, and at its `diagnose`. Across two subnets, set `expected_routers`."""
+    link_unconfirmed = """In a signed area, the ends' addresses do not show one link. It is a last resort.
+        Remedy: Look for a bridge or an impostor. If the wire is right, set `expected_routers`."""
     drained_at_one_end = """We have drained a link, but its far end does not follow, and may still use it.
         Remedy: Set the link's cost to 65535 there. On a LAN of three or more, drain the whole router."""
     mtu_black_hole = """Packets as large as the interface's MTU do not reach the neighbor, and small ones do.
@@ -81,12 +81,18 @@ class DroppedPacket(Problem):
     network_type_mismatch = """One end is point-to-point and the other broadcast, so SPF ignores the link.
         Remedy: Set the interface's `type` alike at both ends."""
     authentication_type_mismatch = """The ends use different kinds of authentication, or one uses none.
-        Remedy: Set `authentication` alike at both ends."""
+        Remedy: Set `authentication` alike at both ends. While it changes, set `fallback_authentication`."""
+    neighbor_unproven = """The sender's packets are signed, but it does not answer our challenge.
+        Remedy: See whether our packets reach it, unicast and fragments too. If so, look for a forger."""
+    certificate_refused = """The sender has answered our challenge with a certificate that we do not accept.
+        Remedy: Compare the two routers' `trusted_entities`, `algorithms` and certificates."""
+    handshake_limit = """Challenges or answers arrive faster than any honest link sends them.
+        Remedy: Find the host on the link that sends them."""
     authentication_key_unknown = """The packet has a key ID that we lack, or do not accept at this time.
         Remedy: Compare the key IDs, the keys' lifetimes and the two clocks."""
-    authentication_failed = """The passwords differ, or the secrets or algorithms of one key ID do.
-        Remedy: Enter the same key at both ends."""
-    authentication_replay = """The packet's cryptographic sequence number is below one already seen.
+    authentication_failed = """The passwords, or one key ID's secrets, differ; or a signature is false.
+        Remedy: Enter the same key at both ends. On a certified link, look for a forger or for NAT."""
+    authentication_replay = """The packet's cryptographic sequence number or counter is old, or used.
         Remedy: If the neighbor has just restarted, wait a dead interval. Otherwise look for a replay."""
     ttl_too_low = """`ttl_security` is on, and the packet's TTL is below 255.
         Remedy: Turn it on at the other end too. If it is on, the packet came from beyond the link."""
@@ -94,7 +100,7 @@ class DroppedPacket(Problem):
         Remedy: Find the host that sends it, and keep IP protocol 89 from being routed to this one."""
     unexpected_router = """The sender's router ID is not in `expected_routers`.
         Remedy: Check the cabling, or add the ID."""
-    revoked_neighbor = """The sender is on a revocation list.
+    revoked_neighbor = """The sender's certificate is revoked, replaced, retired or no longer trusted.
         Remedy: Take it off the link or, if only its earlier certificates are revoked, give it a new one."""
     duplicate_router_id = """A packet bears our router ID, or our router-LSA keeps being replaced.
         Remedy: Find the other router with this ID, and change one of the two."""
@@ -244,7 +250,8 @@ def _why_stuck(neighbor: Neighbor) -> tuple[Problem, str] | None:
                 "we hear its Hellos, but it does not hear or accept ours: see its log and its firewall"
             )
         case NeighborState.EXSTART if (
-            not neighbor.descriptions.heard and neighbor.interface.authenticator.may_be_taken_for_a_replay
+            not neighbor.descriptions.heard
+            and neighbor.interface.authenticator.keys.may_be_taken_for_a_replay
         ):
             return Adjacency.sequence_refused, (
                 "it does not answer: it probably remembers a higher authentication sequence number from "
@@ -272,12 +279,13 @@ def _unproven_claims(interface: Interface) -> Iterator[Finding]:
     """Neighbors whose Hellos their signed LSAs do not bear out."""
     for neighbor in interface.neighbors.values():
         if neighbor.unconfirmed:
-            message = (
-                f"the link carries no traffic: that router has signed no link to us from "
-                f"{dotted(neighbor.address)} in this link's subnet. Another router poses as it, or NAT "
-                "rewrites its source, or it does not accept our LSAs, or the two ends are in different "
-                "subnets and need `expected_routers`"
+            cause = (
+                f"its end is in {neighbor.proof.subnet}, and ours is not. Two links may be bridged"
+                if neighbor.proof
+                else f"it has signed no link to us from {dotted(neighbor.address)} in this link's subnet. "
+                "Another router may pose as it"
             )
+            message = f"the link is a last resort: {cause}. If the wire is right, set `expected_routers`"
             yield Finding(Adjacency.link_unconfirmed, str(neighbor), message)
         if neighbor.passed_over and neighbor.address in (interface.dr, neighbor.dr):
             outcome = "no router has replaced it" if neighbor.address == interface.dr else "it is passed over"

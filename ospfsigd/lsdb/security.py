@@ -55,8 +55,8 @@ class Security:
         """Make an old LSA younger before it is installed, if its age is not to be believed. True if so."""
         return False
 
-    def revocation_of(self, router_id: int) -> Literal["none", "older", "all"]:
-        """Which of a router's certificates are on a revocation list, unless it has shown a later one."""
+    def revocation_of(self, router_id: int) -> Literal["none", "revoked", "unknown"]:
+        """Whether a router's latest certificate is on a revocation list."""
         return "none"
 
     def seal(self, key: LsaKey, options: int, sequence: int, body: bytes, age: int, now: float) -> Lsa:

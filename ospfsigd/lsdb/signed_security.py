@@ -1,6 +1,7 @@
 """The signed side of the seam (RFC 2154 §3)."""
 
 from collections.abc import Callable
+from random import Random
 from typing import Literal
 
 from ospfsigd.lsdb.age_limit import AgeLimit
@@ -10,6 +11,7 @@ from ospfsigd.signing import permissions
 from ospfsigd.signing.credentials import Identity, TrustedKey, te_key_name
 from ospfsigd.signing.jobs import Key, Task, checking, signing
 from ospfsigd.signing.keyring import Keyring
+from ospfsigd.signing.packet_key import SEED_SIZE, PacketKey
 from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.bodies import LINK_VIRTUAL, RouterLink
 from ospfsigd.wire.certificate import ROLE_ABR, Certificate
@@ -63,6 +65,7 @@ class SignedSecurity(Security):
         self.as_keyrings: list[Keyring] = []  # of every signed area that takes AS-wide LSAs
         self._staged_key_seen = staged_key_seen
         self._age_limit = AgeLimit()
+        self._packet_key: PacketKey | None = None
         self.review_identity()
 
     @property
@@ -76,6 +79,18 @@ class SignedSecurity(Security):
     @property
     def signature_checks(self) -> int:
         return self.keyring.checks
+
+    def packet_key(self, rng: Random) -> PacketKey:
+        """Each certificate has its own, so that one stolen with an old key dies with it."""
+        key, certificate = self._packet_key, self.certificate
+        if key is None or (key.certificate is not certificate and key.certificate != certificate):
+            key = self._packet_key = PacketKey(self.identity, rng.randbytes(SEED_SIZE))
+        return key
+
+    def note_te_key_in_use(self, te_key: TrustedKey) -> None:
+        """§4.5 (5). A neighbor that has switched refuses our old certificate, so its PKLSA cannot come."""
+        if te_key.replaces is not None:
+            self._staged_key_seen(te_key)
 
     def review_identity(self) -> None:
         self.can_originate = self.identity_problem() is None
@@ -240,7 +255,7 @@ class SignedSecurity(Security):
         ):  # nobody would believe our V bit
             raise Refused(Reason.MISSING_ROLE, "a virtual link needs the role abr")
 
-    def revocation_of(self, router_id: int) -> Literal["none", "older", "all"]:
+    def revocation_of(self, router_id: int) -> Literal["none", "revoked", "unknown"]:
         return self.keyring.revocation_of(router_id)
 
     def can_be_dr(self, address: int, mask: int) -> bool:

@@ -76,7 +76,7 @@ class Router:
         wall_time: float,
         rng: random.Random | None = None,
     ) -> None:
-        context = self._context = Context(settings, now, wall_time, rng or random.Random())
+        context = self._context = Context(settings, now, wall_time, rng or random.SystemRandom())
         self.id, self.clock, self.journal = context.id, context.clock, context.journal
         self.memory = memory
         self.jobs = context.jobs  # for a host with cores to spare
@@ -120,7 +120,7 @@ class Router:
         neighbor_machine = NeighborMachine(exchanging, self._round_robin, refusing, own_links.changed)
         interface_machine = InterfaceMachine(neighbor_machine, own_links.changed, self.helper.stop_helping)
         hellos = HelloReceiver(neighbor_machine, own_links.changed, self.helper.stop_helping)
-        self._reception = Reception(context, structures, host, hellos)
+        self._reception = Reception(context, structures, host, hellos, own_links.changed)
         self._auth_state = AuthState(context, memory)
         wiring = Wiring(interface_machine, ageing, originators, self._auth_state)
         self.attachments = Attachments(context, structures, host, wiring, own_links.changed)

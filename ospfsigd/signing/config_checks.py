@@ -64,7 +64,6 @@ def advice(settings: Settings, loaded: dict[SignedArea, Credentials]) -> Advice:
             yield at, f"{fact}; with the ASBR role, RFC 2154 §6 advises signing in all areas or none"
     for area, credentials in loaded.items():
         yield from _unauthenticated_links(area, settings.loopback)
-        yield from _unnamed_neighbors(area)
         yield from _open_key_files(area)
         yield from _own_certificates(settings, area, credentials)
         yield from _te_keys(area, credentials)
@@ -132,17 +131,11 @@ def _unauthenticated_links(area: SignedArea, loopback: str) -> Advice:
         for index, link in enumerate(area.settings.virtual_links)
     ]
     for at, name, link in links:
-        if not (link.authentication and link.authentication.keys):
-            yield at, f"{name} has no cryptographic authentication, and signatures protect only LSAs"
-
-
-def _unnamed_neighbors(area: SignedArea) -> Advice:
-    for index, interface in enumerate(area.settings.interfaces):
-        if interface.unnumbered and not interface.passive and len(interface.expected_routers) != 1:
-            cause = (
-                f"interface {interface.name} is unnumbered, so no signed address shows who is at its far end"
+        if any(not each.keys and each.type != "certified" for each in link.authentications):
+            yield (
+                at,
+                f"{name} takes packets that anyone can forge; leave it to `certified` once its neighbors can",
             )
-            yield (*area.at, "interfaces", index), f"{cause}; name that one router in expected_routers"
 
 
 def _open_key_files(area: SignedArea) -> Advice:

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
+from ospfsigd.common.addresses import dotted
 from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
 from ospfsigd.signing.credentials import Credentials, TrustedKey, te_key_name
 from ospfsigd.signing.jobs import JobBoard
 from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.signing.revocation import KeyRecord, ListsInForce
 from ospfsigd.wire.certificate import Certificate
+from ospfsigd.wire.certified import Answer, endorsement_message
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.revocation import EVERY, ListPart, is_list, reserved_for
 from ospfsigd.wire.signed import SignedParts, is_tied_to_area, scoped
@@ -67,18 +69,29 @@ class Keyring:
         for router in [router for router, key in self.live.items() if self.objection(key.certificate)]:
             del self.live[router]
 
-    def revocation_of(self, router_id: int) -> Literal["none", "older", "all"]:
-        """What the lists say of a router; the `revoked` setting does not count.
+    def revocation_of(self, router_id: int) -> Literal["none", "revoked", "unknown"]:
+        """What the lists say of a router whose packets show no certificate.
 
-        "all": no certificate of it can be accepted. "older": one could be, but none is on record.
+        "unknown": they name its older certificates, and we have none of its on record.
         """
         listed = self.lists.of(router_id)
         if not listed:
             return "none"
         if all(listed.get(te_id) == EVERY for te_id, _ in self._trusted):
-            return "all"
+            return "revoked"
         record = self.records.get(router_id) or self._lapsed.get(router_id)
-        return "none" if record and not self.lists.revokes(record.certificate) else "older"
+        if record is None:
+            return "unknown"
+        return "revoked" if self.lists.revokes(record.certificate) else "none"
+
+    def standing_of(self, certificate: Certificate, te_fingerprint: str) -> str:
+        """Why a neighbor's certificate, which that TE key has signed, does not count. Empty if it does."""
+        te_key = self.te_key(certificate)
+        if objection := self.objection(certificate):
+            return objection.detail
+        if te_key and te_key.public_key.fingerprint != te_fingerprint:
+            return "its certificate is from a TE key that is no longer trusted"
+        return "its certificate was replaced or retired" if self.is_outranked(certificate) else ""
 
     def te_key(self, certificate: Certificate) -> TrustedKey | None:
         return self._trusted.get((certificate.te_id, certificate.te_key_id))
@@ -123,18 +136,35 @@ class Keyring:
 
     def verify_pklsa(self, certificate: Certificate, parts: SignedParts) -> Certificate:
         """§3.2: the TE's certification, then the router's signature. Gives the certificate to keep."""
-        known = self.live.get(certificate.router_id)
         if objection := self.objection(certificate):
             objection.overtaken = self._is_overtaken(certificate)
             raise objection
-        if known is None or known.certificate != certificate:
-            te_key = self._trusted[certificate.te_id, certificate.te_key_id].public_key
-            if not self._verifies(te_key, certificate.certification, certificate.certified):
-                raise Refused(Reason.BAD_CERTIFICATION, "the TE's signature on its certificate is false")
-            known = _live_key(certificate)
+        known = self._certified_key(certificate)
         if not self._has_signed(known, parts):
             raise Refused(Reason.BAD_SIGNATURE, "its signature is false")
         return known.certificate
+
+    def verify_answer(self, router_id: int, answer: Answer) -> tuple[TrustedKey, PublicKey]:
+        """Gives the TE key and the packet key. A revoked certificate passes: it may bring a later list."""
+        certificate = answer.certificate
+        if certificate.router_id != router_id or is_list(certificate):
+            raise Refused(Reason.ID_MISMATCH, f"its certificate is for {dotted(certificate.router_id)}")
+        if (objection := self.objection(certificate)) and objection.reason is not Reason.REVOKED:
+            raise objection
+        message = endorsement_message(router_id, answer.packet_key)
+        if not self._verifies(self._certified_key(certificate).public_key, answer.endorsement, message):
+            raise Refused(Reason.BAD_SIGNATURE, "its certified key has not signed its packet key")
+        te_key = self._trusted[certificate.te_id, certificate.te_key_id]
+        return te_key, PublicKey.decode("ed25519", answer.packet_key)
+
+    def _certified_key(self, certificate: Certificate) -> LiveKey:
+        known = self.live.get(certificate.router_id)
+        if known and known.certificate == certificate:
+            return known
+        te_key = self._trusted[certificate.te_id, certificate.te_key_id].public_key
+        if not self._verifies(te_key, certificate.certification, certificate.certified):
+            raise Refused(Reason.BAD_CERTIFICATION, "the TE's signature on its certificate is false")
+        return _live_key(certificate)
 
     def _is_overtaken(self, certificate: Certificate) -> bool:
         if is_list(certificate):

@@ -22,7 +22,7 @@ LINK_TRANSIT: Final = 2
 LINK_STUB: Final = 3
 LINK_VIRTUAL: Final = 4
 # This project's, in signed areas only. They are evidence, and no edges of the graph.
-LINK_OFFERED: Final = 129  # a point-to-point link that carries nothing until the far end confirms it
+LINK_OFFERED: Final = 129  # a point-to-point link that SPF ignores; we read it, and never send it
 LINK_DR_NAMED: Final = 130  # a LAN's Link ID, with the router ID of its Designated Router as Link Data
 
 LOWEST_ADDRESS: Final = 1 << 24  # Link Data below this is an unnumbered link's ifindex

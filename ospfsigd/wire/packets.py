@@ -19,17 +19,26 @@ DESCRIPTION: Final = 2
 REQUEST: Final = 3
 UPDATE: Final = 4
 ACKNOWLEDGEMENT: Final = 5
+HANDSHAKE: Final = 254  # of certified neighbors; see certified.py
 PACKET_NAMES: Final = {
     HELLO: "hello",
     DESCRIPTION: "description",
     REQUEST: "request",
     UPDATE: "update",
     ACKNOWLEDGEMENT: "acknowledgement",
+    HANDSHAKE: "handshake",
 }
 
 AUTH_NONE: Final = 0
 AUTH_PASSWORD: Final = 1
 AUTH_CRYPTOGRAPHIC: Final = 2
+AUTH_CERTIFIED: Final = 254
+AUTH_NAMES: Final = {
+    AUTH_NONE: "none",
+    AUTH_PASSWORD: "password",
+    AUTH_CRYPTOGRAPHIC: "cryptographic",
+    AUTH_CERTIFIED: "certified",
+}
 
 # Database Description flags.
 DD_MASTER: Final = 0x01
@@ -57,12 +66,15 @@ class Packet(NamedTuple):
     def length(self) -> int:
         return PACKET_HEADER_SIZE + len(self.body)
 
+    @property
+    def has_checksum(self) -> bool:
+        """D.4.3: a digest takes its place, and so does a signature."""
+        return self.auth_type != AUTH_CRYPTOGRAPHIC and self.auth_type != AUTH_CERTIFIED
+
     def encode(self) -> bytes:
         start = struct.pack("!BBHII", VERSION, self.type, self.length, self.router_id, self.area_id)
         auth_type, body = self.auth_type.to_bytes(2), self.body
-        checksum = 0
-        if self.auth_type != AUTH_CRYPTOGRAPHIC:  # D.4.3: the digest takes its place
-            checksum = internet_checksum(start + auth_type + body)
+        checksum = internet_checksum(start + auth_type + body) if self.has_checksum else 0
         return start + checksum.to_bytes(2) + auth_type + self.auth_data + body
 
     @classmethod
@@ -77,12 +89,14 @@ class Packet(NamedTuple):
             raise WireError(f"packet type {packet_type} is unknown")
         if not PACKET_HEADER_SIZE <= length <= len(data):
             raise WireError(f"the length field says {length}, and {len(data)} bytes arrived")
+        if packet_type == HANDSHAKE and auth_type != AUTH_CERTIFIED:
+            raise WireError(f"a handshake has authentication type {auth_type}")
         body = data[PACKET_HEADER_SIZE:length]
         return cls(packet_type, router_id, area_id, body, auth_type, auth_data)
 
 
 def packet_checksum_is_valid(packet: Packet, data: bytes) -> bool:
-    return packet.auth_type == AUTH_CRYPTOGRAPHIC or not internet_checksum(b"".join((data[:16], packet.body)))
+    return not packet.has_checksum or not internet_checksum(b"".join((data[:16], packet.body)))
 
 
 class Hello(NamedTuple):

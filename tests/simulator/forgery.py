@@ -2,8 +2,10 @@
 
 from ospfsigd.common.addresses import Prefix, parse_address
 from ospfsigd.wire.bodies import LINK_STUB, RouterBody, RouterLink
+from ospfsigd.wire.certified import packet_message
+from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.lsa import PKLSA_TYPE, SIGNED, encode_lsa, make_key
-from ospfsigd.wire.packets import UPDATE, encode_update
+from ospfsigd.wire.packets import AUTH_CERTIFIED, UPDATE, Packet, encode_update
 from ospfsigd.wire.signed import encode_signed, pklsa_contents, scoped
 
 
@@ -44,6 +46,21 @@ def with_stub(lsa, prefix):
     """A stored router-LSA's body, with one more stub link."""
     body, prefix = RouterBody.decode(lsa.body), Prefix.parse(prefix)
     return body._replace(links=(*body.links, RouterLink(LINK_STUB, prefix.network, prefix.mask, 1))).encode()
+
+
+def signed_again(sender, datagram, payload):
+    """A certified packet that its own sender has altered."""
+    try:
+        packet = Packet.decode(payload)
+    except WireError:
+        return payload
+    if packet.auth_type != AUTH_CERTIFIED:
+        return payload
+    area = sender.router.areas[Packet.decode(datagram.payload).area_id]
+    data = payload[: packet.length]
+    return data + area.security.packet_key(None).key.sign(
+        packet_message(datagram.source, datagram.destination, data)
+    )
 
 
 def neighbor_of(node, other):

@@ -20,6 +20,7 @@ class AuthHistory:
     """What one neighbor's accepted packets have carried."""
 
     def __init__(self) -> None:
+        self.type = -1  # the authentication of the latest
         self.sequence = 0
         self.keys: dict[int, float] = {}  # when it last used each key id
         self.has_described = False
@@ -30,7 +31,8 @@ class AuthHistory:
         """A packet with a lower number is no replay if it has only just been overtaken, and is new to us."""
         self._expire(now)
         if sequence <= self._floor or any(digest == each[2] for each in self._recent):
-            raise Dropped("authentication_replay", f"sequence number {sequence} is below {self.sequence}")
+            detail = f"sequence number {sequence} is old or used: the latest is {self.sequence}"
+            raise Dropped("authentication_replay", detail)
 
     def note(self, sequence: int, digest: bytes, now: float, late: bool) -> None:
         if not late:

@@ -80,9 +80,10 @@ class AuthState:
             self._memory.changed()
 
     def note_unprotected(self, link: str) -> None:
-        """The file gives it no authentication. It may still give some to another of the link's subnets."""
+        """The file gives it no secret. It may still give one to another of the link's subnets."""
         if link in self._memory.protected_links and not any(
-            each.authentication and fnmatchcase(link, each.name) for each in self._context.settings.interfaces
+            fnmatchcase(link, each.name) and any(not given.type for given in each.authentications)
+            for each in self._context.settings.interfaces
         ):
             self._memory.protected_links -= {link}
             self._memory.changed()

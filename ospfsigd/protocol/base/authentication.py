@@ -1,46 +1,36 @@
-"""Neighbor authentication: simple password and keyed MD5 (RFC 2328 Appendix D), HMAC-SHA (RFC 5709)."""
+"""Which kinds of authentication a link speaks (RFC 2328 Appendix D): one, or two while it changes over."""
 
-import hashlib
 import hmac
-import struct
 from collections.abc import Callable
 
-from pydantic import SecretStr
-
 from ospfsigd.config.settings import AuthenticationKey, LinkTimers
-from ospfsigd.protocol.base.auth_sequences import AuthHistory, OwnSequence
+from ospfsigd.lsdb.security import Security
+from ospfsigd.lsdb.signed_security import SignedSecurity
+from ospfsigd.protocol.base.auth_sequences import AuthHistory
 from ospfsigd.protocol.base.auth_state import AuthState
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Dropped, mismatch
-from ospfsigd.protocol.base.wall_clock import Reading
-from ospfsigd.wire.packets import AUTH_CRYPTOGRAPHIC, AUTH_NONE, AUTH_PASSWORD, DESCRIPTION, HELLO, Packet
+from ospfsigd.protocol.base.key_chain import KeyChain, secret_bytes
+from ospfsigd.protocol.base.packet_signer import PacketSigner
+from ospfsigd.wire.certified import SIGNATURE_SIZE
+from ospfsigd.wire.packets import (
+    ALL_SPF_ROUTERS,
+    AUTH_CERTIFIED,
+    AUTH_CRYPTOGRAPHIC,
+    AUTH_NAMES,
+    AUTH_NONE,
+    AUTH_PASSWORD,
+    HANDSHAKE,
+    HELLO,
+    Packet,
+)
 
-TYPE_NAMES = {AUTH_NONE: "none", AUTH_PASSWORD: "password", AUTH_CRYPTOGRAPHIC: "cryptographic"}
-
-_DIGEST_SIZES = {"md5": 16, "hmac-sha1": 20, "hmac-sha256": 32, "hmac-sha384": 48, "hmac-sha512": 64}
-_APAD = bytes.fromhex("878fe1f3")
-_CRYPTOGRAPHIC = struct.Struct("!xxBBI")  # D.3: key id, digest length, sequence number
-
-
-def _secret_bytes(secret: SecretStr | None) -> bytes:
-    return secret.get_secret_value().encode() if secret else b""
-
-
-def digest(key: AuthenticationKey, packet: bytes) -> bytes:
-    secret = _secret_bytes(key.secret)
-    if key.algorithm == "md5":
-        return hashlib.md5(packet + secret.ljust(16, b"\0")).digest()
-    # Ordinary HMAC, as peers compute it. RFC 5709 would first hash a key longer than the digest.
-    apad = _APAD * (_DIGEST_SIZES[key.algorithm] // 4)
-    return hmac.digest(secret, packet + apad, key.algorithm.removeprefix("hmac-"))
-
-
-def _within(start: int | None, end: int | None, wall_time: float) -> bool:
-    return (start is None or start <= wall_time) and (end is None or wall_time < end)
-
-
-def _start(key: AuthenticationKey) -> int:
-    return key.send_from or 0
+_TYPES = {
+    "none": AUTH_NONE,
+    "password": AUTH_PASSWORD,
+    "keys": AUTH_CRYPTOGRAPHIC,
+    "certified": AUTH_CERTIFIED,
+}
 
 
 class Authenticator:
@@ -49,173 +39,118 @@ class Authenticator:
         context: Context,
         name: str,
         link_settings: LinkTimers,
+        security: Security,
         shared: AuthState,
-        neighbors: Callable[[], list[AuthHistory]],
+        neighbors: Callable[[int], list[AuthHistory]],
     ) -> None:
+        """`neighbors` gives those that a packet to some address is for."""
         self._context = context
         self._name = name
         self._shared = shared
         self._neighbors = neighbors
-        self._sequence = OwnSequence(context.clock, shared)
-        self._type = AUTH_NONE
+        self.signer = PacketSigner(security, context.rng) if isinstance(security, SignedSecurity) else None
+        self.keys = KeyChain(context, name, shared, lambda: neighbors(ALL_SPF_ROUTERS))
+        self._default = AUTH_CERTIFIED if self.signer else AUTH_NONE
+        self._types = [self._default]  # the weakest first, which is the order of their numbers
+        self._coming: list[int] = []  # the types from when the first key begins
         self._password = bytes(8)
         self.configure(link_settings, is_new=True)
 
     def configure(self, link_settings: LinkTimers, is_new: bool = False) -> None:
-        self._hello_period = link_settings.hello_period
-        self._dead_interval = link_settings.router_dead_interval
-        settings = link_settings.authentication
-        self._keys = {key.id: key for key in settings.keys} if settings else {}
-        self.trailer_size = max((_DIGEST_SIZES[key.algorithm] for key in self._keys.values()), default=0)
-        self._first_start = min((_start(key) for key in self._keys.values()), default=0)
-        if not self._keys:
-            password = _secret_bytes(settings.password) if settings else b""
-            self._password = password.ljust(8, b"\0")
-            self._type = AUTH_PASSWORD if password else AUTH_NONE
-            (self._shared.note_protected if password else self._shared.note_unprotected)(self._name)
-        elif self._type != AUTH_PASSWORD and not self._shared.may_wait(self._name, is_new):
-            self._begin()
-        elif self.type != AUTH_CRYPTOGRAPHIC:
-            seconds = self._first_start - self._context.wall_time
+        given = link_settings.authentications
+        self.keys.configure(tuple(key for each in given for key in each.keys), link_settings)
+        for each in given:
+            if each.password:
+                self._password = secret_bytes(each.password).ljust(8, b"\0")
+        wanted = {_TYPES[each.kind] for each in given}
+        types = sorted(wanted if link_settings.authentication else wanted | {self._default})
+        had_keys, self._coming = AUTH_CRYPTOGRAPHIC in self._types, []
+        if AUTH_CRYPTOGRAPHIC not in types:
+            self._types = types
+            (self._shared.note_protected if AUTH_PASSWORD in types else self._shared.note_unprotected)(
+                self._name
+            )
+            return
+        self._coming = types
+        if len(types) > 1:
+            self._types = [each for each in types if each != AUTH_CRYPTOGRAPHIC]
+        is_protected = AUTH_NONE not in self._types and not is_new
+        if had_keys or not (is_protected or self._shared.may_wait(self._name, is_new)):
+            self._begin_keys()
+        elif AUTH_CRYPTOGRAPHIC not in self.types:
+            seconds = self.keys.first_start - self._context.wall_time
             message = (
                 f"{self._name}: its first key begins in {seconds:.0f} s; "
-                f"until then its authentication is {TYPE_NAMES[self._type]}"
+                f"until then its authentication is {self._names()}"
             )
             self._context.journal.fault("warnings", "authentication_keys_ahead", message, self._name)
 
     @property
-    def type(self) -> int:
+    def types(self) -> list[int]:
         """Until its first key begins, a link stays as it was. From then on no clock can turn keys off."""
-        if self._keys and self._type != AUTH_CRYPTOGRAPHIC:
-            clock = self._shared.wall_clock
-            if self._first_start <= max(self._context.wall_time, clock.read().time, clock.believed):
-                self._begin()
-        return self._type
+        if self._coming and self.keys.is_due:
+            self._begin_keys()
+        return self._types
 
     @property
-    def may_be_taken_for_a_replay(self) -> bool:
-        """For a dead interval, neighbors remember the sequence number of the daemon before us."""
-        return 0 <= self._context.clock.now - self._sequence.began_at < self._dead_interval
-
-    def _begin(self) -> None:
-        self._type = AUTH_CRYPTOGRAPHIC
-        self._shared.note_protected(self._name)
-
-    def seal(self, packet: Packet) -> list[bytes]:
-        """D.4. While a new key is being introduced, a Hello goes out twice."""
-        if self.type != AUTH_CRYPTOGRAPHIC:
-            return [packet._replace(auth_type=self._type, auth_data=self._password).encode()]
-        candidates = self._sending_keys()
-        keys = [self._best_known(candidates)]
-        if packet.type == HELLO and keys[0] is not candidates[-1]:
-            keys.append(candidates[-1])
-        may_be_refused = packet.type == DESCRIPTION and self.may_be_taken_for_a_replay
-        if may_be_refused and not any(neighbor.has_described for neighbor in self._neighbors()):
-            self._sequence.note_unanswered()
-        sequence = self._sequence.next(packet)
-        return [_with_digest(packet, key, sequence) for key in keys]
+    def trailer_size(self) -> int:
+        return SIGNATURE_SIZE if AUTH_CERTIFIED in self._types else self.keys.digest_size
 
     def key_in_use(self) -> AuthenticationKey | None:
-        return self._best_known(self._sending_keys()) if self.type == AUTH_CRYPTOGRAPHIC else None
+        return self.keys.key_in_use() if AUTH_CRYPTOGRAPHIC in self.types else None
 
-    def _read_clock(self) -> Reading:
-        """A link whose keys are in force before their time shows that some clock is wrong."""
-        time, in_doubt = self._shared.wall_clock.read()
-        if time < self._first_start:
-            return Reading(float(self._first_start), True)
-        return Reading(time, in_doubt)
+    def _begin_keys(self) -> None:
+        self._types, self._coming = self._coming, []
+        self._shared.note_protected(self._name)
 
-    def _latest_start_heard(self) -> int:
-        heard = (key_id for neighbor in self._neighbors() for key_id in neighbor.keys)
-        return max((_start(self._keys[key_id]) for key_id in heard if key_id in self._keys), default=0)
+    def _names(self) -> str:
+        return " or ".join(AUTH_NAMES[each] for each in reversed(self._types))
 
-    def _sending_keys(self) -> list[AuthenticationKey]:
-        """D.3: the youngest of the keys that are valid for sending. In doubt, neighbors tell the time."""
-        now, in_doubt = self._read_clock()
-        if in_doubt:
-            now = max(now, float(self._latest_start_heard()))
-        valid = [key for key in self._keys.values() if _within(key.send_from, key.send_until, now)]
-        if not valid:
-            # D.3: better to carry on with the last key than to fall silent or send in the clear.
-            message = f"{self._name}: no authentication key is valid now; using the last one"
-            self._context.journal.fault("warnings", "authentication_keys_expired", message, self._name)
-            expired = [key for key in self._keys.values() if _start(key) <= now]
-            return [max(expired, key=lambda key: key.send_until or 0)]
-        youngest = max(_start(key) for key in valid)
-        return [key for key in valid if _start(key) == youngest]
+    def seal(self, packet: Packet, source: int, destination: int) -> list[bytes]:
+        """D.4. With two types a Hello goes out in both, and other packets as each neighbor last spoke.
 
-    def _accepted_keys(self) -> list[int]:
-        """In doubt, any that has not surely ended, but none with an end once a neighbor uses a younger."""
-        now, in_doubt = self._read_clock()
-        keys = self._keys.values()
-        if not in_doubt:
-            return [key.id for key in keys if _within(key.accept_from, key.accept_until, now)]
-        latest = self._latest_start_heard()
-        return [
-            key.id
-            for key in keys
-            if key.accept_until is None or (now < key.accept_until and _start(key) >= latest)
-        ]
+        The stronger Hello is the later, so two routers that both have a choice settle on that type.
+        """
+        types = [AUTH_CERTIFIED] if packet.type == HANDSHAKE else self.types
+        if len(types) > 1 and packet.type != HELLO:
+            heard = {each.type for each in self._neighbors(destination)}
+            types = [each for each in types if each in heard] if heard and heard <= set(types) else types
+        sealed = []
+        for each in types:
+            if each == AUTH_CERTIFIED:
+                assert self.signer is not None
+                sealed.append(self.signer.seal(packet, source, destination))
+            elif each == AUTH_CRYPTOGRAPHIC:
+                sealed += self.keys.seal(packet)
+            else:
+                password = self._password if each == AUTH_PASSWORD else bytes(8)
+                sealed.append(packet._replace(auth_type=each, auth_data=password).encode())
+        return sealed
 
-    def _best_known(self, candidates: list[AuthenticationKey]) -> AuthenticationKey:
-        """The last listed key that every neighbor is using, so that keys can be changed in any order."""
-        if len(candidates) == 1:
-            return candidates[0]
-        lately = 1.5 * self._hello_period
-        heard = [neighbor.keys for neighbor in self._neighbors()]
-        for key in reversed(candidates) if any(heard) else ():
-            if all(
-                key.id in times and max(times.values()) - times[key.id] <= lately for times in heard if times
-            ):
-                return key
-        return candidates[0]
+    def takes(self, auth_type: int) -> bool:
+        return auth_type in self.types or (auth_type == AUTH_CRYPTOGRAPHIC and bool(self._coming))
+
+    def mismatch(self, auth_type: int) -> Dropped:
+        if auth_type == AUTH_CERTIFIED and self.signer is None:
+            return mismatch("signed_mismatch", "the area", "unsigned", "signed")
+        theirs = AUTH_NAMES.get(auth_type, f"type {auth_type}")
+        detail = f"authentication is {self._names()} here and {theirs} there"
+        if auth_type == AUTH_NONE and AUTH_CERTIFIED in self._types:
+            detail += ": its area is unsigned, or it needs `fallback_authentication: none` here"
+        return Dropped("authentication_type_mismatch", detail, self._names(), theirs)
 
     def check(self, packet: Packet, data: bytes, neighbor: AuthHistory | None) -> bool:
-        """D.5. True if the packet is genuine, but a later one has overtaken it."""
-        ours = self.type
-        if packet.auth_type == AUTH_CRYPTOGRAPHIC and self._keys:
-            late = self._check_digest(packet, data, neighbor)
-            if ours != AUTH_CRYPTOGRAPHIC:  # by the neighbor's clock, the first key has begun
-                self._begin()
+        """D.5, for a type that we take and that is not certified. True if a later packet has overtaken it."""
+        if packet.auth_type == AUTH_CRYPTOGRAPHIC:
+            late = self.keys.check(packet, data, neighbor)
+            if self._coming:  # by the neighbor's clock, the first key has begun
+                self._begin_keys()
             return late
-        if packet.auth_type != ours:
-            theirs = TYPE_NAMES.get(packet.auth_type, f"type {packet.auth_type}")
-            raise mismatch("authentication_type_mismatch", "authentication", TYPE_NAMES[ours], theirs)
-        if ours == AUTH_PASSWORD and not hmac.compare_digest(packet.auth_data, self._password):
+        if packet.auth_type == AUTH_PASSWORD and not hmac.compare_digest(packet.auth_data, self._password):
             raise Dropped("authentication_failed", "the passwords differ")
         return False
 
-    def _check_digest(self, packet: Packet, data: bytes, neighbor: AuthHistory | None) -> bool:
-        key_id, size, sequence = _CRYPTOGRAPHIC.unpack(packet.auth_data)
-        accepted = self._accepted_keys()
-        if key_id not in (accepted or [self._sending_keys()[0].id]):
-            raise mismatch(
-                "authentication_key_unknown", "the key id", " or ".join(map(str, accepted)), key_id
-            )
-        key = self._keys[key_id]
-        if size != _DIGEST_SIZES[key.algorithm]:
-            theirs = {size: name for name, size in _DIGEST_SIZES.items()}.get(
-                size, f"a digest of {size} bytes"
-            )
-            raise mismatch("authentication_failed", f"the algorithm of key {key_id}", key.algorithm, theirs)
-        given = data[packet.length : packet.length + size]
-        if not hmac.compare_digest(given, digest(key, data[: packet.length])):
-            raise Dropped("authentication_failed", f"the secrets of key {key_id} differ")
-        if neighbor is None or sequence >= neighbor.sequence:
-            return False
-        neighbor.check_late(sequence, given, self._context.clock.now)
-        return True
-
     def note_accepted(self, packet: Packet, data: bytes, neighbor: AuthHistory, late: bool) -> None:
-        if self._type == AUTH_CRYPTOGRAPHIC:
-            key_id, size, sequence = _CRYPTOGRAPHIC.unpack(packet.auth_data)
-            now = self._context.clock.now
-            neighbor.note(sequence, data[packet.length : packet.length + size], now, late)
-            neighbor.keys[key_id] = now
-            neighbor.has_described = neighbor.has_described or packet.type == DESCRIPTION
-
-
-def _with_digest(packet: Packet, key: AuthenticationKey, sequence: int) -> bytes:
-    auth_data = _CRYPTOGRAPHIC.pack(key.id, _DIGEST_SIZES[key.algorithm], sequence)
-    data = packet._replace(auth_type=AUTH_CRYPTOGRAPHIC, auth_data=auth_data).encode()
-    return data + digest(key, data)
+        neighbor.type = packet.auth_type
+        if packet.auth_type == AUTH_CRYPTOGRAPHIC:
+            self.keys.note_accepted(packet, data, neighbor, late)

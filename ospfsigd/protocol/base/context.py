@@ -73,8 +73,7 @@ class Context:
             self.tap.decide("ignored", reason)
 
     def record_change(self, name: str, message: str, notable: bool = True, **fields: object) -> None:
-        notable = notable and self._notable_changes.available() > 0
-        self._notable_changes.spend(notable)
+        notable = notable and self._notable_changes.take()
         self.journal.record(name, message, INFO if notable else DEBUG, **fields)
         if self.tap is not None:
             self.tap.changed(str(fields.get("interface", "")), message)

@@ -6,8 +6,23 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.config.host_settings import is_listed
+from ospfsigd.wire.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS
 
 HIGHEST_TTL = 255  # a packet that arrives with it has passed no router (RFC 5082)
+
+
+class Arrival(NamedTuple):
+    """A packet as it was received."""
+
+    ifindex: int
+    source: int
+    destination: int
+    data: bytes
+    ttl: int
+
+    @property
+    def is_unicast(self) -> bool:
+        return self.destination not in (ALL_SPF_ROUTERS, ALL_D_ROUTERS)
 
 
 class LinkAddress(NamedTuple):

@@ -7,7 +7,7 @@ from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.base.authentication import Authenticator
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HIGHEST_TTL, Datagram, Link, LinkAddress
-from ospfsigd.wire.packets import IP_HEADER_SIZE, PACKET_HEADER_SIZE, PACKET_NAMES, Packet
+from ospfsigd.wire.packets import HANDSHAKE, IP_HEADER_SIZE, PACKET_HEADER_SIZE, PACKET_NAMES, Packet
 
 _LARGEST_IP_PACKET: Final = 65535
 NARROW_MTU: Final = 1280  # what tunnels leave whole
@@ -58,9 +58,12 @@ class Port:
         context = self.context
         ttl = 1 if self.settings.ttl_security == "off" else HIGHEST_TTL
         length = min(self.link.mtu, _LARGEST_IP_PACKET) - IP_HEADER_SIZE if padded else 0
-        for sealed in self.authenticator.seal(Packet(packet_type, context.id, self.area_id, body)):
+        # A handshake may be large, and comes before anything is known of the path.
+        limit = min(self._limit, self.link.mtu, NARROW_MTU) if packet_type == HANDSHAKE else self._limit
+        packet = Packet(packet_type, context.id, self.area_id, body)
+        for sealed in self.authenticator.seal(packet, self.address.local, destination):
             payload = sealed.ljust(length, b"\0")
-            split = self._limit if len(payload) + IP_HEADER_SIZE > self._limit and not padded else 0
+            split = limit if len(payload) + IP_HEADER_SIZE > limit and not padded else 0
             context.journal.count("packets_sent", PACKET_NAMES[packet_type])
             context.outbox.append(
                 Datagram(self.link.index, self.address.local, destination, payload, self.virtual, ttl, split)

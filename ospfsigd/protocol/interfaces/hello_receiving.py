@@ -6,7 +6,8 @@ from ospfsigd.common.addresses import MASKS, dotted
 from ospfsigd.config.settings import NetworkType
 from ospfsigd.protocol.base.errors import Dropped, mismatch
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborEvent, NeighborState
-from ospfsigd.protocol.interfaces.roll_call import new_neighbor_heard
+from ospfsigd.protocol.certified.proofs import Proof
+from ospfsigd.protocol.interfaces.roll_call import address_claimed, new_neighbor_heard
 from ospfsigd.protocol.neighbors.neighbor_machine import NeighborMachine
 from ospfsigd.protocol.structures.area import AREA_TYPE_OPTIONS
 from ospfsigd.protocol.structures.interface import Interface
@@ -24,11 +25,13 @@ _HELLO_PROBLEMS = frozenset(
         "authentication_failed",
         "authentication_key_unknown",
         "authentication_type_mismatch",
+        "certificate_refused",
         "dead_interval_mismatch",
         "duplicate_router_id",
         "hello_interval_mismatch",
         "mask_mismatch",
         "neighbor_limit",
+        "neighbor_unproven",
         "network_type_mismatch",
         "revoked_neighbor",
         "subnet_mismatch",
@@ -48,10 +51,13 @@ class HelloReceiver:
         self._changed = changed
         self._losing = losing
 
-    def receive(self, interface: Interface, router_id: int, source: int, hello: Hello) -> Neighbor:
-        _check_identity(interface, router_id)
+    def receive(
+        self, interface: Interface, router_id: int, source: int, proof: Proof | None, hello: Hello
+    ) -> Neighbor:
+        _check_identity(interface, router_id, proof)
         _check_parameters(interface, hello)
         neighbor = self._find_or_add(interface, router_id, source)
+        neighbor.proof = proof or neighbor.proof
         interface.clear_problems(source, _HELLO_PROBLEMS)
         _warn_of_other_network_type(neighbor, hello)
         was_unheard = neighbor.state < NeighborState.INIT
@@ -60,7 +66,7 @@ class HelloReceiver:
         if was_unheard:
             new_neighbor_heard(neighbor)
         if was_unheard or not lists_us:
-            interface.hellos.send_promptly(neighbor)
+            interface.hellos.send_promptly(source)
         else:
             interface.hellos.answer(neighbor, hello.priority)
 
@@ -77,7 +83,10 @@ class HelloReceiver:
         key = interface.neighbor_key(router_id, source)
         neighbor = interface.neighbors.get(key)
         if neighbor and neighbor.router_id != router_id and neighbor.state >= NeighborState.INIT:
-            if interface.context.clock.now - neighbor.created_at < _LEAST_TENURE:
+            is_certified = neighbor.proof is not None and neighbor.is_bidirectional
+            if is_certified:  # any certified router can sign for any address
+                address_claimed(neighbor)
+            if is_certified or interface.context.clock.now - neighbor.created_at < _LEAST_TENURE:
                 raise Dropped("address_conflict", f"router {dotted(neighbor.router_id)} has that address too")
             self._losing(neighbor, "another router has its address")
             neighbor.handle(NeighborEvent.KILL, "another router has its address")
@@ -119,21 +128,15 @@ def _declarations(neighbor: Neighbor) -> tuple[int, bool, bool]:
     return neighbor.priority, neighbor.dr == neighbor.address, neighbor.bdr == neighbor.address
 
 
-def _check_identity(interface: Interface, router_id: int) -> None:
+def _check_identity(interface: Interface, router_id: int, proof: Proof | None) -> None:
     if not interface.expects(router_id):
         ours = " or ".join(map(dotted, interface.settings.expected_routers))
         detail = f"expected_routers names {ours}, and not {dotted(router_id)}"
         raise Dropped("unexpected_router", detail, ours, dotted(router_id))
-    revocation, now = interface.security.revocation_of(router_id), interface.context.clock.now
-    if revocation == "all":
-        raise Dropped("revoked_neighbor", "it is on a revocation list")
-    if revocation == "older":
-        if not any(each.router_id == router_id for each in interface.neighbors.values()):
-            interface.barred_until.setdefault(router_id, now)
-        if now < interface.barred_until.get(router_id, now):
-            raise Dropped(
-                "revoked_neighbor", "it is on a revocation list, and has shown no later certificate"
-            )
+    barred_until = interface.barred_until.get(router_id)
+    if barred_until and interface.context.clock.now < barred_until and interface.is_revoked(router_id, proof):
+        detail = "it is on a revocation list, and has shown no later certificate"
+        raise Dropped("revoked_neighbor", proof.refusal if proof else detail)
 
 
 def _check_parameters(interface: Interface, hello: Hello) -> None:

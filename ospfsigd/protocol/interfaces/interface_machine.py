@@ -108,6 +108,8 @@ class InterfaceMachine:
 
     def _go_down(self, interface: Interface) -> None:
         self._enter(interface, State.DOWN)
+        if interface.handshakes:
+            interface.handshakes.clear()
         interface.note_loss(0, "its far end was out of reach" if interface.virtual else "it went down")
         for neighbor in list(interface.neighbors.values()):
             neighbor.configured = False

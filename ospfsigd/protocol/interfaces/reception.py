@@ -1,11 +1,15 @@
 """Receiving a packet (RFC 2328 §8.2): the checks that every type must pass."""
 
+import math
+from collections.abc import Callable
+
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Dropped, mismatch
-from ospfsigd.protocol.base.host import HIGHEST_TTL, HostLinks
+from ospfsigd.protocol.base.host import HIGHEST_TTL, Arrival, HostLinks
 from ospfsigd.protocol.base.states import NeighborState
+from ospfsigd.protocol.certified.proofs import Proof
 from ospfsigd.protocol.interfaces.hello_receiving import HelloReceiver
 from ospfsigd.protocol.interfaces.on_link import check_unicast, note_habits
 from ospfsigd.protocol.structures.interface import Interface
@@ -16,7 +20,9 @@ from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.packets import (
     ALL_D_ROUTERS,
     ALL_SPF_ROUTERS,
+    AUTH_CERTIFIED,
     DESCRIPTION,
+    HANDSHAKE,
     HELLO,
     PACKET_NAMES,
     Hello,
@@ -31,12 +37,18 @@ class _Ignored(Exception):
 
 class Reception:
     def __init__(
-        self, context: Context, structures: Structures, host: HostLinks, hellos: HelloReceiver
+        self,
+        context: Context,
+        structures: Structures,
+        host: HostLinks,
+        hellos: HelloReceiver,
+        changed: Callable[[], None],
     ) -> None:
         self._context = context
         self._structures = structures
         self._host = host
         self._hellos = hellos
+        self._changed = changed
 
     def receive(self, ifindex: int, source: int, destination: int, data: bytes, ttl: int) -> None:
         tap = self._context.tap
@@ -74,7 +86,7 @@ class Reception:
             if interface.checks_ttl and ttl < HIGHEST_TTL:
                 detail = f"its TTL is {ttl}, and ttl_security here demands {HIGHEST_TTL}"
                 raise Dropped("ttl_too_low", detail, HIGHEST_TTL, ttl)
-            self._accept(interface, packet, data, source, unicast, ttl)
+            self._authenticate(interface, packet, Arrival(ifindex, source, destination, data, ttl))
         except _Ignored as ignored:
             self._context.ignore_packet(str(ignored))
         except WireError as error:
@@ -148,22 +160,39 @@ class Reception:
             return virtual_link
         raise mismatch("area_mismatch", "the area", dotted(area.id), dotted(packet.area_id))
 
+    def _authenticate(self, interface: Interface, packet: Packet, arrival: Arrival) -> None:
+        _, source, destination, data, _ = arrival
+        handshakes, now = interface.handshakes, self._context.clock.now
+        if not interface.authenticator.takes(packet.auth_type):
+            raise _wrong_type(interface, packet, source)
+        if packet.auth_type != AUTH_CERTIFIED:
+            self._accept(interface, packet, arrival, None, _check_uncertified(interface, packet, arrival))
+            return
+        assert handshakes is not None
+        if packet.type == HANDSHAKE:
+            held = handshakes.receive(packet, arrival)
+            if held is None:
+                raise _Ignored("stale_handshake")
+            self._context.journal.count("packets_received", PACKET_NAMES[HANDSHAKE])
+            for each in held:
+                self._receive(*each)
+        elif proof := handshakes.proofs.of_packet(packet):
+            late = proof.check(packet, data, destination, now)
+            self._accept(interface, packet, arrival, proof, late)
+        else:
+            handshakes.stranger_heard(packet, arrival)
+            raise _Ignored("unproven")
+
     def _accept(
-        self, interface: Interface, packet: Packet, data: bytes, source: int, unicast: bool, ttl: int
+        self, interface: Interface, packet: Packet, arrival: Arrival, proof: Proof | None, late: bool
     ) -> None:
+        source = proof.address if proof else arrival.source
+        data, unicast = arrival.data, arrival.is_unicast
         neighbor = interface.neighbors.get(interface.neighbor_key(packet.router_id, source))
-        if unicast:
-            check_unicast(interface, neighbor, packet.type, source, ttl)
-            if packet.type == HELLO and neighbor and neighbor.is_bidirectional and neighbor.multicasts:
-                raise _Ignored("unicast_hello")  # its multicast ones say the same, and cannot be routed
-        history = neighbor.auth if neighbor else None
-        if neighbor and neighbor.address != source and not interface.virtual:
-            # Each of a router's addresses has sequence numbers of its own.
-            interface.authenticator.check(packet, data, None)
-            if not _speaks_for(neighbor, packet, source):
-                raise _Ignored("other_address")
-            history = history if neighbor.is_bidirectional else None
-        late = interface.authenticator.check(packet, data, history)
+        moved = neighbor and proof and neighbor.address != source and not interface.virtual
+        if neighbor and moved and not _speaks_for(neighbor, packet, source):
+            raise _Ignored("other_address")
+        before = neighbor.proof if neighbor else None
         if late and neighbor and _is_outdated(packet, neighbor):
             interface.authenticator.note_accepted(packet, data, neighbor.auth, late)
             raise _Ignored("overtaken")
@@ -172,7 +201,8 @@ class Reception:
         if packet.router_id == 0:
             raise Dropped("malformed", "its router ID is 0.0.0.0")
         if packet.type == HELLO:
-            neighbor = self._hellos.receive(interface, packet.router_id, source, Hello.decode(packet.body))
+            hello = Hello.decode(packet.body)
+            neighbor = self._hellos.receive(interface, packet.router_id, source, proof, hello)
         elif neighbor and neighbor.router_id == packet.router_id and neighbor.state >= NeighborState.INIT:
             neighbor.inbox.put(packet)
             neighbor.busy_at = self._context.clock.now
@@ -183,9 +213,45 @@ class Reception:
             raise _Ignored("unknown_neighbor")
         interface.authenticator.note_accepted(packet, data, neighbor.auth, late)
         neighbor.heard_at = self._context.clock.now
+        if proof is not before:
+            self._follow_proof(neighbor, before, proof)
         if packet.type in (HELLO, DESCRIPTION):
-            note_habits(neighbor, packet.type, unicast, ttl)
+            note_habits(neighbor, packet.type, unicast, arrival.ttl)
         self._context.journal.count("packets_received", PACKET_NAMES[packet.type])
+
+    def _follow_proof(self, neighbor: Neighbor, before: Proof | None, proof: Proof | None) -> None:
+        """One that speaks both ways stays certified while its proof lasts."""
+        handshakes = neighbor.interface.handshakes
+        if proof or not (before and handshakes and handshakes.proofs.is_live(before)):
+            neighbor.proof = proof
+            self._changed()
+
+
+def _wrong_type(interface: Interface, packet: Packet, source: int) -> Exception:
+    """A neighbor that is changing over sends each Hello in a second type too."""
+    neighbor = interface.neighbors.get(interface.neighbor_key(packet.router_id, source))
+    silence = interface.context.clock.now - neighbor.heard_at if neighbor else math.inf
+    if packet.type == HELLO and silence < 1.5 * interface.settings.hello_period:
+        return _Ignored("other_authentication")
+    return interface.authenticator.mismatch(packet.auth_type)
+
+
+def _check_uncertified(interface: Interface, packet: Packet, arrival: Arrival) -> bool:
+    """True if the packet is genuine, but a later one has overtaken it."""
+    _, source, _, data, ttl = arrival
+    neighbor = interface.neighbors.get(interface.neighbor_key(packet.router_id, source))
+    if arrival.is_unicast:
+        check_unicast(interface, neighbor, packet.type, source, ttl)
+        if packet.type == HELLO and neighbor and neighbor.is_bidirectional and neighbor.multicasts:
+            raise _Ignored("unicast_hello")  # its multicast ones say the same, and cannot be routed
+    history = neighbor.auth if neighbor else None
+    if neighbor and neighbor.address != source and not interface.virtual:
+        # Each of a router's addresses has sequence numbers of its own.
+        interface.authenticator.check(packet, data, None)
+        if not _speaks_for(neighbor, packet, source):
+            raise _Ignored("other_address")
+        history = history if neighbor.is_bidirectional else None
+    return interface.authenticator.check(packet, data, history)
 
 
 def _listening(on_link: list[Interface], source: int) -> list[Interface]:

@@ -26,6 +26,12 @@ def new_neighbor_heard(neighbor: Neighbor) -> None:
                 _begin(other, "it has moved to another address")
 
 
+def address_claimed(neighbor: Neighbor) -> None:
+    """By another router, which has either replaced it or lies."""
+    if neighbor.context.clock.now - neighbor.heard_at > CALLS * CALL_INTERVAL:
+        _begin(neighbor, "another router has its address")
+
+
 def network_flushed(scope: Scope, flush: Lsa) -> None:
     for interface in scope.interfaces:
         dr = interface.neighbors.get(interface.dr) if interface.dr == flush.ls_id else None

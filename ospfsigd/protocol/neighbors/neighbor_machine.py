@@ -52,7 +52,8 @@ class NeighborMachine:
             neighbor.inactivity_timer.start(neighbor.interface.settings.router_dead_interval)
         if event in (Event.INACTIVITY_TIMER, Event.LINK_DOWN) and neighbor.is_bidirectional:
             self._note_loss(neighbor.interface, neighbor.address)
-        if state is State.FULL and neighbor.is_revoked:
+        if state is State.FULL and neighbor.interface.is_revoked(neighbor.router_id, neighbor.proof, True):
+            neighbor.interface.bar(neighbor.router_id)
             state, why = State.DOWN, "its certificate is revoked"
         if state is not None:
             self._enter(neighbor, state, why or event.value)
@@ -142,8 +143,8 @@ def _forget(neighbor: Neighbor) -> None:
     neighbor.inactivity_timer.stop()
     neighbor.inbox.clear()
     if neighbor.is_revoked:
-        wait = neighbor.interface.settings.router_dead_interval
-        neighbor.interface.barred_until[neighbor.router_id] = neighbor.context.clock.now + wait
+        neighbor.interface.bar(neighbor.router_id)
+    neighbor.proof = None
     neighbor.dr = neighbor.bdr = neighbor.auth.sequence = 0
     if not neighbor.configured:
         interface = neighbor.interface

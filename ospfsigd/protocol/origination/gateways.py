@@ -4,12 +4,12 @@ It is the source of the neighbor's Hellos, unless its router-LSA denies that, as
 """
 
 from ospfsigd.protocol.structures.neighbor import Neighbor
-from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LOWEST_ADDRESS
+from ospfsigd.wire.bodies import LINK_OFFERED, LINK_POINT_TO_POINT, LOWEST_ADDRESS
 
 
 def gateway_of(neighbor: Neighbor) -> int:
-    interface, ends = neighbor.interface, _far_ends(neighbor)
-    if neighbor.address in ends or interface.virtual or interface.security.signed:  # see link_proof.py
+    interface, ends = neighbor.interface, far_ends(neighbor)
+    if neighbor.address in ends or interface.virtual or neighbor.proof:
         return neighbor.address
     numbered = [end for end in ends if end >= LOWEST_ADDRESS]
     candidates = [end for end in numbered if interface.shares_a_subnet_with(end)]
@@ -24,15 +24,12 @@ def gateway_of(neighbor: Neighbor) -> int:
 
 def is_borne_out(neighbor: Neighbor) -> bool:
     """If not, its next router-LSA may change the gateway."""
-    ends = _far_ends(neighbor)
+    ends = far_ends(neighbor)
     return neighbor.address in ends or (bool(ends) and max(ends) < LOWEST_ADDRESS)
 
 
-def _far_ends(neighbor: Neighbor) -> list[int]:
+def far_ends(neighbor: Neighbor) -> list[int]:
     body = neighbor.interface.area.routes.graph.routers.get(neighbor.router_id)
     us = neighbor.context.id
-    return (
-        [link.data for link in body.links if link.id == us and link.type == LINK_POINT_TO_POINT]
-        if body
-        else []
-    )
+    types = LINK_POINT_TO_POINT, LINK_OFFERED
+    return [link.data for link in body.links if link.id == us and link.type in types] if body else []

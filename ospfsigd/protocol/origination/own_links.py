@@ -14,7 +14,7 @@ from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.probation import Probation
 from ospfsigd.protocol.origination.readiness import LinkId, Readiness
 from ospfsigd.protocol.origination.stub_links import is_last_resort, stubs_of
-from ospfsigd.protocol.signed.link_proof import Proof, may_be_advertised, proof_of
+from ospfsigd.protocol.signed.link_evidence import is_confirmed
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
 from ospfsigd.protocol.structures.top_level import Structures
@@ -34,7 +34,6 @@ class OwnLink(NamedTuple):
     link: RouterLink
     interface: Interface | None  # None for one of the area's `stub_networks` that the host lacks
     neighbor_address: int = 0
-    confirmed: bool = True
 
     @property
     def id(self) -> LinkId | None:
@@ -191,11 +190,11 @@ def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area])
         data = interface.link.index if interface.is_unnumbered and not interface.virtual else address.local
         adjacent = [each for each in interface.neighbors.values() if each.is_advertised]
         for neighbor in sorted(adjacent, key=lambda each: (each.router_id, each.address)):
-            proof = proof_of(neighbor)
-            shown_as = link_type if may_be_advertised(neighbor, proof) else bodies.LINK_OFFERED
-            cost = bodies.MAX_LINK_METRIC if interface.is_drained(neighbor) else transit_cost
-            link = RouterLink(shown_as, neighbor.router_id, data, cost)
-            yield OwnLink(link, interface, gateway_of(neighbor), proof is Proof.CONFIRMED)
+            is_usable = is_confirmed(neighbor) and not interface.is_drained(neighbor)
+            cost = transit_cost if is_usable else bodies.MAX_LINK_METRIC
+            yield OwnLink(
+                RouterLink(link_type, neighbor.router_id, data, cost), interface, gateway_of(neighbor)
+            )
     for prefix, cost in stubs_of(interface, is_transit, areas):
         if is_routable(prefix):
             metric = bodies.MAX_LINK_METRIC if is_last_resort(prefix, interface, is_stub_router) else cost
@@ -293,7 +292,7 @@ def _allowed(area: Area, links: list[OwnLink]) -> list[OwnLink]:
 def _first_hops(links: list[OwnLink], flooded: RouterBody | None) -> Iterator[FirstHop]:
     """A higher cost counts once it is flooded. Before that, our new next hop might still route through us."""
     costs = {(link.type, link.id, link.data): link.metric for link in flooded.links} if flooded else {}
-    for link, interface, neighbor_address, confirmed in links:
+    for link, interface, neighbor_address in links:
         if interface is None:
             continue
         cost = min(link.metric, costs.get((link.type, link.id, link.data), link.metric))
@@ -304,13 +303,13 @@ def _first_hops(links: list[OwnLink], flooded: RouterBody | None) -> Iterator[Fi
                 if each.is_bidirectional and not each.is_revoked:
                     hops = interface.next_hops(each.address)
                     yield FirstHop(each.router_id | ROUTER_VERTEX, cost, hops, bridged=True)
-        elif confirmed and link.type in (bodies.LINK_POINT_TO_POINT, bodies.LINK_VIRTUAL):
+        elif link.type in (bodies.LINK_POINT_TO_POINT, bodies.LINK_VIRTUAL):
             yield FirstHop(link.id | ROUTER_VERTEX, cost, interface.next_hops(neighbor_address))
 
 
 def _own_prefixes(links: list[OwnLink]) -> dict[Prefix, OwnPrefix]:
     prefixes: dict[Prefix, OwnPrefix] = {}
-    for link, interface, *_ in links:
+    for link, interface, _ in links:
         if interface and link.type == bodies.LINK_TRANSIT:
             prefix, cost = interface.address.subnet, link.metric
         elif link.type == bodies.LINK_STUB and (stub := masked(link.id, link.data)):

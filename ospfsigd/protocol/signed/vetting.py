@@ -1,7 +1,4 @@
-"""Holding what neighbors say in Hellos, which are not signed, against what they have signed.
-
-Each check only notes a doubt, since LSAs take a moment to follow. A doubt that lasts is acted on.
-"""
+"""Neighbors whose certificates no longer count, and links that stay in doubt."""
 
 from collections.abc import Callable, Iterator, Mapping
 from logging import ERROR
@@ -10,15 +7,15 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.states import InterfaceEvent, NeighborEvent, NeighborState
+from ospfsigd.protocol.certified.proofs import Proof
 from ospfsigd.protocol.origination.pacing import USUAL
-from ospfsigd.protocol.signed.link_proof import Proof, proof_of
+from ospfsigd.protocol.signed.link_evidence import is_confirmed
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
-from ospfsigd.wire.lsa import MIN_LS_INTERVAL
+from ospfsigd.signing.keyring import Keyring
 
 RETRANSMISSIONS = 3
-LONGEST_LOADING = 6  # times the usual patience, for a neighbor that is busy with a large database
 
 Doubt = tuple[Neighbor, Callable[[Neighbor], None]]  # with what to do if it lasts
 
@@ -33,6 +30,7 @@ class Vetting:
         self._areas = areas
         self._timer = context.clock.timer(self._review)
         self._doubted_since: dict[Doubt, float] = {}
+        self._revoked: set[Neighbor] = set()
 
     def review_soon(self) -> None:
         """After a change to an interface, a neighbor, a key, or an LSA of one of Area.witnesses."""
@@ -44,67 +42,74 @@ class Vetting:
             return
         interfaces = [each for area in self._areas for each in area.interfaces if each.speaks]
         for interface in interfaces:
-            self._follow_revocations(interface)
-        if self._context.phase.restart:  # until it ends, the LSAs are meant to differ from the Hellos
-            return
+            proofs = [*(interface.handshakes.proofs if interface.handshakes else ())]
+            for proof in {*proofs, *(each.proof for each in interface.neighbors.values() if each.proof)}:
+                self._judge(proof, self._areas[interface.area].keyring)
+        self._follow_revocations(interfaces)
         now = self._context.clock.now
-        doubts = [doubt for each in interfaces for doubt in self._doubts(each) if not doubt[0].helped]
+        doubts = [doubt for each in interfaces for doubt in self._doubts(each)]
         self._doubted_since = {doubt: self._doubted_since.get(doubt, now) for doubt in doubts}
         for (neighbor, act), since in self._doubted_since.items():
-            due = self._end_of_patience(neighbor, since)
+            retransmit = neighbor.interface.settings.retransmit_interval
+            held_back = max(self._context.min_ls_interval, USUAL.longest_wait)
+            due = max(since, neighbor.requested_at if act == self._report_link else since)
+            due += held_back + RETRANSMISSIONS * retransmit
             if now < due:
                 self._timer.fire_by(due)
             else:
                 act(neighbor)
 
-    def _follow_revocations(self, interface: Interface) -> None:
-        revocation_of, barred = interface.security.revocation_of, interface.barred_until
-        for neighbor in [each for each in interface.neighbors.values() if each.state and each.is_revoked]:
-            if neighbor.router_id not in barred or revocation_of(neighbor.router_id) == "all":
+    def _judge(self, proof: Proof, keyring: Keyring) -> None:
+        """A list counts at once. Otherwise the next certificate has as long to come as its LSAs live."""
+        now, objection = self._context.clock.now, keyring.standing_of(proof.certificate, proof.te_fingerprint)
+        if not objection or proof.refusal or keyring.lists.revokes(proof.certificate):
+            proof.refusal, proof.doubted_since = objection, None
+            return
+        if proof.doubted_since is None:
+            proof.doubted_since = now
+        due = proof.doubted_since + keyring.credentials.max_transit_delay
+        if now < due:
+            self._timer.fire_by(due)
+        else:
+            proof.refusal = objection
+
+    def _follow_revocations(self, interfaces: list[Interface]) -> None:
+        heard = [each for interface in interfaces for each in interface.neighbors.values() if each.state]
+        before, self._revoked = self._revoked, {each for each in heard if each.is_revoked}
+        for neighbor in heard:
+            if neighbor not in self._revoked:
+                neighbor.interface.barred_until.pop(neighbor.router_id, None)
+            if neighbor in self._revoked and (neighbor.is_advertised or neighbor.helped):
                 self._dismiss(neighbor)
-        for router_id in [each for each in barred if revocation_of(each) == "none"]:
-            del barred[router_id]
-            for neighbor in list(interface.neighbors.values()):
-                if neighbor.router_id == router_id and neighbor.state >= NeighborState.EXCHANGE:
-                    neighbor.held_lsas.settings_changed()  # for what it sent before that certificate
-            interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
+            elif (neighbor in before) != (neighbor in self._revoked):
+                if neighbor in before and neighbor.state >= NeighborState.EXCHANGE:
+                    neighbor.held_lsas.settings_changed()  # for what it sent while it was revoked
+                neighbor.interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
+                neighbor.handle(NeighborEvent.ADJACENCY_OK)
 
     def _dismiss(self, neighbor: Neighbor) -> None:
-        self._losing(neighbor, "its certificate is revoked")
-        neighbor.handle(NeighborEvent.KILL, "its certificate is revoked")
+        why = neighbor.proof.refusal if neighbor.proof else "its certificate is revoked"
+        neighbor.interface.bar(neighbor.router_id)
+        self._losing(neighbor, why)
+        neighbor.handle(NeighborEvent.KILL, why)
 
     def _doubts(self, interface: Interface) -> Iterator[Doubt]:
         routers = interface.area.routes.graph.routers
         for neighbor in interface.neighbors.values():
-            if neighbor.is_revoked:
-                if neighbor.state > NeighborState.EXSTART:
-                    yield neighbor, self._dismiss
-            elif not interface.elects:
-                known = neighbor.state is NeighborState.FULL and neighbor.router_id in routers
-                if known and proof_of(neighbor) is not Proof.CONFIRMED:
-                    yield neighbor, self._report_link
-                else:
-                    neighbor.unconfirmed = False
-
-    def _end_of_patience(self, neighbor: Neighbor, since: float) -> float:
-        retransmit = neighbor.interface.settings.retransmit_interval
-        # The neighbor's interval may be longer than ours, or it may be backing off.
-        patience = max(self._context.min_ls_interval, MIN_LS_INTERVAL) + RETRANSMISSIONS * retransmit
-        patience = max(patience, USUAL.longest_wait + retransmit)
-        if neighbor.is_revoked:  # keys come first in an exchange
-            busy_until = since
-        elif neighbor.state is NeighborState.FULL:
-            busy_until = max(neighbor.state_since, neighbor.requested_at)
-        else:
-            busy_until = self._context.clock.now if neighbor.state > NeighborState.EXSTART else since
-        return min(max(since, busy_until), since + LONGEST_LOADING * patience) + patience
+            known = neighbor.state is NeighborState.FULL and neighbor.router_id in routers
+            if neighbor in self._revoked and neighbor.state:
+                yield neighbor, self._dismiss
+            elif interface.elects or not known or is_confirmed(neighbor):
+                neighbor.unconfirmed = False
+            elif not (self._context.phase.restart or neighbor.helped):  # LSAs then differ from the Hellos
+                yield neighbor, self._report_link
 
     def _report_link(self, neighbor: Neighbor) -> None:
         if not neighbor.unconfirmed:
             neighbor.unconfirmed = True
-            why = f"it has signed no link to us from {dotted(neighbor.address)}, so this link is not used"
-            self._alarm(neighbor, "link_unconfirmed", why)
-
-    def _alarm(self, neighbor: Neighbor, reason: str, message: str) -> None:
-        subject = (neighbor.interface.name, neighbor.router_id)
-        self._context.journal.fault("alarms", reason, f"neighbor {neighbor}: {message}", subject, ERROR)
+            message = (
+                f"neighbor {neighbor}: nothing shows that {dotted(neighbor.address)} is its address on "
+                "this link, so the link is a last resort"
+            )
+            subject = (neighbor.interface.name, neighbor.router_id)
+            self._context.journal.fault("alarms", "link_unconfirmed", message, subject, ERROR)

@@ -36,13 +36,13 @@ class HelloSender:
     def stop(self) -> None:
         self.timer.stop()
 
-    def send_promptly(self, to: Neighbor | None = None) -> None:
+    def send_promptly(self, to: int = 0) -> None:
         """Tell news at once, such as a new neighbor, instead of leaving it to wait a Hello interval."""
         if not self._prompt_budget.available():
             self.timer.fire_within(1 / PROMPT_HELLOS_PER_SECOND)
             return
         self._prompt_budget.spend()
-        self._send(self._hello(), [to.address] if to and not self._interface.multicasts else self._targets())
+        self._send(self._hello(), [to] if to and not self._interface.multicasts else self._targets())
 
     def answer(self, neighbor: Neighbor, its_priority: int) -> None:
         """§9.5.1: on NBMA, a router that cannot be DR speaks to other candidates only when spoken to."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.timers import Timer
 from ospfsigd.config.settings import AreaType, InterfaceSettings, NetworkType
+from ospfsigd.protocol.base.auth_sequences import AuthHistory
 from ospfsigd.protocol.base.auth_state import AuthState
 from ospfsigd.protocol.base.authentication import Authenticator
 from ospfsigd.protocol.base.errors import Dropped
@@ -16,6 +17,8 @@ from ospfsigd.protocol.base.host import Link, LinkAddress
 from ospfsigd.protocol.base.memory import InterfaceRecord
 from ospfsigd.protocol.base.port import Port
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborState
+from ospfsigd.protocol.certified.handshakes import Handshakes
+from ospfsigd.protocol.certified.proofs import Proof
 from ospfsigd.protocol.queues.delayed_acks import DelayedAcknowledgements
 from ospfsigd.protocol.queues.flood_queue import FloodQueue
 from ospfsigd.protocol.structures.hello_sending import HelloSender
@@ -72,8 +75,9 @@ class Interface(Port):
             area.context,
             link.name,
             settings,
+            area.security,
             auth_state,
-            lambda: [neighbor.auth for neighbor in self.neighbors.values()],
+            self._histories,
         )
         super().__init__(area.context, area.id, area.security, settings, link, address, authenticator)
         self._machine = machine
@@ -94,15 +98,15 @@ class Interface(Port):
         self.names_its_dr = False  # in our router-LSA, ever since another router claimed the DR's address
         self.neighbors: dict[int, Neighbor] = {}  # by router ID if point-to-point, else by address
         self.lost: dict[int, Timer] = {}  # on a LAN, the addresses of neighbors that have just gone down
-        self.barred_until: dict[int, float] = {}  # by revoked router: when it may try with a later key
-        # By router: when the adjacency began that we advertised unconfirmed; None once it was confirmed.
-        self.taken_on_trust: dict[int, float | None] = {}
+        self.barred_until: dict[int, float] = {}  # by revoked router: when it may try again
         self.problems: dict[tuple[int, str], Problem] = {}  # by source address and reason
         self.losses: list[Loss] = []
         self.scope, link_scope.area = link_scope, area
         self.scope.interfaces.append(self)
         self.scopes = self._scopes_by_type()
         self.hellos = HelloSender(self)
+        signer = authenticator.signer
+        self.handshakes = Handshakes(self, self, signer, self.hellos.send_promptly) if signer else None
         self.flood_queue = FloodQueue(
             self,
             self.flooding_destinations,
@@ -129,6 +133,10 @@ class Interface(Port):
         if area.as_scope and not self.virtual:  # §15: they cross the transit area by themselves
             scopes |= dict.fromkeys(kinds.AS_WIDE_KINDS, area.as_scope)
         return {kind | area.security.type_bit: scope for kind, scope in scopes.items()}
+
+    def _histories(self, destination: int) -> list[AuthHistory]:
+        heard = [each for each in self.neighbors.values() if each.state >= NeighborState.INIT]
+        return [each.auth for each in [each for each in heard if each.address == destination] or heard]
 
     def handle(self, event: InterfaceEvent) -> None:
         self._machine(self, event)
@@ -231,6 +239,15 @@ class Interface(Port):
             return [self.address.peer]
         return configured
 
+    def way_back(self, source: int) -> int:
+        """Where to answer a packet from that address. A point-to-point link has only one far end."""
+        if self.type is not NetworkType.POINT_TO_POINT:
+            return source
+        if self.multicasts:
+            return ALL_SPF_ROUTERS
+        targets = self.unicast_targets()
+        return targets[0] if targets and source not in targets else source
+
     def flooding_destinations(self) -> list[int]:
         """§13.3 (5), and §13.5 for delayed acknowledgements."""
         if self.type is NetworkType.BROADCAST and self.multicasts:
@@ -242,6 +259,18 @@ class Interface(Port):
 
     def shares_a_subnet_with(self, address: int) -> bool:
         return any(own.subnet.holds(address) for own in self.link.addresses)
+
+    def is_revoked(self, router_id: int, proof: Proof | None, has_shown_its_keys: bool = False) -> bool:
+        """With no proof, one whose older certificates are revoked has an exchange to show a later one."""
+        if proof is not None:
+            return bool(proof.refusal)
+        revocation = self.security.revocation_of(router_id)
+        if revocation == "unknown":
+            return has_shown_its_keys or router_id in self.barred_until
+        return revocation == "revoked"
+
+    def bar(self, router_id: int) -> None:
+        self.barred_until[router_id] = self.context.clock.now + self.settings.router_dead_interval
 
     def expects(self, router_id: int) -> bool:
         return not self.settings.expected_routers or router_id in self.settings.expected_routers

@@ -14,6 +14,7 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.auth_sequences import AuthHistory
 from ospfsigd.protocol.base.states import NeighborEvent, NeighborState
 from ospfsigd.protocol.base.tap import Fate
+from ospfsigd.protocol.certified.proofs import Proof
 from ospfsigd.protocol.queues.held_lsas import HeldLsas
 from ospfsigd.protocol.queues.path_mtu import PathMtu
 from ospfsigd.protocol.queues.receive_queue import ReceiveQueue
@@ -53,6 +54,7 @@ class Neighbor:
         self.bdr = 0
         self.options = 0
         self.auth = AuthHistory()
+        self.proof: Proof | None = None  # while its packets are certified
         self.habits = Habits()
         self.heard_at = -math.inf  # its last packet of any type
         self.busy_at = -math.inf  # the last that was no Hello
@@ -61,7 +63,7 @@ class Neighbor:
         self.drains = False  # it asks for this link to be emptied (RFC 8379)
         self.forgot_us_at = -math.inf  # when a Hello last ended a Full adjacency
         self.requested_at = -math.inf  # when it last asked us for LSAs
-        self.unconfirmed = False  # for too long, its router-LSA has not shown this link
+        self.unconfirmed = False  # for too long, nothing has shown that it is on this link
         self.passed_over = False  # as DR it gave no network-LSA, so any other DR is preferred
         self.inactivity_timer = context.clock.timer(self._fall_silent)
         self.inbox = ReceiveQueue(context, partial(inbox_filled, self))
@@ -96,13 +98,15 @@ class Neighbor:
 
     @property
     def is_revoked(self) -> bool:
-        """It may exchange databases, to show a later certificate. Until then it is neither Full nor DR."""
-        return self.interface.security.revocation_of(self.router_id) != "none"
+        """It is neither Full nor DR. But it may exchange databases, to show a later list or key."""
+        return self.interface.is_revoked(self.router_id, self.proof, self.state >= NeighborState.FULL)
 
     @property
     def should_be_adjacent(self) -> bool:
         """§10.4."""
-        return not self.interface.elects or self.interface.is_designated or self.is_designated
+        if not self.interface.elects or self.interface.is_designated or self.is_designated:
+            return True
+        return self.dr == self.address and self.is_revoked  # it may be DR by a later list than ours
 
     @property
     def is_designated(self) -> bool:
