@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from ospfsigd.config.settings import AuthenticationKey
-from ospfsigd.protocol.base.authentication import digest
+from ospfsigd.protocol.base.key_chain import digest
 from ospfsigd.protocol.base.memory import ANY_LINK, Memory
 from ospfsigd.wire.packets import AUTH_CRYPTOGRAPHIC, DESCRIPTION, HELLO
 from tests.simulator.capture import Capture

@@ -3,7 +3,7 @@
 import pytest
 
 from ospfsigd.common.addresses import parse_address
-from ospfsigd.protocol.base.authentication import digest
+from ospfsigd.protocol.base.key_chain import digest
 from ospfsigd.protocol.structures.neighbor import MOST_ADDRESSES
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS, AUTH_CRYPTOGRAPHIC, HELLO, Hello, Packet
 from tests.simulator.node import link_address
