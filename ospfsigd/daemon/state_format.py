@@ -11,7 +11,8 @@ from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.revocation import list_certificate
 
-# A file may lack `staged_lists` and `drained_links`, or have a `two_way` for each interface.
+# A file may lack `rollover_waits`, `staged_lists` and `drained_links`,
+# or have a `two_way` for each interface.
 FORMAT = 1
 
 Fields = dict[str, Any]
@@ -40,6 +41,7 @@ def encode_state(memory: Memory) -> bytes:
             for area, records in memory.keys.items()
         },
         "rollovers": memory.rollovers,
+        "rollover_waits": memory.rollover_waits,
         "staged_lists": sorted(flush.hex() for flush in memory.staged_lists.values()),
         "auth_sequence": memory.auth_sequence,
         "auth_time": memory.auth_time,
@@ -113,6 +115,7 @@ def _memory(fields: Fields) -> Memory:
             for area, records in fields["keys"].items()
         },
         rollovers={key: None if at is None else float(at) for key, at in fields["rollovers"].items()},
+        rollover_waits={key: float(left) for key, left in fields.get("rollover_waits", {}).items()},
         staged_lists={list_certificate(flush).router_id: flush for flush in staged},
         auth_sequence=int(fields["auth_sequence"]),
         auth_time=int(fields.get("auth_time", 0)),

@@ -66,7 +66,7 @@ def test_the_wait_survives_a_restart(signed, line, clock_error):
         node.clock_error = clock_error
         node.restart()
     waited = signed.run_until(lambda: te_key_ids(line[0]) == [2] * 4, within=700, step=1)
-    assert waited == pytest.approx(600 if clock_error else 200, abs=2)
+    assert waited == pytest.approx(200, abs=10 if clock_error else 2)
 
 
 def test_a_router_that_gets_the_key_late_catches_up_on_reload(signed, line):

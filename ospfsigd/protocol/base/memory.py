@@ -30,6 +30,7 @@ class Memory:
     keys: dict[int, dict[int, KeyRecord]] = field(default_factory=dict)  # by area, then router ID
     # By a staged TE key's fingerprint: the wall time at which it takes over, or None once it has.
     rollovers: dict[str, float | None] = field(default_factory=dict)
+    rollover_waits: dict[str, float] = field(default_factory=dict)  # the seconds left, when that was noted
     # Revocation lists under a staged TE key, by their router ID. They are flooded when it takes over.
     staged_lists: dict[int, bytes] = field(default_factory=dict)
     auth_sequence: int = 0  # no packet has carried a higher cryptographic sequence number

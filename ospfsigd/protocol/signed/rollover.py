@@ -1,6 +1,9 @@
 """Replacing a Trusted Entity's key (RFC 2154 §4.5).
 
 A staged key takes over when TE_KEY_DIST_INT has passed, or at the first PKLSA that it has certified.
+
+The wait counts the time that the router runs, since a wall clock may be set between two runs. A switch that
+comes late costs nothing, and one that comes early cuts off the routers that do not have the key yet.
 """
 
 from collections.abc import Callable
@@ -8,8 +11,9 @@ from dataclasses import replace
 
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import Memory
-from ospfsigd.protocol.base.wall_clock import time_left
 from ospfsigd.signing.credentials import Credentials, TrustedKey
+
+NOTES = 60  # how often in the course of a wait its rest is stored
 
 
 class Rollovers:
@@ -18,6 +22,8 @@ class Rollovers:
         self._memory = memory
         self._switched = switched
         self._timer = context.clock.timer(self._switch_due)
+        self._note_timer = context.clock.timer(self._note_waits)
+        self._between_notes = 0.0
         self.configured: dict[int, Credentials] = {}
         self.pending: dict[str, tuple[TrustedKey, float]] = {}  # by fingerprint, with when it is due
 
@@ -29,21 +35,38 @@ class Rollovers:
             for key in credentials.trusted
             if key.replaces is not None
         }
-        now, wall_time = self._context.clock.now, self._context.wall_time
-        remembered: dict[str, float | None] = {}
-        pending = {}
-        for name, (key, interval) in staged.items():
-            due = remembered[name] = self._memory.rollovers.get(name, wall_time + interval)
-            if due is not None:
-                # Wall time carries the wait across a restart. While we run, a clock step must not move it.
-                running = self.pending.get(name)
-                left = min(running[1] - now, interval) if running else time_left(due, wall_time, interval)
-                pending[name] = (key, now + max(left, 0))
-        self.pending = pending
-        if remembered != self._memory.rollovers:
-            self._memory.rollovers = remembered
-            self._memory.changed()
+        now, memory = self._context.clock.now, self._memory
+        self._between_notes = min((interval for _, interval in staged.values()), default=0) / NOTES
+        self.pending = {
+            name: (key, now + min(self._time_left(name, interval), interval))
+            for name, (key, interval) in staged.items()
+            if not self._has_taken_over(key)
+        }
+        kept = {name: due for name, due in memory.rollovers.items() if name in staged}
+        if kept != memory.rollovers:
+            memory.rollovers = kept
+            memory.changed()
+        self._note_waits()
         self._set_timer()
+
+    def _time_left(self, name: str, interval: float) -> float:
+        if name in self.pending:
+            return self.pending[name][1] - self._context.clock.now
+        due, noted = self._memory.rollovers.get(name), self._memory.rollover_waits.get(name, interval)
+        if due is None:
+            return interval
+        # The wall clock is believed only for the short time between the last note and the next.
+        return max(min(due - self._context.wall_time, noted), noted - self._between_notes, 0)
+
+    def _note_waits(self) -> None:
+        context, memory = self._context, self._memory
+        waits = {name: max(due - context.clock.now, 0) for name, (_, due) in self.pending.items()}
+        if waits or memory.rollover_waits:
+            memory.rollover_waits = waits
+            memory.rollovers |= {name: context.wall_time + left for name, left in waits.items()}
+            memory.changed()
+        if waits:
+            self._note_timer.start(max(self._between_notes, 1))
 
     def in_effect(self, configured: Credentials) -> Credentials:
         """The configured credentials, with each switch that has happened carried out."""
