@@ -291,7 +291,7 @@ def _unproven_claims(interface: Interface) -> Iterator[Finding]:
             outcome = "no router has replaced it" if neighbor.address == interface.dr else "it is passed over"
             message = (
                 f"it acts as DR but gives no valid network-LSA that lists us, and {outcome}: "
-                "its certificate must be trusted here, and cover this network"
+                "it must become Full with us, and its certificate must be trusted here and cover this network"
             )
             yield Finding(Adjacency.dr_cannot_sign, str(neighbor), message)
     if interface.elects and interface.security.signed:

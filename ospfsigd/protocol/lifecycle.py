@@ -75,8 +75,7 @@ class Lifecycle:
         """Flush our LSAs, but never our PKLSA: that would retire the key."""
         if self._phase.parting:
             return
-        if self._restart.active:
-            self._restart.finish("the daemon is stopping")
+        self._restart.abandon()
         self._phase.withdrawing = True
         for interface in self._structures.interfaces():
             # Or the others would have no network-LSA from our flush until our last Hello.

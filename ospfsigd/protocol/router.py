@@ -154,7 +154,7 @@ class Router:
             own_links.changed,
         )
         self._vetting = Vetting(context, self.keys.areas, self.helper.stop_helping)
-        self._dr_vetting = DrVetting(context, self.keys.areas)
+        self._dr_vetting = DrVetting(context, self.keys.areas, own_links.changed)
         self.restart = Restart(
             context,
             memory,
@@ -436,7 +436,7 @@ class Router:
         elif new and sender and lsa.router != self.id:
             if new.kind == NETWORK and new.max_aged:
                 network_flushed(scope, new)
-            self.helper.link_lsa_installed(scope, new)
+            self.helper.link_lsa_installed(scope, new, sender)
             self.fight_back.foreign_lsa_installed(scope, new)
 
     def _lsa_expired(self, scope: Scope, lsa: Lsa, fallback: Lsa | None) -> None:

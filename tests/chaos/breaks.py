@@ -407,7 +407,7 @@ BREAKS = (
     Break(
         "DR: a newcomer with a fault of its own takes over",
         "protocol/signed/dr_vetting.py",
-        " and self._could_serve(interface)",
+        " and self._could_serve(interface, dr)",
         "",
         "test_faulty_lans.py newcomer",
     ),

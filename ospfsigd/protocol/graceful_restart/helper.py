@@ -7,6 +7,7 @@ from ospfsigd.common.timers import Timer
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.states import InterfaceEvent, NeighborEvent, NeighborState
+from ospfsigd.protocol.graceful_restart.freshness import sign_of_replay
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.bodies import GRACE_LS_ID, GraceBody
@@ -23,16 +24,17 @@ class Helper:
         self._leaving: dict[Neighbor, str] = {}
         self._leave_timer = context.clock.timer(self._leave)
 
-    def link_lsa_installed(self, scope: Scope, lsa: Lsa) -> None:
+    def link_lsa_installed(self, scope: Scope, lsa: Lsa, sender: Neighbor) -> None:
         """In a signed area it has been verified, so nobody can ask for grace in another's name."""
         if lsa.kind != OPAQUE_LINK or lsa.ls_id != GRACE_LS_ID:
             return
         # The RFC finds the neighbor by the address in the LSA, which its signer could choose freely.
         for neighbor in [each for each in scope.neighbors() if each.router_id == lsa.router]:
             if lsa.max_aged:
+                neighbor.grace_seen = None
                 self._stop_soon(neighbor, "its restart is complete")  # §3.2 (1)
             else:
-                self._consider(neighbor, lsa)
+                self._consider(neighbor, lsa, sender)
 
     def topology_changed(self, scope: Scope, lsa: Lsa, sender: Neighbor | None) -> None:
         """§3.2 (3): the restarting router cannot follow a change, so its routes may now loop."""
@@ -55,7 +57,7 @@ class Helper:
         if neighbor.state < NeighborState.TWO_WAY:
             neighbor.interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
 
-    def _consider(self, neighbor: Neighbor, lsa: Lsa) -> None:
+    def _consider(self, neighbor: Neighbor, lsa: Lsa, sender: Neighbor) -> None:
         """§3.1."""
         try:
             grace = GraceBody.decode(lsa.body)
@@ -64,7 +66,14 @@ class Helper:
             return
         if grace.address not in (None, neighbor.address) and neighbor.interface.elects:
             return  # it is for another of that router's interfaces on this network
-        time_left = min(grace.period, LS_REFRESH_TIME) - lsa.age(self._context.clock.now)
+        if replay := sign_of_replay(neighbor, lsa, grace, sender):
+            self._decline(neighbor, replay)
+            return
+        now = self._context.clock.now
+        if neighbor.grace_seen is None or neighbor.grace_seen[0] != lsa.sequence:
+            neighbor.grace_seen = lsa.sequence, now
+        age = max(lsa.age(now), int(now - neighbor.grace_seen[1]))  # a copy can claim any age
+        time_left = min(grace.period, LS_REFRESH_TIME) - age
         if neighbor not in self.helping:
             if objection := self._objection(neighbor, time_left):
                 self._decline(neighbor, objection)

@@ -1,15 +1,13 @@
 """Graceful restart: choosing the moment to announce one, and making way where a neighbor will not help."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.graceful_restart.freshness import information_of
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.wire.bodies import INFORMATION_LS_ID, RouterInformation
-from ospfsigd.wire.errors import WireError
-from ospfsigd.wire.lsa import OPAQUE_AREA, OPAQUE_LINK
+from ospfsigd.wire.lsa import OPAQUE_LINK
 
 LONGEST_PREPARATION = 3.0  # in a network that never falls quiet
 _POLL = 0.02
@@ -64,9 +62,5 @@ class Preparation:
 
 def _will_not_help(neighbor: Neighbor) -> bool:
     """It takes no grace-LSA, or its Router Information says so (RFC 7770 §2.4)."""
-    scope = neighbor.interface.area.scope
-    lsa = scope.database.lsas.get(scope.key(OPAQUE_AREA, INFORMATION_LS_ID, neighbor.router_id))
-    with suppress(WireError):
-        if lsa and not lsa.max_aged and not RouterInformation.decode(lsa.body).helps_restarts:
-            return True
-    return not neighbor.takes(OPAQUE_LINK)
+    information = information_of(neighbor)
+    return not neighbor.takes(OPAQUE_LINK) or (information is not None and not information.helps_restarts)

@@ -1,5 +1,6 @@
 """Graceful restart: the restarting router (RFC 3623 §2)."""
 
+import math
 from collections.abc import Callable, Iterator
 from logging import INFO, WARNING
 
@@ -10,9 +11,13 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborState
 from ospfsigd.protocol.flooding.install import Flooding
+from ospfsigd.protocol.graceful_restart.freshness import router_sequence
+from ospfsigd.protocol.graceful_restart.laggards import Laggards
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.signed.replays import SequenceFloor
+from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.bodies import GRACE_LS_ID, GraceBody
@@ -23,6 +28,7 @@ CHECK_INTERVAL = 0.1
 # A neighbor that does not help withdraws its link to us just while our databases are exchanged. To follow
 # that at once would turn our routes against those of routers that have not followed it yet.
 CONTRADICTION_PATIENCE = 1.0
+LONGEST_CALCULATION = 20.0
 
 
 class Restart:
@@ -35,7 +41,7 @@ class Restart:
         originators: Originators,
         floor: SequenceFloor,
         is_calculating: Callable[[], bool],
-        ended: Callable[[], None],
+        changed: Callable[[], None],
     ) -> None:
         self._context = context
         self._memory = memory
@@ -44,9 +50,12 @@ class Restart:
         self._originators = originators
         self._floor = floor
         self._is_calculating = is_calculating
-        self._ended = ended
+        self._changed = changed
+        self._resumed = RestartRecord(0, 0, {})
         self._resumed_at = self._ends_at = 0.0
         self._contradicted_at: float | None = None
+        self._overdue_at: float | None = None  # since when only the calculation has been unfinished
+        self._laggards = Laggards(context, self._released)
         self._timer = context.clock.timer(self._check)
 
     @property
@@ -60,8 +69,9 @@ class Restart:
             neighbors = interface.neighbors.values()
             adjacent = frozenset(neighbor.router_id for neighbor in neighbors if neighbor.is_advertised)
             if adjacent:
-                # Neighbors may still hold the flush that ended our last restart.
-                sequence = self._send_grace(interface, period, age=0, after=self._floor.lowest_unused - 1)
+                # Neighbors may still hold the flush that ended our last restart. See freshness.py too.
+                after = max(self._floor.lowest_unused - 1, router_sequence(interface.area, self._context.id))
+                sequence = self._send_grace(interface, period, age=0, after=after)
                 records[interface.label] = InterfaceRecord(interface.dr, interface.bdr, adjacent, sequence)
         self._memory.restart = RestartRecord(self._context.wall_time + period, period, records)
         self._memory.changed()
@@ -75,7 +85,7 @@ class Restart:
             return
         time_left = wall_clock.time_left(record.ends_at, context.wall_time, record.period)
         context.phase.restart, self._ends_at = record, context.clock.now + time_left
-        self._resumed_at = context.clock.now
+        self._resumed, self._resumed_at = record, context.clock.now
         if time_left <= 0:
             self.finish("the grace period was over before the start")
             return
@@ -96,42 +106,77 @@ class Restart:
             self.finish("the grace period is over")
         elif failure := (now - since >= CONTRADICTION_PATIENCE and contradiction) or self._silent_neighbor():
             self.finish(failure)
-        elif not contradiction and self._has_all_adjacencies() and not self._is_calculating():
-            self.finish(None)
+        elif self._awaits_neighbors() or (contradiction and not self._is_overdue()):
+            self._timer.start(CHECK_INTERVAL)
+        elif not self._is_calculating():
+            self.finish(contradiction or self._missing_neighbor())
+        elif self._never_rests():
+            self.finish("the network does not come to rest")
         else:
             self._timer.start(CHECK_INTERVAL)
 
-    def _awaited(self) -> Iterator[tuple[str, int, NeighborState]]:
-        """Each adjacency that is to come back: its interface, its router, and how far it has come."""
+    def _awaited(self) -> Iterator[tuple[str, int, Neighbor | None]]:
+        """Each adjacency that is to come back: its interface, its router, and the neighbor once heard."""
         restart = self._context.phase.restart
         assert restart is not None
         interfaces = {interface.label: interface for interface in self._structures.interfaces()}
         for name, record in restart.interfaces.items():
             interface = interfaces.get(name)
-            states = (
-                {each.router_id: each.state for each in interface.neighbors.values()} if interface else {}
-            )
+            heard = sorted(interface.neighbors.values(), key=lambda each: each.state) if interface else []
+            neighbors = {each.router_id: each for each in heard}
             for router in sorted(interface.awaited_adjacencies() if interface else record.adjacent):
-                yield name, router, states.get(router, NeighborState.DOWN)
+                yield name, router, neighbors.get(router)
 
-    def _has_all_adjacencies(self) -> bool:
-        """§2.2 (1)."""
-        electing = any(
-            interface.before_restart and interface.state is InterfaceState.WAITING
-            for interface in self._structures.interfaces()
-        )
-        return not electing and all(state is NeighborState.FULL for *_, state in self._awaited())
+    def _patience(self) -> float:
+        interfaces = self._structures.interfaces()
+        former = [each for each in interfaces if each.before_restart] or interfaces
+        return max((each.settings.router_dead_interval for each in former), default=math.inf)
+
+    def _waiting_since(self) -> float:
+        """A virtual link comes up only after the adjacencies of its transit area. It may also flap."""
+        virtual = (each.state_since for each in self._structures.interfaces() if each.virtual)
+        return min(max([self._resumed_at, *virtual]), self._resumed_at + self._patience())
+
+    def _is_overdue(self) -> bool:
+        return self._context.clock.now - self._waiting_since() > self._patience()
+
+    def _awaits_neighbors(self) -> bool:
+        """§2.2 (1). Once it is overdue, only for a database that no other neighbor has given us."""
+        lagging = [each for *_, each in self._awaited() if not (each and each.is_advertised)]
+        if not self._is_overdue():
+            lans = (each for each in self._structures.interfaces() if each.before_restart)
+            return bool(lagging) or any(each.state is InterfaceState.WAITING for each in lans)
+        since = self._waiting_since()
+        in_time = [each for each in lagging if each and self._laggards.is_in_time(each, since)]
+        synchronized = {area for area in self._structures.areas.values() if _is_synchronized(area)}
+        slow = [
+            each
+            for each in in_time
+            if each.state >= NeighborState.EXCHANGE and each.interface.area in synchronized
+        ]
+        if slow:
+            self._laggards.carry(slow, since, self._ends_at)
+            self._changed()
+        return bool(in_time)
+
+    def _never_rests(self) -> bool:
+        """A neighbor that keeps sending updates could keep us calculating."""
+        now = self._context.clock.now
+        if self._overdue_at is None and self._is_overdue():
+            self._overdue_at = now
+        return self._overdue_at is not None and now - self._overdue_at > LONGEST_CALCULATION
+
+    def _missing_neighbor(self) -> str | None:
+        for name, router, neighbor in self._awaited():
+            if not (neighbor and neighbor.is_advertised):
+                return f"{dotted(router)} on {name} has not exchanged databases in time"
+        return None
 
     def _silent_neighbor(self) -> str | None:
         """One that died while we were away withdrew no LSA, and would keep our routes frozen to the end."""
-        interfaces = self._structures.interfaces()
-        former = [each for each in interfaces if each.before_restart] or interfaces
-        patience = max((each.settings.router_dead_interval for each in former), default=0)
-        # A virtual link comes up only after the adjacencies of its transit area.
-        since = max([self._resumed_at, *(each.state_since for each in interfaces if each.virtual)])
-        if interfaces and self._context.clock.now - since > patience:
-            for name, router, state in self._awaited():
-                if state < NeighborState.TWO_WAY:
+        if self._is_overdue():
+            for name, router, neighbor in self._awaited():
+                if neighbor is None or neighbor.state < NeighborState.TWO_WAY:
                     return f"{dotted(router)} on {name} has not come back within a dead interval"
         return None
 
@@ -144,9 +189,7 @@ class Restart:
         root = self._context.id | ROUTER_VERTEX
         for area in self._structures.areas.values():
             graph = area.routes.graph
-            complete = not self._is_calculating() and any(
-                each.state is NeighborState.FULL for each in area.scope.neighbors()
-            )
+            complete = not self._is_calculating() and _is_synchronized(area)
             if complete and self._context.id not in graph.routers:
                 return f"area {dotted(area.id)} no longer has our router-LSA"
             own_lans = [lan for lan, lsa in graph.networks.items() if lsa.router == self._context.id]
@@ -160,8 +203,7 @@ class Restart:
 
     def finish(self, failure: str | None) -> None:
         """§2.3."""
-        context, record = self._context, self._context.phase.restart
-        assert record is not None
+        context = self._context
         self._timer.stop()
         context.phase.restart = self._memory.restart = None
         self._memory.changed()
@@ -169,11 +211,29 @@ class Restart:
         message = f"graceful restart ended early: {failure}" if failure else "graceful restart completed"
         context.journal.record("graceful_restart", message, WARNING if failure else INFO, phase="ended")
         context.phase.settled |= failure is None
-        self._ended()
+        self._changed()
         self._originators.review_all(self._structures.scopes())
         for interface in self._structures.interfaces():
-            if (former := record.interfaces.get(interface.label)) and interface.area.security.can_originate:
-                self._send_grace(interface, record.period, age=MAX_AGE, after=former.grace_sequence)
+            self._flush_grace(interface)
+
+    def abandon(self) -> None:
+        self._laggards.release_all()
+        if self.active:
+            self.finish("the daemon is stopping")
+
+    def _released(self, interface: Interface) -> None:
+        self._changed()
+        self._flush_grace(interface)
+
+    def _flush_grace(self, interface: Interface) -> None:
+        former = self._resumed.interfaces.get(interface.label)
+        if (
+            former
+            and interface.speaks
+            and interface.security.can_originate
+            and not interface.scope.needs_grace
+        ):
+            self._send_grace(interface, self._resumed.period, age=MAX_AGE, after=former.grace_sequence)
 
     def _send_grace(self, interface: Interface, period: int, age: int, after: int) -> int:
         """A grace-LSA is never refreshed, so it bypasses the Originator. Gives its sequence number."""
@@ -189,3 +249,7 @@ class Restart:
         )
         self._floor.note_issued(sequence)
         return sequence
+
+
+def _is_synchronized(area: Area) -> bool:
+    return any(each.state is NeighborState.FULL for each in area.scope.neighbors())

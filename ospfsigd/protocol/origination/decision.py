@@ -88,7 +88,7 @@ def decide(scope: Scope, kind: int, own: Own, stored: Lsa | None, wanted: bool) 
         return _to_advertise(scope, own, stored)
     if kind == PUBLIC_KEY:  # to retire a key is the operator's act
         return Action.NONE, []
-    if kind == OPAQUE_LINK and scope.context.phase.needs_grace:  # our grace-LSA
+    if kind == OPAQUE_LINK and scope.needs_grace:  # our grace-LSA
         return Action.NONE, []
     if stored and not stored.max_aged:  # §14.1: withdrawn; §13.4: left from before a restart
         return _to_flush(scope, own, stored)

@@ -195,6 +195,12 @@ def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area])
             yield OwnLink(
                 RouterLink(link_type, neighbor.router_id, data, cost), interface, gateway_of(neighbor)
             )
+    for each in interface.neighbors.values():
+        if each.linked_directly and each.is_advertised:  # as a last resort, so that it moves no other traffic
+            link = RouterLink(
+                bodies.LINK_POINT_TO_POINT, each.router_id, address.local, bodies.MAX_LINK_METRIC
+            )
+            yield OwnLink(link, interface, each.address)
     for prefix, cost in stubs_of(interface, is_transit, areas):
         if is_routable(prefix):
             metric = bodies.MAX_LINK_METRIC if is_last_resort(prefix, interface, is_stub_router) else cost
@@ -244,7 +250,7 @@ def _witnesses(area: Area) -> set[int]:
     return {
         ls_id
         for neighbor in area.scope.neighbors()
-        if not neighbor.interface.elects or neighbor.address == neighbor.interface.dr or neighbor.passed_over
+        if neighbor.should_be_adjacent or neighbor.passed_over
         for ls_id in (neighbor.router_id, neighbor.address)
     }
 

@@ -60,11 +60,14 @@ class Neighbor:
         self.busy_at = -math.inf  # the last that was no Hello
         self.called = False  # we are asking whether it is still there
         self.helped = False  # through a graceful restart (RFC 3623 §3)
+        self.grace_seen: tuple[int, float] | None = None  # its last grace-LSA's number, and when that came
+        self.carried = False  # it is slow to return after our own (../graceful_restart/laggards.py)
         self.drains = False  # it asks for this link to be emptied (RFC 8379)
         self.forgot_us_at = -math.inf  # when a Hello last ended a Full adjacency
         self.requested_at = -math.inf  # when it last asked us for LSAs
         self.unconfirmed = False  # for too long, nothing has shown that it is on this link
         self.passed_over = False  # as DR it gave no network-LSA, so any other DR is preferred
+        self.linked_directly = False  # on a LAN whose DR leaves one of us out
         self.inactivity_timer = context.clock.timer(self._fall_silent)
         self.inbox = ReceiveQueue(context, partial(inbox_filled, self))
         self.path = PathMtu(interface, self._where_to_send, self._probe)
@@ -94,6 +97,8 @@ class Neighbor:
     @property
     def is_advertised(self) -> bool:
         """Our LSAs show an adjacency to it."""
+        if self.carried and self.state >= NeighborState.EXSTART:
+            return True
         return self.state is NeighborState.FULL or (self.helped and self.should_be_adjacent)
 
     @property

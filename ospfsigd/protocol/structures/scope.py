@@ -52,6 +52,11 @@ class Scope:
     def key(self, kind: int, ls_id: int, router_id: int) -> LsaKey:
         return make_key(kind | self.security.type_bit, ls_id, router_id)
 
+    @property
+    def needs_grace(self) -> bool:
+        """Our grace-LSA must stay on this link."""
+        return self.context.phase.needs_grace or any(each.carried for each in self.neighbors())
+
     def neighbors(self) -> Iterator[Neighbor]:
         for interface in self.interfaces:
             yield from interface.neighbors.values()
