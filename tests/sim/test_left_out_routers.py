@@ -85,7 +85,21 @@ def test_one_router_that_does_not_accept_the_drs_key_costs_the_others_nothing(si
     odd.reload()
     signed.run(120)
     assert max(losses(flows).values(), default=0) < 50  # ms, if the Backup takes over
-    assert drs(lan) == {"10.1.1.4" if name == "b" else "10.1.1.3"}
+    assert drs([signed.nodes["a"]]) == {"10.1.1.4" if name == "b" else "10.1.1.3"}
+
+
+@pytest.mark.parametrize("names", ["a b backup dr", "b backup dr"])
+def test_one_router_that_does_not_hear_the_dr_leaves_it_alone(signed, names):
+    nodes = signed.routers(names)
+    signed.lan(*nodes)
+    signed.start()
+    deaf, dr, deliver = signed.nodes["b"], nodes[-1], signed._deliver
+    address = dr.links["net1"].addresses[0].local
+    signed._deliver = lambda port, packet: (port.node, packet[1]) == (deaf, address) or deliver(port, packet)
+    flows = flows_among([each for each in nodes if each is not deaf])
+    signed.run(150)
+    assert losses(flows) == {} and len(drs(nodes)) == 2
+    assert all_reach_all(signed, nodes)
 
 
 @pytest.mark.parametrize("left_out", ["b", "backup", "b backup"])

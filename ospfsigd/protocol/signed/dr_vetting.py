@@ -148,6 +148,9 @@ class DrVetting:
         live = self._areas[interface.area].keyring.live
         if dr.router_id not in live and interface.state is InterfaceState.DR_OTHER:
             return False  # the others may accept its key. If not, the Backup takes over
+        witnesses = {each.dr for each in neighbors if each is not dr and not each.is_revoked}
+        if dr.dr != dr.address and witnesses != {dr.address}:
+            return False  # they have a DR that we do not hear
         return any(each.state is NeighborState.FULL for each in neighbors) and any(
             each.router_id in live for each in neighbors
         )
