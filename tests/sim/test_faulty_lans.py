@@ -64,12 +64,12 @@ def unsigned(net, bad, others):
     bad.area(0, signed=False)
 
 
-@pytest.mark.parametrize("priority", [2, 255])
+@pytest.mark.parametrize(("priority", "authentication"), [(255, None), (2, "none"), (255, "none")])
 @pytest.mark.parametrize("fault", [narrow, revoke_by_setting, unknown_te, unsigned])
 @pytest.mark.pure
-def test_the_others_replace_a_dr_that_cannot_sign(signed, unaware, fault, priority):
+def test_the_others_replace_a_dr_that_cannot_sign(signed, unaware, fault, priority, authentication):
     *others, bad = signed.routers("a b c bad")
-    lan = signed.lan(*others, bad)
+    lan = signed.lan(*others, bad, authentication=authentication)
     bad.interface(lan.name)["priority"] = priority
     others[0].interface(lan.name)["priority"] = 0
     unaware.add(bad.id)
@@ -77,10 +77,11 @@ def test_the_others_replace_a_dr_that_cannot_sign(signed, unaware, fault, priori
     for node in signed.nodes.values():
         node.start()
     signed.run(45)
-    assert dr_of(others[0]) == lan.address(bad)
+    is_heard = fault is narrow or authentication == "none"
+    assert (dr_of(others[0]) == lan.address(bad)) == is_heard
     assert assert_the_lan_works_and_stays(signed, others) != lan.address(bad)
-    assert sum(node.count("alarms", "dr_cannot_sign") for node in others) >= 1
-    assert ("dr_cannot_sign" in others[0].problems()) == (priority == 255)  # it goes on declaring itself
+    assert any(node.count("alarms", "dr_cannot_sign") for node in others) == is_heard
+    assert ("dr_cannot_sign" in others[0].problems()) == (is_heard and priority == 255)  # it declares itself
 
 
 @pytest.mark.parametrize("kind", ["broadcast", "nbma"])
@@ -144,7 +145,7 @@ def test_a_newcomer_with_a_fault_of_its_own_leaves_the_lan_alone(signed, mistake
     signed.converge()
     newcomer.start()
     assert assert_the_lan_works_and_stays(signed, members) == lan.address(members[2])
-    assert "dr_cannot_sign" in newcomer.problems()
+    assert ("certificate_refused" if mistake == "another TE" else "dr_cannot_sign") in newcomer.problems()
 
 
 def test_two_groups_that_distrust_each_other_end_with_a_dr_each(signed):

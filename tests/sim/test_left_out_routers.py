@@ -85,7 +85,7 @@ def test_one_router_that_does_not_accept_the_drs_key_costs_the_others_nothing(si
     odd.reload()
     signed.run(120)
     assert max(losses(flows).values(), default=0) < 50  # ms, if the Backup takes over
-    assert drs([signed.nodes["a"]]) == {"10.1.1.4" if name == "b" else "10.1.1.3"}
+    assert drs([signed.nodes["a"], dr]) == {"10.1.1.4"}
 
 
 @pytest.mark.parametrize("names", ["a b backup dr", "b backup dr"])

@@ -115,7 +115,7 @@ class DrVetting:
             elif served >= {us, neighbor.router_id}:
                 if neighbor.linked_directly:
                     yield Doubt(neighbor, self._unlink, fades=False)
-            elif dr and neighbor is not dr and not neighbor.linked_directly:
+            elif dr and not (neighbor.linked_directly or neighbor.dr == neighbor.address):
                 yield Doubt(neighbor, self._link)
 
     def _patience(self, neighbor: Neighbor) -> float:
