@@ -5,7 +5,7 @@ import pytest
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.signed.reverifying import Reverifier
-from ospfsigd.wire.bodies import FLAG_B, FLAG_V, ExternalBody, RouterBody, SummaryBody
+from ospfsigd.wire.bodies import FLAG_B, FLAG_V, RouterBody, SummaryBody
 from ospfsigd.wire.lsa import EXTERNAL, OPAQUE_AREA, PUBLIC_KEY, ROUTER, SUMMARY, with_age
 from tests.simulator import Network
 from tests.simulator.forgery import inject, make_lsa, make_pklsa
@@ -82,7 +82,8 @@ def test_an_owner_that_lost_its_state_hears_of_replays_and_outnumbers_them_all(s
         owner.reload()
         signed.run(6)
         earlier.append(owner.stored(ROUTER, owner))
-    owner.crash()
+    for node in line:  # so that only the replays tell of its past
+        node.crash()
     owner.memory = Memory()
     signed.segments[0].set_carrier(True)
     signed.start()
@@ -93,47 +94,9 @@ def test_an_owner_that_lost_its_state_hears_of_replays_and_outnumbers_them_all(s
         replayed = next((lsa for lsa in earlier if lsa.sequence > current), earlier[-1])
         inject(faulty, target, with_age(replayed.raw, age))
         lost += 0.2 * (not signed.reaches(target, owner))
-    assert lost < 15
+    assert lost < 2
     assert near.stored(ROUTER, owner).sequence > earlier[-1].sequence
     assert signed.reaches(target, owner)
-
-
-@pytest.mark.parametrize("age", [3599, 0])
-def test_a_withdrawn_route_cannot_be_replayed_for_ever(signed, line, age):
-    owner, _, target, faulty = line
-    withdrawn = target.stored(EXTERNAL, owner, "192.0.2.0").raw
-    owner.remove_static(OUTSIDE)
-    signed.run(60)
-    haunted, changes = [], target.kernel_changes
-    for second in range(100):
-        inject(faulty, target, with_age(withdrawn, age))
-        haunted += [second] * (target.via(OUTSIDE) is not None)
-        signed.run(0.8)
-    assert target.kernel_changes > changes
-    assert max(haunted, default=0) < 40
-    assert owner.count("alarms", "own_lsa_replayed") == 1
-    signed.run(5500)
-    assert target.lsas("external") == []
-    owner.add_static(OUTSIDE)
-    signed.run(10)
-    assert target.via(OUTSIDE) == {"near"}
-
-
-def test_a_route_that_returns_takes_the_place_that_was_held_for_it(signed, line):
-    owner, _, target, faulty = line
-    withdrawn = target.stored(EXTERNAL, owner, "192.0.2.0").raw
-    owner.remove_static(OUTSIDE)
-    for _ in range(3):
-        signed.run(60)
-        inject(faulty, target, withdrawn)
-    signed.run(10)
-    assert ExternalBody.decode(target.stored(EXTERNAL, owner, "192.0.2.0").body).metric == 0xFFFFFF
-    owner.add_static(OUTSIDE)
-    signed.run(10)
-    assert target.via(OUTSIDE) == {"near"}
-    owner.stop()
-    signed.run(10)
-    assert target.lsas("external") == []
 
 
 def test_staggered_ages_do_not_expire_a_refreshed_lsa(signed):

@@ -40,6 +40,7 @@ def test_a_replay_just_after_a_flush_does_not_set_the_numbers_back(signed, past,
         used = external_of(owner).sequence
         owner.remove_static(OUTSIDE)
         signed.run_until(lambda: external_of(owner) is None)
+        owner.router.areas[0].as_scope.flushes.forget(owner.id, live[0].key)  # as if crowded out
         inject(faulty, owner, (live if replayed == "instance" else flushes)[0].raw)
         signed.run(1.5)
     owner.add_static(OUTSIDE)
@@ -52,10 +53,19 @@ def test_an_owner_that_lost_its_state_leaps_over_its_old_flushes_too(signed, pas
     owner.stop()
     owner.memory = Memory()
     owner.add_static(OUTSIDE)
-    signed.run(60)
+    faulty.crash()
     signed.start()
-    for flush in flushes[1:3]:
-        assert external_of(owner).sequence <= flush.sequence
-        inject(faulty, owner, flush.raw)
-        signed.run(6)
+    assert external_of(owner).sequence <= flushes[1].sequence
+    inject(faulty, owner, flushes[1].raw)
     assert external_of(owner).sequence > flushes[-1].sequence
+
+
+def test_one_old_lsa_puts_all_of_an_owners_lsas_beyond_replays(signed, past):
+    owner, faulty, live, _ = past
+    owner.crash()
+    owner.memory = Memory()
+    owner.add_static(OUTSIDE, "198.51.100.0/24")
+    signed.start()
+    ours = [lsa for scope in faulty.router.scopes() for lsa in scope.database.lsas.values()]
+    numbers = [lsa.sequence for lsa in ours if lsa.router == owner.id]
+    assert len(numbers) == 5 and min(numbers) > live[-1].sequence + 60_000

@@ -22,7 +22,9 @@ def line(signed):
     return nodes
 
 
-@pytest.mark.parametrize("pause", ["withdrawal", "stop", "stop that loses state_dir"])
+@pytest.mark.parametrize(
+    "pause", ["withdrawal", "stop", "stop that loses state_dir", "stop everywhere that loses state_dir"]
+)
 def test_an_earlier_instance_replayed_at_age_3599_does_not_erase_the_current_one(signed, line, pause):
     owner, _, target, faulty = line
     signed.run(4000)
@@ -31,10 +33,13 @@ def test_an_earlier_instance_replayed_at_age_3599_does_not_erase_the_current_one
     signed.run(100)
     if "loses" in pause:
         owner.memory = Memory()
+    if "everywhere" in pause:
+        for node in signed.running:
+            node.crash()
     owner.add_static(OUTSIDE)
     signed.start()
     current = target.stored(EXTERNAL, owner, "192.0.2.0")
-    assert (current.sequence > earlier.sequence) == ("loses" not in pause)
+    assert (current.sequence > earlier.sequence) == ("everywhere" not in pause)
     inject(faulty, target, with_age(earlier.raw, 3599))
     signed.run(5)
     assert target.stored(EXTERNAL, owner, "192.0.2.0") is current

@@ -27,6 +27,8 @@ class Flooding:
             scope.repeat_if_early(old)
         elif scope.departed.lsas and (departed := scope.departed.lsas.get(lsa.key)):
             scope.repeat_if_early(departed)
+        if scope.flushes.size:
+            scope.flushes.forget(lsa.router, lsa.key)
         flooded_back = False
         for interface in scope.interfaces:
             if interface.neighbors and _flood_on(interface, lsa, sender):
@@ -40,7 +42,7 @@ class Flooding:
         scope.database.remove(lsa)
         scope.fallbacks.pop(lsa.key, None)
         _stop_flooding(scope, lsa)
-        scope.departed.add(lsa)
+        scope.note_gone(lsa)
         self._changed(scope, lsa, None, None)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Set
 from typing import Final
 
 from ospfsigd.lsdb.age_limit import OLDEST_REPLACEMENT
+from ospfsigd.lsdb.flushes import is_lasting_flush
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.states import InterfaceState, NeighborEvent, NeighborState
 from ospfsigd.protocol.base.tap import Fate
@@ -14,6 +15,7 @@ from ospfsigd.protocol.flooding.arrival import Arrival
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.flooding.limits import ample_room, check_room
 from ospfsigd.protocol.flooding.refusing import Refusing, foreign_type, too_many_checks
+from ospfsigd.protocol.flooding.withdrawn import answer_with_flush
 from ospfsigd.protocol.queues.packing import send_acknowledgements, send_updates
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
@@ -26,6 +28,8 @@ _REFUSED: Final = Fate("refused")
 _DUPLICATE = Fate("duplicate")
 _ACKNOWLEDGES = Fate("duplicate", "", "it stands for an acknowledgement")
 _NOTHING_TO_FLUSH = Fate("ignored", "", "it flushes an LSA that we do not have")
+_FLUSHED = Fate("ignored", "flushed", "its owner has withdrawn it")
+_REVIVED = Fate("ignored", "flushed", "its owner has withdrawn it, and we remember the flush")
 _TOO_SOON = Fate("ignored", "min_ls_arrival", "it follows the last instance too soon")
 _KEPT = Fate("held", "min_ls_arrival", "it follows the last instance too soon, and waits for its time")
 _OLDER = Fate("older", "", "we have a newer instance")
@@ -73,7 +77,8 @@ class UpdateReader:
             self._refuse(lsa, refusal)
         if fate is _INSTALLED:
             self._installed += 1
-        elif wasted := self._security.signature_checks - checks_before:
+        # After a partition an honest neighbor may hold any number of withdrawn LSAs.
+        elif fate is not _REVIVED and (wasted := self._security.signature_checks - checks_before):
             self._checks_left -= wasted
             self._neighbor.inbox.check_budget.spend(wasted)
 
@@ -98,9 +103,18 @@ class UpdateReader:
         requested = self._note_arrival(lsa, released)
         stored = scope.database.lsas.get(lsa.key)
 
+        if stored is None and scope.flushes.size:
+            flush = scope.flushes.of(lsa, self._now)
+            if flush is not None and security.order(lsa, flush, self._now) <= 0:
+                self._direct_acks.append(header)
+                if lsa.max_aged:
+                    return _NOTHING_TO_FLUSH
+                answer_with_flush(neighbor, scope, flush, requested)
+                return _REVIVED
+
         if stored is None and lsa.max_aged and not self._exchanging and not lsa.is_kept_as_flush:  # (4)
             self._direct_acks.append(header)
-            scope.departed.add(lsa)
+            scope.note_gone(lsa)
             return _NOTHING_TO_FLUSH
 
         order = 1 if stored is None else security.order(lsa, stored, self._now)
@@ -132,7 +146,11 @@ class UpdateReader:
             self._direct_acks.append(header)  # (7b)
             return _DUPLICATE
 
-        wrapping = stored.max_aged and stored.sequence == MAX_SEQUENCE  # (8)
+        if is_lasting_flush(stored) and not lsa.max_aged:  # (8)
+            self._direct_acks.append(header)
+            answer_with_flush(neighbor, scope, stored, requested)
+            return _FLUSHED
+        wrapping = stored.max_aged and stored.sequence == MAX_SEQUENCE
         if not wrapping and neighbor.retransmissions.may_answer(lsa.key):
             self._corrections.append(stored)
         return _OLDER

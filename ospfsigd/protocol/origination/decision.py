@@ -25,7 +25,6 @@ class Own:
         "body",
         "calm_at",
         "cool_at",
-        "holds_place",
         "is_growing",
         "issued",
         "issued_at",
@@ -37,7 +36,6 @@ class Own:
     def __init__(self) -> None:
         self.options = 0
         self.body: bytes | None = None  # None once withdrawn
-        self.holds_place = False  # it is withdrawn, and the body is there only to outrank a replay
         self.is_growing = True  # the router is starting, and this has lost nothing yet
         self.issued: Lsa | None = None  # the instance that says this, if there is one
         self.issued_at = _NEVER

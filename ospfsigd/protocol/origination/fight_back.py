@@ -34,12 +34,12 @@ class FightBack:
     def own_lsa_changed(self, scope: Scope, lsa: Lsa, removed: bool, sender: Neighbor | None) -> None:
         """The Originator supersedes or flushes it. All that is left to do here is to notice a fight."""
         originator = self._originators.of(scope)
-        if removed or not originator.issued(lsa):
+        if removed or originator.last_issued(lsa.key) is not lsa:
             originator.review(lsa.key)
         if sender is None:
             return
         self._context.journal.count("own_lsas_received")
-        originator.note_returned(lsa)
+        self._originators.note_returned(scope, lsa)
         if lsa.kind != ROUTER or scope.area is None or not scope.security.can_originate:
             return
         self._rounds.setdefault(scope.area.id, deque(maxlen=FIGHT_ROUNDS)).append(self._context.clock.now)

@@ -16,7 +16,7 @@ from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.origination.changes import adds_a_link
 from ospfsigd.protocol.origination.decision import Action, Own, decide, masks_differ
 from ospfsigd.protocol.prefetch.signing_ahead import Instance, SigningAhead
-from ospfsigd.protocol.signed.replays import Replays, SequenceFloor
+from ospfsigd.protocol.signed.replays import SequenceFloor
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.signing.refusals import Refused
 from ospfsigd.wire.lsa import (
@@ -52,7 +52,6 @@ class Originator:
         self._clock = scope.context.clock
         self._own: dict[LsaKey, Own] = {}
         self.withheld: dict[LsaKey, str] = {}  # with why our certificate does not allow it
-        self._replays = Replays(scope, floor)
         self._urgent: WorkQueue[LsaKey] = WorkQueue()
         self._queue: WorkQueue[LsaKey] = WorkQueue()
         self._ahead = SigningAhead(scope, self._foresee, self._settle, lambda: has_work(self))
@@ -73,10 +72,8 @@ class Originator:
         own = self._own.get(key)
         if own is None and body is not None:
             own = self._own[key] = Own()
-        if own is None or (own.holds_place and body is None):
-            return
-        if (own.options, own.body) != (options, body):
-            own.options, own.body, own.holds_place = options, body, False
+        if own is not None and (own.options, own.body) != (options, body):
+            own.options, own.body = options, body
             self.review(key)
 
     def wanted(self, kind: int, ls_id: int) -> tuple[int, bytes]:
@@ -101,12 +98,9 @@ class Originator:
             self._queue.extend(keys)
         self._has_work(self)
 
-    def note_returned(self, lsa: Lsa) -> None:
-        self._replays.note_returned(lsa, self._own.get(lsa.key))
-
-    def issued(self, lsa: Lsa) -> bool:
-        own = self._own.get(lsa.key)
-        return own is not None and own.issued is lsa
+    def last_issued(self, key: LsaKey) -> Lsa | None:
+        own = self._own.get(key)
+        return None if own is None else own.issued
 
     def close(self) -> None:
         while self._own:
@@ -128,9 +122,7 @@ class Originator:
         kind = key[0] & KIND_MASK
         if self._is_frozen(kind):
             return
-        own, stored = self._own.get(key) or Own(), self._scope.database.lsas.get(key)
-        if own.holds_place or not own.body:
-            self._replays.hold_place(key, own, stored)
+        own, stored = self._look_up(key)
         refusal = self._objection(key, own)
         self._note_withheld(key, refusal)
         action, again_at = decide(self._scope, kind, own, stored, self._is_wanted(kind, own) and not refusal)
@@ -159,9 +151,16 @@ class Originator:
         kind = key[0] & KIND_MASK
         if self._is_frozen(kind):
             return None
-        own, stored = self._own.get(key) or Own(), self._scope.database.lsas.get(key)
+        own, stored = self._look_up(key)
         wanted = self._is_wanted(kind, own) and not self._objection(key, own)
         return self._instance(decide(self._scope, kind, own, stored, wanted)[0], key, own, stored)
+
+    def _look_up(self, key: LsaKey) -> tuple[Own, Lsa | None]:
+        own = self._own.get(key) or Own()
+        if own.issued is not None and self._floor.is_outdated(own.issued):
+            self._refreshes.discard(key, own.refresh_at)
+            own.refresh_at = self._clock.now
+        return own, self._scope.database.lsas.get(key)
 
     def _is_frozen(self, kind: int) -> bool:
         """Our LSAs stay as they are through a graceful restart (RFC 3623 §2), and while we cannot sign."""
@@ -190,7 +189,7 @@ class Originator:
 
     def _instance(self, action: Action, key: LsaKey, own: Own, stored: Lsa | None) -> Instance | None:
         if action is Action.FLUSH and stored:  # §14.1
-            return stored.options, stored.sequence, stored.body, MAX_AGE
+            return stored.options, self._floor.for_flush(stored, own.issued), stored.body, MAX_AGE
         body = own.losses() if action is Action.ISSUE_LOSSES else own.body if action is Action.ISSUE else None
         if body is None:
             return None
@@ -202,13 +201,17 @@ class Originator:
             or (previous.kind == PUBLIC_KEY and previous.signer != self._scope.security.certificate)
         )
         sequence = INITIAL_SEQUENCE if previous is None or starts_afresh else previous.sequence + 1
-        return own.options, self._replays.safe_sequence(sequence, own, previous, stored), body, 0
+        if self._scope.security.signed:
+            sequence = self._floor.for_instance(sequence, key[0] & KIND_MASK, body, own.issued, previous)
+        return own.options, sequence, body, 0
 
     def _previous(self, key: LsaKey, own: Own, stored: Lsa | None) -> Lsa | None:
         return stored or self._scope.departed.lsas.get(key) or own.issued
 
     def _issue(self, own: Own, lsa: Lsa, stored: Lsa | None) -> None:
-        self._replays.note_issued(lsa, own, self._previous(lsa.key, own, stored))
+        if lsa.signer is not None:
+            self._floor.note_replacing(own.issued, self._previous(lsa.key, own, stored))
+            self._floor.note_issued(lsa.sequence)
         if own.is_growing and (self._context.phase.settled or lsa.max_aged or own.losses() is not None):
             own.is_growing = False
         # That adjacencies form as a router starts is no churn.
@@ -245,6 +248,10 @@ class Originators:
     def review_all(self, scopes: Iterable[Scope]) -> None:
         for scope in scopes:
             self.of(scope).review_all()
+
+    def note_returned(self, scope: Scope, lsa: Lsa) -> None:
+        if self._floor.note_returned(lsa, self.of(scope).last_issued(lsa.key)):
+            self.review_all([each for each in self._by_scope if each.security.signed])
 
     def close(self, scope: Scope) -> None:
         if originator := self._by_scope.pop(scope, None):

@@ -20,6 +20,7 @@ from ospfsigd.protocol.queues.path_mtu import PathMtu
 from ospfsigd.protocol.queues.receive_queue import ReceiveQueue
 from ospfsigd.protocol.queues.request_list import RequestList
 from ospfsigd.protocol.queues.retransmission_list import RetransmissionList
+from ospfsigd.protocol.queues.stale_offers import StaleOffers
 from ospfsigd.protocol.queues.summary_list import Descriptions
 from ospfsigd.wire.lsa import OPAQUE_KINDS, OPTION_O, ROUTER
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS
@@ -80,6 +81,7 @@ class Neighbor:
         )
         self.requests = RequestList(interface, self._where_to_send, self._finish_loading, self.path)
         self.retransmissions = RetransmissionList(interface, self._where_to_send, self.path)
+        self.stale_offers = StaleOffers()
         self.held_lsas = HeldLsas(
             context, self.inbox, self.requests, partial(waited_in_vain, self), self._start_again
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Final
 
 from ospfsigd.common.timers import Calendar
 from ospfsigd.lsdb.database import Database
+from ospfsigd.lsdb.flushes import Flushes
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.base.context import Context
@@ -44,6 +45,7 @@ class Scope:
         self.interfaces: list[Interface] = []
         self.database = Database(context.clock, partial(expired, self))
         self.departed = departed
+        self.flushes = Flushes()
         self.fallbacks: dict[LsaKey, Lsa] = {}
         self._flushed: Calendar[LsaKey] = Calendar(context.clock, partial(flush_waited, self))
         self.early = EarlyLsas(context)
@@ -64,6 +66,10 @@ class Scope:
     def latest(self, key: LsaKey) -> Lsa | None:
         """The stored instance, or else the one that has lately left."""
         return self.database.lsas.get(key) or self.departed.lsas.get(key)
+
+    def note_gone(self, lsa: Lsa) -> None:
+        self.departed.add(lsa)
+        self.flushes.note_gone(lsa)
 
     def note_replaced(self, old: Lsa, new: Lsa) -> None:
         """Age is not signed, so a relay can replace a healthy instance with one that is about to expire.

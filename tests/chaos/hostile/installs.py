@@ -7,7 +7,8 @@ from unittest.mock import patch
 from ospfsigd.common.build import COMPILED
 from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.flooding.install import Flooding
-from ospfsigd.wire.lsa import AS_WIDE_KINDS, NETWORK, OPAQUE_LINK, PUBLIC_KEY, describe_key
+from ospfsigd.wire.bodies import LINK_STUB, RouterBody
+from ospfsigd.wire.lsa import AS_WIDE_KINDS, NETWORK, OPAQUE_LINK, PUBLIC_KEY, ROUTER, describe_key
 from tests.chaos.verdict import require
 
 
@@ -26,6 +27,11 @@ def _home(lsa, area_id):
 
 def _instance(lsa):
     return lsa.raw[2:], lsa.max_aged  # all but the age, which is signed only in a flush
+
+
+def _has_no_links(lsa):
+    """It gives no route, so it may have a number that is used up."""
+    return lsa.kind == ROUTER and {link.type for link in RouterBody.decode(lsa.body).links} <= {LINK_STUB}
 
 
 class Installs:
@@ -72,7 +78,7 @@ class Installs:
         if lsa.kind in (PUBLIC_KEY, OPAQUE_LINK):  # numbered by certificate, and by link
             return
         highest, series = self._highest.setdefault(lsa.router, {}), (home, lsa.key, lsa.signer.public_key)
-        if not lsa.max_aged:
+        if not lsa.max_aged and not _has_no_links(lsa):
             rises = series not in highest or lsa.sequence > highest[series]
             require("sequence", rises, f"{describe_key(lsa.key)} is signed with a number that is used up")
             highest[series] = lsa.sequence
