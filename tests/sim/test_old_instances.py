@@ -3,6 +3,7 @@
 import pytest
 
 from ospfsigd.protocol.base.memory import Memory
+from ospfsigd.protocol.origination.fight_back import RENUMBER_AFTER
 from ospfsigd.wire.lsa import EXTERNAL
 from tests.simulator.forgery import inject
 
@@ -66,6 +67,7 @@ def test_one_old_lsa_puts_all_of_an_owners_lsas_beyond_replays(signed, past):
     owner.memory = Memory()
     owner.add_static(OUTSIDE, "198.51.100.0/24")
     signed.start()
+    signed.run(RENUMBER_AFTER)
     ours = [lsa for scope in faulty.router.scopes() for lsa in scope.database.lsas.values()]
     numbers = [lsa.sequence for lsa in ours if lsa.router == owner.id]
     assert len(numbers) == 5 and min(numbers) > live[-1].sequence + 60_000

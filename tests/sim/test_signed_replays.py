@@ -3,6 +3,7 @@
 import pytest
 
 from ospfsigd.protocol.base.memory import Memory
+from ospfsigd.protocol.origination.fight_back import RENUMBER_AFTER
 from ospfsigd.wire.bodies import LINK_TRANSIT, ExternalBody, NetworkBody, RouterBody, RouterLink
 from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_AREA, PUBLIC_KEY, ROUTER, with_age
 from tests.simulator import Authority, Network
@@ -38,6 +39,7 @@ def test_an_earlier_instance_replayed_at_age_3599_does_not_erase_the_current_one
             node.crash()
     owner.add_static(OUTSIDE)
     signed.start()
+    signed.run(RENUMBER_AFTER)
     current = target.stored(EXTERNAL, owner, "192.0.2.0")
     assert (current.sequence > earlier.sequence) == ("everywhere" not in pause)
     inject(faulty, target, with_age(earlier.raw, 3599))

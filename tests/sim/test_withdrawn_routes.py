@@ -3,6 +3,7 @@
 import pytest
 
 from ospfsigd.protocol.base.memory import Memory
+from ospfsigd.protocol.origination.fight_back import RENUMBER_AFTER
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, MAX_AGE, MAX_SEQUENCE, SUMMARY, with_age
 from tests.simulator import Network
@@ -202,6 +203,7 @@ def test_remembered_flushes_do_not_keep_out_an_owner_that_lost_its_state(signed,
         owner.certify()
     owner.start()
     signed.run_until(lambda: target.via(OUTSIDE) == {near.name}, within=1)
+    signed.run(RENUMBER_AFTER)
     signed.assert_falls_quiet()
     assert alarms(signed) == {}
 

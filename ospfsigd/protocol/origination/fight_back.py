@@ -15,6 +15,8 @@ from ospfsigd.wire.lsa import NETWORK, ROUTER
 # After a restart our router-LSA comes back once or twice. Only a rival keeps it coming.
 FIGHT_ROUNDS = 4
 FIGHT_WINDOW = 60.0
+# Longer than a round, so that a fight with a clone of this router does not spread to all our LSAs.
+RENUMBER_AFTER = 30.0
 
 
 class FightBack:
@@ -23,6 +25,7 @@ class FightBack:
         self._originators = originators
         self._ageing = ageing
         self._rounds: dict[int, deque[float]] = {}  # by area
+        self._renumbering = context.clock.timer(originators.renumber)
 
     @property
     def contested_areas(self) -> list[int]:
@@ -39,7 +42,8 @@ class FightBack:
         if sender is None:
             return
         self._context.journal.count("own_lsas_received")
-        self._originators.note_returned(scope, lsa)
+        if self._originators.note_returned(scope, lsa):
+            self._renumbering.start(RENUMBER_AFTER)
         if lsa.kind != ROUTER or scope.area is None or not scope.security.can_originate:
             return
         self._rounds.setdefault(scope.area.id, deque(maxlen=FIGHT_ROUNDS)).append(self._context.clock.now)

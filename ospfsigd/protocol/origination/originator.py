@@ -249,8 +249,12 @@ class Originators:
         for scope in scopes:
             self.of(scope).review_all()
 
-    def note_returned(self, scope: Scope, lsa: Lsa) -> None:
-        if self._floor.note_returned(lsa, self.of(scope).last_issued(lsa.key)):
+    def note_returned(self, scope: Scope, lsa: Lsa) -> bool:
+        """True if it shows that our sequence numbers were lost."""
+        return self._floor.note_returned(lsa, self.of(scope).last_issued(lsa.key))
+
+    def renumber(self) -> None:
+        if self._floor.outdate_all():
             self.review_all([each for each in self._by_scope if each.security.signed])
 
     def close(self, scope: Scope) -> None:

@@ -40,16 +40,20 @@ class SequenceFloor:
         self.note_forgotten(_set_back(issued, previous))
 
     def note_returned(self, lsa: Lsa, issued: Lsa | None) -> bool:
-        """True if it shows that our numbers were lost, so that all our LSAs need new ones."""
+        """Leap if it shows that our numbers were lost. True if so."""
         if lsa.signer is None or lsa.kind == OPAQUE_LINK or not self.lowest_unused <= lsa.sequence < -LEAP:
             return False  # the upper half of the numbers is never spent in leaps
         if lsa.sequence <= issued.sequence if issued else lsa.kind == PUBLIC_KEY:  # another area issues that
             return False
         self.lowest_unused = lsa.sequence + LEAP
-        if self._lost_below != INITIAL_SEQUENCE:  # or a clone of this router could keep us signing
-            return False
-        self._lost_below = self.lowest_unused
         return True
+
+    def outdate_all(self) -> bool:
+        """Once in a run, or replays from one area into another could keep us signing. True if this is it."""
+        is_first = self._lost_below == INITIAL_SEQUENCE
+        if is_first:
+            self._lost_below = self.lowest_unused
+        return is_first
 
     def is_outdated(self, issued: Lsa) -> bool:
         """Whether an instance from before the loss of our state may outrank it."""
