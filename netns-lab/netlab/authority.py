@@ -30,6 +30,15 @@ class Authority:
             run(program, "init", self.folder, "--id", str(self.te_id), *options)
         return run(program, command, self.folder, *arguments).stdout
 
+    def routes(self, node: Node) -> dict[str, list[str]]:
+        """A border router may by default originate any route, since a lab's routes come and go."""
+        asked = {"summaries": node.options.certified_summaries, "externals": node.options.certified_externals}
+        found = {key: list(ranges) for key, ranges in asked.items() if ranges is not None}
+        if self.installation:  # a release allows any unless it is told otherwise
+            return found
+        roles = {"abr": "summaries", "asbr": "externals"}
+        return {roles[each]: ["any"] for each in role(node).split("-") if each in roles} | found
+
     def issue(self, nodes: Sequence[Node], out: Path, algorithm: str | None = None) -> None:
         """Write router.key, router.cert and te.pub into a folder for each router, inside `out`."""
         routers = [
@@ -39,6 +48,7 @@ class Authority:
                 "ranges": certified_ranges(node),
                 "role": role(node),
                 "algorithm": algorithm or node.options.algorithm or self.algorithm,
+                **self.routes(node),
             }
             for node in nodes
         ]

@@ -129,6 +129,8 @@ class RouterOptions(Extensible):
     graceful_restart: int | None = None
     role: Literal["router", "abr", "asbr", "abr-asbr"] | None = None
     certified_ranges: tuple[IPv4Network, ...] | None = None
+    certified_summaries: tuple[str, ...] | None = None
+    certified_externals: tuple[str, ...] | None = None
     algorithm: str | None = None
     kernel_scan: int | None = None
     installation: Path | None = None

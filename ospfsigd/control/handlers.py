@@ -148,8 +148,18 @@ async def forget_key(daemon: Daemon, router_id: int, area: int | None = None) ->
 
 async def revoke(daemon: Daemon, attachment: bytes) -> Rows:
     router = daemon.engine.router
-    outcomes = router.revoke(attachment, daemon.engine.wake())
-    return [*revocation_replies(router, outcomes), *await _stored(daemon, "the list is taken")]
+    return [*take_list(router, attachment, daemon.engine.wake()), *await _stored(daemon, "the list is taken")]
+
+
+def take_list(router: Router, attachment: bytes, now: float) -> list[Row]:
+    before = [(security.keyring, security.keyring.lists) for security in router.keys.areas.values()]
+    replies = revocation_replies(router, router.revoke(attachment, now))
+    spared = sorted({each for keyring, lists in before for each in lists.spared_by(keyring.lists)})
+    warning = (
+        f"this list takes back some or all of the revocation of {', '.join(map(dotted, spared))}; "
+        "if that is not meant, revoke again at the TE"
+    )
+    return [{"warning": warning}, *replies] if spared else replies
 
 
 def revocation_replies(router: Router, outcomes: list[Outcome]) -> list[Row]:

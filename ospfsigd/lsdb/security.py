@@ -62,7 +62,7 @@ class Security:
     def seal(self, key: LsaKey, options: int, sequence: int, body: bytes, age: int, now: float) -> Lsa:
         return Lsa(encode_lsa(key, options, sequence, body, age), now)
 
-    def check_own(self, kind: int, ls_id: int, body: bytes) -> None:
+    def check_own(self, kind: int, ls_id: int, body: bytes, options: int = 0) -> None:
         """Raise Refused if other routers would refuse this LSA from us."""
 
     def check_own_link(self, link: RouterLink) -> None:

@@ -21,6 +21,8 @@ from ospfsigd.wire.lsa import (
     KIND_MASK,
     MAX_AGE,
     NETWORK,
+    NSSA_EXTERNAL,
+    OPTION_P,
     PUBLIC_KEY,
     SIGNED,
     LsaKey,
@@ -63,6 +65,7 @@ class SignedSecurity(Security):
     def __init__(self, keyring: Keyring, staged_key_seen: Callable[[TrustedKey], None]) -> None:
         self.keyring = keyring
         self.as_keyrings: list[Keyring] = []  # of every signed area that takes AS-wide LSAs
+        self.is_stub = False  # or an NSSA
         self._staged_key_seen = staged_key_seen
         self._age_limit = AgeLimit()
         self._packet_key: PacketKey | None = None
@@ -155,12 +158,15 @@ class SignedSecurity(Security):
         signer = lsa.signer = self.keyring.verify_lsa(lsa.router, parts)
         if not lsa.max_aged:  # a router may always take back what it said
             strict = self.keyring.credentials.strict_ranges
-            permissions.check_lsa(signer, lsa.kind, lsa.ls_id, parts.data, strict)
+            permissions.check_lsa(signer, lsa.kind, lsa.ls_id, parts.data, strict, self._stays_in_stub(lsa))
         if stored and stored.signer and not signer.same_key(stored.signer):
             # An AS-wide LSA can come through an area that has not taken its router's newer key.
             newer = self.voucher(stored)
             if newer and newer.rank > signer.rank:
                 raise Refused(Reason.FORMER_KEY, "it is signed with a key that was replaced")
+
+    def _stays_in_stub(self, lsa: Lsa) -> bool:
+        return self.is_stub and not (lsa.kind == NSSA_EXTERNAL and lsa.options & OPTION_P)
 
     def _is_verified_copy(self, lsa: Lsa, stored: Lsa) -> bool:
         return (
@@ -210,7 +216,8 @@ class SignedSecurity(Security):
                 continue
             try:
                 strict = keyring.credentials.strict_ranges
-                permissions.check_lsa(certificate, stored.kind, stored.ls_id, stored.body, strict)
+                in_stub = self._stays_in_stub(stored)
+                permissions.check_lsa(certificate, stored.kind, stored.ls_id, stored.body, strict, in_stub)
             except Refused:
                 continue
             return certificate
@@ -244,9 +251,10 @@ class SignedSecurity(Security):
             return True
         return super().is_worth_requesting(header, stored, now)
 
-    def check_own(self, kind: int, ls_id: int, body: bytes) -> None:
+    def check_own(self, kind: int, ls_id: int, body: bytes, options: int = 0) -> None:
         strict = self.keyring.credentials.strict_ranges
-        permissions.check_lsa(self.certificate, kind, ls_id, body, strict)
+        in_stub = self.is_stub and not (kind == NSSA_EXTERNAL and options & OPTION_P)
+        permissions.check_lsa(self.certificate, kind, ls_id, body, strict, in_stub)
 
     def check_own_link(self, link: RouterLink) -> None:
         permissions.check_link(self.certificate, link)

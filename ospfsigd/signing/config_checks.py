@@ -114,7 +114,7 @@ def _replayable_keys(loaded: dict[SignedArea, Credentials]) -> Advice:
             what = "certificates" if old.same_key(new) else "keys"
             cause = (
                 f"areas {dotted(one.id)} and {dotted(other.id)} have different {what} and both trust TE "
-                f"{new.te_id}: the newer, replayed into the other area, supersedes the older; "
+                f"{new.te_id}: the newer, carried into the other area, supersedes the older; "
                 "use one key, or a TE for each area"
             )
             yield (*other.at, "signing"), cause
@@ -156,9 +156,46 @@ def _own_certificates(settings: Settings, area: SignedArea, credentials: Credent
         if needed & ~role:
             cause = f"the {key}'s role is {ROLE_NAMES[role]}, but {why} needs {ROLE_NAMES[needed]}"
             yield area.source_of(key), f"{cause}; what the role does not allow will not be advertised"
+        if refused := _unlisted_routes(settings, area.settings, identity.certificate):
+            cause = f"the {key} does not allow {', '.join(refused)}, which will not be advertised"
+            yield area.source_of(key), f"{cause}; get one that does, as from `ospfsigctl inventory`"
         up_to = credentials.revoked.get(identity.certificate.router_id, -1)
         if up_to is None or created <= up_to:
             yield area.source_of("revoked"), f"revoked covers this router's own {key}"
+
+
+def _unlisted_routes(settings: Settings, area: AreaSettings, certificate: Certificate) -> list[str]:
+    """Of the routes that the file itself shows us to originate in this area."""
+    allowance, is_stub = certificate.allowance, area.type is not AreaType.NORMAL
+    if not allowance.lists_routes:
+        return []
+    others = [each for each in settings.areas if each is not area]
+    summaries = [each for other in others for each in other.ranges] if area.summaries else []
+    translated = [] if is_stub else [each for other in others for each in other.nssa.ranges]
+    externals = [] if area.type is AreaType.STUB else [*settings.aggregates, *translated]
+    refused = [
+        f"the {name} {each.prefix}"
+        for name, index, ranges in (
+            ("summary", certificate.summaries, summaries),
+            ("external", certificate.externals, externals),
+        )
+        for each in ranges
+        if each.advertise and not index.allows(each.prefix.network, each.prefix.mask)
+    ]
+    has_default = allowance.default_route or (is_stub and allowance.stub_default)
+    sends_default = area.nssa.originate_default if is_stub else settings.originate_default
+    for index, sends in (
+        (certificate.summaries, others and area.gives_default),
+        (certificate.externals, sends_default),
+    ):
+        if sends and not has_default and not index.allows(0, 0):
+            refused.append("the default route")
+    if not allowance.links_only:
+        if others and area.summaries and certificate.role & ROLE_ABR and not allowance.summaries:
+            refused.append("any summary of another router's network")
+        if settings.redistribute and not (allowance.externals or allowance.default_route):
+            refused.append("any redistributed route outside its own ranges")
+    return list(dict.fromkeys(refused))
 
 
 def _role_needed(settings: Settings, area: AreaSettings) -> tuple[int, str]:

@@ -1,6 +1,6 @@
 """What a certificate lets its router say: address ranges and roles (RFC 2154 §3.1, tightened)."""
 
-from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted, masked
+from ospfsigd.common.addresses import ALL_ONES, dotted, masked
 from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_V, LINK_STUB, LINK_TRANSIT, RouterBody, RouterLink
 from ospfsigd.wire.certificate import ROLE_ABR, ROLE_ASBR, ROLE_NAMES, Certificate
@@ -9,8 +9,10 @@ from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, RO
 _ROLE_NEEDED = {SUMMARY: ROLE_ABR, ASBR_SUMMARY: ROLE_ABR, EXTERNAL: ROLE_ASBR, NSSA_EXTERNAL: ROLE_ASBR}
 
 
-def check_lsa(certificate: Certificate, kind: int, ls_id: int, body: bytes, strict_ranges: bool) -> None:
-    """Raise Refused unless the certificate allows this LSA."""
+def check_lsa(
+    certificate: Certificate, kind: int, ls_id: int, body: bytes, strict_ranges: bool, in_stub: bool = False
+) -> None:
+    """Raise Refused unless the certificate allows this LSA. `in_stub`: it stays in a stub area or NSSA."""
     role = _ROLE_NEEDED.get(kind)
     if role and not certificate.role & role:
         held = ROLE_NAMES[certificate.role]
@@ -22,18 +24,18 @@ def check_lsa(certificate: Certificate, kind: int, ls_id: int, body: bytes, stri
             check_link(certificate, link)
     elif kind == NETWORK:
         _check_prefix(certificate, ls_id, int.from_bytes(body[:4]))
-    elif strict_ranges and role:
-        _check_route(certificate, kind, ls_id, int.from_bytes(body[:4]))
+    elif role and (strict_ranges or certificate.lists_routes):
+        _check_route(certificate, kind, ls_id, int.from_bytes(body[:4]), in_stub)
 
 
-def _check_route(certificate: Certificate, kind: int, ls_id: int, mask: int) -> None:
-    allowance = certificate.allowance
+def _check_route(certificate: Certificate, kind: int, ls_id: int, mask: int, in_stub: bool) -> None:
     if kind == ASBR_SUMMARY:  # or any border router could draw an ASBR's externals to itself
-        _check_prefix(certificate, ls_id, ALL_ONES, allowance.summaries)
-    elif mask or not allowance.default_route:
-        _check_prefix(
-            certificate, ls_id, mask, allowance.summaries if kind == SUMMARY else allowance.externals
-        )
+        if not certificate.summaries.holds(ls_id):
+            raise _out_of_range(ls_id, ALL_ONES)
+    elif not (certificate.summaries if kind == SUMMARY else certificate.externals).allows(ls_id, mask):
+        allowance = certificate.allowance
+        if mask or not (allowance.default_route or (in_stub and allowance.stub_default)):
+            raise _out_of_range(ls_id, mask)
 
 
 def check_link(certificate: Certificate, link: RouterLink) -> None:
@@ -44,13 +46,17 @@ def check_link(certificate: Certificate, link: RouterLink) -> None:
         _check_prefix(certificate, link.data, ALL_ONES)
 
 
-def _check_prefix(certificate: Certificate, address: int, mask: int, also: tuple[Prefix, ...] = ()) -> None:
+def _check_prefix(certificate: Certificate, address: int, mask: int) -> None:
     # The whole prefix, not only its address: or 10.1.0.0/8 would pass for the range 10.1.0.0/16.
-    for allowed in certificate.allowance.links + also:
+    for allowed in certificate.allowance.links:
         if mask & allowed.mask == allowed.mask and allowed.holds(address):
             return
+    raise _out_of_range(address, mask)
+
+
+def _out_of_range(address: int, mask: int) -> Refused:
     name = masked(address, mask) or f"{dotted(address)} mask {dotted(mask)}"
-    raise Refused(Reason.OUT_OF_RANGE, f"{name} is outside the certified ranges")
+    return Refused(Reason.OUT_OF_RANGE, f"{name} is outside the certified ranges")
 
 
 def believed_flags(certificate: Certificate | None, flags: int) -> int:

@@ -30,6 +30,14 @@ class ListsInForce:
         """A list binds only what its own TE has certified."""
         return certificate.create_time <= self.of(certificate.router_id).get(certificate.te_id, -1)
 
+    def spared_by(self, later: "ListsInForce") -> list[int]:
+        """The routers of which those lists revoke less."""
+        return [
+            router_id
+            for router_id, by_te in self._revoked.items()
+            if any(later.of(router_id).get(te_id, -1) < up_to for te_id, up_to in by_te.items())
+        ]
+
     def differences(self, other: "ListsInForce") -> list[int]:
         return sorted(each for each in {*self._revoked, *other._revoked} if self.of(each) != other.of(each))
 

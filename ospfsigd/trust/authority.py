@@ -205,6 +205,7 @@ class Authority:
         held = current.get(grant.router_id)
         if delivery.order.only_if_changed and held and delivery.is_met_by(held):
             return Issued(held, is_new=False, has_new_key=False)
+        grant.check_lists_routes()
         certificate = ledger.certify(grant, delivery.key, signer, int(self._clock()), delivery.bound)
         return Issued(certificate, is_new=True, has_new_key=delivery.new_key is not None)
 

@@ -4,9 +4,10 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
-from ospfsigd.trust.ledger import Ledger
-from ospfsigd.wire.certificate import ROLE_NAMES, ROLE_ROUTER, Certificate, describe_time
+from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.trust.ledger import Grant, Ledger
+from ospfsigd.wire.certificate import ROLE_ABR, ROLE_NAMES, ROLE_ROUTER, Certificate, describe_time
+from ospfsigd.wire.markers import RouteRange, route_ranges
 from ospfsigd.wire.revocation import EVERY
 
 _MOST_NAMED = 3
@@ -43,6 +44,23 @@ def certificate_warnings(
         if earlier := before.get(certificate.router_id):
             yield from _losses(earlier, certificate)
         yield from _revocation(ledger, certificate, earlier)
+        yield from _without_summaries(certificate)
+
+
+def unlisted_routes(certificates: Iterable[Certificate]) -> Iterator[str]:
+    """An earlier release issued these. They are renewed as they are, so that no route is lost."""
+    grants = (Grant(each.router_id, each.ranges, each.role) for each in certificates)
+    if routers := [dotted(each.router_id) for each in grants if each.leaves_routes_open]:
+        yield (
+            f"the certificates of {_some(routers)} list no summaries or externals, so these border routers "
+            "can attract any traffic; certify them again from the file that `ospfsigctl inventory` writes"
+        )
+
+
+def _without_summaries(new: Certificate) -> Iterator[str]:
+    allowance = new.allowance
+    if new.role & ROLE_ABR and allowance.lists_routes and not (allowance.summaries or allowance.links_only):
+        yield f"{dotted(new.router_id)} may summarise only its own ranges; --summary allows other routers'"
 
 
 def _loopbacks(certificates: Iterable[Certificate]) -> set[_Loopback]:
@@ -79,10 +97,11 @@ def _losses(old: Certificate, new: Certificate) -> Iterator[str]:
         yield f"{router} had the role {ROLE_NAMES[old.role]}, and now has {ROLE_NAMES[new.role]}"
     lost = [
         *_outside(had.links, has.links),
-        *(f"summary {each}" for each in _outside(had.summaries, has.links + has.summaries)),
-        *(f"external {each}" for each in _outside(had.externals, has.links + has.externals)),
+        *(f"summary {each}" for each in _outside(had.summaries, (*has.links, *has.summaries))),
+        *(f"external {each}" for each in _outside(had.externals, (*has.links, *has.externals))),
     ]
-    if had.default_route and not has.default_route and DEFAULT_ROUTE not in new.ranges:
+    has_default = has.default_route or new.summaries.allows(0, 0) or new.externals.allows(0, 0)
+    if not has_default and (had.default_route or (had.stub_default and not has.stub_default)):
         lost.append("the default route")
     if lost:
         yield f"{router} has less range than before: it loses {_some(lost)}"
@@ -104,8 +123,9 @@ def _revocation(ledger: Ledger, new: Certificate, old: Certificate | None) -> It
         yield f"{router} is revoked up to {describe_time(up_to)}; routers will accept this later certificate"
 
 
-def _outside(prefixes: Iterable[Prefix], ranges: Sequence[Prefix]) -> list[str]:
-    return [str(prefix) for prefix in prefixes if not any(each.covers(prefix) for each in ranges)]
+def _outside(had: Iterable[Prefix | RouteRange], has: Iterable[Prefix | RouteRange]) -> list[str]:
+    ranges = route_ranges(has)
+    return [str(old) for old in route_ranges(had) if not any(each.includes(old) for each in ranges)]
 
 
 def _some(names: list[str]) -> str:

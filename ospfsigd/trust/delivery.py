@@ -11,6 +11,7 @@ from ospfsigd.common.files import rename_durably, write_atomically
 from ospfsigd.signing import pem
 from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 from ospfsigd.trust.ledger import AuthorityError, Grant, Ledger
+from ospfsigd.trust.route_ranges import asked_for, read_route_range
 from ospfsigd.wire.certificate import ROLES, Certificate
 from ospfsigd.wire.markers import Allowance
 
@@ -33,11 +34,23 @@ class Order:
     only_if_changed: bool = False  # keep the router's key, and its certificate too if that says the same
     bind_areas: bool | None = None  # by default as the TE does, or as was last asked for this router
     shared: frozenset[Prefix] = frozenset()  # those of its ranges that are a group's
+    translates: bool = False  # it has others' externals only as an NSSA's border router
 
     @classmethod
-    def for_router(cls, router_id: str, ranges: Iterable[str], out: Path, role: str = "router") -> "Order":
+    def for_router(
+        cls,
+        router_id: str,
+        ranges: Iterable[str],
+        out: Path,
+        role: str = "router",
+        summaries: Iterable[str] = (),
+        externals: Iterable[str] = (),
+        default_route: bool = False,
+        stub_default: bool = False,
+    ) -> "Order":
         """From text, so that a program needs none of our internal types."""
-        allowance = Allowance(tuple(map(Prefix.parse, ranges)))
+        summarised, imported = map(read_route_range, summaries), map(read_route_range, externals)
+        allowance = asked_for(map(Prefix.parse, ranges), summarised, imported, default_route, stub_default)
         return cls(Grant.of(parse_address(router_id), allowance, ROLES[role]), out)
 
 

@@ -5,17 +5,25 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal
 
+from pydantic import BeforeValidator, PlainValidator
+
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.checks import repeats
 from ospfsigd.config.document import Conflict, Document
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import Algorithm
-from ospfsigd.config.values import AnyCase, FilePath, Network, RouterId
+from ospfsigd.config.values import AnyCase, AreaId, FilePath, Network, RouterId
 from ospfsigd.signing import pem
 from ospfsigd.trust.delivery import ROUTER_KEY, Order
 from ospfsigd.trust.ledger import AuthorityError, Grant
+from ospfsigd.trust.route_ranges import asked_for, read_route_range
 from ospfsigd.wire.certificate import MAX_RANGES, ROLES
-from ospfsigd.wire.markers import Allowance
+from ospfsigd.wire.markers import RouteRange, route_ranges
+
+RouteRanges = Annotated[
+    tuple[Annotated[RouteRange | None, PlainValidator(read_route_range)], ...],
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+]
 
 
 class Group(Section):
@@ -23,7 +31,7 @@ class Group(Section):
 
     routers: tuple[str, ...]  # names or router IDs
     ranges: tuple[Network, ...] = ()
-    externals: tuple[Network, ...] = ()
+    externals: RouteRanges = ()
     default_route: bool = False
 
 
@@ -34,35 +42,65 @@ class InventoryRouter(Section):
     name: str | None = None
     algorithm: Algorithm | None = None
     public_key: FilePath | None = None
-    summaries: tuple[Network, ...] = ()
-    externals: tuple[Network, ...] = ()
+    summaries: RouteRanges = ()
+    externals: RouteRanges = ()
     default_route: bool = False
+    stub_default: bool = False
+    nssas: tuple[AreaId, ...] = ()
 
     @property
     def names(self) -> set[str]:
         return {self.folder, dotted(self.router_id)}
 
+    @property
+    def translates(self) -> bool:
+        return self.role == "abr-asbr" and bool(self.nssas)
+
     def among(self, groups: tuple[Group, ...]) -> list[Group]:
         return [group for group in groups if not self.names.isdisjoint(group.routers)]
-
-    def grant(self, groups: tuple[Group, ...]) -> Grant:
-        holders: list[InventoryRouter | Group] = [self, *self.among(groups)]
-        allowance = Allowance(
-            tuple(prefix for each in holders for prefix in each.ranges),
-            self.summaries,
-            tuple(prefix for each in holders for prefix in each.externals),
-            any(each.default_route for each in holders),
-        )
-        return Grant.of(self.router_id, allowance, ROLES[self.role])
 
     @property
     def folder(self) -> str:
         return self.name or dotted(self.router_id)
 
 
+Holder = InventoryRouter | Group
+
+
 class Inventory(Section):
     routers: tuple[InventoryRouter, ...]
     groups: tuple[Group, ...] = ()
+
+    def grant(self, router: InventoryRouter) -> Grant:
+        """A standby is of no use unless the border routers may pass on what it takes over."""
+        holders: list[Holder] = [router, *router.among(self.groups)]
+        translated = list(self._translated_by(router))
+        shared = route_ranges(prefix for group in self.groups for prefix in group.ranges)
+        allowance = asked_for(
+            (prefix for each in holders for prefix in each.ranges),
+            _with_shared(router.summaries, shared) if "abr" in router.role else router.summaries,
+            _with_translated([route for each in holders for route in each.externals], translated),
+            any(each.default_route for each in (*holders, *translated)),
+            router.stub_default,
+        )
+        return Grant.of(router.router_id, allowance, ROLES[router.role])
+
+    def _translated_by(self, border: InventoryRouter) -> Iterator[Holder]:
+        for router in self.routers if border.translates else ():
+            if router.role == "asbr" and not set(router.nssas).isdisjoint(border.nssas):
+                yield router
+                yield from router.among(self.groups)
+
+
+def _with_shared(listed: RouteRanges, shared: tuple[RouteRange, ...]) -> list[RouteRange | None]:
+    """One that is listed keeps its bound. A router that lists nothing has yet to say what it may send."""
+    lacking = [new for new in shared if not any(each and each.covers(new.prefix) for each in listed)]
+    return [*listed, *lacking] if listed else []
+
+
+def _with_translated(listed: list[RouteRange | None], translated: list[Holder]) -> list[RouteRange | None]:
+    routes = [route for each in translated for route in each.externals if route]
+    return [*listed, *(new for new in routes if not any(each and each.includes(new) for each in listed))]
 
 
 def read_inventory(
@@ -72,17 +110,18 @@ def read_inventory(
     document = Document.read(path)
     inventory = document.convert(Inventory, {"routers": ()})
     routers, groups = inventory.routers, inventory.groups
-    document.report(*_conflicts(routers, groups), *_unknown_members(routers, groups))
+    document.report(*_conflicts(inventory), *_unknown_members(routers, groups))
     document.raise_problems()
-    return [_order(router, groups, out / router.folder, new_keys, bind_areas) for router in routers]
+    return [_order(router, inventory, out / router.folder, new_keys, bind_areas) for router in routers]
 
 
 def _order(
-    router: InventoryRouter, groups: tuple[Group, ...], out: Path, new_keys: bool, bind_areas: bool | None
+    router: InventoryRouter, inventory: Inventory, out: Path, new_keys: bool, bind_areas: bool | None
 ) -> Order:
     holds_its_key = router.public_key is not None
+    groups = router.among(inventory.groups)
     return Order(
-        router.grant(groups),
+        inventory.grant(router),
         out,
         router.algorithm,
         router.public_key,
@@ -90,7 +129,8 @@ def _order(
         force=new_keys and not holds_its_key,
         only_if_changed=True,
         bind_areas=bind_areas,
-        shared=frozenset(prefix for group in router.among(groups) for prefix in group.ranges),
+        shared=frozenset(prefix for group in groups for prefix in group.ranges),
+        translates=router.translates and not any(each.externals or each.default_route for each in groups),
     )
 
 
@@ -102,7 +142,8 @@ def _unknown_members(routers: tuple[InventoryRouter, ...], groups: tuple[Group, 
                 yield Conflict(("groups", index, "routers"), f"no router has the name or ID {name}")
 
 
-def _conflicts(routers: tuple[InventoryRouter, ...], groups: tuple[Group, ...]) -> Iterator[Conflict]:
+def _conflicts(inventory: Inventory) -> Iterator[Conflict]:
+    routers = inventory.routers
     if not routers:
         yield Conflict(("routers",), "no router is listed", ("routers",))
     yield from repeats(("routers",), (f"router {dotted(each.router_id)}" for each in routers))
@@ -113,7 +154,7 @@ def _conflicts(routers: tuple[InventoryRouter, ...], groups: tuple[Group, ...]) 
             yield Conflict((*at, "ranges"), f"a certificate takes 1 to {MAX_RANGES} ranges", ("ranges",))
         else:
             try:
-                router.grant(groups)
+                inventory.grant(router)
             except AuthorityError as error:
                 yield Conflict(at, str(error), ("role", "ranges", "summaries", "externals"))
         if not re.fullmatch(r"\w[\w.-]{0,62}", router.folder):

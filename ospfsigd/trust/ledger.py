@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ospfsigd.common.addresses import Prefix, dotted, parse_address
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted, parse_address
 from ospfsigd.signing.algorithms import NUMBERS, PrivateKey, PublicKey
 from ospfsigd.trust.revocation_list import SignedList, sign_list
 from ospfsigd.wire.certificate import (
@@ -18,7 +18,7 @@ from ospfsigd.wire.certificate import (
     VALID_IDS,
     Certificate,
 )
-from ospfsigd.wire.markers import MARKERS, Allowance
+from ospfsigd.wire.markers import MARKERS, Allowance, route_ranges
 from ospfsigd.wire.revocation import MAX_PARTS, ROUTERS_PER_PART, reserved_for
 
 FORMAT = "1.1"
@@ -29,6 +29,7 @@ KEY_ID_REST = 30 * 86400
 # How far a certificate that a restored ledger lacks may be ahead: of the clock, and of the ledger itself.
 _AHEAD_OF_CLOCK, _AHEAD_OF_LEDGER = 3600, 300
 _LAST_CREATE_TIME = 0xFFFFFFFF
+_ROUTE_KINDS = {ROLE_ABR: ("--summary", "summaries"), ROLE_ASBR: ("--external", "externals")}
 
 
 class AuthorityError(Exception):
@@ -44,12 +45,33 @@ class Grant(NamedTuple):
 
     @classmethod
     def of(cls, router_id: int, allowance: Allowance, role: int) -> "Grant":
-        if reserved := MARKERS.intersection(allowance.links + allowance.summaries + allowance.externals):
+        links = tuple(dict.fromkeys(allowance.links))
+        summaries, externals = (tuple(dict.fromkeys(route_ranges(each))) for each in allowance[1:3])
+        if reserved := MARKERS.intersection([*links, *(each.prefix for each in summaries + externals)]):
             raise AuthorityError(f"{min(reserved)} has a meaning of its own in a certificate")
-        links, summaries, externals = (tuple(dict.fromkeys(section)) for section in allowance[:3])
-        grant = cls(router_id, Allowance(links, summaries, externals, allowance.default_route).encode(), role)
+        distinct = allowance._replace(links=links, summaries=summaries, externals=externals)
+        grant = cls(router_id, distinct.encode(), role)
         _check(grant)
         return grant
+
+    @property
+    def leaves_routes_open(self) -> bool:
+        """Whether it lets a border router originate any route, though nobody asked for that."""
+        allowance = Allowance.decode(self.ranges)
+        is_said = allowance.lists_routes or DEFAULT_ROUTE in allowance.links
+        return bool(self.role & (ROLE_ABR | ROLE_ASBR)) and not is_said
+
+    def check_lists_routes(self) -> None:
+        if not self.leaves_routes_open:
+            return
+        kinds = [each for role, each in _ROUTE_KINDS.items() if self.role & role]
+        options, anything = (" ".join(f"{flag} {word}" for flag, _ in kinds) for word in ("PREFIX", "any"))
+        keys = " and ".join(f"`{key}: [PREFIX]`" for _, key in kinds)
+        raise AuthorityError(
+            f"{dotted(self.router_id)} has the role {ROLE_NAMES[self.role]}, so say which routes it may "
+            f"originate: add `{options}` to `issue`, or {keys} to an inventory, which `ospfsigctl inventory` "
+            f"can write. `{anything}` allows every route, and `none` only those inside its own ranges"
+        )
 
 
 @dataclass
@@ -301,9 +323,7 @@ def _decode_key(fields: dict[str, Any]) -> TeKey:
 def _check(grant: Grant) -> None:
     if not 1 <= len(grant.ranges) <= MAX_RANGES:
         counting = (
-            " (summaries, externals and a marker for each kind count too)"
-            if MARKERS & set(grant.ranges)
-            else ""
+            " (summaries, externals and their markers count too)" if MARKERS & set(grant.ranges) else ""
         )
         raise AuthorityError(
             f"a certificate takes 1 to {MAX_RANGES} ranges, not {len(grant.ranges)}{counting}"
@@ -315,5 +335,5 @@ def _check(grant: Grant) -> None:
         raise AuthorityError(f"{router} is allowed summaries, which need the role abr or abr-asbr")
     if allowance.externals and not grant.role & ROLE_ASBR:
         raise AuthorityError(f"{router} is allowed externals, which need the role asbr or abr-asbr")
-    if allowance.default_route and not grant.role & (ROLE_ABR | ROLE_ASBR):
+    if (allowance.default_route or allowance.stub_default) and not grant.role & (ROLE_ABR | ROLE_ASBR):
         raise AuthorityError(f"{router} is allowed a default route, which needs the role abr or asbr")

@@ -8,7 +8,8 @@ from functools import cached_property
 
 from ospfsigd.common.addresses import Prefix, dotted, masked
 from ospfsigd.wire.errors import WireError
-from ospfsigd.wire.markers import Allowance
+from ospfsigd.wire.markers import Allowance, route_ranges
+from ospfsigd.wire.route_index import RouteIndex
 
 ROLE_ROUTER = 1
 ROLE_ABR = 2
@@ -87,6 +88,18 @@ class Certificate:
     @cached_property
     def allowance(self) -> Allowance:
         return Allowance.decode(self.ranges)
+
+    @cached_property
+    def lists_routes(self) -> bool:
+        return self.allowance.lists_routes
+
+    @cached_property
+    def summaries(self) -> RouteIndex:
+        return RouteIndex(route_ranges(self.allowance.links) + self.allowance.summaries)
+
+    @cached_property
+    def externals(self) -> RouteIndex:
+        return RouteIndex(route_ranges(self.allowance.links) + self.allowance.externals)
 
     @cached_property
     def key_ids(self) -> bytes:

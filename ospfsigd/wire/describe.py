@@ -115,11 +115,13 @@ def _describe_ranges(certificate: Certificate) -> Fields:
             part = ListPart.decode(certificate)
             revoked = [_describe_revoked(*entry) for entry in part.revoked.items()]
             return {"ranges": [], "revocation_list": part.number, "part": part.part, "revoked": revoked}
-    links, summaries, externals, default_route = certificate.allowance
+    links, summaries, externals, default_route, stub_default, links_only = certificate.allowance
     more = {
         "summaries": [*map(str, summaries)],
         "externals": [*map(str, externals)],
         "default_route": default_route,
+        "stub_default": stub_default,
+        "links_only": links_only,
     }
     return {"ranges": [*map(str, links)]} | {name: value for name, value in more.items() if value}
 

@@ -240,8 +240,8 @@ BREAKS = (
     Break(
         "RFC 2154 §4.3: an ASBR's key stays in its area",
         "protocol/signed/key_scope.py",
-        "if target.as_scope is None:",
-        "if True:",
+        "return target.as_scope is not None and bool(certificate.role & ROLE_ASBR)",
+        "return False",
     ),
     Break(
         "RFC 2154 §4.4: an old key can come back",
@@ -258,17 +258,17 @@ BREAKS = (
         3,
     ),
     Break(
-        "ranges: strict_ranges lets any summary or external through",
+        "ranges: any summary or external gets through",
         "signing/permissions.py",
-        "elif strict_ranges and role:",
+        "elif role and (strict_ranges or certificate.lists_routes):",
         "elif False:",
         23,
     ),
     Break(
         "ranges: a type 4 summary may name any ASBR",
         "signing/permissions.py",
-        "_check_prefix(certificate, ls_id, ALL_ONES, allowance.summaries)",
-        "pass",
+        "if not certificate.summaries.holds(ls_id):",
+        "if False:",
         "test_ranges.py claim_an_asbr",
     ),
     Break(

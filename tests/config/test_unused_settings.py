@@ -303,7 +303,7 @@ IN_EFFECT = [
 def idle(tmp_path_factory):
     folder = tmp_path_factory.mktemp("idle")
     te(f"init {folder}/te --id 1")
-    te(ISSUE.replace(" te ", f" {folder}/te ") + f" --role abr --out {folder}")
+    te(ISSUE.replace(" te ", f" {folder}/te ") + f" --role abr --summary any --out {folder}")
 
     def idle(text):
         (folder / "a.yaml").write_text(text)

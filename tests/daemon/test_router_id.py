@@ -50,7 +50,7 @@ def test_the_certificates_give_the_id_and_must_agree(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     te("init te --id 1")
     for name in "7", "8":
-        te(f"issue te --router-id 10.0.0.{name} --role abr --range 10.0.0.0/8 --out {name}")
+        te(f"issue te --router-id 10.0.0.{name} --role abr --summary any --range 10.0.0.0/8 --out {name}")
     path = tmp_path / "a.yaml"
     path.write_text(
         "router_id: auto\n"

@@ -43,6 +43,10 @@ def nobody_notices(net):
 def issue(net, router, *options):
     """Over the files that the router's configuration names."""
     ranges = [word for prefix in certified_ranges(router.node) for word in ("--range", prefix)]
+    flags = {"summaries": "--summary", "externals": "--external"}
+    ranges += [
+        f"{flags[key]}={each}" for key, routes in net.authority.routes(router.node).items() for each in routes
+    ]
     identity = ("--router-id", router.router_id, "--role", role(router.node))
     net.authority.run("issue", *identity, *ranges, "--out", router.folder, "--force", *options)
 

@@ -93,7 +93,7 @@ def test_the_commands_for_ranges_plain_keys_and_revocation(lab):
     for router in net:
         with router.edit() as settings:
             certificate = net.folder / "new" / router.router_id / "router.cert"
-            settings["signing"] |= {"certificate": certificate, "strict_ranges": True}
+            settings["signing"] |= {"certificate": certificate}
         assert "withheld" not in router.ctl("reload").stderr
     net.wait_until(lambda: a.json("diagnose") == [] and key_of(b, a)["bound"], "bound keys")
 

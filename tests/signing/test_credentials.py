@@ -26,13 +26,13 @@ def keys(tmp_path_factory):
         te("init te2 --id 2")
         te("init rsa --id 1 --algorithm rsa-md5")
         for out in "router", "asbr", "abr-asbr":
-            te(f"{ISSUE} --out {out} --role {out}")
-        te(f"{ISSUE} --out abr2 --role abr --algorithm ml-dsa-44")
-        te(f"{ISSUE} --out abr --role abr")
-        te(ISSUE.replace(" te ", " te2 ") + " --out second --role abr")
+            te(f"{ISSUE} --out {out} --role {out} {'--external any' * ('asbr' in out)}")
+        te(f"{ISSUE} --out abr2 --role abr --summary any --algorithm ml-dsa-44")
+        te(f"{ISSUE} --out abr --role abr --summary any")
+        te(ISSUE.replace(" te ", " te2 ") + " --out second --role abr --summary any")
         te(ISSUE.replace(" te ", " rsa ") + " --out md5")
         te("rotate te --out next")
-        te(f"{ISSUE} --out later --role abr")
+        te(f"{ISSUE} --out later --role abr --summary any")
         shutil.copytree("abr", "open")
         (folder / "open/router.key").chmod(0o644)
     return folder

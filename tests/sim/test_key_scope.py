@@ -15,7 +15,7 @@ def key_owners(node, area=None):
     return {names[row["advertising_router"]] for row in node.lsas("public-key", area=area)}
 
 
-def test_only_an_asbrs_key_leaves_its_area_and_it_stays_out_of_stub_areas(signed):
+def test_of_first_keys_only_an_asbrs_leaves_its_area_and_it_stays_out_of_stub_areas(signed):
     signed.areas[2] = {"type": "stub"}
     asbr, plain = signed.routers("asbr plain", area=1)
     border, core, stub = signed.add("border"), signed.add("core"), signed.add("stub", area=2)
@@ -23,9 +23,9 @@ def test_only_an_asbrs_key_leaves_its_area_and_it_stays_out_of_stub_areas(signed
     signed.link(border, core)
     signed.link(border, stub, area=2)
     for node in plain, core, stub:
-        node.certify(role="router")
-    asbr.certify(role="asbr")
-    border.certify(role="abr")
+        node.certify(role="router", key_id=1)
+    asbr.certify(role="asbr", key_id=1)
+    border.certify(role="abr", key_id=1)
     asbr.redistribute(OUTSIDE)
     signed.start()
     signed.run(4000)

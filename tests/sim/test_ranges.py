@@ -2,16 +2,14 @@
 
 import pytest
 
-from ospfsigd.cli.ctl.inventory import as_yaml, inventory
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.control import show
 from ospfsigd.diagnose.keys import uncertified_links
-from ospfsigd.trust.inventory_file import read_inventory
 from ospfsigd.wire.bodies import ExternalBody, SummaryBody
 from ospfsigd.wire.certificate import MAX_RANGES, ROLE_NAMES
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, ROUTER, SUMMARY
 from tests.simulator import Network
 from tests.simulator.forgery import inject, make_lsa, with_stub
+from tests.simulator.inventory import entries_from, through_the_tes_reader
 
 OUTSIDE, BRANCH = "192.0.2.0/24", "198.51.100.0/24"
 
@@ -36,17 +34,8 @@ def enterprise(signed):
     return net
 
 
-def entries_from(*nodes):
-    return inventory([row for node in nodes for row in node.look(show.database)])
-
-
-def through_the_tes_reader(entries, folder):
-    (folder / "routers.yaml").write_text("\n".join(as_yaml(entries)))
-    return [order.grant for order in read_inventory(folder / "routers.yaml", folder)]
-
-
 @pytest.mark.parametrize("signed", [False, True], ids=["from unsigned", "from signed"])
-def test_an_inventory_gives_a_strict_network_in_which_nothing_is_withheld(signed, tmp_path):
+def test_an_inventory_gives_a_network_in_which_nothing_is_withheld(signed, tmp_path):
     before, after = enterprise(signed), enterprise(signed=True)
     before.start()
     entries = entries_from(before.nodes["west"], before.nodes["east"])
@@ -57,7 +46,6 @@ def test_an_inventory_gives_a_strict_network_in_which_nothing_is_withheld(signed
 
     for node, grant in zip(after.nodes.values(), through_the_tes_reader(entries, tmp_path), strict=True):
         node.certify(role=ROLE_NAMES[grant.role], ranges=[*map(str, grant.ranges)])
-        node.signing["strict_ranges"] = True
     after.start()
     assert [node.kernel for node in after.running] == [node.kernel for node in before.running]
     for net in before, after:  # the LAN gets another DR, and the NSSA another translator
@@ -90,12 +78,15 @@ def test_more_prefixes_than_a_certificate_holds_are_widened_and_own_links_last(u
 
 
 @pytest.fixture
-def strict(signed):
+def held(signed):
     honest, border = signed.routers("honest border")
     link = signed.link(honest, border)
-    terms = {"summaries": ["10.8.0.0/16"], "externals": [OUTSIDE], "default_route": True}
+    terms = {
+        "summaries": ["10.8.0.0/16", "10.9.0.0/16 le 24", "10.10.0.0/24 le 24"],
+        "externals": [OUTSIDE],
+        "default_route": True,
+    }
     border.certify(ranges=[border.loopback, link.prefix], **terms)
-    honest.signing["strict_ranges"] = True
     signed.start()
     return honest, border
 
@@ -104,6 +95,13 @@ def strict(signed):
     ("kind", "prefix", "allowed"),
     [
         (SUMMARY, "10.8.1.0/24", True),
+        (SUMMARY, "10.8.1.1/32", True),
+        (SUMMARY, "10.9.0.0/16", True),
+        (SUMMARY, "10.9.1.0/24", True),
+        (SUMMARY, "10.9.1.0/25", False),
+        (SUMMARY, "10.10.0.0/24", True),
+        (SUMMARY, "10.10.0.0/25", False),
+        (SUMMARY, "10.10.0.0/23", False),
         (SUMMARY, "0.0.0.0/0", True),
         (SUMMARY, "0.0.0.0/1", False),
         (SUMMARY, OUTSIDE, False),
@@ -113,8 +111,8 @@ def strict(signed):
         *((ROUTER, each, False) for each in ("10.8.1.0/24", OUTSIDE, "0.0.0.0/0", "255.21.54.1/32")),
     ],
 )
-def test_each_kind_of_range_allows_only_its_own_kind_of_route(strict, kind, prefix, allowed):
-    honest, border = strict
+def test_each_kind_of_range_allows_only_its_own_kind_of_route(held, kind, prefix, allowed):
+    honest, border = held
     network = Prefix.parse(prefix)
     if kind == ROUTER:
         ls_id, body = None, with_stub(honest.stored(ROUTER, border), prefix)

@@ -3,7 +3,7 @@
 import pytest
 
 from ospfsigd.control import show
-from ospfsigd.control.handlers import revocation_replies
+from ospfsigd.control.handlers import take_list
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.signing.credentials import Identity
@@ -29,7 +29,7 @@ def verdict(node, other):
 
 def told(node, revocation):
     """What `ospfsigctl revoke` prints."""
-    said = revocation_replies(node.router, node.router.revoke(revocation, node.network.now))
+    said = take_list(node.router, revocation, node.network.now)
     node.run()
     return "\n".join(text for reply in said for text in reply.values())
 
@@ -313,3 +313,11 @@ def test_the_operator_is_told_of_a_list_that_is_known_or_earlier_under_any_key(l
     assert "list 2 is in force, and this earlier one would replace it" in said and "nothing of it" not in said
     assert "would replace" not in told(first, latest + new.revoke(7, stolen.id, number=2))
     assert told(second, from_the_rotation[1]).endswith("key 2 is older than the one in force")
+
+
+def test_a_list_that_drops_an_entry_in_force_says_so(signed):
+    near, far, kept, spared = signed.routers("near far kept spared")
+    signed.link(near, far)
+    signed.start()
+    assert "takes back" not in told(near, signed.authority.revoke(kept.id, spared.id))
+    assert "of the revocation of 10.255.0.4;" in told(near, signed.authority.revoke(kept.id))

@@ -10,8 +10,8 @@ from ospfsigd.common.addresses import Prefix
 from ospfsigd.signing.algorithms import NUMBERS, PrivateKey
 from ospfsigd.signing.credentials import Identity, TrustedKey
 from ospfsigd.trust.revocation_list import sign_list
+from ospfsigd.trust.route_ranges import asked_for, read_route_range
 from ospfsigd.wire.certificate import BOUND, ROLES, Certificate
-from ospfsigd.wire.markers import Allowance
 from ospfsigd.wire.revocation import EVERY, ListPart
 
 
@@ -55,6 +55,7 @@ class Authority:
         summaries=(),
         externals=(),
         default_route=False,
+        stub_default=False,
         **fields,
     ):
         """A new key, or a new certificate for the key and key id of the Identity `same_key_as`."""
@@ -64,7 +65,7 @@ class Authority:
             key, key_id = self.new_key(algorithm), self._issued[router_id] % 250 + 1
             self._issued[router_id] += 1
         bound = self.bind_areas if bound is None else bound
-        sections = (tuple(map(Prefix.parse, each)) for each in (ranges, summaries, externals))
+        routes = (map(read_route_range, each) for each in (summaries, externals))
         defaults = {
             "te_id": self.te_id,
             "te_key_id": self.key_id,
@@ -72,7 +73,7 @@ class Authority:
             "algorithm": NUMBERS[key.algorithm] | (BOUND if bound else 0),
             "create_time": next(self._times),
             "role": ROLES[role],
-            "ranges": Allowance(*sections, default_route).encode(),
+            "ranges": asked_for(map(Prefix.parse, ranges), *routes, default_route, stub_default).encode(),
             "public_key": key.public.encoded,
         }
         draft = Certificate(router_id, **(defaults | fields))

@@ -34,7 +34,9 @@ def load(folder, **signing):
 @pytest.mark.parametrize("algorithm", NUMBERS)
 def test_what_is_issued_loads_with_the_entry_that_is_printed(algorithm):
     te(f"init te --id 7 --algorithm {algorithm}")
-    entry = te(f"{ISSUE} --range 192.0.2.0/24 --role ABR-asbr --out r1").partition("trusted_entities:")[2]
+    entry = te(f"{ISSUE} --range 192.0.2.0/24 --role ABR-asbr --summary any --out r1").partition(
+        "trusted_entities:"
+    )[2]
     assert sorted(path.name for path in Path("r1").iterdir()) == ["router.cert", "router.key", "te.pub"]
     assert {path.stat().st_mode & 0o777 for path in Path().glob("*/*.key")} == {0o600}
     assert load("r1", trusted_entities=[yaml.safe_load(entry)]).identity.key.algorithm == algorithm
@@ -75,7 +77,7 @@ def test_a_refusal_changes_nothing(issued, line, words):
 
 
 def test_a_new_key_gets_a_new_id_and_the_same_key_keeps_its_own(issued):
-    te(f"{ISSUE} --out r1 --keep-key --role abr")
+    te(f"{ISSUE} --out r1 --keep-key --role abr --summary any")
     te(f"{ISSUE} --out r1 --force --algorithm ml-dsa-44")
     listed = rows("list te --all")
     assert [(row["key_id"], row["algorithm"], row["status"]) for row in listed] == [

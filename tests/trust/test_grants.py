@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from ospfsigd.common.addresses import Prefix
 from ospfsigd.signing.loading import load_configuration
 from ospfsigd.trust.authority import Authority
 from ospfsigd.trust.certificate_warnings import certificate_warnings
@@ -51,7 +50,7 @@ def test_an_inventory_binds_the_keys_that_the_routers_have():
 @pytest.mark.parametrize("flag", ["", "--bind-areas", "--no-bind-areas"])
 def test_check_warns_of_a_plain_key_in_two_signed_areas(flag):
     te(f"init te --id 1 {flag}")
-    te(f"{FIRST} --role abr")
+    te(f"{FIRST} --role abr --summary any")
     signing = {
         "key": "router.key",
         "certificate": "router.cert",
@@ -68,8 +67,8 @@ def test_check_warns_of_a_plain_key_in_two_signed_areas(flag):
 
 def test_only_the_kinds_of_range_that_are_asked_for_are_in_the_certificate():
     te("init te --id 1")
-    te(f"{FIRST} --role asbr")
-    assert certificate("r1").ranges == (Prefix.parse("10.255.0.1/32"),)
+    te(f"{FIRST} --role asbr --external none")
+    assert [*map(str, certificate("r1").ranges)] == ["10.255.0.1/32", "255.21.54.2/32"]
     te(f"{FIRST} --keep-key --role asbr --external 192.0.2.0/24 --default-route")
     expected = ["10.255.0.1/32", "255.21.54.2/32", "192.0.2.0/24", "255.21.54.3/32", "0.0.0.0/0"]
     assert [*map(str, certificate("r1").ranges)] == expected
@@ -92,7 +91,12 @@ def test_a_range_over_another_routers_loopback_is_named_whichever_came_first():
 def test_less_range_or_role_than_before_is_named():
     te("init te --id 1")
     te(f"{FIRST} --range 10.1.1.0/24 --role abr-asbr --summary 10.2.0.0/16 --default-route")
-    assert warnings(f"{FIRST} --keep-key --range 10.0.0.0/14 --role abr-asbr --default-route") == ""
+    assert (
+        warnings(
+            f"{FIRST} --keep-key --range 10.0.0.0/14 --role abr-asbr --summary 10.8.0.0/16 --default-route"
+        )
+        == ""
+    )
     said = warnings(f"{FIRST} --keep-key --role abr --summary 10.0.0.0/14")
     assert "had the role abr-asbr, and now has abr" in said
     assert "it loses 10.0.0.0/14, the default route" in said
@@ -110,7 +114,7 @@ def test_a_loopback_that_is_not_the_router_id_is_named_too():
 
 def test_a_warning_is_not_lost_to_another_run_that_follows_at_once():
     te("init te --id 1")
-    te(f"{FIRST} --role abr")
+    te(f"{FIRST} --role abr --summary any")
     te(f"{FIRST} --keep-key")
     te(SECOND)
     (said,) = certificate_warnings(Authority(Path("te")).ledger(), [certificate("r1")])

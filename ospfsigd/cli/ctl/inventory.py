@@ -3,19 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import groupby
+from functools import cached_property
 from typing import NamedTuple
 
+from ospfsigd.cli.ctl.fitting import Prefixes, fit, outermost
 from ospfsigd.cli.output import Row
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted, masked, parse_address
-from ospfsigd.wire.certificate import MAX_RANGES, ROLE_ABR, ROLE_ASBR, ROLE_NAMES, ROLE_ROUTER
+from ospfsigd.trust.ledger import Grant
+from ospfsigd.trust.route_ranges import read_route_range
+from ospfsigd.trust.standbys import held_alone
+from ospfsigd.wire.certificate import ROLE_ABR, ROLE_ASBR, ROLE_NAMES, ROLE_ROUTER
 from ospfsigd.wire.lsa import MAX_AGE
-from ospfsigd.wire.markers import Allowance
+from ospfsigd.wire.markers import Allowance, RouteRange, route_ranges
+from ospfsigd.wire.route_index import RouteIndex
 
 _BACKBONE = "0.0.0.0"
-_ROOM = MAX_RANGES - 4  # beside three markers and the default route
-_LEAST_ROOM = 8  # for summaries, and for externals, however many links there are
 
 
 class Entry(NamedTuple):
@@ -23,6 +25,8 @@ class Entry(NamedTuple):
     role: int
     allowance: Allowance
     warnings: list[str]
+    nssas: list[str]
+    originated: Allowance  # without what it only passes on
 
 
 @dataclass
@@ -33,6 +37,9 @@ class _Router:
     links: dict[str, set[Prefix]] = field(default_factory=dict)  # by area
     summaries: dict[str, set[Prefix]] = field(default_factory=lambda: defaultdict(set))  # likewise
     externals: set[Prefix] = field(default_factory=set)
+    type_7: dict[str, set[Prefix]] = field(default_factory=lambda: defaultdict(set))  # by NSSA
+    has_stub_default: bool = False  # a type 7 default that stays in its NSSA
+    certificate: Row | None = None
     warnings: list[str] = field(default_factory=list)
 
 
@@ -47,16 +54,26 @@ def inventory(database: Iterable[Row]) -> list[Entry]:
 def as_yaml(entries: list[Entry]) -> Iterator[str]:
     yield "# What the routers advertise today. Check that each is yours, and add the links that are down."
     yield "routers:"
-    for router_id, role, allowance, warnings in entries:
+    for router_id, role, allowance, warnings, nssas, _ in entries:
         yield from (f"  # {warning}" for warning in warnings)
         yield f"  - router_id: {dotted(router_id)}"
         yield f"    role: {ROLE_NAMES[role]}"
-        for name, prefixes in zip(("ranges", "summaries", "externals"), allowance[:3], strict=True):
-            if prefixes:
+        if nssas:
+            yield f"    nssas: [{', '.join(nssas)}]"
+        for name, ranges, is_needed in (
+            ("ranges", allowance.links, True),
+            ("summaries", allowance.summaries, role & ROLE_ABR),
+            ("externals", allowance.externals, role & ROLE_ASBR),
+        ):
+            if is_needed:
                 yield f"    {name}:"
-                yield from (f"      - {prefix}" for prefix in prefixes)
-        if allowance.default_route:
-            yield "    default_route: true"
+                yield from (f"      - {each}" for each in ranges or ["none"])
+        if allowance.default_route or allowance.stub_default:
+            yield f"    {'default_route' if allowance.default_route else 'stub_default'}: true"
+    grants = [Grant(each.router_id, each.originated.encode(), each.role) for each in entries]
+    if notes := list(held_alone(grants)):
+        yield "# If a standby must be able to take any of these over, share it under `groups`:"
+        yield from (f"#   {note}" for note in notes)
 
 
 class _Network:
@@ -65,7 +82,7 @@ class _Network:
         self._lans: dict[tuple[str, str], set[Prefix]] = defaultdict(set)  # by area and the DR's address
         self._prefixes: dict[str, set[Prefix]] = defaultdict(set)  # by area: its own
         self._summaries: dict[str, set[Prefix]] = defaultdict(set)  # by area: those sent into it
-        self._imported: dict[str, set[Prefix]] = defaultdict(set)  # by NSSA
+        self._nssas: set[str] = set()
         self._without_externals: set[str] = set()  # stub areas and NSSAs
         self._asbrs: set[Prefix] = set()
         for row in rows:
@@ -77,9 +94,33 @@ class _Network:
         for row in rows:
             if router := self.routers.get(parse_address(row["advertising_router"])):
                 self._read_route(row, router)
-        self._asbrs |= {Prefix(each, 32) for each, router in self.routers.items() if router.role & ROLE_ASBR}
-        # A border router summarises whatever it has a route to, and a failure can change what that is.
-        self._reachable = self._asbrs.union(*self._prefixes.values(), *self._summaries.values())
+        self._internal = Prefixes(
+            set().union(*self._prefixes.values(), *self._summaries.values()) - {DEFAULT_ROUTE}
+        )
+        self._external = Prefixes(prefix for each in self.routers.values() for prefix in each.externals)
+
+    @cached_property
+    def _summarisable(self) -> list[RouteRange]:
+        """A border router summarises whatever it has a route to, and a failure can change what that is.
+
+        None is longer than a network inside it, and an equal prefix loses to an intra-area route.
+        """
+        owned = set().union(*self._prefixes.values())
+        found = []
+        for prefix in self._internal.members:
+            parts = [] if prefix in owned else self._internal.inside(prefix)[1:]
+            found.append(RouteRange(prefix, min((each.length for each in parts), default=prefix.length)))
+        # Any router may become an ASBR, and an ASBR summary needs its ID inside a range of any length.
+        ids = self._asbrs | {Prefix(each, 32) for each in self.routers}
+        return found + [RouteRange(each) for each in ids if not self._internal.overlapping(each)]
+
+    def _importable(self, externals: set[Prefix]) -> Iterator[RouteRange]:
+        """A route that holds an internal network or another's route must not be split to outbid them."""
+        for prefix in externals - {DEFAULT_ROUTE}:
+            holds_others = self._internal.inside(prefix) or not externals.issuperset(
+                self._external.inside(prefix)
+            )
+            yield RouteRange.exactly(prefix) if holds_others else RouteRange(prefix)
 
     def _read_router(self, row: Row) -> None:
         router, area = self.routers.setdefault(parse_address(row["ls_id"]), _Router()), row["area"]
@@ -88,6 +129,8 @@ class _Network:
         router.role |= ROLE_ASBR * ("E" in row["body"]["flags"])
         if "E" not in row["options"]:
             self._without_externals.add(area)
+        if "NP" in row["options"]:
+            self._nssas.add(area)
         for link in row["body"]["links"]:
             link_id, data = parse_address(link["id"]), parse_address(link["data"])
             if link["type"] == "stub" and (prefix := masked(link_id, data)):
@@ -109,48 +152,95 @@ class _Network:
             case "asbr-summary":
                 router.role |= ROLE_ABR
                 self._asbrs.add(Prefix(parse_address(row["ls_id"]), 32))
-            case "external" | "nssa":
+            case "external":
                 router.role |= ROLE_ASBR
                 router.externals.update(_prefix_of(row))
-                if row["type"] == "nssa":
-                    self._imported[row["area"]].update(_prefix_of(row))
+            case "nssa":
+                router.role |= ROLE_ASBR
+                self._nssas.add(row["area"])
+                for prefix in _prefix_of(row):
+                    router.type_7[row["area"]].add(prefix)
+                    if prefix == DEFAULT_ROUTE and "NP" not in row["options"]:
+                        router.has_stub_default = True
+                    else:
+                        router.externals.add(prefix)
+            case "public-key":
+                router.certificate = row["body"]
 
     def entry(self, router_id: int) -> Entry:
         router = self.routers[router_id]
         role, warnings = router.role, list(dict.fromkeys(router.warnings))
-        own = _outermost(set().union(*router.links.values())) or [Prefix(router_id, 32)]
-        summaries: set[Prefix] = set()
-        externals, default_route = router.externals, DEFAULT_ROUTE in router.externals
+        own = outermost(route_ranges(set().union(*router.links.values()) or [Prefix(router_id, 32)]))
+        nssas = sorted(self._nssas & router.links.keys(), key=parse_address)
+        externals = router.externals
+        wanted = Allowance(tuple(each.prefix for each in own), stub_default=router.has_stub_default)
         if role & ROLE_ABR:
-            summaries = self._reachable
             externals = externals | self._translatable(router)
-            role |= ROLE_ASBR * bool(externals)
-            default_route |= DEFAULT_ROUTE in externals or self._may_send_a_default(router)
+            role |= ROLE_ASBR * bool(nssas)
+            wanted = wanted._replace(
+                summaries=outermost(self._summarisable, beyond=own),
+                default_route=self._may_pass_on_a_default(router),
+                stub_default=not self._without_externals.isdisjoint(router.links),
+            )
             if self._has_an_unseen_area(router):
                 warnings.append(
                     "it borders an area that is not seen here, so its ranges lack its links there; use --with"
                 )
-        wanted = [own, *(_outermost(each - {DEFAULT_ROUTE}, beyond=own) for each in (summaries, externals))]
-        sections = _fit(*wanted)
-        for name, before, after in zip(("ranges", "summaries", "externals"), wanted, sections, strict=True):
+        elif role & ROLE_ASBR and not externals and not router.has_stub_default:
+            warnings.append(
+                "it is an ASBR that advertises no route now; if it is a standby, put it in a group"
+            )
+        wanted = wanted._replace(
+            externals=outermost(self._importable(externals), beyond=own),
+            default_route=wanted.default_route or DEFAULT_ROUTE in externals,
+        )
+        fitted = fit(wanted, self._internal)
+        for name, before, after in zip(
+            ("ranges", "summaries", "externals"), wanted[:3], fitted[:3], strict=True
+        ):
             if len(after) < len(before):
                 warnings.append(f"its {len(before)} {name} are widened to {len(after)}, to fit a certificate")
-        named = [f"{dotted(router_id)}: {warning}" for warning in warnings]
-        return Entry(router_id, role or ROLE_ROUTER, Allowance(*sections, default_route), named)
+        warnings += _beyond_its_certificate(router)
+        originated = Prefixes(router.externals - self._translated_by(router))
+        return Entry(
+            router_id,
+            role or ROLE_ROUTER,
+            fitted,
+            [f"{dotted(router_id)}: {warning}" for warning in warnings],
+            nssas,
+            Allowance(
+                wanted.links,
+                externals=tuple(each for each in fitted.externals if originated.inside(each.prefix)),
+                default_route=DEFAULT_ROUTE in originated.members,
+            ),
+        )
 
     def _translatable(self, border: _Router) -> set[Prefix]:
-        """Any border router of an NSSA may become its translator, and then aggregates as the others do."""
+        """Any border router of an NSSA may become its translator, and then aggregates as the others do.
+
+        One that loses its other areas asks for the translation of its own routes (RFC 3101 §2.4).
+        """
         found: set[Prefix] = set()
-        for area in border.links.keys() & self._imported.keys():
-            imported = self._imported[area]
-            others = (each for each in self.routers.values() if each.role & ROLE_ABR and area in each.links)
+        for area in border.links.keys() & self._nssas:
+            members = [each for each in self.routers.values() if area in each.links]
+            imported = set().union(*(each.type_7[area] & each.externals for each in members))
             around = {wider for each in imported for wider in each.supernets(shortest=1)}
-            found |= imported | (around & set().union(*(each.externals for each in others)))
+            found |= imported | (around & set().union(*(each.externals for each in members)))
         return found
 
-    def _may_send_a_default(self, border: _Router) -> bool:
-        is_sent = any(DEFAULT_ROUTE in self._summaries[area] for area in (_BACKBONE, *border.links))
-        return is_sent or not self._without_externals.isdisjoint(border.links)
+    def _translated_by(self, border: _Router) -> set[Prefix]:
+        """What the routers inside its NSSAs import, and the prefixes that could aggregate that."""
+        areas = border.links.keys() & self._nssas if border.role & ROLE_ABR else set()
+        inner = (
+            each for each in self.routers.values() if not each.role & ROLE_ABR and areas & each.links.keys()
+        )
+        imported = {prefix for each in inner for prefix in each.externals}
+        return imported | {wider for each in imported for wider in each.supernets(shortest=1)}
+
+    def _may_pass_on_a_default(self, border: _Router) -> bool:
+        areas = {_BACKBONE, *border.links} - self._without_externals
+        is_sent = any(DEFAULT_ROUTE in self._summaries[area] for area in areas)
+        return is_sent or any(DEFAULT_ROUTE in prefixes for prefixes in self._prefixes.values())
 
     def _has_an_unseen_area(self, border: _Router) -> bool:
         """What it sends into the backbone comes from its other areas, whole or as a range."""
@@ -168,43 +258,21 @@ def _prefix_of(row: Row) -> list[Prefix]:
     return [Prefix(parse_address(address), int(length))] if length.isdigit() else []
 
 
-def _outermost(prefixes: Iterable[Prefix], beyond: Iterable[Prefix] = ()) -> list[Prefix]:
-    """In order, without those that lie inside another, or inside one of `beyond`."""
-    kept: list[Prefix] = []
-    beyond = set(beyond)
-    for prefix in sorted({*prefixes, *beyond}):
-        if not kept or not kept[-1].covers(prefix):
-            kept.append(prefix)
-    return [prefix for prefix in kept if prefix not in beyond]
-
-
-def _fit(
-    links: list[Prefix], summaries: list[Prefix], externals: list[Prefix]
-) -> tuple[tuple[Prefix, ...], tuple[Prefix, ...], tuple[Prefix, ...]]:
-    """A router's own links matter most, so they are the last to be widened."""
-    if len(Allowance(tuple(links), tuple(summaries), tuple(externals), True).encode()) <= MAX_RANGES:
-        return tuple(links), tuple(summaries), tuple(externals)
-    own = _widened(links, _ROOM - min(len(summaries), _LEAST_ROOM) - min(len(externals), _LEAST_ROOM))
-    room = _ROOM - len(own)
-    summarised = _widened(summaries, room - min(len(externals), room // 2))
-    return own, summarised, _widened(externals, room - len(summarised))
-
-
-def _widened(prefixes: list[Prefix], most: int) -> tuple[Prefix, ...]:
-    """Merge those that lie closest together, until there are few enough."""
-    for length in range(31, -1, -1):
-        excess = len(prefixes) - most
-        if excess <= 0:
-            break
-        merged = []
-        for parent, group in groupby(prefixes, partial(_cut_to, length)):
-            halves = list(group)
-            merges = len(halves) > 1 and excess > 0
-            merged += [parent] if merges else halves
-            excess -= merges
-        prefixes = merged
-    return tuple(prefixes)
-
-
-def _cut_to(length: int, prefix: Prefix) -> Prefix:
-    return Prefix.around(prefix.network, min(length, prefix.length))
+def _beyond_its_certificate(router: _Router) -> Iterator[str]:
+    """A release that holds it to its certificate only under `strict_ranges` still advertises these."""
+    listed = router.certificate or {}
+    if not listed.keys() & {"summaries", "externals", "default_route", "stub_default", "links_only"}:
+        return
+    has_default = "default_route" in listed or "stub_default" in listed
+    for name, sent in ("summaries", set().union(*router.summaries.values())), ("externals", router.externals):
+        allowed = RouteIndex(filter(None, map(read_route_range, [*listed["ranges"], *listed.get(name, ())])))
+        refused = sorted(
+            each
+            for each in sent
+            if not allowed.allows(each.network, each.mask) and (each.length or not has_default)
+        )
+        if refused:
+            yield (
+                f"its certificate does not allow {len(refused)} of its {name}, such as {refused[0]}, "
+                "so this release refuses them; give it a new one from this file"
+            )

@@ -13,6 +13,7 @@ from ospfsigd.cli.te.options import (
     FILE,
     FOLDER,
     PREFIX,
+    ROUTE_RANGE,
     ROUTER_ID,
     bind_option,
     given_passphrase,
@@ -27,14 +28,15 @@ from ospfsigd.config.errors import ConfigError
 from ospfsigd.signing.algorithms import DEFAULT_ALGORITHM
 from ospfsigd.signing.pem import PemError
 from ospfsigd.trust.authority import REVOCATION_LIST, Authority, Issued, renewed_certificate_file, te_key_file
-from ospfsigd.trust.certificate_warnings import certificate_warnings
+from ospfsigd.trust.certificate_warnings import certificate_warnings, unlisted_routes
 from ospfsigd.trust.delivery import ROUTER_KEY, ROUTER_PUBLIC_KEY, TE_PUBLIC_KEY, Order, make_router_key
 from ospfsigd.trust.inventory_file import read_inventory
 from ospfsigd.trust.ledger import AuthorityError, Grant, Ledger, TeKey
+from ospfsigd.trust.route_ranges import asked_for
 from ospfsigd.trust.standbys import held_alone
 from ospfsigd.wire.certificate import ROLES
 from ospfsigd.wire.describe import describe_certificate
-from ospfsigd.wire.markers import Allowance
+from ospfsigd.wire.markers import RouteRange
 
 _bind_option = bind_option("Have the key sign the area too.  [default: as last asked, or else the TE's]")
 
@@ -131,18 +133,19 @@ def init(
 @click.option(
     "--summary",
     "summaries",
-    type=PREFIX,
+    type=ROUTE_RANGE,
     multiple=True,
-    help="Addresses that it may only summarise. Repeatable.",
+    help="What an abr may summarise: a prefix, `PREFIX le LENGTH`, `any` or `none`. Repeatable.",
 )
 @click.option(
     "--external",
     "externals",
-    type=PREFIX,
+    type=ROUTE_RANGE,
     multiple=True,
-    help="Addresses that it may only import. Repeatable.",
+    help="What an asbr may import, in the same forms. Repeatable.",
 )
 @click.option("--default-route", is_flag=True, help="It may advertise 0.0.0.0/0 as a summary or an external.")
+@click.option("--stub-default", is_flag=True, help="It may do that only inside stub areas and NSSAs.")
 @click.option(
     "--role",
     type=click.Choice(list(ROLES), case_sensitive=False),
@@ -161,9 +164,10 @@ def issue(
     folder: Path,
     router_id: int,
     ranges: tuple[Prefix, ...],
-    summaries: tuple[Prefix, ...],
-    externals: tuple[Prefix, ...],
+    summaries: tuple[RouteRange | None, ...],
+    externals: tuple[RouteRange | None, ...],
     default_route: bool,
+    stub_default: bool,
     role: str,
     passphrase_file: Path | None,
     **rest: Any,
@@ -178,7 +182,7 @@ def issue(
     """
     if rest["public_key"] and rest["keep_key"]:
         raise click.UsageError("Give either --public-key or --keep-key, not both.")
-    allowance = Allowance(ranges, summaries, externals, default_route)
+    allowance = asked_for(ranges, summaries, externals, default_route, stub_default)
     order = Order(Grant.of(router_id, allowance, ROLES[role]), **rest)
     _issue(unlocked(folder, passphrase_file), [order])
 
@@ -203,7 +207,8 @@ def inventory(
       ospfsig-te inventory te routers.yaml --out routers
     where routers.yaml is:
       routers:
-        - {name: r1, router_id: 10.255.0.1, ranges: [10.255.0.1/32, 10.0.0.0/24], role: abr}
+        - {name: r1, router_id: 10.255.0.1, ranges: [10.255.0.1/32, 10.0.0.0/24],
+           role: abr, summaries: [10.0.0.0/16 le 24, 10.255.0.0/24]}
         - {name: r2, router_id: 10.255.0.2, ranges: [10.255.0.2/32, 10.0.0.0/24]}
       groups:
         - {routers: [r1, r2], ranges: [10.9.9.9/32]}
@@ -211,7 +216,8 @@ def inventory(
     """
     orders = read_inventory(file, out, new_keys, bind_areas)
     _issue(unlocked(folder, passphrase_file), orders)
-    notes = list(held_alone([order.grant for order in orders]))
+    translators = {order.grant.router_id for order in orders if order.translates}
+    notes = list(held_alone([order.grant for order in orders], translators))
     if notes:
         notes.append("if a standby must be able to take any of that over, share it under `groups`")
     for note in notes:
@@ -273,6 +279,7 @@ def rotate(
       ospfsig-te rotate te --out rotation --skip 10.255.0.9
     """
     ledger, resumed = unlocked(folder, passphrase_file).rotate(out, algorithm, skip, bind_areas)
+    warn(unlisted_routes(ledger.current()))
     old, new = ledger.keys[-2:]
     old_file = TE_PUBLIC_KEY if old.key_id == 1 else te_key_file(old.key_id)
     if resumed:
@@ -303,6 +310,7 @@ def _issue(authority: Authority, orders: list[Order]) -> None:
     ledger = authority.ledger()
     shared = {order.grant.router_id: order.shared for order in orders}
     warn(certificate_warnings(ledger, [issued.certificate for issued in results if issued.is_new], shared))
+    warn(unlisted_routes(issued.certificate for issued in results))
     say(f"Under trusted_entities: {_trust_entry(ledger, ledger.current_key, TE_PUBLIC_KEY)}")
 
 

@@ -40,7 +40,8 @@ def list_certificates(folder: Path, everything: bool, router_id: int | None, as_
         key_id, key = ledger.current_key.key_id, ledger.current_key.public_key
         say(f"TE {ledger.te_id}, key {key_id}, {key.algorithm}, fingerprint {key.fingerprint}")
     fields = "router_id key_id te_key_id algorithm role created status ranges"
-    print_reply(rows, as_json, lambda rows: columns(rows, fields, "bound summaries externals default_route"))
+    if_any = "bound summaries externals default_route stub_default links_only"
+    print_reply(rows, as_json, lambda rows: columns(rows, fields, if_any))
 
 
 @click.command()

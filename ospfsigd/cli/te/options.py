@@ -13,6 +13,7 @@ from ospfsigd.common.files import UNDECODABLE, decode_text
 from ospfsigd.config.values import read_prefix, read_router_id
 from ospfsigd.signing.algorithms import NUMBERS
 from ospfsigd.trust.authority import Authority
+from ospfsigd.trust.route_ranges import read_route_range
 
 PASSPHRASE_VARIABLE = "OSPFSIG_TE_PASSPHRASE"
 
@@ -32,6 +33,7 @@ def _as_in_configuration(name: str, read: Callable[[object], object]) -> Callabl
 
 ROUTER_ID = _as_in_configuration("id", read_router_id)
 PREFIX = _as_in_configuration("prefix", read_prefix)
+ROUTE_RANGE = _as_in_configuration("range", read_route_range)
 ALGORITHM = click.Choice(sorted(NUMBERS), case_sensitive=False)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(dir_okay=False, path_type=Path)

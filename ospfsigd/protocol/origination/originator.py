@@ -175,7 +175,7 @@ class Originator:
         kind = key[0] & KIND_MASK
         try:
             if own.body is not None and self._is_wanted(kind, own):
-                self._scope.security.check_own(kind, word_at(key, 1), own.body)
+                self._scope.security.check_own(kind, word_at(key, 1), own.body, own.options)
         except Refused as refusal:
             return refusal
         return None

@@ -99,7 +99,8 @@ class Keys:
             if isinstance(area.security, SignedSecurity):
                 self.areas[area] = area.security
         as_wide = [security for area, security in self.areas.items() if area.as_scope]
-        for security in self.areas.values():
+        for area, security in self.areas.items():
+            security.is_stub = area.as_scope is None
             security.as_keyrings = [security.keyring for security in as_wide]
         # They all sign alike, wherever this router has anything AS-wide to sign (§6).
         self._structures.as_scopes[True].security = as_wide[0] if as_wide else NoIdentity()

@@ -9,7 +9,8 @@ from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import pklsa_key
 from ospfsigd.signing.refusals import Refused
-from ospfsigd.wire.certificate import ROLE_ASBR
+from ospfsigd.signing.revocation import KeyRecord
+from ospfsigd.wire.certificate import ROLE_ASBR, Certificate
 from ospfsigd.wire.lsa import MAX_AGE
 from ospfsigd.wire.revocation import is_list
 
@@ -29,34 +30,51 @@ class KeyScope:
         for source in areas:
             for target in areas:
                 pklsa = stored_pklsa(source, router_id)
-                if pklsa and target is not source and not pklsa.condemned and self._belongs_in(target, pklsa):
+                if pklsa is None or pklsa.condemned or target is source:
+                    continue
+                if self._belongs_in(target, source, pklsa):
                     self._offer(target, pklsa)
 
     def inherit_records(self, new: Area) -> None:
-        """An ASBR's dead key must stay dead in a new area, even if no PKLSA is left to pass there."""
+        """A dead key must stay dead in a new area, even if no PKLSA is left to pass there."""
         keyring = self._areas[new].keyring
-        for security in self._areas.values() if new.as_scope else ():
+        for security in self._areas.values():
             for router_id, record in list(security.keyring.records.items()):
                 usable, known = record.under(keyring.credentials.trusted), keyring.records.get(router_id)
-                if not usable or not usable.certificate.role & ROLE_ASBR or router_id == self._context.id:
+                if not usable or router_id == self._context.id or not self._is_needed_in(new, usable):
                     continue
                 if is_list(usable.certificate):  # revocations.py floods those
                     continue
                 if known is None or usable.outranks(known.certificate, known.flush is not None):
                     keyring.store(usable)
 
-    def _belongs_in(self, target: Area, pklsa: Lsa) -> bool:
+    def _belongs_in(self, target: Area, source: Area, pklsa: Lsa) -> bool:
         certificate, security = pklsa.signer, self._areas[target]
         assert certificate is not None
-        if pklsa.router == self._context.id and certificate == security.identity.certificate:
-            return True
+        if pklsa.router == self._context.id:
+            return certificate == security.identity.certificate or self._is_asbrs(target, certificate)
         if is_list(certificate):
             return security.keyring.te_key(certificate) is not None
-        if target.as_scope is None:
-            return False
-        # An ASBR's key must go wherever its externals do, and so must whatever replaces that key.
-        known = security.keyring.records.get(pklsa.router)
-        return bool(certificate.role & ROLE_ASBR or (known and known.certificate.role & ROLE_ASBR))
+        record = self._areas[source].keyring.records.get(pklsa.router)
+        return record is not None and self._is_needed_in(target, record)
+
+    def _is_needed_in(self, target: Area, record: KeyRecord) -> bool:
+        """A key that may have replaced another goes everywhere, or the former would live on there.
+
+        The next border router has not seen the former one, so the certificate must show it. A TE numbers
+        each router's keys from 1, but the former key can be another TE's.
+        """
+        certificate, keyring = record.certificate, self._areas[target].keyring
+        if self._is_asbrs(target, certificate):
+            return True
+        te_ids = {key.te_id for key in keyring.credentials.trusted}
+        is_first = certificate.key_id == 1 and len(te_ids) == 1 and not record.former_ids
+        return certificate.te_id in te_ids and (not is_first or certificate.router_id in keyring.records)
+
+    @staticmethod
+    def _is_asbrs(target: Area, certificate: Certificate) -> bool:
+        """An ASBR's key must go wherever its externals do."""
+        return target.as_scope is not None and bool(certificate.role & ROLE_ASBR)
 
     def _offer(self, target: Area, pklsa: Lsa) -> None:
         """The target area has its own Trusted Entities, so it judges the PKLSA for itself."""

@@ -65,6 +65,5 @@ def certify_tightly(network, faulty):
             terms[node]["externals"] = [OWN_EXTERNAL]
         else:
             terms[node] |= {"summaries": EVERYTHING, "externals": EVERYTHING, "default_route": True}
-        node.signing["strict_ranges"] = True
         node.certify(role=node.role, **terms[node])
     return terms
