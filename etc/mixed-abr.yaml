@@ -1,8 +1,8 @@
 # yaml-language-server: $schema=ospfsigd.schema.json
 #
 # A border router between a signed backbone and an unsigned area, where FRR or BIRD may run.
-# Summaries cross the border; external routes do not. Its certificate needs the ABR role:
-#   ospfsig-te issue te --router-id 10.255.0.2 --range 10.255.0.2/32 --range 10.0.2.0/24 --role abr --out .
+# Summaries cross the border; external routes do not. Its certificate needs the ABR role, and lists them:
+#   ospfsig-te issue te --router-id 10.255.0.2 --range 10.255.0.2/32 --range 10.0.2.0/24 --role abr --summary 10.1.0.0/16 --out .
 
 router_id: 10.255.0.2
 

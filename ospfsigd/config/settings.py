@@ -345,7 +345,7 @@ class Signing(Section):
     te_key_dist_interval: Count = 3600
     """Seconds after which a staged TE key takes over (TE_KEY_DIST_INT)."""
     strict_ranges: bool = False
-    """Summaries and externals too must lie in their originator's certified ranges."""
+    """Hold even border routers whose certificates list no routes to their certified ranges."""
     revoked: tuple[Revocation, ...] = ()
     """Routers that are shut out, though their certificates verify."""
 

@@ -156,7 +156,7 @@ def _own_certificates(settings: Settings, area: SignedArea, credentials: Credent
         if needed & ~role:
             cause = f"the {key}'s role is {ROLE_NAMES[role]}, but {why} needs {ROLE_NAMES[needed]}"
             yield area.source_of(key), f"{cause}; what the role does not allow will not be advertised"
-        if refused := _unlisted_routes(settings, area.settings, identity.certificate):
+        elif refused := _unlisted_routes(settings, area.settings, identity.certificate):
             cause = f"the {key} does not allow {', '.join(refused)}, which will not be advertised"
             yield area.source_of(key), f"{cause}; get one that does, as from `ospfsigctl inventory`"
         up_to = credentials.revoked.get(identity.certificate.router_id, -1)

@@ -33,7 +33,12 @@ def test_each_configuration_passes_the_check_with_the_keys_that_it_says_to_issue
         monkeypatch.chdir(folder)
         te("init te --id 1")
         for line in re.findall(r"ospfsig-te (issue .*)", example.read_text()):
-            te(line)
+            # The upgrade step: what a border router could always originate is now asked for by name.
+            te(
+                line.replace("role abr", "role abr --summary any").replace(
+                    "role asbr", "role asbr --external any"
+                )
+            )
         for secret in folder / "link.secret", folder / "legacy.secret":
             secret.touch(0o600)
             secret.write_text("example\n")

@@ -26,7 +26,8 @@ def keys(tmp_path_factory):
         te("init te2 --id 2")
         te("init rsa --id 1 --algorithm rsa-md5")
         for out in "router", "asbr", "abr-asbr":
-            te(f"{ISSUE} --out {out} --role {out} {'--external any' * ('asbr' in out)}")
+            routes = "--external any " * ("asbr" in out) + "--summary any" * ("abr" in out)
+            te(f"{ISSUE} --out {out} --role {out} {routes}")
         te(f"{ISSUE} --out abr2 --role abr --summary any --algorithm ml-dsa-44")
         te(f"{ISSUE} --out abr --role abr --summary any")
         te(ISSUE.replace(" te ", " te2 ") + " --out second --role abr --summary any")

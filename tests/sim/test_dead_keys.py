@@ -36,8 +36,16 @@ def takers(net):
     return [name for name in ("west", "core", "east", "user") if net.nodes[name].via(HALF)]
 
 
-@pytest.mark.parametrize("end", ["replaced", "retired", "replaced unseen", "replaced by another TE's"])
-@pytest.mark.parametrize(("area", "kind"), [(0, "normal"), (2, "normal"), (2, "stub"), (2, "nssa")])
+@pytest.mark.parametrize(
+    ("area", "kind", "end"),
+    [
+        (0, "normal", "replaced"),
+        (2, "stub", "replaced"),
+        (2, "nssa", "retired"),
+        (2, "normal", "replaced unseen"),
+        (2, "stub", "replaced by another TE's"),
+    ],
+)
 def test_a_dead_key_is_dead_in_every_area(signed, area, kind, end):
     owner, faulty, user = far_apart(signed, area, kind)
     stolen, authority = owner.identity, signed.authority

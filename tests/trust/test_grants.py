@@ -93,7 +93,7 @@ def test_less_range_or_role_than_before_is_named():
     te(f"{FIRST} --range 10.1.1.0/24 --role abr-asbr --summary 10.2.0.0/16 --default-route")
     assert (
         warnings(
-            f"{FIRST} --keep-key --range 10.0.0.0/14 --role abr-asbr --summary 10.8.0.0/16 --default-route"
+            f"{FIRST} --keep-key --range 10.0.0.0/14 --role abr-asbr --summary 10.2.0.0/16 --default-route"
         )
         == ""
     )
@@ -114,7 +114,7 @@ def test_a_loopback_that_is_not_the_router_id_is_named_too():
 
 def test_a_warning_is_not_lost_to_another_run_that_follows_at_once():
     te("init te --id 1")
-    te(f"{FIRST} --role abr --summary any")
+    te(f"{FIRST} --role abr --summary none")
     te(f"{FIRST} --keep-key")
     te(SECOND)
     (said,) = certificate_warnings(Authority(Path("te")).ledger(), [certificate("r1")])

@@ -7,7 +7,7 @@ from tests.trust.command import certificate, refused, rows, snapshot, te
 INVENTORY = "inventory te routers.yaml --out out"
 ROUTERS = """\
 routers:
-  - {name: 100, router_id: 10.255.0.1, ranges: &all [10.0.0.0/8], role: ABR}
+  - {name: 100, router_id: 10.255.0.1, ranges: &all [10.0.0.0/8], role: ABR, summaries: none}
   - {router_id: 10.255.0.2, ranges: *all, algorithm: ml-dsa-44}
   - {name: own, router_id: 10.255.0.3, ranges: *all, public_key: own/router.pub}
 """

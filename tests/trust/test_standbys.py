@@ -15,7 +15,7 @@ routers:
     ranges: [10.255.0.1/32, 10.0.0.0/24, 10.9.9.9/32]
     externals: [192.0.2.0/24]
     default_route: true
-  - {router_id: 10.255.0.2, role: asbr, ranges: [10.255.0.2/32, 10.0.0.0/24]}
+  - {router_id: 10.255.0.2, role: asbr, externals: none, ranges: [10.255.0.2/32, 10.0.0.0/24]}
   - {name: other, router_id: 10.255.0.3, ranges: [10.255.0.3/32, 10.0.0.0/23]}
 """
 SHARED = "ranges: [10.9.9.9/32], externals: [192.0.2.0/24], default_route: true"

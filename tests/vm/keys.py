@@ -11,7 +11,13 @@ ALGORITHMS = ("ml-dsa-44", "rsa-sha256", "rsa-md5", "ed25519")
 
 _ROUTERS = [
     {"name": "near", "router_id": NEAR, "ranges": [f"{NEAR}/32", "10.0.0.0/15", "10.255.1.0/24"]},
-    {"name": "far", "router_id": FAR, "ranges": [f"{FAR}/32", "10.0.0.0/16", EXTERNALS], "role": "asbr"},
+    {
+        "name": "far",
+        "router_id": FAR,
+        "ranges": [f"{FAR}/32", "10.0.0.0/16", EXTERNALS],
+        "role": "asbr",
+        "externals": ["any"],
+    },
 ]
 
 

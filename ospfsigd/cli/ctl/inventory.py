@@ -129,8 +129,8 @@ class _Network:
         router.role |= ROLE_ASBR * ("E" in row["body"]["flags"])
         if "E" not in row["options"]:
             self._without_externals.add(area)
-        if "NP" in row["options"]:
-            self._nssas.add(area)
+            if "E" in row["body"]["flags"] and "B" not in row["body"]["flags"]:  # no stub area has an ASBR
+                self._nssas.add(area)
         for link in row["body"]["links"]:
             link_id, data = parse_address(link["id"]), parse_address(link["data"])
             if link["type"] == "stub" and (prefix := masked(link_id, data)):
