@@ -32,6 +32,3 @@ areas:
       - name: eth0
         type: point-to-point
         bfd: {interval_ms: 100, multiplier: 3}
-        authentication:
-          keys:
-            - {id: 1, algorithm: hmac-sha256, secret_file: link.secret}

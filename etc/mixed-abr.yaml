@@ -18,9 +18,6 @@ areas:
     interfaces:
       - name: lo
       - name: eth0
-        authentication:
-          keys:
-            - {id: 1, algorithm: hmac-sha256, secret_file: link.secret}
 
   - id: 1                       # unsigned
     default_route: {cost: 10}   # so that this area reaches the backbone's external routes

@@ -18,9 +18,4 @@ areas:
     signed: true                # every router in the area must agree
     interfaces:
       - name: lo
-      - name: eth0
-        # Signatures protect LSAs. Hellos and the other packets need this, with one secret for the link:
-        #   (umask 077; openssl rand -hex 16 > link.secret)
-        authentication:
-          keys:
-            - {id: 1, algorithm: hmac-sha256, secret_file: link.secret}
+      - name: eth0              # its packets are signed too, so it needs no shared secret

@@ -5,7 +5,18 @@ import statistics
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from bench.results import COMPILED, DAEMONS, EVENTS, LARGE, OURS, SMALL, UNSIGNED, Results, in_builds
+from bench.results import (
+    COMPILED,
+    DAEMONS,
+    EVENTS,
+    LARGE,
+    OURS,
+    SMALL,
+    UNCERTIFIED,
+    UNSIGNED,
+    Results,
+    in_builds,
+)
 from bench.targets import NAMES, PROBED_WORKS, verdicts
 from ospfsigd.signing.algorithms import NUMBERS
 
@@ -86,6 +97,9 @@ def _sync_rows(size: str) -> list[Row]:
         Row(f"sync_cpu{size}", "- CPU"),
         Row(f"sync_floor{size}", "- bare verifications"),
         Row(f"sync_instruments{size}", "- CPU of neighbor and watcher"),
+        Row(f"sync{size}{UNCERTIFIED}", "sync, with `authentication: none`"),
+        Row(f"sync_cpu{size}{UNCERTIFIED}", "- CPU"),
+        Row(f"sync_instruments{size}{UNCERTIFIED}", "- CPU of neighbor and watcher"),
         Row(f"move{size}", "move"),
         Row(f"move_cpu{size}", "- CPU"),
         Row(f"memory{size}", "peak memory", "memory"),

@@ -12,6 +12,7 @@ BUILDS = {"compiled": "_compiled", "pure": ""}  # with the ending that each give
 COMPILED = BUILDS["compiled"]
 SMALL = "_small"  # ends the name of a measure that was taken at a tenth of the size
 LARGE = "_large"  # and at ten times the size
+UNCERTIFIED = "_uncertified"  # and in a signed area with `authentication: none`
 FORMAT = 1
 EVENTS = {  # of the work `loss`
     "cut": "a cut",

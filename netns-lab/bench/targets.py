@@ -14,6 +14,7 @@ from bench.results import (
     OURS,
     SIGNED,
     SMALL,
+    UNCERTIFIED,
     UNSIGNED,
     Results,
     in_builds,
@@ -105,6 +106,9 @@ def _races(results: Results) -> Iterator[Target]:
 
 
 def _signing(results: Results) -> Iterator[Target]:
+    for column in in_builds([SIGNED]):
+        ratio = partial(_ratio, results, ("sync", column), ("sync" + UNCERTIFIED, column))
+        yield Target(f"sync: {NAMES[column]}, certified to `authentication: none`", "ratio", 1.25, ratio)
     for column in results.options.quickest(("rsa-md5", "rsa-sha256")):
         for measure, what in ("originate", "originate"), ("resign", "re-sign"):
             ratio = partial(_ratio, results, (measure, column), ("signing_floor", column))

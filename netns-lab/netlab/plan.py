@@ -34,6 +34,13 @@ class Port:
         return self.options.ospf and not self.options.passive and self.node.options.kind != "bare"
 
     @property
+    def authentication(self) -> str:
+        """The algorithm that the topology names, or else the default of the router's area."""
+        if self.options.authentication:
+            return self.options.authentication.algorithm
+        return "certified" if self.node.is_signed and self.node.areas[self.options.area].signed else "none"
+
+    @property
     def neighbors(self) -> list["Port"]:
         return [port for port in self.others if port.speaks_ospf and self.speaks_ospf]
 

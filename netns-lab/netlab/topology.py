@@ -56,7 +56,9 @@ class Extensible(Section):
 
 
 class Authentication(Section):
-    algorithm: Literal["password", "md5", "hmac-sha1", "hmac-sha256", "hmac-sha384", "hmac-sha512"]
+    algorithm: Literal[
+        "none", "certified", "password", "md5", "hmac-sha1", "hmac-sha256", "hmac-sha384", "hmac-sha512"
+    ]
     secret: str = "netlab"
     id: int = 1
 
@@ -89,6 +91,7 @@ class InterfaceOptions(Extensible):
     dead_interval: int | None = None
     retransmit_interval: int = 5
     authentication: Annotated[Authentication | None, _short_for("algorithm")] = None
+    fallback_authentication: Annotated[Authentication | None, _short_for("algorithm")] = None
     bfd: Annotated[Bfd | None, _short_for("interval_ms")] = None
 
     @property

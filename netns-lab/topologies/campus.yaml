@@ -10,10 +10,10 @@ areas:
   0: {signed: true}
   1: {default_route: 1}
 lans:
-  - {ends: border core1 core2, authentication: hmac-sha256}
+  - border core1 core2
 links:
-  - {ends: core1 edge, authentication: hmac-sha256}
-  - {ends: core2 edge, authentication: hmac-sha256}
+  - core1 edge
+  - core2 edge
   - {ends: border frr, area: 1}
   - {ends: border bird, area: 1}
   - {ends: frr bird, area: 1}

@@ -4,10 +4,9 @@
 routers: {r1: ospfsigd, r2: ospfsigd, r3: ospfsigd, r4: ospfsigd, faulty: faulty}
 areas:
   0: {signed: true}
-defaults: {authentication: hmac-sha256}
 links:
   - r1 r2
   - r2 r4
   - {ends: r1 r3, cost: 12}
   - {ends: r3 r4, cost: 12}
-  - {ends: r1 faulty, authentication: false}
+  - r1 faulty

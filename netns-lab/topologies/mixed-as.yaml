@@ -8,7 +8,7 @@ routers:
 areas:
   1: {signed: true, default_route: 1}
 links:
-  - {ends: inner border, area: 1, authentication: hmac-sha256}
+  - {ends: inner border, area: 1}
   - border frr
   - border bird
   - frr bird

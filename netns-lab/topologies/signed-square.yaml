@@ -2,7 +2,6 @@
 routers: r1 r2 r3 r4
 areas:
   0: {signed: true}
-defaults: {authentication: hmac-sha256}
 links:
   - r1 r2
   - r2 r4

@@ -18,7 +18,7 @@ NETWORK = f"""
       border: {{graceful_restart: 90}}
       edge: {{redistribute: true, routes: [{EXTERNAL}]}}
     areas: {{0: {{signed: true}}, 1: {{signed: true}}}}
-    defaults: {{authentication: hmac-sha256, mtu: {MTU}}}
+    defaults: {{mtu: {MTU}}}
     links: [{{ends: inner border, area: 1}}]
     lans: [border edge]
 """

@@ -61,10 +61,11 @@ def test_every_daemon_runs_every_race(tmp_path):
         "react react_stub react_moved react_memory sync move memory idle": DAEMONS,
         "react_cpu sync_cpu move_cpu": DAEMONS,
         "show_routes show_database sync_hello sync_answer react_hello": OURS,
-        "sync_floor": ["ed25519"],
+        "sync_floor sync_uncertified": ["ed25519"],
     }
     assert_complete(columns, expected)
     assert "| react: Ed25519 to FRR" in output
+    assert "| sync: Ed25519, certified to `authentication: none`" in output
     assert len(ElementTree.parse(tmp_path / "chart.svg").findall("{*}g/{*}rect")) == 4 * len(DAEMONS)
     assert run_bench("--load", tmp_path / "results.json").stdout == output
 

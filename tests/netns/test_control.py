@@ -76,11 +76,12 @@ def test_looking_into_a_signed_network(lab):
 
 
 def test_reload_passes_warnings_to_the_caller(lab):
-    a = lab(network(areas={0: {"signed": True}}, b={"kind": "bare"}))["a"]
+    link = {"ends": "a b", "authentication": "none"}
+    a = lab(network(links=[link], areas={0: {"signed": True}}, b={"kind": "bare"}))["a"]
     finished = a.ctl("reload")
     assert finished.stdout == "reloaded\n"
     assert finished.stderr.startswith(f"warning: {a.config_file}:")
-    assert "authentication" in finished.stderr
+    assert "anyone can forge" in finished.stderr
 
 
 def test_events_are_json_lines_until_ctrl_c(lab):

@@ -260,6 +260,7 @@ def test_a_wait_that_fails_shows_what_it_saw_and_the_logs(lab):
         ("{routers: a b c, lans: [{ends: a b c, subnet: 10.9.0.0/31}]}", "too small for lan1"),
         ("{routers: a b, links: [{ends: {a: {address: x}, b: }}]}", "x is not an interface's address"),
         ("{routers: {a: frr, b: frr}, links: [a b], defaults: {authentication: hmac-sha1}}", "no hmac-sha1"),
+        ("{routers: {a: bird, b: frr}, links: [{ends: a b, authentication: certified}]}", "no certified"),
         ("{routers: {a: faulty, b: bare}, lans: [a b]}", "needs exactly one link"),
     ],
 )

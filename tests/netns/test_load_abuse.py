@@ -13,7 +13,15 @@ from bench.stage.speaker import packetfuls
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, INITIAL_SEQUENCE, OPTION_E, SIGNED, make_key
-from ospfsigd.wire.packets import ACKNOWLEDGEMENT, DESCRIPTION, HELLO, REQUEST, UPDATE, encode_update
+from ospfsigd.wire.packets import (
+    ACKNOWLEDGEMENT,
+    DESCRIPTION,
+    HANDSHAKE,
+    HELLO,
+    REQUEST,
+    UPDATE,
+    encode_update,
+)
 from ospfsigd.wire.signed import encode_signed
 
 DAMAGED_PACKETS = 20_000
@@ -28,19 +36,23 @@ def flip_bit(data, index, rng):
 
 
 def damaged_packets(speaker, lsas, rng):
-    """Each is certainly invalid, and is so in one place. Most have a correct packet checksum."""
+    """Each is certainly invalid, and is so in one place. Most have a true packet signature."""
+
+    def signed(packet_type, body):
+        return speaker.sealed(speaker.encode(packet_type, body))
+
     while True:
         lsa = rng.choice(lsas)
-        whole = speaker.encode(UPDATE, encode_update([lsa]))
+        whole = signed(UPDATE, encode_update([lsa]))
         yield flip_bit(whole, rng.randrange(24, len(whole)), rng)
         yield flip_bit(whole, rng.randrange(14), rng)
         yield whole[: rng.randrange(1, len(whole))]
         yield rng.randbytes(rng.randrange(1, 1400))
-        yield speaker.encode(rng.randrange(6, 256), whole[24:])
+        yield signed(rng.randrange(6, HANDSHAKE), whole[24:])
         for packet_type in HELLO, DESCRIPTION, REQUEST, ACKNOWLEDGEMENT:
-            yield speaker.encode(packet_type, rng.randbytes(2 * rng.randrange(100) + 1))
-        yield speaker.encode(UPDATE, encode_update([lsa[: rng.randrange(len(lsa))]]))
-        yield speaker.encode(UPDATE, encode_update([flip_bit(lsa, rng.randrange(20, len(lsa)), rng)]))
+            yield signed(packet_type, rng.randbytes(2 * rng.randrange(100) + 1))
+        yield signed(UPDATE, encode_update([lsa[: rng.randrange(len(lsa))]]))
+        yield signed(UPDATE, encode_update([flip_bit(lsa, rng.randrange(20, len(lsa)), rng)]))
 
 
 def keyless_lsas(rng):
@@ -60,7 +72,7 @@ def tally(daemon):
             counts["updates"] = row["value"]
         elif (row["name"], row["reason"]) == ("lsas_refused", "no_key"):
             pass  # held before, and counted then
-        elif row["name"] in ("packets_dropped", "lsas_refused", "lsas_held"):
+        elif row["name"] in ("packets_dropped", "lsas_refused", "lsas_held") or row["reason"] == "unproven":
             counts["turned_away"] += row["value"]
     return counts
 
@@ -70,7 +82,7 @@ def send_damaged_packets(rig, rng):
     packets = damaged_packets(speaker, rig.script.lsas, rng)
     for sent in range(BURST, DAMAGED_PACKETS + 1, BURST):
         for packet in islice(packets, BURST):
-            speaker.send(packet)
+            speaker.transmit(packet)
         await_count(rig, "turned_away", before + sent)
     assert tally(rig.daemon)["turned_away"] == before + DAMAGED_PACKETS
 

@@ -17,7 +17,6 @@ _LINK_SETTINGS = {
     "dead_interval": 40,
     "wait_interval": 3,
     "retransmit_interval": 2,
-    "authentication": {"keys": [{"id": 1, "algorithm": "hmac-sha256", "secret": "only for this guest"}]},
 }
 _BFD = {"bfd": {"interval_ms": 2000, "multiplier": 20}}
 

@@ -22,7 +22,10 @@ def test_a_monitor_can_look_and_change_nothing(guest, network):
     guest.run(ACCOUNTS)
     assert "permission denied" in ctl("watcher", "show neighbors").stderr
 
-    network.near.configure(near_settings() | {"monitor_group": "monitors"})
+    settings = near_settings() | {"monitor_group": "monitors"}
+    key = {"id": 1, "algorithm": "hmac-sha256", "secret": "only for this guest"}
+    settings["areas"][0]["interfaces"].append({"name": "spare0", "authentication": {"keys": [key]}})
+    network.near.configure(settings)
     guest.run("systemctl reload ospfsigd")
     assert FAR in ctl("watcher", "show neighbors").stdout
     shown = ctl("watcher", "show config").stdout

@@ -53,7 +53,11 @@ class Rig:
         if script.signed:
             self._trust_script()
         lsas = {lsa[KEY_BYTES]: lsa for lsa in script.lsas}
-        self.speakers = [Speaker(lab[GATEWAYS[side]], script.area.gateways[side], lsas) for side in SIDES]
+        identities = script.identities if self.daemon.node.ports[0].authentication == "certified" else {}
+        self.speakers = [
+            Speaker(lab[name], router_id, lsas, identities.get(router_id))
+            for name, router_id in zip(GATEWAYS, script.area.gateways, strict=True)
+        ]
         self.watcher = RouteWatcher(self.daemon)
         self.pump = Pump([*self.speakers, self.watcher])
 

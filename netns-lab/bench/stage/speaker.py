@@ -1,6 +1,7 @@
 """One gateway of the scripted neighbor: OSPF on a point-to-point link, as master of the exchange.
 
-It calculates nothing and verifies nothing, so that it is never what a daemon waits for.
+It calculates nothing and verifies nothing, so that it is never what a daemon waits for. On a certified link
+it must sign each packet as it leaves, since their counters must rise. That takes the place of the checksum.
 """
 
 import math
@@ -10,9 +11,12 @@ from itertools import islice
 from time import monotonic
 
 from bench.stage.sockets import ospf_socket, waiting
+from netlab.prover import Prover
 from netlab.routers.base import Router
 from ospfsigd.common.addresses import MASKS, dotted
+from ospfsigd.signing.credentials import Identity
 from ospfsigd.wire import packets
+from ospfsigd.wire.certified import SIGNATURE_SIZE
 from ospfsigd.wire.lsa import HEADER_SIZE, INSTANCE_BYTES, KEY_BYTES, MAX_AGE, OPTION_E, LsaKey
 from ospfsigd.wire.packets import DD_INIT, DD_MASTER, DD_MORE, Description, Hello, Packet
 
@@ -39,18 +43,24 @@ def packetfuls(items: Iterable[bytes], room: int) -> Iterator[list[bytes]]:
 class Speaker:
     listening = True
 
-    def __init__(self, router: Router, router_id: int, lsas: dict[LsaKey, bytes]) -> None:
-        """It is silent until `open`. `lsas` is the database, which the gateways share."""
+    def __init__(
+        self, router: Router, router_id: int, lsas: dict[LsaKey, bytes], identity: Identity | None
+    ) -> None:
+        """It is silent until `open`. The gateways share `lsas`. With an `identity`, it signs its packets."""
         port = router.node.ports[0]
         self.router_id = router_id
         self.socket = ospf_socket(router, port)
         self.room = port.options.mtu - packets.IP_HEADER_SIZE - packets.PACKET_HEADER_SIZE
+        self.room -= SIGNATURE_SIZE if identity else 0
         self.exchanges = 0  # more than one means that the adjacency was lost
         self.exchange_began = math.nan
         self.learnt: dict[LsaKey, tuple[bytes, float]] = {}  # the daemon's LSAs, with when each came
         self.instances_learnt = 0
         self.unacknowledged: dict[LsaKey, bytes] = {}
         self._options = port.options
+        self._prover = Prover(identity, port) if identity else None
+        self._auth_type = packets.AUTH_CERTIFIED if identity else packets.AUTH_NONE
+        self._burst_began = 0.0
         self._mask = MASKS[port.assigned.network.prefixlen]
         self._lsas = lsas
         self._heard: tuple[int, ...] = ()
@@ -78,13 +88,19 @@ class Speaker:
         self.unacknowledged |= by_key
         self._to_flood.extend(packetfuls(lsas, self.room - packets.UPDATE_FIXED_SIZE))
         self._send_floods(now := monotonic())
-        return now
+        return max(now, self._burst_began)
 
     def encode(self, packet_type: int, body: bytes) -> bytes:
-        return Packet(packet_type, self.router_id, 0, body).encode()
+        return Packet(packet_type, self.router_id, 0, body, self._auth_type).encode()
 
     def send(self, packet: bytes) -> None:
-        self.socket.sendto(packet, _EVERYONE)
+        self.transmit(self.sealed(packet))
+
+    def transmit(self, data: bytes) -> None:
+        self.socket.sendto(data, _EVERYONE)
+
+    def sealed(self, packet: bytes) -> bytes:
+        return self._prover.seal(packet) if self._prover else packet
 
     def step(self) -> float:
         for data in waiting(self.socket, _READS_PER_STEP):
@@ -110,8 +126,11 @@ class Speaker:
                 self.send(self.encode(packets.UPDATE, packets.encode_update(batch)))
         elif packet.type == packets.UPDATE:
             self._receive_update(list(packets.decode_update(packet.body)))
-        else:
+        elif packet.type == packets.ACKNOWLEDGEMENT:
             self._acknowledged(packets.decode_headers(packet.body))
+        elif self._prover and (answer := self._prover.answer(packet)):
+            self.send(answer)
+            self._send_hello()
 
     def _send_hello(self) -> None:
         options = self._options
@@ -214,8 +233,12 @@ class Speaker:
                 self._to_flood.append(batch)
         if self._to_flood and now >= self._flood_at:
             burst = [self._to_flood.popleft() for _ in range(min(_BURST, len(self._to_flood)))]
-            for batch in burst:
-                self.send(self.encode(packets.UPDATE, packets.encode_update(batch)))
+            updates = [
+                self.sealed(self.encode(packets.UPDATE, packets.encode_update(each))) for each in burst
+            ]
+            self._burst_began = monotonic()  # so that no daemon is charged for our signing
+            for batch, update in zip(burst, updates, strict=True):
+                self.transmit(update)
                 self._flooded.append((now + self._options.retransmit_interval, batch))
             self._flood_at = now + len(burst) / UPDATES_PER_SECOND
         if self._to_flood:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 
 from bench.field import Scripted, connect_right, in_turn, line_up, variants, wait_calm
-from bench.results import LARGE, OURS, SIGNED, Results, without_build
+from bench.results import LARGE, OURS, SIGNED, UNCERTIFIED, Results, without_build
 from bench.stage.area import LEFT, Area
 from bench.stage.probes import cpu_seconds
 from bench.stage.rig import DAEMON, GATEWAYS
@@ -33,10 +33,23 @@ def run(results: Results) -> None:
     for number in range(syncs):
         with ExitStack() as cleanup:
             field = line_up(results, "sync", scripts, cleanup)
-            for entrant in in_turn(field, options.rest, number, syncs):
+            uncertified = _line_up_uncertified(results, scripts.get(("", True)), cleanup)
+            for entrant in in_turn(field + uncertified, options.rest, number, syncs):
                 _sync(entrant)
             if number == syncs - 1:
                 _go_on(results, field)
+
+
+def _line_up_uncertified(results: Results, script: Script | None, cleanup: ExitStack) -> list[Scripted]:
+    """The same signed LSAs in unsigned packets, which shows what certified neighbors cost."""
+    if script is None or "sync" not in results.options.works:
+        return []
+    more = {"defaults": {"authentication": "none"}}
+    columns = results.options.columns([SIGNED])
+    field = [Scripted(results, column, UNCERTIFIED, script, cleanup, more) for column in columns]
+    for entrant in field:
+        entrant.start("sync", GATEWAYS[LEFT])
+    return field
 
 
 def run_large(results: Results) -> None:

@@ -12,8 +12,12 @@ from netlab.errors import LabError
 from netlab.faulty.forger import Forger
 from netlab.faulty.speaker import Speaker
 from netlab.plan import Port
+from netlab.prover import Prover
 from netlab.routers.faulty import CONTROL_SOCKET
 from netlab.site import Site
+from ospfsigd.signing.credentials import Identity
+from ospfsigd.signing.pem import read_certificate, read_private_key
+from ospfsigd.wire.packets import HANDSHAKE, Packet
 
 OSPF = 89
 ALL_SPF_ROUTERS = "224.0.0.5"
@@ -25,6 +29,7 @@ class Process:
         self._plan = Site.open(folder.parent).plan
         port = self._plan.node(folder.name).ports[0]
         self._wire = _open_wire(port)
+        self._prover = Prover(_identity(folder), port) if port.authentication == "certified" else None
         self._speaker = Speaker(port, self._transmit)
         self._forger = Forger(self._speaker, folder)
         (folder / CONTROL_SOCKET).unlink(missing_ok=True)
@@ -32,7 +37,15 @@ class Process:
 
     def _transmit(self, packet: bytes) -> None:
         with suppress(OSError):  # the link is cut
-            self._wire.sendto(packet, (ALL_SPF_ROUTERS, 0))
+            self._wire.sendto(self._prover.seal(packet) if self._prover else packet, (ALL_SPF_ROUTERS, 0))
+
+    def _receive(self, data: bytes) -> None:
+        packet = Packet.decode(data)
+        if packet.type != HANDSHAKE:
+            self._speaker.receive(data[: packet.length])
+        elif self._prover and (answer := self._prover.answer(packet)):
+            self._transmit(answer)
+            self._speaker.send_hello()
 
     def run(self) -> None:
         hello_interval = self._speaker.port.options.hello_interval
@@ -47,7 +60,7 @@ class Process:
             readable, _, _ = select.select([self._wire, self._control], [], [], pause)
             if self._wire in readable:
                 packet = self._wire.recv(65535)
-                self._speaker.receive(packet[4 * (packet[0] & 0x0F) :])
+                self._receive(packet[4 * (packet[0] & 0x0F) :])
             if self._control in readable:
                 self._serve()
 
@@ -64,6 +77,10 @@ class Process:
                 error = str(refusal)
             state, waiting = self._speaker.state, len(self._speaker.unacknowledged)
             json.dump({"error": error, "state": state, "unacknowledged": waiting}, stream)
+
+
+def _identity(folder: Path) -> Identity:
+    return Identity(read_private_key(folder / "router.key"), read_certificate(folder / "router.cert"))
 
 
 def _open_wire(port: Port) -> socket.socket:

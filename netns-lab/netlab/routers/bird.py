@@ -155,11 +155,13 @@ def _interface(port: Port) -> Iterator[str]:
 def _link(options: InterfaceOptions) -> Iterator[str]:
     yield f"hello {options.hello_interval}; retransmit {options.retransmit_interval};"
     yield f"dead {options.dead}; wait {options.dead};"
-    if options.authentication:
+    if options.authentication and options.authentication.algorithm != "none":
         yield _authentication(options.authentication)
 
 
 def _authentication(authentication: Authentication) -> str:
+    if authentication.algorithm == "certified":
+        raise LabError("BIRD has no certified neighbors")
     password = f'password "{authentication.secret}"'
     if authentication.algorithm == "password":
         return f"authentication simple; {password};"

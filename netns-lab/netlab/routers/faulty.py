@@ -16,11 +16,9 @@ CONTROL_SOCKET = "faulty.sock"
 
 class Faulty(Router):
     def prepare(self) -> None:
-        links = [
-            (port.options.type, len(port.others), port.options.authentication) for port in self.node.ports
-        ]
-        if links != [("point-to-point", 1, None)]:
-            raise LabError(f"{self} needs exactly one link: point-to-point, and without authentication")
+        links = [(port.options.type, len(port.others)) for port in self.node.ports]
+        if links != [("point-to-point", 1)] or self.node.ports[0].authentication not in ("none", "certified"):
+            raise LabError(f"{self} needs exactly one link: point-to-point, and without a secret")
 
     def launch(self) -> None:
         env = {"PYTHONPATH": str(Path(netlab.__file__).parents[1])}

@@ -155,7 +155,7 @@ def _interface(port: Port) -> Iterator[str]:
     yield from _timers(options)
     if options.passive:
         yield "passive"
-    if options.authentication:
+    if options.authentication and options.authentication.algorithm != "none":
         yield from _authentication(options.authentication)
     if options.bfd:
         yield from ("bfd", f"bfd profile {port.name}")
@@ -174,6 +174,8 @@ def _authentication(authentication: Authentication) -> tuple[str, str]:
     if authentication.algorithm == "md5":
         key = f"message-digest-key {authentication.id} md5 {authentication.secret}"
         return "authentication message-digest", key
+    if authentication.algorithm == "certified":
+        raise LabError("FRR has no certified neighbors")
     raise LabError(f"FRR 8 has no {authentication.algorithm}; use BIRD at that end")
 
 
@@ -203,7 +205,7 @@ def _area(node: Node, number: int, area: Area) -> Iterator[str]:
         yield f"range {each.prefix}" if each.advertise else f"range {each.prefix} not-advertise"
     for other in node.virtual_neighbors(number):
         yield f"virtual-link {other.router_id} {' '.join(_timers(node.defaults))}"
-        if node.defaults.authentication:
+        if node.defaults.authentication and node.defaults.authentication.algorithm != "none":
             yield f"virtual-link {other.router_id} {' '.join(_authentication(node.defaults.authentication))}"
 
 

@@ -179,10 +179,14 @@ def _link(options: InterfaceOptions) -> Settings:
     settings["dead_interval"] = options.dead
     if options.authentication:
         settings["authentication"] = _authentication(options.authentication)
+    if options.fallback_authentication:
+        settings["fallback_authentication"] = _authentication(options.fallback_authentication)
     return settings
 
 
-def _authentication(authentication: Authentication) -> Settings:
+def _authentication(authentication: Authentication) -> Settings | str:
+    if authentication.algorithm in ("none", "certified"):
+        return authentication.algorithm
     if authentication.algorithm == "password":
         return {"password": authentication.secret}
     return {"keys": [authentication.model_dump()]}
