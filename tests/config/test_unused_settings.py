@@ -43,7 +43,7 @@ ALWAYS = {
     "InterfaceSettings": "name networks exclude passive",
     "StaticNeighbor": "address",
     "Bfd": "interval_ms multiplier",
-    "Authentication": "password password_file keys",
+    "Authentication": "type password password_file keys",
     "AuthenticationKey": "id algorithm secret secret_file send_from send_until accept_from accept_until",
 }
 
@@ -100,6 +100,7 @@ SPEAKING = {
         "retransmit_interval": 2,
         "transmit_delay": 2,
         "authentication": {"password": "a"},
+        "fallback_authentication": {"keys": [{"id": 1, "algorithm": "md5", "secret": "a"}]},
     },
 }
 FOR_BORDERS = {

@@ -16,6 +16,7 @@ STAGED = "{id: 1, key_id: 2, public_key: te/te-2.pub, replaces: 1}"
 RENEWED = "next_certificate: next/10.255.0.1/router-2.cert"
 BACKBONE = "{id: 0, signed: true}"
 IMPORTS = "redistribute: [kernel]"
+NONE = "{name: d, fallback_authentication: none}"
 KEYED = "authentication: {keys: [{id: 1, algorithm: md5, secret: a}]}"
 
 
@@ -160,10 +161,19 @@ def backbone_with(interfaces):
 
 
 WARNINGS = [
-    (backbone_with(f"lo, {{name: a, passive: true}}, {{name: b, {KEYED}}}, c"), 9, "interface c has no"),
-    (backbone_with("{name: a, authentication: {password: a}}"), 9, "no cryptographic authentication"),
     (
-        {"areas": (BACKBONE, "{id: 1, signed: true, virtual_links: [{router_id: 1.1.1.1}]}")},
+        backbone_with(f"lo, {{name: a, passive: true}}, {{name: b, {KEYED}}}, c, {NONE}"),
+        9,
+        "interface d takes",
+    ),
+    (backbone_with("{name: a, authentication: {password: a}}"), 9, "anyone can forge"),
+    (
+        {
+            "areas": (
+                BACKBONE,
+                "{id: 1, signed: true, virtual_links: [{router_id: 1.1.1.1, authentication: none}]}",
+            )
+        },
         10,
         "virtual link",
     ),

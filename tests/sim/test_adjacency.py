@@ -310,7 +310,7 @@ def test_point_to_point_against_broadcast_is_full_but_warned_of(net):
 @pytest.mark.parametrize("signed_end", ["a", "b"])
 def test_ends_that_disagree_on_signed_both_say_so(unsigned, signed_end):
     a, b = unsigned.routers("a b")
-    unsigned.link(a, b)
+    unsigned.link(a, b, authentication="none")
     unsigned.nodes[signed_end].area(0, signed=True)
     a.start()
     b.start()

@@ -60,7 +60,9 @@ def test_an_abr_asbr_beside_a_second_abr(signed, change):
         both.certify()
     {"new key": both.reload, "retire": lambda: both.command("retire_key", 1)}.get(change, both.restart)()
     signed.run(70)
-    signed.assert_falls_quiet()
+    signed.assert_falls_quiet(shut_out=both if change == "retire" else None)
+    if change == "retire":  # it has no neighbors any longer
+        both.crash()
     signed.assert_databases_agree()
     assert core.stored(PUBLIC_KEY, both).raw[2:] == inner.stored(PUBLIC_KEY, both, area=1).raw[2:]
     assert core.via(OUTSIDE) == inner.via(OUTSIDE) == (None if change == "retire" else {"both"})

@@ -49,8 +49,9 @@ def test_routed_packets_in_a_neighbors_name_are_dropped(net, source, ttl):
         a.run()
         net.run(1)
     assert (a.count("adjacencies_lost"), a.kernel_changes) == (0, changes)
-    assert a.count("packets_dropped", "routed_packet") + a.count("packets_ignored", "unicast_hello") == 3
-    assert set(a.problems()) == {"routed_packet"}
+    problem = "authentication_type_mismatch" if net.signed else "routed_packet"
+    hellos = a.count("packets_ignored", "other_authentication" if net.signed else "unicast_hello")
+    assert (a.count("packets_dropped", problem) + hellos, set(a.problems())) == (3, {problem})
 
 
 @pytest.mark.parametrize("kind", ["point-to-point", "point-to-multipoint", "nbma"])
@@ -87,11 +88,10 @@ def test_a_source_that_nat_rewrites_is_no_next_hop(net, rewritten):
     net._deliver = lambda port, each: deliver(port, (each[0], source, *each[2:]) if port.node is a else each)
     net.start()
     net.run(30)
-    if net.signed:  # nothing shows that the wire leads to the signer
-        assert a.route(b.loopback) is None
-        assert "NAT" in a.problems()["link_unconfirmed"]["message"]
+    assert a.route(b.loopback)["next_hops"] == [{"address": link.address(b), "interface": link.name}]
+    if net.signed:  # its packets say which address is its own
+        assert a.problems() == {}
     else:
-        assert a.route(b.loopback)["next_hops"] == [{"address": link.address(b), "interface": link.name}]
         assert a.problems()["source_rewritten"]["ours"] == rewritten
 
 

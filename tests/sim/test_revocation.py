@@ -56,14 +56,14 @@ def test_one_command_reaches_every_area_newcomers_and_restarted_routers(area_typ
     west.command("revoke", net.authority.revoke(stolen.id))
     net.run(1)
     honest = [west, left, right, east]
-    assert [verdict(node, stolen) for node in honest] == ["all"] * 4
+    assert [verdict(node, stolen) for node in honest] == ["revoked"] * 4
 
     net.run(PAST_MAX_AGE if area_type == "stub" else AGED_OUT)  # it never ages
     for node in honest:
         node.crash()
     for node in honest:
         node.start()
-        assert verdict(node, stolen) == "all"
+        assert verdict(node, stolen) == "revoked"
     newcomer = net.add("newcomer", area=3)
     net.link(right, newcomer, area=3)
     right.reload()
@@ -86,7 +86,7 @@ def test_only_a_later_list_undoes_it_and_what_was_refused_comes_back(line, after
     with pytest.raises(Rejected, match="only a later list"):
         second.command("forget_key", list_id(0, 1, 1), None)
     second.command("forget_key", stolen.id, None)
-    assert verdict(second, stolen) == "all"
+    assert verdict(second, stolen) == "revoked"
 
     first.command("revoke", net.authority.revoke())
     net.run(AGED_OUT + 30)
@@ -103,7 +103,7 @@ def test_a_list_of_older_certificates_enforces_narrower_ranges_and_admits_a_repl
     net, first, _, third, stolen = line
     first.command("revoke", net.authority.revoke(stolen.id, up_to=stolen.identity.certificate.create_time))
     net.run(AGED_OUT)
-    assert verdict(third, stolen) == "older" and not net.reaches(first, stolen)
+    assert verdict(third, stolen) == "revoked" and not net.reaches(first, stolen)
     stolen.certify(role="router", ranges=[stolen.loopback, "10.1.3.0/24"])
     stolen.reload()
     net.run(100)
@@ -158,14 +158,14 @@ def test_parts_count_each_by_itself(line):
     first.command("revoke", net.authority.revoke(stolen.id, part=1) + net.authority.revoke(third.id))
     first.command("revoke", net.authority.revoke())
     net.run(1)
-    assert (verdict(second, stolen), verdict(second, third)) == ("all", "none")
+    assert (verdict(second, stolen), verdict(second, third)) == ("revoked", "none")
 
 
 def test_a_router_passes_on_the_list_that_revokes_it_and_falls_silent(line):
     net, first, *_, stolen = line
     stolen.command("revoke", net.authority.revoke(stolen.id))
     net.run(1)
-    assert verdict(first, stolen) == "all"
+    assert verdict(first, stolen) == "revoked"
     assert "revocation list of TE 1" in stolen.problems()["own_key_unusable"]["message"]
 
 
@@ -205,7 +205,7 @@ def test_the_highest_number_counts_under_whichever_key_of_the_te(line):
     first.reload()
     first.command("revoke", new.revoke(stolen.id, number=2))
     first.command("revoke", old.revoke(number=1))
-    assert verdict(first, stolen) == "all"
+    assert verdict(first, stolen) == "revoked"
 
 
 def test_a_te_that_is_trusted_late_or_again_has_its_list(line):

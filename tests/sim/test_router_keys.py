@@ -153,7 +153,7 @@ def test_a_partition_heals_after_a_retirement_and_restarts(signed, line):
     assert [(header.type, header.age) for header in sent.updated()] == [(PKLSA_TYPE, MAX_AGE)]
 
     owner.start()
-    signed.assert_falls_quiet()
+    signed.assert_falls_quiet(shut_out=owner)
     assert "was retired" in owner.problems()["own_key_unusable"]["message"]
     owner.certify()
     owner.reload()
@@ -290,7 +290,7 @@ def test_revocation_shuts_a_router_out_until_a_later_certificate(signed, line):
     signed.run(62)
     assert last.lsas(origin=owner) == []
     assert near.count("lsas_refused", "revoked") > 0
-    signed.assert_falls_quiet()
+    signed.assert_falls_quiet(shut_out=owner)
     owner.certify()
     owner.reload()
     signed.converge()
@@ -306,7 +306,7 @@ def test_revocation_shuts_a_router_out_until_a_later_certificate(signed, line):
     near.reload()
     signed.converge()
     signed.assert_databases_agree()
-    assert near.count("adjacencies_lost") == 0
+    signed.assert_all_reach_all()
 
 
 @pytest.mark.parametrize("setting", ["revoked", "strict_ranges"])

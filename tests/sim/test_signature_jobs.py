@@ -57,13 +57,14 @@ def assert_nothing_is_left(node):
 
 @pytest.fixture
 def arithmetic(monkeypatch):
-    """The messages that were really verified or signed, by anyone."""
+    """The messages of LSAs that were really verified or signed, by anyone."""
     done = {"verifies": [], "sign": []}
     for owner, name in (PublicKey, "verifies"), (PrivateKey, "sign"):
         real = getattr(owner, name)
 
         def noted(key, *arguments, real=real, messages=done[name]):
-            messages.append(arguments[-1])
+            if arguments[-1].startswith((b"wide", b"area")):
+                messages.append(arguments[-1])
             return real(key, *arguments)
 
         monkeypatch.setattr(owner, name, noted)

@@ -362,7 +362,7 @@ def test_an_lsa_whose_key_never_comes_is_dropped_and_a_refetch_of_it_gives_up(si
 
 def test_a_key_is_asked_for_again_after_a_time_of_loss(signed):
     stranger, late = signed.routers("stranger late")
-    link = signed.link(stranger, late)
+    link = signed.link(stranger, late, authentication="none")  # or there would be no adjacency
     other = Authority(te_id=2)
     stranger.certify(other)
     stranger.signing["trusted"] += (other.trusted(),)
@@ -512,11 +512,11 @@ def test_algorithms_mix_where_they_are_allowed(signed, algorithm):
         node.signing["trusted"] += (authority.trusted(),)
         node.signing["algorithms"] = frozenset({"ed25519", algorithm} if node is not c else {"ed25519"})
     signed.start()
-    assert a.via(c.loopback) == {"b"}
-    assert c.kernel == {}
-    assert c.count("lsas_refused", "algorithm_not_allowed") >= 2
+    assert a.via(b.loopback) == {"b"}
+    assert (c.kernel, c.problems()["algorithm_not_allowed"]["theirs"]) == ({}, algorithm)
     c.signing["algorithms"] = a.signing["algorithms"]
     c.reload()
+    signed.run(10)
     signed.converge()
     signed.assert_all_reach_all()
 

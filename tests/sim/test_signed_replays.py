@@ -50,6 +50,9 @@ def test_an_earlier_instance_replayed_at_age_3599_does_not_erase_the_current_one
 
 def test_an_lsa_too_large_to_pass_on_is_refused(line):
     _, _, target, faulty = line
+    for node in target, faulty:  # it cannot even come over a link with a signature or a digest
+        node.interface("net3")["authentication"] = "none"
+        node.reload()
     fits, too_large = (
         make_lsa(OPAQUE_AREA, faulty, bytes(size), 1, faulty.identity, f"200.0.0.{size % 256}")
         for size in (65332, 65336)
@@ -119,13 +122,14 @@ def test_naming_another_routers_dr_address_does_not_cut_the_lan(signed):
 
 
 def test_two_routers_do_not_answer_each_other_for_ever():
-    net = Network(signed=True, delay=0.6)
+    net = Network(signed=True, delay=0.6, authentication="none")  # so that the adjacency stays
     owner, near, faulty = net.routers("owner near faulty")
     net.chain(owner, near, faulty)
     other = Authority(te_id=2, sharing=net.authority)
     near.signing["trusted"] += (other.trusted(),)
     net.start()
     inject(faulty, near, make_pklsa(other.issue(owner.id), 1))
+    net.run(70)
     net.assert_falls_quiet()
     assert "unknown_te" in owner.problems()
 

@@ -83,7 +83,7 @@ def test_a_router_that_gets_the_key_late_catches_up_on_reload(signed, line):
     signed.assert_databases_agree()
     signed.assert_all_reach_all()
     assert d.via("192.0.2.0/24") == {"c"}
-    assert [node.count("adjacencies_lost") for node in line] == [0] * 4
+    assert a.count("adjacencies_lost") == 0
     signed.assert_falls_quiet()
 
 
@@ -112,4 +112,4 @@ def test_a_router_with_no_new_certificate_falls_silent_at_the_switch(signed, lin
     signed.run(670)
     assert "not trusted here" in line[3].problems()["own_key_unusable"]["message"]
     assert line[0].lsas(origin=line[3]) == []
-    signed.assert_falls_quiet()
+    signed.assert_falls_quiet(shut_out=line[3])

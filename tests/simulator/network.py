@@ -195,7 +195,7 @@ class Network:
                 calm_since, seen = self.now, self.news_sent()
 
     def news_sent(self):
-        return self.sent.total() - self.sent["hello"]
+        return self.sent.total() - self.sent["hello"] - self.sent["handshake"]
 
     def wake(self, node, when):
         if when < node.wake_at:
@@ -314,12 +314,22 @@ class Network:
         for source, target in itertools.permutations(self.running, 2):
             assert self.reaches(source, target), f"{source} does not reach {target}"
 
-    def assert_falls_quiet(self, seconds=120):
-        """Nothing is sent but Hellos, unless it is time for a refresh."""
+    def assert_falls_quiet(self, seconds=120, shut_out=None):
+        """Nothing is sent but Hellos, unless it is time for a refresh.
+
+        A router that is shut out goes on trying, once a dead interval, so its links are left aside.
+        """
         self.converge()
-        before = self.sent.copy()
+        aside, sent = list(shut_out.ports.values()) if shut_out else [], Counter()
+
+        def note(node, datagram):
+            if node.ports.get(datagram.ifindex) not in aside:
+                sent[PACKET_NAMES[datagram.payload[1]]] += 1
+
+        self.watchers.append(note)
         self.run(seconds)
-        assert set(self.sent - before) <= {"hello"}, self.sent - before
+        self.watchers.remove(note)
+        assert set(sent) <= {"hello"}, sent
 
 
 @functools.lru_cache(1000)

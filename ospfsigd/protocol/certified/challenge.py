@@ -10,6 +10,7 @@ from ospfsigd.wire.certified import MOST_INDEXES, NONCE_SIZE
 
 LEAST_GAP = 0.1  # it doubles with each try
 TRIES = 7
+PATIENCE = 5.0
 MOST_HELD_BYTES = 1 << 18
 
 
@@ -35,7 +36,12 @@ class Challenge:
         self._held_bytes = 0
         self._tries = 0
         self._sent_at = self._made_at = -math.inf
+        self._asked_since = math.inf
         self._timer = port.context.clock.timer(self._try)
+
+    @property
+    def is_overdue(self) -> bool:
+        return self._context.clock.now - self._asked_since > PATIENCE
 
     def include(self, index: int) -> None:
         self.indexes.pop(index, None)
@@ -51,6 +57,7 @@ class Challenge:
         if self.answered_by or now - self._made_at > LEAST_GAP * 2**TRIES:
             self.nonce, self._made_at = self._context.rng.randbytes(NONCE_SIZE), now
             self.answered_by.clear()
+        self._asked_since = min(self._asked_since, now)
         self._timer.start(LEAST_GAP * 2**self._tries)
         self._tries += 1
 
@@ -65,6 +72,7 @@ class Challenge:
 
     def stop_asking(self) -> None:
         self.indexes.clear()
+        self._asked_since = math.inf
         self._timer.start(LEAST_GAP * 2**TRIES)
 
     def close(self) -> None:

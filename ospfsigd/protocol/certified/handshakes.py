@@ -105,7 +105,7 @@ class Handshakes:
             )
             proof.verify(packet, arrival.data, arrival.destination)
         except Refused as refusal:
-            raise Dropped("certificate_refused", refusal.detail) from None
+            raise Dropped(refusal.reason.value, refusal.detail, theirs=refusal.theirs) from None
         security.note_te_key_in_use(te_key)
         proof.refusal = security.keyring.standing_of(proof.certificate, proof.te_fingerprint)
         challenge.answered_by.add(packet.router_id)
@@ -142,14 +142,14 @@ class Handshakes:
     def _send_challenge(self, challenge: Challenge) -> None:
         if challenge.budget is None or challenge.budget.take():
             self._send(challenge.destination, challenge, None)
-
-    def _challenge_ended(self, challenge: Challenge) -> None:
-        del self._challenges[challenge.destination]
-        if challenge.indexes:
+        if challenge.is_overdue:
             problem = Dropped(
                 "neighbor_unproven", "it does not answer our challenge, so its packets do not count"
             )
             self._listener.report(challenge.source, challenge.router_id, problem, "warnings")
+
+    def _challenge_ended(self, challenge: Challenge) -> None:
+        del self._challenges[challenge.destination]
 
     def _answer(self, nonce: bytes, destination: int, challenge: Challenge | None) -> None:
         if challenge:

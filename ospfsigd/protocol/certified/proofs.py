@@ -78,8 +78,10 @@ class Proofs:
         router_id, port = proof.certificate.router_id, self._port
         known = self.of_router(router_id)
         kept = {at: each for at, each in known.items() if each.address != proof.address and not port.virtual}
-        if len(kept) >= ADDRESSES_PER_ROUTER:
-            raise Dropped("neighbor_limit", f"that router speaks from {len(kept)} addresses here already")
+        if proof.refusal and any(not known[each].refusal for each in known.keys() - kept.keys()):
+            raise Dropped("revoked_neighbor", proof.refusal)  # or a thief could unseat the owner
+        if sum(each.certificate == proof.certificate for each in kept.values()) >= ADDRESSES_PER_ROUTER:
+            raise Dropped("neighbor_limit", f"it speaks from {ADDRESSES_PER_ROUTER} addresses here already")
         # Twice, since routers that are refused or wrongly set up have proofs too.
         if not known and len(self._by_router) >= (
             limit := 2 * port.context.settings.limits.neighbors_per_interface

@@ -20,12 +20,13 @@ from ospfsigd.wire.packets import Hello
 _HELLO_PROBLEMS = frozenset(
     {
         "address_conflict",
+        "algorithm_not_allowed",
         "area_mismatch",
         "area_type_mismatch",
         "authentication_failed",
         "authentication_key_unknown",
         "authentication_type_mismatch",
-        "certificate_refused",
+        "bad_certification",
         "dead_interval_mismatch",
         "duplicate_router_id",
         "hello_interval_mismatch",
@@ -37,6 +38,7 @@ _HELLO_PROBLEMS = frozenset(
         "subnet_mismatch",
         "ttl_too_low",
         "unexpected_router",
+        "unknown_te",
     }
 )
 _LEAST_TENURE = 1.0  # or a stream of new router IDs from one address would make neighbors without end

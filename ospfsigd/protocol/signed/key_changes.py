@@ -218,6 +218,7 @@ class Keys:
                         neighbor.held_lsas.note_missed(pklsa)
             self._reverifier.start(area, router_id)
             self._reverifier.trust_changed(area)
+        self._own_links_changed()
         self._announce()
 
     def _select(self, area_id: int | None) -> list[Area]:

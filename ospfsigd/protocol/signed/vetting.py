@@ -45,6 +45,7 @@ class Vetting:
             proofs = [*(interface.handshakes.proofs if interface.handshakes else ())]
             for proof in {*proofs, *(each.proof for each in interface.neighbors.values() if each.proof)}:
                 self._judge(proof, self._areas[interface.area].keyring)
+            _lift_bars(interface)
         self._follow_revocations(interfaces)
         now = self._context.clock.now
         doubts = [doubt for each in interfaces for doubt in self._doubts(each)]
@@ -77,8 +78,6 @@ class Vetting:
         heard = [each for interface in interfaces for each in interface.neighbors.values() if each.state]
         before, self._revoked = self._revoked, {each for each in heard if each.is_revoked}
         for neighbor in heard:
-            if neighbor not in self._revoked:
-                neighbor.interface.barred_until.pop(neighbor.router_id, None)
             if neighbor in self._revoked and (neighbor.is_advertised or neighbor.helped):
                 self._dismiss(neighbor)
             elif (neighbor in before) != (neighbor in self._revoked):
@@ -113,3 +112,11 @@ class Vetting:
             )
             subject = (neighbor.interface.name, neighbor.router_id)
             self._context.journal.fault("alarms", "link_unconfirmed", message, subject, ERROR)
+
+
+def _lift_bars(interface: Interface) -> None:
+    for router_id in list(interface.barred_until):
+        proofs = interface.handshakes.proofs.of_router(router_id).values() if interface.handshakes else ()
+        if not any(interface.is_revoked(router_id, each) for each in proofs or [None]):
+            del interface.barred_until[router_id]
+            interface.hellos.send_promptly()
