@@ -84,7 +84,7 @@ class DroppedPacket(Problem):
         Remedy: Set `authentication` alike at both ends. While it changes, set `fallback_authentication`."""
     neighbor_unproven = """The sender's packets are signed, but it does not answer our challenge.
         Remedy: See whether our packets reach it, unicast and fragments too. If so, look for a forger."""
-    handshake_limit = """Challenges or answers arrive faster than any honest link sends them.
+    handshake_limit = """Challenges arrive faster than any honest link sends them.
         Remedy: Find the host on the link that sends them."""
     authentication_key_unknown = """The packet has a key ID that we lack, or do not accept at this time.
         Remedy: Compare the key IDs, the keys' lifetimes and the two clocks."""

@@ -1,6 +1,7 @@
 """Certified neighbors: on a signed link, only a fresh packet from a certified router counts."""
 
 import random
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +9,7 @@ from ospfsigd.common.addresses import dotted, parse_address
 from ospfsigd.control import show
 from ospfsigd.protocol.certified.handshakes import AT_ONCE, PER_SECOND
 from ospfsigd.signing.algorithms import PublicKey
+from ospfsigd.signing.packet_key import PacketKey
 from ospfsigd.wire.certified import INDEX_AND_COUNTER, Handshake, packet_message
 from ospfsigd.wire.packets import (
     ALL_SPF_ROUTERS,
@@ -15,6 +17,7 @@ from ospfsigd.wire.packets import (
     DESCRIPTION,
     HANDSHAKE,
     HELLO,
+    UPDATE,
     Description,
     Hello,
     Packet,
@@ -72,6 +75,25 @@ def packet_key(node):
 
 def is_full(node):
     return {row["state"] for row in node.look(show.neighbors) if row["area"] == "0.0.0.0"} == {"Full"}
+
+
+def prove(node, wire, identity, source, address=None):
+    """Whoever has that key is on the link: it sends a Hello, and answers the challenge."""
+    net, rng = node.network, random.Random(node.network.now)
+    key, index = PacketKey(identity, rng.randbytes(32)), rng.getrandbits(32)
+    sender, sent = SimpleNamespace(id=identity.certificate.router_id), recording(node)
+    addresses = source if address is None else address, parse_address(wire.address(node))
+    deliver(node, wire, source, ALL_SPF_ROUTERS, forged(HELLO, sender, FORGETS_US, index))
+    net.run(0.15)
+    answer = Handshake(addresses[0], 24, answer=key.answer(last_handshake(sent).nonce)).encode()
+    for counter, (kind, body) in enumerate([(HANDSHAKE, answer), (HELLO, FORGETS_US)], 1):
+        deliver(
+            node, wire, source, addresses[1], forged(kind, sender, body, index, counter, key.key, addresses)
+        )
+
+
+def last_handshake(sent):
+    return Handshake.decode(Packet.decode([e for e in sent if e.payload[1] == HANDSHAKE][-1].payload).body)
 
 
 @pytest.fixture
@@ -172,16 +194,14 @@ def test_an_answer_counts_only_under_its_own_packet_key(signed):
     a, b, wire = pair(signed)
     signed.start()
     genuine, source = packet_key(b), parse_address(wire.address(b))
-    own = packet_key(a)
+    own = PacketKey(a.identity, bytes(32))
     b.crash()
     signed.run(41)
     sent = recording(a)
     for shown in genuine.answer(b""), genuine.answer(b"")._replace(packet_key=own.key.public.encoded):
         deliver(a, wire, source, ALL_SPF_ROUTERS, forged(HELLO, b, FORGETS_US, 7))
         signed.run(0.15)
-        challenge = Handshake.decode(
-            Packet.decode([e for e in sent if e.payload[1] == HANDSHAKE][-1].payload).body
-        )
+        challenge = last_handshake(sent)
         body = Handshake(source, 24, answer=shown._replace(nonce=challenge.nonce)).encode()
         for kind, content, counter in (HANDSHAKE, body, 1), (HELLO, FORGETS_US, 2):
             payload = forged(kind, b, content, 7, counter, own.key, (source, ALL_SPF_ROUTERS))
@@ -319,3 +339,99 @@ def test_an_unsigned_neighbor_is_named_at_both_ends():
     net.start()
     assert "its area is unsigned" in a.problems()["authentication_type_mismatch"]["message"]
     assert b.problems()["signed_mismatch"]["theirs"] == "signed"
+
+
+@pytest.mark.parametrize(
+    "address", ["0.0.0.0", "10.1.1.0", "10.1.1.1", "10.1.1.255", "127.0.0.1", "224.0.0.5", "10.9.9.9"]
+)
+def test_a_neighbor_cannot_give_an_address_that_is_no_next_hop(signed, address):
+    a, b, wire = pair(signed)
+    a.start()
+    prove(a, wire, b.identity, parse_address(wire.address(b)), parse_address(address))
+    assert a.states() == {}
+    prove(a, wire, b.identity, parse_address(wire.address(b)))
+    assert a.states() == {"b": "Init"}
+
+
+@pytest.mark.parametrize("is_revoked", [False, True])
+def test_an_old_key_does_not_unseat_its_successor(signed, is_revoked):
+    a, b, wire = pair(signed, "broadcast")
+    signed.start()
+    stolen = b.identity
+    b.certify()
+    b.reload()
+    if is_revoked:
+        b.command("revoke", signed.authority.revoke(b.id, up_to=stolen.certificate.create_time))
+    signed.converge()
+    for _ in range(50):
+        prove(a, wire, stolen, parse_address(wire.address(b)))
+        signed.run(1)
+    assert a.count("adjacencies_lost") == 0 and a.count("packets_dropped", "revoked_neighbor") == 50
+
+
+def test_a_revoked_router_cannot_start_the_switch_of_te_keys(signed):
+    a, faulty, wire = pair(signed)
+    a.start()
+    stage([a], signed.authority, new := signed.authority.successor())
+    a.command("revoke", signed.authority.revoke(faulty.id))
+    prove(a, wire, new.issue(faulty.id), parse_address(wire.address(faulty)))
+    assert a.router.areas[0].security.certificate.te_key_id == 1
+
+
+def test_an_answer_that_was_kept_back_is_of_no_use_later(signed):
+    a, b, wire = pair(signed)
+    sent = recording(b)
+    wire.tamper = lambda sender, payload: None if sender is b and payload[1] == HANDSHAKE else payload
+    a.start()
+    b.start()
+    signed.run(9)
+    b.crash()
+    answer = [each for each in sent if each.payload[1] == HANDSHAKE][-1]
+    for _ in range(6):  # junk keeps the challenge open
+        signed.run(5)
+        deliver(a, wire, answer.source, answer.destination, answer.payload[:-64] + bytes(64))
+    for datagram in answer, *sent:
+        replay(a, wire, datagram)
+    assert a.states() == {} and a.count("packets_received", "hello") == 0
+
+
+@pytest.mark.parametrize("kind", ["point-to-point", "broadcast"])
+def test_a_flood_of_challenges_on_the_link_delays_no_new_key(signed, kind):
+    a, b, wire = pair(signed, kind)
+    sent = {node: recording(node) for node in (a, b)}
+    signed.start()
+    b.certify(algorithm="ml-dsa-44")
+    b.reload()
+    signed.run(1)
+    rng, source = random.Random(1), parse_address(wire.address(a))
+    a.router.receive, receive = lambda *_: None, a.router.receive
+    for _ in range(600):
+        body = Handshake(source, 24, rng.randbytes(16), [index_in(sent[b][-1])]).encode()
+        deliver(b, wire, source, ALL_SPF_ROUTERS, forged(HANDSHAKE, a, body, 5))
+    assert b.count("packets_dropped", "handshake_limit")
+    signed.run(0.002)
+    a.router.receive = receive
+    b.certify(algorithm="ml-dsa-44")
+    b.reload()
+    signed.run(0.2)
+    assert a.stored(1, b).signer == b.identity.certificate
+
+
+def test_routed_junk_displaces_nothing_that_a_neighbor_sends_under_its_new_key(signed):
+    a, b, wire = pair(signed)
+    signed.start()
+    source, destination, rng = (
+        parse_address(wire.address(b)),
+        parse_address(wire.address(a)),
+        random.Random(1),
+    )
+    b.certify()
+    b.reload()
+    for _ in range(3):
+        for _ in range(300):
+            deliver(a, wire, source, destination, forged(UPDATE, b, bytes(1400), rng.getrandbits(32)))
+        signed.run(0.001)
+    signed.run(0.2)
+    assert a.stored(1, b).signer == b.identity.certificate
+    signed.run(20)
+    assert a.problems() == {} and a.warnings() == []

@@ -18,12 +18,14 @@ from ospfsigd.protocol.base.errors import Dropped
 from ospfsigd.protocol.base.host import Arrival
 from ospfsigd.protocol.base.packet_signer import PacketSigner
 from ospfsigd.protocol.base.port import Port
-from ospfsigd.protocol.certified.challenge import Challenge
+from ospfsigd.protocol.certified.answering import AnswerBudget
+from ospfsigd.protocol.certified.challenge import Challenge, Origin
 from ospfsigd.protocol.certified.proofs import Proof, Proofs, index_of
 from ospfsigd.signing.refusals import Refused
 from ospfsigd.wire.certified import Answer, Handshake
-from ospfsigd.wire.packets import ALL_SPF_ROUTERS, HANDSHAKE, HELLO, Packet
+from ospfsigd.wire.packets import ALL_SPF_ROUTERS, HANDSHAKE, HELLO, PACKET_HEADER_SIZE, Packet
 
+# Challenges to new addresses, for each origin.
 PER_SECOND = 200
 AT_ONCE = 1000
 
@@ -45,11 +47,13 @@ class Handshakes:
         self._listener = listener
         self._signer = signer
         self._proved = proved
+        self._clock = port.context.clock
         self.proofs = Proofs(port)
         self._challenges: dict[int, Challenge] = {}  # by where they go
-        self._work, self._near, self._far = (
-            TokenBucket(port.context.clock, PER_SECOND, AT_ONCE) for _ in range(3)
-        )
+        self._budgets = {
+            each: TokenBucket(self._clock, PER_SECOND, AT_ONCE) for each in (Origin.ANYWHERE, Origin.THE_LINK)
+        }
+        self._answers = AnswerBudget(self._clock)
 
     def clear(self) -> None:
         for challenge in self._challenges.values():
@@ -63,106 +67,129 @@ class Handshakes:
         if is_neighbor or packet.type == HELLO:
             challenge = self._open(packet, arrival)
             if is_neighbor:
-                challenge.hold(arrival)
+                challenge.hold(index_of(packet), arrival)
 
     def receive(self, packet: Packet, arrival: Arrival) -> list[Arrival] | None:
-        """Gives the packets that were kept for this answer. None if the handshake was not for us."""
+        """Gives the packets that were kept for this answer. None if the handshake is of no use to us."""
         theirs, way_back = Handshake.decode(packet.body), self._listener.way_back(arrival.source)
         challenge, answer = self._challenges.get(way_back), theirs.answer
-        is_asked = self._signer.current(self._port.address.local)[1] in theirs.indexes
-        if not (answer and challenge and answer.nonce == challenge.nonce):
-            challenge = None
-        if challenge is None or packet.router_id in challenge.answered_by:
-            if is_asked:
-                self._spend_work()
-                unknown = answer is None and self.proofs.of_packet(packet) is None
-                self._answer(theirs.nonce, way_back, self._open(packet, arrival) if unknown else None)
-            return [] if is_asked else None
-        assert answer is not None
-        self._spend_work()
-        challenge.stop_asking()
-        is_news = self.proofs.of_packet(packet) is None
+        key, index = self._signer.current(self._port.address.local)
+        is_asked = index in theirs.indexes and not self._answers.is_under_way(theirs.nonce)
+        is_answer = answer and challenge and challenge.awaits(answer.nonce, packet.router_id)
+        if not (is_asked or is_answer) or (answer and answer.packet_key == key.key.public.encoded):
+            return None
+        held: list[Arrival] = []
+        known = proof = self.proofs.of_packet(packet)
+        if known:
+            known.check(packet, arrival.data, arrival.destination, self._clock.now)
         try:
-            held = self._take_answer(packet, arrival, theirs, answer, challenge) if is_news else []
-        finally:  # only now, since its certificate may have switched us to a new TE key
+            if not known and is_answer and answer and challenge:
+                challenge.stop_asking()  # if it is refused, so would the next be
+                proof = self._verify(packet, arrival, theirs, answer)
+                held = self._admit(packet, proof, challenge)
+        finally:  # even if refused, so that it can name the cause too. And with our latest certificate
             if is_asked:
-                self._answer(theirs.nonce, way_back, None)
-        if is_news:
+                asks_back = proof is None and answer is None  # or two that refuse each other never end
+                self._answer(theirs.nonce, packet, arrival, proof is not None, asks_back)
+        if is_answer and challenge:
+            challenge.note_answered(packet.router_id)
+        if proof is not known:
             self._proved(arrival.source)
         return held
 
-    def _take_answer(
-        self, packet: Packet, arrival: Arrival, theirs: Handshake, answer: Answer, challenge: Challenge
-    ) -> list[Arrival]:
-        security, now = self._signer.security, self._port.context.clock.now
-        if self._listener.way_back(theirs.address) != self._listener.way_back(arrival.source):
-            detail = f"it signs as {dotted(theirs.address)}: does NAT rewrite protocol 89?"
-            raise Dropped("authentication_failed", detail)
-        try:
-            te_key, key = security.keyring.verify_answer(packet.router_id, answer)
-            proof = Proof(
-                answer.certificate, te_key.public_key.fingerprint, key, theirs.address, theirs.prefix_length
-            )
-            proof.verify(packet, arrival.data, arrival.destination)
-        except Refused as refusal:
-            raise Dropped(refusal.reason.value, refusal.detail, theirs=refusal.theirs) from None
-        security.note_te_key_in_use(te_key)
-        proof.refusal = security.keyring.standing_of(proof.certificate, proof.te_fingerprint)
-        challenge.answered_by.add(packet.router_id)
-        if self.proofs.add(index_of(packet), proof):
-            # It has one index at a time, so all under this one is younger than the last packet that we took.
-            return challenge.take_held()
-        proof.note(packet, now)
-        return []
+    # Challenging.
+
+    def _open(self, packet: Packet, arrival: Arrival) -> Challenge:
+        context, way_back = self._port.context, self._listener.way_back(arrival.source)
+        challenges = self._challenges
+        if way_back not in challenges:
+            if len(challenges) >= 2 * context.settings.limits.neighbors_per_interface:
+                from_afar = (each for each in challenges if challenges[each].origin is Origin.ANYWHERE)
+                challenges.pop(next(from_afar, next(iter(challenges)))).close()
+            challenges[way_back] = Challenge(context, way_back, self._send_challenge, self._challenge_ended)
+        challenge = challenges[way_back]
+        challenge.source, challenge.router_id = arrival.source, packet.router_id
+        is_listed = way_back == ALL_SPF_ROUTERS or way_back in self._listener.unicast_targets()
+        if is_listed or self._is_proved_at(packet.router_id, arrival.source):
+            challenge.origin = Origin.A_NEIGHBOR
+        elif not arrival.is_unicast:
+            challenge.origin = max(challenge.origin, Origin.THE_LINK)
+        challenge.include(index_of(packet))
+        return challenge
 
     def _is_proved_at(self, router_id: int, source: int) -> bool:
         way_back = self._listener.way_back
         proofs = self.proofs.of_router(router_id).values()
         return any(way_back(each.address) == way_back(source) for each in proofs)
 
-    def _open(self, packet: Packet, arrival: Arrival) -> Challenge:
-        way_back = self._listener.way_back(arrival.source)
-        challenge = self._challenges.get(way_back)
-        if challenge is None:
-            if len(self._challenges) >= 2 * self._port.context.settings.limits.neighbors_per_interface:
-                self._challenges.pop(next(iter(self._challenges))).close()
-            challenge = self._challenges[way_back] = Challenge(
-                self._port, way_back, self._send_challenge, self._challenge_ended
-            )
-        challenge.source, challenge.router_id = arrival.source, packet.router_id
-        # Junk from new addresses has budgets, and what can be routed here has one to itself.
-        is_known = way_back == ALL_SPF_ROUTERS or way_back in self._listener.unicast_targets()
-        if is_known or self._is_proved_at(packet.router_id, arrival.source):
-            challenge.budget = None
-        else:
-            challenge.budget = self._far if arrival.is_unicast else self._near
-        challenge.include(index_of(packet))
-        return challenge
-
     def _send_challenge(self, challenge: Challenge) -> None:
-        if challenge.budget is None or challenge.budget.take():
-            self._send(challenge.destination, challenge, None)
-        if challenge.is_overdue:
-            problem = Dropped(
-                "neighbor_unproven", "it does not answer our challenge, so its packets do not count"
-            )
+        budget = self._budgets.get(challenge.origin)
+        if budget is None or budget.take():
+            self._port.send(HANDSHAKE, self._handshake(challenge, None), challenge.destination)
+        if challenge.is_overdue and not self._is_proved_at(challenge.router_id, challenge.source):
+            detail = "it does not answer our challenge, so its packets do not count"
+            problem = Dropped("neighbor_unproven", detail)
             self._listener.report(challenge.source, challenge.router_id, problem, "warnings")
 
     def _challenge_ended(self, challenge: Challenge) -> None:
         del self._challenges[challenge.destination]
 
-    def _answer(self, nonce: bytes, destination: int, challenge: Challenge | None) -> None:
+    # Taking an answer.
+
+    def _verify(self, packet: Packet, arrival: Arrival, theirs: Handshake, answer: Answer) -> Proof:
+        security, address = self._signer.security, theirs.address
+        if address != arrival.source and not self._may_be_rewritten(address, arrival.source):
+            raise Dropped(
+                "authentication_failed", f"it signs as {dotted(address)}: does NAT rewrite protocol 89?"
+            )
+        try:
+            te_key, key = security.keyring.verify_answer(packet.router_id, answer)
+        except Refused as refusal:
+            raise Dropped(refusal.reason.value, refusal.detail, theirs=refusal.theirs) from None
+        proof = Proof(answer.certificate, te_key.public_key.fingerprint, key, address, theirs.prefix_length)
+        proof.verify(packet, arrival.data, arrival.destination)
+        if not security.keyring.objection(proof.certificate):
+            security.note_te_key_in_use(te_key)
+        proof.refusal = security.keyring.standing_of(proof.certificate, proof.te_fingerprint)
+        return proof
+
+    def _may_be_rewritten(self, address: int, source: int) -> bool:
+        """By NAT. The address becomes a next hop, and the kernel has checked only the source."""
+        ours, way_back = self._port.address, self._listener.way_back
+        subnet = ours.subnet
+        host = address - subnet.network
+        is_a_hosts = subnet.length >= 31 or 0 < host < (1 << 32 - subnet.length) - 1
+        is_far_end = subnet.holds(address) and is_a_hosts and address != ours.local
+        return way_back(address) == way_back(source) and (is_far_end or self._port.virtual)
+
+    def _admit(self, packet: Packet, proof: Proof, challenge: Challenge) -> list[Arrival]:
+        held = challenge.take_held(index_of(packet))
+        # An interface has one index at a time, so all under a new one is younger than what we last took.
+        if self.proofs.add(index_of(packet), proof) and held:
+            return held
+        proof.note(packet, self._clock.now)
+        return []
+
+    # Answering.
+
+    def _answer(
+        self, nonce: bytes, packet: Packet, arrival: Arrival, is_verified: bool, asks_back: bool
+    ) -> None:
+        answer = self._signer.current(self._port.address.local)[0].answer(nonce)
+        size = PACKET_HEADER_SIZE + len(self._handshake(None, answer))
+        if not self._answers.take(nonce, size, is_verified):
+            raise Dropped("handshake_limit", "more challenges arrive than any honest link sends")
+        challenge = self._open(packet, arrival) if asks_back else None
         if challenge:
             challenge.note_sent()
-        self._send(destination, challenge, self._signer.current(self._port.address.local)[0].answer(nonce))
+        self._port.send(
+            HANDSHAKE, self._handshake(challenge, answer), self._listener.way_back(arrival.source)
+        )
 
-    def _send(self, destination: int, challenge: Challenge | None, answer: Answer | None) -> None:
+    def _handshake(self, challenge: Challenge | None, answer: Answer | None) -> bytes:
         address = self._port.address
-        ours = Handshake(address.local, address.length, answer=answer)
-        if challenge:
-            ours = ours._replace(nonce=challenge.nonce, indexes=list(challenge.indexes))
-        self._port.send(HANDSHAKE, ours.encode(), destination)
-
-    def _spend_work(self) -> None:
-        if not self._work.take():
-            raise Dropped("handshake_limit", f"over {PER_SECOND} handshakes a second arrive on this link")
+        if challenge is None:
+            return Handshake(address.local, address.length, answer=answer).encode()
+        return Handshake(
+            address.local, address.length, challenge.nonce, [*challenge.indexes], answer
+        ).encode()

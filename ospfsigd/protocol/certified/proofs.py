@@ -12,7 +12,7 @@ from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.certified import INDEX_AND_COUNTER, SIGNATURE_SIZE, packet_message
 from ospfsigd.wire.packets import Packet
 
-ADDRESSES_PER_ROUTER: Final = 4  # or one certificate could fill a LAN's table of neighbors
+ADDRESSES_PER_ROUTER: Final = 8  # or one certificate could fill a LAN's table of neighbors
 
 
 class Proof:
@@ -74,7 +74,7 @@ class Proofs:
         }
 
     def add(self, index: int, proof: Proof) -> bool:
-        """True if it takes over from a live proof of the same interface."""
+        """True if it takes over from a live proof at the same address."""
         router_id, port = proof.certificate.router_id, self._port
         known = self.of_router(router_id)
         kept = {at: each for at, each in known.items() if each.address != proof.address and not port.virtual}
@@ -93,7 +93,7 @@ class Proofs:
                 )
         proof.heard_at = port.context.clock.now
         self._by_router[router_id] = kept | {index: proof}
-        return len(kept) < len(known)
+        return any(each.address == proof.address for each in known.values())
 
     def clear(self) -> None:
         self._by_router.clear()

@@ -19,7 +19,7 @@ def is_confirmed(neighbor: Neighbor) -> bool:
     if proof is None:
         return _has_signed_this_link(neighbor)
     # Two subnets that have nothing in common may be two links, which a router between them has bridged.
-    has_no_subnet = 32 in (interface.address.length, proof.subnet.length)
+    has_no_subnet = interface.address.is_host or (proof.subnet.length == 32 and not interface.address.peer)
     return (
         has_no_subnet
         or interface.shares_a_subnet_with(proof.address)
