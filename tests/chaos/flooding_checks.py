@@ -63,6 +63,13 @@ def _is_owed(survey, scope, lsa):
     return is_asbr_key and scope.area.as_scope and survey.as_maps[True].joins(here, owner)
 
 
+def check_nobody_is_accused(network):
+    for node in network.nodes.values():
+        for event in node.events:
+            is_accusation = event.fields.get("reason") in ("lsa_replayed", "own_lsa_replayed")
+            require("accusation", not is_accusation, f"{node} says that {event.message}")
+
+
 def check_nothing_lingers(survey):
     """MaxAge after the last fault, no flush is left, and nothing of a router that is out of reach."""
     for name, scopes in _domains(survey):

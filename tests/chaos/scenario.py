@@ -112,6 +112,7 @@ class Scenario:
         (designs.check_loops_are_diagnosed if may_loop else route_checks.check_no_loops)(self.network)
         if rested:
             flooding_checks.check_nothing_lingers(survey)
+            flooding_checks.check_nobody_is_accused(self.network)
 
     def _check_databases(self, survey, everything):
         """A refresh may be on its way just now, so look up to three times."""

@@ -17,3 +17,12 @@ def signed():
 @pytest.fixture
 def unsigned():
     return Network()
+
+
+@pytest.fixture
+def line(signed):
+    nodes = signed.routers("owner near target faulty")
+    signed.chain(*nodes)
+    nodes[0].redistribute("192.0.2.0/24")
+    signed.start()
+    return nodes

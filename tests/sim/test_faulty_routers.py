@@ -18,15 +18,6 @@ def deafen(segment, faulty):
     segment.tamper = lambda sender, payload: None if sender is not faulty and payload[1] == 4 else payload
 
 
-@pytest.fixture
-def line(signed):
-    nodes = signed.routers("owner near target faulty")
-    signed.chain(*nodes)
-    nodes[0].redistribute(OUTSIDE)
-    signed.start()
-    return nodes
-
-
 @pytest.mark.parametrize(
     ("role", "area_signed"),
     [("router", True), ("abr", True), ("abr", False)],

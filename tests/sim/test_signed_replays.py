@@ -14,15 +14,6 @@ OUTSIDE = "192.0.2.0/24"
 EXTERNAL_BODY = ExternalBody(0xFFFFFF00, 20).encode()
 
 
-@pytest.fixture
-def line(signed):
-    nodes = signed.routers("owner near target faulty")
-    signed.chain(*nodes)
-    nodes[0].redistribute(OUTSIDE)
-    signed.start()
-    return nodes
-
-
 @pytest.mark.parametrize(
     "pause", ["withdrawal", "stop", "stop that loses state_dir", "stop everywhere that loses state_dir"]
 )

@@ -15,7 +15,7 @@ from tests.chaos.verdict import require
 
 LOSS_ALLOWED = 3  # seconds in all, for an age that is believed, and for news that is on its way
 REPLAY_LASTS = 16  # MinLSInterval at its owner, and at two border routers that summarise it
-REPLAYS_ALLOWED = 4  # of one LSA: its owner leaps at the second, and holds its place at the third
+REPLAYS_ALLOWED = 4  # of one LSA: its owner outnumbers them, or its flush is remembered
 ELECTION_LASTS = 45  # 20 s of patience with a DR, then new adjacencies, LSAs and summaries
 WORK_FOR_EACH = 12  # packet or LSA that the faulty router sends
 WORK_AT_REST = 300
