@@ -35,13 +35,14 @@ def external_of(owner):
 @pytest.mark.parametrize("replayed", ["instance", "flush"])
 def test_a_replay_just_after_a_flush_does_not_set_the_numbers_back(signed, past, replayed):
     owner, faulty, live, flushes = past
+    for node in owner, faulty:  # or the remembered flush would put it right
+        node.router.areas[0].as_scope.flushes.room = 0
     for _ in range(2):
         owner.add_static(OUTSIDE)
         signed.run(6)
         used = external_of(owner).sequence
         owner.remove_static(OUTSIDE)
         signed.run_until(lambda: external_of(owner) is None)
-        owner.router.areas[0].as_scope.flushes.forget(owner.id, live[0].key)  # as if crowded out
         inject(faulty, owner, (live if replayed == "instance" else flushes)[0].raw)
         signed.run(1.5)
     owner.add_static(OUTSIDE)
