@@ -1,4 +1,4 @@
-"""The examples in signed-vectors.json, as bytes and keys."""
+"""The examples in signed-vectors.json, as bytes and keys, and those in certified-vectors.json."""
 
 import json
 from pathlib import Path
@@ -22,3 +22,5 @@ SIGNED_EXAMPLES = ("pklsa", "router_lsa", "router_lsa_flush", "external_lsa")
 ED25519 = VECTORS["ed25519"]
 TE_KEY = PrivateKey(Ed25519PrivateKey.from_private_bytes(ED25519.te_seed))
 ROUTER_KEY = PrivateKey(Ed25519PrivateKey.from_private_bytes(ED25519.router_seed))
+
+CERTIFIED = json.loads(Path(__file__).with_name("certified-vectors.json").read_text())
