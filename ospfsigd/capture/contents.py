@@ -6,11 +6,13 @@ from contextlib import suppress
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.wire import packets
+from ospfsigd.wire.certified import INDEX_AND_COUNTER, Handshake
 from ospfsigd.wire.checksums import fletcher_is_valid
 from ospfsigd.wire.describe import (
     OPTION_NAMES,
     Fields,
     bit_names,
+    describe_certificate,
     describe_header,
     describe_lsa,
     describe_lsa_key,
@@ -73,13 +75,21 @@ def _authentication(packet: Packet) -> Fields:
             "digest_length": digest_length,
             "sequence": sequence,
         }
-    names = {packets.AUTH_NONE: "none", packets.AUTH_PASSWORD: "password"}
-    return {"type": names.get(packet.auth_type, f"unknown-{packet.auth_type}")}
+    if packet.auth_type == packets.AUTH_CERTIFIED:
+        index, counter = INDEX_AND_COUNTER.unpack(packet.auth_data)
+        return {"type": "certified", "index": _index(index), "counter": counter}
+    return {"type": packets.AUTH_NAMES.get(packet.auth_type, f"unknown-{packet.auth_type}")}
+
+
+def _index(index: int) -> str:
+    return f"0x{index:08x}"
 
 
 def _body(packet: Packet) -> Fields:
     if packet.type == packets.HELLO:
         return {"hello": _hello(packets.Hello.decode(packet.body))}
+    if packet.type == packets.HANDSHAKE:
+        return {"handshake": _handshake(Handshake.decode(packet.body))}
     if packet.type == packets.REQUEST:
         return {"requests": [*map(describe_lsa_key, packets.decode_request(packet.body))]}
     if packet.type == packets.ACKNOWLEDGEMENT:
@@ -105,6 +115,20 @@ def _hello(hello: packets.Hello) -> Fields:
         "bdr": dotted(hello.bdr),
         "neighbors": [*map(dotted, hello.neighbors)],
     }
+
+
+def _handshake(handshake: Handshake) -> Fields:
+    fields: Fields = {"address": f"{dotted(handshake.address)}/{handshake.prefix_length}"}
+    fields["challenge"] = fields["answer"] = None
+    if handshake.indexes:
+        fields["challenge"] = {"nonce": handshake.nonce.hex(), "indexes": [*map(_index, handshake.indexes)]}
+    if answer := handshake.answer:
+        fields["answer"] = {
+            "nonce": answer.nonce.hex(),
+            "packet_key": answer.packet_key.hex(),
+            "certificate": describe_certificate(answer.certificate),
+        }
+    return fields
 
 
 def _lsa(raw: bytes, judge: SignatureJudge) -> Fields:

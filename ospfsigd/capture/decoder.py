@@ -8,6 +8,7 @@ from pathlib import Path
 from ospfsigd.capture.contents import describe_packet, lsas_in
 from ospfsigd.capture.datagrams import Datagram, ospf_datagrams
 from ospfsigd.capture.files import CaptureError, read_frames
+from ospfsigd.capture.packet_signatures import CapturedSenders
 from ospfsigd.capture.signatures import CapturedKeys
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.files import cause_of
@@ -22,12 +23,13 @@ def decode_capture(path: Path, te_keys: list[Path]) -> Iterator[Fields]:
     """CaptureError means that a file cannot be read at all. Damage inside the capture gives an "error"."""
     trusted = [key for key_path in te_keys for key in _read_te_key(key_path)]
     datagrams: Iterable[Datagram] = _read_datagrams(path)
-    keys = CapturedKeys([], ())
+    keys, senders = CapturedKeys([], ()), CapturedSenders([], ())
     if trusted:
-        datagrams = list(datagrams)  # a PKLSA may come after the LSAs that need it
+        datagrams = list(datagrams)  # a key may come after what it has signed
         keys = CapturedKeys(trusted, (raw for d in datagrams for raw in lsas_in(d.payload)))
+        senders = CapturedSenders(trusted, datagrams)
     for datagram in datagrams:
-        yield _describe(datagram, keys)
+        yield _describe(datagram, keys) | senders.judge(datagram)
 
 
 def _read_te_key(path: Path) -> list[PublicKey]:

@@ -36,7 +36,10 @@ def _details(packet: Fields) -> Iterator[str]:
     if "type" not in packet:
         return
     if packet["authentication"]["type"] != "none":
-        yield f"authentication {_pairs(packet['authentication'])}"
+        signature = f", {_signature(packet)}" if "signature" in packet else ""
+        yield f"authentication {_pairs(packet['authentication'])}{signature}"
+    if "handshake" in packet:
+        yield from handshake_lines(packet["handshake"])
     for name in packet.keys() & {"hello", "description"}:
         yield _pairs(packet[name])
     yield from map(_lsa_name, packet.get("requests", ()))
@@ -73,10 +76,26 @@ def _lsa_details(lsa: Fields) -> Iterator[str]:
     yield from (f"link {_pairs(link)}" for link in links)
     yield from (f"TLV {_pairs(tlv)}" for tlv in tlvs)
     if lsa["signed"]:
-        verdict = (
-            lsa["signature"].upper() if lsa["signature"] in ("invalid", "untrusted") else lsa["signature"]
-        )
-        yield f"key id {lsa['key_id']}, te id {lsa['te_id']}, signature {verdict}: {lsa['signature_detail']}"
+        yield f"key id {lsa['key_id']}, te id {lsa['te_id']}, {_signature(lsa)}"
+
+
+def _signature(fields: Fields) -> str:
+    verdict = fields["signature"]
+    shown = verdict.upper() if verdict in ("invalid", "untrusted") else verdict
+    return f"signature {shown}: {fields['signature_detail']}"
+
+
+def handshake_lines(handshake: Fields) -> Iterator[str]:
+    yield f"address {handshake['address']}"
+    if handshake["challenge"]:
+        yield f"challenge: {_pairs(handshake['challenge'])}"
+    if handshake["answer"]:
+        answer = dict(handshake["answer"])
+        certificate = {
+            name: each for name, each in answer.pop("certificate").items() if name != "create_time"
+        }
+        yield f"answer: {_pairs(answer)}"
+        yield f"certificate: {_pairs(certificate)}"
 
 
 def _pairs(fields: Fields) -> str:

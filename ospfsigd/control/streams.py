@@ -19,7 +19,7 @@ from ospfsigd.protocol.base.tap import SENT, Fate, Passage, Tap
 from ospfsigd.protocol.router import Router
 from ospfsigd.routing.route import DISCARDS, NextHops
 from ospfsigd.wire.errors import WireError
-from ospfsigd.wire.packets import AUTH_CRYPTOGRAPHIC, PACKET_HEADER_SIZE, Packet
+from ospfsigd.wire.packets import AUTH_CERTIFIED, AUTH_CRYPTOGRAPHIC, PACKET_HEADER_SIZE, Packet
 
 UNREAD_EVENTS = 200_000  # for each reader; a change of every route must fit
 UNREAD_BYTES = 8 << 20  # for each reader
@@ -105,6 +105,8 @@ def without_secrets(data: bytes) -> bytes:
         packet = Packet.decode(data)
     except WireError:
         return data[:_VERSION_TYPE_AND_LENGTH].ljust(len(data), b"\0")
+    if packet.auth_type == AUTH_CERTIFIED:
+        return data
     header = data[: PACKET_HEADER_SIZE if packet.auth_type == AUTH_CRYPTOGRAPHIC else _AUTHENTICATION_START]
     return (header.ljust(PACKET_HEADER_SIZE, b"\0") + packet.body).ljust(len(data), b"\0")
 

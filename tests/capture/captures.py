@@ -11,6 +11,7 @@ from scapy.utils import RawPcapWriter
 
 from ospfsigd.capture.decoder import decode_capture
 from ospfsigd.capture.text import format_packet
+from tests.wire.vectors import CERTIFIED
 
 START = 1_700_000_000
 ETHERNET = Ether(src="02:00:00:00:00:01", dst="01:00:5e:00:00:05")
@@ -51,6 +52,15 @@ def unsigned_exchange():
         ),
         datagram(ospf.OSPF_LSAck(lsaheaders=headers)),
     ]
+
+
+def certified_exchange():
+    """The published vectors, by name. Their bytes are raw, so that no layer of ours has a hand in them."""
+    return {
+        name: IP(src=CERTIFIED["routers"][each["sender"]]["address"], dst=each["destination"], proto=89)
+        / Raw(bytes.fromhex(each["packet"]))
+        for name, each in CERTIFIED["packets"].items()
+    }
 
 
 def write_pcap(path, packets, link=ETHERNET, link_type=1, step=1, **options):

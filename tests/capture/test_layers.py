@@ -130,6 +130,7 @@ def test_the_layers_share_no_code_with_the_daemons_codec():
 def test_the_example_in_the_manual_runs():
     page = (Path(__file__).parents[2] / "docs/wire-format.md").read_text()
     names = {}
-    exec(page.split("```python")[1].split("```")[0], names)
+    for example in page.split("```python")[1:]:
+        exec(example.split("```")[0], names)
     assert names["lsa"].linklist[0].metric == 1
     assert split_signed(bytes(names["lsa"])).checksum_is_valid

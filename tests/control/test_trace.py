@@ -11,7 +11,15 @@ from ospfsigd.cli.ctl.trace import as_text, decoded
 from ospfsigd.control import streams
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, ROUTER
-from ospfsigd.wire.packets import ALL_SPF_ROUTERS, AUTH_PASSWORD, HELLO, UPDATE, Packet, encode_update
+from ospfsigd.wire.packets import (
+    ALL_SPF_ROUTERS,
+    AUTH_PASSWORD,
+    HANDSHAKE,
+    HELLO,
+    UPDATE,
+    Packet,
+    encode_update,
+)
 from tests.simulator.capture import Capture
 from tests.simulator.forgery import inject, make_lsa, make_pklsa, neighbor_of
 
@@ -141,6 +149,31 @@ def test_no_password_or_digest_leaves_the_daemon(unsigned, authentication):
     secret = b"sesame" if "password" in authentication else hello[-16:]
     assert secret in hello and len(packets) >= 6
     assert [each for each in packets if secret in each or b"sesame" in each] == []
+
+
+def test_a_handshake_can_be_followed(signed):
+    a, b = pair(signed)
+    sent = Capture(b)
+    with traced(a) as records:
+        b.certify()
+        b.reload()
+        signed.run(30)
+        arrive(a, b, next(each.payload for each in sent.datagrams if each.payload[1] == HANDSHAKE))
+        first, challenge, answer, again, *_, stale = (
+            each for each in records() if each["kind"] == "packet" and each["type"] != "hello"
+        )
+    index, nonce = f"0x{sent.packets()[0].auth_data[:4].hex()}", challenge["handshake"]["challenge"]["nonce"]
+    lines = [line for each in (first, challenge, answer, stale) for line in as_text(each, False)]
+    assert lines[0].endswith("ignored, its sender has yet to answer a challenge to this index (unproven)")
+    assert lines[1] == f"    index {index}"
+    assert f"    challenges index {index} with nonce {nonce[:8]}" in lines
+    assert f"    answers nonce {nonce[:8]} (ed25519 key 2, abr-asbr)" in lines
+    assert lines[-2].endswith("nor answers an open challenge (stale_handshake)")
+    assert "certificate: router id 10.255.0.2" in text([answer])
+    # What was kept for the answer is shown again, with a fate of its own.
+    assert (answer["outcome"], again["outcome"]) == ("accepted", "accepted")
+    assert again["authentication"] == first["authentication"]
+    assert ("installed", None) in fates([again])
 
 
 def test_a_slow_reader_is_told_how_many_it_missed(unsigned, monkeypatch):

@@ -13,12 +13,19 @@ from ospfsigd.cli.output import Row, json_option, output_is_closed, pairs, print
 
 _INDENT = "    "
 _TIME_OF_DAY = slice(11, 23)
+_NONCE_DIGITS = 8  # enough to pair an answer with its challenge
 _STILL_QUEUED = ("queued", "", "")
+# The daemon gives no words for a packet that it ignores, since junk must cost it little.
+_WHY_IGNORED = {
+    "unproven": "its sender has yet to answer a challenge to this index",
+    "stale_handshake": "it neither challenges our index nor answers an open challenge",
+    "other_authentication": "this neighbor's Hellos also come in a type that we take",
+}
 
 
 @click.command()
 @click.argument("interface", required=False)
-@click.option("--detail", is_flag=True, help="Print each LSA's whole body.")
+@click.option("--detail", is_flag=True, help="Print the whole of each LSA and handshake.")
 @json_option
 @click.pass_obj
 def trace(socket: str, interface: str | None, detail: bool, as_json: bool) -> None:
@@ -60,7 +67,7 @@ def decoded(row: Row) -> Row:
 
 
 def _fate(outcome: str | None, reason: str, detail: str) -> Row:
-    return {"outcome": outcome, "reason": reason or None, "detail": detail or None}
+    return {"outcome": outcome, "reason": reason or None, "detail": detail or _WHY_IGNORED.get(reason)}
 
 
 def as_text(record: Row, detail: bool) -> Iterator[str]:
@@ -93,10 +100,14 @@ def _outcome(fields: Row) -> str:
 def _contents(record: Row, detail: bool) -> Iterator[str]:
     if detail and "authentication" in record:
         yield f"length {record['length']}, authentication {pairs(record['authentication'])}"
+    elif record.get("reason") == "unproven":
+        yield f"index {record['authentication']['index']}"
     for name in record.keys() & {"hello", "description"}:
         yield pairs(
             {key: " ".join(each) if isinstance(each, list) else each for key, each in record[name].items()}
         )
+    if "handshake" in record:
+        yield from _handshake(record["handshake"], detail)
     yield from map(lsa_name, record.get("requests", ()))
     yield from map(_instance, record.get("headers", ()))
     for lsa in record.get("lsas", ()):
@@ -107,6 +118,21 @@ def _contents(record: Row, detail: bool) -> Iterator[str]:
     if "error" in record and record["error"] != record["detail"]:
         yield f"malformed: {record['error']}"
     yield from (f"=> {change}" for change in record.get("changes", ()))
+
+
+def _handshake(handshake: Row, detail: bool) -> Iterator[str]:
+    from ospfsigd.capture.text import handshake_lines
+
+    if detail:
+        yield from handshake_lines(handshake)
+        return
+    if answer := handshake["answer"]:
+        key = lsa_contents({"body": answer["certificate"]})
+        yield f"answers nonce {answer['nonce'][:_NONCE_DIGITS]} ({key})"
+    if challenge := handshake["challenge"]:
+        first, *others = challenge["indexes"]
+        more = f" and {len(others)} more" if others else ""
+        yield f"challenges index {first}{more} with nonce {challenge['nonce'][:_NONCE_DIGITS]}"
 
 
 def _instance(lsa: Row) -> str:

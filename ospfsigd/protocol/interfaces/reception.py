@@ -175,7 +175,7 @@ class Reception:
                 raise _Ignored("stale_handshake")
             self._context.journal.count("packets_received", PACKET_NAMES[HANDSHAKE])
             for each in held:
-                self._receive(*each)
+                self.receive(*each)
         elif proof := handshakes.proofs.of_packet(packet):
             late = proof.check(packet, data, destination, now)
             self._accept(interface, packet, arrival, proof, late)

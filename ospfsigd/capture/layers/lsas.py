@@ -1,13 +1,10 @@
 """scapy layers for signed LSAs, PKLSAs and certificates (RFC 2154 §7).
 
 Importing this module teaches scapy's OSPF_LSUpd the signed LS types. A signed layer has the fields
-of scapy's unsigned one, and then the trailer's. As everywhere in scapy, a length, pad or checksum that
-is None is computed when the packet is built, and any other value goes out as it is.
+of scapy's unsigned one, and then the trailer's.
 
     lsa = OSPF_Signed_Router_LSA(linklist=[OSPF_Link()], key_id=7, te_id=3).sign(key.sign)
     packet = IP() / OSPF_Hdr() / OSPF_LSUpd(lsalist=[lsa])
-
-Nothing here uses ospfsigd.wire, so that each is a check on the other.
 """
 
 from collections.abc import Callable
