@@ -206,6 +206,29 @@ def test_a_slow_link_with_a_deep_queue(lab, peer, count, bfd):
     assert net["ours"].counter("retransmissions", "update") < 10
 
 
+@pytest.mark.parametrize("slow", PEERS)
+def test_a_restart_ends_before_a_slow_exchange(lab, slow):
+    routers = THREE | {"ours": {"graceful_restart": 120}}
+    routers[slow] = {"kind": slow, "redistribute": True, "routes": many(16, 1500)}
+    net = lab({"routers": routers, "links": ["frr ours", "ours bird"]})
+    ours = net["ours"]
+    net.wait_until(lambda: set(many(16, 1500)) <= ours.routes().keys(), "all routes")
+    wait_quiet(net)
+    for router, port in (ours, f"to-{slow}"), (net[slow], "to-ours"):
+        router.run("tc", *f"qdisc add dev {port} root tbf rate 48kbit burst 1600 limit 10000000".split())
+
+    def states():
+        return {row["state"] for row in ours.show("neighbors")}
+
+    with no_loss(net, "frr", "bird"):
+        ours.leave_gracefully()
+        ours.start()
+        net.wait_until(lambda: ours.counter("graceful_restarts", "completed"), "the restart to end")
+        assert states() == {"Full", "Exchange"}
+        net.wait_until(lambda: states() == {"Full"}, "the slow exchange to end", 60)
+        wait_quiet(net)
+
+
 @pytest.mark.parametrize("authentication", [{}, {"authentication": "md5"}], ids=["plain", "md5"])
 @pytest.mark.parametrize("peer", PEERS)
 def test_an_mtu_black_hole(lab, peer, authentication):
