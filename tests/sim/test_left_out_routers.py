@@ -102,6 +102,12 @@ def test_one_router_that_does_not_hear_the_dr_leaves_it_alone(signed, names):
     assert all_reach_all(signed, nodes)
 
 
+def test_a_dr_that_is_still_waiting_is_not_accused(signed, lan):
+    lan[0].interface("net1")["priority"] = 0
+    signed.start()
+    assert [node.count("alarms") for node in lan] == [0] * 5
+
+
 @pytest.mark.parametrize("left_out", ["b", "backup", "b backup"])
 @pytest.mark.parametrize("how", ["unlisted", "never Full"])
 def test_those_that_a_faulty_dr_leaves_out_are_reached_through_the_backup(signed, lan, left_out, how):
