@@ -145,7 +145,7 @@ def test_a_newcomer_with_a_fault_of_its_own_leaves_the_lan_alone(signed, mistake
     signed.converge()
     newcomer.start()
     assert assert_the_lan_works_and_stays(signed, members) == lan.address(members[2])
-    assert ("certificate_refused" if mistake == "another TE" else "dr_cannot_sign") in newcomer.problems()
+    assert ("unknown_te" if mistake == "another TE" else "dr_cannot_sign") in newcomer.problems()
 
 
 def test_two_groups_that_distrust_each_other_end_with_a_dr_each(signed):

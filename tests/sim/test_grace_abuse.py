@@ -46,7 +46,9 @@ def misbehave(faulty, trick):
     interface.send = lie
 
 
-@pytest.mark.parametrize("area", [0, 1], ids=["one area", "alone in its area"])
+@pytest.mark.parametrize(
+    "area", [0, pytest.param(1, marks=pytest.mark.soak)], ids=["one area", "alone in its area"]
+)
 @pytest.mark.parametrize("trick", ["only Hellos", "endless exchange", "no updates"])
 def test_a_neighbor_cannot_keep_a_restarting_routers_routes_frozen(net, trick, area):
     faulty, restarting, a, b = net.routers("faulty restarting a b", **LONG)
@@ -158,6 +160,7 @@ def test_a_recorded_grace_lsa_keeps_no_dead_neighbor(signed, when):
     assert helping(dr) == helping(backup) == ["10.255.0.2"]
 
 
+@pytest.mark.soak
 def test_a_younger_copy_of_a_grace_lsa_does_not_prolong_the_help(signed):
     faulty, victim, dr = signed.routers("faulty victim dr", graceful_restart={"period": 1000})
     signed.lan(faulty, victim, dr)

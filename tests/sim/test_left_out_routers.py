@@ -1,6 +1,7 @@
 """A router that the DR's network-LSA leaves out costs the others nothing, whoever is at fault."""
 
 import itertools
+from functools import partial
 
 import pytest
 
@@ -10,6 +11,8 @@ from ospfsigd.wire.lsa import NETWORK, OPAQUE_LINK, ROUTER
 from ospfsigd.wire.packets import DESCRIPTION, REQUEST, UPDATE
 from tests.simulator.flows import flows_among, losses
 from tests.simulator.forgery import inject, make_lsa, neighbor_of
+
+soak = partial(pytest.param, marks=pytest.mark.soak)
 
 
 def drs(nodes):
@@ -51,7 +54,7 @@ def lan(signed):
     return list(signed.nodes.values())
 
 
-@pytest.mark.parametrize("fault", ["MTU", "unicast to it", "unicast from it", "endless load"])
+@pytest.mark.parametrize("fault", ["MTU", "unicast to it", soak("unicast from it"), "endless load"])
 def test_one_router_that_cannot_become_full_does_not_depose_the_dr(signed, lan, fault):
     a, odd, backup, dr, behind = lan
     bystanders = [a, backup, dr, behind]
@@ -88,7 +91,7 @@ def test_one_router_that_does_not_accept_the_drs_key_costs_the_others_nothing(si
     assert drs([signed.nodes["a"], dr]) == {"10.1.1.4"}
 
 
-@pytest.mark.parametrize("names", ["a b backup dr", "b backup dr"])
+@pytest.mark.parametrize("names", ["a b backup dr", soak("b backup dr")])
 def test_one_router_that_does_not_hear_the_dr_leaves_it_alone(signed, names):
     nodes = signed.routers(names)
     signed.lan(*nodes)
@@ -108,7 +111,7 @@ def test_a_dr_that_is_still_waiting_is_not_accused(signed, lan):
     assert [node.count("alarms") for node in lan] == [0] * 5
 
 
-@pytest.mark.parametrize("left_out", ["b", "backup", "b backup"])
+@pytest.mark.parametrize("left_out", ["b", soak("backup"), soak("b backup")])
 @pytest.mark.parametrize("how", ["unlisted", "never Full"])
 def test_those_that_a_faulty_dr_leaves_out_are_reached_through_the_backup(signed, lan, left_out, how):
     a, b, backup, dr, behind = lan

@@ -18,7 +18,11 @@ def has_switched(node):
     [(-DAY, 0), (-EPOCH, 0), (-150, 0), (DAY, 0), (0, DAY), (0, -EPOCH), (0, -DAY, 0), (-EPOCH, -EPOCH, 0)],
     ids=str,
 )
-@pytest.mark.parametrize("stepped", [False, True], ids=["set while down", "stepped while running"])
+@pytest.mark.parametrize(
+    "stepped",
+    [pytest.param(False, marks=pytest.mark.soak), True],
+    ids=["set while down", "stepped while running"],
+)
 def test_a_staged_key_waits_its_interval_by_any_clock(signed, errors, stepped):
     staged, unstaged = signed.routers("staged unstaged")
     signed.link(staged, unstaged)

@@ -97,6 +97,11 @@ class DrVetting:
 
     def _doubts(self, interface: Interface) -> Iterator[Doubt]:
         us, dr = self._context.id, interface.neighbors.get(interface.dr)
+        if dr and not dr.dr:  # a router of priority 0 does not wait, and elects one that is still Waiting
+            waits_until = dr.created_at + interface.settings.wait_time
+            if self._context.clock.now < waits_until:
+                self._timer.fire_by(waits_until)
+                return
         edges = interface.area.routes.graph.edges
         listed = self._listed(interface, dr.router_id if dr else us, interface.dr)
         served = {each for each in listed if interface.dr in edges.get(each | ROUTER_VERTEX, ())}
