@@ -236,6 +236,7 @@ class Engine:
         for peer, control_plane_independent in self.bfd.take_failures():
             self.router.bfd_failed(peer.ifindex, peer.address, control_plane_independent, now)
         self.pool.hand_out()  # to those that have just answered
+        self.router.dead_ends.set_sees_all_host_routes(not self._routes.is_large)
         self.router.advance(now)
         self.pool.hand_out()
 

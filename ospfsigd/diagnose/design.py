@@ -28,6 +28,8 @@ class Design(Problem):
         Remedy: Undrain the router on the way, or lower the costs there."""
     forwarding_address_hidden = """A range or a filter hides an external route's forwarding address.
         Remedy: Let the address into the backbone, or have the ASBR give another."""
+    forwarding_address_dead_end = """A signed external route leads here, and we could only send it back.
+        Remedy: Give this host a route for it, or have the ASBR name another forwarding address."""
 
 
 def design_findings(router: Router) -> Iterator[Finding]:
@@ -38,6 +40,18 @@ def design_findings(router: Router) -> Iterator[Finding]:
         yield from _unknown_in_transit(router, area)
         yield from _hidden_forwarding_address(router, area)
         yield from _understated_virtual_links(area)
+    yield from _dead_ends(router)
+
+
+def _dead_ends(router: Router) -> Iterator[Finding]:
+    by_asbr = {way_out.asbr: (prefix, way_out) for prefix, way_out in router.export.dead_ends.items()}
+    for asbr, (prefix, way_out) in by_asbr.items():
+        message = (
+            f"{dotted(asbr)} gives {dotted(way_out.forwarding)} as the forwarding address of {prefix}, so "
+            "that traffic comes here; our only route would send it back, so we discard it; give this host a "
+            "route for it, or have that router name another address"
+        )
+        yield Finding(Design.forwarding_address_dead_end, f"ASBR {dotted(asbr)}", message)
 
 
 def _outranked_default(router: Router, area: Area) -> Iterator[Finding]:

@@ -76,7 +76,7 @@ class _Evidence:
             nssa = router.areas.get(way_out.nssa.id) if way_out.nssa else None
             to_asbr = internal.route_to_asbr(lsa.router, way_out.signed)
             if way_out.forwarding:
-                if found := internal.longest_match(way_out.forwarding, way_out.signed):
+                if found := router.table.external.match(way_out):
                     self.trace(*found)
             elif nssa:
                 self._walk_to(nssa, lsa.router | ROUTER_VERTEX)

@@ -69,6 +69,10 @@ class RouteMonitor:
         known = self._same_metric_known_for == self._writer.place and not self._foreign.interest.large_table
         return self._foreign.same_metric if known and not self._unread.poll(0) else None
 
+    @property
+    def is_large(self) -> bool:
+        return self._foreign.interest.large_table
+
     def set_imports(self, imports: tuple[ImportFilter, ...]) -> None:
         former, self._imports = self._imports, imports
         if former != imports or self._writer.moving:

@@ -8,6 +8,7 @@ from ospfsigd.protocol.attachment.virtual_links import VirtualLinks
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks
 from ospfsigd.protocol.base.states import InterfaceState
+from ospfsigd.protocol.host.dead_ends import DeadEnds
 from ospfsigd.protocol.host.export import Export
 from ospfsigd.protocol.link_drain.drains import LinkDrains
 from ospfsigd.protocol.ordered_fib import OrderedFib
@@ -38,6 +39,7 @@ class Calculation:
         summaries: SummaryLsas,
         externals: ExternalLsas,
         export: Export,
+        dead_ends: DeadEnds,
         own_links_reviewed: Callable[[], None],
     ) -> None:
         self._context = context
@@ -50,6 +52,7 @@ class Calculation:
         self._summaries = summaries
         self._externals = externals
         self._export = export
+        self._dead_ends = dead_ends
         self._own_links_reviewed = own_links_reviewed
         self.backoff = SpfBackoff(context.clock, context.settings.spf, self._note_spf_due)
         self.spf_is_due = False  # the router runs it, once the news has gone out
@@ -205,6 +208,7 @@ class Calculation:
         self._export.routes_decided(decided)
         self._summaries.routes_changed(internal)
         self._externals.routes_changed(decided)
+        self._dead_ends.routes_changed(decided)
         if self._table.internal.is_border_router and DEFAULT_ROUTE in decided:  # ours depend on it
             self._summaries.routes_changed([DEFAULT_ROUTE])
             self._externals.default_changed()

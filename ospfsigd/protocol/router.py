@@ -31,6 +31,7 @@ from ospfsigd.protocol.graceful_restart.helper import Helper
 from ospfsigd.protocol.graceful_restart.preparing import Preparation
 from ospfsigd.protocol.graceful_restart.restarting import Restart
 from ospfsigd.protocol.host.backups import Backups
+from ospfsigd.protocol.host.dead_ends import DeadEnds
 from ospfsigd.protocol.host.export import Export
 from ospfsigd.protocol.host.needs import HostNeeds
 from ospfsigd.protocol.host.picture import HostPicture
@@ -109,6 +110,9 @@ class Router:
         self.externals: ExternalLsas = ExternalLsas(
             context, self.areas, self.as_scopes, table, originators, statics, redistribution, self.export
         )
+        self.dead_ends = DeadEnds(
+            context, self.areas, table, picture, statics, self.export, self.summaries.leads_to
+        )
         self.overflow = self.externals.overflow
         self.fight_back = FightBack(context, originators, ageing)
 
@@ -139,6 +143,7 @@ class Router:
             self.summaries,
             self.externals,
             self.export,
+            self.dead_ends,
             self._own_links_reviewed,
         )
         self.vrf = Vrf(context, host, picture, self.export, self.calculation)
@@ -216,12 +221,14 @@ class Router:
         self.clock.now = now
         connected_changed = self.host_picture.set_routes(changes, complete)
         self.externals.kernel_routes_changed(changes)
+        self.dead_ends.routes_changed(changes)
         if connected_changed:
             self._follow_links()
 
     def _follow_links(self) -> None:
         self.attachments.reconcile()
         self.calculation.review_own_links()
+        self.dead_ends.routes_changed(())
 
     def receive(
         self, ifindex: int, source: int, destination: int, payload: bytes, now: float, ttl: int = 1
@@ -261,7 +268,7 @@ class Router:
                 return
             self.calculation.run_spf()
             self.clock.run_due()
-        for part in self.keys, self.calculation, self.summaries, self.externals:
+        for part in self.keys, self.calculation, self.summaries, self.externals, self.dead_ends:
             if part.busy:
                 part.work()
         self.originators.work()
@@ -383,7 +390,7 @@ class Router:
     @property
     def is_calculating(self) -> bool:
         """Something has arrived that the routing table does not show yet."""
-        parts = (self.keys, self.calculation, self.summaries, self.externals)
+        parts = (self.keys, self.calculation, self.summaries, self.externals, self.dead_ends)
         waiting = (
             self._own_links.stale or self.calculation.backoff.timer.running or self._round_robin.unfinished
         )
@@ -404,7 +411,13 @@ class Router:
     @property
     def _has_work(self) -> bool:
         parts_busy = self.keys.busy or self.calculation.busy or self.summaries.busy or self.externals.busy
-        if parts_busy or self._own_links.stale or self._round_robin.busy or self.originators.busy:
+        if (
+            parts_busy
+            or self.dead_ends.busy
+            or self._own_links.stale
+            or self._round_robin.busy
+            or self.originators.busy
+        ):
             return True
         return self._has_summaries_to_release or self._own_links.has_links_to_release(self._is_forwarding)
 

@@ -17,7 +17,7 @@ class Ranges(Generic[Configured]):
     def __init__(self, ranges: Iterable[Configured]) -> None:
         most_specific_first = sorted(ranges, key=lambda configured: -configured.prefix.length)
         self.configured = {configured.prefix: configured for configured in most_specific_first}
-        self._members: dict[Prefix, Cost] = {}
+        self.members: dict[Prefix, Cost] = {}
         self._costs: dict[Prefix, Counter[Cost]] = {prefix: Counter() for prefix in self.configured}
 
     def around(self, prefix: Prefix) -> Configured | None:
@@ -29,21 +29,21 @@ class Ranges(Generic[Configured]):
     def place(self, prefix: Prefix, cost: Cost | None) -> Prefix | None:
         """Note a route's cost, or that it has gone. Gives the range that this changes."""
         configured = self.around(prefix)
-        if configured is None or cost == self._members.get(prefix):
+        if configured is None or cost == self.members.get(prefix):
             return None
         costs = self._costs[configured.prefix]
-        if old := self._members.pop(prefix, None):
+        if old := self.members.pop(prefix, None):
             costs[old] -= 1
             if not costs[old]:
                 del costs[old]
         if cost:
-            self._members[prefix] = cost
+            self.members[prefix] = cost
             costs[cost] += 1
         return configured.prefix
 
     def is_alone_in_itself(self, prefix: Prefix) -> bool:
         """The range's only member is the route to the very same prefix."""
-        return prefix in self._members and prefix in self._costs and self._costs[prefix].total() == 1
+        return prefix in self.members and prefix in self._costs and self._costs[prefix].total() == 1
 
     def advertised_cost(self, prefix: Prefix) -> Cost | None:
         """The worst cost inside the range with this prefix, if it is active and not hidden."""

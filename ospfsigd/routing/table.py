@@ -7,11 +7,13 @@ the RFC.
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.detours import take_detours
+from ospfsigd.routing.forwarding import attached_network, is_own_host, may_be_behind
 from ospfsigd.routing.graph import ROUTER_VERTEX, graph_of
 from ospfsigd.routing.ranges import Ranges
 from ospfsigd.routing.root import Root
@@ -59,6 +61,8 @@ class Area:
             for router, body in self.graph.routers.items()
             if router | ROUTER_VERTEX in self.tree.cost
         }
+        self.networks: Table = {}  # its intra-area routes alone
+        add_intra_area_routes(self.networks, root, self)
 
     def route(self, path_type: PathType, cost: int, next_hops: NextHops, origin: int) -> Route:
         return Route(path_type, cost, next_hops, self.id, self.settings.signed, frozenset({origin}))
@@ -66,6 +70,10 @@ class Area:
     def route_through(self, router: int, path_type: PathType, metric: int) -> Route:
         vertex = router | ROUTER_VERTEX
         return self.route(path_type, self.tree.cost[vertex] + metric, self.tree.next_hops[vertex], router)
+
+    def senders(self, destination: Destination) -> set[int]:
+        """The reachable border routers that summarise it."""
+        return {min(route.origins) for each, route in _summarised(self, self.id) if each == destination}
 
 
 def routing_table(
@@ -89,7 +97,7 @@ def routing_table(
     alike = {
         signed: _table_of_one_kind(signed, root, areas, transit_areas, ranges) for signed in (False, True)
     }
-    externals = external_routes(alike, root, areas, as_wide)
+    externals = external_routes(alike, root, areas, transit_areas, as_wide)
 
     discard = Route(PathType.DISCARD, 0, NO_HOPS, None, False, frozenset({root.id}))  # §11.1
     networks = {prefix: route for prefix, route in table.items() if isinstance(prefix, Prefix)}
@@ -119,7 +127,7 @@ def add_intra_area_routes(table: Table, root: Root, area: Area) -> None:
 
 def add_inter_area_routes(table: Table, root: Root, area: Area, ranges: set[Prefix]) -> None:
     """§16.2. By RFC 3509, a border router with no backbone neighbor reads the summaries of all its areas."""
-    if root.is_border_router and root.has_backbone_neighbor and area.id != BACKBONE:
+    if not _reads_summaries(root, area):
         return
     for destination, route in _summarised(area, area.id):  # (1), (2) and (4) are in there
         if destination in ranges:  # (3)
@@ -144,7 +152,11 @@ def add_transit_shortcuts(table: Table, area: Area) -> None:
 
 
 def external_routes(
-    tables: dict[bool, Table], root: Root, areas: list[Area], as_wide: Collection[Lsa]
+    tables: dict[bool, Table],
+    root: Root,
+    areas: list[Area],
+    transit_areas: list[Area],
+    as_wide: Collection[Lsa],
 ) -> dict[Prefix, Route]:
     """§16.4, and RFC 3101 §2.5 for type 7 LSAs."""
     normal = [area for area in areas if area.settings.type is AreaType.NORMAL]
@@ -159,14 +171,22 @@ def external_routes(
         is_nssa_default = lsa.kind == NSSA_EXTERNAL and prefix == DEFAULT_ROUTE and root.is_border_router
         if is_nssa_default and (not lsa.options & OPTION_P or scope[0].settings.gives_summary_default):
             continue  # RFC 3101 §2.5 (3)
-        path = _way_out(tables[bool(lsa.key[0] & SIGNED)], root, lsa, body.forwarding, scope)  # (3)
+        signed = bool(lsa.key[0] & SIGNED)
+        match = _longest_match(tables[signed], body.forwarding) if body.forwarding else None
+        if signed and body.forwarding:
+            match = _network_of(lsa.router, body.forwarding, scope, transit_areas) or (
+                _summary_towards(tables[signed], root, lsa, body.forwarding, areas, transit_areas) or match
+            )
+        path = _way_out(tables[signed], root, lsa, body.forwarding, match, scope)  # (3)
         if path is not None:
             ranked = external_route(path, lsa.router, body, root.rfc1583_compatibility)  # (4), (5)
             best[prefix] = preferred_external(best.get(prefix), ranked, root.merges_externals)  # (6)
     return {prefix: route for prefix, (_, route) in best.items()}
 
 
-def _way_out(table: Table, root: Root, lsa: Lsa, forwarding: int, scope: list[Area]) -> Route | None:
+def _way_out(
+    table: Table, root: Root, lsa: Lsa, forwarding: int, match: Route | None, scope: list[Area]
+) -> Route | None:
     """§16.4 (3): the path to the ASBR or the forwarding address, in the areas where the LSA is flooded."""
 
     def serves(path: Route) -> bool:
@@ -179,10 +199,67 @@ def _way_out(table: Table, root: Root, lsa: Lsa, forwarding: int, scope: list[Ar
     if not forwarding:
         compatible = root.rfc1583_compatibility
         return min(to_asbr, key=lambda path: (preference(path, compatible), path.cost, -(path.area or 0)))
-    path = next((table[prefix] for prefix in Prefix(forwarding, 32).supernets() if prefix in table), None)
-    if path is None or not path.next_hops or not serves(path) or forwarding in root.addresses:
+    if match is None or not match.next_hops or not serves(match) or forwarding in root.addresses:
         return None
-    return path.ending_at(forwarding)
+    return match.ending_at(forwarding)
+
+
+def _longest_match(table: Table, address: int) -> Route | None:
+    return next((table[prefix] for prefix in Prefix(address, 32).supernets() if prefix in table), None)
+
+
+def _network_of(asbr: int, address: int, scope: list[Area], transit_areas: list[Area]) -> Route | None:
+    """forwarding.py: where the ASBR is attached to the address."""
+    found = []
+    for area in scope:
+        is_inside = area.settings.signed and asbr in area.flags
+        if is_inside and (prefix := attached_network(area.graph, asbr, address)):
+            route = area.networks[prefix]
+            if is_own_host(area.graph, asbr, prefix):
+                metric = area.graph.prefixes[asbr | ROUTER_VERTEX][prefix]
+                route = area.route_through(asbr, PathType.INTRA_AREA, metric)
+            found.append((prefix.length, _shortened(prefix, route, transit_areas)))
+    return min(found, key=lambda each: (-each[0], each[1].cost, each[1].area or 0))[1] if found else None
+
+
+def _summary_towards(
+    table: Table, root: Root, lsa: Lsa, address: int, areas: list[Area], transit_areas: list[Area]
+) -> Route | None:
+    """forwarding.py: by the longest summary from the ASBR itself, or from those that lead to it."""
+    longest = _longest_match(table, address)
+    nssas = [
+        area.id for area in areas if area.settings.type is not AreaType.NORMAL and lsa.router in area.flags
+    ]
+    if lsa.kind != EXTERNAL or not may_be_behind(lsa, address) or (longest and longest.area in nssas):
+        return None
+    normal = [area for area in areas if area.settings.signed and area.settings.type is AreaType.NORMAL]
+    for prefix in Prefix(address, 32).supernets(shortest=1):
+        for area in (each for each in normal if _reads_summaries(root, each)):
+            borders = (
+                {lsa.router}
+                if area.flags.get(lsa.router, 0) & FLAG_E
+                else area.senders(Asbr(lsa.router, area.id))
+            )
+            if not borders & area.senders(prefix):
+                continue
+            route = table.get(prefix)
+            if route and route.type is PathType.INTRA_AREA and route.area == area.id:
+                offers = [offer for each, offer in _summarised(area, area.id) if each == prefix]
+                route = reduce(cheaper, offers, None)
+                route = route and _shortened(prefix, route, transit_areas)
+            return route
+    return None
+
+
+def _shortened(prefix: Prefix, route: Route, transit_areas: list[Area]) -> Route:
+    table: Table = {prefix: route}
+    for area in transit_areas:
+        add_transit_shortcuts(table, area)
+    return table[prefix]
+
+
+def _reads_summaries(root: Root, area: Area) -> bool:
+    return area.id == BACKBONE or not (root.is_border_router and root.has_backbone_neighbor)
 
 
 def _usable(root: Root, lsas: Collection[Lsa]) -> list[Lsa]:

@@ -213,7 +213,7 @@ BREAKS = (
     Break(
         "RFC 3101 §3.1: every candidate translates",
         "protocol/origination/nssa.py",
-        "or not self._has_better_candidate()",
+        "or not self._standby.seniors",
         "or True",
     ),
     Break(

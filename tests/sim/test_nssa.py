@@ -86,7 +86,7 @@ def test_a_late_backbone_neighbor_gets_the_type_5s_and_they_go_with_the_backbone
 
 def test_ranges(net, nssa):
     """The first range is RFC 3101 §3.2's own example."""
-    asbr, _, high, core = nssa
+    asbr, low, high, core = nssa
     terms = {"172.16.1.0/24": (1, 10), "172.16.2.0/24": (1, 11), "172.16.3.0/24": (2, 5)}
     rules = [
         {"prefix": prefix, "metric_type": kind, "metric": metric} for prefix, (kind, metric) in terms.items()
@@ -94,6 +94,8 @@ def test_ranges(net, nssa):
     asbr.redistribute(*terms, "172.17.1.0/24", rules=rules)
     ranges = [{"prefix": "172.16.0.0/16", "tag": 9}, {"prefix": "172.17.0.0/16", "advertise": False}]
     high.area(1, nssa={"ranges": [*ranges, {"prefix": OUTSIDE}]})
+    if net.signed:  # or it would stand in for the translator
+        low.area(1, nssa={"ranges": ranges[1:]})
     net.start()
     net.run(60)
     found = translated(core)

@@ -48,7 +48,9 @@ def import_filters(settings: Settings) -> tuple[ImportFilter, ...]:
     """They err towards more: the router decides."""
     sources = (source for source in settings.redistribute if source.source == "kernel")
     imports = [ImportFilter(source.table or 0, tuple(_clauses(source))) for source in sources]
-    return (*imports, ImportFilter(clauses=(Clause(longest=0),))) if settings.imports_routes else ()
+    # A signed area can name us as a gateway, and then it matters whether the host has a way out.
+    needs_routes = settings.imports_routes or any(area.signed for area in settings.areas)
+    return (*imports, ImportFilter(clauses=(Clause(longest=0),))) if needs_routes else ()
 
 
 def _clauses(source: Redistribution) -> Iterator[Clause]:

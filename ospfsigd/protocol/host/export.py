@@ -1,7 +1,7 @@
 """Which routes go to the kernel."""
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
-from ospfsigd.common.host_routes import HostRoutes
+from ospfsigd.common.host_routes import HostRoutes, in_use
 from ospfsigd.config.settings import permitted
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks
@@ -9,8 +9,9 @@ from ospfsigd.protocol.host.backups import Backups
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.static_routes import StaticRoutes
 from ospfsigd.routing.incremental.next_hop_groups import Group
+from ospfsigd.routing.incremental.offers import Exit
 from ospfsigd.routing.incremental.table import RoutingTable
-from ospfsigd.routing.route import NextHopGroup, NextHops, PathType, Route, RouteChanges
+from ospfsigd.routing.route import NO_HOPS, NextHopGroup, NextHops, PathType, Route, RouteChanges
 
 
 class Export:
@@ -30,6 +31,7 @@ class Export:
         self._statics = statics
         self._backups = backups
         self.routes: dict[Prefix, NextHops | NextHopGroup] = {}
+        self.dead_ends: dict[Prefix, Exit] = {}  # dead_ends.py
         self.changes: dict[Prefix, NextHops | NextHopGroup | None] = {}
 
     def routes_changed(self, prefixes: list[Prefix]) -> None:
@@ -58,6 +60,9 @@ class Export:
         statics = self._statics.winners
         if statics and prefix in statics:
             return statics[prefix].next_hops
+        if self.dead_ends and prefix in self.dead_ends:
+            backup = in_use(self._picture.routes.get(prefix, ()), self._context.settings.kernel.table)
+            return None if backup else NO_HOPS
         route = self._table.routes.get(prefix)
         if route is None or self.why_not(prefix, route):
             return None

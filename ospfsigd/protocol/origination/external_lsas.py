@@ -66,7 +66,9 @@ class ExternalLsas:
             self.translators[area].close()
         self.translators = {
             area: self.translators.get(area)
-            or Translator(area, self._table, self.redistribution.imported, self.reconsider_all)
+            or Translator(
+                area, self._table, self.redistribution.imported, self.reconsider_all, self._stale.extend
+            )
             for area in nssas
         }
         self.type_7 = {
@@ -78,7 +80,7 @@ class ExternalLsas:
         self.reconsider_all()
 
     def reconsider_all(self) -> None:
-        if any(translator.translating for translator in self.translators.values()):
+        if any(translator.is_active for translator in self.translators.values()):
             self._stale.extend(self._table.external.offers)
         self._stale.extend(self.redistribution.prefixes())
         for lsas in *self.type_5.values(), *self.type_7.values():
@@ -109,7 +111,11 @@ class ExternalLsas:
         self._statics.routes_changed(prefixes)
         if any(translator.translating for translator in self.translators.values()):
             self._stale.extend(prefixes)
-        elif imported := self.redistribution.imported:
+            return
+        for standby in self.translators.values():
+            if standby.is_active:
+                self._stale.extend([prefix for prefix in prefixes if standby.minds(prefix)])
+        if imported := self.redistribution.imported:
             self._stale.extend(prefix for prefix in prefixes if prefix in imported)
 
     def default_changed(self) -> None:
@@ -186,6 +192,7 @@ class ExternalLsas:
         ):
             imported = None
         body = self._with_gateway(imported, areas) if imported else None
+        yields = True
         for area, translator in self.translators.items():
             other = (
                 translator.translations.get(prefix) if area.security.signed == signed else None
@@ -193,11 +200,11 @@ class ExternalLsas:
             if other and (
                 body is None or (other.metric_type, other.metric) < (body.metric_type, body.metric)
             ):
-                body = other
+                body, yields = other, not translator.never_yields
         body = body and self._as_offered(body)
         if body and self._cannot_rank_last(prefix, body, signed, None):
             return None
-        for lsa, way_out in self._table.external.equivalents(prefix, body) if body else ():
+        for lsa, way_out in self._table.external.equivalents(prefix, body) if body and yields else ():
             if (
                 way_out.nssa is None and way_out.signed == signed and lsa.router > self._context.id
             ):  # §12.4.4.1

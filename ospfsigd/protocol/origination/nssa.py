@@ -1,10 +1,11 @@
 """An NSSA's border router: electing the translator (RFC 3101 §3.1) and translating (§3.2)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from ospfsigd.common.addresses import Prefix, dotted, is_routable
 from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.host.redistribution import Imported
+from ospfsigd.protocol.origination.standby import Standby
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph
 from ospfsigd.routing.incremental.internal import InternalRoutes
@@ -41,6 +42,7 @@ class Translator:
         table: RoutingTable,
         imported: Mapping[Prefix, Imported],
         role_changed: Callable[[], None],
+        stale: Callable[[Iterable[Prefix]], None],
     ) -> None:
         self._area = area
         self._table = table
@@ -48,49 +50,78 @@ class Translator:
         self._role_changed = role_changed
         self._context = area.context
         self.translating = False
+        self.is_active = False  # translating, or standing by
+        self._standby = Standby(area, table.external.offers, stale)
         self.ranges = Ranges(area.settings.nssa.ranges)
         self.translations: dict[Prefix, ExternalBody] = {}
-        self._stability_timer = area.context.clock.timer(lambda: self._set_translating(False))
+        self._stability_timer = area.context.clock.timer(lambda: self._set_role(False, area.security.signed))
 
     def configure(self) -> None:
         self.ranges = Ranges(self._area.settings.nssa.ranges)
 
     def close(self) -> None:
         self._stability_timer.stop()
+        self._standby.clear()
 
     def elect(self) -> None:
         area = self._area
         if not is_nssa_border(area, self._table.internal):
-            self._set_translating(False)
-        elif area.settings.nssa.translator == "always" or not self._has_better_candidate():
-            self._set_translating(True)
+            self._set_role(False, False)
+            return
+        former, self._standby.seniors = self._standby.seniors, self._better_candidates()
+        if area.settings.nssa.translator == "always" or not self._standby.seniors:
+            self._set_role(True, True)
         elif self.translating:
             self._stability_timer.fire_within(area.settings.nssa.stability_interval)
+        elif self.is_active and former != self._standby.seniors:
+            self._role_changed()
+        else:
+            self._set_role(False, area.security.signed)
 
-    def _has_better_candidate(self) -> bool:
+    def _better_candidates(self) -> frozenset[int]:
         routes, internal = self._area.routes, self._table.internal
-        return any(
-            (router > self._context.id or routes.graph.routers[router].flags & FLAG_NT)
+        return frozenset(
+            router
+            for router in routes.graph.boundary_routers
+            if (router > self._context.id or routes.graph.routers[router].flags & FLAG_NT)
             and (internal.is_stub_router or not _is_stub_router(routes.graph, router))
             and routes.route_to_router(router, FLAG_B)
             and internal.route_to_asbr(router, routes.signed)
-            for router in routes.graph.boundary_routers
         )
 
-    def _set_translating(self, translating: bool) -> None:
+    def _set_role(self, translating: bool, is_active: bool) -> None:
         self._stability_timer.stop()
-        if translating != self.translating:
-            self.translating = translating
+        if (translating, is_active) == (self.translating, self.is_active):
+            return
+        self._standby.clear()
+        if is_active != self.is_active:
+            self.is_active = is_active
             self.configure()
             self.translations.clear()
+        elif not translating:
+            self._standby.carry_on([*self.translations, *self.ranges.members])
+        if translating != self.translating:
+            self.translating = translating
             area = dotted(self._area.id)
             message = f"area {area}: {'now' if translating else 'no longer'} the NSSA translator"
             self._context.record_change("nssa_translator", message, area=area, translating=translating)
-            self._role_changed()
+        self._role_changed()
+
+    def minds(self, prefix: Prefix) -> bool:
+        """While we stand by: whether a change in other routers' LSAs for it can change our translations."""
+        return self._table.external.offers.has_type_7(prefix) or self._standby.follows(prefix)
+
+    @property
+    def never_yields(self) -> bool:
+        """To an equivalent LSA (RFC 2328 §12.4.4.1). A standby would flap with it, or never leave."""
+        area = self._area
+        return area.security.signed and (not self.translating or area.settings.nssa.translator == "always")
 
     def update(self, prefix: Prefix) -> Prefix | None:
         """Bring `translations` up to date for one prefix. Gives the range that this affects."""
         body, route = self._translatable(prefix) or (None, None)
+        if self.is_active and not self.translating and not self._standby.wants(prefix, body is not None):
+            body, route = None, None
         if body and self._area.settings.nssa.suppress_forwarding_address:
             body = body._replace(forwarding=0)
         affected = None
@@ -131,9 +162,10 @@ class Translator:
     def _translatable(self, prefix: Prefix) -> tuple[ExternalBody, Route] | None:
         """(1): an installed type 7 LSA with the P bit and a forwarding address."""
         table = self._table
-        if not self.translating or prefix in table.internal.routes or not is_routable(prefix):
+        if not self.is_active or prefix in table.internal.routes or not is_routable(prefix):
             return None
         for lsa, way_out, route in table.external.winners(prefix):
             if way_out.nssa is self._area.routes and lsa.options & OPTION_P and way_out.forwarding:
-                return ExternalBody.decode(lsa.body), route
+                body = ExternalBody.decode(lsa.body)
+                return body._replace(forwarding=0) if way_out.is_diverted else body, route
         return None

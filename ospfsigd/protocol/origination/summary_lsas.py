@@ -105,6 +105,11 @@ class SummaryLsas:
                 else:
                     lsas.set(prefix, area.lsa_options, body)
 
+    def leads_to(self, address: int, area: Area) -> bool:
+        """Whether one of our summaries in the area holds the address."""
+        around = Prefix(address, 32).supernets() if self._summarises_into(area) else []
+        return any(self._cost(prefix, area) is not None for prefix in around)
+
     def _summarises_into(self, area: Area) -> bool:
         return self._internal.is_border_router and area.routes.attached
 

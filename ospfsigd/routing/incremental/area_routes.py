@@ -150,6 +150,12 @@ class AreaRoutes:
                 )
         return best
 
+    def route_to_stub(self, router: int, prefix: Prefix) -> Route:
+        """By way of this router, which is on the tree, whoever else advertises it."""
+        vertex = router | ROUTER_VERTEX
+        cost = self.tree.cost[vertex] + self.graph.prefixes[vertex][prefix]
+        return self._route(PathType.INTRA_AREA, cost, self.tree.next_hops[vertex], router)
+
     def route_to_router(self, router: int, flags: int = 0) -> Route | None:
         """The way to another router in the area, if its router-LSA has these flags."""
         vertex = router | ROUTER_VERTEX

@@ -9,6 +9,7 @@ from typing import Final
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.forwarding import may_be_behind
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.incremental.offers import Exit, Offers
@@ -30,6 +31,7 @@ class ExternalRoutes:
         self.merges = True  # equally good routes from different LSAs
         self.offers = Offers()
         self.exits = self.offers.exits
+        self.has_stale_exits = False  # news for the caller, who clears it
 
     def add(self, lsa: Lsa, nssa: AreaRoutes | None, replaced: Lsa | None) -> Prefix | None:
         """Gives the prefix whose route this may change."""
@@ -37,6 +39,9 @@ class ExternalRoutes:
         if prefix is None:
             return None
         way_out = self.offers.exit_for(lsa, nssa)
+        if way_out.forwarding and way_out.signed and lsa.signer is not way_out.signer:
+            way_out.signer, way_out.may_be_behind = lsa.signer, may_be_behind(lsa, way_out.forwarding)
+            self.has_stale_exits |= way_out.size() > 0
         if not way_out.size():
             self.resolve(way_out)
         self.offers.add(prefix, lsa, way_out, replaced)
@@ -55,15 +60,19 @@ class ExternalRoutes:
         else:
             to_asbr = self._internal.route_to_asbr(way_out.asbr, way_out.signed)
         path = self._path_to_forwarding_address(way_out) if to_asbr and way_out.forwarding else to_asbr
-        if path == way_out.path and way_out.asbr_reachable == bool(to_asbr):
+        is_diverted = path is not None and self._is_diverted(way_out)
+        if (path, bool(to_asbr), is_diverted) == (way_out.path, way_out.asbr_reachable, way_out.is_diverted):
             return False
-        way_out.path, way_out.asbr_reachable = path, bool(to_asbr)
+        way_out.path, way_out.asbr_reachable, way_out.is_diverted = path, bool(to_asbr), is_diverted
         way_out.routes.clear()
+        self.offers.unusable.pop(way_out, None)
+        if way_out.signed and to_asbr and path is None and self.exits.get(way_out.key) is way_out:
+            self.offers.unusable[way_out] = None
         return True
 
     def _path_to_forwarding_address(self, way_out: Exit) -> Route | None:
         address = way_out.forwarding
-        _, path = self._internal.longest_match(address, way_out.signed) or (None, None)
+        _, path = self.match(way_out) or (None, None)
         if path is None or path.area is None or not path.next_hops or address in self.own_addresses:
             return None
         area = self._internal.areas[path.area]
@@ -72,6 +81,29 @@ class ExternalRoutes:
         if way_out.nssa and (area is not way_out.nssa or path.type is not PathType.INTRA_AREA):
             return None
         return path.ending_at(address)
+
+    def match(self, way_out: Exit) -> tuple[Prefix, Route] | None:
+        """The route that leads to a forwarding address."""
+        internal, asbr, address = self._internal, way_out.asbr, way_out.forwarding
+        longest = internal.longest_match(address, way_out.signed)
+        if not way_out.signed:
+            return longest
+        if way_out.nssa:
+            return internal.network_of(asbr, address, [way_out.nssa]) or longest
+        areas = [area for area in internal.areas.values() if area.signed]
+        if found := internal.network_of(asbr, address, [area for area in areas if area.takes_externals]):
+            return found
+        area = None if longest is None or longest[1].area is None else internal.areas[longest[1].area]
+        is_in_our_nssa = area and not area.takes_externals and area.route_to_router(asbr)
+        if is_in_our_nssa or not way_out.may_be_behind:
+            return longest
+        return internal.summary_towards(asbr, address, areas) or longest
+
+    def _is_diverted(self, way_out: Exit) -> bool:
+        if not (way_out.nssa and way_out.signed and way_out.forwarding):
+            return False
+        longest = self._internal.longest_match(way_out.forwarding, True)
+        return longest is not None and longest[1].area != way_out.nssa.id
 
     def calculate(self, prefix: Prefix) -> Route | None:
         """§16.4 (6)."""

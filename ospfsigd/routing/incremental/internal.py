@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.forwarding import attached_network, is_own_host
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
-from ospfsigd.routing.route import BACKBONE, Route, cheaper, preference
+from ospfsigd.routing.route import BACKBONE, PathType, Route, cheaper, preference
 from ospfsigd.wire.bodies import FLAG_E
 
 
@@ -72,6 +73,35 @@ class InternalRoutes:
                 return prefix, route
         return None
 
+    def network_of(self, asbr: int, address: int, areas: list[AreaRoutes]) -> tuple[Prefix, Route] | None:
+        """Where an ASBR in these areas is attached to the address (../forwarding.py)."""
+        found = []
+        for area in areas:
+            prefix = attached_network(area.graph, asbr, address) if area.route_to_router(asbr) else None
+            if prefix is None:
+                continue
+            is_host = is_own_host(area.graph, asbr, prefix)
+            if route := area.route_to_stub(asbr, prefix) if is_host else area.intra_area_route(prefix):
+                found.append((prefix, self._through_transit_areas(route, _summaries_of(prefix))))
+        return min(found, key=lambda each: (-each[0].length, each[1].cost, each[1].area or 0), default=None)
+
+    def summary_towards(
+        self, asbr: int, address: int, areas: list[AreaRoutes]
+    ) -> tuple[Prefix, Route] | None:
+        """The longest summary of the address from the ASBR itself, or from those that lead to it."""
+        borders = {area: _borders_towards(area, asbr) for area in areas if self._reads_summaries(area)}
+        for prefix in Prefix(address, 32).supernets(shortest=1):
+            for area, routers in borders.items():
+                offers = area.summaries.get(prefix)
+                if not offers or not _senders(area, offers) & routers:
+                    continue
+                route = self.calculate(prefix, areas)
+                if route and route.type is PathType.INTRA_AREA and route.area == area.id:
+                    route = area.best_summary(offers)  # a stub network here is not what lies behind them
+                    route = route and self._through_transit_areas(route, _summaries_of(prefix))
+                return None if route is None else (prefix, route)
+        return None
+
     def _reads_summaries(self, area: AreaRoutes, prefix: Prefix | None = None) -> bool:
         if not self.is_border_router:
             return True
@@ -91,3 +121,17 @@ class InternalRoutes:
                 kept = route.next_hops if shortcut.cost == route.cost else frozenset()
                 route = route._replace(cost=shortcut.cost, next_hops=kept | shortcut.next_hops)
         return route
+
+
+def _summaries_of(prefix: Prefix) -> Callable[[AreaRoutes], dict[Lsa, int] | None]:
+    return lambda area: area.summaries.get(prefix)
+
+
+def _borders_towards(area: AreaRoutes, asbr: int) -> set[int]:
+    if not area.takes_externals:
+        return set()
+    return {asbr} if area.route_to_router(asbr, FLAG_E) else _senders(area, area.asbr_summaries.get(asbr, {}))
+
+
+def _senders(area: AreaRoutes, offers: dict[Lsa, int]) -> set[int]:
+    return {lsa.router for lsa, metric in offers.items() if area.best_summary({lsa: metric})}

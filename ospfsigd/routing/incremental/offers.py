@@ -9,6 +9,7 @@ from ospfsigd.common.indexes import CompactSet
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.route import Rank, Route
+from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.lsa import SIGNED, word_at
 
 _MOST_OFFERS: Final = 16  # of one router for one prefix; host bits in the ID would allow millions
@@ -25,11 +26,14 @@ class Exit:
         "asbr_reachable",
         "contested",
         "forwarding",
+        "is_diverted",
         "ls_type",
+        "may_be_behind",
         "nssa",
         "path",
         "routes",
         "signed",
+        "signer",
         "sole",
     )
 
@@ -39,6 +43,9 @@ class Exit:
         self.sole: CompactSet[Prefix] = CompactSet()  # those that its LSAs offer with no rival
         self.contested: dict[Lsa, Prefix] = {}  # and the others
         self.asbr_reachable = False
+        self.signer: Certificate | None = None  # of its latest LSA, if it has a forwarding address
+        self.may_be_behind = True  # forwarding.py
+        self.is_diverted = False  # other traffic for its forwarding address does not go to its NSSA
         self.path: Route | None = None
         self.routes: dict[bytes, tuple[Rank, Route]] = {}  # by an LSA's terms
 
@@ -59,6 +66,7 @@ class Offers:
 
     def __init__(self) -> None:
         self.exits: dict[ExitKey, Exit] = {}
+        self.unusable: dict[Exit, None] = {}  # signed ones of reachable ASBRs that have no path
         self.sole: dict[Prefix, Lsa] = {}
         self.contested: dict[Prefix, dict[Lsa, Exit]] = {}
         self._nssa_of: dict[Lsa, AreaRoutes] = {}
@@ -73,6 +81,12 @@ class Offers:
     def of(self, prefix: Prefix) -> dict[Lsa, Exit]:
         lsa = self.sole.get(prefix)
         return self.contested.get(prefix, {}) if lsa is None else {lsa: self.exit_of(lsa)}
+
+    def has_type_7(self, prefix: Prefix) -> bool:
+        lsa = self.sole.get(prefix)
+        if lsa is not None:
+            return lsa in self._nssa_of
+        return prefix in self.contested and any(each in self._nssa_of for each in self.contested[prefix])
 
     def exit_of(self, offer: Lsa) -> Exit:
         return self.exit_for(offer, self._nssa_of.get(offer) if self._nssa_of else None)
@@ -143,4 +157,5 @@ class Offers:
     def _drop_if_unused(self, way_out: Exit) -> None:
         if not way_out.size():
             del self.exits[way_out.key]
+            self.unusable.pop(way_out, None)
             self._last_exit = None

@@ -58,6 +58,8 @@ class RoutingTable:
                 if lsa.kind == ASBR_SUMMARY:
                     self._exits_may_have_moved = True
                     self.changed_asbrs.append(lsa.ls_id)
+        if area.signed and not (old and new and new.is_refresh):  # who sends it matters to forwarding.py
+            self._exits_may_have_moved = True
 
     def external_changed(self, nssa: AreaRoutes | None, old: Lsa | None, new: Lsa | None) -> None:
         """§16.6."""
@@ -65,6 +67,8 @@ class RoutingTable:
             self._stale.append(prefix)
         if old and (prefix := self.external.remove(old)):
             self._stale.append(prefix)
+        if self.external.has_stale_exits:
+            self.external.has_stale_exits, self._exits_may_have_moved = False, True
 
     def recalculate_area(self, area: AreaRoutes) -> None:
         # What has kept its way waits a slice. Not in a border router, whose ranges would be issued twice.

@@ -1,5 +1,6 @@
 """External routes: their origination (RFC 2328 §12.4.4), translation and choice (RFC 3101 §2, §3)."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from tests.chaos.oracle.internals import (
     path_to_asbr,
     path_to_network,
     preference,
+    reads,
+    shortened,
 )
 from tests.chaos.oracle.paths import BACKBONE, INTRA, TYPE_1, TYPE_2, Path, repeat_until_stable
 from tests.chaos.oracle.survey import DRAINED_COST, ELECTING
@@ -42,11 +45,23 @@ def _recalculate(survey, router):
     imported, discards = _imported(router)
     _defer_backups(survey, router, imported, chosen, heard)
     wanted = [*_own_externals(router, imported), *_border_defaults(survey, router, imported, chosen)]
+    unyielding = set()
     for area in router.areas:
-        if _translates(survey, router, area):
-            translations, condensed = _translations(router, area, chosen)
-            wanted += translations
-            discards |= condensed
+        if area.type != "nssa" or not router.is_abr:
+            continue
+        seniors = _seniors(survey, router, area)
+        if seniors and not area.signed:
+            continue
+        left_out = {
+            prefix: each
+            for prefix, each in chosen.items()
+            if _is_left_out(survey, router, area, prefix, seniors, heard)
+        }
+        translations, condensed = _translations(router, area, left_out)
+        wanted += translations
+        discards |= condensed
+        if area.signed and (seniors or area.nssa.translator == "always"):
+            unyielding |= {each._replace(terms=_offered_terms(router, each.terms)) for each in translations}
     router.routes = (
         {prefix: path for prefix, (path, _) in chosen.items()}
         | dict.fromkeys(discards | router.active_ranges, DISCARDED)
@@ -56,7 +71,10 @@ def _recalculate(survey, router):
     for external in sorted(wanted, key=lambda external: external.terms[:2]):
         best.setdefault((external.prefix, external.signed, external.nssa), external)
     offers = [each._replace(terms=_offered_terms(router, each.terms)) for each in best.values()]
-    before, router.externals = router.externals, {e for e in offers if not _yields(router, e, heard)}
+    before, router.externals = (
+        router.externals,
+        {e for e in offers if e in unyielding or not _yields(router, e, heard)},
+    )
     return router.externals != before
 
 
@@ -86,7 +104,7 @@ def _choose(survey, router, heard):
         if _is_unusable_default(router, external):
             continue
         metric_type, metric, forwarding = external.terms
-        way = _path_to_forwarding_address(survey, router, external) if forwarding else to_asbr
+        way = _path_to_forwarding_address(survey, router, external, asbr) if forwarding else to_asbr
         if way is None:
             continue
         if metric_type == 1:
@@ -113,11 +131,13 @@ def _is_unusable_default(router, external):
     return not external.propagate or (gives_default(area) and not gives_type_7_default(area))
 
 
-def _path_to_forwarding_address(survey, router, external):
+def _path_to_forwarding_address(survey, router, external, asbr):
     address = external.terms.forwarding
     areas = [area for area in router.areas if area.signed == external.signed]
     matches = sorted((each for each in router.internal if each.holds(address)), key=lambda each: -each.length)
     path = next(filter(None, (path_to_network(survey, router, prefix, areas) for prefix in matches)), None)
+    if external.signed:
+        path = _path_by_the_asbr(survey, router, external, asbr, path) or path
     if path is None or address in router.addresses:
         return None
     if external.nssa is None and router.configured[path.area].type != "normal":
@@ -125,6 +145,40 @@ def _path_to_forwarding_address(survey, router, external):
     if external.nssa is not None and (path.type, path.area) != (INTRA, external.nssa):
         return None
     return path._replace(hops=frozenset(hop._replace(address=hop.address or address) for hop in path.hops))
+
+
+def _path_by_the_asbr(survey, router, external, asbr, longest):
+    """docs/signed-areas.md: by a network of the ASBR's, or else by a summary from its side."""
+    around = Prefix(external.terms.forwarding, 32).supernets(shortest=1)
+    signed = [area for area in router.areas if area.signed]
+    normal = [area for area in signed if area.type == "normal"]
+    scope = normal if external.nssa is None else [router.configured[external.nssa]]
+    for prefix, area in itertools.product(around, scope):
+        area_map = survey.maps[area.id]
+        own = [cost for owner, cost, _ in area_map.networks.get(prefix, ()) if owner is asbr]
+        if own and area_map.path(router, asbr):
+            path = (
+                area_map.path(router, asbr, min(own))
+                if prefix.length == 32
+                else area_map.path_to_network(router, prefix)
+            )
+            return shortened(survey, router, path, prefix)
+    in_our_nssa = (
+        longest
+        and router.configured[longest.area].type != "normal"
+        and survey.maps[longest.area].path(router, asbr)
+    )
+    if external.nssa is not None or in_our_nssa:
+        return None
+    for prefix, area in itertools.product(around, normal):
+        area_map = survey.maps[area.id]
+        borders = [each for each in area_map.members if asbr.id in each.summaries.get(area.id, ())]
+        if reads(survey, router, area, prefix) and any(
+            prefix in each.summaries.get(area.id, ()) and area_map.path(router, each)
+            for each in ([asbr] if area_map.path(router, asbr) else borders)
+        ):
+            return path_to_network(survey, router, prefix, signed)
+    return None
 
 
 # Originating.
@@ -173,8 +227,10 @@ def _defer_backups(survey, router, imported, chosen, heard):
             continue
         del router.redistributed[prefix]
         ways = [
-            _path_to_forwarding_address(survey, router, external) if external.terms.forwarding else to_asbr
-            for external, _, to_asbr in heard
+            _path_to_forwarding_address(survey, router, external, asbr)
+            if external.terms.forwarding
+            else to_asbr
+            for external, asbr, to_asbr in heard
             if external == externals[0]
         ]
         is_far = all(preference(router, way) for way in ways)  # §16.4.1
@@ -249,12 +305,13 @@ def _yields(router, own, heard):
     )
 
 
-def _translates(survey, router, area):
-    """RFC 3101 §3.1."""
-    if area.type != "nssa" or not router.is_abr:
-        return False
-    return area.nssa.translator == "always" or not any(
-        other.is_abr
+def _seniors(survey, router, area):
+    """RFC 3101 §3.1: those that keep it from being the translator."""
+    return [
+        other
+        for other in survey.maps[area.id].members
+        if area.nssa.translator != "always"
+        and other.is_abr
         and (
             router.node.drained
             or any(cost < DRAINED_COST for _, cost, _ in survey.maps[area.id].links[other])
@@ -262,7 +319,23 @@ def _translates(survey, router, area):
         and survey.maps[area.id].path(router, other)
         and path_to_asbr(survey, router, other, area.signed)
         and (other.id > router.id or other.configured[area.id].nssa.translator == "always")
-        for other in survey.maps[area.id].members
+    ]
+
+
+def _is_left_out(survey, router, area, prefix, seniors, heard):
+    """docs/signed-areas.md: no senior has translated the prefix faithfully, or condensed it."""
+    originals = [
+        each.terms
+        for each, asbr, _ in heard
+        if (each.prefix, each.nssa) == (prefix, area.id)
+        if not each.terms.forwarding or _path_to_forwarding_address(survey, router, each, asbr)
+    ]
+    theirs = [each for each, asbr, _ in heard if asbr in seniors and each.signed and each.nssa is None]
+    return not any(
+        any(terms[:2] <= each[:2] and terms.forwarding in (0, each.forwarding) for each in originals)
+        if theirs_for == prefix
+        else theirs_for.length and theirs_for.covers(prefix) and not terms.forwarding
+        for theirs_for, terms, *_ in theirs
     )
 
 

@@ -30,9 +30,9 @@ def _recalculate(survey, router):
 def path_to_network(survey, router, prefix, areas):
     path = cheapest(survey.maps[area.id].path_to_network(router, prefix) for area in areas)
     if path is None and prefix not in router.active_ranges:  # §16.2 (3)
-        readable = [area for area in areas if _reads(survey, router, area, prefix)]
+        readable = [area for area in areas if reads(survey, router, area, prefix)]
         path = cheapest(_by_summary(survey, router, area, prefix) for area in readable)
-    return path and _shortened(survey, router, path, prefix)
+    return path and shortened(survey, router, path, prefix)
 
 
 def path_to_asbr(survey, router, asbr, signed):
@@ -41,10 +41,10 @@ def path_to_asbr(survey, router, asbr, signed):
     for area in router.areas if asbr is not router and asbr.is_asbr else ():
         if area.signed == signed and area.type == "normal":
             path = survey.maps[area.id].path(router, asbr)
-            if path is None and _reads(survey, router, area, asbr.id):
+            if path is None and reads(survey, router, area, asbr.id):
                 path = _by_summary(survey, router, area, asbr.id)
             if path:
-                paths.append(_shortened(survey, router, path, asbr.id))
+                paths.append(shortened(survey, router, path, asbr.id))
     return min(paths, key=lambda path: (preference(router, path), path.cost, -path.area), default=None)
 
 
@@ -53,7 +53,7 @@ def preference(router, path):
     return not (router.settings.rfc1583_compatibility or (path.type == INTRA and path.area != BACKBONE))
 
 
-def _reads(survey, router, area, destination):
+def reads(survey, router, area, destination):
     """RFC 3509 §2.2."""
     if not router.is_abr:
         return True
@@ -93,7 +93,7 @@ def _by_summary(survey, router, area, destination):
     )
 
 
-def _shortened(survey, router, path, destination):
+def shortened(survey, router, path, destination):
     """§16.3. A signed backbone has no unsigned transit area: that is a configuration error."""
     for area in router.areas if router.is_abr and path.area == BACKBONE else ():
         if survey.maps[area.id].is_transit_for(router):

@@ -1,0 +1,178 @@
+"""Signed external routes that others send to us, and that we could only send back.
+
+A router ignores an LSA whose forwarding address is its own, or one that it summarises and cannot use. The
+others do not. If it then follows another OSPF route, the traffic loops, and any ASBR can arrange that. So
+we discard it. The same LSA is honest where the host has a way out of its own, which no other router can
+know. That is why this is decided here, and not in the routing table.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from ospfsigd.common.addresses import Prefix, is_routable
+from ospfsigd.common.host_routes import in_use
+from ospfsigd.common.work import WorkQueue
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.host.export import Export
+from ospfsigd.protocol.host.picture import HostPicture
+from ospfsigd.protocol.host.static_routes import StaticRoutes
+from ospfsigd.protocol.structures.area import Area
+from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
+from ospfsigd.routing.incremental.area_routes import AreaRoutes
+from ospfsigd.routing.incremental.offers import Exit
+from ospfsigd.routing.incremental.table import RoutingTable
+from ospfsigd.routing.route import NextHop, PathType, Route, external_route
+from ospfsigd.routing.spf import FirstHop, shortest_paths
+from ospfsigd.wire.bodies import ExternalBody
+from ospfsigd.wire.lsa import LS_INFINITY
+
+BATCH = 200
+EXIT_BATCH = 20
+_ANY_HOP = frozenset((NextHop(1, 0, "", 0),))
+
+
+class DeadEnds:
+    def __init__(
+        self,
+        context: Context,
+        areas: Mapping[int, Area],
+        table: RoutingTable,
+        picture: HostPicture,
+        statics: StaticRoutes,
+        export: Export,
+        summarises: Callable[[int, Area], bool],
+    ) -> None:
+        """`summarises` says whether we tell an area of a way to an address."""
+        self._context = context
+        self._areas = areas
+        self._table = table
+        self._picture = picture
+        self._statics = statics
+        self._export = export
+        self._summarises = summarises
+        self._sees_all_host_routes = True
+        self._senders: dict[Exit, frozenset[int]] = {}  # the areas whose routers can use what we cannot
+        self._watched: set[Prefix] = set()  # those whose fate rests on more than their own route
+        self._distances: dict[tuple[int, Vertex], dict[Vertex, int]] = {}  # from a neighbor, in its area
+        self._needs_review = False
+        self._stale_exits: WorkQueue[Exit] = WorkQueue()
+        self._stale: WorkQueue[Prefix] = WorkQueue()
+
+    @property
+    def busy(self) -> bool:
+        return self._needs_review or bool(self._stale or self._stale_exits)
+
+    def routes_changed(self, prefixes: Iterable[Prefix]) -> None:
+        """OSPF's or the host's. There may be none, when only the topology has changed."""
+        if self._senders or self._watched or self._table.external.offers.unusable:
+            self._needs_review = True
+            self._distances = {}
+            self._stale.extend(prefixes if self._senders else ())
+
+    def set_sees_all_host_routes(self, sees_all: bool) -> None:
+        """In a large table we cannot tell that the host has no way out, so nothing is discarded."""
+        if sees_all != self._sees_all_host_routes:
+            self._sees_all_host_routes = sees_all
+            self.routes_changed(())
+
+    def work(self) -> None:
+        if self._needs_review and not (self._stale or self._stale_exits):
+            self._needs_review = False
+            self._stale_exits.extend(self._table.external.offers.unusable | self._senders)
+            self._stale.extend(self._watched)
+        for way_out in self._stale_exits.take(EXIT_BATCH):
+            former, senders = self._senders.pop(way_out, frozenset()), self._areas_that_use(way_out)
+            if senders:
+                self._senders[way_out] = senders
+            if senders != former:
+                self._stale.extend(way_out.listed())
+        dead_ends, changed = self._export.dead_ends, []
+        for prefix in self._stale.take(BATCH):
+            former_exit, found = dead_ends.pop(prefix, None), self._dead_end(prefix)
+            if found:
+                dead_ends[prefix] = found
+            if bool(found) != bool(former_exit):
+                changed.append(prefix)
+        self._export.routes_changed(changed)
+
+    def _areas_that_use(self, way_out: Exit) -> frozenset[int]:
+        external, address = self._table.external, way_out.forwarding
+        if way_out not in external.offers.unusable:
+            return frozenset()
+        _, route = external.match(way_out) or (None, None)
+        own = route if address in external.own_addresses else None
+        if way_out.nssa:
+            is_inside = own and own.type is PathType.INTRA_AREA and own.area == way_out.nssa.id
+            return frozenset((way_out.nssa.id,) if is_inside else ())
+        is_border = self._table.internal.is_border_router
+        return frozenset(
+            area.id
+            for area in self._areas.values()
+            if area.routes.signed and area.routes.takes_externals
+            if (own and (own.area == area.id or not is_border)) or self._summarises(address, area)
+        )
+
+    def _dead_end(self, prefix: Prefix) -> Exit | None:
+        self._watched.discard(prefix)
+        route = self._table.routes.get(prefix)
+        if (route and route.type < PathType.EXTERNAL_1) or not is_routable(prefix):
+            return None
+        for lsa, way_out in self._table.external.offers.of(prefix).items():
+            senders = self._senders.get(way_out)
+            if not senders or (route and all(hop.area not in senders for hop in route.next_hops)):
+                continue
+            body = ExternalBody.decode(lsa.body)
+            if body.metric == LS_INFINITY:
+                continue
+            self._watched.add(prefix)
+            onward = self._onward_route(prefix)
+            for hop in onward.next_hops if onward else ():
+                if hop.area in senders and (onward is not route or self._returns(prefix, hop, body, way_out)):
+                    return way_out
+        return None
+
+    def _onward_route(self, prefix: Prefix) -> Route | None:
+        """The route that the kernel would use for it, if that is one of OSPF's."""
+        kernel = self._context.settings.kernel
+        for each in prefix.supernets() if self._sees_all_host_routes else ():
+            own = in_use(self._picture.routes.get(each, ()), kernel.table)
+            if each in self._statics.winners or each in self._picture.connected:
+                return None
+            route = self._table.routes.get(each)
+            if route and not self._export.why_not(each, route):
+                return None if own and own.metric <= kernel.metric else route
+            if own:
+                return None
+        return None
+
+    def _returns(self, prefix: Prefix, hop: NextHop, body: ExternalBody, way_out: Exit) -> bool:
+        """Whether the next router likes the LSA that we ignore as much as the one that we follow."""
+        external, area = self._table.external, self._areas[hop.area]
+        neighbors = (each for each in area.scope.neighbors() if each.address == hop.address)
+        router = next((each.router_id for each in neighbors), 0)
+        winners = external.winners(prefix)
+        if not winners or any(lsa.router == router for lsa, _, _ in winners):  # it has a way out of its own
+            return False
+        lsa, its_exit, _ = winners[0]
+        followed = external.ranked_route(prefix, lsa, its_exit)
+        path = self._path_from(router, area.routes, way_out)
+        if followed is None or path is None:
+            return True
+        ignored, _ = external_route(path, way_out.asbr, body, self._table.internal.rfc1583_compatibility)
+        *terms, cost = followed[0]
+        if any(each.asbr == way_out.asbr for _, each, _ in winners):  # it may have named that router too
+            return ignored[:2] <= followed[0][:2]
+        return ignored <= (*terms, cost - area.routes.tree.cost.get(router | ROUTER_VERTEX, 0))
+
+    def _path_from(self, router: int, area: AreaRoutes, way_out: Exit) -> Route | None:
+        """A neighbor's to the forwarding address. If that lies in another area, only as far as us."""
+        graph, vertex = area.graph, router | ROUTER_VERTEX
+        if (area.id, vertex) not in self._distances:
+            links = frozenset(FirstHop(*edge, _ANY_HOP) for edge in graph.edges.get(vertex, {}).items())
+            self._distances[area.id, vertex] = shortest_paths(graph, router, links).cost
+        distances = self._distances[area.id, vertex]
+        found = self._table.external.match(way_out)
+        owners = graph.owners.get(found[0]) if found else None
+        ends = owners or {self._context.id | ROUTER_VERTEX: 0}
+        costs = [distances[end] + metric for end, metric in ends.items() if end in distances]
+        path_type = PathType.INTRA_AREA if owners else PathType.INTER_AREA
+        return Route(path_type, min(costs), _ANY_HOP, area.id, True, frozenset()) if costs else None

@@ -1,0 +1,38 @@
+"""Which prefix leads to a signed LSA's forwarding address.
+
+By a longest match (RFC 2328 §16.4 (3)), whoever advertised a longer prefix around the address would get the
+external route's traffic, with no right to that route. So the prefix is one that the ASBR is attached to or,
+from another area, one that comes from the border routers that lead to the ASBR. Only an address that has
+neither is left to the longest match.
+"""
+
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, transit_addresses
+from ospfsigd.wire.certificate import ROLE_ABR
+
+
+def attached_network(graph: Graph, asbr: int, address: int) -> Prefix | None:
+    """The longest of the ASBR's stub and transit networks that holds the address."""
+    vertex = asbr | ROUTER_VERTEX
+    lans = [
+        lan for lan, _ in transit_addresses(graph.routers.get(asbr)) if vertex in graph.edges.get(lan, ())
+    ]
+    networks = [graph.prefixes.get(each, {}) for each in (vertex, *lans)]
+    for prefix in Prefix(address, 32).supernets(shortest=1):
+        if any(prefix in each for each in networks):
+            return prefix
+    return None
+
+
+def is_own_host(graph: Graph, asbr: int, prefix: Prefix) -> bool:
+    """Others may share a network with the ASBR, but its own host route leads only to itself."""
+    return prefix.length == 32 and prefix in graph.prefixes.get(asbr | ROUTER_VERTEX, ())
+
+
+def may_be_behind(lsa: Lsa, address: int) -> bool:
+    """Whether the address can be on the ASBR's side of a border. If not, it names a gateway elsewhere."""
+    certificate = lsa.signer
+    if certificate is None or certificate.role & ROLE_ABR:  # a translator
+        return True
+    return any(each.holds(address) for each in certificate.allowance.links)
