@@ -10,7 +10,7 @@ from ospfsigd.config.settings import AreaType, DefaultRoute
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.last_resort import CUT_OFF_EXTERNAL, last_resort_external
-from ospfsigd.routing.route import PathType, Route
+from ospfsigd.routing.route import BACKBONE, PathType, Route
 from ospfsigd.wire.bodies import ExternalBody
 
 NSSA_DEFAULT_COST = 1_000_000  # above any metric that people choose, and below a drained router's
@@ -26,6 +26,15 @@ def summary_default(area: AreaRoutes, own_route: Route | None) -> int | None:
     ):
         return None
     return default.cost
+
+
+def least_default_cost(area: AreaRoutes, internal: InternalRoutes) -> int:
+    """In a transit area, others take a summary's metric for a distance, and would cut through us (§16.3)."""
+    if area not in internal.transit_areas or DEFAULT_ROUTE not in internal.routes:
+        return 0
+    backbone = internal.areas[BACKBONE]
+    onward = backbone.best_summary(backbone.summaries.get(DEFAULT_ROUTE))
+    return 0 if onward is None else onward.cost
 
 
 def type_7_default(

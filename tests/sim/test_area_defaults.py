@@ -156,3 +156,18 @@ def test_a_drained_exit_inside_an_nssa_is_left_without_a_loop(unsigned):
     unsigned.converge()
     assert middle.via(DEFAULT) == {"abr"}
     check_no_loops(unsigned)
+
+
+def test_a_default_for_a_transit_area_is_no_shortcut_to_the_backbones(net):
+    near, giver, far = net.routers("near giver far")
+    net.link(near, giver, cost=20)
+    net.lan(near, giver, far, area=1, cost=1)
+    net.virtual_link(near, far, 1)
+    source = net.add("source")
+    net.link(far, source, cost=5)
+    source.add_stub("172.16.0.1/24", area=2)
+    source.area(0, default_route={"cost": 2})
+    giver.area(1, default_route={"cost": 2})
+    net.start()
+    assert near.via(DEFAULT) == {"far"}
+    check_no_loops(net)

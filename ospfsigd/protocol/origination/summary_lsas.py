@@ -11,7 +11,7 @@ from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.protocol.origination.readiness import FIB_PATIENCE
 from ospfsigd.protocol.structures.area import Area
-from ospfsigd.routing.defaults import summary_default
+from ospfsigd.routing.defaults import least_default_cost, summary_default
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.last_resort import cut_off, last_resort
 from ospfsigd.routing.summaries import Summaries
@@ -118,6 +118,8 @@ class SummaryLsas:
             if gets_type_7_default(area, self._internal):
                 return None
             cost = summary_default(area.routes, self._table.routes.get(prefix))
+            if cost is not None:
+                cost = max(cost, least_default_cost(area.routes, self._internal))
             has_rival = area.routes.best_summary(area.routes.summaries.get(prefix))
             if cost is not None and has_rival and not self._internal.reaches_backbone:
                 return cut_off(cost)

@@ -128,9 +128,11 @@ def _summaries(survey, router, target):
     if gives_default(target) and not gives_type_7_default(target):
         has_rival = _by_summary(survey, router, target, DEFAULT_ROUTE)
         cut_off = has_rival and not survey.has_backbone_neighbor(router)
-        metrics[DEFAULT_ROUTE] = offered(
-            router, target.default_route.cost if target.default_route else 1, cut_off
-        )
+        cost = target.default_route.cost if target.default_route else 1
+        if survey.maps[target.id].is_transit_for(router) and DEFAULT_ROUTE in router.internal:
+            onward = _by_summary(survey, router, router.configured[BACKBONE], DEFAULT_ROUTE)
+            cost = max(cost, onward.cost if onward else 0)
+        metrics[DEFAULT_ROUTE] = offered(router, cost, cut_off)
     for asbr in survey.routers if target.type == "normal" else ():
         path = path_to_asbr(survey, router, asbr, target.signed)
         if path and _may_tell(survey, router, path, target):
