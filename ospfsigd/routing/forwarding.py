@@ -14,11 +14,7 @@ from ospfsigd.wire.certificate import ROLE_ABR
 
 def attached_network(graph: Graph, asbr: int, address: int) -> Prefix | None:
     """The longest of the ASBR's stub and transit networks that holds the address."""
-    vertex = asbr | ROUTER_VERTEX
-    lans = [
-        lan for lan, _ in transit_addresses(graph.routers.get(asbr)) if vertex in graph.edges.get(lan, ())
-    ]
-    networks = [graph.prefixes.get(each, {}) for each in (vertex, *lans)]
+    networks = _networks_of(graph, asbr)
     for prefix in Prefix(address, 32).supernets(shortest=1):
         if any(prefix in each for each in networks):
             return prefix
@@ -36,3 +32,16 @@ def may_be_behind(lsa: Lsa, address: int) -> bool:
     if certificate is None or certificate.role & ROLE_ABR:  # a translator
         return True
     return any(each.holds(address) for each in certificate.allowance.links)
+
+
+def spans(graph: Graph, border: int, summary: Prefix) -> bool:
+    """A summary around its own sender's networks in this area, like a default, does not say on which side."""
+    networks = _networks_of(graph, border)
+    return any(summary.covers(prefix) and prefix != summary for each in networks for prefix in each)
+
+
+def _networks_of(graph: Graph, router: int) -> list[dict[Prefix, int]]:
+    vertex = router | ROUTER_VERTEX
+    lans = [lan for lan, _ in transit_addresses(graph.routers.get(router))]
+    joined = [lan for lan in lans if vertex in graph.edges.get(lan, ())]
+    return [graph.prefixes.get(each, {}) for each in (vertex, *joined)]

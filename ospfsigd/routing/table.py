@@ -13,7 +13,7 @@ from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.detours import take_detours
-from ospfsigd.routing.forwarding import attached_network, is_own_host, may_be_behind
+from ospfsigd.routing.forwarding import attached_network, is_own_host, may_be_behind, spans
 from ospfsigd.routing.graph import ROUTER_VERTEX, graph_of
 from ospfsigd.routing.ranges import Ranges
 from ospfsigd.routing.root import Root
@@ -240,7 +240,8 @@ def _summary_towards(
                 if area.flags.get(lsa.router, 0) & FLAG_E
                 else area.senders(Asbr(lsa.router, area.id))
             )
-            if not borders & area.senders(prefix):
+            senders = borders & area.senders(prefix)
+            if all(each != lsa.router and spans(area.graph, each, prefix) for each in senders):
                 continue
             route = table.get(prefix)
             if route and route.type is PathType.INTRA_AREA and route.area == area.id:

@@ -100,15 +100,18 @@ def test_a_copy_of_an_nssa_asbrs_loopback_draws_no_external(signed, area, cost):
     assert all(ends(node) == {"asbr"} for node in honest)
 
 
-def test_a_gateway_away_from_the_asbr_is_reached_inside_anothers_range(net):
+@pytest.mark.parametrize(("around", "is_narrow"), [("10.0.0.0/8", False), ("10.7.0.0/16", True)])
+def test_a_gateway_away_from_the_asbr_is_reached_inside_anothers_range(net, around, is_narrow):
     asbr, border, near, gateway = *net.routers("asbr border"), *net.routers("near gateway", area=1)
     net.link(asbr, border)
     net.chain(border, near, gateway, area=1)
-    border.area(0, ranges=["10.0.0.0/8"])
+    border.area(0, ranges=[around])
+    border.add_stub("10.7.0.1/24")
     gateway.add_stub("10.7.7.7/24", area=1)
     gateway.add_static(OUTSIDE)
     asbr.redistribute(OUTSIDE, rules=[{"prefix": OUTSIDE, "forwarding_address": "10.7.7.7"}])
-    asbr.certify(role="asbr", ranges=[asbr.loopback, "10.1.1.0/24"], externals=[OUTSIDE])
+    if is_narrow:
+        asbr.certify(role="asbr", ranges=[asbr.loopback, "10.1.1.0/24"], externals=[OUTSIDE])
     net.start()
     assert ends(border) == ends(near) == {"gateway"}
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.routing.forwarding import attached_network, is_own_host
+from ospfsigd.routing.forwarding import attached_network, is_own_host, spans
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.route import BACKBONE, PathType, Route, cheaper, preference
 from ospfsigd.wire.bodies import FLAG_E
@@ -93,7 +93,8 @@ class InternalRoutes:
         for prefix in Prefix(address, 32).supernets(shortest=1):
             for area, routers in borders.items():
                 offers = area.summaries.get(prefix)
-                if not offers or not _senders(area, offers) & routers:
+                senders = _senders(area, offers) & routers if offers else set()
+                if all(each != asbr and spans(area.graph, each, prefix) for each in senders):
                     continue
                 route = self.calculate(prefix, areas)
                 if route and route.type is PathType.INTRA_AREA and route.area == area.id:

@@ -174,11 +174,20 @@ def _path_by_the_asbr(survey, router, external, asbr, longest):
         area_map = survey.maps[area.id]
         borders = [each for each in area_map.members if asbr.id in each.summaries.get(area.id, ())]
         if reads(survey, router, area, prefix) and any(
-            prefix in each.summaries.get(area.id, ()) and area_map.path(router, each)
+            prefix in each.summaries.get(area.id, ())
+            and area_map.path(router, each)
+            and (each is asbr or not _spans(area_map, each, prefix))
             for each in ([asbr] if area_map.path(router, asbr) else borders)
         ):
             return path_to_network(survey, router, prefix, signed)
     return None
+
+
+def _spans(area_map, border, summary):
+    inside = (
+        owners for prefix, owners in area_map.networks.items() if summary.covers(prefix) and prefix != summary
+    )
+    return any(owner is border for owners in inside for owner, _, _ in owners)
 
 
 # Originating.
