@@ -13,6 +13,10 @@ OUTSIDE, INSIDE_IT = "192.0.2.0/24", "192.0.2.1"
 HOST_MASK = 0xFFFFFFFF
 
 
+def soak(*values):
+    return pytest.param(*values, marks=pytest.mark.soak)
+
+
 def ends(node, *trail):
     """The names of the routers at which packets for OUTSIDE end, on every equal path."""
     assert node not in trail, f"they go round {[*trail, node]}"
@@ -62,7 +66,7 @@ def three_areas(net, area_type):
     return asbr, lan, {1: inner, 0: core, 2: far}
 
 
-@pytest.mark.parametrize("area_type", ["nssa", "normal"])
+@pytest.mark.parametrize("area_type", ["nssa", soak("normal")])
 @pytest.mark.parametrize(
     ("lie", "area"),
     [(as_a_stub, 1), (as_a_stub, 0), (as_a_stub, 2), (as_a_network, 1), (as_a_summary, 0), (as_a_summary, 2)],
@@ -84,7 +88,7 @@ def test_a_longer_prefix_around_a_forwarding_address_draws_no_external(signed, a
     assert {node: node.kernel.get(Prefix.parse(OUTSIDE)) for node in honest} == before
 
 
-@pytest.mark.parametrize("cost", [1, 1000])
+@pytest.mark.parametrize("cost", [1, soak(1000)])
 @pytest.mark.parametrize("area", [1, 0])
 def test_a_copy_of_an_nssa_asbrs_loopback_draws_no_external(signed, area, cost):
     asbr, _, _ = three_areas(signed, "nssa")
@@ -211,7 +215,9 @@ def test_a_type_7_lsa_makes_no_loop(signed):
     assert ends(core) == {"victim"}
 
 
-@pytest.mark.parametrize("own", [OUTSIDE, "192.0.0.0/16", "0.0.0.0/0", "configured", "connected"])
+@pytest.mark.parametrize(
+    "own", [soak(OUTSIDE), soak("192.0.0.0/16"), "0.0.0.0/0", "configured", soak("connected")]
+)
 def test_a_gateway_that_runs_ospf_keeps_its_own_way_out(net, own):
     asbr, gateway, uplink = net.routers("asbr gateway uplink")
     lan = net.lan(asbr, gateway, uplink)

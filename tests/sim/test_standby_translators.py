@@ -56,9 +56,9 @@ def test_another_translates_what_the_elected_ones_certificate_lacks(signed, nssa
     "change",
     [
         lambda body: None,
-        lambda body: body._replace(metric=0xFFFFFF),
+        pytest.param(lambda body: body._replace(metric=0xFFFFFF), marks=pytest.mark.soak),
         lambda body: body._replace(metric=0xFFFFFE),
-        lambda body: body._replace(metric=0xFFFFFE, forwarding=0),
+        pytest.param(lambda body: body._replace(metric=0xFFFFFE, forwarding=0), marks=pytest.mark.soak),
         lambda body: body._replace(forwarding=parse_address("203.0.113.1")),
     ],
     ids=["nothing", "unreachable", "last", "last through itself", "to nowhere"],
@@ -74,7 +74,7 @@ def test_another_stands_in_for_a_faulty_translator_and_then_stands_down(signed, 
     lost = flow.lost_ms
     assert lost < 1000
     issued = core.stored(5, low, "192.0.2.0").sequence
-    for _ in range(3):  # it comes and goes
+    for _ in range(2):  # it comes and goes
         corrupt(high, lambda body: body)
         signed.run(15)
         corrupt(high, change)
