@@ -12,9 +12,10 @@ from tests.chaos.topology import areas_of
 
 
 class Storm:
-    def __init__(self, network, rng, log, terms=None):
+    def __init__(self, network, rng, log, terms=None, hostile=False):
         """`terms` has the ranges of each router that is not certified for every address."""
         self.net, self.rng, self.log = network, rng, log
+        self.hostile = hostile
         self.nodes = list(network.nodes.values())
         self.terms = terms or {node: {} for node in self.nodes}
         self.changing_te_key = False
@@ -177,7 +178,7 @@ def change_stub_area(storm):
         for area in [area for area in areas_of(node) if area["type"] != "normal"]:
             changes = {"summaries": storm.rng.random() < 0.7}
             if area["type"] == "nssa":
-                changes["nssa"] = topology.random_nssa(storm.rng)
+                changes["nssa"] = topology.random_nssa(storm.rng, storm.hostile)
             area.update(changes)
             storm.reload(node, f"area {area['id']} has {changes}")
     yield 0

@@ -37,7 +37,9 @@ class Scenario:
             self.network.workers = {"room": 2, "failing": 0.1, "silent": 0.05}
         self._hostility = Hostility(self.network, self._rng, self.log) if hostile else None
         self._faulty = self._hostility.faulty if hostile else None
-        self._storm = faults.Storm(self.network, self._rng, self.log, hostile and self._hostility.terms)
+        self._storm = faults.Storm(
+            self.network, self._rng, self.log, hostile and self._hostility.terms, hostile
+        )
         self._faults = faults.FAULTS | (self._hostility.faults if hostile else {})
         self.traffic = hashlib.sha256()  # of every packet and its time, to compare a replay with
         self.network.watchers.append(self._note)
@@ -69,7 +71,7 @@ class Scenario:
                 self._faulty.start()
             self._settle()
             if self._hostility:
-                self._hostility.besiege()
+                self._hostility.besiege(self._storm)
             self._rest()
 
     def _blow(self, seconds):
@@ -85,20 +87,17 @@ class Scenario:
         self._check(rested=False)
 
     def _rest(self):
-        """Long enough for every LSA to be refreshed or to age out. A faulty router goes on tampering."""
+        """Long enough for every LSA to be refreshed or to age out. A hostile seed's is mostly short."""
         watch = None if self._faulty else flooding_checks.QuietWatch(self.network)
-        self.network.run(MAX_AGE - SETTLING_TIME + 2 * topology.DEAD_INTERVAL)
+        is_short = self._faulty and self._rng.random() < 0.9
+        self.network.run(SETTLING_TIME if is_short else MAX_AGE - SETTLING_TIME + 2 * topology.DEAD_INTERVAL)
         self._check(rested=True)
         if watch:
             watch.finish()
 
     def _check(self, rested):
         self.log("checking")
-        survey = (
-            oracle.Survey(self.network, without=self._faulty)
-            if self._faulty
-            else oracle.predict(self.network)
-        )
+        survey = self._hostility.survey() if self._hostility else oracle.predict(self.network)
         self._check_databases(survey, everything=rested and not self._faulty)
         for node in self.network.running:
             check_table(node)

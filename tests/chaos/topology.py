@@ -13,7 +13,7 @@ GATEWAY = 200  # the host on each LAN that static routes can point at
 
 
 def build(rng, flavour, hostile=False):
-    """`flavour` is signed, unsigned or mixed. A hostile network has no link keys and no virtual links."""
+    """`flavour` is signed, unsigned or mixed. A hostile network has no setting that adds safety."""
     return _Builder(rng, flavour, hostile).build()
 
 
@@ -26,11 +26,14 @@ def is_uniform(node):
     return len({area["signed"] for area in areas_of(node)}) == 1
 
 
+def possible_ranges(area_id):
+    return [f"10.{area_id}.0.0/{length}" for length in (16, 17, 22)]
+
+
 def random_ranges(rng, area_id):
-    prefixes = [f"10.{area_id}.0.0/{length}" for length in (16, 17, 22)]
     return [
         {"prefix": prefix, "advertise": rng.random() < 0.85, "cost": rng.choice((None, None, 4))}
-        for prefix in rng.sample(prefixes, rng.choice((0, 0, 1, 1, 2)))
+        for prefix in rng.sample(possible_ranges(area_id), rng.choice((0, 0, 1, 1, 2)))
     ]
 
 
@@ -39,8 +42,9 @@ def random_aggregates(rng):
     return [{"prefix": prefix, "advertise": rng.random() < 0.85} for prefix in prefixes]
 
 
-def random_nssa(rng):
-    return {"translator": rng.choice(("candidate", "candidate", "always")), "ranges": random_aggregates(rng)}
+def random_nssa(rng, hostile=False):
+    translator = rng.choice(("candidate", "candidate", "candidate" if hostile else "always"))
+    return {"translator": translator, "ranges": random_aggregates(rng)}
 
 
 def random_terms(rng):
@@ -137,7 +141,7 @@ class _Builder:
         inside = self.new_routers(area_id, rng.randint(1, 3 if self.large else 2))
         # The configuration check refuses a signed backbone's virtual link through an unsigned area.
         can_be_transit = area_type == "normal" and (signed or not self.net.areas[0]["signed"])
-        is_transit = can_be_transit and not self.hostile and self.chance(0.55)
+        is_transit = can_be_transit and self.chance(0.55)
         if is_transit:
             self.transit_areas.add(area_id)
         self.wire(area_id, borders + inside + self.guests(area_id))
@@ -227,7 +231,7 @@ class _Builder:
             node.config["rfc1583_compatibility"] = compatible
             for area in areas_of(node) if node in self.backbone and len(areas_of(node)) > 1 else ():
                 if area["type"] == "nssa":
-                    area["nssa"] = random_nssa(rng)
+                    area["nssa"] = random_nssa(rng, self.hostile)
                 if area["type"] != "normal":
                     area["summaries"] = self.chance(0.7)
                     area["default_route"] = {"cost": self.cost(), "metric_type": rng.choice((1, 2))}

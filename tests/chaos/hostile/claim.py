@@ -5,8 +5,8 @@ import itertools
 import math
 from typing import NamedTuple
 
-from ospfsigd.common.addresses import Prefix
-from tests.chaos.hostile.layout import sole_external
+from ospfsigd.common.addresses import Prefix, parse_address
+from tests.chaos.hostile.layout import LAN_COST, own_lan, sole_external
 from tests.chaos.oracle import Survey, add_external_routes, add_internal_routes
 from tests.chaos.oracle.paths import BACKBONE
 from tests.chaos.topology import areas_of
@@ -14,22 +14,56 @@ from tests.chaos.topology import areas_of
 
 class Destination(NamedTuple):
     owner: object  # a RouterModel
-    address: int
+    prefix: Prefix
+    is_external: bool = False
 
     @property
-    def is_external(self):
-        return self.address != self.owner.id
+    def address(self):
+        return self.prefix.network + (self.prefix.length < 32)
 
 
 class Claim:
-    def __init__(self, network, faulty):
-        self._network, self._faulty = network, faulty
+    def __init__(self, network, faulty, summarises):
+        """`summarises`: the faulty router is a border router, and advertises what it is certified for."""
+        self._network, self._faulty, self._summarises = network, faulty, summarises
         self.survey = Survey(network, without=faulty)
+        virtual_links = [
+            (node.id, parse_address(link["router_id"]), area["id"])
+            for node in network.nodes.values()
+            for area in areas_of(node)
+            for link in area.get("virtual_links") or ()
+        ]
+        self.transit_areas = {area_id for _, _, area_id in virtual_links}
+        exposed = [(near, far) for near, far, area_id in virtual_links if self._can_cut(near, far, area_id)]
+        self.exposed = {
+            *exposed,
+            *((far, near) for near, far in exposed),
+        }  # virtual links, by their ends' IDs
+        self.can_draw = functools.cache(self._can_draw)
+
+    def _can_cut(self, near_id, far_id, area_id):
+        """Whether a virtual link's packets could cross the faulty router, or one of its LANs."""
+        near, far = self.survey.by_id.get(near_id), self.survey.by_id.get(far_id)
+        return near and far and self._is_on_the_way(near, area_id, far, or_its_lans=True)
+
+    def without_exposed_links(self):
+        """The survey, for what must be flooded whatever the faulty router does."""
+        backbone = self.survey.maps[BACKBONE]
+        for near, links in backbone.links.items():
+            links[:] = [
+                (far, cost, hops)
+                for far, cost, hops in links
+                if (near.id, far.id) not in self.exposed or all(hop.area == BACKBONE for hop in hops)
+            ]
+        backbone.measure()
+        return self.survey
+
+    @functools.cached_property
+    def owed(self):
+        """What would arrive, on every equal path, if the faulty router were switched off."""
         add_internal_routes(self.survey)
         add_external_routes(self.survey)
-        self.can_draw = functools.cache(self._can_draw)
-        # What would arrive, on every equal path, if the faulty router were switched off.
-        self.owed = [
+        return [
             (source, destination)
             for destination in self._destinations()
             for source in self.survey.routers
@@ -38,19 +72,11 @@ class Claim:
 
     def _destinations(self):
         for router in self.survey.routers:
-            yield Destination(router, router.id)
+            yield Destination(router, Prefix(router.id, 32))
+            yield Destination(router, own_lan(router.node))
             external = Prefix.parse(sole_external(router.node))
-            if external in router.redistributed and not any(map(self._can_stop_translation, router.areas)):
-                yield Destination(router, external.network)
-
-    def _can_stop_translation(self, area):
-        """RFC 3101 §3.1: a border router leaves the work to any other that seems better placed."""
-        if area.type != "nssa" or not self._is_in(self._faulty, area.id):
-            return False
-        borders = [self.survey.by_id.get(node.id) for node in self._honest_in(area.id)]
-        pairs = itertools.pairwise(borders)
-        is_whole = all(borders) and all(self.survey.maps[area.id].joins(*pair) for pair in pairs)
-        return "abr" in self._faulty.role or not is_whole
+            if external in router.redistributed:
+                yield Destination(router, external, is_external=True)
 
     def _would_arrive(self, router, destination, trail):
         if router is destination.owner:
@@ -74,20 +100,26 @@ class Claim:
     def highest_cost(self, router, destination):
         """Inside an area it can add paths, but take none away."""
         home = self._home_of(destination.owner)
-        return math.inf if destination.is_external else self._distance(router, destination.owner, home)
+        if destination.is_external or (home == BACKBONE and self.exposed):
+            return math.inf
+        return self._distance(router, destination.owner, home) + LAN_COST * (destination.prefix.length < 32)
 
     def _can_draw(self, router, destination):
         """Whether some true link of the faulty router, at some metric, could change this router's choice."""
         owner, areas = destination.owner, [area.id for area in router.areas]
         is_near = self.highest_cost(router, destination) < math.inf
-        if not is_near and self._is_its_only_backbone_neighbor(router):
+        if not is_near and (self._summarises or self.exposed or self._is_its_only_backbone_neighbor(router)):
             return True
         for area_id in areas:
+            # RFC 2328 §16.3: a transit area's summaries can shorten a path inside the backbone.
+            is_shortcut = area_id in self.transit_areas and self._home_of(owner) == BACKBONE
+            if is_shortcut and self._summarises and self._is_in(self._faulty, area_id):
+                return True
             targets = [
                 node
                 for node in self._honest_in(area_id)
                 if (node is owner.node and (destination.is_external or area_id == self._home_of(owner)))
-                or (not is_near and "abr" in node.role and node is not router.node)
+                or ((is_shortcut or not is_near) and "abr" in node.role and node is not router.node)
             ]
             if any(self._is_on_the_way(router, area_id, target) for target in targets):
                 return True
@@ -98,7 +130,7 @@ class Claim:
         is_wired = any(port.router is router for port in self._ports_facing_it(BACKBONE))
         return router.is_abr and is_wired and not self.survey.has_backbone_neighbor(router)
 
-    def _is_on_the_way(self, router, area_id, target):
+    def _is_on_the_way(self, router, area_id, target, or_its_lans=False):
         ports, target = self._ports_facing_it(area_id), self.survey.by_id.get(target.id)
         entries = [port for port in ports if self._is_joined(router, port.router, area_id)]
         if not self._is_joined(router, target, area_id):
@@ -110,7 +142,7 @@ class Claim:
             + self._distance(leaving.router, target, area_id)
             <= honest
             for entry, leaving in itertools.product(entries, ports)
-            if entry.link.name != leaving.link.name or self._needs_it_as_dr(entry, ports)
+            if or_its_lans or entry.link.name != leaving.link.name or self._needs_it_as_dr(entry, ports)
         )
 
     @staticmethod

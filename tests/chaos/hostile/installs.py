@@ -35,8 +35,9 @@ def _has_no_links(lsa):
 
 
 class Installs:
-    def __init__(self, faulty):
-        self._faulty = faulty
+    def __init__(self, faulty, uncertified):
+        """`uncertified` will hold what it signs beyond its certificate, without the age."""
+        self._faulty, self._uncertified = faulty, uncertified
         self._signed = {}  # each instance, with the areas that it was signed for
         self._latest = {}  # by area and LSA
         self._highest = {}  # sequence numbers, by router and then area, LSA and public key
@@ -64,6 +65,9 @@ class Installs:
         def checked_install(flooding, scope, lsa, sender=None):
             if self._faulty.id not in (lsa.router, scope.context.id):
                 self._check_stored(scope, lsa, sender)
+            elif scope.context.id != self._faulty.id:
+                is_allowed = lsa.raw[2:] not in self._uncertified
+                require("overreach", is_allowed, f"{describe_key(lsa.key)} is stored, but is not certified")
             return install(flooding, scope, lsa, sender)
 
         with (

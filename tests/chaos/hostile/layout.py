@@ -1,11 +1,11 @@
-"""Wiring a faulty router into a network, and certifying every router for no more than it needs."""
+"""Wiring a faulty router into a network, and giving the others something to lose."""
 
-from ospfsigd.common.addresses import dotted
-from tests.chaos.topology import COSTS, areas_of
+from ospfsigd.common.addresses import Prefix, dotted
+from tests.chaos.topology import COSTS, GATEWAY, areas_of
 
 OWN_EXTERNAL = "203.0.113.0/24"  # the only one that the faulty router may be certified for
+LAN_COST = 1
 COSTS_TO_IT = (1, 1, 3, 50, 50, 50)  # the dearer its links, the less it can draw, and the more is judged
-EVERYTHING = ("0.0.0.0/0",)
 
 
 def add_faulty_router(network, rng):
@@ -24,9 +24,29 @@ def add_faulty_router(network, rng):
                 network, rng, area_id, faulty, rng.sample(members, min(len(members), rng.choice((2, 3))))
             )
     for node in honest:
-        if "redistribute" in node.config:
-            node.add_static(sole_external(node))
+        _add_destinations(node, faulty)
     return faulty
+
+
+def _add_destinations(node, faulty):
+    node.add_stub(f"{dotted(own_lan(node).network + 1)}/24", area=areas_of(node)[0]["id"], cost=LAN_COST)
+    if "redistribute" in node.config:
+        node.add_static(sole_external(node))
+        shared = [each for each in node.ports.values() if len(each.ports) > 2 and each.name in faulty.links]
+        for lan in shared[:1]:
+            node.add_static(
+                str(shared_external(node)), via=dotted(Prefix.parse(lan.prefix).network + GATEWAY)
+            )
+
+
+def own_lan(node):
+    """No other router is on it. Some are inside their area's /17."""
+    return Prefix.parse(f"10.{areas_of(node)[0]['id']}.{124 + int(node.name[1:])}.0/24")
+
+
+def shared_external(node):
+    """Its gateway is on a LAN of the faulty router."""
+    return Prefix.parse(f"198.19.{node.id & 0xFF}.0/24")
 
 
 def sole_external(node):
@@ -39,12 +59,12 @@ def _next_prefix(network, area_id):
 
 
 def _add_link(network, rng, area_id, faulty, node):
-    unnumbered = {"unnumbered": True, "addresses": [None, None]} if rng.random() < 0.15 else {}
+    unnumbered = {"unnumbered": True, "addresses": [None, None]} if rng.random() < 0.3 else {}
     prefix = _next_prefix(network, area_id)
     link = network.link(faulty, node, area=area_id, prefix=prefix, priority=1, **unnumbered)
     node.interface(link.name)["cost"] = rng.choice(COSTS_TO_IT)
-    if unnumbered:
-        node.interface(link.name)["expected_routers"] = [dotted(faulty.id)]
+    if unnumbered and "virtual_links" in node.area(area_id):  # RFC 2328 §15: it needs an address in the area
+        node.add_stub(f"10.{area_id}.253.{len(network.segments)}/32", area=area_id)
 
 
 def _add_lan(network, rng, area_id, faulty, members):
@@ -53,17 +73,3 @@ def _add_lan(network, rng, area_id, faulty, members):
     faulty.interface(lan.name)["priority"] = rng.choice((0, 1, 9))
     for node in members:
         node.interface(lan.name)["cost"] = rng.choice(COSTS)
-
-
-def certify_tightly(network, faulty):
-    """Gives each router's terms. Honest border routers may pass on any route, and the faulty one none."""
-    terms = {}
-    for node in network.nodes.values():
-        subnets = {str(own.subnet) for link in node.links.values() for own in link.addresses}
-        terms[node] = {"ranges": sorted(subnets - {"127.0.0.0/8"})}
-        if node is faulty:
-            terms[node]["externals"] = [OWN_EXTERNAL]
-        else:
-            terms[node] |= {"summaries": EVERYTHING, "externals": EVERYTHING, "default_route": True}
-        node.certify(role=node.role, **terms[node])
-    return terms

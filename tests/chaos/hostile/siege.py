@@ -7,9 +7,11 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.wire.revocation import EVERY
 from tests.chaos.adversary import Adversary
-from tests.chaos.hostile import layout
+from tests.chaos.hostile import certificates, layout
 from tests.chaos.hostile.claim import Claim
+from tests.chaos.hostile.episodes import Episodes
 from tests.chaos.hostile.installs import Installs
+from tests.chaos.hostile.spoofing import Spoofer
 from tests.chaos.hostile.tricks import Tricks
 from tests.chaos.hostile.watches import (
     AdjacencyWatch,
@@ -29,11 +31,12 @@ class Hostility:
     def __init__(self, network, rng, log):
         self._network, self._rng, self._log = network, rng, log
         self.faulty = layout.add_faulty_router(network, rng)
-        self.terms = layout.certify_tightly(network, self.faulty)
-        self._installs = Installs(self.faulty)
+        self.terms = certificates.certify(network, self.faulty)
         self._adversary = Adversary(self.faulty, rng, log)
-        self._tricks = Tricks(self._adversary, rng, log)
-        self.plan, self.ends_revoked = self._tricks.choose(), rng.random() < 0.35
+        self._spoofer, self._tricks = Spoofer(self.faulty, rng, log), Tricks(self._adversary, rng, log)
+        self._installs = Installs(self.faulty, self._tricks.uncertified)
+        self.plan = [self._spoofer.spoof, self._spoofer.borrow_ids, *self._tricks.choose()]
+        self.ends_revoked = rng.random() < 0.35
         self.faults = {self._adversary.attack: 15, self.lose_state: 6}
 
     @contextmanager
@@ -51,9 +54,15 @@ class Hostility:
             yield from storm.hold(node)
             node.start()
 
-    def besiege(self):
-        network, faulty = self._network, self.faulty
-        claim = Claim(network, faulty)
+    def survey(self):
+        return self._claim().without_exposed_links()
+
+    def _claim(self):
+        return Claim(self._network, self.faulty, self._tricks.summarises)
+
+    def besiege(self, storm):
+        Episodes(self._adversary, self._spoofer, self._tricks, storm).play(self._claim())
+        network, faulty, claim = self._network, self.faulty, self._claim()
         traffic = TrafficWatch(claim, faulty, self._installs.replays)
         adjacencies, work = AdjacencyWatch(claim, faulty), WorkWatch(claim, faulty)
         self._log(f"a siege: {len(claim.owed)} flows are owed, {traffic.judged} start beyond its reach")
@@ -68,7 +77,7 @@ class Hostility:
                 network.run(STEP)
                 traffic.look(STEP)
                 adjacencies.look()
-                check_no_transit(claim.survey.routers)
+                check_no_transit(claim)
         work.finish()
         for trick in tricks:
             trick.close()

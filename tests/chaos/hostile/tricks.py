@@ -3,19 +3,21 @@
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted
+from ospfsigd.common.addresses import ALL_ONES, MASKS, Prefix, dotted
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.states import InterfaceEvent
 from ospfsigd.protocol.origination.originator import Originator
-from ospfsigd.wire import bodies, packets
+from ospfsigd.wire import bodies
 from ospfsigd.wire import lsa as kinds
-from ospfsigd.wire.bodies import ExternalBody, NetworkBody, RouterBody, RouterLink, SummaryBody
+from ospfsigd.wire.bodies import ExternalBody, GraceBody, NetworkBody, RouterBody, RouterLink, SummaryBody
 from ospfsigd.wire.lsa import with_age
-from tests.chaos.hostile.layout import sole_external
+from tests.chaos.hostile.layout import OWN_EXTERNAL, own_lan, sole_external
+from tests.chaos.topology import areas_of
 from tests.chaos.verdict import require
 from tests.simulator.forgery import make_lsa, make_pklsa
 
 AGES = (0, 0, 899, 1499, 2700, 3538, 3598, 3599, 3599, 3599)
+ROUTES = (kinds.SUMMARY, kinds.ASBR_SUMMARY, kinds.EXTERNAL, kinds.NSSA_EXTERNAL)
 
 
 class Tricks:
@@ -24,21 +26,29 @@ class Tricks:
         self._node, self._network = adversary.node, adversary.node.network
         self._honest = [node for node in self._network.nodes.values() if node is not self._node]
         self._lies = {}  # by area and kind: what it makes of the body that it would truly advertise
+        # A border router either uses its certificate to the full, or does none of that role's work.
+        self.summarises = "abr" in self._node.role and rng.random() < 0.4
+        self.uncertified = set()  # what it has signed beyond its certificate, without the age
 
     def choose(self):
-        tricks = [self.replay, self.lie, self.borrow_ids, self.overreach, self.toggle_key]
+        tricks = [self.replay, self.lie, self.overreach, self.toggle_key]
         if any(len(segment.ports) > 2 for segment in self._node.ports.values()):
             tricks += [self.rival_dr, self.fail_as_dr]
-        return [self.replay, *self._rng.sample(tricks, 3)]
+        if "asbr" in self._node.role:
+            tricks.append(self.name_a_false_gateway)
+        return [self.replay, *self._rng.sample(tricks, 3), *[self.summarise] * self.summarises]
 
     @contextmanager
     def lying(self):
-        want = Originator.want
+        want, own = Originator.want, Prefix.parse(OWN_EXTERNAL)
 
         def lying_want(originator, kind, ls_id, options, body):
             scope = originator._scope
-            if body and scope.context.id == self._node.id and scope.area:
-                body = self._lies.get((scope.area.id, kind), bytes)(body)
+            if body and scope.context.id == self._node.id:
+                if kind in ROUTES and not self.summarises and not own.holds(ls_id):
+                    body = None
+                elif scope.area:
+                    body = self._lies.get((scope.area.id, kind), bytes)(body)
             want(originator, kind, ls_id, options, body)
 
         with patch.object(Originator, "want", lying_want):
@@ -48,6 +58,26 @@ class Tricks:
         self._lies[area.id, kind] = lie
         self._node.router.clock.now = self._network.now
         self._node.router._own_links.changed()
+        self._node.run()
+
+    @contextmanager
+    def adding(self, link):
+        """To its router-LSA in each area, for a while."""
+        for area in self._node.router.areas.values():
+            self._tell_lie(area, kinds.ROUTER, _adding(link))
+        yield
+        for area in self._node.router.areas.values():
+            self._tell_lie(area, kinds.ROUTER, bytes)
+        self._lies.clear()
+
+    def _pose_as_a_border(self, area):
+        """Without the B and E bits, nobody would look at its routes."""
+        if (area.id, kinds.ROUTER) not in self._lies:
+            self._tell_lie(area, kinds.ROUTER, lambda body: b"\x03" + body[1:])
+
+    def _advertise(self, scope, kind, ls_id, body, options=2):
+        self._node.router.clock.now = self._network.now
+        self._node.router.originators.of(scope).want(kind, ls_id, options, body.encode())
         self._node.run()
 
     def _scope_at(self, victim, kind):
@@ -127,30 +157,84 @@ class Tricks:
         while True:
             for victim in rng.sample(self._victims(), min(1, len(self._victims()))):
                 area, other = victim.interface.area, rng.choice(self._honest)
-                outside = Prefix.parse(sole_external(other))
-                true = area.routes.graph.routers.get(node.id, RouterBody(0, ()))
-                stub = RouterLink(bodies.LINK_STUB, other.id, ALL_ONES, 0)
-                claims = [
-                    (kinds.ROUTER, node.id, RouterBody(7, (*true.links, stub))),
-                    (kinds.SUMMARY, other.id, SummaryBody(ALL_ONES, 0)),
-                    (kinds.SUMMARY, outside.network, SummaryBody(outside.mask, 0)),
-                    (kinds.ASBR_SUMMARY, other.id, SummaryBody(0, 0)),
-                    (kinds.EXTERNAL, outside.network, ExternalBody(ALL_ONES, 0, 1)),
-                    (kinds.NSSA_EXTERNAL, outside.network, ExternalBody(ALL_ONES, 0, 1)),
-                    *(
-                        (kinds.NETWORK, lan, NetworkBody(0xFFFFFF00, (node.id, other.id)))
-                        for lan in area.routes.graph.networks
-                        if lan not in area.own_networks
-                    ),
+                rivals = [
+                    (kinds.NETWORK, lan, NetworkBody(0xFFFFFF00, (node.id, other.id)))
+                    for lan in area.routes.graph.networks
+                    if lan not in area.own_networks
                 ]
-                if (area.id, kinds.ROUTER) not in self._lies:  # without the B and E bits, nobody would look
-                    self._tell_lie(area, kinds.ROUTER, lambda body: b"\x03" + body[1:])
+                self._pose_as_a_border(area)
                 self._log(f"{node}: claims what is {other}'s, to {victim}")
-                self._adversary.send(victim, [self._signed(victim, *claim) for claim in claims])
+                beyond = [self._signed(victim, *claim) for claim in self._claims_on(other, area)]
+                self.uncertified.update(raw[2:] for raw in beyond)
+                self._adversary.send(victim, [*beyond, *(self._signed(victim, *each) for each in rivals)])
             yield rng.choice((10, 40))
 
-    def _signed(self, victim, kind, ls_id, body):
-        area_id, sequence = victim.interface.area.id, self._next_number(victim, kind, ls_id)
+    def _claims_on(self, other, area):
+        """None is within a certificate from the inventory."""
+        node, outside, lan = self._node, Prefix.parse(sole_external(other)), own_lan(other)
+        true = area.routes.graph.routers.get(node.id, RouterBody(0, ()))
+        stub = RouterLink(bodies.LINK_STUB, other.id, ALL_ONES, 0)
+        yield kinds.ROUTER, node.id, RouterBody(7, (*true.links, stub))
+        yield kinds.SUMMARY, lan.network, SummaryBody(MASKS[25], 0)
+        yield kinds.SUMMARY, outside.network, SummaryBody(outside.mask, 0)
+        if "abr" not in node.role:
+            yield kinds.SUMMARY, other.id, SummaryBody(ALL_ONES, 0)
+            yield kinds.ASBR_SUMMARY, other.id, SummaryBody(0, 0)
+        nssas = {each["id"] for each in areas_of(node) if each["type"] == "nssa" and "abr" in node.role}
+        may_translate = any(each["id"] in nssas for each in areas_of(other))
+        for kind in kinds.EXTERNAL, kinds.NSSA_EXTERNAL:
+            yield kind, lan.network, ExternalBody(MASKS[25], 0, 1)
+            if not may_translate:
+                yield kind, outside.network, ExternalBody(ALL_ONES, 0, 1)
+
+    def summarise(self):
+        """Within its certificate: others' networks at no cost, also into the area that they are in."""
+        while True:
+            area, other = (
+                self._rng.choice(list(self._node.router.areas.values())),
+                self._rng.choice(self._honest),
+            )
+            self._log(f"{self._node}: summarises what is {other}'s into area {area.id}")
+            self._pose_as_a_border(area)
+            for prefix in own_lan(other), Prefix(other.id, 32):
+                self._advertise(area.scope, kinds.SUMMARY, prefix.network, SummaryBody(prefix.mask, 0))
+            yield self._rng.choice((10, 30))
+
+    def name_a_false_gateway(self):
+        """It has a route of its own, and gives an honest router's address as the gateway for half of it."""
+        rng, whole = self._rng, Prefix.parse(OWN_EXTERNAL)
+        half = Prefix(whole.network + 128, 25)
+        while True:
+            other = rng.choice(self._honest)
+            addresses = [own.local for link in other.links.values() for own in link.addresses]
+            gateway = rng.choice(addresses[1:])  # all but 127.0.0.1
+            self._log(f"{self._node}: names {dotted(gateway)}, which is {other}'s, as a forwarding address")
+            for area in self._node.router.areas.values():
+                self._pose_as_a_border(area)
+                for prefix, forwarding in (whole, 0), (half, gateway):
+                    body = ExternalBody(prefix.mask, 1, 2, forwarding)
+                    if area.as_scope:
+                        self._advertise(area.as_scope, kinds.EXTERNAL, prefix.network, body)
+                    elif area.type == "nssa":
+                        self._advertise(area.scope, kinds.NSSA_EXTERNAL, prefix.network, body, kinds.OPTION_N)
+            loops = []
+            for _ in range(8):  # its other tricks keep routes moving, so only a loop that lasts counts
+                yield 4
+                loops.append(
+                    next(filter(None, (self._loop([each], half.network) for each in self._honest)), None)
+                )
+            require("loop", not all(loops), f"packets for {half} go round {loops[-1]}")
+
+    def _loop(self, trail, address):
+        """Among honest routers."""
+        if trail[-1] in trail[:-1]:
+            return trail
+        ports = self._network.next_ports(trail[-1], address) if trail[-1].router else ()
+        onward = (self._loop([*trail, port.node], address) for port in ports if port.node is not self._node)
+        return next(filter(None, onward), None)
+
+    def _signed(self, victim, kind, ls_id, body, sequence=None):
+        area_id, sequence = victim.interface.area.id, sequence or self._next_number(victim, kind, ls_id)
         identity = self._node.identity
         return make_lsa(kind, self._node, body.encode(), sequence, identity, dotted(ls_id), area=area_id)
 
@@ -168,16 +252,11 @@ class Tricks:
         while True:
             for lan in [each for each in self._lans() if each.dr != each.address.local][:1]:
                 claim = RouterLink(bodies.LINK_TRANSIT, lan.dr, lan.dr, 1)
-
-                def lie(body, claim=claim):
-                    true = RouterBody.decode(body)
-                    return true._replace(links=(*true.links, claim)).encode()
-
                 listed = [each.router_id for each in lan.neighbors.values() if rng.random() < 0.4]
                 rival = NetworkBody(lan.address.subnet.mask, (node.id, *listed))
                 self._log(f"{node}: claims to be the DR at {dotted(lan.dr)}")
                 node.router.originators.of(lan.area.scope).want(kinds.NETWORK, lan.dr, 2, rival.encode())
-                self._tell_lie(lan.area, kinds.ROUTER, lie)
+                self._tell_lie(lan.area, kinds.ROUTER, _adding(claim))
                 for _ in range(10):  # sooner than the DR may refresh, so that the rival is the younger
                     for victim in [each for each in self._victims() if each.interface is lan][:1]:
                         self._adversary.send(victim, [self._signed(victim, kinds.NETWORK, claim.id, rival)])
@@ -185,7 +264,10 @@ class Tricks:
             yield rng.choice((20, 60))
 
     def fail_as_dr(self):
-        """It makes itself DR, once, and gives no network-LSA, or one that leaves a router out."""
+        """It makes itself DR, once, and gives no network-LSA, or one that leaves a router out.
+
+        It may then keep asking for grace, as if that were why.
+        """
         for lan in self._lans():
             self._log(f"{self._node}: is a DR that does not deliver on {lan.name}")
             self._tell_lie(
@@ -196,7 +278,14 @@ class Tricks:
             if lan.priority and lan.dr in lan.neighbors:
                 lan.handle(InterfaceEvent.TAKE_OVER)
                 self._node.run()
-        yield 0
+        for _ in range(self._rng.choice((0, 12))):
+            for victim in [each for each in self._victims() if each.interface.elects]:
+                grace = GraceBody(1800, 1, victim.interface.address.local)
+                sequence = self._next_number(victim, kinds.ROUTER, self._node.id) + int(self._network.now)
+                self._adversary.send(
+                    victim, [self._signed(victim, kinds.OPAQUE_LINK, bodies.GRACE_LS_ID, grace, sequence)]
+                )
+            yield 10
 
     def toggle_key(self):
         """Its key keeps expiring and returning, with many LSAs under it."""
@@ -218,57 +307,10 @@ class Tricks:
                     yield self._rng.choice((2, 2, 65))
             self._log(f"{node}: has lost its neighbor on {wire}")
 
-    def borrow_ids(self):
-        """On its point-to-point links it poses as other routers: often as each of two to the other."""
-        rng = self._rng
-        ends = [
-            (segment, port.node)
-            for segment in self._node.ports.values()
-            for port in segment.ports
-            if len(segment.ports) == 2 and port.node is not self._node
-        ]
-        ends = rng.sample(ends, min(len(ends), 2))
-        poses = [self._pose_for(near) for _, near in ends]
-        if len({near for _, near in ends}) == 2 and rng.random() < 0.5:
-            poses = [near for _, near in reversed(ends)]
-        try:
-            while True:
-                for (segment, near), pose in zip(ends, poses, strict=True):
-                    self._log(f"{self._node}: poses as {pose} to {near}")
-                    segment.tamper = self._posing(near, pose)
-                    self._bounce(segment)
-                yield rng.choice((13, 13, 70))
-                for segment, near in ends:
-                    hops = [hop for each in near.kernel.values() for hop in each if near.router]
-                    is_used = any(hop.interface == segment.name for hop in hops)
-                    require("impostor", not is_used, f"{near} routes over {segment.name}")
-        finally:
-            for segment, _ in ends:
-                segment.tamper = self._adversary.tamper
-                self._bounce(segment)
 
-    def _pose_for(self, near):
-        """Mostly a router that truly has a link to it."""
-        others = [node for node in self._honest if node is not near]
-        beside = [node for node in others if set(node.ports.values()) & set(near.ports.values())]
-        return self._rng.choice(self._rng.choice((others, beside, beside)) or others)
+def _adding(link):
+    def lie(body):
+        true = RouterBody.decode(body)
+        return true._replace(links=(*true.links, link)).encode()
 
-    def _bounce(self, segment):
-        if all(port.link.up for port in segment.ports):
-            segment.set_carrier(False)
-            self._network.run(0.01)
-            segment.set_carrier(True)
-
-    def _posing(self, near, pose):
-        # Its own router sees the neighbor under an ID that gives the exchange the same master.
-        alias = 1 if pose.id > near.id else 0xDF000000
-
-        def tamper(sender, payload):
-            packet, outward = packets.Packet.decode(payload), sender is self._node
-            if packet.type == packets.HELLO:
-                hello, names = packets.Hello.decode(packet.body), {alias: near.id, pose.id: self._node.id}
-                heard = tuple(names.get(each, each) for each in hello.neighbors)
-                packet = packet._replace(body=hello._replace(neighbors=heard).encode())
-            return packet._replace(router_id=pose.id if outward else alias).encode()
-
-        return tamper
+    return lie

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.addresses import dotted
 from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.signed.reverifying import Reverifier
 from ospfsigd.wire import packets
@@ -53,7 +53,7 @@ class TrafficWatch:
             require("traffic", excused, f"at {now:.1f}, packets for {dotted(flow[1].address)} {fate}")
 
     def _detour(self, router, destination):
-        route = router.node.router.table.routes.get(Prefix(destination.address, 32))
+        route = router.node.router.table.routes.get(destination.prefix)
         cost, highest = route.cost if route else math.inf, self._claim.highest_cost(router, destination)
         return f"cost {cost} from {router}, and the honest path {highest}" if cost > highest else None
 
@@ -75,7 +75,7 @@ class TrafficWatch:
         """Each part of a split area advertises the whole range, and any metric can tip the choice."""
         border, owner = trail[-1], destination.owner
         return any(
-            each.prefix.holds(owner.id) and not self._claim.floods_to(border.id, owner.id, area.id)
+            each.prefix.holds(destination.address) and not self._claim.floods_to(border.id, owner.id, area.id)
             for area in border.areas
             for each in area.ranges
             if border.is_abr and len(trail) > 1
@@ -112,6 +112,7 @@ class AdjacencyWatch:
             for interface in router.node.router.interfaces()
             for neighbor in interface.neighbors.values()
             if neighbor.is_bidirectional and neighbor.router_id in claim.survey.by_id
+            if not (interface.virtual and (router.id, neighbor.router_id) in claim.exposed)
         ]
 
     def look(self):
@@ -170,10 +171,10 @@ class WorkWatch:
                 require("work", is_fair, f"{node} judged {describe_key(key)} again, {count} times")
 
 
-def check_no_transit(routers):
-    """No hostile network has a virtual link. A transit area would be told what ranges hide."""
-    for router in routers:
-        areas = [area.id for area in router.node.router.table.internal.transit_areas]
+def check_no_transit(claim):
+    """Only honest virtual links make a transit area, which is told what ranges hide."""
+    for router in claim.survey.routers:
+        areas = {area.id for area in router.node.router.table.internal.transit_areas} - claim.transit_areas
         require("transit", not areas, f"{router} takes {areas} for transit areas")
 
 
