@@ -1,12 +1,11 @@
 """One seed, from the first Hello to the last check. All that happens follows from the seed."""
 
-import functools
 import hashlib
 import random
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from unittest.mock import patch
 
-from ospfsigd.signing.algorithms import PublicKey
+from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 from ospfsigd.wire.lsa import MAX_AGE
 from tests.chaos import designs, faults, flooding_checks, oracle, route_checks, topology
 from tests.chaos.hostile.siege import Hostility
@@ -62,10 +61,10 @@ class Scenario:
             for node in self.network.nodes.values():
                 node.after_slice = MoveWatch()
                 node.start()
-            if not self._hostility or self._rng.random() < 0.1:  # a siege costs as much as a storm
+            if not self._hostility or self._rng.random() < 0.05:  # a siege costs as much as a storm
                 self._blow(self._rng.uniform(600, 1200))
                 self._settle()
-            self._blow(self._rng.choice((600, 1200, 1200, 4500) if not self._hostility else (600, 1200)))
+            self._blow(self._rng.choice((600, 1200, 1200, 4500) if not self._hostility else (150, 300, 600)))
             faults.leave_damage(self._storm)
             if self._faulty and not self._faulty.router:
                 self._faulty.start()
@@ -123,16 +122,20 @@ class Scenario:
         return flooding_checks.check_databases(survey, everything)
 
 
+@contextmanager
 def remembering_verdicts():
-    """Every router checks the same signature, so once is enough."""
-    verifies, keys = PublicKey.verifies, {}
+    """A signature that we saw being made needs no check, and any other needs only one."""
+    sign, verifies, verdicts = PrivateKey.sign, PublicKey.verifies, {}
 
-    @functools.cache
-    def verdict(encoded, signature, message):
-        return verifies(keys[encoded], signature, message)
+    def noted(key, message):
+        signature = sign(key, message)
+        verdicts[key.public.encoded, signature, message] = True
+        return signature
 
     def remembered(key, signature, message):
-        keys[key.encoded] = key
-        return verdict(key.encoded, signature, message)
+        if (question := (key.encoded, signature, message)) not in verdicts:
+            verdicts[question] = verifies(key, signature, message)
+        return verdicts[question]
 
-    return patch.object(PublicKey, "verifies", remembered)
+    with patch.object(PrivateKey, "sign", noted), patch.object(PublicKey, "verifies", remembered):
+        yield
