@@ -21,8 +21,9 @@ def drop_reasons():
     makers = Dropped.__name__, mismatch.__name__
     calls = [each for each in nodes("protocol") if isinstance(each, ast.Call)]
     reasons = [each.args[0] for each in calls if ast.unparse(each.func) in makers]
-    # Only mismatch() passes a reason on. One that was computed elsewhere would escape this test.
-    assert [ast.unparse(each) for each in reasons if not isinstance(each, ast.Constant)] == ["reason"]
+    # mismatch() passes a reason on, and a handshake a Reason. Any other would escape this test.
+    computed = {ast.unparse(each) for each in reasons if not isinstance(each, ast.Constant)}
+    assert computed == {"reason", "refusal.reason.value"}
     return {each.value for each in reasons if isinstance(each, ast.Constant)}
 
 
