@@ -26,6 +26,16 @@ class Round(faults.Storm):
     def release(self):
         self._held.clear()
 
+    def reload(self, node, what):
+        with contextlib.suppress(Rejected):  # it is stopping, and reads the file at its next start
+            super().reload(node, what)
+
+    def pick_for_a_key(self):
+        """Often a router that something else is happening to."""
+        busy = [node for node in self.nodes if self._held & {node, *node.ports.values()}]
+        down = [node for node in self.nodes if node.router is None]
+        return self.rng.choice(self.rng.choice((down, busy, self.nodes)) or self.nodes)
+
 
 # Wires.
 
@@ -132,12 +142,17 @@ def join(storm, node):
 # Keys, as the runbooks change them.
 
 
-def revoke_older(storm):
-    [node] = storm.rng.sample(storm.nodes, 1)
-    previous = node.identity.certificate.create_time
-    faults.issue(storm, node, same_key=storm.rng.random() < 0.5)
-    storm.reload(node, "a new certificate")
+def change_key(storm, node=None):
+    node, same_key = node or storm.pick_for_a_key(), storm.rng.random() < 0.25
+    faults.issue(storm, node, same_key)
+    storm.reload(node, "a new certificate" if same_key else "a new key")
     yield storm.rng.uniform(2, 20)
+
+
+def revoke_older(storm):
+    node = storm.rng.choice(storm.net.running)
+    previous = node.identity.certificate.create_time
+    yield from change_key(storm, node)
     for teller in storm.rng.sample(storm.net.running, min(1, len(storm.net.running))):
         storm.log(f"{teller}: floods a list that revokes {node}'s older certificates")
         teller.command("revoke", storm.net.authority.revoke(node.id, up_to=previous))
@@ -174,4 +189,4 @@ EVENTS = {
     faults.change_static_routes: 2,
     faults.misconfigure: 1,
 }
-KEY_EVENTS = {faults.change_key: 2, revoke_older: 2, change_te_key: 1}
+KEY_EVENTS = {change_key: 3, revoke_older: 2, change_te_key: 1}
