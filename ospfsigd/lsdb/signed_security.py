@@ -155,6 +155,9 @@ class SignedSecurity(Security):
             return
         parts = _intact_parts(lsa)
         check_form(lsa, parts.data)
+        if lsa.max_aged and stored is not None and self._ends_a_former_keys(parts, stored):
+            lsa.signer = stored.signer
+            return
         signer = lsa.signer = self.keyring.verify_lsa(lsa.router, parts)
         if not lsa.max_aged:  # a router may always take back what it said
             strict = self.keyring.credentials.strict_ranges
@@ -167,6 +170,13 @@ class SignedSecurity(Security):
 
     def _stays_in_stub(self, lsa: Lsa) -> bool:
         return self.is_stub and not (lsa.kind == NSSA_EXTERNAL and lsa.options & OPTION_P)
+
+    def _ends_a_former_keys(self, flush: SignedParts, stored: Lsa) -> bool:
+        """A key that is dead may still take back what it signed. Its flush may have been on the way."""
+        signer = stored.signer
+        if signer is None or stored.max_aged or self.keyring.successor(signer) is not None:
+            return False
+        return self.keyring.was_signed_under(signer, flush)
 
     def _is_verified_copy(self, lsa: Lsa, stored: Lsa) -> bool:
         return (

@@ -49,6 +49,7 @@ from ospfsigd.protocol.neighbors.round_robin import RoundRobin
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.fight_back import FightBack
 from ospfsigd.protocol.origination.originator import Originators
+from ospfsigd.protocol.origination.orphans import Orphans
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.protocol.reload import Reloading
@@ -119,7 +120,9 @@ class Router:
         # Packets, neighbors and interfaces.
         self.helper = Helper(context, own_links.changed)
         self.refusals = RefusalLog()
-        refusing = Refusing(self.refusals, lambda area: self.keys.max_transit_delay(area))
+        refusing = Refusing(
+            self.refusals, lambda area: self.keys.max_transit_delay(area), Orphans(originators).offered
+        )
         self._round_robin = RoundRobin(flooding, refusing, exchanging)
         neighbor_machine = NeighborMachine(exchanging, self._round_robin, refusing, own_links.changed)
         interface_machine = InterfaceMachine(neighbor_machine, own_links.changed, self.helper.stop_helping)

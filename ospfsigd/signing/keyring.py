@@ -199,6 +199,10 @@ class Keyring:
             raise Refused(Reason.REVOKED, "its router is revoked")
         raise Refused(Reason.NO_KEY, f"key {parts.label[0]} from TE {parts.label[1]} is not known")
 
+    def was_signed_under(self, certificate: Certificate, parts: SignedParts) -> bool:
+        """Whatever has become of that certificate since it was accepted."""
+        return certificate.key_ids == parts.label and self._has_signed(_live_key(certificate), parts)
+
     def successor(self, signer: Certificate) -> Certificate | None:
         """The certificate that vouches for this signer's key today, if one does."""
         record = self.records.get(signer.router_id)

@@ -89,7 +89,9 @@ class Traffic:
         return outages
 
     def _next_hosts(self, node, address):
-        if _ends_at(node, address):
+        stubs = (link for link in node.links.values() if link.up and link.index not in node.ports)
+        is_on_a_stub = any(own.subnet.holds(address) for link in stubs for own in link.addresses)
+        if is_on_a_stub or _ends_at(node, address):
             return set()
         hops = self._network.next_hops(node, address)
         hosts = set() if hops else {None}

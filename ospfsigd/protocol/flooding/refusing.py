@@ -6,12 +6,14 @@ from logging import INFO, WARNING
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.lsdb.flushes import is_lasting_flush
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.tap import Fate
+from ospfsigd.protocol.flooding.withdrawn import answer_with_flush
 from ospfsigd.protocol.neighbors.exchange import signed_mismatch
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.neighbor import Neighbor
-from ospfsigd.protocol.structures.scope import pklsa_key
+from ospfsigd.protocol.structures.scope import Scope, pklsa_key
 from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.lsa import KIND_NAMES, PUBLIC_KEY, SIGNED, LsaKey, describe_key
 
@@ -39,6 +41,7 @@ _MAY_CHANGE = {
     Reason.ROUTER_LIMIT,
 }
 _OUT_OF_DATE = {Reason.OUTRANKED_CERTIFICATE, Reason.FORMER_KEY}
+_ANOTHER_KEY = {Reason.FORMER_KEY, Reason.NO_KEY, Reason.UNKNOWN_TE, Reason.REVOKED}
 _UNVERIFIABLE = {Reason.UNKNOWN_TE, Reason.BAD_CERTIFICATION, Reason.BAD_SIGNATURE, Reason.NO_KEY}
 _REPEATED_CLAIM_INTERVAL = 30.0
 REMEMBERED = 1000  # entries of the log
@@ -101,13 +104,17 @@ class RefusalLog:
 
 
 class Refusing:
-    def __init__(self, log: RefusalLog, key_wait: Callable[[Area], int]) -> None:
+    def __init__(
+        self, log: RefusalLog, key_wait: Callable[[Area], int], orphaned: Callable[[Scope, Lsa], None]
+    ) -> None:
+        """`orphaned` hears of each LSA in our name, under another key, that a database exchange brings."""
+        self._orphaned = orphaned
         self._log = log
         self._key_wait = key_wait
 
     def refuse(self, neighbor: Neighbor, lsa: Lsa, refusal: Refused) -> bool:
         """True if the LSA is to be acknowledged."""
-        reason = refusal.reason
+        reason, requested = refusal.reason, lsa.key in neighbor.requests.headers
         # A request stands if asking again may help. In a signed area, a bad LSA must not stall the exchange.
         damaged = reason is Reason.BAD_CHECKSUM and neighbor.interface.security.headers_decide
         if not damaged and reason is not Reason.SIGNATURE_CHECK_LIMIT:
@@ -119,6 +126,13 @@ class Refusing:
             claims_to_be_ours and reason in _UNVERIFIABLE and _is_news(neighbor, lsa)
         ):
             _answer_with_current(neighbor, lsa)
+        if (
+            reason in _ANOTHER_KEY
+            and requested
+            and not _answer_with_flush(neighbor, lsa)
+            and claims_to_be_ours
+        ):
+            self._orphaned(neighbor.interface.scopes[lsa.key[0]], lsa)
         if reason is Reason.NO_KEY and not claims_to_be_ours:
             if neighbor.held_lsas.hold(lsa, self._key_wait(neighbor.interface.area)):
                 _report(neighbor, lsa, refusal, "lsas_held", "holding", INFO)
@@ -164,3 +178,13 @@ def _answer_with_current(neighbor: Neighbor, lsa: Lsa) -> None:
         current = neighbor.interface.scopes[key[0]].database.lsas.get(key)
         if current and not current.condemned and neighbor.retransmissions.may_answer(key):
             neighbor.retransmissions.send_soon(current)
+
+
+def _answer_with_flush(neighbor: Neighbor, lsa: Lsa) -> bool:
+    """It may have missed the flush, from before or after a change of key. True if we remember one."""
+    scope = neighbor.interface.scopes[lsa.key[0]]
+    flush = scope.database.lsas.get(lsa.key) or scope.flushes.of(lsa, neighbor.context.clock.now)
+    if lsa.max_aged or flush is None or not is_lasting_flush(flush):
+        return False
+    answer_with_flush(neighbor, scope, flush, requested=True)
+    return True

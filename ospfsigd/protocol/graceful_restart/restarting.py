@@ -21,7 +21,7 @@ from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.bodies import GRACE_LS_ID, GraceBody
-from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, OPAQUE_LINK, OPTION_O
+from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, OPAQUE_LINK, OPTION_O, ROUTER
 
 SOFTWARE_RESTART = 1
 CHECK_INTERVAL = 0.1
@@ -190,7 +190,7 @@ class Restart:
         for area in self._structures.areas.values():
             graph = area.routes.graph
             complete = not self._is_calculating() and _is_synchronized(area)
-            if complete and self._context.id not in graph.routers:
+            if complete and self._context.id not in graph.routers and not _has_it_under_another_key(area):
                 return f"area {dotted(area.id)} no longer has our router-LSA"
             own_lans = [lan for lan, lsa in graph.networks.items() if lsa.router == self._context.id]
             for near in root, *(lan for lan in own_lans if lan in graph.edges.get(root, ())):
@@ -253,3 +253,10 @@ class Restart:
 
 def _is_synchronized(area: Area) -> bool:
     return any(each.state is NeighborState.FULL for each in area.scope.neighbors())
+
+
+def _has_it_under_another_key(area: Area) -> bool:
+    """We have restarted with a new key, so we refuse the router-LSA that our neighbors have kept."""
+    us = area.context.id
+    key = area.scope.key(ROUTER, us, us)
+    return any(key in each.held_lsas.missed.get(us, ()) for each in area.scope.neighbors())

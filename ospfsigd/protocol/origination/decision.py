@@ -29,6 +29,7 @@ class Own:
         "issued",
         "issued_at",
         "options",
+        "orphan",
         "refresh_at",
         "turn_at",
     )
@@ -36,6 +37,7 @@ class Own:
     def __init__(self) -> None:
         self.options = 0
         self.body: bytes | None = None  # None once withdrawn
+        self.orphan: bytes | None = None  # the body for a flush of what only others hold (orphans.py)
         self.is_growing = True  # the router is starting, and this has lost nothing yet
         self.issued: Lsa | None = None  # the instance that says this, if there is one
         self.issued_at = _NEVER
@@ -58,7 +60,7 @@ class Own:
         if is_churn:
             self.cool_at = USUAL.heated(self.cool_at, now)
         self.calm_at = FASTEST.heated(self.calm_at, now)
-        self.issued, self.issued_at = lsa, now
+        self.issued, self.issued_at, self.orphan = lsa, now, None
 
     def losses(self) -> bytes | None:
         """A body that tells only what has been lost since the last instance, if anything has."""
@@ -90,6 +92,8 @@ def decide(scope: Scope, kind: int, own: Own, stored: Lsa | None, wanted: bool) 
         return Action.NONE, []
     if stored and not stored.max_aged:  # §14.1: withdrawn; §13.4: left from before a restart
         return _to_flush(scope, own, stored)
+    if own.orphan is not None and stored is None:
+        return _at(own.soonest, scope, Action.FLUSH)
     if own.body is None:
         return _at(max(own.issued_at + scope.context.min_ls_interval, own.cool_at), scope, Action.FORGET)
     return Action.NONE, []

@@ -76,6 +76,15 @@ class Originator:
             own.options, own.body = options, body
             self.review(key)
 
+    def flush_unless_wanted(self, key: LsaKey, body: bytes) -> bool:
+        """For one that is not in our database. False if there is nothing new to do."""
+        own = self._own.setdefault(key, Own())
+        if own.body is not None or own.orphan is not None:
+            return False
+        own.orphan = body
+        self.review(key)
+        return True
+
     def wanted(self, kind: int, ls_id: int) -> tuple[int, bytes]:
         own = self._own[self._scope.key(kind, ls_id, self._context.id)]
         assert own.body is not None
@@ -191,6 +200,8 @@ class Originator:
         if action is Action.FLUSH and stored:  # §14.1
             return stored.options, self._floor.for_flush(stored, own.issued), stored.body, MAX_AGE
         body = own.losses() if action is Action.ISSUE_LOSSES else own.body if action is Action.ISSUE else None
+        if action is Action.FLUSH:
+            body = own.orphan
         if body is None:
             return None
         previous = self._previous(key, own, stored)
@@ -203,7 +214,7 @@ class Originator:
         sequence = INITIAL_SEQUENCE if previous is None or starts_afresh else previous.sequence + 1
         if self._scope.security.signed:
             sequence = self._floor.for_instance(sequence, key[0] & KIND_MASK, body, own.issued, previous)
-        return own.options, sequence, body, 0
+        return own.options, sequence, body, MAX_AGE if action is Action.FLUSH else 0
 
     def _previous(self, key: LsaKey, own: Own, stored: Lsa | None) -> Lsa | None:
         return stored or self._scope.departed.lsas.get(key) or own.issued

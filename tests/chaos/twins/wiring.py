@@ -16,10 +16,11 @@ _ODD_ENDS = (
     (("{}.1/24", None), ("{}.2/32", "{}.1")),
     (("{}.1/32", "{}.2"), ("{}.2/32", "{}.1")),
     (("{}.1/32", None), ("{}.2/32", None)),
-    (("{}.1/30", None), ("{}.129/30", None)),
     (("{}.0/31", None), ("{}.1/31", None)),
     (("{}.1/24", None), None),
 )
+# Signed, such a link is a last resort (link_evidence.py). So that both twins use it, it is the only way.
+_UNRELATED_ENDS = ("{}.1/30", None), ("{}.129/30", None)
 
 
 def build(seed, signed):
@@ -61,7 +62,9 @@ def _add_a_parallel_link(network, rng):
 
 def _address_oddly(segment, rng):
     stem = segment.prefix.rpartition(".")[0]
-    for port, end in zip(rng.sample(segment.ports, 2), rng.choice(_ODD_ENDS), strict=True):
+    is_only_way = any(len(port.node.ports) == 1 for port in segment.ports)
+    ends = rng.choice([*_ODD_ENDS, *[_UNRELATED_ENDS] * 3 * is_only_way])
+    for port, end in zip(rng.sample(segment.ports, 2), ends, strict=True):
         own = [link_address(*(each and each.format(stem) for each in end))] if end else []
         port.node.set_link(port.name, addresses=tuple(own))
         port.node.interface(port.name)["unnumbered"] = not own
