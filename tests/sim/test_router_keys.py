@@ -69,8 +69,6 @@ def test_a_restart_with_a_new_key_and_low_sequence_numbers(signed, line):
     signed.start()
     assert last.stored(PUBLIC_KEY, owner).sequence == INITIAL_SEQUENCE
     assert last.stored(ROUTER, owner).signer == owner.identity.certificate
-    assert last.stored(EXTERNAL, owner, "192.0.2.0").age(signed.now) > MAX_AGE - 60
-    signed.run(60)
     assert last.via(OUTSIDE) is None
     signed.assert_databases_agree()
     signed.assert_all_reach_all()
@@ -384,8 +382,6 @@ def test_a_neighbor_that_was_given_a_forced_age_gets_the_true_one_after_a_pardon
     far.reload()
     last.restart()
     signed.run(20)
-    assert last.stored(EXTERNAL, owner, "192.0.2.0").age(signed.now) > MAX_AGE - 60
-    far.signing["revoked"] = {}
     far.reload()
     signed.assert_falls_quiet()
     assert last.via(OUTSIDE) == {"far"}

@@ -10,15 +10,8 @@ from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, SUMMARY
 
 MOST_IN_A_RUN = 10_000  # a faulty neighbor can invent them. Any more are left to age out
-# We sign none of the neighbor's bytes but the Link State ID. A host mask goes with any ID.
-_MASK = b"\xff" * 4
-_BODIES = {
-    NETWORK: _MASK + bytes(4),
-    SUMMARY: _MASK + bytes(4),
-    ASBR_SUMMARY: bytes(8),
-    EXTERNAL: _MASK + bytes(12),
-    NSSA_EXTERNAL: _MASK + bytes(12),
-}
+# Of the neighbor's bytes we sign only the Link State ID and the mask. Zeros fill the shortest body.
+_AFTER_THE_MASK = {NETWORK: 4, SUMMARY: 4, ASBR_SUMMARY: 4, EXTERNAL: 12, NSSA_EXTERNAL: 12}
 
 
 class Orphans:
@@ -27,6 +20,7 @@ class Orphans:
         self._left = MOST_IN_A_RUN
 
     def offered(self, scope: Scope, lsa: Lsa) -> None:
-        body = _BODIES.get(lsa.kind)
-        if body and self._left and not lsa.max_aged and lsa.key not in scope.database.lsas:
+        rest = _AFTER_THE_MASK.get(lsa.kind)
+        if rest and self._left and not lsa.max_aged and lsa.key not in scope.database.lsas:
+            body = lsa.body[:4].ljust(4 + rest, b"\0")
             self._left -= self._originators.of(scope).flush_unless_wanted(lsa.key, body)

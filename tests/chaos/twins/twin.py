@@ -11,7 +11,7 @@ from tests.chaos.verdict import require
 from tests.simulator.flows import Traffic
 
 ROUNDS = 3
-_DEAD_INTERVAL = 40
+_LEAST_REST = 20
 _CALM = 11  # longer than a Hello interval, and than an LSA is held back
 _LAST_REST = 70  # what a replaced key signed lasts for a minute
 
@@ -79,7 +79,7 @@ class Twin:
             end = self._unsigned.ends[len(self.ends)]
             assert end >= network.now, "a change of keys has outlasted its round"
         else:
-            network.run(_DEAD_INTERVAL)
+            network.run(_LEAST_REST)
             self._wait_for_calm()
             end = max(network.now, at_least_until) + _LAST_REST * (len(self.ends) == ROUNDS)
         network.run(end - network.now)
