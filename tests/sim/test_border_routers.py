@@ -106,6 +106,7 @@ def test_an_honest_abr_does_not_pass_on_the_claim_of_one_that_may_send_anything(
     assert net.nodes["user"].via(HALF) is None
 
 
+@pytest.mark.soak
 def test_ranges_that_are_widened_to_fit_keep_their_bounds():
     net = campus(False)
     net.nodes["server"].add_stub(*(f"172.17.{each}.1/24" for each in range(200)), area=1)

@@ -38,6 +38,7 @@ class _Router:
     summaries: dict[str, set[Prefix]] = field(default_factory=lambda: defaultdict(set))  # likewise
     externals: set[Prefix] = field(default_factory=set)
     type_7: dict[str, set[Prefix]] = field(default_factory=lambda: defaultdict(set))  # by NSSA
+    asbrs: set[Prefix] = field(default_factory=set)  # the IDs in its ASBR summaries
     has_stub_default: bool = False  # a type 7 default that stays in its NSSA
     certificate: Row | None = None
     warnings: list[str] = field(default_factory=list)
@@ -84,7 +85,6 @@ class _Network:
         self._summaries: dict[str, set[Prefix]] = defaultdict(set)  # by area: those sent into it
         self._nssas: set[str] = set()
         self._without_externals: set[str] = set()  # stub areas and NSSAs
-        self._asbrs: set[Prefix] = set()
         for row in rows:
             if row["type"] == "network":
                 self._lans[row["area"], row["ls_id"]].update(_prefix_of(row))
@@ -111,7 +111,9 @@ class _Network:
             parts = [] if prefix in owned else self._internal.inside(prefix)[1:]
             found.append(RouteRange(prefix, min((each.length for each in parts), default=prefix.length)))
         # Any router may become an ASBR, and an ASBR summary needs its ID inside a range of any length.
-        ids = self._asbrs | {Prefix(each, 32) for each in self.routers}
+        ids = {Prefix(each, 32) for each in self.routers}.union(
+            *(each.asbrs for each in self.routers.values())
+        )
         return found + [RouteRange(each) for each in ids if not self._internal.overlapping(each)]
 
     def _importable(self, externals: set[Prefix]) -> Iterator[RouteRange]:
@@ -151,7 +153,7 @@ class _Network:
                 self._summaries[row["area"]].update(_prefix_of(row))
             case "asbr-summary":
                 router.role |= ROLE_ABR
-                self._asbrs.add(Prefix(parse_address(row["ls_id"]), 32))
+                router.asbrs.add(Prefix(parse_address(row["ls_id"]), 32))
             case "external":
                 router.role |= ROLE_ASBR
                 router.externals.update(_prefix_of(row))
@@ -263,16 +265,22 @@ def _beyond_its_certificate(router: _Router) -> Iterator[str]:
     listed = router.certificate or {}
     if not listed.keys() & {"summaries", "externals", "default_route", "stub_default", "links_only"}:
         return
-    has_default = "default_route" in listed or "stub_default" in listed
-    for name, sent in ("summaries", set().union(*router.summaries.values())), ("externals", router.externals):
-        allowed = RouteIndex(filter(None, map(read_route_range, [*listed["ranges"], *listed.get(name, ())])))
-        refused = sorted(
-            each
-            for each in sent
-            if not allowed.allows(each.network, each.mask) and (each.length or not has_default)
-        )
+    default = {DEFAULT_ROUTE} if listed.keys() & {"default_route", "stub_default"} else set()
+    summaries, externals = (
+        RouteIndex(filter(None, map(read_route_range, [*listed["ranges"], *listed.get(name, ())])))
+        for name in ("summaries", "externals")
+    )
+
+    def outside(index: RouteIndex, *sent: set[Prefix]) -> list[Prefix]:
+        return [each for each in set().union(*sent) - default if not index.allows(each.network, each.mask)]
+
+    for name, refused in (
+        ("summaries", outside(summaries, *router.summaries.values())),
+        ("ASBR summaries", [each for each in router.asbrs if not summaries.holds(each.network)]),
+        ("externals", outside(externals, router.externals, *router.type_7.values())),
+    ):
         if refused:
             yield (
-                f"its certificate does not allow {len(refused)} of its {name}, such as {refused[0]}, "
+                f"its certificate does not allow {len(refused)} of its {name}, such as {min(refused)}, "
                 "so this release refuses them; give it a new one from this file"
             )
