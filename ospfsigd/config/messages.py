@@ -110,8 +110,12 @@ def describe(model: type[Section], error: ErrorDetails) -> str:
     subject = keys[-1] if isinstance(location[-1], str) else f"an item of {keys[-1]}"
     if kind == "tuple_type":
         return f"{subject} must be a list; start each item with a dash, or put them in [brackets]"
+    at_fault = _section_at(model, location)
+    if at_fault is settings.Authentication and kind in ("model_type", "literal_error"):
+        name = next(key for key in keys if key.endswith("authentication"))
+        return f"{name} must be `none` or `certified`, or hold keys, password or password_file"
     if kind == "model_type":
-        return _not_a_mapping(subject, _section_at(model, location))
+        return _not_a_mapping(subject, at_fault)
     if value in ("", None):
         return f"{subject} has no value; give it one or remove it"
     demand = _DEMANDS.get(kind, "is not valid").format_map(error.get("ctx", {}))
@@ -163,9 +167,7 @@ def _missing_key(section: type[Section], keys: list[str], mapping: object) -> st
 
 def _not_a_mapping(subject: str, section: type[Section]) -> str:
     keys = ", ".join(section.model_fields)
-    if subject.endswith("authentication") or any(
-        field.is_required() for field in section.model_fields.values()
-    ):
+    if any(field.is_required() for field in section.model_fields.values()):
         return f"{subject} must hold keys and values ({keys})"
     return f"{subject} must hold keys and values ({keys}), or {{}} for the defaults"
 
