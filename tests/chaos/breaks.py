@@ -240,7 +240,7 @@ BREAKS = (
     Break(
         "RFC 2154 §4.3: an ASBR's key stays in its area",
         "protocol/signed/key_scope.py",
-        "return target.as_scope is not None and bool(certificate.role & ROLE_ASBR)",
+        "return record is not None and self._is_needed_in(target, record)",
         "return False",
     ),
     Break(
