@@ -43,6 +43,7 @@ def _external_row(router_id, area_id, area_type, prefix):
         "area": dotted(area_id),
         "advertising_router": dotted(router_id),
         "ls_id": prefix.partition("/")[0],
+        "options": ["NP"],
         "age": 0,
         "aged_by_force": False,
         "body": {"prefix": prefix},
