@@ -11,8 +11,16 @@ from ospfsigd.capture.contents import lsas_in
 from ospfsigd.wire.bfd import DEMAND, FINAL, POLL, ControlPacket, State
 from ospfsigd.wire.link_attributes import ExtendedLink, LinkLocal
 from ospfsigd.wire.lsa import encode_lsa, make_key
-from tests.capture.captures import ETHERNET, hello, pcapng, unsigned_exchange, update, write_pcap
-from tests.fuzz import importer
+from tests.capture.captures import (
+    ETHERNET,
+    certified_exchange,
+    hello,
+    pcapng,
+    unsigned_exchange,
+    update,
+    write_pcap,
+)
+from tests.fuzz import certified, importer
 from tests.fuzz.targets import BFD_DISCRIMINATOR
 from tests.simulator import Authority
 from tests.wire.vectors import ED25519, SIGNED_EXAMPLES, VECTORS
@@ -54,7 +62,9 @@ _ETC = Path(__file__).parents[2] / "etc"
 
 def packets():
     signed = update(*(getattr(ED25519, name) for name in SIGNED_EXAMPLES))
-    return [bytes(packet.payload) for packet in (*unsigned_exchange(), signed, hello(authtype=2))]
+    return [
+        bytes(packet.payload) for packet in (*unsigned_exchange(), signed, hello(authtype=2))
+    ] + certified.handshake_seeds()
 
 
 def lsas():
@@ -93,6 +103,7 @@ def captures():
     pieces = fragment(update(ED25519.pklsa, ED25519.router_lsa), 128)
     forms = [
         (unsigned_exchange(), ETHERNET, 1),
+        (certified_exchange().values(), ETHERNET, 1),
         (pieces, ETHERNET / Dot1Q(), 1),
         (pieces, CookedLinuxV2(), 276),
     ]
@@ -121,7 +132,11 @@ def requests():
     return [json.dumps(example).encode() for example in examples]
 
 
-SEEDS = {
-    make.__name__: make
-    for make in (packets, lsas, certificates, revocation_lists, bfd, captures, configuration, requests)
-} | importer.SEEDS
+SEEDS = (
+    {
+        make.__name__: make
+        for make in (packets, lsas, certificates, revocation_lists, bfd, captures, configuration, requests)
+    }
+    | importer.SEEDS
+    | certified.SEEDS
+)

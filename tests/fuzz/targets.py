@@ -33,7 +33,7 @@ from ospfsigd.wire.markers import REVOCATION_LIST
 from ospfsigd.wire.packets import Packet
 from ospfsigd.wire.revocation import ListPart, list_id, split_list
 from ospfsigd.wire.signed import certificate_in, encode_signed, pklsa_contents, split_signed
-from tests.fuzz import importer
+from tests.fuzz import certified, importer
 from tests.wire.vectors import TE_KEY
 
 BFD_PEER = BfdPeer(2, 1, "eth0", 2, interval_ms=50, multiplier=3)
@@ -144,7 +144,11 @@ def requests(data):
         assert all(0 <= each < 2**32 for each in request.fields.values() if isinstance(each, int))
 
 
-TARGETS = {
-    target.__name__: target
-    for target in (packets, lsas, certificates, revocation_lists, bfd, captures, configuration, requests)
-} | {"frr": importer.frr, "bird": importer.bird}
+TARGETS = (
+    {
+        target.__name__: target
+        for target in (packets, lsas, certificates, revocation_lists, bfd, captures, configuration, requests)
+    }
+    | {"frr": importer.frr, "bird": importer.bird}
+    | certified.TARGETS
+)

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from ospfsigd.config.loader import parse_settings
 from ospfsigd.control.commands import parse_request
+from ospfsigd.wire.packets import HANDSHAKE
+from tests.fuzz import certified
 from tests.fuzz.seeds import SEEDS
 from tests.fuzz.targets import TARGETS
 
@@ -35,7 +37,18 @@ def test_the_text_seeds_get_past_every_check():
         assert parse_request(seed).name
 
 
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("kind", certified.LINKS)
+def test_a_repaired_answer_is_believed_and_junk_is_not(kind):
+    seeds = certified.router_seeds(kind)
+    for name, is_believed in ("a new index", True), ("junk", False):
+        pair = certified.certified_router(seeds[name])
+        # The faulty router's own packets must then be proved anew.
+        assert (pair.said.packets(HANDSHAKE) != certified.Pair(kind).said.packets(HANDSHAKE)) == is_believed
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.soak] * (name == "certified_router")) for name in TARGETS]
+)
 @settings(max_examples=200, deadline=None, derandomize=True)
 @given(choice=st.integers(0, 1000), changes=st.lists(edits, min_size=1, max_size=4))
 def test_mutations(name, choice, changes):
