@@ -168,7 +168,7 @@ def test_a_handshake_can_be_followed(signed):
     assert lines[1] == f"    index {index}"
     assert f"    challenges index {index} with nonce {nonce[:8]}" in lines
     assert f"    answers nonce {nonce[:8]} (ed25519 key 2, abr-asbr)" in lines
-    assert lines[-2].endswith("nor answers an open challenge (stale_handshake)")
+    assert lines[-2].endswith("answers none that is open (stale_handshake)")
     assert "certificate: router id 10.255.0.2" in text([answer])
     # What was kept for the answer is shown again, with a fate of its own.
     assert (answer["outcome"], again["outcome"]) == ("accepted", "accepted")

@@ -18,7 +18,7 @@ _STILL_QUEUED = ("queued", "", "")
 # The daemon gives no words for a packet that it ignores, since junk must cost it little.
 _WHY_IGNORED = {
     "unproven": "its sender has yet to answer a challenge to this index",
-    "stale_handshake": "it neither challenges our index nor answers an open challenge",
+    "stale_handshake": "it has no new challenge for us, and answers none that is open",
     "other_authentication": "this neighbor's Hellos also come in a type that we take",
 }
 
