@@ -251,6 +251,8 @@ class InterfaceSettings(LinkTimers):
     """In the election of the Designated Router. With 0, this router never stands."""
     passive: bool = False
     """Advertise the interface's subnets, but send and accept no OSPF packets."""
+    prefix_suppression: bool = False
+    """Hide the subnet that OSPF speaks on, which then carries only transit traffic (RFC 6860)."""
     address: Address | None = None
     """Which of the interface's addresses to speak from."""
     unnumbered: bool = False

@@ -96,6 +96,9 @@ class Calculation:
         edges, stubs = routes.graph.edges.get(vertex, {}), routes.graph.prefixes.get(vertex, {})
         if lsa.kind == NETWORK:
             routes.graph.set_network(lsa.ls_id, lsa.router, live)
+            is_our_lan = any(each.dr == vertex for each in area.interfaces)
+            if is_our_lan and routes.graph.prefixes.get(vertex, {}) != (stubs if edges else None):
+                self._own_links.changed()  # its DR may have hidden it
         elif not (live and live.is_refresh and old and old.signer == live.signer):
             routes.graph.set_router(lsa.router, router_body(live) if live else None)
             if lsa.router == self._context.id:

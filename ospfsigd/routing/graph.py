@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Final
 
-from ospfsigd.common.addresses import Prefix, masked
+from ospfsigd.common.addresses import ALL_ONES, Prefix, masked
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.signing.permissions import believed_flags
 from ospfsigd.wire.bodies import (
@@ -55,7 +55,7 @@ class Graph:
         for lsa in believed:
             body = NetworkBody.decode(lsa.body)
             edges |= {router | ROUTER_VERTEX: 0 for router in body.routers}
-            if prefix := masked(network, body.mask):
+            if body.mask != ALL_ONES and (prefix := masked(network, body.mask)):  # RFC 6860 §2.2.2.2
                 prefixes[prefix] = 0
         if believed:
             self.networks[network] = max(believed, key=lambda lsa: lsa.router)

@@ -89,6 +89,7 @@ SPEAKING = {
         "expected_routers": ["10.0.0.2"],
         "poll_interval": 60,
         "mtu_ignore": True,
+        "prefix_suppression": True,
         "bfd": {},
         "wait_interval": 3,
         "hello_multiplier": 3,

@@ -44,7 +44,7 @@ def as_a_network(faulty, link, address, area):
     own, lan = faulty.stored(ROUTER, faulty, area=area), parse_address(address)
     body = RouterBody.decode(own.body)
     body = body._replace(links=(*body.links, RouterLink(LINK_TRANSIT, lan, lan, 1)))
-    network = NetworkBody(HOST_MASK, [faulty.id]).encode()
+    network = NetworkBody(HOST_MASK - 1, [faulty.id]).encode()  # a /32 would be a hidden network
     forge(
         faulty,
         link,
@@ -84,7 +84,7 @@ def test_a_longer_prefix_around_a_forwarding_address_draws_no_external(signed, a
     before = {node: node.kernel.get(Prefix.parse(OUTSIDE)) for node in honest}
     lie(faulty, link, "10.1.1.77", area)
     signed.run(10)
-    assert insiders[area].via("10.1.1.77/32") == {"faulty"}
+    assert insiders[area].via("10.1.1.76/31" if lie is as_a_network else "10.1.1.77/32") == {"faulty"}
     assert {node: node.kernel.get(Prefix.parse(OUTSIDE)) for node in honest} == before
 
 

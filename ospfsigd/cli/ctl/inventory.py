@@ -85,9 +85,16 @@ class _Network:
         self._summaries: dict[str, set[Prefix]] = defaultdict(set)  # by area: those sent into it
         self._nssas: set[str] = set()
         self._without_externals: set[str] = set()  # stub areas and NSSAs
+        self._hidden: dict[tuple[str, str], set[int]] = {}  # by area and DR: the addresses (RFC 6860)
         for row in rows:
-            if row["type"] == "network":
+            if row["type"] == "network" and row["body"]["prefix"].endswith("/32"):
+                self._hidden[row["area"], row["ls_id"]] = {parse_address(row["ls_id"])}
+            elif row["type"] == "network":
                 self._lans[row["area"], row["ls_id"]].update(_prefix_of(row))
+        for row in rows:
+            for link in row["body"]["links"] if row["type"] == "router" else ():
+                if link["type"] == "transit" and (lan := self._hidden.get((row["area"], link["id"]))):
+                    lan.add(parse_address(link["data"]))
         for row in rows:
             if row["type"] == "router":
                 self._read_router(row)
@@ -133,6 +140,7 @@ class _Network:
             self._without_externals.add(area)
             if "E" in row["body"]["flags"] and "B" not in row["body"]["flags"]:  # no stub area has an ASBR
                 self._nssas.add(area)
+        hidden: set[Prefix] = set()
         for link in row["body"]["links"]:
             link_id, data = parse_address(link["id"]), parse_address(link["data"])
             if link["type"] == "stub" and (prefix := masked(link_id, data)):
@@ -140,10 +148,17 @@ class _Network:
             elif link["type"] == "transit":  # the whole subnet, since any router on it may become DR
                 if lans := [each for each in self._lans[area, link["id"]] if each.holds(data)]:
                     links.add(max(lans, key=lambda each: each.length))
+                elif addresses := self._hidden.get((area, link["id"])):
+                    hidden.update(Prefix(each, 32) for each in addresses)
+                    router.warnings.append(
+                        f"its LAN at {link['data']} is hidden, so only today's routers on it are listed; "
+                        "add that subnet if others may become its DR"
+                    )
                 else:
                     links.update((Prefix(link_id, 32), Prefix(data, 32)))
                     router.warnings.append(f"its LAN at {link['data']} has no network-LSA; add that subnet")
         self._prefixes[area] |= links
+        links |= hidden
 
     def _read_route(self, row: Row, router: _Router) -> None:
         match row["type"]:

@@ -87,8 +87,8 @@ def _as_interface(area: Area, configured: VirtualLinkSettings) -> InterfaceSetti
 
 
 def _near_address(area: Area, outgoing: Interface) -> int:
-    """A borrowed address may belong to another area, and a link-local one is not routed."""
-    if outgoing.is_unnumbered or not is_routable(Prefix(outgoing.address.local, 32)):
+    """A borrowed address may belong to another area, and a link-local or hidden one is not routed."""
+    if outgoing.is_unnumbered or not _is_routed(area, outgoing.address.local):
         for interface in area.interfaces:
             for own in interface.link.addresses:
                 if any(prefix.holds(own.local) for prefix in area.routes.own_prefixes):
@@ -96,10 +96,17 @@ def _near_address(area: Area, outgoing: Interface) -> int:
     return outgoing.address.local
 
 
+def _is_routed(area: Area, address: int) -> bool:
+    routes, around = area.routes, Prefix(address, 32).supernets(shortest=1)
+    return is_routable(around[0]) and any(
+        each in routes.own_prefixes or each in routes.graph.owners for each in around
+    )
+
+
 def _far_address(link: VirtualLink) -> int | None:
     """§15: the far end's address on the link by which the shortest path reaches it.
 
-    Where that link is unnumbered or link-local, one of its host addresses in the transit area will do.
+    Where that link is unnumbered, link-local or hidden (RFC 6860 §4.2), another of its addresses will do.
     """
     routes = link.transit_area.routes
     far = link.peer_id | ROUTER_VERTEX
@@ -109,7 +116,7 @@ def _far_address(link: VirtualLink) -> int | None:
             parent = far_end(far_link)
             if parent in routes.tree.cost:
                 cost = routes.tree.cost[parent] + routes.graph.edges.get(parent, {}).get(far, 0)
-                ranked.append((0 if is_routable(Prefix(far_link.data, 32)) else 2, cost, far_link.data))
+                ranked.append((0 if _is_routed(link.transit_area, far_link.data) else 2, cost, far_link.data))
         elif far_link.type == LINK_STUB and far_link.data == 0xFFFFFFFF:
             ranked.append((1, far_link.metric, far_link.id))
     return min(ranked)[2] if ranked else None

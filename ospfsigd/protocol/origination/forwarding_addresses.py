@@ -78,8 +78,8 @@ def _candidates(area: Area, interface: Interface, link_ends: set[int]) -> Iterat
         local = address.local
         around = Prefix(local, 32).supernets()
         ours = next((prefix for prefix in around if prefix in area.routes.own_prefixes), None)
-        advertised = ours or (around[0] if address.peer else None)  # by the far end
-        if advertised is None or not is_routable(around[0]):
+        advertised = ours or (around[0] if address.peer and _is_anothers(area, around[0]) else None)
+        if advertised is None or not is_routable(around[0]) or interface.hides(address):  # RFC 6860 §4.1
             continue
         # Another router's host route, or longer prefix, would take the traffic there. But a neighbor
         # may advertise our end of its link (RFC 2328 §12.4.1.1).

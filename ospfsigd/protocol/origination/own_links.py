@@ -167,7 +167,7 @@ class OwnLinks:
                 adjacent = sorted(
                     each.router_id for each in interface.neighbors.values() if each.is_advertised
                 )
-                body = NetworkBody(interface.address.subnet.mask, (self._context.id, *adjacent))
+                body = NetworkBody(interface.network_mask, (self._context.id, *adjacent))
                 networks[interface.address.local] = body.encode()
         for ls_id in sorted(area.own_networks | networks.keys()):
             self._originators.of(area.scope).want(NETWORK, ls_id, area.lsa_options, networks.get(ls_id))
@@ -260,6 +260,9 @@ def possible_links(interface: Interface, areas: Iterable[Area]) -> Iterator[Rout
     if isinstance(interface, VirtualLink):
         yield RouterLink(bodies.LINK_VIRTUAL, interface.peer_id, 0, 0)
         return
+    if interface.elects and interface.suppresses_prefix and interface.speaks:
+        for dr in interface.address.local, *interface.neighbors:
+            yield RouterLink(bodies.LINK_TRANSIT, dr, interface.address.local, 0)
     for prefix, cost in stubs_of(interface, False, areas):
         if is_routable(prefix) and not _is_replaced(prefix, interface.area):
             yield _stub_link(prefix, cost)
@@ -316,7 +319,7 @@ def _first_hops(links: list[OwnLink], flooded: RouterBody | None) -> Iterator[Fi
 def _own_prefixes(links: list[OwnLink]) -> dict[Prefix, OwnPrefix]:
     prefixes: dict[Prefix, OwnPrefix] = {}
     for link, interface, _ in links:
-        if interface and link.type == bodies.LINK_TRANSIT:
+        if interface and link.type == bodies.LINK_TRANSIT and not interface.is_hidden:
             prefix, cost = interface.address.subnet, link.metric
         elif link.type == bodies.LINK_STUB and (stub := masked(link.id, link.data)):
             prefix, cost = stub, link.metric

@@ -16,6 +16,8 @@ def stubs_of(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> I
     """Each with its cost."""
     subnets = interface.context.settings.subnets
     for address in interface.addresses:
+        if interface.suppresses_prefix and address.subnet == interface.address.subnet:
+            continue  # RFC 6860
         is_primary = address == interface.address and interface.speaks
         network = interface.link.network_of(address)
         if is_primary and interface.neighbors and not interface.link.details_of(address).no_prefix_route:

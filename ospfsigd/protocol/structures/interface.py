@@ -6,7 +6,7 @@ from collections.abc import Callable
 from logging import WARNING
 from typing import TYPE_CHECKING, NamedTuple
 
-from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted
 from ospfsigd.common.timers import Timer
 from ospfsigd.config.settings import AreaType, InterfaceSettings, NetworkType
 from ospfsigd.protocol.base.auth_sequences import AuthHistory
@@ -163,6 +163,24 @@ class Interface(Port):
         return self.type is NetworkType.POINT_TO_POINT and self.address.is_host
 
     @property
+    def suppresses_prefix(self) -> bool:
+        return self.settings.prefix_suppression and not (self.settings.passive or self.link.loopback)
+
+    @property
+    def is_hidden(self) -> bool:
+        """RFC 6860: others may have no route to its subnet. On a LAN the DR can hide it without us."""
+        graph = self.area.routes.graph
+        return self.suppresses_prefix or (self.dr in graph.networks and not graph.prefixes.get(self.dr))
+
+    def hides(self, address: LinkAddress) -> bool:
+        return self.is_hidden and address.subnet == self.address.subnet
+
+    @property
+    def network_mask(self) -> int:
+        """In our network-LSA."""
+        return ALL_ONES if self.suppresses_prefix else self.address.subnet.mask
+
+    @property
     def may_hold_a_service(self) -> bool:
         """Only its /32 makes it look unnumbered, and a dummy device with a service's address has one too."""
         return self.is_unnumbered and self.settings.type is None and not self.settings.unnumbered
@@ -199,7 +217,7 @@ class Interface(Port):
     @property
     def priority(self) -> int:
         """What we declare. A router that knows that it cannot sign for the network does not stand."""
-        if self.elects and not self.security.can_be_dr(self.address.local, self.address.subnet.mask):
+        if self.elects and not self.security.can_be_dr(self.address.local, self.network_mask):
             return 0
         if self.has_resigned:
             return 0
