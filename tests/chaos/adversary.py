@@ -31,7 +31,7 @@ class Adversary:
         self._recorded = {}  # every instance ever sent, under every key, with the areas that it was sent in
         self.history = {}  # the same, as Lsas by their key
         self._is_deaf_to_itself = False
-        self._types_sent = packets.PACKET_NAMES
+        self._describes = True
         self._meddling = rng.choice(
             (0, 0.1, 0.3, 1)
         )  # the share of LSAs that it does not pass on as they are
@@ -63,15 +63,16 @@ class Adversary:
             self._is_deaf_to_itself = False
 
     @contextmanager
-    def sending_only(self, *packet_types):
-        self._types_sent = packet_types
+    def only_greeting(self):
+        """A neighbor that is not yet adjacent gets nothing but Hellos and handshakes."""
+        self._describes = False
         try:
             yield
         finally:
-            self._types_sent = packets.PACKET_NAMES
+            self._describes = True
 
     def tamper(self, sender, payload):
-        if sender is self.node and payload[1] not in self._types_sent:
+        if sender is self.node and payload[1] == packets.DESCRIPTION and not self._describes:
             return None
         if payload[1] != packets.UPDATE or not (sender is self.node or self._is_deaf_to_itself):
             return payload

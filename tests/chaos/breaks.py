@@ -388,7 +388,7 @@ BREAKS = (
         "signing/keyring.py",
         "if certificate.router_id != router_id or is_list(certificate):",
         "if is_list(certificate):",
-        3,
+        "test_faulty_neighbors.py makes_no_neighbor",
     ),
     Break(
         "certified: the endorsement is not checked",
@@ -407,7 +407,7 @@ BREAKS = (
     Break(
         "links: two that are bridged pass for one",
         "protocol/signed/link_evidence.py",
-        "32 in (interface.address.length, proof.subnet.length)",
+        "proof.subnet.length == 32 and not interface.address.peer",
         "True",
         "test_faulty_neighbors.py bridged",
     ),
@@ -421,7 +421,7 @@ BREAKS = (
     Break(
         "DR: nobody takes over from one that does not deliver",
         "protocol/signed/dr_vetting.py",
-        "interface.handle(InterfaceEvent.TAKE_OVER)",
+        "dr.interface.handle(InterfaceEvent.TAKE_OVER)",
         "pass",
         "test_faulty_lans.py the_others_replace",
     ),
@@ -507,7 +507,7 @@ BREAKS = (
         "protocol/signed/key_scope.py",
         "return security.keyring.te_key(certificate) is not None",
         "return False",
-        "test_revocation.py one_command",
+        "test_revocation.py between_two_tes",
     ),
     Break(
         "revocation: a router can take a list's ID",

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from ospfsigd.common.addresses import Prefix, parse_address
 from tests.chaos.hostile.layout import LAN_COST, own_lan, sole_external
 from tests.chaos.oracle import Survey, add_external_routes, add_internal_routes
-from tests.chaos.oracle.paths import BACKBONE
+from tests.chaos.oracle.paths import BACKBONE, AreaMap
+from tests.chaos.oracle.survey import DRAINED_COST
 from tests.chaos.topology import areas_of
 
 
@@ -23,10 +24,12 @@ class Destination(NamedTuple):
 
 
 class Claim:
-    def __init__(self, network, faulty, summarises):
-        """`summarises`: the faulty router is a border router, and advertises what it is certified for."""
+    def __init__(self, network, faulty, summarises, leaves_out):
+        """Whether it sends the summaries that it may, and whether as DR it leaves a router out."""
         self._network, self._faulty, self._summarises = network, faulty, summarises
         self.survey = Survey(network, without=faulty)
+        maps = self.survey.maps
+        self._worst_maps = {area: self._round_its_lans(maps[area]) for area in maps} if leaves_out else maps
         virtual_links = [
             (node.id, parse_address(link["router_id"]), area["id"])
             for node in network.nodes.values()
@@ -40,6 +43,17 @@ class Claim:
             *((far, near) for near, far in exposed),
         }  # virtual links, by their ends' IDs
         self.can_draw = functools.cache(self._can_draw)
+
+    def _round_its_lans(self, true):
+        """A router that the DR leaves out is reached through the Backup, as a last resort."""
+        worst = AreaMap(true.id)
+        worst.members = true.members
+        for near, links in true.links.items():
+            for far, cost, hops in links:
+                is_its = any(hop.area == true.id and hop.interface in self._wires for hop in hops)
+                worst.links[near].append((far, 2 * DRAINED_COST if is_its else cost, hops))
+        worst.measure()
+        return worst
 
     def _can_cut(self, near_id, far_id, area_id):
         """Whether a virtual link's packets could cross the faulty router, or one of its LANs."""
@@ -102,7 +116,9 @@ class Claim:
         home = self._home_of(destination.owner)
         if destination.is_external or (home == BACKBONE and self.exposed):
             return math.inf
-        return self._distance(router, destination.owner, home) + LAN_COST * (destination.prefix.length < 32)
+        return self._distance(router, destination.owner, home, at_worst=True) + LAN_COST * (
+            destination.prefix.length < 32
+        )
 
     def _can_draw(self, router, destination):
         """Whether some true link of the faulty router, at some metric, could change this router's choice."""
@@ -135,7 +151,7 @@ class Claim:
         entries = [port for port in ports if self._is_joined(router, port.router, area_id)]
         if not self._is_joined(router, target, area_id):
             return bool(entries)  # all that is known of it comes through the faulty router, true or stale
-        honest = self._distance(router, target, area_id)
+        honest = self._distance(router, target, area_id, at_worst=True)
         return any(
             self._distance(router, entry.router, area_id)
             + entry.router.transit_cost(entry.settings.cost)
@@ -157,8 +173,8 @@ class Claim:
     def _wires(self):
         return [segment.name for segment in self._faulty.ports.values()]
 
-    def _distance(self, near, far, area_id):
-        path = self.survey.maps[area_id].path(near, far)
+    def _distance(self, near, far, area_id, at_worst=False):
+        path = (self._worst_maps if at_worst else self.survey.maps)[area_id].path(near, far)
         return 0 if near is far else path.cost if path else math.inf
 
     def _is_joined(self, near, far, area_id):

@@ -5,7 +5,6 @@ import itertools
 from ospfsigd.common.addresses import ALL_ONES, dotted
 from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.wire import lsa as kinds
-from ospfsigd.wire import packets
 from ospfsigd.wire.bodies import GRACE_LS_ID, LINK_POINT_TO_POINT, LINK_STUB, RouterBody, RouterLink
 from tests.chaos import faults
 from tests.chaos.hostile.layout import own_lan, shared_external
@@ -77,7 +76,7 @@ class Episodes:
         node.config["graceful_restart"] = {"period": LONGEST_GRACE}
         self._storm.reload(node, f"restarts gracefully, and {self._node} sends only Hellos")
         node.stop_gracefully()
-        with self._adversary.sending_only(packets.HELLO, packets.HANDSHAKE):
+        with self._adversary.only_greeting():
             node.start()
             self._keep_up(self._spoofer.spoof([node]), 20)
             self._network.run(DEAD_INTERVAL + 10)

@@ -58,7 +58,7 @@ class Hostility:
         return self._claim().without_exposed_links()
 
     def _claim(self):
-        return Claim(self._network, self.faulty, self._tricks.summarises)
+        return Claim(self._network, self.faulty, self._tricks.summarises, self._tricks.leaves_out)
 
     def besiege(self, storm):
         Episodes(self._adversary, self._spoofer, self._tricks, storm).play(self._claim())

@@ -28,6 +28,7 @@ class Tricks:
         self._lies = {}  # by area and kind: what it makes of the body that it would truly advertise
         # A border router either uses its certificate to the full, or does none of that role's work.
         self.summarises = "abr" in self._node.role and rng.random() < 0.4
+        self.leaves_out = False  # a router, from its network-LSAs
         self.uncertified = set()  # what it has signed beyond its certificate, without the age
 
     def choose(self):
@@ -36,7 +37,9 @@ class Tricks:
             tricks += [self.rival_dr, self.fail_as_dr]
         if "asbr" in self._node.role:
             tricks.append(self.name_a_false_gateway)
-        return [self.replay, *self._rng.sample(tricks, 3), *[self.summarise] * self.summarises]
+        chosen = self._rng.sample(tricks, 3)
+        self.leaves_out = self.fail_as_dr in chosen and self._rng.random() < 0.5
+        return [self.replay, *chosen, *[self.summarise] * self.summarises]
 
     @contextmanager
     def lying(self):
@@ -271,9 +274,7 @@ class Tricks:
         for lan in self._lans():
             self._log(f"{self._node}: is a DR that does not deliver on {lan.name}")
             self._tell_lie(
-                lan.area,
-                kinds.NETWORK,
-                self._rng.choice((lambda _: None, lambda body: body[:-4] if len(body) > 8 else None)),
+                lan.area, kinds.NETWORK, lambda body: body[:-4] if self.leaves_out and len(body) > 8 else None
             )
             if lan.priority and lan.dr in lan.neighbors:
                 lan.handle(InterfaceEvent.TAKE_OVER)
