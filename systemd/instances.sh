@@ -2,6 +2,7 @@
 # The daemon is called by each unit's own command lines, so that drop-ins count.
 
 LONGEST_RESTART=120 # seconds to wait for a graceful restart to end
+UNCERTIFIED=/usr/share/ospfsigd/uncertified
 
 property() {
     systemctl show --value -p "$2" "$1"
@@ -57,24 +58,46 @@ await_graceful_restart() {
 
 left_running() {
     warn "$1 still runs the former version: $2"
-    warn "mend that, then restart it by \`ospfsigctl graceful-restart\` or \`systemctl restart $1\`"
+    warn "mend that, then restart it by \`dpkg-reconfigure ospfsigd\` or \`systemctl restart $1\`"
+}
+
+# is_uncertified UNIT CTL: it runs a version before 0.3.0. dpkg cannot say, since one may have been left running.
+is_uncertified() {
+    case $(run_like "$1" "$2 show interfaces --json" 2>/dev/null) in
+    *'"fallback_authentication"'*) return 1 ;;
+    *'"authentication"'*) return 0 ;;
+    *) return 1 ;;
+    esac
 }
 
 # The old daemon is better than none, so it stays wherever the new one is known not to take over.
 restart_unit() {
-    if ! said=$(run_like "$1" "$(command_of "$1" ExecStart) --check" 2>&1); then
+    daemon=$(command_of "$1" ExecStart)
+    if ! said=$(run_like "$1" "$daemon --check" 2>&1); then
         left_running "$1" "$said"
         return 1
     fi
     printf '%s\n' "$said" | grep '^warning: ' >&2 || :
     await_graceful_restart "$1"
     reload=$(command_of "$1" ExecReload)
-    if said=$(run_like "$1" "${reload% reload} graceful-restart" 2>&1); then
+    leave="${reload% reload} graceful-restart"
+    if is_uncertified "$1" "${reload% reload}"; then
+        if ! links=$(run_like "$1" "$UNCERTIFIED links $daemon" 2>&1); then
+            left_running "$1" "$links"
+            return 1
+        elif [ -n "$links" ]; then
+            left_running "$1" "the new one would refuse neighbors that are not yet upgraded. Before it next starts, \
+add \`fallback_authentication: none\` to: $links. See /usr/share/doc/ospfsigd/NEWS.Debian.gz"
+            return 1
+        fi
+        leave="$UNCERTIFIED mask $daemon --then $leave"
+    fi
+    if said=$(run_like "$1" "$leave" 2>&1); then
         echo "Restarting $1 gracefully."
         verb=start
     else
         case $said in
-        *'was not announced'* | *'has not ended'*)
+        *'was not announced'* | *'has not ended'* | *Traceback*)
             left_running "$1" "${said#Error: }"
             return 1
             ;;

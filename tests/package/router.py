@@ -7,6 +7,7 @@ import hashlib
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -24,8 +25,9 @@ list-units)
 esac
 """
 TOOL = 'echo "${0##*/} $*" >>"$ROOT/calls"'
-# It fails with what `refusals` has for a part of its call.
+# It fails with what `refusals` has for a part of its call. Merely looking is not noted.
 PROGRAM = """
+[ "$1" != show ] || exec cat "$ROOT/interfaces"
 call="${NAMESPACE:+in $NAMESPACE }${OSPFSIGD_SOCKET:+at $OSPFSIGD_SOCKET }${0##*/} $*"
 echo "$call" >>"$ROOT/calls"
 while IFS='|' read -r part refusal; do
@@ -41,7 +43,9 @@ class Router:
             self._copy(ROOT / "systemd" / name, f"usr/share/ospfsigd/{name}")
         for name in "preinst", "postinst", "prerm", "postrm", "take-over":
             self._copy(ROOT / "debian" / name, name)
+        self._copy(ROOT / "debian/uncertified.py", "usr/share/ospfsigd/uncertified")
         self.install("usr")
+        self.script("usr/lib/ospfsigd/bin/python", f'exec {sys.executable} "$@"')
         self.write("etc/ospfsigd/ospfsigd.yaml", SHIPPED)
         self.write("run/systemd/system/.keep")
         self.write("refusals")

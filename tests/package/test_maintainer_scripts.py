@@ -3,6 +3,7 @@
 import shutil
 
 import pytest
+import yaml
 
 from tests.package.router import Router
 
@@ -70,6 +71,54 @@ def test_a_daemon_that_the_new_one_could_not_follow_runs_on(router, part, refusa
     said = router.upgrade()
     assert orders(router) == []
     assert "ospfsigd.service still runs the former version" in said and refusal in said
+
+
+SIGNED = """router_id: 10.255.0.1  # a remark
+areas:
+  - id: 0
+    signed: true
+    interfaces:
+      - lo
+      - {name: lan0, passive: true}
+      - {name: keyed0, authentication: {keys: [{id: 1, algorithm: md5, secret: "0123"}]}}
+      - {name: eth0 STEP}
+  - id: 1
+    interfaces: [unsigned0]
+    virtual_links: [{router_id: 10.255.0.2 STEP}]
+"""
+
+
+def running_0_2(router, step):
+    file = router.write("etc/ospfsigd/red.yaml", SIGNED.replace(" STEP", step))
+    router.unit("red", ExecStart=f"{router.root}/usr/bin/ospfsigd --instance red -c {file}")
+    router.write("interfaces", '[{"name": "eth0", "authentication": "none"}]')
+    return file
+
+
+def test_a_daemon_runs_on_if_the_new_one_would_refuse_its_neighbors(router):
+    running_0_2(router, "")
+    said = router.upgrade()
+    assert router.calls == [f"{RED} {RED_DAEMON} --check"]
+    assert "`fallback_authentication: none` to: eth0, the virtual link to 10.255.0.2." in said
+
+    router.write("interfaces", '[{"authentication": "certified", "fallback_authentication": null}]')
+    assert "Restarting ospfsigd@red.service gracefully." in router.upgrade()
+
+
+@pytest.mark.parametrize(("status", "expected"), [(0, ["start ospfsigd@red.service"]), (1, [])])
+def test_the_old_daemon_is_not_shown_the_key_that_it_would_refuse(router, status, expected):
+    file = running_0_2(router, ", fallback_authentication: none")
+    file.chmod(0o640)
+    before = file.read_text(), file.stat().st_ino
+    ctl = f'[ $1 != show ] || exec cat "$ROOT/interfaces"; cp -p {file} "$ROOT/seen"'
+    router.script("usr/lib/ospfsigd/bin/ospfsigctl", f"{ctl}; echo was not announced; exit {status}")
+    router.upgrade()
+    assert orders(router) == expected
+    seen = router.root / "seen"
+    assert yaml.safe_load(seen.read_text()) == yaml.safe_load(SIGNED.replace(" STEP", ""))
+    assert seen.stat().st_mode == file.stat().st_mode
+    assert (file.read_text(), file.stat().st_ino) == before
+    assert router.files("etc/ospfsigd") == {"ospfsigd.yaml", "red.yaml"}
 
 
 def test_one_that_does_not_start_is_named_and_the_rest_go_on(router):
