@@ -2,6 +2,8 @@
 
 import pytest
 
+from tests.netns.daemons import ask
+
 SIGNED_EXTERNAL, FRR_EXTERNAL, BIRD_EXTERNAL = "192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24"
 
 
@@ -60,13 +62,12 @@ def test_a_link_whose_ends_disagree_on_signed_says_so(lab):
     signed, plain, frr, bird = net
 
     def says_so(router, neighbor):
-        rows = [row for row in router.show("neighbors") if row["router_id"] == neighbor.router_id]
-        assert any("signed" in (row["problem"] or "") for row in rows), rows
-        return any("signed" in each and neighbor.router_id in each for each in router.log().splitlines())
+        findings = [str(row) for row in ask(router, "diagnose")]
+        assert any("is unsigned" in each and neighbor.router_id in each for each in findings), findings
+        return any("is unsigned" in each and neighbor.router_id in each for each in router.log().splitlines())
 
     for router, neighbor in (signed, plain), (signed, frr), (signed, bird), (plain, signed):
         net.wait_until(lambda a=router, b=neighbor: says_so(a, b), f"{router} to explain {neighbor}")
-    assert "signed" in signed.ctl("show", "neighbors").stdout
     assert not signed.routes().keys() & {f"{each.loopback}/32" for each in (plain, frr, bird)}
 
     with signed.edit() as settings:
