@@ -372,7 +372,7 @@ BREAKS = (
     Break(
         "certified: an answer to any nonce counts",
         "protocol/certified/handshakes.py",
-        " and answer.nonce == challenge.nonce",
+        " and challenge.awaits(answer.nonce, packet.router_id)",
         "",
         "test_certified.py no_recorded_packet",
     ),
@@ -507,7 +507,7 @@ BREAKS = (
         "protocol/signed/key_scope.py",
         "return security.keyring.te_key(certificate) is not None",
         "return False",
-        "test_revocation.py between_two_tes",
+        "test_revocation.py one_command",
     ),
     Break(
         "revocation: a router can take a list's ID",

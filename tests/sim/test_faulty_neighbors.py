@@ -48,6 +48,7 @@ def test_a_borrowed_router_id_makes_no_neighbor(signed, wire, certificate):
     signed.start()
     assert [row["interface"] for row in target.look(show.neighbors)] == [true.name]
     problem = {"its own": "id_mismatch", "from no TE": "unknown_te"}.get(certificate, "bad_signature")
+    assert problem in target.problems()
     assert target.problems()[problem]["subject"] == "10.255.0.2 on net2"
 
 

@@ -56,6 +56,7 @@ def test_one_command_reaches_every_area_newcomers_and_restarted_routers(area_typ
     west.command("revoke", net.authority.revoke(stolen.id))
     net.run(1)
     honest = [west, left, right, east]
+    assert [numbers(node) for node in honest] == [{1}] * 4
     assert [verdict(node, stolen) for node in honest] == ["revoked"] * 4
 
     net.run(PAST_MAX_AGE if area_type == "stub" else AGED_OUT)  # it never ages
