@@ -106,14 +106,17 @@ def _ports_of(node):
 
 def _outage(storm, what, leave):
     for node in storm.pick(storm.net.running):
-        storm.log(f"{node}: {what}")
         storm.keep(node)
         back_at = storm.net.now + storm.a_while()
+        storm.log(f"{node}: {what}, until {back_at:.3f}")
         with contextlib.suppress(Rejected):  # a graceful restart during another
             yield from leave(node) or ()
             yield max(0, back_at - storm.net.now)
-            storm.log(f"{node}: starts")
             node.start()
+
+
+def crash(storm):
+    return _outage(storm, "crashes", lambda node: node.crash())
 
 
 def clean_stop(storm):
@@ -124,12 +127,22 @@ def graceful_restart(storm):
     return _outage(storm, "restarts gracefully", lambda node: node.stopping_gracefully())
 
 
-def lose_state(storm):
-    def leave(node):
-        node.crash()
-        node.memory, node.drained = Memory(), False
+def _lose_state(node):
+    node.crash()
+    node.memory, node.drained = Memory(), False
 
-    return _outage(storm, "crashes, loses its state_dir and keeps its key", leave)
+
+def lose_state(storm):
+    return _outage(storm, "crashes, loses its state_dir and keeps its key", _lose_state)
+
+
+def replace_host(storm):
+    def leave(node):
+        _lose_state(node)
+        node.kernel.clear()
+        faults.issue(storm, node)
+
+    return _outage(storm, "is replaced, with no state_dir and a new key", leave)
 
 
 def join(storm, node):
@@ -175,11 +188,11 @@ EVENTS = {
     second_link: 2,
     silence: 2,
     faults.partition: 1,
-    faults.crash: 2,
+    crash: 2,
     clean_stop: 2,
     graceful_restart: 3,
     lose_state: 1,
-    faults.replace_host: 1,
+    replace_host: 1,
     faults.drain: 1,
     drain_link: 1,
     faults.change_interface: 2,

@@ -33,9 +33,10 @@ class Twin:
                 node.certify(role=node.role, **self._storm.terms[node])
 
     def _log(self, message):
-        self._story[message] += self._is_shared
+        line = f"{self.network.now:9.3f}  {message}"
+        self._story[line] += self._is_shared
         if self._tell:
-            self._tell(f"{self.network.now:9.3f}  {message}")
+            self._tell(line)
 
     def rounds(self):
         """Yields the shared events of each, and its outages."""
