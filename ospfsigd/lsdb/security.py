@@ -6,6 +6,7 @@ origination ask it, and take the same steps in both kinds of area.
 
 from typing import Literal
 
+from ospfsigd.common.addresses import Prefix
 from ospfsigd.lsdb.lsa import Lsa, compare_headers
 from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.bodies import RouterLink, check_body
@@ -64,6 +65,14 @@ class Security:
 
     def check_own(self, kind: int, ls_id: int, body: bytes, options: int = 0) -> None:
         """Raise Refused if other routers would refuse this LSA from us."""
+
+    def may_advertise(self, kind: int, prefix: Prefix) -> bool:
+        """As a summary or an external."""
+        try:
+            self.check_own(kind, prefix.network, prefix.mask.to_bytes(4))
+        except Refused:
+            return False
+        return True
 
     def check_own_link(self, link: RouterLink) -> None:
         """Likewise for one link of our router-LSA."""

@@ -1,5 +1,7 @@
 """What an area border router tells each area about the others (RFC 2328 §12.4.3)."""
 
+from collections.abc import Callable
+
 from ospfsigd.common.addresses import Prefix, is_routable
 from ospfsigd.config.settings import Range, permitted
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
@@ -11,7 +13,11 @@ from ospfsigd.wire.lsa import LS_INFINITY
 
 
 class Summaries:
-    def __init__(self, internal: InternalRoutes) -> None:
+    def __init__(
+        self, internal: InternalRoutes, is_certified: Callable[[Prefix, AreaRoutes], bool] = lambda *_: True
+    ) -> None:
+        """`is_certified` says whether our certificate allows a summary in an area."""
+        self._is_certified = is_certified
         self._internal = internal
         self._ranges = {area: Ranges(area.settings.ranges) for area in internal.areas.values()}
         for prefix in internal.routes if any(ranges.configured for ranges in self._ranges.values()) else ():
@@ -49,11 +55,18 @@ class Summaries:
         ]
         route = self._internal.routes.get(prefix)
         if route and (source := self._source(route, target)):
-            in_a_range = route.type is PathType.INTRA_AREA and self._ranges[source].around(prefix)
-            if not (in_a_range and self._condenses(source, target)):
+            around = self._ranges[source].around(prefix) if route.type is PathType.INTRA_AREA else None
+            if not (around and self._condenses(source, target)) or self._is_withheld(around, source, target):
                 offers.append((source, route.cost))
         allowed = [cost for source, cost in offers if permitted(source.settings.export_filter, prefix)]
         return min((cost for cost in allowed if cost < LS_INFINITY), default=None)
+
+    def _is_withheld(self, configured: Range, source: AreaRoutes, target: AreaRoutes) -> bool:
+        """By our certificate alone. Its networks are then advertised one by one."""
+        filters = source.settings.export_filter, target.settings.import_filter
+        if not configured.advertise or self._is_certified(configured.prefix, target):
+            return False
+        return all(permitted(each, configured.prefix) for each in filters)
 
     def _range_metric(self, configured: Range, metric: int, source: AreaRoutes, target: AreaRoutes) -> int:
         """One network of our own makes a range active, long before we can reach the rest of it."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 
 from ospfsigd.common.addresses import Prefix, dotted, is_routable
-from ospfsigd.config.settings import AreaType
+from ospfsigd.config.settings import AreaType, ExternalRange
 from ospfsigd.protocol.host.redistribution import Imported
 from ospfsigd.protocol.origination.standby import Standby
 from ospfsigd.protocol.structures.area import Area
@@ -14,7 +14,7 @@ from ospfsigd.routing.ranges import Ranges, aggregate_body
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.signing.permissions import believed_flags
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_NT, MAX_LINK_METRIC, ExternalBody
-from ospfsigd.wire.lsa import OPTION_P
+from ospfsigd.wire.lsa import EXTERNAL, OPTION_P
 
 
 def is_nssa_border(area: Area, internal: InternalRoutes) -> bool:
@@ -132,7 +132,7 @@ class Translator:
                 costs.append((own.metric_type, own.metric))
             cost = max(((kind, metric + (kind == 2)) for kind, metric in costs), default=None)
             affected = self.ranges.place(prefix, cost)
-            if not (configured.advertise and self.ranges.is_alone_in_itself(prefix)):
+            if self._is_replaced(prefix, configured):
                 body = aggregate_body(self.ranges, prefix)
         if body is None:
             self.translations.pop(prefix, None)
@@ -147,9 +147,15 @@ class Translator:
     def condenses_own(self, prefix: Prefix) -> bool:
         """A range stands for our own route to the prefix, or hides it."""
         configured = self.ranges.around(prefix) if self._own_member(prefix) else None
-        return configured is not None and not (
-            configured.advertise and self.ranges.is_alone_in_itself(prefix)
-        )
+        return configured is not None and self._is_replaced(prefix, configured)
+
+    def _is_replaced(self, prefix: Prefix, configured: ExternalRange) -> bool:
+        """By the range around it. One that our certificate does not allow stands for nothing."""
+        if not configured.advertise:
+            return True
+        if prefix == configured.prefix:
+            return not self.ranges.is_alone_in_itself(prefix)
+        return self._area.security.may_advertise(EXTERNAL, configured.prefix)
 
     def _own_member(self, prefix: Prefix) -> ExternalBody | None:
         own = (

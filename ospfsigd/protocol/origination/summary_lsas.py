@@ -12,6 +12,7 @@ from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
 from ospfsigd.protocol.origination.readiness import FIB_PATIENCE
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.defaults import least_default_cost, summary_default
+from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.last_resort import cut_off, last_resort
 from ospfsigd.routing.summaries import Summaries
@@ -29,7 +30,7 @@ class SummaryLsas:
         self._table = table
         self._originators = originators
         self._internal = table.internal
-        self._summaries = Summaries(self._internal)
+        self._summaries = Summaries(self._internal, self._is_certified)
         self.networks: dict[Area, PrefixLsas] = {}
         self._advertised_asbrs: set[int] = set()
         self._stale_asbrs: WorkQueue[int] = WorkQueue()
@@ -53,7 +54,7 @@ class SummaryLsas:
             or PrefixLsas(self._originators.of(area.scope), SUMMARY, area.context.journal)
             for area in self._areas.values()
         }
-        self._summaries = Summaries(self._internal)
+        self._summaries = Summaries(self._internal, self._is_certified)
         self._stale.extend(
             [DEFAULT_ROUTE, *self._internal.advertised_ranges, *self._summaries.range_prefixes()]
         )
@@ -109,6 +110,9 @@ class SummaryLsas:
         """Whether one of our summaries in the area holds the address."""
         around = Prefix(address, 32).supernets() if self._summarises_into(area) else []
         return any(self._cost(prefix, area) is not None for prefix in around)
+
+    def _is_certified(self, prefix: Prefix, target: AreaRoutes) -> bool:
+        return not target.signed or self._areas[target.id].security.may_advertise(SUMMARY, prefix)
 
     def _summarises_into(self, area: Area) -> bool:
         return self._internal.is_border_router and area.routes.attached

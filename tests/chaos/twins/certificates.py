@@ -26,8 +26,7 @@ class Survey:
             if "originate_default" in node.config:
                 prefixes.add(str(DEFAULT_ROUTE))
             for area in areas_of(node):
-                ranges = {each["prefix"] for each in area.get("nssa", {}).get("ranges", ())}
-                self._standbys |= {(node.id, area["id"], area["type"], each) for each in prefixes | ranges}
+                self._standbys |= {(node.id, area["id"], area["type"], each) for each in prefixes}
 
     def terms(self):
         """By router ID: its role, and the rest of what `Node.certify` takes."""

@@ -1,5 +1,7 @@
 """A seed's verdict: in no round does a flow lose over a second more signed than unsigned."""
 
+import itertools
+
 from ospfsigd.common.addresses import dotted
 from tests.chaos import soak
 from tests.chaos.scenario import remembering_verdicts
@@ -13,13 +15,14 @@ MOST_EXTRA_LOSS = 1.0  # seconds
 def compare(seed, tell=None):
     """Raises Violation, or whatever a router raised."""
     first = Twin(seed)
-    unsigned = list(first.rounds())
+    unsigned = list(itertools.takewhile(lambda _: not wiring.has_a_useless_dr(first.network), first.rounds()))
     twin = Twin(seed, first, tell)
     for line in wiring.describe(twin.network) if tell else ():
         tell(line)
     with remembering_verdicts():
-        for number, (story, outages) in enumerate(twin.rounds()):
-            unsigned_story, unsigned_outages = unsigned[number]
+        rounds = twin.rounds()
+        for number, (unsigned_story, unsigned_outages) in enumerate(unsigned):
+            story, outages = next(rounds)
             require_equal("same events", f"the twins' events in round {number}", story, unsigned_story)
             _judge(number, outages, unsigned_outages)
 

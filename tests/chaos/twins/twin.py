@@ -28,7 +28,7 @@ class Twin:
         self._story, self._is_shared = Counter(), True  # what has happened that must happen to both
         if unsigned:
             terms = unsigned.survey.terms()
-            for node in network.nodes.values():
+            for node in [node for node in network.nodes.values() if node.id in terms]:  # or it never joins
                 node.role, self._storm.terms[node] = terms[node.id]
                 node.certify(role=node.role, **self._storm.terms[node])
 

@@ -3,12 +3,14 @@
 import random
 
 from ospfsigd.common.addresses import Prefix, dotted, parse_address
+from ospfsigd.protocol.base.states import InterfaceState
 from tests.chaos import topology
 from tests.chaos.route_checks import FAR_AWAY
 from tests.chaos.topology import areas_of
 from tests.simulator.node import link_address
 
 _NOT_DEFAULTS = ("hello_interval", "dead_interval", "authentication")
+_LARGE_MTU = 9000
 _EXTERNAL_HOSTS = ("172.16.0.1", "172.16.1.1", "172.16.2.1", "172.16.9.1", "192.168.0.1")
 # Each end's address and its peer's, in the link's own /24.
 _ODD_ENDS = (
@@ -36,7 +38,7 @@ def build(seed, signed):
         if type_of(segment) == "point-to-point" and segment.ports[0].link.addresses and rng.random() < 0.3:
             _address_oddly(segment, rng)
         if rng.random() < (0.25 if len(segment.ports) > 2 else 0.03):
-            rng.choice(segment.ports).node.set_link(segment.name, mtu=9000)
+            _enlarge_an_mtu(segment, rng)
     return network
 
 
@@ -68,6 +70,26 @@ def _address_oddly(segment, rng):
         own = [link_address(*(each and each.format(stem) for each in end))] if end else []
         port.node.set_link(port.name, addresses=tuple(own))
         port.node.interface(port.name)["unnumbered"] = not own
+
+
+def _enlarge_an_mtu(segment, rng):
+    """Of a router that may become DR, but is the last to."""
+    odd = rng.choice(segment.ports)
+    odd.node.set_link(odd.name, mtu=_LARGE_MTU)
+    for port in segment.ports:
+        if port is not odd:
+            port.node.interface(port.name)["priority"] *= 3
+
+
+def has_a_useless_dr(network):
+    """It is Full with nobody. Only the signed twin replaces it, and so gains links."""
+    return any(
+        interface.state is InterfaceState.DR
+        and interface.link.mtu == _LARGE_MTU
+        and len(interface.neighbors) > 1
+        for node in network.running
+        for interface in node.router.interfaces()
+    )
 
 
 def destinations(network):
