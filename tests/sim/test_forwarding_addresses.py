@@ -252,3 +252,14 @@ def test_an_nssas_border_router_can_be_the_gateway_of_a_route_inside(net):
     uplink.config["originate_default"] = {"always": True}
     net.start()
     assert ends(border) == {"uplink"}
+
+
+@pytest.mark.parametrize("onward", [OUTSIDE, "192.0.0.0/16"])
+def test_a_gateway_keeps_an_ospf_route_to_a_firewall_that_runs_no_ospf(net, onward):
+    asbr, gateway, uplink = net.routers("asbr gateway uplink")
+    asbr.redistribute(OUTSIDE, via=net.lan(asbr, gateway).address(gateway), metric=30)
+    net.lan(gateway, uplink)
+    uplink.redistribute(onward, via="10.1.2.77")
+    net.start()
+    [(_, onward_hop)] = net.next_hops(gateway, parse_address(INSIDE_IT))
+    assert onward_hop == parse_address("10.1.2.77")

@@ -6,6 +6,7 @@ from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.origination.fight_back import RENUMBER_AFTER
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, MAX_AGE, MAX_SEQUENCE, SUMMARY, with_age
+from ospfsigd.wire.packets import ACKNOWLEDGEMENT
 from tests.simulator import Network
 from tests.simulator.forgery import inject, make_lsa
 
@@ -221,3 +222,25 @@ def test_one_routers_flushes_do_not_crowd_out_anothers(signed, line):
         assert flushes.size <= flushes.room
     inject(faulty, target, live)
     assert target.count("lsas_ignored", "flushed") == 1
+
+
+@pytest.mark.parametrize("limits", [{"lsas_per_router": 20}, {"lsas": 40}], ids=["a share", "all"])
+def test_flushes_that_a_replayer_never_acknowledges_crowd_nothing_out(signed, line, limits):
+    owner, _, target, faulty = line
+    target.config["limits"] = limits
+    target.reload()
+    recorded = []
+    for first in range(0, 40, 10):
+        networks = [f"172.16.{number}.0" for number in range(first, first + 10)]
+        owner.add_static(*(f"{each}/24" for each in networks))
+        signed.run(6)
+        recorded += [owner.stored(EXTERNAL, owner, each).raw for each in networks]
+        owner.remove_static(*(f"{each}/24" for each in networks))
+        signed.run(6)
+    signed.segments[2].tamper = lambda sender, payload: None if payload[1] == ACKNOWLEDGEMENT else payload
+    for live in recorded:
+        inject(faulty, target, live)
+    owner.add_static("198.51.100.0/24")
+    signed.run(1)
+    assert target.via("198.51.100.0/24") == {"near"}
+    assert target.count("lsas_ignored", "flushed") == 40

@@ -41,6 +41,18 @@ def check_room(scope: Scope, lsa: Lsa, stored: Lsa | None) -> None:
         raise _full(Reason.DATABASE_LIMIT, "database_megabytes", limits.database_megabytes)
 
 
+def is_half_empty(scope: Scope, router: int) -> bool:
+    """Both the database and that router's share of it."""
+    database, limits = scope.database, scope.context.settings.limits
+    holding = database.by_router.get(router) or Holding()
+    return (
+        2 * holding.keys.count < limits.lsas_per_router
+        and 2 * holding.size < limits.database_megabytes_per_router * MEGABYTE
+        and 2 * len(database.lsas) < limits.lsas
+        and 2 * database.size < limits.database_megabytes * MEGABYTE
+    )
+
+
 def _full(reason: Reason, setting: str, limit: int) -> Refused:
     return Refused(reason, f"limits.{setting} ({limit}) has been reached")
 

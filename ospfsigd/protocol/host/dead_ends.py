@@ -15,7 +15,9 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.host.export import Export
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.static_routes import StaticRoutes
+from ospfsigd.protocol.origination.gateways import gateway_of
 from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.offers import Exit
@@ -126,9 +128,16 @@ class DeadEnds:
             self._watched.add(prefix)
             onward = self._onward_route(prefix)
             for hop in onward.next_hops if onward else ():
-                if hop.area in senders and (onward is not route or self._returns(prefix, hop, body, way_out)):
+                router = self._router_at(hop) if hop.area in senders else None
+                if router and (onward is not route or self._returns(prefix, router, body, way_out)):
                     return way_out
         return None
+
+    def _router_at(self, hop: NextHop) -> Neighbor | None:
+        """A gateway that runs no OSPF has not heard that we are one."""
+        interfaces = (each for each in self._areas[hop.area].interfaces if each.name == hop.interface)
+        neighbors = (each for interface in interfaces for each in interface.neighbors.values())
+        return next((each for each in neighbors if hop.address in (each.address, gateway_of(each))), None)
 
     def _onward_route(self, prefix: Prefix) -> Route | None:
         """The route that the kernel would use for it, if that is one of OSPF's."""
@@ -144,11 +153,9 @@ class DeadEnds:
                 return None
         return None
 
-    def _returns(self, prefix: Prefix, hop: NextHop, body: ExternalBody, way_out: Exit) -> bool:
+    def _returns(self, prefix: Prefix, neighbor: Neighbor, body: ExternalBody, way_out: Exit) -> bool:
         """Whether the next router likes the LSA that we ignore as much as the one that we follow."""
-        external, area = self._table.external, self._areas[hop.area]
-        neighbors = (each for each in area.scope.neighbors() if each.address == hop.address)
-        router = next((each.router_id for each in neighbors), 0)
+        external, area, router = self._table.external, neighbor.interface.area, neighbor.router_id
         winners = external.winners(prefix)
         if not winners or any(lsa.router == router for lsa, _, _ in winners):  # it has a way out of its own
             return False
