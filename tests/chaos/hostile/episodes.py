@@ -84,6 +84,12 @@ class Episodes:
         self._network.run(HELLO_INTERVAL)
 
     def _ask_for_the_dead(self, node, lan):
+        witnesses = [each for each in self._network.running if lan in each.links]
+        witnesses = [each for each in witnesses if each not in (node, self._node)]
+        for witness in witnesses[:1]:
+            self._log(f"{witness}: restarts, and so forgets that the grace-LSA was flushed")
+            witness.restart()
+            self._network.run(DEAD_INTERVAL + HELLO_INTERVAL)
         self._log(f"{node}: crashes for good, and {self._node} replays its grace-LSAs on {lan}")
         node.crash()
         recorded = [
@@ -96,15 +102,19 @@ class Episodes:
             for victim, raw in itertools.product(self._adversary.neighbors(), recorded[-4:]):
                 if victim.interface.name == lan:
                     self._adversary.send(victim, [kinds.with_age(raw, 0)])
-            self._network.run(DEAD_INTERVAL / 3 + 1)
-        for other in [each for each in self._network.running if each is not self._node]:
-            for interface in [each for each in other.router.interfaces() if each.name == lan]:
-                kept = [
-                    each for each in interface.neighbors.values() if each.router_id == node.id and each.state
-                ]
-                require("grace", not kept, f"{other} keeps {node}, which is dead")
+            self._network.run(1)
+            helped = [each for each in _known_to(witnesses, node, lan) if each.helped]
+            require("grace", not helped, f"{node} is helped on {lan}, though it is dead")
+            self._network.run(DEAD_INTERVAL / 3)
+        require("grace", not _known_to(witnesses, node, lan), f"{node} is kept on {lan}, though it is dead")
 
     def _keep_up(self, trick, seconds):
         end = self._network.now + seconds
         while self._network.now < end:
             self._network.run(next(trick))
+
+
+def _known_to(witnesses, node, lan):
+    interfaces = (each for witness in witnesses for each in witness.router.interfaces() if each.name == lan)
+    neighbors = (each for interface in interfaces for each in interface.neighbors.values())
+    return [each for each in neighbors if each.router_id == node.id and each.state]

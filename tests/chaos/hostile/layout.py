@@ -15,6 +15,8 @@ def add_faulty_router(network, rng):
     faulty = network.add("faulty", area_ids[0], f"10.{area_ids[0]}.{rng.choice((254, 255))}.252")
     faulty.role, faulty.drained = rng.choice(("router", "router", "asbr", "abr", "abr-asbr")), False
     faulty.drained_links = set()
+    if faulty.role == "abr" and any(network.areas[each]["type"] == "nssa" for each in area_ids):
+        faulty.role = "abr-asbr"  # as the inventory has it, since it may have to translate
     for area_id in area_ids:
         members = [node for node in honest if any(area["id"] == area_id for area in areas_of(node))]
         for node in rng.sample(members, min(len(members), rng.choice((1, 1, 2, 2)))):

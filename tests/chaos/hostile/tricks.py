@@ -208,7 +208,8 @@ class Tricks:
         rng, whole = self._rng, Prefix.parse(OWN_EXTERNAL)
         half = Prefix(whole.network + 128, 25)
         while True:
-            other = rng.choice(self._honest)
+            far = [each for each in self._honest if self._node.links.keys() & each.links.keys() == {"lo"}]
+            other = rng.choice(rng.choice((far, self._honest)) or self._honest)
             addresses = [own.local for link in other.links.values() for own in link.addresses]
             gateway = rng.choice(addresses[1:])  # all but 127.0.0.1
             self._log(f"{self._node}: names {dotted(gateway)}, which is {other}'s, as a forwarding address")
