@@ -63,6 +63,7 @@ def test_another_translates_what_the_elected_ones_certificate_lacks(signed, nssa
     ],
     ids=["nothing", "unreachable", "last", "last through itself", "to nowhere"],
 )
+@pytest.mark.pure
 def test_another_stands_in_for_a_faulty_translator_and_then_stands_down(signed, nssa, change):
     _, low, high, core = nssa
     signed.start()
@@ -109,6 +110,7 @@ def test_nobody_stands_in_for_an_honest_translator(signed, nssa, settings):
     assert low.count("lsas_originated") == issued
 
 
+@pytest.mark.pure
 def test_the_routes_behind_a_withdrawn_range_are_translated(signed, nssa):
     _, _, high, core = nssa
     high.area(1, nssa={"ranges": ["192.0.0.0/16"]})
