@@ -23,8 +23,12 @@ class AutoCost(Section):
     """The speed that costs 1. A link half as fast costs 2."""
     unknown_speed_cost: Annotated[int, Field(ge=1, le=_HIGHEST_COST)] = 10
     """The cost of a link that reports no speed."""
+    indefinite_speed_cost: Annotated[int, Field(ge=1, le=_HIGHEST_COST)] | None = None
+    """Replaces that where `ethtool` shows `Unknown!`, as on a bridge, VXLAN or virtio link."""
 
     def cost_at(self, speed_mbps: int | None) -> int:
+        if speed_mbps == 0 and self.indefinite_speed_cost:
+            return self.indefinite_speed_cost
         if not speed_mbps:
             return self.unknown_speed_cost
         nearest = (2 * self.reference_mbps + speed_mbps) // (2 * speed_mbps)

@@ -121,7 +121,7 @@ def _interface(interface: Interface) -> Row:
         "hello_multiplier": settings.hello_multiplier,
         "dead_interval": settings.router_dead_interval,
         "mtu": interface.link.mtu,
-        "speed_mbps": interface.link.speed_mbps,
+        "speed_mbps": interface.link.speed_mbps or None,
         "authentication": kinds[-1],
         "fallback_authentication": kinds[0] if len(kinds) > 1 else None,
         "authentication_key_id": key.id if key else None,

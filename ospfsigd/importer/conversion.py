@@ -10,6 +10,7 @@ from ospfsigd.importer.bird.router import translate as translate_bird
 from ospfsigd.importer.checking import remove_what_is_refused, tidy, trim
 from ospfsigd.importer.draft import Draft
 from ospfsigd.importer.files import Files
+from ospfsigd.importer.frr.dialect import Version
 from ospfsigd.importer.frr.router import translate as translate_frr
 from ospfsigd.importer.remarks import Kind, Place, RefusedError, Remark
 from ospfsigd.importer.writer import write
@@ -25,10 +26,14 @@ class Imported(NamedTuple):
 
 
 def import_frr(
-    paths: Sequence[Path], quagga: bool | None = None, files: Files | None = None, vrf: str | None = None
+    paths: Sequence[Path],
+    quagga: bool | None = None,
+    files: Files | None = None,
+    vrf: str | None = None,
+    version: Version | None = None,
 ) -> Imported:
-    """Without `quagga`, the files show which daemon they are for."""
-    return _finish(translate_frr(paths, quagga, files or Files(), vrf), paths)
+    """Without `quagga` or `version`, the files show which daemon they are for."""
+    return _finish(translate_frr(paths, quagga, files or Files(), vrf, version), paths)
 
 
 def import_bird(path: Path, files: Files | None = None, vrf: str | None = None) -> Imported:

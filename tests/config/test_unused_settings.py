@@ -16,7 +16,7 @@ ALWAYS = {
         stub_router graceful_restart spf flooding limits subnets static_routes merge_external
         monitor_group vrf""",
     "AutoRouterId": "prefer interfaces",
-    "AutoCost": "reference_mbps unknown_speed_cost",
+    "AutoCost": "reference_mbps unknown_speed_cost indefinite_speed_cost",
     "Subnets": "each point_to_point_from advertise_peers host_cost loopback_subnets",
     "StubNetwork": "prefix advertise summary",
     "Metrics": "address port",

@@ -40,7 +40,8 @@ def test_the_router_id_of_ospfv3_is_not_ours():
     [
         "ip route 10.0.0.0/8 10.0.0.256",
         "ip prefix-list A seq 5 deny 10.0.0.0/33",
-        "interfase eth0\n ip ospf cost 5",
+        "interfase eth0",
+        " ip ospf cost 5",
         "ip route 10.0.0.0/8 Null0\nip protocol ospf rout-map A",
     ],
 )

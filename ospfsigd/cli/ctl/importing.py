@@ -39,8 +39,11 @@ def import_() -> None:
     default=None,
     help="Whether Quagga's defaults apply, and not FRR's.  [default: as the files show]",
 )
+@click.option(
+    "--frr-version", metavar="X.Y", help="The release whose defaults apply.  [default: as the files show]"
+)
 @_vrf_option
-def frr(files: tuple[Path, ...], quagga: bool | None, vrf: str | None) -> None:
+def frr(files: tuple[Path, ...], quagga: bool | None, frr_version: str | None, vrf: str | None) -> None:
     """From FRR or Quagga.
 
     Give one frr.conf, or a file for each daemon, or what `show running-config` printed. A dash stands for
@@ -52,8 +55,12 @@ def frr(files: tuple[Path, ...], quagga: bool | None, vrf: str | None) -> None:
       vtysh -c 'show running-config' | ospfsigctl import frr -
     """
     from ospfsigd.importer.conversion import import_frr
+    from ospfsigd.importer.frr.dialect import parse_version
 
-    _print(lambda: import_frr(files, quagga, vrf=vrf))
+    version = parse_version(frr_version or "")
+    if frr_version is not None and version is None:
+        raise click.BadParameter("give a release's number, such as 8.4", param_hint="--frr-version")
+    _print(lambda: import_frr(files, quagga, vrf=vrf, version=version))
 
 
 @import_.command()

@@ -3,9 +3,9 @@
 from ospfsigd.common.addresses import dotted
 from ospfsigd.importer.draft import Block
 from ospfsigd.importer.frr.authentication import Authentications
+from ospfsigd.importer.frr.configuration import NO_EQUIVALENT, Configuration, Statement, Statements
 from ospfsigd.importer.frr.links import DEAD_INTERVAL
 from ospfsigd.importer.frr.policies import Policies
-from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Statement, Statements
 from ospfsigd.importer.policy import always
 from ospfsigd.importer.remarks import Remarks
 from ospfsigd.importer.rules import prefix_rules
@@ -33,10 +33,15 @@ class Areas:
     def _area(self, number: int, interfaces: list[Block], is_border: bool) -> Block:
         statements = self._statements.get(number, Statements())
         area = Block(statements[0].place if statements else None, id=dotted(number), interfaces=interfaces)
-        for statement in statements.named("stub", "nssa"):
-            self._set_type(area, statement)
-        if area.get("type") and (cost := statements.last("default_cost")):
-            area.block("default_route").put("cost", cost.fields["value"], cost.place)
+        for statement in statements.named("stub", "nssa", "default_cost"):
+            if statement.name != "default_cost":
+                self._set_type(area, statement)
+            elif "type" in area:
+                area.block("default_route").put("cost", statement.fields["value"], statement.place)
+            else:
+                self._remarks.lost(
+                    statement.place, "FRR refuses this unless the area is a stub or an NSSA by then"
+                )
         if area.get("type") == "nssa" and is_border:
             area.block("default_route")["summary"] = True
         area["ranges"] = self._ranges(statements, "range")

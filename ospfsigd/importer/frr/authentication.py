@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.frr.reader import Statement, Statements
+from ospfsigd.importer.frr.configuration import Statement, Statements
 from ospfsigd.importer.remarks import Remarks, UntranslatableError
 from ospfsigd.importer.secrets import LOCAL_TIME, secret_in_use, timestamp
 

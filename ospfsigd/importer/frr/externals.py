@@ -2,12 +2,13 @@
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.importer.draft import Block
+from ospfsigd.importer.frr.configuration import Configuration, Statement
 from ospfsigd.importer.frr.policies import Changes, Policies, Route
-from ospfsigd.importer.frr.reader import Statement, Statements
 from ospfsigd.importer.frr.static_routes import StaticRoute
+from ospfsigd.importer.frr.staying import Staying
 from ospfsigd.importer.policy import Cases, always, exactly
 from ospfsigd.importer.remarks import Kind, Remarks, UntranslatableError
-from ospfsigd.importer.rules import Terms, one_by_one, redistribution
+from ospfsigd.importer.rules import Terms, redistribution
 
 _METRIC = 20
 # By FRR's distances, since only a prefix's best route is redistributed. Each has its number in the kernel.
@@ -34,9 +35,16 @@ def _source_of(statement: Statement) -> str:
 
 class Externals:
     def __init__(
-        self, ospf: Statements, statics: list[StaticRoute], policies: Policies, remarks: Remarks
+        self,
+        configuration: Configuration,
+        statics: list[StaticRoute],
+        policies: Policies,
+        staying: Staying,
+        remarks: Remarks,
     ) -> None:
-        self._ospf = ospf
+        self._ospf = ospf = configuration.ospf
+        self._imports = {each.fields["table_id"]: each for each in configuration.ours("import_table")}
+        self._staying = staying
         self._statics = statics
         self._policies = policies
         self._remarks = remarks
@@ -77,29 +85,64 @@ class Externals:
         entry = Block(statement.place, source="kernel", forwarding_address="gateway")
         if source == "table":
             entry["table"] = statement.fields["table_id"]
-        elif source != "kernel":
-            entry["protocols"] = [_SOURCES[source]]
-        elif self._remarks.has(Kind.STAYS):
-            entry.add("rules", Block(protocols=_ZEBRA_OWN, action="deny"))
-        return redistribution(entry, self._terms(statement, Route()))
+            return redistribution(entry, self._terms_of_table(statement))
+        if source == "kernel":
+            if self._remarks.has(Kind.STAYS):
+                entry.add("rules", Block(protocols=_ZEBRA_OWN, action="deny"))
+            return redistribution(entry, self._terms(statement, Route()))
+        entry["protocols"] = [_SOURCES[source]]
+        if tagging := self._staying.tagging(source):
+            self._remarks.lost(
+                tagging.place, "the kernel does not show this tag, so OSPF's LSAs will lack it"
+            )
+        return redistribution(entry, self._terms(statement, Route(tag=None)))
+
+    def _terms_of_table(self, statement: Statement) -> Cases[Terms | None]:
+        """ospfd sees only the routes that zebra imports."""
+        imported = self._imports.get(statement.fields["table_id"])
+        if imported is None:
+            self._remarks.note(statement.place, "no `ip import-table` names this table, so nothing is taken")
+            return always(None)
+        cases = self._policies.route_map(
+            imported.fields.get("route_map"), imported.place, Route(for_kernel=True)
+        )
+        if any(changes not in (None, Changes()) for _, changes in cases):
+            raise UntranslatableError("ospfsigd does not see what this route-map sets", imported.place)
+        permitted = self._policies.reasoner.mapped(cases, lambda changes: changes is not None)
+        return self._policies.reasoner.choose(permitted, self._terms(statement, Route()), always(None))
 
     def _terms_of_statics(self, statement: Statement) -> Cases[Terms | None]:
-        """Where a prefix has several routes, the best one's terms."""
+        """The filter as it stands, for routes to come, after those that a tag or a gateway makes special."""
+        reasoner = self._policies.reasoner
+        try:
+            general = self._terms(statement, Route())
+        except UntranslatableError:
+            self._terms(statement, Route(gateway=0))  # any other fault is one for today's routes too
+            self._remarks.note(
+                statement.place, "our rules cannot ask for a gateway, so a new route needs a rule"
+            )
+            general = always(None)
         outcomes: dict[Prefix, Cases[Terms | None]] = {}
+        special: Cases[Terms | None] = []
         for route in sorted(self._statics, key=lambda route: route.distance):
-            if route.prefix != DEFAULT_ROUTE:
-                self._policies.reasoner.allow_for_a_route()
-                terms = self._terms(statement, route.facts)
-                if outcomes.setdefault(route.prefix, terms) != terms and route.block.place:
-                    reason = (
-                        "it is redistributed on the terms of the first route to this prefix, not on its own"
-                    )
-                    self._remarks.lost(route.block.place, reason)
-        return one_by_one(outcomes) if outcomes else self._terms(statement, Route(gateway=0))
+            if route.prefix == DEFAULT_ROUTE:
+                continue
+            reasoner.allow_for_a_route()
+            terms = self._terms(statement, route.facts)
+            if route.prefix not in outcomes and terms != reasoner.given(route.facts.known, general):
+                special += [
+                    (exactly(route.prefix)._replace(interface=on.interface), each) for on, each in terms
+                ]
+            if outcomes.setdefault(route.prefix, terms) != terms and route.block.place:
+                reason = "it is redistributed on the terms of the first route to this prefix, not on its own"
+                self._remarks.lost(route.block.place, reason)
+        return [*special, *general]
 
     def _terms(self, statement: Statement, route: Route, metric: int | None = None) -> Cases[Terms | None]:
         fields, reasoner = statement.fields, self._policies.reasoner
-        usual = Terms(fields.get("metric", metric or self._metric), fields.get("metric_type", 2), route.tag)
+        usual = Terms(
+            fields.get("metric", metric or self._metric), fields.get("metric_type", 2), route.tag or 0
+        )
 
         def changed(changes: Changes | None) -> Terms | None:
             given = changes._asdict() if changes else {}
@@ -116,12 +159,19 @@ class Externals:
 
     def _add_default(self, root: Block, statement: Statement) -> None:
         is_always = "always" in statement.fields
-        cases = self._terms(statement, Route(exactly(DEFAULT_ROUTE)), metric=1 if is_always else 10)
+        defaults = sorted(
+            (each for each in self._statics if each.prefix == DEFAULT_ROUTE), key=lambda it: it.distance
+        )
+        tag = defaults[0].facts.tag if defaults and not is_always else 0
+        route = Route(exactly(DEFAULT_ROUTE), tag or (None if self._staying.distances else 0))
+        cases = self._terms(statement, route, metric=1 if is_always else 10)
         if len(cases) > 1:
             raise UntranslatableError("our default route cannot depend on its interface")
         if terms := cases[0][1]:
             root["originate_default"] = Block(statement.place, always=is_always, **terms._asdict())
             if not is_always:
                 root["originate_default"]["forwarding_address"] = "gateway"
+        elif self._ospf.last("redistribute"):
+            raise UntranslatableError("FRR advertises it while the route-map permits any redistributed route")
         else:
             self._remarks.note(statement.place, "the route-map denies 0.0.0.0/0, so no default is advertised")

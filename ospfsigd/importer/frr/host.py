@@ -2,9 +2,9 @@
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.importer.draft import Block
+from ospfsigd.importer.frr.configuration import Configuration, Statement
 from ospfsigd.importer.frr.dialect import Dialect
 from ospfsigd.importer.frr.policies import Policies, Route
-from ospfsigd.importer.frr.reader import Configuration, Statement
 from ospfsigd.importer.remarks import Kind, Remarks, UntranslatableError
 from ospfsigd.importer.rules import prefix_rules
 
@@ -14,10 +14,8 @@ _ZEBRA_METRIC = 20
 _SOURCES_OF_OUR_OWN = ("connected", "static", "kernel", "table", "local")
 
 
-def kernel_settings(
-    configuration: Configuration, distance: int, policies: Policies, remarks: Remarks
-) -> Block:
-    kernel = Block()
+def kernel_settings(configuration: Configuration, policies: Policies, remarks: Remarks) -> Block:
+    kernel, distance = Block(), configuration.distance
     if remarks.has(Kind.STAYS):
         comment = "To run beside zebra, which deletes routes that bear OSPF's usual number."
         kernel.put("protocol", PROTOCOL_BESIDE_ZEBRA, comment=comment)
@@ -25,8 +23,7 @@ def kernel_settings(
         f"As under zebra, the host's own routes win. Zebra reads the top byte as a distance: {distance}."
     )
     kernel.put("metric", min(distance, 255) << 24 | _ZEBRA_METRIC, comment=comment)
-    install_maps = filter(configuration.is_ours, configuration.top.named("install_map"))
-    maps = {list(each.fields)[2]: each for each in install_maps}
+    maps = {list(each.fields)[2]: each for each in configuration.ours("install_map")}
     if statement := maps.get("ospf") or maps.get("any"):
         with remarks.translating(statement.place, "every route is installed"):
             _add_filter(kernel, statement, policies)
@@ -49,24 +46,42 @@ def _add_filter(kernel: Block, statement: Statement, policies: Policies) -> None
 
 
 def report_on_host(configuration: Configuration, dialect: Dialect, remarks: Remarks) -> None:
+    zebra_stays = remarks.has(Kind.STAYS)
+    for name, statements in configuration.interfaces.items():
+        for statement in () if zebra_stays else statements.named("assignment", "shutdown"):
+            remarks.note(statement.place, f"zebra did this to {name}; have the host's network setup do it")
+        if (
+            (stated := statements.last("link_detect"))
+            and "no" in stated.fields
+            and name != configuration.loopback
+        ):
+            report = remarks.note if dialect.is_quagga else remarks.lost  # Quagga writes it unasked
+            report(stated.place, "ospfsigd does not advertise a link that has no carrier")
+    if not zebra_stays and (forwarding := configuration.top.last("forwarding")):
+        value = int("no" not in forwarding.fields)
+        remarks.note(forwarding.place, f"zebra did this; have the host set net.ipv4.ip_forward={value}")
+    if labels := configuration.labels:
+        more = f"; nor for the {len(labels) - 1} after it" if len(labels) > 1 else ""
+        remarks.note(labels[0], f"ospfsigd has no setting for a name or a description{more}")
+
+
+def report_what_stays(configuration: Configuration, remarks: Remarks) -> None:
+    """Beside the other protocols' own lines. Much depends on whether zebra stays, so this comes first."""
+    for statement in configuration.ours("import_table"):
+        remarks.stays(statement.place, "zebra goes on copying this table's routes")
+    for statement in configuration.top.named("route"):
+        if not configuration.is_ours(statement) or "table" in statement.fields:
+            remarks.stays(statement.place, "a route in another table stays with the old daemon")
     for statement in configuration.ospf.named("redistribute"):
         if statement.fields.keys().isdisjoint(_SOURCES_OF_OUR_OWN) and not remarks.has(Kind.STAYS):
             remarks.stays(
                 statement.place, "the protocol that these routes come from stays with the old daemon"
             )
-    zebra_stays = remarks.has(Kind.STAYS)
-    for name, statements in () if zebra_stays else configuration.interfaces.items():
-        for statement in statements.named("address", "shutdown"):
-            remarks.note(statement.place, f"zebra did this to {name}; have the host's network setup do it")
-    if not zebra_stays and (forwarding := configuration.top.last("forwarding")):
-        remarks.note(forwarding.place, "zebra did this; have the host set net.ipv4.ip_forward=1")
-    for line in configuration.others:
-        if len(line.words[0]) > 2 and "redistribute".startswith(line.words[0]) and "ospf" in line.words[1:3]:
-            reason = f"{dialect.name} will see our routes as the kernel's; there, redistribute kernel instead"
-            remarks.lost(line.place, reason)
+    for statement in configuration.top.named("lacking"):
+        remarks.lost(statement.place, "zebra does this for its own routes, and may not for ours")
 
-    peers = [statement.place for statement in configuration.bfd.named("peer")]
-    peers += [line.place for line in configuration.others if "bfd" in line.words]
+    peers = [statement.place for statement in configuration.bfd.named("peer")] + configuration.users_of_bfd
+    peers += [each.place for block in configuration.others for each in block.statements.named("user_of_bfd")]
     if peers and any(statements.last("bfd") for statements in configuration.interfaces.values()):
         remarks.lost(peers[0], "only one program can have BFD's port, so OSPF or this must go without")
     elif peers:

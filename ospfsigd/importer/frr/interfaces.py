@@ -9,9 +9,15 @@ from typing import NamedTuple
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.importer.draft import Block
 from ospfsigd.importer.frr.authentication import Authentications
+from ospfsigd.importer.frr.configuration import (
+    DEFAULT_VRF,
+    NO_EQUIVALENT,
+    Configuration,
+    Statement,
+    Statements,
+)
 from ospfsigd.importer.frr.dialect import Dialect
 from ospfsigd.importer.frr.links import Links
-from ospfsigd.importer.frr.reader import DEFAULT_VRF, NO_EQUIVALENT, Configuration, Statement, Statements
 from ospfsigd.importer.remarks import Place, RefusedError, Remarks
 
 MOST_CLAIMS = 1000
@@ -84,7 +90,7 @@ def _without(whole: Prefix, hole: Prefix) -> list[Prefix]:
 def stated_addresses(statements: Statements) -> list[tuple[int, Prefix]]:
     """Each address that zebra is told to assign, with its subnet."""
     found = []
-    for _, fields, _ in statements.named("address"):
+    for _, fields, _ in statements.named("assignment"):
         assigned = fields.get("assigned") or fields["far_end"]
         found.append((int(assigned.ip), Prefix.around(int(assigned.ip), assigned.network.prefixlen)))
     return found
@@ -184,7 +190,7 @@ class Interfaces:
 
     def _special_addresses(self, name: str) -> list[int]:
         """Those that a statement names, to apply to that address alone."""
-        statements = (each for each in self._blocks[name] if each.name not in ("address", "area"))
+        statements = (each for each in self._blocks[name] if each.name != "area")
         return list(dict.fromkeys(each.fields["address"] for each in statements if "address" in each.fields))
 
     def _narrowed(self, name: str, shared: dict[int, list[Prefix]]) -> dict[int, list[Prefix]]:
@@ -194,7 +200,7 @@ class Interfaces:
 
     def _settings(self, name: str, area: int, address: int | None = None) -> Block:
         block = self._blocks.get(name, Statements())
-        general = [each for each in block if each.name == "address" or "address" not in each.fields]
+        general = [each for each in block if "address" not in each.fields]
         statements = Statements(
             [*general, *(each for each in block if each.fields.get("address", -1) == address)]
         )
@@ -208,16 +214,29 @@ class Interfaces:
         return link
 
     def _may_be_idle(self, name: str, area: int) -> bool:
-        """The area asks for a secret that the interface lacks, so it can have no neighbor that has one."""
+        """The area asks for a secret that the interface lacks, so no neighbor there can have one."""
         asked: Statement | None = self._area_authentication.get(area)
         if asked is None or self._blocks.get(name, Statements()).last("authentication"):
             return False
         secret = "md5_key" if "message-digest" in asked.fields else "password"
         if not any(block.last(secret) for block in self._blocks.values()):
             return False
-        reason = "an interface of this area that has no secret is made passive; FRR would use an empty secret"
-        self._remarks.note(asked.place, reason)
+        if self._may_be_in(name, area):
+            which = "any interface of this area that has no secret" if name == _EVERY_OTHER else name
+            reason = f"FRR uses an empty secret, which ospfsigd does not take, on {which}; it is made passive"
+            self._remarks.lost(asked.place, reason)
         return True
+
+    def _may_be_in(self, name: str, area: int) -> bool:
+        """As far as the addresses in the files tell."""
+        if name != _EVERY_OTHER:
+            addresses = [address for address, _ in stated_addresses(self._blocks[name])]
+            claims = [*self._networks, *self._own[name]]
+            return not addresses or any(_area_of(address, claims) == area for address in addresses)
+        subnets = {subnet for block in self._blocks.values() for _, subnet in stated_addresses(block)}
+        return any(
+            claim.area == area and subnets.isdisjoint(claim.prefix.supernets()) for claim in self._networks
+        )
 
     def _usual(self, name: str, area: int) -> Block:
         """What the interface would get if it had no entry of its own."""

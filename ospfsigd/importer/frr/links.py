@@ -2,8 +2,8 @@
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.importer.draft import Block
+from ospfsigd.importer.frr.configuration import NO_EQUIVALENT, Configuration, Statement, Statements
 from ospfsigd.importer.frr.dialect import Dialect
-from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Statement, Statements
 from ospfsigd.importer.remarks import Remarks
 
 DEAD_INTERVAL = 40
@@ -31,10 +31,10 @@ class Links:
         link = Block(passive=is_passive)
         for statement in statements:
             self._apply(link, statement)
-        if name == self._loopback:  # only a cost means anything there, and to Quagga not even that
+        if name == self._loopback:  # only a cost means anything there, and to older releases not even that
             if "type" in link:
                 self._remarks.note(link.places["type"], "FRR refuses a type for the loopback, so it has none")
-            has_cost = "cost" in link and not self._dialect.is_quagga
+            has_cost = "cost" in link and self._dialect.loopback_has_cost
             return Block(link.places["cost"], cost=link["cost"]) if has_cost else Block()
         if "cost" not in link:
             self._add_cost(link, statements.last("bandwidth"))
@@ -79,7 +79,9 @@ class Links:
             if not self._dialect.dead_follows_hello:
                 link.put("dead_interval", DEAD_INTERVAL, place)
             elif self._dialect.version is None:
-                reason = "the dead interval is four Hellos, as since FRR 8; before that it stayed 40 seconds"
+                reason = (
+                    "the dead interval is four Hellos, as since FRR 7.5; before that it stayed 40 seconds"
+                )
                 self._remarks.note(place, reason)
 
     def _add_neighbors(self, link: Block) -> None:

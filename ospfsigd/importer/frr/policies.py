@@ -4,16 +4,20 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, masked
-from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Clause, Configuration, Statement, daemon_of
+from ospfsigd.importer.frr.configuration import NO_EQUIVALENT, Clause, Configuration, Statement, daemon_of
 from ospfsigd.importer.policy import ANY, Cases, Match, Reasoner, always, any_of, exactly, inside, starting_in
 from ospfsigd.importer.remarks import Place, Remarks, UntranslatableError
+
+MOST_ENTRIES = 14_000  # our configuration holds no more rules
+
+_INVALID_LENGTHS = "FRR refuses lengths that the prefix cannot have, and may refuse the lists around it too"
 
 
 class Route(NamedTuple):
     """What is known of the routes that a route-map is asked about."""
 
     known: Match = ANY
-    tag: int = 0
+    tag: int | None = 0  # None if the kernel does not show it
     gateway: int | None = None  # 0 if it has none
     for_kernel: bool = False  # zebra asks, and not ospfd
 
@@ -40,18 +44,22 @@ class Policies:
         self._entries: dict[tuple[str, bool, str], list[Statement]] = {}
         self._lists: dict[tuple[str, bool, str], Cases[bool]] = {}
         for entry in configuration.top.named("prefix_list", "access_list", "extended_access_list"):
-            key = daemon_of(entry.place), entry.name == "prefix_list", entry.fields["name"]
+            key = daemon_of(entry.place.path), entry.name == "prefix_list", entry.fields["name"]
             self._entries.setdefault(key, []).append(entry)
+            if not _has_valid_lengths(entry):
+                remarks.lost(entry.place, _INVALID_LENGTHS)
 
     def permitted_by(self, user: Statement) -> Cases[bool]:
         """The list that a statement names."""
         is_prefix_list = "prefix-list" in user.fields or "filter-list" in user.fields
-        key = daemon_of(user.place), is_prefix_list, user.fields["name"]
+        key = daemon_of(user.place.path), is_prefix_list, user.fields["name"]
         if key not in self._entries:
             if_undefined = "match" not in user.fields
             effect = "lets everything pass" if if_undefined else "matches nothing"
             self._remarks.note(user.place, f"this daemon's files do not define that list, so it {effect}")
             return always(if_undefined)
+        if len(self._entries[key]) > MOST_ENTRIES:
+            raise UntranslatableError(f"the list has more than {MOST_ENTRIES:,} entries")
         if key not in self._lists:
             cases = [
                 (match, "permit" in entry.fields)
@@ -64,7 +72,7 @@ class Policies:
     def route_map(self, name: str | None, user: Place, route: Route) -> Cases[Changes | None]:
         if name is None:
             return always(Changes())
-        key = daemon_of(user), name
+        key = daemon_of(user.path), name
         if key not in self._route_maps:
             self._remarks.note(
                 user, "this daemon's files do not define that route-map, so it denies everything"
@@ -106,7 +114,7 @@ class Policies:
                 return self.permitted_by(test)
             case "match_interface":
                 return any_of([Match(interface=test.fields["name"])])
-            case "match_tag" if not route.for_kernel:
+            case "match_tag" if route.tag is not None and not route.for_kernel:
                 return always(route.tag == test.fields["value"])
             case "match_length" if route.for_kernel:
                 return any_of(inside(ANY.prefix, test.fields["value"], test.fields["value"]))
@@ -131,24 +139,40 @@ def _obey(clause: Clause, seq: int, changes: Changes, is_last: bool) -> _Progres
                 changes = changes._replace(source=fields["address"])
             case "go_on" if not is_last:
                 resume_at = fields.get("seq", seq + 1)
-            case "lacking":
+            case "lacking" | "set_distance":
                 raise UntranslatableError(NO_EQUIVALENT, place)
     return _Progress(changes, resume_at)
 
 
 def _in_sequence(entries: Iterable[Statement]) -> list[Statement]:
     numbered: dict[int, Statement] = {}
+    seqs: dict[object, int] = {}
     highest = 0
     for entry in entries:
         seq = entry.fields.get("seq", highest // 5 * 5 + 5)
-        numbered[seq], highest = entry, max(highest, seq)
+        if _content(numbered.get(seqs.get(_content(entry), 0))) != _content(
+            entry
+        ):  # FRR ignores a repetition
+            numbered[seq], seqs[_content(entry)], highest = entry, seq, max(highest, seq)
     return [numbered[seq] for seq in sorted(numbered)]
+
+
+def _content(entry: Statement | None) -> object:
+    return entry and frozenset(item for item in entry.fields.items() if item[0] != "seq")
+
+
+def _has_valid_lengths(entry: Statement) -> bool:
+    fields = entry.fields
+    length = fields["prefix"].length if "prefix" in fields else 0
+    return bool(length <= fields.get("shortest", length) <= fields.get("longest", 32))
 
 
 def _matches(entry: Statement) -> list[Match]:
     fields = entry.fields
     if entry.name == "extended_access_list":
         raise UntranslatableError("the importer does not read extended access lists", entry.place)
+    if not _has_valid_lengths(entry):
+        raise UntranslatableError(_INVALID_LENGTHS, entry.place)
     if "any" in fields:
         return [ANY]
     if "address" in fields:  # this form does not look at the length

@@ -4,48 +4,59 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.config.host_settings import OSPF_DISTANCE
 from ospfsigd.importer.draft import Block, Draft
 from ospfsigd.importer.files import Files
 from ospfsigd.importer.frr.areas import Areas
-from ospfsigd.importer.frr.dialect import Dialect, dialect_of
+from ospfsigd.importer.frr.configuration import DEFAULT_VRF, NO_EQUIVALENT, Configuration, Statement
+from ospfsigd.importer.frr.dialect import Dialect, Version, dialect_of
 from ospfsigd.importer.frr.externals import Externals
-from ospfsigd.importer.frr.host import kernel_settings, report_on_host
+from ospfsigd.importer.frr.host import kernel_settings, report_on_host, report_what_stays
 from ospfsigd.importer.frr.interfaces import Interfaces
 from ospfsigd.importer.frr.links import Links
 from ospfsigd.importer.frr.policies import Policies
-from ospfsigd.importer.frr.reader import DEFAULT_VRF, NO_EQUIVALENT, Configuration, Reader, Statement
+from ospfsigd.importer.frr.precedence import report_on_precedence
+from ospfsigd.importer.frr.reader import Reader
 from ospfsigd.importer.frr.static_routes import static_routes
+from ospfsigd.importer.frr.staying import Staying
 from ospfsigd.importer.remarks import Place, RefusedError, Remarks
 
+_LONGEST_SPF_TIMER = 600_000
 
-def translate(paths: Sequence[Path], quagga: bool | None, files: Files, vrf: str | None) -> Draft:
+
+def translate(
+    paths: Sequence[Path], quagga: bool | None, files: Files, vrf: str | None, version: Version | None
+) -> Draft:
     remarks = Remarks()
     texts = {path: files.read_or_refuse(path) for path in paths}
-    reader = Reader(remarks, vrf or DEFAULT_VRF)
+    dialect = dialect_of(texts, quagga, version)
+    reader = Reader(remarks, dialect, vrf or DEFAULT_VRF)
     for path, text in texts.items():
         reader.read(text, path)
     configuration = reader.configuration
     if configuration.process is None:
         raise RefusedError(Place(paths[0]), _why_no_process(configuration))
-    dialect = dialect_of(texts, configuration, quagga)
     draft = Draft(configuration.process.place, dialect.name, remarks)
     root, policies = draft.root, Policies(configuration, remarks)
     _add_vrf(root, configuration, remarks)
 
-    stated = configuration.ospf.last("distance")
-    distance = stated.fields["value"] if stated else OSPF_DISTANCE
-    statics = static_routes(configuration, distance, remarks)
+    report_what_stays(configuration, remarks)
     report_on_host(configuration, dialect, remarks)
+    staying = Staying(configuration, remarks)
+    staying.report()
+    statics = static_routes(configuration, staying, remarks)
     root["static_routes"] = [route.block for route in statics]
-    root["kernel"] = kernel_settings(configuration, distance, policies, remarks)
+    root["kernel"] = kernel_settings(configuration, policies, remarks)
     interfaces = Interfaces(configuration, dialect, remarks)
     root["areas"] = Areas(configuration, policies, remarks).translate(interfaces.by_area())
-    Externals(configuration.ospf, statics, policies, remarks).add_to(root)
+    Externals(configuration, statics, policies, staying, remarks).add_to(root)
+    report_on_precedence(configuration, statics, staying, remarks)
     _add_router_id(root, configuration)
     _add_habits(draft, dialect, interfaces.links, configuration.process.place)
     for statement in configuration.ospf:
         _apply(root, statement, remarks)
+    checking = configuration.ospf.last("strict_checking")
+    if checking and "no" in checking.fields and root["graceful_restart"]["helper"]:
+        remarks.lost(checking.place, "ospfsigd always stops helping a restart when the topology changes")
     return draft
 
 
@@ -65,7 +76,7 @@ def _add_vrf(root: Block, configuration: Configuration, remarks: Remarks) -> Non
 
 
 def _add_router_id(root: Block, configuration: Configuration) -> None:
-    of_zebra = filter(configuration.is_ours, configuration.top.named("router_id"))
+    of_zebra = configuration.ours("zebra_id")
     stated = [each for each in (*of_zebra, *configuration.ospf.named("router_id")) if each.fields["id"]]
     if stated:
         root.put("router_id", dotted(stated[-1].fields["id"]), stated[-1].place)
@@ -81,11 +92,15 @@ def _add_habits(draft: Draft, dialect: Dialect, links: Links, place: Place) -> N
         "subnets", subnets, comment="OSPF runs on each subnet of a port, and only a tunnel is point-to-point."
     )
     root.put("graceful_restart", Block(helper=False), comment=f"{dialect.name} helps others only if told to.")
+    root.put("flooding", Block(min_ls_interval_ms=0), comment=f"{dialect.name} holds no router-LSA back.")
     if any(each.get("cost") == "auto" for area in root["areas"] for each in area["interfaces"]):
         root["auto_cost"] = Block(reference_mbps=links.reference_mbps, unknown_speed_cost=links.cost_at(None))
-        if not dialect.is_certain:
-            reason = "costs follow the link's speed, as in FRR; if these files are Quagga's, give --quagga"
-            draft.remarks.note(place, reason)
+        if dialect.indefinite_speed_is_highest:
+            root["auto_cost"]["indefinite_speed_cost"] = 1
+        if dialect.version is None:
+            reason = "costs follow the link's speed, as in FRR 10; before that a bridge, VXLAN or virtio link"
+            remedy = "--frr-version" if dialect.is_certain else "--frr-version, or --quagga"
+            draft.remarks.note(place, f"{reason} cost 1. For another daemon, give {remedy}")
 
 
 def _apply(root: Block, statement: Statement, remarks: Remarks) -> None:
@@ -99,12 +114,11 @@ def _apply(root: Block, statement: Statement, remarks: Remarks) -> None:
             key = "on_startup" if "on-startup" in fields else "on_shutdown"
             root.block("stub_router").put(key, fields["value"], place)
         case "spf_timers":
-            delays = {"initial_delay_ms": "delay", "short_delay_ms": "hold", "long_delay_ms": "longest"}
-            root.block("spf").put_all({key: fields[field] for key, field in delays.items()}, place)
+            root.block("spf").put_all(_spf_timers(fields["delay"], fields["hold"]), place)
         case "lsa_interval" if fields["value"]:
             remarks.note(place, "left out: FRR holds no router-LSA back for it, and ours would all wait")
-        case "lsa_interval" | "lsa_arrival":
-            root.block("flooding").put(f"min_ls_{name.removeprefix('lsa_')}_ms", fields["value"], place)
+        case "lsa_arrival":
+            root.block("flooding").put("min_ls_arrival_ms", fields["value"], place)
         case "restart":
             root.block("graceful_restart").put("period", fields.get("value", 120), place)
         case "helper":
@@ -120,6 +134,21 @@ def _apply(root: Block, statement: Statement, remarks: Remarks) -> None:
             )
         case "lacking":
             remarks.lost(place, NO_EQUIVALENT)
+
+
+def _spf_timers(delay: int, hold: int) -> dict[str, int]:
+    """FRR's wait grows by one `hold` at a time, and only while each change comes within the present wait.
+
+    RFC 8405 has no such steps, so ours stays at the first.
+    """
+    quiet = min(max(delay + hold, 1), _LONGEST_SPF_TIMER)
+    return {
+        "initial_delay_ms": delay,
+        "short_delay_ms": delay,
+        "long_delay_ms": max(delay, hold),
+        "time_to_learn_ms": quiet,
+        "holddown_ms": quiet,
+    }
 
 
 def _lacks_backbone(areas: list[Block]) -> bool:

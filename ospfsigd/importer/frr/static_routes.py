@@ -2,14 +2,15 @@
 
 from typing import NamedTuple
 
-from ospfsigd.common.addresses import Prefix, dotted, masked
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted, masked
 from ospfsigd.config.host_settings import OSPF_DISTANCE
 from ospfsigd.importer.draft import Block
+from ospfsigd.importer.frr.configuration import NO_EQUIVALENT, Configuration, Statement
 from ospfsigd.importer.frr.interfaces import stated_addresses
 from ospfsigd.importer.frr.policies import Route
-from ospfsigd.importer.frr.reader import NO_EQUIVALENT, Configuration, Statement
+from ospfsigd.importer.frr.staying import Staying
 from ospfsigd.importer.policy import exactly
-from ospfsigd.importer.remarks import Remarks, UntranslatableError
+from ospfsigd.importer.remarks import Kind, Remarks, UntranslatableError
 
 _NEVER_INSTALLED = 255
 _LACKING = ("bfd", "label", "color", "segments", "nexthop-vrf")
@@ -23,24 +24,51 @@ class StaticRoute(NamedTuple):
     block: Block
 
 
-def static_routes(configuration: Configuration, ospf_distance: int, remarks: Remarks) -> list[StaticRoute]:
+def static_routes(configuration: Configuration, staying: Staying, remarks: Remarks) -> list[StaticRoute]:
     subnets = {
         subnet: name
         for name, block in configuration.interfaces.items()
         for _, subnet in stated_addresses(block)
     }
     routes: dict[str, StaticRoute] = {}
+    zebra_stays = remarks.has(Kind.STAYS)
 
-    for statement in configuration.top.named("route"):
-        fields = statement.fields
-        if not configuration.is_ours(statement) or "table" in fields:
-            remarks.stays(statement.place, "a route in another table stays with the old daemon")
-        elif fields.get("distance") != _NEVER_INSTALLED:
+    for statement in configuration.ours("route"):
+        if "table" not in statement.fields and statement.fields.get("distance") != _NEVER_INSTALLED:
             with remarks.translating(statement.place):
-                route = _route(statement, subnets, ospf_distance)
+                route = _route(statement, subnets, configuration.distance)
                 routes[str(route.block)] = route
+                if route.distance > configuration.distance and staying.distances:
+                    # Zebra would take our copy for a kernel route at OSPF's distance.
+                    route.block["install"] = False
+                    remarks.stays(
+                        statement.place, "only zebra can rank this route among the other protocols'"
+                    )
+                elif route.distance > configuration.distance and zebra_stays:
+                    remarks.note(
+                        statement.place, "take this out of FRR's file, or it may not give way to OSPF"
+                    )
 
+    _report_on_recursion([*routes.values()], configuration, remarks)
     return list(routes.values())
+
+
+def _report_on_recursion(routes: list[StaticRoute], configuration: Configuration, remarks: Remarks) -> None:
+    """We resolve a gateway only through a subnet of the host's or a route of OSPF's."""
+    recursive = [route for route in routes if route.block.get("recursive")]
+    for statement in configuration.ours("via_default") if recursive else ():
+        remarks.lost(statement.place, "ospfsigd resolves no static route's gateway through a default route")
+    ways = {
+        route.prefix: route
+        for route in routes
+        if route.prefix != DEFAULT_ROUTE and "discard" not in route.block
+        if not route.prefix.holds(route.facts.gateway or 0)  # that is around a subnet of the host's
+    }
+    for route in recursive:
+        gateway = route.facts.gateway or 0
+        if route.block.place and any(each in ways for each in Prefix(gateway, 32).supernets()):
+            reason = "unless its gateway is on a subnet of the host's, this needs another static route"
+            remarks.lost(route.block.place, f"{reason}, through which ospfsigd resolves none")
 
 
 def _route(statement: Statement, subnets: dict[Prefix, str], ospf_distance: int) -> StaticRoute:
@@ -52,7 +80,9 @@ def _route(statement: Statement, subnets: dict[Prefix, str], ospf_distance: int)
         raise UntranslatableError(f"{NO_EQUIVALENT} of `{word}`, so the route is left out")
     block = Block(statement.place, prefix=str(prefix))
     gateway, interface = fields.get("gateway", 0), fields.get("interface")
-    if fields.keys() & {"null0", "blackhole", "reject"}:
+    if "onlink" in fields and not (gateway and interface):
+        raise UntranslatableError("FRR takes `onlink` only after a gateway and an interface")
+    if fields.keys() & {"blackhole", "reject"} or (interface or "").lower() == "null0":
         block["discard"] = "unreachable" if "reject" in fields else "blackhole"
         gateway, interface = 0, _NO_INTERFACE
     else:

@@ -1,15 +1,19 @@
 """Matching a line to the forms of FRR's commands, abbreviated or not.
 
 A form has keywords, `<one|of these>`, `[optional parts]`, `{parts|in any order}` and `field:KIND`.
+A kind may be a range of numbers, as in `cost:1-65535`.
 """
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from ipaddress import IPv4Interface
 from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
+
+UNREAD = "..."
 
 _MOST_WORDS = 40  # only a description has more, and its words are not looked at
 _UNREAD, _ABBREVIATED, _ANY_WORD, _VALUE, _EXACT = range(5)  # how well a word fits
@@ -70,6 +74,7 @@ class Command(NamedTuple):
     name: str
     fields: dict[str, Any]  # each field's value, and True for each keyword
     fit: list[int]  # for each word; the greater list is the better reading
+    keys: tuple[str, ...]  # for each word, its keyword or field
 
 
 def _compile(tokens: Iterator[str], closing: str = "") -> tuple[_Parts, ...]:
@@ -84,12 +89,17 @@ def _compile(tokens: Iterator[str], closing: str = "") -> tuple[_Parts, ...]:
     return tuple(choices)
 
 
+@lru_cache(maxsize=4096)
 def _fit(part: str, word: str) -> _Word | None:
     field, _, kind = part.partition(":")
-    if kind:
+    if "-" in kind:
+        lowest, highest = map(int, kind.split("-"))
+        with suppress(ValueError):
+            return _Word(_VALUE, field, int(word)) if lowest <= _number(word) <= highest else None
+    elif kind:
         with suppress(ValueError):
             return _Word(_ANY_WORD if kind in ("NAME", "WORD") else _VALUE, field, _KINDS[kind](word))
-    elif part.startswith(word.lower()):
+    elif part.startswith(word):
         return _Word(_EXACT if len(word) == len(part) else _ABBREVIATED, part, True)
     return None
 
@@ -115,7 +125,7 @@ class _Search:
                 yield from self.readings((*choice, *again, *parts[1:]), at)
             if part.bracket != "<":
                 yield from self.readings(parts[1:], at)
-        elif part == "...":
+        elif part == UNREAD:
             yield tuple(_Word(_UNREAD, part, tuple(words)) for _ in words)
         elif words and (word := _fit(part, words[0])):
             if word.fit == _EXACT:
@@ -139,7 +149,7 @@ class Grammar:
     def match(self, words: Sequence[str], may_stop: bool = False) -> Command | None:
         """The reading that fits best, unless two fit equally. With `may_stop`, its end may be missing."""
         search = _Search(words, may_stop)
-        forms = self._by_first_letter.get(words[0][0].lower(), ()) if words else ()
+        forms = self._by_first_letter.get(words[0][0], ()) if words else ()
         found = [(name, reading) for name, parts in forms for reading in search.readings(parts)]
         found = [(name, reading) for name, reading in found if not search.stretches_a_keyword(reading)]
         best_fit = max(([word.fit for word in reading] for _, reading in found), default=[])
@@ -150,9 +160,19 @@ class Grammar:
         }
         if len({keys if may_stop else (name, keys) for name, keys in best}) != 1:
             return None
-        (name, _), reading = next(iter(best.items()))
+        (name, keys), reading = next(iter(best.items()))
         # A field may have the name of the keyword before it, and then takes its place.
-        return Command(name, {word.key: word.value for word in reading}, best_fit)
+        return Command(name, {word.key: word.value for word in reading}, best_fit, keys)
+
+    def leading_keywords(self, words: Sequence[str]) -> int:
+        """How many of the first words begin some command, and are whole keywords of it."""
+        forms = self._by_first_letter.get(words[0][0], ()) if words else ()
+        for count in range(1, min(len(words), _MOST_WORDS) + 1):
+            search = _Search(words[:count], may_stop=True)
+            readings = (reading for _, parts in forms for reading in search.readings(parts))
+            if not any(all(word.fit == _EXACT for word in reading) for reading in readings):
+                return count - 1
+        return min(len(words), _MOST_WORDS)
 
 
 def _first_letters(parts: _Parts) -> Iterator[str]:

@@ -16,11 +16,11 @@ _SIOCETHTOOL = 0x8946
 _ETHTOOL_GSET = 1
 _COMMAND = struct.Struct("=I8xH14xH14x")  # struct ethtool_cmd: cmd, speed, speed_hi
 _REQUEST = struct.Struct("16sP16x")  # struct ifreq
-_UNKNOWN = (0, 0xFFFF, 0xFFFFFFFF)
+_UNKNOWN = (0xFFFF, 0xFFFFFFFF)
 
 
 def speed_of(name: str) -> int | None:
-    """In Mbit/s. None if the driver does not say."""
+    """In Mbit/s. None if the driver does not answer, and 0 if its answer is "unknown"."""
     command = array("B", _COMMAND.pack(_ETHTOOL_GSET, 0, 0))
     try:
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
@@ -29,7 +29,7 @@ def speed_of(name: str) -> int | None:
         return None
     _, low, high = _COMMAND.unpack(command)
     speed: int = high << 16 | low
-    return None if speed in _UNKNOWN else speed
+    return 0 if speed in _UNKNOWN else speed or None
 
 
 class LinkSpeeds:

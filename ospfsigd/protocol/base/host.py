@@ -67,7 +67,7 @@ class Link:
     multicast: bool = True
     details: Mapping[LinkAddress, AddressDetails] = field(default_factory=dict, hash=False)
     unrouted: frozenset[LinkAddress] = frozenset()  # with no route to their subnet; the router finds these
-    speed_mbps: int | None = None  # needed only for `cost: auto`
+    speed_mbps: int | None = None  # needed only for `cost: auto`; 0 if the driver says "unknown"
     vrf: int = 0  # the index of the VRF that it is, or is in
     vrf_table: int = 0
     altnames: tuple[str, ...] = ()
