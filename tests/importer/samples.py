@@ -16,8 +16,8 @@ def name_of(sample):
     return f"{sample.parent.name}/{sample.stem}"
 
 
-def imported(sample):
-    return import_frr([sample]) if sample.parent.name == "frr" else import_bird(sample)
+def imported(sample, frr_version=None):
+    return import_frr([sample], version=frr_version) if sample.parent.name == "frr" else import_bird(sample)
 
 
 class InMemory(Files):

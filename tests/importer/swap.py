@@ -7,6 +7,7 @@
 `old` has the first address of each subnet, and 10.255.0.1 on its loopback. A sample's lines that start with
 `#:` are YAML. They change this lab (`lab`, and `eth0` to `eth3`), give `ip` commands and `neighbor_settings`,
 and say what the sample is about: how many `lsas` of each type `old` advertises, and which `routes` it has.
+`zebras_routes` are those that zebra, which would stay, installs.
 """
 
 import re
@@ -124,6 +125,8 @@ def check_same(original, imported, notes):
     assert Counter(kind for kind, *_ in ours) == notes["lsas"], sorted(ours)
     for name in "old", "west", "east":
         theirs, ours = _telling_routes(original[name]), _telling_routes(imported[name])
+        for prefix in notes.get("zebras_routes", ()) if name == "old" else ():
+            theirs.pop(prefix, None)
         assert ours == theirs, (
             f"{name} has {ours.items() - theirs.items()}, not {theirs.items() - ours.items()}"
         )

@@ -102,7 +102,9 @@ def test_a_tag_that_the_kernel_does_not_show_lets_nothing_through(source):
 
 
 def test_only_what_zebra_imports_is_taken_from_a_table():
-    result = from_frr(f"{OSPF} redistribute table 7\n redistribute table 8\n{EBGP}ip import-table 7 route-map M\n{PERMIT}")
+    result = from_frr(
+        f"{OSPF} redistribute table 7\n redistribute table 8\n{EBGP}ip import-table 7 route-map M\n{PERMIT}"
+    )
     assert result.is_whole
     assert [each["rules"] for each in data(result)["redistribute"]] == [ONLY_THAT, [{"action": "deny"}]]
 
@@ -114,7 +116,10 @@ def test_the_filter_for_static_routes_holds_for_those_to_come():
 
 def test_a_floating_static_route_is_left_to_zebra_to_install():
     routes = "ip route 10.8.0.0/16 Null0\nip route 10.9.0.0/16 Null0 250\n"
-    assert [each.get("install") for each in data(from_frr(routes + OSPF + EBGP))["static_routes"]] == [None, False]
+    assert [each.get("install") for each in data(from_frr(routes + OSPF + EBGP))["static_routes"]] == [
+        None,
+        False,
+    ]
 
 
 def test_a_repeated_entry_of_a_list_keeps_its_first_place():
@@ -144,7 +149,9 @@ def test_names_and_descriptions_are_listed():
     assert [(each.kind, each.place.line) for each in result.remarks] == [(Kind.NOTE, 2)]
 
 
-@pytest.mark.parametrize("block", ["", "interface eth1", "router bgp 1", "router isis a", "key chain K\nkey 1", "rpki"])
+@pytest.mark.parametrize(
+    "block", ["", "interface eth1", "router bgp 1", "router isis a", "key chain K\nkey 1", "rpki"]
+)
 @pytest.mark.parametrize(
     "line",
     [

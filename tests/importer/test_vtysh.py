@@ -31,9 +31,8 @@ BETWEEN = """log syslog; no log syslog; hostname r1; ip forwarding; no ipv6 forw
     ip route 10.0.0.0/8 Null0; ipv6 route ::/0 Null0; ip prefix-list P permit any; access-list A permit any
     ip router-id 1.1.1.1; router-id 1.1.1.1; ip import-table 5; ip nht resolve-via-default; password p
     service integrated-vtysh-config; frr defaults traditional; bgp community-list standard C permit 1:1
-    exit; quit; end; do show version; write; nonsense; description d; !; interface eth1; router ospf; bfd""".replace(
-    "\n", ";"
-).split(";")
+    exit; quit; end; do show version; do write; write; nonsense; description d; !
+    interface eth1; router ospf; bfd""".replace("\n", ";").split(";")
 FORMS = """router ospf
  area 1 nssa no-summary translate-always
  area 1 nssa default-information-originate metric 5
@@ -128,11 +127,7 @@ def read():
 
 
 def test_a_line_lands_in_the_block_that_it_has_in_vtysh(read, tmp_path):
-    files = [
-        f"{start}\n{between.strip()}\n{probe}"
-        for start, probe in BLOCKS.items()
-        for between in BETWEEN
-    ]
+    files = [f"{start}\n{between.strip()}\n{probe}" for start, probe in BLOCKS.items() for between in BETWEEN]
     seen = {
         file: (file.count("\n") + 1 not in refused, file.count("\n") + 1 in read(file)[0])
         for file, refused in zip(files, refused_by_vtysh(files, tmp_path), strict=True)
@@ -166,7 +161,9 @@ def test_what_vtysh_refuses_is_not_obeyed(read, tmp_path):
     refusals = refused_by_vtysh(files, tmp_path)
     assert 100 < sum(map(bool, refusals)) < len(files) - 100
     assert [file for file, refused in zip(files, refusals, strict=True) if refused & read(file)[0]] == []
-    assert [file for file, refused in zip(files, refusals, strict=True) if not refused and read(file)[1]] == []
+    assert [
+        file for file, refused in zip(files, refusals, strict=True) if not refused and read(file)[1]
+    ] == []
 
 
 def test_vtysh_takes_every_sample(tmp_path):

@@ -6,6 +6,7 @@ Each sample runs as two labs at once. tests/importer/swap.py has the lab, and wh
 import pytest
 
 from netlab.routers.ospfsigd import Ospfsigd
+from ospfsigd.importer.frr.dialect import parse_version
 from tests.importer import swap
 from tests.importer.samples import SAMPLES, imported, name_of
 
@@ -18,11 +19,13 @@ IN_EVERY_RUN = ("frr/route-maps", "bird/filters")
     ids=name_of,
 )
 def test_same_lsas_and_routes(lab, sample):
-    result, notes = imported(sample), swap.notes_in(sample)
-    assert result.is_whole, result.text
+    notes, kind = swap.notes_in(sample), sample.parent.name
     original, replaced = (lab(swap.topology(notes), start=False) for _ in range(2))
 
-    swap.start(original, notes, swap.ORIGINALS[sample.parent.name]).run_file(sample)
+    theirs = swap.start(original, notes, swap.ORIGINALS[kind])
+    theirs.run_file(sample)
+    result = imported(sample, parse_version(theirs.vty("show version").split()[1]) if kind == "frr" else None)
+    assert result.is_whole, result.text
     ours = swap.start(replaced, notes, Ospfsigd)
     places = f"control_socket: {ours.control_socket}\nstate_dir: {ours.state_dir}\n"
     ours.config_file.write_text(result.text + places)

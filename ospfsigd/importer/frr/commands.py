@@ -60,9 +60,9 @@ TOP = Grammar(
             | fpm use-next-hop-groups | allow-external-route-update | route-map name:WORD optimization
             | ip prefix-list <sequence-number|name:WORD description ...>
             | access-list name:WORD remark ...""",
-        "do": "do ...",
+        "do": "do word:WORD",  # in a file, this is short for `domainname`
         "configure": "configure [terminal]",
-        "typed": "enable | write ... | copy ... | show ... | terminal ... | [sudo] vtysh",  # in no block
+        "typed": "enable | <do|write|copy|show|terminal> ... | [sudo] vtysh",  # in no block
     }
 )
 

@@ -35,7 +35,9 @@ def _is_new(command: Command, dialect: Dialect) -> bool:
         bool(words & _SINCE_9)
         or command.name == "nssa_range"
         or command.fields.get("hellos", 0) > 10
-        or (command.name == "bandwidth" and command.fields.get("value", 0) > 100_000 and not dialect.is_quagga)
+        or (
+            command.name == "bandwidth" and command.fields.get("value", 0) > 100_000 and not dialect.is_quagga
+        )
         or (len(words & _NSSA_OPTIONS) > 1 and not dialect.is_quagga)
         or {"point-to-multipoint", "non-broadcast"} <= words
     )
