@@ -58,7 +58,7 @@ r1#
 def test_what_is_not_carried_over_is_reported_at_its_line(line):
     result = from_frr(f"{OSPF} {line}\n")
     assert list(lost(result)) == [3]
-    assert f"# /f.conf:3: not imported: " in result.text
+    assert "# /f.conf:3: not imported: " in result.text
 
 
 def test_other_protocols_stay_and_we_run_beside_them():

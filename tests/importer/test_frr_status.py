@@ -36,7 +36,7 @@ CASES = {
     "BGP takes the kernel's": f"{EBGP} address-family ipv4 unicast\n  redistribute kernel <",
     "but not for IPv6": f"{EBGP} address-family ipv6 unicast\n  redistribute kernel\n  redistribute ospf6",
     "nor in another VRF": "router bgp 1 vrf red\n redistribute kernel\n redistribute ospf",
-    "RIP takes the kernel's": "router rip\n redistribute kernel metric 2 <\nrouter ripng\n redistribute kernel",
+    "RIP": "router rip\n redistribute kernel metric 2 <\nrouter ripng\n redistribute kernel",
     "IS-IS": "router isis a\n redistribute ipv4 kernel level-2 <\n redistribute ipv4 ospf level-1 <",
     "Babel": "router babel\n red ipv4 ker <\n redistribute ipv6 kernel",
     "unknown to BGP": f"{EBGP} vnc redistribute ipv4 kernel <",

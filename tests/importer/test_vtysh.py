@@ -27,7 +27,8 @@ BLOCKS = {
     "router bgp 1\naddress-family ipv4 unicast": "redistribute ospf",
     "router rip": "redistribute kernel",
 }
-BETWEEN = """log syslog; no log syslog; hostname r1; ip forwarding; no ipv6 forwarding; debug ospf event; line vty
+BETWEEN = """log syslog; no log syslog; hostname r1; ip forwarding; no ipv6 forwarding
+    debug ospf event; line vty
     ip route 10.0.0.0/8 Null0; ipv6 route ::/0 Null0; ip prefix-list P permit any; access-list A permit any
     ip router-id 1.1.1.1; router-id 1.1.1.1; ip import-table 5; ip nht resolve-via-default; password p
     service integrated-vtysh-config; frr defaults traditional; bgp community-list standard C permit 1:1

@@ -5,7 +5,7 @@ A kind may be a range of numbers, as in `cost:1-65535`.
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from ipaddress import IPv4Interface
@@ -99,7 +99,7 @@ def _fit(part: str, word: str) -> _Word | None:
     elif kind:
         with suppress(ValueError):
             return _Word(_ANY_WORD if kind in ("NAME", "WORD") else _VALUE, field, _KINDS[kind](word))
-    elif part.startswith(word):
+    elif part == word or (len(part) > 2 and part.startswith(word)):
         return _Word(_EXACT if len(word) == len(part) else _ABBREVIATED, part, True)
     return None
 
@@ -107,10 +107,10 @@ def _fit(part: str, word: str) -> _Word | None:
 class _Search:
     """All the ways in which forms can be read into one line."""
 
-    def __init__(self, words: Sequence[str], may_stop: bool) -> None:
+    def __init__(self, words: Sequence[str], may_stop: bool, keywords: Iterable[int] = ()) -> None:
         self._words = words[:_MOST_WORDS]
         self._may_stop = may_stop
-        self._keywords: set[int] = set()  # where the line has a whole keyword
+        self.keywords = set(keywords)  # where the line has a whole keyword
 
     def readings(self, parts: _Parts, at: int = 0) -> Iterator[tuple[_Word, ...]]:
         words = self._words[at:]
@@ -129,12 +129,12 @@ class _Search:
             yield tuple(_Word(_UNREAD, part, tuple(words)) for _ in words)
         elif words and (word := _fit(part, words[0])):
             if word.fit == _EXACT:
-                self._keywords.add(at)
+                self.keywords.add(at)
             yield from ((word, *rest) for rest in self.readings(parts[1:], at + 1))
 
     def stretches_a_keyword(self, reading: tuple[_Word, ...]) -> bool:
         """`ip` is never short for `ipv6`, even if the rest of the line then makes no sense."""
-        return any(word.fit == _ABBREVIATED and at in self._keywords for at, word in enumerate(reading))
+        return any(word.fit == _ABBREVIATED and at in self.keywords for at, word in enumerate(reading))
 
 
 class Grammar:
@@ -145,11 +145,18 @@ class Grammar:
             for parts in _compile(iter(re.findall(r"[<>\[\]{}|]|[^\s<>\[\]{}|]+", form))):
                 for letter in dict.fromkeys(_first_letters(parts)):
                     self._by_first_letter.setdefault(letter, []).append((name, parts))
+        self._starting_with = lru_cache(maxsize=256)(self._forms_for)
+
+    def _forms_for(self, *words: str) -> tuple[list[tuple[str, _Parts]], set[int]]:
+        """Those that begin with these words, and which of the words are whole keywords."""
+        search = _Search(words, may_stop=True)
+        forms = self._by_first_letter.get(words[0][0], ()) if words else ()
+        return [(name, parts) for name, parts in forms if [*search.readings(parts)]], search.keywords
 
     def match(self, words: Sequence[str], may_stop: bool = False) -> Command | None:
         """The reading that fits best, unless two fit equally. With `may_stop`, its end may be missing."""
-        search = _Search(words, may_stop)
-        forms = self._by_first_letter.get(words[0][0], ()) if words else ()
+        forms, keywords = self._starting_with(*words[:2])
+        search = _Search(words, may_stop, keywords)
         found = [(name, reading) for name, parts in forms for reading in search.readings(parts)]
         found = [(name, reading) for name, reading in found if not search.stretches_a_keyword(reading)]
         best_fit = max(([word.fit for word in reading] for _, reading in found), default=[])
