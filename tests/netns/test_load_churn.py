@@ -39,7 +39,8 @@ def test_route_changes_leak_neither_memory_nor_descriptors(lab, signed):
         rig.connect(LEFT)
         rig.connect(RIGHT)
         open_at_first = descriptors(rig.daemon)
-        churn(rig)  # the heap grows to what this work needs
+        for _ in range(2 if signed else 1):  # some 90,000 signed flushes are remembered
+            churn(rig)  # the heap grows to what this work needs
         resident = memory(rig.daemon, "VmRSS")
         churn(rig)
         assert memory(rig.daemon, "VmRSS") - resident < 16 * CHANGES  # the smallest object for each change

@@ -19,9 +19,9 @@ from netlab.routers.base import Router
 from netlab.routers.ospfsigd import Ospfsigd
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.signing.algorithms import NUMBERS
-from ospfsigd.signing.pem import read_private_key
+from ospfsigd.signing.pem import read_certificate, read_private_key
 from ospfsigd.wire.lsa import EXTERNAL, SIGNED
-from ospfsigd.wire.signed import split_signed
+from ospfsigd.wire.signed import scoped, split_signed
 
 _VERIFY_EVERY = 25
 
@@ -99,8 +99,9 @@ def _await_externals(entrant: Scripted, key_folder: Path, since: float, generati
     externals = entrant.lab.wait_until(fresh, f"{count} externals", PATIENCE)
     algorithm = without_build(entrant.column)
     key = read_private_key(key_folder / "router.key", algorithm)
+    certificate = read_certificate(key_folder / "router.cert")
     sample = [split_signed(lsa) for lsa, _ in externals[::_VERIFY_EVERY]]
-    if not all(key.public.verifies(parts.signature, parts.message) for parts in sample):
+    if not all(key.public.verifies(each.signature, scoped(each.message, certificate, 0)) for each in sample):
         raise LabError(f"an external is not signed with the daemon's present {algorithm} key")
     began = time.thread_time()
     for parts in sample:
