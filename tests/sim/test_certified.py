@@ -435,3 +435,26 @@ def test_routed_junk_displaces_nothing_that_a_neighbor_sends_under_its_new_key(s
     assert a.stored(1, b).signer == b.identity.certificate
     signed.run(20)
     assert a.problems() == {} and a.warnings() == []
+
+
+def test_a_restarted_router_that_is_greeted_first_lists_its_neighbor_at_once(net):
+    """A DR that waits on NBMA greets no ineligible router, which goes on using the LAN meanwhile."""
+    dr, spoke = net.routers("dr spoke")
+    lan = net.lan(dr, spoke, type="nbma")
+    dr.interface(lan.name)["neighbors"] = [{"address": lan.address(spoke), "eligible": False}]
+    spoke.interface(lan.name).update(priority=0, neighbors=[{"address": lan.address(dr), "eligible": True}])
+    net.start()
+    flows = flows_among([dr, spoke])
+    dr.restart()
+    net.run(100)
+    assert all(lost < 100 for lost in losses(flows).values())
+
+
+def test_two_that_challenge_each_other_over_a_long_link_wait_for_no_hello_timer():
+    net = Network(signed=True, delay=0.2)
+    a, b = net.routers("a b")
+    net.link(a, b)
+    a.start()
+    b.start()
+    net.run(0.9)
+    assert a.states() == {"b": "Init"}

@@ -17,6 +17,9 @@ class AnswerBudget:
     def is_under_way(self, nonce: bytes) -> bool:
         return self._clock.now < self._under_way.get(nonce, self._clock.now)
 
+    def was_answered(self, nonce: bytes) -> bool:
+        return nonce in self._under_way
+
     def take(self, nonce: bytes, size: int, is_verified: bool) -> bool:
         if not is_verified:
             if not self._strangers.available():

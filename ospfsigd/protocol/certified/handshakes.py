@@ -78,6 +78,7 @@ class Handshakes:
         is_answer = answer and challenge and challenge.awaits(answer.nonce, packet.router_id)
         if not (is_asked or is_answer) or (answer and answer.packet_key == key.key.public.encoded):
             return None
+        is_first_asked = is_asked and not self._answers.was_answered(theirs.nonce)
         held: list[Arrival] = []
         known = proof = self.proofs.of_packet(packet)
         if known:
@@ -93,7 +94,9 @@ class Handshakes:
                 self._answer(theirs.nonce, packet, arrival, proof is not None, asks_back)
         if is_answer and challenge:
             challenge.note_answered(packet.router_id)
-        if proof is not known:
+        # If our answer is to prove us in turn, its Hello comes next. Ours can then list it, as it would
+        # on any other link, and does not end an adjacency that it has kept through our restart.
+        if proof is not known and not is_first_asked:
             self._proved(arrival.source)
         return held
 

@@ -12,6 +12,11 @@ from tests.chaos.twins.wiring import type_of
 class Round(faults.Storm):
     """No choice may depend on how far a twin has come, so what an event holds stays held for the round."""
 
+    def __init__(self, network, log, gone_at):
+        """`gone_at` is shared by the twins."""
+        super().__init__(network, None, log)
+        self.gone_at = gone_at
+
     def a_while(self):
         """From less than MinLSArrival to more than the dead interval."""
         return self.rng.uniform(0.1, self.rng.choice((1, 5, 20, 60)))
@@ -110,9 +115,21 @@ def _outage(storm, what, leave):
         back_at = storm.net.now + storm.a_while()
         storm.log(f"{node}: {what}, until {back_at:.3f}")
         with contextlib.suppress(Rejected):  # a graceful restart during another
-            yield from leave(node) or ()
+            yield from _no_sooner_than_its_twin(storm, node, leave)
             yield max(0, back_at - storm.net.now)
             node.start()
+
+
+def _no_sooner_than_its_twin(storm, node, leave):
+    """A router goes on forwarding while it waits for a lost acknowledgement, which is its good luck."""
+    net, began, routes = storm.net, storm.net.now, {}
+    for pause in leave(node) or ():
+        yield pause
+        routes = dict(node.kernel)
+    if (left := storm.gone_at.setdefault((node.name, began), net.now) - net.now) > 0:
+        remains, node.kernel = node.kernel, routes
+        yield left
+        node.kernel = remains
 
 
 def crash(storm):

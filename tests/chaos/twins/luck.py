@@ -36,3 +36,13 @@ def remove(network, seed):
                 timer.fire_by(soonest + (fractions[node] * period - soonest) % period)
 
     network.watchers.append(keep_the_beat)
+
+
+def say_hello(network):
+    """Just before an event. A dead timer runs from the last packet, which only one twin may have sent."""
+    for node in network.running:
+        for interface in node.router.interfaces():
+            if interface.hellos.timer.running:
+                interface.hellos.timer.fire_by(network.now)
+        node.run()
+    yield 0

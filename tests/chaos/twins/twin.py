@@ -11,6 +11,7 @@ from tests.chaos.verdict import require
 from tests.simulator.flows import Traffic
 
 ROUNDS = 3
+_HELLO_LEAD = 0.01
 _LEAST_REST = 20
 _CALM = 11  # longer than a Hello interval, and than an LSA is held back
 _LAST_REST = 70  # what a replaced key signed lasts for a minute
@@ -22,7 +23,7 @@ class Twin:
         self._rng, self._unsigned, self._tell = random.Random(f"events {seed}"), unsigned, tell
         network = self.network = wiring.build(seed, signed=bool(unsigned))
         luck.remove(network, seed)
-        self._storm = events.Round(network, None, self._log)
+        self._storm = events.Round(network, self._log, unsigned._storm.gone_at if unsigned else {})
         self._traffic = Traffic(network, wiring.destinations(network), wiring.gateways(network))
         self.survey, self.ends = Survey(), []  # of the rounds
         self._story, self._is_shared = Counter(), True  # what has happened that must happen to both
@@ -56,9 +57,14 @@ class Twin:
         rng, network, storm, start = self._rng, self.network, self._storm, self.network.now
         steps = []
         for order, event in enumerate([*shared, self._unsigned and key_event and key_event(storm)]):
-            moment, stream = start + rng.uniform(0, rng.choice((1, 5, 20))), random.Random(rng.random())
+            moment, stream = (
+                start + rng.uniform(_HELLO_LEAD, rng.choice((1, 5, 20))),
+                random.Random(rng.random()),
+            )
             if event:
                 heapq.heappush(steps, (moment, order, event, stream))
+            if self.ends and order < len(shared):
+                heapq.heappush(steps, (moment - _HELLO_LEAD, order, luck.say_hello(network), stream))
         while steps:
             moment, order, event, storm.rng = heapq.heappop(steps)
             network.run(max(0, moment - network.now))

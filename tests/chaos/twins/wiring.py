@@ -79,10 +79,11 @@ def _enlarge_an_mtu(segment, rng):
     for port in segment.ports:
         if port is not odd:
             port.node.interface(port.name)["priority"] *= 3
+            port.node.interface(port.name)["mtu_ignore"] = rng.random() < 0.3
 
 
 def has_a_useless_dr(network):
-    """It is Full with nobody. Only the signed twin replaces it, and so gains links."""
+    """It is Full with few or none. Only the signed twin replaces it, and so gains links."""
     return any(
         interface.state is InterfaceState.DR
         and interface.link.mtu == _LARGE_MTU
