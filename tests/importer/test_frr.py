@@ -116,6 +116,8 @@ def test_a_command_of_the_top_level_ends_a_block():
         ("frr version 7.5", None, 1, None),
         ("frr version 7.4", None, 1, 40),
         ("log file /var/log/quagga/ospfd.log", None, 10, 40),
+        ("! Zebra configuration saved from vty", None, 10, 40),
+        ("! Zebra configuration saved from vty\nfrr version 8.4", None, 1, None),
         ("", True, 10, 40),
         ("log file /var/log/quagga/ospfd.log", False, 1, None),
     ],

@@ -4,8 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from ospfsigd.common.timers import Clock
+from ospfsigd.config.settings import Spf
 from ospfsigd.importer.conversion import import_frr
 from ospfsigd.importer.remarks import Kind
+from ospfsigd.routing.backoff import SpfBackoff
 from tests.importer.samples import InMemory, data, from_frr, lost
 
 OSPF = "router ospf\n network 10.0.0.0/8 area 0\n"
@@ -142,6 +145,29 @@ def test_costs_are_those_of_the_version(version, bridge, loopback):
     settings = data(from_frr(f"frr version {version}\ninterface lo\n ip ospf cost 7\n{OSPF}"))
     assert settings.get("auto_cost", {}).get("indefinite_speed_cost") == bridge
     assert settings["areas"][0]["interfaces"][0].get("cost") in ((7,) if loopback else (None, "auto"))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "interface a\n ip address 10.0.0.1/24\n ip ospf area 0\ninterface b\n ip ospf area 1\nrouter ospf",
+        "interface a\n ip address 10.0.0.1/24\n ip ospf cost 5\ninterface b\n ip address 11.0.0.1/24\n"
+        f" ip ospf cost 5\n{OSPF} network 11.0.0.0/8 area 1",
+    ],
+)
+def test_an_interface_whose_area_is_known_is_listed_once(lines):
+    names = [[each["name"] for each in area["interfaces"]] for area in data(from_frr(lines))["areas"]]
+    assert [[name for name in each if name != "*"] for each in names] == [["a"], ["b"]]
+
+
+def test_a_second_change_waits_no_longer_than_under_frr():
+    settings = data(from_frr(f"{OSPF} timers throttle spf 200 400 10000"))
+    clock = Clock(0.0)
+    backoff = SpfBackoff(clock, Spf(**settings["spf"]), lambda: None)
+    for clock.now in 0.0, 0.7, 1.2, 1.7:
+        backoff.timer.stop()
+        backoff.topology_changed()
+        assert 0.19 < backoff.timer.deadline - clock.now < 0.41
 
 
 def test_names_and_descriptions_are_listed():

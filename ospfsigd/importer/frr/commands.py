@@ -226,7 +226,8 @@ OTHER = Grammar(
             |lsp-gen-interval|lsp-mtu|lsp-refresh-interval|lsp-timers|max-lsp-lifetime|purge-originator
             |set-overload-bit|spf|spf-delay-ietf|spf-interval|fast-reroute|fabric-tier> ...
             | <segment-routing|mpls> word:WORD ...
-            | <eigrp|metric|variance|babel|match|set|backup-group|rp|ssm|ecmp|join-prune-interval> ...""",
+            | <eigrp|metric|variance|babel|match|set|backup-group|rp|ssm|ecmp|join-prune-interval
+            |autorp|bsr|msdp|spt-switchover|keep-alive-timer|register-suppress-time> ...""",
     }
 )
 

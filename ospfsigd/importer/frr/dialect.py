@@ -5,8 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-# Its banner, its folders, and a line that it writes under each interface.
-_MARK_OF_QUAGGA = re.compile(r"this is Quagga|/quagga\b|^ ipv6 nd suppress-ra", re.MULTILINE)
+# Its banner, its folders, a line that it writes under each interface, and a heading after which FRR would
+# state its version.
+_MARK_OF_QUAGGA = re.compile(
+    r"this is Quagga|/quagga\b|^ ipv6 nd suppress-ra|^! Zebra configuration saved", re.MULTILINE
+)
 _MARK_OF_FRR = re.compile(r"this is FRRouting|/frr\b|^frr defaults", re.MULTILINE)
 _STATED = re.compile(r"^[ \t\ufeff]*(?:frr|Hello, this is FRRouting) \(?version (\S+)", re.MULTILINE)
 _VERSION = re.compile(r"([0-9]{1,3})(?:\.([0-9]{1,3}))?(?:\.([0-9]{1,3}))?")

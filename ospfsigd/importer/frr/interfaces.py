@@ -190,7 +190,7 @@ class Interfaces:
 
     def _special_addresses(self, name: str) -> list[int]:
         """Those that a statement names, to apply to that address alone."""
-        statements = (each for each in self._blocks[name] if each.name != "area")
+        statements = (each for each in self._blocks[name] if each.name not in ("assignment", "area"))
         return list(dict.fromkeys(each.fields["address"] for each in statements if "address" in each.fields))
 
     def _narrowed(self, name: str, shared: dict[int, list[Prefix]]) -> dict[int, list[Prefix]]:

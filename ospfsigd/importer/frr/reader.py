@@ -41,6 +41,12 @@ _DEEP_BLOCKS = {"ldp", "l2vpn", "segment-routing", "pseudowire"}  # theirs is wh
 _MOST_UNDONE = 2000  # each looks through its whole block
 
 
+def _why_unknown(line: Line) -> str:
+    if any(grammar.match(line.words) for grammar in (commands.OSPF, commands.INTERFACE, commands.ROUTE_MAP)):
+        return "FRR refuses this outside its block, and any command of the top level ends a block"
+    return "this is no command of FRR's that the importer knows here"
+
+
 class Reader:
     def __init__(self, remarks: Remarks, dialect: Dialect, vrf: str = DEFAULT_VRF) -> None:
         self.configuration = Configuration(vrf)
@@ -75,7 +81,7 @@ class Reader:
         place = line.place(command)
         self._is_configuring |= line.is_typed or (command is not None and command.name == "configure")
         if command is None:
-            self._remarks.lost(place, "this is no command of FRR's that the importer knows here")
+            self._remarks.lost(place, _why_unknown(line))
         elif command.name == "typed" or (command.name == "do" and line.is_typed):
             pass
         elif not self._is_configuring:

@@ -66,8 +66,12 @@ _Parts = tuple[str | _Group, ...]
 
 class _Word(NamedTuple):
     fit: int
-    key: str
+    part: str
     value: object
+
+    @property
+    def key(self) -> str:
+        return self.part.partition(":")[0]
 
 
 class Command(NamedTuple):
@@ -91,14 +95,14 @@ def _compile(tokens: Iterator[str], closing: str = "") -> tuple[_Parts, ...]:
 
 @lru_cache(maxsize=4096)
 def _fit(part: str, word: str) -> _Word | None:
-    field, _, kind = part.partition(":")
+    _, _, kind = part.partition(":")
     if "-" in kind:
         lowest, highest = map(int, kind.split("-"))
         with suppress(ValueError):
-            return _Word(_VALUE, field, int(word)) if lowest <= _number(word) <= highest else None
+            return _Word(_VALUE, part, int(word)) if lowest <= _number(word) <= highest else None
     elif kind:
         with suppress(ValueError):
-            return _Word(_ANY_WORD if kind in ("NAME", "WORD") else _VALUE, field, _KINDS[kind](word))
+            return _Word(_ANY_WORD if kind in ("NAME", "WORD") else _VALUE, part, _KINDS[kind](word))
     elif part == word or (len(part) > 2 and part.startswith(word)):
         return _Word(_EXACT if len(word) == len(part) else _ABBREVIATED, part, True)
     return None
@@ -145,6 +149,7 @@ class Grammar:
             for parts in _compile(iter(re.findall(r"[<>\[\]{}|]|[^\s<>\[\]{}|]+", form))):
                 for letter in dict.fromkeys(_first_letters(parts)):
                     self._by_first_letter.setdefault(letter, []).append((name, parts))
+        self._by_shape: dict[tuple[object, ...], tuple[str, tuple[_Word, ...]]] = {}
         self._starting_with = lru_cache(maxsize=256)(self._forms_for)
 
     def _forms_for(self, *words: str) -> tuple[list[tuple[str, _Parts]], set[int]]:
@@ -155,6 +160,22 @@ class Grammar:
 
     def match(self, words: Sequence[str], may_stop: bool = False) -> Command | None:
         """The reading that fits best, unless two fit equally. With `may_stop`, its end may be missing."""
+        # A long list's lines differ only in their numbers, so the reading of the last one is tried first.
+        shape = (may_stop, *(word.count(".") if word[0].isdigit() else word for word in words))
+        name, reading = self._by_shape.get(shape, ("", ()))
+        fitted = [_fit(each.part, word) for each, word in zip(reading, words, strict=False)]
+        if fitted and all(fitted):
+            return _command(name, [*filter(None, fitted)])
+        if not (found := self._search(words, may_stop)):
+            return None
+        if len(words) <= _MOST_WORDS and all(
+            each.fit == _VALUE if word[0].isdigit() else each.fit != _UNREAD
+            for each, word in zip(found[1], words, strict=True)
+        ):
+            self._by_shape = {shape: found}
+        return _command(*found)
+
+    def _search(self, words: Sequence[str], may_stop: bool) -> tuple[str, tuple[_Word, ...]] | None:
         forms, keywords = self._starting_with(*words[:2])
         search = _Search(words, may_stop, keywords)
         found = [(name, reading) for name, parts in forms for reading in search.readings(parts)]
@@ -167,9 +188,8 @@ class Grammar:
         }
         if len({keys if may_stop else (name, keys) for name, keys in best}) != 1:
             return None
-        (name, keys), reading = next(iter(best.items()))
-        # A field may have the name of the keyword before it, and then takes its place.
-        return Command(name, {word.key: word.value for word in reading}, best_fit, keys)
+        (name, _), reading = next(iter(best.items()))
+        return name, reading
 
     def leading_keywords(self, words: Sequence[str]) -> int:
         """How many of the first words begin some command, and are whole keywords of it."""
@@ -180,6 +200,13 @@ class Grammar:
             if not any(all(word.fit == _EXACT for word in reading) for reading in readings):
                 return count - 1
         return min(len(words), _MOST_WORDS)
+
+
+def _command(name: str, reading: Sequence[_Word]) -> Command:
+    """A field may have the name of the keyword before it, and then takes its place."""
+    keys = tuple(word.key for word in reading)
+    fields = {key: word.value for key, word in zip(keys, reading, strict=True)}
+    return Command(name, fields, [word.fit for word in reading], keys)
 
 
 def _first_letters(parts: _Parts) -> Iterator[str]:
