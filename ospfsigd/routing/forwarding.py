@@ -4,12 +4,16 @@ By a longest match (RFC 2328 §16.4 (3)), whoever advertised a longer prefix aro
 external route's traffic, with no right to that route. So the prefix is one that the ASBR is attached to or,
 from another area, one that comes from the border routers that lead to the ASBR. Only an address that has
 neither is left to the longest match.
+
+So is one that the ASBR disowns. Nobody else can tell a gateway inside a range from a thief's prefix there.
 """
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, transit_addresses
-from ospfsigd.wire.certificate import ROLE_ABR
+from ospfsigd.wire.bodies import DISOWNED_HOST
+from ospfsigd.wire.certificate import ROLE_ABR, Certificate
+from ospfsigd.wire.lsa import EXTERNAL
 
 
 def attached_network(graph: Graph, asbr: int, address: int) -> Prefix | None:
@@ -26,9 +30,13 @@ def is_own_host(graph: Graph, asbr: int, prefix: Prefix) -> bool:
     return prefix.length == 32 and prefix in graph.prefixes.get(asbr | ROUTER_VERTEX, ())
 
 
-def may_be_behind(lsa: Lsa, address: int) -> bool:
+def disowns(lsa: Lsa) -> bool:
+    """Whether it says that its Link State ID is no address on its sender's networks."""
+    return lsa.signer is not None and lsa.kind == EXTERNAL and lsa.body == DISOWNED_HOST
+
+
+def may_be_behind(certificate: Certificate | None, address: int) -> bool:
     """Whether the address can be on the ASBR's side of a border. If not, it names a gateway elsewhere."""
-    certificate = lsa.signer
     if certificate is None or certificate.role & ROLE_ABR:  # a translator
         return True
     return any(each.holds(address) for each in certificate.allowance.links)

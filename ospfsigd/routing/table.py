@@ -13,7 +13,7 @@ from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.detours import take_detours
-from ospfsigd.routing.forwarding import attached_network, is_own_host, may_be_behind, spans
+from ospfsigd.routing.forwarding import attached_network, disowns, is_own_host, may_be_behind, spans
 from ospfsigd.routing.graph import ROUTER_VERTEX, graph_of
 from ospfsigd.routing.ranges import Ranges
 from ospfsigd.routing.root import Root
@@ -162,6 +162,7 @@ def external_routes(
     normal = [area for area in areas if area.settings.type is AreaType.NORMAL]
     lsas = [(lsa, normal) for lsa in _usable(root, as_wide) if lsa.kind == EXTERNAL]  # (2)
     lsas += [(lsa, [area]) for area in areas for lsa in area.lsas if lsa.kind == NSSA_EXTERNAL]
+    disowned = {(lsa.router, lsa.ls_id) for lsa, _ in lsas if disowns(lsa)}
     best: dict[Prefix, tuple[Rank, Route]] = {}
     for lsa, scope in lsas:
         body = ExternalBody.decode(lsa.body)
@@ -174,9 +175,12 @@ def external_routes(
         signed = bool(lsa.key[0] & SIGNED)
         match = _longest_match(tables[signed], body.forwarding) if body.forwarding else None
         if signed and body.forwarding:
-            match = _network_of(lsa.router, body.forwarding, scope, transit_areas) or (
-                _summary_towards(tables[signed], root, lsa, body.forwarding, areas, transit_areas) or match
-            )
+            if (lsa.router, body.forwarding) not in disowned:
+                match = (
+                    _summary_towards(tables[signed], root, lsa, body.forwarding, areas, transit_areas)
+                    or match
+                )
+            match = _network_of(lsa.router, body.forwarding, scope, transit_areas) or match
         path = _way_out(tables[signed], root, lsa, body.forwarding, match, scope)  # (3)
         if path is not None:
             ranked = external_route(path, lsa.router, body, root.rfc1583_compatibility)  # (4), (5)
@@ -230,7 +234,7 @@ def _summary_towards(
     nssas = [
         area.id for area in areas if area.settings.type is not AreaType.NORMAL and lsa.router in area.flags
     ]
-    if lsa.kind != EXTERNAL or not may_be_behind(lsa, address) or (longest and longest.area in nssas):
+    if lsa.kind != EXTERNAL or not may_be_behind(lsa.signer, address) or (longest and longest.area in nssas):
         return None
     normal = [area for area in areas if area.settings.signed and area.settings.type is AreaType.NORMAL]
     for prefix in Prefix(address, 32).supernets(shortest=1):

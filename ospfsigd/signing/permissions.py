@@ -2,7 +2,16 @@
 
 from ospfsigd.common.addresses import ALL_ONES, dotted, masked
 from ospfsigd.signing.refusals import Reason, Refused
-from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_V, LINK_STUB, LINK_TRANSIT, RouterBody, RouterLink
+from ospfsigd.wire.bodies import (
+    DISOWNED_HOST,
+    FLAG_B,
+    FLAG_E,
+    FLAG_V,
+    LINK_STUB,
+    LINK_TRANSIT,
+    RouterBody,
+    RouterLink,
+)
 from ospfsigd.wire.certificate import ROLE_ABR, ROLE_ASBR, ROLE_NAMES, Certificate
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, ROUTER, SUMMARY
 
@@ -24,7 +33,7 @@ def check_lsa(
             check_link(certificate, link)
     elif kind == NETWORK:
         _check_prefix(certificate, ls_id, int.from_bytes(body[:4]))
-    elif role and (strict_ranges or certificate.lists_routes):
+    elif role and (strict_ranges or certificate.lists_routes) and (body != DISOWNED_HOST or kind != EXTERNAL):
         _check_route(certificate, kind, ls_id, int.from_bytes(body[:4]), in_stub)
 
 

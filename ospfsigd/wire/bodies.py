@@ -119,6 +119,10 @@ class ExternalBody(NamedTuple):
         return cls(mask, metric & LS_INFINITY, 2 if metric & _TYPE_2_METRIC else 1, forwarding, tag)
 
 
+# An external LSA with this body gives no route. It disowns its address as a forwarding address.
+DISOWNED_HOST: Final = ExternalBody(0xFFFFFFFF, LS_INFINITY).encode()
+
+
 def decode_tlvs(body: bytes) -> Iterator[tuple[int, bytes]]:
     """The types and values in an opaque body. Each value is padded to a whole word."""
     offset = 0

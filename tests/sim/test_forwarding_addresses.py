@@ -5,6 +5,7 @@ import pytest
 from ospfsigd.common.addresses import Prefix, parse_address
 from ospfsigd.wire.bodies import LINK_TRANSIT, ExternalBody, NetworkBody, RouterBody, RouterLink, SummaryBody
 from ospfsigd.wire.lsa import EXTERNAL, NETWORK, ROUTER, SUMMARY
+from tests.chaos.table_checks import check_table
 from tests.simulator.flows import Flow
 from tests.simulator.forgery import inject, make_lsa
 from tests.simulator.node import link_address
@@ -104,8 +105,16 @@ def test_a_copy_of_an_nssa_asbrs_loopback_draws_no_external(signed, area, cost):
     assert all(ends(node) == {"asbr"} for node in honest)
 
 
-@pytest.mark.parametrize(("around", "is_narrow"), [("10.0.0.0/8", False), ("10.7.0.0/16", True)])
-def test_a_gateway_away_from_the_asbr_is_reached_inside_anothers_range(net, around, is_narrow):
+@pytest.mark.parametrize(
+    ("around", "role"),
+    [
+        soak("10.0.0.0/8", None),
+        ("10.7.0.0/16", None),
+        soak("10.7.0.0/16", "asbr"),
+        ("10.7.0.0/16", "abr-asbr"),
+    ],
+)
+def test_a_gateway_away_from_the_asbr_is_reached_inside_anothers_range(net, around, role):
     asbr, border, near, gateway = *net.routers("asbr border"), *net.routers("near gateway", area=1)
     net.link(asbr, border)
     net.chain(border, near, gateway, area=1)
@@ -114,10 +123,18 @@ def test_a_gateway_away_from_the_asbr_is_reached_inside_anothers_range(net, arou
     gateway.add_stub("10.7.7.7/24", area=1)
     gateway.add_static(OUTSIDE)
     asbr.redistribute(OUTSIDE, rules=[{"prefix": OUTSIDE, "forwarding_address": "10.7.7.7"}])
-    if is_narrow:
-        asbr.certify(role="asbr", ranges=[asbr.loopback, "10.1.1.0/24"], externals=[OUTSIDE])
+    if role:
+        asbr.certify(role=role, ranges=[asbr.loopback, "10.1.1.0/24"], externals=[OUTSIDE])
     net.start()
     assert ends(border) == ends(near) == {"gateway"}
+    assert near.via("10.7.7.7/32") is None
+    assert [node.count("lsas_refused") for node in net.running] == [0] * 4
+    for node in net.running:
+        check_table(node)
+    asbr.config["redistribute"][0]["rules"] = []
+    asbr.reload()
+    net.converge()
+    assert [row["body"]["prefix"] for row in near.lsas("external")] == [OUTSIDE]
 
 
 def name(faulty, address, **terms):

@@ -139,3 +139,34 @@ def test_a_deposed_translator_keeps_what_the_new_one_cannot_say(signed, nssa):
     signed.run(60)
     assert (translators(core), translators(core, OTHER)) == ({"low"}, {"high"})
     assert [flow.lost_ms for flow in flows] == [0, 0]
+
+
+@pytest.mark.parametrize("is_later", [False, pytest.param(True, marks=pytest.mark.soak)])
+def test_what_the_translator_hides_stays_hidden(signed, nssa, is_later):
+    asbr, low, high, core = nssa
+    high.area(1, nssa={"ranges": [{"prefix": "192.0.0.0/16", "advertise": False}] * (not is_later)})
+    signed.start()
+    high.area(1, nssa={"ranges": [{"prefix": "192.0.0.0/16", "advertise": False}]})
+    high.reload()
+    signed.run(45)
+    issued = low.count("lsas_originated")
+    asbr.add_static("192.0.3.0/24")
+    signed.run(10)
+    assert [row["body"]["prefix"] for row in core.lsas("external")] == [OTHER]
+    assert low.count("lsas_originated") == issued
+    assert low.via(OUTSIDE) == high.via(OUTSIDE) == {"asbr"}
+    asbr.remove_static("192.0.3.0/24")
+    high.area(1, nssa={"ranges": []})
+    high.reload()
+    signed.run(10)
+    assert translators(core) == {"high"}
+    assert {row["body"]["prefix"] for row in low.lsas("nssa", high)} == {"0.0.0.0/0"}
+
+
+def test_a_translator_cannot_hide_what_its_certificate_lacks(signed, nssa):
+    _, _, high, core = nssa
+    high.certify(ranges=LINKS, summaries=LINKS, externals=[OTHER], default_route=True)
+    high.area(1, nssa={"ranges": [{"prefix": OUTSIDE, "advertise": False}]})
+    signed.start()
+    signed.run(45)
+    assert translators(core) == {"low"}

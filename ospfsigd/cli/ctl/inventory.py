@@ -13,7 +13,7 @@ from ospfsigd.trust.ledger import Grant
 from ospfsigd.trust.route_ranges import read_route_range
 from ospfsigd.trust.standbys import held_alone
 from ospfsigd.wire.certificate import ROLE_ABR, ROLE_ASBR, ROLE_NAMES, ROLE_ROUTER
-from ospfsigd.wire.lsa import MAX_AGE
+from ospfsigd.wire.lsa import LS_INFINITY, MAX_AGE
 from ospfsigd.wire.markers import Allowance, RouteRange, route_ranges
 from ospfsigd.wire.route_index import RouteIndex
 
@@ -162,6 +162,8 @@ class _Network:
 
     def _read_route(self, row: Row, router: _Router) -> None:
         match row["type"]:
+            case "external" | "nssa" if row["body"]["metric"] == LS_INFINITY:  # it gives no route
+                pass
             case "summary":
                 router.role |= ROLE_ABR
                 router.summaries[row["area"]].update(_prefix_of(row))

@@ -10,7 +10,7 @@ from ospfsigd.protocol.flooding.limits import ExternalOverflow
 from ospfsigd.protocol.host.export import Export
 from ospfsigd.protocol.host.redistribution import Imported, Redistribution
 from ospfsigd.protocol.host.static_routes import StaticRoutes
-from ospfsigd.protocol.origination.forwarding_addresses import Foothold, foothold
+from ospfsigd.protocol.origination.forwarding_addresses import Foothold, foothold, gateways_elsewhere
 from ospfsigd.protocol.origination.nssa import Translator, gets_type_7_default
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
@@ -20,8 +20,8 @@ from ospfsigd.routing.defaults import type_7_default
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.last_resort import HIGHEST_EXTERNAL, last_resort_external
-from ospfsigd.wire.bodies import ExternalBody
-from ospfsigd.wire.lsa import EXTERNAL, NSSA_EXTERNAL, OPTION_E, OPTION_P
+from ospfsigd.wire.bodies import DISOWNED_HOST, ExternalBody
+from ospfsigd.wire.lsa import EXTERNAL, LS_INFINITY, NSSA_EXTERNAL, OPTION_E, OPTION_P
 
 BATCH = 200
 MOST_RAISED_BEFORE_A_FLUSH = 1000  # to issue more would take the time that a stop needs to flush them
@@ -53,6 +53,7 @@ class ExternalLsas:
         self.type_5 = {signed: self._lsas_in(scope, EXTERNAL) for signed, scope in as_scopes.items()}
         self.type_7: dict[Area, PrefixLsas] = {}
         self._footholds: dict[Area, Foothold] = {}
+        self._disowned: frozenset[Prefix] = frozenset()  # routing/forwarding.py
         self._stale: WorkQueue[Prefix] = WorkQueue()
         self._raises_all = False  # and not only the default
 
@@ -77,11 +78,13 @@ class ExternalLsas:
         self._statics.configure()
         for part in self._sources():
             part.configure()
+        self._review_disowned()
         self.reconsider_all()
 
     def reconsider_all(self) -> None:
         if any(translator.is_active for translator in self.translators.values()):
             self._stale.extend(self._table.external.offers)
+        self._stale.extend(self._disowned)
         self._stale.extend(self.redistribution.prefixes())
         for lsas in *self.type_5.values(), *self.type_7.values():
             self._stale.extend(lsas.prefixes())
@@ -98,6 +101,11 @@ class ExternalLsas:
         self._statics.follow_links()
         self._stale.extend(self.redistribution.follow_links())
         self._review_footholds()
+        self._review_disowned()
+
+    def _review_disowned(self) -> None:
+        former, self._disowned = self._disowned, gateways_elsewhere(self._context.settings, self._footholds)
+        self._stale.extend(former ^ self._disowned)
 
     def _review_footholds(self) -> None:
         areas = [area for area in self._areas.values() if area.routes.attached]
@@ -161,9 +169,12 @@ class ExternalLsas:
             )
             for signed, lsas, areas in type_5:
                 body = self._type_5_body(prefix, imported, signed, areas)
-                lsas.set(prefix, OPTION_E, body and body.encode())
+                is_disowned = body is None and signed and areas and prefix in self._disowned
+                lsas.set(prefix, OPTION_E, DISOWNED_HOST if is_disowned else body and body.encode())
             for area, lsas in self.type_7.items():
                 options, body = self._type_7_content(prefix, imported, area)
+                if body is None and prefix in self.translators[area].hidden:
+                    body = ExternalBody(prefix.mask, LS_INFINITY)
                 lsas.set(prefix, options, body and body.encode())
         self._export.routes_changed(prefixes)
 

@@ -1,16 +1,17 @@
 """The addresses in an area that our external LSAs may name as their forwarding address."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from enum import IntEnum, auto
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, is_routable
 from ospfsigd.common.host_routes import HostHop
-from ospfsigd.config.settings import AreaType
+from ospfsigd.config.settings import AreaType, Settings
 from ospfsigd.protocol.base.host import LinkAddress
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.routing.forwarding import may_be_behind
 from ospfsigd.routing.graph import ROUTER_VERTEX
 
 
@@ -70,6 +71,20 @@ def foothold(area: Area) -> Foothold:
     link_ends.update(own.local for each in area.interfaces for own in each.addresses if own.peer)
     ranked = [found for each in active for found in _candidates(area, each, link_ends)]
     return Foothold(shared, networks, min(ranked)[1] if ranked else 0)
+
+
+def gateways_elsewhere(settings: Settings, areas: Collection[Area]) -> frozenset[Prefix]:
+    """Those that a rule names on none of our networks, and that signed areas would seek behind us."""
+    named = {rule.forwarding_address for source in settings.redistribute for rule in source.rules}
+    hosts = (Prefix(address, 32) for address in named if address)
+    return frozenset(
+        host
+        for host in hosts
+        if any(
+            area.security.signed and may_be_behind(area.security.certificate, host.network) for area in areas
+        )
+        if not any(each in area.routes.own_prefixes for each in host.supernets(shortest=1) for area in areas)
+    )
 
 
 def _candidates(area: Area, interface: Interface, link_ends: set[int]) -> Iterator[tuple[_Rank, int]]:

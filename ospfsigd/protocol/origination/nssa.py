@@ -54,6 +54,7 @@ class Translator:
         self._standby = Standby(area, table.external.offers, stale)
         self.ranges = Ranges(area.settings.nssa.ranges)
         self.translations: dict[Prefix, ExternalBody] = {}
+        self.hidden: set[Prefix] = set()  # those that the standbys must be told we leave out on purpose
         self._stability_timer = area.context.clock.timer(lambda: self._set_role(False, area.security.signed))
 
     def configure(self) -> None:
@@ -125,7 +126,10 @@ class Translator:
         if body and self._area.settings.nssa.suppress_forwarding_address:
             body = body._replace(forwarding=0)
         affected = None
+        self.hidden.discard(prefix)
         if configured := self.ranges.around(prefix):  # (3)
+            if body and self.translating and not configured.advertise and self._may_announce(prefix):
+                self.hidden.add(prefix)
             # One is added to a type 2 metric, so that the range never looks closer than its parts.
             costs = [(2 if route.type is PathType.EXTERNAL_2 else 1, route.metric)] if route else []
             if own := self._own_member(prefix):
@@ -139,6 +143,10 @@ class Translator:
         else:
             self.translations[prefix] = body
         return affected
+
+    def _may_announce(self, prefix: Prefix) -> bool:
+        security = self._area.security
+        return security.signed and prefix.length > 0 and security.may_advertise(EXTERNAL, prefix)
 
     def is_aggregate(self, prefix: Prefix) -> bool:
         advertised = prefix in self.ranges.configured and prefix in self.translations

@@ -62,6 +62,8 @@ class Standby:
         if not is_translatable:
             return False
         now, interval = self._clock.now, self._area.settings.nssa.stability_interval
+        if self._is_hidden(prefix):
+            return False
         if not (self._is_translated(prefix) or self._note_range(prefix)):
             opens_at = gap.opens_at if gap else now + PATIENCE
             # Nothing tells us of a new range around it.
@@ -73,6 +75,17 @@ class Standby:
         self._gaps[prefix] = gap
         self._reviews.add(prefix, gap.review_at)
         return gap.opens_at <= now
+
+    def _is_hidden(self, prefix: Prefix) -> bool:
+        """By a senior's unreachable type 7 LSA. One that is certified for it could as well draw the traffic.
+
+        Not the default route, which a certificate can allow inside the NSSA alone.
+        """
+        return prefix.length > 0 and any(
+            ExternalBody.decode(lsa.body).metric == LS_INFINITY
+            for lsa, way_out in self._offers.of(prefix).items()
+            if lsa.router in self.seniors and way_out.nssa is self._area.routes
+        )
 
     def _is_translated(self, prefix: Prefix) -> bool:
         """A senior may prefer another type 7 LSA than we do, and may suppress the forwarding address."""

@@ -9,7 +9,7 @@ from typing import Final
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.routing.forwarding import may_be_behind
+from ospfsigd.routing.forwarding import disowns, may_be_behind
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.incremental.offers import Exit, Offers
@@ -38,9 +38,11 @@ class ExternalRoutes:
         prefix = _prefix_of(lsa)
         if prefix is None:
             return None
+        if prefix.length == 32 and disowns(lsa):
+            self.has_stale_exits = True
         way_out = self.offers.exit_for(lsa, nssa)
         if way_out.forwarding and way_out.signed and lsa.signer is not way_out.signer:
-            way_out.signer, way_out.may_be_behind = lsa.signer, may_be_behind(lsa, way_out.forwarding)
+            way_out.signer, way_out.may_be_behind = lsa.signer, may_be_behind(lsa.signer, way_out.forwarding)
             self.has_stale_exits |= way_out.size() > 0
         if not way_out.size():
             self.resolve(way_out)
@@ -51,6 +53,8 @@ class ExternalRoutes:
     def remove(self, lsa: Lsa) -> Prefix | None:
         if prefix := _prefix_of(lsa):
             self.offers.remove(prefix, lsa)
+            if prefix.length == 32 and disowns(lsa):
+                self.has_stale_exits = True
         return prefix
 
     def resolve(self, way_out: Exit) -> bool:
@@ -95,7 +99,8 @@ class ExternalRoutes:
             return found
         area = None if longest is None or longest[1].area is None else internal.areas[longest[1].area]
         is_in_our_nssa = area and not area.takes_externals and area.route_to_router(asbr)
-        if is_in_our_nssa or not way_out.may_be_behind:
+        is_disowned = any(lsa.router == asbr and disowns(lsa) for lsa in self.offers.of(Prefix(address, 32)))
+        if is_in_our_nssa or is_disowned or not way_out.may_be_behind:
             return longest
         return internal.summary_towards(asbr, address, areas) or longest
 

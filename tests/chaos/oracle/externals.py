@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
+from ospfsigd.wire.lsa import LS_INFINITY
 from tests.chaos.oracle.internals import (
     DISCARDED,
     gives_default,
@@ -35,6 +36,9 @@ class External(NamedTuple):
     propagate: bool = False
 
 
+HIDDEN = Terms(2, LS_INFINITY)
+
+
 def add_external_routes(survey):
     repeat_until_stable(lambda router: _recalculate(survey, router), survey.routers)
 
@@ -59,6 +63,8 @@ def _recalculate(survey, router):
         }
         translations, condensed = _translations(router, area, left_out)
         wanted += translations
+        if area.signed and not seniors:
+            wanted += _hidden(router, area, chosen)
         discards |= condensed
         if area.signed and (seniors or area.nssa.translator == "always"):
             unyielding |= {each._replace(terms=_offered_terms(router, each.terms)) for each in translations}
@@ -101,7 +107,7 @@ def _choose(survey, router, heard):
     """RFC 3101 §2.5. By prefix: the Path, and the LSAs that it rests on, the most preferred first."""
     candidates = {}
     for external, asbr, to_asbr in heard:
-        if _is_unusable_default(router, external):
+        if external.terms.metric == LS_INFINITY or _is_unusable_default(router, external):
             continue
         metric_type, metric, forwarding = external.terms
         way = _path_to_forwarding_address(survey, router, external, asbr) if forwarding else to_asbr
@@ -339,6 +345,8 @@ def _is_left_out(survey, router, area, prefix, seniors, heard):
         if (each.prefix, each.nssa) == (prefix, area.id)
         if not each.terms.forwarding or _path_to_forwarding_address(survey, router, each, asbr)
     ]
+    if any(asbr in seniors and each == External(prefix, HIDDEN, True, area.id) for each, asbr, _ in heard):
+        return False
     theirs = [each for each, asbr, _ in heard if asbr in seniors and each.signed and each.nssa is None]
     return not any(
         any(terms[:2] <= each[:2] and terms.forwarding in (0, each.forwarding) for each in originals)
@@ -346,6 +354,17 @@ def _is_left_out(survey, router, area, prefix, seniors, heard):
         else theirs_for.length and theirs_for.covers(prefix) and not terms.forwarding
         for theirs_for, terms, *_ in theirs
     )
+
+
+def _hidden(router, area, chosen):
+    """docs/signed-areas.md: the translator tells the standbys what its ranges hide."""
+    for prefix, (_, externals) in chosen.items():
+        configured = narrowest(area.nssa.ranges, prefix)
+        is_hidden = (
+            configured and not configured.advertise and prefix.length and prefix not in router.internal
+        )
+        if is_hidden and any(each.nssa == area.id and each.propagate for each in externals):
+            yield External(prefix, HIDDEN, True, area.id)
 
 
 def _translations(router, area, chosen):
