@@ -174,13 +174,11 @@ def external_routes(
             continue  # RFC 3101 §2.5 (3)
         signed = bool(lsa.key[0] & SIGNED)
         match = _longest_match(tables[signed], body.forwarding) if body.forwarding else None
-        if signed and body.forwarding:
-            if (lsa.router, body.forwarding) not in disowned:
-                match = (
-                    _summary_towards(tables[signed], root, lsa, body.forwarding, areas, transit_areas)
-                    or match
-                )
-            match = _network_of(lsa.router, body.forwarding, scope, transit_areas) or match
+        is_disowned = lsa.kind == EXTERNAL and (lsa.router, body.forwarding) in disowned
+        if signed and body.forwarding and not is_disowned:
+            match = _network_of(lsa.router, body.forwarding, scope, transit_areas) or (
+                _summary_towards(tables[signed], root, lsa, body.forwarding, areas, transit_areas) or match
+            )
         path = _way_out(tables[signed], root, lsa, body.forwarding, match, scope)  # (3)
         if path is not None:
             ranked = external_route(path, lsa.router, body, root.rfc1583_compatibility)  # (4), (5)

@@ -114,8 +114,8 @@ def _replayable_keys(loaded: dict[SignedArea, Credentials]) -> Advice:
             what = "certificates" if old.same_key(new) else "keys"
             cause = (
                 f"areas {dotted(one.id)} and {dotted(other.id)} have different {what} and both trust TE "
-                f"{new.te_id}: the newer, carried into the other area, supersedes the older; "
-                "use one key, or a TE for each area"
+                f"{new.te_id}: any other border router between them carries the newer across, and that cuts "
+                "this router off where it uses the older; use one certificate, or a TE for each area"
             )
             yield (*other.at, "signing"), cause
 

@@ -137,6 +137,18 @@ def test_a_gateway_away_from_the_asbr_is_reached_inside_anothers_range(net, arou
     assert [row["body"]["prefix"] for row in near.lsas("external")] == [OUTSIDE]
 
 
+def test_or_inside_a_stub_network_of_the_asbrs(net):
+    asbr, between, gateway = nodes = net.routers("asbr between gateway")
+    net.chain(*nodes)
+    asbr.area(0, stub_networks=["10.7.0.0/16"])
+    gateway.add_stub("10.7.7.7/24")
+    gateway.add_static(OUTSIDE)
+    name(asbr, "10.7.7.7")
+    net.start()
+    assert ends(between) == {"gateway"}
+    check_table(between)
+
+
 def name(faulty, address, **terms):
     faulty.redistribute(OUTSIDE, rules=[{"prefix": OUTSIDE, "forwarding_address": address, **terms}])
 
@@ -151,10 +163,13 @@ def line(signed):
     return nodes
 
 
-@pytest.mark.parametrize("address", ["10.255.0.1", "10.1.1.1", "10.7.7.7"], ids=["ID", "link", "stub"])
+@pytest.mark.parametrize(
+    "address", ["10.255.0.1", "10.1.1.1", "10.7.7.7", "10.8.8.8"], ids=["ID", "link", "stub", "stub_networks"]
+)
 def test_an_honest_routers_address_makes_no_loop(signed, line, address):
     victim, between, uplink, faulty = line
     victim.add_stub("10.7.7.7/24")
+    victim.area(0, stub_networks=["10.8.8.0/24"])
     name(faulty, address)
     signed.start()
     assert ends(uplink) == {"victim"}

@@ -101,7 +101,8 @@ class DeadEnds:
         if way_out not in external.offers.unusable:
             return frozenset()
         _, route = external.match(way_out) or (None, None)
-        own = route if address in external.own_addresses else None
+        is_absent = route and route.type is PathType.INTRA_AREA and not route.next_hops  # `stub_networks`
+        own = route if is_absent or address in external.own_addresses else None
         if way_out.nssa:
             is_inside = own and own.type is PathType.INTRA_AREA and own.area == way_out.nssa.id
             return frozenset((way_out.nssa.id,) if is_inside else ())

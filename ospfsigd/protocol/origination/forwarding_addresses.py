@@ -74,17 +74,20 @@ def foothold(area: Area) -> Foothold:
 
 
 def gateways_elsewhere(settings: Settings, areas: Collection[Area]) -> frozenset[Prefix]:
-    """Those that a rule names on none of our networks, and that signed areas would seek behind us."""
+    """Those that a rule names on none of our interfaces' networks, if signed areas would seek them here."""
     named = {rule.forwarding_address for source in settings.redistribute for rule in source.rules}
-    hosts = (Prefix(address, 32) for address in named if address)
+    certificates = [area.security.certificate for area in areas if area.security.signed]
     return frozenset(
-        host
-        for host in hosts
-        if any(
-            area.security.signed and may_be_behind(area.security.certificate, host.network) for area in areas
-        )
-        if not any(each in area.routes.own_prefixes for each in host.supernets(shortest=1) for area in areas)
+        Prefix(address, 32)
+        for address in named
+        if address and any(may_be_behind(each, address) for each in certificates)
+        if not any(_is_attached(area, address) for area in areas)
     )
+
+
+def _is_attached(area: Area, address: int) -> bool:
+    around = map(area.routes.own_prefixes.get, Prefix(address, 32).supernets(shortest=1))
+    return any(own and own.next_hops for own in around)
 
 
 def _candidates(area: Area, interface: Interface, link_ends: set[int]) -> Iterator[tuple[_Rank, int]]:

@@ -89,18 +89,19 @@ class ExternalRoutes:
     def match(self, way_out: Exit) -> tuple[Prefix, Route] | None:
         """The route that leads to a forwarding address."""
         internal, asbr, address = self._internal, way_out.asbr, way_out.forwarding
-        longest = internal.longest_match(address, way_out.signed)
         if not way_out.signed:
-            return longest
+            return internal.longest_match(address, False)
         if way_out.nssa:
-            return internal.network_of(asbr, address, [way_out.nssa]) or longest
+            return internal.network_of(asbr, address, [way_out.nssa]) or internal.longest_match(address, True)
+        if any(lsa.router == asbr and disowns(lsa) for lsa in self.offers.of(Prefix(address, 32))):
+            return internal.longest_match(address, True)
         areas = [area for area in internal.areas.values() if area.signed]
         if found := internal.network_of(asbr, address, [area for area in areas if area.takes_externals]):
             return found
+        longest = internal.longest_match(address, True)
         area = None if longest is None or longest[1].area is None else internal.areas[longest[1].area]
         is_in_our_nssa = area and not area.takes_externals and area.route_to_router(asbr)
-        is_disowned = any(lsa.router == asbr and disowns(lsa) for lsa in self.offers.of(Prefix(address, 32)))
-        if is_in_our_nssa or is_disowned or not way_out.may_be_behind:
+        if is_in_our_nssa or not way_out.may_be_behind:
             return longest
         return internal.summary_towards(asbr, address, areas) or longest
 
