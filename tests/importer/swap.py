@@ -57,9 +57,9 @@ def topology(notes):
 class FrrFromFile(Frr):
     """As its service starts it: the daemons, and then vtysh with the file."""
 
-    def run_file(self, sample):
+    def run_file(self, sample, *other_daemons):
         self.prepare()
-        for name in "zebra", "staticd", "bfdd", "ospfd":
+        for name in "zebra", "staticd", "bfdd", "ospfd", *other_daemons:
             (self.folder / f"{name}.conf").write_text("")
             self._launch(name)
             self._wait_for(name)
