@@ -7,6 +7,7 @@
 `old` has the first address of each subnet, and 10.255.0.1 on its loopback. A sample's lines that start with
 `#:` are YAML. They change this lab (`lab`, and `eth0` to `eth3`), give `ip` commands and `neighbor_settings`,
 and say what the sample is about: how many `lsas` of each type `old` advertises, and which `routes` it has.
+A sample is skipped beside a release older than its `needs_frr`.
 `zebras_routes` are those that zebra, which would stay, installs.
 """
 
@@ -20,6 +21,7 @@ from netlab.programs import run
 from netlab.routers.bird import Bird
 from netlab.routers.frr import Frr
 from netlab.topology import merged
+from ospfsigd.importer.frr.dialect import parse_version
 
 SETTLED_AFTER = (
     6  # seconds without a difference; longer than MinLSInterval, for which an LSA may be held back
@@ -56,6 +58,10 @@ def topology(notes):
 
 class FrrFromFile(Frr):
     """As its service starts it: the daemons, and then vtysh with the file."""
+
+    @property
+    def version(self):
+        return parse_version(run(self._peer("zebra"), "--version").stdout.split()[2])
 
     def run_file(self, sample, *other_daemons):
         self.prepare()

@@ -67,6 +67,10 @@ CASES = {
     "a link with no key": f" area 0 authentication message-digest <\n{MD5}",
     "every link has one": f" area 0 authentication message-digest\n{MD5} ip address 10.0.0.1/8",
     "the rest are passive": f" area 0 authentication message-digest\n passive-interface default\n{MD5}",
+    "a stub router's externals": " redistribute connected\n max-metric router-lsa administrative <",
+    "a hidden link": "interface eth0\n ip ospf prefix-suppression",
+    "a hidden loopback": "interface lo\n ip ospf prefix-suppression <",
+    "a hidden passive one": "interface eth0\n ip ospf passive\n ip ospf prefix-suppression <",
     "no carrier": "interface eth0\n no link-detect <\ninterface eth1\n link-detect",
     "lax helper": " graceful-restart helper enable\n no graceful-restart helper strict-lsa-checking <",
 }
@@ -168,6 +172,11 @@ def test_a_second_change_waits_no_longer_than_under_frr():
         backoff.timer.stop()
         backoff.topology_changed()
         assert 0.19 < backoff.timer.deadline - clock.now < 0.41
+
+
+def test_prefix_suppression_comes_over():
+    (area,) = data(from_frr(f"interface eth0\n ip ospf prefix-suppression\n{OSPF}"))["areas"]
+    assert [each.get("prefix_suppression") for each in area["interfaces"]] == [True, None]
 
 
 def test_names_and_descriptions_are_listed():

@@ -169,4 +169,5 @@ def test_what_vtysh_refuses_is_not_obeyed(read, tmp_path):
 
 def test_vtysh_takes_every_sample(tmp_path):
     files = [each.read_text() for each in SAMPLES if each.parent.name == "frr"]
+    files = [each for each in files if "needs_frr" not in each]
     assert not any(refused_by_vtysh(files, tmp_path))

@@ -6,7 +6,6 @@ Each sample runs as two labs at once. tests/importer/swap.py has the lab, and wh
 import pytest
 
 from netlab.routers.ospfsigd import Ospfsigd
-from ospfsigd.importer.frr.dialect import parse_version
 from tests.importer import swap
 from tests.importer.samples import SAMPLES, imported, name_of
 
@@ -23,8 +22,11 @@ def test_same_lsas_and_routes(lab, sample):
     original, replaced = (lab(swap.topology(notes), start=False) for _ in range(2))
 
     theirs = swap.start(original, notes, swap.ORIGINALS[kind])
+    version = theirs.version if kind == "frr" else None
+    if version and version < tuple(notes.get("needs_frr", ())):
+        pytest.skip("this FRR is too old")
     theirs.run_file(sample)
-    result = imported(sample, parse_version(theirs.vty("show version").split()[1]) if kind == "frr" else None)
+    result = imported(sample, version)
     assert result.is_whole, result.text
     ours = swap.start(replaced, notes, Ospfsigd)
     places = f"control_socket: {ours.control_socket}\nstate_dir: {ours.state_dir}\n"

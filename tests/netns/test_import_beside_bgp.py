@@ -4,9 +4,7 @@ import pytest
 
 from netlab.routers.ospfsigd import Ospfsigd
 from ospfsigd.importer.conversion import import_frr
-from ospfsigd.importer.frr.dialect import parse_version
 from tests.importer import swap
-
 
 pytestmark = pytest.mark.soak
 
@@ -48,14 +46,19 @@ def state(frr):
 def test_bgp_announces_the_same_and_a_floating_route_floats(lab, tmp_path):
     original, replaced = (lab(swap.topology({}), start=False) for _ in range(2))
     before = start_frr(original, tmp_path, STAYING + OSPF)
-    result = import_frr([tmp_path / "frr.conf"], version=parse_version(before.vty("show version").split()[1]))
+    result = import_frr([tmp_path / "frr.conf"], version=before.version)
     after = start_frr(replaced, tmp_path, STAYING)
     ours = Ospfsigd(after.node, after.namespace, replaced.site)
-    ours.config_file.write_text(f"{result.text}control_socket: {ours.control_socket}\nstate_dir: {ours.state_dir}\n")
+    ours.config_file.write_text(
+        f"{result.text}control_socket: {ours.control_socket}\nstate_dir: {ours.state_dir}\n"
+    )
     assert result.is_whole
     ours.start()
     try:
-        for prefixes, gateway in ({LEARNT, AGGREGATE}, "10.0.1.2"), ({LEARNT, AGGREGATE, FLOATING}, "192.168.1.2"):
+        for prefixes, gateway in (
+            ({LEARNT, AGGREGATE}, "10.0.1.2"),
+            ({LEARNT, AGGREGATE, FLOATING}, "192.168.1.2"),
+        ):
 
             def alike(prefixes=prefixes, gateway=gateway):
                 announced, hops = state(before)

@@ -11,10 +11,10 @@ def test_the_cost_follows_the_speed_and_the_reference(net):
     a, b = net.routers("a b")
     link = net.link(a, b, cost="auto")
     a.interface("lo")["cost"] = "auto"
-    a.config["auto_cost"] = {"unknown_speed_cost": 77}
+    a.config["auto_cost"] = {"unknown_speed_cost": 77, "indefinite_speed_cost": 2}
     net.start()
     assert b.route(a.loopback)["metric"] == 10
-    for speed, cost in (None, 77), (1000, 100), (40_000, 3), (400_000, 1), (1, 65535), (None, 77):
+    for speed, cost in (None, 77), (1000, 100), (40_000, 3), (400_000, 1), (1, 65535), (0, 2), (None, 77):
         a.set_link(link.name, speed_mbps=speed)
         net.converge()
         assert a.route(b.loopback)["metric"] == cost

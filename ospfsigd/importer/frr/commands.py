@@ -77,6 +77,7 @@ INTERFACE = Grammar(
         "retransmit_interval": f"[ip] ospf retransmit-interval value:1-65535 {_AT}",
         "transmit_delay": f"[ip] ospf transmit-delay value:1-65535 {_AT}",
         "mtu_ignore": f"ip ospf mtu-ignore {_AT}",
+        "prefix_suppression": f"ip ospf prefix-suppression {_AT}",
         "passive": f"ip ospf passive {_AT}",
         "type": """[ip] ospf network <broadcast|non-broadcast|point-to-point [dmvpn]
             |point-to-multipoint [non-broadcast|delay-reflood]>""",
@@ -90,7 +91,7 @@ INTERFACE = Grammar(
         "shutdown": "shutdown",
         "link_detect": "link-detect",
         "label": "description ...",
-        "lacking": "ip ospf <prefix-suppression|neighbor-filter|mpls> ... | link-params",
+        "lacking": "ip ospf <neighbor-filter|mpls> ... | link-params",
         "other": """ip <pim [bfd]|igmp|nhrp|rip|router|multicast|irdp> ...
             | ipv6 <ospf6 [bfd]|ripng|router|pim [bfd]|mld|nhrp> ... | <isis|openfabric> [bfd] ...
             | babel ... | vrrp ... | evpn ... | pbr-policy ... | mpls ... | tunnel ...

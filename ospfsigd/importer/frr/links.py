@@ -31,6 +31,9 @@ class Links:
         link = Block(passive=is_passive)
         for statement in statements:
             self._apply(link, statement)
+        if link.get("prefix_suppression") and (link["passive"] or name == self._loopback):
+            reason = "ospfsigd hides no loopback or passive interface; leave it out of OSPF instead"
+            self._remarks.lost(link.places["prefix_suppression"], reason)
         if name == self._loopback:  # only a cost means anything there, and to older releases not even that
             if "type" in link:
                 self._remarks.note(link.places["type"], "FRR refuses a type for the loopback, so it has none")
@@ -53,7 +56,7 @@ class Links:
                 link.put(name, fields["value"], place)
             case "cost" | "priority" | "hello_interval" | "retransmit_interval" | "transmit_delay":
                 link.put(name, fields["value"], place)
-            case "mtu_ignore" | "passive":
+            case "mtu_ignore" | "passive" | "prefix_suppression":
                 link.put(name, "no" not in fields, place)
             case "type":
                 kind = next(word for word in fields if word not in ("ip", "ospf", "network"))

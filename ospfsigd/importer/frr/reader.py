@@ -33,8 +33,16 @@ _OF_ONE_VRF = (
 _NO_PATTERNS = "FRR takes this as one name, and ospfsigd would take it as a pattern"
 _IDENTIFYING = ("name", "area", "prefix", "address", "id", "key_id", "seq", "table_id", "family")
 _WHOLE_AREA_STATEMENTS = {*_IDENTIFYING, "ip", "ospf", "network", "stub", "nssa", "range", "virtual-link"}
-# These are on by default, or by `passive-interface default`.
-_MEANINGFUL_NO = ("passive", "link_detect", "strict_checking", "forwarding", "ipv4_by_default")
+# These are on by default, or the `no` makes an exception to a wider statement.
+_MEANINGFUL_NO = (
+    "passive",
+    "mtu_ignore",
+    "prefix_suppression",
+    "link_detect",
+    "strict_checking",
+    "forwarding",
+    "ipv4_by_default",
+)
 _INNER_BLOCKS = ("key", "profile", "peer", "family", "inner_block")
 _ONLY_IN_INNER_BLOCKS = (commands.KEY_CHAIN, commands.BFD)
 _DEEP_BLOCKS = {"ldp", "l2vpn", "segment-routing", "pseudowire"}  # theirs is whatever is indented

@@ -110,6 +110,12 @@ def _apply(root: Block, statement: Statement, remarks: Remarks) -> None:
             root.put("rfc1583_compatibility", True, place)
         case "max_metric" if "administrative" in fields:
             root.block("stub_router").put("always", True, place)
+            if root.get("redistribute") or "originate_default" in root:
+                remarks.lost(place, "unlike FRR, ospfsigd then makes its external routes a last resort too")
+            else:
+                remarks.note(
+                    place, "a LAN or an address that another router has too also gets the highest cost"
+                )
         case "max_metric":
             key = "on_startup" if "on-startup" in fields else "on_shutdown"
             root.block("stub_router").put(key, fields["value"], place)
