@@ -162,7 +162,7 @@ class _Network:
 
     def _read_route(self, row: Row, router: _Router) -> None:
         match row["type"]:
-            case "external" | "nssa" if row["body"]["metric"] == LS_INFINITY:  # it gives no route
+            case "external" | "nssa" if row["body"].get("metric") == LS_INFINITY:  # it gives no route
                 pass
             case "summary":
                 router.role |= ROLE_ABR
