@@ -89,6 +89,8 @@ class Standby:
 
     def _is_translated(self, prefix: Prefix) -> bool:
         """A senior may prefer another type 7 LSA than we do, and may suppress the forwarding address."""
+        if any(each.prefix == prefix for each in self._area.settings.nssa.ranges) and self._is_range(prefix):
+            return True  # a range has a metric of its own
         originals = [
             ExternalBody.decode(lsa.body)
             for lsa, way_out in self._offers.of(prefix).items()

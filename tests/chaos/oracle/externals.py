@@ -350,6 +350,7 @@ def _is_left_out(survey, router, area, prefix, seniors, heard):
     theirs = [each for each, asbr, _ in heard if asbr in seniors and each.signed and each.nssa is None]
     return not any(
         any(terms[:2] <= each[:2] and terms.forwarding in (0, each.forwarding) for each in originals)
+        or (not terms.forwarding and prefix in [each.prefix for each in area.nssa.ranges])
         if theirs_for == prefix
         else theirs_for.length and theirs_for.covers(prefix) and not terms.forwarding
         for theirs_for, terms, *_ in theirs
