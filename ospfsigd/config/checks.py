@@ -39,6 +39,7 @@ _SOURCES_WITH = {
     "table": ("kernel",),
     "kernel_metric": ("kernel",),
     "include_ospf": ("connected",),
+    "include_connected": ("static",),
     "include_default": ("kernel", "static"),
 }
 _NOT_THE_LOCAL_TABLE = "table 255 is the kernel's own; the main table is 254"
@@ -152,7 +153,7 @@ def _what_it_takes(source: Redistribution) -> str:
     selectors = [
         *(f"protocol {protocol}" for protocol in sorted(source.protocols)),
         *(f"interface {name}" for name in sorted(source.interfaces)),
-        *(key for key in ("include_ospf", "include_default") if getattr(source, key)),
+        *(key for key in ("include_ospf", "include_default", "include_connected") if getattr(source, key)),
         *([f"table {source.table}"] if source.table else []),
     ]
     return ", ".join([f"source {source.source}", *selectors])

@@ -65,6 +65,8 @@ class PrefixRule(Section):
 
 
 class RedistributionRule(PrefixRule):
+    action: Annotated[Literal["permit", "deny", "suppress"], AnyCase] = "permit"  # type: ignore[assignment]
+    """After `deny` the later sources are tried for the prefix, and after `suppress` they are not."""
     protocols: tuple[RouteProtocol, ...] = ()
     """Matches only kernel routes that have one of these protocols."""
     interfaces: tuple[str, ...] = ()
@@ -77,6 +79,8 @@ class RedistributionRule(PrefixRule):
     """Replaces the source's metric type."""
     tag: Tag | None = None
     """Replaces the source's tag."""
+    floating: bool | None = None
+    """Replaces the source's `floating`."""
     forwarding_address: Address | None = None
     """Where others are to send the traffic, instead of to this router."""
 
@@ -96,6 +100,8 @@ class Redistribution(Section):
     """Take the connected subnets that OSPF runs on too."""
     include_default: bool = False
     """Take a kernel or static default route too, like any other prefix."""
+    include_connected: bool = False
+    """Take a static route even if its prefix is a connected subnet."""
     forwarding_address: Forwarding = "auto"
     """When to send others straight to a route's gateway."""
     metric: Metric = 20
@@ -104,6 +110,8 @@ class Redistribution(Section):
     """Type 1 adds the cost of reaching this router; type 2 does not."""
     tag: Tag = 0
     """The external route tag."""
+    floating: bool = False
+    """Advertise a prefix only while OSPF has no route to it."""
     rules: tuple[RedistributionRule, ...] = ()
     """Which routes to take, and with what metric, type and tag."""
 

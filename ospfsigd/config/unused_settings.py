@@ -31,7 +31,7 @@ from ospfsigd.config.settings import (
     permitted,
 )
 
-_TERMS = ("metric", "metric_type", "tag", "forwarding_address")
+_TERMS = ("metric", "metric_type", "tag", "floating", "forwarding_address")
 _NOT_ADVERTISED = "with `advertise: false` nothing is advertised"
 _FOR_SILENT_INTERFACES = {"name", "networks", "exclude", "cost", "passive"}
 _FOR_ANY_ASBR = {"originate_default", "redistribute"}  # of an NSSA's keys
@@ -270,7 +270,7 @@ def _redistribution(
     condensed = {each.prefix for each in aggregates}
     for index, rule in enumerate(source.rules):
         here = (*at, "rules", index)
-        if rule.action == "deny":
+        if rule.action != "permit":
             yield Unused.of(here, rule, _TERMS, "the rule denies its routes")
         elif rule.max_length == 0 and not source.include_default:
             why = "the default route is advertised only by originate_default, or with include_default"

@@ -187,6 +187,8 @@ def _unused_offers(router: Router, prefix: Prefix) -> Iterator[str]:
         yield f"the static route to {prefix} is " + (f"not in use: {why_not}" if why_not else "in use")
     if prefix in router.externals.redistribution.imported:
         yield f"this router itself redistributes {prefix}"
+    if prefix in router.externals.redistribution.giving_way:
+        yield f"this router's own route to {prefix} is floating, and has given way to another router's"
     for area in router.areas.values():
         graph, name = area.routes.graph, area_name(area)
         for vertex in graph.owners.get(prefix, ()):

@@ -5,10 +5,12 @@ route. A condition is Cases of bool, and a whole policy is Cases of what becomes
 """
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
+from functools import cache, partial
 from glob import has_magic
-from typing import NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.importer.remarks import UntranslatableError
@@ -16,6 +18,7 @@ from ospfsigd.importer.remarks import UntranslatableError
 MOST_STEPS = 500_000
 _STEPS_FOR_A_ROUTE = 100
 _MOST_CASES_TO_COMPARE = 200  # each with each
+_FEW = 16
 
 
 class Match(NamedTuple):
@@ -114,11 +117,34 @@ def any_of(matches: Iterable[Match]) -> Cases[bool]:
     return [*((match, True) for match in matches), (ANY, False)]
 
 
+def has_any(cases: Cases[T]) -> bool:
+    """Whether some route may come to a value that is not None or False."""
+    return any(value is not None and value is not False for _, value in cases)
+
+
+class _Index(Generic[T]):
+    """Finds the cases whose prefix lies around or inside a given one."""
+
+    def __init__(self, cases: Cases[T]) -> None:
+        self.cases = cases
+        self._sorted = sorted((*match.prefix, position) for position, (match, _) in enumerate(cases))
+        self._lengths = {match.prefix.length for match, _ in cases}
+
+    def near(self, match: Match) -> Cases[T]:
+        prefix, entries = match.prefix, self._sorted
+        spans = [((*prefix, 0), (prefix.last, 33, 0))]
+        for around in (Prefix.around(prefix.network, each) for each in self._lengths if each < prefix.length):
+            spans.append(((*around, 0), (*around, len(entries))))
+        found = (entries[bisect_left(entries, low) : bisect_right(entries, high)] for low, high in spans)
+        return [self.cases[position] for position in sorted(each[2] for part in found for each in part)]
+
+
 class Reasoner:
     """Combines cases. It counts its steps, since a short filter can have very many outcomes."""
 
     def __init__(self) -> None:
         self._steps = 0
+        self._indexes: dict[int, _Index[Any]] = {}  # by the id of a list, which the index keeps alive
 
     def allow_for_a_route(self) -> None:
         """Static routes are judged one by one, and there may be thousands."""
@@ -135,14 +161,34 @@ class Reasoner:
         if len(cases) == 1:
             return step(cases[0][1])
         outcomes = {value: step(value) for value in dict.fromkeys(value for _, value in cases)}
-        self.spend(3 * sum(len(outcomes[value]) for _, value in cases))
-        combined = (
-            (both, outcome)
-            for match, value in cases
-            for further, outcome in outcomes[value]
-            if (both := match.intersection(further))
-        )
+        combined: Cases[U] = []
+        for match, value in cases:
+            near = self._near(match, outcomes[value])
+            self.spend(3 * len(near))
+            combined += (
+                (both, outcome) for further, outcome in near if (both := match.intersection(further))
+            )
         return self.simplified(combined)
+
+    def in_turn(self, start: T, steps: Sequence[Callable[[T], Cases[T]]]) -> Cases[T]:
+        """By halves, since going over all cases after each step would take the square of their number."""
+
+        @cache
+        def run(first: int, end: int, value: T) -> Cases[T]:
+            if end - first == 1:
+                return steps[first](value)
+            middle = (first + end) // 2
+            return self.then(run(first, middle, value), partial(run, middle, end))
+
+        return run(0, len(steps), start) if steps else always(start)
+
+    def _near(self, match: Match, cases: Cases[T]) -> Cases[T]:
+        if len(cases) <= _FEW or not match.prefix.length:
+            return cases
+        if id(cases) not in self._indexes:
+            self.spend(len(cases) // 4)
+            self._indexes[id(cases)] = _Index(cases)
+        return self._indexes[id(cases)].near(match)
 
     def mapped(self, cases: Cases[T], change: Callable[[T], U]) -> Cases[U]:
         return self.then(cases, lambda value: always(change(value)))
@@ -153,11 +199,19 @@ class Reasoner:
     def both(self, one: Cases[bool], other: Cases[bool]) -> Cases[bool]:
         return self.choose(one, other, always(False))
 
+    def either(self, one: Cases[bool], other: Cases[bool]) -> Cases[bool]:
+        return self.choose(one, always(True), other)
+
+    def exceeds(self, one: Cases[bool], other: Cases[bool]) -> bool:
+        """Whether the one may hold for a route for which the other does not."""
+        return one != other and has_any(self.choose(other, always(False), one))
+
     def first_of(self, one: Cases[T | None], other: Cases[T | None]) -> Cases[T | None]:
         return self.then(one, lambda value: other if value is None else always(value))
 
     def given(self, known: Match, cases: Cases[T]) -> Cases[T]:
         """The cases for routes that are known to match this. A known prefix is one that `exactly` gives."""
+        cases = self._near(known, cases)
         self.spend(len(cases) // 8)
         remaining: Cases[T] = []
         for match, value in cases:

@@ -16,6 +16,10 @@ class Terms(NamedTuple):
     metric: int
     metric_type: int = 2
     tag: int = 0
+    floating: bool = False
+
+
+SUPPRESSED = Terms(-1)  # not advertised, and it hides the routes of the later sources
 
 
 def prefix_rules(cases: Cases[bool], place: Place) -> list[Block]:
@@ -31,12 +35,14 @@ def prefix_rules(cases: Cases[bool], place: Place) -> list[Block]:
 
 def redistribution(source: Block, cases: Cases[Terms | None]) -> Block:
     """Complete an entry of `redistribute`. The commonest terms become its own, and the rest are rules."""
-    counts = Counter(terms for _, terms in cases if terms)
-    usual = cases[-1][1] or max(counts, key=counts.__getitem__, default=None)
+    counts = Counter(terms for _, terms in cases if terms and terms != SUPPRESSED)
+    usual = cases[-1][1] if cases[-1][1] in counts else max(counts, key=counts.__getitem__, default=None)
     source.update(usual._asdict() if usual else {})
     for match, terms in cases:
-        if terms is None:
-            source.add("rules", Block(source.place, **_conditions(match), action="deny"))
+        if terms is None or terms == SUPPRESSED:
+            source.add(
+                "rules", Block(source.place, **_conditions(match), action="suppress" if terms else "deny")
+            )
         elif match != ANY:
             special = {key: value for key, value in terms._asdict().items() if value != source[key]}
             source.add("rules", Block(source.place, **_conditions(match), **special))

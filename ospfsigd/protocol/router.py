@@ -33,6 +33,7 @@ from ospfsigd.protocol.graceful_restart.restarting import Restart
 from ospfsigd.protocol.host.backups import Backups
 from ospfsigd.protocol.host.dead_ends import DeadEnds
 from ospfsigd.protocol.host.export import Export
+from ospfsigd.protocol.host.floating import Floating
 from ospfsigd.protocol.host.needs import HostNeeds
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.redistribution import Redistribution
@@ -105,7 +106,8 @@ class Router:
             context, host, picture, table, lambda stale: self.externals.kernel_routes_changed(stale)
         )
         self.static_routes = statics
-        redistribution = Redistribution(context, host, picture, statics, structures.networks)
+        floating = Floating(context, table, lambda stale: self.externals.kernel_routes_changed(stale))
+        redistribution = Redistribution(context, host, picture, statics, floating, structures.networks)
         self.export = Export(context, table, host, picture, statics, Backups(context, table, redistribution))
         self.summaries = SummaryLsas(context.clock, self.areas, table, originators)
         self.externals: ExternalLsas = ExternalLsas(

@@ -25,7 +25,7 @@ ALWAYS = {
     "TrustedEntity": "id key_id public_key algorithm replaces",
     "Revocation": "router_id up_to",
     "StaticRoute": "prefix gateway interface discard onlink recursive distance install",
-    "Redistribution": "source protocols table interfaces include_ospf include_default",
+    "Redistribution": "source protocols table interfaces include_ospf include_default include_connected",
     "RedistributionRule": "protocols interfaces kernel_metric",
     "NssaDefault": "metric metric_type",
     "PrefixRule": "prefix min_length max_length action",

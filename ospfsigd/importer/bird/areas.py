@@ -36,6 +36,12 @@ class Areas:
             with self._remarks.translating(option.place):
                 self._apply(area, default, option)
         kind = area.get("type", "normal")
+        if kind == "normal" and area["summaries"]:
+            self._remarks.lost(area.places["summaries"], "BIRD refuses this but in a stub area or an NSSA")
+        if default["advertise"] and not (kind == "nssa" and area["summaries"]):
+            self._remarks.lost(statement.place, "BIRD refuses `default nssa` but in an NSSA with `summary`")
+        elif default["metric_type"] == 2 and not default["advertise"]:
+            self._remarks.lost(default.places["cost"], "BIRD refuses this without `default nssa`")
         if not is_border:
             area.pop("ranges", None)
         if kind != "nssa" or not is_border:
@@ -82,13 +88,18 @@ class Areas:
             case ["virtual", "link", *_]:
                 link = Block(place, router_id=dotted(values.identifier(option.head[2:])))
                 link.absorb(Links(values, self._remarks).settings(option)).pop("wait_interval", None)
-                area.add("virtual_links", link)
+                if area["id"] == dotted(0):
+                    raise UntranslatableError("BIRD refuses a virtual link in the backbone")
+                if not link.get("passive"):
+                    area.add("virtual_links", link)
             case _:
                 raise UntranslatableError(NO_EQUIVALENT)
 
     def _range(self, statement: Statement, kind: str) -> Block:
         words = statement.words
         end = next((index for index, word in enumerate(words) if word in ("hidden", "tag")), None)
+        if end and words[end] == "hidden" and words[end + 1 :]:
+            raise UntranslatableError("BIRD refuses anything after `hidden`")
         prefix = self._values.of(Prefix, statement.head[:end])
         block = Block(statement.place, prefix=str(prefix), advertise="hidden" not in words)
         if block["advertise"]:

@@ -1,6 +1,6 @@
 """Running a filter on a whole kind of routes at once. Where it tells them apart, the cases part."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from lark import Tree
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.importer.bird.definitions import Definitions, Routine
 from ospfsigd.importer.bird.filter_syntax import Code, Node
+from ospfsigd.importer.bird.keywords import shown
 from ospfsigd.importer.bird.tokens import Token
 from ospfsigd.importer.bird.values import (
     Constant,
@@ -32,16 +33,17 @@ Assigned = frozenset[tuple[str, Value]]
 CARRIED = ("ospf_metric1", "ospf_metric2", "ospf_tag", "krt_prefsrc", "krt_metric")
 
 _DEEPEST = 80
-_PLAIN_SOURCES = (Constant("RTS_STATIC"), Constant("RTS_DEVICE"), Constant("RTS_INHERIT"))
+_PLAIN_SOURCES = [Constant(f"RTS_{each}") for each in ("STATIC", "STATIC_DEVICE", "DEVICE", "INHERIT")]
 _ENUMERATIONS = ("RTS_", "RTD_", "NET_", "SCOPE_", "RTC_", "ROA_", "ORIGIN_")
 _OTHERS_ATTRIBUTES = ("bgp_", "babel_", "rip_")  # setting one changes nothing for OSPF
 _UNCARRIED = ("preference", "gw", "dest", "ifname", "ifindex", "scope", "from", "weight", "onlink")
+_UNCARRIED_FAMILIES = ("krt_", "ospf_", "igp_", "gw_", "mpls_")
 
 
 class State(NamedTuple):
     assigned: Assigned = frozenset()  # attributes and variables
     value: Value = None  # of the latest expression
-    ending: str = ""  # accept, reject or return
+    ending: str = ""  # accept, reject or return; or branch, once one of an `if` or a `case` has run
 
     @property
     def carried(self) -> Assigned:
@@ -105,6 +107,8 @@ class Evaluator:
             if self._depth > _DEEPEST:
                 raise UntranslatableError("this is nested too deeply, or refers to itself")
             yield
+        except RecursionError:
+            raise UntranslatableError("this is nested too deeply, or refers to itself") from None
         except UntranslatableError as error:
             error.place = error.place or (self._code.place(node) if self._code else None)
             raise
@@ -114,6 +118,12 @@ class Evaluator:
     def _then(self, states: States, step: Step) -> States:
         return self.reasoner.then(states, lambda state: always(state) if state.ending else step(state))
 
+    def _in_turn(self, state: State, steps: Iterable[Step]) -> States:
+        def unless_ended(step: Step, now: State) -> States:
+            return always(now) if now.ending else step(now)
+
+        return self.reasoner.in_turn(state, [partial(unless_ended, step) for step in steps])
+
     # Commands.
 
     def _run(self, node: Node, state: State) -> States:
@@ -122,11 +132,8 @@ class Evaluator:
             match node.data, node.children:
                 case "block", commands:
                     return self._run_all(commands, state)
-                case "if", [_, condition, _, if_so, *otherwise]:
-                    return self._then(
-                        self._evaluate(condition, state),
-                        lambda now: self._run_all([if_so] if _truth(now.value) else otherwise[1:], now),
-                    )
+                case "if", _:
+                    return self._first_branch(self._branches_of_if(node), state)
                 case "case", [subject, *rest]:
                     return self._then(self._evaluate(subject, state), lambda now: self._choose(rest, now))
                 case "verdict", [word, *_]:
@@ -146,39 +153,61 @@ class Evaluator:
             raise UntranslatableError("the importer cannot read this")
 
     def _run_all(self, commands: list[Node], state: State) -> States:
-        states = always(state._replace(value=None))
-        for command in commands:
-            states = self._then(states, partial(self._run, command))
-        return states
+        return self._in_turn(state._replace(value=None), (partial(self._run, each) for each in commands))
+
+    def _branches_of_if(self, node: Node) -> list[tuple[Step, list[Node]]]:
+        """A chain of `else if` may be hundreds long."""
+        branches: list[tuple[Step, list[Node]]] = []
+        rest = [node]
+        while rest and rest[0].data == "if":
+            _, condition, _, if_so, *otherwise = rest[0].children
+            branches.append((partial(self._evaluate, condition), [if_so]))
+            rest = otherwise[1:]
+        return [*branches, (_holds, rest)] if rest else branches
+
+    def _first_branch(self, branches: list[tuple[Step, list[Node]]], state: State) -> States:
+        def attempt(test: Step, commands: list[Node], before: State) -> States:
+            def after_test(now: State) -> States:
+                if not _truth(now.value):
+                    return always(now._replace(value=None))
+                return self._then(
+                    self._run_all(commands, now), lambda end: always(State(end.assigned, None, "branch"))
+                )
+
+            return self._then(test(before), after_test)
+
+        states = self._in_turn(state._replace(value=None), (partial(attempt, *each) for each in branches))
+        return self.reasoner.mapped(
+            states, lambda end: State(end.assigned) if end.ending == "branch" else end
+        )
 
     def _choose(self, parts: list[Node], state: State) -> States:
-        branches: list[tuple[Node, list[Node]]] = []
+        def is_among(label: Node, now: State) -> States:
+            return self._compare("~", now._replace(value=(state.value, self._set(label))))
+
+        branches: list[tuple[Step, list[Node]]] = []
         for part in parts:
             if part.data in ("label", "otherwise"):
-                branches.append((part, []))
+                branches.append((partial(is_among, part) if part.children else _holds, []))
             elif branches:
                 branches[-1][1].append(part)
-        chosen: Cases[int | None] = always(None)
-        for index, (label, _) in reversed(list(enumerate(branches))):
-            holds = compare(state.value, "~", self._set(label)) if label.children else always(True)
-            chosen = self.reasoner.choose(holds, always(index), chosen)
-        return self.reasoner.then(
-            chosen, lambda index: self._run_all([] if index is None else branches[index][1], state)
-        )
+        return self._first_branch(branches, state)
 
     def _assign(self, name: str, value: Node, state: State) -> States:
         if name.startswith(_OTHERS_ATTRIBUTES):
             return always(state)
-        if name not in CARRIED and (name in _UNCARRIED or name.startswith(("krt_", "ospf_"))):
-            raise UntranslatableError(f"our rules cannot set {name}")
+        if name not in CARRIED and (name in _UNCARRIED or name.startswith(_UNCARRIED_FAMILIES)):
+            raise UntranslatableError(f"our rules cannot set {shown(name)}")
         return self._then(self._evaluate(value, state), lambda now: always(now.setting(name, now.value)))
 
     def _call(self, name: str, arguments: list[Node], state: State) -> States:
         function: Routine | None = self._definitions.functions.get(name)
         if function is None:
-            raise UntranslatableError(f"the importer has no function {name}")
+            raise UntranslatableError("these files do not define a function that is called here")
         if len(arguments) != len(function.parameters):
-            raise UntranslatableError(f"{name} takes {len(function.parameters)} arguments")
+            raise UntranslatableError(
+                f"a function that is called here takes {len(function.parameters)} arguments"
+            )
 
         def enter(caller: State) -> States:
             assert isinstance(caller.value, tuple)
@@ -247,10 +276,8 @@ class Evaluator:
         def step(sign: str, operand: Node, now: State) -> States:
             return self._evaluate(operand, now) if _truth(now.value) == (sign == "&&") else always(now)
 
-        states = self._evaluate(first, state)
-        for sign, operand in zip(rest[::2], rest[1::2], strict=True):
-            states = self._then(states, partial(step, sign, operand))
-        return states
+        steps = (partial(step, sign, operand) for sign, operand in zip(rest[::2], rest[1::2], strict=True))
+        return self._in_turn(state, [partial(self._evaluate, first), *steps])
 
     def _compare(self, sign: Node, state: State) -> States:
         assert isinstance(state.value, tuple)
@@ -271,7 +298,7 @@ class Evaluator:
         if name.startswith(_ENUMERATIONS):
             return Constant.named(name)
         raise UntranslatableError(
-            f"`{name}` is not defined, or is something that our rules cannot ask of a route"
+            f"{shown(name)} is not defined, or is something that our rules cannot ask of a route"
         )
 
     def _is_defined(self, name: str, state: State) -> bool:
@@ -279,7 +306,7 @@ class Evaluator:
             return True
         if name.startswith(("bgp_", "ospf_")) and self._facts.get("source") in _PLAIN_SOURCES:
             return False
-        raise UntranslatableError(f"our rules cannot ask whether a route has {name}")
+        raise UntranslatableError(f"our rules cannot ask whether a route has {shown(name)}")
 
     def _set(self, node: Node) -> Set:
         if id(node) not in self._sets:
@@ -307,6 +334,10 @@ class Evaluator:
         return self._evaluate(node.children[0] if isinstance(node, Tree) else node, State())[0][1].value
 
 
+def _holds(state: State) -> States:
+    return always(state._replace(value=True))
+
+
 def _truth(value: Value) -> bool:
     if not isinstance(value, bool):
         raise UntranslatableError("this is neither true nor false")
@@ -329,5 +360,5 @@ def _member(owner: Value, name: Node) -> Value:
     elif owner is Unknown.FIRST_ADDRESS or isinstance(owner, Ip):
         members = {"is_v4": True}
     if name not in members:
-        raise UntranslatableError(f"the importer cannot work out .{name}")
+        raise UntranslatableError(f"the importer cannot work out {shown(name)} after a dot")
     return members[name]

@@ -1,6 +1,7 @@
 """The grammar of BIRD's filter language."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from lark import Tree
@@ -50,13 +51,32 @@ _PARSER = Parser(
 )
 
 
+def _without_bgp_literals(tokens: Sequence[Token]) -> Iterator[Token]:
+    """A path mask or a set of communities becomes an undefined name, so it matters only if it is reached."""
+    inside: list[Token] = []
+    depth = 0
+    for token in tokens:
+        depth += token.text == "["
+        if not depth:
+            yield token
+            continue
+        inside.append(token)
+        depth -= token.text == "]"
+        if not depth:
+            words = "".join(each.text for each in inside)
+            is_bgps = words.startswith("[=") or re.match(r"\[\([^()]*,", words)
+            yield from [inside[0]._replace(kind="NAME", text="[]")] if is_bgps else inside
+            inside = []
+    yield from inside
+
+
 class Code:
     """A parsed block or expression, which can say where each of its parts stands."""
 
     def __init__(self, tokens: Sequence[Token], start: str) -> None:
         if not tokens:
             raise UntranslatableError("a value is missing")
-        self._tokens = tokens
+        self._tokens = tokens = list(_without_bgp_literals(tokens))
         try:
             self.tree: Node = _PARSER.parse(tokens, start)
         except MisplacedError as error:

@@ -3,19 +3,16 @@
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.importer.bird.definitions import COMMON_OPTIONS
-from ospfsigd.importer.bird.options import NO_EQUIVALENT
-from ospfsigd.importer.bird.tables import Channel, Tables, unicast_facts
+from ospfsigd.importer.bird.definitions import DEFAULT_VRF, vrf_of
+from ospfsigd.importer.bird.filter_evaluation import Assigned
+from ospfsigd.importer.bird.tables import Channel, Tables
 from ospfsigd.importer.bird.values import Ip
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.policy import always
+from ospfsigd.importer.policy import Cases, always, has_any
 from ospfsigd.importer.remarks import Remarks, UntranslatableError
 from ospfsigd.importer.rules import prefix_rules
 
 MAIN_TABLE = 254
-
-_IDLE = {"scan", "import", "export", "graceful", "merge", "device", "netlink", "receive", "persist"}
-_OSPF_SOURCES = ("RTS_OSPF", "RTS_OSPF_IA", "RTS_OSPF_EXT1", "RTS_OSPF_EXT2")
 
 
 class Kernel(NamedTuple):
@@ -45,8 +42,11 @@ def _kernels_in(tables: Tables, remarks: Remarks) -> list[Kernel]:
                         remarks.note(
                             option.place, "ospfsigd removes its routes when it stops, unless gracefully"
                         )
-                    case [word, *_] if word not in _IDLE | COMMON_OPTIONS:
-                        raise UntranslatableError(NO_EQUIVALENT)
+                    case ["device", "routes", *_] if tables.has_channels:
+                        raise UntranslatableError("BIRD 2 refuses this")
+        if any(each.table == kernel.table for each in kernels):
+            remarks.lost(channel.protocol.place, "BIRD refuses a second kernel protocol for one table")
+            continue
         kernels.append(kernel)
     return kernels
 
@@ -58,33 +58,53 @@ class Installation:
         self.kernels = _kernels_in(tables, remarks)
         self.kernel: Kernel | None = None
         self.settings = Block()
+        self.installed: Cases[bool] = always(False)  # of OSPF's routes
         for kernel in sorted(self.kernels, key=lambda kernel: kernel.table != MAIN_TABLE):
             place = kernel.channel.protocol.place
             settings: Block | None = Block(place)
+            installed = always(True)
             with remarks.translating(place, "every route of OSPF's is installed"):
-                settings = _settings(ospf, kernel, tables)
+                settings, installed = _settings(ospf, kernel, tables)
             if settings is not None and self.kernel:
                 reason = f"ospfsigd installs its routes in one table, which is {self.kernel.table}"
                 remarks.lost(place, reason)
             elif settings is not None:
-                self.kernel = kernel
+                self.kernel, self.installed = kernel, installed
                 self.settings = Block(place, table=kernel.table, metric=kernel.metric).absorb(settings)
-        for option in self.kernel.channel.options if self.kernel else ():
-            if option.words[:2] == ["export", "limit"] and option.words[2:] != ["off"]:
-                remarks.lost(option.place, "ospfsigd installs all its routes, however many")
+        if self.kernel and self.kernel.table != MAIN_TABLE and vrf_of(ospf.protocol) == DEFAULT_VRF:
+            protocol = self.kernel.channel.protocol
+            switches = [
+                each.words[2:] not in (["no"], ["off"]) for each in protocol.named("device", "routes")
+            ]
+            if tables.has_channels or switches[-1:] == [True]:
+                reason = (
+                    f"BIRD puts the router's own subnets in table {self.kernel.table} too; ospfsigd does not"
+                )
+                remarks.lost(protocol.place, f"{reason}, so have the host's network setup add them")
         if self.kernel is None:
             self.kernel = next((kernel for kernel in self.kernels if kernel.table == MAIN_TABLE), None)
+            if self.kernel:
+                self.settings["metric"] = self.kernel.metric  # for static routes
             self.settings.put(
                 "filter", [Block(action="deny")], comment="BIRD gave the kernel none of OSPF's routes."
             )
 
+    def suits(self, assigned: Assigned) -> bool:
+        """Whether a static route with these attributes is installed as BIRD did it."""
+        assert self.kernel
+        attributes = dict(assigned)
+        source = attributes.get("krt_prefsrc")
+        source = dotted(source.number) if isinstance(source, Ip) else source
+        metric = attributes.get("krt_metric", self.kernel.metric)
+        return (metric, source) == (self.settings.get("metric"), self.settings.get("preferred_source"))
 
-def _settings(ospf: Channel, kernel: Kernel, tables: Tables) -> Block | None:
+
+def _settings(ospf: Channel, kernel: Kernel, tables: Tables) -> tuple[Block | None, Cases[bool]]:
     place = kernel.channel.export_place
-    outcomes = [tables.travel(ospf, kernel.channel, unicast_facts(source)) for source in _OSPF_SOURCES]
-    permitted = [tables.reasoner.mapped(each, lambda got: got is not None) for each in outcomes]
-    if all(each == always(False) for each in permitted):
-        return None
+    outcomes = tables.travel_of_ospf(ospf, kernel.channel)
+    permitted = [tables.passing(each) for each in outcomes]
+    if not any(map(has_any, permitted)):
+        return None, always(False)
     if any(each != permitted[0] for each in permitted):
         raise UntranslatableError("our filter cannot tell the types of OSPF's routes apart", place)
     settings = Block(place, filter=prefix_rules(permitted[0], place))
@@ -95,4 +115,4 @@ def _settings(ospf: Channel, kernel: Kernel, tables: Tables) -> Block | None:
             raise UntranslatableError(f"ospfsigd has one {attribute} for all its routes", place)
         if value is not None:
             settings[key] = dotted(value.number) if isinstance(value, Ip) else value
-    return settings
+    return settings, permitted[0]

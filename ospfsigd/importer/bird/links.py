@@ -4,6 +4,7 @@ import re
 from datetime import datetime
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.importer.bird.keywords import SECRET_WORDS
 from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
 from ospfsigd.importer.bird.structure import Statement
 from ospfsigd.importer.bird.values import Ip
@@ -31,6 +32,18 @@ _ALGORITHMS = {("keyed", "md5"): "md5"} | {
 }
 _LIFETIME_WORDS = {"generate": "send", "accept": "accept", "from": "from", "to": "until"}
 _POLL_INTERVAL = 20
+_HINTS = {"authentication", "simple", "cryptographic", *SECRET_WORDS}
+_LEAST = {"priority": 0, "dead": 2, "wait": 2, "retransmit": 2}
+_OF_A_VIRTUAL_LINK = (
+    "hello",
+    "dead",
+    "wait",
+    "retransmit",
+    "transmit",
+    "authentication",
+    "passwords",
+    *SECRET_WORDS,
+)
 
 
 class Links:
@@ -41,11 +54,17 @@ class Links:
     def settings(self, statement: Statement) -> Block:
         """`bfd` is only True here, since its timers are another protocol's."""
         link = Block(statement.place)
+        understood = 0
         for option in statement.options:
             with self._remarks.translating(option.place):
+                if statement.words[0] == "virtual" and option.words[0] not in _OF_A_VIRTUAL_LINK:
+                    raise UntranslatableError("BIRD refuses this on a virtual link")
                 self._apply(link, option)
-        if count := link.pop("dead_count", None):
-            link.setdefault("dead_interval", count * link.get("hello_interval", 10))
+                understood += 1
+        if (count := link.pop("dead_count", None)) or "dead_interval" in link:
+            silence = (count or 4) * link.get("hello_interval", 10)
+            link.setdefault("dead_interval", silence)
+            link.setdefault("wait_interval", silence)  # whatever `dead` says
         if link.get("wait_interval") == link.get("dead_interval", 4 * link.get("hello_interval", 10)):
             del link["wait_interval"]
         if link.get("type") == "point-to-multipoint":
@@ -55,16 +74,16 @@ class Links:
         elif link.get("type") != "point-to-multipoint":
             link.pop("neighbors", None)  # BIRD sends Hellos to them on no other type
             link.pop("poll_interval", None)
-        self._add_authentication(link, statement.options)
+        self._add_authentication(link, statement, is_whole=understood == len(statement.options))
         return link
 
     def _apply(self, link: Block, option: Statement) -> None:
         values, place = self._values, option.place
         match option.words:
             case ["dead", "count", *_]:
-                link["dead_count"] = values.number(option, 2)
+                link["dead_count"] = values.at_least(2, option, 2)
             case [word, *_] if word in _NUMBERS:
-                link.put(_NUMBERS[word], values.number(option, 1), place)
+                link.put(_NUMBERS[word], values.at_least(_LEAST.get(word, 1), option, 1), place)
             case ["transmit", "delay", *_]:
                 link.put("transmit_delay", values.number(option, 2), place)
             case ["type", word] if word in _TYPES:
@@ -91,20 +110,31 @@ class Links:
                 raise UntranslatableError("ospfsigd fills its packets up to the link's MTU")
             case ["tx", "class" | "dscp" | "priority", *_] | ["ptp", "netmask" | "address", *_]:
                 self._remarks.note(place, "ospfsigd has no such setting, and it changes no route")
-            case ["check", "link", *_] | ["rx", "buffer", *_]:
+            case ["check", "link", *_] | ["rx", "buffer", _]:
                 pass
-            case ["authentication", "none" | "simple" | "cryptographic"] | ["password" | "passwords", *_]:
+            case (
+                ["authentication", "none" | "simple" | "cryptographic"]
+                | ["password" | "key", _]
+                | ["passwords"]
+            ):
                 pass
             case _ if option.words != ["ecmp", "weight", "1"]:
                 raise UntranslatableError(NO_EQUIVALENT)
 
-    def _add_authentication(self, link: Block, options: list[Statement]) -> None:
+    def _add_authentication(self, link: Block, statement: Statement, is_whole: bool) -> None:
+        """A link whose authentication is in doubt is made passive, so that it never runs without."""
+        options = statement.options
         choices = [option for option in options if option.words[:1] == ["authentication"]]
         listed = [each for option in options if option.words == ["passwords"] for each in option.options]
-        passwords = [option for option in (*options, *listed) if option.words[:1] == ["password"]]
-        if not choices or choices[-1].words[1:] == ["none"] or link.get("passive"):
+        passwords = [each for each in options if each.words[0] in SECRET_WORDS] + listed
+        if link.get("passive") or (choices and choices[-1].words[1:] == ["none"]):
             return
-        with self._remarks.translating(choices[-1].place, "the link is left without authentication"):
+        if not choices and (is_whole or not _HINTS & {each.text for each in statement.block}):
+            return
+        link["passive"] = True
+        with self._remarks.translating((choices or [statement])[-1].place, "the link gets no neighbors"):
+            if not choices or choices[-1].words[1:] not in (["simple"], ["cryptographic"]):
+                raise UntranslatableError("the importer cannot tell how this link is authenticated")
             if not passwords:
                 raise UntranslatableError("there is no password")
             if choices[-1].words[1:] == ["simple"]:
@@ -116,13 +146,19 @@ class Links:
                 for password in passwords:
                     keys.append(self._key(password, keys[-1]["id"] + 1 if keys else 1))
                 block = Block(keys=keys)
+            _check(block)
             link.put("authentication", block, choices[-1].place)
+            del link["passive"]
 
     def _secret(self, password: Statement) -> str:
+        if password.words[0] not in SECRET_WORDS or len(password.words) != 2:
+            raise UntranslatableError("the importer cannot read this as a key", password.place)
         try:
+            if password.head[1].kind == "OTHER":
+                return bytes.fromhex(re.sub(r"^hex:|[:.-]", "", password.words[1])).decode()
             return self._values.of(str, password.head[1:])
-        except UntranslatableError:
-            raise UntranslatableError("the importer takes a secret only as text", password.place) from None
+        except (UntranslatableError, ValueError):
+            raise UntranslatableError("ospfsigd takes a secret only as text", password.place) from None
 
     def _key(self, password: Statement, number: int) -> Block:
         key = Block(password.place, id=number, algorithm="md5")
@@ -141,6 +177,16 @@ class Links:
                     raise UntranslatableError(NO_EQUIVALENT, option.place)
         key["secret"] = secret_in_use(self._secret(password), key["algorithm"])
         return key
+
+
+def _check(authentication: Block) -> None:
+    """Were it refused later, it would be dropped, and the link left open."""
+    keys = authentication.get("keys", ())
+    secrets = [key["secret"] for key in keys] or [authentication["password"]]
+    if not all(each and each.isprintable() for each in secrets):
+        raise UntranslatableError("ospfsigd takes a secret only as text that can be printed")
+    if len({key["id"] for key in keys if key["id"] < 256}) < len(keys):
+        raise UntranslatableError("each key needs an ID of its own, up to 255")
 
 
 def _moment(text: str) -> datetime:

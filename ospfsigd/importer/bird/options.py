@@ -30,6 +30,8 @@ class Values:
         self._evaluator = evaluator
 
     def of(self, kind: type[T], tokens: list[Token]) -> T:
+        if kind is int and len(tokens) > 1 and (tokens[0].text, tokens[-1].text) != ("(", ")"):
+            raise UntranslatableError("BIRD takes one number here, or an expression in brackets")
         value = self._evaluator.constant(tokens)
         if type(value) is not kind:
             raise UntranslatableError(f"this needs {_NAMES[kind]}")
@@ -38,6 +40,11 @@ class Values:
     def number(self, option: Statement, after: int) -> int:
         """The value that follows so many words."""
         return self.of(int, option.head[after:])
+
+    def at_least(self, least: int, option: Statement, after: int) -> int:
+        if (number := self.number(option, after)) < least:
+            raise UntranslatableError(f"BIRD refuses less than {least} here")
+        return number
 
     def switch(self, tokens: list[Token]) -> bool:
         word = " ".join(token.text for token in tokens)

@@ -1,12 +1,10 @@
 """From BIRD's file to a draft: the parts in their order, and what holds for the whole router."""
 
-from itertools import pairwise
 from pathlib import Path
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.importer.bird.areas import Areas
 from ospfsigd.importer.bird.definitions import (
-    COMMON_OPTIONS,
     DEFAULT_VRF,
     Protocol,
     definitions_in,
@@ -17,7 +15,10 @@ from ospfsigd.importer.bird.externals import Externals
 from ospfsigd.importer.bird.interfaces import Interfaces
 from ospfsigd.importer.bird.kernel import MAIN_TABLE, Installation
 from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
+from ospfsigd.importer.bird.precedence import Precedence
+from ospfsigd.importer.bird.screening import screen
 from ospfsigd.importer.bird.static_routes import StaticRoutes
+from ospfsigd.importer.bird.staying import Staying
 from ospfsigd.importer.bird.structure import Statement, statements_in
 from ospfsigd.importer.bird.tables import Channel, Gate, Tables
 from ospfsigd.importer.bird.tokens import Tokenizer
@@ -25,8 +26,6 @@ from ospfsigd.importer.draft import Block, Draft
 from ospfsigd.importer.files import Files
 from ospfsigd.importer.remarks import Kind, Place, RefusedError, Remarks, UntranslatableError
 
-_IDLE = {"area", "tick", "rfc5838"} | COMMON_OPTIONS
-_TAKEN_OVER = ("device", "direct", "kernel", "static", "pipe", "bfd")
 _MOST_NEXT_HOPS = 16
 _GRACE_PERIOD = 120
 
@@ -34,6 +33,7 @@ _GRACE_PERIOD = 120
 def translate(path: Path, files: Files, vrf: str | None) -> Draft:
     remarks = Remarks()
     definitions = definitions_in(statements_in(Tokenizer(files, remarks).read(path)), remarks)
+    screen(definitions, remarks)
     tables = Tables(definitions, remarks)
     has_channels, values = tables.has_channels, tables.values
     ospf = _process(path, vrf, tables, remarks)
@@ -44,17 +44,23 @@ def translate(path: Path, files: Files, vrf: str | None) -> Draft:
     bfd = [each for each in tables.running if each.kind == "bfd" and serves(each, vrf)]
     interfaces = Interfaces(bfd, values, remarks, "lo" if vrf == DEFAULT_VRF else vrf)
     root["areas"] = Areas(interfaces, values, remarks).translate(ospf.protocol.named("area"))
-    _report_on_others(ospf, tables, interfaces.uses_bfd, remarks)
+    _check_process(ospf, tables, root["areas"], remarks)
     installation = Installation(ospf, tables, remarks)
     root["kernel"] = installation.settings
+    staying = Staying(ospf, tables, installation, remarks)
+    with remarks.translating(ospf.protocol.place):
+        staying.list_them(interfaces.uses_bfd)
     statics = StaticRoutes(tables, remarks).read(tables.of_kind("static"), ospf)
-    Externals(ospf, tables, installation, remarks).add_to(root, statics)
+    externals = Externals(ospf, tables, installation, staying, remarks)
+    with remarks.translating(ospf.export_place):
+        externals.add_to(root, statics)
+    Precedence(ospf, tables, installation, remarks).settle(externals.installed)
+    with remarks.translating(ospf.protocol.place):
+        staying.check(statics, interfaces.uses_bfd)
     _add_habits(draft, has_channels)
     if vrf != DEFAULT_VRF:
         _add_vrf(draft, ospf.protocol)
-    # Only a channel's options can be in a block of their own.
-    options = [*ospf.protocol.options, *(ospf.options if has_channels else ())]
-    for option in filter(None, [definitions.router_id, *options]):
+    for option in filter(None, [definitions.router_id, *ospf.protocol.options]):
         with remarks.translating(option.place):
             _apply(root, option, ospf.protocol, values)
     return draft
@@ -77,37 +83,11 @@ def _process(path: Path, vrf: str | None, tables: Tables, remarks: Remarks) -> C
     raise RefusedError(Place(path), f"there is no OSPFv2 protocol that is enabled{''.join(causes[:1])}")
 
 
-def _report_on_others(ospf: Channel, tables: Tables, uses_bfd: bool, remarks: Remarks) -> None:
-    """The protocols that stay with BIRD, and what they need of the one that leaves."""
-    with_ipv4 = {channel.protocol for channel in tables.channels}
-    for protocol in tables.running:
-        place = protocol.place
-        if protocol.kind == "ospf" and protocol is not ospf.protocol:
-            vrf = vrf_of(protocol)
-            how = "from a file of its own" if vrf == vrf_of(ospf.protocol) else f"with --vrf {vrf}"
-            remarks.lost(place, f"one ospfsigd runs one OSPF process; import this one {how}")
-        has_other_routes = protocol.kind == "static" and protocol not in with_ipv4 and protocol.named("route")
-        has_own_peers = protocol.kind == "bfd" and bool(protocol.named("neighbor"))
-        stays = protocol.kind not in _TAKEN_OVER or has_other_routes or has_own_peers
-        if protocol is not ospf.protocol and stays:
-            advice = (
-                ", whose kernel protocol needs `learn` to see our routes" if protocol in with_ipv4 else ""
-            )
-            remarks.stays(place, f"this stays with BIRD{advice}")
-            if uses_bfd and (has_own_peers or _asks_for_bfd(protocol)):
-                remarks.lost(place, "only one program can have BFD's port, so OSPF or this must go without")
-    for channel in tables.of_kind("bgp", "rip", "babel"):
-        stated = channel.last("export")
-        if stated and tables.mentions(Gate(channel, "export"), ("RTS_OSPF", f'"{ospf.protocol.name}"')):
-            remarks.lost(stated.place, "BIRD will see our routes as RTS_INHERIT, so this filter must change")
-    for channel in tables.of_kind("ospf3"):
-        if not tables.is_closed(Gate(ospf, "export")):
-            remarks.lost(channel.protocol.place, "its IPv4 routes are not redistributed")
-
-
-def _asks_for_bfd(protocol: Protocol) -> bool:
-    words = [token.text for option in protocol.options for token in option.whole]
-    return any(word == "bfd" and after not in ("no", "off") for word, after in pairwise(words))
+def _check_process(ospf: Channel, tables: Tables, areas: list[Block], remarks: Remarks) -> None:
+    if [area.get("type") for area in areas] == ["stub"] and not tables.is_closed(Gate(ospf, "export")):
+        remarks.lost(ospf.export_place, "BIRD refuses to export routes if its only area is a stub")
+    if all(each.kind != "device" for each in tables.running):
+        remarks.note(ospf.protocol.place, "BIRD sees no interfaces without `protocol device`; ospfsigd does")
 
 
 def _add_vrf(draft: Draft, process: Protocol) -> None:
@@ -135,9 +115,6 @@ def _add_habits(draft: Draft, has_channels: bool) -> None:
     root.put("merge_external", False, comment="Of several routers that offer an external route, one is used.")
     if not has_channels:
         root["graceful_restart"] = Block(helper=False)
-    if draft.remarks.has(Kind.STAYS) and "metric" in kernel:
-        # Two routes to a prefix cannot have one metric.
-        kernel.put("metric", abs(kernel["metric"] - 1), comment="Not BIRD's own, to run beside it.")
 
 
 def _apply(root: Block, option: Statement, process: Protocol, values: Values) -> None:
@@ -169,9 +146,5 @@ def _apply(root: Block, option: Statement, process: Protocol, values: Values) ->
             root.block("graceful_restart").put("period", [_GRACE_PERIOD, *times][-1], place)
         case ["graceful", "restart", *_]:
             root["graceful_restart"] = Block(helper=False)
-        case ["import" | "export", word, *_] if word != "limit":
-            pass
-        case [word, *_] if word in _IDLE or words == ["instance", "id", "0"]:
-            pass
-        case _:
+        case ["instance", "id", *_] if values.number(option, 2):
             raise UntranslatableError(NO_EQUIVALENT)

@@ -34,6 +34,7 @@ class Statement:
     head: list[Token]  # up to the semicolon or the block
     whole: list[Token]
     body: list["Statement"] | None
+    semicolons: int = 1  # after it
 
     @cached_property
     def words(self) -> list[str]:
@@ -57,25 +58,28 @@ def statements_in(tokens: list[Token]) -> list[Statement]:
     try:
         return _statements(_PARSER.parse(tokens, "file").children, tokens) if tokens else []
     except MisplacedError as error:
-        reason = f"`{error.token.text}` is out of place; is a semicolon or a bracket missing before it?"
+        what = f"`{error.token.text}`" if error.token.kind == "SIGN" else "a word"
+        reason = f"{what} is out of place; is a semicolon or a bracket missing before it?"
         if error.at_end:
             reason = "the file ends in the middle of a statement or a block"
         raise RefusedError(Place(error.token.path, error.token.line), reason) from None
 
 
 def _statements(trees: list[Any], tokens: list[Token]) -> list[Statement]:
-    statements = []
+    statements: list[Statement] = []
     for tree in trees:
         start = _position(tree, 0)
         whole = tokens[start : _position(tree, -1) + 1]
         if tree.data == "list":  # as in `debug { states, events }`, with no semicolon
-            statements.append(Statement(whole, whole, None))
+            statements.append(Statement(whole, whole, None, 0))
             continue
         ending = tree.children[-1]
         head = tokens[start : _position(ending, 0)]
         body = None if isinstance(ending, lark.Token) else _statements(ending.children[1:-1], tokens)
         if head or body is not None:
-            statements.append(Statement(head, whole, body))
+            statements.append(Statement(head, whole, body, int(body is None)))
+        elif statements:
+            statements[-1].semicolons += 1
     return statements
 
 

@@ -3,19 +3,23 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ospfsigd.importer.bird.definitions import Definitions, Protocol
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.importer.bird.definitions import WITHOUT_ROUTES, Definitions, Protocol
 from ospfsigd.importer.bird.filter_evaluation import Assigned, Evaluator, Facts
 from ospfsigd.importer.bird.filter_syntax import Code
 from ospfsigd.importer.bird.options import Values
 from ospfsigd.importer.bird.structure import Statement
+from ospfsigd.importer.bird.tokens import Token, place_of
 from ospfsigd.importer.bird.values import Constant, Unknown
-from ospfsigd.importer.policy import Cases, always
+from ospfsigd.importer.policy import ANY, Cases, Match, always, exactly
 from ospfsigd.importer.remarks import Place, Remarks, UntranslatableError
 
 Outcomes = Cases[Assigned | None]
 
 _MAIN_TABLE = ("master", "master4")
 _MOST_PIPES_IN_A_ROW = 8
+_BEFORE_A_COMMAND = (";", "{", "}", "then", "else", ":", "else:", "do")
+_OSPF_SOURCES = ("RTS_OSPF", "RTS_OSPF_IA", "RTS_OSPF_EXT1", "RTS_OSPF_EXT2")
 
 
 def facts_of(source: str) -> Facts:
@@ -23,8 +27,12 @@ def facts_of(source: str) -> Facts:
     return {"source": Constant(source), "net": Unknown.NET, "scope": Constant("SCOPE_UNIVERSE")}
 
 
-def unicast_facts(source: str) -> Facts:
-    return {**facts_of(source), "dest": Constant("RTD_UNICAST"), "ifname": Unknown.INTERFACE}
+LEARNT: Facts = {
+    **facts_of("RTS_INHERIT"),
+    "ifname": Unknown.INTERFACE,
+    "krt_source": Unknown.PROTOCOL,
+    "krt_metric": Unknown.METRIC,
+}
 
 
 class Channel(NamedTuple):
@@ -47,6 +55,18 @@ class Channel(NamedTuple):
         stated = self.last("table")
         return _table_name(stated.words[-1]) if stated else _MAIN_TABLE[0]
 
+    @property
+    def igp_table(self) -> str:
+        """Where recursive next hops are looked up."""
+        stated = [
+            each for each in (*self.protocol.options, *self.options) if each.words[:2] == ["igp", "table"]
+        ]
+        names = [_table_name(each.words[-1]) for each in stated]
+        return next((name for name in reversed(names) if name != "master6"), self.table)
+
+    def without(self, direction: str) -> "Channel":
+        return Channel(self.protocol, [each for each in self.options if each.words[:1] != [direction]])
+
 
 class Gate(NamedTuple):
     channel: Channel
@@ -66,44 +86,108 @@ class Tables:
         self.reasoner = self.evaluator.reasoner
         self._codes: dict[int, Code] = {}
         self._ways: dict[tuple[str, str], list[list[Gate]]] = {}
+        self._general: dict[object, Outcomes | None] = {}
+        self._reached: dict[int, list[Token]] = {}
         self.running: list[Protocol] = []
         for protocol in definitions.protocols:
             with remarks.translating(protocol.place):
                 switches = [self.values.switch(each.head[1:]) for each in protocol.named("disabled")]
                 self.running += [] if switches[-1:] == [True] else [protocol]
-        self.channels = [channel for protocol in self.running if (channel := self._channel(protocol))]
+        self.channels = [channel for protocol in self.running for channel in self._channels(protocol)]
 
-    def _channel(self, protocol: Protocol) -> Channel | None:
-        if protocol.kind in ("device", "bfd", "radv", "rpki", "mrt", "bmp", "perf"):
-            return None
-        blocks = [each for each in protocol.options if each.words in (["ipv4"], ["ipv4", "multicast"])]
+    def _channels(self, protocol: Protocol) -> list[Channel]:
+        if protocol.kind in WITHOUT_ROUTES:
+            return []
         if protocol.kind == "pipe" or not self.has_channels:
-            return Channel(protocol, protocol.options)
-        is_implied = protocol.kind == "ospf" and not protocol.named("ipv6")
-        options = [option for block in blocks for option in block.options]
-        return Channel(protocol, options) if blocks or is_implied else None
+            return [Channel(protocol, protocol.options)]
+        by_family: dict[str, list[Statement]] = {}
+        for block in protocol.named("ipv4"):
+            by_family.setdefault(block.words[-1], []).extend(block.options)
+        is_implied = protocol.kind == "ospf" and not by_family and not protocol.named("ipv6")
+        return [Channel(protocol, options) for options in ([[]] if is_implied else by_family.values())]
+
+    def unicast(self, has_gateway: bool) -> Constant:
+        """The value of `dest`."""
+        return Constant("RTD_UNICAST" if self.has_channels else "RTD_ROUTER" if has_gateway else "RTD_DEVICE")
+
+    def unicast_facts(self, source: str) -> Facts:
+        return {**facts_of(source), "dest": self.unicast(source != "RTS_DEVICE"), "ifname": Unknown.INTERFACE}
 
     def of_kind(self, *kinds: str) -> list[Channel]:
         return [channel for channel in self.channels if channel.protocol.kind in kinds]
 
     def is_closed(self, gate: Gate) -> bool:
         stated = gate.channel.last(gate.direction)
-        return stated.words[1:] == ["none"] if stated else gate.direction == "export"
+        if stated:
+            return stated.words[1:] == ["none"]
+        return gate.direction == "export" and not (self.has_channels and gate.channel.protocol.kind == "pipe")
+
+    def ways(self, source: Channel, target: Channel | str) -> list[list[Gate]]:
+        """The gates from a protocol out to another, or into the table of that name."""
+        first = Gate(source, "import")
+        last = [] if isinstance(target, str) else [Gate(target, "export")]
+        if any(map(self.is_closed, (first, *last))):
+            return []
+        if (tables := (source.table, target if isinstance(target, str) else target.table)) not in self._ways:
+            self._ways[tables] = list(self._pipes_between(*tables, ()))
+        return [[first, *pipes, *last] for pipes in self._ways[tables]]
 
     def travel(
-        self, source: Channel, target: Channel, facts: Facts, assigned: Assigned = frozenset()
+        self, source: Channel, target: Channel | str, facts: Facts, assigned: Assigned = frozenset()
     ) -> Outcomes:
-        """What becomes of the source's routes on their way out to the target."""
+        """What becomes of the source's routes on their way to the target."""
         facts = {"proto": source.protocol.name, **facts}
-        if self.is_closed(Gate(target, "export")):
-            return always(None)
-        if (tables := (source.table, target.table)) not in self._ways:
-            self._ways[tables] = list(self._pipes_between(*tables, ()))
         outcomes: Outcomes = always(None)
-        for pipes in self._ways[tables]:
-            passed = self._through([Gate(source, "import"), *pipes, Gate(target, "export")], facts, assigned)
-            outcomes = self.reasoner.first_of(outcomes, passed)
+        for gates in self.ways(source, target):
+            outcomes = self.reasoner.first_of(outcomes, self._through(gates, facts, assigned))
         return outcomes
+
+    def travel_of_one(
+        self, source: Channel, target: Channel | str, facts: Facts, assigned: Assigned
+    ) -> Outcomes:
+        """For a route whose prefix is known. If it can, it runs the filters once for all that are like it."""
+        prefix = facts["net"]
+        assert isinstance(prefix, Prefix)
+        like = {name: value for name, value in facts.items() if name != "gw"} | {"net": Unknown.NET}
+        key = source.protocol, target if isinstance(target, str) else target.protocol, assigned, *like.items()
+        if key not in self._general:
+            try:
+                self._general[key] = self.travel(source, target, like, assigned)
+            except UntranslatableError:
+                self._general[key] = None
+        if (general := self._general[key]) is None:
+            return self.travel(source, target, facts, assigned)
+        return self.reasoner.given(exactly(prefix), general)
+
+    def travel_of_ospf(self, ospf: Channel, target: Channel | str) -> list[Outcomes]:
+        """For each type of route, intra-area first."""
+        return [self.travel(ospf, target, self.unicast_facts(source)) for source in _OSPF_SOURCES]
+
+    def travel_of_subnets(self, direct: Channel, target: Channel | str) -> Outcomes:
+        outcomes = self.travel(direct, target, self.unicast_facts("RTS_DEVICE"))
+        options = direct.protocol.named("interface")
+        if not options or outcomes == always(None):
+            return outcomes
+        chosen: Cases[bool] = always(False)
+        for option in reversed(options):
+            patterns = self.values.patterns(option.head[1:])
+            if any(pattern.prefix for pattern in patterns):
+                raise UntranslatableError("our rules choose subnets by name, not by address", option.place)
+            own = [
+                (ANY if each.name == "*" else Match(interface=each.name), not each.is_negated)
+                for each in patterns
+            ]
+            chosen = self.reasoner.choose([*own, (ANY, False)], always(True), chosen)
+        return self.reasoner.choose(chosen, outcomes, always(None))
+
+    def passing(self, *several: Outcomes) -> Cases[bool]:
+        """The routes that any of these lets through."""
+        cases = always(False)
+        for outcomes in dict.fromkeys(map(tuple, several)):
+            cases = self.reasoner.either(
+                cases, self.reasoner.mapped(list(outcomes), lambda got: got is not None)
+            )
+        return cases
 
     def _pipes_between(self, start: str, end: str, visited: tuple[str, ...]) -> Iterator[list[Gate]]:
         self.reasoner.spend(len(self.channels))
@@ -152,13 +236,38 @@ class Tables:
         return self._codes[id(stated)]
 
     def mentions(self, gate: Gate, starts: tuple[str, ...]) -> bool:
-        """Whether the gate's filter, or a routine that it uses, has a word that starts so."""
-        routines = self._definitions.filters | self._definitions.functions
+        return any(token.text.startswith(starts) for token in self._tokens(gate))
+
+    def numbers_given_to(self, attribute: str, gate: Gate) -> set[int]:
+        """By any line of a filter that is otherwise not looked into."""
+        tokens, numbers = self._tokens(gate), set()
+        words = [token.text for token in tokens]
+        for index, word in enumerate(words):
+            if (
+                word == attribute
+                and words[index + 1 : index + 2] == ["="]
+                and words[index - 1] in _BEFORE_A_COMMAND
+            ):
+                try:
+                    number = self.evaluator.constant(tokens[index + 2 : words.index(";", index)])
+                except (UntranslatableError, ValueError):
+                    number = None
+                if type(number) is not int:
+                    reason = f"the importer cannot tell what {attribute} this gives"
+                    raise UntranslatableError(reason, place_of(tokens[index:]))
+                numbers.add(number)
+        return numbers
+
+    def _tokens(self, gate: Gate) -> list[Token]:
+        """Of the gate's filter, and of each routine and constant that it uses."""
         stated = gate.channel.last(gate.direction)
-        waiting = [stated] if stated else []
-        while waiting:
-            words = {token.text for token in waiting.pop().whole}
-            if any(word.startswith(starts) for word in words):
-                return True
-            waiting += [routines.pop(word).end for word in words if word in routines]
-        return False
+        if stated and id(stated) not in self._reached:
+            found = self._definitions
+            unseen = {
+                name: each.end for name, each in (found.filters | found.functions).items()
+            } | found.constants
+            tokens = self._reached[id(stated)] = [*stated.whole]
+            for token in tokens:  # it grows
+                tokens += unseen.pop(token.text).whole if token.text in unseen else ()
+            self.reasoner.spend((len(tokens) + len(unseen)) // 64)
+        return self._reached[id(stated)] if stated else []

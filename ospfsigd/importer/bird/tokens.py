@@ -9,9 +9,9 @@ from typing import NamedTuple
 from lark import Lark, UnexpectedCharacters
 
 from ospfsigd.common.files import cause_of
+from ospfsigd.importer.bird.keywords import quoted
 from ospfsigd.importer.files import Files
 from ospfsigd.importer.remarks import Place, RefusedError, Remarks
-from ospfsigd.importer.secrets import HIDDEN
 
 MOST_TOKENS = 200_000
 MOST_NESTED_INCLUDES = 8
@@ -22,6 +22,7 @@ _LEXER = Lark(
     start: (COMMENT | OTHER | PREFIX | ADDRESS | NUMBER | NAME | STRING | SIGN)*
     COMMENT.5: /#[^\n]*/ | /\/\*[\s\S]*?(\*\/|\Z)/
     OTHER.4: /[0-9a-fA-F]{0,4}(:[0-9a-fA-F]{0,4}){2,}(\.[0-9.]+)?(\/[0-9]+)?/ | /hex:[0-9a-fA-F:.-]*/
+        | /[0-9a-fA-F]{32,}(?!\w)/  // a key
     PREFIX.3: /[0-9]{1,3}(\.[0-9]{1,3}){3}\/[0-9]{1,3}(?![0-9]|\.[0-9])/
         | /[0-9]{1,3}(\.[0-9]{1,3}){3}:[0-9]{1,3}(\.[0-9]{1,3}){3}/  // BIRD 1's, with a mask
     ADDRESS.2: /[0-9]{1,3}(\.[0-9]{1,3}){3}/
@@ -46,12 +47,7 @@ class Token(NamedTuple):
 
 
 def place_of(tokens: list[Token]) -> Place:
-    words = [token.text for token in tokens[:40]]
-    for index, word in enumerate(words):
-        if word.lower().startswith("pas") and "wo" in word.lower():  # even if it is mistyped
-            words[index + 1 :] = [HIDDEN]
-    text = re.sub(r" (?=[,;.)\]])|(?<=[.(\[]) ", "", " ".join(words))
-    return Place(tokens[0].path, tokens[0].line, text)
+    return Place(tokens[0].path, tokens[0].line, quoted(token.text for token in tokens[:12]))
 
 
 class Tokenizer:
@@ -112,6 +108,8 @@ def _tokens(text: str, path: Path) -> Iterator[Token]:
                 raise RefusedError(Place(path, token.line), "this comment is never closed")
     except UnexpectedCharacters as error:
         reason = (
-            "a quote is never closed" if error.char == '"' else f"BIRD's language has no {error.char!a} here"
+            "a quote is never closed"
+            if error.char == '"'
+            else f"BIRD's language has no such character as in column {error.column}"
         )
         raise RefusedError(Place(path, error.line), reason) from None

@@ -27,7 +27,7 @@ _ARITHMETIC: dict[str, Callable[[int, int], int]] = {
     "/": operator.floordiv,
 }
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
-_SYNONYMS = {"RTD_ROUTER": "RTD_UNICAST", "RTD_DEVICE": "RTD_UNICAST", "RTD_MULTIPATH": "RTD_UNICAST"}
+_SYNONYMS = {"RTD_MULTIPATH": "RTD_ROUTER"}  # BIRD 1's
 
 
 @dataclass(frozen=True, order=True)
@@ -83,7 +83,7 @@ def literal(kind: str, text: str) -> Value:
                 return Constant(text)
     except ValueError:
         pass
-    raise UntranslatableError(f"{text[:50]} is not a valid {kind.lower()}")
+    raise UntranslatableError(f"this has no valid {kind.lower()}")
 
 
 def pattern(prefix: Prefix, shortest: int, longest: int) -> list[Match]:

@@ -56,7 +56,7 @@ def import_filters(settings: Settings) -> tuple[ImportFilter, ...]:
 def _clauses(source: Redistribution) -> Iterator[Clause]:
     of_source = frozenset(source.protocols)
     for rule in source.rules:
-        permits, of_rule = rule.action == "permit", frozenset(rule.protocols)
+        permits, of_rule = rule.action != "deny", frozenset(rule.protocols)
         protocols = of_rule & of_source if of_rule and of_source else of_rule or of_source
         tests_more = rule.interfaces or rule.kernel_metric is not None
         if (of_rule and not protocols) or (tests_more and not permits):

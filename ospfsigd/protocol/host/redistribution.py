@@ -10,6 +10,7 @@ from ospfsigd.config.settings import OriginateDefault, RedistributionRule
 from ospfsigd.config.settings import Redistribution as Source
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks, Link
+from ospfsigd.protocol.host.floating import Floating
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.static_routes import StaticRoutes
 from ospfsigd.routing.ranges import Ranges, aggregate_body
@@ -32,21 +33,29 @@ class Redistribution:
         host: HostLinks,
         picture: HostPicture,
         statics: StaticRoutes,
+        floating: Floating,
         in_ospf: Callable[[], set[tuple[int, Prefix]]],
     ) -> None:
         self._context = context
         self._host = host
         self._picture = picture
         self._statics = statics
+        self._floating = floating
+        self.giving_way: set[Prefix] = set()  # floating, and not advertised for now
         self._links: dict[int, Link] = {}  # of the links, when last followed
         self._in_ospf = in_ospf
         self.connected: dict[Prefix, HostRoutes] = {}  # outside OSPF: the others are internal
         self._on_links: tuple[dict[Prefix, HostRoutes], set[Prefix]] = {}, set()  # when last followed
         self.imported: dict[Prefix, Imported] = {}  # as they are advertised: after aggregation
         self.aggregates = Ranges(context.settings.aggregates)
+        self._may_float = False
 
     def configure(self) -> None:
         self.aggregates = Ranges(self._context.settings.aggregates)
+        self._may_float = any(
+            source.floating or any(rule.floating for rule in source.rules)
+            for source in self._context.settings.redistribute
+        )
 
     def prefixes(self) -> list[Prefix]:
         """Aggregates last, so that their members have been placed by then."""
@@ -56,6 +65,7 @@ class Redistribution:
             *sorted(self._picture.connected),
             *self._statics.configured,
             *self.imported,
+            *sorted(self.giving_way),
         ]
         ranges = self.aggregates.configured
         return [*(prefix for prefix in members if prefix not in ranges), *ranges] if ranges else members
@@ -102,7 +112,8 @@ class Redistribution:
             return route, terms
         for source in settings.redistribute:
             if source.source == "kernel" and (found := self._offer(source, prefix)):
-                return found[0], _terms(source, found[1], prefix)
+                is_advertised = found[1].action == "permit" and prefix not in self.giving_way
+                return (found[0], _terms(source, found[1], prefix)) if is_advertised else None
         return None
 
     def default_has_given_metric(self) -> bool:
@@ -122,6 +133,8 @@ class Redistribution:
 
     def update(self, prefix: Prefix) -> Prefix | None:
         """Bring `imported` up to date for one prefix. Gives the aggregate that this affects."""
+        if self._may_float or self.giving_way:
+            self._weigh_against_ospf(prefix)
         route = self._source_route(prefix)
         affected = None
         if prefix != DEFAULT_ROUTE and self.aggregates.around(prefix):
@@ -144,15 +157,31 @@ class Redistribution:
             route = self.default_route()
             if route or default.always:
                 return self._imported(prefix, route, _default_terms(default), default.forwarding_address)
-        for source in settings.redistribute:
+        if prefix in self.giving_way or (chosen := self._chosen(prefix)) is None:
+            return None
+        source, route, rule = chosen
+        forwarding = source.forwarding_address if rule.forwarding_address is None else "none"
+        return self._imported(prefix, route, _terms(source, rule, prefix), forwarding)
+
+    def _chosen(self, prefix: Prefix) -> tuple[Source, HostRoute, RedistributionRule] | None:
+        for source in self._context.settings.redistribute:
             if found := self._offer(source, prefix):
-                route, rule = found
-                forwarding = source.forwarding_address if rule.forwarding_address is None else "none"
-                return self._imported(prefix, route, _terms(source, rule, prefix), forwarding)
+                return (source, *found) if found[1].action == "permit" else None
         return None
 
+    def _weigh_against_ospf(self, prefix: Prefix) -> None:
+        floating, floats = self._floating, False
+        if chosen := self._chosen(prefix):
+            source, _, rule = chosen
+            floats = source.floating if rule.floating is None else rule.floating
+        if floats and (floating.gives_way(prefix) or prefix in floating.holding_back):
+            self.giving_way.add(prefix)
+        else:
+            self.giving_way.discard(prefix)
+        floating.note_offer(prefix, floats and prefix not in self.giving_way)
+
     def _offer(self, source: Source, prefix: Prefix) -> tuple[HostRoute, RedistributionRule] | None:
-        """The route that one source takes, with the rule that lets it in."""
+        """The route that one source takes, with the rule that lets it in or suppresses the prefix."""
         for route in self._routes_of(source, prefix):
             if self._passes(source, route):
                 break
@@ -166,7 +195,7 @@ class Redistribution:
                 and rule.kernel_metric in (None, route.metric)
                 and self._passes(rule, route)
             ):
-                return (route, rule) if rule.action == "permit" else None
+                return None if rule.action == "deny" else (route, rule)
         return route, _PERMIT_AS_IT_IS
 
     def _routes_of(self, source: Source, prefix: Prefix) -> Sequence[HostRoute]:
@@ -175,6 +204,8 @@ class Redistribution:
             return self._kernel_routes(prefix, source.table)
         if source.source == "connected":
             return (self._picture.connected if source.include_ospf else self.connected).get(prefix, ())
+        if source.include_connected and prefix in self._picture.connected:
+            return [route] if (route := self._statics.offer_beside_subnet(prefix)) else []
         return [route] if (route := self._statics.offer(prefix)) else []
 
     def _passes(self, test: Source | RedistributionRule, route: HostRoute) -> bool:
@@ -214,6 +245,8 @@ class Redistribution:
             return None
         if static := self._statics.winners.get(prefix):
             return hop if static.route is route else None
+        if prefix in self._picture.connected:
+            return None
         routes = self._picture.routes[prefix]
         return hop if len(routes) == 1 or in_use(routes, route.table) == route else None
 

@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import HostHop, HostRoute, RouteType
-from ospfsigd.common.timers import Timer
 from ospfsigd.config.host_settings import OSPF_DISTANCE, StaticRoute
 from ospfsigd.config.settings import permitted
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks, Link
+from ospfsigd.protocol.host.floating import Floating
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.routing.incremental.table import RoutingTable
-from ospfsigd.routing.route import NO_HOPS, PROHIBIT, UNREACHABLE, NextHop, NextHops, PathType
-
-CONTEST = 2.0  # seconds for a rival to hear of our floating route, and to withdraw its own
+from ospfsigd.routing.route import NO_HOPS, PROHIBIT, UNREACHABLE, NextHop, NextHops
 
 _DISCARDS = {
     "blackhole": (NO_HOPS, RouteType.BLACKHOLE),
@@ -50,9 +48,7 @@ class StaticRoutes:
         self.winners: dict[Prefix, Winner] = {}
         self._resting_on: dict[Prefix, list[Prefix]] = {}  # by a route of OSPF's: those that it may sway
         self._links_seen: object = None
-        self._offered_at: dict[Prefix, float] = {}
-        self._collided_at: dict[Prefix, float] = {}
-        self._holding_back: dict[Prefix, Timer] = {}
+        self._floating = Floating(context, table, stale)
 
     def configure(self) -> None:
         self._stale(self.configured)
@@ -76,23 +72,26 @@ class StaticRoutes:
     def offer(self, prefix: Prefix) -> HostRoute | None:
         """The route that may be redistributed."""
         winner = self.winners.get(prefix)
-        return winner.route if winner and prefix not in self._holding_back else None
+        return winner.route if winner and prefix not in self._floating.holding_back else None
+
+    def offer_beside_subnet(self, prefix: Prefix) -> HostRoute | None:
+        """The route that would be in use, were the prefix not a connected subnet."""
+        best = self._best(prefix)
+        if best is None or (self._floats(best.entries[0]) and self._floating.has_rival(prefix)):
+            return None
+        return best.route
 
     def update(self, prefix: Prefix) -> None:
         if prefix not in self.configured and prefix not in self.winners:
             return
-        winner = self._best(prefix)
-        if winner and self._gives_way(winner.entries[0]) and not self._stands_firm(prefix):
-            self._avoid_collision(prefix)
+        winner = None if prefix in self._picture.connected else self._best(prefix)
+        if winner and self._floats(winner.entries[0]) and self._floating.gives_way(prefix):
             winner = None
         if winner:
             self.winners[prefix] = winner
         else:
             self.winners.pop(prefix, None)
-        if self.offer(prefix):
-            self._offered_at.setdefault(prefix, self._context.clock.now)
-        else:
-            self._offered_at.pop(prefix, None)
+        self._floating.note_offer(prefix, self.offer(prefix) is not None)
 
     def why_unusable(self, entry: StaticRoute) -> str | None:
         if entry.discard or self._next_hops(entry):
@@ -119,7 +118,7 @@ class StaticRoutes:
     def _best(self, prefix: Prefix) -> Winner | None:
         ways = [(entry, self._next_hops(entry)) for entry in self.configured.get(prefix, ())]
         usable = [(entry, hops) for entry, hops in ways if hops or entry.discard]
-        if not usable or prefix in self._picture.connected:
+        if not usable:
             return None
         lowest = min(entry.distance for entry, _ in usable)
         entries = tuple(entry for entry, _ in usable if entry.distance == lowest)
@@ -132,40 +131,10 @@ class StaticRoutes:
             route = HostRoute(tuple(HostHop(hop.ifindex, hop.address) for hop in dict.fromkeys(ordered)))
         return Winner(entries, next_hops if entries[0].install else None, route)
 
-    def _gives_way(self, entry: StaticRoute) -> bool:
-        route = self._table.routes.get(entry.prefix)
-        if entry.distance <= OSPF_DISTANCE or route is None or not route.next_hops:
-            return False
-        return permitted(self._context.settings.kernel.filter, entry.prefix)
-
-    def _stands_firm(self, prefix: Prefix) -> bool:
-        """Routers that float one prefix advertise it together. All but the highest router ID withdraw."""
-        clock, route, began = self._context.clock, self._table.routes[prefix], self._offered_at.get(prefix)
-        if began is None or clock.now >= began + CONTEST:
-            return False
-        if route.type < PathType.EXTERNAL_1 or max(route.origins) > self._context.id:
-            return False
-        clock.timer(lambda: self._stale((prefix,))).start_at(began + CONTEST)
-        return True
-
-    def _avoid_collision(self, prefix: Prefix) -> None:
-        """A rival that knows no such rule could advertise and withdraw together with us for ever.
-
-        So if we give way twice just after beginning, we wait for a random time before we advertise again.
-        """
-        context, began = self._context, self._offered_at.get(prefix)
-        now, there_and_back = context.clock.now, 2 * context.min_ls_interval + 1
-        is_external = self._table.routes[prefix].type >= PathType.EXTERNAL_1
-        if not is_external or began is None or now - began >= there_and_back:
-            return
-        former, self._collided_at[prefix] = self._collided_at.get(prefix), now
-        if former is not None and now - former < 4 * there_and_back:
-            timer = self._holding_back[prefix] = context.clock.timer(lambda: self._release(prefix))
-            timer.start(there_and_back * (1 + context.rng.random()))
-
-    def _release(self, prefix: Prefix) -> None:
-        del self._holding_back[prefix]
-        self._stale((prefix,))
+    def _floats(self, entry: StaticRoute) -> bool:
+        return entry.distance > OSPF_DISTANCE and permitted(
+            self._context.settings.kernel.filter, entry.prefix
+        )
 
     def _links_for(self, entry: StaticRoute) -> list[Link]:
         return [

@@ -117,6 +117,8 @@ class ExternalLsas:
     def routes_changed(self, prefixes: list[Prefix]) -> None:
         """Other routers' LSAs decide what we translate, and which of ours are redundant."""
         self._statics.routes_changed(prefixes)
+        if giving_way := self.redistribution.giving_way:
+            self._stale.extend(prefix for prefix in prefixes if prefix in giving_way)
         if any(translator.translating for translator in self.translators.values()):
             self._stale.extend(prefixes)
             return
