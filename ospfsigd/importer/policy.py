@@ -175,6 +175,7 @@ class Reasoner:
 
         @cache
         def run(first: int, end: int, value: T) -> Cases[T]:
+            self.spend(1)
             if end - first == 1:
                 return steps[first](value)
             middle = (first + end) // 2

@@ -1,12 +1,11 @@
 """A policy's cases as the rules of our configuration."""
 
 from collections import Counter
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
+from ospfsigd.common.addresses import DEFAULT_ROUTE
 from ospfsigd.importer.draft import Block
-from ospfsigd.importer.policy import ANY, Cases, Match, always, exactly
+from ospfsigd.importer.policy import ANY, Cases, Match
 from ospfsigd.importer.remarks import Place, UntranslatableError
 
 
@@ -47,19 +46,6 @@ def redistribution(source: Block, cases: Cases[Terms | None]) -> Block:
             special = {key: value for key, value in terms._asdict().items() if value != source[key]}
             source.add("rules", Block(source.place, **_conditions(match), **special))
     return source
-
-
-def one_by_one(outcomes: Mapping[Prefix, Cases[Terms | None]]) -> Cases[Terms | None]:
-    """Cases for routes whose prefixes are all known, as static ones' are. Their interfaces may not be."""
-    counts = Counter(map(tuple, outcomes.values()))
-    usual: Cases[Terms | None] = list(counts.most_common(1)[0][0]) if counts else always(None)
-    special = [
-        (exactly(prefix)._replace(interface=match.interface), terms)
-        for prefix, cases in outcomes.items()
-        if cases != usual
-        for match, terms in cases
-    ]
-    return [*special, *usual]
 
 
 def _conditions(match: Match) -> dict[str, Any]:

@@ -26,7 +26,7 @@ ALWAYS = {
     "Revocation": "router_id up_to",
     "StaticRoute": "prefix gateway interface discard onlink recursive distance install",
     "Redistribution": "source protocols table interfaces include_ospf include_default include_connected",
-    "RedistributionRule": "protocols interfaces kernel_metric",
+    "RedistributionRule": "protocols interfaces kernel_metric action",
     "NssaDefault": "metric metric_type",
     "PrefixRule": "prefix min_length max_length action",
     "OriginateDefault": "always metric metric_type tag forwarding_address",
@@ -241,7 +241,13 @@ IDLE = [
     ),
     *(
         (f"RedistributionRule.{key}", rules(f"{{action: deny, {key}: {value}}}"), "denies")
-        for key, value in {"metric": 1, "metric_type": 1, "tag": 1, "forwarding_address": "1.1.1.1"}.items()
+        for key, value in {
+            "metric": 1,
+            "metric_type": 1,
+            "tag": 1,
+            "floating": True,
+            "forwarding_address": "1.1.1.1",
+        }.items()
     ),
     (
         "RedistributionRule.tag",
@@ -256,6 +262,7 @@ IDLE = [
         )
         for key in ("metric", "metric_type", "tag")
     ),
+    ("Redistribution.floating", rules("{floating: false}", "floating: true"), "terms"),
     ("Redistribution.rules", rules("{max_length: 0}, {action: deny}"), "originate_default"),
     ("Redistribution.rules", rules("{prefix: 169.254.0.0/16}, {action: deny}"), "cannot be routed"),
     ("Redistribution.rules", rules("{prefix: 10.0.0.0/8, tag: 1}, {prefix: 10.1.0.0/16, tag: 2}"), "rule 1"),

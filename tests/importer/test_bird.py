@@ -119,7 +119,8 @@ def test_bgp_stays_and_its_routes_come_through_the_kernel():
     result = from_bird(KERNEL + BGP + static + ospf("export where source != RTS_STATIC;"))
     assert result.is_whole
     assert [each.place.line for each in result.remarks if each.kind is Kind.STAYS] == [2]
-    of_bgp, of_kernel = data(result)["redistribute"]
+    of_statics, of_bgp, of_kernel = data(result)["redistribute"]
+    assert of_statics["rules"] == [{"action": "suppress"}]
     assert (of_bgp["protocols"], of_bgp["rules"]) == (
         ["bird"],
         [{"prefix": "10.9.0.0/16", "max_length": 16} | DENY],

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.importer.policy import Match, Reasoner, always, any_of
+from ospfsigd.importer.policy import ANY, Match, Reasoner, always, any_of
 from ospfsigd.importer.remarks import UntranslatableError
 
 # Few enough that conditions often overlap.
@@ -54,6 +54,18 @@ def test_flat_rules_decide_alike(tree):
     cases = flatten(Reasoner(), tree)
     for route in ROUTES:
         assert next(value for match, value in cases if holds(match, *route)) == walk(tree, route)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(*[st.lists(st.tuples(matches, st.integers(0, 2)), min_size=17, max_size=25)] * 2)
+def test_long_lists_combine_alike(one, other):
+    one, other, reasoner = [*one, (ANY, 0)], [*other, (ANY, 1)], Reasoner()
+    cases = reasoner.choose(one, other, always(9))
+    for route in ROUTES:
+        first, second, both = (
+            next(value for match, value in each if holds(match, *route)) for each in (one, other, cases)
+        )
+        assert both == (second if first else 9)
 
 
 def test_two_globs_that_no_third_can_stand_for():

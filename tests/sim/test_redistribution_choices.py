@@ -164,3 +164,42 @@ def test_a_range_without_a_discard_route(net, nssa):
     border.area(1, ranges=[{"prefix": "172.16.0.0/16", "discard": False}])
     change(net, border)
     assert border.via("172.16.0.0/16") is None and core.via("172.16.0.0/16") == {"border"}
+
+
+def test_suppress_hides_the_later_sources_and_deny_does_not(net, host):
+    a, b, _ = host
+    statics = [
+        {"prefix": each, "discard": "blackhole", "install": False} for each in ("1.0.0.0/8", "2.0.0.0/8")
+    ]
+    rules = [{"prefix": "1.0.0.0/8", "action": "suppress"}, {"action": "deny"}]
+    change(net, a, static_routes=statics, redistribute=[{"source": "static", "rules": rules}, "kernel"])
+    assert set(advertised(b)) == {"2.0.0.0/8", "3.0.0.0/8"}
+
+
+def test_a_static_route_to_a_connected_subnet(net, host):
+    a, b, _ = host
+    statics = [{"prefix": "172.16.1.0/24", "gateway": "172.16.2.9"}]
+    for is_included in False, True, False:
+        change(
+            net,
+            a,
+            static_routes=statics,
+            redistribute=[{"source": "static", "include_connected": is_included}],
+        )
+        assert ("172.16.1.0/24" in advertised(b)) == is_included
+        assert Prefix.parse("172.16.1.0/24") not in a.kernel
+
+
+def test_floating_sources_give_way_and_settle_on_one(net):
+    primary, left, right = net.routers("primary left right")
+    net.chain(primary, left, right)
+    for node in primary, left, right:
+        node.redistribute(FAR)
+        node.config["redistribute"] = [{"source": "kernel", "floating": node is not primary}]
+    net.start()
+    net.run(60)
+    assert len(left.lsas("external")) == 1 and left.via(FAR) == {"primary"}
+    primary.remove_static(FAR)
+    net.run(90)
+    net.assert_falls_quiet()
+    assert len(primary.lsas("external")) == 1 and primary.via(FAR) == {"left"}

@@ -183,9 +183,10 @@ class Externals:
                     raise UntranslatableError(
                         "BIRD uses one of the two routes to this prefix; we would use both"
                     )
-                self._check_static(route, statics)
+                self._check_static(route)
+                fallback = self._way_by_default(route, statics)
                 self.installed += [route] * is_installed
-                for entry in route.entries:
+                for entry in *route.entries, *fallback:
                     root.add("static_routes", entry.absorb(Block(install=is_installed)))
         general = self._any_static() if first else _NOTHING
         special = [
@@ -243,8 +244,8 @@ class Externals:
         installed = self._reasoner.given(exactly(route.prefix), self._installation.installed)
         return route.preference >= self._of_ospf and has_any(installed)
 
-    def _check_static(self, route: StaticRoute, statics: list[StaticRoute]) -> None:
-        tables, place = self._tables, route.channel.protocol.place
+    def _check_static(self, route: StaticRoute) -> None:
+        place = route.channel.protocol.place
         if self._could_hide_ospf(route) and not self._hides_ospf(route):
             reason = (
                 "BIRD installs OSPF's route to a prefix of these, should there be one, and ospfsigd does not"
@@ -254,14 +255,27 @@ class Externals:
             self._remarks.lost(
                 place, "with OSPF's preference either route may win in BIRD; ours is the static"
             )
-        if gateway := route.recursive_gateway:
-            self._reasoner.spend(len(statics) // 16)
-            learners = [each.channel for each in self._installation.kernels if each.learns]
-            around = [each.channel for each in statics if each.prefix.holds(gateway) and each is not route]
-            resolvers = *tables.of_kind(*_OTHER_PROTOCOLS), *learners, *around
-            if any(tables.ways(each, route.channel.igp_table) for each in resolvers):
-                reason = "ospfsigd looks the gateway up only in OSPF's routes, and BIRD in others too"
-                self._remarks.lost(route.place, reason)
+
+    def _way_by_default(self, route: StaticRoute, statics: list[StaticRoute]) -> list[Block]:
+        """We look a recursive gateway up only in OSPF's routes. A static default can stand behind them."""
+        tables, gateway, table = self._tables, route.recursive_gateway, route.channel.igp_table
+        if gateway is None:
+            return []
+        self._reasoner.spend(len(statics) // 16)
+        near = [each for each in statics if each is not route and tables.ways(each.channel, table)]
+        around = [each for each in near if each.prefix.holds(gateway) or each.prefix == route.prefix]
+        learners = [each.channel for each in self._installation.kernels if each.learns]
+        if (
+            any(tables.ways(each, table) for each in (*tables.of_kind(*_OTHER_PROTOCOLS), *learners))
+            or any(each.prefix.length or each.recursive_gateway for each in around)
+            or len(around) > 1
+        ):
+            self._remarks.lost(
+                route.place, "ospfsigd looks the gateway up only in OSPF's routes, BIRD in others too"
+            )
+            return []
+        own = Block(route.place, prefix=str(route.prefix), distance=route.entries[0]["distance"] + 1)
+        return [Block(route.place, **(entry | own)) for each in around for entry in each.entries]
 
     def _is_installed(self, route: StaticRoute) -> bool:
         is_installed = False

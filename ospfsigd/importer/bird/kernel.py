@@ -23,7 +23,8 @@ class Kernel(NamedTuple):
 
 
 def _kernels_in(tables: Tables, remarks: Remarks) -> list[Kernel]:
-    kernels, values = [], tables.values
+    kernels: list[Kernel] = []
+    values = tables.values
     for channel in tables.of_kind("kernel"):
         kernel = Kernel(channel, MAIN_TABLE, 32 if tables.has_channels else 0, learns=False)
         for option in channel.protocol.options:
@@ -46,7 +47,6 @@ def _kernels_in(tables: Tables, remarks: Remarks) -> list[Kernel]:
                         raise UntranslatableError("BIRD 2 refuses this")
         if any(each.table == kernel.table for each in kernels):
             remarks.lost(channel.protocol.place, "BIRD refuses a second kernel protocol for one table")
-            continue
         kernels.append(kernel)
     return kernels
 

@@ -86,7 +86,8 @@ def _process(path: Path, vrf: str | None, tables: Tables, remarks: Remarks) -> C
 def _check_process(ospf: Channel, tables: Tables, areas: list[Block], remarks: Remarks) -> None:
     if [area.get("type") for area in areas] == ["stub"] and not tables.is_closed(Gate(ospf, "export")):
         remarks.lost(ospf.export_place, "BIRD refuses to export routes if its only area is a stub")
-    if all(each.kind != "device" for each in tables.running):
+    kinds = {each.kind for each in tables.running}
+    if "device" not in kinds and kinds != {"ospf"}:  # OSPF alone is surely a part of a file
         remarks.note(ospf.protocol.place, "BIRD sees no interfaces without `protocol device`; ospfsigd does")
 
 

@@ -166,9 +166,8 @@ class Staying:
         if kernel is None or not has_any(self._installation.installed):
             return "BIRD can only learn them from the kernel, which gets none"
         if not self._tables.ways(kernel.channel.without("import"), table):
-            return (
-                f"`learn` on table {kernel.channel.table} does not fill table {table}, so it needs a pipe too"
-            )
+            learning, wanting = map(self._tables.name_of, (kernel.channel.table, table))
+            return f"`learn` on table {learning} does not fill table {wanting}, so it needs a pipe too"
         if not kernel.learns or self._tables.is_closed(Gate(kernel.channel, "import")):
             return "the kernel protocol needs `learn`, and must import them"
         return (
@@ -178,7 +177,7 @@ class Staying:
     def _check_next_hops(self, channel: Channel) -> None:
         table = channel.igp_table
         before, after, subnets = self._arrivals(table)
-        lack = f"its next hops are looked up in table {table}, which will be empty of"
+        lack = f"its next hops are looked up in table {self._tables.name_of(table)}, which will be empty of"
         if any(self._reasoner.exceeds(each, after) for each in before):
             raise UntranslatableError(f"{lack} OSPF's routes: {self._remedy(table)}")
         if self._reasoner.exceeds(before[0], subnets):

@@ -1,6 +1,7 @@
 """How routes travel inside BIRD: from a protocol into its table, through pipes, and out to another."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix
@@ -77,6 +78,11 @@ def _table_name(word: str) -> str:
     return _MAIN_TABLE[0] if word in _MAIN_TABLE else word
 
 
+def _identity(stated: Statement) -> object:
+    """Of an `import` or `export`: the same for all that name one filter."""
+    return stated.words[2] if stated.words[1:-1] == ["filter"] else id(stated)
+
+
 class Tables:
     def __init__(self, definitions: Definitions, remarks: Remarks) -> None:
         self._definitions = definitions
@@ -85,9 +91,10 @@ class Tables:
         self.values = Values(self.evaluator)
         self.reasoner = self.evaluator.reasoner
         self._codes: dict[int, Code] = {}
-        self._ways: dict[tuple[str, str], list[list[Gate]]] = {}
+        self._ways: dict[str, dict[str, list[list[Gate]]]] = {}  # by their first table and their last
+        self._judged: dict[object, Outcomes | UntranslatableError] = {}
         self._general: dict[object, Outcomes | None] = {}
-        self._reached: dict[int, list[Token]] = {}
+        self._reached: dict[object, tuple[list[Token], set[str]]] = {}
         self.running: list[Protocol] = []
         for protocol in definitions.protocols:
             with remarks.translating(protocol.place):
@@ -113,6 +120,9 @@ class Tables:
     def unicast_facts(self, source: str) -> Facts:
         return {**facts_of(source), "dest": self.unicast(source != "RTS_DEVICE"), "ifname": Unknown.INTERFACE}
 
+    def name_of(self, table: str) -> str:
+        return _MAIN_TABLE[self.has_channels] if table in _MAIN_TABLE else table
+
     def of_kind(self, *kinds: str) -> list[Channel]:
         return [channel for channel in self.channels if channel.protocol.kind in kinds]
 
@@ -128,9 +138,13 @@ class Tables:
         last = [] if isinstance(target, str) else [Gate(target, "export")]
         if any(map(self.is_closed, (first, *last))):
             return []
-        if (tables := (source.table, target if isinstance(target, str) else target.table)) not in self._ways:
-            self._ways[tables] = list(self._pipes_between(*tables, ()))
-        return [[first, *pipes, *last] for pipes in self._ways[tables]]
+        if source.table not in self._ways:
+            found: dict[str, list[list[Gate]]] = {}
+            for end, pipes in self._pipes_from(source.table, ()):
+                found.setdefault(end, []).append(pipes)
+            self._ways[source.table] = found
+        end = target if isinstance(target, str) else target.table
+        return [[first, *pipes, *last] for pipes in self._ways[source.table].get(end, ())]
 
     def travel(
         self, source: Channel, target: Channel | str, facts: Facts, assigned: Assigned = frozenset()
@@ -189,18 +203,24 @@ class Tables:
             )
         return cases
 
-    def _pipes_between(self, start: str, end: str, visited: tuple[str, ...]) -> Iterator[list[Gate]]:
-        self.reasoner.spend(len(self.channels))
-        if start == end:
-            yield []
-            return
-        for pipe in self.of_kind("pipe") if len(visited) < _MOST_PIPES_IN_A_ROW else ():
+    @cached_property
+    def _exits(self) -> dict[str, list[tuple[Gate, str]]]:
+        """For each table, the pipes that lead out of it, and where to."""
+        exits: dict[str, list[tuple[Gate, str]]] = {}
+        for pipe in self.of_kind("pipe"):
             for peer in (_table_name(each.words[-1]) for each in pipe.protocol.named("peer", "table")[-1:]):
                 for near, far, direction in (pipe.table, peer, "export"), (peer, pipe.table, "import"):
-                    gate = Gate(pipe, direction)
-                    if near == start and far not in visited and not self.is_closed(gate):
-                        for rest in self._pipes_between(far, end, (*visited, start)):
-                            yield [gate, *rest]
+                    if not self.is_closed(gate := Gate(pipe, direction)):
+                        exits.setdefault(near, []).append((gate, far))
+        return exits
+
+    def _pipes_from(self, start: str, visited: tuple[str, ...]) -> Iterator[tuple[str, list[Gate]]]:
+        self.reasoner.spend(1)
+        yield start, []
+        for gate, far in self._exits.get(start, ()) if len(visited) < _MOST_PIPES_IN_A_ROW else ():
+            if far not in (*visited, start):
+                for end, rest in self._pipes_from(far, (*visited, start)):
+                    yield end, [gate, *rest]
 
     def _through(self, gates: list[Gate], facts: Facts, assigned: Assigned | None) -> Outcomes:
         if not gates or assigned is None:
@@ -214,11 +234,20 @@ class Tables:
             return always(None)
         if stated is None or stated.words[1:] == ["all"]:
             return always(assigned)
-        try:
-            return self.evaluator.judge(self._code(stated), facts, assigned)
-        except UntranslatableError as error:
-            error.place = error.place or stated.place
-            raise
+        # Many protocols may share a filter, and it treats routes alike that differ in nothing that it names.
+        named = self._words(gate)
+        asked = (
+            each for each in facts.items() if each[0] in named or (each[0] == "source" and "defined" in named)
+        )
+        key = _identity(stated), assigned, *asked
+        if key not in self._judged:
+            try:
+                self._judged[key] = self.evaluator.judge(self._code(stated), facts, assigned)
+            except UntranslatableError as error:
+                self._judged[key] = error
+        if isinstance(outcomes := self._judged[key], UntranslatableError):
+            raise UntranslatableError(str(outcomes), outcomes.place or stated.place)
+        return outcomes
 
     def _code(self, stated: Statement) -> Code:
         if id(stated) not in self._codes:
@@ -236,11 +265,13 @@ class Tables:
         return self._codes[id(stated)]
 
     def mentions(self, gate: Gate, starts: tuple[str, ...]) -> bool:
-        return any(token.text.startswith(starts) for token in self._tokens(gate))
+        return any(word.startswith(starts) for word in self._words(gate))
 
     def numbers_given_to(self, attribute: str, gate: Gate) -> set[int]:
         """By any line of a filter that is otherwise not looked into."""
-        tokens, numbers = self._tokens(gate), set()
+        if attribute not in self._words(gate):
+            return set()
+        tokens, numbers = self._reached_from(gate)[0], set()
         words = [token.text for token in tokens]
         for index, word in enumerate(words):
             if (
@@ -258,16 +289,22 @@ class Tables:
                 numbers.add(number)
         return numbers
 
-    def _tokens(self, gate: Gate) -> list[Token]:
-        """Of the gate's filter, and of each routine and constant that it uses."""
+    def _words(self, gate: Gate) -> set[str]:
+        return self._reached_from(gate)[1]
+
+    def _reached_from(self, gate: Gate) -> tuple[list[Token], set[str]]:
+        """The tokens of the gate's filter, and of each routine and constant that it uses; and their words."""
         stated = gate.channel.last(gate.direction)
-        if stated and id(stated) not in self._reached:
-            found = self._definitions
-            unseen = {
-                name: each.end for name, each in (found.filters | found.functions).items()
-            } | found.constants
-            tokens = self._reached[id(stated)] = [*stated.whole]
+        if stated is None:
+            return [], set()
+        if _identity(stated) not in self._reached:
+            found, tokens, words = self._definitions, [*stated.whole], set()
             for token in tokens:  # it grows
-                tokens += unseen.pop(token.text).whole if token.text in unseen else ()
-            self.reasoner.spend((len(tokens) + len(unseen)) // 64)
-        return self._reached[id(stated)] if stated else []
+                if token.text not in words:
+                    words.add(token.text)
+                    routine = found.filters.get(token.text) or found.functions.get(token.text)
+                    definition = routine.end if routine else found.constants.get(token.text)
+                    tokens += definition.whole if definition else ()
+            self.reasoner.spend(len(tokens) // 64)
+            self._reached[_identity(stated)] = tokens, words
+        return self._reached[_identity(stated)]

@@ -168,7 +168,13 @@ class Externals:
         if len(cases) > 1:
             raise UntranslatableError("our default route cannot depend on its interface")
         if terms := cases[0][1]:
-            root["originate_default"] = Block(statement.place, always=is_always, **terms._asdict())
+            root["originate_default"] = Block(
+                statement.place,
+                always=is_always,
+                metric=terms.metric,
+                metric_type=terms.metric_type,
+                tag=terms.tag,
+            )
             if not is_always:
                 root["originate_default"]["forwarding_address"] = "gateway"
         elif self._ospf.last("redistribute"):

@@ -1,6 +1,7 @@
 """Prefix lists, access lists and route-maps, as cases."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, masked
@@ -79,24 +80,20 @@ class Policies:
             )
             return always(None)
         clauses = sorted(self._route_maps[key].items())
-        progress = always(_Progress(Changes(), 0))
-        for seq, clause in clauses:
-            progress = self._after(progress, seq, clause, route, is_last=seq == clauses[-1][0])
+        steps = [partial(self._after, seq, clause, route, seq == clauses[-1][0]) for seq, clause in clauses]
+        progress = self.reasoner.in_turn(_Progress(Changes(), 0), steps)
         return self.reasoner.mapped(progress, lambda end: end.changes if end.resume_at is None else None)
 
     def _after(
-        self, progress: Cases[_Progress], seq: int, clause: Clause, route: Route, is_last: bool
+        self, seq: int, clause: Clause, route: Route, is_last: bool, so_far: _Progress
     ) -> Cases[_Progress]:
-        def step(so_far: _Progress) -> Cases[_Progress]:
-            changes = so_far.changes
-            if changes is None or so_far.resume_at is None or so_far.resume_at > seq:
-                return always(so_far)
-            return self.reasoner.mapped(
-                self._condition(clause, route if changes.tag is None else route._replace(tag=changes.tag)),
-                lambda holds: _obey(clause, seq, changes, is_last) if holds else so_far,
-            )
-
-        return self.reasoner.then(progress, step)
+        changes = so_far.changes
+        if changes is None or so_far.resume_at is None or so_far.resume_at > seq:
+            return always(so_far)
+        return self.reasoner.mapped(
+            self._condition(clause, route if changes.tag is None else route._replace(tag=changes.tag)),
+            lambda holds: _obey(clause, seq, changes, is_last) if holds else so_far,
+        )
 
     def _condition(self, clause: Clause, route: Route) -> Cases[bool]:
         condition = always(True)
