@@ -158,6 +158,19 @@ def test_differing_mtus_are_named_at_both_ends_and_mend_without_a_restart(net):
     assert a.count("adjacencies_lost") == 0
 
 
+def test_nothing_is_lost_to_a_far_end_that_ignores_our_larger_mtu(net):
+    large, small = net.routers("large small")
+    link = net.link(large, small)
+    large.set_link(link.name, mtu=9000)
+    small.interface(link.name)["mtu_ignore"] = True
+    routes = [f"172.16.{number}.0/24" for number in range(60)]
+    large.redistribute(*routes)
+    large.start()
+    small.start()
+    net.run(0.5)
+    assert all(map(small.via, routes))
+
+
 def test_mtu_ignore(net):
     a, b = net.routers("a b")
     link = net.link(a, b, mtu_ignore=True)

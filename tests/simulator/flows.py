@@ -91,6 +91,9 @@ class Traffic:
     def _next_hosts(self, node, address):
         stubs = (link for link in node.links.values() if link.up and link.index not in node.ports)
         is_on_a_stub = any(own.subnet.holds(address) for link in stubs for own in link.addresses)
+        down = (own.local for link in node.links.values() if not link.up for own in link.addresses)
+        if address in down:  # only a stale route could bring a packet here
+            return {None}
         if is_on_a_stub or _ends_at(node, address):
             return set()
         hops = self._network.next_hops(node, address)

@@ -81,6 +81,8 @@ def receive_description(neighbor: Neighbor, packet: Description) -> None:
 
 def _check_mtu(neighbor: Neighbor, theirs: int) -> None:
     ours = neighbor.descriptions.mtu
+    if neighbor.state >= NeighborState.EXSTART:
+        neighbor.path.note_far_mtu(theirs)
     if theirs in (0, ours) or neighbor.interface.settings.mtu_ignore or neighbor.interface.virtual:
         return
     problem = mismatch("mtu_mismatch", "the MTU", ours, theirs)

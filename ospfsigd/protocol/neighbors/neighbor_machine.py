@@ -89,6 +89,7 @@ class NeighborMachine:
             neighbor.held_lsas.clear()
         if state < State.EXSTART <= old:
             neighbor.path.clear()
+            neighbor.path.note_far_mtu(0)
         match state:
             case State.DOWN:
                 _forget(neighbor)

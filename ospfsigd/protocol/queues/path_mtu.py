@@ -43,6 +43,11 @@ class PathMtu:
             if not self._timer.running:
                 self._timer.start(0)
 
+    def note_far_mtu(self, mtu: int) -> None:
+        """From its Database Descriptions. It may ignore our larger MTU, yet cannot take such packets."""
+        is_smaller = 0 < mtu < self._port.link.mtu
+        self._port.limit_packets((self, "far end"), max(mtu, NARROWEST_MTU) if is_smaller else 0)
+
     def check(self) -> None:
         """On reaching Full. Jumbo frames fail so often that it pays to know before any LSA is lost."""
         if self._narrowed_at != -math.inf or self._port.link.mtu > ETHERNET_MTU:

@@ -11,7 +11,7 @@ from tests.chaos.verdict import require
 from tests.simulator.flows import Traffic
 
 ROUNDS = 3
-_HELLO_LEAD = 0.01
+_HELLO_LEAD = 0.5  # what those Hellos start is over before the event
 _LEAST_REST = 20
 _CALM = 11  # longer than a Hello interval, and than an LSA is held back
 _LAST_REST = 70  # what a replaced key signed lasts for a minute
@@ -58,7 +58,7 @@ class Twin:
         steps = []
         for order, event in enumerate([*shared, self._unsigned and key_event and key_event(storm)]):
             moment, stream = (
-                start + rng.uniform(_HELLO_LEAD, rng.choice((1, 5, 20))),
+                start + _HELLO_LEAD + rng.uniform(0, rng.choice((1, 5, 19))),
                 random.Random(rng.random()),
             )
             if event:
