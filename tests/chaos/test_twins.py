@@ -5,7 +5,7 @@ from tests.chaos.twins import comparison, wiring
 from tests.simulator import Network
 from tests.simulator.flows import Traffic
 
-QUICK_SEEDS = (0, 8, 10)
+QUICK_SEEDS = (8, 10, 25)
 
 
 @pytest.mark.parametrize("seed", QUICK_SEEDS)
@@ -23,7 +23,7 @@ def test_a_signed_twin_that_is_slower_by_over_a_second_fails(monkeypatch):
         return network
 
     monkeypatch.setattr(wiring, "build", slower)
-    assert comparison.attempt(0).startswith("twins: in round 0")
+    assert comparison.attempt(8).startswith("twins: in round 0")
 
 
 def test_a_flow_is_lost_while_one_of_its_equal_paths_is():
