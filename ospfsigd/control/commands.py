@@ -60,6 +60,7 @@ COMMANDS = {
     "drain": Command(handlers.drain, read_only=False),
     "undrain": Command(handlers.undrain, read_only=False),
     "graceful-restart": Command(handlers.graceful_restart, read_only=False),
+    "hand-over": Command(handlers.hand_over, read_only=False),
     "retire-key": Command(handlers.retire_key, read_only=False),
     "revoke": Command(handlers.revoke, read_only=False),
     "forget-key": Command(handlers.forget_key, read_only=False),
@@ -98,6 +99,7 @@ _FIELDS: dict[str, tuple[Callable[[str], Any], str]] = {  # how to read each, an
     "router_id": (parse_address, "a router ID such as 10.255.0.1"),
     "destination": (_destination, "an IPv4 prefix or address"),
     "match": _one_of(("exact", "longest", "longer")),
+    "successor": _one_of(("frr", "bird")),
     "interface": (str, "an interface's name"),
 }
 

@@ -104,6 +104,14 @@ async def graceful_restart(daemon: Daemon) -> Rows:
     return _said("the restart is announced and the daemon has stopped; its routes stay")
 
 
+async def hand_over(daemon: Daemon, successor: str) -> Rows:
+    settings = daemon.engine.router.settings
+    await daemon.restart_gracefully(successor)
+    period = settings.graceful_restart.period
+    message = f"the daemon has stopped, and its routes stay; start {successor} within {period} s"
+    return [{"message": message, "period": period, "vrf": settings.vrf}]
+
+
 def clear_neighbor(daemon: Daemon, router_id: int, interface: str | None = None) -> Rows:
     neighbor = one_neighbor(daemon.engine.router, router_id, interface)
     daemon.engine.router.clear_neighbor(neighbor, daemon.engine.wake())

@@ -16,6 +16,7 @@ from ospfsigd.control.streams import EventStream, Tracer
 from ospfsigd.daemon.heap import GarbageCollector
 from ospfsigd.daemon.interface_sysctls import InterfaceSysctls
 from ospfsigd.daemon.log import Log
+from ospfsigd.daemon.predecessor import Predecessor
 from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
 from ospfsigd.daemon.workers.pool import Pool
 from ospfsigd.diagnose.diagnosis import Diagnosis
@@ -57,6 +58,7 @@ class Engine:
         self.something_changed = Flag()
         self._beside_zebra = is_running(ZEBRA_SOCKET)
         self.kernel = RouteWriter(in_force(router.settings.kernel, self._beside_zebra), self._clock, journal)
+        self._predecessor = Predecessor(router, self.kernel)
         self._poller = Poller()
         self._ospf_sockets = OspfSockets(self._poller, self._clock, journal, self._receive)
         self.tracer = Tracer(router)
@@ -162,7 +164,9 @@ class Engine:
         return len(self.pool.workers)
 
     async def read_kernel(self) -> None:
+        await self._take_over()
         await self._links.read_all()
+        self._predecessor.note_links()
         settings = self.router.settings.kernel
         if settings.protocol != self.kernel.place.protocol:
             self._tell_of_zebra()
@@ -173,12 +177,28 @@ class Engine:
         await self._routes.audit()
         self._expect_zebra()
 
+    async def _take_over(self) -> None:
+        try:
+            name = await self._predecessor.take_routes()
+        except (OSError, Overrun) as error:
+            self.fault("netlink_errors", "routes", f"cannot take over another daemon's routes: {error!r}")
+            return
+        if name:
+            self.record("taking_over", f"{name} has left its routes; they stay until we have our own")
+            if self.router.take_over(self.wake()) and (restart := self.router.phase.restart):
+                self.bfd.resume(restart.period)
+
+    async def _clear_up_after_predecessor(self) -> None:
+        if shown := await self._predecessor.clear_up():
+            self._update_routes(shown, False)
+
     async def run(self) -> None:
         async with trio.open_nursery() as tasks:
             tasks.start_soon(self._links.follow)
             tasks.start_soon(self._routes.follow)
             tasks.start_soon(self._routes.backstops.follow)
             tasks.start_soon(self.sysctls.follow)
+            tasks.start_soon(self._clear_up_after_predecessor)
             try:
                 await self._loop()
             finally:
@@ -295,6 +315,7 @@ class Engine:
     def _update_routes(self, changes: dict[Prefix, HostRoutes], complete: bool) -> None:
         now = self.wake()
         if changes or complete:
+            changes = self._predecessor.without_leftovers(changes)
             self.sysctls.host_routes_changed(changes)
             self._survive("kernel_routes", lambda: self.router.update_host_routes(changes, now, complete))
 

@@ -27,6 +27,7 @@ from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.reload import Reloader
 from ospfsigd.daemon.route_claim import RouteClaim
 from ospfsigd.daemon.state import StateStore, recall
+from ospfsigd.daemon.successor import HANDED_OVER, hand_routes_to
 from ospfsigd.daemon.systemd import Notifier
 from ospfsigd.diagnose.daemon_faults import ServiceFaults
 from ospfsigd.linux.pacing import Flag
@@ -120,6 +121,8 @@ class Service:
         self._stopping = trio.Event()
         self._stopped = trio.Event()
         self._restarting = False
+        self._successor: str | None = None
+        self._unhanded: str | None = None  # why its routes did not all get there
         self._diverting = False
 
     async def start(self) -> None:
@@ -158,6 +161,8 @@ class Service:
                 await self._stopping.wait()
                 await self._wind_down()
                 tasks.cancel_scope.cancel()
+            if self._successor:
+                await self._hand_over(self._successor)
             stored = self._store.current or await self._store.store()
             self.engine.record("stopped", "stopped; the routes stay" if self._restarting else "stopped")
             self.engine.publish_events()
@@ -167,7 +172,12 @@ class Service:
             self._stopped.set()
             await _wait_until(lambda: not self._control.answering, LAST_REPLIES)
             attendants.cancel_scope.cancel()
-        return 1 if self._restarting and not stored else 0
+        return HANDED_OVER if self._successor else 1 if self._restarting and not stored else 0
+
+    async def _hand_over(self, successor: str) -> None:
+        self._router.memory.restart = None
+        self._router.memory.changed()
+        self._unhanded = await hand_routes_to(successor, self.engine.kernel.place, self.engine.journal)
 
     async def _obey(self, signals: AsyncIterator[int]) -> None:
         async for number in signals:
@@ -231,16 +241,24 @@ class Service:
         """Gives the trouble, if it could not."""
         return None if await self._store.store() else self._store.trouble
 
-    async def restart_gracefully(self) -> None:
-        """Returns once a new daemon can start."""
-        await self._reloader.check_next_start()
+    async def restart_gracefully(self, successor: str | None = None) -> None:
+        """Returns once a new daemon can start: ours, or that successor."""
+        if successor is None:
+            await self._reloader.check_next_start()
+        elif any(area.signed for area in self._router.settings.areas):
+            raise Rejected("neither FRR nor BIRD can join a signed area")
         if self.engine.leaving or self._diverting:
             raise Rejected("the daemon is stopping")
-        self._router.restart_gracefully(self.engine.wake())
-        self._restarting = True
+        announce = self._router.hand_over if successor else self._router.restart_gracefully
+        announce(self.engine.wake())
+        self._restarting, self._successor = True, successor
         self._leave("stopping for a graceful restart")
         await self._stopped.wait()
-        if self._store.trouble:
+        if self._unhanded:
+            raise Rejected(
+                f"the daemon has stopped, but not all its routes were handed over: {self._unhanded}"
+            )
+        if self._store.trouble and not successor:
             raise Rejected(f"the daemon has stopped, but its next start cannot resume: {self._store.trouble}")
 
     def _leave(self, why: str) -> None:
@@ -255,6 +273,6 @@ class Service:
         if not self._restarting:
             self.engine.withdraw_routes()
         await _wait_until(lambda: not self.engine.kernel.busy, LONGEST_WITHDRAWAL)
-        if not self._restarting:
+        if self._successor or not self._restarting:
             await self.engine.sysctls.put_back()
         await _wait_until(lambda: not self.engine.bfd.parting, max(0, last_admin_down - trio.current_time()))

@@ -60,7 +60,8 @@ class Notifier(ServiceManager):
         routes = self._engine.kernel.route_count
         text = f"neighbors: {states.count('Full')} of {len(states)} Full; routes: {routes}"
         memory = self._engine.router.memory
-        if memory.restart:  # an upgrade waits for these words to go: systemd/instances.sh
+        # An upgrade waits for these words to go: systemd/instances.sh
+        if memory.restart or self._engine.router.phase.takes_over:
             text += "; in a graceful restart"
         return f"{text}; drained" if memory.drained else text
 

@@ -85,7 +85,7 @@ class Lifecycle:
         self._originators.review_all(self._structures.scopes())
         self._part()
 
-    def restart_gracefully(self) -> None:
+    def restart_gracefully(self, first: Callable[[], None] = lambda: None) -> None:
         period = self._context.settings.graceful_restart.period
         if period is None:
             raise Rejected("graceful_restart.period is not configured")
@@ -95,6 +95,7 @@ class Lifecycle:
             raise Rejected("the last graceful restart has not ended")
         if not all(area.security.can_originate for area in self._structures.areas.values()):
             raise Rejected("our key is not usable, so no neighbor would accept the request")
+        first()
         self._preparation.begin(lambda: self._announce_restart(period))
 
     def _announce_restart(self, period: int) -> None:

@@ -30,6 +30,7 @@ from ospfsigd.protocol.flooding.refusing import RefusalLog, Refusing
 from ospfsigd.protocol.graceful_restart.helper import Helper
 from ospfsigd.protocol.graceful_restart.preparing import Preparation
 from ospfsigd.protocol.graceful_restart.restarting import Restart
+from ospfsigd.protocol.graceful_restart.takeover import Takeover
 from ospfsigd.protocol.host.backups import Backups
 from ospfsigd.protocol.host.dead_ends import DeadEnds
 from ospfsigd.protocol.host.export import Export
@@ -175,6 +176,7 @@ class Router:
             lambda: self.is_calculating,
             own_links.changed,
         )
+        self._takeover = Takeover(context, structures, self.restart)
         self._lifecycle = Lifecycle(
             context,
             structures,
@@ -209,6 +211,18 @@ class Router:
         self._reloading.apply_settings(credentials)
 
     # What the host tells us.
+
+    def take_over(self, now: float) -> bool:
+        """Another daemon has left its routes, and perhaps its adjacencies. Before any link is up.
+
+        False if the settings rule out a graceful restart, or we are in one of our own.
+        """
+        self.clock.now = now
+        if not self._takeover.begin():
+            return False
+        self._own_links.skip_startup()
+        self._auth_state.leap()
+        return True
 
     def update_links(self, links: Iterable[Link], now: float) -> None:
         """All of the host's links."""
@@ -372,6 +386,11 @@ class Router:
     def restart_gracefully(self, now: float) -> None:
         self.clock.now = now
         self._lifecycle.restart_gracefully()
+
+    def hand_over(self, now: float) -> None:
+        """A graceful restart that another daemon is to complete."""
+        self.clock.now = now
+        self._lifecycle.restart_gracefully(self._own_links.withdraw_information)
 
     # For the host and the reports to look at.
 

@@ -126,7 +126,7 @@ class Node:
 
     # Running.
 
-    def start(self):
+    def start(self, takes_over=False):
         network = self.network
         rng = self.make_rng(network.rng.random())
         wall_time = EPOCH + network.now + self.clock_error
@@ -134,6 +134,8 @@ class Node:
         self.router = Router(*self._settings(), self.memory, network.now, wall_time, rng)
         if network.workers is not None:
             self.pool = PretendedPool(self.router.jobs, rng.random(), **network.workers)
+        if takes_over:
+            self.router.take_over(network.now)
         self._inherited, self.following = set(self.kernel), {}
         self.router.update_host_routes(self._whole(self.static_routes), network.now)
         self._tell_links()

@@ -18,7 +18,7 @@ _FROM_OSPF = "source ~ [RTS_OSPF, RTS_OSPF_IA, RTS_OSPF_EXT1, RTS_OSPF_EXT2]"
 class Bird(Router):
     programs = peer_programs = ("bird", "birdc")
     kernel_protocol = "12"
-    _recovering = False
+    recovers = False  # its next start completes a graceful restart
 
     @property
     def config_file(self) -> Path:
@@ -32,8 +32,8 @@ class Bird(Router):
         self.config_file.write_text("\n".join(_configuration(self.node)) + "\n")
 
     def launch(self) -> None:
-        options = ["-f", "-R"] if self._recovering else ["-f"]
-        self._recovering = False
+        options = ["-f", "-R"] if self.recovers else ["-f"]
+        self.recovers = False
         self.daemons["bird"] = self.spawn(
             self._peer("bird"), *options, "-c", self.config_file, "-s", self.control_socket
         )
@@ -48,7 +48,7 @@ class Bird(Router):
     def leave_gracefully(self) -> None:
         self.birdc("graceful restart")
         self.wait_exit()
-        self._recovering = True
+        self.recovers = True
 
     def _set_drained(self, port: Port | None, drained: bool) -> None:
         if port:

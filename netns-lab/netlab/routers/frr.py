@@ -3,13 +3,13 @@
 import json
 import re
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from netlab.errors import LabError
 from netlab.plan import Node, Port
-from netlab.programs import Argument
+from netlab.programs import Argument, Finished
 from netlab.routers.base import HIGHEST_COST, Neighbor, Router
 from netlab.topology import Area, Authentication, InterfaceOptions
 from netlab.waiting import PATIENCE, wait_until
@@ -28,6 +28,7 @@ _END_OF_REPLY = b"\0\0\0"  # a status byte follows
 class Frr(Router):
     peer_programs = ("zebra", "ospfd", "bfdd")
     programs = (*peer_programs, "unshare")
+    zebra_options: Sequence[str] = ()
 
     @property
     def config_file(self) -> Path:
@@ -52,10 +53,17 @@ class Frr(Router):
 
     def _launch(self, name: str) -> None:
         self.daemons[name] = self.spawn(
-            *("unshare", "--mount", "sh", "-c", _PRIVATE_MOUNTS, self.folder, self._peer(name)),
+            *self._privately(self._peer(name), *(self.zebra_options if name == "zebra" else ())),
             *("--user=root", "--group=root", "--vty_port=0", "--log=stdout", "--log-level=info"),
             *("--limit-fds=1024", f"--config_file=/run/{name}.conf"),
         )
+
+    def _privately(self, *command: Argument) -> list[Argument]:
+        return ["unshare", "--mount", "sh", "-c", _PRIVATE_MOUNTS, self.folder, *command]
+
+    def run_privately(self, *command: Argument) -> Finished:
+        """With this router's files where FRR expects them."""
+        return self.run(*self._privately(*command))
 
     def _wait_for(self, name: str) -> None:
         wait_until(

@@ -12,6 +12,7 @@ import click
 from ospfsigd.cli import FILE, instance_option, version_option, was_typed
 from ospfsigd.cli.ctl import importing, show, status, trace
 from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, ask, listen
+from ospfsigd.cli.ctl.frr_restart import leave_note
 from ospfsigd.cli.ctl.spellings import Forgiving
 from ospfsigd.cli.output import Row, json_option, print_json, print_lines, print_messages, print_reply, warn
 from ospfsigd.common.instances import Instance
@@ -116,6 +117,23 @@ def graceful_restart(socket: str) -> None:
     is started again for you.
     """
     print_messages(ask(socket, "graceful-restart"))
+
+
+@main.command("hand-over")
+@click.argument("successor", type=click.Choice(["frr", "bird"]))
+@click.pass_obj
+def hand_over(socket: str, successor: str) -> None:
+    """Stop the daemon, and leave its routes and adjacencies to FRR or BIRD.
+
+    That daemon must start within `graceful_restart.period`: zebra with -K 120, or BIRD with -R.
+    """
+    rows = ask(socket, "hand-over", successor=successor)
+    print_messages(rows)
+    if successor == "frr":
+        try:
+            leave_note(rows[0]["vrf"], rows[0]["period"])
+        except OSError as error:
+            raise click.ClickException(f"FRR will start afresh, since it cannot be told: {error}") from None
 
 
 @main.command("retire-key")

@@ -23,7 +23,17 @@ Words = dict[str, str | Advice]
 
 # These change something, so no word of theirs may be cut short.
 SPELT_OUT = frozenset(
-    {"clear", "drain", "forget-key", "graceful-restart", "reload", "retire-key", "revoke", "undrain"}
+    {
+        "clear",
+        "drain",
+        "forget-key",
+        "graceful-restart",
+        "hand-over",
+        "reload",
+        "retire-key",
+        "revoke",
+        "undrain",
+    }
 )
 
 

@@ -1,5 +1,6 @@
 """Other programs that touch our routes: the daemons that may, and a record of what was done to them."""
 
+import os
 from logging import WARNING
 from pathlib import Path
 from time import monotonic
@@ -11,9 +12,14 @@ from ospfsigd.common.journal import Journal
 FREE_PROTOCOL = 99  # neither of them takes this number for its own
 OSPF_PROTOCOL = 188
 SPARE_PROTOCOL = 178  # ours beside zebra. Not FREE_PROTOCOL, which a second instance may have been given
+BIRD_PROTOCOL = 12
 ZEBRA_SOCKET = "zserv.api"
+ZEBRAS_METRIC = 20  # of all that it installs
+BIRDS_METRIC = 32  # by default
 
 _SOCKETS = Path("/proc/self/net/unix")  # just this namespace's, and even where other processes are hidden
+_RAW_SOCKETS = Path("/proc/self/net/raw")
+_OSPF_PORT = ":0059"  # a raw socket's is its IP protocol
 _LISTENING = "00010000"
 
 REMEMBERED_PREFIXES = 256
@@ -51,7 +57,9 @@ _DAEMONS = (
         frozenset({11, 42, *range(186, 199)}),
         "it deletes ours when it starts, and resolves no BGP next hop through them",
     ),
-    RoutingDaemon("BIRD", "bird.ctl", frozenset({12}), "it deletes ours at each scan of the table"),
+    RoutingDaemon(
+        "BIRD", "bird.ctl", frozenset({BIRD_PROTOCOL}), "it deletes ours at each scan of the table"
+    ),
 )
 
 
@@ -71,6 +79,20 @@ def is_running(socket_name: str) -> bool:
 def ospfd_runs() -> bool:
     """FRR's, or one of its numbered instances."""
     return any(Path(path).match("ospfd*.vty") for path in listening_sockets())
+
+
+def bird_runs() -> bool:
+    return any(Path(path).name.startswith("bird") for path in listening_sockets())
+
+
+def another_speaks_ospf() -> bool:
+    """Whatever its name. Under our own user, unless that is root, it is another instance of ours."""
+    try:
+        rows = [line.split() for line in _RAW_SOCKETS.read_text().splitlines()[1:]]
+    except OSError:
+        return True
+    ourselves = str(os.geteuid() or None)
+    return any(row[1].endswith(_OSPF_PORT) and row[7] != ourselves for row in rows)
 
 
 def daemon_claiming(protocol: int) -> RoutingDaemon | None:

@@ -9,13 +9,17 @@ from collections.abc import Iterator
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.config.settings import Kernel
 from ospfsigd.linux.fib.next_hop_objects import ids_for
-from ospfsigd.linux.fib.other_daemons import SPARE_PROTOCOL, ZEBRA_SOCKET, is_running, ospfd_runs
+from ospfsigd.linux.fib.other_daemons import (
+    SPARE_PROTOCOL,
+    ZEBRA_SOCKET,
+    ZEBRAS_METRIC,
+    is_running,
+    ospfd_runs,
+)
 from ospfsigd.linux.netlink.route_messages import Place, Shape, Template
 from ospfsigd.linux.netlink.route_queries import shapes_of_protocol
 from ospfsigd.linux.netlink.sockets import NetlinkSocket
 from ospfsigd.linux.pacing import Paced
-
-_ZEBRAS_METRIC = 20  # of all that it installs
 
 
 def is_automatic(settings: Kernel) -> bool:
@@ -41,7 +45,7 @@ def our_routes(kernel: NetlinkSocket, settings: Kernel, protocol: int) -> Iterat
         if shape.group:
             is_theirs = shared and shape.group not in our_objects
         else:
-            is_theirs = contested and shape.place.metric == _ZEBRAS_METRIC
+            is_theirs = contested and shape.place.metric == ZEBRAS_METRIC
         if not is_theirs:
             yield prefix, shape
 

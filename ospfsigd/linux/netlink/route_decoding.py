@@ -45,6 +45,11 @@ def decode_route(payload: bytes) -> tuple[int, int, HostRoute | None]:
     return network, length, route
 
 
+def object_of(payload: bytes) -> int:
+    """The ID of the next-hop object of a route of any family, or 0."""
+    return number(attributes(payload[_ROUTE.size :]), _NH_ID)
+
+
 def _multipath(data: bytes) -> Iterator[HostHop]:
     offset = 0
     while offset < len(data):

@@ -25,6 +25,8 @@ class Phase:
     """How far this run has come."""
 
     restart: RestartRecord | None = None  # the graceful restart that we are coming back from
+    takes_over: bool = False  # it is another daemon's restart
+    listening: bool = False  # for that daemon's neighbors, and so forming no adjacency yet
     settled: bool = False  # routes left in the kernel by a former run may now be swept
     parting: bool = False  # we are about to exit
     withdrawing: bool = False  # and not for a graceful restart

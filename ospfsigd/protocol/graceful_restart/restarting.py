@@ -6,6 +6,7 @@ from logging import INFO, WARNING
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
+from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base import wall_clock
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import InterfaceRecord, Memory, RestartRecord
@@ -21,7 +22,7 @@ from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.bodies import GRACE_LS_ID, GraceBody
-from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, OPAQUE_LINK, OPTION_O, ROUTER
+from ospfsigd.wire.lsa import INITIAL_SEQUENCE, MAX_AGE, MAX_SEQUENCE, OPAQUE_LINK, OPTION_O, ROUTER
 
 SOFTWARE_RESTART = 1
 CHECK_INTERVAL = 0.1
@@ -71,7 +72,7 @@ class Restart:
             if adjacent:
                 # Neighbors may still hold the flush that ended our last restart. See freshness.py too.
                 after = max(self._floor.lowest_unused - 1, router_sequence(interface.area, self._context.id))
-                sequence = self._send_grace(interface, period, age=0, after=after)
+                sequence = self._send_grace(interface, period, age=0, after=after).sequence
                 records[interface.label] = InterfaceRecord(interface.dr, interface.bdr, adjacent, sequence)
         self._memory.restart = RestartRecord(self._context.wall_time + period, period, records)
         self._memory.changed()
@@ -92,6 +93,20 @@ class Restart:
         context.journal.record(
             "graceful_restart", f"resuming, with {time_left:.0f} s of grace left", phase="resumed"
         )
+        self._timer.start(CHECK_INTERVAL)
+
+    def inherit(self, period: int) -> None:
+        """Another daemon's restart. takeover.py fills in the record."""
+        context = self._context
+        self._resumed = context.phase.restart = RestartRecord(context.wall_time + period, period, {})
+        self._ends_at = context.clock.now + period
+        context.phase.takes_over = context.phase.listening = True
+
+    def ask_for_grace(self, interface: Interface) -> Lsa:
+        return self._send_grace(interface, self._resumed.period, age=0, after=INITIAL_SEQUENCE - 1)
+
+    def await_adjacencies(self) -> None:
+        self._resumed_at = self._context.clock.now
         self._timer.start(CHECK_INTERVAL)
 
     def _check(self) -> None:
@@ -145,7 +160,8 @@ class Restart:
         lagging = [each for *_, each in self._awaited() if not (each and each.is_advertised)]
         if not self._is_overdue():
             lans = (each for each in self._structures.interfaces() if each.before_restart)
-            return bool(lagging) or any(each.state is InterfaceState.WAITING for each in lans)
+            is_waiting = any(each.state is InterfaceState.WAITING for each in lans)
+            return bool(lagging) or is_waiting or self._has_unheard_virtual_link()
         since = self._waiting_since()
         in_time = [each for each in lagging if each and self._laggards.is_in_time(each, since)]
         synchronized = {area for area in self._structures.areas.values() if _is_synchronized(area)}
@@ -158,6 +174,10 @@ class Restart:
             self._laggards.carry(slow, since, self._ends_at)
             self._changed()
         return bool(in_time)
+
+    def _has_unheard_virtual_link(self) -> bool:
+        links = self._structures.virtual_links.values()
+        return self._context.phase.takes_over and any(each.is_listening or not each.speaks for each in links)
 
     def _never_rests(self) -> bool:
         """A neighbor that keeps sending updates could keep us calculating."""
@@ -206,6 +226,7 @@ class Restart:
         context = self._context
         self._timer.stop()
         context.phase.restart = self._memory.restart = None
+        context.phase.takes_over = False
         self._memory.changed()
         context.journal.count("graceful_restarts", "failed" if failure else "completed")
         message = f"graceful restart ended early: {failure}" if failure else "graceful restart completed"
@@ -235,8 +256,8 @@ class Restart:
         ):
             self._send_grace(interface, self._resumed.period, age=MAX_AGE, after=former.grace_sequence)
 
-    def _send_grace(self, interface: Interface, period: int, age: int, after: int) -> int:
-        """A grace-LSA is never refreshed, so it bypasses the Originator. Gives its sequence number."""
+    def _send_grace(self, interface: Interface, period: int, age: int, after: int) -> Lsa:
+        """A grace-LSA is never refreshed, so it bypasses the Originator."""
         scope = interface.scope
         key = scope.key(OPAQUE_LINK, GRACE_LS_ID, self._context.id)
         previous = scope.latest(key)
@@ -244,11 +265,10 @@ class Restart:
         address = None if interface.type is NetworkType.POINT_TO_POINT else interface.address.local
         body = GraceBody(period, SOFTWARE_RESTART, address).encode()
         options = interface.area.lsa_options | OPTION_O
-        self._flooding.install(
-            scope, scope.security.seal(key, options, sequence, body, age, self._context.clock.now)
-        )
+        lsa = scope.security.seal(key, options, sequence, body, age, self._context.clock.now)
+        self._flooding.install(scope, lsa)
         self._floor.note_issued(sequence)
-        return sequence
+        return lsa
 
 
 def _is_synchronized(area: Area) -> bool:

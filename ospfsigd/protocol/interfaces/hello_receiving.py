@@ -62,6 +62,8 @@ class HelloReceiver:
         neighbor.proof = proof or neighbor.proof
         interface.clear_problems(source, _HELLO_PROBLEMS)
         _warn_of_other_network_type(neighbor, hello)
+        if interface.is_listening:
+            interface.named_routers = hello.neighbors
         was_unheard = neighbor.state < NeighborState.INIT
         lists_us = interface.context.id in hello.neighbors
         neighbor.handle(NeighborEvent.HELLO_RECEIVED)

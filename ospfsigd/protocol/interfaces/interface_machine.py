@@ -39,6 +39,8 @@ class InterfaceMachine:
         match interface.state, event:
             case State.DOWN, Event.UP:
                 self._come_up(interface)
+            case State.WAITING, _ if interface.is_listening and event is not Event.DOWN:
+                pass
             case State.WAITING, Event.WAIT_TIMER:
                 self._hold_election(interface)
             case State.WAITING, Event.BACKUP_SEEN if not interface.keeps_former_election():
@@ -72,9 +74,11 @@ class InterfaceMachine:
         if interface.link.loopback or interface.settings.passive:
             self._enter(interface, State.LOOPBACK if interface.link.loopback else State.PASSIVE)
             return
+        phase = interface.context.phase
+        interface.is_listening = phase.listening or (phase.takes_over and interface.virtual)
         if not interface.elects:
             self._enter(interface, State.POINT_TO_POINT)
-        elif interface.priority == 0 and not interface.before_restart:
+        elif interface.priority == 0 and not (interface.before_restart or interface.is_listening):
             self._enter(interface, State.DR_OTHER)
         else:
             if former := interface.before_restart:

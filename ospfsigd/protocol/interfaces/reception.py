@@ -25,6 +25,7 @@ from ospfsigd.wire.packets import (
     HANDSHAKE,
     HELLO,
     PACKET_NAMES,
+    UPDATE,
     Hello,
     Packet,
     packet_checksum_is_valid,
@@ -210,6 +211,7 @@ class Reception:
                 # RFC 4222 §2 (2): its Hellos may be queued behind such packets.
                 neighbor.inactivity_timer.start(interface.settings.router_dead_interval)
         else:
+            interface.was_answered |= packet.type == UPDATE and (unicast or not interface.elects)
             raise _Ignored("unknown_neighbor")
         interface.authenticator.note_accepted(packet, data, neighbor.auth, late)
         neighbor.heard_at = self._context.clock.now

@@ -62,6 +62,7 @@ class OwnLinks:
         self._originators = originators
         self.stale = False  # an interface or a neighbor has changed since the areas were described
         self._stopping = False
+        self._is_succeeded = False
         self._readiness: dict[Area, Readiness] = {}
         self._probation: dict[Area, Probation] = {}
         self._startup_timer = context.clock.timer(self.changed)
@@ -87,6 +88,14 @@ class OwnLinks:
 
     def changed(self) -> None:
         self.stale = True
+
+    def withdraw_information(self) -> None:
+        """What it says of us will not be true of the daemon that follows."""
+        self._is_succeeded = True
+        self.changed()
+
+    def skip_startup(self) -> None:
+        self._startup_timer.stop()
 
     def announce_stop(self) -> None:
         self._stopping = True
@@ -126,8 +135,9 @@ class OwnLinks:
         originator = self._originators.of(area.scope)
         originator.want(ROUTER, self._context.id, area.lsa_options, body)
         helps = self._context.settings.graceful_restart.helper
-        information = RouterInformation(orders_fib=True, helps_restarts=helps).encode() if body else None
-        originator.want(OPAQUE_AREA, bodies.INFORMATION_LS_ID, area.lsa_options | OPTION_O, information)
+        information = RouterInformation(orders_fib=True, helps_restarts=helps).encode()
+        told = information if body and not self._is_succeeded else None
+        originator.want(OPAQUE_AREA, bodies.INFORMATION_LS_ID, area.lsa_options | OPTION_O, told)
         self._describe_networks(area)
         area.witnesses = _witnesses(area)
         flooded = area.routes.graph.routers.get(self._context.id)

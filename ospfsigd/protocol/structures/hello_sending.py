@@ -64,6 +64,8 @@ class HelloSender:
         self._send(self._hello(), self._targets(polling))
 
     def _send(self, hello: Hello, targets: list[int]) -> None:
+        if self._interface.is_listening:
+            return
         body = hello.encode()
         for target in targets:
             self._interface.send(HELLO, body, target)

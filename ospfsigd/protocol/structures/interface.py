@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from logging import WARNING
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -95,6 +95,9 @@ class Interface(Port):
         self.added_priority = 0  # while we are DR in place of one that cannot sign
         self.drained = False  # by our operator (RFC 8379)
         self.had_adjacency = False
+        self.is_listening = False  # and sending no Hello, as we take over from another daemon
+        self.was_answered = False  # meanwhile, by a router that takes us for its neighbor
+        self.named_routers: Sequence[int] = ()  # in the last Hello that we heard meanwhile
         self.names_its_dr = False  # in our router-LSA, ever since another router claimed the DR's address
         self.neighbors: dict[int, Neighbor] = {}  # by router ID if point-to-point, else by address
         self.lost: dict[int, Timer] = {}  # on a LAN, the addresses of neighbors that have just gone down

@@ -111,6 +111,8 @@ class Neighbor:
     @property
     def should_be_adjacent(self) -> bool:
         """§10.4."""
+        if self.context.phase.listening or self.interface.is_listening:
+            return False
         if not self.interface.elects or self.interface.is_designated or self.is_designated:
             return True
         return self.dr == self.address and self.is_revoked  # it may be DR by a later list than ours

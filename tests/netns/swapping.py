@@ -1,0 +1,56 @@
+"""The steps of docs/moving.md, on a lab's router called `swapped`. Signals stand in for systemctl."""
+
+from contextlib import suppress
+
+from netlab.errors import LabError
+from netlab.routers.bird import Bird
+from netlab.routers.frr import Frr
+from netlab.routers.ospfsigd import Ospfsigd
+
+HANDED_OVER = 4
+
+
+def imported(old):
+    """An ospfsigd for the same router, which is not running yet."""
+    ours = Ospfsigd(old.node, old.namespace, old.site)
+    text = ours.ctl("import", old.kind, old.config_file, check=False).stdout
+    ours.config_file.write_text(f"{text}control_socket: {ours.control_socket}\nstate_dir: {ours.state_dir}\n")
+    return ours
+
+
+def end_frr(frr, announces=True, stays=False):
+    frr.configure("router ospf", "graceful-restart")
+    if announces:
+        with suppress(LabError):  # it needs `capability opaque`
+            frr.vty("graceful-restart prepare ip ospf")
+    if stays:
+        frr.vty("configure terminal", "allow-external-route-update", daemon="zebra")
+        frr.process.kill()
+        frr.wait_exit()
+    else:
+        frr.kill()
+
+
+def end_bird(bird, announces=True):
+    if announces:
+        bird.leave_gracefully()
+    else:
+        bird.kill()
+
+
+def swap_in(net, ours):
+    net.routers[ours.name] = ours
+    ours.start()
+
+
+def swap_back(net, ours, old):
+    if isinstance(old, Frr):
+        old.run_privately(*ours.shell_commands()["ospfsigctl"], "hand-over", "frr")
+        old.zebra_options = ("-K", "120")
+    else:
+        assert isinstance(old, Bird)
+        ours.ctl("hand-over", "bird")
+        old.recovers = True
+    assert ours.wait_exit() == HANDED_OVER
+    net.routers[old.name] = old
+    old.start()

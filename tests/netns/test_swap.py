@@ -1,0 +1,143 @@
+"""ospfsigd in FRR's or BIRD's place, and back, by the steps of docs/moving.md."""
+
+import os
+
+import pytest
+
+from netlab.topology import merged
+from tests.netns import swapping
+
+OUTSIDE, WITHDRAWN, STATIC = "192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24"
+REPEATS = int(os.environ.get("SWAPS", "1"))
+
+
+def line(kind, **changes):
+    """A dead interval that outlasts a slow start."""
+    routers = {
+        "west": {"redistribute": True, "routes": [OUTSIDE, WITHDRAWN]},
+        "swapped": {"kind": kind, "graceful_restart": 120},
+        "host": "bare",
+    }
+    links = ["west swapped", {"ends": "swapped host", "ospf": False}]
+    return merged({"routers": routers, "links": links, "defaults": {"dead_interval": 20}}, changes)
+
+
+def by_hand(old, **settings):
+    """Ours on default settings, but that it redistributes what the kernel has."""
+    ours = swapping.Ospfsigd(old.node, old.namespace, old.site)
+    ours.prepare()
+    with ours.edit() as written:
+        written |= {"redistribute": ["kernel"], **settings}
+    return ours
+
+
+def externals_of(router, witness):
+    rows = witness.show("database", kind="external", router_id=router.router_id)
+    return {row["body"]["prefix"] for row in rows}
+
+
+@pytest.mark.parametrize(
+    "stays", [False, pytest.param(True, marks=pytest.mark.soak)], ids=["gone", "zebra stays"]
+)
+def test_frrs_routes_become_ours(lab, stays):
+    net = lab(line("frr"))
+    west, frr, host = net
+    net.wait_until(lambda: frr.via(WITHDRAWN) and frr.via(OUTSIDE), "FRR's routes")
+    gateway = host.port("swapped")
+    frr.ip(
+        f"nexthop add id 900 via {gateway.address} dev to-host proto zebra",
+        f"route add {STATIC} nhid 900 proto 186 metric 20",
+    )
+    ours = by_hand(frr)
+    swapping.end_frr(frr, stays=stays)
+    west.ip(f"route del {WITHDRAWN}")
+    swapping.swap_in(net, ours)
+    assert ours.namespace.routes().keys() >= {OUTSIDE, f"{west.loopback}/32"}
+    net.wait_until(lambda: WITHDRAWN not in ours.namespace.routes(), "the stale route to go")
+    assert ours.counter("graceful_restarts", "completed") == 1
+    assert ours.ip(f"route show {OUTSIDE}").count("via") == 1
+    assert "nhid 900" in ours.ip(f"route show {STATIC}")
+    net.wait_until(lambda: externals_of(ours, west) == {STATIC}, "BGP's route alone to be redistributed")
+    if not stays:
+        assert [row.split()[1] for row in ours.ip("nexthop show").splitlines()] == ["900"]
+
+
+@pytest.mark.soak
+def test_birds_ospf_routes_are_replaced_and_its_others_stay(lab):
+    net = lab(line("bird"))
+    west, bird, host = net
+    net.wait_until(lambda: bird.via(WITHDRAWN) and bird.via(OUTSIDE), "BIRD's routes")
+    ours = by_hand(bird)
+    swapping.end_bird(bird)
+    ours.ip(
+        f"route add {STATIC} via {host.port('swapped').address} proto bird metric 32",
+        "route add blackhole 10.99.0.0/16 proto bird metric 32",
+        "route add 10.98.0.0/16 via 10.0.1.77 proto bird metric 32",
+    )
+    west.ip(f"route del {WITHDRAWN}")
+    swapping.swap_in(net, ours)
+    others = {STATIC, "10.99.0.0/16", "10.98.0.0/16"}
+    net.wait_until(lambda: bird.routes().keys() == others, "BIRD's OSPF routes to go")
+    assert ours.via(OUTSIDE) == {"west"} and WITHDRAWN not in ours.namespace.routes()
+    net.wait_until(lambda: externals_of(ours, west) == others, "the others alone to be redistributed")
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("kind", ["frr", "bird"])
+def test_a_daemon_that_still_runs_ospf_keeps_its_routes(lab, kind):
+    net = lab(line(kind))
+    old = net["swapped"]
+    net.wait_until(lambda: old.via(OUTSIDE), "its routes")
+    before = old.ip(f"route show {OUTSIDE}")
+    ours = by_hand(old, router_id="10.9.9.9", redistribute=[], areas=[{"id": 0, "interfaces": ["lo"]}])
+    ours.start()
+    assert ours.stop() == 0
+    assert "has left its routes" not in ours.log() and old.ip(f"route show {OUTSIDE}") == before
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("repeat", range(REPEATS))
+@pytest.mark.parametrize("kind", ["frr", "bird"])
+@pytest.mark.parametrize("neighbors", ["point-to-point", "as DR", "with no helpers"])
+def test_the_gap(lab, kind, neighbors, repeat):
+    """At the standard timers. With -s it prints the figures of docs/moving.md."""
+    routers = {"west": {"kind": "frr"}, "swapped": {"kind": kind}, "east": {"kind": "bird"}}
+    topology = {"quick": False, "routers": routers, "links": ["west swapped", "swapped east"]}
+    if kind == "bird":
+        routers["swapped"]["graceful_restart"] = 120
+    if neighbors == "as DR":
+        routers["third"] = {"kind": "bird"}
+        topology |= {
+            "links": ["swapped east"],
+            "lans": [{"ends": {"west": {}, "swapped": {"priority": 9}, "third": {}}}],
+        }
+    elif neighbors == "with no helpers":
+        routers["west"]["frr"] = "no graceful-restart helper enable"
+        routers["east"]["bird"] = "graceful restart off;"
+    net = lab(topology)
+    old = net["swapped"]
+    ours = swapping.imported(old)
+    net.wait_converged(120)
+    flows = {1: net.flow("west", "swapped"), 2: net.flow("west", "east")}
+
+    def lost_in(*steps):
+        """In milliseconds, to the router and through it, until both flows have been whole for 15 s."""
+        marks = {hops: flow.mark() for hops, flow in flows.items()}
+        for step in steps:
+            step()
+        done = {hops: flow.mark() for hops, flow in flows.items()}
+        net.wait_until(
+            lambda: all(flow.takes(hops, 15_000, done[hops]) for hops, flow in flows.items()), "peace", 120
+        )
+        return [flow.since(marks[hops]).lost for hops, flow in flows.items()]
+
+    lost_in()
+    end = swapping.end_frr if kind == "frr" else swapping.end_bird
+    there = lost_in(
+        lambda: end(old),
+        lambda: swapping.swap_in(net, ours),
+        lambda: net.wait_until(lambda: ours.counter("graceful_restarts"), "the restart to end"),
+    )
+    back = lost_in(lambda: swapping.swap_back(net, ours, old), net.wait_full)
+    print(f"\n{kind}, {neighbors}: lost {there} in the swap, and {back} on the way back")
+    assert there == [0, 0] or neighbors == "with no helpers"
