@@ -91,7 +91,11 @@ def test_only_its_own_error_escapes(command, fields):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_field_of_every_handler_can_be_read(name):
     command, _, what = name.partition(" ")
-    fields = dict.fromkeys(COMMANDS[name].fields, "0.0.0.1") | {"kind": "router", "match": "exact"}
+    fields = dict.fromkeys(COMMANDS[name].fields, "0.0.0.1") | {
+        "kind": "router",
+        "match": "exact",
+        "successor": "frr",
+    }
     given = {field: fields[field] for field in COMMANDS[name].fields}
     request = parse_request(line(command=command, what=what or None, **given))
     assert (request.name, request.fields.keys()) == (name, given.keys())

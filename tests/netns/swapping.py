@@ -1,5 +1,7 @@
 """The steps of docs/moving.md, on a lab's router called `swapped`. Signals stand in for systemctl."""
 
+import re
+import time
 from contextlib import suppress
 
 from netlab.errors import LabError
@@ -16,6 +18,18 @@ def imported(old):
     text = ours.ctl("import", old.kind, old.config_file, check=False).stdout
     ours.config_file.write_text(f"{text}control_socket: {ours.control_socket}\nstate_dir: {ours.state_dir}\n")
     return ours
+
+
+def slow_bfd_down(old):
+    """So that the neighbors' sessions outlast the swap."""
+    if isinstance(old, Frr):
+        for port in old.node.ports:
+            lines = "configure terminal", "bfd", f"profile {port.name}", "transmit-interval 20000"
+            old.vty(*lines, daemon="bfdd")
+    else:
+        text = re.sub(r"interval \d+ ms;", r"\g<0> min tx interval 20 s;", old.config_file.read_text())
+        old.config_file.write_text(text)
+        old.reload()
 
 
 def end_frr(frr, announces=True, stays=False):
@@ -41,6 +55,23 @@ def end_bird(bird, announces=True):
 def swap_in(net, ours):
     net.routers[ours.name] = ours
     ours.start()
+
+
+def resign(net, ours, interface):
+    with ours.edit_interface(interface) as settings:
+        settings["priority"] = 0
+    ours.reload()
+    net.wait_until(lambda: ours.lan_role(interface) == "DROther", "another DR")
+    net.wait_converged()
+    newest = ours.counter("spf_runs"), time.monotonic()
+
+    def is_quiet():
+        nonlocal newest
+        if (runs := ours.counter("spf_runs")) != newest[0]:
+            newest = runs, time.monotonic()
+        return time.monotonic() - newest[1] > 11
+
+    net.wait_until(is_quiet, "the LAN to settle", 120)
 
 
 def swap_back(net, ours, old):

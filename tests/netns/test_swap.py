@@ -98,7 +98,7 @@ def test_a_daemon_that_still_runs_ospf_keeps_its_routes(lab, kind):
 @pytest.mark.soak
 @pytest.mark.parametrize("repeat", range(REPEATS))
 @pytest.mark.parametrize("kind", ["frr", "bird"])
-@pytest.mark.parametrize("neighbors", ["point-to-point", "as DR", "with no helpers"])
+@pytest.mark.parametrize("neighbors", ["point-to-point", "with BFD", "as DR", "with no helpers"])
 def test_the_gap(lab, kind, neighbors, repeat):
     """At the standard timers. With -s it prints the figures of docs/moving.md."""
     routers = {"west": {"kind": "frr"}, "swapped": {"kind": kind}, "east": {"kind": "bird"}}
@@ -111,14 +111,18 @@ def test_the_gap(lab, kind, neighbors, repeat):
             "links": ["swapped east"],
             "lans": [{"ends": {"west": {}, "swapped": {"priority": 9}, "third": {}}}],
         }
+    elif neighbors == "with BFD":
+        topology["defaults"] = {"bfd": True}
     elif neighbors == "with no helpers":
-        routers["west"]["frr"] = "no graceful-restart helper enable"
-        routers["east"]["bird"] = "graceful restart off;"
+        routers["west"]["frr"] = "no capability opaque\nno graceful-restart helper enable"
+        routers["east"] = routers["far"] = routers["west"]
+        topology["links"].append("far west")
     net = lab(topology)
     old = net["swapped"]
     ours = swapping.imported(old)
     net.wait_converged(120)
-    flows = {1: net.flow("west", "swapped"), 2: net.flow("west", "east")}
+    source, hops = ("far", 2) if "far" in routers else ("west", 1)
+    flows = {hops: net.flow(source, "swapped"), hops + 1: net.flow(source, "east")}
 
     def lost_in(*steps):
         """In milliseconds, to the router and through it, until both flows have been whole for 15 s."""
@@ -131,6 +135,8 @@ def test_the_gap(lab, kind, neighbors, repeat):
         )
         return [flow.since(marks[hops]).lost for hops, flow in flows.items()]
 
+    if neighbors == "with BFD":
+        swapping.slow_bfd_down(old)
     lost_in()
     end = swapping.end_frr if kind == "frr" else swapping.end_bird
     there = lost_in(
@@ -138,6 +144,10 @@ def test_the_gap(lab, kind, neighbors, repeat):
         lambda: swapping.swap_in(net, ours),
         lambda: net.wait_until(lambda: ours.counter("graceful_restarts"), "the restart to end"),
     )
-    back = lost_in(lambda: swapping.swap_back(net, ours, old), net.wait_full)
+    resigns = [lambda: swapping.resign(net, ours, "lan1")] * (neighbors == "as DR" and kind == "frr")
+    back = lost_in(*resigns, lambda: swapping.swap_back(net, ours, old), net.wait_full)
     print(f"\n{kind}, {neighbors}: lost {there} in the swap, and {back} on the way back")
-    assert there == [0, 0] or neighbors == "with no helpers"
+    if neighbors == "with no helpers":
+        assert max(there) < 3000, "the router behind west had to wait for a retransmission"
+    else:
+        assert there == [0, 0]

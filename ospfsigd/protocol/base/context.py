@@ -27,6 +27,7 @@ class Phase:
     restart: RestartRecord | None = None  # the graceful restart that we are coming back from
     takes_over: bool = False  # it is another daemon's restart
     listening: bool = False  # for that daemon's neighbors, and so forming no adjacency yet
+    is_answered: bool = False  # meanwhile, by a router that still has its adjacency
     settled: bool = False  # routes left in the kernel by a former run may now be swept
     parting: bool = False  # we are about to exit
     withdrawing: bool = False  # and not for a graceful restart

@@ -29,6 +29,7 @@ CHECK_INTERVAL = 0.1
 # A neighbor that does not help withdraws its link to us just while our databases are exchanged. To follow
 # that at once would turn our routes against those of routers that have not followed it yet.
 CONTRADICTION_PATIENCE = 1.0
+TAKEOVER_PATIENCE = 3.0  # that exchange is then held up for a second
 LONGEST_CALCULATION = 20.0
 
 
@@ -117,9 +118,10 @@ class Restart:
         now, contradiction = self._context.clock.now, self._contradiction()
         since = now if self._contradicted_at is None else self._contradicted_at
         self._contradicted_at = since if contradiction else None
+        patience = TAKEOVER_PATIENCE if self._context.phase.takes_over else CONTRADICTION_PATIENCE
         if now >= self._ends_at:
             self.finish("the grace period is over")
-        elif failure := (now - since >= CONTRADICTION_PATIENCE and contradiction) or self._silent_neighbor():
+        elif failure := (now - since >= patience and contradiction) or self._silent_neighbor():
             self.finish(failure)
         elif self._awaits_neighbors() or (contradiction and not self._is_overdue()):
             self._timer.start(CHECK_INTERVAL)

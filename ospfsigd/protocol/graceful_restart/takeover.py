@@ -5,20 +5,26 @@ that daemon did not (RFC 3623 §5), and listen. Their Hellos tell who is there, 
 exchanges begin at once: a neighbor that does not help changes its LSA, and so ends the help of the others.
 """
 
+import math
+
 from ospfsigd.config.settings import NetworkType
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import InterfaceRecord
 from ospfsigd.protocol.base.states import InterfaceEvent, NeighborEvent, NeighborState
+from ospfsigd.protocol.graceful_restart.freshness import information_of
 from ospfsigd.protocol.graceful_restart.restarting import Restart
 from ospfsigd.protocol.structures.interface import Interface
+from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.wire.lsa import INITIAL_SEQUENCE, ROUTER
+from ospfsigd.wire.bodies import FLAG_B, LINK_STUB, LINK_TRANSIT
+from ospfsigd.wire.lsa import INITIAL_SEQUENCE, MIN_LS_ARRIVAL, ROUTER
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS, REQUEST, UPDATE, encode_request, encode_update
 
 ANSWER_TIME = 1.0
 _ASKING_INTERVAL = 0.4
 _LATE_HELLO = 1.15  # Hello intervals
-_POLL = 0.05
+_ARRIVAL_MARGIN = 1.1
+_POLL = 0.02
 
 
 class Takeover:
@@ -29,6 +35,7 @@ class Takeover:
         self._timer = context.clock.timer(self._review)
         self._first_asked: dict[Interface, float] = {}
         self._last_asked: dict[Interface, float] = {}
+        self._answers_due = math.inf
         self._grace: dict[Interface, bytes] = {}
 
     def begin(self) -> bool:
@@ -44,9 +51,14 @@ class Takeover:
     def _review(self) -> None:
         phase, interfaces = self._context.phase, self._structures.interfaces()
         listening = [each for each in interfaces if each.is_listening and each.speaks]
+        for interface in interfaces:
+            for neighbor in list(interface.neighbors.values()):
+                if (withheld := neighbor.descriptions.withheld) and not _must_wait(neighbor, withheld[0]):
+                    withheld[1]()
         for interface in listening if phase.takes_over else ():
             self._ask(interface)
-        if phase.listening and (not phase.takes_over or self._is_unanswered(interfaces)):
+        self._answers_due = min(self._answers_due, self._context.clock.now + ANSWER_TIME)
+        if phase.listening and (not phase.takes_over or self._is_unanswered()):
             self._release(interfaces)
             return
         for interface in listening:
@@ -54,7 +66,11 @@ class Takeover:
                 _speak(interface)
                 if not phase.listening:
                     self._await(interface)
-        if phase.listening and not any(each.is_listening and each.speaks for each in interfaces):
+        if (
+            phase.listening
+            and phase.is_answered
+            and not any(each.is_listening and each.speaks for each in interfaces)
+        ):
             self._release(interfaces)
         elif phase.takes_over:
             self._timer.start(_POLL)
@@ -74,12 +90,8 @@ class Takeover:
                 interface.send(UPDATE, encode_update([self._grace[interface]]), target)
                 interface.send(REQUEST, request, target)
 
-    def _is_unanswered(self, interfaces: list[Interface]) -> bool:
-        since = min(self._first_asked.values(), default=self._context.clock.now)
-        return self._context.clock.now - since >= ANSWER_TIME and not any(
-            each.was_answered or any(neighbor.is_bidirectional for neighbor in each.neighbors.values())
-            for each in interfaces
-        )
+    def _is_unanswered(self) -> bool:
+        return not self._context.phase.is_answered and self._context.clock.now >= self._answers_due
 
     def _has_heard_enough(self, interface: Interface) -> bool:
         settings = interface.settings
@@ -99,7 +111,7 @@ class Takeover:
         phase.listening = False
         for interface in interfaces:
             self._await(interface)
-        if phase.restart and phase.restart.interfaces:
+        if phase.restart and phase.restart.interfaces and phase.is_answered:
             self._restart.await_adjacencies()
             self._timer.start(_POLL)  # for virtual links
         elif phase.restart:
@@ -113,6 +125,24 @@ class Takeover:
             restart.interfaces[interface.label] = record
         for neighbor in neighbors:
             neighbor.handle(NeighborEvent.ADJACENCY_OK)
+
+
+def _must_wait(neighbor: Neighbor, since: float) -> bool:
+    """A neighbor that does not help has just withdrawn its link to us, and brings it back when it is Full.
+
+    Were that within MinLSArrival, the routers behind it would discard the news until it is retransmitted.
+    """
+    context, area, router = neighbor.context, neighbor.interface.area, neighbor.router_id
+    if not context.phase.takes_over or context.clock.now >= since + _ARRIVAL_MARGIN * MIN_LS_ARRIVAL:
+        return False
+    body = area.routes.graph.routers.get(router)
+    if body is None or area.scope.key(ROUTER, router, router) in neighbor.requests.headers:
+        return True
+    if (information := information_of(neighbor)) and information.orders_fib:
+        return False  # ospfsigd sends it again in time
+    links = [link for link in body.links if link.type != LINK_STUB]
+    has_kept_us = any(link.type != LINK_TRANSIT and link.id == context.id for link in links)
+    return not has_kept_us and bool(links or body.flags & FLAG_B)
 
 
 def _speak(interface: Interface) -> None:

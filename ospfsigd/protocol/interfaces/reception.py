@@ -201,6 +201,8 @@ class Reception:
             raise Dropped("duplicate_router_id", "another router has our router ID")
         if packet.router_id == 0:
             raise Dropped("malformed", "its router ID is 0.0.0.0")
+        if self._context.phase.listening and packet.type == UPDATE and (unicast or not interface.elects):
+            self._context.phase.is_answered = True
         if packet.type == HELLO:
             hello = Hello.decode(packet.body)
             neighbor = self._hellos.receive(interface, packet.router_id, source, proof, hello)
@@ -211,7 +213,6 @@ class Reception:
                 # RFC 4222 §2 (2): its Hellos may be queued behind such packets.
                 neighbor.inactivity_timer.start(interface.settings.router_dead_interval)
         else:
-            interface.was_answered |= packet.type == UPDATE and (unicast or not interface.elects)
             raise _Ignored("unknown_neighbor")
         interface.authenticator.note_accepted(packet, data, neighbor.auth, late)
         neighbor.heard_at = self._context.clock.now

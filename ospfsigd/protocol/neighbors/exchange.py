@@ -134,6 +134,22 @@ def _accept(neighbor: Neighbor, packet: Description) -> None:
     ours = neighbor.descriptions
     ours.last_received = (packet.flags, packet.options, packet.sequence)
     obstacle = _read_headers(neighbor, packet.headers)
+    if neighbor.context.phase.takes_over and not obstacle and _has_just_changed(neighbor, packet.headers):
+        neighbor.requests.ask(eagerly=True)
+        ours.withheld = neighbor.context.clock.now, lambda: _go_on(neighbor, packet, None)
+    else:
+        _go_on(neighbor, packet, obstacle)
+
+
+def _has_just_changed(neighbor: Neighbor, headers: Sequence[bytes]) -> bool:
+    """Its router-LSA. graceful_restart/takeover.py then says when it may become Full."""
+    key = neighbor.interface.area.scope.key(ROUTER, neighbor.router_id, neighbor.router_id)
+    return any(each[KEY_BYTES] == key and header_age(each) <= 1 for each in headers)
+
+
+def _go_on(neighbor: Neighbor, packet: Description, obstacle: Dropped | None) -> None:
+    ours = neighbor.descriptions
+    ours.withheld = None
     if ours.we_are_master:
         ours.sequence += 1
         done = not (packet.flags | ours.last_sent.flags) & DD_MORE

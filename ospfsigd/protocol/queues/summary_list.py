@@ -50,6 +50,7 @@ class Descriptions:
         self.heard = False  # any description at all, since ExStart
         self.undescribed: list[LsaKey] = []  # the database summary list, last first
         self.last_sent = Description(0, 0, OPENING, 0, [])
+        self.withheld: tuple[float, Callable[[], None]] | None = None  # our next step, and since when
         self.last_received: tuple[int, int, int] | None = None
 
     def stop_timers(self) -> None:

@@ -96,7 +96,6 @@ class Interface(Port):
         self.drained = False  # by our operator (RFC 8379)
         self.had_adjacency = False
         self.is_listening = False  # and sending no Hello, as we take over from another daemon
-        self.was_answered = False  # meanwhile, by a router that takes us for its neighbor
         self.named_routers: Sequence[int] = ()  # in the last Hello that we heard meanwhile
         self.names_its_dr = False  # in our router-LSA, ever since another router claimed the DR's address
         self.neighbors: dict[int, Neighbor] = {}  # by router ID if point-to-point, else by address
