@@ -65,9 +65,10 @@ class FrrFromFile(Frr):
 
     def run_file(self, sample, *other_daemons):
         self.prepare()
-        for name in "zebra", "staticd", "bfdd", "ospfd", *other_daemons:
+        is_managed = self.version >= (9,)  # by mgmtd
+        for name in *["mgmtd"] * is_managed, "zebra", "staticd", "bfdd", "ospfd", *other_daemons:
             (self.folder / f"{name}.conf").write_text("")
-            self._launch(name)
+            self._launch(name, has_file=not (is_managed and name in ("mgmtd", "staticd")))
             self._wait_for(name)
         run(*self.shell_commands()["vtysh"], "--inputfile", sample)
 

@@ -51,11 +51,11 @@ class Frr(Router):
                 self._wait_for(name)  # ospfd would try them again only after some seconds
         self._launch("ospfd")
 
-    def _launch(self, name: str) -> None:
+    def _launch(self, name: str, has_file: bool = True) -> None:
         self.daemons[name] = self.spawn(
             *self._privately(self._peer(name), *(self.zebra_options if name == "zebra" else ())),
             *("--user=root", "--group=root", "--vty_port=0", "--log=stdout", "--log-level=info"),
-            *("--limit-fds=1024", f"--config_file=/run/{name}.conf"),
+            *("--limit-fds=1024", *[f"--config_file=/run/{name}.conf"] * has_file),
         )
 
     def _privately(self, *command: Argument) -> list[Argument]:
