@@ -12,6 +12,7 @@ from ospfsigd.common.host_routes import LOCAL_TABLE, PROTOCOL_KERNEL, PROTOCOL_R
 from ospfsigd.common.instances import monitor_socket
 from ospfsigd.config.document import Conflict
 from ospfsigd.config.host_settings import StaticRoute
+from ospfsigd.config.named_interfaces import globs_for
 from ospfsigd.config.section import Location
 from ospfsigd.config.settings import (
     AreaSettings,
@@ -49,6 +50,7 @@ Conflicts = Iterator[Conflict]
 
 def conflicts(settings: Settings) -> Conflicts:
     yield from _router(settings)
+    yield from _named_interfaces(settings)
     for at, section in settings.walk():
         if isinstance(section, LinkTimers):
             yield from _timers(at, section)
@@ -129,6 +131,23 @@ def _router(settings: Settings) -> Conflicts:
         for at, section in settings.walk()
         if isinstance(section, InterfaceSettings)
     )
+
+
+def _named_interfaces(settings: Settings) -> Conflicts:
+    listed = {each.name for each in settings.interfaces} if settings.named_interfaces else ()
+    for index, named in enumerate(settings.named_interfaces):
+        at = ("named_interfaces", index)
+        areas = [area for area in settings.areas if globs_for(named.name, area)]
+        if has_magic(named.name) or named.networks or named.exclude:
+            yield Conflict(
+                at, "this takes one name; globs, `networks` and `exclude` belong to an area's entries"
+            )
+        elif named.name in listed:
+            yield Conflict(at, f"an area lists {named.name} by name too; keep one of the two")
+        elif not areas:
+            yield Conflict(at, f"no area takes {named.name} by a glob or by `networks`")
+        for signed in {area.signed for area in areas}:
+            yield from _link_authentication(at, named, signed)
 
 
 def _vrf(name: str) -> Conflicts:
@@ -243,15 +262,17 @@ def _links_authentication(area_at: Location, area: AreaSettings, settings: Setti
     backbone_is_signed = any(each.id == 0 and each.signed for each in settings.areas)
     for key, signed in ("interfaces", area.signed), ("virtual_links", backbone_is_signed):
         for index, link in enumerate(getattr(area, key)):
-            at, first, second = (*area_at, key, index), link.authentication, link.fallback_authentication
-            for name, given in ("authentication", first), ("fallback_authentication", second):
-                if given and given.type == "certified" and not signed:
-                    yield Conflict((*at, name), "`certified` needs a certificate, so its area must be signed")
-            if second and second.kind == (first.kind if first else "certified" if signed else "none"):
-                cause = (
-                    f"fallback_authentication must be of another kind than `{second.kind}`, which is in use"
-                )
-                yield Conflict((*at, "fallback_authentication"), cause)
+            yield from _link_authentication((*area_at, key, index), link, signed)
+
+
+def _link_authentication(at: Location, link: LinkTimers, signed: bool) -> Conflicts:
+    first, second = link.authentication, link.fallback_authentication
+    for name, given in ("authentication", first), ("fallback_authentication", second):
+        if given and given.type == "certified" and not signed:
+            yield Conflict((*at, name), "`certified` needs a certificate, so its area must be signed")
+    if second and second.kind == (first.kind if first else "certified" if signed else "none"):
+        cause = f"fallback_authentication must be of another kind than `{second.kind}`, which is in use"
+        yield Conflict((*at, "fallback_authentication"), cause)
 
 
 def _authentication(at: Location, authentication: Authentication) -> Conflicts:

@@ -9,6 +9,7 @@ from ospfsigd.common.files import UNDECODABLE, cause_of, decode_text, read_bound
 from ospfsigd.common.instances import PLAIN, Instance
 from ospfsigd.config.checks import conflicts, secret_fault
 from ospfsigd.config.document import Conflict, Document
+from ospfsigd.config.named_interfaces import spread_over_areas
 from ospfsigd.config.section import Location, Section
 from ospfsigd.config.settings import Authentication, AuthenticationKey, Settings
 
@@ -22,12 +23,12 @@ def parse_settings(data: bytes, path: Path) -> Settings:
     document = Document(data, path)
     settings = _checked_settings(document)
     document.raise_problems()
-    return settings
+    return spread_over_areas(settings)
 
 
 def read_settings(document: Document, instance: Instance = PLAIN) -> Settings:
     """Leaves what is wrong in the document's problems, for a caller that has more to check."""
-    settings: Settings = _with_secrets(_checked_settings(document), (), document)
+    settings: Settings = spread_over_areas(_with_secrets(_checked_settings(document), (), document))
     unset = {"control_socket", "state_dir"} - settings.model_fields_set if instance.name else ()
     return settings.model_copy(update={key: getattr(instance, key) for key in unset})
 

@@ -581,6 +581,8 @@ class Settings(Section):
     """How fast LSAs are originated, accepted and sent."""
     limits: Limits = Limits()
     """Bounds on what others can make this router store or do."""
+    named_interfaces: tuple[InterfaceSettings, ...] = ()
+    """An interface's settings, for whichever area takes it by a glob or by `networks`."""
     areas: Annotated[tuple[AreaSettings, ...], Field(max_length=1000)]
     """The areas that this router is attached to."""
 

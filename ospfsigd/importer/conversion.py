@@ -13,6 +13,7 @@ from ospfsigd.importer.files import Files
 from ospfsigd.importer.frr.dialect import Version
 from ospfsigd.importer.frr.router import translate as translate_frr
 from ospfsigd.importer.remarks import Kind, Place, RefusedError, Remark
+from ospfsigd.importer.repeats import name_each_interface_once
 from ospfsigd.importer.writer import write
 
 
@@ -46,6 +47,7 @@ def _finish(draft: Draft, paths: Sequence[Path]) -> Imported:
         for entry in area.get("interfaces", ()):
             trim(entry, draft.remarks)
     remove_what_is_refused(draft, place)
+    name_each_interface_once(draft.root)
     tidy(draft.root)
     heading = f"Imported from {', '.join(map(str, paths))}, with the defaults of {draft.read_as}."
     if draft.remarks.has(Kind.LOST):

@@ -137,6 +137,7 @@ REFUSED = [
             "cost 2 + 3;",
             "cost 5",
             "cost 5;;",
+            "; cost 5;",
             "stub { yes; };",
         )
     ),
@@ -157,6 +158,9 @@ REFUSED = [
             static("", "exprt all;"),
             bgp("import filter missing; export none;"),
             KERNEL + KERNEL,
+            "protocol static { ipv6; route 10.1.0.0/16 blackhole; }",
+            "protocol direct 5 { ipv4; }",
+            static("route 10.1.0.0/16 blackhole { set ospf_tag = 1; };"),
             "log syslog all protocol static { ipv4; }",
         )
     ),

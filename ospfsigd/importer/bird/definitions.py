@@ -166,14 +166,17 @@ def _protocol(
         else:
             remarks.lost(statement.place, "these files do not define that template")
         del rest[-2:]
-    if len(rest) > 1 or statement.body is None:
+    is_well_formed = (
+        len(rest) < 2 and statement.body is not None and all(each.kind == "NAME" for each in statement.head)
+    )
+    if not is_well_formed:
         remarks.lost(statement.place, "BIRD refuses this: it should read protocol KIND NAME { ... }")
     if not rest:
         unnamed[kind] += 1
     name = rest[0].strip("'") if rest else f"{kind}{unnamed[kind]}"
     kind = "ospf3" if (kind, version) == ("ospf", "v3") else "ospf" if kind == "ospf2" else kind
     place = statement.place
-    if len(rest) == 1 and statement.body is not None and kind in KINDS:
+    if is_well_formed and kind in KINDS:
         place = place._replace(text=" ".join(statement.words))
     return Protocol(kind, name, place, [*inherited, *statement.options], len(inherited))
 

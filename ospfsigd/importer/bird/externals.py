@@ -258,12 +258,12 @@ class Externals:
 
     def _way_by_default(self, route: StaticRoute, statics: list[StaticRoute]) -> list[Block]:
         """We look a recursive gateway up only in OSPF's routes. A static default can stand behind them."""
-        tables, gateway, table = self._tables, route.recursive_gateway, route.channel.igp_table
-        if gateway is None:
+        if (gateway := route.recursive_gateway) is None:
             return []
-        self._reasoner.spend(len(statics) // 16)
-        near = [each for each in statics if each is not route and tables.ways(each.channel, table)]
-        around = [each for each in near if each.prefix.holds(gateway) or each.prefix == route.prefix]
+        self._reasoner.spend(len(statics) // 8)
+        tables, table = self._tables, route.channel.igp_table
+        near = (each for each in statics if each.prefix.holds(gateway) or each.prefix == route.prefix)
+        around = [each for each in near if each is not route and tables.ways(each.channel, table)]
         learners = [each.channel for each in self._installation.kernels if each.learns]
         if (
             any(tables.ways(each, table) for each in (*tables.of_kind(*_OTHER_PROTOCOLS), *learners))

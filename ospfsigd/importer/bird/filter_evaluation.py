@@ -33,6 +33,8 @@ Assigned = frozenset[tuple[str, Value]]
 CARRIED = ("ospf_metric1", "ospf_metric2", "ospf_tag", "krt_prefsrc", "krt_metric")
 
 _DEEPEST = 80
+_TYPES = {"int", "bool", "ip", "prefix", "rd", "pair", "quad", "ec", "lc", "string", "bytestring", "enum"}
+_TYPES |= {"bgpmask", "bgppath", "clist", "eclist", "lclist"}
 _PLAIN_SOURCES = [Constant(f"RTS_{each}") for each in ("STATIC", "STATIC_DEVICE", "DEVICE", "INHERIT")]
 _ENUMERATIONS = ("RTS_", "RTD_", "NET_", "SCOPE_", "RTC_", "ROA_", "ORIGIN_")
 _OTHERS_ATTRIBUTES = ("bgp_", "babel_", "rip_")  # setting one changes nothing for OSPF
@@ -144,6 +146,8 @@ class Evaluator:
                     )
                 case "assign", [name, value]:
                     return self._assign(str(name), value, state)
+                case "declare", [kind, *_] if kind not in _TYPES:
+                    pass
                 case "declare", [_, second, third, value] if value is not None:
                     return self._assign(str(third or second), value, state)
                 case "invoke", [name, *arguments] if not name.startswith(_OTHERS_ATTRIBUTES):

@@ -96,6 +96,9 @@ class _Screening:
         is_for_others = (
             bool(channels) and kind != "device" and all(each.words[0] != "ipv4" for each in channels)
         )
+        for route in protocol.named("route") if own == [["ipv6"]] else ():
+            if route.head[1:] and route.head[1].kind == "PREFIX":
+                self._remarks.lost(route.place, "BIRD refuses an IPv4 route in a channel for IPv6")
         if kind not in _OF_A_KIND or is_for_others:
             return
         for option in protocol.options:
@@ -144,5 +147,7 @@ class _Screening:
         return True
 
     def _check_end(self, option: Statement) -> None:
+        if option.body is not None and option.block[1].text == ";" and not _is(option, _WITH_CODE):
+            self._remarks.lost(option.place, "BIRD refuses the semicolon that this block begins with")
         if option.semicolons != 1:
             self._remarks.lost(option.place, "BIRD refuses the file unless one semicolon ends this")

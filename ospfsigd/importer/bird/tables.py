@@ -106,7 +106,7 @@ class Tables:
         if protocol.kind in WITHOUT_ROUTES:
             return []
         if protocol.kind == "pipe" or not self.has_channels:
-            return [Channel(protocol, protocol.options)]
+            return [Channel(protocol, [each for each in protocol.options if each.words[:1] != ["route"]])]
         by_family: dict[str, list[Statement]] = {}
         for block in protocol.named("ipv4"):
             by_family.setdefault(block.words[-1], []).extend(block.options)

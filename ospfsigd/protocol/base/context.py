@@ -6,6 +6,7 @@ from random import Random
 
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock, TokenBucket
+from ospfsigd.config.named_interfaces import spread_over_areas
 from ospfsigd.config.settings import Settings
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.host import Datagram
@@ -57,7 +58,7 @@ class Context:
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        self.settings = settings
+        self.settings = spread_over_areas(settings)
         interval, arrival = settings.flooding.min_ls_interval_ms, settings.flooding.min_ls_arrival_ms
         self.fixed_interval, self.fixed_arrival = interval is not None, arrival is not None
         # Where none is fixed, these only say what to expect of other routers.
