@@ -17,6 +17,7 @@ from ospfsigd.importer.bird.kernel import MAIN_TABLE, Installation
 from ospfsigd.importer.bird.options import NO_EQUIVALENT, Values
 from ospfsigd.importer.bird.precedence import Precedence
 from ospfsigd.importer.bird.screening import screen
+from ospfsigd.importer.bird.static_exports import StaticExports
 from ospfsigd.importer.bird.static_routes import StaticRoutes
 from ospfsigd.importer.bird.staying import Staying
 from ospfsigd.importer.bird.structure import Statement, statements_in
@@ -51,10 +52,11 @@ def translate(path: Path, files: Files, vrf: str | None) -> Draft:
     with remarks.translating(ospf.protocol.place):
         staying.list_them(interfaces.uses_bfd)
     statics = StaticRoutes(tables, remarks).read(tables.of_kind("static"), ospf)
-    externals = Externals(ospf, tables, installation, staying, remarks)
+    exports = StaticExports(ospf, tables, installation, remarks)
     with remarks.translating(ospf.export_place):
-        externals.add_to(root, statics)
-    Precedence(ospf, tables, installation, remarks).settle(externals.installed)
+        of_statics = exports.add_to(root, statics)
+        Externals(ospf, tables, installation, staying, remarks).add_to(root, statics, of_statics)
+    Precedence(ospf, tables, installation, remarks).settle(exports.installed)
     with remarks.translating(ospf.protocol.place):
         staying.check(statics, interfaces.uses_bfd)
     _add_habits(draft, has_channels)
