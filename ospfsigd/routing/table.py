@@ -232,8 +232,10 @@ def _summary_towards(
     nssas = [
         area.id for area in areas if area.settings.type is not AreaType.NORMAL and lsa.router in area.flags
     ]
-    if lsa.kind != EXTERNAL or not may_be_behind(lsa.signer, address) or (longest and longest.area in nssas):
+    if lsa.kind != EXTERNAL or not may_be_behind(lsa.signer, address):
         return None
+    if root.rfc1583_compatibility and longest and longest.area in nssas:
+        return None  # without §16.4.1, a translator's range may look nearer than the type 7 LSA's address
     normal = [area for area in areas if area.settings.signed and area.settings.type is AreaType.NORMAL]
     for prefix in Prefix(address, 32).supernets(shortest=1):
         for area in (each for each in normal if _reads_summaries(root, each)):

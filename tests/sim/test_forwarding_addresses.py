@@ -295,3 +295,68 @@ def test_a_gateway_keeps_an_ospf_route_to_a_firewall_that_runs_no_ospf(net, onwa
     net.start()
     [(_, onward_hop)] = net.next_hops(gateway, parse_address(INSIDE_IT))
     assert onward_hop == parse_address("10.1.2.77")
+
+
+def test_a_longer_prefix_in_a_stub_area_of_the_asbrs_costs_it_no_external(signed):
+    signed.areas[2] = {"type": "stub"}
+    asbr, border = signed.routers("asbr border")
+    faulty = signed.add("faulty", area=2)
+    signed.lan(asbr, faulty, area=1, cost=1)
+    signed.link(asbr, border)
+    signed.lan(asbr, border, faulty, area=2)
+    asbr.area(1, ranges=["10.1.1.0/24"])
+    asbr.redistribute(OUTSIDE, via="10.1.1.77")
+    faulty.certify(role="router")
+    signed.start()
+    for area in 1, 2:  # so the ASBR's range hides it from the backbone
+        as_a_stub(faulty, None, "10.1.1.77", area)
+    signed.converge()
+    assert border.via("10.1.1.77/32") == {"faulty"}
+    assert ends(border) == {"asbr"}
+    check_table(border)
+
+
+@pytest.mark.parametrize("area_type", ["nssa", soak("normal")])
+def test_no_loop_by_a_border_router_that_hears_of_the_address_in_another_area(signed, area_type):
+    signed.areas[1] = {"type": area_type}
+    victim, border = signed.routers("victim border")
+    faulty = signed.add("faulty")
+    signed.link(victim, border)
+    signed.link(faulty, border)
+    signed.chain(victim, border, uplink := signed.add("uplink", area=1), area=1)
+    victim.area(0, ranges=[{"prefix": victim.loopback, "advertise": False}])
+    uplink.redistribute("192.0.0.0/16")
+    name(faulty, "10.255.0.1")
+    signed.start()
+    assert ends(border) == {"victim"}
+
+
+def test_no_loop_across_an_area_where_another_summarises_the_address(signed):
+    victim, border, faulty = signed.routers("victim border faulty")
+    between, uplink = signed.routers("between uplink", area=1)
+    signed.chain(victim, border, faulty)
+    signed.link(victim, between, area=1)
+    signed.link(between, border, area=1)
+    signed.link(between, uplink, area=1)
+    victim.area(0, ranges=[{"prefix": victim.loopback, "advertise": False}])
+    uplink.config["originate_default"] = {"always": True}
+    name(faulty, "10.255.0.1")
+    signed.start()
+    assert ends(between) == {"victim"}
+
+
+@pytest.mark.parametrize("metric_type", [2, soak(1)])
+def test_a_translation_with_no_forwarding_address_does_not_draw_the_nssas_own_traffic(signed, metric_type):
+    signed.areas[1] = {"type": "nssa"}
+    asbr, inner = signed.routers("asbr inner", area=1)
+    near, translator, faulty = signed.routers("near translator faulty")
+    signed.lan(asbr, inner, area=1)
+    signed.chain(inner, near, translator, area=1)
+    signed.chain(near, translator, faulty)
+    signed.link(near, translator, area=2)
+    asbr.redistribute(OUTSIDE, via="10.1.1.77", metric_type=metric_type)
+    faulty.certify(role="router")
+    signed.start()
+    as_a_stub(faulty, None, "10.1.1.77", 0)
+    signed.converge()
+    assert ends(translator) == {"inner"}

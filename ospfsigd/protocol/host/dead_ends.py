@@ -111,7 +111,8 @@ class DeadEnds:
             area.id
             for area in self._areas.values()
             if area.routes.signed and area.routes.takes_externals
-            if (own and (own.area == area.id or not is_border)) or self._summarises(address, area)
+            if (own and (own.area == area.id or not is_border or _has_summary(area.routes, address)))
+            or self._summarises(address, area)
         )
 
     def _dead_end(self, prefix: Prefix) -> Exit | None:
@@ -129,10 +130,20 @@ class DeadEnds:
             self._watched.add(prefix)
             onward = self._onward_route(prefix)
             for hop in onward.next_hops if onward else ():
-                router = self._router_at(hop) if hop.area in senders else None
-                if router and (onward is not route or self._returns(prefix, router, body, way_out)):
+                router = self._router_at(hop)
+                if router is None:
+                    continue
+                if onward is not route:
+                    if hop.area in senders or self._is_in_any(router, senders):
+                        return way_out
+                elif hop.area in senders and self._returns(prefix, router, body, way_out):
                     return way_out
         return None
+
+    def _is_in_any(self, neighbor: Neighbor, area_ids: Iterable[int]) -> bool:
+        """A border router follows what it hears in each of its areas."""
+        areas = (self._areas[each] for each in area_ids if each in self._areas)
+        return any(area.routes.route_to_router(neighbor.router_id) for area in areas)
 
     def _router_at(self, hop: NextHop) -> Neighbor | None:
         """A gateway that runs no OSPF has not heard that we are one."""
@@ -184,3 +195,8 @@ class DeadEnds:
         costs = [distances[end] + metric for end, metric in ends.items() if end in distances]
         path_type = PathType.INTRA_AREA if owners else PathType.INTER_AREA
         return Route(path_type, min(costs), _ANY_HOP, area.id, True, frozenset()) if costs else None
+
+
+def _has_summary(area: AreaRoutes, address: int) -> bool:
+    around = Prefix(address, 32).supernets(shortest=1)
+    return any(area.best_summary(area.summaries.get(prefix)) for prefix in around)

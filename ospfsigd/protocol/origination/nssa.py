@@ -14,7 +14,7 @@ from ospfsigd.routing.ranges import Ranges, aggregate_body
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.signing.permissions import believed_flags
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_NT, MAX_LINK_METRIC, ExternalBody
-from ospfsigd.wire.lsa import EXTERNAL, OPTION_P
+from ospfsigd.wire.lsa import EXTERNAL, LS_INFINITY, OPTION_P
 
 
 def is_nssa_border(area: Area, internal: InternalRoutes) -> bool:
@@ -181,5 +181,9 @@ class Translator:
         for lsa, way_out, route in table.external.winners(prefix):
             if way_out.nssa is self._area.routes and lsa.options & OPTION_P and way_out.forwarding:
                 body = ExternalBody.decode(lsa.body)
-                return body._replace(forwarding=0) if way_out.is_diverted else body, route
+                if way_out.is_diverted:
+                    # Dearer, as a range is, or the border routers on our way in could send the traffic to us.
+                    metric = min(route.metric + (body.metric_type == 2), LS_INFINITY - 1)
+                    body = body._replace(forwarding=0, metric=metric)
+                return body, route
         return None

@@ -101,7 +101,8 @@ class ExternalRoutes:
         longest = internal.longest_match(address, True)
         area = None if longest is None or longest[1].area is None else internal.areas[longest[1].area]
         is_in_our_nssa = area and not area.takes_externals and area.route_to_router(asbr)
-        if is_in_our_nssa or not way_out.may_be_behind:
+        # By §16.4.1 a type 7 LSA beats its translation. Without it, the translator's range may look nearer.
+        if (is_in_our_nssa and internal.rfc1583_compatibility) or not way_out.may_be_behind:
             return longest
         return internal.summary_towards(asbr, address, areas) or longest
 

@@ -7,9 +7,10 @@ from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.bodies import GRACE_LS_ID, LINK_POINT_TO_POINT, LINK_STUB, RouterBody, RouterLink
 from tests.chaos import faults
+from tests.chaos.hostile.gateways import GatewayWatch
 from tests.chaos.hostile.layout import own_lan, shared_external
 from tests.chaos.topology import DEAD_INTERVAL, HELLO_INTERVAL
-from tests.chaos.verdict import require, require_equal
+from tests.chaos.verdict import require
 from tests.simulator.forgery import make_lsa, make_pklsa
 
 NEWS_SPREADS = 30
@@ -35,11 +36,10 @@ class Episodes:
             prefix = shared_external(owner)
             host = RouterLink(LINK_STUB, owner.static_routes[prefix], ALL_ONES, 0)
             self._log(f"{self._node}: advertises {dotted(host.id)}, the forwarding address of {prefix}")
-            before = {node: node.kernel.get(prefix) for node in nodes}
+            watch = GatewayWatch(claim, self._node, owner, prefix)
             with self._tricks.adding(host):
                 self._network.run(NEWS_SPREADS)
-                after = {node: node.kernel.get(prefix) for node in nodes}
-            require_equal("forwarding", f"the routes to {prefix}, before and after", before, after)
+                watch.finish()
             self._network.run(NEWS_SPREADS)
 
     def show_a_replaced_key(self, claim):

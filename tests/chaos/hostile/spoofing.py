@@ -1,5 +1,6 @@
 """Packets in other routers' names, and from their addresses. No honest router may take one."""
 
+import itertools
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -132,10 +133,16 @@ class Spoofer:
         """Those that the victim has had, or is past. It may take one that it has only just missed."""
         is_past = self._network.now - neighbor.heard_at > REORDERING_TIME
         misses_none = pose.link and not self._is_on_the_link(pose)
-        used = [
+        earlier = [
             each
             for each in self._sent_by(pose)
             if each.time < neighbor.heard_at and each.datagram.payload[1] != packets.HANDSHAKE
+        ]
+        # Of those that left at one moment, the first may be the last that it had.
+        used = [
+            each
+            for before, each in itertools.pairwise([None, *earlier])
+            if misses_none or not (before and before.time == earlier[-1].time)
             if is_past or (misses_none and each.datagram.destination != ALL_D_ROUTERS)
         ]
         elsewhere = [each for each in self._recorded[pose.router_id] if each.link not in (pose.link, None)]

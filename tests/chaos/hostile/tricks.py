@@ -11,6 +11,7 @@ from ospfsigd.wire import bodies
 from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.bodies import ExternalBody, GraceBody, NetworkBody, RouterBody, RouterLink, SummaryBody
 from ospfsigd.wire.lsa import with_age
+from tests.chaos.hostile.gateways import find_loop
 from tests.chaos.hostile.layout import OWN_EXTERNAL, own_lan, sole_external
 from tests.chaos.topology import areas_of
 from tests.chaos.verdict import require
@@ -224,18 +225,9 @@ class Tricks:
             loops = []
             for _ in range(8):  # its other tricks keep routes moving, so only a loop that lasts counts
                 yield 4
-                loops.append(
-                    next(filter(None, (self._loop([each], half.network) for each in self._honest)), None)
-                )
+                found = (find_loop([each], self._node, half, gateway) for each in self._honest)
+                loops.append(next(filter(None, found), None))
             require("loop", not all(loops), f"packets for {half} go round {loops[-1]}")
-
-    def _loop(self, trail, address):
-        """Among honest routers."""
-        if trail[-1] in trail[:-1]:
-            return trail
-        ports = self._network.next_ports(trail[-1], address) if trail[-1].router else ()
-        onward = (self._loop([*trail, port.node], address) for port in ports if port.node is not self._node)
-        return next(filter(None, onward), None)
 
     def _signed(self, victim, kind, ls_id, body, sequence=None):
         area_id, sequence = victim.interface.area.id, sequence or self._next_number(victim, kind, ls_id)

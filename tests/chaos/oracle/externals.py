@@ -171,6 +171,7 @@ def _path_by_the_asbr(survey, router, external, asbr, longest):
             return shortened(survey, router, path, prefix)
     in_our_nssa = (
         longest
+        and router.settings.rfc1583_compatibility
         and router.configured[longest.area].type != "normal"
         and survey.maps[longest.area].path(router, asbr)
     )
