@@ -122,6 +122,8 @@ def _handshake(handshake: Handshake) -> Fields:
     fields["challenge"] = fields["answer"] = None
     if handshake.indexes:
         fields["challenge"] = {"nonce": handshake.nonce.hex(), "indexes": [*map(_index, handshake.indexes)]}
+    if handshake.mtu:
+        fields["mtu"] = handshake.mtu
     if answer := handshake.answer:
         fields["answer"] = {
             "nonce": answer.nonce.hex(),

@@ -11,11 +11,12 @@ SIGNATURE_SIZE: Final = 64  # it follows the packet, where a digest would
 NONCE_SIZE: Final = 16
 NO_NONCE: Final = bytes(NONCE_SIZE)
 MOST_INDEXES: Final = 256
+MTU_UNIT: Final = 8
 LAST_COUNTER: Final = 0xFFFFFFFF
 INDEX_AND_COUNTER: Final = struct.Struct("!II")  # the header's Authentication field
 
 _ADDRESSES: Final = struct.Struct("!II")
-_FIXED: Final = struct.Struct("!IBxH16s16s")
+_FIXED: Final = struct.Struct("!IBBH16s16s")
 _ANSWER: Final = struct.Struct("!32sHH")
 # No LSA's signed bytes begin so: their second byte is an LS type with 0x80, a flush's age, or a scope's.
 _ENDORSEMENT_DOMAIN: Final = b"OSPF packet key\0"
@@ -44,11 +45,14 @@ class Handshake(NamedTuple):
     nonce: bytes = NO_NONCE
     indexes: Sequence[int] = ()
     answer: Answer | None = None
+    mtu: int = 0  # the sender's, if an answer has to be cut smaller than usual
 
     def encode(self) -> bytes:
         answer, count = self.answer, len(self.indexes)
         answered = answer.nonce if answer else NO_NONCE
-        body = _FIXED.pack(self.address, self.prefix_length, count, self.nonce, answered)
+        body = _FIXED.pack(
+            self.address, self.prefix_length, self.mtu // MTU_UNIT, count, self.nonce, answered
+        )
         body += struct.pack(f"!{count}I", *self.indexes)
         if answer:
             certificate = answer.certificate.encode()
@@ -60,7 +64,7 @@ class Handshake(NamedTuple):
     def decode(cls, body: bytes) -> "Handshake":
         if len(body) < _FIXED.size:
             raise WireError(f"a handshake cannot have a body of {len(body)} bytes")
-        address, prefix_length, count, nonce, answered = _FIXED.unpack_from(body)
+        address, prefix_length, mtu, count, nonce, answered = _FIXED.unpack_from(body)
         end = _FIXED.size + 4 * count
         if prefix_length > 32:
             raise WireError(f"a handshake gives a prefix length of {prefix_length}")
@@ -72,7 +76,7 @@ class Handshake(NamedTuple):
             raise WireError("a handshake that answers nothing goes on after its indexes")
         indexes = struct.unpack_from(f"!{count}I", body, _FIXED.size)
         answer = None if answered == NO_NONCE else _decode_answer(answered, body[end:])
-        return cls(address, prefix_length, nonce, indexes, answer)
+        return cls(address, prefix_length, nonce, indexes, answer, mtu * MTU_UNIT)
 
 
 def _decode_answer(nonce: bytes, data: bytes) -> Answer:

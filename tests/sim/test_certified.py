@@ -323,6 +323,19 @@ def test_a_large_answer_gets_through_a_narrow_switch(signed):
     signed.assert_all_reach_all()
 
 
+@pytest.mark.parametrize(("mtu", "algorithm"), [(300, "ed25519"), (1000, "ml-dsa-44")])
+def test_an_answer_fits_the_mtu_of_the_router_that_asked(signed, mtu, algorithm):
+    a, b = signed.routers("a b")
+    wire = signed.link(a, b, mtu_ignore=True)
+    a.set_link(wire.name, mtu=mtu)
+    b.certify(algorithm=algorithm)
+    a.start()
+    b.start()
+    signed.run(1)
+    [interface] = [each for each in a.router.interfaces() if each.name == wire.name]
+    assert [proof.certificate for proof in interface.handshakes.proofs] == [b.identity.certificate]
+
+
 def test_a_sender_that_never_answers_is_named(signed):
     a, b, wire = pair(signed)
     wire.tamper = lambda sender, payload: payload if sender is b else None

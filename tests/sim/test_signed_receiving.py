@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from ospfsigd.control import show
+from ospfsigd.protocol.queues.request_list import REFETCH_TRIES
 from ospfsigd.signing.credentials import Identity
 from ospfsigd.wire.bodies import (
     FLAG_B,
@@ -326,7 +327,28 @@ def test_an_lsa_waits_for_its_key(signed, trio, stranger):
     signed.run(50)
     inject(faulty, judge, make_pklsa(identity, 1))
     assert [row["age"] for row in victim.lsas("external")] == [51]
-    assert sent.requested() == []
+    assert [key[0] for key in sent.requested()] == [PKLSA_TYPE] * REFETCH_TRIES
+
+
+def test_a_key_that_went_astray_is_asked_for_at_once(signed):
+    a, b, c = signed.routers("a b c")
+    far, _ = signed.chain(a, b, c)
+    a.start()
+    b.start()
+    signed.converge()
+    lost = []
+
+    def lose_the_key_once(sender, payload):
+        lsas = decode_update(Packet.decode(payload).body) if payload[1] == UPDATE else []
+        if not lost and any(raw[3] == PKLSA_TYPE for raw in lsas):
+            return lost.append(payload)
+        return payload
+
+    far.tamper = lose_the_key_once
+    c.start()
+    signed.run_until(lambda: a.count("lsas_held"), step=0.01)
+    signed.run(0.1)
+    assert lost and a.stored(ROUTER, c)
 
 
 def test_an_overtaken_instance_does_not_displace_the_one_that_waits_for_its_key(trio, stranger):

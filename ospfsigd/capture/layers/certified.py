@@ -106,7 +106,7 @@ class OSPF_Handshake(Packet):
     fields_desc: ClassVar = [
         IPField("address", "0.0.0.0"),
         ByteField("prefix_len", 32),
-        ByteField("reserved", 0),
+        ByteField("mtu_units", 0),
         FieldLenField("index_count", None, count_of="indexes"),
         XStrFixedLenField("nonce", _NO_NONCE, 16),
         XStrFixedLenField("answered_nonce", _NO_NONCE, 16),

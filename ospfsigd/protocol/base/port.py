@@ -7,7 +7,7 @@ from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.base.authentication import Authenticator
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HIGHEST_TTL, Datagram, Link, LinkAddress
-from ospfsigd.wire.packets import HANDSHAKE, IP_HEADER_SIZE, PACKET_HEADER_SIZE, PACKET_NAMES, Packet
+from ospfsigd.wire.packets import IP_HEADER_SIZE, PACKET_HEADER_SIZE, PACKET_NAMES, Packet
 
 _LARGEST_IP_PACKET: Final = 65535
 NARROW_MTU: Final = 1280  # what tunnels leave whole
@@ -53,13 +53,14 @@ class Port:
         overhead = IP_HEADER_SIZE + PACKET_HEADER_SIZE + self.authenticator.trailer_size
         return min(self.link.mtu, self._limit, size) - overhead
 
-    def send(self, packet_type: int, body: bytes, destination: int, padded: bool = False) -> None:
-        """Padding fills the MTU. It lies beyond the OSPF length, where receivers ignore it."""
+    def send(
+        self, packet_type: int, body: bytes, destination: int, padded: bool = False, mtu: int = 0
+    ) -> None:
+        """Padding fills our MTU, beyond the OSPF length, where it is ignored. `mtu` is the path's."""
         context = self.context
         ttl = 1 if self.settings.ttl_security == "off" else HIGHEST_TTL
         length = min(self.link.mtu, _LARGEST_IP_PACKET) - IP_HEADER_SIZE if padded else 0
-        # A handshake may be large, and comes before anything is known of the path.
-        limit = min(self._limit, self.link.mtu, NARROW_MTU) if packet_type == HANDSHAKE else self._limit
+        limit = min(self._limit, self.link.mtu, mtu) if mtu else self._limit
         packet = Packet(packet_type, context.id, self.area_id, body)
         for sealed in self.authenticator.seal(packet, self.address.local, destination):
             payload = sealed.ljust(length, b"\0")

@@ -17,7 +17,7 @@ from ospfsigd.common.timers import TokenBucket
 from ospfsigd.protocol.base.errors import Dropped
 from ospfsigd.protocol.base.host import Arrival
 from ospfsigd.protocol.base.packet_signer import PacketSigner
-from ospfsigd.protocol.base.port import Port
+from ospfsigd.protocol.base.port import NARROW_MTU, Port
 from ospfsigd.protocol.certified.answering import AnswerBudget
 from ospfsigd.protocol.certified.challenge import Challenge, Origin
 from ospfsigd.protocol.certified.proofs import Proof, Proofs, index_of
@@ -28,6 +28,7 @@ from ospfsigd.wire.packets import ALL_SPF_ROUTERS, HANDSHAKE, HELLO, PACKET_HEAD
 # Challenges to new addresses, for each origin.
 PER_SECOND = 200
 AT_ONCE = 1000
+LEAST_FRAGMENT = 256  # or a stranger could ask for hundreds of them
 
 
 class Listener(Protocol):
@@ -91,7 +92,7 @@ class Handshakes:
         finally:  # even if refused, so that it can name the cause too. And with our latest certificate
             if is_asked:
                 asks_back = proof is None and answer is None  # or two that refuse each other never end
-                self._answer(theirs.nonce, packet, arrival, proof is not None, asks_back)
+                self._answer(theirs, packet, arrival, proof is not None, asks_back)
         if is_answer and challenge:
             challenge.note_answered(packet.router_id)
         # If our answer is to prove us in turn, its Hello comes next. Ours can then list it, as it would
@@ -128,7 +129,9 @@ class Handshakes:
     def _send_challenge(self, challenge: Challenge) -> None:
         budget = self._budgets.get(challenge.origin)
         if budget is None or budget.take():
-            self._port.send(HANDSHAKE, self._handshake(challenge, None), challenge.destination)
+            self._port.send(
+                HANDSHAKE, self._handshake(challenge, None), challenge.destination, mtu=NARROW_MTU
+            )
         if challenge.is_overdue and not self._is_proved_at(challenge.router_id, challenge.source):
             detail = "it does not answer our challenge, so its packets do not count"
             problem = Dropped("neighbor_unproven", detail)
@@ -176,23 +179,25 @@ class Handshakes:
     # Answering.
 
     def _answer(
-        self, nonce: bytes, packet: Packet, arrival: Arrival, is_verified: bool, asks_back: bool
+        self, theirs: Handshake, packet: Packet, arrival: Arrival, is_verified: bool, asks_back: bool
     ) -> None:
-        answer = self._signer.current(self._port.address.local)[0].answer(nonce)
+        answer = self._signer.current(self._port.address.local)[0].answer(theirs.nonce)
         size = PACKET_HEADER_SIZE + len(self._handshake(None, answer))
-        if not self._answers.take(nonce, size, is_verified):
+        if not self._answers.take(theirs.nonce, size, is_verified):
             raise Dropped("handshake_limit", "more challenges arrive than any honest link sends")
         challenge = self._open(packet, arrival) if asks_back else None
         if challenge:
             challenge.note_sent()
-        self._port.send(
-            HANDSHAKE, self._handshake(challenge, answer), self._listener.way_back(arrival.source)
-        )
+        # An answer may be large, and comes before anything is known of the path.
+        mtu = min(max(theirs.mtu or NARROW_MTU, LEAST_FRAGMENT), NARROW_MTU)
+        way_back = self._listener.way_back(arrival.source)
+        self._port.send(HANDSHAKE, self._handshake(challenge, answer), way_back, mtu=mtu)
 
     def _handshake(self, challenge: Challenge | None, answer: Answer | None) -> bytes:
         address = self._port.address
         if challenge is None:
             return Handshake(address.local, address.length, answer=answer).encode()
+        mtu = self._port.link.mtu if self._port.link.mtu < NARROW_MTU else 0
         return Handshake(
-            address.local, address.length, challenge.nonce, [*challenge.indexes], answer
+            address.local, address.length, challenge.nonce, [*challenge.indexes], answer, mtu
         ).encode()

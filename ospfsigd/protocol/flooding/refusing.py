@@ -136,6 +136,7 @@ class Refusing:
         if reason is Reason.NO_KEY and not claims_to_be_ours:
             if neighbor.held_lsas.hold(lsa, self._key_wait(neighbor.interface.area)):
                 _report(neighbor, lsa, refusal, "lsas_held", "holding", INFO)
+                neighbor.held_lsas.ask_for_key(lsa.router)
                 return True
             refusal = Refused(
                 Reason.HELD_LIMIT, f"{refusal}, and too many LSAs wait already (limits.held_lsas)"

@@ -12,7 +12,7 @@ from ospfsigd.lsdb.lsa import Lsa, compare_headers
 from ospfsigd.protocol.base.context import MEGABYTE, Context
 from ospfsigd.protocol.queues.receive_queue import ReceiveQueue
 from ospfsigd.protocol.queues.request_list import RequestList
-from ospfsigd.wire.lsa import INSTANCE_BYTES, MAX_AGE, PKLSA_TYPE, LsaKey, key_router
+from ospfsigd.wire.lsa import INSTANCE_BYTES, MAX_AGE, PKLSA_TYPE, LsaKey, key_router, make_key
 
 REMEMBERED_KEYS = 100_000
 # Past that, as many again are kept for routers with under this share, so that one cannot crowd out the rest.
@@ -68,6 +68,12 @@ class HeldLsas:
         self._held_size += len(lsa.raw)
         self._timer.fire_by(deadline)
         return True
+
+    def ask_for_key(self, router: int) -> None:
+        """The neighbor has it, but might not send it before RxmtInterval is over."""
+        key = make_key(PKLSA_TYPE, router, router)
+        if key not in self.missed.get(router, ()):
+            self._requests.fetch(key)
 
     def note_missed(self, lsa: Lsa) -> None:
         self.strike(lsa)

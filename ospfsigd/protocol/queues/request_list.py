@@ -61,6 +61,13 @@ class RequestList:
             self.refetching[key] = REFETCH_TRIES * (KEY_REFETCH_ROUNDS if key[0] == PKLSA_TYPE else 1)
         self.ask()
 
+    def fetch(self, key: LsaKey) -> None:
+        """One that the neighbor has not offered, so for one round of tries only."""
+        if key not in self.headers and key not in self.refetching:
+            self._enqueue(key)
+            self.refetching[key] = REFETCH_TRIES
+            self.ask()
+
     def _spend_a_try(self, key: LsaKey) -> None:
         tries = self.refetching[key] = self.refetching[key] - 1
         if tries % REFETCH_TRIES == 0:

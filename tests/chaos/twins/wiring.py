@@ -78,7 +78,6 @@ def _enlarge_an_mtu(segment, rng):
     odd.node.set_link(odd.name, mtu=_LARGE_MTU)
     for port in segment.ports:
         if port is not odd:
-            port.node.set_link(port.name, mtu=1500)  # a handshake takes 1,280 bytes for granted
             port.node.interface(port.name)["priority"] *= 3
             port.node.interface(port.name)["mtu_ignore"] = rng.random() < 0.3
 
