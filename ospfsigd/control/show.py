@@ -170,6 +170,7 @@ def _area(router: Router, area: Area) -> Row:
         "interfaces": len(area.interfaces),
         "routers": len(area.routes.graph.routers),
         "lsas": len(area.scope.database.lsas),
+        "advertised_ranges": [str(each.prefix) for each in area.settings.ranges if each.advertise],
         "transit": area.routes.is_transit,
         "translator": translator is not None and translator.translating,
         "stub_router": router.is_stub_router,

@@ -26,6 +26,20 @@ class Ranges(Generic[Configured]):
                 return configured
         return None
 
+    def advertised_around(self, prefix: Prefix) -> Configured | None:
+        """The longest that leads to it, which may lie around a hidden one."""
+        covering = (each for each in self.configured.values() if each.prefix.covers(prefix))
+        return next((each for each in covering if self.advertised_cost(each.prefix)), None)
+
+    def hidden_inside(self, prefix: Prefix) -> list[Prefix]:
+        """The members of the hidden ranges inside this one."""
+        inner = (each for each in self.configured.values() if prefix.covers(each.prefix))
+        hidden = [each.prefix for each in inner if not each.advertise]
+        return [member for each in hidden for member in self.members if each.covers(member)]
+
+    def is_active(self, prefix: Prefix) -> bool:
+        return bool(self._costs[prefix])
+
     def place(self, prefix: Prefix, cost: Cost | None) -> Prefix | None:
         """Note a route's cost, or that it has gone. Gives the range that this changes."""
         configured = self.around(prefix)

@@ -27,13 +27,17 @@ class Summaries:
         return [prefix for ranges in self._ranges.values() for prefix in ranges.configured]
 
     def route_changed(self, prefix: Prefix) -> list[Prefix]:
-        """Gives the ranges that the change affects."""
+        """Gives the other summaries that the change affects."""
         route = self._internal.routes.get(prefix)
         affected = []
         for area, ranges in self._ranges.items():
             inside = route and route.type is PathType.INTRA_AREA and route.area == area.id
+            around = ranges.around(prefix)
+            was_active = around and ranges.is_active(around.prefix)
             if changed := ranges.place(prefix, (0, route.cost) if route and inside else None):
                 affected.append(changed)
+                if ranges.is_active(changed) != was_active:
+                    affected += ranges.hidden_inside(changed)
         return affected
 
     def advertises_range(self, prefix: Prefix) -> bool:
@@ -56,15 +60,16 @@ class Summaries:
         route = self._internal.routes.get(prefix)
         if route and (source := self._source(route, target)):
             around = self._ranges[source].around(prefix) if route.type is PathType.INTRA_AREA else None
-            if not (around and self._condenses(source, target)) or self._is_withheld(around, source, target):
+            if not (around and self._condenses(source, target)) or self._is_withheld(prefix, source, target):
                 offers.append((source, route.cost))
         allowed = [cost for source, cost in offers if permitted(source.settings.export_filter, prefix)]
         return min((cost for cost in allowed if cost < LS_INFINITY), default=None)
 
-    def _is_withheld(self, configured: Range, source: AreaRoutes, target: AreaRoutes) -> bool:
-        """By our certificate alone. Its networks are then advertised one by one."""
+    def _is_withheld(self, network: Prefix, source: AreaRoutes, target: AreaRoutes) -> bool:
+        """The range that would lead to it, by our certificate alone. It is then advertised by itself."""
+        configured = self._ranges[source].advertised_around(network)
         filters = source.settings.export_filter, target.settings.import_filter
-        if not configured.advertise or self._is_certified(configured.prefix, target):
+        if configured is None or self._is_certified(configured.prefix, target):
             return False
         return all(permitted(each, configured.prefix) for each in filters)
 

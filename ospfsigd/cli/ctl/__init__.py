@@ -324,7 +324,8 @@ def revoke(socket: str, file: Path) -> None:
     type=FILE,
     metavar="FILE",
     multiple=True,
-    help="Another router's `show database --json`, for areas that this one is not in. May be repeated.",
+    help="Another router's `show database --json`, for areas that this one is not in, "
+    "or a border router's `show areas --json`, for its ranges. May be repeated.",
 )
 @click.pass_obj
 def print_inventory(socket: str, others: tuple[Path, ...]) -> None:
@@ -340,7 +341,7 @@ def print_inventory(socket: str, others: tuple[Path, ...]) -> None:
     from ospfsigd.cli.ctl.inventory import as_yaml, inventory
 
     rows = [row for path in others for row in _read_database(path)]
-    entries = inventory(rows + ask(socket, "show", what="database"))
+    entries = inventory(rows + ask(socket, "show", what="database") + ask(socket, "show", what="areas"))
     if not entries:
         raise click.ClickException("the databases have no router-LSA; is any interface up?")
     print_lines(as_yaml(entries))
@@ -353,10 +354,12 @@ def _read_database(path: Path) -> list[Row]:
 
     try:
         rows: list[Row] = json.loads(decode_text(read_bounded(path, 1 << 30)))
-        if inventory(rows):
+        if inventory(rows) or "transit" in rows[0]:
             return rows
     except OSError as error:
         raise click.ClickException(f"cannot read {path}: {cause_of(error)}") from None
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
         pass
-    raise click.ClickException(f"{path} is not the whole output of `ospfsigctl show database --json`")
+    raise click.ClickException(
+        f"{path} is not the whole output of `ospfsigctl show database --json` or `show areas --json`"
+    )

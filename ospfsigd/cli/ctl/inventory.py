@@ -44,11 +44,15 @@ class _Router:
     warnings: list[str] = field(default_factory=list)
 
 
-def inventory(database: Iterable[Row]) -> list[Entry]:
-    """The rows may be those of several routers, and so of all the areas."""
-    network = _Network(
-        [row for row in database if row["age"] < MAX_AGE and not row["aged_by_force"] and row["body"]]
-    )
+def inventory(rows: Iterable[Row]) -> list[Entry]:
+    """The rows may be those of several routers. Those of `show areas` add the ranges that no LSA shows."""
+    lsas, ranges = [], set[Prefix]()
+    for row in rows:
+        if "transit" in row:
+            ranges.update(map(Prefix.parse, row.get("advertised_ranges", ())))
+        elif row["age"] < MAX_AGE and not row["aged_by_force"] and row["body"]:
+            lsas.append(row)
+    network = _Network(lsas, ranges)
     return [network.entry(router_id) for router_id in sorted(network.routers)]
 
 
@@ -78,7 +82,7 @@ def as_yaml(entries: list[Entry]) -> Iterator[str]:
 
 
 class _Network:
-    def __init__(self, rows: list[Row]) -> None:
+    def __init__(self, rows: list[Row], ranges: set[Prefix]) -> None:
         self.routers: dict[int, _Router] = {}
         self._lans: dict[tuple[str, str], set[Prefix]] = defaultdict(set)  # by area and the DR's address
         self._prefixes: dict[str, set[Prefix]] = defaultdict(set)  # by area: its own
@@ -102,7 +106,7 @@ class _Network:
             if router := self.routers.get(parse_address(row["advertising_router"])):
                 self._read_route(row, router)
         self._internal = Prefixes(
-            set().union(*self._prefixes.values(), *self._summaries.values()) - {DEFAULT_ROUTE}
+            ranges.union(*self._prefixes.values(), *self._summaries.values()) - {DEFAULT_ROUTE}
         )
         self._external = Prefixes(prefix for each in self.routers.values() for prefix in each.externals)
 

@@ -14,7 +14,7 @@ class Survey:
     def look_at(self, network):
         """At rest. What routers advertise only during a failure, the inventory has to foresee."""
         for node in network.running:
-            self._rows += node.look(show.database, router_id=node.id)
+            self._rows += node.look(show.database, router_id=node.id) + node.look(show.areas)
 
     def add_standbys(self, network):
         """Routes that are configured, but that may not be advertised just now."""
