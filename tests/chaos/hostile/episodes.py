@@ -78,8 +78,12 @@ class Episodes:
         node.stop_gracefully()
         with self._adversary.only_greeting():
             node.start()
+            started = self._network.now
             self._keep_up(self._spoofer.spoof([node]), 20)
             self._network.run(DEAD_INTERVAL + 10)
+            if node.router.phase.restart:  # the dead interval runs from when its last virtual link came up
+                virtual = [each.state_since - started for each in node.router.interfaces() if each.virtual]
+                self._network.run(min(max([0, *virtual]), DEAD_INTERVAL))
             require("grace", not node.router.phase.restart, f"{node}'s routes are still frozen")
         self._network.run(HELLO_INTERVAL)
 

@@ -77,7 +77,8 @@ def find_loop(trail, faulty, prefix, gateway):
         circle = trail[trail.index(node) :]
         return None if any(_is_unaware(each, prefix, gateway) for each in circle) else trail
     ports = faulty.network.next_ports(node, prefix.network) if node.router else ()
-    onward = (port.node for port in ports if port.node is not faulty)
+    # A hop to the router itself is one to the faulty router, whose LSA has claimed that address.
+    onward = (port.node for port in ports if port.node not in (faulty, node))
     return next(filter(None, (find_loop([*trail, each], faulty, prefix, gateway) for each in onward)), None)
 
 
