@@ -115,7 +115,7 @@ class Router:
             context, self.areas, self.as_scopes, table, originators, statics, redistribution, self.export
         )
         self.dead_ends = DeadEnds(
-            context, self.areas, table, picture, statics, self.export, self.summaries.leads_to
+            context, self.areas, table, picture, statics, self.export, self.summaries.summary_of
         )
         self.overflow = self.externals.overflow
         self.fight_back = FightBack(context, originators, ageing)

@@ -360,3 +360,19 @@ def test_a_translation_with_no_forwarding_address_does_not_draw_the_nssas_own_tr
     as_a_stub(faulty, None, "10.1.1.77", 0)
     signed.converge()
     assert ends(translator) == {"inner"}
+
+
+@pytest.mark.parametrize(("cost", "end"), [(1, "asbr"), (50, "cut_off")])
+def test_a_border_router_of_a_split_area_discards_only_what_would_come_back(signed, cost, end):
+    signed.areas[1] = {"type": "nssa"}
+    core, cut_off, translator = signed.routers("core cut_off translator")
+    asbr, stray = signed.routers("asbr stray", area=1)
+    signed.chain(cut_off, core, translator)
+    signed.link(cut_off, stray, area=1)
+    signed.link(translator, asbr, area=1)
+    core.config["originate_default"] = {"always": True}
+    for border, its_cost in (cut_off, 10), (translator, cost):
+        border.area(1, ranges=[{"prefix": "10.0.0.0/8", "cost": its_cost}])
+    asbr.redistribute(OUTSIDE)
+    signed.start()
+    assert ends(cut_off) == ends(core) == {end}

@@ -22,7 +22,7 @@ from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.offers import Exit
 from ospfsigd.routing.incremental.table import RoutingTable
-from ospfsigd.routing.route import NextHop, PathType, Route, external_route
+from ospfsigd.routing.route import BACKBONE, NextHop, PathType, Route, external_route
 from ospfsigd.routing.spf import FirstHop, shortest_paths
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY
@@ -41,16 +41,16 @@ class DeadEnds:
         picture: HostPicture,
         statics: StaticRoutes,
         export: Export,
-        summarises: Callable[[int, Area], bool],
+        summary_of: Callable[[int, Area], tuple[Prefix, int] | None],
     ) -> None:
-        """`summarises` says whether we tell an area of a way to an address."""
+        """`summary_of` gives the prefix and metric by which we tell an area of a way to an address."""
         self._context = context
         self._areas = areas
         self._table = table
         self._picture = picture
         self._statics = statics
         self._export = export
-        self._summarises = summarises
+        self._summary_of = summary_of
         self._sees_all_host_routes = True
         self._senders: dict[Exit, frozenset[int]] = {}  # the areas whose routers can use what we cannot
         self._watched: set[Prefix] = set()  # those whose fate rests on more than their own route
@@ -112,7 +112,7 @@ class DeadEnds:
             for area in self._areas.values()
             if area.routes.signed and area.routes.takes_externals
             if (own and (own.area == area.id or not is_border or _has_summary(area.routes, address)))
-            or self._summarises(address, area)
+            or self._summary_of(address, area)
         )
 
     def _dead_end(self, prefix: Prefix) -> Exit | None:
@@ -134,7 +134,8 @@ class DeadEnds:
                 if router is None:
                     continue
                 if onward is not route:
-                    if hop.area in senders or self._is_in_any(router, senders):
+                    is_sender = hop.area in senders or self._is_in_any(router, senders)
+                    if is_sender and not self._goes_straight_to_the_asbr(router, way_out):
                         return way_out
                 elif hop.area in senders and self._returns(prefix, router, body, way_out):
                     return way_out
@@ -144,6 +145,29 @@ class DeadEnds:
         """A border router follows what it hears in each of its areas."""
         areas = (self._areas[each] for each in area_ids if each in self._areas)
         return any(area.routes.route_to_router(neighbor.router_id) for area in areas)
+
+    def _goes_straight_to_the_asbr(self, neighbor: Neighbor, way_out: Exit) -> bool:
+        """As in a split NSSA: it prefers the translator's summary, and no other's sender is on the way."""
+        area, address = neighbor.interface.area.routes, way_out.forwarding
+        ours = self._summary_of(address, neighbor.interface.area) if area.id == BACKBONE else None
+        _, route = self._table.external.match(way_out) or (None, None)
+        if ours is None or (route and route.type is PathType.INTRA_AREA):  # the translator may send it to us
+            return False
+        prefix, own_metric = ours
+        for each in Prefix(address, 32).supernets(shortest=1):  # it might follow any of these instead
+            if each in area.graph.owners or (each.length > prefix.length and each in area.summaries):
+                return False
+        metrics = {lsa.router: metric for lsa, metric in area.summaries.get(prefix, {}).items()}
+        distances = self._distances_from(neighbor.router_id, area)
+        ways = {
+            router: (distance, distance + metric)
+            for router, metric in (metrics | {self._context.id: own_metric}).items()
+            if (distance := distances.get(router | ROUTER_VERTEX)) is not None
+        }
+        direct = ways.pop(way_out.asbr, None)
+        return direct is not None and all(
+            direct[0] <= far and direct[1] < cost for far, cost in ways.values()
+        )
 
     def _router_at(self, hop: NextHop) -> Neighbor | None:
         """A gateway that runs no OSPF has not heard that we are one."""
@@ -182,13 +206,16 @@ class DeadEnds:
             return ignored[:2] <= followed[0][:2]
         return ignored <= (*terms, cost - area.routes.tree.cost.get(router | ROUTER_VERTEX, 0))
 
-    def _path_from(self, router: int, area: AreaRoutes, way_out: Exit) -> Route | None:
-        """A neighbor's to the forwarding address. If that lies in another area, only as far as us."""
+    def _distances_from(self, router: int, area: AreaRoutes) -> dict[Vertex, int]:
         graph, vertex = area.graph, router | ROUTER_VERTEX
         if (area.id, vertex) not in self._distances:
             links = frozenset(FirstHop(*edge, _ANY_HOP) for edge in graph.edges.get(vertex, {}).items())
             self._distances[area.id, vertex] = shortest_paths(graph, router, links).cost
-        distances = self._distances[area.id, vertex]
+        return self._distances[area.id, vertex]
+
+    def _path_from(self, router: int, area: AreaRoutes, way_out: Exit) -> Route | None:
+        """A neighbor's to the forwarding address. If that lies in another area, only as far as us."""
+        graph, distances = area.graph, self._distances_from(router, area)
         found = self._table.external.match(way_out)
         owners = graph.owners.get(found[0]) if found else None
         ends = owners or {self._context.id | ROUTER_VERTEX: 0}

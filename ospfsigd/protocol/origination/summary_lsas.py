@@ -106,10 +106,10 @@ class SummaryLsas:
                 else:
                     lsas.set(prefix, area.lsa_options, body)
 
-    def leads_to(self, address: int, area: Area) -> bool:
-        """Whether one of our summaries in the area holds the address."""
+    def summary_of(self, address: int, area: Area) -> tuple[Prefix, int] | None:
+        """The longest of our summaries in the area that holds the address, with its metric."""
         around = Prefix(address, 32).supernets() if self._summarises_into(area) else []
-        return any(self._cost(prefix, area) is not None for prefix in around)
+        return next(((each, cost) for each in around if (cost := self._cost(each, area)) is not None), None)
 
     def _is_certified(self, prefix: Prefix, target: AreaRoutes) -> bool:
         return not target.signed or self._areas[target.id].security.may_advertise(SUMMARY, prefix)
