@@ -2,9 +2,8 @@
 
 import re
 import time
-from contextlib import suppress
 
-from netlab.errors import LabError
+from netlab.programs import run
 from netlab.routers.bird import Bird
 from netlab.routers.frr import Frr
 from netlab.routers.ospfsigd import Ospfsigd
@@ -32,24 +31,27 @@ def slow_bfd_down(old):
         old.reload()
 
 
-def end_frr(frr, announces=True, stays=False):
-    frr.configure("router ospf", "graceful-restart")
-    if announces:
-        with suppress(LabError):  # it needs `capability opaque`
-            frr.vty("graceful-restart prepare ip ospf")
+def vtysh(frr, *lines):
+    return run(
+        *frr.shell_commands()["vtysh"], *(word for each in lines for word in ("-c", each)), check=False
+    )
+
+
+def end_frr(frr, stays=False):
+    vtysh(frr, "configure", "router ospf", "graceful-restart", "end", "graceful-restart prepare ip ospf")
+    if "bfdd" in frr.daemons:  # or it would end its sessions when ospfd goes
+        frr.daemons["bfdd"].kill()
+        frr.wait_exit("bfdd")
     if stays:
-        frr.vty("configure terminal", "allow-external-route-update", daemon="zebra")
+        vtysh(frr, "configure", "allow-external-route-update")
         frr.process.kill()
         frr.wait_exit()
     else:
         frr.kill()
 
 
-def end_bird(bird, announces=True):
-    if announces:
-        bird.leave_gracefully()
-    else:
-        bird.kill()
+def end_bird(bird):
+    bird.leave_gracefully()
 
 
 def swap_in(net, ours):

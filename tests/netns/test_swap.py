@@ -144,10 +144,14 @@ def test_the_gap(lab, kind, neighbors, repeat):
         lambda: swapping.swap_in(net, ours),
         lambda: net.wait_until(lambda: ours.counter("graceful_restarts"), "the restart to end"),
     )
-    resigns = [lambda: swapping.resign(net, ours, "lan1")] * (neighbors == "as DR" and kind == "frr")
-    back = lost_in(*resigns, lambda: swapping.swap_back(net, ours, old), net.wait_full)
-    print(f"\n{kind}, {neighbors}: lost {there} in the swap, and {back} on the way back")
+    print(f"\n{kind}, {neighbors}: lost {there} in the swap")
     if neighbors == "with no helpers":
         assert max(there) < 3000, "the router behind west had to wait for a retransmission"
     else:
         assert there == [0, 0]
+    if neighbors == "with BFD":
+        return  # the way back resets the adjacencies, but only when the grace period ends
+    resigns = [lambda: swapping.resign(net, ours, "lan1")] * (neighbors == "as DR" and kind == "frr")
+    back = lost_in(*resigns, lambda: swapping.swap_back(net, ours, old), net.wait_full)
+    print(f"{kind}, {neighbors}: lost {back} on the way back")
+    assert back == [0, 0] or neighbors != "point-to-point"
