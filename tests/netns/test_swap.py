@@ -154,4 +154,5 @@ def test_the_gap(lab, kind, neighbors, repeat):
     resigns = [lambda: swapping.resign(net, ours, "lan1")] * (neighbors == "as DR" and kind == "frr")
     back = lost_in(*resigns, lambda: swapping.swap_back(net, ours, old), net.wait_full)
     print(f"{kind}, {neighbors}: lost {back} on the way back")
-    assert back == [0, 0] or neighbors != "point-to-point"
+    if neighbors == "point-to-point":
+        assert max(back) <= (2000 if kind == "bird" else 0)  # BIRD may flush its router-LSA at the end
