@@ -270,6 +270,23 @@ def test_externals_leave_with_the_last_area_that_takes_them(net):
     assert other.lsas("external") == []
 
 
+def test_a_virtual_link_that_flaps_is_soon_back_though_its_first_hellos_are_lost(net):
+    near, between, far = net.add("near"), net.add("between", 1), net.add("far", 1)
+    _, wire = net.chain(near, between, far, area=1)
+    net.virtual_link(near, far, 1)
+    net.start()
+    [link] = [each for each in near.router.interfaces() if each.virtual]
+    for up in False, True:
+        for node in between, far:
+            node.set_link(wire.name, up=up)
+        net.run_until(lambda up=up: link.speaks == up, step=0.001)
+        wire.tamper = lambda _, payload: payload if any(payload[8:12]) else None  # the backbone's are lost
+    net.run(0.05)
+    wire.tamper = None
+    net.run(0.3)
+    assert [each.state.label for each in link.neighbors.values()] == ["Full"]
+
+
 def test_a_packet_for_one_virtual_link_is_not_taken_for_another(unsigned):
     near, far = unsigned.routers("near far")
     links = [unsigned.link(near, far, area=area) for area in (1, 2)]

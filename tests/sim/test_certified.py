@@ -329,11 +329,8 @@ def test_an_answer_fits_the_mtu_of_the_router_that_asked(signed, mtu, algorithm)
     wire = signed.link(a, b, mtu_ignore=True)
     a.set_link(wire.name, mtu=mtu)
     b.certify(algorithm=algorithm)
-    a.start()
-    b.start()
-    signed.run(1)
-    [interface] = [each for each in a.router.interfaces() if each.name == wire.name]
-    assert [proof.certificate for proof in interface.handshakes.proofs] == [b.identity.certificate]
+    signed.start()
+    signed.assert_all_reach_all()
 
 
 def test_a_sender_that_never_answers_is_named(signed):

@@ -12,6 +12,7 @@ from ospfsigd.wire.packets import IP_HEADER_SIZE, PACKET_HEADER_SIZE, PACKET_NAM
 _LARGEST_IP_PACKET: Final = 65535
 NARROW_MTU: Final = 1280  # what tunnels leave whole
 NARROWEST_MTU: Final = 576  # RFC 791
+LEAST_FAR_MTU: Final = 256  # or a neighbor could ask for hundreds of fragments
 
 
 class Port:

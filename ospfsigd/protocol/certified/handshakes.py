@@ -17,7 +17,7 @@ from ospfsigd.common.timers import TokenBucket
 from ospfsigd.protocol.base.errors import Dropped
 from ospfsigd.protocol.base.host import Arrival
 from ospfsigd.protocol.base.packet_signer import PacketSigner
-from ospfsigd.protocol.base.port import NARROW_MTU, Port
+from ospfsigd.protocol.base.port import LEAST_FAR_MTU, NARROW_MTU, Port
 from ospfsigd.protocol.certified.answering import AnswerBudget
 from ospfsigd.protocol.certified.challenge import Challenge, Origin
 from ospfsigd.protocol.certified.proofs import Proof, Proofs, index_of
@@ -28,7 +28,6 @@ from ospfsigd.wire.packets import ALL_SPF_ROUTERS, HANDSHAKE, HELLO, PACKET_HEAD
 # Challenges to new addresses, for each origin.
 PER_SECOND = 200
 AT_ONCE = 1000
-LEAST_FRAGMENT = 256  # or a stranger could ask for hundreds of them
 
 
 class Listener(Protocol):
@@ -189,7 +188,7 @@ class Handshakes:
         if challenge:
             challenge.note_sent()
         # An answer may be large, and comes before anything is known of the path.
-        mtu = min(max(theirs.mtu or NARROW_MTU, LEAST_FRAGMENT), NARROW_MTU)
+        mtu = min(max(theirs.mtu or NARROW_MTU, LEAST_FAR_MTU), NARROW_MTU)
         way_back = self._listener.way_back(arrival.source)
         self._port.send(HANDSHAKE, self._handshake(challenge, answer), way_back, mtu=mtu)
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Final
 
 from ospfsigd.lsdb.lsa import Lsa
-from ospfsigd.protocol.base.port import NARROW_MTU, NARROWEST_MTU, Port
+from ospfsigd.protocol.base.port import LEAST_FAR_MTU, NARROW_MTU, NARROWEST_MTU, Port
 from ospfsigd.protocol.queues.packing import send_updates
 from ospfsigd.wire.lsa import KEY_BYTES, LsaKey
 
@@ -46,7 +46,7 @@ class PathMtu:
     def note_far_mtu(self, mtu: int) -> None:
         """From its Database Descriptions. It may ignore our larger MTU, yet cannot take such packets."""
         is_smaller = 0 < mtu < self._port.link.mtu
-        self._port.limit_packets((self, "far end"), max(mtu, NARROWEST_MTU) if is_smaller else 0)
+        self._port.limit_packets((self, "far end"), max(mtu, LEAST_FAR_MTU) if is_smaller else 0)
 
     def check(self) -> None:
         """On reaching Full. Jumbo frames fail so often that it pays to know before any LSA is lost."""
