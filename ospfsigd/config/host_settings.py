@@ -72,3 +72,5 @@ class Subnets(Section):
     """Makes each /32 without a peer a service address: passive, and advertised at this cost."""
     loopback_subnets: bool = False
     """Advertise a loopback's address that is shorter than /32 as its subnet."""
+    without_carrier: bool = False
+    """While a link lacks its carrier, advertise each of its addresses as a /32."""

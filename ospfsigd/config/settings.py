@@ -487,6 +487,8 @@ class StubRouter(Section):
     """Seconds for which to turn it away before a stop. By default, until the traffic has moved."""
     always: bool = False
     """Turn it away all the time."""
+    links_only: bool = False
+    """`always` raises only the links to other routers, and no shared network, summary or external route."""
 
 
 class GracefulRestart(Section):

@@ -92,7 +92,9 @@ def _router(settings: Settings) -> Iterator[Unused]:
         yield Unused.of((), settings, ("aggregates",), why)
     if not any(each.cost == "auto" for each in settings.interfaces):
         yield Unused.of((), settings, ("auto_cost",), "no interface has `cost: auto`")
-    if settings.stub_router.always:
+    if not settings.stub_router.always:
+        yield Unused.of(("stub_router",), settings.stub_router, ("links_only",), "it goes with `always`")
+    elif not settings.stub_router.links_only:
         why = "with `always` it is a stub router all the time"
         yield Unused.of(("stub_router",), settings.stub_router, ("on_startup",), why)
     for index, source in enumerate(settings.redistribute):

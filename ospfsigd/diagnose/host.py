@@ -169,7 +169,8 @@ def ways_through(router: Router, lookup: RouteLookup) -> Ways:
     ways = [each for each in interfaces if _leads_to_others(each, lookup.device(each.link.index))]
     if not any(each.speaks for each in ways):
         return Ways([], set(), set(), set())
-    drained = router.memory.drained or router.settings.stub_router.always
+    stub_router = router.settings.stub_router
+    drained = router.memory.drained or (stub_router.always and not stub_router.links_only)
     # A drained router still delivers to its own networks, but asks for no other traffic.
     exits = {each.link.index for each in ways if not (each.speaks and drained)}
     hubs = {each.link.index for each in ways if _is_hub(each, exits)}

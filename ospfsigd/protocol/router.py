@@ -409,7 +409,7 @@ class Router:
 
     @property
     def is_stub_router(self) -> bool:
-        return self._own_links.is_stub_router
+        return self._own_links.is_stub_router or self.settings.stub_router.always
 
     @property
     def is_calculating(self) -> bool:

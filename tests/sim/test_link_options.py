@@ -25,6 +25,53 @@ def test_the_cost_follows_the_speed_and_the_reference(net):
     assert a.route(b.loopback)["metric"] == 5
 
 
+def test_a_stub_router_that_raises_only_its_links_keeps_its_anycast_and_external_traffic(net):
+    near, client, far = net.routers("near client far")
+    net.link(client, near, cost=10)
+    net.link(client, far, cost=20)
+    net.link(near, far, cost=1)
+    for node in near, far:
+        node.add_stub("192.0.2.53/32")
+        node.redistribute("198.51.100.0/24", metric_type=1)
+    near.config["stub_router"] = {"always": True, "links_only": True}
+    net.start()
+    assert client.via(far.loopback) == {"far"}
+    assert client.via("192.0.2.53/32") == client.via("198.51.100.0/24") == {"near"}
+    near.config["stub_router"] = {"always": True}
+    near.reload()
+    net.run(60)
+    assert client.via("192.0.2.53/32") == client.via("198.51.100.0/24") == {"far"}
+
+
+@pytest.mark.parametrize("is_kept", [False, True])
+def test_the_address_on_a_link_without_carrier(net, is_kept):
+    a, b = net.routers("a b")
+    net.link(a, b)
+    a.add_stub("192.0.2.1/24")
+    name = list(a.links)[-1]
+    a.config["subnets"] = {"without_carrier": is_kept}
+    net.start()
+    a.set_link(name, up=False, lacks_carrier=True)
+    net.converge()
+    assert (b.via("192.0.2.0/24"), b.via("192.0.2.1/32")) == (None, {"a"} if is_kept else None)
+    a.set_link(name, lacks_carrier=False)  # it is shut down
+    net.converge()
+    assert b.via("192.0.2.1/32") is None
+
+
+def test_a_named_interface_has_its_settings_in_the_area_of_its_address(net):
+    a, b = net.routers("a b")
+    net.link(a, b)
+    a.add_stub("192.0.2.1/24")
+    name = list(a.links)[-1]
+    a.area(0)["interfaces"].remove(a.interface(name))
+    a.area(1)["interfaces"].append({"name": "*", "networks": ["192.0.2.0/24"]})
+    a.config["named_interfaces"] = [{"name": name, "cost": 77}]
+    net.start()
+    assert b.route("192.0.2.0/24")["metric"] == 87
+    assert b.lsas("summary", a)
+
+
 def test_the_wait_timer(unsigned):
     a, b = unsigned.routers("a b")
     unsigned.lan(a, b, wait_interval=3)

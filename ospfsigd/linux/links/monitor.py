@@ -77,6 +77,7 @@ class _Device:
             vrf=self.vrf,
             vrf_table=self.vrf_table,
             altnames=self.altnames,
+            lacks_carrier=bool(self.flags & IFF_UP) and self.flags & _OPERATIONAL != _OPERATIONAL,
         )
 
 

@@ -71,6 +71,7 @@ class Link:
     vrf: int = 0  # the index of the VRF that it is, or is in
     vrf_table: int = 0
     altnames: tuple[str, ...] = ()
+    lacks_carrier: bool = False  # though it is up administratively
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from ospfsigd.protocol.origination.gateways import gateway_of, is_borne_out
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.probation import Probation
 from ospfsigd.protocol.origination.readiness import LinkId, Readiness
-from ospfsigd.protocol.origination.stub_links import is_last_resort, stubs_of
+from ospfsigd.protocol.origination.stub_links import hosts_without_carrier, is_last_resort, stubs_of
 from ospfsigd.protocol.signed.link_evidence import is_confirmed
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
@@ -71,7 +71,8 @@ class OwnLinks:
 
     @property
     def is_stub_router(self) -> bool:
-        by_setting = self._context.settings.stub_router.always or self._startup_timer.running
+        settings = self._context.settings.stub_router
+        by_setting = (settings.always and not settings.links_only) or self._startup_timer.running
         return by_setting or self._memory.drained or self._stopping
 
     @property
@@ -186,10 +187,12 @@ class OwnLinks:
 
 def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area]) -> Iterator[OwnLink]:
     if interface.state is InterfaceState.DOWN:
+        yield from (OwnLink(_stub_link(prefix, 0), None) for prefix in hosts_without_carrier(interface))
         return
     address = interface.address
     # RFC 6987: a stub router is reachable at the usual cost, but a last resort for passing through.
-    transit_cost = bodies.MAX_LINK_METRIC if is_stub_router else interface.cost
+    is_raised = is_stub_router or interface.context.settings.stub_router.always
+    transit_cost = bodies.MAX_LINK_METRIC if is_raised else interface.cost
     is_transit = interface.elects and _has_designated_router(interface)
     if is_transit:  # §12.4.1.2
         cost = bodies.MAX_LINK_METRIC if interface.is_drained() else transit_cost

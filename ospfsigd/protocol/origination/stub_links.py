@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.addresses import Prefix, is_routable
 from ospfsigd.config.settings import NetworkType
 from ospfsigd.protocol.base.host import LinkAddress
 from ospfsigd.protocol.base.states import InterfaceState
@@ -38,6 +38,13 @@ def stubs_of(interface: Interface, is_transit: bool, areas: Iterable[Area]) -> I
                 yield network, MAX_LINK_METRIC
         elif network != interface.address.subnet or (address == interface.address and not is_transit):
             yield network, interface.cost
+
+
+def hosts_without_carrier(interface: Interface) -> Iterable[Prefix]:
+    """As in the state Loopback (RFC 2328 §9.1): the host still answers on these addresses."""
+    is_wanted = interface.context.settings.subnets.without_carrier and interface.link.lacks_carrier
+    addresses = interface.addresses if is_wanted and not interface.virtual else ()
+    return filter(is_routable, (Prefix(address.local, 32) for address in addresses))
 
 
 def has_rival(prefix: Prefix, area: Area) -> bool:
