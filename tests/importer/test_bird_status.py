@@ -107,6 +107,19 @@ DIFFERENT = {
         [KERNEL, ospf(), static("route 10.1.0.0/16 via 10.0.0.2; route 10.2.0.0/16 recursive 10.1.0.1;")],
         "only in OSPF's routes",
     ),
+    "a gateway that may be lost": (
+        [KERNEL, ospf(), static("route 10.2.0.0/16 recursive 10.1.0.1;")],
+        "unreachable",
+    ),
+    "no carrier": ([ospf(link="check link no;")], "carrier"),
+    "a direct protocol for other links": (
+        [LEARNING.replace("ipv4;", 'ipv4; interface "e1";'), ospf(), bgp("", 1)],
+        "own subnets",
+    ),
+    "subnets that look like BGP's": (
+        [KERNEL, "protocol direct { ipv4; }", ospf("export where source = RTS_BGP;"), bgp()],
+        "takes them for BGP's",
+    ),
     "subnets in another table": ([KERNEL.replace("ipv4", "kernel table 42; ipv4"), ospf()], "own subnets"),
     "a limit": (
         [ospf("export all;"), static("route 10.1.0.0/16 blackhole;", "import limit 1;")],
@@ -116,6 +129,17 @@ DIFFERENT = {
 ALIKE = {
     "eBGP": [KERNEL, ospf(), bgp()],
     "iBGP with learn": [LEARNING, ospf(), bgp("", 1)],
+    "a direct protocol for OSPF's links": [
+        LEARNING.replace("ipv4;", 'ipv4; interface "e*";'),
+        ospf(),
+        bgp("", 1),
+    ],
+    "subnets outside what is taken of BGP's": [
+        KERNEL,
+        "protocol direct { ipv4; }",
+        ospf("export where net ~ 10.0.0.0/8;"),
+        bgp(),
+    ],
     "iBGP on the link": [KERNEL, ospf(), bgp("", 1).replace("ipv4", "direct; ipv4")],
     "announced with learn": [LEARNING, ospf(), bgp("import none; export where net.len < 25;")],
     "BGP's own business": [
@@ -203,6 +227,12 @@ def test_the_kernel_metric_follows_the_preferences(of_bgp, of_ospf, metric):
     session = bgp(f"preference {of_bgp}; import all; export none;")
     result = from_bird(text_of(KERNEL, ospf(f"preference {of_ospf};"), session))
     assert (result.is_whole, data(result)["kernel"]["metric"]) == (True, metric)
+
+
+@pytest.mark.parametrize(("export", "is_whole"), [("all", False), ("where source = RTS_STATIC", True)])
+def test_learning_the_kernels_own_routes_matters_if_they_are_exported(export, is_whole):
+    result = from_bird(text_of(KERNEL.replace("ipv4", "learn all; ipv4"), ospf(f"export {export};")))
+    assert result.is_whole == is_whole
 
 
 def test_a_filter_holds_for_static_routes_to_come():

@@ -15,6 +15,7 @@ OSPF = "router ospf\n network 10.0.0.0/8 area 0\n"
 EBGP = "router bgp 1\n neighbor 192.0.2.1 remote-as 2\n"
 IBGP = "router bgp 1\n neighbor 10.0.0.2 remote-as 1\n"
 MD5 = "interface eth0\n ip ospf message-digest-key 1 md5 s\n"
+ADDRESS = "interface eth0\n ip address 10.0.0.1/24\n"
 PERMIT = "ip prefix-list P permit 10.60.0.0/16\nroute-map M permit 10\n match ip address prefix-list P\n"
 ONLY_THAT = [{"prefix": "10.60.0.0/16", "max_length": 16}, {"action": "deny"}]
 
@@ -67,7 +68,14 @@ CASES = {
     "a link with no key": f" area 0 authentication message-digest <\n{MD5}",
     "every link has one": f" area 0 authentication message-digest\n{MD5} ip address 10.0.0.1/8",
     "the rest are passive": f" area 0 authentication message-digest\n passive-interface default\n{MD5}",
-    "a stub router's externals": " redistribute connected\n max-metric router-lsa administrative <",
+    "unasked": f"{ADDRESS}ip route 172.16.0.0/12 10.9.0.1 <\nip route 172.17.0.0/16 10.0.0.2",
+    "not before 9.1": f"frr version 9.0\n{ADDRESS}ip route 172.16.0.0/12 10.9.0.1",
+    "nor in a data center": f"frr defaults datacenter\n{ADDRESS}ip route 172.16.0.0/12 10.9.0.1",
+    "nor if told not to": f"no ip nht resolve-via-default\n{ADDRESS}ip route 172.16.0.0/12 10.9.0.1",
+    "a stub router's externals": " redistribute connected\n max-metric router-lsa administrative",
+    "a standard border router": " network 11.0.0.0/8 area 1\n ospf abr-type standard <",
+    "that has one area": " ospf abr-type standard",
+    "what old bgpd writes unasked": f"{EBGP} vnc defaults\n  response-lifetime 3600\n  exit-vnc",
     "a hidden link": "interface eth0\n ip ospf prefix-suppression",
     "a hidden loopback": "interface lo\n ip ospf prefix-suppression <",
     "a hidden passive one": "interface eth0\n ip ospf passive\n ip ospf prefix-suppression <",
@@ -81,6 +89,28 @@ def test_what_would_behave_differently_is_reported(lines):
     text = OSPF + lines
     marked = [number for number, line in enumerate(text.split("\n"), 1) if line.endswith("<")]
     assert list(lost(from_frr(text.replace(" <", "")))) == marked
+
+
+@pytest.mark.parametrize(
+    ("network", "address", "is_reported"),
+    [
+        ("11.0.0.0/25", "11.0.0.1/24", True),
+        ("11.0.0.0/24", "11.0.0.1/24", False),
+        ("10.0.0.0/25", "10.0.0.1/24", False),  # the wider statement takes it
+        ("11.0.0.1/32", "11.0.0.1/32", False),
+        ("11.0.0.1/32", "12.0.0.1/24", True),  # its length is not known
+        ("9.9.9.9/32", "12.0.0.1/24", False),
+    ],
+)
+def test_quaggas_network_takes_no_address_with_a_shorter_prefix(network, address, is_reported):
+    text = f"{OSPF} network {network} area 0\n ospf router-id 9.9.9.9\ninterface a\n ip address {address}"
+    assert list(lost(from_frr(text, quagga=True))) == [3] * is_reported
+    assert from_frr(text, quagga=False).is_whole
+
+
+def test_a_stub_router_raises_only_its_links():
+    result = from_frr(f"{OSPF} max-metric router-lsa administrative")
+    assert data(result)["stub_router"] == {"always": True, "links_only": True}
 
 
 def test_a_line_after_its_block_has_ended_is_not_obeyed():

@@ -54,7 +54,7 @@ class Externals:
         rivals = [each for each in later if entry["source"] != "connected" or _sees_subnets(each.entry)]
         self._check_order(source, later)
         # To see a route only so that it can hide another costs memory, so do it only where there is another.
-        wanted = any_of(Match(*match[:3]) for each in rivals for match in _advertised(each.cases))
+        wanted = any_of(match for each in rivals for match in _advertised_prefixes(each.cases))
         plain = self._reasoner.mapped(cases, lambda terms: None if terms == SUPPRESSED else terms)
         if plain != cases and has_any(wanted):
             hiding = self._reasoner.choose(self._reasoner.simplified(wanted), cases, plain)
@@ -108,6 +108,10 @@ class Externals:
             entry.add("rules", Block(protocols=["bird"], action="deny"))
         preference = self._preference(kernel.channel)
         exported = self._tables.travel(kernel.channel, self._ospf, LEARNT)
+        for option in (
+            kernel.channel.protocol.named("learn", "all") if has_any(self._tables.passing(exported)) else ()
+        ):
+            self._remarks.lost(option.place, "routes of the kernel's own making are not redistributed")
         return Source(
             entry, self._offers.cases(exported, always(None), preference < self._of_ospf), {preference}
         )
@@ -146,7 +150,7 @@ class Externals:
                 raise UntranslatableError(
                     "the kernel does not show the metric or tag that an import filter sets"
                 )
-            self._check_lookalikes(kernel.channel)
+            self._check_lookalikes(kernel.channel, any_of(_advertised_prefixes(offers[0])))
         others = [(exactly(route.prefix), None) for route in statics]
         cases = self._reasoner.simplified([*others, *max(offers, key=has_any)])
         return [Source(Block(source="kernel", protocols=["bird"]), cases, preferences, fault)]
@@ -163,14 +167,14 @@ class Externals:
             if self._reasoner.exceeds(needed, self._tables.passing(self._offer(channel, kernel.channel))):
                 raise UntranslatableError("ospfsigd sees only those of BIRD's routes that are in the kernel")
 
-    def _check_lookalikes(self, kernel: Channel) -> None:
+    def _check_lookalikes(self, kernel: Channel, taken: Cases[bool]) -> None:
         tables = self._tables
         reason = "keep these routes out of the kernel, or ospfsigd takes them for BGP's"
         for direct in tables.of_kind("direct") if tables.has_channels else ():
             installed, exported = (
                 tables.passing(tables.travel_of_subnets(direct, to)) for to in (kernel, self._ospf)
             )
-            if self._reasoner.exceeds(installed, exported):
+            if self._reasoner.exceeds(self._reasoner.both(installed, taken), exported):
                 self._remarks.lost(direct.protocol.place, reason)
         if self._staying.copies_into(kernel, with_subnets=False):
             self._remarks.lost(kernel.protocol.place, "ospfsigd takes what BIRD copies here for BGP's routes")
@@ -193,6 +197,10 @@ def _better(others: Cases[Terms | None], is_tie: bool, terms: Terms | None) -> C
 
 def _advertised(cases: Cases[Terms | None]) -> list[Match]:
     return [match for match, terms in cases if terms not in (None, SUPPRESSED)]
+
+
+def _advertised_prefixes(cases: Cases[Terms | None]) -> list[Match]:
+    return [Match(*match[:3]) for match in _advertised(cases)]
 
 
 def _prefixes(cases: Cases[Terms | None]) -> list[Match]:

@@ -28,6 +28,11 @@ class Interfaces:
         self._count = 0
         self.uses_bfd = False
 
+    @property
+    def names(self) -> list[str]:
+        """Of the interfaces that OSPF may run on, with globs."""
+        return list(dict.fromkeys(pattern.name for pattern, _ in self._earlier))
+
     def entries(self, statement: Statement) -> list[Block]:
         if "instance" in statement.words:
             raise UntranslatableError("ospfsigd has no instance IDs")

@@ -36,7 +36,6 @@ def _kernels_in(tables: Tables, remarks: Remarks) -> list[Kernel]:
                         kernel = kernel._replace(metric=values.number(option, 1))
                     case ["learn", "all"]:
                         kernel = kernel._replace(learns=True)
-                        remarks.note(option.place, "routes of the kernel's own making are not redistributed")
                     case ["learn", *_]:
                         kernel = kernel._replace(learns=values.switch(option.head[1:]))
                     case ["persist", *_] if values.switch(option.head[1:]):

@@ -102,7 +102,7 @@ class Links:
                     address = values.of(Ip, each.head[: -1 if is_eligible else None]).number
                     link.add("neighbors", Block(each.place, address=dotted(address), eligible=is_eligible))
             case ["check", "link", *_] if not values.switch(option.head[2:]):
-                self._remarks.note(place, "ospfsigd always takes a link without carrier for down")
+                self._remarks.lost(place, "ospfsigd always takes a link without carrier for down")
             case ["strict", "nonbroadcast", *_] | ["real", "broadcast", *_]:
                 if values.switch(option.head[2:]):
                     raise UntranslatableError(NO_EQUIVALENT)

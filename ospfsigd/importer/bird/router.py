@@ -48,7 +48,7 @@ def translate(path: Path, files: Files, vrf: str | None) -> Draft:
     _check_process(ospf, tables, root["areas"], remarks)
     installation = Installation(ospf, tables, remarks)
     root["kernel"] = installation.settings
-    staying = Staying(ospf, tables, installation, remarks)
+    staying = Staying(ospf, tables, installation, interfaces.names, remarks)
     with remarks.translating(ospf.protocol.place):
         staying.list_them(interfaces.uses_bfd)
     statics = StaticRoutes(tables, remarks).read(tables.of_kind("static"), ospf)
@@ -108,7 +108,12 @@ def _add_habits(draft: Draft, has_channels: bool) -> None:
     root.put("router_id", "auto", comment="The host's lowest address.")
     root["auto_router_id"] = Block(prefer="lowest")
     subnets = Block(
-        each=True, point_to_point_from=30, advertise_peers=False, host_cost=0, loopback_subnets=True
+        each=True,
+        point_to_point_from=30,
+        advertise_peers=False,
+        host_cost=0,
+        loopback_subnets=True,
+        without_carrier=True,
     )
     comment = (
         "OSPF runs on each subnet of a port, a /30 or /31 is point-to-point, and a /32 is a stub at cost 0."
@@ -135,7 +140,8 @@ def _apply(root: Block, option: Statement, process: Protocol, values: Values) ->
         case ["rfc1583compat", *_]:
             root.put("rfc1583_compatibility", values.switch(option.head[1:]), place)
         case ["stub", "router", *_]:
-            root.block("stub_router").put("always", values.switch(option.head[2:]), place)
+            is_on = values.switch(option.head[2:])
+            root.block("stub_router").put_all({"always": is_on, "links_only": is_on}, place)
         case ["ecmp", *_]:
             end = words.index("limit") if "limit" in words else None
             limit = values.number(option, end + 1) if end else _MOST_NEXT_HOPS

@@ -15,6 +15,11 @@ from ospfsigd.importer.policy import Cases, exactly, has_any
 from ospfsigd.importer.remarks import Remarks, UntranslatableError
 from ospfsigd.importer.rules import Terms
 
+_WITHOUT_A_WAY = (
+    "while OSPF has no route to the gateway, ospfsigd withdraws this;"
+    " BIRD sends it along OSPF's default route, or keeps it as unreachable"
+)
+
 
 class StaticExports:
     def __init__(self, ospf: Channel, tables: Tables, installation: Installation, remarks: Remarks) -> None:
@@ -140,6 +145,8 @@ class StaticExports:
                 route.place, "ospfsigd looks the gateway up only in OSPF's routes, BIRD in others too"
             )
             return []
+        if not around:
+            self._remarks.lost(route.place, _WITHOUT_A_WAY)
         own = Block(route.place, prefix=str(route.prefix), distance=route.entries[0]["distance"] + 1)
         return [Block(route.place, **(entry | own)) for each in around for entry in each.entries]
 

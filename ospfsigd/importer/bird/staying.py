@@ -11,10 +11,11 @@ from ospfsigd.importer.bird.kernel import MAIN_TABLE, Installation
 from ospfsigd.importer.bird.preferences import preference_of, preferences_in
 from ospfsigd.importer.bird.static_routes import StaticRoute
 from ospfsigd.importer.bird.tables import LEARNT, Channel, Gate, Tables
-from ospfsigd.importer.policy import Cases, always, has_any
+from ospfsigd.importer.policy import Cases, Match, always, any_of, has_any
 from ospfsigd.importer.remarks import Kind, Remarks, UntranslatableError
 
 _OUR_PROTOCOL = Kernel().protocol
+_ADD_DIRECT = "have a direct protocol for OSPF's interfaces"
 _OF_THE_SOURCE = (
     "ospf_",
     "igp_metric",
@@ -24,7 +25,10 @@ _TELLING = (*_OF_THE_SOURCE, "source", "proto", "from", "krt_source", "krt_metri
 
 
 class Staying:
-    def __init__(self, ospf: Channel, tables: Tables, installation: Installation, remarks: Remarks) -> None:
+    def __init__(
+        self, ospf: Channel, tables: Tables, installation: Installation, links: list[str], remarks: Remarks
+    ) -> None:
+        self._on_links = any_of(Match(interface=None if name == "*" else name) for name in links)
         self._ospf = ospf
         self._tables = tables
         self._reasoner = tables.reasoner
@@ -136,9 +140,9 @@ class Staying:
                 "BIRD will learn OSPF's routes as the kernel's, and this will then pass them on;"
                 f" reject `krt_source = {_OUR_PROTOCOL}`"
             )
-        if self._reasoner.exceeds(before[0], subnets):
+        if self._lacks_subnets(before[0], subnets):
             raise UntranslatableError(
-                "OSPF's routes to the router's own subnets will no longer be announced; add a direct protocol"
+                f"OSPF's routes to the router's own subnets will no longer be announced: {_ADD_DIRECT}"
             )
         return has_any(after)
 
@@ -180,8 +184,12 @@ class Staying:
         lack = f"its next hops are looked up in table {self._tables.name_of(table)}, which will be empty of"
         if any(self._reasoner.exceeds(each, after) for each in before):
             raise UntranslatableError(f"{lack} OSPF's routes: {self._remedy(table)}")
-        if self._reasoner.exceeds(before[0], subnets):
-            raise UntranslatableError(f"{lack} the router's own subnets: add a direct protocol")
+        if self._lacks_subnets(before[0], subnets):
+            raise UntranslatableError(f"{lack} the router's own subnets: {_ADD_DIRECT}")
+
+    def _lacks_subnets(self, of_ospf: Cases[bool], of_direct: Cases[bool]) -> bool:
+        """OSPF has routes only to the subnets of its own interfaces."""
+        return self._reasoner.exceeds(self._reasoner.both(self._on_links, of_ospf), of_direct)
 
     def _check_igp_metric(self, sessions: list[Channel]) -> None:
         minding = [each for each in sessions if _last(each, "igp", "metric") not in (["no"], ["off"])]

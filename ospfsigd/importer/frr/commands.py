@@ -45,6 +45,7 @@ TOP = Grammar(
         "install_map": "ip protocol <ospf|static|any> route-map route_map:WORD",
         "next_hop_map": "ip nht <ospf|kernel> route-map route_map:WORD",
         "via_default": "ip nht resolve-via-default",
+        "datacenter": "frr defaults datacenter",
         "import_table": "ip import-table table_id:1-252 [distance distance:1-255] [route-map route_map:WORD]",
         "lacking": "fpm <address|connection> ... | mpls label bind ...",
         "other_of_vrf": """ipv6 <route|pim|mld> ... | ip <mroute|pim|msdp|igmp|ssmpingd> ...
@@ -221,6 +222,7 @@ OTHER = Grammar(
             |route-target|sid|vni|exit-vni|advertise|advertise-all-vni|advertise-default-gw|advertise-pip
             |advertise-svi-ip|autort|default-originate|dup-addr-detection|flooding|use-es-l3nhg
             |synchronization|auto-summary> ...
+            | vnc defaults | response-lifetime ... | exit-vnc
             | <version|route|allow-ecmp|ospf6|area|auto-cost|graceful-restart|stub-router|summary-address> ...
             | interface name:WORD area ... | ipv6 distribute-list ...
             | <net|is-type|metric-style|area-password|domain-password|attached-bit|hostname|topology|mpls-te

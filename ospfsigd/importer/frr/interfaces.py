@@ -116,6 +116,23 @@ class Interfaces:
         self._networks = _in_force(self._claims(configuration.ospf, "network"), remarks)
         self._own = {name: self._own_claims(block) for name, block in self._blocks.items()}
         self._bound_the_work()
+        if dialect.is_quagga:
+            self._check_lengths()
+
+    def _check_lengths(self) -> None:
+        """Quagga's `network` takes an address only if it covers the whole subnet. Ours ignores the length."""
+        stated = [each for block in self._blocks.values() for each in stated_addresses(block)]
+        reason = "Quagga takes no address here whose prefix is shorter than this one, and ospfsigd does"
+        for address, subnet in stated:
+            ours = [claim for claim in self._networks if claim.prefix.holds(address)]
+            theirs = [claim.area for claim in ours if claim.prefix.covers(subnet)]
+            if ours and theirs[-1:] != [ours[-1].area]:
+                self._remarks.lost(ours[-1].place, reason)
+        identifiers = *self._configuration.ospf.named("router_id"), *self._configuration.ours("zebra_id")
+        known = {address for address, _ in stated} | {each.fields["id"] for each in identifiers}
+        for claim in self._networks:
+            if claim.prefix.length == 32 and claim.prefix.network not in known:
+                self._remarks.lost(claim.place, f"{reason}; see that the address is a /32")
 
     def _bound_the_work(self) -> None:
         statements = len(self._configuration.ospf) + len(self._configuration.bfd)

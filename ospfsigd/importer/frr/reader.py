@@ -42,6 +42,7 @@ _MEANINGFUL_NO = (
     "strict_checking",
     "forwarding",
     "ipv4_by_default",
+    "via_default",
 )
 _INNER_BLOCKS = ("key", "profile", "peer", "family", "inner_block")
 _ONLY_IN_INNER_BLOCKS = (commands.KEY_CHAIN, commands.BFD)

@@ -43,7 +43,7 @@ def translate(
     report_on_host(configuration, dialect, remarks)
     staying = Staying(configuration, remarks)
     staying.report()
-    statics = static_routes(configuration, staying, remarks)
+    statics = static_routes(configuration, dialect, staying, remarks)
     root["static_routes"] = [route.block for route in statics]
     root["kernel"] = kernel_settings(configuration, policies, remarks)
     interfaces = Interfaces(configuration, dialect, remarks)
@@ -109,13 +109,7 @@ def _apply(root: Block, statement: Statement, remarks: Remarks) -> None:
         case "rfc1583":
             root.put("rfc1583_compatibility", True, place)
         case "max_metric" if "administrative" in fields:
-            root.block("stub_router").put("always", True, place)
-            if root.get("redistribute") or "originate_default" in root:
-                remarks.lost(place, "unlike FRR, ospfsigd then makes its external routes a last resort too")
-            else:
-                remarks.note(
-                    place, "a LAN or an address that another router has too also gets the highest cost"
-                )
+            root.block("stub_router").put_all({"always": True, "links_only": True}, place)
         case "max_metric":
             key = "on_startup" if "on-startup" in fields else "on_shutdown"
             root.block("stub_router").put(key, fields["value"], place)
@@ -134,8 +128,8 @@ def _apply(root: Block, statement: Statement, remarks: Remarks) -> None:
             remarks.lost(place, NO_EQUIVALENT)
         case "abr_type" if "standard" in fields and _lacks_backbone(root["areas"]):
             remarks.lost(place, "without the backbone ospfsigd is no border router, and sends no summaries")
-        case "abr_type" if "standard" in fields:
-            remarks.note(
+        case "abr_type" if "standard" in fields and len(root["areas"]) > 1:
+            remarks.lost(
                 place, "while it has no backbone neighbor, ospfsigd uses the summaries of all its areas"
             )
         case "lacking":

@@ -6,6 +6,7 @@ from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted, masked
 from ospfsigd.config.host_settings import OSPF_DISTANCE
 from ospfsigd.importer.draft import Block
 from ospfsigd.importer.frr.configuration import NO_EQUIVALENT, Configuration, Statement
+from ospfsigd.importer.frr.dialect import Dialect
 from ospfsigd.importer.frr.interfaces import stated_addresses
 from ospfsigd.importer.frr.policies import Route
 from ospfsigd.importer.frr.staying import Staying
@@ -24,7 +25,9 @@ class StaticRoute(NamedTuple):
     block: Block
 
 
-def static_routes(configuration: Configuration, staying: Staying, remarks: Remarks) -> list[StaticRoute]:
+def static_routes(
+    configuration: Configuration, dialect: Dialect, staying: Staying, remarks: Remarks
+) -> list[StaticRoute]:
     subnets = {
         subnet: name
         for name, block in configuration.interfaces.items()
@@ -49,15 +52,14 @@ def static_routes(configuration: Configuration, staying: Staying, remarks: Remar
                         statement.place, "take this out of FRR's file, or it may not give way to OSPF"
                     )
 
-    _report_on_recursion([*routes.values()], configuration, remarks)
+    _report_on_recursion([*routes.values()], remarks)
+    _report_on_default([*routes.values()], configuration, dialect, remarks)
     return list(routes.values())
 
 
-def _report_on_recursion(routes: list[StaticRoute], configuration: Configuration, remarks: Remarks) -> None:
+def _report_on_recursion(routes: list[StaticRoute], remarks: Remarks) -> None:
     """We resolve a gateway only through a subnet of the host's or a route of OSPF's."""
     recursive = [route for route in routes if route.block.get("recursive")]
-    for statement in configuration.ours("via_default") if recursive else ():
-        remarks.lost(statement.place, "ospfsigd resolves no static route's gateway through a default route")
     ways = {
         route.prefix: route
         for route in routes
@@ -69,6 +71,23 @@ def _report_on_recursion(routes: list[StaticRoute], configuration: Configuration
         if route.block.place and any(each in ways for each in Prefix(gateway, 32).supernets()):
             reason = "unless its gateway is on a subnet of the host's, this needs another static route"
             remarks.lost(route.block.place, f"{reason}, through which ospfsigd resolves none")
+
+
+def _report_on_default(
+    routes: list[StaticRoute], configuration: Configuration, dialect: Dialect, remarks: Remarks
+) -> None:
+    """Since FRR 9.1 zebra resolves a gateway through the default route unasked, except in a data center."""
+    recursive = [route for route in routes if route.block.get("recursive") and route.prefix != DEFAULT_ROUTE]
+    reason = "ospfsigd resolves no static route's gateway through a default route"
+    if stated := configuration.ours("via_default"):
+        if recursive and "no" not in stated[-1].fields:
+            remarks.lost(stated[-1].place, reason)
+    elif not dialect.is_before(9, 1) and not configuration.top.last("datacenter"):
+        # Where the files give no link's addresses, a gateway is taken to be on a subnet of the host's.
+        links = (block for name, block in configuration.interfaces.items() if name != configuration.loopback)
+        for route in recursive if any(map(stated_addresses, links)) else ():
+            if route.block.place:
+                remarks.lost(route.block.place, f"the gateway is on no subnet in these files, and {reason}")
 
 
 def _route(statement: Statement, subnets: dict[Prefix, str], ospf_distance: int) -> StaticRoute:
