@@ -289,6 +289,21 @@ def test_a_new_key_and_a_graceful_restart_lose_and_repeat_nothing(signed, kind, 
     assert losses(flows) == {} and is_full(a) and a.problems() == b.problems() == {}
 
 
+def test_a_new_key_is_shown_at_once_to_neighbors_that_get_only_rare_hellos(signed):
+    a, b, *designated = signed.routers("a b backup dr")
+    lan = signed.lan(a, b, *designated, hello_interval=300, dead_interval=1200)
+    for node in a, b:
+        node.interface(lan.name)["priority"] = 0
+    for node in a, b, *designated:
+        node.start()
+    signed.run(1210)
+    b.certify()
+    b.reload()
+    signed.run(200)
+    assert [each.message for each in a.events if "-> Down" in each.message] == []
+    assert a.stored(1, b).signer == b.identity.certificate
+
+
 def test_a_stolen_packet_key_dies_with_its_certificate(signed):
     a, b, wire = pair(signed)
     sent = recording(b)

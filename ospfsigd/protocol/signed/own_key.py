@@ -7,6 +7,7 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.signed.key_scope import stored_pklsa
@@ -28,6 +29,7 @@ class OwnKey:
         self._areas = areas
         self._flooding = flooding
         self._originators = originators
+        self._certificates: dict[Area, Certificate] = {}  # as last announced
 
     def announce(self) -> None:
         """One area issues each certificate's PKLSA, and key_scope.py copies it to the others.
@@ -35,9 +37,12 @@ class OwnKey:
         So an ASBR has one instance and one sequence counter, however many areas it is in.
         """
         announced: list[Certificate] = []
+        former, self._certificates = self._certificates, {}
         for area, security in self._areas.items():
             self.review_identity(area)
-            certificate = security.identity.certificate
+            certificate = self._certificates[area] = security.identity.certificate
+            if former.get(area, certificate) != certificate:
+                _greet_bystanders(area)
             issues_it = security.can_originate and certificate not in announced
             if issues_it:
                 announced.append(certificate)
@@ -64,3 +69,11 @@ class OwnKey:
                 self._flooding.install(
                     area.scope, security.seal(key, area.lsa_options, sequence, b"", MAX_AGE, now)
                 )
+
+
+def _greet_bystanders(area: Area) -> None:
+    """A neighbor in 2-Way gets only our Hellos. The next may come after it has given up on our old key."""
+    for interface in area.interfaces:
+        states = (each.state for each in interface.neighbors.values())
+        if interface.handshakes and NeighborState.TWO_WAY in states:
+            interface.hellos.send_promptly()

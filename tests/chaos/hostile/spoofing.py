@@ -1,6 +1,5 @@
 """Packets in other routers' names, and from their addresses. No honest router may take one."""
 
-import itertools
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -135,14 +134,16 @@ class Spoofer:
         misses_none = pose.link and not self._is_on_the_link(pose)
         earlier = [
             each
-            for each in self._sent_by(pose)
-            if each.time < neighbor.heard_at and each.datagram.payload[1] != packets.HANDSHAKE
+            for each in self._recorded[pose.router_id]
+            if each.link == pose.link and each.time < neighbor.heard_at
+            if each.datagram.payload[1] != packets.HANDSHAKE
         ]
         # Of those that left at one moment, the first may be the last that it had.
+        unsure = [each for each in earlier if each.time == earlier[-1].time and not misses_none][1:]
         used = [
             each
-            for before, each in itertools.pairwise([None, *earlier])
-            if misses_none or not (before and before.time == earlier[-1].time)
+            for each in earlier
+            if _is_for(pose, each) and each not in unsure
             if is_past or (misses_none and each.datagram.destination != ALL_D_ROUTERS)
         ]
         elsewhere = [each for each in self._recorded[pose.router_id] if each.link not in (pose.link, None)]
@@ -225,13 +226,7 @@ class Spoofer:
     # What it has heard.
 
     def _sent_by(self, pose):
-        """On that link. A router's virtual links differ in where their packets go."""
-        return [
-            each
-            for each in self._recorded[pose.router_id]
-            if each.link == pose.link
-            and (each.link or each.datagram.destination == pose.interface.address.local)
-        ]
+        return [each for each in self._recorded[pose.router_id] if _is_for(pose, each)]
 
     def _handshakes_of(self, router_id, among_the_last=0):
         sent = self._recorded[router_id][-among_the_last:]
@@ -262,6 +257,11 @@ class Spoofer:
             )
             require("spoofing", _taken(victim) == before, f"a packet {pose} is taken, though it {what}")
             victim.run()
+
+
+def _is_for(pose, sent):
+    """On that link. A router's virtual links differ in where their packets go."""
+    return sent.link == pose.link and (sent.link or sent.datagram.destination == pose.interface.address.local)
 
 
 def _taken(node):

@@ -5,7 +5,6 @@ import math
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
-from ospfsigd.wire.lsa import LS_INFINITY
 from tests.chaos.oracle.internals import (
     DISCARDED,
     gives_default,
@@ -36,6 +35,7 @@ class External(NamedTuple):
     propagate: bool = False
 
 
+LS_INFINITY = 0xFFFFFF
 HIDDEN = Terms(2, LS_INFINITY)
 
 
