@@ -75,7 +75,7 @@ def test_provoked_refetches_are_bounded_and_reset_no_honest_adjacency(signed, li
         ]
         inject(near, target, *junk)
         inject(faulty, target, make_pklsa(stranger, turn, age=3599))
-        assert len(neighbor_of(target, near).requests.refetching) == 60
+        assert len(neighbor_of(target, near).requests.refetching) == len(junk) + 1  # and their key
         signed.run(70)
     assert near.count("requests_unanswerable") > 12 * 60
     assert near.count("adjacencies_lost") == 0
