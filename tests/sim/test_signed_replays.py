@@ -5,7 +5,7 @@ import pytest
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.origination.fight_back import RENUMBER_AFTER
 from ospfsigd.wire.bodies import LINK_TRANSIT, ExternalBody, NetworkBody, RouterBody, RouterLink
-from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_AREA, PUBLIC_KEY, ROUTER, with_age
+from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_AREA, PKLSA_TYPE, PUBLIC_KEY, ROUTER, with_age
 from tests.simulator import Authority, Network
 from tests.simulator.capture import Capture
 from tests.simulator.forgery import inject, make_lsa, make_pklsa, neighbor_of
@@ -75,7 +75,7 @@ def test_provoked_refetches_are_bounded_and_reset_no_honest_adjacency(signed, li
         ]
         inject(near, target, *junk)
         inject(faulty, target, make_pklsa(stranger, turn, age=3599))
-        assert len(neighbor_of(target, near).requests.refetching) == len(junk) + 1  # and their key
+        assert sum(key[0] != PKLSA_TYPE for key in neighbor_of(target, near).requests.refetching) == 60
         signed.run(70)
     assert near.count("requests_unanswerable") > 12 * 60
     assert near.count("adjacencies_lost") == 0

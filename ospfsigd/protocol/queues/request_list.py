@@ -19,6 +19,7 @@ REFETCH_TRIES = 6
 KEY_REFETCH_ROUNDS = 12
 KEY_REFETCH_PAUSE = 120.0
 _MOST_PAUSED_KEYS = 10_000
+_MOST_FETCHES = 16  # junk can name any number of routers
 _USUAL_SIZE = 200  # of a signed LSA, for a refetch, which has no header
 
 
@@ -63,7 +64,7 @@ class RequestList:
 
     def fetch(self, key: LsaKey) -> None:
         """One that the neighbor has not offered, so for one round of tries only."""
-        if key not in self.headers and key not in self.refetching:
+        if key not in self.headers and key not in self.refetching and len(self.refetching) < _MOST_FETCHES:
             self._enqueue(key)
             self.refetching[key] = REFETCH_TRIES
             self.ask()
