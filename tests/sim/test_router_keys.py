@@ -382,6 +382,8 @@ def test_a_neighbor_that_was_given_a_forced_age_gets_the_true_one_after_a_pardon
     far.reload()
     last.restart()
     signed.run(20)
+    assert last.stored(EXTERNAL, owner, "192.0.2.0").age(signed.now) > MAX_AGE - 60
+    far.signing["revoked"] = {}
     far.reload()
     signed.assert_falls_quiet()
     assert last.via(OUTSIDE) == {"far"}
