@@ -59,12 +59,12 @@ def test_an_lsa_too_large_to_pass_on_is_refused(line):
 def test_provoked_refetches_are_bounded_and_reset_no_honest_adjacency(signed, line, monkeypatch):
     monkeypatch.setattr("ospfsigd.protocol.queues.held_lsas.REMEMBERED_KEYS", 100)
     _, near, target, faulty = line
-    stranger = signed.authority.issue(0x01010101)
     for turn in range(6):
+        stranger = signed.authority.issue(0x01010101 + turn)
         junk = [
             make_lsa(
                 EXTERNAL,
-                0x01010101,
+                0x01010101 + turn,
                 EXTERNAL_BODY,
                 1,
                 faulty.identity,
