@@ -3,6 +3,7 @@
 from ospfsigd.common.addresses import Prefix, dotted, parse_address
 from tests.chaos.hostile.claim import Destination
 from tests.chaos.oracle.paths import BACKBONE
+from tests.chaos.topology import areas_of
 from tests.chaos.verdict import require
 
 
@@ -12,8 +13,9 @@ class GatewayWatch:
     def __init__(self, claim, faulty, owner, prefix):
         self._survey, self._faulty, self._owner, self._prefix = claim.survey, faulty, owner, prefix
         self._gateway, self._can_draw = owner.static_routes[prefix], claim.can_draw
-        ports = self._survey.by_id[owner.id].ports
-        self._lan = next(each for each in ports if each.link.name == self._lan_of_the_gateway())
+        lan = self._lan_of_the_gateway()  # the owner's port there may be down
+        areas = (area for area in areas_of(owner) for each in area["interfaces"] if each["name"] == lan)
+        self._area = self._survey.maps[next(areas)["id"]]
         nodes = [router.node for router in self._survey.routers]
         self._served = [node for node in nodes if not self._failure([node], lambda _: False)]
 
@@ -47,7 +49,7 @@ class GatewayWatch:
         asbrs = {row["advertising_router"] for row in externals}
         if faulty in asbrs:
             return True
-        if self._survey.maps[self._lan.area].joins(router, self._lan.router) or not externals:
+        if self._area.joins(router, self._survey.by_id[self._owner.id]) or not externals:
             return False
         if not any(parse_address(row["body"]["forwarding_address"]) for row in externals):
             translators = (self._survey.by_id[parse_address(each)] for each in asbrs)
