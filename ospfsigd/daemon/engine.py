@@ -189,8 +189,7 @@ class Engine:
                 self.bfd.resume(restart.period)
 
     async def _clear_up_after_predecessor(self) -> None:
-        if shown := await self._predecessor.clear_up():
-            self._update_routes(shown, False)
+        await self._predecessor.clear_up(lambda shown: self._update_routes(shown, False) if shown else None)
 
     async def run(self) -> None:
         async with trio.open_nursery() as tasks:

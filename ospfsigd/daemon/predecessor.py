@@ -1,5 +1,7 @@
 """Taking the place of FRR or BIRD: its routes carry the traffic until we have our own."""
 
+from collections.abc import Callable
+from logging import WARNING
 from time import monotonic
 
 import trio
@@ -25,6 +27,7 @@ from ospfsigd.protocol.router import Router
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LINK_TRANSIT
 
 _POLL = 0.2
+_LATER_POLL = 2.0
 _RESTS_PER_LOOK = 10
 
 
@@ -34,6 +37,7 @@ class Predecessor:
         self._writer = writer
         self._journal = router.journal
         self._birds: Routes = []
+        self._ran_ospf = False  # BIRD, as far as its routes have shown
         self._objects: set[int] = set()  # FRR's
         self._hidden: dict[Prefix, tuple[int, int]] = {}  # the protocol and metric of each
         self._withheld: dict[Prefix, HostRoutes] = {}  # all the routes to those, as the kernel has them
@@ -79,24 +83,31 @@ class Predecessor:
             )
         return changes
 
-    async def clear_up(self) -> dict[Prefix, HostRoutes]:
-        """Gives the routes that were hidden and turn out not to be OSPF's."""
+    async def clear_up(self, show: Callable[[dict[Prefix, HostRoutes]], None]) -> None:
+        """`show` gets the routes that were hidden and turn out not to be OSPF's."""
         try:
             if self._objects:
                 await leftovers.remove_idle_objects(self._objects, self._writer.socket)
             if self._birds:
-                await self._replace_birds()
+                await self._replace_birds(show)
         except (OSError, Overrun) as error:
             self._journal.fault("netlink_errors", "routes", f"cannot remove what was left behind: {error!r}")
-        shown = {prefix: self._withheld[prefix] for prefix, _ in self._birds if prefix in self._withheld}
+        show(self._give_up_all_but([]))
+
+    def _give_up_all_but(self, kept: Routes) -> dict[Prefix, HostRoutes]:
+        others = {prefix for prefix, _ in self._birds} - {prefix for prefix, _ in kept}
+        shown = {prefix: self._withheld[prefix] for prefix in others & self._withheld.keys()}
         if any(protocol == BIRD_PROTOCOL for protocol, _ in self._hidden.values()):
-            self._hidden, self._withheld = {}, {}
-        self._birds, self._objects = [], set()
+            self._hide(kept)
+            self._withheld = {
+                prefix: each for prefix, each in self._withheld.items() if prefix in self._hidden
+            }
+        self._birds = kept
         return shown
 
-    async def _replace_birds(self) -> None:
+    async def _replace_birds(self, show: Callable[[dict[Prefix, HostRoutes]], None]) -> None:
         """If BIRD comes back for its other protocols, it removes the rest itself. It gets a dead interval."""
-        router, rest = self._router, _POLL
+        router, rest, has_swept = self._router, _POLL, False
         longest = max((each.router_dead_interval for each in router.settings.interfaces), default=0)
         sweep_at = monotonic() + longest
         while self._birds:
@@ -105,30 +116,60 @@ class Predecessor:
             if await trio.to_thread.run_sync(bird_runs):
                 return
             if not (router.restart.active or self._writer.busy):
-                sweeps = router.phase.settled and began >= sweep_at
-                await self._remove_birds(sweeps and not self._takes_from_bird())
+                sweeps = router.phase.settled and began >= sweep_at and not has_swept
+                doubtful = await self._remove_birds(sweeps and not self._takes_from_bird())
                 if sweeps:
                     await trio.sleep(_POLL)  # for the monitor to hear of it
-                    return
-            rest = max(_POLL, _RESTS_PER_LOOK * (monotonic() - began))
+                    show(
+                        self._give_up_all_but(
+                            doubtful if self._ran_ospf and not self._takes_from_bird() else []
+                        )
+                    )
+                    self._tell_of_the_rest()
+                    has_swept = True
+            rest = max(_LATER_POLL if has_swept else _POLL, _RESTS_PER_LOOK * (monotonic() - began))
         await trio.sleep(_POLL)
 
-    async def _remove_birds(self, stale_too: bool) -> None:
+    async def _remove_birds(self, stale_too: bool) -> Routes:
+        """Gives those that stay, and may be OSPF's as well as BGP's or static ones."""
         writer, routers = self._writer, self._addresses_of_routers()
         done: Routes = []
         kept: Routes = []
+        doubtful: Routes = []
+        async for prefix, route in Paced(self._birds if not self._ran_ospf else []):
+            self._ran_ospf |= self._is_learnt_alike(prefix, route)
         async for prefix, route in Paced(self._birds):
             is_replaced = prefix in writer.installed and prefix not in writer.failures
             if prefix in self._hidden and all(hop.gateway in routers for hop in route.hops):
-                goes = is_replaced or stale_too
+                # The import gives us BIRD's own metric only if none of its protocols is to stay.
+                is_stale = stale_too and route.metric == writer.place.metric
+                goes = self._ran_ospf and (is_replaced or is_stale)
+                doubtful += [(prefix, route)] * (not goes)
             elif all(hop.is_direct for hop in route.hops) and prefix in self._hidden:
-                goes = stale_too and prefix in self._router.table.routes  # a copy of a connected route
+                # A copy of a connected route.
+                goes = self._ran_ospf and stale_too and prefix in self._router.table.routes
             else:
                 goes = is_replaced and self._is_like_ours(prefix, route)
             (done if goes else kept).append((prefix, route))
         self._birds = kept
         await leftovers.remove(done)
         self._journal.count("routes_taken_over", "", len(done))
+        return doubtful
+
+    def _tell_of_the_rest(self) -> None:
+        if self._birds:
+            message = (
+                f"{len(self._birds)} of BIRD's routes stay, such as {self._birds[0][0]}, since they may "
+                "not be OSPF's. If BIRD is gone for good, run `ip route flush proto bird`"
+            )
+            self._journal.record("taking_over", message, WARNING)
+
+    def _is_learnt_alike(self, prefix: Prefix, route: HostRoute) -> bool:
+        """One such route shows that BIRD ran OSPF, and is not just away from its other protocols."""
+        if prefix not in self._router.table.routes or prefix not in self._writer.installed:
+            return False
+        ours = {hop.gateway for hop in self._writer.hops_to(prefix)}
+        return any(hop.gateway and hop.gateway in ours for hop in route.hops)
 
     def _is_like_ours(self, prefix: Prefix, route: HostRoute) -> bool:
         ours = {(hop.ifindex, hop.gateway) for hop in self._writer.hops_to(prefix)}
