@@ -67,7 +67,7 @@ def test_birds_ospf_routes_are_replaced_and_its_others_stay(lab):
     net = lab(line("bird"))
     west, bird, host = net
     net.wait_until(lambda: bird.via(WITHDRAWN) and bird.via(OUTSIDE), "BIRD's routes")
-    ours = by_hand(bird)
+    ours = by_hand(bird, kernel={"metric": 32})  # as the import has it
     swapping.end_bird(bird)
     ours.ip(
         f"route add {STATIC} via {host.port('swapped').address} proto bird metric 32",
@@ -80,6 +80,27 @@ def test_birds_ospf_routes_are_replaced_and_its_others_stay(lab):
     net.wait_until(lambda: bird.routes().keys() == others, "BIRD's OSPF routes to go")
     assert ours.via(OUTSIDE) == {"west"} and WITHDRAWN not in ours.namespace.routes()
     net.wait_until(lambda: externals_of(ours, west) == others, "the others alone to be redistributed")
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("ran_ospf", [True, False], ids=["with OSPF", "BGP alone"])
+def test_birds_bgp_route_through_an_ospf_neighbor_stays(lab, ran_ospf):
+    net = lab(line("bird"))
+    west, bird, _ = net
+    net.wait_until(lambda: bird.via(OUTSIDE), "BIRD's routes")
+    ours = by_hand(bird) if ran_ospf else by_hand(bird, kernel={"metric": 32})
+    swapping.end_bird(bird)
+    if not ran_ospf:
+        ours.ip("route flush proto bird")
+    ours.ip(f"route add {STATIC} via {west.port('swapped').address} proto bird metric 32")
+    ours.ip("route add blackhole 10.99.0.0/16 proto bird metric 32")
+    swapping.swap_in(net, ours)
+    if ran_ospf:
+        net.wait_until(lambda: "1 of BIRD's routes stay" in ours.log(), "the end of the wait for BIRD", 60)
+        assert externals_of(ours, west) == {"10.99.0.0/16"}, "it may be a stale route of OSPF's"
+    else:
+        net.wait_until(lambda: STATIC in externals_of(ours, west), "the end of the wait for BIRD", 60)
+    assert bird.routes().keys() == {STATIC, "10.99.0.0/16"}
 
 
 @pytest.mark.soak
@@ -98,7 +119,18 @@ def test_a_daemon_that_still_runs_ospf_keeps_its_routes(lab, kind):
 @pytest.mark.soak
 @pytest.mark.parametrize("repeat", range(REPEATS))
 @pytest.mark.parametrize("kind", ["frr", "bird"])
-@pytest.mark.parametrize("neighbors", ["point-to-point", "with BFD", "as DR", "with no helpers"])
+@pytest.mark.parametrize(
+    "neighbors",
+    [
+        "point-to-point",
+        "with BFD",
+        "as DR",
+        "unhelped pair",
+        "unhelped line",
+        "unhelped ring",
+        "half-helped ring",
+    ],
+)
 def test_the_gap(lab, kind, neighbors, repeat):
     """At the standard timers. With -s it prints the figures of docs/moving.md."""
     routers = {"west": {"kind": "frr"}, "swapped": {"kind": kind}, "east": {"kind": "bird"}}
@@ -113,10 +145,15 @@ def test_the_gap(lab, kind, neighbors, repeat):
         }
     elif neighbors == "with BFD":
         topology["defaults"] = {"bfd": True}
-    elif neighbors == "with no helpers":
+    elif "helped" in neighbors:
         routers["west"]["frr"] = "no capability opaque\nno graceful-restart helper enable"
-        routers["east"] = routers["far"] = routers["west"]
-        topology["links"].append("far west")
+        if "unhelped" in neighbors:
+            routers["east"] = routers["west"]
+        if "pair" not in neighbors:
+            routers["far"] = routers["west"]
+            topology["links"].append("far west")
+        if "ring" in neighbors:
+            topology["links"].append({"ends": "far east", "cost": 100})
     net = lab(topology)
     old = net["swapped"]
     ours = swapping.imported(old)
@@ -145,7 +182,9 @@ def test_the_gap(lab, kind, neighbors, repeat):
         lambda: net.wait_until(lambda: ours.counter("graceful_restarts"), "the restart to end"),
     )
     print(f"\n{kind}, {neighbors}: lost {there} in the swap")
-    if neighbors == "with no helpers":
+    if neighbors in ("unhelped pair", "unhelped ring", "half-helped ring"):
+        assert max(there) < 1000
+    elif neighbors == "unhelped line":
         assert max(there) < 3000, "the router behind west had to wait for a retransmission"
     else:
         assert there == [0, 0]

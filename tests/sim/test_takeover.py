@@ -4,8 +4,9 @@ import pytest
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.protocol.base.memory import Memory
+from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.wire.bodies import INFORMATION_LS_ID
-from ospfsigd.wire.lsa import OPAQUE_AREA
+from ospfsigd.wire.lsa import OPAQUE_AREA, OPAQUE_LINK
 from tests.simulator import Network
 
 
@@ -93,6 +94,10 @@ def test_after_a_plain_stop_the_start_is_an_ordinary_one(unsigned):
     node.start(takes_over=True)
     unsigned.run_until(lambda: west.via(node.loopback), within=3)
     assert node.count("graceful_restarts", "failed") == 1
+    unsigned.run(10)
+    for each in west, node:
+        lsas = [lsa for one in each.router.interfaces() for lsa in one.scope.database.lsas.values()]
+        assert not [lsa for lsa in lsas if lsa.kind == OPAQUE_LINK and not lsa.max_aged], "a grace-LSA stays"
 
 
 def test_a_neighbor_that_has_died_and_a_route_that_was_withdrawn_meanwhile(unsigned):
@@ -128,3 +133,36 @@ def test_a_signed_area_had_no_other_daemon():
     node.crash()
     node.start(takes_over=True)
     assert not node.router.restart.active
+
+
+def test_links_that_are_each_others_way_round_take_turns():
+    net = Network(signed=False, delay=0.05)
+    west, node, east, far = net.routers("west node east far", graceful_restart={"helper": False})
+    net.chain(far, west, node, east)
+    net.link(far, east, cost=100)
+    net.start()
+    swap(node)
+    for _ in range(1500):
+        net.run(0.01)
+        facing = [
+            each
+            for one in (west, east)
+            for port in one.router.interfaces()
+            for each in port.neighbors.values()
+        ]
+        assert any(each.router_id == node.id and each.state is NeighborState.FULL for each in facing)
+        assert far.via(node.loopback)
+    assert node.count("graceful_restarts", "completed") == 1
+    net.assert_databases_agree()
+
+
+def test_the_latest_lsa_of_a_neighbor_with_no_router_behind_it_is_not_missed(unsigned):
+    """Its exchange skips a router-LSA that has just changed."""
+    west, node, east = unsigned.routers("west node east")
+    unsigned.chain(west, node, east)
+    unsigned.start()
+    swap(node)
+    unsigned.run_until(lambda: any(each.awaits_turn for each in node.router.interfaces()), 15, 0.005)
+    east.command("drain")
+    unsigned.run(3)
+    unsigned.assert_databases_agree()

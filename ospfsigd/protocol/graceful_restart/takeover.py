@@ -1,8 +1,8 @@
 """Graceful restart: taking over the adjacencies of another daemon, which left us no record of them.
 
 Its neighbors are still Full, and a Hello that did not list them would end that. So we ask for grace, in case
-that daemon did not (RFC 3623 §5), and listen. Their Hellos tell who is there, and who is DR. Then all the
-exchanges begin at once: a neighbor that does not help changes its LSA, and so ends the help of the others.
+that daemon did not (RFC 3623 §5), and listen. Their Hellos tell who is there, and who is DR. No exchange
+begins before all are heard: a neighbor that does not help changes its LSA, which ends the help of the others.
 """
 
 import math
@@ -13,10 +13,12 @@ from ospfsigd.protocol.base.memory import InterfaceRecord
 from ospfsigd.protocol.base.states import InterfaceEvent, NeighborEvent, NeighborState
 from ospfsigd.protocol.graceful_restart.freshness import information_of
 from ospfsigd.protocol.graceful_restart.restarting import Restart
+from ospfsigd.protocol.graceful_restart.turns import Turns
+from ospfsigd.protocol.neighbors.withdrawn_link import leads_on
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.wire.bodies import FLAG_B, LINK_STUB, LINK_TRANSIT
+from ospfsigd.wire.bodies import LINK_STUB, LINK_TRANSIT
 from ospfsigd.wire.lsa import INITIAL_SEQUENCE, MIN_LS_ARRIVAL, ROUTER
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS, REQUEST, UPDATE, encode_request, encode_update
 
@@ -32,6 +34,7 @@ class Takeover:
         self._context = context
         self._structures = structures
         self._restart = restart
+        self._turns = Turns(context)
         self._timer = context.clock.timer(self._review)
         self._first_asked: dict[Interface, float] = {}
         self._last_asked: dict[Interface, float] = {}
@@ -55,6 +58,7 @@ class Takeover:
             for neighbor in list(interface.neighbors.values()):
                 if (withheld := neighbor.descriptions.withheld) and not _must_wait(neighbor, withheld[0]):
                     withheld[1]()
+        self._turns.review()
         for interface in listening if phase.takes_over else ():
             self._ask(interface)
         self._answers_due = min(self._answers_due, self._context.clock.now + ANSWER_TIME)
@@ -66,6 +70,7 @@ class Takeover:
                 _speak(interface)
                 if not phase.listening:
                     self._await(interface)
+                    _exchange(interface)
         if (
             phase.listening
             and phase.is_answered
@@ -112,10 +117,13 @@ class Takeover:
         for interface in interfaces:
             self._await(interface)
         if phase.restart and phase.restart.interfaces and phase.is_answered:
+            self._turns.line_up(interfaces)
             self._restart.await_adjacencies()
-            self._timer.start(_POLL)  # for virtual links
+            self._timer.start(_POLL)
         elif phase.restart:
             self._restart.finish("no neighbor has kept the former daemon's adjacency")
+        for interface in interfaces:
+            _exchange(interface)
 
     def _await(self, interface: Interface) -> None:
         neighbors = [each for each in interface.neighbors.values() if each.is_bidirectional]
@@ -123,15 +131,15 @@ class Takeover:
         if adjacent and (restart := self._context.phase.restart):
             record = InterfaceRecord(interface.dr, interface.bdr, adjacent, INITIAL_SEQUENCE)
             restart.interfaces[interface.label] = record
-        for neighbor in neighbors:
-            neighbor.handle(NeighborEvent.ADJACENCY_OK)
+
+
+def _exchange(interface: Interface) -> None:
+    for neighbor in [each for each in interface.neighbors.values() if each.is_bidirectional]:
+        neighbor.handle(NeighborEvent.ADJACENCY_OK)
 
 
 def _must_wait(neighbor: Neighbor, since: float) -> bool:
-    """A neighbor that does not help has just withdrawn its link to us, and brings it back when it is Full.
-
-    Were that within MinLSArrival, the routers behind it would discard the news until it is retransmitted.
-    """
+    """Or the routers behind it would discard the news that its link is back (neighbors/withdrawn_link.py)."""
     context, area, router = neighbor.context, neighbor.interface.area, neighbor.router_id
     if not context.phase.takes_over or context.clock.now >= since + _ARRIVAL_MARGIN * MIN_LS_ARRIVAL:
         return False
@@ -140,9 +148,10 @@ def _must_wait(neighbor: Neighbor, since: float) -> bool:
         return True
     if (information := information_of(neighbor)) and information.orders_fib:
         return False  # ospfsigd sends it again in time
-    links = [link for link in body.links if link.type != LINK_STUB]
-    has_kept_us = any(link.type != LINK_TRANSIT and link.id == context.id for link in links)
-    return not has_kept_us and bool(links or body.flags & FLAG_B)
+    has_kept_us = any(
+        link.type not in (LINK_STUB, LINK_TRANSIT) and link.id == context.id for link in body.links
+    )
+    return not has_kept_us and leads_on(body, context.id)
 
 
 def _speak(interface: Interface) -> None:

@@ -10,6 +10,7 @@ from ospfsigd.lsdb.lsa import Lsa, compare_headers, header_age
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Dropped, mismatch
 from ospfsigd.protocol.base.states import NeighborEvent, NeighborState
+from ospfsigd.protocol.neighbors.withdrawn_link import has_just_changed, skip_if_unseen
 from ospfsigd.protocol.queues.summary_list import OPENING
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.wire.lsa import (
@@ -134,17 +135,13 @@ def _accept(neighbor: Neighbor, packet: Description) -> None:
     ours = neighbor.descriptions
     ours.last_received = (packet.flags, packet.options, packet.sequence)
     obstacle = _read_headers(neighbor, packet.headers)
-    if neighbor.context.phase.takes_over and not obstacle and _has_just_changed(neighbor, packet.headers):
+    if neighbor.context.phase.takes_over and not obstacle and has_just_changed(neighbor, packet.headers):
+        skip_if_unseen(neighbor)
         neighbor.requests.ask(eagerly=True)
+        # graceful_restart/takeover.py says when to go on.
         ours.withheld = neighbor.context.clock.now, lambda: _go_on(neighbor, packet, None)
     else:
         _go_on(neighbor, packet, obstacle)
-
-
-def _has_just_changed(neighbor: Neighbor, headers: Sequence[bytes]) -> bool:
-    """Its router-LSA. graceful_restart/takeover.py then says when it may become Full."""
-    key = neighbor.interface.area.scope.key(ROUTER, neighbor.router_id, neighbor.router_id)
-    return any(each[KEY_BYTES] == key and header_age(each) <= 1 for each in headers)
 
 
 def _go_on(neighbor: Neighbor, packet: Description, obstacle: Dropped | None) -> None:

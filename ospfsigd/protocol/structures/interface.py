@@ -97,6 +97,7 @@ class Interface(Port):
         self.had_adjacency = False
         self.is_listening = False  # and sending no Hello, as we take over from another daemon
         self.named_routers: Sequence[int] = ()  # in the last Hello that we heard meanwhile
+        self.awaits_turn = False  # after that, to exchange databases
         self.names_its_dr = False  # in our router-LSA, ever since another router claimed the DR's address
         self.neighbors: dict[int, Neighbor] = {}  # by router ID if point-to-point, else by address
         self.lost: dict[int, Timer] = {}  # on a LAN, the addresses of neighbors that have just gone down

@@ -111,7 +111,7 @@ class Neighbor:
     @property
     def should_be_adjacent(self) -> bool:
         """§10.4."""
-        if self.context.phase.listening or self.interface.is_listening:
+        if self.context.phase.listening or self.interface.is_listening or self.interface.awaits_turn:
             return False
         if not self.interface.elects or self.interface.is_designated or self.is_designated:
             return True
