@@ -6,7 +6,8 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.wire.bodies import INFORMATION_LS_ID
-from ospfsigd.wire.lsa import OPAQUE_AREA, OPAQUE_LINK
+from ospfsigd.wire.lsa import OPAQUE_AREA, OPAQUE_LINK, ROUTER
+from ospfsigd.wire.packets import REQUEST, encode_request
 from tests.simulator import Network
 
 
@@ -163,6 +164,12 @@ def test_the_latest_lsa_of_a_neighbor_with_no_router_behind_it_is_not_missed(uns
     unsigned.start()
     swap(node)
     unsigned.run_until(lambda: any(each.awaits_turn for each in node.router.interfaces()), 15, 0.005)
-    east.command("drain")
+    last, sent = next(each for each in node.router.interfaces() if each.awaits_turn), []
+    unsigned.watchers.append(lambda sender, datagram: sender is node and sent.append(datagram))
+    east.command("set_drained", True)
+    unsigned.run(0.2)
+    sent.clear()
     unsigned.run(3)
+    request = encode_request([last.area.scope.key(ROUTER, east.id, east.id)])
+    assert any(each.payload[1] == REQUEST and each.payload.endswith(request) for each in sent)
     unsigned.assert_databases_agree()
