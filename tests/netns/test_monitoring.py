@@ -14,7 +14,7 @@ from ospfsigd.control.show import SUBJECTS
 from tests.netns.daemons import alone, ask, converged, ctl, hellos_pass, network, problems
 
 USER, GROUP = 64001, 64002
-FIELDS = {"destination": "10.0.0.1", "router_id": "10.255.0.2"}
+FIELDS = {"destination": "10.0.0.1", "router_id": "10.255.0.2", "successor": "frr"}
 
 
 @contextmanager

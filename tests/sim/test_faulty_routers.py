@@ -7,6 +7,7 @@ from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.signed.reverifying import Reverifier
 from ospfsigd.wire.bodies import FLAG_B, FLAG_V, RouterBody, SummaryBody
 from ospfsigd.wire.lsa import EXTERNAL, OPAQUE_AREA, PUBLIC_KEY, ROUTER, SUMMARY, with_age
+from ospfsigd.wire.packets import REQUEST
 from tests.simulator import Network
 from tests.simulator.forgery import inject, make_lsa, make_pklsa
 
@@ -137,8 +138,10 @@ def hidden(signed, line, monkeypatch):
         make_lsa(OPAQUE_AREA, 0x01010101, bytes(4), 1, identity, f"200.0.{number // 256}.{number % 256}")
         for number in range(300)
     ]
+    signed.segments[1].tamper = lambda _, payload: None if payload[1] == REQUEST else payload  # for that key
     inject(faulty, target, make_pklsa(identity, 1, age=3599), *junk)
     signed.run(70)
+    signed.segments[1].tamper = None
     assert near.count("lsas_refused", "no_key") == 300
     return identity
 

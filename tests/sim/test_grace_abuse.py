@@ -34,14 +34,14 @@ def misbehave(faulty, trick):
     interface = next(each for each in faulty.router.interfaces() if each.name == "net1")
     send, clock = interface.send, faulty.router.clock
 
-    def lie(packet_type, body, destination, *rest):
+    def lie(packet_type, body, destination, *rest, **terms):
         if trick == "endless exchange" and packet_type == DESCRIPTION and not body[3] & DD_INIT:
             more = body[:3] + bytes([body[3] | DD_MORE]) + body[4:]
             (neighbor,) = interface.neighbors.values()
             neighbor.descriptions.last_sent = neighbor.descriptions.last_sent._replace(flags=more[3])
             clock.timer(lambda: send(packet_type, more, destination)).start(2)
         elif packet_type == HELLO or (trick != "only Hellos" and packet_type != UPDATE):
-            send(packet_type, body, destination, *rest)
+            send(packet_type, body, destination, *rest, **terms)
 
     interface.send = lie
 
@@ -50,6 +50,7 @@ def misbehave(faulty, trick):
     "area", [0, pytest.param(1, marks=pytest.mark.soak)], ids=["one area", "alone in its area"]
 )
 @pytest.mark.parametrize("trick", ["only Hellos", "endless exchange", "no updates"])
+@pytest.mark.pure
 def test_a_neighbor_cannot_keep_a_restarting_routers_routes_frozen(net, trick, area):
     faulty, restarting, a, b = net.routers("faulty restarting a b", **LONG)
     net.link(faulty, restarting, area=area)
@@ -83,6 +84,7 @@ def test_a_calculation_that_never_rests_does_not_hold_a_restart_open(unsigned, m
     assert restarting.warnings() == ["graceful restart ended early: the network does not come to rest"]
 
 
+@pytest.mark.pure
 def test_a_stop_ends_the_help_of_a_neighbor_that_is_still_exchanging(unsigned):
     slow, restarting, a = unsigned.routers("slow restarting a", **LONG)
     unsigned.chain(slow, restarting, a)

@@ -113,6 +113,7 @@ def test_a_dr_that_is_still_waiting_is_not_accused(signed, lan):
 
 @pytest.mark.parametrize("left_out", ["b", soak("backup"), soak("b backup")])
 @pytest.mark.parametrize("how", ["unlisted", "never Full"])
+@pytest.mark.pure
 def test_those_that_a_faulty_dr_leaves_out_are_reached_through_the_backup(signed, lan, left_out, how):
     a, b, backup, dr, behind = lan
     left_out = [signed.nodes[name] for name in left_out.split()]
@@ -139,6 +140,7 @@ def test_those_that_a_faulty_dr_leaves_out_are_reached_through_the_backup(signed
 
 
 @pytest.mark.parametrize("trick", ["asks for grace", "delivers for a moment"])
+@pytest.mark.pure
 def test_a_dr_that_withholds_its_network_lsa_cannot_put_off_its_replacement(signed, lan, trick):
     *members, dr, behind = lan
     signed.start()

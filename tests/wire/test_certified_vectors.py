@@ -97,7 +97,10 @@ def test_a_router_meets_a_neighbor_that_is_made_from_the_vectors(case):
     lan = net.lan(stand_in, b, area=7, prefix="10.1.0.0/24")
     net.authority.te_id, net.authority.key_id, net.authority.key = 3, 2, TE_KEY
     b.certify()
-    b.signing |= {"trusted": (net.authority.trusted(),), "algorithms": {"ed25519", case["algorithm"]}}
+    b.signing |= {
+        "trusted": (net.authority.trusted(),),
+        "algorithms": frozenset({"ed25519", case["algorithm"]}),
+    }
     sent = Capture(b)
     b.start()
 

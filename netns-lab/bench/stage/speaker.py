@@ -121,7 +121,7 @@ class Speaker:
         elif packet.type == packets.DESCRIPTION:
             self._receive_description(Description.decode(packet.body))
         elif packet.type == packets.REQUEST:
-            found = [self._lsas[key] for key in packets.decode_request(packet.body)]
+            found = [self._lsas[key] for key in packets.decode_request(packet.body) if key in self._lsas]
             for batch in packetfuls(found, self.room - packets.UPDATE_FIXED_SIZE):
                 self.send(self.encode(packets.UPDATE, packets.encode_update(batch)))
         elif packet.type == packets.UPDATE:
