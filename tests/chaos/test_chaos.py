@@ -12,9 +12,8 @@ from tests.chaos.scenario import QUICK_SEEDS, Scenario, flavour_of
 from tests.chaos.verdict import Violation
 
 HERE = Path(__file__).parent
-SEEDS = [
-    pytest.param(seed, marks=[pytest.mark.pure] * (flavour_of(seed) == "hostile")) for seed in QUICK_SEEDS
-]
+COMPILED_TOO = [seed for seed in QUICK_SEEDS[:20] if flavour_of(seed) != "hostile"]
+SEEDS = [pytest.param(seed, marks=[pytest.mark.pure] * (seed not in COMPILED_TOO)) for seed in QUICK_SEEDS]
 
 
 @pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"{seed}-{flavour_of(seed)}")
