@@ -81,8 +81,9 @@ def send_damaged_packets(rig, rng):
     speaker, before = rig.speakers[LEFT], tally(rig.daemon)["turned_away"]
     packets = damaged_packets(speaker, rig.script.lsas, rng)
     for sent in range(BURST, DAMAGED_PACKETS + 1, BURST):
-        for packet in islice(packets, BURST):
-            speaker.transmit(packet)
+        with speaker.in_order:
+            for packet in islice(packets, BURST):
+                speaker.transmit(packet)
         await_count(rig, "turned_away", before + sent)
     assert tally(rig.daemon)["turned_away"] == before + DAMAGED_PACKETS
 

@@ -5,6 +5,7 @@ it must sign each packet as it leaves, since their counters must rise. That take
 """
 
 import math
+import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -60,6 +61,7 @@ class Speaker:
         self._options = port.options
         self._prover = Prover(identity, port) if identity else None
         self._auth_type = packets.AUTH_CERTIFIED if identity else packets.AUTH_NONE
+        self.in_order = threading.Lock()  # or one thread's packet could overtake a lower counter
         self._burst_began = 0.0
         self._mask = MASKS[port.assigned.network.prefixlen]
         self._lsas = lsas
@@ -94,7 +96,8 @@ class Speaker:
         return Packet(packet_type, self.router_id, 0, body, self._auth_type).encode()
 
     def send(self, packet: bytes) -> None:
-        self.transmit(self.sealed(packet))
+        with self.in_order:
+            self.transmit(self.sealed(packet))
 
     def transmit(self, data: bytes) -> None:
         self.socket.sendto(data, _EVERYONE)
