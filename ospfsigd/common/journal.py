@@ -49,9 +49,8 @@ class Journal:
         if budget is None:
             budget = TokenBucket(self._clock, FAULT_LINES_PER_SECOND, FAULT_LINES_AT_ONCE)
             self._line_budgets[kind] = budget
-        if not budget.available():
+        if not budget.take():
             return False
-        budget.spend()
         if len(self._quiet_until) >= REMEMBERED_FAULTS:
             self._quiet_until.clear()
         self._quiet_until[kind, subject] = now + REPEAT_INTERVAL

@@ -40,7 +40,6 @@ class Segment:
     silent: bool = False  # drops everything, with the carrier up
     multicast: bool = True
     tamper: object = None  # (sender, payload) -> the payload to deliver, or None to lose it
-    sender_tampers: bool = True  # so it signs what it has changed. With False, the wire does it
     mtu: int | None = None  # of a switch on the way, which drops larger frames without a word
     rate: float | None = None  # bits a second, from each sender
     queue: float = math.inf  # the seconds of them that can wait
@@ -228,12 +227,8 @@ class Network:
         for port in ports:
             tamper = port.node.ports[port.index].tamper
             payload = tamper(node, datagram.payload) if tamper else datagram.payload
-            if (
-                payload is not None
-                and payload != datagram.payload
-                and port.node.ports[port.index].sender_tampers
-            ):
-                payload = signed_again(node, datagram, payload)
+            if payload is not None and payload != datagram.payload:
+                payload = signed_again(node, datagram, payload)  # it is the sender that tampers
             if payload is not None and port.link.up:
                 self._deliver(
                     port, (port.index, datagram.source, datagram.destination, payload, datagram.ttl)

@@ -65,8 +65,8 @@ class Reception:
 
     def _receive(self, ifindex: int, source: int, destination: int, data: bytes, ttl: int) -> None:
         listening = _listening(self._structures.attached.get(ifindex, []), source)
-        unicast = destination not in (ALL_SPF_ROUTERS, ALL_D_ROUTERS)
-        if unicast:
+        arrival = Arrival(ifindex, source, destination, data, ttl)
+        if arrival.is_unicast:
             listening = self._addressed(listening, ifindex, source, destination)
         if not listening:
             self._context.ignore_packet("interface_not_active")
@@ -81,13 +81,13 @@ class Reception:
             if len(listening) > 1:
                 interface = max(listening, key=lambda each: self._fit(each, packet))
             self._check_addresses(interface, source, destination)
-            interface = self._interface_for(interface, packet, source, destination)
+            interface = self._interface_for(interface, packet, arrival)
             if self._context.tap is not None:
                 self._context.tap.belongs_to(interface.name)
             if interface.checks_ttl and ttl < HIGHEST_TTL:
                 detail = f"its TTL is {ttl}, and ttl_security here demands {HIGHEST_TTL}"
                 raise Dropped("ttl_too_low", detail, HIGHEST_TTL, ttl)
-            self._authenticate(interface, packet, Arrival(ifindex, source, destination, data, ttl))
+            self._authenticate(interface, packet, arrival)
         except _Ignored as ignored:
             self._context.ignore_packet(str(ignored))
         except WireError as error:
@@ -132,11 +132,9 @@ class Reception:
         elif destination != ALL_SPF_ROUTERS and destination not in own_addresses:
             raise _Ignored("not_for_us")
 
-    def _interface_for(
-        self, interface: Interface, packet: Packet, source: int, destination: int
-    ) -> Interface:
+    def _interface_for(self, interface: Interface, packet: Packet, arrival: Arrival) -> Interface:
         """The interface that the packet came in on, or the virtual link that it travelled."""
-        area = interface.area
+        area, source, destination = interface.area, arrival.source, arrival.destination
         if packet.area_id == area.id:
             subnet = interface.address.subnet
             has_subnet = interface.type is not NetworkType.POINT_TO_POINT and subnet.length < 32
@@ -148,11 +146,7 @@ class Reception:
                 )
             return interface
         virtual_link = self._structures.virtual_links.get((area.id, packet.router_id))
-        if (
-            virtual_link
-            and packet.area_id == BACKBONE
-            and destination not in (ALL_SPF_ROUTERS, ALL_D_ROUTERS)
-        ):
+        if virtual_link and packet.area_id == BACKBONE and arrival.is_unicast:
             if not virtual_link.speaks:
                 raise _Ignored("virtual_link_down")
             # With two virtual links to one router, a packet for one can come in through the other's area.

@@ -45,10 +45,9 @@ class HelloSender:
 
     def send_promptly(self, to: int = 0) -> None:
         """Tell news at once, such as a new neighbor, instead of leaving it to wait a Hello interval."""
-        if not self._prompt_budget.available():
+        if not self._prompt_budget.take():
             self.timer.fire_within(1 / PROMPT_HELLOS_PER_SECOND)
             return
-        self._prompt_budget.spend()
         self._send(self._hello(), [to] if to and not self._interface.multicasts else self._targets())
 
     def answer(self, neighbor: Neighbor, its_priority: int) -> None:
