@@ -3,14 +3,13 @@
 
 DAEMON is the unit's command line, which names the configuration file.
 
-    uncertified links DAEMON                  lists the links on which its neighbors would now be refused
-    uncertified mask DAEMON --then COMMAND    runs the command while the file has only keys that it knows
+    uncertified links DAEMON                      lists the links whose neighbors would now be refused
+    uncertified mask PID DAEMON --then COMMAND    runs the command while that process sees no new key
 """
 
 import argparse
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -62,35 +61,49 @@ def drop_new_keys(node: yaml.Node) -> bool:
     return sum(drop_new_keys(value) for _, value in node.value) > 0 or len(node.value) < before
 
 
+def _root_mount(process: str) -> str:
+    """Its number differs in each mount namespace."""
+    return Path("/proc", process, "mountinfo").read_text().split()[0]
+
+
 @contextmanager
-def without_new_keys(path: Path) -> Iterator[None]:
-    """The old daemon restarts gracefully only if it can read the file. systemd then waits half a second."""
+def without_new_keys(path: Path, process: str) -> Iterator[None]:
+    """The old daemon restarts gracefully only if it can read the file, and no other process sees the copy.
+
+    The unit's sandbox gives each start a mount namespace of its own. `systemctl bind` could not be undone.
+    """
     root = yaml.compose(path.read_bytes(), yaml.BaseLoader)
     if root is None or not drop_new_keys(root):
         yield
         return
-    with tempfile.TemporaryDirectory(prefix=".upgrade-", dir=path.parent) as folder:
-        true, shown = Path(folder, path.name), Path(folder, "shown")
-        shutil.copy2(path, shown)
-        shown.write_text(yaml.serialize(root, Dumper=yaml.BaseDumper))
-        os.chown(shown, path.stat().st_uid, path.stat().st_gid)
-        true.hardlink_to(path)
+    if _root_mount(process) in (_root_mount("self"), _root_mount("1")):
+        sys.exit(
+            "the restart was not announced, since the daemon would refuse `fallback_authentication`, and has "
+            "no mount namespace in which to hide that. Take the changelog's step for `make install`"
+        )
+    with (
+        Path("/proc", process, "ns/mnt").open() as namespace,
+        tempfile.NamedTemporaryFile(prefix="ospfsigd-", dir="/run") as copy,
+    ):
+        Path(copy.name).write_text(yaml.serialize(root, Dumper=yaml.BaseDumper))
+        os.chown(copy.name, path.stat().st_uid, path.stat().st_gid)
+        shutil.copystat(path, copy.name)
+        inside = "nsenter", f"--mount=/proc/{os.getpid()}/fd/{namespace.fileno()}"
+        if subprocess.call([*inside, "mount", "--no-mtab", "--bind", copy.name, path]):
+            sys.exit("the restart was not announced. Take the changelog's step for `make install`")
         try:
-            shown.replace(path)
             yield
         finally:
-            true.replace(path)
+            subprocess.call([*inside, "umount", "--no-mtab", "--lazy", path])
 
 
 def main(job: str, words: list[str]) -> int:
     if job == "links":
         print(", ".join(unprepared_links(read_settings(Document.read(configuration_of(words))))))
         return 0
-    for number in signal.SIGHUP, signal.SIGTERM:
-        signal.signal(number, signal.default_int_handler)  # so that the file is put back
     split = words.index("--then")
-    daemon, command = words[:split], words[split + 1 :]
-    with without_new_keys(configuration_of(daemon).resolve()):
+    (process, *daemon), command = words[:split], words[split + 1 :]
+    with without_new_keys(configuration_of(daemon).resolve(), process):
         return subprocess.call(command)
 
 

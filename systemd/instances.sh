@@ -90,7 +90,7 @@ restart_unit() {
 add \`fallback_authentication: none\` to: $links. See /usr/share/doc/ospfsigd/NEWS.Debian.gz"
             return 1
         fi
-        leave="$UNCERTIFIED mask $daemon --then $leave"
+        leave="$UNCERTIFIED mask $(property "$1" MainPID) $daemon --then $leave"
     fi
     if said=$(run_like "$1" "$leave" 2>&1); then
         echo "Restarting $1 gracefully."

@@ -42,6 +42,7 @@ def run_the_scripts(router):
         ExecStart=f"{installed('ospfsigd', None)} -c {router.config_file}",
         ExecReload=f"{installed('ospfsigctl', None)} reload",
         Environment=f"OSPFSIGD_SOCKET={router.control_socket}",
+        MainPID=str(router.process.pid),
     )
     return host.upgrade()
 
@@ -108,6 +109,7 @@ def released_line(lab, wires, **more):
     net = lab(topology | WIRES[wires] | more, start=False)
     for router in net:
         unpack(router, LAST.source)
+        router.wrapper = ["unshare", "--mount"]  # as the unit's sandbox has it
     wait_quiet(net.start())
     return net
 

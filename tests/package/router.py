@@ -6,6 +6,7 @@ Their absolute paths are moved into it. systemd and the daemon are stand-ins tha
 import hashlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -25,6 +26,10 @@ list-units)
 esac
 """
 TOOL = 'echo "${0##*/} $*" >>"$ROOT/calls"'
+NSENTER = f"""
+case $1 in --mount=*) exec {shutil.which("nsenter")} "$@" ;; esac
+export NAMESPACE="${{1#--net=}}"; shift; exec "$@"
+"""
 # It fails with what `refusals` has for a part of its call. Merely looking is not noted.
 PROGRAM = """
 [ "$1" != show ] || exec cat "$ROOT/interfaces"
@@ -55,7 +60,7 @@ class Router:
             "systemd-sysusers": TOOL,
             "chgrp": TOOL,
             "sleep": TOOL,
-            "nsenter": 'export NAMESPACE="${1#--net=}"; shift; exec "$@"',
+            "nsenter": NSENTER,
             "dpkg-query": f"echo ' /etc/ospfsigd/ospfsigd.yaml {digest}'",
             "ischroot": "exit 1",
             "id": "echo 0",

@@ -1,10 +1,14 @@
 """What installing, upgrading and removing the Debian package does to the services."""
 
+import os
 import shutil
+import subprocess
+from pathlib import Path
 
 import pytest
 import yaml
 
+from netlab.privileges import become_root
 from tests.package.router import Router
 
 PLAIN = "ospfsigd -c /etc/ospfsigd/ospfsigd.yaml"
@@ -88,9 +92,10 @@ areas:
 """
 
 
-def running_0_2(router, step):
+def running_0_2(router, step, process=0):
     file = router.write("etc/ospfsigd/red.yaml", SIGNED.replace(" STEP", step))
-    router.unit("red", ExecStart=f"{router.root}/usr/bin/ospfsigd --instance red -c {file}")
+    start = f"{router.root}/usr/bin/ospfsigd --instance red -c {file}"
+    router.unit("red", ExecStart=start, MainPID=str(process))
     router.write("interfaces", '[{"name": "eth0", "authentication": "none"}]')
     return file
 
@@ -105,20 +110,40 @@ def test_a_daemon_runs_on_if_the_new_one_would_refuse_its_neighbors(router):
     assert "Restarting ospfsigd@red.service gracefully." in router.upgrade()
 
 
+@pytest.fixture
+def sandboxed():
+    """The ID of a process that has a mount namespace of its own, as the unit's has."""
+    become_root()
+    with subprocess.Popen(
+        ["unshare", "--mount", "cat"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as cat:
+        os.write(cat.stdin.fileno(), b"\n")
+        cat.stdout.readline()
+        yield cat.pid
+
+
 @pytest.mark.parametrize(("status", "expected"), [(0, ["start ospfsigd@red.service"]), (1, [])])
-def test_the_old_daemon_is_not_shown_the_key_that_it_would_refuse(router, status, expected):
-    file = running_0_2(router, ", fallback_authentication: none")
+def test_the_old_daemon_alone_is_not_shown_the_key_that_it_would_refuse(router, sandboxed, status, expected):
+    file = running_0_2(router, ", fallback_authentication: none", sandboxed)
     file.chmod(0o640)
-    before = file.read_text(), file.stat().st_ino
-    ctl = f'[ $1 != show ] || exec cat "$ROOT/interfaces"; cp -p {file} "$ROOT/seen"'
-    router.script("usr/lib/ospfsigd/bin/ospfsigctl", f"{ctl}; echo was not announced; exit {status}")
+    before, its_view = (file.read_text(), file.stat().st_ctime_ns), Path(f"/proc/{sandboxed}/root{file}")
+    look = f'cp -p {its_view} "$ROOT/seen"; cp {file} "$ROOT/seen-by-others"'
+    ctl = f'[ $1 != show ] || exec cat "$ROOT/interfaces"; {look}; echo was not announced; exit {status}'
+    router.script("usr/lib/ospfsigd/bin/ospfsigctl", ctl)
     router.upgrade()
     assert orders(router) == expected
+    assert (router.root / "seen-by-others").read_text() == before[0]
     seen = router.root / "seen"
     assert yaml.safe_load(seen.read_text()) == yaml.safe_load(SIGNED.replace(" STEP", ""))
     assert seen.stat().st_mode == file.stat().st_mode
-    assert (file.read_text(), file.stat().st_ino) == before
-    assert router.files("etc/ospfsigd") == {"ospfsigd.yaml", "red.yaml"}
+    assert (file.read_text(), file.stat().st_ctime_ns) == before
+    assert its_view.samefile(file) and router.files("run") == {"systemd/system/.keep"}
+
+
+def test_an_old_daemon_with_no_sandbox_runs_on(router):
+    running_0_2(router, ", fallback_authentication: none", os.getpid())
+    assert "no mount namespace" in router.upgrade()
+    assert router.calls == [f"{RED} {RED_DAEMON} --check"]
 
 
 def test_one_that_does_not_start_is_named_and_the_rest_go_on(router):
