@@ -15,8 +15,8 @@ MYPY = "mypy>=2.5,<3"
 LIBRARY = "ospfsigd.core"
 # What runs for every LSA or route. More would only slow the build. docs/architecture.md has their rules.
 COMPILED = """
-    common/addresses common/indexes common/timers common/work
-    wire/bodies wire/checksums wire/lsa wire/packets wire/signed
+    common/addresses common/indexes common/prefix_index common/timers common/work
+    config/filters wire/bodies wire/checksums wire/lsa wire/packets wire/signed
     signing/jobs signing/keyring signing/permissions
     linux/netlink/route_messages linux/fib/writer linux/fib/next_hop_groups
     lsdb/* routing/incremental/* routing/backoff routing/defaults routing/detours routing/graph

@@ -605,10 +605,3 @@ class Settings(Section):
     def ranges(self) -> list[Range]:
         """Of every kind."""
         return [*self.aggregates, *(each for area in self.areas for each in area.ranges + area.nssa.ranges)]
-
-
-def permitted(rules: tuple[PrefixRule, ...], prefix: Prefix) -> bool:
-    for rule in rules:
-        if rule.matches(prefix):
-            return rule.action == "permit"
-    return True

@@ -10,6 +10,7 @@ from glob import has_magic
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, is_routable
+from ospfsigd.config.filters import Filter
 from ospfsigd.config.host_settings import is_listed
 from ospfsigd.config.section import Location, Section
 from ospfsigd.config.settings import (
@@ -28,7 +29,6 @@ from ospfsigd.config.settings import (
     Settings,
     Spf,
     StubNetwork,
-    permitted,
 )
 
 _TERMS = ("metric", "metric_type", "tag", "floating", "forwarding_address")
@@ -172,8 +172,9 @@ def _border(at: Location, area: AreaSettings, others: list[AreaSettings]) -> Ite
         yield Unused.of(at, area, ("import_filter",), "with `summaries: false` no summary enters this area")
     if not any(other.summaries for other in others):
         yield Unused.of(at, area, ("export_filter",), "every other area has `summaries: false`")
+    exports = Filter(area.export_filter)
     for index, each in enumerate(area.ranges):
-        if not permitted(area.export_filter, each.prefix):
+        if not exports.permits(each.prefix):
             yield Unused.of((*at, "ranges", index), each, ("cost",), "export_filter denies this range")
     if area.default_route:
         yield from _default_route((*at, "default_route"), area.default_route, area)

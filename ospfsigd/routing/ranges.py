@@ -1,10 +1,12 @@
 """Address ranges that condense routes: area ranges, NSSA ranges and an ASBR's aggregates."""
 
-from collections import Counter
+from bisect import bisect_right, insort
 from collections.abc import Iterable
 from typing import Generic, TypeVar
 
 from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.indexes import take_out
+from ospfsigd.common.prefix_index import any_of
 from ospfsigd.config.settings import ExternalRange, Range
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY
@@ -17,54 +19,69 @@ class Ranges(Generic[Configured]):
     def __init__(self, ranges: Iterable[Configured]) -> None:
         most_specific_first = sorted(ranges, key=lambda configured: -configured.prefix.length)
         self.configured = {configured.prefix: configured for configured in most_specific_first}
-        self.members: dict[Prefix, Cost] = {}
-        self._costs: dict[Prefix, Counter[Cost]] = {prefix: Counter() for prefix in self.configured}
+        self._index = any_of(self.configured)
+        # By range, while it is active: the routes that have it as their longest, and their costs in order.
+        self._members: dict[Prefix, dict[Prefix, Cost]] = {}
+        self._costs: dict[Prefix, list[Cost]] = {}
 
     def around(self, prefix: Prefix) -> Configured | None:
-        for configured in self.configured.values():
-            if configured.prefix.covers(prefix):
-                return configured
-        return None
+        found = self._index.first(prefix) if self.configured else None
+        return None if found is None else self.configured[found]
 
     def advertised_around(self, prefix: Prefix) -> Configured | None:
         """The longest that leads to it, which may lie around a hidden one."""
-        covering = (each for each in self.configured.values() if each.prefix.covers(prefix))
-        return next((each for each in covering if self.advertised_cost(each.prefix)), None)
+        found = self._index.first(prefix)
+        while found is not None and not (found in self._costs and self.configured[found].advertise):
+            found = (
+                self._index.first(Prefix.around(found.network, found.length - 1)) if found.length else None
+            )
+        return None if found is None else self.configured[found]
+
+    def members(self) -> list[Prefix]:
+        return [member for members in self._members.values() for member in members]
 
     def hidden_inside(self, prefix: Prefix) -> list[Prefix]:
         """The members of the hidden ranges inside this one."""
-        inner = (each for each in self.configured.values() if prefix.covers(each.prefix))
-        hidden = [each.prefix for each in inner if not each.advertise]
-        return [member for each in hidden for member in self.members if each.covers(member)]
+        hidden = [each for each in self._index.inside(prefix) if not self.configured[each].advertise]
+        return [member for each in hidden if each in self._members for member in self._members[each]]
 
     def is_active(self, prefix: Prefix) -> bool:
-        return bool(self._costs[prefix])
+        return prefix in self._costs
 
     def place(self, prefix: Prefix, cost: Cost | None) -> Prefix | None:
         """Note a route's cost, or that it has gone. Gives the range that this changes."""
-        configured = self.around(prefix)
-        if configured is None or cost == self.members.get(prefix):
+        around = self._index.first(prefix) if self.configured else None
+        if around is None:
             return None
-        costs = self._costs[configured.prefix]
-        if old := self.members.pop(prefix, None):
-            costs[old] -= 1
-            if not costs[old]:
-                del costs[old]
-        if cost:
-            self.members[prefix] = cost
-            costs[cost] += 1
-        return configured.prefix
+        members = self._members.get(around)
+        old = None if members is None else members.get(prefix)
+        if cost == old:
+            return None
+        if old is not None:
+            take_out(self._members, around, prefix)
+            costs = self._costs[around]
+            del costs[bisect_right(costs, old) - 1]
+            if not costs:
+                del self._costs[around]
+        if cost is not None:
+            self._members.setdefault(around, {})[prefix] = cost
+            insort(self._costs.setdefault(around, []), cost)
+        return around
 
     def is_alone_in_itself(self, prefix: Prefix) -> bool:
         """The range's only member is the route to the very same prefix."""
-        return prefix in self.members and prefix in self._costs and self._costs[prefix].total() == 1
+        members = self._members.get(prefix)
+        return members is not None and len(members) == 1 and prefix in members
 
     def advertised_cost(self, prefix: Prefix) -> Cost | None:
         """The worst cost inside the range with this prefix, if it is active and not hidden."""
-        configured = self.configured.get(prefix)
-        if configured is None or not configured.advertise or not self._costs[prefix]:
+        costs = self._costs.get(prefix)
+        if costs is None:
             return None
-        metric_type, metric = max(self._costs[prefix])
+        configured = self.configured[prefix]
+        if not configured.advertise:
+            return None
+        metric_type, metric = costs[-1]
         return metric_type, metric if configured.cost is None else configured.cost
 
 

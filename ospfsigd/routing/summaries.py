@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from ospfsigd.common.addresses import Prefix, is_routable
-from ospfsigd.config.settings import Range, permitted
+from ospfsigd.config.filters import Filter
+from ospfsigd.config.settings import Range
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.last_resort import last_resort
@@ -20,6 +21,8 @@ class Summaries:
         self._is_certified = is_certified
         self._internal = internal
         self._ranges = {area: Ranges(area.settings.ranges) for area in internal.areas.values()}
+        self._imports = {area: Filter(area.settings.import_filter) for area in self._ranges}
+        self._exports = {area: Filter(area.settings.export_filter) for area in self._ranges}
         for prefix in internal.routes if any(ranges.configured for ranges in self._ranges.values()) else ():
             self.route_changed(prefix)
 
@@ -48,7 +51,7 @@ class Summaries:
         """The metric of the type 3 summary that the target area should get, if any."""
         if not is_routable(prefix):
             return None
-        if not target.settings.summaries or not permitted(target.settings.import_filter, prefix):
+        if not target.settings.summaries or not self._imports[target].permits(prefix):
             return None
         offers = [
             (source, self._range_metric(ranges.configured[prefix], cost[1], source, target))
@@ -62,16 +65,15 @@ class Summaries:
             around = self._ranges[source].around(prefix) if route.type is PathType.INTRA_AREA else None
             if not (around and self._condenses(source, target)) or self._is_withheld(prefix, source, target):
                 offers.append((source, route.cost))
-        allowed = [cost for source, cost in offers if permitted(source.settings.export_filter, prefix)]
+        allowed = [cost for source, cost in offers if self._exports[source].permits(prefix)]
         return min((cost for cost in allowed if cost < LS_INFINITY), default=None)
 
     def _is_withheld(self, network: Prefix, source: AreaRoutes, target: AreaRoutes) -> bool:
         """The range that would lead to it, by our certificate alone. It is then advertised by itself."""
         configured = self._ranges[source].advertised_around(network)
-        filters = source.settings.export_filter, target.settings.import_filter
         if configured is None or self._is_certified(configured.prefix, target):
             return False
-        return all(permitted(each, configured.prefix) for each in filters)
+        return all(each.permits(configured.prefix) for each in (self._exports[source], self._imports[target]))
 
     def _range_metric(self, configured: Range, metric: int, source: AreaRoutes, target: AreaRoutes) -> int:
         """One network of our own makes a range active, long before we can reach the rest of it."""

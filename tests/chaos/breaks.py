@@ -33,8 +33,8 @@ BREAKS = (
     Break(
         "RFC 2328 §12.4.3: a range takes its lowest cost",
         "routing/ranges.py",
-        "max(self._costs[prefix])",
-        "min(self._costs[prefix])",
+        "metric = costs[-1]",
+        "metric = costs[0]",
     ),
     Break(
         "RFC 2328 §13.4: our own LSAs that come back are left as they are",

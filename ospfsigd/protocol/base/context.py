@@ -6,6 +6,7 @@ from random import Random
 
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock, TokenBucket
+from ospfsigd.config.filters import Filter
 from ospfsigd.config.named_interfaces import spread_over_areas
 from ospfsigd.config.settings import Settings
 from ospfsigd.protocol.base.errors import Rejected
@@ -64,7 +65,7 @@ class Context:
         # Where none is fixed, these only say what to expect of other routers.
         self.min_ls_interval: float = MIN_LS_INTERVAL if interval is None else interval / 1000
         self.min_ls_arrival: float = MIN_LS_ARRIVAL if arrival is None else arrival / 1000
-        self.kernel_filter = settings.kernel.filter  # read for every route, and pydantic's fields are slow
+        self.kernel_filter = Filter(settings.kernel.filter)
 
     @property
     def wall_time(self) -> float:

@@ -2,7 +2,6 @@
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
 from ospfsigd.common.host_routes import HostRoutes, in_use
-from ospfsigd.config.settings import permitted
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks
 from ospfsigd.protocol.host.backups import Backups
@@ -91,8 +90,7 @@ class Export:
             return self._why_no_discard(prefix, route)
         if prefix in picture.routes and self._backups.keeps_own_route(prefix, route):
             return "we redistribute the kernel's own route to it"
-        rules = self._context.kernel_filter
-        return "kernel.filter denies it" if rules and not permitted(rules, prefix) else None
+        return None if self._context.kernel_filter.permits(prefix) else "kernel.filter denies it"
 
     def _why_no_discard(self, prefix: Prefix, route: Route) -> str | None:
         if route.type is not PathType.DISCARD:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import HostHop, HostRoute, RouteType
 from ospfsigd.config.host_settings import OSPF_DISTANCE, StaticRoute
-from ospfsigd.config.settings import permitted
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks, Link
 from ospfsigd.protocol.host.floating import Floating
@@ -132,9 +131,7 @@ class StaticRoutes:
         return Winner(entries, next_hops if entries[0].install else None, route)
 
     def _floats(self, entry: StaticRoute) -> bool:
-        return entry.distance > OSPF_DISTANCE and permitted(
-            self._context.settings.kernel.filter, entry.prefix
-        )
+        return entry.distance > OSPF_DISTANCE and self._context.kernel_filter.permits(entry.prefix)
 
     def _links_for(self, entry: StaticRoute) -> list[Link]:
         return [

@@ -100,7 +100,7 @@ class Translator:
             self.configure()
             self.translations.clear()
         elif not translating:
-            self._standby.carry_on([*self.translations, *self.ranges.members])
+            self._standby.carry_on([*self.translations, *self.ranges.members()])
         if translating != self.translating:
             self.translating = translating
             area = dotted(self._area.id)
