@@ -16,6 +16,7 @@ from bench import chart, report
 from bench.profiling import PROFILERS
 from bench.results import BIRD, BUILDS, DAEMONS, EVENTS, FRR, Options, Results
 from bench.stage.script import MOST_EXTERNALS
+from bench.wide.catalog import WIDE_WORKS
 from bench.works import failover, foreign, loss, originate, react, refresh, sync
 from netlab.debian import chosen_peers, peer_program
 from netlab.errors import LabError
@@ -31,15 +32,17 @@ RUNNERS: dict[tuple[str, ...], Callable[[Results], None]] = {  # by the works th
     ("failover",): failover.run,
     ("originate",): originate.run,
     ("refresh",): refresh.run,
+    **{(work.name,): work.run for work in WIDE_WORKS},
 }
 WORKS = tuple(dict.fromkeys(work for works in RUNNERS for work in works))
+_GROUPS = {"wide": [work.name for work in WIDE_WORKS]}
 CHART = "docs/images/benchmark.svg"
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 def _some_of(flag: str, choices: Sequence[str], about: str) -> Callable[[Any], Any]:
     def parse(_context: click.Context, _parameter: click.Parameter, text: str) -> list[str]:
-        chosen = text.lower().split(",")
+        chosen = [each for word in text.lower().split(",") for each in _GROUPS.get(word, [word])]
         if unknown := [word for word in chosen if word not in choices]:
             raise click.BadParameter(f"{unknown[0]!r} is not one of {', '.join(choices)}")
         return [choice for choice in choices if choice in chosen]
@@ -48,7 +51,11 @@ def _some_of(flag: str, choices: Sequence[str], about: str) -> Callable[[Any], A
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
-@_some_of("--works", WORKS, "What to measure. With growth, a tenth of each size is run too.")
+@_some_of(
+    "--works",
+    WORKS,
+    "What to measure; wide stands for hub and all after it. With growth, the others run at a tenth too.",
+)
 @_some_of("--daemons", DAEMONS, "Who races. The first two are ospfsigd.")
 @click.option("--compiled", default="", metavar="FOLDER", help="An installation of the compiled build.")
 @_some_of("--builds", list(BUILDS), "Which of ospfsigd's builds race. The compiled one needs --compiled.")
@@ -58,7 +65,10 @@ def _some_of(flag: str, choices: Sequence[str], about: str) -> Callable[[Any], A
 @click.option("--routers", type=click.IntRange(100, 20_000), default=1000, help="In the area of react.")
 @click.option("--externals", type=click.IntRange(10, MOST_EXTERNALS // 2), default=50_000)
 @click.option("--foreign", type=click.IntRange(10, MOST_EXTERNALS), default=300_000, help="Others' routes.")
-@click.option("--rounds", type=click.IntRange(1, 1000), help="[default: 3 of loss, 10 of react, else 5]")
+@click.option("--width", type=click.FloatRange(0.001, 1), default=1.0, help="Scales the wide works.")
+@click.option(
+    "--rounds", type=click.IntRange(1, 1000), help="[default: 3 if loss or wide, 10 of react, else 5]"
+)
 @click.option(
     "--rest",
     type=click.FloatRange(0),

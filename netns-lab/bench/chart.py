@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from html import escape
 
-from bench.report import Row, loss_rows, quantity
-from bench.results import BIRD, DAEMONS, FRR, SIGNED, UNSIGNED, Results, without_build
+from bench.report import loss_rows, quantity
+from bench.results import BIRD, DAEMONS, FRR, SIGNED, UNSIGNED, Results, Row, without_build
 
 _NAMES = {UNSIGNED: "ospfsigd", SIGNED: "ospfsigd, Ed25519", BIRD: "BIRD", FRR: "FRR"}
 _COLORS = {UNSIGNED: "#6aa5e8", SIGNED: "#1558b0", BIRD: "#a3abb5", FRR: "#a3abb5"}

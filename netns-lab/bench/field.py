@@ -39,12 +39,15 @@ class Entrant:
         self._answers: list[float] = []
         self._peak_memory = 0
 
-    def start(self, work: str, listener: str) -> None:
-        """`listener` is a router that gets the daemon's Hellos."""
+    def launch(self, work: str) -> None:
         profiling.start(self.daemon, f"{work}-{self.column}{self.size}", self.results.options, self._cleanup)
         self.lab.start()
         self.started = self.disturbed = time.monotonic()
         self.memory_at_start = memory(self.daemon, "VmRSS")
+
+    def start(self, work: str, listener: str) -> None:
+        """`listener` is a router that gets the daemon's Hellos."""
+        self.launch(work)
         hellos = HelloLog(self.lab[listener])
         self._cleanup.callback(hellos.socket.close)
         self._cleanup.callback(self._note_responsiveness, work, hellos)

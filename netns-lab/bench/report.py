@@ -3,7 +3,6 @@
 import math
 import statistics
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from bench.results import (
     COMPILED,
@@ -15,9 +14,11 @@ from bench.results import (
     UNCERTIFIED,
     UNSIGNED,
     Results,
+    Row,
     in_builds,
 )
 from bench.targets import NAMES, PROBED_WORKS, verdicts
+from bench.wide.catalog import WIDE_WORKS
 from ospfsigd.signing.algorithms import NUMBERS
 
 ALGORITHMS = UNSIGNED, *sorted(NUMBERS)
@@ -25,12 +26,6 @@ HEADINGS = NAMES | {name: f"pure, {NAMES[name]}" for name in OURS}
 HEADINGS |= {name + COMPILED: f"compiled, {NAMES[name]}" for name in OURS}
 _UNITS = {"memory": (1e-6, " MB"), "share": (100, "%"), "ratio": (1, "x"), "count": (1, "")}
 _UNITS |= {"loss": (1000, " ms")}
-
-
-class Row(NamedTuple):
-    measure: str
-    label: str
-    unit: str = "time"
 
 
 def _digits(value: float) -> str:
@@ -154,6 +149,9 @@ def lines(results: Results) -> Iterator[str]:
     yield from _measures(results, "a link comes up", _foreign_rows(options.foreign), DAEMONS)
     yield from _measures(results, "BFD failover", _FAILOVER_ROWS, DAEMONS)
     yield from _measures(results, f"{options.externals:,} own externals", _ORIGINATION_ROWS, ALGORITHMS)
+    for work in WIDE_WORKS:
+        for each in work.sizes(options.width):
+            yield from _measures(results, f"{work.name}: {work.title(each)}", work.rows_at(each), DAEMONS)
     yield from _measures(results, "worst, of so many", _RESPONSE_ROWS, ALGORITHMS)
     judged = [
         [

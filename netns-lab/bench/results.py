@@ -5,6 +5,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 UNSIGNED, SIGNED, BIRD, FRR = DAEMONS = "unsigned", "ed25519", "bird", "frr"  # the first two are ospfsigd
 OURS = UNSIGNED, SIGNED
@@ -12,6 +13,7 @@ BUILDS = {"compiled": "_compiled", "pure": ""}  # with the ending that each give
 COMPILED = BUILDS["compiled"]
 SMALL = "_small"  # ends the name of a measure that was taken at a tenth of the size
 LARGE = "_large"  # and at ten times the size
+FEW = "_few"  # and with only a few of the things that the cost should not depend on
 UNCERTIFIED = "_uncertified"  # and in a signed area with `authentication: none`
 FORMAT = 1
 EVENTS = {  # of the work `loss`
@@ -28,6 +30,12 @@ EVENTS = {  # of the work `loss`
     "boot": "a boot into {routes:,} routes",
     "crash": "a crash, and a start 1 s later",
 }
+
+
+class Row(NamedTuple):
+    measure: str
+    label: str
+    unit: str = "time"
 
 
 def without_build(column: str) -> str:
@@ -57,6 +65,7 @@ class Options:
     foreign: int = 0
     events: list[str] = field(default_factory=list)
     boot_routes: int = 0
+    width: float = 1.0  # the share of their full sizes that the wide works have
 
     def columns(self, names: Sequence[str]) -> list[str]:
         return in_builds(names, [BUILDS[build] for build in self.builds])

@@ -20,6 +20,7 @@ from bench.results import (
     in_builds,
     without_build,
 )
+from bench.wide.catalog import WIDE_WORKS
 
 PROBED_WORKS = "react", "sync", "originate", "failover"
 NAMES = {UNSIGNED: "unsigned", SIGNED: "Ed25519", BIRD: "BIRD", FRR: "FRR"}
@@ -56,6 +57,7 @@ def verdicts(results: Results) -> Iterator[Verdict]:
         *_signing(results),
         *_growth(results),
         *_manners(results),
+        *_wide(results),
     ):
         try:
             yield Verdict(target, target.reached())
@@ -144,6 +146,18 @@ def _growth(results: Results) -> Iterator[Target]:
         for ours in in_builds(OURS):
             ratio = partial(_ratio, results, (measure + LARGE, ours), (measure, ours))
             yield Target(f"growth of {what} to {large:,}: {NAMES[ours]}", "ratio", _n_log_n(large), ratio)
+
+
+def _wide(results: Results) -> Iterator[Target]:
+    for work in WIDE_WORKS:
+        for goal in work.all_goals():
+            (ours,) = results.options.quickest([goal.daemon])
+            measure, what = f"{work.name}_{goal.measure}", f"{work.name}, {goal.what}: {NAMES[ours]}"
+            if goal.against is None:
+                yield Target(what, goal.unit, goal.limit, partial(_slowest, results, measure, ours))
+            else:
+                base = (measure, FRR) if goal.against == FRR else (measure + goal.against, ours)
+                yield Target(what, "ratio", goal.limit, partial(_ratio, results, (measure, ours), base))
 
 
 def _manners(results: Results) -> Iterator[Target]:

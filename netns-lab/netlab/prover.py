@@ -14,8 +14,9 @@ _CHECKSUM_AND_TYPE = bytes(2) + AUTH_CERTIFIED.to_bytes(2)
 
 
 class Prover:
-    def __init__(self, identity: Identity, port: Port) -> None:
-        """`port` is on a point-to-point link."""
+    def __init__(self, identity: Identity, port: Port, destination: int = ALL_SPF_ROUTERS) -> None:
+        """Every packet goes from `port` to `destination`."""
+        self._destination = destination
         self._key = PacketKey(identity, random.randbytes(SEED_SIZE))
         self._address = int(port.assigned.ip)
         self._prefix_length = port.assigned.network.prefixlen
@@ -26,7 +27,7 @@ class Prover:
         """Packets must leave in the order in which they were sealed."""
         freshness = INDEX_AND_COUNTER.pack(self._index, next(self._counters))
         data = b"".join((packet[:_CHECKSUM_AT], _CHECKSUM_AND_TYPE, freshness, packet[PACKET_HEADER_SIZE:]))
-        return data + self._key.key.sign(packet_message(self._address, ALL_SPF_ROUTERS, data))
+        return data + self._key.key.sign(packet_message(self._address, self._destination, data))
 
     def answer(self, challenge: Packet) -> bytes | None:
         """Not yet sealed. None if that handshake asks nothing of us."""

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bench.stage.sockets import ospf_socket
+from bench.stage.sockets import SO_TIMESTAMPNS, TIMESPEC, ospf_socket
 from netlab.routers.base import Router
 from netlab.routers.ospfsigd import Ospfsigd
 from ospfsigd.wire.packets import HELLO, IP_HEADER_SIZE
@@ -20,8 +20,6 @@ from ospfsigd.wire.packets import HELLO, IP_HEADER_SIZE
 PROBE_PAUSE = 0.05
 _CPUCLOCK_SCHED = 2  # as in clock_getcpuclockid(3). /proc counts only whole ticks
 _SO_ATTACH_FILTER = 26
-_SO_TIMESTAMPNS = 35
-_TIMESPEC = struct.Struct("ll")
 _ONLY_HELLOS = (  # classic BPF
     (0x30, 0, 0, IP_HEADER_SIZE + 1),  # load the OSPF packet type
     (0x15, 0, 1, HELLO),
@@ -68,7 +66,7 @@ class HelloLog:
         self._interval = port.options.hello_interval
         self._last: float | None = None
         self.socket = ospf_socket(listener, port)
-        self.socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self.socket.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
         program = ctypes.create_string_buffer(b"".join(struct.pack("=HBBI", *each) for each in _ONLY_HELLOS))
         reference = struct.pack("HP", len(_ONLY_HELLOS), ctypes.addressof(program))
         self.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, reference)
@@ -78,7 +76,7 @@ class HelloLog:
         found = []
         with suppress(BlockingIOError):
             while True:
-                seconds, nanoseconds = _TIMESPEC.unpack(self.socket.recvmsg(1, 64)[1][0][2])
+                seconds, nanoseconds = TIMESPEC.unpack(self.socket.recvmsg(1, 64)[1][0][2])
                 before, self._last = self._last, seconds + nanoseconds / 1e9
                 if before is not None:
                     found.append(max(0.0, self._last - before - self._interval))

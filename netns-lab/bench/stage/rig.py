@@ -7,13 +7,14 @@ from typing import Any
 from bench.stage.area import GATEWAY_COSTS, LEFT, SIDES
 from bench.stage.pump import Pump
 from bench.stage.script import TE_ID, Change, Routes, Script
-from bench.stage.speaker import Speaker
+from bench.stage.speaker import Gateway
 from bench.stage.watcher import Race, RouteWatcher, kernel_routes
 from netlab.errors import LabError
 from netlab.lab import Lab
 from netlab.routers.ospfsigd import Ospfsigd
 from netlab.topology import merged
 from ospfsigd.common.addresses import dotted
+from ospfsigd.signing.algorithms import PrivateKey
 from ospfsigd.signing.pem import public_key_pem
 from ospfsigd.wire.lsa import KEY_BYTES
 
@@ -30,6 +31,15 @@ def topology(kind: str, signed: bool, more: Mapping[str, Any] | None = None) -> 
     routers = {DAEMON: {"kind": kind}, **dict.fromkeys(GATEWAYS, "bare")}
     whole = merged({**TIMERS, "routers": routers, "areas": {0: {"signed": signed}}}, more or {})
     return whole | {"links": links + whole.get("links", [])}
+
+
+def trust(lab: Lab, te_key: PrivateKey) -> None:
+    """Have the daemon trust the script's Trusted Entity."""
+    daemon = lab.router(DAEMON, Ospfsigd)
+    file = daemon.folder / "script-te.pub"
+    file.write_bytes(public_key_pem(te_key.public))
+    with daemon.edit() as settings:
+        settings["signing"]["trusted_entities"].append({"id": TE_ID, "public_key": file})
 
 
 def await_race(lab: Lab, pump: Pump, race: Race) -> Race:
@@ -51,21 +61,15 @@ class Rig:
         self.daemon = lab[DAEMON]
         self.expected: Routes = {}
         if script.signed:
-            self._trust_script()
+            trust(lab, script.te_key)
         lsas = {lsa[KEY_BYTES]: lsa for lsa in script.lsas}
         identities = script.identities if self.daemon.node.ports[0].authentication == "certified" else {}
         self.speakers = [
-            Speaker(lab[name], router_id, lsas, identities.get(router_id))
+            Gateway(lab[name], router_id, lsas, identities.get(router_id))
             for name, router_id in zip(GATEWAYS, script.area.gateways, strict=True)
         ]
         self.watcher = RouteWatcher(self.daemon)
         self.pump = Pump([*self.speakers, self.watcher])
-
-    def _trust_script(self) -> None:
-        file = self.daemon.folder / "script-te.pub"
-        file.write_bytes(public_key_pem(self.script.te_key.public))
-        with self.lab.router(DAEMON, Ospfsigd).edit() as settings:
-            settings["signing"]["trusted_entities"].append({"id": TE_ID, "public_key": file})
 
     def close(self) -> None:
         self.pump.close()

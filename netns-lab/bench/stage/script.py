@@ -51,6 +51,29 @@ def certify(te_key: PrivateKey, router: int, role: int, algorithm: str = "ed2551
     return Identity(key, draft.with_certification(te_key.sign(draft.certified)))
 
 
+def seal(
+    signer: Identity | None,
+    kind: int,
+    ls_id: int,
+    router: int,
+    body: bytes,
+    sequence: int = INITIAL_SEQUENCE,
+    age: int = 1,
+    label: bytes = b"",
+) -> bytes:
+    if not signer:
+        return encode_lsa(make_key(kind, ls_id, router), OPTION_E, sequence, body, age)
+    key = make_key(SIGNED | kind, ls_id, router)
+    label, length = label or signer.certificate.key_ids, signer.key.public.signature_length
+    return encode_signed(key, OPTION_E, sequence, body, label, length, signer.key.sign, age)
+
+
+def pklsa(identity: Identity) -> bytes:
+    data, label = pklsa_contents(identity.certificate)
+    router = identity.certificate.router_id
+    return seal(identity, PUBLIC_KEY, router, router, data, label=label)
+
+
 class Script:
     """`lsas` is the first database. Each change follows from those that were made before it."""
 
@@ -69,7 +92,7 @@ class Script:
         self._raised: dict[tuple[int, int], int] = {}  # links at the high cost, with their usual one
         self._externals: set[Prefix] = set()
         self._externals_added = 0
-        self.lsas = [*map(self._pklsa, self.identities), *map(self._router_lsa, area.costs)]
+        self.lsas = [*map(pklsa, self.identities.values()), *map(self._router_lsa, area.costs)]
         if externals:
             self.lsas += self.add_externals(externals).lsas
         self.first_routes = [self._routes(SIDES[: side + 1]) for side in SIDES]  # as each side comes up
@@ -122,30 +145,9 @@ class Script:
             links.append(RouterLink(LINK_POINT_TO_POINT, DAEMON_ID, address, 10))
         links += [RouterLink(LINK_STUB, stub.network, ALL_ONES, 0) for stub in self._stubs[router]]
         body = RouterBody(FLAG_E if router == self.asbr else 0, tuple(links)).encode()
-        return self._seal(ROUTER, router, router, body, self._sequences[router])
+        return seal(self.identities.get(router), ROUTER, router, router, body, self._sequences[router])
 
     def _external_lsa(self, prefix: Prefix, age: int) -> bytes:
         assert self.asbr is not None
-        return self._seal(
-            EXTERNAL, prefix.network, self.asbr, ExternalBody(prefix.mask, 20).encode(), age=age
-        )
-
-    def _pklsa(self, router: int) -> bytes:
-        data, label = pklsa_contents(self.identities[router].certificate)
-        return self._seal(PUBLIC_KEY, router, router, data, label=label)
-
-    def _seal(
-        self,
-        kind: int,
-        ls_id: int,
-        router: int,
-        body: bytes,
-        sequence: int = INITIAL_SEQUENCE,
-        age: int = 1,
-        label: bytes = b"",
-    ) -> bytes:
-        if not self.signed:
-            return encode_lsa(make_key(kind, ls_id, router), OPTION_E, sequence, body, age)
-        signer, key = self.identities[router], make_key(SIGNED | kind, ls_id, router)
-        label, length = label or signer.certificate.key_ids, signer.key.public.signature_length
-        return encode_signed(key, OPTION_E, sequence, body, label, length, signer.key.sign, age)
+        body = ExternalBody(prefix.mask, 20).encode()
+        return seal(self.identities.get(self.asbr), EXTERNAL, prefix.network, self.asbr, body, age=age)

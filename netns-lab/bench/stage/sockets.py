@@ -12,24 +12,35 @@ from netlab.plan import Port
 from netlab.routers.base import Router
 from ospfsigd.linux.sockets import options
 from ospfsigd.linux.sockets.ospf import raw_socket
-from ospfsigd.wire.packets import ALL_SPF_ROUTERS
+from ospfsigd.wire.packets import ALL_SPF_ROUTERS, Packet
 
+IP_PKTINFO = 8
+PACKET_INFO = struct.Struct("=i4s4s")  # the interface, our address, and the packet's destination
+SO_TIMESTAMPNS = 35
+TIMESPEC = struct.Struct("ll")
 _RECEIVE_BUFFER = 512 << 20  # holds a notification for each of a million routes
 _SEND_BUFFER = 4 << 20
 _VECTOR = struct.Struct("PN")  # iovec
 _MESSAGE_HEADER = struct.Struct("PIPNPNi0PI0P")  # mmsghdr
 
 
-def ospf_socket(router: Router, port: Port) -> socket.socket:
+def ospf_socket(router: Router, *ports: Port) -> socket.socket:
+    """With one port, it is bound to that."""
     with router.namespace.entered():
-        sock, index = raw_socket(), socket.if_nametoindex(port.name)
-    options.bind_to_device(sock, index)
+        sock, indexes = raw_socket(), [socket.if_nametoindex(port.name) for port in ports]
+    if len(indexes) == 1:
+        options.bind_to_device(sock, indexes[0])
     options.enlarge_buffers(sock, _RECEIVE_BUFFER, _SEND_BUFFER)
-    membership = struct.pack("=4s4xi", ALL_SPF_ROUTERS.to_bytes(4), index)
-    sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+    for index in indexes:
+        membership = struct.pack("=4s4xi", ALL_SPF_ROUTERS.to_bytes(4), index)
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, 0)
     sock.setsockopt(socket.IPPROTO_IP, options.IP_MTU_DISCOVER, options.IP_PMTUDISC_DONT)
     return sock
+
+
+def ospf_packet(datagram: bytes) -> Packet:
+    return Packet.decode(datagram[(datagram[0] & 0xF) * 4 :])
 
 
 def netlink_socket(router: Router, family: int, groups: int) -> socket.socket:

@@ -1,4 +1,4 @@
-"""One gateway of the scripted neighbor: OSPF on a point-to-point link, as master of the exchange.
+"""One scripted neighbor: OSPF with no Designated Router, as master of the exchange.
 
 It calculates nothing and verifies nothing, so that it is never what a daemon waits for. On a certified link
 it must sign each packet as it leaves, since their counters must rise. That takes the place of the checksum.
@@ -6,12 +6,14 @@ it must sign each packet as it leaves, since their counters must rise. That take
 
 import math
 import threading
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from time import monotonic
 
-from bench.stage.sockets import ospf_socket, waiting
+from bench.stage.sockets import ospf_packet, ospf_socket, waiting
+from netlab.plan import Port
 from netlab.prover import Prover
 from netlab.routers.base import Router
 from ospfsigd.common.addresses import MASKS, dotted
@@ -41,25 +43,35 @@ def packetfuls(items: Iterable[bytes], room: int) -> Iterator[list[bytes]]:
         yield batch
 
 
-class Speaker:
-    listening = True
+def is_flush(lsa: bytes) -> bool:
+    return lsa[:2] == _FLUSH_AGE
 
+
+def _same_instance(one: bytes, other: bytes) -> bool:
+    return one[INSTANCE_BYTES] == other[INSTANCE_BYTES] and is_flush(one) == is_flush(other)
+
+
+class Speaker(ABC):
     def __init__(
-        self, router: Router, router_id: int, lsas: dict[LsaKey, bytes], identity: Identity | None
+        self,
+        port: Port,
+        router_id: int,
+        lsas: dict[LsaKey, bytes],
+        identity: Identity | None,
+        destination: int = packets.ALL_SPF_ROUTERS,
     ) -> None:
-        """It is silent until `open`. The gateways share `lsas`. With an `identity`, it signs its packets."""
-        port = router.node.ports[0]
+        """It is silent until `open`. Speakers may share `lsas`. With an `identity`, it signs its packets."""
         self.router_id = router_id
-        self.socket = ospf_socket(router, port)
         self.room = port.options.mtu - packets.IP_HEADER_SIZE - packets.PACKET_HEADER_SIZE
         self.room -= SIGNATURE_SIZE if identity else 0
         self.exchanges = 0  # more than one means that the adjacency was lost
         self.exchange_began = math.nan
         self.learnt: dict[LsaKey, tuple[bytes, float]] = {}  # the daemon's LSAs, with when each came
         self.instances_learnt = 0
+        self.repeats = 0  # LSAs that came again, unasked
         self.unacknowledged: dict[LsaKey, bytes] = {}
         self._options = port.options
-        self._prover = Prover(identity, port) if identity else None
+        self._prover = Prover(identity, port, destination) if identity else None
         self._auth_type = packets.AUTH_CERTIFIED if identity else packets.AUTH_NONE
         self.in_order = threading.Lock()  # or one thread's packet could overtake a lower counter
         self._burst_began = 0.0
@@ -71,13 +83,11 @@ class Speaker:
         self._descriptions: deque[bytes] = deque()  # the first is the one that awaits its answer
         self._wanted: dict[LsaKey, None] = {}
         self._asked: set[LsaKey] = set()
+        self._may_cross: set[LsaKey] = set()  # a request and a flood, so that one instance comes twice
         self._to_flood: deque[list[bytes]] = deque()
         self._flooded: deque[tuple[float, list[bytes]]] = deque()  # with when to send each again
         self._hello_at = self._repeat_at = math.inf
         self._flood_at = 0.0
-
-    def fileno(self) -> int:
-        return self.socket.fileno()
 
     def open(self) -> None:
         self._prepare_exchange()
@@ -93,21 +103,20 @@ class Speaker:
         return max(now, self._burst_began)
 
     def encode(self, packet_type: int, body: bytes) -> bytes:
-        return Packet(packet_type, self.router_id, 0, body, self._auth_type).encode()
+        return Packet(packet_type, self.router_id, self._options.area, body, self._auth_type).encode()
 
     def send(self, packet: bytes) -> None:
         with self.in_order:
             self.transmit(self.sealed(packet))
 
-    def transmit(self, data: bytes) -> None:
-        self.socket.sendto(data, _EVERYONE)
+    @abstractmethod
+    def transmit(self, data: bytes) -> None: ...
 
     def sealed(self, packet: bytes) -> bytes:
         return self._prover.seal(packet) if self._prover else packet
 
-    def step(self) -> float:
-        for data in waiting(self.socket, _READS_PER_STEP):
-            self._receive(Packet.decode(data[(data[0] & 0xF) * 4 :]))
+    def send_due(self) -> float:
+        """Gives the time to be called again by."""
         now = monotonic()
         if now >= self._hello_at:
             self._send_hello()
@@ -115,7 +124,7 @@ class Speaker:
             self._repeat()
         return min(self._hello_at, self._repeat_at, self._send_floods(now))
 
-    def _receive(self, packet: Packet) -> None:
+    def receive(self, packet: Packet) -> None:
         is_open = self._hello_at < math.inf
         if packet.type == packets.HELLO:
             self._heard = (packet.router_id,)
@@ -128,7 +137,8 @@ class Speaker:
             for batch in packetfuls(found, self.room - packets.UPDATE_FIXED_SIZE):
                 self.send(self.encode(packets.UPDATE, packets.encode_update(batch)))
         elif packet.type == packets.UPDATE:
-            self._receive_update(list(packets.decode_update(packet.body)))
+            if not self._starting:  # §13. It may have been multicast for others
+                self._receive_update(list(packets.decode_update(packet.body)))
         elif packet.type == packets.ACKNOWLEDGEMENT:
             self._acknowledged(packets.decode_headers(packet.body))
         elif self._prover and (answer := self._prover.answer(packet)):
@@ -148,7 +158,7 @@ class Speaker:
         return self.encode(packets.DESCRIPTION, body)
 
     def _prepare_exchange(self) -> None:
-        headers = (lsa[:HEADER_SIZE] for lsa in self._lsas.values() if lsa[:2] != _FLUSH_AGE)
+        headers = (lsa[:HEADER_SIZE] for lsa in self._lsas.values() if not is_flush(lsa))
         batches = list(packetfuls(headers, self.room - packets.DESCRIPTION_FIXED_SIZE))
         self._sequence += 1
         self._descriptions = deque([self._description(DD_INIT | DD_MORE, self._sequence, [])])
@@ -188,12 +198,13 @@ class Speaker:
     def _lacks(self, header: bytes) -> bool:
         key = header[KEY_BYTES]
         if key in self.learnt:
-            return self.learnt[key][0][INSTANCE_BYTES] != header[INSTANCE_BYTES]
+            return not _same_instance(self.learnt[key][0], header)
         return key not in self._lsas
 
     def _ask(self) -> None:
         if self._wanted and not self._asked:
             self._asked = set(islice(self._wanted, self.room // packets.REQUEST_ENTRY_SIZE))
+            self._may_cross |= self._asked
             self.send(self.encode(packets.REQUEST, packets.encode_request(self._asked)))
             self._repeat_at = min(self._repeat_at, monotonic() + self._options.retransmit_interval)
 
@@ -214,6 +225,10 @@ class Speaker:
             if self._lacks(lsa):
                 self.learnt[key] = lsa, now
                 self.instances_learnt += 1
+            elif key in self._may_cross:
+                self._may_cross.remove(key)
+            elif key in self.learnt:
+                self.repeats += 1
             if self._wanted:
                 self._wanted.pop(key, None)
                 self._asked.discard(key)
@@ -223,9 +238,7 @@ class Speaker:
 
     def _acknowledged(self, headers: list[bytes]) -> None:
         for header in headers if self.unacknowledged else ():
-            lsa = self.unacknowledged.get(header[KEY_BYTES], b"")
-            same_instance = lsa[INSTANCE_BYTES] == header[INSTANCE_BYTES]
-            if same_instance and (lsa[:2] == _FLUSH_AGE) == (header[:2] == _FLUSH_AGE):
+            if _same_instance(self.unacknowledged.get(header[KEY_BYTES], b""), header):
                 del self.unacknowledged[header[KEY_BYTES]]
 
     def _send_floods(self, now: float) -> float:
@@ -247,3 +260,26 @@ class Speaker:
         if self._to_flood:
             return self._flood_at
         return self._flooded[0][0] if self._flooded else math.inf
+
+
+class Gateway(Speaker):
+    """A speaker with a namespace and a socket to itself."""
+
+    listening = True
+
+    def __init__(
+        self, router: Router, router_id: int, lsas: dict[LsaKey, bytes], identity: Identity | None
+    ) -> None:
+        super().__init__(router.node.ports[0], router_id, lsas, identity)
+        self.socket = ospf_socket(router, router.node.ports[0])
+
+    def fileno(self) -> int:
+        return self.socket.fileno()
+
+    def transmit(self, data: bytes) -> None:
+        self.socket.sendto(data, _EVERYONE)
+
+    def step(self) -> float:
+        for data in waiting(self.socket, _READS_PER_STEP):
+            self.receive(ospf_packet(data))
+        return self.send_due()

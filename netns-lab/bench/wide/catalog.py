@@ -1,0 +1,9 @@
+"""A work that is listed here is run, reported and judged."""
+
+from bench.wide import neighbors
+
+WIDE_WORKS = (
+    neighbors.HUB,
+    neighbors.MULTIPOINT,
+    neighbors.WATCH,
+)
