@@ -63,16 +63,36 @@ def write_atomically(path: Path, data: bytes, mode: int = 0o600, *, as_folders_o
         try:
             if as_folders_owner:
                 leave_to_folders_owner(file.fileno(), path.parent)
-            rest = memoryview(data)
-            while rest:
-                rest = rest[file.write(rest) :]
-            os.fsync(file.fileno())
+            _write_through(file.fileno(), data)
             os.replace(temporary, path)
         except OSError:
             with suppress(OSError):
                 temporary.unlink()
             raise
     _sync_folder(path.parent)
+
+
+def append_durably(path: Path, data: bytes) -> None:
+    """A crash can leave any part of the data behind. A failure leaves none, if the disk allows."""
+    descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_NOFOLLOW | os.O_NONBLOCK)
+    try:
+        size = os.fstat(descriptor).st_size
+        try:
+            _write_through(descriptor, data)
+        except OSError:
+            with suppress(OSError):
+                os.ftruncate(descriptor, size)
+            raise
+    finally:
+        os.close(descriptor)
+    _sync_folder(path.parent)  # whoever gave the file its name may have died before doing so
+
+
+def _write_through(descriptor: int, data: bytes) -> None:
+    rest = memoryview(data)
+    while rest:
+        rest = rest[os.write(descriptor, rest) :]
+    os.fsync(descriptor)
 
 
 def rename_durably(source: Path, target: Path) -> None:

@@ -164,6 +164,8 @@ class Service:
             if self._successor:
                 await self._hand_over(self._successor)
             stored = self._store.current or await self._store.store()
+            if stored and not self._router.memory.restart:
+                await self._store.fold()
             self.engine.record("stopped", "stopped; the routes stay" if self._restarting else "stopped")
             self.engine.publish_events()
             self._metrics.move(None)

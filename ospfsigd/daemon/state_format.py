@@ -1,9 +1,9 @@
-"""The router's memory as the JSON of the state file."""
+"""The router's memory as the JSON of the state file: a document, and then a line for each later change."""
 
 import json
 import zlib
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import dotted, parse_address
 from ospfsigd.protocol.base.memory import ANY_LINK, InterfaceRecord, Memory, RestartRecord
@@ -14,16 +14,24 @@ from ospfsigd.wire.revocation import list_certificate
 # A file may lack `rollover_waits`, `staged_lists` and `drained_links`,
 # or have a `two_way` for each interface.
 FORMAT = 1
+END_OF_DOCUMENT = b"\n}\n"
 
 Fields = dict[str, Any]
 
 
 class CorruptState(ValueError):
-    pass
+    sound_part: Memory | None = None  # as it was before the change that is damaged
 
 
 class NewerState(ValueError):
     pass
+
+
+class State(NamedTuple):
+    memory: Memory
+    entries: int  # the keys and the changes that the file has, outdated ones too
+    has_changes: bool
+    is_torn: bool = False  # a crash cut its last change short, so that one never counted as stored
 
 
 def snapshot(memory: Memory) -> Memory:
@@ -35,11 +43,112 @@ def snapshot(memory: Memory) -> Memory:
 
 
 def encode_state(memory: Memory) -> bytes:
-    fields: Fields = {
-        "keys": {
-            dotted(area): {dotted(router): _key_fields(record) for router, record in records.items()}
-            for area, records in memory.keys.items()
-        },
+    keys = {
+        dotted(area): {dotted(router): _key_fields(record) for router, record in records.items()}
+        for area, records in memory.keys.items()
+    }
+    fields = _other_fields(memory) | {"keys": keys}
+    return _text({"format": FORMAT, "checksum": _checksum(fields), "memory": fields}) + b"\n"
+
+
+def encode_change(old: Memory, new: Memory, offset: int) -> tuple[bytes, int]:
+    """A line for that place in the file, without its end, and the number of entries in it."""
+    former = _other_fields(old)
+    fields = {name: value for name, value in _other_fields(new).items() if value != former[name]}
+    fields["keys"] = {
+        dotted(area): changed
+        for area, records in new.keys.items()
+        if (changed := _changed_keys(old.keys.get(area, {}), records)) or area not in old.keys
+    }
+    return _text({"checksum": _checksum(fields, offset), "change": fields}, None), 1 + _count_keys(fields)
+
+
+def _changed_keys(old: dict[int, KeyRecord], new: dict[int, KeyRecord]) -> Fields:
+    """A key that is forgotten is null."""
+    return dict.fromkeys(map(dotted, old.keys() - new.keys())) | {
+        dotted(router): _key_fields(record)
+        for router, record in new.items()
+        if old.get(router) is not record and old.get(router) != record
+    }
+
+
+def _count_keys(fields: Fields) -> int:
+    return sum(map(len, fields["keys"].values()))
+
+
+def decode_state(data: bytes) -> Memory:
+    return decode_file(data).memory
+
+
+def decode_file(data: bytes) -> State:
+    head, end, rest = data.partition(END_OF_DOCUMENT)
+    try:
+        return _with_changes(_document(head + end), rest, len(head + end))
+    except (CorruptState, NewerState):
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise CorruptState(f"a field is missing or wrong: {error}") from None
+
+
+def _document(data: bytes) -> Fields:
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError):
+        raise CorruptState("it is not JSON" if data else "it is empty") from None
+    version = document.get("format") if isinstance(document, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise NewerState(f"it has format {version}, and this version of ospfsigd reads only format {FORMAT}")
+    if version != FORMAT:
+        raise CorruptState("it names no format")
+    fields: Fields = document["memory"]
+    if document["checksum"] != _checksum(fields):
+        raise CorruptState("its checksum is wrong")
+    return fields
+
+
+def _with_changes(fields: Fields, lines: bytes, offset: int) -> State:
+    entries, has_changes, end = _count_keys(fields), False, offset + len(lines)
+    for line in lines.split(b"\n"):
+        start, offset = offset, offset + len(line) + 1
+        # After a crash, what did not reach the disk is missing or reads as zeros.
+        if line and (offset > end or (offset == end and b"\0" in line)):
+            return State(_memory(fields), entries, has_changes=True, is_torn=True)
+        if not line.strip():
+            continue
+        change = _change(line, start)
+        if change is None:
+            error = CorruptState(f"the change at byte {start} is not as it was written")
+            error.sound_part = _memory(fields)
+            raise error
+        entries, has_changes = entries + 1 + _count_keys(change), True
+        for area, records in change.pop("keys").items():
+            fields["keys"].setdefault(area, {}).update(records)
+        fields |= change
+    return State(_memory(fields), entries, has_changes)
+
+
+def _change(line: bytes, offset: int) -> Fields | None:
+    """The offset is in the checksum, so that no line can go missing or change places unnoticed."""
+    try:
+        entry = json.loads(line.decode())
+        return entry["change"] if entry["checksum"] == _checksum(entry["change"], offset) else None
+    except (KeyError, TypeError, ValueError, RecursionError):
+        return None
+
+
+def _text(fields: Fields, indent: int | None = 1) -> bytes:
+    # Piece by piece: `json.dumps` would hold the interpreter's lock, and so the loop, to the end.
+    return "".join(json.JSONEncoder(indent=indent, sort_keys=True).iterencode(fields)).encode()
+
+
+def _checksum(fields: Fields, start: int = 0) -> str:
+    """One wrong digit in a certificate could bring a dead key back."""
+    return f"{zlib.crc32(_text(fields), start):08x}"
+
+
+def _other_fields(memory: Memory) -> Fields:
+    """All but the keys."""
+    return {
         "rollovers": memory.rollovers,
         "rollover_waits": memory.rollover_waits,
         "staged_lists": sorted(flush.hex() for flush in memory.staged_lists.values()),
@@ -51,37 +160,6 @@ def encode_state(memory: Memory) -> bytes:
         "drained_links": sorted(memory.drained_links),
         "restart": memory.restart and _restart_fields(memory.restart),
     }
-    return _text({"format": FORMAT, "checksum": _checksum(fields), "memory": fields}) + b"\n"
-
-
-def decode_state(data: bytes) -> Memory:
-    try:
-        document = json.loads(data)
-    except (ValueError, RecursionError):
-        raise CorruptState("it is not JSON" if data else "it is empty") from None
-    version = document.get("format") if isinstance(document, dict) else None
-    if isinstance(version, int) and version > FORMAT:
-        raise NewerState(f"it has format {version}, and this version of ospfsigd reads only format {FORMAT}")
-    if version != FORMAT:
-        raise CorruptState("it names no format")
-    try:
-        if document["checksum"] != _checksum(document["memory"]):
-            raise CorruptState("its checksum is wrong")
-        return _memory(document["memory"])
-    except CorruptState:
-        raise
-    except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
-        raise CorruptState(f"a field is missing or wrong: {error}") from None
-
-
-def _text(fields: Fields) -> bytes:
-    # Piece by piece: `json.dumps` would hold the interpreter's lock, and so the loop, to the end.
-    return "".join(json.JSONEncoder(indent=1, sort_keys=True).iterencode(fields)).encode()
-
-
-def _checksum(fields: Fields) -> str:
-    """One wrong digit in a certificate could bring a dead key back."""
-    return f"{zlib.crc32(_text(fields)):08x}"
 
 
 def _key_fields(record: KeyRecord) -> Fields:
@@ -111,7 +189,9 @@ def _memory(fields: Fields) -> Memory:
     staged = map(bytes.fromhex, fields.get("staged_lists", ()))
     return Memory(
         keys={
-            parse_address(area): {parse_address(router): _key(record) for router, record in records.items()}
+            parse_address(area): {
+                parse_address(router): _key(each) for router, each in records.items() if each
+            }
             for area, records in fields["keys"].items()
         },
         rollovers={key: None if at is None else float(at) for key, at in fields["rollovers"].items()},

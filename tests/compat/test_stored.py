@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from ospfsigd.common.addresses import dotted, parse_address
 from ospfsigd.daemon import router_id, state_format
 from ospfsigd.daemon.state import read_memory
+from ospfsigd.daemon.state_file import StateFile
 from ospfsigd.signing.pem import read_revocation_list
 from ospfsigd.trust import ledger
 from ospfsigd.trust.authority import Authority
@@ -71,6 +73,17 @@ def test_state_is_written_back_whole_in_the_current_format(name):
     written = state_format.encode_state(memory)
     assert json.loads(written)["format"] == state_format.FORMAT
     assert state_format.decode_state(written) == memory
+
+
+@pytest.mark.parametrize("name", stored("state.json"))
+def test_state_is_taken_over_and_then_takes_changes(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("ospfsigd.daemon.state_file.SMALL", 0)
+    file = StateFile(Path(shutil.copy(STORED / name, tmp_path)))
+    memory = file.read().memory
+    for sequence in 1, 2:
+        file.write(replace(memory, auth_sequence=sequence))
+        assert read_memory(tmp_path) == replace(memory, auth_sequence=sequence)
+    assert file.has_changes
 
 
 @pytest.mark.parametrize("name", stored("ledger.json"))

@@ -97,12 +97,6 @@ def test_an_abandoned_write_cannot_overtake_a_later_one(tmp_path, monkeypatch):
     memory, began, overtaken = Memory(), threading.Event(), threading.Event()
     engine = SimpleNamespace(router=SimpleNamespace(memory=memory), journal=Journal(Clock(0)))
 
-    def slow_at_first(each):
-        if not began.is_set():
-            began.set()
-            overtaken.wait()
-        return encode_state(each)
-
     async def stop_in_a_write():
         store = StateStore(tmp_path, engine)
         async with trio.open_nursery() as tasks:
@@ -119,13 +113,15 @@ def test_an_abandoned_write_cannot_overtake_a_later_one(tmp_path, monkeypatch):
     async def counting(action, *arguments, **options):
         def counted():
             try:
+                if arguments and not began.is_set():  # the first write is slow
+                    began.set()
+                    overtaken.wait()
                 return action(*arguments)
             finally:
                 finished.release()
 
         return await sound(counted, **options)
 
-    monkeypatch.setattr("ospfsigd.daemon.state.encode_state", slow_at_first)
     monkeypatch.setattr(trio.to_thread, "run_sync", counting)
     trio.run(stop_in_a_write)
     overtaken.set()
