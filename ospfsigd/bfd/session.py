@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from random import Random
 from typing import Any
 
 from ospfsigd.bfd.intervals import SECOND, Intervals
 from ospfsigd.bfd.machine import TRANSITIONS, Event
 from ospfsigd.bfd.peer import BfdPeer
+from ospfsigd.bfd.timetable import Batch, Timetable
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.timers import Clock
 from ospfsigd.wire.bfd import (
@@ -40,8 +40,9 @@ class Session:
         peer: BfdPeer,
         discriminator: int,
         clock: Clock,
-        rng: Random,
-        send: Callable[["Session", ControlPacket], None],
+        read_until: Clock,
+        timetable: Timetable,
+        send: Callable[["Session", bytes], None],
         changed: Callable[["Session", State], None],
         busy_at: Callable[[BfdPeer], float],
     ) -> None:
@@ -54,20 +55,24 @@ class Session:
         self.changed_at = clock.now
         self.remote = _UNHEARD  # the peer's last packet
         self.last_discard: BfdError | None = None  # since that packet
+        self.routine: bytes | None = None  # that packet, if a repeat would only show the peer alive
         self._intervals = Intervals(self._configured_interval)
         self._clock = clock
-        self._rng = rng
+        self._timetable = timetable
         self._send = send
         self._changed = changed
         self._busy_at = busy_at
-        self._heard_at = self._sent_at = clock.now
+        self._heard_at = -math.inf
+        self._sent_at = clock.now
         self._last_said: ControlPacket | None = None
-        self._jitter = 1.0
+        self._periodic = b""  # what we send until something changes
+        self._gaps: tuple[float, float] | None = None  # the shortest and longest between two of those
+        self._batch: Batch | None = None  # in which the next one leaves
+        self.detection_time = 0.0  # §6.8.4, in seconds
         self._paused_interval = 0  # a transmit interval under which the peer waits out our restart
         self._parting_interval = 0.0  # the transmit interval when we last left Up for AdminDown
         self._peer_gives_up_at = clock.now  # if it hears nothing of that
-        self._transmit_timer = clock.timer(self._transmit)
-        self._detection_timer = clock.timer(self._on_silence)
+        self._detection_timer = read_until.timer(self._on_silence)
         self._listening_timer = clock.timer(self._settle)
 
     def __str__(self) -> str:
@@ -97,11 +102,6 @@ class Session:
     def transmit_interval(self) -> float:
         """§6.8.7, in seconds and before jitter."""
         return max(self._intervals.tx_in_force, self.remote.required_min_rx) / SECOND
-
-    @property
-    def detection_time(self) -> float:
-        """§6.8.4, in seconds."""
-        return self.remote.multiplier * max(self._intervals.rx_in_force, self.remote.desired_min_tx) / SECOND
 
     def row(self) -> dict[str, Any]:
         """For `show bfd`."""
@@ -155,14 +155,23 @@ class Session:
         self._listening_timer.start(seconds)
 
     def stop(self) -> None:
-        self._transmit_timer.stop()
+        self._cancel_transmission()
         self._detection_timer.stop()
 
-    def receive(self, packet: ControlPacket) -> None:
+    def receive_routine(self, arrived: float) -> None:
+        """The peer has repeated `routine`."""
+        self.last_discard = None
+        if arrived > self._heard_at:
+            self._heard_at = arrived
+            self._detection_timer.start_at(arrived + self.detection_time)
+
+    def receive(self, packet: ControlPacket, payload: bytes, arrived: float) -> None:
         """§6.8.6, from where the packet is known to be this session's."""
+        if packet.is_routine and arrived < self._heard_at:
+            return  # the host reads other packets first, and one of those has overtaken it
         self.remote = packet
         self.last_discard = None
-        self._heard_at = self._clock.now
+        self._heard_at = arrived
         self._intervals.heard(final=bool(packet.flags & FINAL))
         if self.listening and packet.state is State.Up:
             self._handle(Event.RESUME)
@@ -170,6 +179,7 @@ class Session:
         if self.wanted:  # otherwise it is held down (§6.8.18)
             self._handle(Event(packet.state))
         self._settle(answer_poll=bool(packet.flags & POLL) and self.state is not State.AdminDown)
+        self.routine = payload if packet.is_routine and self.state is State.Up else None
 
     def _on_silence(self) -> None:
         # Its packets may be queued behind a burst of its OSPF ones, which show the path to work just as well.
@@ -187,6 +197,7 @@ class Session:
             former = self.state
             self.state, self.diagnostic, self.failed = transition
             self.changed_at = self._clock.now
+            self.routine = None
             self._intervals.restart(self._configured_interval, up=self.state is State.Up)
             self._changed(self, former)
 
@@ -208,14 +219,21 @@ class Session:
             self._intervals.move_towards(tx=max(configured, self._paused_interval), rx=configured)
         else:
             self._intervals.restart(configured, up=False)
-        news = self._contents() != self._last_said
+        contents = self._contents()
+        news, self._last_said = contents != self._last_said, contents
         if news and self._peer_demands_quiet:
             self._intervals.polling = True  # §6.6: nothing else would repeat it
+        self._periodic = contents._replace(flags=POLL if self._intervals.polling else 0).encode()
+        self._gaps = self._allowed_gaps()
         if answer_poll:
-            self._say(FINAL)
+            self._send(self, contents._replace(flags=FINAL).encode())
         elif news:
             self._transmit()
         self._schedule_transmission()
+        remote = self.remote
+        self.detection_time = (
+            remote.multiplier * max(self._intervals.rx_in_force, remote.desired_min_tx) / SECOND
+        )
         if self.heard:
             self._detection_timer.start_at(self._heard_at + self.detection_time)
 
@@ -231,22 +249,32 @@ class Session:
             required_min_rx=self._intervals.required_rx,
         )
 
-    def _say(self, flags: int) -> None:
-        self._last_said = self._contents()
-        self._send(self, self._last_said._replace(flags=flags))
+    def _allowed_gaps(self) -> tuple[float, float] | None:
+        """§6.8.7. None if the peer wants no periodic packets."""
+        if not self.remote.required_min_rx or (self._peer_demands_quiet and not self._intervals.polling):
+            return None
+        # Beyond §6.8.3, which slows down at once: a peer that missed our AdminDown expects the old pace.
+        interval = self._parting_interval if self._repeats_admin_down else self.transmit_interval
+        return 0.75 * interval, (0.9 if self.peer.multiplier == 1 else 1.0) * interval
 
     def _transmit(self) -> None:
-        self._say(POLL if self._intervals.polling else 0)
+        self._send(self, self._periodic)
         self._sent_at = self._clock.now
-        self._jitter = self._rng.uniform(0.75, 0.9 if self.peer.multiplier == 1 else 1.0)
+        if not self.wanted:  # its pace depends on the time
+            self._gaps = self._allowed_gaps()
         self._schedule_transmission()
 
     def _schedule_transmission(self) -> None:
-        """§6.8.7. Counted from the last packet, so that a new interval applies at once."""
-        if not self.remote.required_min_rx or (self._peer_demands_quiet and not self._intervals.polling):
-            self._transmit_timer.stop()
-        else:
-            # Beyond §6.8.3, which slows down at once: a peer that missed our AdminDown expects the old pace.
-            interval = self._parting_interval if self._repeats_admin_down else self.transmit_interval
-            due = self._sent_at + interval * self._jitter
-            self._transmit_timer.start_at(max(due, self._clock.now))
+        """Counted from the last packet, so that a new interval applies at once."""
+        if self._gaps is None:
+            self._cancel_transmission()
+            return
+        earliest, latest = self._sent_at + self._gaps[0], self._sent_at + self._gaps[1]
+        if self._batch is None or not earliest <= self._batch.time <= latest:
+            self._cancel_transmission()
+            self._batch = self._timetable.book(self._transmit, earliest, latest)
+
+    def _cancel_transmission(self) -> None:
+        if self._batch is not None:
+            del self._batch.senders[self._transmit]
+            self._batch = None

@@ -8,6 +8,7 @@ from typing import Any
 
 from ospfsigd.bfd.peer import BfdPeer
 from ospfsigd.bfd.session import Session
+from ospfsigd.bfd.timetable import Timetable
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock, Timer
@@ -38,12 +39,21 @@ class Sessions:
         journal: Journal,
         rng: Random | None = None,
         busy_at: Callable[[BfdPeer], float] = lambda _: -math.inf,
+        read_until: Clock | None = None,
     ) -> None:
-        """`busy_at` gives the time of a peer's last OSPF packet that was no Hello."""
+        """`busy_at` gives the time of a peer's last OSPF packet that was no Hello.
+
+        A host that lets packets wait gives `read_until`, a clock that it moves only as far as it has read.
+        Detection times run on that one, so that no peer seems silent while its packets are unread.
+        """
+        self._read_until = read_until or clock
         self._busy_at = busy_at
         self._clock = clock
         self._journal = journal
         self._rng = rng or SystemRandom()
+        self._timetable = Timetable(clock, self._rng)
+        self._watched: frozenset[BfdPeer] = frozenset()
+        self._wanted: dict[tuple[int, int], set[BfdPeer]] = {}  # two interfaces of a link may want the same
         self._by_address: dict[tuple[int, int], Session] = {}  # by ifindex and address
         self._by_discriminator: dict[int, Session] = {}
         self._farewells: dict[Session, Timer] = {}  # the retired ones, oldest first
@@ -58,13 +68,20 @@ class Sessions:
         if self._shut_down:
             return
         self._peers = None
-        wanted = {(peer.ifindex, peer.address): peer for peer in sorted(peers)}
-        for name, peer in wanted.items():
-            session = self._by_address.get(name) or self._create(peer)
-            self._cancel_farewell(session)
-            session.configure(peer)
-        for session in [s for name, s in self._by_address.items() if s.wanted and name not in wanted]:
-            self._retire(session)
+        changed, self._watched = peers ^ self._watched, peers
+        for peer in changed:
+            self._wanted.setdefault((peer.ifindex, peer.address), set()).symmetric_difference_update([peer])
+        names = sorted({(peer.ifindex, peer.address) for peer in changed})
+        for name in names:
+            if self._wanted[name]:
+                peer = max(self._wanted[name])
+                session = self._by_address.get(name) or self._create(peer)
+                self._cancel_farewell(session)
+                session.configure(peer)
+        for name in names:
+            if not self._wanted[name]:
+                del self._wanted[name]
+                self._retire(self._by_address[name])
 
     def shut_down(self) -> None:
         """Tell every peer that we stop on purpose. No session starts after this."""
@@ -92,7 +109,14 @@ class Sessions:
         """Some peer has not answered `shut_down` or `pause`, so it is too early to exit."""
         return any(session.parting for session in self._by_address.values())
 
-    def receive(self, ifindex: int, source: int, ttl: int, payload: bytes) -> None:
+    def receive(self, ifindex: int, source: int, ttl: int, payload: bytes, arrived: float = math.inf) -> None:
+        """`arrived` is for a packet that has lain unread."""
+        arrived = min(arrived, self._clock.now)
+        session = self._by_address.get((ifindex, source))
+        if session and payload == session.routine and ttl == TTL:
+            self._journal.count("bfd_packets_received")
+            session.receive_routine(arrived)
+            return
         session = None
         try:
             packet = ControlPacket.decode(payload)
@@ -111,7 +135,7 @@ class Sessions:
             self._journal.count("bfd_packets_dropped", "admin_down")
         else:
             self._journal.count("bfd_packets_received")
-        session.receive(packet)  # §6.8.6 notes the peer's values even in AdminDown
+        session.receive(packet, payload, arrived)  # §6.8.6 notes the peer's values even in AdminDown
 
     def take_datagrams(self) -> list[tuple[BfdPeer, bytes]]:
         """Each is for one of `peers()`."""
@@ -173,7 +197,14 @@ class Sessions:
         while not discriminator or discriminator in self._by_discriminator:
             discriminator = self._rng.getrandbits(32)
         session = Session(
-            peer, discriminator, self._clock, self._rng, self._send, self._on_change, self._busy_at
+            peer,
+            discriminator,
+            self._clock,
+            self._read_until,
+            self._timetable,
+            self._send,
+            self._on_change,
+            self._busy_at,
         )
         self._by_address[peer.ifindex, peer.address] = self._by_discriminator[discriminator] = session
         if self._clock.now < self._resuming_until:
@@ -200,9 +231,9 @@ class Sessions:
         del self._by_address[session.peer.ifindex, session.peer.address]
         del self._by_discriminator[session.discriminator]
 
-    def _send(self, session: Session, packet: ControlPacket) -> None:
+    def _send(self, session: Session, payload: bytes) -> None:
         self._journal.count("bfd_packets_sent")
-        self._datagrams.append((session, packet.encode()))
+        self._datagrams.append((session, payload))
 
     def _on_change(self, session: Session, former: State) -> None:
         diagnostic = diagnostic_name(session.diagnostic)

@@ -22,6 +22,13 @@ class Clock:
         """When to call `run_due` next. It may turn out that nothing is due then."""
         return self._alarms[0][0] if self._alarms else math.inf
 
+    def next_firing(self) -> float:
+        """As `next_deadline`, but never the alarm of a timer that has been postponed or stopped."""
+        while self._alarms and self._alarms[0][0] != self._alarms[0][2].deadline:
+            when, _, timer = heapq.heappop(self._alarms)
+            timer.renew(when)
+        return self.next_deadline()
+
     def run_due(self) -> None:
         while self._alarms and self._alarms[0][0] <= self.now:
             when, _, timer = heapq.heappop(self._alarms)
@@ -65,6 +72,12 @@ class Timer:
 
     def stop(self) -> None:
         self.deadline = math.inf
+
+    def renew(self, alarm: float) -> None:
+        """That alarm is off the clock, and has not rung."""
+        if alarm == self._alarm:
+            self._alarm = math.inf
+            self.start_at(self.deadline)
 
     def ring(self, alarm: float) -> None:
         if alarm != self._alarm:

@@ -47,8 +47,14 @@ class Engine:
         self.log = log
         self.started_at = monotonic()
         self._clock = Clock(router.clock.now)  # the router's stops when it has finished; BFD must go on
+        self._poller = Poller()
+        self._bfd_sockets = BfdSockets(self._poller, self._clock, journal, self._receive_bfd)
+        self._bfd_listeners = self._bfd_sockets.listeners
         self.bfd = Sessions(
-            self._clock, journal, busy_at=lambda peer: router.busy_at(peer.ifindex, peer.address)
+            self._clock,
+            journal,
+            busy_at=lambda peer: router.busy_at(peer.ifindex, peer.address),
+            read_until=self._bfd_listeners.read_until,
         )
         if restart := router.memory.restart:
             self.bfd.resume(restart.period)
@@ -59,11 +65,9 @@ class Engine:
         self._beside_zebra = is_running(ZEBRA_SOCKET)
         self.kernel = RouteWriter(in_force(router.settings.kernel, self._beside_zebra), self._clock, journal)
         self._predecessor = Predecessor(router, self.kernel)
-        self._poller = Poller()
         self._ospf_sockets = OspfSockets(self._poller, self._clock, journal, self._receive)
         self.tracer = Tracer(router)
         self._ospf_sockets.faults.witness = self.tracer.not_sent
-        self._bfd_sockets = BfdSockets(self._poller, self._clock, journal, self._receive_bfd)
         self.pool = Pool(router.jobs, self._poller, self._clock, journal)
         self.pool.configure(router.settings.limits.signature_workers)
         self._vrf_neighbors = VrfNeighbors(router, OnLinkRoutes(journal))
@@ -236,21 +240,31 @@ class Engine:
         """Returns the seconds until the next turn is due."""
         # Before the timers: after a pause, what waits in a socket is not late.
         self._survive("sockets", self._poller.serve)
+        self._survive("sockets", self._sweep_bfd)
         self._survive("advance", self._advance)
         self._survive("routes", lambda: self._vrf_neighbors.follow(self.kernel.installed))
         self._survive("send", self._send)
         self._survive("routes", self._program_routes)
         if self.kernel.busy:
             return 0
-        return min(self.router.next_deadline(), self._clock.next_deadline()) - monotonic()
+        deadlines = (
+            self.router.next_deadline(),
+            self._clock.next_deadline(),
+            self._bfd_listeners.next_deadline(),
+        )
+        return min(deadlines) - monotonic()
 
     def _tick(self) -> float:
         now = self._clock.now = self.router.clock.now = monotonic()
         self.router.wall_offset = time.time() - now
         return now
 
+    def _sweep_bfd(self) -> None:
+        self._bfd_listeners.sweep(monotonic())
+
     def _advance(self) -> None:
         now = self._tick()
+        self._bfd_listeners.read_until.run_due()
         self._clock.run_due()
         for peer, control_plane_independent in self.bfd.take_failures():
             self.router.bfd_failed(peer.ifindex, peer.address, control_plane_independent, now)
@@ -295,9 +309,12 @@ class Engine:
         except Exception as error:
             report_bug(self.journal, "receive", error)
 
-    def _receive_bfd(self, ifindex: int, source: int, ttl: int, payload: bytes, now: float) -> None:
-        self._clock.now = self.router.clock.now = now
-        self._survive("receive_bfd", lambda: self.bfd.receive(ifindex, source, ttl, payload))
+    def _receive_bfd(self, ifindex: int, source: int, ttl: int, payload: bytes, arrived: float) -> None:
+        self._clock.now = self.router.clock.now = monotonic()
+        try:
+            self.bfd.receive(ifindex, source, ttl, payload, arrived)
+        except Exception as error:
+            report_bug(self.journal, "receive_bfd", error)
 
     def _tell_links(self, links: list[Link]) -> None:
         now = self.wake()

@@ -31,6 +31,7 @@ from ospfsigd.daemon.successor import HANDED_OVER, hand_routes_to
 from ospfsigd.daemon.systemd import Notifier
 from ospfsigd.diagnose.daemon_faults import ServiceFaults
 from ospfsigd.linux.pacing import Flag
+from ospfsigd.linux.process import allow_many_files
 from ospfsigd.linux.sockets.ospf import raw_socket
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.router import Router
@@ -50,6 +51,7 @@ _NEEDS_CAPABILITIES = "Run it as root, or with CAP_NET_ADMIN and CAP_NET_RAW as 
 def run(path: Path, instance: Instance) -> int:
     """Returns the exit status."""
     tune_interpreter()
+    allow_many_files()
     with closing(Log()) as log:
         try:
             configuration = load_configuration(path, instance=instance)

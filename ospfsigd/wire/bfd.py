@@ -69,6 +69,11 @@ class ControlPacket(NamedTuple):
     required_min_rx: int
     required_min_echo_rx: int = 0
 
+    @property
+    def is_routine(self) -> bool:
+        """All that a session at rest hears. Such a packet asks for no answer, and reports no failure."""
+        return self.state is State.Up and not self.flags & (POLL | FINAL)
+
     def encode(self) -> bytes:
         first, second = VERSION << 5 | self.diagnostic, self.state << 6 | self.flags
         return _PACKET.pack(first, second, self.multiplier, _PACKET.size, *self[4:])

@@ -4,7 +4,6 @@ It is classic BPF, which loads numbers as big-endian and can jump only forwards.
 """
 
 import socket
-import struct
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
@@ -16,21 +15,28 @@ from ospfsigd.common.addresses import ALL_ONES, MASKS, Prefix
 from ospfsigd.common.host_routes import PROTOCOL_KERNEL
 from ospfsigd.linux.host_routes.foreign_routes import Clause, ImportFilter, Interest
 from ospfsigd.linux.netlink.next_hop_messages import RTM_DELNEXTHOP, RTM_NEWNEXTHOP
+from ospfsigd.linux.sockets.bpf import (
+    AND,
+    INSTRUCTION,
+    JUMP,
+    JUMP_IF_EQUAL,
+    LOAD_BYTE,
+    LOAD_HALF,
+    LOAD_WORD,
+    RETURN,
+)
 
 Program = list[bytes]
 
-_INSTRUCTION = struct.Struct("=HBBI")  # operation, jumps if true and if false, operand
-_LOAD_WORD, _LOAD_HALF, _LOAD_BYTE, _AND = 0x20, 0x28, 0x30, 0x54
-_JUMP, _JUMP_IF_EQUAL, _RETURN = 0x05, 0x15, 0x06
-_KEEP, _DROP = _INSTRUCTION.pack(_RETURN, 0, 0, ALL_ONES), _INSTRUCTION.pack(_RETURN, 0, 0, 0)
+_KEEP, _DROP = INSTRUCTION.pack(RETURN, 0, 0, ALL_ONES), INSTRUCTION.pack(RETURN, 0, 0, 0)
 _VALUES_IN_A_TEST = 200  # a conditional jump reaches 255 instructions
 
 # The fields of a route's message. A load beyond its end drops it.
-_TYPE, _FLAGS, _SENDER = (_LOAD_HALF, 4), (_LOAD_HALF, 6), (_LOAD_WORD, 12)
-_LENGTH, _PROTOCOL, _ROUTE_FLAGS = (_LOAD_BYTE, 17), (_LOAD_BYTE, 21), (_LOAD_WORD, 24)
-_TABLE = (_LOAD_WORD, 32)
-_NETWORK = (_LOAD_WORD, 40)  # but not of a default route
-_METRIC = (_LOAD_WORD, 48)  # unless it is 0
+_TYPE, _FLAGS, _SENDER = (LOAD_HALF, 4), (LOAD_HALF, 6), (LOAD_WORD, 12)
+_LENGTH, _PROTOCOL, _ROUTE_FLAGS = (LOAD_BYTE, 17), (LOAD_BYTE, 21), (LOAD_WORD, 24)
+_TABLE = (LOAD_WORD, 32)
+_NETWORK = (LOAD_WORD, 40)  # but not of a default route
+_METRIC = (LOAD_WORD, 48)  # unless it is 0
 
 
 class Watched(NamedTuple):
@@ -116,13 +122,13 @@ def _if(tests: Sequence[_Test], action: bytes) -> Program:
     """Goes on to what follows it unless all the tests are true."""
     program = [action]
     for (load, offset), values, mask in reversed(tests):
-        steps = [_INSTRUCTION.pack(load, 0, 0, offset), _INSTRUCTION.pack(_AND, 0, 0, mask)]
+        steps = [INSTRUCTION.pack(load, 0, 0, offset), INSTRUCTION.pack(AND, 0, 0, mask)]
         steps += [
-            _INSTRUCTION.pack(_JUMP_IF_EQUAL, len(values) - at, 0, each) for at, each in enumerate(values)
+            INSTRUCTION.pack(JUMP_IF_EQUAL, len(values) - at, 0, each) for at, each in enumerate(values)
         ]
         program = [*steps, _skip(len(program)), *program]
     return program
 
 
 def _skip(instructions: int) -> bytes:
-    return _INSTRUCTION.pack(_JUMP, 0, 0, instructions)
+    return INSTRUCTION.pack(JUMP, 0, 0, instructions)

@@ -5,7 +5,6 @@ import os
 import socket
 import struct
 import sys
-from array import array
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ from pyroute2.netlink import NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NLMSG_D
 from pyroute2.netlink.rtnl import RTM_GETLINK
 from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
+from ospfsigd.linux.sockets.bpf import attach_program
 from ospfsigd.linux.sockets.options import SO_ATTACH_FILTER, enlarge_buffers
 
 HEADER = struct.Struct("=IHH8x")  # length, type, flags
@@ -25,7 +25,6 @@ LONGEST_READ = 1 << 16
 _SOL_NETLINK = 270
 _NETLINK_EXT_ACK = 11
 _NETLINK_GET_STRICT_CHK = 12
-_FILTER_INSTRUCTION_SIZE = 8
 _ERROR_CODE = struct.Struct("=i")
 _ATTRIBUTE = struct.Struct("=HH")  # length, type
 _ATTRIBUTE_TYPE_MASK = 0x3FFF
@@ -125,10 +124,7 @@ class NetlinkSocket:
 
     def set_filter(self, instructions: bytes) -> None:
         """Raises OSError if the kernel finds it too long, and the former filter stays."""
-        program = array("B", instructions)
-        count = min(len(program) // _FILTER_INSTRUCTION_SIZE, 0xFFFF)
-        reference = struct.pack("HP", count, program.buffer_info()[0])
-        self._socket.setsockopt(socket.SOL_SOCKET, SO_ATTACH_FILTER, reference)
+        attach_program(self._socket, SO_ATTACH_FILTER, instructions)
 
     async def wait(self) -> None:
         await trio.lowlevel.wait_readable(self._socket)

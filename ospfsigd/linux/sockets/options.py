@@ -8,16 +8,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 # A few architectures have numbers of their own, in their asm/socket.h.
-_USUAL_NUMBERS = 26, 32, 33, 55, 62
+_USUAL_NUMBERS = 26, 32, 33, 35, 51, 55, 62
 _OTHER_NUMBERS = {
-    "alpha": (26, 0x100A, 0x100B, 55, 62),
-    "mips": (26, 31, 33, 55, 62),
-    "parisc": (0x401A, 0x100A, 0x100B, 0x4030, 0x4037),
-    "sparc": (26, 0x100A, 0x100B, 0x39, 0x41),
+    "alpha": (26, 0x100A, 0x100B, 35, 51, 55, 62),
+    "mips": (26, 31, 33, 35, 51, 55, 62),
+    "parisc": (0x401A, 0x100A, 0x100B, 0x4013, 0x402C, 0x4030, 0x4037),
+    "sparc": (26, 0x100A, 0x100B, 0x21, 0x35, 0x39, 0x41),
 }
-SO_ATTACH_FILTER, SO_SNDBUFFORCE, SO_RCVBUFFORCE, SO_MEMINFO, SO_BINDTOIFINDEX = _OTHER_NUMBERS.get(
-    os.uname().machine.removesuffix("64"), _USUAL_NUMBERS
-)
+(
+    SO_ATTACH_FILTER,
+    SO_SNDBUFFORCE,
+    SO_RCVBUFFORCE,
+    SO_TIMESTAMPNS,
+    SO_ATTACH_REUSEPORT_CBPF,
+    SO_MEMINFO,
+    SO_BINDTOIFINDEX,
+) = _OTHER_NUMBERS.get(os.uname().machine.removesuffix("64"), _USUAL_NUMBERS)
 IP_PKTINFO = 8
 IP_MTU_DISCOVER = 10
 IP_RECVTTL = 12
