@@ -14,7 +14,7 @@ from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
-from ospfsigd.routing.incremental.offers import Exit
+from ospfsigd.routing.incremental.exits import Exit
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.wire.bodies import FLAG_B, ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY, ROUTER, describe_key

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE
+from ospfsigd.config.settings import Settings
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.attachment.virtual_links import VirtualLinks
 from ospfsigd.protocol.base.context import Context
@@ -57,7 +58,8 @@ class Calculation:
         self.backoff = SpfBackoff(context.clock, context.settings.spf, self._note_spf_due)
         self.spf_is_due = False  # the router runs it, once the news has gone out
         self.order = OrderedFib(context, areas)
-        self._summarised: frozenset[int] = frozenset()  # the areas that we send summaries into
+        self._settings = context.settings  # as last applied
+        self._attached: set[Area] = set()
 
     @property
     def busy(self) -> bool:
@@ -127,14 +129,15 @@ class Calculation:
         for area in areas:
             area.routes.attached = any(each.state is not InterfaceState.DOWN for each in area.interfaces)
         self._find_our_role()
+        self._summaries.find_targets()
         self._link_drains.review()
         for area in areas:
             routes = area.routes
             first_hops, own_prefixes, was_joining = routes.first_hops, routes.own_prefixes, routes.is_joining
             self._own_links.describe(area)
             if routes.is_joining != was_joining and self._table.internal.is_border_router:
-                self._summaries.routes_changed(
-                    [DEFAULT_ROUTE, *(each.prefix for each in area.settings.ranges)]
+                self._summaries.routes_decided(
+                    [DEFAULT_ROUTE, *[each.prefix for each in area.settings.ranges]]
                 )
                 self._externals.default_changed()
             if len(routes.first_hops) > len(first_hops):
@@ -151,32 +154,58 @@ class Calculation:
     def _find_our_role(self) -> None:
         """RFC 3509: a border router is attached to the backbone, or means to be by a virtual link."""
         internal = self._table.internal
-        attached = {area.id for area in self._areas.values() if area.routes.attached}
-        if self._virtual_links.links:
-            attached.add(BACKBONE)
+        attached = {area for area in self._areas.values() if area.routes.attached}
         backbone = self._areas.get(BACKBONE)
-        is_border = len(attached) > 1 and BACKBONE in attached
+        is_border = bool(attached - {backbone}) and (backbone in attached or bool(self._virtual_links.links))
         has_neighbor = (
             is_border
             and backbone is not None
             and any(each.is_advertised for each in backbone.scope.neighbors())
         )
-        summarised = frozenset(area.id for area in self._areas.values() if is_border and area.routes.attached)
-        if (is_border, has_neighbor, self._own_links.is_stub_router, summarised) != (
-            internal.is_border_router,
-            internal.has_backbone_neighbor,
-            internal.is_stub_router,
-            self._summarised,
-        ):
-            internal.is_border_router, internal.has_backbone_neighbor = is_border, has_neighbor
-            internal.is_stub_router, self._summarised = self._own_links.is_stub_router, summarised
-            self.recalculate_everything()
+        is_stub_router = self._own_links.is_stub_router
+        former = internal.is_border_router, internal.has_backbone_neighbor, internal.is_stub_router
+        if (is_border, has_neighbor, is_stub_router) == former and attached == self._attached:
+            return
+        if backbone and has_neighbor != internal.has_backbone_neighbor:  # we pass its summaries on, or not
+            self._summaries.routes_changed(list(backbone.routes.summaries))
+            self._summaries.asbrs_changed(list(backbone.routes.asbr_summaries))
+        if is_stub_router != internal.is_stub_router:
+            self._externals.reconsider_all()
+        internal.is_stub_router, self._attached = is_stub_router, attached
+        self._table.set_role(is_border, has_neighbor)
+        self._summaries.own_routes_changed()
+        self._externals.default_changed()
+        self._follow_transit_areas()
 
-    def recalculate_everything(self) -> None:
-        self._table.external.merges = self._context.settings.merge_external
-        self._table.find_transit_areas()
-        self._table.recalculate_everything()
-        self._summaries.reconsider_all()
+    def _follow_transit_areas(self) -> None:
+        """They get none of the backbone's ranges, and their own kind of default."""
+        for routes in self._table.find_transit_areas():
+            area, backbone = self._areas.get(routes.id), self._areas.get(BACKBONE)
+            if area and backbone and backbone.settings.ranges:
+                self._summaries.reconsider(area)
+            self._summaries.routes_decided([DEFAULT_ROUTE])
+
+    def area_removed(self, area: Area) -> None:
+        self._table.area_removed(area.routes)
+        for lsa in area.scope.database.lsas.values():
+            self.lsa_changed(area.scope, lsa, None)
+
+    def settings_changed(self) -> None:
+        old, new, table = self._settings, self._context.settings, self._table
+        self._settings = new
+        table.set_ranking(new.rfc1583_compatibility, new.merge_external)
+        table.defaults_changed()
+        table.reconsider([each.prefix for each in set(old.ranges) ^ set(new.ranges)])  # their discard routes
+        if _terms_of_export(old) != _terms_of_export(new):
+            self.export_changed()
+        self._summaries.configure()
+        self._follow_transit_areas()
+        table.routers_moved = True
+
+    def export_changed(self) -> None:
+        """Any route may now be wanted in the kernel, or no longer."""
+        self._table.reconsider(self._table.routes)
+        self._table.reconsider(self._export.dead_ends)
         self._externals.reconsider_all()
 
     def run_spf(self) -> None:
@@ -193,28 +222,29 @@ class Calculation:
         if backbone and backbone.routes.is_stale:
             self._table.recalculate_area(backbone.routes)
         self.order.trees_calculated()
-        if self._table.find_transit_areas():
-            self.recalculate_everything()
+        self._follow_transit_areas()
         if not any(area.routes.is_stale for area in self._areas.values()):
             self.backoff.timer.stop()
 
     def work(self) -> None:
-        if self._table.routers_moved:
-            self._summaries.routers_moved()
-            if self._own_links.is_stub_router:  # which of our networks have a rival may have changed
-                self._own_links.changed()
+        if self._table.routers_moved and self._own_links.is_stub_router:
+            self._own_links.changed()  # which of our networks have a rival may have changed
         if self._table.routers_moved or self._table.changed_asbrs:
             self._summaries.asbrs_changed(self._table.changed_asbrs)
             self._externals.routers_moved()
             self._table.routers_moved, self._table.changed_asbrs = False, []
-        internal, decided = self._table.work()
+        changed, decided = self._table.work()
         self._export.routes_decided(decided)
-        self._summaries.routes_changed(internal)
+        self._summaries.routes_changed(changed)
+        self._summaries.routes_decided(decided)
         self._externals.routes_changed(decided)
         self._dead_ends.routes_changed(decided)
         if self._table.internal.is_border_router and DEFAULT_ROUTE in decided:  # ours depend on it
-            self._summaries.routes_changed([DEFAULT_ROUTE])
             self._externals.default_changed()
+
+
+def _terms_of_export(settings: Settings) -> tuple[object, ...]:
+    return settings.kernel, settings.static_routes, settings.redistribute, settings.originate_default
 
 
 def _has_lost_a_next_hop(before: frozenset[FirstHop], after: frozenset[FirstHop]) -> bool:

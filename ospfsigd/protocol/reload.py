@@ -69,7 +69,6 @@ class Reloading:
     def apply_settings(self, credentials: dict[int, Credentials]) -> None:
         settings = self._context.settings
         self._calculation.backoff.settings = settings.spf
-        self._internal.rfc1583_compatibility = settings.rfc1583_compatibility
         dropped = self._reconcile_areas(credentials)
         self._attachments.reconcile()
         self._virtual_links.configure()
@@ -82,7 +81,7 @@ class Reloading:
         self._externals.configure()
         self._keys.configure(credentials)
         self._externals.overflow.review()
-        self._calculation.recalculate_everything()
+        self._calculation.settings_changed()
         self._calculation.run_spf()
 
     def _reconcile_areas(self, credentials: dict[int, Credentials]) -> list[Area]:
@@ -108,5 +107,4 @@ class Reloading:
     def _close(self, area: Area) -> None:
         area.scope.close()
         self._originators.close(area.scope)
-        for lsa in area.scope.database.lsas.values():
-            self._calculation.lsa_changed(area.scope, lsa, None)
+        self._calculation.area_removed(area)

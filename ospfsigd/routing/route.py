@@ -65,15 +65,6 @@ class Route(NamedTuple):
     def metric(self) -> int:
         return self.type_2_cost if self.type is PathType.EXTERNAL_2 else self.cost
 
-    def merged(self, other: "Route") -> "Route":
-        """With the paths of an equally good route added (§16.8)."""
-        return self._replace(
-            next_hops=self.next_hops | other.next_hops,
-            signed=self.signed and other.signed,
-            origins=self.origins | other.origins,
-            tag=max(self.tag, other.tag),  # or the order of arrival would decide
-        )
-
     def ending_at(self, forwarding: int) -> "Route":
         """Where a forwarding address is on a link of ours, it is the next hop itself."""
         hops = [hop if hop.address else hop._replace(address=forwarding) for hop in self.next_hops]
@@ -83,11 +74,32 @@ class Route(NamedTuple):
 Rank = tuple[PathType, int, int, int]  # of an external route: §16.4 (6b) to (6d), where lower is better
 
 
+def merged(routes: list[Route]) -> Route:
+    """The first, with the paths of the others, which are equally good (§16.8)."""
+    first = routes[0]
+    if len(routes) == 1:
+        return first
+    signed, tag = first.signed, first.tag
+    for route in routes:
+        signed = signed and route.signed
+        tag = max(tag, route.tag)  # or the order of arrival would decide
+    next_hops = all_hops([route.next_hops for route in routes])
+    origins = first.origins.union(*[route.origins for route in routes])
+    return Route(first.type, first.cost, next_hops, first.area, signed, origins, first.type_2_cost, tag)
+
+
+def all_hops(paths: list[NextHops]) -> NextHops:
+    """The first itself if the others add nothing, so that routes go on sharing it."""
+    first = paths[0]
+    found = first.union(*paths)
+    return first if len(found) == len(first) else found
+
+
 def cheaper(best: Route | None, route: Route) -> Route:
     """The cheaper of two routes of one type, or both if they cost the same."""
     if best is None or route.cost < best.cost:
         return route
-    return best.merged(route) if route.cost == best.cost else best
+    return merged([best, route]) if route.cost == best.cost else best
 
 
 def preference(path: Route, rfc1583_compatibility: bool) -> int:
@@ -119,5 +131,5 @@ def preferred_external(
     if new[0] > best[0]:
         return best
     if merges or new[1].origins == best[1].origins:
-        return best[0], best[1].merged(new[1])
+        return best[0], merged([best[1], new[1]])
     return new if max(new[1].origins) > max(best[1].origins) else best

@@ -13,6 +13,26 @@ from ospfsigd.routing.route import BACKBONE, PathType, Route
 from ospfsigd.wire.lsa import LS_INFINITY
 
 
+class Policy:
+    """What one area's settings let out of it, and into it."""
+
+    def __init__(self, area: AreaRoutes) -> None:
+        self.area = area
+        self.settings = settings = area.settings
+        self.ranges = Ranges(settings.ranges)
+        self.exports = Filter(settings.export_filter)
+        self.imports = Filter(settings.import_filter)
+        self.takes_summaries = settings.summaries
+
+    @property
+    def is_current(self) -> bool:
+        old, new = self.settings, self.area.settings
+        return old is new or (
+            (old.ranges, old.export_filter, old.import_filter, old.summaries)
+            == (new.ranges, new.export_filter, new.import_filter, new.summaries)
+        )
+
+
 class Summaries:
     def __init__(
         self, internal: InternalRoutes, is_certified: Callable[[Prefix, AreaRoutes], bool] = lambda *_: True
@@ -20,60 +40,83 @@ class Summaries:
         """`is_certified` says whether our certificate allows a summary in an area."""
         self._is_certified = is_certified
         self._internal = internal
-        self._ranges = {area: Ranges(area.settings.ranges) for area in internal.areas.values()}
-        self._imports = {area: Filter(area.settings.import_filter) for area in self._ranges}
-        self._exports = {area: Filter(area.settings.export_filter) for area in self._ranges}
-        for prefix in internal.routes if any(ranges.configured for ranges in self._ranges.values()) else ():
-            self.route_changed(prefix)
+        self._policies: dict[AreaRoutes, Policy] = {}
+        self.ranges: dict[Prefix, list[Policy]] = {}  # with the areas that have each
+        self._members: dict[Prefix, Policy] = {}  # the routes that are in a range of their area
+        self.configure()
 
-    def range_prefixes(self) -> list[Prefix]:
-        return [prefix for ranges in self._ranges.values() for prefix in ranges.configured]
+    def configure(self) -> list[AreaRoutes]:
+        """Gives the areas that are new, or whose policy is."""
+        areas, former = self._internal.areas.values(), self._policies
+        renewed = {area: Policy(area) for area in areas if area not in former or not former[area].is_current}
+        self._policies = {area: renewed.get(area) or former[area] for area in areas}
+        self.ranges = {}
+        for policy in self._policies.values():
+            for prefix in policy.ranges.configured:
+                self.ranges.setdefault(prefix, []).append(policy)
+        ids = {area.id for area in renewed}
+        if ids and (self.ranges or self._members):
+            for prefix, route in self._internal.routes.items():
+                if route.area in ids:
+                    self.route_changed(prefix)
+        return list(renewed)
 
     def route_changed(self, prefix: Prefix) -> list[Prefix]:
         """Gives the other summaries that the change affects."""
+        if not self.ranges and not self._members:
+            return []
         route = self._internal.routes.get(prefix)
-        affected = []
-        for area, ranges in self._ranges.items():
-            inside = route and route.type is PathType.INTRA_AREA and route.area == area.id
-            around = ranges.around(prefix)
-            was_active = around and ranges.is_active(around.prefix)
-            if changed := ranges.place(prefix, (0, route.cost) if route and inside else None):
-                affected.append(changed)
-                if ranges.is_active(changed) != was_active:
-                    affected += ranges.hidden_inside(changed)
+        home = self._source(route) if route and route.type is PathType.INTRA_AREA else None
+        former = self._members.pop(prefix, None)
+        affected = _place(former.ranges, prefix, None) if former and former is not home else []
+        if route and home and home.ranges.around(prefix):
+            self._members[prefix] = home
+            affected += _place(home.ranges, prefix, route.cost)
         return affected
 
     def advertises_range(self, prefix: Prefix) -> bool:
-        active = any(ranges.advertised_cost(prefix) for ranges in self._ranges.values())
-        return active and self._internal.is_border_router
+        policies = self.ranges.get(prefix) if self._internal.is_border_router else None
+        return policies is not None and any(each.ranges.advertised_cost(prefix) for each in policies)
 
-    def network_cost(self, prefix: Prefix, target: AreaRoutes) -> int | None:
-        """The metric of the type 3 summary that the target area should get, if any."""
+    def network_costs(self, prefix: Prefix, targets: list[AreaRoutes]) -> list[int | None]:
+        """For each target area, the metric of the type 3 summary that it should get, if any."""
+        costs: list[int | None] = [None] * len(targets)
         if not is_routable(prefix):
-            return None
-        if not target.settings.summaries or not self._imports[target].permits(prefix):
-            return None
-        offers = [
-            (source, self._range_metric(ranges.configured[prefix], cost[1], source, target))
-            for source, ranges in self._ranges.items()
-            if source is not target
-            and self._condenses(source, target)
-            and (cost := ranges.advertised_cost(prefix))
-        ]
+            return costs
         route = self._internal.routes.get(prefix)
-        if route and (source := self._source(route, target)):
-            around = self._ranges[source].around(prefix) if route.type is PathType.INTRA_AREA else None
-            if not (around and self._condenses(source, target)) or self._is_withheld(prefix, source, target):
-                offers.append((source, route.cost))
-        allowed = [cost for source, cost in offers if self._exports[source].permits(prefix)]
-        return min((cost for cost in allowed if cost < LS_INFINITY), default=None)
+        source = self._source(route) if route else None
+        if route and source and source.exports.permits(prefix):
+            is_member, horizon = self._members.get(prefix) is source, _horizon(route)
+            for place, target in enumerate(targets):
+                if target.id not in horizon and not (
+                    is_member and self._is_condensed(prefix, source, target)
+                ):
+                    costs[place] = route.cost
+        for source in self.ranges.get(prefix, ()):
+            worst = source.ranges.advertised_cost(prefix) if source.exports.permits(prefix) else None
+            for place, target in enumerate(targets):
+                if worst and source.area is not target and self._condenses(source.area, target):
+                    cost = self._range_metric(source.ranges.configured[prefix], worst[1], source.area, target)
+                    known = costs[place]
+                    costs[place] = cost if known is None else min(cost, known)
+        for place, target in enumerate(targets):
+            known = costs[place]
+            if known is not None and not (known < LS_INFINITY and self._imports(target, prefix)):
+                costs[place] = None
+        return costs
 
-    def _is_withheld(self, network: Prefix, source: AreaRoutes, target: AreaRoutes) -> bool:
-        """The range that would lead to it, by our certificate alone. It is then advertised by itself."""
-        configured = self._ranges[source].advertised_around(network)
-        if configured is None or self._is_certified(configured.prefix, target):
+    def _imports(self, target: AreaRoutes, prefix: Prefix) -> bool:
+        policy = self._policies[target]
+        return policy.takes_summaries and policy.imports.permits(prefix)
+
+    def _is_condensed(self, network: Prefix, source: Policy, target: AreaRoutes) -> bool:
+        """Not if our certificate alone withholds the range that would lead to it."""
+        if not self._condenses(source.area, target):
             return False
-        return all(each.permits(configured.prefix) for each in (self._exports[source], self._imports[target]))
+        configured = source.ranges.advertised_around(network) if target.signed else None
+        if configured is None or self._is_certified(configured.prefix, target):
+            return True
+        return not (source.exports.permits(configured.prefix) and self._imports(target, configured.prefix))
 
     def _range_metric(self, configured: Range, metric: int, source: AreaRoutes, target: AreaRoutes) -> int:
         """One network of our own makes a range active, long before we can reach the rest of it."""
@@ -81,26 +124,40 @@ class Summaries:
         is_drained = self._internal.is_stub_router and configured.cost is not None
         return last_resort(metric) if gives_way or is_drained else metric
 
-    def asbrs(self) -> list[int]:
-        areas = self._internal.areas.values()
-        return [asbr for area in areas for asbr in (*area.graph.boundary_routers, *area.asbr_summaries)]
-
-    def asbr_cost(self, asbr: int, target: AreaRoutes) -> int | None:
+    def asbr_costs(self, asbr: int, targets: list[AreaRoutes]) -> list[int | None]:
         """Likewise for a type 4 summary, which only an area that the ASBR's LSAs reach should get."""
-        route = self._internal.route_to_asbr(asbr, target.signed) if target.takes_externals else None
-        return route.cost if route and self._source(route, target) and route.cost < LS_INFINITY else None
+        costs: list[int | None] = [None] * len(targets)
+        for signed in False, True:
+            route = self._internal.route_to_asbr(asbr, signed)
+            if route and route.cost < LS_INFINITY and self._source(route):
+                horizon = _horizon(route)
+                for place, target in enumerate(targets):
+                    if target.signed == signed and target.takes_externals and target.id not in horizon:
+                        costs[place] = route.cost
+        return costs
 
-    def _source(self, route: Route, target: AreaRoutes) -> AreaRoutes | None:
-        """The area that a route comes from, if the target may be told of it."""
-        if route.area is None or route.area == target.id:
-            return None
-        if any(hop.area == target.id for hop in route.next_hops):  # split horizon
-            return None
+    def _source(self, route: Route) -> Policy | None:
+        """That of the area that a route comes from, if others may be told of it."""
         from_the_backbone = route.area == BACKBONE and self._internal.has_backbone_neighbor
-        if route.type is PathType.INTER_AREA and not from_the_backbone:  # RFC 3509
+        if route.area is None or (route.type is PathType.INTER_AREA and not from_the_backbone):  # RFC 3509
             return None
-        return self._internal.areas.get(route.area)
+        area = self._internal.areas.get(route.area)
+        return None if area is None else self._policies.get(area)
 
     def _condenses(self, source: AreaRoutes, target: AreaRoutes) -> bool:
         """The backbone's ranges do not apply to transit areas."""
         return source.id != BACKBONE or target not in self._internal.transit_areas
+
+
+def _horizon(route: Route) -> list[int | None]:
+    """The areas that are not told of a route: its own, and those that it leads into."""
+    return [route.area, *{hop.area for hop in route.next_hops}]
+
+
+def _place(ranges: Ranges[Range], network: Prefix, cost: int | None) -> list[Prefix]:
+    around = ranges.around(network)
+    was_active = around is not None and ranges.is_active(around.prefix)
+    changed = ranges.place(network, None if cost is None else (0, cost))
+    if changed is None:
+        return []
+    return [changed] if ranges.is_active(changed) == was_active else [changed, *ranges.hidden_inside(changed)]

@@ -85,10 +85,23 @@ BREAKS = (
         "pass",
     ),
     Break(
+        "a border router moves, and the ASBRs behind it do not",
+        "routing/incremental/area_routes.py",
+        "return routers + behind",
+        "return routers",
+        "routing/test_plain_table.py step_by_step",
+    ),
+    Break(
+        "an area returns, and gets no summaries",
+        "protocol/origination/summary_lsas.py",
+        "(area in former) != (area in self._targets)",
+        "area in former and area not in self._targets",
+    ),
+    Break(
         "RFC 2328 §16.8: one of several equal paths is lost",
         "routing/route.py",
-        "next_hops=self.next_hops | other.next_hops,",
-        "",
+        "all_hops([route.next_hops for route in routes])",
+        "first.next_hops",
     ),
     Break(
         "the plain §16: summaries count as intra-area routes do",
@@ -158,7 +171,7 @@ BREAKS = (
     Break(
         "move: a rival's old path decides",
         "routing/incremental/next_hop_groups.py",
-        "group.exits <= known and ",
+        "unknown.isdisjoint(group.exits) and ",
         "",
         "routing/test_next_hop_groups.py random",
     ),

@@ -1,12 +1,16 @@
 """What must hold of one router's table even in a storm, whatever its databases hold."""
 
 from collections import defaultdict
+from types import SimpleNamespace
 
-from ospfsigd.common.addresses import dotted
+from ospfsigd.common.addresses import dotted, masked
+from ospfsigd.common.timers import Clock
+from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.routing.root import Root, root_of
 from ospfsigd.routing.table import routing_table
 from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.bodies import LINK_STUB, LINK_TRANSIT, NetworkBody, RouterBody
+from ospfsigd.wire.lsa import word_at
 from tests.chaos.route_checks import live_lsas
 from tests.chaos.verdict import require, require_equal
 
@@ -18,11 +22,49 @@ def check_table(node):
     require_equal(
         "incremental", f"{node}'s table and the plain §16's", router.table.routes, _from_scratch(router)
     )
+    if not router.summaries.awaits_fib:
+        _check_summaries(node)
     for area in router.areas.values():
         joined = _joined_both_ways(area)
         for other in area.routes.graph.routers:
             if area.routes.route_to_router(other):
                 require("two way", (kinds.ROUTER, other) in joined, f"{node} has a path to {dotted(other)}")
+
+
+class _Wishes(dict):
+    """In the place of an Originator."""
+
+    def want(self, kind, ls_id, options, body):
+        self[kind, ls_id] = body
+
+    def last_named_another(self, *_):
+        return False
+
+    def wanted(self, kind, ls_id):
+        return 0, self[kind, ls_id]
+
+
+def _check_summaries(node):
+    """They are what a router would want that had only now been given this table."""
+    router, wishes = node.router, defaultdict(_Wishes)
+    fresh = SummaryLsas(Clock(0), router.areas, router.table, SimpleNamespace(of=wishes.__getitem__))
+    fresh.configure()
+    while fresh.busy or fresh.awaits_fib:
+        (fresh.work if fresh.busy else fresh.release)()
+    require("summaries", not router.table.busy, f"{node} is wrong about which ranges it advertises")
+
+    def offers(bodies):
+        return {
+            masked(ls_id, word_at(body, 0)) if kind == kinds.SUMMARY else ls_id: body
+            for (kind, ls_id), body in bodies.items()
+            if body and kind in (kinds.SUMMARY, kinds.ASBR_SUMMARY)
+        }
+
+    for area in router.areas.values():
+        own = router.originators.of(area.scope)._own
+        held = {(key[0] & kinds.KIND_MASK, word_at(key, 1)): each.body for key, each in own.items()}
+        if not (router.summaries.networks[area].unplaced or fresh.networks[area].unplaced):
+            require_equal("summaries", f"{node}'s in {area.id}", offers(held), offers(wishes[area.scope]))
 
 
 class MoveWatch:

@@ -31,6 +31,7 @@ from ospfsigd.wire.lsa import (
 from ospfsigd.wire.signed import encode_signed
 
 ROOT, ROUTERS = 1, range(1, 6)
+KINDS = False, True  # signed or not
 INSIDE = [Prefix.parse(each) for each in ("10.0.0.0/8", "10.1.0.0/16", "10.1.1.0/24", "10.2.0.0/16")]
 ANY = [*INSIDE, *map(Prefix.parse, ("0.0.0.0/0", "20.0.0.0/8", "30.0.0.0/8"))]
 LAN, LAN_MASK = parse_address("10.1.1.1"), 0xFFFFFF00
@@ -67,8 +68,9 @@ def random_links(rng, area, router):
         yield RouterLink(bodies.LINK_TRANSIT, LAN, LAN + router - 1, rng.randint(1, 2))
 
 
-def random_area(rng, area):
+def random_area(rng, area, nature=None):
     signed, kind = rng.random() < 0.4, rng.choice(("normal", "normal", "stub", "nssa")) if area else "normal"
+    signed, kind = nature or (signed, kind)
     ranges = [
         {"prefix": str(each), "advertise": rng.random() < 0.7}
         for each in rng.sample(INSIDE, rng.randrange(3))
@@ -92,37 +94,101 @@ def random_area(rng, area):
     return settings, once_each(lsas)
 
 
-def by_the_engine(root, databases, as_wide):
-    table = RoutingTable(root.id)
-    for name in "is_border_router", "has_backbone_neighbor", "rfc1583_compatibility":
-        setattr(table.internal, name, getattr(root, name))
-    table.external.merges = root.merges_externals
-    table.set_own_addresses(root.addresses)
-    for settings, lsas in databases:
-        area = table.internal.areas[settings.id] = AreaRoutes(root.id, settings)
-        for lsa in lsas:
+class Engine:
+    """Told of one LSA at a time, as in a router."""
+
+    def __init__(self):
+        self.table = RoutingTable(ROOT)
+        self.summaries = Summaries(self.table.internal)
+        self._stored = {}
+        self.asbr_routes = {}  # kept up by the table's news alone
+
+    def follow(self, root, databases, as_wide, pause=lambda: False):
+        """`pause` says whether a slice of work comes between two steps."""
+        table, areas = self.table, self.table.internal.areas
+        for area in [each for each in areas.values() if each.settings not in [one for one, _ in databases]]:
+            table.area_removed(areas.pop(area.id))
+            self._store(area, (), lambda: False)
+        for settings, _ in databases:
+            areas[settings.id] = areas.pop(settings.id, None) or AreaRoutes(root.id, settings)
+        ranges = list(self.summaries.ranges)
+        self.summaries.configure()
+        table.find_transit_areas()
+        table.set_ranking(root.rfc1583_compatibility, root.merges_externals)
+        table.set_own_addresses(root.addresses)
+        self._store(None, as_wide, pause)
+        for settings, lsas in databases:
+            self._store(areas[settings.id], lsas, pause)
+            areas[settings.id].set_own_links(*root.links[settings.id])
+            table.recalculate_area(areas[settings.id])
+        table.set_role(root.is_border_router, root.has_backbone_neighbor)
+        table.find_transit_areas()
+        self._work_off()
+        for prefix in *ranges, *self.summaries.ranges:  # they become active after the routes in them
+            table.set_range_advertised(prefix, self.summaries.advertises_range(prefix))
+        self._work_off()
+        self.asbr_routes |= self.routes_to(table.changed_asbrs)
+        table.changed_asbrs.clear()
+        return table.routes
+
+    def routes_to(self, asbrs):
+        return {
+            asbr: routes
+            if any(routes := [self.table.internal.route_to_asbr(asbr, each) for each in KINDS])
+            else None
+            for asbr in asbrs
+        }
+
+    def _store(self, area, lsas, pause):
+        former = self._stored.get(area, {})
+        now = self._stored[area] = {lsa.key: lsa for lsa in lsas}
+        for key in former | now:
+            old, new = former.get(key), now.get(key)
+            if old is new:
+                continue
+            lsa = new or old
+            lsa.is_refresh = bool(old and new and new.says_the_same_as(old))
             if lsa.kind == ROUTER:
-                area.graph.set_router(lsa.router, router_body(lsa))
+                area.graph.set_router(lsa.router, new and router_body(new))
             elif lsa.kind == NETWORK:
-                area.graph.set_network(lsa.ls_id, lsa.router, lsa)
+                area.graph.set_network(lsa.ls_id, lsa.router, new)
+            elif lsa.kind in (SUMMARY, ASBR_SUMMARY):
+                self.table.summary_changed(area, old, new)
             else:
-                (table.external_changed if lsa.kind == NSSA_EXTERNAL else table.summary_changed)(
-                    area, None, lsa
-                )
-        area.set_own_links(*root.links[settings.id])
-        table.recalculate_area(area)
-    for lsa in as_wide:
-        table.external_changed(None, None, lsa)
-    table.find_transit_areas()
-    table.recalculate_everything()
-    while table.busy:
-        table.work()
-    summaries = Summaries(table.internal)  # as in a router, ranges become active after the routes in them
-    for prefix in summaries.range_prefixes():
-        table.set_range_advertised(prefix, summaries.advertises_range(prefix))
-    while table.busy:
-        table.work()
-    return table.routes
+                self.table.external_changed(area, old, new)
+            if pause():
+                self._work()
+
+    def _work(self):
+        for prefix in self.table.work()[0]:
+            self.summaries.route_changed(prefix)
+
+    def _work_off(self):
+        while self.table.busy:
+            self._work()
+
+
+def by_the_engine(root, databases, as_wide):
+    return Engine().follow(root, databases, as_wide)
+
+
+def random_as_wide(rng):
+    return once_each(lsa for signed in KINDS for lsa in random_externals(rng, EXTERNAL, signed))
+
+
+def changed(rng, lsas, others):
+    """With one or two of the others in their place, refreshed or gone."""
+    result = {lsa.key: lsa for lsa in lsas}
+    for lsa in rng.sample(others, rng.randrange(3)):
+        result[lsa.key] = lsa
+    if rng.random() < 0.4 and (lsa := result.pop(rng.choice([*result]))) and rng.random() < 0.5:
+        result[lsa.key] = Lsa(lsa.raw, 0)
+    return list(result.values())
+
+
+def changed_area(rng, settings, lsas):
+    _, offered = random_area(rng, settings.id, (settings.signed, settings.type.value))
+    return settings, changed(rng, lsas, offered)
 
 
 @pytest.mark.parametrize(
@@ -133,15 +199,35 @@ def test_the_engine_gives_the_same_table(seeds):
     for seed in seeds:
         rng = random.Random(seed)
         databases = [random_area(rng, area) for area in rng.sample(range(3), rng.randint(1, 3))]
-        as_wide = once_each(
-            lsa for signed in (False, True) for lsa in random_externals(rng, EXTERNAL, signed)
-        )
+        as_wide = random_as_wide(rng)
         root = root_of(ROOT, databases)
         root = root._replace(rfc1583_compatibility=rng.random() < 0.5, merges_externals=rng.random() < 0.5)
         plain = routing_table(root, databases, as_wide)
         assert by_the_engine(root, databases, as_wide) == plain, f"seed {seed}"
         types |= {route.type for route in plain.values()}
     assert len(types) == 5
+
+
+@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 1000), marks=pytest.mark.soak)], ids=len)
+def test_the_engine_gives_the_same_table_step_by_step(seeds):
+    for seed in seeds:
+        rng, engine = random.Random(seed), Engine()
+        databases = [random_area(rng, area) for area in rng.sample(range(3), rng.randint(1, 3))]
+        as_wide, ranking = once_each([*random_as_wide(rng), *random_as_wide(rng)]), {}
+        for step in range(40):
+            place, dice = rng.randrange(len(databases)), rng.random()
+            if dice < 0.7:
+                databases[place] = changed_area(rng, *databases[place])
+            elif dice < 0.94:
+                as_wide = changed(rng, as_wide, random_as_wide(rng))
+            elif dice < 0.97:
+                databases[place] = random_area(rng, databases[place][0].id)
+            else:
+                ranking[rng.choice(("rfc1583_compatibility", "merges_externals"))] = rng.random() < 0.5
+            root = root_of(ROOT, databases)._replace(**ranking)
+            found = engine.follow(root, databases, as_wide, lambda rng=rng: rng.random() < 0.3)
+            assert found == routing_table(root, databases, as_wide), f"seed {seed}, step {step}"
+            assert dict.fromkeys(ROUTERS) | engine.asbr_routes == engine.routes_to(ROUTERS)
 
 
 def test_an_active_range_takes_the_summary_from_under_a_forwarding_address():

@@ -20,7 +20,7 @@ from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
-from ospfsigd.routing.incremental.offers import Exit
+from ospfsigd.routing.incremental.exits import Exit
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import BACKBONE, NextHop, PathType, Route, external_route
 from ospfsigd.routing.spf import FirstHop, shortest_paths

@@ -7,8 +7,8 @@ from ospfsigd.protocol.base.host import HostLinks
 from ospfsigd.protocol.host.backups import Backups
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.static_routes import StaticRoutes
+from ospfsigd.routing.incremental.exits import Exit
 from ospfsigd.routing.incremental.next_hop_groups import Group
-from ospfsigd.routing.incremental.offers import Exit
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import NO_HOPS, NextHopGroup, NextHops, PathType, Route, RouteChanges
 

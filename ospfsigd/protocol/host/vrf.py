@@ -95,7 +95,7 @@ class Vrf:
             self._context.record_change("vrf", f"running in the VRF {name}, with table {table}", table=table)
         else:
             self._export.routes_changed(list(self._export.routes))
-        self._calculation.recalculate_everything()
+        self._calculation.export_changed()
 
 
 def _in_force(given: Settings, device: Link | None) -> Settings:

@@ -1,6 +1,7 @@
 """Originating the summary-LSAs that routing/summaries.py calls for (RFC 2328 §12.4.3, §16.7)."""
 
 from collections.abc import Mapping
+from typing import Final
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.timers import Clock
@@ -17,9 +18,34 @@ from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.last_resort import cut_off, last_resort
 from ospfsigd.routing.summaries import Summaries
 from ospfsigd.wire.bodies import SummaryBody
+from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.lsa import ASBR_SUMMARY, SUMMARY
 
-BATCH = 200
+BATCH: Final = 200  # destinations
+MOST_SUMMARIES: Final = 1000  # in a batch, over all areas
+
+
+class _Backlog:
+    """Destinations to look at again: for one area, or under None for all."""
+
+    def __init__(self) -> None:
+        self.queues: dict[Area | None, tuple[WorkQueue[int], WorkQueue[Prefix]]] = {}
+
+    def add(self, area: Area | None, asbrs: list[int], prefixes: list[Prefix]) -> None:
+        if asbrs or prefixes:
+            queues = self.queues.get(area) or self.queues.setdefault(area, (WorkQueue(), WorkQueue()))
+            queues[0].extend(asbrs)
+            queues[1].extend(prefixes)
+
+    def take(self, areas: int) -> tuple[Area | None, list[int], list[Prefix]]:
+        """They take turns."""
+        area = next(iter(self.queues))
+        asbrs, prefixes = self.queues.pop(area)
+        most = BATCH if area else min(BATCH, MOST_SUMMARIES // (areas + 1) + 1)
+        taken = area, asbrs.take(most), prefixes.take(most)
+        if asbrs or prefixes:
+            self.queues[area] = asbrs, prefixes
+        return taken
 
 
 class SummaryLsas:
@@ -32,103 +58,170 @@ class SummaryLsas:
         self._internal = table.internal
         self._summaries = Summaries(self._internal, self._is_certified)
         self.networks: dict[Area, PrefixLsas] = {}
-        self._advertised_asbrs: set[int] = set()
-        self._stale_asbrs: WorkQueue[int] = WorkQueue()
-        self._stale: WorkQueue[Prefix] = WorkQueue()
+        self._asbrs: dict[Area, set[int]] = {}
+        # The areas that we send summaries into. Our certificate there decides which ranges they get.
+        self._targets: dict[Area, Certificate | None] = {}
+        self._stale = _Backlog()
         # A new or cheaper summary draws traffic, so it waits until its route is in the kernel.
-        self._waiting_asbrs: WorkQueue[int] = WorkQueue()
-        self._waiting: WorkQueue[Prefix] = WorkQueue()
+        self._waiting = _Backlog()
         self.patience = clock.timer(lambda: None)
 
     @property
     def busy(self) -> bool:
-        return bool(self._stale or self._stale_asbrs)
+        return bool(self._stale.queues)
 
     @property
     def awaits_fib(self) -> bool:
-        return bool(self._waiting or self._waiting_asbrs)
+        return bool(self._waiting.queues)
 
-    def reconsider_all(self) -> None:
+    def configure(self) -> None:
         self.networks = {
             area: self.networks.get(area)
             or PrefixLsas(self._originators.of(area.scope), SUMMARY, area.context.journal)
             for area in self._areas.values()
         }
-        self._summaries = Summaries(self._internal, self._is_certified)
-        self._stale.extend(
-            [DEFAULT_ROUTE, *self._internal.advertised_ranges, *self._summaries.range_prefixes()]
-        )
-        for lsas in self.networks.values():
-            self._stale.extend(lsas.prefixes())
+        self._asbrs = {area: self._asbrs.get(area, set()) for area in self.networks}
+        self.own_routes_changed()  # the ranges as they were
+        for routes in self._summaries.configure():
+            self.reconsider(self._areas[routes.id])
+            self.routes_changed(routes.prefixes())
+        self.own_routes_changed()
+        self.find_targets()
+
+    def find_targets(self) -> None:
+        """We may have become a border router or ceased to be one, or gained or lost an area."""
+        areas = self.networks if self._internal.is_border_router else {}
+        former = self._targets
+        self._targets = {area: area.security.certificate for area in areas if area.routes.attached}
+        for area in self.networks:
+            is_recertified = self._summaries.ranges and former.get(area) != self._targets.get(area)
+            if (area in former) != (area in self._targets) or is_recertified:
+                self.reconsider(area)
+
+    def own_routes_changed(self) -> None:
+        """The default and the ranges, whose metrics say how fit we are to forward."""
+        self._stale.add(None, [], [DEFAULT_ROUTE, *self._summaries.ranges])
+
+    def reconsider(self, area: Area) -> None:
+        """All that this area is told."""
+        asbrs, prefixes = sorted(self._asbrs[area]), self.networks[area].prefixes()
+        if area in self._targets:
+            asbrs += [asbr for each in self._internal.areas.values() for asbr in each.asbrs()]
+            prefixes = [DEFAULT_ROUTE, *self._summaries.ranges, *self._internal.routes, *prefixes]
+        self._stale.add(area, asbrs, prefixes)
 
     def routes_changed(self, prefixes: list[Prefix]) -> None:
-        if self._internal.is_border_router:
-            for prefix in prefixes:
-                self._stale.extend([prefix, *self._summaries.route_changed(prefix)])
+        affected = [each for prefix in prefixes for each in self._summaries.route_changed(prefix)]
+        if self._targets:
+            self._stale.add(None, [], affected + prefixes)
 
-    def routers_moved(self) -> None:
-        self.asbrs_changed(self._summaries.asbrs())
-        self._stale_asbrs.extend(self._advertised_asbrs)
+    def routes_decided(self, prefixes: list[Prefix]) -> None:
+        """Changed or not. Our default and our ranges also go by what the other border routers offer."""
+        if self._targets:
+            ranges = self._summaries.ranges
+            self._stale.add(None, [], [each for each in prefixes if each in ranges or not each[1]])
 
     def asbrs_changed(self, asbrs: list[int]) -> None:
-        if self._internal.is_border_router:
-            self._stale_asbrs.extend(asbrs)
+        if self._targets:
+            self._stale.add(None, asbrs, [])
 
     def work(self) -> None:
         awaited_fib = self.awaits_fib
-        self._advertise(self._stale_asbrs.take(BATCH), self._stale.take(BATCH), fib_is_current=False)
+        self._advertise(self._stale, fib_is_current=False)
         if self.awaits_fib and not awaited_fib:
             self.patience.start(FIB_PATIENCE)
 
     def release(self) -> None:
-        self._advertise(self._waiting_asbrs.take(BATCH), self._waiting.take(BATCH), fib_is_current=True)
+        self._advertise(self._waiting, fib_is_current=True)
 
-    def _advertise(self, asbrs: list[int], prefixes: list[Prefix], fib_is_current: bool) -> None:
+    def _advertise(self, backlog: _Backlog, fib_is_current: bool) -> None:
+        only, asbrs, prefixes = backlog.take(len(self._targets))
+        if only is not None and only not in self.networks:  # a reload has removed it
+            return
+        if only is not None and only not in self._targets:
+            self._withdraw(only, asbrs, prefixes)
+            return
+        areas = [only] if only else list(self._targets)
+        targets = [area.routes for area in areas]
+        asbrs = [each for each in asbrs if not self._advertise_asbr(each, areas, targets, fib_is_current)]
+        prefixes = [
+            each for each in prefixes if not self._advertise_network(each, areas, targets, fib_is_current)
+        ]
+        self._waiting.add(only, asbrs, prefixes)
+
+    def _withdraw(self, area: Area, asbrs: list[int], prefixes: list[Prefix]) -> None:
         for asbr in asbrs:
-            self._advertised_asbrs.discard(asbr)
-            for area in self.networks:
-                cost = self._summaries.asbr_cost(asbr, area.routes) if self._summarises_into(area) else None
-                body = None if cost is None else SummaryBody(0, cost).encode()
-                if body:
-                    self._advertised_asbrs.add(asbr)
-                if body and not fib_is_current and _draws_traffic(area, ASBR_SUMMARY, asbr, body):
-                    self._waiting_asbrs.add(asbr)
-                else:
-                    self._originators.of(area.scope).want(ASBR_SUMMARY, asbr, area.lsa_options, body)
+            self._want_asbr(asbr, area, None)
+        lsas = self.networks[area]
         for prefix in prefixes:
-            self._table.set_range_advertised(prefix, self._summaries.advertises_range(prefix))
-            for area, lsas in self.networks.items():
-                cost = self._cost(prefix, area) if self._summarises_into(area) else None
-                body = None if cost is None else SummaryBody(prefix.mask, cost).encode()
-                ls_id = lsas.ids.get(prefix, prefix.network)
-                if body and not fib_is_current and _draws_traffic(area, SUMMARY, ls_id, body):
-                    self._waiting.add(prefix)
-                else:
-                    lsas.set(prefix, area.lsa_options, body)
+            lsas.set(prefix, area.lsa_options, None)
+
+    def _advertise_asbr(
+        self, asbr: int, areas: list[Area], targets: list[AreaRoutes], fib_is_current: bool
+    ) -> bool:
+        """False if it has to wait for the kernel."""
+        is_done = True
+        for area, cost in zip(areas, self._summaries.asbr_costs(asbr, targets), strict=True):
+            body = None if cost is None else SummaryBody(0, cost).encode()
+            if body and not fib_is_current and _draws_traffic(area, ASBR_SUMMARY, asbr, body):
+                is_done = False
+            elif body or asbr in self._asbrs[area]:
+                self._want_asbr(asbr, area, body)
+        return is_done
+
+    def _want_asbr(self, asbr: int, area: Area, body: bytes | None) -> None:
+        (self._asbrs[area].add if body else self._asbrs[area].discard)(asbr)
+        self._originators.of(area.scope).want(ASBR_SUMMARY, asbr, area.lsa_options, body)
+
+    def _advertise_network(
+        self, prefix: Prefix, areas: list[Area], targets: list[AreaRoutes], fib_is_current: bool
+    ) -> bool:
+        """Likewise."""
+        self._table.set_range_advertised(prefix, self._summaries.advertises_range(prefix))
+        is_done, bodies = True, dict[int, bytes]()
+        for area, cost in zip(areas, self._costs(prefix, areas, targets), strict=True):
+            lsas = self.networks[area]
+            if cost is None:
+                lsas.set(prefix, area.lsa_options, None)
+                continue
+            body = bodies.get(cost) or bodies.setdefault(cost, SummaryBody(prefix.mask, cost).encode())
+            if fib_is_current or not _draws_traffic(
+                area, SUMMARY, lsas.ids.get(prefix, prefix.network), body
+            ):
+                lsas.set(prefix, area.lsa_options, body)
+            else:
+                is_done = False
+        return is_done
 
     def summary_of(self, address: int, area: Area) -> tuple[Prefix, int] | None:
         """The longest of our summaries in the area that holds the address, with its metric."""
-        around = Prefix(address, 32).supernets() if self._summarises_into(area) else []
-        return next(((each, cost) for each in around if (cost := self._cost(each, area)) is not None), None)
+        for prefix in Prefix(address, 32).supernets() if area in self._targets else ():
+            if (cost := self._costs(prefix, [area], [area.routes])[0]) is not None:
+                return prefix, cost
+        return None
 
     def _is_certified(self, prefix: Prefix, target: AreaRoutes) -> bool:
-        return not target.signed or self._areas[target.id].security.may_advertise(SUMMARY, prefix)
+        return self._areas[target.id].security.may_advertise(SUMMARY, prefix)
 
-    def _summarises_into(self, area: Area) -> bool:
-        return self._internal.is_border_router and area.routes.attached
+    def _costs(self, prefix: Prefix, areas: list[Area], targets: list[AreaRoutes]) -> list[int | None]:
+        costs = self._summaries.network_costs(prefix, targets)
+        if prefix == DEFAULT_ROUTE:
+            for place, area in enumerate(areas):
+                if area.settings.gives_default or area.type is not AreaType.NORMAL:
+                    costs[place] = self._default_cost(area)
+        return costs
 
-    def _cost(self, prefix: Prefix, area: Area) -> int | None:
-        if prefix == DEFAULT_ROUTE and (area.settings.gives_default or area.type is not AreaType.NORMAL):
-            if gets_type_7_default(area, self._internal):
-                return None
-            cost = summary_default(area.routes, self._table.routes.get(prefix))
-            if cost is not None:
-                cost = max(cost, least_default_cost(area.routes, self._internal))
-            has_rival = area.routes.best_summary(area.routes.summaries.get(prefix))
-            if cost is not None and has_rival and not self._internal.reaches_backbone:
-                return cut_off(cost)
-            return last_resort(cost) if cost is not None and self._internal.is_stub_router else cost
-        return self._summaries.network_cost(prefix, area.routes)
+    def _default_cost(self, area: Area) -> int | None:
+        if gets_type_7_default(area, self._internal):
+            return None
+        cost = summary_default(area.routes, self._table.routes.get(DEFAULT_ROUTE))
+        if cost is None:
+            return None
+        cost = max(cost, least_default_cost(area.routes, self._internal))
+        has_rival = area.routes.best_summary(area.routes.summaries.get(DEFAULT_ROUTE))
+        if has_rival and not self._internal.reaches_backbone:
+            return cut_off(cost)
+        return last_resort(cost) if self._internal.is_stub_router else cost
 
 
 def _draws_traffic(area: Area, kind: int, ls_id: int, body: bytes) -> bool:

@@ -1,7 +1,5 @@
 """What one area says about each destination: its tree (RFC 2328 §16.1) and its summaries (§16.2)."""
 
-from collections.abc import Iterable
-
 from ospfsigd.common.addresses import Prefix, masked
 from ospfsigd.common.indexes import take_out
 from ospfsigd.config.settings import AreaSettings, AreaType
@@ -10,7 +8,7 @@ from ospfsigd.routing.detours import take_detours
 from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.routing.incremental.live_graph import LiveGraph
 from ospfsigd.routing.incremental.spf_repair import Repair, can_repair
-from ospfsigd.routing.route import BACKBONE, NO_HOPS, NextHops, PathType, Route, cheaper
+from ospfsigd.routing.route import BACKBONE, NO_HOPS, NextHops, PathType, Route, all_hops, cheaper
 from ospfsigd.routing.spf import FirstHop, OwnPrefix, shortest_paths
 from ospfsigd.wire.bodies import FLAG_B, SummaryBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, LS_INFINITY
@@ -32,11 +30,13 @@ class AreaRoutes:
         self.tree = shortest_paths(self.graph, router_id, self.first_hops)
         self._repairable = True
         self.pressing = 0  # how many of the last `recalculate`'s prefixes come before the repriced ones
+        self.moved_routers: list[int] = []  # by the last `recalculate`, with the ASBRs behind them
         self.stranded = NO_HOPS  # next hops in the tree whose routers we have lost
-        # The metric that each summary-LSA offers, by destination; and the prefixes that each ABR offers.
+        # The metric that each summary-LSA offers, by destination; and the destinations that each ABR offers.
         self.summaries: dict[Prefix, dict[Lsa, int]] = {}
         self.asbr_summaries: dict[int, dict[Lsa, int]] = {}
         self._summarised_by: dict[int, dict[Lsa, Prefix]] = {}
+        self._asbrs_behind: dict[int, dict[Lsa, int]] = {}
 
     @property
     def is_transit(self) -> bool:
@@ -85,6 +85,7 @@ class AreaRoutes:
                 moved += self._calculate_tree()
         changed += self._prefixes_behind([vertex for vertex in moved if vertex not in repriced])
         self.pressing = len(changed)
+        self.moved_routers = self._routers_behind(moved)
         graph.suspects.clear()
         graph.touched_prefixes.clear()
         graph.touched_routers.clear()
@@ -97,6 +98,14 @@ class AreaRoutes:
             if offered := self._summarised_by.get(vertex ^ ROUTER_VERTEX):
                 found += offered.values()
         return found
+
+    def _routers_behind(self, vertices: list[Vertex]) -> list[int]:
+        routers = sorted([vertex ^ ROUTER_VERTEX for vertex in vertices if vertex >= ROUTER_VERTEX])
+        behind: list[int] = []
+        for router in routers:
+            if offered := self._asbrs_behind.get(router):
+                behind += offered.values()
+        return routers + behind
 
     def _calculate_tree(self) -> list[Vertex]:
         """From nothing. Gives the vertices that have moved, come or gone."""
@@ -116,6 +125,7 @@ class AreaRoutes:
             return None
         if lsa.kind == ASBR_SUMMARY:
             self.asbr_summaries.setdefault(lsa.ls_id, {})[lsa] = metric
+            self._asbrs_behind.setdefault(lsa.router, {})[lsa] = lsa.ls_id
             return None
         if prefix := masked(lsa.ls_id, mask):
             self.summaries.setdefault(prefix, {})[lsa] = metric
@@ -125,13 +135,17 @@ class AreaRoutes:
     def remove_summary(self, lsa: Lsa) -> Prefix | None:
         if lsa.kind == ASBR_SUMMARY:
             take_out(self.asbr_summaries, lsa.ls_id, lsa)
+            take_out(self._asbrs_behind, lsa.router, lsa)
             return None
         if prefix := take_out(self._summarised_by, lsa.router, lsa):
             take_out(self.summaries, prefix, lsa)
         return prefix
 
-    def prefixes(self) -> Iterable[Prefix]:
+    def prefixes(self) -> list[Prefix]:
         return [*self.own_prefixes, *self.graph.owners, *self.summaries]
+
+    def asbrs(self) -> list[int]:
+        return [*self.graph.boundary_routers, *self.asbr_summaries]
 
     def intra_area_route(self, prefix: Prefix) -> Route | None:
         """§16.1's second stage, for one prefix."""
@@ -171,13 +185,26 @@ class AreaRoutes:
 
     def best_summary(self, offers: dict[Lsa, int] | None) -> Route | None:
         """§16.2 (4) to (7)."""
-        best = None
-        for lsa, metric in offers.items() if offers else ():
-            border = self.route_to_router(lsa.router, FLAG_B)
-            if border and border.cost + metric < LS_INFINITY:
-                route = self._route(PathType.INTER_AREA, border.cost + metric, border.next_hops, lsa.router)
-                best = cheaper(best, route)
-        return best
+        if not offers:
+            return None
+        costs, next_hops = self.tree
+        lowest = LS_INFINITY - 1
+        borders: list[int] = []
+        for lsa, metric in offers.items():
+            cost = costs.get(lsa.router | ROUTER_VERTEX)
+            if cost is None or cost + metric > lowest or not self._is_border(lsa.router):
+                continue
+            if cost + metric < lowest:
+                lowest, borders = cost + metric, []
+            borders.append(lsa.router)
+        if not borders:
+            return None
+        hops = all_hops([next_hops[router | ROUTER_VERTEX] for router in borders])
+        return Route(PathType.INTER_AREA, lowest, hops, self.id, self.signed, frozenset(borders))
+
+    def _is_border(self, router: int) -> bool:
+        body = self.graph.routers.get(router)
+        return body is not None and body.flags & FLAG_B != 0 and router != self._router_id
 
     def _route(self, path_type: PathType, cost: int, next_hops: NextHops, origin: int) -> Route:
         return Route(path_type, cost, next_hops, self.id, self.signed, frozenset((origin,)))

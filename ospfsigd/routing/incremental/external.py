@@ -11,9 +11,10 @@ from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.forwarding import disowns, may_be_behind
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
+from ospfsigd.routing.incremental.exits import Exit
 from ospfsigd.routing.incremental.internal import InternalRoutes
-from ospfsigd.routing.incremental.offers import Exit, Offers
-from ospfsigd.routing.route import PathType, Rank, Route, external_route, preferred_external
+from ospfsigd.routing.incremental.offers import Offers
+from ospfsigd.routing.route import PathType, Rank, Route, external_route, merged, preferred_external
 from ospfsigd.wire.bodies import FLAG_E, ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY, OPTION_P, word_at
 
@@ -22,6 +23,7 @@ _MASK_AT: Final = 20
 _TERMS_AT: Final = 24  # metric, forwarding address and tag
 _TERMS_END: Final = 36
 _REMEMBERED_TERMS: Final = 1024
+_FEW_RIVALS: Final = 4  # their result is not worth its room
 
 
 class ExternalRoutes:
@@ -31,7 +33,9 @@ class ExternalRoutes:
         self.merges = True  # equally good routes from different LSAs
         self.offers = Offers()
         self.exits = self.offers.exits
-        self.has_stale_exits = False  # news for the caller, who clears it
+        self.stale_exits = self.offers.stale_exits
+        # Where there are many rivals, so that a newcomer is compared with one and not with all.
+        self._best: dict[Prefix, tuple[Rank, Route]] = {}
 
     def add(self, lsa: Lsa, nssa: AreaRoutes | None, replaced: Lsa | None) -> Prefix | None:
         """Gives the prefix whose route this may change."""
@@ -39,23 +43,49 @@ class ExternalRoutes:
         if prefix is None:
             return None
         if prefix.length == 32 and disowns(lsa):
-            self.has_stale_exits = True
+            self.stale_exits.prefix_changed(prefix)
         way_out = self.offers.exit_for(lsa, nssa)
         if way_out.forwarding and way_out.signed and lsa.signer is not way_out.signer:
             way_out.signer, way_out.may_be_behind = lsa.signer, may_be_behind(lsa.signer, way_out.forwarding)
-            self.has_stale_exits |= way_out.size() > 0
+            if way_out.size():
+                self.stale_exits.waiting[way_out] = None
         if not way_out.size():
             self.resolve(way_out)
         self.offers.add(prefix, lsa, way_out, replaced)
+        is_contested = lsa in way_out.contested
+        best = self._best.get(prefix) if is_contested else None
+        if best is not None and (ranked := self.ranked_route(prefix, lsa, way_out)):
+            self._best[prefix] = preferred_external(best, ranked, self.merges)
         # Even a rival that cannot be reached changes which prefixes this one moves with.
-        return prefix if way_out.asbr_reachable or lsa in way_out.contested else None
+        return prefix if way_out.asbr_reachable or is_contested else None
 
-    def remove(self, lsa: Lsa) -> Prefix | None:
+    def remove(self, lsa: Lsa, successor: Lsa | None) -> Prefix | None:
         if prefix := _prefix_of(lsa):
+            if self._best and not self._leaves_the_best(prefix, lsa, successor):
+                self.forget_best(prefix)
             self.offers.remove(prefix, lsa)
             if prefix.length == 32 and disowns(lsa):
-                self.has_stale_exits = True
+                self.stale_exits.prefix_changed(prefix)
         return prefix
+
+    def _leaves_the_best(self, prefix: Prefix, lsa: Lsa, successor: Lsa | None) -> bool:
+        """As it is, by going. It does if it has lost, or is only refreshed."""
+        best, rivals = self._best.get(prefix), self.offers.of(prefix)
+        if best is None or len(rivals) <= _FEW_RIVALS + 1:
+            return False
+        if lsa not in rivals or (successor is not None and successor.is_refresh and successor in rivals):
+            return True
+        ranked = self.ranked_route(prefix, lsa, rivals[lsa])
+        return ranked is None or ranked[0] > best[0]
+
+    def forget_best(self, prefix: Prefix) -> None:
+        self._best.pop(prefix, None)
+
+    def forget_ranks(self) -> None:
+        """The rules by which routes are ranked have changed."""
+        self._best.clear()
+        for way_out in self.exits.values():
+            way_out.routes.clear()
 
     def resolve(self, way_out: Exit) -> bool:
         """§16.4 (3). Find the path to an exit again. True if it has changed."""
@@ -69,6 +99,8 @@ class ExternalRoutes:
             return False
         way_out.path, way_out.asbr_reachable, way_out.is_diverted = path, bool(to_asbr), is_diverted
         way_out.routes.clear()
+        if way_out.contested:
+            self._best.clear()
         self.offers.unusable.pop(way_out, None)
         if way_out.signed and to_asbr and path is None and self.exits.get(way_out.key) is way_out:
             self.offers.unusable[way_out] = None
@@ -118,15 +150,24 @@ class ExternalRoutes:
         if sole is not None:
             ranked = self.ranked_route(prefix, sole, self.offers.exit_of(sole))
             return None if ranked is None else ranked[1]
-        rivals = self.offers.of(prefix)
-        return self.best_of([self.ranked_route(prefix, lsa, each) for lsa, each in rivals.items()])
-
-    def best_of(self, candidates: list[tuple[Rank, Route] | None]) -> Route | None:
-        best = None
-        for ranked in candidates:
-            if ranked is not None:
-                best = preferred_external(best, ranked, self.merges)
+        best = self._best.get(prefix)
+        if best is None:
+            rivals = self.offers.of(prefix)
+            best = self.best_of([self.ranked_route(prefix, lsa, each) for lsa, each in rivals.items()])
+            if best is not None and len(rivals) > _FEW_RIVALS:
+                self._best[prefix] = best
         return None if best is None else best[1]
+
+    def best_of(self, candidates: list[tuple[Rank, Route] | None]) -> tuple[Rank, Route] | None:
+        usable = [ranked for ranked in candidates if ranked is not None]
+        if not usable:
+            return None
+        best = min([rank for rank, _ in usable])
+        tied = [route for rank, route in usable if rank == best]
+        if not self.merges:
+            highest = max([max(route.origins) for route in tied])
+            tied = [route for route in tied if highest in route.origins]
+        return best, merged(tied)
 
     def ranked_route(self, prefix: Prefix, lsa: Lsa, way_out: Exit) -> tuple[Rank, Route] | None:
         if way_out.path is None:

@@ -33,7 +33,7 @@ class InternalRoutes:
                 best = cheaper(best, route)
         if best is None and prefix not in self.advertised_ranges:  # §16.2 (3), (6)
             for area in areas:
-                if self._reads_summaries(area, prefix) and (
+                if self.reads_summaries(area, prefix) and (
                     route := area.best_summary(area.summaries.get(prefix))
                 ):
                     best = cheaper(best, route)
@@ -52,7 +52,7 @@ class InternalRoutes:
             if area.signed != signed or not area.takes_externals:
                 continue
             route = area.route_to_router(asbr, FLAG_E)
-            if route is None and self._reads_summaries(area):
+            if route is None and self.reads_summaries(area):
                 route = area.best_summary(area.asbr_summaries.get(asbr))
             if route and self.transit_areas:
                 route = self._through_transit_areas(route, lambda area: area.asbr_summaries.get(asbr))
@@ -89,7 +89,7 @@ class InternalRoutes:
         self, asbr: int, address: int, areas: list[AreaRoutes]
     ) -> tuple[Prefix, Route] | None:
         """The longest summary of the address from the ASBR itself, or from those that lead to it."""
-        borders = {area: _borders_towards(area, asbr) for area in areas if self._reads_summaries(area)}
+        borders = {area: _borders_towards(area, asbr) for area in areas if self.reads_summaries(area)}
         for prefix in Prefix(address, 32).supernets(shortest=1):
             for area, routers in borders.items():
                 offers = area.summaries.get(prefix)
@@ -103,7 +103,7 @@ class InternalRoutes:
                 return None if route is None else (prefix, route)
         return None
 
-    def _reads_summaries(self, area: AreaRoutes, prefix: Prefix | None = None) -> bool:
+    def reads_summaries(self, area: AreaRoutes, prefix: Prefix | None = None) -> bool:
         if not self.is_border_router:
             return True
         if prefix == DEFAULT_ROUTE and area.settings.gives_default:

@@ -26,13 +26,15 @@ class LiveGraph(Graph):
     def set_router(self, router: int, body: RouterBody | None) -> None:
         old, vertex = self.routers.get(router), router | ROUTER_VERTEX
         flags = body.flags if body else 0
-        if flags != (old.flags if old else 0):
+        if flags != (old.flags if old else 0) or (old is None) != (body is None):
             self.touched_routers.add(router)
             for members, flag in (self.boundary_routers, FLAG_E), (self.virtual_link_ends, FLAG_V):
                 (members.add if flags & flag else members.discard)(router)
         # A router's address on a LAN is not an edge, but it is a next hop.
         if transit_addresses(old) != transit_addresses(body):
             self.suspects.add(vertex)
+            for lan, _ in sorted(set(transit_addresses(old)) ^ set(transit_addresses(body))):
+                self._touch(lan)  # who is attached to it matters to ../forwarding.py
         self.place_router(router, body)
         is_free = 0 in self.edges.get(vertex, {}).values()
         (self.with_free_links.add if is_free else self.with_free_links.discard)(vertex)
@@ -50,10 +52,14 @@ class LiveGraph(Graph):
         self.place_network(network)
 
     def place_network(self, network: Vertex) -> None:
-        before = self.networks.get(network)
+        before, members = self.networks.get(network), self.edges.get(network)
         super().place_network(network)
-        if before and before.router != self.networks.get(network, before).router:  # a route names its origin
-            self.touched_prefixes.update(dict.fromkeys(self.prefixes.get(network, ())))
+        has_new_origin = before and before.router != self.networks.get(network, before).router
+        if has_new_origin or members != self.edges.get(network):  # a route names its origin
+            self._touch(network)
+
+    def _touch(self, network: Vertex) -> None:
+        self.touched_prefixes.update(dict.fromkeys(self.prefixes.get(network, ())))
 
     def set_vertex(self, vertex: Vertex, edges: dict[Vertex, int], prefixes: dict[Prefix, int]) -> None:
         former = self.edges.pop(vertex, {})

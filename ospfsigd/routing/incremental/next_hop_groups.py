@@ -12,8 +12,8 @@ been moved, its prefixes leave it one by one for a new one.
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.indexes import take_out
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.incremental.exits import Exit
 from ospfsigd.routing.incremental.external import ExternalRoutes
-from ospfsigd.routing.incremental.offers import Exit
 from ospfsigd.routing.route import NextHopGroup, NextHops
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY
@@ -78,9 +78,9 @@ class NextHopGroups:
         for way_out in resolved:
             groups += self._with_rivals.get(way_out, {}).values()
         found: dict[Group, NextHops] = {}
-        known = frozenset(resolved)
+        unknown = self._external.stale_exits.waiting.keys()
         for group in dict.fromkeys(groups):
-            if group.exits <= known and (next_hops := self._outcome(group)):
+            if unknown.isdisjoint(group.exits) and (next_hops := self._outcome(group)):
                 if stranded:
                     next_hops = next_hops - stranded or next_hops
                 if next_hops != group.next_hops:
@@ -98,8 +98,8 @@ class NextHopGroups:
             external.rank(ExternalBody(0, metric, metric_type), way_out)
             for way_out, metric_type, metric in group.terms
         ]
-        route = external.best_of(ranked)
-        return None if route is None else route.next_hops
+        best = external.best_of(ranked)
+        return None if best is None else best[1].next_hops
 
     def _group_for(self, rivals: dict[Lsa, Exit], next_hops: NextHops) -> Group | None:
         if len(rivals) > MOST_RIVALS:

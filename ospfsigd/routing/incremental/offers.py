@@ -5,60 +5,13 @@ from itertools import chain
 from typing import Final
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.common.indexes import CompactSet
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
-from ospfsigd.routing.route import Rank, Route
-from ospfsigd.wire.certificate import Certificate
-from ospfsigd.wire.lsa import SIGNED, word_at
+from ospfsigd.routing.incremental.exits import Exit, ExitKey, StaleExits
+from ospfsigd.wire.lsa import word_at
 
 _MOST_OFFERS: Final = 16  # of one router for one prefix; host bits in the ID would allow millions
 _FORWARDING_AT: Final = 28  # in an external LSA
-
-ExitKey = tuple[int, int, int, AreaRoutes | None]
-
-
-class Exit:
-    """An ASBR and a forwarding address: the way out of the AS that many LSAs share."""
-
-    __slots__ = (
-        "asbr",
-        "asbr_reachable",
-        "contested",
-        "forwarding",
-        "is_diverted",
-        "ls_type",
-        "may_be_behind",
-        "nssa",
-        "path",
-        "routes",
-        "signed",
-        "signer",
-        "sole",
-    )
-
-    def __init__(self, key: ExitKey) -> None:
-        self.asbr, self.forwarding, self.ls_type, self.nssa = key
-        self.signed = bool(self.ls_type & SIGNED)
-        self.sole: CompactSet[Prefix] = CompactSet()  # those that its LSAs offer with no rival
-        self.contested: dict[Lsa, Prefix] = {}  # and the others
-        self.asbr_reachable = False
-        self.signer: Certificate | None = None  # of its latest LSA, if it has a forwarding address
-        self.may_be_behind = True  # forwarding.py
-        self.is_diverted = False  # other traffic for its forwarding address does not go to its NSSA
-        self.path: Route | None = None
-        self.routes: dict[bytes, tuple[Rank, Route]] = {}  # by an LSA's terms
-
-    @property
-    def key(self) -> ExitKey:
-        return self.asbr, self.forwarding, self.ls_type, self.nssa
-
-    def size(self) -> int:
-        return self.sole.count + len(self.contested)
-
-    def listed(self) -> list[Prefix]:
-        """Its prefixes, and perhaps some that it once had."""
-        return self.sole.listed() + list(self.contested.values())
 
 
 class Offers:
@@ -66,6 +19,7 @@ class Offers:
 
     def __init__(self) -> None:
         self.exits: dict[ExitKey, Exit] = {}
+        self.stale_exits = StaleExits()
         self.unusable: dict[Exit, None] = {}  # signed ones of reachable ASBRs that have no path
         self.sole: dict[Prefix, Lsa] = {}
         self.contested: dict[Prefix, dict[Lsa, Exit]] = {}
@@ -102,7 +56,11 @@ class Offers:
             or way_out.nssa is not nssa
         ):
             key = lsa.router, forwarding, ls_type, nssa
-            way_out = self._last_exit = self.exits.get(key) or self.exits.setdefault(key, Exit(key))
+            way_out = self.exits.get(key)
+            if way_out is None:
+                way_out = self.exits[key] = Exit(key)
+                self.stale_exits.watch(way_out)
+            self._last_exit = way_out
         return way_out
 
     def a_prefix_of(self, way_out: Exit) -> Prefix:
@@ -118,7 +76,7 @@ class Offers:
         else:
             if first is not None:
                 self._add_rival(prefix, first, self._unset_sole(prefix))
-            if sum(each.router == lsa.router for each in self.contested[prefix]) >= _MOST_OFFERS:
+            if _has_too_many(lsa.router, self.contested[prefix]):
                 self._drop_if_unused(way_out)
                 return
             self._add_rival(prefix, lsa, way_out)
@@ -157,5 +115,12 @@ class Offers:
     def _drop_if_unused(self, way_out: Exit) -> None:
         if not way_out.size():
             del self.exits[way_out.key]
+            self.stale_exits.forget(way_out)
             self.unusable.pop(way_out, None)
             self._last_exit = None
+
+
+def _has_too_many(router: int, rivals: dict[Lsa, Exit]) -> bool:
+    return (
+        len(rivals) >= _MOST_OFFERS and len([lsa for lsa in rivals if lsa.router == router]) >= _MOST_OFFERS
+    )

@@ -6,14 +6,14 @@ prefix's final route. When an exit moves, `groups` can move all its prefixes bef
 
 from collections.abc import Iterable
 
-from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.work import Sweeps, WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
+from ospfsigd.routing.incremental.exits import Exit
 from ospfsigd.routing.incremental.external import ExternalRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
-from ospfsigd.routing.incremental.next_hop_groups import NextHopGroups
-from ospfsigd.routing.incremental.offers import Exit
+from ospfsigd.routing.incremental.next_hop_groups import Group, NextHopGroups
 from ospfsigd.routing.route import BACKBONE, NO_HOPS, PathType, Route
 from ospfsigd.wire.lsa import ASBR_SUMMARY
 
@@ -32,11 +32,10 @@ class RoutingTable:
         self._discard = Route(PathType.DISCARD, 0, NO_HOPS, None, False, frozenset((router_id,)))
         self.aggregates: set[Prefix] = set()
         self._stale_internal: WorkQueue[Prefix] = WorkQueue()
-        self._stale_exits: WorkQueue[Exit] = WorkQueue()
+        self._stale_exits = self.external.stale_exits
         self._stale: WorkQueue[Prefix] = WorkQueue()
         self._behind_exits: Sweeps[Exit, Prefix] = Sweeps(EXTERNAL_BATCH)  # stale only in that it has moved
         self._pressing = 0  # the internal prefixes that make the next slice, if not a whole batch
-        self._exits_may_have_moved = False
         self._stranded = NO_HOPS
         # News for the caller, who clears it.
         self.routers_moved = False
@@ -44,9 +43,7 @@ class RoutingTable:
 
     @property
     def busy(self) -> bool:
-        return self._exits_may_have_moved or bool(
-            self._stale or self._stale_internal or self._stale_exits or self._behind_exits
-        )
+        return bool(self._stale or self._stale_internal or self._stale_exits.waiting or self._behind_exits)
 
     def summary_changed(self, area: AreaRoutes, old: Lsa | None, new: Lsa | None) -> None:
         """§16.5."""
@@ -55,28 +52,46 @@ class RoutingTable:
             if lsa and lsa.router != self._router_id and not about_us:
                 if prefix := apply(lsa):
                     self._stale_internal.add(prefix)
+                    if not (old and new and new.is_refresh):
+                        self._stale_exits.prefix_changed(prefix)
                 if lsa.kind == ASBR_SUMMARY:
-                    self._exits_may_have_moved = True
-                    self.changed_asbrs.append(lsa.ls_id)
-        if area.signed and not (old and new and new.is_refresh):  # who sends it matters to forwarding.py
-            self._exits_may_have_moved = True
+                    self._routers_changed([lsa.ls_id])
 
     def external_changed(self, nssa: AreaRoutes | None, old: Lsa | None, new: Lsa | None) -> None:
         """§16.6."""
         if new and new.router != self._router_id and (prefix := self.external.add(new, nssa, old)):
             self._stale.append(prefix)
-        if old and (prefix := self.external.remove(old)):
+        if old and (prefix := self.external.remove(old, new)):
             self._stale.append(prefix)
-        if self.external.has_stale_exits:
-            self.external.has_stale_exits, self._exits_may_have_moved = False, True
 
     def recalculate_area(self, area: AreaRoutes) -> None:
         # What has kept its way waits a slice. Not in a border router, whose ranges would be issued twice.
         is_split = not self._stale_internal and not self.internal.is_border_router
-        self._stale_internal.extend(area.recalculate())
+        self._follow_spanning_summaries(area)
+        self._prefixes_changed(area.recalculate())
         self._pressing = area.pressing if is_split else 0
-        self._exits_may_have_moved = self.routers_moved = True
+        self._routers_changed(area.moved_routers)
+        self.routers_moved = True
         self._follow_stranded_hops()
+
+    def _prefixes_changed(self, prefixes: list[Prefix]) -> None:
+        self._stale_internal.extend(prefixes)
+        self._stale_exits.prefixes_changed(prefixes)
+
+    def _routers_changed(self, routers: list[int]) -> None:
+        self._stale_exits.routers_moved(routers)
+        self.changed_asbrs += routers
+
+    def _follow_spanning_summaries(self, area: AreaRoutes) -> None:
+        """A network anywhere inside a signed summary can decide whether it leads to a forwarding address."""
+        networks = area.graph.touched_prefixes
+        if not (area.signed and area.summaries and self._stale_exits.addresses):
+            return
+        if len(networks) > INTERNAL_BATCH:
+            self._stale_exits.add_all()
+        else:
+            around = [each for network in networks for each in network.supernets(shortest=1)]
+            self._stale_exits.prefixes_changed([each for each in around if each in area.summaries])
 
     def _follow_stranded_hops(self) -> None:
         """A destination that several routers offer at one cost can do without the one that we have lost."""
@@ -87,10 +102,28 @@ class RoutingTable:
         self.reconsider(prefix for prefix, route in self.internal.routes.items() if route.next_hops & changed)
         for way_out in self.external.exits.values():
             if way_out.path and way_out.path.next_hops & changed:
+                self._stale_exits.waiting[way_out] = None  # for its groups to move
                 self._behind_exits.start(way_out, way_out.listed())
 
-    def find_transit_areas(self) -> bool:
-        """True if they have changed."""
+    def set_role(self, is_border_router: bool, has_backbone_neighbor: bool) -> None:
+        """It decides whose summaries we read (RFC 3509), and which defaults."""
+        internal = self.internal
+        was_read = [internal.reads_summaries(area) for area in internal.areas.values()]
+        if is_border_router != internal.is_border_router:
+            self.defaults_changed()
+        internal.is_border_router, internal.has_backbone_neighbor = is_border_router, has_backbone_neighbor
+        for area, formerly in zip(internal.areas.values(), was_read, strict=True):
+            if internal.reads_summaries(area) != formerly:
+                self._reread_summaries(area)
+        self.routers_moved = True
+
+    def _reread_summaries(self, area: AreaRoutes) -> None:
+        self._pressing = 0
+        self._prefixes_changed(list(area.summaries))
+        self._routers_changed(list(area.asbr_summaries))
+
+    def find_transit_areas(self) -> list[AreaRoutes]:
+        """Gives those that have become one, or ceased to be."""
         internal = self.internal
         backbone = internal.areas.get(BACKBONE) if internal.is_border_router else None
         # A signed backbone's virtual links cross no unsigned area, where anyone can set the V bit.
@@ -99,20 +132,33 @@ class RoutingTable:
             for area in internal.areas.values()
             if backbone and area.is_transit and (area.signed or not backbone.signed)
         ]
-        changed, internal.transit_areas = found != internal.transit_areas, found
+        former, internal.transit_areas = internal.transit_areas, found
+        differing = set(former) ^ set(found)
+        changed = [area for area in (*former, *found) if area in differing]
+        for area in changed:
+            self._reread_summaries(area)
         return changed
 
-    def recalculate_everything(self) -> None:
+    def area_removed(self, area: AreaRoutes) -> None:
+        """From `internal.areas`."""
         self._pressing = 0
+        self._prefixes_changed([*area.prefixes(), *area.graph.touched_prefixes])
+        self._routers_changed([*area.graph.routers, *area.graph.touched_routers, *area.asbr_summaries])
         self._follow_stranded_hops()
-        self._stale_internal.extend(self.internal.routes)
-        for area in self.internal.areas.values():
-            self._stale_internal.extend(area.prefixes())
-        for way_out in self.external.exits.values():
-            way_out.routes.clear()
-        self.reconsider(self.routes)
-        self.reconsider(self.external.offers)
-        self._exits_may_have_moved = self.routers_moved = True
+
+    def defaults_changed(self) -> None:
+        """Which we give to our areas, and so which we take from them."""
+        self.external.forget_best(DEFAULT_ROUTE)
+        self._prefixes_changed([DEFAULT_ROUTE])
+
+    def set_ranking(self, rfc1583_compatibility: bool, merges: bool) -> None:
+        internal, external = self.internal, self.external
+        if (rfc1583_compatibility, merges) != (internal.rfc1583_compatibility, external.merges):
+            internal.rfc1583_compatibility, external.merges = rfc1583_compatibility, merges
+            external.forget_ranks()
+            self._stale_exits.add_all()
+            self.changed_asbrs += [asbr for area in internal.areas.values() for asbr in area.asbrs()]
+            self.reconsider(external.offers)
 
     def reconsider(self, prefixes: Iterable[Prefix]) -> None:
         self._stale.extend(prefixes)
@@ -120,58 +166,57 @@ class RoutingTable:
     def set_own_addresses(self, addresses: frozenset[int]) -> None:
         if changed := addresses ^ self.external.own_addresses:
             self.external.own_addresses = addresses
-            self.reconsider(Prefix(address, 32) for address in changed)
-            self._exits_may_have_moved = True
+            hosts = [Prefix(address, 32) for address in changed]
+            self.reconsider(hosts)
+            self._stale_exits.prefixes_changed(hosts)
 
     def set_range_advertised(self, prefix: Prefix, advertised: bool) -> None:
         """§11.1: traffic for an unused part of our range must not follow a default route back out."""
         if _set_membership(self.internal.advertised_ranges, prefix, advertised):
-            self._stale_internal.add(prefix)
-            self._exits_may_have_moved = True  # a forwarding address may rest on a summary that this hides
+            self._prefixes_changed([prefix])
 
     def set_aggregate_advertised(self, prefix: Prefix, advertised: bool) -> None:
         if _set_membership(self.aggregates, prefix, advertised):
             self._stale.add(prefix)
 
     def work(self) -> tuple[list[Prefix], list[Prefix]]:
-        """One slice. Gives the internal prefixes that were recalculated, and then all that were."""
+        """One slice. Gives the internal prefixes whose routes have changed, and all that it looked at."""
         internal = self._stale_internal.take(min(self._pressing or INTERNAL_BATCH, INTERNAL_BATCH))
         self._pressing = 0
         areas = self.internal.areas.values()
+        changed = []
         for prefix in internal:
-            route = self.internal.calculate(prefix, areas)
-            if route != self.internal.routes.get(prefix):
-                self._exits_may_have_moved = True
+            former, route = self.internal.routes.get(prefix), self.internal.calculate(prefix, areas)
+            if route != former:
+                changed.append(prefix)
+                if former is None:  # a longest match finds it only from now on
+                    self._stale_exits.prefix_changed(prefix)
                 _store(self.internal.routes, prefix, route)
-        resolved = self._resolve_exits()
+        resolved = self._resolve_exits() if self._stale_exits.waiting else []
         decided = internal + self._stale.take(EXTERNAL_BATCH)
         moves = self.groups.moves(resolved, self._stranded) if resolved else None
-        if moves and self._can_move_as_one(resolved):
+        if moves and self._can_move_as_one(moves):
             self.groups.move(moves)  # and end the slice early, so that the host hears of it
         else:
             decided += self._behind_exits.take()
         self.decide(decided)
-        return internal, decided
+        return changed, decided
 
     def _resolve_exits(self) -> list[Exit]:
-        if self._exits_may_have_moved and not self._stale_exits:
-            self._exits_may_have_moved = False
-            # The largest first, which also puts large rivals in one slice.
-            self._stale_exits.extend(sorted(self.external.exits.values(), key=Exit.size, reverse=True))
         exits = self._stale_exits.take(EXIT_BATCH)
         for way_out in exits:
             if self.external.resolve(way_out):
                 self._behind_exits.start(way_out, way_out.listed())
         return exits
 
-    def _can_move_as_one(self, exits: list[Exit]) -> bool:
+    def _can_move_as_one(self, groups: Iterable[Group]) -> bool:
         """Not if work that is still waiting may take a prefix out of its group, or move an exit again."""
         if self._stale:
             return False
         coming = {prefix for prefix in self._stale_internal if prefix not in self.internal.routes}
         if not coming:
             return True
-        addresses = {way_out.forwarding for way_out in exits if way_out.forwarding}
+        addresses = {way_out.forwarding for each in groups for way_out in each.exits if way_out.forwarding}
         return not any(prefix in self.external.offers for prefix in coming) and not any(
             Prefix.around(address, length) in coming for address in addresses for length in range(33)
         )

@@ -1,0 +1,118 @@
+"""The ways out of the AS, and which of them a change inside the AS may have moved."""
+
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Iterable
+
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.indexes import CompactSet, take_out
+from ospfsigd.common.work import WorkQueue
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.incremental.area_routes import AreaRoutes
+from ospfsigd.routing.route import Rank, Route
+from ospfsigd.wire.certificate import Certificate
+from ospfsigd.wire.lsa import SIGNED
+
+ExitKey = tuple[int, int, int, AreaRoutes | None]
+
+
+class Exit:
+    """An ASBR and a forwarding address: the way out of the AS that many LSAs share."""
+
+    __slots__ = (
+        "asbr",
+        "asbr_reachable",
+        "contested",
+        "forwarding",
+        "is_diverted",
+        "ls_type",
+        "may_be_behind",
+        "nssa",
+        "path",
+        "routes",
+        "signed",
+        "signer",
+        "sole",
+    )
+
+    def __init__(self, key: ExitKey) -> None:
+        self.asbr, self.forwarding, self.ls_type, self.nssa = key
+        self.signed = bool(self.ls_type & SIGNED)
+        self.sole: CompactSet[Prefix] = CompactSet()  # those that its LSAs offer with no rival
+        self.contested: dict[Lsa, Prefix] = {}  # and the others
+        self.asbr_reachable = False
+        self.signer: Certificate | None = None  # of its latest LSA, if it has a forwarding address
+        self.may_be_behind = True  # forwarding.py
+        self.is_diverted = False  # other traffic for its forwarding address does not go to its NSSA
+        self.path: Route | None = None
+        self.routes: dict[bytes, tuple[Rank, Route]] = {}  # by an LSA's terms
+
+    @property
+    def key(self) -> ExitKey:
+        return self.asbr, self.forwarding, self.ls_type, self.nssa
+
+    def size(self) -> int:
+        return self.sole.count + len(self.contested)
+
+    def listed(self) -> list[Prefix]:
+        """Its prefixes, and perhaps some that it once had."""
+        return self.sole.listed() + list(self.contested.values())
+
+
+class StaleExits:
+    """An exit's path rests on the routes to its ASBR, and on those around its forwarding address."""
+
+    def __init__(self) -> None:
+        self._by_asbr: dict[int, dict[Exit, None]] = {}
+        self._by_address: dict[int, dict[Exit, None]] = {}
+        self.addresses: list[int] = []  # the forwarding addresses, in order
+        self.waiting: dict[Exit, None] = {}
+        self._order: WorkQueue[Exit] = WorkQueue()
+
+    def watch(self, way_out: Exit) -> None:
+        self._by_asbr.setdefault(way_out.asbr, {})[way_out] = None
+        if address := way_out.forwarding:
+            if address not in self._by_address:
+                insort(self.addresses, address)
+            self._by_address.setdefault(address, {})[way_out] = None
+
+    def forget(self, way_out: Exit) -> None:
+        self.waiting.pop(way_out, None)
+        take_out(self._by_asbr, way_out.asbr, way_out)
+        if address := way_out.forwarding:
+            take_out(self._by_address, address, way_out)
+            if address not in self._by_address:
+                del self.addresses[bisect_left(self.addresses, address)]
+
+    def add_all(self) -> None:
+        self.routers_moved(self._by_asbr)
+
+    def routers_moved(self, routers: Iterable[int]) -> None:
+        for router in routers:
+            if exits := self._by_asbr.get(router):
+                self.waiting.update(exits)
+
+    def prefix_changed(self, prefix: Prefix) -> None:
+        if addresses := self.addresses:
+            self._add_at(
+                addresses[bisect_left(addresses, prefix.network) : bisect_right(addresses, prefix.last)]
+            )
+
+    def prefixes_changed(self, prefixes: list[Prefix]) -> None:
+        if len(prefixes) > len(self.addresses):  # it would take longer to look them up
+            self._add_at(self.addresses)
+        else:
+            for prefix in dict.fromkeys(prefixes):
+                self.prefix_changed(prefix)
+
+    def _add_at(self, addresses: list[int]) -> None:
+        for address in addresses:
+            self.waiting.update(self._by_address[address])
+
+    def take(self, most: int) -> list[Exit]:
+        """The largest first, which also puts large rivals in one slice."""
+        if not self._order:
+            self._order.extend(sorted(self.waiting, key=Exit.size, reverse=True))
+        taken = [way_out for way_out in self._order.take(most) if way_out in self.waiting]
+        for way_out in taken:
+            del self.waiting[way_out]
+        return taken
