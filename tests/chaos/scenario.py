@@ -9,7 +9,7 @@ from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 from ospfsigd.wire.lsa import MAX_AGE
 from tests.chaos import designs, faults, flooding_checks, oracle, route_checks, topology
 from tests.chaos.hostile.siege import Hostility
-from tests.chaos.table_checks import MoveWatch, check_table, check_table_as_others_see_it
+from tests.chaos.table_checks import MoveWatch, check_summaries, check_table, check_table_as_others_see_it
 from tests.chaos.verdict import Violation, require
 from tests.simulator.pool import for_the_smallest_work
 
@@ -78,7 +78,12 @@ class Scenario:
 
     def _check_a_table(self):
         for node in self._rng.sample(self.network.running, min(1, len(self.network.running))):
-            check_table(node)
+            self._check_calculations(node)
+
+    def _check_calculations(self, node):
+        check_table(node)
+        if node is not self._faulty:  # it makes summaries up
+            check_summaries(node)
 
     def _settle(self):
         self.log("the faults stop")
@@ -99,7 +104,7 @@ class Scenario:
         survey = self._hostility.survey() if self._hostility else oracle.predict(self.network)
         self._check_databases(survey, everything=rested and not self._faulty)
         for node in self.network.running:
-            check_table(node)
+            self._check_calculations(node)
         if self._faulty:  # it may lie about its own links, so no oracle knows the routes: a siege judges them
             return
         for node in self.network.running:

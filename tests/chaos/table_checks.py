@@ -22,8 +22,6 @@ def check_table(node):
     require_equal(
         "incremental", f"{node}'s table and the plain §16's", router.table.routes, _from_scratch(router)
     )
-    if not router.summaries.awaits_fib:
-        _check_summaries(node)
     for area in router.areas.values():
         joined = _joined_both_ways(area)
         for other in area.routes.graph.routers:
@@ -44,9 +42,11 @@ class _Wishes(dict):
         return 0, self[kind, ls_id]
 
 
-def _check_summaries(node):
+def check_summaries(node):
     """They are what a router would want that had only now been given this table."""
     router, wishes = node.router, defaultdict(_Wishes)
+    if router.is_calculating or router.summaries.awaits_fib:
+        return
     fresh = SummaryLsas(Clock(0), router.areas, router.table, SimpleNamespace(of=wishes.__getitem__))
     fresh.configure()
     while fresh.busy or fresh.awaits_fib:
