@@ -1,8 +1,10 @@
 """What the packet sockets put on the wire, and what they do when it will not go."""
 
 import os
+import select
 import socket
 import struct
+import time
 from contextlib import closing
 
 import pytest
@@ -15,11 +17,13 @@ from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
 from ospfsigd.diagnose.daemon_faults import socket_findings
+from ospfsigd.linux.sockets import bfd_listeners
 from ospfsigd.linux.sockets import ospf as ospf_sockets
 from ospfsigd.linux.sockets.bfd import BfdSockets
 from ospfsigd.linux.sockets.ospf import OspfSockets
 from ospfsigd.linux.sockets.poller import Poller
 from ospfsigd.protocol.base.host import Datagram, SocketNeed
+from ospfsigd.wire.bfd import DEMAND, FINAL, POLL, ControlPacket, State
 
 NEAR_INDEX, FAR_INDEX = 7, 8
 NEAR, NEAR_SECONDARY, FAR = map(parse_address, ("10.0.0.1", "10.0.0.9", "10.0.0.2"))
@@ -35,7 +39,12 @@ class End:
         self.poller = Poller()
         self.received = []
         self.ospf = OspfSockets(self.poller, self.clock, self.journal, self._receive)
-        self.bfd = BfdSockets(self.poller, self.clock, self.journal, self._receive)
+        self.bfd = BfdSockets(self.poller, self.clock, self.journal, self._receive_bfd)
+        self.arrivals = []
+
+    def _receive_bfd(self, *arguments):
+        self._receive(*arguments)
+        self.arrivals.append(arguments[4])
 
     def _receive(self, *arguments):
         self.received.append(arguments[:4])
@@ -168,6 +177,73 @@ def test_bfd_keeps_its_source_port_sends_ttl_255_and_passes_on_the_ttl_it_gets(e
         sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 254)
         sender.sendto(b"from afar", ("10.0.0.1", 3784))
     assert near.wait_for(1) == [(NEAR_INDEX, FAR, 254, b"from afar")]
+
+
+def control(state=State.Up, flags=0):
+    return ControlPacket(state, 0, flags, 3, 1, 1, 50_000, 50_000)
+
+
+@pytest.fixture
+def listening(ends):
+    """The near end, and a function that sends it a BFD packet and waits until that is in a socket."""
+    near, far = ends
+    with near.namespace.entered():
+        near.bfd.provide(frozenset({BfdPeer(NEAR_INDEX, FAR, "wire", NEAR, 50, 3)}))
+    with far.socket(socket.SOCK_DGRAM) as sender, near.socket(socket.SOCK_DGRAM) as last:
+        last.bind(("", 9))
+
+        def send(packet, copies=1):
+            for _ in range(copies):
+                sender.sendto(packet.encode(), ("10.0.0.1", 3784))
+            sender.sendto(b"", ("10.0.0.1", 9))
+            last.recv(1)
+
+        yield near, send
+
+
+def sweep(end):
+    """As the engine does, when the next one is due."""
+    listeners = end.bfd.listeners
+    before = listeners.read_until.now
+    wait_until(lambda: listeners.sweep(time.monotonic()) or listeners.read_until.now > before, "a sweep")
+
+
+def test_only_bfds_news_wakes_the_daemon(listening):
+    near, send = listening
+    packets = [control(state, flags) for state in State for flags in (0, POLL, FINAL, DEMAND)]
+    for packet in packets:
+        send(packet)
+        assert bool(select.select([near.poller], [], [], 0)[0]) != packet.is_routine
+        near.poller.serve()
+    sweep(near)
+    in_order = sorted(packets, key=lambda packet: packet.is_routine)
+    assert [each[-1] for each in near.received] == [packet.encode() for packet in in_order]
+
+
+@pytest.mark.parametrize("step", [0, 0.05, -3600])
+def test_a_routine_packet_has_its_time_of_arrival_and_no_step_of_the_clock_ages_it(listening, monkeypatch, step):
+    near, send = listening
+    sweep(near)
+    wait_until(lambda: time.monotonic() > near.bfd.listeners.read_until.now + 0.06)
+    before = time.monotonic()
+    send(control())
+    after, wall_time = time.monotonic(), time.time
+    monkeypatch.setattr(time, "time", lambda: wall_time() + step)
+    sweep(near)
+    assert before <= near.arrivals[0] <= (after + 0.02 if step >= 0 else time.monotonic())
+
+
+def test_bfds_time_stands_still_until_all_is_read_and_what_was_dropped_is_counted(listening, monkeypatch):
+    near, send = listening
+    listeners, sent = near.bfd.listeners, bfd_listeners.MOST_WAITING + 1000
+    monkeypatch.setattr(bfd_listeners, "RECEIVE_TIME", 0)
+    send(control(), sent)
+    before, began = listeners.read_until.now, time.monotonic() + 1
+    while listeners.read_until.now == before:
+        listeners.sweep(began if not near.received else 0)
+    assert len(near.received) + near.journal.counters["bfd_receive_errors", "buffer_full"] == sent
+    assert len(near.received) < bfd_listeners.MOST_WAITING
+    assert listeners.next_deadline() < began + bfd_listeners.LONGEST_PAUSE
 
 
 def test_bfd_says_when_another_daemon_has_its_port(ends):
