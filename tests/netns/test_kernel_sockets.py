@@ -221,10 +221,12 @@ def test_only_bfds_news_wakes_the_daemon(listening):
 
 
 @pytest.mark.parametrize("step", [0, 0.05, -3600])
-def test_a_routine_packet_has_its_time_of_arrival_and_no_step_of_the_clock_ages_it(listening, monkeypatch, step):
+def test_a_routine_packet_has_its_time_of_arrival_and_no_step_of_the_clock_ages_it(
+    listening, monkeypatch, step
+):
     near, send = listening
     sweep(near)
-    wait_until(lambda: time.monotonic() > near.bfd.listeners.read_until.now + 0.06)
+    wait_until(lambda: time.monotonic() > near.bfd.listeners.read_until.now + 0.06, "room for a step")
     before = time.monotonic()
     send(control())
     after, wall_time = time.monotonic(), time.time
