@@ -100,6 +100,18 @@ class PrefixIndex(Generic[Value]):
         """Whether any entry matches. For values that are never None."""
         return self.first(prefix) is not None
 
+    def holds(self, address: int) -> bool:
+        """Whether any entry matches a prefix of some length there."""
+        return bool(self._innermost[bisect_right(self._starts, address) - 1].firsts)
+
+    def select(self, prefixes: Iterable[Prefix]) -> list[Prefix]:
+        """Those that an entry matches. Most are far from all entries, and cost only a comparison."""
+        nodes = [node for node in self._nodes if node.entries]
+        if not nodes:
+            return []
+        lowest, highest = nodes[0].prefix[0], max([node.last for node in nodes])
+        return [each for each in prefixes if lowest <= each[0] <= highest and self.covers(each)]
+
 
 def _prefix_of(node: _Node) -> Prefix:
     return node.prefix

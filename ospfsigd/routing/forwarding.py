@@ -39,7 +39,7 @@ def may_be_behind(certificate: Certificate | None, address: int) -> bool:
     """Whether the address can be on the ASBR's side of a border. If not, it names a gateway elsewhere."""
     if certificate is None or certificate.role & ROLE_ABR:  # a translator
         return True
-    return any(each.holds(address) for each in certificate.allowance.links)
+    return certificate.links.holds(address)
 
 
 def spans(graph: Graph, border: int, summary: Prefix) -> bool:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right, insort
 from collections.abc import Iterable
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.indexes import take_out
@@ -15,14 +15,59 @@ Configured = TypeVar("Configured", bound=Range)
 Cost = tuple[int, int]  # metric type (0 inside the AS) and metric, so that the worst is the greatest
 
 
+class Reconfigured(NamedTuple):
+    """What has to be looked at again."""
+
+    regrouped: list[Prefix]  # all the routes inside these
+    prefixes: list[Prefix]  # and after them, these
+
+
 class Ranges(Generic[Configured]):
     def __init__(self, ranges: Iterable[Configured]) -> None:
-        most_specific_first = sorted(ranges, key=lambda configured: -configured.prefix.length)
-        self.configured = {configured.prefix: configured for configured in most_specific_first}
-        self._index = any_of(self.configured)
+        self.configured: dict[Prefix, Configured] = {}
+        self._index = any_of(())
         # By range, while it is active: the routes that have it as their longest, and their costs in order.
         self._members: dict[Prefix, dict[Prefix, Cost]] = {}
         self._costs: dict[Prefix, list[Cost]] = {}
+        self.configure(ranges)
+
+    def configure(self, ranges: Iterable[Configured]) -> Reconfigured:
+        old, new = self.configured, {each.prefix: each for each in ranges}
+        reworded = [prefix for prefix in old if prefix in new and vars(old[prefix]) != vars(new[prefix])]
+        come_or_gone = [
+            *[each for each in new if each not in old],
+            *[each for each in old if each not in new],
+        ]
+        regrouped = come_or_gone + [each for each in reworded if old[each].advertise != new[each].advertise]
+        self.configured, were_active = new, set(self._costs)
+        touched = self._regroup(come_or_gone) if come_or_gone else []
+        flipped = [each for each in touched if (each in were_active) != (each in self._costs)]
+        hidden = [member for each in flipped for member in self.hidden_inside(each)]
+        return Reconfigured(regrouped, list(dict.fromkeys(hidden + touched + come_or_gone + reworded)))
+
+    def _regroup(self, come_or_gone: list[Prefix]) -> list[Prefix]:
+        """Members keep their costs, so that no range is withdrawn meanwhile. Gives the ranges that differ."""
+        former_homes = dict.fromkeys([self._index.first(each) for each in come_or_gone])
+        self._index = any_of(sorted(self.configured, key=lambda prefix: -prefix.length))
+        changed, touched = any_of(come_or_gone), dict[Prefix, None]()
+        for former in former_homes:
+            if former is None or former not in self._members:
+                continue
+            touched[former], members = None, self._members[former]
+            for member in changed.select(members):
+                cost, home = members.pop(member), self._index.first(member)
+                if home is not None:
+                    touched[home] = None
+                    self._members.setdefault(home, {})[member] = cost
+        for each in touched:
+            if self._members[each]:
+                self._costs[each] = sorted(self._members[each].values())
+            else:
+                del self._members[each], self._costs[each]
+        return list(touched)
+
+    def clear(self) -> None:
+        self._members, self._costs = {}, {}
 
     def around(self, prefix: Prefix) -> Configured | None:
         found = self._index.first(prefix) if self.configured else None

@@ -1,5 +1,7 @@
 """What a certificate lets its router say: address ranges and roles (RFC 2154 §3.1, tightened)."""
 
+from typing import Final
+
 from ospfsigd.common.addresses import ALL_ONES, dotted, masked
 from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.bodies import (
@@ -16,6 +18,7 @@ from ospfsigd.wire.certificate import ROLE_ABR, ROLE_ASBR, ROLE_NAMES, Certifica
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, ROUTER, SUMMARY
 
 _ROLE_NEEDED = {SUMMARY: ROLE_ABR, ASBR_SUMMARY: ROLE_ABR, EXTERNAL: ROLE_ASBR, NSSA_EXTERNAL: ROLE_ASBR}
+_FEW_RANGES: Final = 4  # most routers have no more, and an index for each would only take memory
 
 
 def check_lsa(
@@ -57,10 +60,11 @@ def check_link(certificate: Certificate, link: RouterLink) -> None:
 
 def _check_prefix(certificate: Certificate, address: int, mask: int) -> None:
     # The whole prefix, not only its address: or 10.1.0.0/8 would pass for the range 10.1.0.0/16.
-    for allowed in certificate.allowance.links:
+    for allowed in certificate.allowance.links[:_FEW_RANGES]:
         if mask & allowed.mask == allowed.mask and allowed.holds(address):
             return
-    raise _out_of_range(address, mask)
+    if not certificate.links.allows(address, mask):
+        raise _out_of_range(address, mask)
 
 
 def _out_of_range(address: int, mask: int) -> Refused:

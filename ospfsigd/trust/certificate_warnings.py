@@ -9,6 +9,7 @@ from ospfsigd.trust.ledger import Grant, Ledger
 from ospfsigd.wire.certificate import ROLE_ABR, ROLE_NAMES, ROLE_ROUTER, Certificate, describe_time
 from ospfsigd.wire.markers import RouteRange, route_ranges
 from ospfsigd.wire.revocation import EVERY
+from ospfsigd.wire.route_index import RouteIndex
 
 _MOST_NAMED = 3
 
@@ -124,8 +125,8 @@ def _revocation(ledger: Ledger, new: Certificate, old: Certificate | None) -> It
 
 
 def _outside(had: Iterable[Prefix | RouteRange], has: Iterable[Prefix | RouteRange]) -> list[str]:
-    ranges = route_ranges(has)
-    return [str(old) for old in route_ranges(had) if not any(each.includes(old) for each in ranges)]
+    ranges = RouteIndex(route_ranges(has))
+    return [str(old) for old in route_ranges(had) if not ranges.includes(old)]
 
 
 def _some(names: list[str]) -> str:

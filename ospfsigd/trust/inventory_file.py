@@ -19,6 +19,7 @@ from ospfsigd.trust.ledger import AuthorityError, Grant
 from ospfsigd.trust.route_ranges import asked_for, read_route_range
 from ospfsigd.wire.certificate import MAX_RANGES, ROLES
 from ospfsigd.wire.markers import RouteRange, route_ranges
+from ospfsigd.wire.route_index import RouteIndex
 
 RouteRanges = Annotated[
     tuple[Annotated[RouteRange | None, PlainValidator(read_route_range)], ...],
@@ -94,13 +95,15 @@ class Inventory(Section):
 
 def _with_shared(listed: RouteRanges, shared: tuple[RouteRange, ...]) -> list[RouteRange | None]:
     """One that is listed keeps its bound. A router that lists nothing has yet to say what it may send."""
-    lacking = [new for new in shared if not any(each and each.covers(new.prefix) for each in listed)]
+    index = RouteIndex(filter(None, listed))
+    lacking = [new for new in shared if not index.includes(RouteRange.exactly(new.prefix))]
     return [*listed, *lacking] if listed else []
 
 
 def _with_translated(listed: list[RouteRange | None], translated: list[Holder]) -> list[RouteRange | None]:
     routes = [route for each in translated for route in each.externals if route]
-    return [*listed, *(new for new in routes if not any(each and each.includes(new) for each in listed))]
+    index = RouteIndex(filter(None, listed))
+    return [*listed, *(new for new in routes if not index.includes(new))]
 
 
 def read_inventory(

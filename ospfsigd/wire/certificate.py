@@ -94,6 +94,10 @@ class Certificate:
         return self.allowance.lists_routes
 
     @cached_property
+    def links(self) -> RouteIndex:
+        return RouteIndex(route_ranges(self.allowance.links))
+
+    @cached_property
     def summaries(self) -> RouteIndex:
         return RouteIndex(route_ranges(self.allowance.links) + self.allowance.summaries)
 

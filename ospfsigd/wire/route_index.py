@@ -1,24 +1,25 @@
-"""A certificate's ranges, arranged so that checking a route costs the same for 255 as for a few."""
+"""A certificate's ranges, asked about an address and a mask as an LSA has them."""
 
 from collections.abc import Iterable
 
-from ospfsigd.common.addresses import MASKS
+from ospfsigd.common.addresses import ALL_ONES, Prefix, masked
+from ospfsigd.common.prefix_index import PrefixIndex
 from ospfsigd.wire.markers import RouteRange
 
 
 class RouteIndex:
     def __init__(self, ranges: Iterable[RouteRange]) -> None:
-        self._longest: dict[int, dict[int, int]] = {}  # as a mask; by the range's mask, then its network
-        for prefix, longest in ranges:
-            networks = self._longest.setdefault(prefix.mask, {})
-            networks[prefix.network] = networks.get(prefix.network, 0) | MASKS[longest]
+        self._longest = PrefixIndex([(prefix, 0, longest, longest) for prefix, longest in ranges])
 
     def allows(self, address: int, mask: int) -> bool:
-        for range_mask, networks in self._longest.items():
-            longest = networks.get(address & range_mask)
-            if longest is not None and mask & range_mask == range_mask and mask & longest == mask:
-                return True
-        return False
+        if prefix := masked(address, mask):
+            return self._longest.covers(prefix)
+        # A mask with holes reaches as far as its first zero, and is as long as its last one.
+        reach = Prefix.around(address, 32 - (mask ^ ALL_ONES).bit_length())
+        return max(self._longest.matching(reach), default=0) > 32 - (mask & -mask).bit_length()
+
+    def includes(self, other: RouteRange) -> bool:
+        return max(self._longest.matching(other.prefix), default=-1) >= other.longest
 
     def holds(self, address: int) -> bool:
-        return any(address & mask in networks for mask, networks in self._longest.items())
+        return self._longest.holds(address)

@@ -3,8 +3,10 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ospfsigd.common.addresses import ALL_ONES, Prefix
+from ospfsigd.common.addresses import ALL_ONES, MASKS, Prefix
 from ospfsigd.common.prefix_index import PrefixIndex
+from ospfsigd.wire.markers import RouteRange
+from ospfsigd.wire.route_index import RouteIndex
 
 lengths = st.integers(0, 32)
 # Few bits, so that prefixes nest, touch, and reach both ends of the address space.
@@ -30,4 +32,18 @@ def test_the_index_equals_a_scan(listed, address):
         ]
         assert index.matching(prefix) == matching
         assert index.first(prefix) == next(iter(matching), None)
+        assert index.select([prefix]) == [prefix] * bool(matching)
         assert index.inside(prefix) == [at for at, entry in enumerate(listed) if prefix.covers(entry[0])]
+
+
+@settings(max_examples=60)
+@given(st.lists(st.tuples(prefixes, lengths), max_size=6), addresses, addresses)
+def test_a_certificates_ranges_equal_a_scan_whatever_the_mask(listed, address, holes):
+    ranges = [RouteRange(prefix, max(longest, prefix.length)) for prefix, longest in listed]
+    index, around = RouteIndex(ranges), [each for each in ranges if each.prefix.holds(address)]
+    assert index.holds(address) == bool(around)
+    for mask in *MASKS, *(each & holes for each in MASKS):
+        fits = (mask & prefix.mask == prefix.mask and mask & MASKS[most] == mask for prefix, most in around)
+        assert index.allows(address, mask) == any(fits)
+    for other in (RouteRange(prefix, min(32, most + 1)) for prefix, most in ranges):
+        assert index.includes(other) == any(each.includes(other) for each in ranges)

@@ -1,6 +1,8 @@
 """The routes in the kernel that are not ours: which to follow, and what a notification does to them."""
 
 from collections.abc import Collection, Container, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from pyroute2.netlink import NLM_F_APPEND, NLM_F_REPLACE
@@ -8,6 +10,7 @@ from pyroute2.netlink.rtnl import RTM_DELROUTE
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, MASKS, Prefix
 from ospfsigd.common.host_routes import MAIN_TABLE, PROTOCOL_KERNEL, HostRoute, HostRoutes
+from ospfsigd.common.prefix_index import PrefixIndex
 from ospfsigd.config.settings import Redistribution, Settings
 from ospfsigd.linux.netlink.route_messages import Place
 from ospfsigd.linux.netlink.sockets import Message
@@ -25,23 +28,39 @@ class Clause(NamedTuple):
         return self.inside.last & MASKS[self.longest]
 
 
-class ImportFilter(NamedTuple):
+@dataclass(frozen=True)
+class ImportFilter:
     """What could be redistributed from one table. The first clause that matches decides; if none does, no."""
 
     table: int = 0  # 0 for the one that gets our routes
     clauses: tuple[Clause, ...] = (Clause(),)
+    _by_protocol: dict[int, PrefixIndex[bool]] = field(default_factory=dict, init=False, compare=False)
 
-    @property
+    @cached_property
     def picks_protocols(self) -> bool:
         return any(clause.protocols for clause in self.clauses)
 
+    @property
+    def widest(self) -> Clause:
+        """One that matches all that the clauses permit."""
+        permits = [each for each in self.clauses if each.permits]
+        protocols = [each.protocols for each in permits]
+        around = next(
+            prefix
+            for prefix in (permits[0].inside if permits else DEFAULT_ROUTE).supernets()
+            if all(prefix.covers(each.inside) for each in permits)
+        )
+        return Clause(True, frozenset().union(*protocols) if all(protocols) else frozenset(), around)
+
     def takes(self, prefix: Prefix, protocol: int) -> bool:
-        for permits, protocols, inside, shortest, longest in self.clauses:
-            if protocols and protocol not in protocols:
-                continue
-            if shortest <= prefix.length <= longest and (not inside.length or inside.covers(prefix)):
-                return permits
-        return False
+        index = self._by_protocol.get(protocol)
+        if index is None:
+            index = self._by_protocol[protocol] = PrefixIndex(
+                (inside, shortest, longest, permits)
+                for permits, protocols, inside, shortest, longest in self.clauses
+                if not protocols or protocol in protocols
+            )
+        return bool(index.first(prefix))
 
 
 def import_filters(settings: Settings) -> tuple[ImportFilter, ...]:
@@ -78,7 +97,7 @@ class Interest(NamedTuple):
 
     @classmethod
     def of(cls, place: Place, imports: tuple[ImportFilter, ...]) -> "Interest":
-        imports = tuple(each._replace(table=each.table or place.table) for each in imports)
+        imports = tuple(replace(each, table=each.table or place.table) for each in imports)
         return cls(place, frozenset(each.table for each in imports), imports)
 
     @property

@@ -29,6 +29,7 @@ from ospfsigd.linux.sockets.bpf import (
 Program = list[bytes]
 
 _KEEP, _DROP = INSTRUCTION.pack(RETURN, 0, 0, ALL_ONES), INSTRUCTION.pack(RETURN, 0, 0, 0)
+_MOST_FOR_RULES = 3500  # instructions. The kernel takes 4,096 in all
 _VALUES_IN_A_TEST = 200  # a conditional jump reaches 255 instructions
 
 # The fields of a route's message. A load beyond its end drops it.
@@ -106,7 +107,10 @@ def _first_tests(own_ports: Iterable[int], tables: Iterable[int]) -> Program:
 def _keep_wanted(imported: ImportFilter) -> Program:
     program: Program = []
     for clause in reversed(imported.clauses):
-        program = _if(_tests_of(clause), _KEEP if clause.permits else _skip(len(program))) + program
+        program[:0] = _if(_tests_of(clause), _KEEP if clause.permits else _skip(len(program)))
+        if len(program) > _MOST_FOR_RULES:
+            program = _if(_tests_of(imported.widest), _KEEP)
+            break
     return [*_if([_Test(_TABLE, (socket.ntohl(imported.table),))], _skip(1)), _skip(len(program)), *program]
 
 

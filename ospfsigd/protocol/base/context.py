@@ -66,6 +66,7 @@ class Context:
         self.min_ls_interval: float = MIN_LS_INTERVAL if interval is None else interval / 1000
         self.min_ls_arrival: float = MIN_LS_ARRIVAL if arrival is None else arrival / 1000
         self.kernel_filter = Filter(settings.kernel.filter)
+        self.discarding_ranges = {each.prefix for each in settings.ranges if each.discard}
 
     @property
     def wall_time(self) -> float:

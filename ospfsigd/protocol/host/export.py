@@ -95,8 +95,7 @@ class Export:
     def _why_no_discard(self, prefix: Prefix, route: Route) -> str | None:
         if route.type is not PathType.DISCARD:
             return "it is one of our stub_networks"
-        wanted = any(each.discard for each in self._context.settings.ranges if each.prefix == prefix)
-        return None if wanted else "its range has `discard: false`"
+        return None if prefix in self._context.discarding_ranges else "its range has `discard: false`"
 
     def _can_stand_by(self, route: Route, connected: HostRoutes) -> bool:
         """Another way to a network of the area may wait in the kernel, if it ranks behind the direct one."""

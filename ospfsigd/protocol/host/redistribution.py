@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
 from ospfsigd.common.host_routes import HostHop, HostRoute, HostRoutes, RouteType, in_use, offered
+from ospfsigd.config.filters import RouteRules
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import OriginateDefault, RedistributionRule
 from ospfsigd.config.settings import Redistribution as Source
@@ -48,10 +49,12 @@ class Redistribution:
         self._on_links: tuple[dict[Prefix, HostRoutes], set[Prefix]] = {}, set()  # when last followed
         self.imported: dict[Prefix, Imported] = {}  # as they are advertised: after aggregation
         self.aggregates = Ranges(context.settings.aggregates)
+        self._sources: list[tuple[Source, RouteRules]] = []
         self._may_float = False
 
     def configure(self) -> None:
-        self.aggregates = Ranges(self._context.settings.aggregates)
+        self.aggregates.configure(self._context.settings.aggregates)
+        self._sources = [(each, RouteRules(each.rules)) for each in self._context.settings.redistribute]
         self._may_float = any(
             source.floating or any(rule.floating for rule in source.rules)
             for source in self._context.settings.redistribute
@@ -103,15 +106,14 @@ class Redistribution:
 
     def kernel_offer(self, prefix: Prefix) -> tuple[HostRoute, ExternalBody] | None:
         """The kernel's route that we advertise, and on what terms."""
-        settings = self._context.settings
         if (
             prefix == DEFAULT_ROUTE
             and (route := self._kernel_default())
             and (terms := self._terms_of_own_default())
         ):
             return route, terms
-        for source in settings.redistribute:
-            if source.source == "kernel" and (found := self._offer(source, prefix)):
+        for source, rules in self._sources:
+            if source.source == "kernel" and (found := self._offer(source, rules, prefix)):
                 is_advertised = found[1].action == "permit" and prefix not in self.giving_way
                 return (found[0], _terms(source, found[1], prefix)) if is_advertised else None
         return None
@@ -122,8 +124,8 @@ class Redistribution:
         givers: list[Section | None] = [settings.originate_default]
         if not settings.originate_default:
             givers += [area.nssa.originate_default for area in settings.areas]
-            for source in settings.redistribute:
-                if found := self._offer(source, DEFAULT_ROUTE):
+            for source, rules in self._sources:
+                if found := self._offer(source, rules, DEFAULT_ROUTE):
                     givers += source, found[1]
         return any(each and "metric" in each.model_fields_set for each in givers)
 
@@ -164,8 +166,8 @@ class Redistribution:
         return self._imported(prefix, route, _terms(source, rule, prefix), forwarding)
 
     def _chosen(self, prefix: Prefix) -> tuple[Source, HostRoute, RedistributionRule] | None:
-        for source in self._context.settings.redistribute:
-            if found := self._offer(source, prefix):
+        for source, rules in self._sources:
+            if found := self._offer(source, rules, prefix):
                 return (source, *found) if found[1].action == "permit" else None
         return None
 
@@ -180,7 +182,9 @@ class Redistribution:
             self.giving_way.discard(prefix)
         floating.note_offer(prefix, floats and prefix not in self.giving_way)
 
-    def _offer(self, source: Source, prefix: Prefix) -> tuple[HostRoute, RedistributionRule] | None:
+    def _offer(
+        self, source: Source, rules: RouteRules, prefix: Prefix
+    ) -> tuple[HostRoute, RedistributionRule] | None:
         """The route that one source takes, with the rule that lets it in or suppresses the prefix."""
         for route in self._routes_of(source, prefix):
             if self._passes(source, route):
@@ -189,14 +193,12 @@ class Redistribution:
             return None
         if not is_routable(prefix) or (prefix == DEFAULT_ROUTE and not source.include_default):
             return None
-        for rule in source.rules:
-            if (
-                rule.matches(prefix)
-                and rule.kernel_metric in (None, route.metric)
-                and self._passes(rule, route)
-            ):
-                return None if rule.action == "deny" else (route, rule)
-        return route, _PERMIT_AS_IT_IS
+        if not source.rules:
+            return route, _PERMIT_AS_IT_IS
+        links = self._links_of(route) if rules.tests_interfaces else []
+        patterns = [each for link in links for each in (*link.names, *rules.globs_matching(link.name))]
+        rule = rules.first(prefix, route.metric, route.protocol, patterns) or _PERMIT_AS_IT_IS
+        return None if rule.action == "deny" else (route, rule)
 
     def _routes_of(self, source: Source, prefix: Prefix) -> Sequence[HostRoute]:
         """The best first."""
@@ -208,14 +210,15 @@ class Redistribution:
             return [route] if (route := self._statics.offer_beside_subnet(prefix)) else []
         return [route] if (route := self._statics.offer(prefix)) else []
 
-    def _passes(self, test: Source | RedistributionRule, route: HostRoute) -> bool:
-        if test.protocols and route.protocol not in test.protocols:
+    def _passes(self, source: Source, route: HostRoute) -> bool:
+        if source.protocols and route.protocol not in source.protocols:
             return False
-        return not test.interfaces or any(
-            hop.works and self._links[hop.ifindex].is_among(test.interfaces)
-            for hop in route.hops
-            if hop.ifindex in self._links
+        return not source.interfaces or any(
+            each.is_among(source.interfaces) for each in self._links_of(route)
         )
+
+    def _links_of(self, route: HostRoute) -> list[Link]:
+        return [link for hop in route.hops if hop.works and (link := self._links.get(hop.ifindex))]
 
     def _kernel_routes(self, prefix: Prefix, table: int | None = None) -> list[HostRoute]:
         table = self._context.settings.kernel.table if table is None else table

@@ -86,6 +86,8 @@ class ExternalLsas:
             self._stale.extend(self._table.external.offers)
         self._stale.extend(self._disowned)
         self._stale.extend(self.redistribution.prefixes())
+        for translator in self.translators.values():
+            self._stale.extend(translator.ranges.configured)
         for lsas in *self.type_5.values(), *self.type_7.values():
             self._stale.extend(lsas.prefixes())
 

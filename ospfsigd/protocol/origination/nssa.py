@@ -10,7 +10,7 @@ from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.incremental.table import RoutingTable
-from ospfsigd.routing.ranges import Ranges, aggregate_body
+from ospfsigd.routing.ranges import Ranges, Reconfigured, aggregate_body
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.signing.permissions import believed_flags
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_NT, MAX_LINK_METRIC, ExternalBody
@@ -51,14 +51,14 @@ class Translator:
         self._context = area.context
         self.translating = False
         self.is_active = False  # translating, or standing by
-        self._standby = Standby(area, table.external.offers, stale)
         self.ranges = Ranges(area.settings.nssa.ranges)
+        self._standby = Standby(area, table.external.offers, self.ranges, stale)
         self.translations: dict[Prefix, ExternalBody] = {}
         self.hidden: set[Prefix] = set()  # those that the standbys must be told we leave out on purpose
         self._stability_timer = area.context.clock.timer(lambda: self._set_role(False, area.security.signed))
 
-    def configure(self) -> None:
-        self.ranges = Ranges(self._area.settings.nssa.ranges)
+    def configure(self) -> Reconfigured:
+        return self.ranges.configure(self._area.settings.nssa.ranges)
 
     def close(self) -> None:
         self._stability_timer.stop()
@@ -97,7 +97,7 @@ class Translator:
         self._standby.clear()
         if is_active != self.is_active:
             self.is_active = is_active
-            self.configure()
+            self.ranges.clear()
             self.translations.clear()
         elif not translating:
             self._standby.carry_on([*self.translations, *self.ranges.members()])

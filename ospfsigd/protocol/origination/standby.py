@@ -11,8 +11,10 @@ from typing import NamedTuple
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.indexes import take_out
 from ospfsigd.common.timers import Calendar
+from ospfsigd.config.settings import ExternalRange
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.incremental.offers import Offers
+from ospfsigd.routing.ranges import Ranges
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY
 
@@ -27,10 +29,17 @@ class _Gap(NamedTuple):
 
 
 class Standby:
-    def __init__(self, area: Area, offers: Offers, stale: Callable[[Iterable[Prefix]], None]) -> None:
+    def __init__(
+        self,
+        area: Area,
+        offers: Offers,
+        ranges: Ranges[ExternalRange],
+        stale: Callable[[Iterable[Prefix]], None],
+    ) -> None:
         """`stale` is told the prefixes for which `wants` is due again."""
         self._area = area
         self._offers = offers
+        self._ranges = ranges
         self._stale = stale
         self._clock = area.context.clock
         self.seniors: frozenset[int] = frozenset()  # the border routers that rank before us
@@ -89,7 +98,7 @@ class Standby:
 
     def _is_translated(self, prefix: Prefix) -> bool:
         """A senior may prefer another type 7 LSA than we do, and may suppress the forwarding address."""
-        if any(each.prefix == prefix for each in self._area.settings.nssa.ranges) and self._is_range(prefix):
+        if prefix in self._ranges.configured and self._is_range(prefix):
             return True  # a range has a metric of its own
         originals = [
             ExternalBody.decode(lsa.body)
