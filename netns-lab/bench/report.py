@@ -24,7 +24,13 @@ from ospfsigd.signing.algorithms import NUMBERS
 ALGORITHMS = UNSIGNED, *sorted(NUMBERS)
 HEADINGS = NAMES | {name: f"pure, {NAMES[name]}" for name in OURS}
 HEADINGS |= {name + COMPILED: f"compiled, {NAMES[name]}" for name in OURS}
-_UNITS = {"memory": (1e-6, " MB"), "share": (100, "%"), "ratio": (1, "x"), "count": (1, "")}
+_UNITS = {
+    "memory": (1e-6, " MB"),
+    "bytes": (1e-3, " kB"),
+    "share": (100, "%"),
+    "ratio": (1, "x"),
+    "count": (1, ""),
+}
 _UNITS |= {"loss": (1000, " ms")}
 
 

@@ -58,6 +58,14 @@ def cpu_seconds(router: Router) -> float:
     return seconds
 
 
+def bytes_written(router: Router) -> int:
+    """To files. The kernel counts the pages that it dirties for a disk, and none for a tmpfs."""
+    counters = "".join((folder / "io").read_text() for folder in _processes(router))
+    return max(
+        sum(map(int, re.findall(rf"^{name}: (\d+)", counters, re.M))) for name in ("wchar", "write_bytes")
+    )
+
+
 class HelloLog:
     """The Hellos that reach `listener`. The kernel notes their times, so nothing need be reading."""
 
