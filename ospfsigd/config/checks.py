@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from glob import has_magic
+from itertools import product
 
 from pydantic import SecretStr
 
@@ -146,7 +147,7 @@ def _named_interfaces(settings: Settings) -> Conflicts:
             yield Conflict(at, f"an area lists {named.name} by name too; keep one of the two")
         elif not areas:
             yield Conflict(at, f"no area takes {named.name} by a glob or by `networks`")
-        for signed in {area.signed for area in areas}:
+        for signed in {each for area in areas for each in area.may_be_signed}:
             yield from _link_authentication(at, named, signed)
 
 
@@ -259,9 +260,9 @@ def _interface(at: Location, interface: InterfaceSettings, loopback: str) -> Con
 
 
 def _links_authentication(area_at: Location, area: AreaSettings, settings: Settings) -> Conflicts:
-    backbone_is_signed = any(each.id == 0 and each.signed for each in settings.areas)
-    for key, signed in ("interfaces", area.signed), ("virtual_links", backbone_is_signed):
-        for index, link in enumerate(getattr(area, key)):
+    backbone = next((each.may_be_signed for each in settings.areas if each.id == 0), (False,))
+    for key, kinds in ("interfaces", area.may_be_signed), ("virtual_links", backbone):
+        for (index, link), signed in product(enumerate(getattr(area, key)), kinds):
             yield from _link_authentication((*area_at, key, index), link, signed)
 
 

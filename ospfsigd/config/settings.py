@@ -19,6 +19,7 @@ from ospfsigd.config.values import (
     RouteProtocol,
     RouterId,
     RouterIdOrAuto,
+    Signed,
     Timestamp,
     TtlSecurity,
 )
@@ -402,8 +403,8 @@ class Nssa(Section):
 class AreaSettings(Section):
     id: AreaId
     """A number, or dotted like an address. The backbone is 0."""
-    signed: bool = False
-    """Whether LSAs here are signed (RFC 2154). All the area's routers must agree."""
+    signed: Signed = False
+    """Whether LSAs here are signed (RFC 2154). All must agree. `staged` leaves it to `ospfsigctl sign`."""
     type: Annotated[AreaType, AnyCase] = AreaType.NORMAL
     """A stub area takes no external routes; an NSSA takes only its own."""
     summaries: bool = True
@@ -426,6 +427,16 @@ class AreaSettings(Section):
     """The interfaces in this area."""
     stub_networks: tuple[StubNetwork, ...] = ()
     """Networks to add to those of the interfaces, or to hide."""
+
+    @property
+    def is_staged(self) -> bool:
+        """Only in the file. A running router's settings say whether it signs now."""
+        return self.signed == "staged"
+
+    @property
+    def may_be_signed(self) -> tuple[bool, ...]:
+        """The settings must hold for each of these."""
+        return (False, True) if self.signed == "staged" else (self.signed,)
 
     @property
     def gives_default(self) -> bool:
@@ -539,6 +550,8 @@ class Metrics(Section):
 class Settings(Section):
     router_id: RouterIdOrAuto
     """This router's name in OSPF, unique in the network, or `auto`. A change needs a restart."""
+    name: Annotated[str, Field(min_length=1, max_length=63)] | None = None
+    """What other routers call this one (RFC 5642). By default, the host's name."""
     vrf: str | None = None
     """Run in this VRF: on its interfaces, with its table, and its device as the loopback."""
     auto_router_id: AutoRouterId = AutoRouterId()
@@ -595,6 +608,10 @@ class Settings(Section):
     @property
     def interfaces(self) -> list[InterfaceSettings]:
         return [interface for area in self.areas for interface in area.interfaces]
+
+    @property
+    def staged_areas(self) -> frozenset[int]:
+        return frozenset(area.id for area in self.areas if area.is_staged)
 
     @property
     def imports_routes(self) -> bool:

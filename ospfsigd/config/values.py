@@ -9,7 +9,15 @@ from ipaddress import IPv4Interface
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo, WithJsonSchema
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    WithJsonSchema,
+)
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
 
@@ -47,6 +55,15 @@ def _number_or(word: str, lowest: int, highest: int) -> tuple[PlainValidator, Wi
 
     as_number = {"type": "integer", "minimum": lowest, "maximum": highest}
     return PlainValidator(read), WithJsonSchema({"anyOf": [as_number, {"const": word}]})
+
+
+def _signed(value: object) -> bool | Literal["staged"]:
+    if isinstance(value, str) and _word(value) == "staged":
+        return "staged"
+    try:
+        return TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        raise ValueError("must be true, false or staged") from None
 
 
 def _route_protocol(value: object) -> int:
@@ -162,6 +179,11 @@ RouteProtocol = Annotated[
     WithJsonSchema(
         {"anyOf": [{"type": "integer", "minimum": 0, "maximum": 255}, {"enum": [*ROUTE_PROTOCOLS]}]}
     ),
+]
+Signed = Annotated[
+    bool | Literal["staged"],
+    PlainValidator(_signed),
+    WithJsonSchema({"enum": [False, True, "staged"]}),
 ]
 TtlSecurity = Annotated[
     Literal["off", "on", "send-only"],

@@ -8,7 +8,7 @@ from ipaddress import IPv4Network
 from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
-from ospfsigd.control import Daemon, handlers, show
+from ospfsigd.control import Daemon, handlers, show, signing
 from ospfsigd.control.streams import Stream
 from ospfsigd.control.topology import topology
 from ospfsigd.diagnose.catalog import Finding
@@ -57,6 +57,9 @@ COMMANDS = {
     "trace": Command(handlers.trace, read_only=True),
     "clear-neighbor": Command(handlers.clear_neighbor, read_only=False),
     "reload": Command(handlers.reload, read_only=False),
+    "staging": Command(signing.staging, read_only=True),
+    "sign": Command(signing.sign, read_only=False),
+    "unsign": Command(signing.unsign, read_only=False),
     "drain": Command(handlers.drain, read_only=False),
     "undrain": Command(handlers.undrain, read_only=False),
     "graceful-restart": Command(handlers.graceful_restart, read_only=False),
@@ -100,6 +103,8 @@ _FIELDS: dict[str, tuple[Callable[[str], Any], str]] = {  # how to read each, an
     "destination": (_destination, "an IPv4 prefix or address"),
     "match": _one_of(("exact", "longest", "longer")),
     "successor": _one_of(("frr", "bird")),
+    "without": (lambda text: frozenset(map(parse_address, text.split(","))), "router IDs such as 10.255.0.1"),
+    "dry_run": (lambda text: bool(_one_of(("yes",))[0](text)), "yes"),
     "interface": (str, "an interface's name"),
 }
 

@@ -11,7 +11,7 @@ from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.revocation import list_certificate
 
-# A file may lack `rollover_waits`, `staged_lists` and `drained_links`,
+# A file may lack `rollover_waits`, `staged_lists`, `orders` and `drained_links`,
 # or have a `two_way` for each interface.
 FORMAT = 1
 END_OF_DOCUMENT = b"\n}\n"
@@ -156,6 +156,7 @@ def _other_fields(memory: Memory) -> Fields:
         "auth_time": memory.auth_time,
         "protected_links": sorted(memory.protected_links),
         "lsa_sequence": memory.lsa_sequence,
+        "orders": {dotted(area): number for area, number in memory.orders.items()},
         "drained": memory.drained,
         "drained_links": sorted(memory.drained_links),
         "restart": memory.restart and _restart_fields(memory.restart),
@@ -203,6 +204,7 @@ def _memory(fields: Fields) -> Memory:
             map(str, fields.get("protected_links", [ANY_LINK] if fields["auth_sequence"] else []))
         ),
         lsa_sequence=int(fields["lsa_sequence"]),
+        orders={parse_address(area): int(number) for area, number in fields.get("orders", {}).items()},
         drained=bool(fields["drained"]),
         drained_links=frozenset(map(str, fields.get("drained_links", ()))),
         restart=None if fields["restart"] is None else _restart(fields["restart"]),

@@ -23,7 +23,7 @@ from ospfsigd.routing.graph import ROUTER_VERTEX, router_body
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import BACKBONE, NextHop
 from ospfsigd.routing.spf import FirstHop
-from ospfsigd.wire.bodies import INFORMATION_LS_ID
+from ospfsigd.wire.information import INFORMATION_LS_ID
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, OPAQUE_AREA, ROUTER, SUMMARY
 
 
@@ -89,6 +89,7 @@ class Calculation:
             self._vertex_changed(scope.area, lsa, old, live)
         elif lsa.kind == OPAQUE_AREA and lsa.ls_id == INFORMATION_LS_ID:
             self.order.information_changed(scope.area, lsa.router, live)
+            scope.area.revision += 1
             if self._table.internal.is_border_router:
                 self._externals.default_changed()
 
@@ -216,11 +217,13 @@ class Calculation:
         for area in self._areas.values():
             if area.id != BACKBONE and area.routes.is_stale:
                 self._table.recalculate_area(area.routes)
+                area.revision += 1
         self._virtual_links.follow_transit_areas()
         self.review_own_links()
         backbone = self._areas.get(BACKBONE)
         if backbone and backbone.routes.is_stale:
             self._table.recalculate_area(backbone.routes)
+            backbone.revision += 1
         self.order.trees_calculated()
         self._follow_transit_areas()
         if not any(area.routes.is_stale for area in self._areas.values()):

@@ -93,6 +93,8 @@ class Lifecycle:
             raise Rejected("the daemon is stopping")
         if self._restart.active:
             raise Rejected("the last graceful restart has not ended")
+        if self._phase.switch is not None:
+            raise Rejected("the network is switching between signed and unsigned")
         if not all(area.security.can_originate for area in self._structures.areas.values()):
             raise Rejected("our key is not usable, so no neighbor would accept the request")
         first()

@@ -17,8 +17,9 @@ from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex, far_end
 from ospfsigd.routing.last_resort import leads_nowhere
 from ospfsigd.routing.ranks import ranks
-from ospfsigd.wire.bodies import LINK_STUB, MAX_LINK_METRIC, RouterBody, RouterInformation
+from ospfsigd.wire.bodies import LINK_STUB, MAX_LINK_METRIC, RouterBody
 from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.information import RouterInformation
 from ospfsigd.wire.lsa import MIN_LS_ARRIVAL, NSSA_EXTERNAL
 
 TURN = 0.05  # for one router to flood, calculate and write its routes

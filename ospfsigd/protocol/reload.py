@@ -100,7 +100,7 @@ class Reloading:
         return [area for area in old.values() if areas.get(area.id) is not area]
 
     def _open(self, settings: AreaSettings, credentials: dict[int, Credentials]) -> Area:
-        signed = settings.signed
+        signed = bool(settings.signed)
         security = self._keys.make_security(settings.id, credentials[settings.id]) if signed else Security()
         return Area(settings, self._ageing.open_scope(security), self._structures.as_scopes[signed])
 

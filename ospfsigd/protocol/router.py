@@ -6,7 +6,7 @@ and the next deadline. Every call does a bounded slice of work, so the host is n
 
 import math
 import random
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.host_routes import HostRoutes
@@ -60,6 +60,10 @@ from ospfsigd.protocol.signed.key_changes import Keys
 from ospfsigd.protocol.signed.replays import SequenceFloor
 from ospfsigd.protocol.signed.revocations import Outcome
 from ospfsigd.protocol.signed.vetting import Vetting
+from ospfsigd.protocol.staging.census import Census
+from ospfsigd.protocol.staging.information import own_information
+from ospfsigd.protocol.staging.switch import Switch, in_force
+from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
@@ -67,6 +71,7 @@ from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import RouteChanges
 from ospfsigd.signing.credentials import Credentials
+from ospfsigd.wire.information import RouterInformation
 from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_KINDS, PUBLIC_KEY
 
 
@@ -80,6 +85,8 @@ class Router:
         wall_time: float,
         rng: random.Random | None = None,
     ) -> None:
+        self.configured, self._credentials = settings, credentials  # as the file has them
+        settings = in_force(settings, memory.orders)
         context = self._context = Context(settings, now, wall_time, rng or random.SystemRandom())
         self.id, self.clock, self.journal = context.id, context.clock, context.journal
         self.memory = memory
@@ -101,7 +108,9 @@ class Router:
         # What we advertise and install.
         floor = SequenceFloor(memory)
         originators = self.originators = Originators(flooding, floor)
-        own_links = self._own_links = OwnLinks(context, memory, structures, table.internal, originators)
+        own_links = OwnLinks(context, memory, structures, table.internal, originators, self._information)
+        self._own_links = own_links
+        self.census = Census(context, own_links.changed)
         self._link_drains = LinkDrains(context, memory, structures, originators, own_links.changed)
         statics = StaticRoutes(
             context, host, picture, table, lambda stale: self.externals.kernel_routes_changed(stale)
@@ -130,7 +139,6 @@ class Router:
         neighbor_machine = NeighborMachine(exchanging, self._round_robin, refusing, own_links.changed)
         interface_machine = InterfaceMachine(neighbor_machine, own_links.changed, self.helper.stop_helping)
         hellos = HelloReceiver(neighbor_machine, own_links.changed, self.helper.stop_helping)
-        self._reception = Reception(context, structures, host, hellos, own_links.changed)
         self._auth_state = AuthState(context, memory)
         wiring = Wiring(interface_machine, ageing, originators, self._auth_state)
         self.attachments = Attachments(context, structures, host, wiring, own_links.changed)
@@ -176,6 +184,19 @@ class Router:
             lambda: self.is_calculating,
             own_links.changed,
         )
+        self.switch = Switch(
+            context,
+            memory,
+            structures,
+            table.routes,
+            originators,
+            self.census,
+            self.restart,
+            lambda: self.is_calculating,
+            lambda: self.reconfigure(self.configured, self._credentials, self.clock.now),
+            own_links.changed,
+        )
+        self._reception = Reception(context, structures, host, hellos, self.switch, own_links.changed)
         self._takeover = Takeover(context, structures, self.restart)
         self._lifecycle = Lifecycle(
             context,
@@ -209,6 +230,7 @@ class Router:
 
         self.restart.resume()
         self._reloading.apply_settings(credentials)
+        self.switch.configure(self.configured.staged_areas, self.switch.orders_for(self.configured))
 
     # What the host tells us.
 
@@ -325,7 +347,7 @@ class Router:
 
     def take_route_changes(self) -> RouteChanges:
         order = self.calculation.order
-        if self.restart.active or self.phase.parting or order.waiting:
+        if self.phase.holds_routes or self.phase.parting or order.waiting:
             return RouteChanges({}, [])
         order.routes_taken(lambda: self.is_calculating)
         return self.export.take_changes()
@@ -334,9 +356,18 @@ class Router:
 
     def reconfigure(self, settings: Settings, credentials: dict[int, Credentials], now: float) -> None:
         self.clock.now = now
-        self._reloading.reload(self.vrf.settings_in_force(settings), credentials)
-        if self.vrf.configure(settings):
+        orders = self.switch.orders_for(settings)
+        switched = in_force(settings, orders)
+        self._reloading.reload(self.vrf.settings_in_force(switched), credentials)
+        self.configured, self._credentials = settings, credentials
+        self.switch.configure(settings.staged_areas, orders)
+        if self.vrf.configure(switched):
             self._follow_links()
+
+    def switch_signing(self, signs: bool, excused: Collection[int], now: float) -> bool:
+        """Move all routers' staged areas, but for those of `excused`. False if they are there already."""
+        self.clock.now = now
+        return self.switch.order(signs, excused)
 
     def set_drained(self, drained: bool, now: float) -> None:
         self.clock.now = now
@@ -381,6 +412,7 @@ class Router:
 
     def shut_down(self, now: float) -> None:
         self.clock.now = now
+        self.switch.abandon()
         self._lifecycle.shut_down()
 
     def restart_gracefully(self, now: float) -> None:
@@ -450,6 +482,9 @@ class Router:
 
     def scopes(self) -> Iterator[Scope]:
         return self._structures.scopes()
+
+    def _information(self, area: Area) -> RouterInformation:
+        return own_information(area, area.id in self.switch.staged, self.census.told.get(area, ()))
 
     # Who hears what the procedures have to tell.
 

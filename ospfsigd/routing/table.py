@@ -65,7 +65,7 @@ class Area:
         add_intra_area_routes(self.networks, root, self)
 
     def route(self, path_type: PathType, cost: int, next_hops: NextHops, origin: int) -> Route:
-        return Route(path_type, cost, next_hops, self.id, self.settings.signed, frozenset({origin}))
+        return Route(path_type, cost, next_hops, self.id, bool(self.settings.signed), frozenset({origin}))
 
     def route_through(self, router: int, path_type: PathType, metric: int) -> Route:
         vertex = router | ROUTER_VERTEX

@@ -157,6 +157,19 @@ class Keyring:
         te_key = self._trusted[certificate.te_id, certificate.te_key_id]
         return te_key, PublicKey.decode("ed25519", answer.packet_key)
 
+    def verify_statement(
+        self, router_id: int, certificate: Certificate, signature: bytes, message: bytes
+    ) -> None:
+        """One that comes with its certificate, outside any LSA."""
+        if certificate.router_id != router_id or is_list(certificate):
+            raise Refused(Reason.ID_MISMATCH, f"its certificate is for {dotted(certificate.router_id)}")
+        if objection := self.objection(certificate):
+            raise objection
+        if self.is_outranked(certificate):
+            raise Refused(Reason.OUTRANKED_CERTIFICATE, "its certificate was replaced or retired")
+        if not self._verifies(self._certified_key(certificate).public_key, signature, message):
+            raise Refused(Reason.BAD_SIGNATURE, "its signature is false")
+
     def _certified_key(self, certificate: Certificate) -> LiveKey:
         known = self.live.get(certificate.router_id)
         if known and known.certificate == certificate:

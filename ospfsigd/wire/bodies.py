@@ -28,11 +28,7 @@ LINK_DR_NAMED: Final = 130  # a LAN's Link ID, with the router ID of its Designa
 LOWEST_ADDRESS: Final = 1 << 24  # Link Data below this is an unnumbered link's ifindex
 MAX_LINK_METRIC: Final = 0xFFFF
 GRACE_LS_ID: Final = 3 << 24  # opaque type 3, opaque ID 0
-INFORMATION_LS_ID: Final = 4 << 24  # the Router Information LSA (RFC 7770)
 
-_CAPABILITIES: Final = 0xA8000000  # graceful restart, stub router, point-to-point over a LAN
-_HELPER: Final = 0x40000000
-_ORDERED_FIB_TLV: Final = 32768  # others may experiment with that type too, so its value is a mark
 _LINK: Final = struct.Struct("!IIBBH")
 _SUMMARY: Final = struct.Struct("!II")
 _EXTERNAL: Final = struct.Struct("!IIII")
@@ -154,23 +150,6 @@ class GraceBody(NamedTuple):
         if 1 not in values:
             raise WireError("a grace-LSA names no grace period")
         return cls(values[1], values.get(2, 0), values.get(3))
-
-
-class RouterInformation(NamedTuple):
-    """RFC 7770. No capability bit is assigned to ordered FIB updates, so they have an experimental TLV."""
-
-    orders_fib: bool
-    helps_restarts: bool
-
-    def encode(self) -> bytes:
-        body = struct.pack("!HHI", 1, 4, _CAPABILITIES | (_HELPER if self.helps_restarts else 0))
-        return body + struct.pack("!HH4s", _ORDERED_FIB_TLV, 4, b"oFIB") if self.orders_fib else body
-
-    @classmethod
-    def decode(cls, body: bytes) -> "RouterInformation":
-        tlvs = list(decode_tlvs(body))
-        helps = any(kind == 1 and int.from_bytes(value[:4]) & _HELPER for kind, value in tlvs)
-        return cls((_ORDERED_FIB_TLV, b"oFIB") in tlvs, helps)
 
 
 # For each kind: the shortest body, and the size of each further entry.

@@ -19,6 +19,7 @@ DESCRIPTION: Final = 2
 REQUEST: Final = 3
 UPDATE: Final = 4
 ACKNOWLEDGEMENT: Final = 5
+ORDER: Final = 253  # to switch a staged area; see order.py
 HANDSHAKE: Final = 254  # of certified neighbors; see certified.py
 PACKET_NAMES: Final = {
     HELLO: "hello",
@@ -26,6 +27,7 @@ PACKET_NAMES: Final = {
     REQUEST: "request",
     UPDATE: "update",
     ACKNOWLEDGEMENT: "acknowledgement",
+    ORDER: "order",
     HANDSHAKE: "handshake",
 }
 

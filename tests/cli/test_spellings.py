@@ -127,7 +127,7 @@ def test_values_are_not_rewritten(typed, values):
 
 
 REFUSED = """
-    s                             | could be: show, status
+    s                             | could be: show, sign, status
     re                            | could be: reload, retire-key, revoke
     d                             | could be: decode, diagnose, drain
     show r                        | could be: revocations, routes

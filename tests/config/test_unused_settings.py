@@ -14,7 +14,7 @@ from tests.trust.command import ISSUE, te
 ALWAYS = {
     "Settings": """router_id control_socket state_dir log_level metrics kernel rfc1583_compatibility
         stub_router graceful_restart spf flooding limits subnets static_routes merge_external
-        monitor_group vrf named_interfaces""",
+        monitor_group name vrf named_interfaces""",
     "AutoRouterId": "prefer interfaces",
     "AutoCost": "reference_mbps unknown_speed_cost indefinite_speed_cost",
     "Subnets": "each point_to_point_from advertise_peers host_cost loopback_subnets without_carrier",

@@ -95,6 +95,7 @@ def test_every_field_of_every_handler_can_be_read(name):
         "kind": "router",
         "match": "exact",
         "successor": "frr",
+        "dry_run": "yes",
     }
     given = {field: fields[field] for field in COMMANDS[name].fields}
     request = parse_request(line(command=command, what=what or None, **given))

@@ -39,6 +39,7 @@ MEMORY = Memory(
     lsa_sequence=-0x7FFFF000,
     drained=True,
     drained_links=frozenset({"eth0"}),
+    orders={1: 3},
     restart=RESTART,
 )
 

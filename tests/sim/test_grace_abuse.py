@@ -4,7 +4,8 @@ import pytest
 
 from ospfsigd.control import show
 from ospfsigd.protocol.router import Router
-from ospfsigd.wire.bodies import INFORMATION_LS_ID, GraceBody, RouterBody
+from ospfsigd.wire.bodies import GraceBody, RouterBody
+from ospfsigd.wire.information import INFORMATION_LS_ID
 from ospfsigd.wire.lsa import INITIAL_SEQUENCE, OPAQUE_AREA, OPAQUE_LINK, ROUTER
 from ospfsigd.wire.packets import (
     DD_INIT,

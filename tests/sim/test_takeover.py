@@ -5,7 +5,7 @@ import pytest
 from ospfsigd.common.addresses import dotted
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.base.states import NeighborState
-from ospfsigd.wire.bodies import INFORMATION_LS_ID
+from ospfsigd.wire.information import INFORMATION_LS_ID
 from ospfsigd.wire.lsa import OPAQUE_AREA, OPAQUE_LINK, ROUTER
 from ospfsigd.wire.packets import REQUEST, encode_request
 from tests.simulator import Network

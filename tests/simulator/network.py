@@ -194,7 +194,7 @@ class Network:
                 calm_since, seen = self.now, self.news_sent()
 
     def news_sent(self):
-        return self.sent.total() - self.sent["hello"] - self.sent["handshake"]
+        return self.sent.total() - self.sent["hello"] - self.sent["handshake"] - self.sent["order"]
 
     def wake(self, node, when):
         if when < node.wake_at:

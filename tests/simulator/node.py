@@ -19,7 +19,7 @@ from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
 from ospfsigd.routing.route import NextHopGroup
 from ospfsigd.signing.credentials import Credentials
-from ospfsigd.wire.bodies import INFORMATION_LS_ID
+from ospfsigd.wire.information import INFORMATION_LS_ID
 from tests.simulator.pool import PretendedPool
 
 EPOCH = 1_800_000_000  # the wall time at which a simulation starts

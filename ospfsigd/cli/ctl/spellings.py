@@ -32,7 +32,9 @@ SPELT_OUT = frozenset(
         "reload",
         "retire-key",
         "revoke",
+        "sign",
         "undrain",
+        "unsign",
     }
 )
 

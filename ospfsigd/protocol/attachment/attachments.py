@@ -54,7 +54,8 @@ class Attachments:
         kept = [same.pop(0) if (same := spare.get(_identity(link.name, plan))) else None for plan in plans]
         for interface in chain.from_iterable(spare.values()):
             # On a LAN even from an address that we have lost, since the others know us by it.
-            if link.up and (interface.elects or interface.address.local in self._host.addresses):
+            is_known = interface.elects or interface.address.local in self._host.addresses
+            if link.up and is_known and self._context.phase.switch is None:
                 interface.hellos.say_goodbye()
             if link.up and interface.state is InterfaceState.DR and not interface.bdr and interface.neighbors:
                 until = self._context.clock.now + interface.settings.router_dead_interval

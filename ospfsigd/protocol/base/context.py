@@ -11,7 +11,7 @@ from ospfsigd.config.named_interfaces import spread_over_areas
 from ospfsigd.config.settings import Settings
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.host import Datagram
-from ospfsigd.protocol.base.memory import RestartRecord
+from ospfsigd.protocol.base.memory import InterfaceRecord, RestartRecord
 from ospfsigd.protocol.base.tap import Tap
 from ospfsigd.signing.jobs import JobBoard
 from ospfsigd.wire.lsa import MIN_LS_ARRIVAL, MIN_LS_INTERVAL
@@ -30,10 +30,16 @@ class Phase:
     takes_over: bool = False  # it is another daemon's restart
     listening: bool = False  # for that daemon's neighbors, and so forming no adjacency yet
     is_answered: bool = False  # meanwhile, by a router that still has its adjacency
+    switch: dict[str, InterfaceRecord] | None = None  # as they were, while we switch to signed or back
     settled: bool = False  # routes left in the kernel by a former run may now be swept
     parting: bool = False  # we are about to exit
     withdrawing: bool = False  # and not for a graceful restart
     finished: bool = False
+
+    @property
+    def holds_routes(self) -> bool:
+        """The kernel has the routes that the table had before, and keeps them."""
+        return self.restart is not None or self.switch is not None
 
     @property
     def needs_grace(self) -> bool:

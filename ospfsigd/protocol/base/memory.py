@@ -37,6 +37,7 @@ class Memory:
     auth_time: int = 0  # the wall time when that was stored, by a clock that was not in doubt
     protected_links: frozenset[str] = frozenset()  # those that have had a password or a key in force
     lsa_sequence: int = INITIAL_SEQUENCE  # no signed LSA of ours has carried this or a higher one
+    orders: dict[int, int] = field(default_factory=dict)  # by staged area: the number of the last, if any
     drained: bool = False
     drained_links: frozenset[str] = frozenset()  # by name
     restart: RestartRecord | None = None

@@ -58,17 +58,25 @@ class Port:
         self, packet_type: int, body: bytes, destination: int, padded: bool = False, mtu: int = 0
     ) -> None:
         """Padding fills our MTU, beyond the OSPF length, where it is ignored. `mtu` is the path's."""
-        context = self.context
-        ttl = 1 if self.settings.ttl_security == "off" else HIGHEST_TTL
         length = min(self.link.mtu, _LARGEST_IP_PACKET) - IP_HEADER_SIZE if padded else 0
         limit = min(self._limit, self.link.mtu, mtu) if mtu else self._limit
-        packet = Packet(packet_type, context.id, self.area_id, body)
+        packet = Packet(packet_type, self.context.id, self.area_id, body)
         for sealed in self.authenticator.seal(packet, self.address.local, destination):
             payload = sealed.ljust(length, b"\0")
             split = limit if len(payload) + IP_HEADER_SIZE > limit and not padded else 0
-            context.journal.count("packets_sent", PACKET_NAMES[packet_type])
-            context.outbox.append(
-                Datagram(self.link.index, self.address.local, destination, payload, self.virtual, ttl, split)
-            )
-            if context.tap is not None:
-                context.tap.sent(self.link.index, self.link.name, self.address.local, destination, payload)
+            self._transmit(packet_type, payload, destination, split)
+
+    def send_unsealed(self, packet_type: int, body: bytes, destination: int) -> None:
+        """For a body that proves itself."""
+        packet = Packet(packet_type, self.context.id, self.area_id, body)
+        self._transmit(packet_type, packet.encode(), destination, 0)
+
+    def _transmit(self, packet_type: int, payload: bytes, destination: int, split: int) -> None:
+        context, source = self.context, self.address.local
+        ttl = 1 if self.settings.ttl_security == "off" else HIGHEST_TTL
+        context.journal.count("packets_sent", PACKET_NAMES[packet_type])
+        context.outbox.append(
+            Datagram(self.link.index, source, destination, payload, self.virtual, ttl, split)
+        )
+        if context.tap is not None:
+            context.tap.sent(self.link.index, self.link.name, source, destination, payload)

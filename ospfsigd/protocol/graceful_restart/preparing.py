@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from ospfsigd.protocol.base.context import Context
-from ospfsigd.protocol.graceful_restart.freshness import information_of
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.top_level import Structures
@@ -62,5 +61,5 @@ class Preparation:
 
 def _will_not_help(neighbor: Neighbor) -> bool:
     """It takes no grace-LSA, or its Router Information says so (RFC 7770 §2.4)."""
-    information = information_of(neighbor)
+    information = neighbor.interface.area.information_of(neighbor.router_id)
     return not neighbor.takes(OPAQUE_LINK) or (information is not None and not information.helps_restarts)

@@ -68,9 +68,7 @@ class Restart:
         """§2.1. What our adjacencies were is stored, so that we know when we have them all back."""
         records = {}
         for interface in self._structures.interfaces():
-            neighbors = interface.neighbors.values()
-            adjacent = frozenset(neighbor.router_id for neighbor in neighbors if neighbor.is_advertised)
-            if adjacent:
+            if adjacent := interface.adjacent_routers():
                 # Neighbors may still hold the flush that ended our last restart. See freshness.py too.
                 after = max(self._floor.lowest_unused - 1, router_sequence(interface.area, self._context.id))
                 sequence = self._send_grace(interface, period, age=0, after=after).sequence

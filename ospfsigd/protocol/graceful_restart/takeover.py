@@ -11,7 +11,6 @@ from ospfsigd.config.settings import NetworkType
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.memory import InterfaceRecord
 from ospfsigd.protocol.base.states import InterfaceEvent, NeighborEvent, NeighborState
-from ospfsigd.protocol.graceful_restart.freshness import information_of
 from ospfsigd.protocol.graceful_restart.restarting import Restart
 from ospfsigd.protocol.graceful_restart.turns import Turns
 from ospfsigd.protocol.neighbors.withdrawn_link import leads_on
@@ -146,7 +145,7 @@ def _must_wait(neighbor: Neighbor, since: float) -> bool:
     body = area.routes.graph.routers.get(router)
     if body is None or area.scope.key(ROUTER, router, router) in neighbor.requests.headers:
         return True
-    if (information := information_of(neighbor)) and information.orders_fib:
+    if (information := area.information_of(router)) and information.orders_fib:
         return False  # ospfsigd sends it again in time
     has_kept_us = any(
         link.type not in (LINK_STUB, LINK_TRANSIT) and link.id == context.id for link in body.links

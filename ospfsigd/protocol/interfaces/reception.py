@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import NetworkType
@@ -24,6 +25,7 @@ from ospfsigd.wire.packets import (
     DESCRIPTION,
     HANDSHAKE,
     HELLO,
+    ORDER,
     PACKET_NAMES,
     UPDATE,
     Hello,
@@ -36,6 +38,14 @@ class _Ignored(Exception):
     """A packet that is not for us, through nobody's fault."""
 
 
+class Orders(Protocol):
+    """The part that switches staged areas."""
+
+    def receive(self, interface: Interface, packet: Packet, source: int) -> bool: ...
+
+    def link_has_problems(self, interface: Interface, source: int) -> None: ...
+
+
 class Reception:
     def __init__(
         self,
@@ -43,12 +53,14 @@ class Reception:
         structures: Structures,
         host: HostLinks,
         hellos: HelloReceiver,
+        orders: Orders,
         changed: Callable[[], None],
     ) -> None:
         self._context = context
         self._structures = structures
         self._host = host
         self._hellos = hellos
+        self._orders = orders
         self._changed = changed
 
     def receive(self, ifindex: int, source: int, destination: int, data: bytes, ttl: int) -> None:
@@ -87,13 +99,20 @@ class Reception:
             if interface.checks_ttl and ttl < HIGHEST_TTL:
                 detail = f"its TTL is {ttl}, and ttl_security here demands {HIGHEST_TTL}"
                 raise Dropped("ttl_too_low", detail, HIGHEST_TTL, ttl)
-            self._authenticate(interface, packet, arrival)
+            if packet.type != ORDER:
+                self._authenticate(interface, packet, arrival)
+            elif self._orders.receive(interface, packet, source):
+                self._context.journal.count("packets_received", PACKET_NAMES[ORDER])
+            else:
+                raise _Ignored("needless_order")
         except _Ignored as ignored:
             self._context.ignore_packet(str(ignored))
         except WireError as error:
             interface.report(source, sender, Dropped("malformed", str(error)))
         except Dropped as dropped:
             interface.report(source, sender, dropped)
+        if interface.problems:
+            self._orders.link_has_problems(interface, source)
 
     def _addressed(
         self, listening: list[Interface], ifindex: int, source: int, destination: int

@@ -12,6 +12,7 @@ from logging import ERROR
 from ospfsigd.common.timers import Calendar
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.origination.changes import adds_a_link
 from ospfsigd.protocol.origination.decision import Action, Own, decide, masks_differ
@@ -20,17 +21,20 @@ from ospfsigd.protocol.signed.replays import SequenceFloor
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.signing.refusals import Refused
 from ospfsigd.wire.lsa import (
+    ASBR_SUMMARY,
     INITIAL_SEQUENCE,
     KIND_MASK,
     LS_REFRESH_TIME,
     MAX_AGE,
     MAX_SEQUENCE,
     NETWORK,
+    NSSA_EXTERNAL,
     OPAQUE_AREA,
     OPAQUE_LINK,
     PUBLIC_KEY,
     ROUTER,
     ROUTING_KINDS,
+    SUMMARY,
     LsaKey,
     describe_key,
     word_at,
@@ -38,6 +42,7 @@ from ospfsigd.wire.lsa import (
 
 EARLIEST_REFRESH = 0.75 * LS_REFRESH_TIME  # at random from here on, so that refreshes spread out
 _URGENT_KINDS = {PUBLIC_KEY, ROUTER, NETWORK, OPAQUE_LINK, OPAQUE_AREA}
+_FROM_OTHER_AREAS = {SUMMARY, ASBR_SUMMARY, NSSA_EXTERNAL}
 
 
 class Originator:
@@ -52,6 +57,7 @@ class Originator:
         self._clock = scope.context.clock
         self._own: dict[LsaKey, Own] = {}
         self.withheld: dict[LsaKey, str] = {}  # with why our certificate does not allow it
+        self.uncertified: dict[LsaKey, str] = {}  # those that would be withheld, in a staged area
         self._urgent: WorkQueue[LsaKey] = WorkQueue()
         self._queue: WorkQueue[LsaKey] = WorkQueue()
         self._ahead = SigningAhead(scope, self._foresee, self._settle, lambda: has_work(self))
@@ -107,6 +113,13 @@ class Originator:
             self._queue.extend(keys)
         self._has_work(self)
 
+    def try_out(self, trial: Security | None) -> None:
+        """Find what could not be advertised if this scope were signed."""
+        self._scope.trial = trial
+        self.uncertified.clear()
+        if trial:
+            self.review_all()
+
     def last_issued(self, key: LsaKey) -> Lsa | None:
         own = self._own.get(key)
         return None if own is None else own.issued
@@ -132,8 +145,12 @@ class Originator:
         if self._is_frozen(kind):
             return
         own, stored = self._look_up(key)
-        refusal = self._objection(key, own)
+        refusal = self._objection(key, own, self._scope.security)
         self._note_withheld(key, refusal)
+        if trial := self._scope.trial:
+            self.uncertified.pop(key, None)
+            if objection := self._objection(key, own, trial):
+                self.uncertified[key] = objection.detail
         action, again_at = decide(self._scope, kind, own, stored, self._is_wanted(kind, own) and not refusal)
         if action is Action.ISSUE or action is Action.ISSUE_LOSSES:
             self._refreshes.discard(key, own.refresh_at)
@@ -161,7 +178,7 @@ class Originator:
         if self._is_frozen(kind):
             return None
         own, stored = self._look_up(key)
-        wanted = self._is_wanted(kind, own) and not self._objection(key, own)
+        wanted = self._is_wanted(kind, own) and not self._objection(key, own, self._scope.security)
         return self._instance(decide(self._scope, kind, own, stored, wanted)[0], key, own, stored)
 
     def _look_up(self, key: LsaKey) -> tuple[Own, Lsa | None]:
@@ -174,17 +191,18 @@ class Originator:
     def _is_frozen(self, kind: int) -> bool:
         """Our LSAs stay as they are through a graceful restart (RFC 3623 §2), and while we cannot sign."""
         is_restarting = (kind in ROUTING_KINDS or kind == OPAQUE_AREA) and self._context.phase.needs_grace
-        return is_restarting or not self._scope.security.can_originate
+        is_kept = self._scope.keeps_summaries and kind in _FROM_OTHER_AREAS
+        return is_restarting or is_kept or not self._scope.security.can_originate
 
     def _is_wanted(self, kind: int, own: Own) -> bool:
         return own.body is not None and (kind == PUBLIC_KEY or not self._context.phase.withdrawing)
 
-    def _objection(self, key: LsaKey, own: Own) -> Refused | None:
+    def _objection(self, key: LsaKey, own: Own, security: Security) -> Refused | None:
         """Why other routers would refuse what we want to advertise."""
         kind = key[0] & KIND_MASK
         try:
             if own.body is not None and self._is_wanted(kind, own):
-                self._scope.security.check_own(kind, word_at(key, 1), own.body, own.options)
+                security.check_own(kind, word_at(key, 1), own.body, own.options)
         except Refused as refusal:
             return refusal
         return None

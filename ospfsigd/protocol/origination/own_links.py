@@ -24,7 +24,8 @@ from ospfsigd.routing.route import NO_HOPS
 from ospfsigd.routing.spf import FirstHop, OwnPrefix
 from ospfsigd.signing.refusals import Refused
 from ospfsigd.wire import bodies
-from ospfsigd.wire.bodies import NetworkBody, RouterBody, RouterInformation, RouterLink
+from ospfsigd.wire.bodies import NetworkBody, RouterBody, RouterLink
+from ospfsigd.wire.information import INFORMATION_LS_ID, RouterInformation
 from ospfsigd.wire.lsa import NETWORK, OPAQUE_AREA, OPTION_O, ROUTER
 
 MOST_LINKS = 5200  # what fits one IP packet beside the longest signature and digest
@@ -54,7 +55,9 @@ class OwnLinks:
         structures: Structures,
         internal: InternalRoutes,
         originators: Originators,
+        information: Callable[[Area], RouterInformation],
     ) -> None:
+        self._information = information
         self._context = context
         self._memory = memory
         self._structures = structures
@@ -135,10 +138,8 @@ class OwnLinks:
         body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
         originator = self._originators.of(area.scope)
         originator.want(ROUTER, self._context.id, area.lsa_options, body)
-        helps = self._context.settings.graceful_restart.helper
-        information = RouterInformation(orders_fib=True, helps_restarts=helps).encode()
-        told = information if body and not self._is_succeeded else None
-        originator.want(OPAQUE_AREA, bodies.INFORMATION_LS_ID, area.lsa_options | OPTION_O, told)
+        told = self._information(area).encode() if body and not self._is_succeeded else None
+        originator.want(OPAQUE_AREA, INFORMATION_LS_ID, area.lsa_options | OPTION_O, told)
         self._describe_networks(area)
         area.witnesses = _witnesses(area)
         flooded = area.routes.graph.routers.get(self._context.id)

@@ -37,8 +37,7 @@ class Readiness:
         now, former, waited = self._context.clock.now, self._costs, self.waiting
         self._costs, self.waiting = {}, {}
         for link, (cost, far) in links.items():
-            # Through a graceful restart the kernel has kept its routes.
-            ready = cost if self._context.phase.restart else former.get(link, MAX_LINK_METRIC)
+            ready = cost if self._context.phase.holds_routes else former.get(link, MAX_LINK_METRIC)
             self._costs[link] = max(cost, ready)
             if cost < ready:
                 self.waiting[link] = _Waiting(cost, far, waited[link].since if link in waited else now)

@@ -225,7 +225,6 @@ class SummaryLsas:
 
 
 def _draws_traffic(area: Area, kind: int, ls_id: int, body: bytes) -> bool:
-    """Through a graceful restart the kernel has kept its routes."""
     stored = area.scope.database.lsas.get(area.scope.key(kind, ls_id, area.context.id))
     is_better = stored is None or stored.max_aged or stored.body[:4] != body[:4] or body < stored.body
-    return is_better and area.context.phase.restart is None
+    return is_better and not area.context.phase.holds_routes

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.lsdb.security import Security
 from ospfsigd.lsdb.signed_security import NoIdentity, SignedSecurity
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Rejected
@@ -110,8 +111,24 @@ class Keys:
         self.rollovers.configure(configured)
         self._apply_credentials()
 
+    def _try_out_staged_areas(self) -> None:
+        """An unsigned area has credentials only if it is staged."""
+        trials: dict[Scope, SignedSecurity | None] = {self._structures.as_scopes[False]: None}
+        for area in self._structures.areas.values():
+            configured = None if area.security.signed else self.rollovers.configured.get(area.id)
+            trial = trials[area.scope] = self.make_security(area.id, configured) if configured else None
+            if trial and area.as_scope:
+                trials[area.as_scope] = trial
+            elif trial:
+                trial.is_stub = True
+        for scope, trial in trials.items():
+            if _policy(trial) != _policy(scope.trial):
+                self._originators.of(scope).try_out(trial)
+                self._own_links_changed()
+
     def _apply_credentials(self) -> None:
         """After a reload, or a change of TE key (§4.5)."""
+        self._try_out_staged_areas()
         changed = []
         for area, security in self.areas.items():
             credentials = self.rollovers.in_effect(self.rollovers.configured[area.id])
@@ -228,3 +245,7 @@ class Keys:
                 "no area is signed" if area_id is None else f"there is no signed area {dotted(area_id)}"
             )
         return areas
+
+
+def _policy(security: Security | None) -> object:
+    return security.keyring.credentials.policy if isinstance(security, SignedSecurity) else None

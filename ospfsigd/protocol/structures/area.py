@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.protocol.structures.scope import Scope
+from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
-from ospfsigd.wire.lsa import OPTION_E, OPTION_N
+from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.information import INFORMATION_LS_ID, RouterInformation
+from ospfsigd.wire.lsa import OPAQUE_AREA, OPTION_E, OPTION_N
 
 if TYPE_CHECKING:
     from ospfsigd.protocol.structures.interface import Interface
@@ -32,6 +36,7 @@ class Area:
         self.witnesses: set[int] = set()  # Link State IDs of the LSAs that bear out our neighbors' Hellos
         self.ordering_routers: set[int] = set()  # those that say that they order their FIB updates
         self.withheld: dict[str, str] = {}  # by interface: why a link of it is not advertised
+        self.revision = 0  # rises when its topology or a router's information may have changed
 
     @property
     def settings(self) -> AreaSettings:
@@ -40,3 +45,16 @@ class Area:
     @property
     def interfaces(self) -> list[Interface]:
         return self.scope.interfaces
+
+    def reaches(self, router_id: int) -> bool:
+        return router_id | ROUTER_VERTEX in self.routes.tree.cost
+
+    def reachable_routers(self) -> set[int]:
+        return {vertex & ~ROUTER_VERTEX for vertex in self.routes.tree.cost if vertex & ROUTER_VERTEX}
+
+    def information_of(self, router_id: int) -> RouterInformation | None:
+        lsa = self.scope.database.lsas.get(self.scope.key(OPAQUE_AREA, INFORMATION_LS_ID, router_id))
+        with suppress(WireError):
+            if lsa and not lsa.max_aged:
+                return RouterInformation.decode(lsa.body)
+        return None

@@ -48,7 +48,7 @@ class HelloSender:
         if not self._prompt_budget.take():
             self.timer.fire_within(1 / PROMPT_HELLOS_PER_SECOND)
             return
-        self._send(self._hello(), [to] if to and not self._interface.multicasts else self._targets())
+        self._send(self._hello(), [to] if to and not self._interface.multicasts else self.targets())
 
     def answer(self, neighbor: Neighbor, its_priority: int) -> None:
         """§9.5.1: on NBMA, a router that cannot be DR speaks to other candidates only when spoken to."""
@@ -60,14 +60,14 @@ class HelloSender:
     def say_goodbye(self) -> None:
         """A Hello that lists nobody ends our adjacencies now, and not a dead interval later."""
         if self._interface.speaks:
-            self._send(self._hello()._replace(priority=0, dr=0, bdr=0, neighbors=()), self._targets())
+            self._send(self._hello()._replace(priority=0, dr=0, bdr=0, neighbors=()), self.targets())
 
     def _tick(self) -> None:
         self.timer.start(self._interface.settings.hello_period)
         polling = self._clock.now - self._polled_at >= self._interface.settings.poll_interval
         if polling:
             self._polled_at = self._clock.now
-        self._send(self._hello(), self._targets(polling))
+        self._send(self._hello(), self.targets(polling))
 
     def _send(self, hello: Hello, targets: list[int]) -> None:
         if self._interface.is_listening:
@@ -92,7 +92,7 @@ class HelloSender:
             neighbors=tuple(neighbor.router_id for neighbor in heard),
         )
 
-    def _targets(self, polling: bool = False) -> list[int]:
+    def targets(self, polling: bool = False) -> list[int]:
         interface = self._interface
         neighbors = interface.neighbors.values()
         if interface.type is NetworkType.NBMA:

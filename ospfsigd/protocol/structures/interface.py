@@ -228,9 +228,13 @@ class Interface(Port):
 
     @property
     def before_restart(self) -> InterfaceRecord | None:
-        """What it was like, while we come back from a graceful restart."""
-        restart = self.context.phase.restart
-        return restart.interfaces.get(self.label) if restart else None
+        """What it was like, while we come back from a graceful restart, or its area is built anew."""
+        phase = self.context.phase
+        records = phase.restart.interfaces if phase.restart else phase.switch
+        return records.get(self.label) if records else None
+
+    def adjacent_routers(self) -> frozenset[int]:
+        return frozenset(each.router_id for each in self.neighbors.values() if each.is_advertised)
 
     def awaited_adjacencies(self) -> frozenset[int]:
         """Those from before the restart, less the routers that the DR has dropped since."""

@@ -41,6 +41,8 @@ class Scope:
     ) -> None:
         self.context = context
         self.security = security
+        self.trial: Security | None = None  # while it is staged: as it would be signed
+        self.keeps_summaries = False  # ours, while our other areas switch to signed or back
         self.area: Area | None = None  # None for the AS
         self.interfaces: list[Interface] = []
         self.database = Database(context.clock, partial(expired, self))

@@ -18,7 +18,7 @@ class AreaRoutes:
     def __init__(self, router_id: int, settings: AreaSettings) -> None:
         self.id = settings.id
         self.settings = settings
-        self.signed = settings.signed
+        self.signed = bool(settings.signed)
         self.takes_externals = settings.type is AreaType.NORMAL
         self.attached = False  # we have an interface in it that is not Down
         self.is_joining = False  # we expect neighbors in it, and cannot forward to any yet

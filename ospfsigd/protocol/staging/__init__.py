@@ -1,0 +1,1 @@
+"""Changes that all routers must make together: signing an area, going back, and a new TE key."""

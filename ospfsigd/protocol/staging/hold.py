@@ -1,0 +1,164 @@
+"""Keeping the kernel's routes while areas are built anew, until the routing table is what it was.
+
+The network itself has not changed, so routers need not agree on when to let go: one that finds every route
+at its former cost can only hear of dearer ways after that.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.memory import InterfaceRecord
+from ospfsigd.protocol.base.states import InterfaceState
+from ospfsigd.protocol.origination.originator import Originators
+from ospfsigd.protocol.structures.top_level import Structures
+from ospfsigd.routing.route import Route
+
+# How long we wait, after the last sign of progress:
+WHEN_RESTORED = 1.0
+WHEN_ROUTES_DIFFER = 6.0  # a retransmission
+FOR_ROUTERS = 15.0  # a router that has not followed keeps its routes for a dead interval, so act before
+WHEN_ROUTES_LACK = 20.0  # so that a router which gives up on others can tell us first
+LONGEST = 120.0
+ELECTION_WAIT = 5.0  # for a LAN's routers, if one of them does not come
+_POLL = 0.02
+_ROUTES_PER_POLL = 2000
+
+
+class _Scan:
+    """Through the former routes, stopping at each until it passes."""
+
+    def __init__(self, routes: Mapping[Prefix, Route], passes: Callable[[Prefix, Route], bool]) -> None:
+        self._passes = passes
+        self._rest = iter(routes.items())
+        self.awaited = next(self._rest, None)
+
+    def advance(self) -> bool:
+        """True if it has."""
+        first = self.awaited
+        for _ in range(_ROUTES_PER_POLL):
+            if self.awaited is None or not self._passes(*self.awaited):
+                break
+            self.awaited = next(self._rest, None)
+        return self.awaited is not first
+
+
+class Hold:
+    def __init__(
+        self,
+        context: Context,
+        structures: Structures,
+        routes: Mapping[Prefix, Route],
+        originators: Originators,
+        is_calculating: Callable[[], bool],
+        ended: Callable[[set[int]], None],
+    ) -> None:
+        """`ended` hears which routers have not come back. It may begin another switch."""
+        self._context = context
+        self._structures = structures
+        self._routes = routes
+        self._originators = originators
+        self._is_calculating = is_calculating
+        self._ended = ended
+        self._timer = context.clock.timer(self._check)
+        self._former_routes: dict[Prefix, Route] = {}
+        self._former_routers: dict[int, set[int]] = {}  # by area
+        self._missing: dict[int, set[int]] = {}
+        self._scans: Sequence[_Scan] = ()
+        self._most_lsas = 0
+        self._began_at = self._progress_at = self._greeted_at = 0.0
+
+    @property
+    def active(self) -> bool:
+        return self._context.phase.switch is not None
+
+    def begin(self, switching: Collection[int]) -> None:
+        """The other areas' routers do not hold their routes, so they keep our summaries."""
+        self._timer.stop()
+        if self.active:
+            return
+        areas = self._structures.areas.values()
+        self._former_routes = dict(self._routes)
+        self._former_routers = {area.id: area.reachable_routers() for area in areas if area.id in switching}
+        self._context.phase.switch = {
+            interface.label: InterfaceRecord(interface.dr, interface.bdr, adjacent, 0)
+            for area in areas
+            if area.id in switching
+            for interface in area.interfaces
+            if (adjacent := interface.adjacent_routers())
+        }
+        for area in areas:
+            area.scope.keeps_summaries = area.id not in switching
+
+    def await_return(self, excused: Collection[int]) -> None:
+        """The areas have just been built anew."""
+        self._missing = {area: routers - {*excused} for area, routers in self._former_routers.items()}
+        self._scans = (
+            _Scan(self._former_routes, self._is_back),
+            _Scan(self._former_routes, self._is_as_before),
+        )
+        self._most_lsas = 0
+        self._began_at = self._progress_at = self._greeted_at = self._context.clock.now
+        for interface in self._structures.interfaces():
+            if interface.before_restart and interface.state is InterfaceState.WAITING:
+                interface.wait_timer.fire_within(ELECTION_WAIT)
+        self._timer.start(_POLL)
+
+    def release(self) -> None:
+        self._timer.stop()
+        self._context.phase.switch = None
+        self._former_routes, self._scans = {}, ()
+        for area in self._structures.areas.values():
+            if area.scope.keeps_summaries:
+                area.scope.keeps_summaries = False
+                self._originators.of(area.scope).review_all()
+
+    def _is_back(self, prefix: Prefix, _: Route) -> bool:
+        return prefix in self._routes
+
+    def _is_as_before(self, prefix: Prefix, former: Route) -> bool:
+        route = self._routes.get(prefix)
+        return route is not None and route._replace(signed=former.signed, origins=former.origins) == former
+
+    def _check(self) -> None:
+        now = self._context.clock.now
+        self._timer.start(_POLL)
+        if self._has_progressed():
+            self._progress_at = now
+        if now >= self._greeted_at + 1:
+            self._greeted_at = now
+            self._greet_the_absent()
+        missing: set[int] = set().union(*self._missing.values())
+        lacking, differing = (each.awaited for each in self._scans)
+        if missing or lacking:
+            patience = FOR_ROUTERS if missing else WHEN_ROUTES_LACK
+        else:
+            patience = WHEN_ROUTES_DIFFER if differing else WHEN_RESTORED
+        is_unfinished = self._is_calculating() or self._originators.unfinished
+        if (now >= self._progress_at + patience and not is_unfinished) or now >= self._began_at + LONGEST:
+            self._ended(missing)
+
+    def _has_progressed(self) -> bool:
+        progressed = False
+        for area_id, missing in self._missing.items():
+            area = self._structures.areas.get(area_id)
+            back = {each for each in missing if area is None or area.reaches(each)}
+            missing -= back
+            progressed |= bool(back)
+        for scan in self._scans:
+            progressed |= scan.advance()
+        scopes = (
+            *(area.scope for area in self._structures.areas.values()),
+            *self._structures.as_scopes.values(),
+        )
+        lsas = sum(len(scope.database.lsas) for scope in scopes)
+        if lsas > self._most_lsas and self._scans[-1].awaited:
+            self._most_lsas, progressed = lsas, True
+        return progressed
+
+    def _greet_the_absent(self) -> None:
+        """A lost Hello must not cost a whole interval."""
+        for interface in self._structures.interfaces():
+            former = interface.before_restart
+            if former and interface.speaks and not former.adjacent <= interface.adjacent_routers():
+                interface.hellos.send_promptly()
