@@ -1,6 +1,6 @@
 """Who stands around a wide router: its neighbors, their links, and the made-up routers behind them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from ipaddress import IPv4Interface, IPv4Network
 from itertools import count
@@ -20,6 +20,7 @@ from ospfsigd.wire.lsa import INITIAL_SEQUENCE, ROUTER
 
 CROWD = "crowd"  # the namespace of them all
 COST = 10
+_STUBS_PER_ROUTER = 100  # so that an LSA fits a packet
 _LINKS = IPv4Network("10.64.0.0/16")
 _MULTIPOINT = IPv4Network("10.65.0.0/16")
 
@@ -99,6 +100,11 @@ class Cast:
             near.links.append(RouterLink(LINK_POINT_TO_POINT, far.id, len(near.links) + 1, COST))
         neighbor.behind.append(actor)
         return actor
+
+    def add_stubs(self, neighbor: Neighbor, prefixes: Sequence[Prefix]) -> None:
+        """On new routers behind it."""
+        for start in range(0, len(prefixes), _STUBS_PER_ROUTER):
+            self.add_behind(neighbor).stubs += prefixes[start : start + _STUBS_PER_ROUTER]
 
     def topology(self, kind: str) -> dict[str, Any]:
         daemon = {"kind": kind, "certified_ranges": ["10.0.0.0/8"]}

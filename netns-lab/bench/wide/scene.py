@@ -12,15 +12,15 @@ from bench.stage.cast import COST, CROWD, Cast, Neighbor
 from bench.stage.crowd import Crowd
 from bench.stage.pump import Pump
 from bench.stage.rig import PATIENCE, trust
-from bench.stage.script import DAEMON_ID, Routes
+from bench.stage.script import DAEMON_ID, EXTERNALS, Routes
 from bench.stage.speaker import is_flush
 from bench.stage.watcher import kernel_routes
 from netlab.errors import LabError
 from netlab.lab import Lab
 from netlab.waiting import wait_until
-from ospfsigd.common.addresses import dotted
+from ospfsigd.common.addresses import Prefix, dotted, masked
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, RouterBody
-from ospfsigd.wire.lsa import HEADER_SIZE, ROUTER, SIGNED, make_key
+from ospfsigd.wire.lsa import HEADER_SIZE, ROUTER, SIGNED, SUMMARY, make_key, word_at
 from ospfsigd.wire.signed import split_signed
 
 ROUNDS = 3
@@ -58,6 +58,9 @@ class Scene(Entrant):
     def add(self, measure: str, *values: float) -> None:
         super().add(f"{self.work}_{measure}", *values)
 
+    def last(self, measure: str) -> float:
+        return self.results.samples[f"{self.work}_{measure}{self.size}"][self.column][-1]
+
     def begin(self) -> None:
         """Start the daemon, and bring up the witness's session."""
         self.launch(self.work)
@@ -91,6 +94,14 @@ class Scene(Entrant):
         with self._pump.paused():
             learnt = self.crowd.members[neighbor].learnt.values()
             return [lsa for lsa, _ in learnt if lsa[3] & ~SIGNED == kind and not is_flush(lsa)]
+
+    def check_summaries(self, neighbor: Neighbor, wanted: set[Prefix]) -> None:
+        """Of the made-up prefixes, it has a summary for just those."""
+        mask = EXTERNALS.mask
+        held = {(word_at(lsa, 4), word_at(lsa, HEADER_SIZE)) for lsa in self.held_by(neighbor, SUMMARY)}
+        found = {masked(ls_id, netmask) for ls_id, netmask in held if ls_id & mask == EXTERNALS.network}
+        if wrong := found ^ {prefix for prefix in wanted if prefix.network & mask == EXTERNALS.network}:
+            raise LabError(f"{len(wrong)} summaries are wrong in area {neighbor.area}, such as {wrong.pop()}")
 
     def settle(self) -> None:
         """Until the daemon has done all that the cast, as it now stands, calls for."""
@@ -168,10 +179,14 @@ def bring_up(field: Sequence[Scene]) -> None:
         scene.settle()
 
 
-def turns(field: Sequence[Scene], rounds: int | None = None) -> Iterator[tuple[int, Scene]]:
+def turns(
+    field: Sequence[Scene], rounds: int | None = None, rest: float | None = None
+) -> Iterator[tuple[int, Scene]]:
     """Each scene in each round, with the round's number, when all are at rest."""
+    if not field:
+        return
     options = field[0].results.options
     rounds = rounds or options.rounds or ROUNDS
     for number in range(rounds):
-        for scene in in_turn(field, options.rest, number, rounds):
+        for scene in in_turn(field, options.rest if rest is None else rest, number, rounds):
             yield number, scene
