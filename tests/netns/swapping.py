@@ -5,7 +5,7 @@ import time
 
 from netlab.programs import run
 from netlab.routers.bird import Bird
-from netlab.routers.frr import Frr
+from netlab.routers.frr import Frr, bfd_profile
 from netlab.routers.ospfsigd import Ospfsigd
 
 HANDED_OVER = 4
@@ -22,8 +22,13 @@ def imported(old):
 def slow_bfd_down(old):
     """So that the neighbors' sessions outlast the swap."""
     if isinstance(old, Frr):
-        for port in old.node.ports:
-            lines = "configure terminal", "bfd", f"profile {port.name}", "transmit-interval 20000"
+        for port in (each for each in old.node.ports if each.options.bfd):
+            lines = (
+                "configure terminal",
+                "bfd",
+                f"profile {bfd_profile(port.options.bfd)}",
+                "transmit-interval 20000",
+            )
             old.vty(*lines, daemon="bfdd")
     else:
         text = re.sub(r"interval \d+ ms;", r"\g<0> min tx interval 20 s;", old.config_file.read_text())

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from netlab.routers.frr import bfd_profile
 from tests.netns.daemons import problems
 from tests.netns.traffic import no_loss, undisturbed, wait_quiet
 
@@ -106,7 +107,7 @@ def test_switching_bfd_off_and_on_keeps_the_adjacency(lab):
 def test_a_peers_admin_down_keeps_the_adjacency_and_is_diagnosed(lab):
     net = pair(lab, "frr")
     near, far = net
-    profile = ("configure terminal", "bfd", "profile to-near")
+    profile = ("configure terminal", "bfd", f"profile {bfd_profile(far.port('near').options.bfd)}")
     with no_loss(net, "near", "far"), undisturbed(near):
         far.vty(*profile, "shutdown", daemon="bfdd")
         net.wait_until(lambda: session(near)["state"] == "Down", "the session to fall")

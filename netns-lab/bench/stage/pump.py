@@ -4,13 +4,14 @@ import os
 import select
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from time import monotonic, thread_time
 from typing import Protocol
 
 from netlab.errors import LabError
 
 _LONGEST_SLEEP = 1.0
+_NICENESS = -10
 
 
 class Part(Protocol):
@@ -43,6 +44,12 @@ class Pump:
     def check_health(self) -> None:
         if self._failure:
             raise LabError(f"an instrument has failed: {self._failure!r}") from self._failure
+
+    def hurry(self) -> None:
+        """Take precedence where that is allowed, to stand for many routers with a processor each."""
+        assert self._thread.native_id
+        with suppress(PermissionError):
+            os.setpriority(os.PRIO_PROCESS, self._thread.native_id, _NICENESS)
 
     def close(self) -> None:
         with self.paused():

@@ -39,7 +39,8 @@ def _rest(field: Sequence[Scene]) -> None:
     options = field[0].results.options
     for scene in field:
         scene.begin()
-        scene.open_all()
+        scene.open_gently(scene.cast.neighbors[1:])
+    for scene in field:
         scene.settle()
     time.sleep(options.rest)
     before = [cpu_seconds(scene.daemon) for scene in field]

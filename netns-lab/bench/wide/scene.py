@@ -24,6 +24,7 @@ from ospfsigd.wire.lsa import HEADER_SIZE, ROUTER, SIGNED, SUMMARY, make_key, wo
 from ospfsigd.wire.signed import split_signed
 
 ROUNDS = 3
+_AT_A_TIME = 50
 
 
 class Size(NamedTuple):
@@ -54,6 +55,7 @@ class Scene(Entrant):
         self.crowd = Crowd(lab[CROWD], cast.neighbors)
         cleanup.callback(self.crowd.socket.close)
         self._pump = cleanup.enter_context(closing(Pump([self.crowd])))
+        self._pump.hurry()
 
     def add(self, measure: str, *values: float) -> None:
         super().add(f"{self.work}_{measure}", *values)
@@ -64,8 +66,13 @@ class Scene(Entrant):
     def begin(self) -> None:
         """Start the daemon, and bring up the witness's session."""
         self.launch(self.work)
-        self._open([self.cast.witness])
-        self._wait(self._check_bfd)
+        self.open_gently([self.cast.witness])
+
+    def open_gently(self, neighbors: Sequence[Neighbor]) -> None:
+        """A few at a time, since a storm of adjacencies can cost a daemon its BFD sessions."""
+        for start in range(0, len(neighbors), _AT_A_TIME):
+            self._open(neighbors[start : start + _AT_A_TIME])
+            self._wait(self._check_bfd)
 
     def open_all(self) -> None:
         self._open([each for each in self.cast.neighbors if each not in self.present])
@@ -132,7 +139,10 @@ class Scene(Entrant):
             self.lab.check_health()
             self._pump.check_health()
 
-        wait_until(passes, f"{self.column}{self.size} to finish {self.work}", PATIENCE, check_health)
+        try:
+            wait_until(passes, f"{self.column}{self.size} to finish {self.work}", PATIENCE, check_health)
+        except LabError as error:
+            raise LabError(f"{error}\n{self.bfd.drops} BFD drops\n{self.daemon.log_tail()}") from None
 
     def _check_bfd(self) -> None:
         if (up := self.bfd.sessions_up) < (wanted := sum(each.bfd for each in self.present)):

@@ -11,7 +11,7 @@ from netlab.errors import LabError
 from netlab.plan import Node, Port
 from netlab.programs import Argument, Finished
 from netlab.routers.base import HIGHEST_COST, Neighbor, Router
-from netlab.topology import Area, Authentication, InterfaceOptions
+from netlab.topology import Area, Authentication, Bfd, InterfaceOptions
 from netlab.waiting import PATIENCE, wait_until
 
 # FRR has paths and a group compiled in. In a mount namespace each router gets its own, which also lets it
@@ -166,7 +166,7 @@ def _interface(port: Port) -> Iterator[str]:
     if options.authentication and options.authentication.algorithm != "none":
         yield from _authentication(options.authentication)
     if options.bfd:
-        yield from ("bfd", f"bfd profile {port.name}")
+        yield from ("bfd", f"bfd profile {bfd_profile(options.bfd)}")
     yield f"area {options.area}"  # last, since it starts the interface
 
 
@@ -217,12 +217,16 @@ def _area(node: Node, number: int, area: Area) -> Iterator[str]:
             yield f"virtual-link {other.router_id} {' '.join(_authentication(node.defaults.authentication))}"
 
 
+def bfd_profile(bfd: Bfd) -> str:
+    return f"{bfd.interval_ms}x{bfd.multiplier}"
+
+
 def _bfd_profiles(node: Node) -> Iterator[str]:
+    """Ports share them, since hundreds cost bfdd much time and memory."""
     yield "bfd"
-    for port in node.ports:
-        if bfd := port.options.bfd:
-            yield f" profile {port.name}"
-            yield f"  receive-interval {bfd.interval_ms}"
-            yield f"  transmit-interval {bfd.interval_ms}"
-            yield f"  detect-multiplier {bfd.multiplier}"
-            yield " exit"
+    for bfd in dict.fromkeys(port.options.bfd for port in node.ports if port.options.bfd):
+        yield f" profile {bfd_profile(bfd)}"
+        yield f"  receive-interval {bfd.interval_ms}"
+        yield f"  transmit-interval {bfd.interval_ms}"
+        yield f"  detect-multiplier {bfd.multiplier}"
+        yield " exit"
