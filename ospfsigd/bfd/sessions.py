@@ -12,6 +12,7 @@ from ospfsigd.bfd.timetable import Timetable
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock, Timer
+from ospfsigd.common.work import WorkQueue
 from ospfsigd.wire.bfd import (
     AUTHENTICATED,
     CONTROL_PLANE_INDEPENDENT,
@@ -26,6 +27,8 @@ from ospfsigd.wire.bfd import (
 SHORTEST_FAREWELL = 3.0
 LONGEST_FAREWELL = 30.0
 MAX_RETIRED = 256
+CHANGES_AT_ONCE = 32  # of sessions that start or take new timers. The host opens sockets for each new one
+BETWEEN_CHANGES = 0.001
 LISTENING_TIME = 5.0  # for a paused session's packet, beyond the time in which we would miss one
 
 # These happen whenever one end starts or stops before the other.
@@ -54,6 +57,8 @@ class Sessions:
         self._timetable = Timetable(clock, self._rng)
         self._watched: frozenset[BfdPeer] = frozenset()
         self._wanted: dict[tuple[int, int], set[BfdPeer]] = {}  # two interfaces of a link may want the same
+        self._to_configure: WorkQueue[tuple[int, int]] = WorkQueue()
+        self._configuring_timer = clock.timer(self._configure_some)
         self._by_address: dict[tuple[int, int], Session] = {}  # by ifindex and address
         self._by_discriminator: dict[int, Session] = {}
         self._farewells: dict[Session, Timer] = {}  # the retired ones, oldest first
@@ -67,21 +72,27 @@ class Sessions:
         """Take the whole set of peers that OSPF wants watched."""
         if self._shut_down:
             return
-        self._peers = None
         changed, self._watched = peers ^ self._watched, peers
         for peer in changed:
             self._wanted.setdefault((peer.ifindex, peer.address), set()).symmetric_difference_update([peer])
-        names = sorted({(peer.ifindex, peer.address) for peer in changed})
-        for name in names:
+        for name in sorted({(peer.ifindex, peer.address) for peer in changed}):
             if self._wanted[name]:
-                peer = max(self._wanted[name])
+                self._to_configure.add(name)
+                continue
+            del self._wanted[name]
+            if (session := self._by_address.get(name)) and session.wanted:
+                self._retire(session)
+        self._configure_some()
+
+    def _configure_some(self) -> None:
+        for name in self._to_configure.take(CHANGES_AT_ONCE):
+            if name in self._wanted:
+                peer, self._peers = max(self._wanted[name]), None
                 session = self._by_address.get(name) or self._create(peer)
                 self._cancel_farewell(session)
                 session.configure(peer)
-        for name in names:
-            if not self._wanted[name]:
-                del self._wanted[name]
-                self._retire(self._by_address[name])
+        if self._to_configure:
+            self._configuring_timer.start(BETWEEN_CHANGES)
 
     def shut_down(self) -> None:
         """Tell every peer that we stop on purpose. No session starts after this."""

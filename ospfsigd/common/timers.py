@@ -29,10 +29,12 @@ class Clock:
             timer.renew(when)
         return self.next_deadline()
 
-    def run_due(self) -> None:
-        while self._alarms and self._alarms[0][0] <= self.now:
+    def run_due(self, most: float = math.inf) -> None:
+        """Beyond `most` alarms, the others stay due."""
+        while most > 0 and self._alarms and self._alarms[0][0] <= self.now:
             when, _, timer = heapq.heappop(self._alarms)
             timer.ring(when)
+            most -= 1
 
     def set_alarm(self, when: float, timer: "Timer") -> None:
         heapq.heappush(self._alarms, (when, next(self._arrival_order), timer))

@@ -238,14 +238,14 @@ class Engine:
 
     def _turn(self) -> float:
         """Returns the seconds until the next turn is due."""
-        # Before the timers: after a pause, what waits in a socket is not late.
         self._survive("sockets", self._poller.serve)
-        self._survive("sockets", self._sweep_bfd)
-        self._survive("advance", self._advance)
+        self._survive("advance", self._advance_bfd)
+        if not self._poller.unserved:  # after a pause, what waits in a socket is not late
+            self._survive("advance", self._advance)
         self._survive("routes", lambda: self._vrf_neighbors.follow(self.kernel.installed))
         self._survive("send", self._send)
         self._survive("routes", self._program_routes)
-        if self.kernel.busy:
+        if self.kernel.busy or self._poller.unserved:
             return 0
         deadlines = (
             self.router.next_deadline(),
@@ -259,13 +259,14 @@ class Engine:
         self.router.wall_offset = time.time() - now
         return now
 
-    def _sweep_bfd(self) -> None:
+    def _advance_bfd(self) -> None:
         self._bfd_listeners.sweep(monotonic())
+        self._tick()
+        self._bfd_listeners.read_until.run_due()
+        self._clock.run_due()
 
     def _advance(self) -> None:
         now = self._tick()
-        self._bfd_listeners.read_until.run_due()
-        self._clock.run_due()
         for peer, control_plane_independent in self.bfd.take_failures():
             self.router.bfd_failed(peer.ifindex, peer.address, control_plane_independent, now)
         self.pool.hand_out()  # to those that have just answered

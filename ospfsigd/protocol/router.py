@@ -74,6 +74,8 @@ from ospfsigd.signing.credentials import Credentials
 from ospfsigd.wire.information import RouterInformation
 from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_KINDS, PUBLIC_KEY
 
+TIMERS_AT_ONCE = 32  # every interface's Hello may be due in the same moment
+
 
 class Router:
     def __init__(
@@ -301,19 +303,19 @@ class Router:
             return
         self._draw_traffic()
         self._round_robin.work()
-        self.clock.run_due()
+        self.clock.run_due(TIMERS_AT_ONCE)
         self.calculation.review_own_links()
-        self.clock.run_due()
+        self.clock.run_due(TIMERS_AT_ONCE)
         if self.calculation.spf_is_due:
             if self._floods_first():
                 return
             self.calculation.run_spf()
-            self.clock.run_due()
+            self.clock.run_due(TIMERS_AT_ONCE)
         for part in self.keys, self.calculation, self.summaries, self.externals, self.dead_ends:
             if part.busy:
                 part.work()
         self.originators.work()
-        self.clock.run_due()
+        self.clock.run_due(TIMERS_AT_ONCE)
         if self.phase.finished:
             self._auth_state.close()
 
@@ -323,7 +325,7 @@ class Router:
             self._has_flooded_first = False
         else:
             self.originators.work()
-            self.clock.run_due()
+            self.clock.run_due(TIMERS_AT_ONCE)
             self._has_flooded_first = bool(self._context.outbox)
         return self._has_flooded_first
 

@@ -29,9 +29,11 @@ class Hub:
         self.sessions = Sessions(self.clock, Journal(self.clock), Random(0))
         self.sessions.watch(frozenset(peers))
         self.routine = {}
-        for each, payload in self.sessions.take_datagrams():
+        self.run(0.1)
+        discriminators = {row["interface"]: row["discriminator"] for row in self.sessions.rows()}
+        for each in peers:
             self.run(1 / len(peers))
-            ours = ControlPacket.decode(payload).my_discriminator
+            ours = discriminators[each.interface]
             for state, flags in (State.Init, 0), (State.Up, FINAL), (State.Up, 0):
                 self.routine[each] = ControlPacket(state, 0, flags, 3, 1, ours, 3600 * 10**6, 1).encode()
                 self.hear(each)
@@ -84,6 +86,18 @@ def test_a_new_peer_costs_no_more_beside_many():
         return calls_in(lambda: hub.sessions.watch(peers))
 
     assert cost(50) <= cost(5) + 5
+
+
+def test_many_sessions_start_a_few_at_a_time_and_none_after_a_shutdown():
+    clock = Clock(0.0)
+    sessions = Sessions(clock, Journal(clock), Random(0))
+    sessions.watch(frozenset(map(peer, range(100))))
+    started = sessions.peers()
+    sessions.shut_down()
+    clock.now += 1
+    clock.run_due()
+    assert 0 < len(started) < 50
+    assert sessions.peers() == started
 
 
 STEPS = st.tuples(

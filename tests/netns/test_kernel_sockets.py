@@ -21,7 +21,7 @@ from ospfsigd.linux.sockets import bfd_listeners
 from ospfsigd.linux.sockets import ospf as ospf_sockets
 from ospfsigd.linux.sockets.bfd import BfdSockets
 from ospfsigd.linux.sockets.ospf import OspfSockets
-from ospfsigd.linux.sockets.poller import Poller
+from ospfsigd.linux.sockets.poller import LONGEST_TURN, Poller
 from ospfsigd.protocol.base.host import Datagram, SocketNeed
 from ospfsigd.wire.bfd import DEMAND, FINAL, POLL, ControlPacket, State
 
@@ -147,6 +147,33 @@ def test_what_the_kernel_drops_for_want_of_buffer_is_counted(ends, monkeypatch):
         "all",
     )
     assert len(far.received) < 100
+
+
+class SlowChannel:
+    def __init__(self, served):
+        self.socket, self.far_end = socket.socketpair()
+        self.far_end.send(b"always ready")
+        self._served = served
+
+    def receive(self, until):
+        self._served.append(self)
+        time.sleep(LONGEST_TURN)
+
+
+def test_a_round_of_many_sockets_takes_several_turns_and_leaves_none_out():
+    poller, served = Poller(), []
+    channels = [SlowChannel(served) for _ in range(4)]
+    for channel in channels:
+        poller.add(channel)
+    poller.serve()
+    assert len(served) <= 1
+    poller.close(channels[-1])
+    while poller.unserved:
+        poller.serve()
+    assert served == channels[:-1]
+    for channel in channels:
+        channel.socket.close()
+        channel.far_end.close()
 
 
 def test_a_socket_that_cannot_be_set_up_is_reported_and_tried_again(ends):

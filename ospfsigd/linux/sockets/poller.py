@@ -7,6 +7,7 @@ from time import monotonic
 from typing import Protocol
 
 RECEIVE_TIME = 0.008  # in one turn, shared evenly: a flood on one link cannot starve another
+LONGEST_TURN = 2 * RECEIVE_TIME  # for one packet from each of very many links
 
 
 class Channel(Protocol):
@@ -21,6 +22,8 @@ class Poller:
         self._epoll = select.epoll()
         self._channels: dict[int, Channel] = {}
         self._writers: dict[int, Callable[[], None]] = {}
+        self.unserved: dict[int, int] = {}  # the events that this round has yet to handle, by descriptor
+        self._share = RECEIVE_TIME
 
     def fileno(self) -> int:
         """Readable whenever `serve` has something to do."""
@@ -33,6 +36,7 @@ class Poller:
     def close(self, channel: Channel) -> None:
         self._epoll.unregister(channel.socket)
         self._writers.pop(channel.socket.fileno(), None)
+        self.unserved.pop(channel.socket.fileno(), None)
         del self._channels[channel.socket.fileno()]
         channel.socket.close()
 
@@ -42,10 +46,16 @@ class Poller:
         self._epoll.modify(channel.socket, select.EPOLLIN | select.EPOLLOUT)
 
     def serve(self) -> None:
-        ready = self._epoll.poll(0)
-        for descriptor, events in ready:
+        """Begin a round of all the sockets that are ready, or go on with it."""
+        if not self.unserved:
+            self.unserved = dict(self._epoll.poll(0, len(self._channels) + 1))
+            self._share = RECEIVE_TIME / max(1, len(self.unserved))
+        end = monotonic() + LONGEST_TURN
+        while self.unserved and (now := monotonic()) < end:
+            descriptor = next(iter(self.unserved))
+            events = self.unserved.pop(descriptor)
             if events & select.EPOLLOUT:
                 self._epoll.modify(descriptor, select.EPOLLIN)
                 self._writers.pop(descriptor)()
             if events & ~select.EPOLLOUT:
-                self._channels[descriptor].receive(monotonic() + RECEIVE_TIME / len(ready))
+                self._channels[descriptor].receive(now + self._share)
