@@ -87,6 +87,15 @@ def test_a_silent_link_is_routed_around_and_taken_back(lab, peer):
     net.wait_until(is_direct, "the direct way again")
 
 
+def test_a_low_soft_limit_on_open_files_costs_no_session(lab):
+    links = [{"ends": "near far", "bfd": STEADY}] * 8
+    net = lab({"routers": {"near": "ospfsigd", "far": "bird"}, "links": links}, start=False)
+    net["near"].wrapper = "prlimit", "--nofile=32:"
+    net.start()
+    net.wait_until(lambda: [row["state"] for row in net["near"].show("bfd")] == ["Up"] * len(links), "BFD")
+    assert net["near"].counter("socket_errors") == net["near"].counter("bfd_socket_errors") == 0
+
+
 def test_switching_bfd_off_and_on_keeps_the_adjacency(lab):
     """Not so beside BIRD 2.0 or FRR 8, which take anybody's AdminDown for a failure."""
     net = pair(lab, "ospfsigd")
