@@ -20,12 +20,23 @@ class Filter:
 
     def __init__(self, rules: tuple[PrefixRule, ...]) -> None:
         self.rules = rules
-        self._denies = PrefixIndex(
-            [(rule.prefix, rule.min_length, rule.max_length, rule.action != "permit") for rule in rules]
-        )
+        self._denies = _denials(rules)
+
+    def configure(self, rules: tuple[PrefixRule, ...]) -> list[Prefix]:
+        """Gives the prefixes inside which a verdict may have changed."""
+        swayed, self.rules = swayed_by(self.rules, rules), rules
+        if swayed:
+            self._denies = _denials(rules)
+        return swayed
 
     def permits(self, prefix: Prefix) -> bool:
         return not self.rules or not self._denies.first(prefix)
+
+
+def _denials(rules: tuple[PrefixRule, ...]) -> PrefixIndex[bool]:
+    return PrefixIndex(
+        [(each.prefix, each.min_length, each.max_length, each.action != "permit") for each in rules]
+    )
 
 
 class RouteRules:

@@ -18,8 +18,15 @@ Cost = tuple[int, int]  # metric type (0 inside the AS) and metric, so that the 
 class Reconfigured(NamedTuple):
     """What has to be looked at again."""
 
-    regrouped: list[Prefix]  # all the routes inside these
-    prefixes: list[Prefix]  # and after them, these
+    inside: list[Prefix]  # all that lies inside these
+    prefixes: list[Prefix]  # and after that, these
+
+
+def due_after(changes: list[Reconfigured], *known: Iterable[Prefix]) -> list[Prefix]:
+    """Ranges come last, so that one is withdrawn only after the routes that take its place."""
+    inside = any_of([prefix for each in changes for prefix in each.inside])
+    last = dict.fromkeys([prefix for each in changes for prefix in each.prefixes])
+    return [*[each for prefixes in known for each in inside.select(prefixes) if each not in last], *last]
 
 
 class Ranges(Generic[Configured]):

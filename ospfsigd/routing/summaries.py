@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from ospfsigd.common.addresses import Prefix, is_routable
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
 from ospfsigd.config.filters import Filter
 from ospfsigd.config.settings import Range
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.routing.last_resort import last_resort
-from ospfsigd.routing.ranges import Ranges
+from ospfsigd.routing.ranges import Ranges, Reconfigured, due_after
 from ospfsigd.routing.route import BACKBONE, PathType, Route
 from ospfsigd.wire.lsa import LS_INFINITY
 
@@ -18,19 +18,19 @@ class Policy:
 
     def __init__(self, area: AreaRoutes) -> None:
         self.area = area
-        self.settings = settings = area.settings
+        self._settings = settings = area.settings
         self.ranges = Ranges(settings.ranges)
         self.exports = Filter(settings.export_filter)
         self.imports = Filter(settings.import_filter)
         self.takes_summaries = settings.summaries
 
-    @property
-    def is_current(self) -> bool:
-        old, new = self.settings, self.area.settings
-        return old is new or (
-            (old.ranges, old.export_filter, old.import_filter, old.summaries)
-            == (new.ranges, new.export_filter, new.import_filter, new.summaries)
-        )
+    def configure(self) -> Reconfigured:
+        old, new = self._settings, self.area.settings
+        self._settings = new
+        inside, prefixes = self.ranges.configure(new.ranges)
+        inside += self.exports.configure(new.export_filter) + self.imports.configure(new.import_filter)
+        self.takes_summaries = new.summaries
+        return Reconfigured([DEFAULT_ROUTE] if old.summaries != new.summaries else inside, prefixes)
 
 
 class Summaries:
@@ -44,22 +44,23 @@ class Summaries:
         self.ranges: dict[Prefix, list[Policy]] = {}  # with the areas that have each
         self._members: dict[Prefix, Policy] = {}  # the routes that are in a range of their area
         self.configure()
+        for prefix in internal.routes if self.ranges else ():
+            self.route_changed(prefix)
 
-    def configure(self) -> list[AreaRoutes]:
-        """Gives the areas that are new, or whose policy is."""
+    def configure(self) -> list[Prefix]:
+        """Gives the prefixes for which `route_changed` is due, and whose summaries may change with it."""
         areas, former = self._internal.areas.values(), self._policies
-        renewed = {area: Policy(area) for area in areas if area not in former or not former[area].is_current}
-        self._policies = {area: renewed.get(area) or former[area] for area in areas}
+        changes = [former[area].configure() for area in areas if area in former]
+        self._policies = {area: former.get(area) or Policy(area) for area in areas}
+        for area, policy in (former | self._policies).items():
+            if area not in former or area not in self._policies:
+                is_reopened = area not in self._policies and area.id in self._internal.areas
+                changes.append(Reconfigured([DEFAULT_ROUTE] * is_reopened, list(policy.ranges.configured)))
         self.ranges = {}
         for policy in self._policies.values():
             for prefix in policy.ranges.configured:
                 self.ranges.setdefault(prefix, []).append(policy)
-        ids = {area.id for area in renewed}
-        if ids and (self.ranges or self._members):
-            for prefix, route in self._internal.routes.items():
-                if route.area in ids:
-                    self.route_changed(prefix)
-        return list(renewed)
+        return due_after(changes, self._internal.routes, self.ranges)
 
     def route_changed(self, prefix: Prefix) -> list[Prefix]:
         """Gives the other summaries that the change affects."""

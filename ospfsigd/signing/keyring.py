@@ -42,6 +42,7 @@ class Keyring:
         self.records = records
         self.live: dict[int, LiveKey] = {}
         self.lists = ListsInForce()
+        self._list_certificates: dict[int, Certificate] = {}  # of the records that are parts of lists
         # So that a listed router is not taken for revoked between a change of TE key and its new PKLSA.
         self._lapsed: dict[int, KeyRecord] = {}
         self.checks = 0  # signatures verified so far, whatever the outcome
@@ -61,13 +62,16 @@ class Keyring:
             else:
                 self.forget(router)
         self._read_lists()
+        self._shut_out(list(self.live))
 
     def _read_lists(self) -> None:
-        self.lists = ListsInForce(
-            each.certificate for each in self.records.values() if is_list(each.certificate)
-        )
-        for router in [router for router, key in self.live.items() if self.objection(key.certificate)]:
-            del self.live[router]
+        self.lists = ListsInForce(self._list_certificates.values())
+
+    def _shut_out(self, routers: list[int]) -> None:
+        for router in routers:
+            key = self.live.get(router)
+            if key and self.objection(key.certificate):
+                del self.live[router]
 
     def revocation_of(self, router_id: int) -> Literal["none", "revoked", "unknown"]:
         """What the lists say of a router whose packets show no certificate.
@@ -236,7 +240,9 @@ class Keyring:
         earlier = tuple(each for each in old.history() if each.te_fingerprint != te_key) if old else ()
         self.store(KeyRecord(certificate, te_key, flush, former_ids, earlier))
         if is_list(certificate):
+            before = self.lists
             self._read_lists()
+            self._shut_out(self.lists.differences(before))
         elif flush:
             self.live.pop(router, None)
         elif was_live is None or was_live.certificate != certificate:
@@ -253,10 +259,15 @@ class Keyring:
 
     def forget(self, router: int) -> None:
         self.live.pop(router, None)
+        self._list_certificates.pop(router, None)
         if self.records.pop(router, None):
             self._records_changed()
 
     def store(self, record: KeyRecord) -> None:
+        if is_list(record.certificate):
+            self._list_certificates[record.certificate.router_id] = record.certificate
+        else:
+            self._list_certificates.pop(record.certificate.router_id, None)
         if self.records.get(record.certificate.router_id) != record:
             self.records[record.certificate.router_id] = record
             self._records_changed()

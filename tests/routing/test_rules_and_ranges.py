@@ -69,8 +69,8 @@ def test_ranges_follow_their_routes_and_their_settings():
             for prefix in rng.sample(PREFIXES, 2):
                 if not listed.pop(prefix, None) or rng.random() < 0.2:
                     listed[prefix] = Range(prefix=str(prefix), advertise=rng.random() < 0.7)
-            regrouped, told = ranges.configure(listed.values())
-            told += [ranges.place(each, costs[each]) for each in any_of(regrouped).select(costs)]
+            inside, told = ranges.configure(listed.values())
+            told += [ranges.place(each, costs[each]) for each in any_of(inside).select(costs)]
         after = advertised()
         assert all(ranges.advertised_cost(each) == after.get(each) for each in PREFIXES)
         assert {each for each, _ in before.items() ^ after.items()} <= set(told)

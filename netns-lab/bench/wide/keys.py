@@ -11,7 +11,8 @@ from bench.wide.scene import Scene, Size, bring_up, turns
 from bench.wide.work import Goal, Work
 from netlab.errors import LabError
 from netlab.routers.ospfsigd import Ospfsigd
-from ospfsigd.daemon.state import read_memory
+from ospfsigd.common.addresses import dotted
+from ospfsigd.daemon.state import STATE_FILE
 
 ROUTERS = 1000
 PER_NEIGHBOR = 100
@@ -25,9 +26,10 @@ def _routers(cast: Cast, size: Size) -> None:
 
 
 def _check_is_stored(scene: Scene, actor: Actor) -> None:
-    memory = read_memory(scene.lab.router(DAEMON, Ospfsigd).state_dir)
-    if memory is None or actor.id not in memory.keys.get(0, {}):
-        raise LabError("a key is not stored")
+    """By its text: to decode the file at every poll would keep the script from answering BFD."""
+    path = scene.lab.router(DAEMON, Ospfsigd).state_dir / STATE_FILE
+    if not path.exists() or f'"{dotted(actor.id)}"' not in path.read_text():
+        raise LabError(f"the key of {dotted(actor.id)} is not stored")
 
 
 def _add_keys(field: Sequence[Scene]) -> None:

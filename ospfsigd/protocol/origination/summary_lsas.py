@@ -61,6 +61,7 @@ class SummaryLsas:
         self._asbrs: dict[Area, set[int]] = {}
         # The areas that we send summaries into. Our certificate there decides which ranges they get.
         self._targets: dict[Area, Certificate | None] = {}
+        self._unplaced: WorkQueue[Prefix] = WorkQueue()  # after a reload, in the ranges as they are now
         self._stale = _Backlog()
         # A new or cheaper summary draws traffic, so it waits until its route is in the kernel.
         self._waiting = _Backlog()
@@ -68,7 +69,7 @@ class SummaryLsas:
 
     @property
     def busy(self) -> bool:
-        return bool(self._stale.queues)
+        return bool(self._stale.queues or self._unplaced)
 
     @property
     def awaits_fib(self) -> bool:
@@ -81,11 +82,7 @@ class SummaryLsas:
             for area in self._areas.values()
         }
         self._asbrs = {area: self._asbrs.get(area, set()) for area in self.networks}
-        self.own_routes_changed()  # the ranges as they were
-        for routes in self._summaries.configure():
-            self.reconsider(self._areas[routes.id])
-            self.routes_changed(routes.prefixes())
-        self.own_routes_changed()
+        self._unplaced.extend([*self._summaries.configure(), DEFAULT_ROUTE])
         self.find_targets()
 
     def find_targets(self) -> None:
@@ -111,9 +108,12 @@ class SummaryLsas:
         self._stale.add(area, asbrs, prefixes)
 
     def routes_changed(self, prefixes: list[Prefix]) -> None:
-        affected = [each for prefix in prefixes for each in self._summaries.route_changed(prefix)]
+        affected = self._place(prefixes)
         if self._targets:
             self._stale.add(None, [], affected + prefixes)
+
+    def _place(self, prefixes: list[Prefix]) -> list[Prefix]:
+        return [each for prefix in prefixes for each in self._summaries.route_changed(prefix)]
 
     def routes_decided(self, prefixes: list[Prefix]) -> None:
         """Changed or not. Our default and our ranges also go by what the other border routers offer."""
@@ -126,6 +126,10 @@ class SummaryLsas:
             self._stale.add(None, asbrs, [])
 
     def work(self) -> None:
+        if self._unplaced:
+            prefixes = self._unplaced.take(MOST_SUMMARIES)
+            self._stale.add(None, [], self._place(prefixes) + prefixes)
+            return
         awaited_fib = self.awaits_fib
         self._advertise(self._stale, fib_is_current=False)
         if self.awaits_fib and not awaited_fib:

@@ -195,9 +195,12 @@ class Keys:
         )
         for router_id in changed:
             self._reverifier.start(area, router_id)
-        if changed:
+        names_us = self._context.id in changed
+        if names_us or before.spared_by(keyring.lists):
             self._reverifier.trust_changed(area)  # if an entry is undone, what was refused is fetched again
+        if changed:
             self._own_links_changed()
+        if names_us:
             self._announce()
 
     def pklsa_removed(self, area: Area, lsa: Lsa) -> None:
