@@ -175,6 +175,7 @@ class Speaker(ABC):
     def _receive_description(self, description: Description) -> None:
         if description.flags & DD_INIT:
             if not self._starting:
+                self.learnt.clear()  # we describe none of them, so none would be flushed
                 self._prepare_exchange()
                 self._begin_exchange()
             elif not self.exchanges:

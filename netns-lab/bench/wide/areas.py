@@ -12,21 +12,21 @@ from netlab.errors import LabError
 from ospfsigd.wire.lsa import ASBR_SUMMARY, KEY_BYTES, split_key
 
 AREAS = 20
-SUMMARIES = 10_000
+PREFIXES = 10_000  # each makes a summary-LSA in every other area
+FEW_PREFIXES = 500  # beside the ASBRs, whose cost they would otherwise hide
 ASBRS = 1000
 
 
-def _areas(cast: Cast, size: Size) -> None:
-    """One neighbor in each. Every prefix makes a summary-LSA in each of the other areas."""
+def _areas(cast: Cast, prefixes: int) -> None:
+    """One neighbor in each."""
     for area in range(1, AREAS):
         cast.add_spoke(area)
-    prefixes = size.of(SUMMARIES // (AREAS - 1))
     for area, neighbor in enumerate(cast.neighbors):
         cast.add_stubs(neighbor, [external_prefix(number) for number in range(area, prefixes, AREAS)])
 
 
 def _areas_and_asbrs(cast: Cast, size: Size) -> None:
-    _areas(cast, size)
+    _areas(cast, size.of(FEW_PREFIXES))
     for number in range(size.of(ASBRS)):
         cast.add_behind(cast.neighbors[number % AREAS], is_asbr=True)
 
@@ -62,7 +62,7 @@ def _add_stubs(field: Sequence[Scene]) -> None:
     _bring_up(field)
     for number, scene in turns(field):
         neighbor = scene.cast.neighbors[1 + number % (AREAS - 1)]
-        neighbor.actor.stubs.append(external_prefix(SUMMARIES + number))
+        neighbor.actor.stubs.append(external_prefix(PREFIXES + number))
         with scene.metered("news"):
             scene.flood(neighbor, [neighbor.actor.router_lsa()])
             scene.settle()
@@ -70,15 +70,15 @@ def _add_stubs(field: Sequence[Scene]) -> None:
 
 AREA = Work(
     "area",
-    lambda size: f"an ABR of {AREAS} areas and {size.of(SUMMARIES):,} summaries loses one",
-    _areas,
+    lambda size: f"an ABR of {AREAS} areas and {size.of(PREFIXES):,} prefixes loses an area",
+    lambda cast, size: _areas(cast, size.of(PREFIXES)),
     _lose_areas,
     [Row("loss_cpu", "CPU")],
     [Goal("CPU to FRR's", "loss_cpu", 0.5, FRR)],
 )
 STUB = Work(
     "stub",
-    lambda size: f"that ABR hears of one, beside {size.of(ASBRS):,} ASBRs",
+    lambda size: f"an ABR of {AREAS} areas hears of one beside {size.of(ASBRS):,} ASBRs",
     _areas_and_asbrs,
     _add_stubs,
     [Row("news_cpu", "CPU")],
