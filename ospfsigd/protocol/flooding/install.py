@@ -81,7 +81,7 @@ def _flood_on(interface: Interface, lsa: Lsa, sender: Neighbor | None) -> bool:
         for neighbor in receivers:
             neighbor.retransmissions.sent([lsa])
         return False
-    interface.flood_queue.add(lsa)  # (5)
+    interface.flood_queue.add(lsa, len(receivers))  # (5)
     return True
 
 

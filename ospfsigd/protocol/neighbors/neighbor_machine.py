@@ -44,6 +44,7 @@ class NeighborMachine:
             interface, router_id, address, self.handle, self._round_robin.join, self._refusing.give_up_on
         )
         interface.neighbors[interface.neighbor_key(router_id, address)] = neighbor
+        interface.area.neighbor_count += 1
         return neighbor
 
     def handle(self, neighbor: Neighbor, event: Event, why: str) -> None:
@@ -149,7 +150,8 @@ def _forget(neighbor: Neighbor) -> None:
     neighbor.dr = neighbor.bdr = neighbor.auth.sequence = 0
     if not neighbor.configured:
         interface = neighbor.interface
-        interface.neighbors.pop(interface.neighbor_key(neighbor.router_id, neighbor.address), None)
+        if interface.neighbors.pop(interface.neighbor_key(neighbor.router_id, neighbor.address), None):
+            interface.area.neighbor_count -= 1
 
 
 def _record(neighbor: Neighbor, old: State, why: str) -> None:

@@ -5,6 +5,7 @@ So Hellos, which skip the queue, are never late, and one neighbor's flood delays
 
 from collections.abc import Set
 from functools import partial
+from typing import Final
 
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
@@ -20,6 +21,8 @@ from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.wire import packets
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.packets import Description, Packet
+
+_LISTINGS_PER_SLICE: Final = 4000  # of an LSA on a neighbor's retransmission list
 
 
 class RoundRobin:
@@ -43,37 +46,45 @@ class RoundRobin:
         self._waiting.add(neighbor)
 
     def work(self) -> None:
-        for neighbor in self._waiting.take(1):
-            ahead, must_wait = self._ahead.get(neighbor), False
-            if ahead is None and is_worth_checking_ahead(neighbor):
-                ahead = self._ahead[neighbor] = CheckingAhead(neighbor, partial(self.join, neighbor))
-            try:
-                if ahead is not None:
-                    ahead.look()
-                if ahead is not None and neighbor.inbox and ahead.holds_up:
-                    must_wait = not ahead.lend_a_hand()
-                else:
-                    self._serve(neighbor, ahead)
-            finally:
-                if neighbor.inbox and not must_wait:
-                    self._waiting.add(neighbor)
-                elif ahead is not None and not must_wait:
-                    self._ahead.pop(neighbor).close()
+        """Several may have their turn, if each has little to read."""
+        spent = 0.0
+        while self._waiting and spent < 0.5:
+            spent += self._take_turn(self._waiting.take(1)[0])
 
-    def _serve(self, neighbor: Neighbor, ahead: CheckingAhead | None) -> None:
+    def _take_turn(self, neighbor: Neighbor) -> float:
+        """Gives the part of a slice that it took."""
+        ahead, must_wait = self._ahead.get(neighbor), False
+        if ahead is None and is_worth_checking_ahead(neighbor):
+            ahead = self._ahead[neighbor] = CheckingAhead(neighbor, partial(self.join, neighbor))
+        try:
+            if ahead is not None:
+                ahead.look()
+            if ahead is not None and neighbor.inbox and ahead.holds_up:
+                must_wait = not ahead.lend_a_hand()
+                return 1.0
+            spent = self._serve(neighbor, ahead)
+            return spent if ahead is None and not neighbor.inbox else 1.0
+        finally:
+            if neighbor.inbox and not must_wait:
+                self._waiting.add(neighbor)
+            elif ahead is not None and not must_wait:
+                self._ahead.pop(neighbor).close()
+
+    def _serve(self, neighbor: Neighbor, ahead: CheckingAhead | None) -> float:
         inbox, now = neighbor.inbox, neighbor.context.clock.now
         reader = UpdateReader(neighbor, self._flooding, self._refusing, self._exchanging)
-        budget = neighbor.interface.security.judging_batch
+        budget = batch = neighbor.interface.security.judging_batch
+        lsa_cost = 1 + neighbor.interface.area.neighbor_count * batch // _LISTINGS_PER_SLICE
         summary_list = neighbor.descriptions.undescribed
         # Starting an exchange lists the whole database, which is a turn's work by itself.
         while budget > 0 and inbox and neighbor.descriptions.undescribed is summary_list:
             if neighbor.state < NeighborState.EXCHANGE:
                 inbox.discard_lsas()
             while inbox.released and budget > 0 and not reader.broken_off:
-                budget -= 1
+                budget -= lsa_cost
                 reader.read(inbox.released.popleft(), released=True)
             while inbox.lsas and budget > 0 and not reader.broken_off:
-                budget -= 1
+                budget -= lsa_cost
                 reader.read(Lsa(inbox.lsas.popleft(), now))
             if ahead is not None and ahead.holds_up:
                 break
@@ -84,6 +95,7 @@ class RoundRobin:
         if inbox.when_empty and not inbox:
             action, inbox.when_empty = inbox.when_empty, None
             action()
+        return (batch - budget + 1) / batch if neighbor.descriptions.undescribed is summary_list else 1.0
 
 
 def _open(neighbor: Neighbor, packet: Packet) -> None:

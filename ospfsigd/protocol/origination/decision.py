@@ -13,6 +13,7 @@ from ospfsigd.wire.lsa import EXTERNAL, MAX_SEQUENCE, NSSA_EXTERNAL, OPAQUE_LINK
 
 _PREFIX_KINDS: Final = {SUMMARY, EXTERNAL, NSSA_EXTERNAL}
 _ARRIVAL_MARGIN: Final = 1.1
+_STORM_INTERVAL: Final = 1.5  # so that instances stay MinLSArrival apart, whichever round carries them
 _FLUSH_RECHECK: Final = 0.5
 _ROUNDING: Final = 1e-6
 _NEVER: Final = -math.inf
@@ -140,7 +141,10 @@ def _to_issue(scope: Scope, own: Own) -> Decision:
     context = scope.context
     if context.fixed_interval:
         return _at(own.issued_at + context.min_ls_interval, scope, Action.ISSUE)
-    decision = _at(own.next_turn, scope, Action.ISSUE)
+    turn = own.next_turn
+    if scope.area is not None and scope.area.in_storm:
+        turn = max(turn, own.issued_at + _STORM_INTERVAL)
+    decision = _at(turn, scope, Action.ISSUE)
     if decision[0] is Action.NONE and own.losses() is not None:
         return _at(own.soonest, scope, Action.ISSUE_LOSSES)
     return decision

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ospfsigd.common.timers import TokenBucket
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.port import Port
+from ospfsigd.protocol.queues.flood_rounds import FloodRounds, Send
 from ospfsigd.protocol.queues.packing import (
     BURST,
     SendOrder,
@@ -37,32 +38,39 @@ class FloodQueue:
     def __init__(
         self,
         port: Port,
+        rounds: FloodRounds,
         destinations: Callable[[], list[int]],
         receivers: Callable[[], list[RetransmissionList]],
     ) -> None:
         self._port = port
+        self._rounds = rounds
+        self._turn: Send = self._send
+        self._awaits_turn = False
         self._destinations = destinations
         self._receivers = receivers
         self.waiting = SendOrder()
         self._bursts: deque[Burst] = deque()
         self._sent_at = port.context.clock.now
-        self._timer = port.context.clock.timer(self._send)
+        self._timer = port.context.clock.timer(lambda: rounds.go_on(self._turn))
         self.configure()
 
     def configure(self) -> None:
         context = self._port.context
         self._budget = TokenBucket(context.clock, context.settings.flooding.packets_per_second, BURST)
 
-    def add(self, lsa: Lsa) -> None:
+    def add(self, lsa: Lsa, receivers: int) -> None:
         self.waiting.add(lsa)
-        if not self._timer.running:
-            self._timer.start(0)
+        if not self._awaits_turn:
+            self._awaits_turn = True
+            self._rounds.join(self._turn, receivers)
 
     def clear(self) -> None:
         self.waiting.clear()
-        self._timer.stop()
 
-    def _send(self) -> None:
+    def _send(self) -> int:
+        self._awaits_turn = False
+        if not self.waiting:
+            return 0
         port, receivers, now = self._port, self._receivers(), self._port.context.clock.now
         while self._bursts and self._bursts[0].sent_at < now - WINDOW_TIME:
             self._bursts.popleft()
@@ -83,7 +91,9 @@ class FloodQueue:
         if self.waiting:
             for receiver in heeded:
                 receiver.prompt()
+            self._awaits_turn = True
             self._timer.start(pause_while_blocked(port, self._sent_at))
+        return packets
 
     def _is_behind(self, caught_up_to: float) -> bool:
         unanswered = list(takewhile(lambda burst: burst.sent_at > caught_up_to, reversed(self._bursts)))

@@ -96,6 +96,10 @@ class RetransmissionList:
         self._overdue.add(lsa)
         self._timer.fire_within(0)
 
+    def waited(self, key: LsaKey) -> float:
+        """For its acknowledgement, since it was last sent."""
+        return self._clock.now - self._sent_at.get(key, self._clock.now)
+
     def hurry(self, key: LsaKey) -> None:
         """If it has been sent and is not acknowledged, do not wait for RxmtInterval."""
         if self._sent_at.get(key, math.inf) < self._clock.now:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ospfsigd.config.settings import AreaSettings, AreaType
+from ospfsigd.protocol.queues.flood_rounds import FloodRounds
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
@@ -32,6 +33,8 @@ class Area:
         self.as_scope = as_scope if settings.type is AreaType.NORMAL else None
         self.packet_options = AREA_TYPE_OPTIONS[settings.type]
         self.lsa_options = self.packet_options & OPTION_E
+        self.neighbor_count = 0
+        self.flood_rounds = FloodRounds(self.context.clock)
         self.own_networks: set[int] = set()  # Link State IDs of our network-LSAs
         self.witnesses: set[int] = set()  # Link State IDs of the LSAs that bear out our neighbors' Hellos
         self.ordering_routers: set[int] = set()  # those that say that they order their FIB updates
@@ -41,6 +44,11 @@ class Area:
     @property
     def settings(self) -> AreaSettings:
         return self.routes.settings
+
+    @property
+    def in_storm(self) -> bool:
+        """So much is being flooded to so many neighbors that it goes in rounds."""
+        return self.flood_rounds.gathering.in_storm
 
     @property
     def interfaces(self) -> list[Interface]:

@@ -112,6 +112,7 @@ class Interface(Port):
         self.handshakes = Handshakes(self, self, signer, self.hellos.send_promptly) if signer else None
         self.flood_queue = FloodQueue(
             self,
+            area.flood_rounds,
             self.flooding_destinations,
             lambda: [
                 each.retransmissions
@@ -277,9 +278,13 @@ class Interface(Port):
         """§13.3 (5), and §13.5 for delayed acknowledgements."""
         if self.type is NetworkType.BROADCAST and self.multicasts:
             return [ALL_SPF_ROUTERS if self.is_designated else ALL_D_ROUTERS]
-        adjacent = (
-            neighbor for neighbor in self.neighbors.values() if neighbor.state >= NeighborState.EXCHANGE
-        )
+        adjacent = [each for each in self.neighbors.values() if each.state >= NeighborState.EXCHANGE]
+        if self.type is NetworkType.POINT_TO_MULTIPOINT and self.multicasts:
+            # Beyond the RFC. One that is not listed gets our Hellos only by multicast, so it hears that.
+            listed = set(self.unicast_targets())
+            others = [each.address for each in adjacent if each.address in listed or not each.multicasts]
+            if len(adjacent) - len(others) > 1:
+                return [ALL_SPF_ROUTERS, *others]
         return list(dict.fromkeys(neighbor.destination for neighbor in adjacent))
 
     def shares_a_subnet_with(self, address: int) -> bool:

@@ -14,6 +14,7 @@ from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.queues.departed_lsas import Departed
 from ospfsigd.protocol.queues.early_lsas import EarlyLsas
+from ospfsigd.protocol.queues.flood_queue import STRAGGLER_TIME
 from ospfsigd.wire.lsa import MAX_AGE_DIFF, MIN_LS_ARRIVAL, PKLSA_TYPE, LsaKey, make_key
 
 if TYPE_CHECKING:
@@ -96,8 +97,18 @@ class Scope:
                 self._repeats.add(former.key, former.shared_at + delay)
 
     def _repeat(self, key: LsaKey) -> None:
-        for neighbor in self.neighbors():
-            neighbor.retransmissions.hurry(key)
+        """In a storm, most that are unacknowledged are only on their way, so they are given time."""
+        waits = False
+        for interface in self.interfaces:
+            for neighbor in interface.neighbors.values():
+                if key not in neighbor.retransmissions.lsas:
+                    continue
+                if interface.area.in_storm and neighbor.retransmissions.waited(key) < STRAGGLER_TIME:
+                    waits = True
+                else:
+                    neighbor.retransmissions.hurry(key)
+        if waits:
+            self._repeats.add(key, self.context.clock.now + RECHECK_INTERVAL)
 
     def await_acknowledgement(self, flush: Lsa) -> None:
         if not flush.is_kept_as_flush:
