@@ -6,7 +6,7 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.diagnose.catalog import CATALOG, Finding, Problem, area_name, first_few
 from ospfsigd.diagnose.neighbors import DroppedPacket
 from ospfsigd.diagnose.rows import key_state
-from ospfsigd.protocol.origination.own_links import configured_stubs, possible_links
+from ospfsigd.protocol.origination.area_links import configured_stubs, possible_links
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.signing.credentials import Credentials, te_key_name

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE
-from ospfsigd.config.settings import Settings
+from ospfsigd.config.settings import AreaType, Settings
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.attachment.virtual_links import VirtualLinks
 from ospfsigd.protocol.base.context import Context
@@ -17,6 +17,7 @@ from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.routing.backoff import SpfBackoff
 from ospfsigd.routing.graph import ROUTER_VERTEX, router_body
@@ -41,7 +42,7 @@ class Calculation:
         externals: ExternalLsas,
         export: Export,
         dead_ends: DeadEnds,
-        own_links_reviewed: Callable[[], None],
+        own_links_reviewed: Callable[[list[Interface], list[Area]], None],
     ) -> None:
         self._context = context
         self._areas = areas
@@ -99,18 +100,16 @@ class Calculation:
         edges, stubs = routes.graph.edges.get(vertex, {}), routes.graph.prefixes.get(vertex, {})
         if lsa.kind == NETWORK:
             routes.graph.set_network(lsa.ls_id, lsa.router, live)
-            is_our_lan = any(each.dr == vertex for each in area.interfaces)
-            if is_our_lan and routes.graph.prefixes.get(vertex, {}) != (stubs if edges else None):
-                self._own_links.changed()  # its DR may have hidden it
         elif not (live and live.is_refresh and old and old.signer == live.signer):
             routes.graph.set_router(lsa.router, router_body(live) if live else None)
             if lsa.router == self._context.id:
-                self._own_links.changed()  # our first hops cost what it says
-        if lsa.ls_id in area.witnesses:
-            self._own_links.changed()
+                self._own_links.area_changed(area)  # our first hops cost what it says
+        self._own_links.vertex_changed(area, lsa.ls_id)
         if routes.is_stale:
             is_failure = self.order.vertex_changed(area, vertex, edges, stubs, old)
             self._schedule_spf(routes.is_within_reach(vertex), is_failure)
+            if is_failure:
+                area.flood_rounds.gathering.note_failure()
 
     def _schedule_spf(self, routes_may_change: bool, is_failure: bool = False) -> None:
         if routes_may_change:
@@ -125,17 +124,21 @@ class Calculation:
         """Follow up any change to an interface or a neighbor."""
         if not self._own_links.stale:
             return
-        self._own_links.stale = False
-        areas = self._areas.values()
-        for area in areas:
+        for area in self._areas.values():
             area.routes.attached = any(each.state is not InterfaceState.DOWN for each in area.interfaces)
+        was_border = self._table.internal.is_border_router
         self._find_our_role()
         self._summaries.find_targets()
+        if was_border != self._table.internal.is_border_router:
+            self._own_links.changed()
         self._link_drains.review()
+        networks_changed = self._own_links.all_changed
+        interfaces, areas = self._own_links.describe_changes()
         for area in areas:
             routes = area.routes
             first_hops, own_prefixes, was_joining = routes.first_hops, routes.own_prefixes, routes.is_joining
-            self._own_links.describe(area)
+            self._own_links.advertise(area)
+            networks_changed |= own_prefixes != routes.own_prefixes
             if routes.is_joining != was_joining and self._table.internal.is_border_router:
                 self._summaries.routes_decided(
                     [DEFAULT_ROUTE, *[each.prefix for each in area.settings.ranges]]
@@ -149,8 +152,10 @@ class Calculation:
             elif routes.is_stale:
                 self._schedule_spf(first_hops != routes.first_hops or own_prefixes != routes.own_prefixes)
         self._table.set_own_addresses(self._host.addresses)
-        self._externals.own_links_changed(self._own_links.stops_at_once)
-        self._own_links_reviewed()
+        # An NSSA's forwarding address depends on where we have neighbors.
+        if networks_changed or any(each.area.type is AreaType.NSSA for each in interfaces):
+            self._externals.own_links_changed(self._own_links.stops_at_once)
+        self._own_links_reviewed(interfaces, areas)
 
     def _find_our_role(self) -> None:
         """RFC 3509: a border router is attached to the backbone, or means to be by a virtual link."""

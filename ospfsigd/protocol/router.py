@@ -55,11 +55,10 @@ from ospfsigd.protocol.origination.orphans import Orphans
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.protocol.reload import Reloading
-from ospfsigd.protocol.signed.dr_vetting import DrVetting
 from ospfsigd.protocol.signed.key_changes import Keys
 from ospfsigd.protocol.signed.replays import SequenceFloor
 from ospfsigd.protocol.signed.revocations import Outcome
-from ospfsigd.protocol.signed.vetting import Vetting
+from ospfsigd.protocol.signed.vettings import Vettings
 from ospfsigd.protocol.staging.census import Census
 from ospfsigd.protocol.staging.information import own_information
 from ospfsigd.protocol.staging.switch import Switch, in_force
@@ -113,7 +112,9 @@ class Router:
         own_links = OwnLinks(context, memory, structures, table.internal, originators, self._information)
         self._own_links = own_links
         self.census = Census(context, own_links.changed)
-        self._link_drains = LinkDrains(context, memory, structures, originators, own_links.changed)
+        self._link_drains = LinkDrains(
+            context, memory, structures, originators, own_links.changed, own_links.interface_changed
+        )
         statics = StaticRoutes(
             context, host, picture, table, lambda stale: self.externals.kernel_routes_changed(stale)
         )
@@ -132,15 +133,18 @@ class Router:
         self.fight_back = FightBack(context, originators, ageing)
 
         # Packets, neighbors and interfaces.
-        self.helper = Helper(context, own_links.changed)
+        changed = own_links.interface_changed
+        self.helper = Helper(context, changed)
         self.refusals = RefusalLog()
         refusing = Refusing(
             self.refusals, lambda area: self.keys.max_transit_delay(area), Orphans(originators).offered
         )
         self._round_robin = RoundRobin(flooding, refusing, exchanging)
-        neighbor_machine = NeighborMachine(exchanging, self._round_robin, refusing, own_links.changed)
-        interface_machine = InterfaceMachine(neighbor_machine, own_links.changed, self.helper.stop_helping)
-        hellos = HelloReceiver(neighbor_machine, own_links.changed, self.helper.stop_helping)
+        neighbor_machine = NeighborMachine(
+            exchanging, self._round_robin, refusing, changed, own_links.neighbor_lost
+        )
+        interface_machine = InterfaceMachine(neighbor_machine, changed, self.helper.stop_helping)
+        hellos = HelloReceiver(neighbor_machine, changed, self.helper.stop_helping)
         self._auth_state = AuthState(context, memory)
         wiring = Wiring(interface_machine, ageing, originators, self._auth_state)
         self.attachments = Attachments(context, structures, host, wiring, own_links.changed)
@@ -173,9 +177,9 @@ class Router:
             self.refusals,
             self.calculation,
             own_links.changed,
+            own_links.key_changed,
         )
-        self._vetting = Vetting(context, self.keys.areas, self.helper.stop_helping)
-        self._dr_vetting = DrVetting(context, self.keys.areas, own_links.changed)
+        self._vettings = Vettings(self.keys.areas, self.helper.stop_helping, changed)
         self.restart = Restart(
             context,
             memory,
@@ -198,7 +202,7 @@ class Router:
             lambda: self.reconfigure(self.configured, self._credentials, self.clock.now),
             own_links.changed,
         )
-        self._reception = Reception(context, structures, host, hellos, self.switch, own_links.changed)
+        self._reception = Reception(context, structures, host, hellos, self.switch, changed)
         self._takeover = Takeover(context, structures, self.restart)
         self._lifecycle = Lifecycle(
             context,
@@ -304,7 +308,8 @@ class Router:
         self._draw_traffic()
         self._round_robin.work()
         self.clock.run_due(TIMERS_AT_ONCE)
-        self.calculation.review_own_links()
+        if self._own_links.is_due and not self._own_links.describe_a_batch():
+            self.calculation.review_own_links()
         self.clock.run_due(TIMERS_AT_ONCE)
         if self.calculation.spf_is_due:
             if self._floods_first():
@@ -472,7 +477,7 @@ class Router:
         if (
             parts_busy
             or self.dead_ends.busy
-            or self._own_links.stale
+            or self._own_links.is_due
             or self._round_robin.busy
             or self.originators.busy
         ):
@@ -516,7 +521,6 @@ class Router:
     def _lsa_expired(self, scope: Scope, lsa: Lsa, fallback: Lsa | None) -> None:
         self.keys.lsa_expired(scope, lsa, fallback)
 
-    def _own_links_reviewed(self) -> None:
-        self._dr_vetting.review_soon()
-        self.needs.review()
-        self._vetting.review_soon()
+    def _own_links_reviewed(self, interfaces: list[Interface], areas: list[Area]) -> None:
+        self.needs.review(interfaces)
+        self._vettings.review_soon(interfaces, areas)

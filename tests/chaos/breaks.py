@@ -475,7 +475,7 @@ BREAKS = (
     ),
     Break(
         "DR: a LAN's routers do not name theirs",
-        "protocol/origination/own_links.py",
+        "protocol/origination/interface_links.py",
         "interface.names_its_dr = True",
         "pass",
         "test_faulty_lans.py rival",

@@ -19,6 +19,7 @@ def check_table(node):
     router = node.router
     if router.is_calculating:
         return
+    check_own_links(node)
     require_equal(
         "incremental", f"{node}'s table and the plain §16's", router.table.routes, _from_scratch(router)
     )
@@ -65,6 +66,28 @@ def check_summaries(node):
         held = {(key[0] & kinds.KIND_MASK, word_at(key, 1)): each.body for key, each in own.items()}
         if not (router.summaries.networks[area].unplaced or fresh.networks[area].unplaced):
             require_equal("summaries", f"{node}'s in {area.id}", offers(held), offers(wishes[area.scope]))
+
+
+def check_own_links(node):
+    """To describe every interface again must change nothing."""
+    router = node.router
+
+    def outcome():
+        found = {"sockets": router.needs.sockets, "BFD": router.needs.bfd_peers}
+        for area in router.areas.values():
+            found[area.id, "root"] = area.routes.first_hops, area.routes.own_prefixes, area.routes.is_joining
+            for kind, ls_id in (
+                (kinds.ROUTER, router.id),
+                *((kinds.NETWORK, each) for each in area.own_networks),
+            ):
+                if area.routes.attached:
+                    found[area.id, kind, ls_id] = router.originators.of(area.scope).wanted(kind, ls_id)
+        return found | {"footholds": router.externals._footholds}
+
+    before = outcome()
+    router._own_links.changed()
+    router.calculation.review_own_links()
+    require_equal("incremental", f"{node}'s own links and those from scratch", before, outcome())
 
 
 class MoveWatch:

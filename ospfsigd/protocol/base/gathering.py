@@ -1,4 +1,4 @@
-"""Work whose cost grows with the number of neighbors: done at once for a lone change, and gathered in a storm.
+"""Work that grows with the number of neighbors: done at once for a lone change, and gathered in a storm.
 
 When each of 300 neighbors causes work for all 300, it pays to let their changes pile up for a moment. So each
 round spends some seconds of credit, which time pays back. Without credit, the next round waits.

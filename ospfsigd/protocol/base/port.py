@@ -46,6 +46,11 @@ class Port:
         self._limit = min(self._limits.values(), default=_LARGEST_IP_PACKET)
 
     @property
+    def is_among_many(self) -> bool:
+        """So many neighbors get each LSA that a needless repeat to each would be dear."""
+        return False
+
+    @property
     def room(self) -> int:
         """The bytes left for a packet's body. Whatever the MTU, a packet takes one entry at least."""
         return self.room_within(_LARGEST_IP_PACKET)

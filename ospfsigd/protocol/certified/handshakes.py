@@ -65,7 +65,7 @@ class Handshakes:
         """A neighbor with a new certificate is a stranger for a round trip, so its packets are kept."""
         is_neighbor = self._is_proved_at(packet.router_id, arrival.source)
         if is_neighbor or packet.type == HELLO:
-            challenge = self._open(packet, arrival)
+            challenge = self._open(packet, arrival, is_neighbor)
             if is_neighbor:
                 challenge.hold(index_of(packet), arrival)
 
@@ -102,7 +102,7 @@ class Handshakes:
 
     # Challenging.
 
-    def _open(self, packet: Packet, arrival: Arrival) -> Challenge:
+    def _open(self, packet: Packet, arrival: Arrival, is_neighbor: bool) -> Challenge:
         context, way_back = self._port.context, self._listener.way_back(arrival.source)
         challenges = self._challenges
         if way_back not in challenges:
@@ -112,8 +112,7 @@ class Handshakes:
             challenges[way_back] = Challenge(context, way_back, self._send_challenge, self._challenge_ended)
         challenge = challenges[way_back]
         challenge.source, challenge.router_id = arrival.source, packet.router_id
-        is_listed = way_back == ALL_SPF_ROUTERS or way_back in self._listener.unicast_targets()
-        if is_listed or self._is_proved_at(packet.router_id, arrival.source):
+        if is_neighbor or way_back == ALL_SPF_ROUTERS or way_back in self._listener.unicast_targets():
             challenge.origin = Origin.A_NEIGHBOR
         elif not arrival.is_unicast:
             challenge.origin = max(challenge.origin, Origin.THE_LINK)
@@ -181,16 +180,17 @@ class Handshakes:
         self, theirs: Handshake, packet: Packet, arrival: Arrival, is_verified: bool, asks_back: bool
     ) -> None:
         answer = self._signer.current(self._port.address.local)[0].answer(theirs.nonce)
-        size = PACKET_HEADER_SIZE + len(self._handshake(None, answer))
-        if not self._answers.take(theirs.nonce, size, is_verified):
+        body = self._handshake(None, answer)
+        if not self._answers.take(theirs.nonce, PACKET_HEADER_SIZE + len(body), is_verified):
             raise Dropped("handshake_limit", "more challenges arrive than any honest link sends")
-        challenge = self._open(packet, arrival) if asks_back else None
-        if challenge:
+        if asks_back:
+            challenge = self._open(packet, arrival, self._is_proved_at(packet.router_id, arrival.source))
             challenge.note_sent()
+            body = self._handshake(challenge, answer)
         # An answer may be large, and comes before anything is known of the path.
         mtu = min(max(theirs.mtu or NARROW_MTU, LEAST_FAR_MTU), NARROW_MTU)
         way_back = self._listener.way_back(arrival.source)
-        self._port.send(HANDSHAKE, self._handshake(challenge, answer), way_back, mtu=mtu)
+        self._port.send(HANDSHAKE, body, way_back, mtu=mtu)
 
     def _handshake(self, challenge: Challenge | None, answer: Answer | None) -> bytes:
         address = self._port.address

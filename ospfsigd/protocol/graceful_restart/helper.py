@@ -8,6 +8,7 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.states import InterfaceEvent, NeighborEvent, NeighborState
 from ospfsigd.protocol.graceful_restart.freshness import sign_of_replay
+from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.bodies import GRACE_LS_ID, GraceBody
@@ -16,7 +17,7 @@ from ospfsigd.wire.lsa import LS_REFRESH_TIME, OPAQUE_LINK, ROUTING_KINDS, descr
 
 
 class Helper:
-    def __init__(self, context: Context, changed: Callable[[], None]) -> None:
+    def __init__(self, context: Context, changed: Callable[[Interface], None]) -> None:
         self._context = context
         self._changed = changed
         self.helping: dict[Neighbor, Timer] = {}
@@ -40,7 +41,7 @@ class Helper:
         """§3.2 (3): the restarting router cannot follow a change, so its routes may now loop."""
         if lsa.kind in ROUTING_KINDS:
             for neighbor in self.helping:
-                if neighbor is not sender and neighbor.interface in scope.interfaces:
+                if neighbor is not sender and scope in neighbor.interface.scopes.values():
                     self._stop_soon(neighbor, f"{describe_key(lsa.key)} changed")
 
     def stop_helping(self, neighbor: Neighbor, why: str) -> None:
@@ -51,7 +52,7 @@ class Helper:
         timer.stop()
         neighbor.helped = False
         self._record(neighbor, f"no longer helping {neighbor}: {why}", helping=False)
-        self._changed()
+        self._changed(neighbor.interface)
         if not neighbor.inactivity_timer.running:
             neighbor.handle(NeighborEvent.INACTIVITY_TIMER, why)
         if neighbor.state < NeighborState.TWO_WAY:

@@ -19,31 +19,29 @@ class HostNeeds:
         self._interfaces = interfaces
         self.sockets: dict[int, SocketNeed] = {}
         self.bfd_peers: frozenset[BfdPeer] = frozenset()
+        self._peers: dict[Interface, frozenset[BfdPeer]] = {}
 
-    def review(self) -> None:
-        if (sockets := _sockets(self._interfaces)) != self.sockets:
-            self.sockets = sockets
-        if (peers := _bfd_peers(self._interfaces)) != self.bfd_peers:
-            self.bfd_peers = peers
+    def review(self, changed: list[Interface]) -> None:
+        """Of these interfaces, some of which may have gone."""
+        needs = {each.link.index: self._socket_on(each.link.index) for each in changed}
+        if any(need != self.sockets.get(index) for index, need in needs.items()):
+            self.sockets = {index: need for index, need in (self.sockets | needs).items() if need}
+        peers = {each: _bfd_peers(each) for each in changed}
+        if any(found != self._peers.get(each, frozenset()) for each, found in peers.items()):
+            self._peers = {each: found for each, found in (self._peers | peers).items() if found}
+            if (all_peers := frozenset().union(*self._peers.values())) != self.bfd_peers:
+                self.bfd_peers = all_peers
+
+    def _socket_on(self, index: int) -> SocketNeed | None:
+        on_link = self._interfaces.get(index, [])
+        return SocketNeed(on_link[0].name, _GROUPS) if any(each.speaks for each in on_link) else None
 
 
-def _sockets(interfaces: Mapping[int, list[Interface]]) -> dict[int, SocketNeed]:
-    return {
-        index: SocketNeed(on_link[0].name, _GROUPS)
-        for index, on_link in interfaces.items()
-        if any(each.speaks for each in on_link)
-    }
-
-
-def _bfd_peers(interfaces: Mapping[int, list[Interface]]) -> frozenset[BfdPeer]:
+def _bfd_peers(interface: Interface) -> frozenset[BfdPeer]:
     """From 2-Way on, because on a LAN we forward to routers that we are not adjacent to."""
+    index, local, bfd = interface.link.index, interface.address.local, interface.settings.bfd
     return frozenset(
-        BfdPeer(
-            index, neighbor.address, interface.name, interface.address.local, bfd.interval_ms, bfd.multiplier
-        )
-        for index, on_link in interfaces.items()
-        for interface in on_link
-        if (bfd := interface.settings.bfd)
+        BfdPeer(index, neighbor.address, interface.name, local, bfd.interval_ms, bfd.multiplier)
         for neighbor in interface.neighbors.values()
-        if neighbor.is_bidirectional
+        if bfd and neighbor.is_bidirectional
     )

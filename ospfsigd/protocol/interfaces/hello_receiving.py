@@ -46,7 +46,10 @@ _LEAST_TENURE = 1.0  # or a stream of new router IDs from one address would make
 
 class HelloReceiver:
     def __init__(
-        self, neighbors: NeighborMachine, changed: Callable[[], None], losing: Callable[[Neighbor, str], None]
+        self,
+        neighbors: NeighborMachine,
+        changed: Callable[[Interface], None],
+        losing: Callable[[Neighbor, str], None],
     ) -> None:
         """`losing` hears of a neighbor that is about to be killed, and why."""
         self._neighbors = neighbors
@@ -103,7 +106,7 @@ class HelloReceiver:
                 )
             neighbor = self._neighbors.add(interface, router_id, source)
         if neighbor.address != source:
-            self._changed()
+            self._changed(interface)
         neighbor.router_id, neighbor.address = router_id, source
         return neighbor
 

@@ -28,7 +28,10 @@ HANDOVER_TIME = 6.0  # the LSAs of a new DR's network may each be held for the u
 
 class InterfaceMachine:
     def __init__(
-        self, neighbors: NeighborMachine, changed: Callable[[], None], losing: Callable[[Neighbor, str], None]
+        self,
+        neighbors: NeighborMachine,
+        changed: Callable[[Interface], None],
+        losing: Callable[[Neighbor, str], None],
     ) -> None:
         """`losing` hears of a neighbor that is about to be killed, and why."""
         self._neighbors = neighbors
@@ -55,7 +58,7 @@ class InterfaceMachine:
                 self._begin_handover(interface)
             case _, Event.HANDOVER_TIMER:
                 interface.bridged = []
-                self._changed()
+                self._changed(interface)
             case state, Event.DOWN if state is not State.DOWN:
                 self._go_down(interface)
 
@@ -63,7 +66,7 @@ class InterfaceMachine:
         old, interface.state = interface.state, state
         if state is not State.DR:
             interface.added_priority = 0
-        self._changed()
+        self._changed(interface)
         if state is not old:
             interface.state_since = interface.context.clock.now
             message = f"interface {interface.label}: {old.value} -> {state.value}"
@@ -135,7 +138,7 @@ class InterfaceMachine:
             if interface.next_hops(each.address) <= next_hops.get(each.router_id | ROUTER_VERTEX, NO_HOPS)
         ]
         interface.handover_timer.start(HANDOVER_TIME)
-        self._changed()
+        self._changed(interface)
 
     def _take_over(self, interface: Interface) -> None:
         """Declare ourselves DR, with a priority above the present one's. Any router's §9.4 then elects us."""

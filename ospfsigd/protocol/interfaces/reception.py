@@ -54,7 +54,7 @@ class Reception:
         host: HostLinks,
         hellos: HelloReceiver,
         orders: Orders,
-        changed: Callable[[], None],
+        changed: Callable[[Interface], None],
     ) -> None:
         self._context = context
         self._structures = structures
@@ -240,7 +240,7 @@ class Reception:
         handshakes = neighbor.interface.handshakes
         if proof or not (before and handshakes and handshakes.proofs.is_live(before)):
             neighbor.proof = proof
-            self._changed()
+            self._changed(neighbor.interface)
 
 
 def _wrong_type(interface: Interface, packet: Packet, source: int) -> Exception:

@@ -36,12 +36,14 @@ class LinkDrains:
         structures: Structures,
         originators: Originators,
         changed: Callable[[], None],
+        interface_changed: Callable[[Interface], None],
     ) -> None:
         self._context = context
         self._memory = memory
         self._structures = structures
         self._originators = originators
         self._changed = changed
+        self._interface_changed = interface_changed
         self._heard: dict[tuple[Area, int], dict[int, ExtendedLink]] = {}  # by router, then Link State ID
         self._announced: dict[Place, int] = {}  # Link State IDs
         self._used: set[int] = set()
@@ -95,7 +97,9 @@ class LinkDrains:
         present: dict[Place, ExtendedLink] = {}
         for interface in self._structures.interfaces():
             if not interface.virtual:
-                interface.drained = interface.name in names
+                if interface.drained != (interface.name in names):
+                    interface.drained = not interface.drained
+                    self._interface_changed(interface)
                 for neighbor in interface.neighbors.values():
                     self._follow(neighbor)
                 self._identify(interface)
@@ -114,6 +118,7 @@ class LinkDrains:
         drains = any(is_this_link(link, neighbor) for link in links.values())
         if drains != neighbor.drains:
             neighbor.drains = drains
+            self._interface_changed(neighbor.interface)
             message = f"{neighbor} {'drains' if drains else 'no longer drains'} its link"
             fields = {"interface": neighbor.interface.name, "router_id": dotted(neighbor.router_id)}
             self._context.record_change("link_drained", message, True, drained=drains, **fields)

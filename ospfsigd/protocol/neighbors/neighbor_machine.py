@@ -31,12 +31,14 @@ class NeighborMachine:
         exchanging: set[Neighbor],
         round_robin: RoundRobin,
         refusing: Refusing,
-        changed: Callable[[], None],
+        changed: Callable[[Interface], None],
+        lost: Callable[[], None],
     ) -> None:
         self._exchanging = exchanging
         self._round_robin = round_robin
         self._refusing = refusing
         self._changed = changed
+        self._lost = lost
 
     def add(self, interface: Interface, router_id: int, address: int) -> Neighbor:
         """A new neighbor, in state Down."""
@@ -69,7 +71,7 @@ class NeighborMachine:
     def _forget_loss(self, interface: Interface, address: int) -> None:
         if timer := interface.lost.pop(address, None):
             timer.stop()
-            self._changed()
+            self._changed(interface)
 
     def _enter(self, neighbor: Neighbor, state: State, why: str) -> None:
         old, was_bidirectional = neighbor.state, neighbor.is_bidirectional
@@ -78,7 +80,9 @@ class NeighborMachine:
             self._exchanging.add(neighbor)
         else:
             self._exchanging.discard(neighbor)
-        self._changed()
+        self._changed(neighbor.interface)
+        if (old is State.FULL or was_bidirectional > neighbor.is_bidirectional) and not neighbor.helped:
+            self._lost()
         _record(neighbor, old, why)
         if old is State.FULL and state is not State.FULL and _is_a_failure(neighbor, why):
             neighbor.interface.note_loss(neighbor.router_id, why)

@@ -9,7 +9,7 @@ from ospfsigd.wire.bodies import LINK_OFFERED, LINK_POINT_TO_POINT, LOWEST_ADDRE
 
 def gateway_of(neighbor: Neighbor) -> int:
     interface, ends = neighbor.interface, far_ends(neighbor)
-    if neighbor.address in ends or interface.virtual or neighbor.proof:
+    if not _is_denied(neighbor, ends):
         return neighbor.address
     numbered = [end for end in ends if end >= LOWEST_ADDRESS]
     candidates = [end for end in numbered if interface.shares_a_subnet_with(end)]
@@ -20,6 +20,16 @@ def gateway_of(neighbor: Neighbor) -> int:
         parallel = {each.address for each in interface.area.scope.neighbors()}
         candidates = [end for end in candidates if end not in parallel]
     return min(candidates, default=neighbor.address)
+
+
+def is_guessed(neighbor: Neighbor) -> bool:
+    """Its gateway is found by ruling out those of our other links."""
+    return _is_denied(neighbor, far_ends(neighbor))
+
+
+def _is_denied(neighbor: Neighbor, ends: list[int]) -> bool:
+    is_certain = neighbor.address in ends or neighbor.interface.virtual or neighbor.proof
+    return not is_certain and max(ends, default=0) >= LOWEST_ADDRESS
 
 
 def is_borne_out(neighbor: Neighbor) -> bool:

@@ -1,50 +1,32 @@
-"""Our router-LSAs and network-LSAs (RFC 2328 §12.4.1, §12.4.2), and the same facts as SPF's root."""
+"""Keeping our router-LSAs and network-LSAs in step with our interfaces (RFC 2328 §12.4).
 
-from collections.abc import Callable, Iterable, Iterator
-from logging import ERROR
-from typing import NamedTuple
+Only an interface that has changed is described again (interface_links.py), and only an area in which that
+made a difference is put together again (area_links.py).
+"""
 
-from ospfsigd.common.addresses import Prefix, dotted, is_routable, masked
+from collections.abc import Callable
+
+from ospfsigd.common.work import WorkQueue
 from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.gathering import Gathering
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.base.states import InterfaceState
-from ospfsigd.protocol.origination.gateways import gateway_of, is_borne_out
+from ospfsigd.protocol.origination.area_links import AreaLinks
+from ospfsigd.protocol.origination.interface_links import describe, rests_on_others, witnesses
 from ospfsigd.protocol.origination.originator import Originators
-from ospfsigd.protocol.origination.probation import Probation
-from ospfsigd.protocol.origination.readiness import LinkId, Readiness
-from ospfsigd.protocol.origination.stub_links import hosts_without_carrier, is_last_resort, stubs_of
-from ospfsigd.protocol.signed.link_evidence import is_confirmed
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.routing.graph import ROUTER_VERTEX, far_end
+from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.routing.incremental.internal import InternalRoutes
-from ospfsigd.routing.route import NO_HOPS
-from ospfsigd.routing.spf import FirstHop, OwnPrefix
-from ospfsigd.signing.refusals import Refused
 from ospfsigd.wire import bodies
-from ospfsigd.wire.bodies import NetworkBody, RouterBody, RouterLink
+from ospfsigd.wire.bodies import RouterBody
 from ospfsigd.wire.information import INFORMATION_LS_ID, RouterInformation
 from ospfsigd.wire.lsa import NETWORK, OPAQUE_AREA, OPTION_O, ROUTER
 
-MOST_LINKS = 5200  # what fits one IP packet beside the longest signature and digest
-
-
-class OwnLink(NamedTuple):
-    link: RouterLink
-    interface: Interface | None  # None for one of the area's `stub_networks` that the host lacks
-    neighbor_address: int = 0
-
-    @property
-    def id(self) -> LinkId | None:
-        """Of a link that can carry transit traffic. A LAN's stays the same when its DR changes."""
-        if self.interface is None or self.link.type in (bodies.LINK_STUB, bodies.LINK_DR_NAMED):
-            return None
-        return self.interface.label, 0 if self.link.type == bodies.LINK_TRANSIT else self.link.id
-
-    def at_max_metric(self) -> "OwnLink":
-        return self._replace(link=self.link._replace(metric=bodies.MAX_LINK_METRIC))
+BATCH = 100  # interfaces
+LINKS_PER_SECOND = 3000
 
 
 class OwnLinks:
@@ -63,11 +45,17 @@ class OwnLinks:
         self._structures = structures
         self._internal = internal
         self._originators = originators
-        self.stale = False  # an interface or a neighbor has changed since the areas were described
         self._stopping = False
         self._is_succeeded = False
-        self._readiness: dict[Area, Readiness] = {}
-        self._probation: dict[Area, Probation] = {}
+        self._areas: dict[Area, AreaLinks] = {}
+        self.stale = False  # something has changed since the last review
+        self.is_due = False  # and the next need not wait
+        self.all_changed = self._has_all_to_queue = False
+        self._gathering = Gathering(context.clock, LINKS_PER_SECOND, self._note_due)
+        self._to_describe: WorkQueue[Interface] = WorkQueue()
+        self._described: dict[Interface, None] = {}  # since the last review
+        self._changed_areas: set[Area] = set()
+        self._resting_on_others: dict[Interface, None] = {}
         self._startup_timer = context.clock.timer(self.changed)
         if (seconds := context.settings.stub_router.on_startup) and memory.restart is None:
             self._startup_timer.start(seconds)
@@ -91,7 +79,46 @@ class OwnLinks:
         )
 
     def changed(self) -> None:
-        self.stale = True
+        """Something that may bear on any interface."""
+        self._ask_for_review()
+        self.all_changed = self._has_all_to_queue = True
+
+    def interface_changed(self, interface: Interface) -> None:
+        """Or one of its neighbors."""
+        self._ask_for_review()
+        self._to_describe.add(interface)
+        if isinstance(interface, VirtualLink):  # for the V bit
+            self._changed_areas.add(interface.transit_area)
+
+    def area_changed(self, area: Area) -> None:
+        """In a way that no interface's links show."""
+        self._ask_for_review()
+        self._changed_areas.add(area)
+
+    def neighbor_lost(self) -> None:
+        self._gathering.note_failure()
+
+    def vertex_changed(self, area: Area, ls_id: int) -> None:
+        """A router-LSA or a network-LSA."""
+        if links := self._areas.get(area):
+            links.readiness.has_news = True
+            for interface in links.witnessed.get(ls_id, ()):
+                self.interface_changed(interface)
+
+    def key_changed(self, area: Area, router_id: int) -> None:
+        if router_id == self._context.id:
+            self.changed()
+        for interface in area.interfaces:
+            if interface.knows(router_id):
+                self.interface_changed(interface)
+
+    def _ask_for_review(self) -> None:
+        if not self.stale:
+            self.stale = True
+            self._gathering.ask()
+
+    def _note_due(self) -> None:
+        self.is_due = True
 
     def withdraw_information(self) -> None:
         """What it says of us will not be true of the daemon that follows."""
@@ -114,45 +141,79 @@ class OwnLinks:
         self._context.journal.record("drained", message, drained=drained)
 
     def has_links_to_release(self, fib_is_current: Callable[[], bool]) -> bool:
-        return any(each.waiting and each.due(fib_is_current()) for each in self._readiness.values())
+        return any(
+            each.readiness.waiting and each.readiness.due(fib_is_current()) for each in self._areas.values()
+        )
 
     def release_links(self, fib_is_current: bool) -> None:
-        for readiness in self._readiness.values():
-            readiness.release(readiness.due(fib_is_current))
-        self.changed()
+        for area, links in self._areas.items():
+            if due := links.readiness.due(fib_is_current):
+                links.readiness.release(due)
+                self.area_changed(area)
 
-    def describe(self, area: Area) -> None:
-        areas = self._structures.areas.values()
-        links = [
-            own for interface in area.interfaces for own in _links_of(interface, self.is_stub_router, areas)
-        ]
-        if area not in self._readiness:
-            self._readiness = {each: self._readiness.get(each) or Readiness(each) for each in areas}
-            self._probation = {
-                each: self._probation.get(each) or Probation(each, self.changed) for each in areas
-            }
-        links = _allowed(area, _with_stub_networks(area, links))
-        if doubted := self._probation[area].review({own.id: far_end(own.link) for own in links if own.id}):
-            links = [own.at_max_metric() if own.id in doubted else own for own in links]
-        advertised = dict.fromkeys(self._as_far_as_ready(area, links))
-        body = RouterBody(self._flags(area), tuple(advertised)).encode() if area.routes.attached else None
-        originator = self._originators.of(area.scope)
+    # A review: `describe_changes`, and then `advertise` for each area that it gives.
+
+    def describe_a_batch(self) -> bool:
+        """Ahead of a review, if there is too much for one slice. False if there is not."""
+        self._queue_all()
+        if len(self._to_describe) <= BATCH:
+            return False
+        for interface in self._to_describe.take(BATCH):
+            self._describe(interface)
+        return True
+
+    def describe_changes(self) -> tuple[list[Interface], list[Area]]:
+        """Gives the interfaces that may have changed, those that have gone too, and the areas that have."""
+        self._queue_all()
+        for interface in self._resting_on_others:
+            self._to_describe.add(interface)
+        for interface in self._to_describe.take(len(self._to_describe)):
+            self._describe(interface)
+        present = self._structures.areas.values()
+        if self.all_changed:
+            self._areas = {area: self._links_in(area) for area in present}
+        interfaces, areas = list(self._described), [area for area in present if area in self._changed_areas]
+        size = sum(len(area.interfaces) + area.neighbor_count for area in areas)
+        self._gathering.note_round(size or sum(len(each.neighbors) for each in interfaces))
+        self._described, self._changed_areas = {}, set()
+        self.stale = self.is_due = self.all_changed = False
+        return interfaces, areas
+
+    def _queue_all(self) -> None:
+        if self._has_all_to_queue:
+            self._has_all_to_queue = False
+            self._changed_areas.update(self._structures.areas.values())
+            for interface in self._structures.interfaces():
+                self._to_describe.add(interface)
+
+    def _describe(self, interface: Interface) -> None:
+        is_stub_router, links = self.is_stub_router, self._links_in(interface.area)
+        found = describe(interface, is_stub_router, self._structures.areas.values())
+        if found != links.described.get(interface):
+            links.described[interface] = found
+            self._changed_areas.add(interface.area)
+        links.set_witnesses(interface, witnesses(interface))
+        self._described[interface] = None
+        self._resting_on_others.pop(interface, None)
+        if interface.state is not InterfaceState.DOWN and rests_on_others(interface, is_stub_router):
+            self._resting_on_others[interface] = None
+
+    def _links_in(self, area: Area) -> AreaLinks:
+        if area not in self._areas:
+            self._areas[area] = AreaLinks(area, lambda: self.area_changed(area))
+        return self._areas[area]
+
+    def advertise(self, area: Area) -> None:
+        links, originator = self._links_in(area), self._originators.of(area.scope)
+        advertised = links.put_together()
+        body = RouterBody(self._flags(area), advertised).encode() if area.routes.attached else None
         originator.want(ROUTER, self._context.id, area.lsa_options, body)
         told = self._information(area).encode() if body and not self._is_succeeded else None
         originator.want(OPAQUE_AREA, INFORMATION_LS_ID, area.lsa_options | OPTION_O, told)
-        self._describe_networks(area)
-        area.witnesses = _witnesses(area)
-        flooded = area.routes.graph.routers.get(self._context.id)
-        area.routes.set_own_links(frozenset(_first_hops(links, flooded)), _own_prefixes(links))
-
-    def _as_far_as_ready(self, area: Area, links: list[OwnLink]) -> list[RouterLink]:
-        readiness = self._readiness[area]
-        costs = readiness.advertised_costs(
-            {own.id: (own.link.metric, far_end(own.link)) for own in links if own.id}
-        )
-        expects_links = not self._context.phase.settled and any(each.speaks for each in area.interfaces)
-        area.routes.is_joining = (expects_links or bool(costs)) and not readiness.has_ready_link
-        return [own.link._replace(metric=costs[own.id]) if own.id else own.link for own in links]
+        networks = links.networks()
+        for ls_id in sorted(area.own_networks | networks.keys()):
+            originator.want(NETWORK, ls_id, area.lsa_options, networks.get(ls_id))
+        area.own_networks = set(networks)
 
     def _flags(self, area: Area) -> int:
         is_border = self._internal.is_border_router
@@ -171,176 +232,3 @@ class OwnLinks:
             ):
                 flags |= bodies.FLAG_V
         return flags
-
-    def _describe_networks(self, area: Area) -> None:
-        networks = {}
-        for interface in area.interfaces:
-            if interface.state is InterfaceState.DR and _has_designated_router(interface):
-                adjacent = sorted(
-                    each.router_id for each in interface.neighbors.values() if each.is_advertised
-                )
-                body = NetworkBody(interface.network_mask, (self._context.id, *adjacent))
-                networks[interface.address.local] = body.encode()
-        for ls_id in sorted(area.own_networks | networks.keys()):
-            self._originators.of(area.scope).want(NETWORK, ls_id, area.lsa_options, networks.get(ls_id))
-        area.own_networks = set(networks)
-
-
-def _links_of(interface: Interface, is_stub_router: bool, areas: Iterable[Area]) -> Iterator[OwnLink]:
-    if interface.state is InterfaceState.DOWN:
-        yield from (OwnLink(_stub_link(prefix, 0), None) for prefix in hosts_without_carrier(interface))
-        return
-    address = interface.address
-    # RFC 6987: a stub router is reachable at the usual cost, but a last resort for passing through.
-    is_raised = is_stub_router or interface.context.settings.stub_router.always
-    transit_cost = bodies.MAX_LINK_METRIC if is_raised else interface.cost
-    is_transit = interface.elects and _has_designated_router(interface)
-    if is_transit:  # §12.4.1.2
-        cost = bodies.MAX_LINK_METRIC if interface.is_drained() else transit_cost
-        yield OwnLink(RouterLink(bodies.LINK_TRANSIT, interface.dr, address.local, cost), interface)
-        yield from _name_the_dr(interface)
-    elif not interface.elects:  # §12.4.1.1, §12.4.1.3, §12.4.1.4
-        link_type = bodies.LINK_VIRTUAL if interface.virtual else bodies.LINK_POINT_TO_POINT
-        data = interface.link.index if interface.is_unnumbered and not interface.virtual else address.local
-        adjacent = [each for each in interface.neighbors.values() if each.is_advertised]
-        for neighbor in sorted(adjacent, key=lambda each: (each.router_id, each.address)):
-            is_usable = is_confirmed(neighbor) and not interface.is_drained(neighbor)
-            cost = transit_cost if is_usable else bodies.MAX_LINK_METRIC
-            yield OwnLink(
-                RouterLink(link_type, neighbor.router_id, data, cost), interface, gateway_of(neighbor)
-            )
-    for each in interface.neighbors.values():
-        if each.linked_directly and each.is_advertised:  # as a last resort, so that it moves no other traffic
-            link = RouterLink(
-                bodies.LINK_POINT_TO_POINT, each.router_id, address.local, bodies.MAX_LINK_METRIC
-            )
-            yield OwnLink(link, interface, each.address)
-    for prefix, cost in stubs_of(interface, is_transit, areas):
-        if is_routable(prefix):
-            metric = bodies.MAX_LINK_METRIC if is_last_resort(prefix, interface, is_stub_router) else cost
-            yield OwnLink(_stub_link(prefix, metric), interface)
-
-
-def _stub_link(prefix: Prefix, cost: int) -> RouterLink:
-    return RouterLink(bodies.LINK_STUB, prefix.network, prefix.mask, cost)
-
-
-def configured_stubs(area: Area) -> dict[Prefix, RouterLink]:
-    advertised = (each for each in area.settings.stub_networks if each.advertise)
-    return {each.prefix: _stub_link(each.prefix, each.cost) for each in advertised}
-
-
-def _is_replaced(prefix: Prefix, area: Area) -> bool:
-    return any(each.replaces(prefix) for each in area.settings.stub_networks)
-
-
-def _with_stub_networks(area: Area, links: list[OwnLink]) -> list[OwnLink]:
-    if not area.settings.stub_networks or not area.routes.attached:
-        return links
-    kept, replaced = [], {}
-    for own in links:
-        prefix = masked(own.link.id, own.link.data) if own.link.type == bodies.LINK_STUB else None
-        if prefix and _is_replaced(prefix, area):
-            replaced[prefix] = own.interface
-        else:
-            kept.append(own)
-    return kept + [OwnLink(link, replaced.get(prefix)) for prefix, link in configured_stubs(area).items()]
-
-
-def _name_the_dr(interface: Interface) -> Iterator[OwnLink]:
-    """Say whose network-LSA we mean. We go on saying it, or a rival could come and go to keep us guessing."""
-    if interface.security.signed and interface.dr in interface.area.routes.graph.contested:
-        interface.names_its_dr = True
-    if interface.names_its_dr and (dr := interface.neighbors.get(interface.dr)):
-        yield OwnLink(RouterLink(bodies.LINK_DR_NAMED, interface.dr, dr.router_id, 0), interface)
-
-
-def _witnesses(area: Area) -> set[int]:
-    if not area.security.signed:
-        adjacent = (
-            each for each in area.scope.neighbors() if each.is_advertised and not each.interface.elects
-        )
-        return {each.router_id for each in adjacent if not is_borne_out(each)}
-    return {
-        ls_id
-        for neighbor in area.scope.neighbors()
-        if neighbor.should_be_adjacent or neighbor.passed_over
-        for ls_id in (neighbor.router_id, neighbor.address)
-    }
-
-
-def possible_links(interface: Interface, areas: Iterable[Area]) -> Iterator[RouterLink]:
-    """What a certificate has to allow for the interface to serve in any state, as DR too."""
-    if isinstance(interface, VirtualLink):
-        yield RouterLink(bodies.LINK_VIRTUAL, interface.peer_id, 0, 0)
-        return
-    if interface.elects and interface.suppresses_prefix and interface.speaks:
-        for dr in interface.address.local, *interface.neighbors:
-            yield RouterLink(bodies.LINK_TRANSIT, dr, interface.address.local, 0)
-    for prefix, cost in stubs_of(interface, False, areas):
-        if is_routable(prefix) and not _is_replaced(prefix, interface.area):
-            yield _stub_link(prefix, cost)
-
-
-def _has_designated_router(interface: Interface) -> bool:
-    adjacent = [neighbor for neighbor in interface.neighbors.values() if neighbor.is_advertised]
-    if interface.state is InterfaceState.DR:
-        return bool(adjacent)
-    return interface.state is not InterfaceState.WAITING and any(
-        each.address == interface.dr for each in adjacent
-    )
-
-
-def _allowed(area: Area, links: list[OwnLink]) -> list[OwnLink]:
-    """Leave out a link that our certificate does not allow, or every router would refuse the whole LSA."""
-    journal = area.context.journal
-    area.withheld.clear()
-    allowed = []
-    for own in links:
-        try:
-            area.security.check_own_link(own.link)
-            allowed.append(own)
-        except Refused as refusal:
-            name = own.interface.label if own.interface else "stub_networks"
-            area.withheld[name] = refusal.detail
-            message = f"{name}: not advertising a link: {refusal}"
-            journal.fault("own_links_withheld", refusal.reason.value, message, refusal.detail, ERROR)
-    if len(allowed) > MOST_LINKS:
-        detail = area.withheld["*"] = f"a router-LSA holds {MOST_LINKS} links, and there are {len(allowed)}"
-        journal.fault("own_links_withheld", "too_many", f"area {dotted(area.id)}: {detail}", area.id, ERROR)
-        allowed.sort(key=lambda own: own.link.type == bodies.LINK_STUB)
-    return allowed[:MOST_LINKS]
-
-
-def _first_hops(links: list[OwnLink], flooded: RouterBody | None) -> Iterator[FirstHop]:
-    """A higher cost counts once it is flooded. Before that, our new next hop might still route through us."""
-    costs = {(link.type, link.id, link.data): link.metric for link in flooded.links} if flooded else {}
-    for link, interface, neighbor_address in links:
-        if interface is None:
-            continue
-        cost = min(link.metric, costs.get((link.type, link.id, link.data), link.metric))
-        if link.type == bodies.LINK_TRANSIT:
-            lost = frozenset(hop for address in interface.lost for hop in interface.next_hops(address))
-            yield FirstHop(link.id, cost, interface.next_hops(), lost)
-            for each in interface.bridged:
-                if each.is_bidirectional and not each.is_revoked:
-                    hops = interface.next_hops(each.address)
-                    yield FirstHop(each.router_id | ROUTER_VERTEX, cost, hops, bridged=True)
-        elif link.type in (bodies.LINK_POINT_TO_POINT, bodies.LINK_VIRTUAL):
-            yield FirstHop(link.id | ROUTER_VERTEX, cost, interface.next_hops(neighbor_address))
-
-
-def _own_prefixes(links: list[OwnLink]) -> dict[Prefix, OwnPrefix]:
-    prefixes: dict[Prefix, OwnPrefix] = {}
-    for link, interface, _ in links:
-        if interface and link.type == bodies.LINK_TRANSIT and not interface.is_hidden:
-            prefix, cost = interface.address.subnet, link.metric
-        elif link.type == bodies.LINK_STUB and (stub := masked(link.id, link.data)):
-            prefix, cost = stub, link.metric
-        else:
-            continue
-        known = prefixes.get(prefix)
-        if known is None or cost <= known.cost:
-            others = known.next_hops if known and known.cost == cost else NO_HOPS
-            prefixes[prefix] = OwnPrefix(cost, (interface.next_hops() if interface else NO_HOPS) | others)
-    return prefixes

@@ -4,6 +4,7 @@ A new link is advertised at the highest cost, which lets both ends calculate the
 cost, like any cost that falls, is advertised once those routes are in the kernel.
 """
 
+import math
 from typing import NamedTuple
 
 from ospfsigd.protocol.structures.area import Area
@@ -30,6 +31,8 @@ class Readiness:
         self._graph = area.routes.graph
         self._costs: dict[LinkId, int] = {}
         self.waiting: dict[LinkId, _Waiting] = {}
+        self._oldest = math.inf  # when the longest wait began
+        self.has_news = False  # a far end may have linked back since we last looked
         self._timer = area.context.clock.timer(lambda: None)  # the router looks at `due` whenever it wakes
 
     def advertised_costs(self, links: dict[LinkId, tuple[int, Vertex]]) -> dict[LinkId, int]:
@@ -41,10 +44,12 @@ class Readiness:
             self._costs[link] = max(cost, ready)
             if cost < ready:
                 self.waiting[link] = _Waiting(cost, far, waited[link].since if link in waited else now)
+        began = {each.since for each in self.waiting.values()}
+        self._oldest, self.has_news = min(began, default=math.inf), True
         self._timer.stop()
-        for each in self.waiting.values():
-            if each.since + LINK_BACK_PATIENCE > now:
-                self._timer.fire_by(each.since + LINK_BACK_PATIENCE)
+        for since in began:
+            if since + LINK_BACK_PATIENCE > now:
+                self._timer.fire_by(since + LINK_BACK_PATIENCE)
         return self._costs
 
     @property
@@ -52,13 +57,17 @@ class Readiness:
         return any(cost < MAX_LINK_METRIC or link not in self.waiting for link, cost in self._costs.items())
 
     def due(self, fib_is_current: bool) -> list[LinkId]:
-        now = self._context.clock.now
-        return [
+        now, patience = self._context.clock.now, LINK_BACK_PATIENCE if fib_is_current else FIB_PATIENCE
+        if now < self._oldest + patience and not (fib_is_current and self.has_news):
+            return []
+        due = [
             link
             for link, (_, far, since) in self.waiting.items()
-            if now >= since + (LINK_BACK_PATIENCE if fib_is_current else FIB_PATIENCE)
-            or (fib_is_current and self._leads_on(far))
+            if now >= since + patience or (fib_is_current and self._leads_on(far))
         ]
+        if fib_is_current and not due:
+            self.has_news = False
+        return due
 
     def _leads_on(self, far: Vertex) -> bool:
         """The far end links back, and if it is a LAN, so does another router on it."""

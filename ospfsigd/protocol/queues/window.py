@@ -18,6 +18,7 @@ FIRST_WINDOW_RATE: Final = 800
 LONGEST_QUEUE: Final = 0.5  # seconds
 IDLE_TIME: Final = 1.0  # after it, a shaper lets a burst through that says nothing of its rate
 LEAST_PROMPT_GAP: Final = 0.2
+FIRST_PROMPT_AFTER: Final = 0.8  # among many neighbors. It finds out those that acknowledge once a second
 _MARK_SPACING: Final = 1400
 _FEW_PACKETS: Final = 2800
 _MANY_PACKETS: Final = 24_000
@@ -130,6 +131,8 @@ class Window:
     def take_prompt(self, key: LsaKey) -> bool:
         """Whether to ask for an answer for this LSA, the latest that has none."""
         now, gap = self._clock.now, max(LEAST_PROMPT_GAP, self._prompted_at - self._moved_at)
+        if not self._prompted_for and self._port.is_among_many and now < self._moved_at + FIRST_PROMPT_AFTER:
+            return False
         if self._least_delay != math.inf:
             gap = max(gap, 2 * self._least_delay)
         if self._prompted_for > self._answered and now < max(self._prompted_at, self._moved_at) + gap:

@@ -6,22 +6,20 @@ replaced only if it serves nobody. The others that it leaves out are reached thr
 A check only notes a doubt, since LSAs take a moment to follow. A doubt that lasts is acted on.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from logging import ERROR
 from typing import NamedTuple
 
 from ospfsigd.lsdb.signed_security import SignedSecurity
-from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborState
 from ospfsigd.protocol.origination.pacing import USUAL
-from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.signed.review import RETRANSMISSIONS, InterfaceReview
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.bodies import NetworkBody
 from ospfsigd.wire.lsa import MIN_LS_INTERVAL, NETWORK
 
-RETRANSMISSIONS = 3
 BACKUP_LEAD = 2  # it is adjacent to all already, so it is the one to take over
 LONGEST_LOADING = 6  # times the usual patience, for a neighbor that is busy with a large database
 FADING = 0.25  # seconds of a past doubt that each second forgives
@@ -39,37 +37,24 @@ class _Spell(NamedTuple):
     earlier: float  # the unforgiven seconds of those before it
 
 
-class DrVetting:
+class DrVetting(InterfaceReview):
     def __init__(
-        self, context: Context, areas: Mapping[Area, SignedSecurity], changed: Callable[[], None]
+        self, interface: Interface, security: SignedSecurity, changed: Callable[[Interface], None]
     ) -> None:
-        self._context = context
-        self._areas = areas
+        super().__init__(interface, security)
         self._changed = changed
-        self._timer = context.clock.timer(self._review)
         self._spells: dict[Doubt, _Spell] = {}
         self._forgiven_at: dict[Doubt, float] = {}
-        self._priorities: dict[Interface, int] = {}
-
-    def review_soon(self) -> None:
-        """After a change to an interface, a neighbor, a key, or an LSA of one of Area.witnesses."""
-        if self._areas:
-            self._timer.fire_within(0)
+        self._priority = interface.priority
 
     def _review(self) -> None:
-        if self._context.phase.parting:
-            return
-        lans = [each for area in self._areas for each in area.interfaces if each.speaks and each.elects]
-        self._follow_own_standing(lans)
+        self._follow_own_standing(self._interface)
         if self._context.phase.restart:  # until it ends, the LSAs are meant to differ from the Hellos
             return
-        self._note([doubt for each in lans for doubt in self._doubts(each)])
+        self._note(list(self._doubts(self._interface)))
         for doubt, spell in self._spells.items():
             due = self._end_of_patience(doubt.neighbor, spell.since - spell.earlier)
-            due = max(due, spell.since + LEAST_PATIENCE)
-            if self._context.clock.now < due:
-                self._timer.fire_by(due)
-            else:
+            if self._has_come(max(due, spell.since + LEAST_PATIENCE)):
                 doubt.act(doubt.neighbor)
 
     def _note(self, doubts: list[Doubt]) -> None:
@@ -84,24 +69,20 @@ class DrVetting:
                 lasted = min(now - since + earlier, (LONGEST_LOADING + 1) * self._patience(doubt.neighbor))
                 self._forgiven_at[doubt] = now + lasted / FADING
 
-    def _follow_own_standing(self, lans: list[Interface]) -> None:
+    def _follow_own_standing(self, interface: Interface) -> None:
         """A new certificate can let us stand for DR, or stop us."""
-        for interface in lans:
-            if not any(neighbor.passed_over for neighbor in interface.neighbors.values()):
-                interface.added_priority = 0
-        before, self._priorities = self._priorities, {each: each.priority for each in lans}
-        for interface, priority in self._priorities.items():
-            if before.get(interface, priority) != priority:
-                interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
-                interface.hellos.send_promptly()
+        if not any(neighbor.passed_over for neighbor in interface.neighbors.values()):
+            interface.added_priority = 0
+        before, self._priority = self._priority, interface.priority
+        if before != self._priority:
+            interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
+            interface.hellos.send_promptly()
 
     def _doubts(self, interface: Interface) -> Iterator[Doubt]:
         us, dr = self._context.id, interface.neighbors.get(interface.dr)
-        if dr and not dr.dr:  # a router of priority 0 does not wait, and elects one that is still Waiting
-            waits_until = dr.created_at + interface.settings.wait_time
-            if self._context.clock.now < waits_until:
-                self._timer.fire_by(waits_until)
-                return
+        # A router of priority 0 does not wait, and elects one that is still Waiting.
+        if dr and not dr.dr and not self._has_come(dr.created_at + interface.settings.wait_time):
+            return
         edges = interface.area.routes.graph.edges
         listed = self._listed(interface, dr.router_id if dr else us, interface.dr)
         served = {each for each in listed if interface.dr in edges.get(each | ROUTER_VERTEX, ())}
@@ -142,7 +123,7 @@ class DrVetting:
         """The routers in a network-LSA that the DR's own key, which is still good, has signed."""
         area = interface.area
         lsa = area.scope.database.lsas.get(area.scope.key(NETWORK, address, dr))
-        if lsa is None or lsa.max_aged or self._areas[area].voucher(lsa) is None:
+        if lsa is None or lsa.max_aged or self._security.voucher(lsa) is None:
             return ()
         is_its_address = address in area.routes.graph.addresses_on(dr, address)
         return NetworkBody.decode(lsa.body).routers if is_its_address else ()
@@ -150,7 +131,7 @@ class DrVetting:
     def _could_serve(self, interface: Interface, dr: Neighbor) -> bool:
         """If not, the fault is likely ours, and our database cannot show whom the DR serves."""
         neighbors = [each for each in interface.neighbors.values() if each.is_bidirectional]
-        live = self._areas[interface.area].keyring.live
+        live = self._security.keyring.live
         if dr.router_id not in live and interface.state is InterfaceState.DR_OTHER:
             return False  # the others may accept its key. If not, the Backup takes over
         witnesses = {each.dr for each in neighbors if each is not dr and not each.is_revoked}
@@ -167,6 +148,7 @@ class DrVetting:
             subject = (dr.interface.name, dr.router_id)
             self._context.journal.fault("alarms", "dr_cannot_sign", message, subject, ERROR)
             dr.interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)
+            self._changed(dr.interface)
 
     def _take_over(self, dr: Neighbor) -> None:
         self._pass_over(dr)
@@ -180,8 +162,8 @@ class DrVetting:
 
     def _link(self, neighbor: Neighbor) -> None:
         neighbor.linked_directly = True
-        self._changed()
+        self._changed(neighbor.interface)
 
     def _unlink(self, neighbor: Neighbor) -> None:
         neighbor.linked_directly = False
-        self._changed()
+        self._changed(neighbor.interface)

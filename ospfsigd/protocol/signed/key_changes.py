@@ -41,6 +41,7 @@ class Keys:
         refusals: RefusalLog,
         calculation: Calculation,
         own_links_changed: Callable[[], None],
+        key_changed: Callable[[Area, int], None],
     ) -> None:
         self._context = context
         self._memory = memory
@@ -49,6 +50,7 @@ class Keys:
         self._originators = originators
         self._refusals = refusals
         self._own_links_changed = own_links_changed
+        self._key_changed = key_changed
         self.areas: dict[Area, SignedSecurity] = {}
         self.rollovers = Rollovers(context, memory, self._apply_credentials)
         self._key_scope = KeyScope(context, self.areas, flooding)
@@ -174,7 +176,7 @@ class Keys:
             self._reverifier.key_arrived(area, lsa.router)
             if not has_returned:
                 self._reverifier.start(area, lsa.router)
-            self._own_links_changed()
+            self._key_changed(area, lsa.router)
             if lsa.router == self._context.id:
                 self._own_key.review_identity(area)  # a newer certificate in our name is not to be fought
         self._key_scope.pass_between_areas(lsa.router)

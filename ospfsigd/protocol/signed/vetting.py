@@ -1,63 +1,48 @@
 """Neighbors whose certificates no longer count, and links that stay in doubt."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from logging import ERROR
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.lsdb.signed_security import SignedSecurity
-from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.states import InterfaceEvent, NeighborEvent, NeighborState
 from ospfsigd.protocol.certified.proofs import Proof
 from ospfsigd.protocol.origination.pacing import USUAL
 from ospfsigd.protocol.signed.link_evidence import is_confirmed
-from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.signed.review import RETRANSMISSIONS, InterfaceReview
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.signing.keyring import Keyring
 
-RETRANSMISSIONS = 3
-
 Doubt = tuple[Neighbor, Callable[[Neighbor], None]]  # with what to do if it lasts
 
 
-class Vetting:
+class Vetting(InterfaceReview):
     def __init__(
-        self, context: Context, areas: Mapping[Area, SignedSecurity], losing: Callable[[Neighbor, str], None]
+        self, interface: Interface, security: SignedSecurity, losing: Callable[[Neighbor, str], None]
     ) -> None:
         """`losing` hears of a neighbor that is about to be killed, and why."""
-        self._context = context
+        super().__init__(interface, security)
         self._losing = losing
-        self._areas = areas
-        self._timer = context.clock.timer(self._review)
         self._doubted_since: dict[Doubt, float] = {}
         self._revoked: set[Neighbor] = set()
 
-    def review_soon(self) -> None:
-        """After a change to an interface, a neighbor, a key, or an LSA of one of Area.witnesses."""
-        if self._areas:
-            self._timer.fire_within(0)
-
     def _review(self) -> None:
-        if self._context.phase.parting:
-            return
-        interfaces = [each for area in self._areas for each in area.interfaces if each.speaks]
-        for interface in interfaces:
-            proofs = [*(interface.handshakes.proofs if interface.handshakes else ())]
-            for proof in {*proofs, *(each.proof for each in interface.neighbors.values() if each.proof)}:
-                self._judge(proof, self._areas[interface.area].keyring)
-            _lift_bars(interface)
-        self._follow_revocations(interfaces)
-        now = self._context.clock.now
-        doubts = [doubt for each in interfaces for doubt in self._doubts(each)]
-        self._doubted_since = {doubt: self._doubted_since.get(doubt, now) for doubt in doubts}
+        interface, now = self._interface, self._context.clock.now
+        proofs = [*(interface.handshakes.proofs if interface.handshakes else ())]
+        for proof in {*proofs, *(each.proof for each in interface.neighbors.values() if each.proof)}:
+            self._judge(proof, self._security.keyring)
+        _lift_bars(interface)
+        self._follow_revocations()
+        self._doubted_since = {
+            doubt: self._doubted_since.get(doubt, now) for doubt in self._doubts(interface)
+        }
+        held_back = max(self._context.min_ls_interval, USUAL.longest_wait)
+        patience = held_back + RETRANSMISSIONS * interface.settings.retransmit_interval
         for (neighbor, act), since in self._doubted_since.items():
-            retransmit = neighbor.interface.settings.retransmit_interval
-            held_back = max(self._context.min_ls_interval, USUAL.longest_wait)
-            due = max(since, neighbor.requested_at if act == self._report_link else since)
-            due += held_back + RETRANSMISSIONS * retransmit
-            if now < due:
-                self._timer.fire_by(due)
-            else:
+            if self._has_come(
+                max(since, neighbor.requested_at if act == self._report_link else since) + patience
+            ):
                 act(neighbor)
 
     def _judge(self, proof: Proof, keyring: Keyring) -> None:
@@ -68,14 +53,11 @@ class Vetting:
             return
         if proof.doubted_since is None:
             proof.doubted_since = now
-        due = proof.doubted_since + keyring.credentials.max_transit_delay
-        if now < due:
-            self._timer.fire_by(due)
-        else:
+        if self._has_come(proof.doubted_since + keyring.credentials.max_transit_delay):
             proof.refusal = objection
 
-    def _follow_revocations(self, interfaces: list[Interface]) -> None:
-        heard = [each for interface in interfaces for each in interface.neighbors.values() if each.state]
+    def _follow_revocations(self) -> None:
+        heard = [each for each in self._interface.neighbors.values() if each.state]
         before, self._revoked = self._revoked, {each for each in heard if each.is_revoked}
         for neighbor in heard:
             if neighbor in self._revoked and (neighbor.is_advertised or neighbor.helped):

@@ -36,7 +36,6 @@ class Area:
         self.neighbor_count = 0
         self.flood_rounds = FloodRounds(self.context.clock)
         self.own_networks: set[int] = set()  # Link State IDs of our network-LSAs
-        self.witnesses: set[int] = set()  # Link State IDs of the LSAs that bear out our neighbors' Hellos
         self.ordering_routers: set[int] = set()  # those that say that they order their FIB updates
         self.withheld: dict[str, str] = {}  # by interface: why a link of it is not advertised
         self.revision = 0  # rises when its topology or a router's information may have changed

@@ -13,6 +13,7 @@ from ospfsigd.protocol.base.auth_sequences import AuthHistory
 from ospfsigd.protocol.base.auth_state import AuthState
 from ospfsigd.protocol.base.authentication import Authenticator
 from ospfsigd.protocol.base.errors import Dropped
+from ospfsigd.protocol.base.gathering import FEW
 from ospfsigd.protocol.base.host import Link, LinkAddress
 from ospfsigd.protocol.base.memory import InterfaceRecord
 from ospfsigd.protocol.base.port import Port
@@ -108,7 +109,7 @@ class Interface(Port):
         self.scope.interfaces.append(self)
         self.scopes = self._scopes_by_type()
         self.hellos = HelloSender(self)
-        signer = authenticator.signer
+        signer = None if settings.passive or link.loopback else authenticator.signer
         self.handshakes = Handshakes(self, self, signer, self.hellos.send_promptly) if signer else None
         self.flood_queue = FloodQueue(
             self,
@@ -149,6 +150,10 @@ class Interface(Port):
     def label(self) -> str:
         """Unlike its name, this tells it from the other subnets of its link."""
         return f"{self.name} ({self.subnet})" if self.subnet else self.name
+
+    @property
+    def is_among_many(self) -> bool:
+        return self.area.neighbor_count > FEW
 
     @property
     def checks_ttl(self) -> bool:
@@ -298,6 +303,14 @@ class Interface(Port):
         if revocation == "unknown":
             return has_shown_its_keys or router_id in self.barred_until
         return revocation == "revoked"
+
+    def knows(self, router_id: int) -> bool:
+        """As a neighbor, or as a router that would like to be one."""
+        if router_id in self.barred_until or (
+            self.handshakes and self.handshakes.proofs.of_router(router_id)
+        ):
+            return True
+        return any(each.router_id == router_id for each in self.neighbors.values())
 
     def bar(self, router_id: int) -> None:
         self.barred_until[router_id] = self.context.clock.now + self.settings.router_dead_interval

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 RECHECK_INTERVAL = 1.0
 # After an instance, when the next will be taken: by a prompt neighbor, and by one that was busy.
 _TAKEN_AFTER: Final = [MIN_LS_ARRIVAL + 0.04, 2 * MIN_LS_ARRIVAL]
+_PROMPT_ANSWER: Final = 0.3
 
 
 def pklsa_key(router_id: int) -> LsaKey:
@@ -97,18 +98,16 @@ class Scope:
                 self._repeats.add(former.key, former.shared_at + delay)
 
     def _repeat(self, key: LsaKey) -> None:
-        """In a storm, most that are unacknowledged are only on their way, so they are given time."""
-        waits = False
+        """Among many neighbors, some are sure to have it on its way just now. They are given time."""
         for interface in self.interfaces:
             for neighbor in interface.neighbors.values():
                 if key not in neighbor.retransmissions.lsas:
                     continue
-                if interface.area.in_storm and neighbor.retransmissions.waited(key) < STRAGGLER_TIME:
-                    waits = True
+                patience = STRAGGLER_TIME if interface.area.in_storm else _PROMPT_ANSWER
+                if interface.is_among_many and neighbor.retransmissions.waited(key) < patience:
+                    self._repeats.add(key, self.context.clock.now + patience)
                 else:
                     neighbor.retransmissions.hurry(key)
-        if waits:
-            self._repeats.add(key, self.context.clock.now + RECHECK_INTERVAL)
 
     def await_acknowledgement(self, flush: Lsa) -> None:
         if not flush.is_kept_as_flush:
