@@ -76,12 +76,10 @@ def check_own_links(node):
         found = {"sockets": router.needs.sockets, "BFD": router.needs.bfd_peers}
         for area in router.areas.values():
             found[area.id, "root"] = area.routes.first_hops, area.routes.own_prefixes, area.routes.is_joining
-            for kind, ls_id in (
-                (kinds.ROUTER, router.id),
-                *((kinds.NETWORK, each) for each in area.own_networks),
-            ):
-                if area.routes.attached:
-                    found[area.id, kind, ls_id] = router.originators.of(area.scope).wanted(kind, ls_id)
+            own = router.originators.of(area.scope)._own.items()
+            found |= {
+                (area.id, key): each.body for key, each in own if key[0] & kinds.KIND_MASK <= kinds.NETWORK
+            }
         return found | {"footholds": router.externals._footholds}
 
     before = outcome()

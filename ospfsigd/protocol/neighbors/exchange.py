@@ -106,7 +106,7 @@ def _settle_roles(neighbor: Neighbor, packet: Description) -> None:
         ours.we_are_master = True
     else:
         if first_heard and claims_master:
-            ours.repeat()  # our opening may have come before it was ready
+            ours.repeat_opening()
         if neighbor.context.tap is not None:
             neighbor.context.tap.decide("ignored", "", "it does not settle who is master")
         return

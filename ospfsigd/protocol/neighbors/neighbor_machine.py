@@ -99,7 +99,8 @@ class NeighborMachine:
             case State.DOWN:
                 _forget(neighbor)
             case State.EXSTART:
-                neighbor.descriptions.negotiate()
+                is_new = old is State.INIT and not neighbor.context.phase.restart
+                neighbor.descriptions.negotiate(is_expected=is_new and not neighbor.interface.elects)
             case State.EXCHANGE:
                 list_database(neighbor)
             case State.FULL:

@@ -9,6 +9,7 @@ from ospfsigd.wire.lsa import HEADER_SIZE, LsaKey
 from ospfsigd.wire.packets import DD_INIT, DD_MASTER, DD_MORE, DESCRIPTION, Description
 
 OPENING = DD_INIT | DD_MORE | DD_MASTER
+_ANSWER_TIME = 0.5
 
 
 class Descriptions:
@@ -31,6 +32,7 @@ class Descriptions:
         self.patience = self._clock.timer(master_fell_silent)
         self.sequence = port.context.rng.getrandbits(31)
         self._paused_until = -math.inf
+        self._is_expected = False
         self.clear()
 
     @property
@@ -57,8 +59,9 @@ class Descriptions:
         self.repeat_timer.stop()
         self.patience.stop()
 
-    def negotiate(self) -> None:
-        """On entering ExStart, each side claims to be master."""
+    def negotiate(self, is_expected: bool) -> None:
+        """On entering ExStart, each side claims to be master. `is_expected` if it should be ready."""
+        self._is_expected = is_expected
         self.sequence += 1
         if self.paused:
             self.repeat_timer.start_at(self._paused_until)
@@ -74,6 +77,13 @@ class Descriptions:
         self._port.send(DESCRIPTION, self.last_sent.encode(), self._destination())
         if self.we_are_master:
             self.repeat_timer.start(self._port.settings.retransmit_interval)
+
+    def repeat_opening(self) -> None:
+        """The slave's has crossed it, so ours may have come before it was ready."""
+        if self._is_expected:
+            self.repeat_timer.fire_within(_ANSWER_TIME)
+        else:
+            self.repeat()
 
     def repeat(self) -> None:
         self._port.context.journal.count("retransmissions", "description")
