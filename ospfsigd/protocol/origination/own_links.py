@@ -15,6 +15,7 @@ from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.origination.area_links import AreaLinks
 from ospfsigd.protocol.origination.interface_links import describe, rests_on_others, witnesses
 from ospfsigd.protocol.origination.originator import Originators
+from ospfsigd.protocol.origination.readiness import Readiness
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
 from ospfsigd.protocol.structures.top_level import Structures
@@ -55,6 +56,7 @@ class OwnLinks:
         self._to_describe: WorkQueue[Interface] = WorkQueue()
         self._described: dict[Interface, None] = {}  # since the last review
         self._changed_areas: set[Area] = set()
+        self._unready: dict[Area, Readiness] = {}  # of the areas that have links waiting
         self._resting_on_others: dict[Interface, None] = {}
         self._startup_timer = context.clock.timer(self.changed)
         if (seconds := context.settings.stub_router.on_startup) and memory.restart is None:
@@ -141,14 +143,12 @@ class OwnLinks:
         self._context.journal.record("drained", message, drained=drained)
 
     def has_links_to_release(self, fib_is_current: Callable[[], bool]) -> bool:
-        return any(
-            each.readiness.waiting and each.readiness.due(fib_is_current()) for each in self._areas.values()
-        )
+        return any(each.waiting and each.due(fib_is_current()) for each in self._unready.values())
 
     def release_links(self, fib_is_current: bool) -> None:
-        for area, links in self._areas.items():
-            if due := links.readiness.due(fib_is_current):
-                links.readiness.release(due)
+        for area, readiness in self._unready.items():
+            if due := readiness.due(fib_is_current):
+                readiness.release(due)
                 self.area_changed(area)
 
     # A review: `describe_changes`, and then `advertise` for each area that it gives.
@@ -172,6 +172,7 @@ class OwnLinks:
         present = self._structures.areas.values()
         if self.all_changed:
             self._areas = {area: self._links_in(area) for area in present}
+            self._unready.clear()  # each area is about to be advertised
         interfaces, areas = list(self._described), [area for area in present if area in self._changed_areas]
         size = sum(len(area.interfaces) + area.neighbor_count for area in areas)
         self._gathering.note_round(size or sum(len(each.neighbors) for each in interfaces))
@@ -206,6 +207,10 @@ class OwnLinks:
     def advertise(self, area: Area) -> None:
         links, originator = self._links_in(area), self._originators.of(area.scope)
         advertised = links.put_together()
+        if links.readiness.waiting:
+            self._unready[area] = links.readiness
+        else:
+            self._unready.pop(area, None)
         body = RouterBody(self._flags(area), advertised).encode() if area.routes.attached else None
         originator.want(ROUTER, self._context.id, area.lsa_options, body)
         told = self._information(area).encode() if body and not self._is_succeeded else None
