@@ -1,7 +1,8 @@
 """The blocks of the file that concern the host: its links, its addresses and its static routes."""
 
-from collections.abc import Iterable
 from fnmatch import fnmatchcase
+from functools import lru_cache
+from glob import has_magic
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -13,9 +14,14 @@ OSPF_DISTANCE = 110
 _HIGHEST_COST = 65535
 
 
-def is_listed(name: str, patterns: Iterable[str]) -> bool:
-    """Whether an interface is among names and globs."""
-    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+def is_listed(name: str, patterns: tuple[str, ...] | frozenset[str]) -> bool:
+    """Whether an interface is among names and globs. A long list is quickest as a set."""
+    return bool(patterns) and (name in patterns or any(fnmatchcase(name, each) for each in _globs(patterns)))
+
+
+@lru_cache(maxsize=32)
+def _globs(patterns: tuple[str, ...] | frozenset[str]) -> list[str]:
+    return list(filter(has_magic, patterns))
 
 
 class AutoCost(Section):

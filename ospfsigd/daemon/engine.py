@@ -77,6 +77,7 @@ class Engine:
         self._routes = RouteMonitor(
             self.kernel, journal, import_filters(router.settings), self._update_routes
         )
+        self._routes.set_links(router.host)
         sockets = self._ospf_sockets.faults, self._bfd_sockets.faults
         self.diagnosis = Diagnosis(
             router, self.bfd, sockets, self.kernel, self._routes.repair.foreign_changes, self.wake
@@ -102,13 +103,14 @@ class Engine:
         self.wake()
         self.journal.fault(name, reason, message, level=level)
 
-    def apply_settings(self) -> None:
+    def apply_settings(self, changed: bool) -> None:
+        """Even an unchanged file has the host looked at again."""
         self.wake()
         self._beside_zebra = is_running(ZEBRA_SOCKET)
         self.diagnosis.forget()
         self.sysctls.settings_changed()
-        self.diagnosis.host_changed.set()
-        self._follow_interface_settings()
+        if changed:
+            self._follow_interface_settings()
         self.pool.configure(self.router.settings.limits.signature_workers)
         self._configure_kernel()
         self._follow_own_links()
@@ -136,11 +138,17 @@ class Engine:
 
     def _follow_own_links(self) -> None:
         """The router knows which of the host's are in our VRF, and which table that has."""
-        links = self.router.host.by_index.values()
-        self.kernel.set_local_addresses({each.local for link in links for each in link.addresses})
-        self._routes.set_links(links)
+        self.kernel.set_local_addresses(self.router.host.addresses)
+        self._follow_interfaces()
         if self.router.settings.kernel.table != self.kernel.place.table and not self.leaving:
             self._configure_kernel()
+
+    def _follow_interfaces(self) -> None:
+        if touched := self.router.attachments.touched:
+            self.router.attachments.touched = set()
+            self.sysctls.links_changed(touched)
+            self.diagnosis.links_changed(touched)
+            self._survive("routes", lambda: self._vrf_neighbors.links_changed(touched))
 
     def _follow_interface_settings(self) -> None:
         interfaces = self.router.settings.interfaces
@@ -273,6 +281,7 @@ class Engine:
         self.router.dead_ends.set_sees_all_host_routes(not self._routes.is_large)
         self.router.advance(now)
         self.pool.hand_out()
+        self._follow_interfaces()
 
     def _send(self) -> None:
         if self._bfd_peers is not self.router.needs.bfd_peers:
@@ -317,15 +326,17 @@ class Engine:
         except Exception as error:
             report_bug(self.journal, "receive_bfd", error)
 
-    def _tell_links(self, links: list[Link]) -> None:
+    def _tell_links(self, links: list[Link], gone: list[int]) -> None:
         now = self.wake()
-        self._survive("links", lambda: self.router.update_links(links, now))
+        self._survive("links", lambda: self.router.update_links(links, now, gone))
 
     def _update_links(self, changes: LinkChanges) -> None:
-        self._speeds.update(changes.links)
-        self.diagnosis.host_changed.set()
+        self._speeds.update(changes.links, changes.gone)
+        indexes = [*(link.index for link in changes.links), *changes.gone]
+        self.diagnosis.links_changed(indexes)
         self._ospf_sockets.reopen(changes.deleted)
-        self.sysctls.links_changed(changes.deleted)
+        self.sysctls.links_changed(indexes, changes.deleted, changes.common_sysctls)
+        self._survive("routes", lambda: self._vrf_neighbors.links_changed(indexes))
         self._follow_own_links()
         self._routes.request_audit(changes.audit)
 

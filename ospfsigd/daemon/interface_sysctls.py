@@ -4,7 +4,7 @@
 ours too, whose traffic would stray onto a shorter prefix. So most links get it only once ours have left.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import inf
 from time import thread_time
 
@@ -48,30 +48,48 @@ class InterfaceSysctls:
         self._perhaps_new: set[int] = set()  # another link may have come under the index
         self._appeared_at: dict[int, float] = {}
         self._in_multipath: set[int] = set()
-        self._minds_routes = self._minds_default = self._stopped = False
+        self._dead_routes: dict[int, set[Prefix]] = {}  # by link: the host's that have lost their carrier
+        self._stale: set[int] = set()
+        self._all_stale = True
+        self._minding_routes: set[int] = set()  # links that will need it once OSPF has a way round
+        self._minding_default: set[int] = set()
+        self._is_on = router.settings.kernel.interface_sysctls
+        self._routes_changed = self._stopped = False
         self._due = Flag()
         self._reviewing = trio.Lock()
 
-    def links_changed(self, deleted: set[int]) -> None:
-        self._perhaps_new |= deleted
+    def links_changed(self, indexes: Iterable[int], deleted: Iterable[int] = (), every: bool = False) -> None:
+        """Those links, their interfaces or their sysctls."""
+        self._stale.update(indexes)
+        self._perhaps_new.update(deleted)
+        self._all_stale |= every
         self._due.set()
 
     def settings_changed(self) -> None:
+        was_on, self._is_on = self._is_on, self._router.settings.kernel.interface_sysctls
+        self.links_changed((each.ifindex for each in self._overruled), every=was_on != self._is_on)
         self._overruled.clear()
-        self._due.set()
+        self.our_routes_changed()
 
     def our_routes_changed(self) -> None:
-        if self._minds_routes:
+        if self._minding_routes:
+            self._routes_changed = True
             self._due.set()
 
     def host_routes_changed(self, changes: Mapping[Prefix, HostRoutes]) -> None:
         """The kernel shares out a route's next hops as one loses its carrier, so those need it beforehand."""
-        known = len(self._in_multipath)
-        if self._router.settings.imports_routes:
-            multipath = (route for routes in changes.values() for route in routes if len(route.hops) > 1)
-            self._in_multipath.update(hop.ifindex for route in multipath for hop in route.hops)
-        if self._minds_routes or len(self._in_multipath) > known:
-            self._due.set()
+        imports_routes, stale = self._router.settings.imports_routes, set()
+        for prefix, routes in changes.items():
+            for route in routes:
+                for hop in route.hops:
+                    if hop.link_down:
+                        self._dead_routes.setdefault(hop.ifindex, set()).add(prefix)
+                        stale.add(hop.ifindex)
+                    if len(route.hops) > 1 and imports_routes and hop.ifindex not in self._in_multipath:
+                        self._in_multipath.add(hop.ifindex)
+                        stale.add(hop.ifindex)
+        if stale:
+            self.links_changed(stale)
 
     def rows(self) -> list[Row]:
         return [
@@ -80,28 +98,37 @@ class InterfaceSysctls:
         ]
 
     async def follow(self) -> None:
+        poll_at = trio.current_time() + DEFAULT_ROUTE_POLL
         while True:
-            with trio.move_on_after(DEFAULT_ROUTE_POLL if self._minds_default else inf):
+            with trio.move_on_at(poll_at if self._minding_default else inf):
                 await self._due.wait()
+            if trio.current_time() >= poll_at:
+                self._stale |= self._minding_default
+                poll_at = trio.current_time() + DEFAULT_ROUTE_POLL
             with trio.move_on_after(LONGEST_WAIT_FOR_WRITER):
                 while self._writer.busy or self._router.calculation.busy:
                     await trio.sleep(SLICE)
             await trio.sleep(RESTS_PER_REVIEW * await self.review())
 
     async def put_back(self) -> None:
-        self._stopped = True
+        self._stopped = self._all_stale = True
         await self.review()
 
     async def review(self) -> float:
-        """Gives the processor time that the choice took."""
+        """Of the links that are stale. Gives the processor time that the choice took."""
         async with self._reviewing:
-            began, took = thread_time(), 0.0
+            took = 0.0
             try:
-                await self._drop_overruled()
-                wanted = await self._wanted()
-                took = thread_time() - began
-                async for sysctl in Paced(sorted(wanted.keys() | self._changes.made.keys())):
-                    self._provide(sysctl, wanted.get(sysctl))
+                is_on = self._is_on and not self._stopped
+                goes_round = is_on and not read_sysctl(ALL, IGNORE_LINKDOWN)
+                async for index in Paced(self._take_stale()):
+                    began = thread_time()
+                    self._drop_overruled(index)
+                    wanted = await self._wanted(index, is_on, goes_round)
+                    took += thread_time() - began
+                    for sysctl in (Sysctl(index, setting) for setting in _REASONS):
+                        if sysctl in wanted or sysctl in self._changes.made:
+                            self._provide(sysctl, wanted.get(sysctl))
                 if self._changes.unstored:
                     await trio.to_thread.run_sync(self._changes.store)
             except OSError as error:
@@ -111,48 +138,73 @@ class InterfaceSysctls:
                 report_bug(self._router.journal, "sysctls", error)
             return took
 
-    async def _drop_overruled(self) -> None:
-        host, perhaps_new, self._perhaps_new = self._router.host, self._perhaps_new, set()
-        self._in_multipath &= host.by_index.keys()
-        self._overruled = {each for each in self._overruled if each.ifindex not in perhaps_new}
-        now, known = trio.current_time(), self._appeared_at
-        self._appeared_at = {index: known.get(index, now if known else -inf) for index in host.by_index}
-        self._appeared_at.update(dict.fromkeys(perhaps_new & known.keys() & host.by_index.keys(), now))
-        async for sysctl in Paced(list(self._changes.made)):
-            dropped = self._changes.drop_if_overruled(sysctl)
-            is_new = now - self._appeared_at.get(sysctl.ifindex, -inf) < UDEV_TIME
+    def _take_stale(self) -> list[int]:
+        links, stale, self._stale = self._router.host.by_index, self._stale, set()
+        if self._routes_changed:
+            stale |= self._minding_routes
+        if self._all_stale:
+            stale.update(links, self._appeared_at, (each.ifindex for each in self._changes.made))
+        now = trio.current_time() if self._appeared_at else -inf  # the first were there before us
+        for index in stale:
+            is_new = index in self._perhaps_new
+            if is_new:
+                self._overruled.difference_update(Sysctl(index, setting) for setting in _REASONS)
+            if index not in links:
+                self._appeared_at.pop(index, None)
+                self._in_multipath.discard(index)
+            elif is_new or index not in self._appeared_at:
+                self._appeared_at[index] = now
+        self._perhaps_new.clear()
+        self._all_stale = self._routes_changed = False
+        return sorted(stale)
+
+    def _drop_overruled(self, index: int) -> None:
+        is_new = trio.current_time() - self._appeared_at.get(index, -inf) < UDEV_TIME
+        for sysctl in (Sysctl(index, setting) for setting in _REASONS):
+            dropped = sysctl in self._changes.made and self._changes.drop_if_overruled(sysctl)
             if dropped and not is_new and self._changes.read(sysctl) is not None:
                 self._overruled.add(sysctl)
                 self._log(sysctl, "was changed by someone else, and is left alone until a reload")
 
-    async def _wanted(self) -> dict[Sysctl, int]:
-        router, wanted = self._router, {}
-        self._minds_routes = self._minds_default = False
-        if self._stopped or not router.settings.kernel.interface_sysctls:
-            return {}
-        links = [link for link in router.host.by_index.values() if not link.loopback]
-        if not read_sysctl(ALL, IGNORE_LINKDOWN):
-            self._minds_routes = True  # meanwhile too
-            wanted = {Sysctl(index, IGNORE_LINKDOWN): 1 for index in await self._to_go_round(links)}
-            self._minds_routes = not all(each.up or (each.index, IGNORE_LINKDOWN) in wanted for each in links)
-        async for link in Paced(links):
-            if any(map(_has_strangers, self._interfaces(link))):
-                wanted.update(self._filtering_for(link))
+    async def _wanted(self, index: int, is_on: bool, goes_round: bool) -> dict[Sysctl, int]:
+        link, wanted = self._router.host.by_index.get(index), {}
+        self._minding_default.discard(index)
+        self._minding_routes.add(index)  # meanwhile too
+        has_dead_routes = await self._weed_dead_routes(index)
+        if link and not link.loopback and goes_round and await self._has_to_go_round(link):
+            wanted[Sysctl(index, IGNORE_LINKDOWN)] = 1
+        if wanted or not (goes_round and link and not link.up and (link.addresses or has_dead_routes)):
+            self._minding_routes.discard(index)
+        if link and not link.loopback and is_on and any(map(_has_strangers, self._interfaces(link))):
+            wanted.update(self._filtering_for(link))
         return wanted
 
-    async def _to_go_round(self, links: list[Link]) -> set[int]:
-        router, found = self._router, set()
-        async for link in Paced(links):
-            is_lan = any(each.settings.passive and _has_hosts(each) for each in self._interfaces(link))
-            has_detour = not link.up and any(each.subnet in router.export.routes for each in link.addresses)
-            still_down = not link.up and (link.index, IGNORE_LINKDOWN) in self._changes.made
-            if is_lan or has_detour or still_down or link.index in self._in_multipath:
-                found.add(link.index)
-        if not all(link.up or link.index in found for link in links):
-            async for prefix, routes in Paced(list(router.host_picture.routes.items())):
-                if in_the_way := dead_link_in_the_way(router, prefix, routes):
-                    found.add(in_the_way[0].index)
-        return found
+    async def _weed_dead_routes(self, index: int) -> bool:
+        """True if some are left."""
+        routes, prefixes = self._router.host_picture.routes, self._dead_routes.get(index, set())
+        async for prefix in Paced(list(prefixes)):
+            hops = (hop for route in routes.get(prefix, ()) for hop in route.hops)
+            if not any(hop.link_down and hop.ifindex == index for hop in hops):
+                prefixes.discard(prefix)
+        if not prefixes and not self._dead_routes.get(index):
+            self._dead_routes.pop(index, None)
+        return bool(prefixes)
+
+    async def _has_to_go_round(self, link: Link) -> bool:
+        router = self._router
+        is_lan = any(each.settings.passive and _has_hosts(each) for each in self._interfaces(link))
+        if is_lan or link.index in self._in_multipath:
+            return True
+        if link.up:
+            return False
+        has_detour = any(each.subnet in router.export.routes for each in link.addresses)
+        if has_detour or (link.index, IGNORE_LINKDOWN) in self._changes.made:
+            return True
+        async for prefix in Paced(list(self._dead_routes.get(link.index, ()))):
+            found = dead_link_in_the_way(router, prefix, router.host_picture.routes.get(prefix, ()))
+            if found and found[0].index == link.index:
+                return True
+        return False
 
     def _filtering_for(self, link: Link) -> Iterator[tuple[Sysctl, int]]:
         """The higher of its own value and that of `all` counts. We leave `all` alone."""
@@ -161,7 +213,7 @@ class InterfaceSysctls:
         mode = max(of_all, self._changes.original(sysctl) or RP_OFF)
         if mode == RP_OFF or read_device(self._kernel, link.index).kind == "dummy":
             return
-        self._minds_default = True
+        self._minding_default.add(link.index)
         back = look_up(self._kernel, Flow(bound_to=link.vrf), ANYWHERE)
         if back and is_ours(back, self._writer):  # it would go with the adjacency
             back = None
@@ -195,7 +247,7 @@ class InterfaceSysctls:
         return self._router.attachments.interfaces.get(link.index, [])
 
     def _name(self, index: int) -> str:
-        link = self._router.host.by_index.get(index) or self._router.host.foreign.get(index)
+        link = self._router.host.get(index)
         return link.name if link else f"#{index}"
 
     def _describe(self, sysctl: Sysctl) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 import trio
 
 from ospfsigd.common.instances import Instance
+from ospfsigd.config.differences import differences
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
 from ospfsigd.control.metrics import MetricsServer
@@ -19,6 +20,7 @@ from ospfsigd.daemon.route_claim import RouteClaim
 from ospfsigd.daemon.systemd import Notifier
 from ospfsigd.diagnose.keys import uncertified_links
 from ospfsigd.linux.fib.protocol_numbers import numbers_of
+from ospfsigd.linux.pacing import SLICE
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.signing.loading import Configuration, load_configuration
 
@@ -113,10 +115,13 @@ class Reloader:
         for name in FIXED_WHILE_RUNNING:
             if getattr(settings, name) != getattr(router.settings, name):
                 raise Rejected(f"{self._path}: a change of {name} needs a restart")
+        changes = await trio.to_thread.run_sync(differences, router.configured, settings)
         async with self._metrics.changing_to(settings.metrics):
             if self._engine.leaving:
                 raise Rejected("the daemon is stopping")
             with self._claim.changing_to(settings):
-                router.reconfigure(settings, configuration.credentials, self._engine.wake())
-            self._engine.apply_settings()
+                router.reconfigure(settings, configuration.credentials, self._engine.wake(), changes)
+            self._engine.apply_settings(bool(changes))
             self._engine.log.level = LEVELS[settings.log_level]
+        while router.attachments.busy and not router.phase.finished:
+            await trio.sleep(SLICE)

@@ -1,7 +1,6 @@
 """Which neighbors in a VRF get one of linux/fib/on_link_routes.py."""
 
-from collections.abc import Container, Iterator
-from operator import is_
+from collections.abc import Container, Iterable, Iterator
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.linux.fib.on_link_routes import OnLink, OnLinkRoutes
@@ -17,35 +16,45 @@ class VrfNeighbors:
     def __init__(self, router: Router, routes: OnLinkRoutes) -> None:
         self._router = router
         self._routes = routes
-        self._seen: tuple[object, ...] = (None, None, None)
-        self._named: frozenset[OnLink] = frozenset()
+        self._protocol = router.settings.kernel.protocol
+        self._named: dict[int, list[OnLink]] = {}  # by link
         self._heard: list[OnLink] = []
+        self._peers: object = None
+        self._in_a_vrf = self._in_doubt = False
+
+    def links_changed(self, indexes: Iterable[int]) -> None:
+        """Those links, or their interfaces."""
+        router = self._router
+        for index in indexes:
+            link = router.host.by_index.get(index)
+            if link and link.vrf:
+                self._in_a_vrf = True
+                self._routes.sweep_once([link.vrf_table], router.settings.kernel.protocol)
+            speaking = (each for each in router.attachments.interfaces.get(index, ()) if each.speaks)
+            neighbors = [(index, each.address) for one in speaking for each in one.settings.neighbors]
+            self._in_doubt |= bool(self._named.pop(index, None) or index in router.attachments.interfaces)
+            if named := list(self._beyond_subnets(neighbors)):
+                self._named[index] = named
 
     def follow(self, installed: Container[Prefix]) -> None:
+        if not self._in_a_vrf:
+            return
         router = self._router
-        now = router.settings, router.host.by_index, router.needs.bfd_peers
-        in_doubt = now[1] is not self._seen[1]
-        if changed := not all(map(is_, now, self._seen)):
-            self._seen = now
-            tables = {link.vrf_table for link in router.host.by_index.values() if link.vrf}
-            self._routes.sweep_once(tables, router.settings.kernel.protocol)
-            self._named = frozenset(self._beyond_subnets(self._named_neighbors()))
-            self._heard = list(
-                self._beyond_subnets((peer.ifindex, peer.address) for peer in router.needs.bfd_peers)
-            )
+        if self._protocol != router.settings.kernel.protocol:
+            self._protocol = router.settings.kernel.protocol
+            self.links_changed(router.host.by_index)
+        if changed := self._in_doubt or self._peers is not router.needs.bfd_peers:
+            self._peers = peers = router.needs.bfd_peers
+            self._heard = list(self._beyond_subnets((peer.ifindex, peer.address) for peer in peers))
         if changed or self._heard:
             outranked = (each for each in self._heard if Prefix(each.address, 32) in installed)
-            self._routes.provide(self._named.union(outranked), in_doubt)
+            in_doubt, self._in_doubt = self._in_doubt, False
+            self._routes.provide(frozenset(outranked).union(*self._named.values()), in_doubt)
 
     def close(self) -> None:
         self._routes.provide(frozenset())
 
-    def _named_neighbors(self) -> Iterator[tuple[int, int]]:
-        for interface in self._router.attachments.all():
-            for neighbor in interface.settings.neighbors if interface.speaks else ():
-                yield interface.link.index, neighbor.address
-
-    def _beyond_subnets(self, neighbors: Iterator[tuple[int, int]]) -> Iterator[OnLink]:
+    def _beyond_subnets(self, neighbors: Iterable[tuple[int, int]]) -> Iterator[OnLink]:
         links, protocol = self._router.host.by_index, self._router.settings.kernel.protocol
         for index, address in neighbors:
             if (link := links.get(index)) and link.vrf and not link.is_on_link(address):

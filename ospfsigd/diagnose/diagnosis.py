@@ -31,6 +31,8 @@ from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
 from ospfsigd.linux.pacing import Flag, Paced
 from ospfsigd.linux.sockets.faults import SocketFaults
+from ospfsigd.linux.sysctls import read_sysctl
+from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.router import Router
 
 PAUSE = 0.2
@@ -76,12 +78,15 @@ class Diagnosis:
         self._writer = writer
         self._foreign_changes = foreign_changes
         self._wake = wake
-        self.host_changed = Flag()  # its links, our routes or the settings
+        self.host_changed = Flag()  # or our routes
         self.stalls = stalls.Stalls(router)
         self._one_at_a_time = trio.Lock()
         self._recursions: dict[str, tuple[Finding, float]] = {}  # by interface, each with its expiry
-        self._has_tunnels = False
-        self._logged: dict[str, set[tuple[Problem, str]]] = {}  # by check
+        self._stale: set[int] = set()  # links that have changed since they were checked
+        self._all_stale = True
+        self._tunnel_links: set[int] = set()
+        self._not_forwarding: set[int] = set()
+        self._logged: dict[str | int, set[tuple[Problem, str]]] = {}  # by check, or by link
 
     async def findings(self, service: daemon_faults.ServiceFaults) -> list[Row]:
         in_the_kernel = await self._kernel_findings()
@@ -107,18 +112,14 @@ class Diagnosis:
     async def watch(self) -> None:
         """Logs what is wrong with the host as it arises, so that nobody has to think of `diagnose`."""
         router = self._router
-        links = settings = None
         while True:
             began = thread_time()
             try:
-                self._log("vrf", host.vrf_findings(router))
-                if links != router.host.by_index or settings is not router.settings:
-                    links, settings = dict(router.host.by_index), router.settings
-                    self._log("setup", await self._setup_findings())
-                    self._log("settings", host.idle_priorities(router))
-                if self._has_tunnels:
+                if self._stale or self._all_stale:
+                    await self._check_links()
+                if self._tunnel_links:
                     async with self._route_lookup() as lookup:
-                        self._log("tunnels", await self._tunnels(lookup))
+                        self._log("tunnels", await self._tunnels(lookup, self._tunnel_links))
             except (OSError, Overrun) as error:
                 self._wake()
                 router.journal.fault("netlink_errors", "checkup", f"cannot check the host: {error!r}")
@@ -129,19 +130,51 @@ class Diagnosis:
             await self.host_changed.wait()
             await trio.sleep(rest)
 
+    def links_changed(self, indexes: Iterable[int]) -> None:
+        """Those links, or their interfaces."""
+        self._stale.update(indexes)
+        self.host_changed.set()
+
     def forget(self) -> None:
         """A reload may have cured what was seen before it."""
         self._recursions.clear()
+        self._all_stale = True
+        self.host_changed.set()
 
-    async def _setup_findings(self) -> list[Finding]:
-        if host.why_no_vrf(self._router):
-            return []
+    async def _check_links(self) -> None:
+        router, attached = self._router, self._router.attachments.interfaces
+        stale, self._stale, every, self._all_stale = self._stale, set(), self._all_stale, False
+        stale.update(router.host.by_index if every else ())
+        self._log("vrf", host.vrf_findings(router))
+        async for index in Paced(stale):
+            link = router.host.by_index.get(index)
+            is_off = link and link.up and read_sysctl(link.name, "forwarding") == 0
+            (self._not_forwarding.add if is_off else self._not_forwarding.discard)(index)
+            if index not in attached:
+                self._tunnel_links.discard(index)
+                self._log(index, ())
+        ours = sorted(stale & attached.keys())
+        may_be_an_exit = router.settings.imports_routes and not stale.isdisjoint(self._not_forwarding)
+        if host.why_no_vrf(router) or not (every or ours or may_be_an_exit):
+            return
         async with self._route_lookup() as lookup:
-            return await self._setup(lookup)
+            off = await host.forwarding_findings(router, lookup) if self._not_forwarding else []
+            self._log("forwarding", off)
+            async for index in Paced(ours):
+                idle = host.idle_priorities(attached.get(index, ()))
+                self._log(index, [*self._link_findings(index, lookup), *idle])
+                if host.has_endpoints(lookup.device(index)):
+                    self._tunnel_links.add(index)
+            self._log("table", await host.table_findings(lookup, self._writer))
 
-    def _log(self, check: str, findings: Iterable[Finding]) -> None:
-        before, present = self._logged.get(check, set()), list(findings)
-        self._logged[check] = {(each.problem, each.subject) for each in present}
+    def _link_findings(self, index: int, lookup: RouteLookup) -> Iterator[Finding]:
+        for interface in self._router.attachments.interfaces.get(index, ()):
+            yield from host.interface_findings(interface, lookup, self._writer)
+
+    def _log(self, check: str | int, findings: Iterable[Finding]) -> None:
+        before, present = self._logged.pop(check, set()), list(findings)
+        if present:
+            self._logged[check] = {(each.problem, each.subject) for each in present}
         for each in present:
             if (each.problem, each.subject) not in before:
                 self._wake()
@@ -153,7 +186,11 @@ class Diagnosis:
             return []
         try:
             async with self._one_at_a_time, self._route_lookup() as lookup:
-                found = [*await self._setup(lookup), *await self._tunnels(lookup)]
+                found = await host.forwarding_findings(self._router, lookup)
+                async for index in Paced(list(self._router.attachments.interfaces)):
+                    found += self._link_findings(index, lookup)
+                found += await host.table_findings(lookup, self._writer)
+                found += await self._tunnels(lookup, self._router.attachments.interfaces)
                 for area in list(self._router.areas.values()):
                     found += host.asymmetry_findings(area, self._router.id)
                     await trio.lowlevel.checkpoint()
@@ -183,13 +220,11 @@ class Diagnosis:
             await lookup.prepare(indexes, self._writer.place.table)
             yield lookup
 
-    async def _setup(self, lookup: RouteLookup) -> list[Finding]:
-        devices = (lookup.device(each.link.index) for each in host.interfaces_up(self._router))
-        self._has_tunnels = any(map(host.has_endpoints, devices))
-        return await host.setup_findings(self._router, lookup, self._writer)
-
-    async def _tunnels(self, lookup: RouteLookup) -> list[Finding]:
-        async for interface in Paced(host.interfaces_up(self._router)):
+    async def _tunnels(self, lookup: RouteLookup, indexes: Iterable[int]) -> list[Finding]:
+        interfaces = (
+            each for index in indexes for each in self._router.attachments.interfaces.get(index, ())
+        )
+        async for interface in Paced([each for each in interfaces if each.state is not InterfaceState.DOWN]):
             if found := host.tunnel_recursion(interface, lookup, self._writer):
                 # Long enough to last through a flap, until the route is back.
                 flap = 2 * (interface.settings.router_dead_interval + interface.context.min_ls_interval)

@@ -1,6 +1,6 @@
 """How the host is set up: VRFs, forwarding, bridges and bonds, tunnels, and the kernel's table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -68,15 +68,17 @@ class Host(Problem):
         Remedy: Run `diagnose` again. If it persists, the message has the error."""
 
 
-async def setup_findings(router: Router, lookup: RouteLookup, writer: RouteWriter) -> list[Finding]:
-    """Those that do not depend on the size of the network. The daemon logs them as they arise."""
-    table, protocol = writer.place.table, writer.place.protocol
-    found = list(_forwarding_off(router, lookup))
-    async for interface in Paced(interfaces_up(router)):
-        found += enslavement_findings(interface, lookup, table)
-        if _leads_to_others(interface, lookup.device(interface.link.index)):
-            found += _filtered_hellos(interface, lookup, writer)
-        found += ttl_findings(interface, lookup)
+def interface_findings(interface: Interface, lookup: RouteLookup, writer: RouteWriter) -> Iterator[Finding]:
+    if interface.state is InterfaceState.DOWN:
+        return
+    yield from enslavement_findings(interface, lookup, writer.place.table)
+    if _leads_to_others(interface, lookup.device(interface.link.index)):
+        yield from _filtered_hellos(interface, lookup, writer)
+    yield from ttl_findings(interface, lookup)
+
+
+async def table_findings(lookup: RouteLookup, writer: RouteWriter) -> list[Finding]:
+    table, protocol, found = writer.place.table, writer.place.protocol, []
     if not any(rule.table == table for rule in lookup.rules):
         remedy = f"Add one (`ip rule add lookup {table}`), or change kernel.table"
         message = f"no rule looks it up, so our routes carry no traffic. {remedy}"
@@ -91,10 +93,10 @@ def interfaces_up(router: Router) -> list[Interface]:
     return [each for each in router.attachments.all() if each.state is not InterfaceState.DOWN]
 
 
-def idle_priorities(router: Router) -> Iterator[Finding]:
+def idle_priorities(interfaces: Iterable[Interface]) -> Iterator[Finding]:
     """`--check` cannot say this where the type comes from the device or its address."""
     usual = InterfaceSettings.model_fields["priority"].default
-    for interface in router.attachments.all():
+    for interface in interfaces:
         given = interface.settings
         type_is_the_hosts = given.name in interface.link.names and not (given.type or given.unnumbered)
         if type_is_the_hosts and interface.speaks and not interface.elects and given.priority != usual:
@@ -114,8 +116,8 @@ def vrf_findings(router: Router) -> Iterator[Finding]:
     if cause := why_no_vrf(router):
         yield Finding(Host.vrf_unusable if router.vrf.conflict else Host.vrf_missing, f"vrf {ours}", cause)
         return
-    foreign, named = router.host.foreign, {each.name for each in router.settings.interfaces}
-    for link in (each for each in foreign.values() if named.intersection(each.names)):
+    foreign, named = router.host.foreign, router.attachments.entries.names
+    for link in (each for each in foreign.values() if not named.isdisjoint(each.names)):
         theirs = foreign[link.vrf].name if link.vrf in foreign else f"#{link.vrf}"
         if ours is None:
             yield _in_another_vrf(link.name, theirs, link.vrf_table, table)
@@ -177,8 +179,9 @@ def ways_through(router: Router, lookup: RouteLookup) -> Ways:
     return Ways(ways, exits, _external_exits(router, lookup), hubs)
 
 
-def _forwarding_off(router: Router, lookup: RouteLookup) -> Iterator[Finding]:
+async def forwarding_findings(router: Router, lookup: RouteLookup) -> list[Finding]:
     """The setting that counts is that of the interface on which a packet arrives."""
+    await lookup.read_devices(list(router.attachments.interfaces))
     ways, exits, outside, hubs = ways_through(router, lookup)
     needed = {
         each.name
@@ -186,15 +189,12 @@ def _forwarding_off(router: Router, lookup: RouteLookup) -> Iterator[Finding]:
         if not each.speaks or len(exits) > (each.link.index in exits) or outside or each.link.index in hubs
     }
     needed.update(lookup.name_of(index) for index in outside)  # for the replies
-    off = sorted(name for name in needed if read_sysctl(name, "forwarding") == 0)
+    off = [name async for name in Paced(sorted(needed)) if read_sysctl(name, "forwarding") == 0]
     if off and len(off) == len(needed) and read_sysctl(ALL, "forwarding") == 0:
         message = "it is 0, so the kernel drops the traffic that others route through us; set it to 1"
-        yield Finding(Host.forwarding_off, "net.ipv4.ip_forward", message)
-        return
-    for name in off:
-        setting = sysctl_name(name, "forwarding")
-        message = f"{setting} is 0, so the kernel drops the transit traffic that arrives here; set it to 1"
-        yield Finding(Host.forwarding_off, name, message)
+        return [Finding(Host.forwarding_off, "net.ipv4.ip_forward", message)]
+    effect = "is 0, so the kernel drops the transit traffic that arrives here; set it to 1"
+    return [Finding(Host.forwarding_off, name, f"{sysctl_name(name, 'forwarding')} {effect}") for name in off]
 
 
 def _leads_to_others(interface: Interface, device: Device) -> bool:

@@ -59,13 +59,16 @@ class RouteLookup:
         self.rules: list[Rule] = []
 
     async def prepare(self, ifindexes: list[int], table: int) -> None:
-        async for index in Paced(ifindexes):
-            device = self.device(index)
-            if device.vrf_table == table:
-                self.vrf = device.master or index
-                self.own_flow = Flow(bound_to=self.vrf)
+        links = (self.links[index] for index in ifindexes if index in self.links)
+        if vrf := next((link.vrf for link in links if link.vrf_table == table), 0):
+            self.vrf, self.own_flow = vrf, Flow(bound_to=vrf)
         async for rule in Paced(read_rules(self._netlink)):
             self.rules.append(rule._replace(table=table) if rule.for_vrfs and self.vrf else rule)
+
+    async def read_devices(self, ifindexes: list[int]) -> None:
+        """Ahead of a job that cannot pause."""
+        async for index in Paced(ifindexes):
+            self.device(index)
 
     def device(self, ifindex: int) -> Device:
         if ifindex not in self._devices:

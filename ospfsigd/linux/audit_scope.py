@@ -18,8 +18,11 @@ class AuditScope:
     lost_addresses: set[int] = field(default_factory=set)
 
     def __bool__(self) -> bool:
-        flagged = self.everything or self.ours or self.objects or self.subnets
-        return flagged or bool(self.links_down or self.links_up)
+        return self.may_remove or bool(self.links_up)
+
+    @property
+    def may_remove(self) -> bool:
+        return self.everything or self.ours or self.objects or self.subnets or bool(self.links_down)
 
     def add(self, of_links: "AuditScope") -> None:
         self.everything |= of_links.everything

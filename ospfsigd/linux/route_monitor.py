@@ -4,7 +4,7 @@ Others' routes go to host_routes/, for the router's picture of the host. Ours go
 """
 
 import select
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container
 from time import monotonic
 
 import trio
@@ -26,7 +26,7 @@ from ospfsigd.linux.netlink.route_messages import Place
 from ospfsigd.linux.netlink.route_queries import RouteReader
 from ospfsigd.linux.netlink.sockets import Message, NetlinkSocket, Overrun
 from ospfsigd.linux.pacing import Slice
-from ospfsigd.protocol.base.host import Link
+from ospfsigd.protocol.base.host import HostLinks
 
 AUDIT_DELAY = 0.05  # lets the router react to a dead link first, and makes one audit of many reasons
 LONGEST_WAIT_FOR_WRITER = 1.0
@@ -78,9 +78,9 @@ class RouteMonitor:
         if former != imports or self._writer.moving:
             self.request_audit(AuditScope(everything=True))
 
-    def set_links(self, links: Iterable[Link]) -> None:
-        self._tracker.links = list(links)
-        self._foreign.subnets = {each.subnet for link in self._tracker.links for each in link.addresses}
+    def set_links(self, links: HostLinks) -> None:
+        """Once: they change in place."""
+        self._tracker.links, self._foreign.subnets = links.by_index, links.subnets
 
     def request_audit(self, scope: AuditScope) -> None:
         if scope:
@@ -119,7 +119,7 @@ class RouteMonitor:
             self._reader.forget_objects()
             self._writer.written = set()
             is_small = len(self._foreign.routes) + len(self._writer.installed) <= MOST_KEPT
-            if scope.everything or (is_small and not self._foreign.interest.large_table):
+            if scope.everything or (is_small and scope.may_remove and not self.is_large):
                 await self._read_all(self._writer.written)
             else:
                 await self._read_part(scope, self._writer.written)
@@ -130,7 +130,6 @@ class RouteMonitor:
             self._scope.everything = True
         finally:
             self._writer.written = None
-        self.backstops.routes_changed.set()
         self._flush(complete=not self._scope)
 
     async def _read_all(self, written: set[Prefix]) -> None:
@@ -148,7 +147,7 @@ class RouteMonitor:
 
     async def _read_part(self, scope: AuditScope, written: set[Prefix]) -> None:
         await self._tracker.audit(scope)
-        if scope.ours or scope.links_down:
+        if scope.ours or self._writer.may_rest_on(scope.links_down, scope.lost_addresses):
             dump = self._tracker.new_dump(self._foreign.interest)
             await dump.read_ours()
             await self._check_ours(dump, written)
@@ -158,6 +157,7 @@ class RouteMonitor:
     async def _check_ours(self, dump: TableDump, written: set[Prefix]) -> None:
         self._scope.ours |= bool(dump.duplicates)  # a pass removes only one route of each
         await self.repair.compare(dump, written)
+        self.backstops.routes_changed.set()
 
     async def _let_the_writer_finish(self, at_least: float) -> None:
         start = monotonic()

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Mapping
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE
-from ospfsigd.config.settings import AreaType, Settings
+from ospfsigd.config.settings import AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.attachment.virtual_links import VirtualLinks
 from ospfsigd.protocol.base.context import Context
-from ospfsigd.protocol.base.host import HostLinks
 from ospfsigd.protocol.base.states import InterfaceState
 from ospfsigd.protocol.host.dead_ends import DeadEnds
 from ospfsigd.protocol.host.export import Export
@@ -33,7 +32,6 @@ class Calculation:
         self,
         context: Context,
         areas: Mapping[int, Area],
-        host: HostLinks,
         table: RoutingTable,
         own_links: OwnLinks,
         link_drains: LinkDrains,
@@ -46,7 +44,6 @@ class Calculation:
     ) -> None:
         self._context = context
         self._areas = areas
-        self._host = host
         self._table = table
         self._own_links = own_links
         self._link_drains = link_drains
@@ -151,7 +148,6 @@ class Calculation:
                 self.backoff.run_now()
             elif routes.is_stale:
                 self._schedule_spf(first_hops != routes.first_hops or own_prefixes != routes.own_prefixes)
-        self._table.set_own_addresses(self._host.addresses)
         # An NSSA's forwarding address depends on where we have neighbors.
         if networks_changed or any(each.area.type is AreaType.NSSA for each in interfaces):
             self._externals.own_links_changed(self._own_links.stops_at_once)
@@ -202,8 +198,6 @@ class Calculation:
         table.set_ranking(new.rfc1583_compatibility, new.merge_external)
         table.defaults_changed()
         table.reconsider([each.prefix for each in set(old.ranges) ^ set(new.ranges)])  # their discard routes
-        if _terms_of_export(old) != _terms_of_export(new):
-            self.export_changed()
         self._summaries.configure()
         self._follow_transit_areas()
         table.routers_moved = True
@@ -249,10 +243,6 @@ class Calculation:
         self._dead_ends.routes_changed(decided)
         if self._table.internal.is_border_router and DEFAULT_ROUTE in decided:  # ours depend on it
             self._externals.default_changed()
-
-
-def _terms_of_export(settings: Settings) -> tuple[object, ...]:
-    return settings.kernel, settings.static_routes, settings.redistribute, settings.originate_default
 
 
 def _has_lost_a_next_hop(before: frozenset[FirstHop], after: frozenset[FirstHop]) -> bool:

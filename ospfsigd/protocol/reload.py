@@ -1,5 +1,9 @@
 """Applying settings, at the start and on a reload. Only what differs is touched."""
 
+from collections.abc import Callable
+from glob import has_magic
+
+from ospfsigd.config.differences import Difference
 from ospfsigd.config.settings import AreaSettings, Settings
 from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.attachment.attachments import Attachments
@@ -10,6 +14,8 @@ from ospfsigd.protocol.calculation import Calculation
 from ospfsigd.protocol.flooding.ageing import Ageing
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.graceful_restart.helper import Helper
+from ospfsigd.protocol.host.dead_ends import DeadEnds
+from ospfsigd.protocol.host.static_routes import StaticRoutes
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.signed.key_changes import Keys
@@ -17,6 +23,22 @@ from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.incremental.internal import InternalRoutes
 from ospfsigd.signing.credentials import Credentials
+
+# What a change to a key concerns, be it the router's or an area's. Any other may concern every route.
+_NO_ROUTE = {"auto_router_id", "flooding", "limits", "log_level", "metrics", "monitor_group", "spf"}
+_OWN_LINKS = {
+    "auto_cost",
+    "graceful_restart",
+    "interfaces",
+    "name",
+    "named_interfaces",
+    "stub_networks",
+    "subnets",
+}
+_SUMMARIES = {"export_filter", "import_filter", "ranges"}
+_AREAS = {"areas", "signed", "type"}  # they are opened, closed or put in another order
+_EVERY_LINK = {"named_interfaces", "subnets", *_AREAS}
+_EXPORT = {"kernel", "originate_default", "redistribute"}
 
 
 class Reloading:
@@ -34,6 +56,9 @@ class Reloading:
         calculation: Calculation,
         keys: Keys,
         helper: Helper,
+        own_links_changed: Callable[[], None],
+        statics: StaticRoutes,
+        dead_ends: DeadEnds,
     ) -> None:
         self._context = context
         self._structures = structures
@@ -47,30 +72,66 @@ class Reloading:
         self._calculation = calculation
         self._keys = keys
         self._helper = helper
+        self._own_links_changed = own_links_changed
+        self._statics = statics
+        self._dead_ends = dead_ends
 
-    def reload(self, settings: Settings, credentials: dict[int, Credentials]) -> None:
+    def start(self, credentials: dict[int, Credentials]) -> None:
+        self._reconcile_areas(credentials)
+        self._attachments.configure(None)
+        self._statics.configure(None)
+        self._apply_to_routes(_AREAS | _EXPORT, credentials, [])
+        self._externals.overflow.review()
+
+    def reload(
+        self, settings: Settings, credentials: dict[int, Credentials], changes: list[Difference]
+    ) -> None:
         if settings.router_id != self._context.id:
             raise Rejected("router_id cannot change without a restart")
         if self._context.phase.parting:
             raise Rejected("the daemon is stopping")
         self._keys.check_usable(credentials)
-        old = self._context.settings
+        keys, former = {_key_of(each) for each in changes}, self._keys.rollovers.configured
+        if not all(area in former and former[area].is_same(each) for area, each in credentials.items()):
+            keys.add("signing")
+        if [each.signed for each in settings.areas] != [each.signed for each in self._context.settings.areas]:
+            keys.add("signed")  # a staged area switches with no change to the file
+        if not keys:
+            return
         self._context.configure(settings)
-        for interface in self._structures.interfaces():
-            if settings.flooding != old.flooding:
+        self._apply_to_neighbors(keys)
+        dropped = self._reconcile_areas(credentials)
+        if "interfaces" in keys or keys & _EVERY_LINK:
+            self._attachments.configure(None if keys & _EVERY_LINK else _interfaces_in(changes))
+            leaving = {each.link.index for area in dropped for each in area.interfaces if not each.virtual}
+            for index in sorted(leaving):
+                self._attachments.reconcile(index)
+            self._attachments.work()
+        if paths := [each.path for each in changes if each.path[0] == "static_routes"]:
+            self._statics.configure(None if ("static_routes",) in paths else [path[1] for path in paths])
+            self._dead_ends.routes_changed(())
+        if keys & _OWN_LINKS:
+            self._own_links_changed()
+        if others := keys - _NO_ROUTE - _OWN_LINKS - {"static_routes"}:
+            self._apply_to_routes(others, credentials, dropped)
+        self._externals.overflow.review()
+
+    def _apply_to_neighbors(self, keys: set[str]) -> None:
+        for interface in self._structures.interfaces() if keys & {"flooding", "limits"} else ():
+            if "flooding" in keys:
                 interface.flood_queue.configure()
-            for neighbor in interface.neighbors.values() if settings.limits != old.limits else ():
+            for neighbor in interface.neighbors.values() if "limits" in keys else ():
                 neighbor.inbox.configure()
                 neighbor.held_lsas.settings_changed()
-        for neighbor in list(self._helper.helping) if not settings.graceful_restart.helper else ():
-            self._helper.stop_helping(neighbor, "graceful_restart.helper was turned off")
-        self.apply_settings(credentials)
-
-    def apply_settings(self, credentials: dict[int, Credentials]) -> None:
         settings = self._context.settings
         self._calculation.backoff.settings = settings.spf
-        dropped = self._reconcile_areas(credentials)
-        self._attachments.reconcile()
+        for neighbor in list(self._helper.helping) if not settings.graceful_restart.helper else ():
+            self._helper.stop_helping(neighbor, "graceful_restart.helper was turned off")
+
+    def _apply_to_routes(
+        self, keys: set[str], credentials: dict[int, Credentials], dropped: list[Area]
+    ) -> None:
+        self._own_links_changed()
         self._virtual_links.configure()
         for area in dropped:
             self._close(area)
@@ -78,10 +139,13 @@ class Reloading:
             if not any(area.as_scope is scope for area in self._structures.areas.values()):
                 for lsa in list(scope.database.lsas.values()):
                     self._flooding.remove(scope, lsa)
-        self._externals.configure()
-        self._keys.configure(credentials)
-        self._externals.overflow.review()
+        if keys - _SUMMARIES:
+            self._externals.configure()
+        if "signing" in keys or keys & _AREAS:
+            self._keys.configure(credentials)
         self._calculation.settings_changed()
+        if keys & _EXPORT:
+            self._calculation.export_changed()
         self._calculation.run_spf()
 
     def _reconcile_areas(self, credentials: dict[int, Credentials]) -> list[Area]:
@@ -108,3 +172,14 @@ class Reloading:
         area.scope.close()
         self._originators.close(area.scope)
         self._calculation.area_removed(area)
+
+
+def _key_of(change: Difference) -> str:
+    is_in_an_area = change.path[0] == "areas" and len(change.path) > 2
+    return str(change.path[2 if is_in_an_area else 0])
+
+
+def _interfaces_in(changes: list[Difference]) -> list[str] | None:
+    """The names whose entries have changed. None if a glob's has, or their order."""
+    names = [each.path[3] if each.path[3:] else "*" for each in changes if _key_of(each) == "interfaces"]
+    return None if any(map(has_magic, names)) else names

@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.host_routes import HostRoutes
+from ospfsigd.config.differences import Difference, differences
 from ospfsigd.config.settings import Settings
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security
@@ -147,7 +148,9 @@ class Router:
         hellos = HelloReceiver(neighbor_machine, changed, self.helper.stop_helping)
         self._auth_state = AuthState(context, memory)
         wiring = Wiring(interface_machine, ageing, originators, self._auth_state)
-        self.attachments = Attachments(context, structures, host, wiring, own_links.changed)
+        self.attachments = Attachments(
+            context, structures, host, wiring, own_links.link_changed, self.externals.kernel_routes_changed
+        )
         self.virtual_links = VirtualLinks(structures, wiring, own_links.changed)
         self.needs = HostNeeds(structures.attached)  # sockets and BFD sessions
 
@@ -155,7 +158,6 @@ class Router:
         self.calculation = Calculation(
             context,
             self.areas,
-            host,
             table,
             own_links,
             self._link_drains,
@@ -199,7 +201,7 @@ class Router:
             self.census,
             self.restart,
             lambda: self.is_calculating,
-            lambda: self.reconfigure(self.configured, self._credentials, self.clock.now),
+            lambda: self.reconfigure(self.configured, self._credentials, self.clock.now, []),
             own_links.changed,
         )
         self._reception = Reception(context, structures, host, hellos, self.switch, changed)
@@ -232,10 +234,13 @@ class Router:
             self.calculation,
             self.keys,
             self.helper,
+            own_links.changed,
+            statics,
+            self.dead_ends,
         )
 
         self.restart.resume()
-        self._reloading.apply_settings(credentials)
+        self._reloading.start(credentials)
         self.switch.configure(self.configured.staged_areas, self.switch.orders_for(self.configured))
 
     # What the host tells us.
@@ -252,10 +257,10 @@ class Router:
         self._auth_state.leap()
         return True
 
-    def update_links(self, links: Iterable[Link], now: float) -> None:
-        """All of the host's links."""
+    def update_links(self, links: Iterable[Link], now: float, gone: Iterable[int] | None = None) -> None:
+        """All of the host's links. Or, with the indexes of those that are `gone`, just the changed ones."""
         self.clock.now = now
-        self.vrf.set_links(links)
+        self.vrf.set_links(links, gone)
         self._follow_links()
 
     def update_host_routes(
@@ -266,15 +271,23 @@ class Router:
         `complete` says that the router has now been told of every route onto the links that it knows.
         """
         self.clock.now = now
-        connected_changed = self.host_picture.set_routes(changes, complete)
+        self.host_picture.set_routes(changes, complete)
         self.externals.kernel_routes_changed(changes)
         self.dead_ends.routes_changed(changes)
-        if connected_changed:
-            self._follow_links()
+        self._follow_links()
 
     def _follow_links(self) -> None:
-        self.attachments.reconcile()
-        self.calculation.review_own_links()
+        host = self.host
+        former, prefixes = host.take_changes(), self.host_picture.take_changes()
+        if not (former or prefixes):
+            return
+        if self.attachments.links_changed(former):
+            self.calculation.review_own_links()
+        links = filter(None, (*former.values(), *map(host.get, former)))
+        for address in sorted({each.local for link in links for each in link.addresses}):
+            self.table.set_own_address(address, address in host.addresses)
+        self.externals.kernel_routes_changed(sorted(prefixes))
+        self.externals.links_changed(former)
         self.dead_ends.routes_changed(())
 
     def receive(
@@ -306,6 +319,9 @@ class Router:
         if self.phase.finished:
             return
         self._draw_traffic()
+        if self.attachments.busy:
+            self.attachments.work()
+            self.calculation.review_own_links()  # a first Hello needs its socket
         self._round_robin.work()
         self.clock.run_due(TIMERS_AT_ONCE)
         if self._own_links.is_due and not self._own_links.describe_a_batch():
@@ -361,15 +377,26 @@ class Router:
 
     # The operator's commands. Each may raise Rejected.
 
-    def reconfigure(self, settings: Settings, credentials: dict[int, Credentials], now: float) -> None:
+    def reconfigure(
+        self,
+        settings: Settings,
+        credentials: dict[int, Credentials],
+        now: float,
+        changes: list[Difference] | None = None,
+    ) -> None:
+        """`changes` are the differences from `configured`, which a host may have found on another thread."""
         self.clock.now = now
+        if changes is None:
+            changes = differences(self.configured, settings)
+        if not changes:
+            settings = self.configured
         orders = self.switch.orders_for(settings)
         switched = in_force(settings, orders)
-        self._reloading.reload(self.vrf.settings_in_force(switched), credentials)
+        self._reloading.reload(self.vrf.settings_in_force(switched), credentials, changes)
         self.configured, self._credentials = settings, credentials
         self.switch.configure(settings.staged_areas, orders)
-        if self.vrf.configure(switched):
-            self._follow_links()
+        self.vrf.configure(switched)
+        self._follow_links()
 
     def switch_signing(self, signs: bool, excused: Collection[int], now: float) -> bool:
         """Move all routers' staged areas, but for those of `excused`. False if they are there already."""
@@ -453,7 +480,14 @@ class Router:
     @property
     def is_calculating(self) -> bool:
         """Something has arrived that the routing table does not show yet."""
-        parts = (self.keys, self.calculation, self.summaries, self.externals, self.dead_ends)
+        parts = (
+            self.attachments,
+            self.keys,
+            self.calculation,
+            self.summaries,
+            self.externals,
+            self.dead_ends,
+        )
         waiting = (
             self._own_links.stale or self.calculation.backoff.timer.running or self._round_robin.unfinished
         )
@@ -477,6 +511,7 @@ class Router:
         if (
             parts_busy
             or self.dead_ends.busy
+            or self.attachments.busy
             or self._own_links.is_due
             or self._round_robin.busy
             or self.originators.busy

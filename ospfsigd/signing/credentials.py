@@ -36,6 +36,15 @@ class Credentials:
     max_transit_delay: int = 60
     te_key_dist_interval: int = 3600
 
+    def is_same(self, other: "Credentials") -> bool:
+        """Keys that were read twice are two objects, but a certificate names its key."""
+
+        def terms(each: Credentials) -> tuple[object, ...]:
+            staged = each.next_identity and each.next_identity.certificate
+            return each.policy, staged, each.max_transit_delay, each.te_key_dist_interval
+
+        return terms(self) == terms(other)
+
     @property
     def policy(self) -> tuple[object, ...]:
         """All that a verdict or a signature depends on, in a form that can be compared."""

@@ -21,6 +21,7 @@ from ospfsigd.linux.links.monitor import LinkMonitor
 from ospfsigd.linux.netlink.route_queries import Flow, look_up
 from ospfsigd.linux.netlink.sockets import NetlinkSocket
 from ospfsigd.linux.route_monitor import RouteMonitor
+from ospfsigd.protocol.base.host import HostLinks
 from ospfsigd.routing.route import NextHop
 
 NET = Prefix.parse("192.0.2.0/24")
@@ -47,7 +48,7 @@ class Host:
         self.clock = Clock(0)
         self.journal = Journal(self.clock)
         self.imported = {}
-        self.links = {}
+        self.links, self.host_links = {}, HostLinks()
 
     @asynccontextmanager
     async def running(self, settled=True, importing=True, **settings):
@@ -74,9 +75,14 @@ class Host:
             ):
                 self.imported[str(prefix)] = next((hop.gateway for hop in best.hops if hop.works), 0)
 
+    def note_links(self, news):
+        for index, link in (dict.fromkeys(news.gone) | {each.index: each for each in news.links}).items():
+            self.host_links.put(index, link)
+        self.links = {link.name: link for link in self.host_links.by_index.values()}
+
     def _update_links(self, news):
-        self.links = {link.name: link for link in news.links}
-        self.writer.set_local_addresses({each.local for link in news.links for each in link.addresses})
+        self.note_links(news)
+        self.writer.set_local_addresses(self.host_links.addresses)
         self.monitor.request_audit(AuditScope(everything=bool(news.audit)))
 
     def write(self, changes=None):

@@ -42,6 +42,7 @@ class Watcher:
         host, settings = self.host, settings_with(given)
         host.writer = RouteWriter(settings.kernel, host.clock, host.journal)
         host.monitor = RouteMonitor(host.writer, host.journal, import_filters(settings), self._paint)
+        host.monitor.set_links(host.host_links)
         links = LinkMonitor(host.journal, self._follow_links)
         await links.read_all()
         await host.monitor.audit()
@@ -55,8 +56,7 @@ class Watcher:
         assert not host.count("internal_errors") and not host.count("netlink_errors")
 
     def _follow_links(self, news):
-        self.host.links = {link.name: link for link in news.links}
-        self.host.monitor.set_links(news.links)
+        self.host.note_links(news)
         self.host.monitor.request_audit(news.audit)
 
     def _paint(self, changes, complete):

@@ -115,7 +115,8 @@ class Engine:
         self.summaries.configure()
         table.find_transit_areas()
         table.set_ranking(root.rfc1583_compatibility, root.merges_externals)
-        table.set_own_addresses(root.addresses)
+        for address in table.external.own_addresses | root.addresses:
+            table.set_own_address(address, address in root.addresses)
         self._store(None, as_wide, pause)
         for settings, lsas in databases:
             self._store(areas[settings.id], lsas, pause)

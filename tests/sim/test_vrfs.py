@@ -175,6 +175,7 @@ def test_a_neighbor_beyond_the_subnets_gets_a_route_only_if_that_can_draw_no_tra
     def reached():
         a.reload()
         net.converge()
+        neighbors.links_changed(a.router.attachments.touched)
         neighbors.follow(a.kernel)
         return [(each.table, each.ifindex, each.address) for each in provided[-1]]
 

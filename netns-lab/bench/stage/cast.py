@@ -93,6 +93,10 @@ class Cast:
                 name, IPv4Interface((_MULTIPOINT[2 + number], _MULTIPOINT.prefixlen)), 0, False
             )
 
+    def add_port(self) -> None:
+        """A passive one."""
+        self._add_link(f"port{len(self._links)}", next(self._subnets), passive=True)
+
     def add_behind(self, neighbor: Neighbor, is_asbr: bool = False, algorithm: str = "ed25519") -> Actor:
         """A router that is linked to that neighbor alone. Once it speaks, the caller floods the LSAs."""
         actor = self._new_actor(is_asbr, algorithm)

@@ -54,6 +54,7 @@ class RouteWriter:
         self._queue: dict[Prefix, Way | None] = {}  # newest first: one change never waits for 50,000
         self._backlog: list[Prefix] = []  # whole-table jobs, which yield to the queue
         self._templates: dict[Way, Template] = {}
+        self._links_used: set[int] = set()  # by any route that we have written
         self.groups = FibGroups(
             settings, clock, journal, self._wanted, self.installed, self.failures, self._rewrite
         )
@@ -96,6 +97,13 @@ class RouteWriter:
         """Those of an installed route."""
         shape = self.installed[prefix]
         return self.groups.objects.hops_of(shape.group) if shape.group else shape.hops
+
+    def may_rest_on(self, links: set[int], addresses: set[int]) -> bool:
+        """Whether one of our routes may have gone with those. A former run's may lead anywhere."""
+        if not (self.settled and self._links_used.isdisjoint(links)):
+            return bool(links)
+        objects = self.groups.objects.singles.values() if links else ()
+        return self._preferred_source in addresses or any(hop.ifindex in links for hop in objects)
 
     def changes_by_prefix(
         self, changes: Mapping[Prefix, NextHops | NextHopGroup | None], moved: Iterable[NextHopGroup]
@@ -294,6 +302,7 @@ class RouteWriter:
             self._templates.clear()
         if not isinstance(way, FibGroup):
             template = Template(shape_of(at_most(self._max_next_hops, way), self.place, self._source))
+            self._links_used.update([hop.ifindex for hop in way])
         elif way.object_id:
             template = Template(Shape(self.place, UNICAST, (), self._source, way.object_id))
         else:

@@ -1,8 +1,8 @@
 """The routes in the kernel that are not ours: which to follow, and what a notification does to them."""
 
-from collections.abc import Collection, Container, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 from pyroute2.netlink import NLM_F_APPEND, NLM_F_REPLACE
@@ -10,6 +10,7 @@ from pyroute2.netlink.rtnl import RTM_DELROUTE
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, MASKS, Prefix
 from ospfsigd.common.host_routes import MAIN_TABLE, PROTOCOL_KERNEL, HostRoute, HostRoutes
+from ospfsigd.common.indexes import CompactSet
 from ospfsigd.common.prefix_index import PrefixIndex
 from ospfsigd.config.settings import Redistribution, Settings
 from ospfsigd.linux.netlink.route_messages import Place
@@ -150,10 +151,16 @@ class ForeignRoutes:
         self.uses_objects = False  # some route may name one
         self.most_unneeded = most_unneeded
         self._unneeded: set[Prefix] = set()
+        self._resting_on: dict[int, CompactSet[Prefix]] = {}  # by what `_supports` gives
 
     @property
     def has_room_for_dead_links(self) -> bool:
         return len(self._unneeded) <= 2 * self.most_unneeded
+
+    def resting_on(self, links: Iterable[int], addresses: Iterable[int]) -> list[Prefix]:
+        """Those with a route that leaves by such a link, or has such a source. Perhaps a few more."""
+        found = (self._resting_on.get(key) for key in (*links, *(-each for each in addresses)))
+        return [prefix for each in found if each for prefix in each.listed()]
 
     def store(self, prefix: Prefix, routes: HostRoutes, told_under: Interest | None = None) -> None:
         """`told_under` is the interest under which the router heard of it, if that has changed."""
@@ -163,6 +170,7 @@ class ForeignRoutes:
         else:
             self.routes.pop(prefix, None)
             routes = ()
+        self._index(prefix, _supports(known), _supports(routes))
         self.same_metric.discard(prefix)
         for route in routes:
             self.uses_objects |= route.next_hop_id != 0
@@ -171,6 +179,21 @@ class ForeignRoutes:
         told, view = known and (told_under or interest).view(known), interest.view(routes)
         if view != told or (told and told_under):
             self.changes[prefix] = view
+
+    def _index(self, prefix: Prefix, before: frozenset[int], after: frozenset[int]) -> None:
+        for key in after - before:
+            if key not in self._resting_on:
+                self._resting_on[key] = CompactSet()
+            self._resting_on[key].add(prefix)
+        for key in before - after:
+            prefixes = self._resting_on[key]
+            if prefixes.note_one_gone():
+                prefixes.weed(partial(self._rests_on, key))
+            elif not prefixes.count:
+                del self._resting_on[key]
+
+    def _rests_on(self, key: int, prefix: Prefix) -> bool:
+        return key in _supports(self.routes.get(prefix, ()))
 
     def _admit(self, prefix: Prefix, routes: HostRoutes) -> bool:
         self._unneeded.discard(prefix)
@@ -184,6 +207,13 @@ class ForeignRoutes:
         if fits:
             self._unneeded.add(prefix)
         return fits
+
+
+@lru_cache(maxsize=64)  # most prefixes share their routes
+def _supports(routes: HostRoutes) -> frozenset[int]:
+    """What the kernel drops them with: their links' indexes, and their source addresses, negated."""
+    sources = (-route.source for route in routes if route.source)
+    return frozenset((*sources, *(hop.ifindex for route in routes for hop in route.hops)))
 
 
 def has_dead_link(route: HostRoute) -> bool:

@@ -4,7 +4,7 @@ While those are few, whole tables are read. In a large table, the kernel is told
 its dumps and notifications, and what that would hide is looked up, a prefix at a time.
 """
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from itertools import chain
 
@@ -43,7 +43,7 @@ class RouteTracker:
         flush: Callable[[], None],
     ) -> None:
         """`flush` hands the changes so far to the router."""
-        self.links: list[Link] = []
+        self.links: Mapping[int, Link] = {}
         self._foreign, self._reader, self._ours = foreign, reader, ours
         self._notifications, self._own_ports, self._flush = notifications, own_ports, flush
         self._unneeded = 0  # routes in the tables, counted until they make a large table
@@ -107,7 +107,7 @@ class RouteTracker:
         """The caller may `adopt` it."""
         self._set_filter(interest)
         dump = self.new_dump(interest)
-        await dump.read_all(link.index for link in self.links if link.addresses and not link.up)
+        await dump.read_all([link.index for link in self.links.values() if link.addresses and not link.up])
         return dump
 
     async def adopt(self, dump: TableDump) -> None:
@@ -126,22 +126,28 @@ class RouteTracker:
                     self._look_for_better(prefix)
         if dump.interest.large_table:
             self._set_filter(dump.interest)
-            await self._look_for_subnets(self.links)
+            await self._look_for_subnets(list(self.links.values()))
 
     async def audit(self, scope: AuditScope) -> None:
         """Reads only the routes that the scope covers."""
         foreign = self._foreign
-        self._set_filter(foreign.interest)
+        indexes = scope.links_down | scope.links_up
+        touched = [self.links[index] for index in sorted(indexes) if index in self.links]
+        subnets = (each.subnet for link in touched for each in link.addresses)
+        if not (self._watched and all(map(self._watched.covers, subnets))):
+            self._set_filter(foreign.interest)
         audited: dict[Prefix, HostRoutes] = {}
-        async for prefix, routes in Paced(list(foreign.routes.items())):
-            if covered := tuple(filter(scope.covers, routes)):
+        suspects = (
+            list(foreign.routes) if scope.objects else foreign.resting_on(indexes, scope.lost_addresses)
+        )
+        async for prefix in Paced(suspects):
+            if covered := tuple(filter(scope.covers, foreign.routes.get(prefix, ()))):
                 audited[prefix] = covered
         fates = await read_again(self._reader, audited)
         async for prefix in Paced(audited, self._flush):
             now = (fates.get((prefix, route), route) for route in foreign.routes.get(prefix, ()))
             foreign.store(prefix, tuple(route for route in now if route))
             self._look_for_better(prefix)
-        touched = [link for link in self.links if link.index in scope.links_down | scope.links_up]
         await self._look_for_subnets(touched)
         dump = self.new_dump(foreign.interest)
         await dump.read_links(

@@ -43,9 +43,11 @@ _NETCONF_IFINDEX, _NETCONF_RP_FILTER, _NETCONF_IGNORE_LINKDOWN = 1, 3, 6
 
 
 class LinkChanges(NamedTuple):
-    links: list[Link]  # all of them
+    links: list[Link]  # those that are new or have changed, if only in a sysctl
+    gone: list[int]
     deleted: set[int]  # indexes that were gone meanwhile, even if they are back
     audit: AuditScope  # the routes that may have changed with them
+    common_sysctls: bool  # one that holds for all links has changed
 
 
 @dataclass
@@ -89,7 +91,8 @@ class LinkTable:
         self._links: dict[int, Link] = {}
         self._deleted: set[int] = set()
         self._audit = AuditScope()
-        self._changed = False
+        self._changed: dict[int, None] = {}
+        self._common_sysctls = False
 
     def apply(self, message: Message) -> None:
         if message.type in (rtnl.RTM_NEWLINK, rtnl.RTM_DELLINK):
@@ -100,26 +103,33 @@ class LinkTable:
             self._apply_sysctl(attributes(message.data[_NETCONF_ATTRIBUTES_AT:]))
 
     def take_changes(self) -> LinkChanges | None:
-        if not (self._changed or self._audit):
+        if not (self._changed or self._audit or self._common_sysctls):
             return None
-        changes = LinkChanges(list(self._links.values()), self._deleted, self._audit)
-        self._deleted, self._audit, self._changed = set(), AuditScope(), False
+        links = [self._links[index] for index in self._changed if index in self._links]
+        gone = [index for index in self._changed if index not in self._links]
+        changes = LinkChanges(links, gone, self._deleted, self._audit, self._common_sysctls)
+        self._deleted, self._audit, self._changed, self._common_sysctls = set(), AuditScope(), {}, False
         return changes
 
-    def mark_all_changed(self) -> None:
+    def succeed(self, former: "LinkTable") -> None:
+        """A table that has missed some news. Any link may have changed, or gone."""
+        self._changed |= former._changed | dict.fromkeys(former._links)
         self._deleted.update(self._devices)
-        self._audit.everything = True
+        self._audit.everything = self._common_sysctls = True
 
     def _apply_sysctl(self, found: dict[int, bytes]) -> None:
         """A new link's message has them all. `ignore_routes_with_linkdown` changes routes silently."""
         settings, index = found.keys() - {_NETCONF_IFINDEX}, number(found, _NETCONF_IFINDEX)
-        if settings == {_NETCONF_IGNORE_LINKDOWN} and index not in self._links:  # `all`, or `default`
-            self._audit.everything = True
-        elif settings in ({_NETCONF_IGNORE_LINKDOWN}, {_NETCONF_RP_FILTER}):
+        if settings not in ({_NETCONF_IGNORE_LINKDOWN}, {_NETCONF_RP_FILTER}):
+            return
+        if index in self._links:
             self._note_sysctls(index)
+        else:  # `all`, or `default`
+            self._common_sysctls = True
+            self._audit.everything |= settings == {_NETCONF_IGNORE_LINKDOWN}
 
     def _note_sysctls(self, index: int) -> None:
-        self._changed = True
+        self._changed[index] = None
         if index in self._links and not self._links[index].up:
             self._audit.links_down.add(index)
 
@@ -130,6 +140,7 @@ class LinkTable:
         if not exists:
             self._devices.pop(index, None)
             self._links.pop(index, None)
+            self._changed[index] = None
             self._deleted.add(index)
             self._audit.links_down.add(index)
             return
@@ -177,8 +188,8 @@ class LinkTable:
 
     def _publish(self, index: int) -> None:
         link = self._devices[index].link(index)
-        self._changed |= link != self._links.get(index)
-        self._links[index] = link
+        if link != self._links.get(index):
+            self._links[index], self._changed[index] = link, None
 
 
 class LinkMonitor:
@@ -209,10 +220,10 @@ class LinkMonitor:
                     "netlink_errors", "links", f"cannot read the interfaces: {cause_of(error)}"
                 )
             await trio.sleep(REDUMP_PAUSE)
-        self._table = LinkTable()
+        former, self._table = self._table, LinkTable()
         async for message in Paced(messages):
             self._apply(message)
-        self._table.mark_all_changed()
+        self._table.succeed(former)
         self._tell()
 
     async def follow(self) -> None:

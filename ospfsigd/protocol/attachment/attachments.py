@@ -1,16 +1,21 @@
 """Matching the configured interfaces to the host's links, as both change."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from itertools import chain
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.protocol.attachment.selection import NO_ADDRESS, Plan, Selection, entries_for, usable_addresses
+from ospfsigd.common.work import WorkQueue
+from ospfsigd.protocol.attachment.entries import Entries
+from ospfsigd.protocol.attachment.selection import NO_ADDRESS, Plan, Selection, usable_addresses
 from ospfsigd.protocol.attachment.wiring import Wiring
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks, Link, LinkAddress
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.top_level import Structures
+
+BATCH = 100
 
 
 class Attachments:
@@ -20,34 +25,76 @@ class Attachments:
         structures: Structures,
         host: HostLinks,
         wiring: Wiring,
-        changed: Callable[[], None],
+        changed: Callable[[Interface], None],
+        networks_changed: Callable[[Iterable[Prefix]], None],
     ) -> None:
+        """`networks_changed` hears of the host's networks that have entered OSPF, or left it."""
         self._context = context
         self._areas = structures.areas
+        self._networks = structures.networks
         self._host = host
         self._wiring = wiring
         self._changed = changed
+        self._networks_changed = networks_changed
         self.interfaces = structures.attached
+        self.entries = Entries(())
+        self.touched: set[int] = set()  # the links whose interfaces have changed. The host clears it
+        self._stale: WorkQueue[int] = WorkQueue()
+        self._borrowers: set[int] = set()  # links that look to the loopbacks for an address
         self._sole_candidate: dict[int, tuple[Prefix, float]] = {}  # by link: where we were, and until when
 
     def all(self) -> list[Interface]:
         return list(chain.from_iterable(self.interfaces.values()))
 
-    def reconcile(self) -> None:
-        for index in self.interfaces.keys() - self._host.by_index.keys():
-            for interface in self.interfaces.pop(index):
-                self._wiring.detach(interface)
-        now = self._context.clock.now
-        self._sole_candidate = {index: each for index, each in self._sole_candidate.items() if each[1] > now}
-        for link in self._host.by_index.values():
-            self._reconcile(link)
-        self._changed()
+    @property
+    def busy(self) -> bool:
+        return bool(self._stale)
 
-    def _reconcile(self, link: Link) -> None:
-        present = self.interfaces.get(link.index, [])
-        entries = entries_for(link, self._areas.values())
-        in_use = [interface.address for interface in present]
-        plans = Selection(link, entries, self._context.settings.subnets, in_use, self._borrowable).plans()
+    def configure(self, names: Iterable[str] | None) -> None:
+        """The entries of those names have changed. None if any link may be concerned."""
+        self.entries = Entries(self._areas.values())
+        host = self._host
+        named = (index for name in names or () for index in host.names.get(name, ()))
+        self._stale.extend(list(host.by_index) if names is None else sorted(named))
+
+    def links_changed(self, former: Mapping[int, Link | None]) -> bool:
+        """True if any has or had an interface. Those that have gone go first: another may have their address."""
+        links, was_attached = self._host.by_index, any(index in self.interfaces for index in former)
+        for index in sorted(former, key=links.__contains__):
+            old, new = former[index], links.get(index)
+            self.reconcile(index, bool(old and new and replace(old, mtu=new.mtu) == new))
+            if any(link and link.loopback for link in (old, new)):
+                self._stale.extend(sorted(self._borrowers))
+        return was_attached or any(index in self.interfaces for index in former)
+
+    def work(self) -> None:
+        for index in self._stale.take(BATCH):
+            self.reconcile(index)
+
+    def reconcile(self, index: int, only_mtu: bool = False) -> None:
+        """One link's interfaces."""
+        link, before = self._host.by_index.get(index), self.interfaces.get(index, [])
+        self._borrowers.discard(index)
+        if link is None or self._sole_candidate.get(index, (0, 0))[1] <= self._context.clock.now:
+            self._sole_candidate.pop(index, None)
+        for interface in () if link else before:
+            self._wiring.detach(interface)
+        if present := self._attach(link, before) if link else []:
+            self.interfaces[index] = present
+        elif not self.interfaces.pop(index, None):
+            return
+        self.touched.add(index)
+        networks = {each.link.network_of(address) for each in present for address in each.addresses}
+        self._networks_changed(sorted(networks ^ self._networks.pop(index, set())))
+        if networks:
+            self._networks[index] = networks
+        if not only_mtu or present != before:
+            for interface in *before, *present:
+                self._changed(interface)
+
+    def _attach(self, link: Link, present: list[Interface]) -> list[Interface]:
+        in_use, subnets = [interface.address for interface in present], self._context.settings.subnets
+        plans = Selection(link, self.entries.of(link), subnets, in_use, lambda: self._borrow(link)).plans()
         spare: dict[object, list[Interface]] = {}
         for interface in present:
             spare.setdefault(_identity(interface.name, interface), []).append(interface)
@@ -61,10 +108,7 @@ class Attachments:
                 until = self._context.clock.now + interface.settings.router_dead_interval
                 self._sole_candidate[link.index] = interface.address.subnet, until
             self._wiring.detach(interface)
-        if plans:
-            self.interfaces[link.index] = [self._apply(link, *pair) for pair in zip(plans, kept, strict=True)]
-        else:
-            self.interfaces.pop(link.index, None)
+        return [self._apply(link, *pair) for pair in zip(plans, kept, strict=True)]
 
     def _apply(self, link: Link, plan: Plan, interface: Interface | None) -> Interface:
         if interface:
@@ -81,8 +125,9 @@ class Attachments:
             interface.handle(InterfaceEvent.WAIT_TIMER)  # renumbered, and no other router could be DR
         return interface
 
-    def _borrowable(self) -> list[LinkAddress]:
-        loopbacks = [link for link in self._host.by_index.values() if link.loopback]
+    def _borrow(self, borrower: Link) -> list[LinkAddress]:
+        self._borrowers.add(borrower.index)
+        loopbacks = [self._host.by_index[index] for index in sorted(self._host.loopbacks)]
         addresses = [address.local for link in loopbacks for address in usable_addresses(link)]
         addresses.sort(key=lambda address: address != self._context.id)
         return [LinkAddress(address, 32) for address in addresses]

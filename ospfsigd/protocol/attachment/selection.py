@@ -11,15 +11,11 @@ from ospfsigd.common.addresses import LINK_LOCAL_NETWORK, LOOPBACK_NETWORK, Pref
 from ospfsigd.common.host_routes import SCOPE_LINK
 from ospfsigd.config.host_settings import Subnets
 from ospfsigd.config.settings import InterfaceSettings, NetworkType
+from ospfsigd.protocol.attachment.entries import Entry
 from ospfsigd.protocol.base.host import Link, LinkAddress
 from ospfsigd.protocol.structures.area import Area
 
 NO_ADDRESS = LinkAddress(0, 0)
-
-
-class Entry(NamedTuple):
-    area: Area
-    settings: InterfaceSettings
 
 
 class Plan(NamedTuple):
@@ -35,17 +31,6 @@ class Plan(NamedTuple):
 
 def usable_addresses(link: Link) -> list[LinkAddress]:
     return [address for address in link.addresses if not LOOPBACK_NETWORK.holds(address.local)]
-
-
-def entries_for(link: Link, areas: Iterable[Area]) -> list[Entry]:
-    """Exact names first, and otherwise in the file's order."""
-    listed = [
-        Entry(area, settings)
-        for area in areas
-        for settings in area.settings.interfaces
-        if link.is_among((settings.name,)) and not link.is_among(settings.exclude)
-    ]
-    return sorted(listed, key=lambda entry: entry.settings.name not in link.names)
 
 
 class Selection:
@@ -89,12 +74,7 @@ class Selection:
         return not settings.networks and (names_its_address or not self._subnets.each)
 
     def _entry_for(self, address: LinkAddress) -> Entry | None:
-        ends = (address.local,) if address.peer is None else (address.local, address.peer)
-        for entry in self._entries:
-            networks = entry.settings.networks
-            if not networks or any(network.holds(end) for network in networks for end in ends):
-                return entry
-        return None
+        return next((entry for entry in self._entries if entry.matches(address)), None)
 
     def _of_loopback(self, matched: list[tuple[Entry, LinkAddress]], whole: Entry | None) -> Iterator[Plan]:
         """It speaks from no address, so one interface serves all that an entry matches."""
@@ -120,7 +100,7 @@ class Selection:
     def _plan(
         self, entry: Entry, address: LinkAddress, addresses: list[LinkAddress], subnet: Prefix | None = None
     ) -> Plan:
-        area, settings = entry
+        area, settings = entry.area, entry.settings
         if address.is_host and self._subnets.host_cost is not None and not settings.unnumbered:
             settings = settings.model_copy(update={"passive": True})
         network_type = settings.type or self._natural_type(settings, address)

@@ -1,14 +1,16 @@
 """What the router and the host that drives it say to each other."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.config.host_settings import is_listed
 from ospfsigd.wire.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS
 
 HIGHEST_TTL = 255  # a packet that arrives with it has passed no router (RFC 5082)
+
+Key = TypeVar("Key")
 
 
 class Arrival(NamedTuple):
@@ -77,7 +79,7 @@ class Link:
     def names(self) -> tuple[str, ...]:
         return self.name, *self.altnames
 
-    def is_among(self, patterns: Collection[str]) -> bool:
+    def is_among(self, patterns: tuple[str, ...] | frozenset[str]) -> bool:
         """Globs see only its name: udev gives most ports altnames that `en*` was never meant to match."""
         return is_listed(self.name, patterns) or any(name in patterns for name in self.altnames)
 
@@ -94,17 +96,61 @@ class Link:
 
 
 class HostLinks:
-    """All of the host's links in our VRF, whether or not OSPF runs on them."""
+    """All of the host's links in our VRF, whether or not OSPF runs on them. Its dicts change in place."""
 
     def __init__(self) -> None:
         self.by_index: dict[int, Link] = {}
-        self.addresses: frozenset[int] = frozenset()
         self.foreign: dict[int, Link] = {}  # the others, which serve only to be named
         self.lacks_table = False  # our VRF is missing, so no route can be installed
+        # The indexes of the links that have each.
+        self.addresses: dict[int, set[int]] = {}
+        self.subnets: dict[Prefix, set[int]] = {}
+        self.names: dict[str, set[int]] = {}
+        self.loopbacks: set[int] = set()
+        self._former: dict[int, Link | None] = {}
 
-    def replace(self, links: Iterable[Link]) -> None:
-        self.by_index = {link.index: link for link in links}
-        self.addresses = frozenset(each.local for link in self.by_index.values() for each in link.addresses)
+    def get(self, index: int) -> Link | None:
+        """Ours or foreign."""
+        return self.by_index.get(index) or self.foreign.get(index)
+
+    def put(self, index: int, link: Link | None, is_ours: bool = True) -> None:
+        """None for one that has gone."""
+        ours, foreign = (link, None) if is_ours else (None, link)
+        former = self.by_index.get(index)
+        if (ours, foreign) == (former, self.foreign.get(index)):
+            return
+        self._former.setdefault(index, self.get(index))
+        for links, new in (self.by_index, ours), (self.foreign, foreign):
+            if new:
+                links[index] = new
+            else:
+                links.pop(index, None)
+        if former:
+            self._list(former, False)
+        if ours:
+            self._list(ours, True)
+
+    def take_changes(self) -> dict[int, Link | None]:
+        """The links that have changed, each as it was before."""
+        former, self._former = self._former, {}
+        return former
+
+    def _list(self, link: Link, present: bool) -> None:
+        _note(self.addresses, (each.local for each in link.addresses), link.index, present)
+        _note(self.subnets, (each.subnet for each in link.addresses), link.index, present)
+        _note(self.names, link.names, link.index, present)
+        if link.loopback:
+            (self.loopbacks.add if present else self.loopbacks.discard)(link.index)
+
+
+def _note(owners: dict[Key, set[int]], keys: Iterable[Key], index: int, present: bool) -> None:
+    for key in set(keys):
+        if present:
+            owners.setdefault(key, set()).add(index)
+        elif len(owners[key]) > 1:
+            owners[key].remove(index)
+        else:
+            del owners[key]
 
 
 class Datagram(NamedTuple):

@@ -1,10 +1,10 @@
 """Which of the host's own routes enter OSPF, and on what terms."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
-from ospfsigd.common.host_routes import HostHop, HostRoute, HostRoutes, RouteType, in_use, offered
+from ospfsigd.common.host_routes import HostHop, HostRoute, RouteType, in_use, offered
 from ospfsigd.config.filters import RouteRules
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import OriginateDefault, RedistributionRule
@@ -35,7 +35,7 @@ class Redistribution:
         picture: HostPicture,
         statics: StaticRoutes,
         floating: Floating,
-        in_ospf: Callable[[], set[tuple[int, Prefix]]],
+        in_ospf: Mapping[int, set[Prefix]],
     ) -> None:
         self._context = context
         self._host = host
@@ -43,10 +43,8 @@ class Redistribution:
         self._statics = statics
         self._floating = floating
         self.giving_way: set[Prefix] = set()  # floating, and not advertised for now
-        self._links: dict[int, Link] = {}  # of the links, when last followed
         self._in_ospf = in_ospf
-        self.connected: dict[Prefix, HostRoutes] = {}  # outside OSPF: the others are internal
-        self._on_links: tuple[dict[Prefix, HostRoutes], set[Prefix]] = {}, set()  # when last followed
+        self._tested: dict[str, frozenset[str]] = {}  # by kind of source: the interfaces that it names
         self.imported: dict[Prefix, Imported] = {}  # as they are advertised: after aggregation
         self.aggregates = Ranges(context.settings.aggregates)
         self._sources: list[tuple[Source, RouteRules]] = []
@@ -59,6 +57,10 @@ class Redistribution:
             source.floating or any(rule.floating for rule in source.rules)
             for source in self._context.settings.redistribute
         )
+        self._tested = {}
+        for source in self._context.settings.redistribute:
+            names = frozenset(source.interfaces).union(*(rule.interfaces for rule in source.rules))
+            self._tested[source.source] = names.union(self._tested.get(source.source, ()))
 
     def prefixes(self) -> list[Prefix]:
         """Aggregates last, so that their members have been placed by then."""
@@ -73,36 +75,25 @@ class Redistribution:
         ranges = self.aggregates.configured
         return [*(prefix for prefix in members if prefix not in ranges), *ranges] if ranges else members
 
-    def follow_links(self) -> list[Prefix]:
-        """Gives the prefixes on the host's links that have come, gone or changed."""
-        connected, left_to_us = self._picture.connected, self._picture.left_to_us
-        in_ospf = self._in_ospf()
-        outside = {
-            prefix: beyond_ospf
-            for prefix, routes in connected.items()
-            if (
-                beyond_ospf := tuple(each for each in routes if (each.hops[0].ifindex, prefix) not in in_ospf)
-            )
-        }
-        pairs = (self.connected.items() ^ outside.items()) | (self._on_links[0].items() ^ connected.items())
-        changed = {prefix for prefix, _ in pairs} | (self._on_links[1] ^ left_to_us)
-        self.connected, self._on_links = outside, (connected, left_to_us)
-        links = self._host.foreign | self._host.by_index  # a source's `table` may be another VRF's
-        former, self._links = self._links, links
-        # The news of a link may come after that of its routes, and a link may be renamed.
+    def links_changed(self, former: Mapping[int, Link | None]) -> list[Prefix]:
+        """Gives the prefixes whose routes may pass another test of `interfaces` now.
+
+        The news of a link may come after that of its routes, and a link may be renamed.
+        """
         renamed = [
             link
-            for these, those in ((former, links), (links, former))
-            for index, link in these.items()
-            if index not in those or those[index].names != link.names
+            for index, old in former.items()
+            if (old and old.names) != ((new := self._host.get(index)) and new.names)
+            for link in (old, new)
+            if link
         ]
-        tests: list[Source | RedistributionRule] = [
-            test for source in self._context.settings.redistribute for test in source.rules
-        ]
-        tests += self._context.settings.redistribute
-        if any(link.is_among(test.interfaces) for link in renamed for test in tests):
-            return [*sorted(changed), *self.prefixes()]
-        return sorted(changed)
+        tested = {
+            kind: [link for link in renamed if link.is_among(names)] for kind, names in self._tested.items()
+        }
+        stale = [link.network_of(each) for link in tested.get("connected", ()) for each in link.addresses]
+        if indexes := {link.index for link in tested.get("kernel", ())}:
+            stale += self._picture.through(indexes)
+        return [*stale, *self._statics.configured] if tested.get("static") else stale
 
     def kernel_offer(self, prefix: Prefix) -> tuple[HostRoute, ExternalBody] | None:
         """The kernel's route that we advertise, and on what terms."""
@@ -205,7 +196,9 @@ class Redistribution:
         if source.source == "kernel":
             return self._kernel_routes(prefix, source.table)
         if source.source == "connected":
-            return (self._picture.connected if source.include_ospf else self.connected).get(prefix, ())
+            routes, internal = self._picture.connected.get(prefix, ()), self._in_ospf
+            outside = [each for each in routes if prefix not in internal.get(each.hops[0].ifindex, ())]
+            return routes if source.include_ospf else outside
         if source.include_connected and prefix in self._picture.connected:
             return [route] if (route := self._statics.offer_beside_subnet(prefix)) else []
         return [route] if (route := self._statics.offer(prefix)) else []
@@ -218,7 +211,8 @@ class Redistribution:
         )
 
     def _links_of(self, route: HostRoute) -> list[Link]:
-        return [link for hop in route.hops if hop.works and (link := self._links.get(hop.ifindex))]
+        """Foreign ones too, since a source's `table` may be another VRF's."""
+        return [link for hop in route.hops if hop.works and (link := self._host.get(hop.ifindex))]
 
     def _kernel_routes(self, prefix: Prefix, table: int | None = None) -> list[HostRoute]:
         table = self._context.settings.kernel.table if table is None else table

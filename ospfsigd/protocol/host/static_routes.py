@@ -1,10 +1,11 @@
 """The file's `static_routes`: which entries can be used now, and whether they or OSPF's route win."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.common.host_routes import HostHop, HostRoute, RouteType
+from ospfsigd.common.prefix_index import PrefixIndex, by_prefix
 from ospfsigd.config.host_settings import OSPF_DISTANCE, StaticRoute
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks, Link
@@ -46,23 +47,35 @@ class StaticRoutes:
         self.configured: dict[Prefix, list[StaticRoute]] = {}
         self.winners: dict[Prefix, Winner] = {}
         self._resting_on: dict[Prefix, list[Prefix]] = {}  # by a route of OSPF's: those that it may sway
-        self._links_seen: object = None
+        self._by_interface: dict[str, list[Prefix]] = {}
+        self._by_gateway: PrefixIndex[list[Prefix]] = by_prefix(())
         self._floating = Floating(context, table, stale)
 
-    def configure(self) -> None:
-        self._stale(self.configured)
-        self.configured, self._resting_on = {}, {}
+    def configure(self, changed: list[Prefix] | None) -> None:
+        """`changed` are the prefixes whose entries differ. None if any may."""
+        former, self.configured, self._resting_on, self._by_interface = self.configured, {}, {}, {}
+        gateways: dict[int, list[Prefix]] = {}
         for entry in self._context.settings.static_routes:
             self.configured.setdefault(entry.prefix, []).append(entry)
             floats = [entry.prefix] if entry.distance > OSPF_DISTANCE else []
             for prefix in *floats, *_ways_to_gateway(entry):
                 self._resting_on.setdefault(prefix, []).append(entry.prefix)
-        self._stale(self.configured)
+            if entry.interface:
+                self._by_interface.setdefault(entry.interface, []).append(entry.prefix)
+            if entry.gateway:
+                gateways.setdefault(entry.gateway, []).append(entry.prefix)
+        self._by_gateway = by_prefix((Prefix(gateway, 32), each) for gateway, each in gateways.items())
+        self._stale([*former, *self.configured] if changed is None else changed)
 
-    def follow_links(self) -> None:
-        if self._links_seen is not self._host.by_index:
-            self._links_seen = self._host.by_index
-            self._stale(self.configured)
+    def links_changed(self, former: Mapping[int, Link | None]) -> None:
+        """The entries that name one of them, or whose gateway is on one, as it was or as it is."""
+        links = filter(None, (*former.values(), *map(self._host.get, former))) if self.configured else ()
+        for link in links:
+            for name in link.names:
+                self._stale(self._by_interface.get(name, ()))
+            for network in (each for own in link.addresses for each in (own.subnet, Prefix(own.local, 32))):
+                for prefixes in self._by_gateway.inside(network):
+                    self._stale(prefixes)
 
     def routes_changed(self, prefixes: Iterable[Prefix]) -> None:
         for prefix in prefixes if self._resting_on else ():
@@ -134,11 +147,14 @@ class StaticRoutes:
         return entry.distance > OSPF_DISTANCE and self._context.kernel_filter.permits(entry.prefix)
 
     def _links_for(self, entry: StaticRoute) -> list[Link]:
-        return [
-            each
-            for each in self._host.by_index.values()
-            if each.up and entry.interface in (None, *each.names)
-        ]
+        """The one that it names, or else those with a subnet around its gateway."""
+        host = self._host
+        if entry.interface:
+            indexes = host.names.get(entry.interface, set())
+        else:
+            around = Prefix(entry.gateway or 0, 32).supernets()
+            indexes = {index for subnet in around for index in host.subnets.get(subnet, ())}
+        return [link for index in sorted(indexes) if (link := host.by_index[index]).up]
 
     def _next_hops(self, entry: StaticRoute) -> NextHops:
         gateway = entry.gateway or 0

@@ -29,7 +29,7 @@ def vrf_device(settings: Settings, links: Iterable[Link]) -> Link | None:
     return device
 
 
-def own_links(settings: Settings, links: list[Link], device: Link | None) -> list[Link]:
+def own_links(settings: Settings, links: Iterable[Link], device: Link | None) -> list[Link]:
     """Without `vrf`, a VRF's links count too if our routes go to its table."""
     if settings.vrf is None:
         return [link for link in links if not link.vrf or link.vrf_table == settings.kernel.table]
@@ -52,7 +52,7 @@ class Vrf:
         self._export = export
         self._calculation = calculation
         self._given = context.settings  # as the file has them
-        self._links: list[Link] = []
+        self._links: dict[int, Link] = {}
         self.device: Link | None = None
         self.conflict: str | None = None  # why the link of that name cannot be used
         host.lacks_table = context.settings.vrf is not None
@@ -62,28 +62,40 @@ class Vrf:
         """For a reload. Raises Rejected."""
         if given.vrf != self._given.vrf:  # the databases would carry one VRF's routes into the other
             raise Rejected("vrf cannot change without a restart")
-        return _in_force(given, vrf_device(given, self._links))
+        return _in_force(given, vrf_device(given, self._links.values()) if given.vrf else None)
 
-    def configure(self, given: Settings) -> bool:
-        """Once those settings are in force. True if other links are ours now."""
+    def configure(self, given: Settings) -> None:
+        """Once those settings are in force."""
         former, self._given = self._given, given
-        if former.kernel == given.kernel and self.conflict is None:
-            return False
-        self.set_links(self._links)
-        return True
+        if former.kernel.table != given.kernel.table or self.conflict:
+            self._place(dict(self._links), device_in_doubt=True)
 
-    def set_links(self, links: Iterable[Link]) -> None:
-        """All of the host's."""
-        former, self._links = self.device, list(links)
-        try:
-            self.device, self.conflict = vrf_device(self._given, self._links), None
-        except Rejected as error:
-            self.device, self.conflict = None, str(error)
-        own = own_links(self._given, self._links, self.device)
-        self._picture.set_links(own)
-        self._host.foreign = {
-            link.index: link for link in self._links if link.index not in self._host.by_index
-        }
+    def set_links(self, links: Iterable[Link], gone: Iterable[int] | None) -> None:
+        """As `Router.update_links` takes them."""
+        known, told = self._links, {link.index: link for link in links}
+        changes: dict[int, Link | None] = dict.fromkeys(sorted(known.keys() - told if gone is None else gone))
+        changes.update((index, link) for index, link in told.items() if link != known.get(index))
+        names_ours = False
+        for index, link in changes.items():
+            names_ours |= any(each and self._given.vrf in each.names for each in (link, known.get(index)))
+            if link:
+                known[index] = link
+            else:
+                known.pop(index, None)
+        self._place(changes, names_ours)
+
+    def _place(self, changes: dict[int, Link | None], device_in_doubt: bool) -> None:
+        """Each of those links as ours, or as foreign."""
+        former = self.device
+        if device_in_doubt:
+            try:
+                self.device, self.conflict = vrf_device(self._given, self._links.values()), None
+            except Rejected as error:
+                self.device, self.conflict = None, str(error)
+            if (former and former.index) != (self.device and self.device.index):
+                changes = changes | self._links
+        own = own_links(self._given, filter(None, changes.values()), self.device)
+        self._picture.set_links(dict.fromkeys(changes) | {link.index: link for link in own}, self._links)
         if (former and former.vrf_table) != (self.device and self.device.vrf_table):
             self._follow_table()
 

@@ -6,6 +6,7 @@ from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.base.context import Context
+from ospfsigd.protocol.base.host import Link
 from ospfsigd.protocol.flooding.limits import ExternalOverflow
 from ospfsigd.protocol.host.export import Export
 from ospfsigd.protocol.host.redistribution import Imported, Redistribution
@@ -75,7 +76,6 @@ class ExternalLsas:
         self.type_7 = {
             area: self.type_7.get(area) or self._lsas_in(area.scope, NSSA_EXTERNAL) for area in nssas
         }
-        self._statics.configure()
         for part in self._sources():
             part.configure()
         self._review_disowned()
@@ -94,14 +94,16 @@ class ExternalLsas:
     def kernel_routes_changed(self, prefixes: Iterable[Prefix]) -> None:
         self._stale.extend(prefixes)
 
+    def links_changed(self, former: Mapping[int, Link | None]) -> None:
+        self._statics.links_changed(former)
+        self._stale.extend(self.redistribution.links_changed(former))
+
     def own_links_changed(self, stops_at_once: bool) -> None:
         count = len(self.redistribution.imported) + sum(
             len(each.translations) for each in self.translators.values()
         )
         has_time = not stops_at_once or self._raises_all or count <= MOST_RAISED_BEFORE_A_FLUSH
         self._raises_all = self._table.internal.is_stub_router and has_time
-        self._statics.follow_links()
-        self._stale.extend(self.redistribution.follow_links())
         self._review_footholds()
         self._review_disowned()
 

@@ -92,6 +92,11 @@ class OwnLinks:
         if isinstance(interface, VirtualLink):  # for the V bit
             self._changed_areas.add(interface.transit_area)
 
+    def link_changed(self, interface: Interface) -> None:
+        """It has come or gone, or its link or its settings have changed."""
+        self.interface_changed(interface)
+        self.all_changed = True
+
     def area_changed(self, area: Area) -> None:
         """In a way that no interface's links show."""
         self._ask_for_review()

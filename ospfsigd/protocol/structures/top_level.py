@@ -16,19 +16,11 @@ class Structures:
         self.areas: dict[int, Area] = {}
         self.as_scopes = {False: unsigned_as, True: signed_as}  # separate databases (RFC 2154 §5)
         self.attached: dict[int, list[Interface]] = {}  # by ifindex; a link may have one for each subnet
+        self.networks: dict[int, set[Prefix]] = {}  # by ifindex: the host's that belong to those
         self.virtual_links: dict[tuple[int, int], VirtualLink] = {}  # by transit area and far end
 
     def interfaces(self) -> list[Interface]:
         return [*chain.from_iterable(self.attached.values()), *self.virtual_links.values()]
-
-    def networks(self) -> set[tuple[int, Prefix]]:
-        """Those of the host's that belong to an OSPF interface, each with its ifindex."""
-        return {
-            (ifindex, interface.link.network_of(address))
-            for ifindex, on_link in self.attached.items()
-            for interface in on_link
-            for address in interface.addresses
-        }
 
     def scopes(self) -> Iterator[Scope]:
         yield from (area.scope for area in self.areas.values())

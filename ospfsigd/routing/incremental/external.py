@@ -29,7 +29,7 @@ _FEW_RIVALS: Final = 4  # their result is not worth its room
 class ExternalRoutes:
     def __init__(self, internal: InternalRoutes) -> None:
         self._internal = internal
-        self.own_addresses: frozenset[int] = frozenset()
+        self.own_addresses: set[int] = set()
         self.merges = True  # equally good routes from different LSAs
         self.offers = Offers()
         self.exits = self.offers.exits

@@ -163,12 +163,12 @@ class RoutingTable:
     def reconsider(self, prefixes: Iterable[Prefix]) -> None:
         self._stale.extend(prefixes)
 
-    def set_own_addresses(self, addresses: frozenset[int]) -> None:
-        if changed := addresses ^ self.external.own_addresses:
-            self.external.own_addresses = addresses
-            hosts = [Prefix(address, 32) for address in changed]
-            self.reconsider(hosts)
-            self._stale_exits.prefixes_changed(hosts)
+    def set_own_address(self, address: int, is_ours: bool) -> None:
+        addresses = self.external.own_addresses
+        if is_ours != (address in addresses):
+            addresses.symmetric_difference_update((address,))
+            self.reconsider([Prefix(address, 32)])
+            self._stale_exits.prefix_changed(Prefix(address, 32))
 
     def set_range_advertised(self, prefix: Prefix, advertised: bool) -> None:
         """§11.1: traffic for an unused part of our range must not follow a default route back out."""
