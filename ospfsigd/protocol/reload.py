@@ -26,15 +26,8 @@ from ospfsigd.signing.credentials import Credentials
 
 # What a change to a key concerns, be it the router's or an area's. Any other may concern every route.
 _NO_ROUTE = {"auto_router_id", "flooding", "limits", "log_level", "metrics", "monitor_group", "spf"}
-_OWN_LINKS = {
-    "auto_cost",
-    "graceful_restart",
-    "interfaces",
-    "name",
-    "named_interfaces",
-    "stub_networks",
-    "subnets",
-}
+_OWN_LINKS = {"auto_cost", "graceful_restart", "name", "stub_networks", "subnets"}
+_ENTRIES = {"interfaces", "named_interfaces", "subnets"}
 _SUMMARIES = {"export_filter", "import_filter", "ranges"}
 _AREAS = {"areas", "signed", "type"}  # they are opened, closed or put in another order
 _EVERY_LINK = {"named_interfaces", "subnets", *_AREAS}
@@ -101,7 +94,7 @@ class Reloading:
         self._context.configure(settings)
         self._apply_to_neighbors(keys)
         dropped = self._reconcile_areas(credentials)
-        if "interfaces" in keys or keys & _EVERY_LINK:
+        if keys & (_ENTRIES | _AREAS):
             self._attachments.configure(None if keys & _EVERY_LINK else _interfaces_in(changes))
             leaving = {each.link.index for area in dropped for each in area.interfaces if not each.virtual}
             for index in sorted(leaving):
@@ -112,8 +105,10 @@ class Reloading:
             self._dead_ends.routes_changed(())
         if keys & _OWN_LINKS:
             self._own_links_changed()
-        if others := keys - _NO_ROUTE - _OWN_LINKS - {"static_routes"}:
+        if others := keys - _NO_ROUTE - _OWN_LINKS - _ENTRIES - {"static_routes"}:
             self._apply_to_routes(others, credentials, dropped)
+        elif keys & _ENTRIES:
+            self._calculation.review_own_links()  # a first Hello needs its socket
         self._externals.overflow.review()
 
     def _apply_to_neighbors(self, keys: set[str]) -> None:

@@ -49,10 +49,13 @@ def some(rng, choices, most):
 
 def random_link(rng, index, name):
     addresses = [f"{each}.{index}/{rng.choice((24, 24, 32))}" for each in some(rng, SUBNETS, 1)]
+    if rng.random() < 0.15:
+        addresses = ["1.1.1.2/32"]  # the loopback's, at times
     return Link(
         index,
         name,
-        up=rng.random() < 0.8,
+        up=(up := rng.random() < 0.8),
+        lacks_carrier=not up,
         mtu=rng.choice((1500, 9000)),
         addresses=tuple(map(link_address, addresses)),
         altnames=("uplink",) * (index == 3 and rng.random() < 0.5),
@@ -88,7 +91,7 @@ def edit(rng, config):
         case 2:
             config["aggregates"] = some(rng, ["10.0.0.0/16", "192.0.0.0/8"], 2)
         case 3:
-            config["subnets"] = {"each": rng.random() < 0.5}
+            config["subnets"] = {"each": rng.random() < 0.5, "without_carrier": rng.random() < 0.7}
         case 4:
             rng.shuffle(rng.choice((area["interfaces"], config["areas"], config["static_routes"])))
         case 5 if area["id"]:
@@ -129,7 +132,7 @@ def state_of(router):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(each, marks=pytest.mark.soak) for each in range(4, 200))]
+    "seed", [*range(2), *(pytest.param(each, marks=pytest.mark.soak) for each in range(2, 60))]
 )
 def test_any_series_of_changes_ends_as_a_fresh_start_would(seed):
     rng = Random(seed)

@@ -58,7 +58,7 @@ class Attachments:
         self._stale.extend(list(host.by_index) if names is None else sorted(named))
 
     def links_changed(self, former: Mapping[int, Link | None]) -> bool:
-        """True if any has or had an interface. Those that have gone go first: another may have their address."""
+        """True if any has or had an interface. The gone go first, since another may have their address."""
         links, was_attached = self._host.by_index, any(index in self.interfaces for index in former)
         for index in sorted(former, key=links.__contains__):
             old, new = former[index], links.get(index)

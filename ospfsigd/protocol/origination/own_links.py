@@ -95,7 +95,11 @@ class OwnLinks:
     def link_changed(self, interface: Interface) -> None:
         """It has come or gone, or its link or its settings have changed."""
         self.interface_changed(interface)
+        self._changed_areas.add(interface.area)
         self.all_changed = True
+        for each in self._structures.interfaces() if interface.link.loopback else ():
+            if each.may_hold_a_service:  # its address may only be lent
+                self.interface_changed(each)
 
     def area_changed(self, area: Area) -> None:
         """In a way that no interface's links show."""
