@@ -8,7 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -16,12 +16,15 @@ import pytest
 
 import bench
 from bench.report import ALGORITHMS, lines
-from bench.results import DAEMONS, EVENTS, Options, Results
+from bench.results import DAEMONS, EVENTS, SMALL, Options, Results
 from bench.stage.area import LEFT, RIGHT, Area
+from bench.stage.cast import Cast
 from bench.stage.probes import HelloLog
 from bench.stage.rig import Rig, topology
 from bench.stage.script import Script, external_prefix
 from bench.targets import verdicts
+from bench.wide.catalog import WIDE_WORKS
+from bench.wide.scene import Scene, Size, bring_up
 from netlab.errors import LabError
 from netlab.privileges import become_root
 from netlab.programs import find_program
@@ -118,6 +121,79 @@ def test_every_daemon_meets_every_event_of_the_ring(tmp_path):
     assert_complete(columns, {f"loss_{event}": DAEMONS for event in EVENTS})
     assert "| loss, recut: Ed25519, beside FRR" in output
     assert len(ElementTree.parse(chart).findall("{*}g/{*}rect")) == len(EVENTS) * len(DAEMONS)
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("work", WIDE_WORKS, ids=lambda work: work.name)
+def test_every_daemon_runs_a_wide_work_and_every_goal_is_judged(tmp_path, work):
+    profiling = "--profile", "cprofile", "--profiles", tmp_path
+    columns, output = measure(tmp_path, "--works", work.name, "--width", "0.01", *profiling)
+    names = [
+        f"{work.name}_{measure}{size}" for measure in (work.rows[0].measure, "drops") for size in ("", SMALL)
+    ]
+    assert_complete(columns, {" ".join(names): work.daemons})
+    for goal in work.goals:
+        assert f"| {work.name}, {goal.what}: " in output
+    assert list(tmp_path.glob(f"{work.name}-*.pstats"))
+
+
+def test_a_wide_goal_is_set_against_frr_against_few_or_against_its_worst_sample():
+    results = Results(Options(["hub"], list(DAEMONS), [], 1000, 50_000, 3, 0, 0), [])
+    for column, seconds in ("frr", 10), ("unsigned", 6), ("ed25519", 9):
+        results.add("hub_start_cpu", column, seconds)
+    results.add("hub_drops", "unsigned", 0, 0, 1)
+    results.add("rules_flood_cpu", "unsigned", 3)
+    results.add("rules_flood_cpu_few", "unsigned", 2)
+    assert {verdict.target.what: verdict.met for verdict in verdicts(results)} == {
+        "hub, CPU to FRR's: unsigned": False,
+        "hub, CPU to FRR's: Ed25519": True,
+        "hub, BFD drops: unsigned": False,
+        "rules, CPU to that with 10: unsigned": True,
+    }
+
+
+@pytest.fixture
+def scene():
+    become_root()
+    cast = Cast(signed=False)
+    cast.add_spoke()
+    cast.more = {"defaults": {"retransmit_interval": 1}}
+    results = Results(Options([], [], [], 0, 0, 1, 0, 0), [])
+    with ExitStack() as cleanup:
+        scene = Scene(results, "unsigned", "test", Size("", 1), cast, cleanup)
+        bring_up([scene])
+        yield scene
+
+
+@pytest.mark.soak
+def test_the_witness_counts_a_stall(scene):
+    assert scene.bfd.drops == 0
+    scene.daemon.process.send_signal(signal.SIGSTOP)
+    scene.lab.wait_until(lambda: scene.bfd.drops, "a drop")
+    scene.daemon.process.send_signal(signal.SIGCONT)
+    scene.lab.wait_until(lambda: scene.crowd.members[scene.cast.witness].exchanges > 1, "a new exchange")
+    scene.conclude()
+    assert scene.last("drops") == 1
+
+
+@pytest.mark.soak
+def test_the_crowd_counts_an_lsa_that_is_sent_again(scene):
+    witness, spoke = scene.cast.neighbors
+    deaf = scene.crowd.members[spoke]
+    assert deaf.repeats == 0
+    deaf.is_cut_off = True  # so its acknowledgements are lost
+    scene.flood(witness, [witness.actor.router_lsa()])
+    scene.lab.wait_until(lambda: deaf.repeats > 1, "retransmissions")
+
+
+@pytest.mark.soak
+def test_a_wide_work_does_not_end_with_a_route_or_a_summary_missing(scene, monkeypatch):
+    monkeypatch.setattr("bench.wide.scene.PATIENCE", 0)
+    with pytest.raises(LabError, match="1 summaries are wrong"):
+        scene.check_summaries(scene.cast.witness, {external_prefix(3)})
+    scene.cast.witness.actor.stubs.append(external_prefix(3))
+    with pytest.raises(LabError, match=f"1 routes are wrong, such as {external_prefix(3)}"):
+        scene.settle()
 
 
 def test_a_cut_is_judged_beside_frr_and_planned_work_by_its_worst_round():
