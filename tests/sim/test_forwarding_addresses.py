@@ -362,17 +362,41 @@ def test_a_translation_with_no_forwarding_address_does_not_draw_the_nssas_own_tr
     assert ends(translator) == {"inner"}
 
 
-@pytest.mark.parametrize(("cost", "end"), [(1, "asbr"), (50, "cut_off")])
-def test_a_border_router_of_a_split_area_discards_only_what_would_come_back(signed, cost, end):
-    signed.areas[1] = {"type": "nssa"}
-    core, cut_off, translator = signed.routers("core cut_off translator")
-    asbr, stray = signed.routers("asbr stray", area=1)
-    signed.chain(cut_off, core, translator)
-    signed.link(cut_off, stray, area=1)
-    signed.link(translator, asbr, area=1)
-    core.config["originate_default"] = {"always": True}
-    for border, its_cost in (cut_off, 10), (translator, cost):
-        border.area(1, ranges=[{"prefix": "10.0.0.0/8", "cost": its_cost}])
-    asbr.redistribute(OUTSIDE)
+@pytest.mark.parametrize("area_type", ["nssa", "normal"])
+def test_a_border_router_of_a_split_area_follows_its_default(net, area_type):
+    net.areas[1] = {"type": area_type}
+    cut_off, border = net.routers("cut_off border")
+    asbr, stray = net.routers("asbr stray", area=1)
+    net.link(cut_off, border)
+    net.link(cut_off, stray, area=1)
+    lan = net.lan(border, asbr, area=1)
+    border.config["originate_default"] = {"always": True}
+    for each in cut_off, border:
+        each.area(1, ranges=["10.0.0.0/8"])
+    asbr.redistribute(OUTSIDE, via="10.1.3.77")
+    net.start()
+    assert [segment for segment, _ in net.next_hops(border, parse_address(INSIDE_IT))] == [lan]
+    assert [port.node for port in net.next_ports(cut_off, parse_address(INSIDE_IT))] == [border]
+
+
+@pytest.mark.parametrize("area", [0, 1], ids=["backbone", "nssa"])
+def test_a_gateway_on_the_asbrs_lan_may_have_a_way_out_that_no_lsa_shows(net, area):
+    """Here the next router has a route that it does not advertise. An IPsec policy looks the same."""
+    net.areas[1] = {"type": "nssa"}
+    asbr, (gateway, uplink, translator) = net.add("asbr", area=area), net.routers("gateway uplink translator")
+    asbr.redistribute(OUTSIDE, via=net.lan(asbr, gateway, translator, area=area).address(gateway))
+    net.chain(gateway, uplink, translator)
+    uplink.config["originate_default"] = {"always": True}
+    uplink.add_static(OUTSIDE)
+    net.start()
+    assert ends(translator) == {"uplink"}
+
+
+@pytest.mark.parametrize("address", ["10.255.0.1", "10.1.1.1", "10.1.4.1"], ids=["ID", "link", "its link"])
+def test_a_border_router_or_a_neighbor_makes_no_loop_either(signed, line, address):
+    victim, between, _, faulty = line
+    signed.link(victim, faulty, cost=1000)
+    faulty.add_stub("10.9.9.9/32", area=1)
+    name(faulty, address)
     signed.start()
-    assert ends(cut_off) == ends(core) == {end}
+    assert ends(between) == {"victim"}

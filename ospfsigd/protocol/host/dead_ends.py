@@ -4,6 +4,9 @@ A router ignores an LSA whose forwarding address is its own, or one that it summ
 others do not. If it then follows another OSPF route, the traffic loops, and any ASBR can arrange that. So
 we discard it. The same LSA is honest where the host has a way out of its own, which no other router can
 know. That is why this is decided here, and not in the routing table.
+
+A gateway can also have a way out that we cannot see, such as an IPsec policy. Lost traffic is worse than a
+loop, so nothing is discarded for an address that an honest ASBR may have named by default.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -22,9 +25,9 @@ from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.exits import Exit
 from ospfsigd.routing.incremental.table import RoutingTable
-from ospfsigd.routing.route import BACKBONE, NextHop, PathType, Route, external_route
+from ospfsigd.routing.route import NextHop, PathType, Route, external_route
 from ospfsigd.routing.spf import FirstHop, shortest_paths
-from ospfsigd.wire.bodies import ExternalBody
+from ospfsigd.wire.bodies import FLAG_B, ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY
 
 BATCH = 200
@@ -98,7 +101,7 @@ class DeadEnds:
 
     def _areas_that_use(self, way_out: Exit) -> frozenset[int]:
         external, address = self._table.external, way_out.forwarding
-        if way_out not in external.offers.unusable:
+        if way_out not in external.offers.unusable or self._may_be_on_its_lan(way_out):
             return frozenset()
         _, route = external.match(way_out) or (None, None)
         is_absent = route and route.type is PathType.INTRA_AREA and not route.next_hops  # `stub_networks`
@@ -114,6 +117,25 @@ class DeadEnds:
             if (own and (own.area == area.id or not is_border or _has_summary(area.routes, address)))
             or self._summary_of(address, area)
         )
+
+    def _may_be_on_its_lan(self, way_out: Exit) -> bool:
+        """Or, for a translator, in its NSSA."""
+        asbr, address = way_out.asbr, way_out.forwarding
+        areas = [area.routes for area in self._areas.values() if area.routes.signed]
+        interfaces = (each for area in self._areas.values() for each in area.interfaces)
+        ours = [each for each in interfaces if any(own.local == address for own in each.addresses)]
+        if ours and not any(each.elects and not each.link.loopback for each in ours):
+            return False
+        if self._table.internal.network_of(asbr, address, areas):
+            return True
+        if (
+            way_out.nssa
+            or not way_out.may_be_behind
+            or any(each.area.routes.takes_externals for each in ours)
+        ):
+            return False
+        # We see all its networks, unless it is a border router or behind one.
+        return all(area.route_to_router(asbr, FLAG_B) for area in areas if area.route_to_router(asbr))
 
     def _dead_end(self, prefix: Prefix) -> Exit | None:
         self._watched.discard(prefix)
@@ -134,8 +156,7 @@ class DeadEnds:
                 if router is None:
                     continue
                 if onward is not route:
-                    is_sender = hop.area in senders or self._is_in_any(router, senders)
-                    if is_sender and not self._goes_straight_to_the_asbr(router, way_out):
+                    if hop.area in senders or self._is_in_any(router, senders):
                         return way_out
                 elif hop.area in senders and self._returns(prefix, router, body, way_out):
                     return way_out
@@ -145,29 +166,6 @@ class DeadEnds:
         """A border router follows what it hears in each of its areas."""
         areas = (self._areas[each] for each in area_ids if each in self._areas)
         return any(area.routes.route_to_router(neighbor.router_id) for area in areas)
-
-    def _goes_straight_to_the_asbr(self, neighbor: Neighbor, way_out: Exit) -> bool:
-        """As in a split NSSA: it prefers the translator's summary, and no other's sender is on the way."""
-        area, address = neighbor.interface.area.routes, way_out.forwarding
-        ours = self._summary_of(address, neighbor.interface.area) if area.id == BACKBONE else None
-        _, route = self._table.external.match(way_out) or (None, None)
-        if ours is None or (route and route.type is PathType.INTRA_AREA):  # the translator may send it to us
-            return False
-        prefix, own_metric = ours
-        for each in Prefix(address, 32).supernets(shortest=1):  # it might follow any of these instead
-            if each in area.graph.owners or (each.length > prefix.length and each in area.summaries):
-                return False
-        metrics = {lsa.router: metric for lsa, metric in area.summaries.get(prefix, {}).items()}
-        distances = self._distances_from(neighbor.router_id, area)
-        ways = {
-            router: (distance, distance + metric)
-            for router, metric in (metrics | {self._context.id: own_metric}).items()
-            if (distance := distances.get(router | ROUTER_VERTEX)) is not None
-        }
-        direct = ways.pop(way_out.asbr, None)
-        return direct is not None and all(
-            direct[0] <= far and direct[1] < cost for far, cost in ways.values()
-        )
 
     def _router_at(self, hop: NextHop) -> Neighbor | None:
         """A gateway that runs no OSPF has not heard that we are one."""

@@ -51,13 +51,14 @@ class GatewayWatch:
             return True
         if self._area.joins(router, self._survey.by_id[self._owner.id]) or not externals:
             return False
+        exits = (Destination(self._survey.by_id[parse_address(each)], self._prefix, True) for each in asbrs)
+        is_on_the_way = any(self._can_draw(router, each) for each in exits)
         if not any(parse_address(row["body"]["forwarding_address"]) for row in externals):
-            translators = (self._survey.by_id[parse_address(each)] for each in asbrs)
-            return any(self._can_draw(router, Destination(each, self._prefix, True)) for each in translators)
+            return is_on_the_way
         summaries = [*self._summaries(router, asbrs)]
         lengths = {length for length, _, is_on_its_side in summaries if is_on_its_side}
         has_a_choice = len(router.areas) > 1 or any(each[:2] == (32, faulty) for each in summaries)
-        return not lengths or (32 in lengths and has_a_choice)
+        return not lengths or (32 in lengths and (has_a_choice or is_on_the_way))
 
     def _summaries(self, router, asbrs):
         """Those of the gateway: the length, the sender, and whether that is an ASBR or leads to one."""
@@ -73,15 +74,29 @@ class GatewayWatch:
 
 
 def find_loop(trail, faulty, prefix, gateway):
-    """Among honest routers, but for one that passes a router which cannot know of the false gateway."""
+    """Among honest routers, but for one that passes a router which cannot know that the gateway is false."""
     node = trail[-1]
     if node in trail[:-1]:
         circle = trail[trail.index(node) :]
-        return None if any(_is_unaware(each, prefix, gateway) for each in circle) else trail
+        is_unaware = any(_is_unaware(each, prefix, gateway) for each in circle)
+        return None if is_unaware or _looks_honest(circle, faulty, gateway) else trail
     ports = faulty.network.next_ports(node, prefix.network) if node.router else ()
     # A hop to the router itself is one to the faulty router, whose LSA has claimed that address.
     onward = (port.node for port in ports if port.node not in (faulty, node))
     return next(filter(None, (find_loop([*trail, each], faulty, prefix, gateway) for each in onward)), None)
+
+
+def _looks_honest(circle, faulty, gateway):
+    """It is on a LAN of the faulty router. Or that is an ABR, and may be a translator or across a split."""
+    for node in circle:
+        for area in areas_of(node):
+            for each in area["interfaces"]:
+                if any(own.local == gateway for own in node.links[each["name"]].addresses):
+                    is_lan = each["name"] != "lo" and each.get("type", "broadcast") in ("broadcast", "nbma")
+                    is_shared = each["name"] in [segment.name for segment in faulty.ports.values()]
+                    is_hidden = "abr" in faulty.role and area.get("type", "normal") != "normal"
+                    return is_lan and (is_shared or is_hidden)
+    return "abr" in faulty.role
 
 
 def _is_unaware(node, prefix, gateway):
