@@ -113,6 +113,7 @@ class Lifecycle:
         unacknowledged = any(
             lsa.router == self._context.id and lsa.kind != PUBLIC_KEY
             for interface in self._structures.interfaces()
+            if not (interface.virtual and self._phase.withdrawing)  # our flushes in its transit area end it
             for neighbor in interface.neighbors.values()
             for lsa in neighbor.retransmissions.lsas.values()
         )

@@ -287,6 +287,32 @@ def test_a_virtual_link_that_flaps_is_soon_back_though_its_first_hellos_are_lost
     assert [each.state.label for each in link.neighbors.values()] == ["Full"]
 
 
+def test_so_is_a_new_virtual_link(net):
+    near, far = net.add("near"), net.add("far", 1)
+    wire = net.link(near, far, area=1)
+    net.virtual_link(near, far, 1)
+    wire.tamper = lambda _, payload: payload if any(payload[8:12]) else None
+    near.start()
+    far.start()
+    [link] = [each for each in near.router.interfaces() if each.virtual]
+    net.run_until(lambda: link.speaks, step=0.001)
+    net.run(0.05)
+    wire.tamper = None
+    net.run(0.3)
+    assert [each.state.label for each in link.neighbors.values()] == ["Full"]
+
+
+def test_a_stop_does_not_wait_for_a_virtual_link_that_its_flushes_end(net):
+    near, between, far = net.add("near"), net.add("between", 1), net.add("far", 1)
+    wire, _ = net.chain(near, between, far, area=1)
+    net.virtual_link(near, far, 1)
+    net.start()
+    near.command("shut_down")
+    wire.tamper = lambda _, payload: payload if any(payload[8:12]) else None
+    net.run_until(lambda: near.router.phase.finished, within=0.5)
+    assert near.count("warnings") == 0
+
+
 def test_a_packet_for_one_virtual_link_is_not_taken_for_another(unsigned):
     near, far = unsigned.routers("near far")
     links = [unsigned.link(near, far, area=area) for area in (1, 2)]

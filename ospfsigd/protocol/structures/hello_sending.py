@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 PROMPT_HELLOS_PER_SECOND = 5
 # The first is often lost: the far end, or the route that a virtual link takes, is not ready yet.
 SECOND_HELLO_DELAY = 1.0
-AFTER_A_FLAP = 0.1  # of a virtual link, which was carrying traffic until then
+VIRTUAL_RETRY = 0.1  # the two ends and the routers between them find their routes at about the same time
 
 
 class HelloSender:
@@ -27,19 +27,17 @@ class HelloSender:
         self._clock = interface.context.clock
         self.timer = self._clock.timer(self._tick)
         self._prompt_budget = TokenBucket(self._clock, PROMPT_HELLOS_PER_SECOND, PROMPT_HELLOS_PER_SECOND)
-        self._polled_at = self._stopped_at = -math.inf
+        self._polled_at = -math.inf
         self._extra = self._clock.timer(self.send_promptly)
 
     def start(self) -> None:
         self._polled_at = -math.inf
         self._tick()
         self.timer.fire_within(SECOND_HELLO_DELAY)
-        if self._interface.virtual and self._clock.now - self._stopped_at < SECOND_HELLO_DELAY:
-            self._extra.start(AFTER_A_FLAP)
+        if self._interface.virtual:
+            self._extra.start(VIRTUAL_RETRY)
 
     def stop(self) -> None:
-        if self.timer.running:
-            self._stopped_at = self._clock.now
         self._extra.stop()
         self.timer.stop()
 
