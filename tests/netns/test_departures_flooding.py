@@ -244,3 +244,29 @@ def test_an_mtu_black_hole(lab, peer, authentication):
     far.run("nft", "delete table ip narrow")
     net.wait_until(lambda: "mtu_black_hole" not in problems(ours), "a padded probe to be answered")
     assert ours.counter("adjacencies_lost") == 0
+
+
+@pytest.mark.parametrize(("backup", "other"), [PEERS, PEERS[::-1]])
+def test_a_peer_that_is_not_adjacent_to_the_backup(lab, backup, other):
+    """What we request from the Backup is flooded, since nothing here would be retransmitted in time."""
+    routers = THREE | {backup: {"kind": backup, "redistribute": True, "routes": ["192.0.2.0/24"]}}
+    ends = {"ours": {"priority": 9, "retransmit_interval": 600}, backup: {}, other: {"priority": 0}}
+    net = lab({"routers": routers, "lans": [{"ends": ends}]}, start=False)
+    ours = net["ours"]
+
+    def holds_it(name):
+        peer = net[name]
+        return "192.0.2." in (
+            peer.vty("show ip ospf database") if name == "frr" else peer.birdc("show ospf lsadb")
+        )
+
+    for router in ours, net[other]:
+        rule = f"ip saddr {net[backup].port('lan1').address} ip protocol {OSPF} drop"
+        router.run("nft", f"table ip deaf {{ chain in {{ type filter hook input priority 0; {rule}; }}; }}")
+    net.start("ours", other)
+    net.wait_until(lambda: ours.lan_role("lan1") == "DR" and net[other].reaches(ours), "a reply")
+    net.start(backup)
+    net.wait_until(lambda: holds_it(backup), "the LSA")
+    ours.run("nft", "delete table ip deaf")
+    net.wait_until(lambda: holds_it(other), "the LSA to be passed on")
+    assert ours.counter("adjacencies_lost") == 0

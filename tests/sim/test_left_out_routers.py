@@ -160,3 +160,18 @@ def test_a_dr_that_withholds_its_network_lsa_cannot_put_off_its_replacement(sign
             signed.run(1)
             list_only(dr, [])
     assert drs(members) == {"10.1.1.3"} and all_reach_all(signed, [*members, behind])
+
+
+@pytest.mark.parametrize("priorities", [(1, 0), (0, 1)], ids=["by the DR", "to the DR"])
+def test_what_the_backup_tells_one_router_is_passed_on_at_once_to_one_with_another_mtu(net, priorities):
+    between, odd, backup, beyond = net.routers("between odd backup beyond")
+    lan = net.lan(between, odd, backup)
+    net.link(backup, beyond)
+    odd.set_link(lan.name, mtu=9000)
+    between.interface(lan.name)["priority"], odd.interface(lan.name)["priority"] = priorities
+    between.interface(lan.name)["mtu_ignore"] = True
+    backup.set_link(lan.name, up=False)
+    net.start()
+    backup.set_link(lan.name, up=True)
+    net.run_until(lambda: between.lsas("router", beyond), step=0.01)
+    net.run_until(lambda: odd.lsas("router", beyond), within=0.5)

@@ -17,7 +17,9 @@ class Flooding:
         """`changed` hears of the old instance, the new one, and the neighbor that sent it."""
         self._changed = changed
 
-    def install(self, scope: Scope, lsa: Lsa, sender: Neighbor | None = None) -> bool:
+    def install(
+        self, scope: Scope, lsa: Lsa, sender: Neighbor | None = None, requested: bool = False
+    ) -> bool:
         """§13 (5b) to (5d). True if the LSA goes back out of the interface that it came in on."""
         old = scope.database.install(lsa)
         if old is not None:
@@ -31,7 +33,7 @@ class Flooding:
             scope.flushes.forget(lsa.router, lsa.key)
         flooded_back = False
         for interface in scope.interfaces:
-            if interface.neighbors and _flood_on(interface, lsa, sender):
+            if interface.neighbors and _flood_on(interface, lsa, sender, requested):
                 flooded_back |= sender is not None and interface is sender.interface
         if lsa.max_aged:
             scope.await_acknowledgement(lsa)
@@ -48,7 +50,7 @@ class Flooding:
 
 def flood_again(scope: Scope, lsa: Lsa) -> None:
     for interface in scope.interfaces:
-        _flood_on(interface, lsa, None)
+        _flood_on(interface, lsa, None, False)
 
 
 def _stop_flooding(scope: Scope, lsa: Lsa) -> None:
@@ -59,7 +61,7 @@ def _stop_flooding(scope: Scope, lsa: Lsa) -> None:
                 neighbor.retransmissions.remove(lsa.key)
 
 
-def _flood_on(interface: Interface, lsa: Lsa, sender: Neighbor | None) -> bool:
+def _flood_on(interface: Interface, lsa: Lsa, sender: Neighbor | None, requested: bool) -> bool:
     receivers = []
     for neighbor in interface.neighbors.values():  # (1)
         if lsa.key in neighbor.requests.headers and _already_has(neighbor, lsa):  # (1b)
@@ -76,13 +78,24 @@ def _flood_on(interface: Interface, lsa: Lsa, sender: Neighbor | None) -> bool:
     if (
         sender
         and interface is sender.interface
-        and (sender.is_designated or interface.state is InterfaceState.BACKUP)
+        and (
+            interface.state is InterfaceState.BACKUP
+            or (sender.is_designated and not (requested and _is_news_to_any(receivers)))
+        )
     ):
         for neighbor in receivers:
             neighbor.retransmissions.sent([lsa])
         return False
     interface.flood_queue.add(lsa, len(receivers))  # (5)
     return True
+
+
+def _is_news_to_any(receivers: list[Neighbor]) -> bool:
+    """(3) takes it that all have heard the sender, but an answer to a request came to us alone.
+
+    One that has described its whole database lacks it, and may not be adjacent to the sender.
+    """
+    return any(neighbor.state > NeighborState.EXCHANGE for neighbor in receivers)
 
 
 def _already_has(neighbor: Neighbor, lsa: Lsa) -> bool:

@@ -122,9 +122,8 @@ class UpdateReader:
             if not requested and stored is not None and self._is_too_soon(lsa, stored):  # (5a)
                 return self._keep(scope, lsa, stored)
             self._prepare(scope, lsa, stored, requested)
-            flooded_back = self._flooding.install(
-                scope, lsa, neighbor
-            )  # (5b) to (5d); its listener does (5f)
+            # (5b) to (5d); its listener does (5f)
+            flooded_back = self._flooding.install(scope, lsa, neighbor, requested)
             if not flooded_back and (self._from_dr or not self._is_backup):  # (5e)
                 self._delayed_acks.append(header)
             if stored is None and scope.departed.lsas and scope.departed.has_flush_of(lsa):

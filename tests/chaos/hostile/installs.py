@@ -62,13 +62,13 @@ class Installs:
                 self._note_signed(lsa, _home(lsa, security.keyring.area_id))
             return lsa
 
-        def checked_install(flooding, scope, lsa, sender=None):
+        def checked_install(flooding, scope, lsa, sender=None, requested=False):
             if self._faulty.id not in (lsa.router, scope.context.id):
                 self._check_stored(scope, lsa, sender)
             elif scope.context.id != self._faulty.id:
                 is_allowed = lsa.raw[2:] not in self._uncertified
                 require("overreach", is_allowed, f"{describe_key(lsa.key)} is stored, but is not certified")
-            return install(flooding, scope, lsa, sender)
+            return install(flooding, scope, lsa, sender, requested)
 
         with (
             patch.object(SignedSecurity, "seal", checked_seal),
