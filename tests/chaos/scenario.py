@@ -118,12 +118,12 @@ class Scenario:
             flooding_checks.check_nobody_is_accused(self.network)
 
     def _check_databases(self, survey, everything):
-        """A refresh may be on its way just now, so look up to three times."""
+        """A refresh may be on its way just now, so look up to three times. They come on whole seconds."""
         for _ in range(2):
             try:
                 return flooding_checks.check_databases(survey, everything)
             except Violation:
-                self.network.run(11)
+                self.network.run(11.25)
         return flooding_checks.check_databases(survey, everything)
 
 

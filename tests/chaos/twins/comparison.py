@@ -10,21 +10,39 @@ from tests.chaos.twins.twin import Twin
 from tests.chaos.verdict import Violation, require_equal
 
 MOST_EXTRA_LOSS = 1.0  # seconds
+LONGEST_FLUKE = 5.0  # a retransmission
 
 
 def compare(seed, tell=None):
     """Raises Violation, or whatever a router raised."""
     first = Twin(seed)
-    unsigned = list(itertools.takewhile(lambda _: not wiring.has_a_useless_dr(first.network), first.rounds()))
+    comparable = itertools.takewhile(lambda _: not wiring.has_a_useless_dr(first.network), first.rounds())
+    unsigned = [(*each, wiring.odd_backups(first.network)) for each in comparable]
     twin = Twin(seed, first, tell)
     for line in wiring.describe(twin.network) if tell else ():
         tell(line)
     with remembering_verdicts():
         rounds = twin.rounds()
-        for number, (unsigned_story, unsigned_outages) in enumerate(unsigned):
+        for number, (unsigned_story, unsigned_outages, odd_backups) in enumerate(unsigned):
             story, outages = next(rounds)
             require_equal("same events", f"the twins' events in round {number}", story, unsigned_story)
-            _judge(number, outages, unsigned_outages)
+            owed = {flow: _without_flukes(each, first.moments) for flow, each in unsigned_outages.items()}
+            _judge(number, outages, owed)
+            if wiring.odd_backups(twin.network) != odd_backups:  # the order of two Hellos decides that
+                break
+
+
+def _without_flukes(outages, moments):
+    """A lost flow may arrive for a moment by stale routes, and with no further event be lost for long."""
+    joined = outages[:1]
+    for start, end in outages[1:]:
+        since, until = joined[-1]
+        is_brief = start - until < LONGEST_FLUKE < end - start
+        if is_brief and not any(until < moment <= start for moment in moments):
+            joined[-1] = since, end
+        else:
+            joined.append((start, end))
+    return joined
 
 
 def _judge(number, signed, unsigned):

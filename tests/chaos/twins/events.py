@@ -183,9 +183,20 @@ def revoke_older(storm):
     node = storm.rng.choice(storm.net.running)
     previous = node.identity.certificate.create_time
     yield from change_key(storm, node)
+    if any(_relies_on(each, node.id, previous) for each in storm.net.running):
+        return  # it could not tell that router from a thief of the older key, so the runbook waits
     for teller in storm.rng.sample(storm.net.running, min(1, len(storm.net.running))):
         storm.log(f"{teller}: floods a list that revokes {node}'s older certificates")
         teller.command("revoke", storm.net.authority.revoke(node.id, up_to=previous))
+
+
+def _relies_on(node, router_id, create_time):
+    """Whether it has a neighbor or a route that it knows only by a certificate as old as this."""
+    neighbors = (each for interface in node.router.interfaces() for each in interface.neighbors.values())
+    held = [each.proof for each in neighbors if each.router_id == router_id]
+    areas = (area for area in node.router.areas.values() if area.routes.route_to_router(router_id))
+    held += [area.security.keyring.live.get(router_id) for area in areas]
+    return any(each and each.certificate.create_time <= create_time for each in held)
 
 
 def change_te_key(storm):

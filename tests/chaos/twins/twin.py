@@ -26,6 +26,7 @@ class Twin:
         self._storm = events.Round(network, self._log, unsigned._storm.gone_at if unsigned else {})
         self._traffic = Traffic(network, wiring.destinations(network), wiring.gateways(network))
         self.survey, self.ends = Survey(), []  # of the rounds
+        self.moments = []  # of every step of an event
         self._story, self._is_shared = Counter(), True  # what has happened that must happen to both
         if unsigned:
             terms = unsigned.survey.terms()
@@ -68,6 +69,7 @@ class Twin:
         while steps:
             moment, order, event, storm.rng = heapq.heappop(steps)
             network.run(max(0, moment - network.now))
+            self.moments.append(moment)
             self._is_shared = order < len(shared)
             if (pause := next(event, None)) is not None:
                 heapq.heappush(steps, (moment + pause, order, event, storm.rng))

@@ -93,6 +93,17 @@ def has_a_useless_dr(network):
     )
 
 
+def odd_backups(network):
+    """Each is the next useless DR."""
+    return {
+        (node.name, interface.name)
+        for node in network.running
+        for interface in node.router.interfaces()
+        if interface.state is InterfaceState.BACKUP and interface.link.mtu == _LARGE_MTU
+        if len(interface.neighbors) > 1
+    }
+
+
 def destinations(network):
     """Every loopback, an address on every link, and hosts beyond the AS."""
     links = [segment.ports[-1].link for segment in network.segments]
