@@ -20,7 +20,7 @@ COMPILED = """
     signing/jobs signing/keyring signing/permissions
     linux/netlink/route_messages linux/fib/writer linux/fib/next_hop_groups
     lsdb/* routing/incremental/* routing/backoff routing/defaults routing/detours routing/graph
-    routing/ranges routing/route routing/spf routing/summaries
+    routing/ranges routing/ranks routing/route routing/spf routing/summaries
     protocol/base/auth_sequences protocol/base/authentication protocol/base/key_chain
     protocol/base/packet_signer protocol/certified/proofs
     protocol/base/context protocol/base/port protocol/queues/*
@@ -29,7 +29,8 @@ COMPILED = """
     protocol/prefetch/* protocol/flooding/* protocol/neighbors/* protocol/interfaces/reception
     protocol/calculation protocol/host/export
     protocol/origination/decision protocol/origination/external_lsas protocol/origination/originator
-    protocol/origination/pacing protocol/origination/prefix_lsas protocol/signed/replays
+    protocol/origination/pacing protocol/origination/prefix_lsas protocol/origination/summary_lsas
+    protocol/signed/replays
 """
 C_FLAGS = "-fwrapv", "-DNDEBUG", "-Wno-error"  # a newer compiler's warnings are no reason to fail
 CORES = len(os.sched_getaffinity(0))

@@ -14,6 +14,7 @@ class Clock:
         self.now = now
         self._alarms: list[tuple[float, int, Timer]] = []
         self._arrival_order = itertools.count()
+        self.items_done = 0  # by all its Calendars together, in this `run_due`
 
     def timer(self, action: Callable[[], object]) -> "Timer":
         return Timer(self, action)
@@ -31,6 +32,7 @@ class Clock:
 
     def run_due(self, most: float = math.inf) -> None:
         """Beyond `most` alarms, the others stay due."""
+        self.items_done = 0
         while most > 0 and self._alarms and self._alarms[0][0] <= self.now:
             when, _, timer = heapq.heappop(self._alarms)
             timer.ring(when)
@@ -128,13 +130,12 @@ class Calendar(Generic[Item]):
         self._timer.stop()
 
     def _run(self) -> None:
-        budget = self.BATCH
         while self._ticks and self._ticks[0] * self._tick <= self._clock.now:
             items = self._due[self._ticks[0]]
             if not items:
                 del self._due[heapq.heappop(self._ticks)]
-            elif budget:
-                budget -= 1
+            elif self._clock.items_done < self.BATCH:
+                self._clock.items_done += 1
                 self._action(items.popitem()[0])
             else:
                 self._timer.start(self.PAUSE)

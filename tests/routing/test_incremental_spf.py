@@ -61,6 +61,6 @@ def test_a_change_far_out_looks_at_little_of_the_tree():
             return super().get(vertex, default)
 
     area.graph.ways_in = Watched(area.graph.ways_in)
-    moved = Repair(area.graph, ROOT, area.first_hops, area.tree).run(area.graph.suspects)
+    moved = Repair(area.graph, ROOT, area.root_edges, area.tree).run(area.graph.suspects)
     assert [vertex ^ ROUTER_VERTEX for vertex in moved] == [198, 199, 200]
     assert read == {198, 199, 200}

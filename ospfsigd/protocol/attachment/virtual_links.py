@@ -48,26 +48,30 @@ class VirtualLinks:
             link.transit_area, link.peer_id = area, configured.router_id
 
     def follow_transit_areas(self) -> None:
+        ways_out: dict[NextHop, tuple[Interface, int] | None] = {}  # many links share each
         for link in self.links.values():
             before = (link.path, link.path_cost, link.address)
-            reachable = self._find_path(link)
+            reachable = self._find_path(link, ways_out)
             link.handle(InterfaceEvent.UP if reachable else InterfaceEvent.DOWN)
             if (link.path, link.path_cost, link.address) != before:
                 self._changed()
 
-    def _interface_of(self, hop: NextHop) -> Interface | None:
+    def _way_out(self, hop: NextHop) -> tuple[Interface, int] | None:
+        """The interface, and the address to speak from."""
         on_link = [
             each for each in self._structures.attached.get(hop.ifindex, ()) if each.area.id == hop.area
         ]
-        return max(
+        outgoing = max(
             on_link, key=lambda each: (each.address.subnet.holds(hop.address), each.speaks), default=None
         )
+        return outgoing and (outgoing, _near_address(outgoing.area, outgoing))
 
-    def _find_path(self, link: VirtualLink) -> bool:
+    def _find_path(self, link: VirtualLink, ways_out: dict[NextHop, tuple[Interface, int] | None]) -> bool:
         route = link.transit_area.routes.route_to_router(link.peer_id)
-        outgoing = route and self._interface_of(min(route.next_hops))
+        hop = route and min(route.next_hops)
+        way_out = hop and (ways_out.get(hop) or ways_out.setdefault(hop, self._way_out(hop)))
         address = route and _far_address(link)
-        if not route or not outgoing or not address:
+        if not route or not way_out or not address:
             link.path = NO_HOPS
             return False
         link.path, link.path_cost, link.peer_address = (
@@ -75,8 +79,9 @@ class VirtualLinks:
             min(route.cost, MAX_LINK_METRIC),
             address,
         )
+        outgoing, near_address = way_out
         link.link = Link(outgoing.link.index, link.name, mtu=min(outgoing.link.mtu, VIRTUAL_MTU))
-        link.address = LinkAddress(_near_address(link.transit_area, outgoing), 32)
+        link.address = LinkAddress(near_address, 32)
         return True
 
 
@@ -97,8 +102,8 @@ def _near_address(area: Area, outgoing: Interface) -> int:
 
 
 def _is_routed(area: Area, address: int) -> bool:
-    routes, around = area.routes, Prefix(address, 32).supernets(shortest=1)
-    return is_routable(around[0]) and any(
+    routes, around = area.routes, (Prefix.around(address, length) for length in range(32, 0, -1))
+    return is_routable(Prefix(address, 32)) and any(
         each in routes.own_prefixes or each in routes.graph.owners for each in around
     )
 
@@ -110,13 +115,14 @@ def _far_address(link: VirtualLink) -> int | None:
     """
     routes = link.transit_area.routes
     far = link.peer_id | ROUTER_VERTEX
-    ranked = []
+    ends, hosts = [], []
     for far_link in routes.graph.routers[link.peer_id].links:
         if far_link.type in (LINK_POINT_TO_POINT, LINK_TRANSIT) and far_link.data >= LOWEST_ADDRESS:
             parent = far_end(far_link)
             if parent in routes.tree.cost:
                 cost = routes.tree.cost[parent] + routes.graph.edges.get(parent, {}).get(far, 0)
-                ranked.append((0 if _is_routed(link.transit_area, far_link.data) else 2, cost, far_link.data))
+                ends.append((cost, far_link.data))
         elif far_link.type == LINK_STUB and far_link.data == 0xFFFFFFFF:
-            ranked.append((1, far_link.metric, far_link.id))
-    return min(ranked)[2] if ranked else None
+            hosts.append((far_link.metric, far_link.id))
+    routed = next((address for _, address in sorted(ends) if _is_routed(link.transit_area, address)), None)
+    return routed or min(hosts or ends, default=(0, None))[1]

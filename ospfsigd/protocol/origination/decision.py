@@ -96,8 +96,12 @@ def decide(scope: Scope, kind: int, own: Own, stored: Lsa | None, wanted: bool) 
     if own.orphan is not None and stored is None:
         return _at(own.soonest, scope, Action.FLUSH)
     if own.body is None:
-        return _at(max(own.issued_at + scope.context.min_ls_interval, own.cool_at), scope, Action.FORGET)
+        return _at(time_to_forget(scope, own), scope, Action.FORGET)
     return Action.NONE, []
+
+
+def time_to_forget(scope: Scope, own: Own) -> float:
+    return max(own.issued_at + scope.context.min_ls_interval, own.cool_at)
 
 
 def _to_advertise(scope: Scope, own: Own, stored: Lsa | None) -> Decision:

@@ -21,6 +21,7 @@ from ospfsigd.routing.defaults import type_7_default
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.last_resort import HIGHEST_EXTERNAL, last_resort_external
+from ospfsigd.routing.route import BACKBONE
 from ospfsigd.wire.bodies import DISOWNED_HOST, ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, LS_INFINITY, NSSA_EXTERNAL, OPTION_E, OPTION_P
 
@@ -54,6 +55,7 @@ class ExternalLsas:
         self.type_5 = {signed: self._lsas_in(scope, EXTERNAL) for signed, scope in as_scopes.items()}
         self.type_7: dict[Area, PrefixLsas] = {}
         self._footholds: dict[Area, Foothold] = {}
+        self._normal_areas: dict[bool, list[Area]] = {False: [], True: []}  # of those, by whether signed
         self._disowned: frozenset[Prefix] = frozenset()  # routing/forwarding.py
         self._stale: WorkQueue[Prefix] = WorkQueue()
         self._raises_all = False  # and not only the default
@@ -114,9 +116,17 @@ class ExternalLsas:
     def _review_footholds(self) -> None:
         areas = [area for area in self._areas.values() if area.routes.attached]
         footholds = {area: foothold(area) for area in areas}
-        if footholds != self._footholds:
-            self._footholds = footholds
+        former, self._footholds = self._footholds, footholds
+        if _flooded_into(former) != _flooded_into(footholds):
             self.reconsider_all()
+        elif _bearing_on_imports(former) != _bearing_on_imports(footholds):
+            self._stale.extend(self.redistribution.imported)
+        self._normal_areas = {
+            signed: [
+                area for area in areas if area.type is AreaType.NORMAL and area.security.signed == signed
+            ]
+            for signed in (False, True)
+        }
 
     def routes_changed(self, prefixes: list[Prefix]) -> None:
         """Other routers' LSAs decide what we translate, and which of ours are redundant."""
@@ -146,16 +156,16 @@ class ExternalLsas:
             area
             for area, found in self._footholds.items()
             if area.type is AreaType.NSSA and self.redistribution.imported and not found.own_address
-            if area.settings.nssa.redistribute and not self._type_5_areas(area.security.signed)
+            if area.settings.nssa.redistribute and not self._normal_areas[area.security.signed]
         ]
 
     def work(self) -> None:
-        prefixes = self._stale.take(BATCH)
+        prefixes = self._stale.take(BATCH // max(1, len(self.type_7)) + 1)
         sources, translators = self._sources(), self.translators.values()
         type_5 = [
             (signed, lsas, areas)
             for signed, lsas in self.type_5.items()
-            if (areas := self._type_5_areas(signed)) or lsas.ids or lsas.unplaced
+            if (areas := self._normal_areas[signed]) or lsas.ids or lsas.unplaced
         ]
         for prefix in prefixes:
             self._statics.update(prefix)
@@ -189,13 +199,6 @@ class ExternalLsas:
 
     def _sources(self) -> list[Redistribution | Translator]:
         return [self.redistribution, *self.translators.values()]
-
-    def _type_5_areas(self, signed: bool) -> list[Area]:
-        return [
-            area
-            for area in self._footholds
-            if area.type is AreaType.NORMAL and area.security.signed == signed
-        ]
 
     def _type_5_body(
         self, prefix: Prefix, imported: Imported | None, signed: bool, areas: list[Area]
@@ -243,7 +246,7 @@ class ExternalLsas:
         if self._cannot_rank_last(prefix, body, area.security.signed, area.routes):
             return 0, None
         # Ask for translation only if we cannot originate the type 5 ourselves.
-        options = 0 if self._type_5_areas(area.security.signed) else OPTION_P
+        options = 0 if self._normal_areas[area.security.signed] else OPTION_P
         if options and not body.forwarding:
             body = body._replace(forwarding=self._footholds[area].own_address)
             if not body.forwarding:
@@ -291,7 +294,7 @@ class ExternalLsas:
         body, gateway, on_any_network = imported
         if gateway and on_any_network:
             # With the P bit, an address outside the NSSA would keep the route from being translated.
-            in_reach = self._footholds if self._type_5_areas(areas[0].security.signed) else areas
+            in_reach = self._footholds if self._normal_areas[areas[0].security.signed] else areas
             if any(self._footholds[area].advertises(gateway) for area in in_reach):
                 return body._replace(forwarding=gateway.gateway)
         elif gateway:
@@ -299,3 +302,13 @@ class ExternalLsas:
                 if self._footholds[area].shares(gateway):
                     return body._replace(forwarding=gateway.gateway)
         return body
+
+
+def _flooded_into(footholds: dict[Area, Foothold]) -> set[Scope]:
+    return {area.as_scope or area.scope for area in footholds if area.type is not AreaType.STUB}
+
+
+def _bearing_on_imports(footholds: dict[Area, Foothold]) -> tuple[bool, dict[Area, Foothold]]:
+    """Whether we are in an area beside the backbone (host/backups.py), and the addresses that we can name."""
+    beside = any(area.id != BACKBONE for area in footholds)
+    return beside, {area: found for area, found in footholds.items() if any(found)}

@@ -37,7 +37,9 @@ class FightBack:
     def own_lsa_changed(self, scope: Scope, lsa: Lsa, removed: bool, sender: Neighbor | None) -> None:
         """The Originator supersedes or flushes it. All that is left to do here is to notice a fight."""
         originator = self._originators.of(scope)
-        if removed or originator.last_issued(lsa.key) is not lsa:
+        if removed:
+            originator.note_removed(lsa.key)
+        elif originator.last_issued(lsa.key) is not lsa:
             originator.review(lsa.key)
         if sender is None:
             return

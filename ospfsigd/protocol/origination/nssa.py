@@ -84,9 +84,9 @@ class Translator:
         return frozenset(
             router
             for router in routes.graph.boundary_routers
-            if (router > self._context.id or routes.graph.routers[router].flags & FLAG_NT)
+            if routes.route_to_router(router, FLAG_B)
+            and (router > self._context.id or routes.graph.routers[router].flags & FLAG_NT)
             and (internal.is_stub_router or not _is_stub_router(routes.graph, router))
-            and routes.route_to_router(router, FLAG_B)
             and internal.route_to_asbr(router, routes.signed)
         )
 

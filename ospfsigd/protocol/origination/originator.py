@@ -15,7 +15,7 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.origination.changes import adds_a_link
-from ospfsigd.protocol.origination.decision import Action, Own, decide, masks_differ
+from ospfsigd.protocol.origination.decision import Action, Own, decide, masks_differ, time_to_forget
 from ospfsigd.protocol.prefetch.signing_ahead import Instance, SigningAhead
 from ospfsigd.protocol.signed.replays import SequenceFloor
 from ospfsigd.protocol.structures.scope import Scope
@@ -107,6 +107,16 @@ class Originator:
         (self._urgent if key[0] & KIND_MASK in _URGENT_KINDS else self._queue).add(key)
         self._has_work(self)
 
+    def note_removed(self, key: LsaKey) -> None:
+        """From the database. Mostly it is our flush, and all that is left is to forget it in time."""
+        own = self._own.get(key)
+        if own is not None and own.body is None and own.orphan is None:
+            moment = time_to_forget(self._scope, own)
+            if moment > self._clock.now:
+                self._deferred.add(key, moment)
+                return
+        self.review(key)
+
     def review_all(self) -> None:
         for keys in self._own, self._scope.database.keys_of(self._context.id):
             self._urgent.extend([key for key in keys if key[0] & KIND_MASK in _URGENT_KINDS])
@@ -132,13 +142,20 @@ class Originator:
         self._deferred.clear()
         self._refreshes.clear()
 
-    def work(self) -> None:
-        batch = self._scope.security.sealing_batch
-        for key in sorted(self._urgent.take(batch), key=lambda key: key[0] & KIND_MASK != PUBLIC_KEY):
+    def work_urgently(self) -> None:
+        keys = self._urgent.take(self._scope.security.sealing_batch) if self._urgent else []
+        for key in sorted(keys, key=lambda key: key[0] & KIND_MASK != PUBLIC_KEY):
             self._settle(key)
-        if not self._ahead.takes_over(self._queue):
-            for key in self._queue.take(batch):
-                self._settle(key)
+
+    def work(self) -> float:
+        """On all but the urgent. Gives the share of a slice that it has taken."""
+        if self._ahead.takes_over(self._queue):
+            return 1.0
+        batch = self._scope.security.sealing_batch
+        keys = self._queue.take(batch)
+        for key in keys:
+            self._settle(key)
+        return len(keys) / batch
 
     def _settle(self, key: LsaKey) -> None:
         kind = key[0] & KIND_MASK
@@ -291,7 +308,16 @@ class Originators:
             originator.close()
 
     def work(self) -> None:
+        """The scopes share one slice, and take turns."""
+        spent = 0.0
+        served: list[Originator] = []
         for originator in self._waiting.take(len(self._waiting)):
-            originator.work()
+            originator.work_urgently()
+            if spent < 1:
+                spent += originator.work()
+                served.append(originator)
+            elif originator.busy:
+                self._waiting.add(originator)
+        for originator in served:
             if originator.busy:
                 self._waiting.add(originator)

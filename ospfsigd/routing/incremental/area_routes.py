@@ -7,7 +7,7 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.detours import take_detours
 from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex
 from ospfsigd.routing.incremental.live_graph import LiveGraph
-from ospfsigd.routing.incremental.spf_repair import Repair, can_repair
+from ospfsigd.routing.incremental.spf_repair import Repair, RootEdges, can_repair
 from ospfsigd.routing.route import BACKBONE, NO_HOPS, NextHops, PathType, Route, all_hops, cheaper
 from ospfsigd.routing.spf import FirstHop, OwnPrefix, shortest_paths
 from ospfsigd.wire.bodies import FLAG_B, SummaryBody
@@ -26,6 +26,7 @@ class AreaRoutes:
         self._router_id = router_id
         self._root = router_id | ROUTER_VERTEX
         self.first_hops: frozenset[FirstHop] = frozenset()
+        self.root_edges = RootEdges()
         self.own_prefixes: dict[Prefix, OwnPrefix] = {}
         self.tree = shortest_paths(self.graph, router_id, self.first_hops)
         self._repairable = True
@@ -57,11 +58,12 @@ class AreaRoutes:
             vertex in reached
             or bool(self.graph.contested)
             or any(near in reached for near in self.graph.ways_in.get(vertex, ()))
-            or any(first.vertex == vertex for first in self.first_hops)
+            or vertex in self.root_edges.to
         )
 
     def set_own_links(self, first_hops: frozenset[FirstHop], own_prefixes: dict[Prefix, OwnPrefix]) -> None:
         for first in first_hops ^ self.first_hops:
+            self.root_edges.add_or_remove(first)
             self.graph.suspects.add(first.vertex)
             if first.vertex < ROUTER_VERTEX:  # across a LAN of ours, its routers are the next hops
                 self.graph.suspects.update(self.graph.edges.get(first.vertex, ()))
@@ -76,9 +78,9 @@ class AreaRoutes:
         moved = [router | ROUTER_VERTEX for router in graph.touched_routers]
         repriced: set[Vertex] = set()
         if graph.suspects:
-            was_repairable, self._repairable = self._repairable, can_repair(graph, self.first_hops)
+            was_repairable, self._repairable = self._repairable, can_repair(graph, self.root_edges)
             if was_repairable and self._repairable and len(graph.suspects) < len(self.tree.cost):
-                repair = Repair(graph, self._router_id, self.first_hops, self.tree)
+                repair = Repair(graph, self._router_id, self.root_edges, self.tree)
                 moved += repair.run(graph.suspects)
                 repriced = repair.repriced
             else:

@@ -20,20 +20,32 @@ from ospfsigd.routing.spf import COST_SHIFT, VERTEX_MASK, FirstHop, Tree, across
 _NO_EDGES: Final[dict[Vertex, int]] = {}
 
 
-def can_repair(graph: LiveGraph, first_hops: frozenset[FirstHop]) -> bool:
-    """It must hold both before and after the change. Detours (../detours.py) are no shortest paths."""
-    return not graph.with_free_links and all(
-        first.cost and first.next_hops and not first.lost for first in first_hops
-    )
+class RootEdges:
+    """Our first hops, by their far end, so that a hub's repair looks only at the spokes that it concerns."""
+
+    def __init__(self) -> None:
+        self.to: dict[Vertex, frozenset[FirstHop]] = {}
+        self.irregular = 0  # those that cost nothing, or call for detours, which are no shortest paths
+
+    def add_or_remove(self, first: FirstHop) -> None:
+        parallel = self.to.pop(first.vertex, frozenset()) ^ frozenset((first,))
+        if parallel:
+            self.to[first.vertex] = parallel
+        if not (first.cost and first.next_hops and not first.lost):
+            self.irregular += 1 if first in parallel else -1
+
+
+def can_repair(graph: LiveGraph, root_edges: RootEdges) -> bool:
+    """It must hold both before and after the change."""
+    return not graph.with_free_links and not root_edges.irregular
 
 
 class Repair:
-    def __init__(self, graph: LiveGraph, router_id: int, first_hops: frozenset[FirstHop], tree: Tree) -> None:
+    def __init__(self, graph: LiveGraph, router_id: int, root_edges: RootEdges, tree: Tree) -> None:
         self._graph = graph
         self._edges, self._ways_in = graph.edges, graph.ways_in
         self._root = router_id | ROUTER_VERTEX
-        self._direct_costs, self._direct_hops = from_the_root(graph, self._root, first_hops)
-        self._own_lans = {first.vertex for first in first_hops if first.vertex < ROUTER_VERTEX}
+        self._first_hops = root_edges.to
         self._costs, self._next_hops = tree
         self._cut: dict[Vertex, tuple[int, NextHops]] = {}  # where each was, until it is in the tree again
         self.repriced: set[Vertex] = set()  # those of the moved that have kept their next hops
@@ -90,9 +102,16 @@ class Repair:
                     heappush(candidates, total << COST_SHIFT | far)
         return moved
 
+    def _direct_offer(self, vertex: Vertex) -> tuple[int | None, NextHops]:
+        first_hops = self._first_hops.get(vertex)
+        if first_hops is None:
+            return None, NO_HOPS
+        costs, next_hops = from_the_root(self._graph, self._root, first_hops)
+        return costs.get(vertex), next_hops.get(vertex, NO_HOPS)
+
     def _best_offer(self, vertex: Vertex) -> int | None:
         """The lowest cost through a neighbor that is in the tree."""
-        costs, best = self._costs, self._direct_costs.get(vertex)
+        costs, best = self._costs, self._direct_offer(vertex)[0]
         for near, metric in self._ways_in.get(vertex, _NO_EDGES).items():
             cost = costs.get(near)  # 0 for the root, whose offer is the direct one
             if cost and (best is None or cost + metric < best):
@@ -102,12 +121,13 @@ class Repair:
     def _inherited_hops(self, vertex: Vertex, total: int) -> NextHops:
         """§16.1.1, from every neighbor that offers this cost."""
         costs = self._costs
-        found = self._direct_hops[vertex] if self._direct_costs.get(vertex) == total else NO_HOPS
+        direct_cost, direct_hops = self._direct_offer(vertex)
+        found = direct_hops if direct_cost == total else NO_HOPS
         for near, metric in self._ways_in.get(vertex, _NO_EDGES).items():
             cost = costs.get(near)
             if cost and cost + metric == total:
                 hops = self._next_hops[near]
-                if near in self._own_lans:
+                if near < ROUTER_VERTEX and near in self._first_hops:
                     hops = across_lan(hops, self._graph.addresses_on(vertex ^ ROUTER_VERTEX, near))
                 found = found | hops if found else hops
         return found
