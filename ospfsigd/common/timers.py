@@ -97,7 +97,8 @@ class Timer:
 class Calendar(Generic[Item]):
     """Many items' deadlines behind one timer, each rounded up to a whole tick."""
 
-    BATCH: Final = 500
+    BATCH: Final = 500  # for all of a clock's calendars that are due together
+    LEAST: Final = 10  # for each, so that a few items do not wait behind another calendar's thousands
     PAUSE: Final = 0.001  # between batches, so that other timers and packets get their turn
 
     def __init__(self, clock: Clock, action: Callable[[Item], object], tick: float = 1.0) -> None:
@@ -130,11 +131,13 @@ class Calendar(Generic[Item]):
         self._timer.stop()
 
     def _run(self) -> None:
+        budget = max(self.BATCH - self._clock.items_done, self.LEAST)
         while self._ticks and self._ticks[0] * self._tick <= self._clock.now:
             items = self._due[self._ticks[0]]
             if not items:
                 del self._due[heapq.heappop(self._ticks)]
-            elif self._clock.items_done < self.BATCH:
+            elif budget:
+                budget -= 1
                 self._clock.items_done += 1
                 self._action(items.popitem()[0])
             else:

@@ -64,7 +64,7 @@ class VirtualLinks:
         outgoing = max(
             on_link, key=lambda each: (each.address.subnet.holds(hop.address), each.speaks), default=None
         )
-        return outgoing and (outgoing, _near_address(outgoing.area, outgoing))
+        return None if outgoing is None else (outgoing, _near_address(outgoing.area, outgoing))
 
     def _find_path(self, link: VirtualLink, ways_out: dict[NextHop, tuple[Interface, int] | None]) -> bool:
         route = link.transit_area.routes.route_to_router(link.peer_id)
