@@ -104,7 +104,8 @@ class SummaryLsas:
         asbrs, prefixes = sorted(self._asbrs[area]), self.networks[area].prefixes()
         if area in self._targets:
             asbrs += [asbr for each in self._internal.areas.values() for asbr in each.asbrs()]
-            prefixes = [DEFAULT_ROUTE, *self._summaries.ranges, *self._internal.routes, *prefixes]
+            routes = self._internal.routes if area.settings.summaries else {}
+            prefixes = [DEFAULT_ROUTE, *self._summaries.ranges, *routes, *prefixes]
         self._stale.add(area, asbrs, prefixes)
 
     def routes_changed(self, prefixes: list[Prefix]) -> None:
