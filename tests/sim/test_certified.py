@@ -11,6 +11,7 @@ from ospfsigd.protocol.certified.handshakes import AT_ONCE, PER_SECOND
 from ospfsigd.signing.algorithms import PublicKey
 from ospfsigd.signing.packet_key import PacketKey
 from ospfsigd.wire.certified import INDEX_AND_COUNTER, Handshake, packet_message
+from ospfsigd.wire.lsa import ROUTER
 from ospfsigd.wire.packets import (
     ALL_SPF_ROUTERS,
     AUTH_CERTIFIED,
@@ -483,3 +484,16 @@ def test_two_that_challenge_each_other_over_a_long_link_wait_for_no_hello_timer(
     b.start()
     net.run(0.9)
     assert a.states() == {"b": "Init"}
+
+
+def test_a_virtual_link_that_moves_to_another_address_loses_no_update(net):
+    near, far = net.add("near"), net.add("far", 1)
+    net.link(near, far, area=1)
+    second = net.link(near, far, area=1, cost=50)
+    net.virtual_link(near, far, 1)
+    net.start()
+    before = near.stored(ROUTER, near)
+    near.interface(second.name)["cost"] = 1
+    near.reload()
+    net.run(0.5)
+    assert far.stored(ROUTER, near).body == near.stored(ROUTER, near).body != before.body

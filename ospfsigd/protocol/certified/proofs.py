@@ -74,7 +74,7 @@ class Proofs:
         }
 
     def add(self, index: int, proof: Proof) -> bool:
-        """True if it takes over from a live proof at the same address."""
+        """True if it takes over from a live proof at the same address, or on a virtual link at any."""
         router_id, port = proof.certificate.router_id, self._port
         known = self.of_router(router_id)
         kept = {at: each for at, each in known.items() if each.address != proof.address and not port.virtual}
@@ -93,7 +93,7 @@ class Proofs:
                 )
         proof.heard_at = port.context.clock.now
         self._by_router[router_id] = kept | {index: proof}
-        return any(each.address == proof.address for each in known.values())
+        return len(kept) < len(known)
 
     def clear(self) -> None:
         self._by_router.clear()
