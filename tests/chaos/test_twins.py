@@ -36,3 +36,10 @@ def test_a_flow_is_lost_while_one_of_its_equal_paths_is():
         traffic.look()
         net.run(3)
     assert traffic.take_outages() == {("a", b.id): [(start, start + 3)]}
+
+
+def test_a_short_delivery_is_owed_if_an_event_ends_it_or_the_loss_after_it_is_short():
+    lasting, passing = [(0, 10), (12, 30)], [(0, 10), (12, 13)]
+    assert comparison.without_flukes(lasting, moments=[10]) == [(0, 30)]
+    assert comparison.without_flukes(lasting, moments=[10, 12]) == lasting
+    assert comparison.without_flukes(passing, moments=[10]) == passing

@@ -26,13 +26,13 @@ def compare(seed, tell=None):
         for number, (unsigned_story, unsigned_outages, odd_backups) in enumerate(unsigned):
             story, outages = next(rounds)
             require_equal("same events", f"the twins' events in round {number}", story, unsigned_story)
-            owed = {flow: _without_flukes(each, first.moments) for flow, each in unsigned_outages.items()}
+            owed = {flow: without_flukes(each, first.moments) for flow, each in unsigned_outages.items()}
             _judge(number, outages, owed)
             if wiring.odd_backups(twin.network) != odd_backups:  # the order of two Hellos decides that
                 break
 
 
-def _without_flukes(outages, moments):
+def without_flukes(outages, moments):
     """A lost flow may arrive for a moment by stale routes, and with no further event be lost for long."""
     joined = outages[:1]
     for start, end in outages[1:]:
