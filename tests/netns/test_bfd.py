@@ -1,6 +1,8 @@
 """BFD with BIRD, FRR's bfdd and ospfsigd at the far end."""
 
 import re
+import signal
+import time
 import urllib.request
 from contextlib import contextmanager
 
@@ -94,6 +96,23 @@ def test_a_low_soft_limit_on_open_files_costs_no_session(lab):
     net.start()
     net.wait_until(lambda: [row["state"] for row in net["near"].show("bfd")] == ["Up"] * len(links), "BFD")
     assert net["near"].counter("socket_errors") == net["near"].counter("bfd_socket_errors") == 0
+
+
+@pytest.mark.soak
+def test_packets_that_came_while_the_daemon_stood_still_are_not_silence(lab):
+    """Only the daemon's own detection time, of 1.5 s, is shorter than its halt."""
+    ends = {"near": {"bfd": {**STEADY, "multiplier": 255}}, "far": {"bfd": STEADY}}
+    net = lab(
+        {"routers": {"near": "ospfsigd", "far": "bird"}, "links": [{"ends": ends, "dead_interval": NEVER}]}
+    )
+    near = net["near"]
+    net.wait_until(lambda: session(near)["detection_time_ms"] == 1500, "BFD")
+    received = near.counter("bfd_packets_received")
+    near.process.send_signal(signal.SIGSTOP)
+    time.sleep(2)
+    near.process.send_signal(signal.SIGCONT)
+    net.wait_until(lambda: near.counter("bfd_packets_received") > received + 60, "more packets")
+    assert near.counter("bfd_failures") == 0
 
 
 def test_switching_bfd_off_and_on_keeps_the_adjacency(lab):
