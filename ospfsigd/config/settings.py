@@ -160,9 +160,6 @@ class StubNetwork(Section):
     summary: bool = False
     """It replaces their stub networks inside the prefix too, and not only the prefix itself."""
 
-    def replaces(self, prefix: Prefix) -> bool:
-        return self.prefix.covers(prefix) if self.summary else self.prefix == prefix
-
 
 class AuthenticationKey(Section):
     id: Annotated[int, Field(ge=0, le=255)]

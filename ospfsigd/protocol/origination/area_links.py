@@ -73,16 +73,12 @@ def configured_stubs(area: Area) -> dict[Prefix, RouterLink]:
     return {each.prefix: _stub_link(each.prefix, each.cost) for each in advertised}
 
 
-def _is_replaced(prefix: Prefix, area: Area) -> bool:
-    return any(each.replaces(prefix) for each in area.settings.stub_networks)
-
-
 def _with_stub_networks(area: Area, links: list[OwnLink]) -> list[OwnLink]:
     if not area.settings.stub_networks or not area.routes.attached:
         return links
     kept, replaced = [], {}
     for own in links:
-        if own.prefix and own.link.type == bodies.LINK_STUB and _is_replaced(own.prefix, area):
+        if own.prefix and own.link.type == bodies.LINK_STUB and area.replaces_stub(own.prefix):
             replaced[own.prefix] = own.label, own.next_hops
         else:
             kept.append(own)
@@ -101,7 +97,7 @@ def possible_links(interface: Interface, areas: Iterable[Area]) -> Iterator[Rout
         for dr in interface.address.local, *interface.neighbors:
             yield RouterLink(bodies.LINK_TRANSIT, dr, interface.address.local, 0)
     for prefix, cost in stubs_of(interface, False, areas):
-        if is_routable(prefix) and not _is_replaced(prefix, interface.area):
+        if is_routable(prefix) and not interface.area.replaces_stub(prefix):
             yield _stub_link(prefix, cost)
 
 

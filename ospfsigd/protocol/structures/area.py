@@ -5,6 +5,8 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.prefix_index import PrefixIndex, any_of
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.protocol.queues.flood_rounds import FloodRounds
 from ospfsigd.protocol.structures.scope import Scope
@@ -39,6 +41,8 @@ class Area:
         self.ordering_routers: set[int] = set()  # those that say that they order their FIB updates
         self.withheld: dict[str, str] = {}  # by interface: why a link of it is not advertised
         self.revision = 0  # rises when its topology or a router's information may have changed
+        self._stub_networks: PrefixIndex[Prefix] = any_of(())
+        self._indexed: object = None  # the list that this was made from
 
     @property
     def settings(self) -> AreaSettings:
@@ -52,6 +56,16 @@ class Area:
     @property
     def interfaces(self) -> list[Interface]:
         return self.scope.interfaces
+
+    def replaces_stub(self, prefix: Prefix) -> bool:
+        """Whether an entry of `stub_networks` takes the place of an interface's own."""
+        listed = self.settings.stub_networks
+        if listed is not self._indexed:
+            entries = [
+                (each.prefix, 0, 32 if each.summary else each.prefix.length, each.prefix) for each in listed
+            ]
+            self._indexed, self._stub_networks = listed, PrefixIndex(entries)
+        return self._stub_networks.covers(prefix)
 
     def reaches(self, router_id: int) -> bool:
         return router_id | ROUTER_VERTEX in self.routes.tree.cost
