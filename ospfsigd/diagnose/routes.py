@@ -108,7 +108,9 @@ def _default_that_leads_back(router: Router) -> Iterator[Finding]:
 def _unusable_static_routes(router: Router) -> Iterator[Finding]:
     statics = router.static_routes
     for prefix, entries in statics.configured.items():
-        if prefix not in statics.winners and all(causes := [statics.why_unusable(each) for each in entries]):
+        if prefix not in statics.winners and all(
+            causes := [statics.next_hops.why_unusable(each) for each in entries]
+        ):
             message = f"the static route is not in use: {causes[0]}"
             yield Finding(Routing.static_route_unusable, str(prefix), message)
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE
+from ospfsigd.common.prefix_index import any_of
+from ospfsigd.config.filters import swayed_by
 from ospfsigd.config.settings import AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.attachment.virtual_links import VirtualLinks
@@ -57,6 +59,7 @@ class Calculation:
         self.spf_is_due = False  # the router runs it, once the news has gone out
         self.order = OrderedFib(context, areas)
         self._settings = context.settings  # as last applied
+        self._discarding = context.discarding_ranges
         self._attached: set[Area] = set()
 
     @property
@@ -197,7 +200,9 @@ class Calculation:
         self._settings = new
         table.set_ranking(new.rfc1583_compatibility, new.merge_external)
         table.defaults_changed()
-        table.reconsider([each.prefix for each in set(old.ranges) ^ set(new.ranges)])  # their discard routes
+        former, self._discarding = self._discarding, self._context.discarding_ranges
+        table.reconsider(former ^ self._discarding)
+        table.reconsider(any_of(swayed_by(old.kernel.filter, new.kernel.filter)).select(table.routes))
         self._summaries.configure()
         self._follow_transit_areas()
         table.routers_moved = True

@@ -28,10 +28,11 @@ from ospfsigd.signing.credentials import Credentials
 _NO_ROUTE = {"auto_router_id", "flooding", "limits", "log_level", "metrics", "monitor_group", "spf"}
 _OWN_LINKS = {"auto_cost", "graceful_restart", "name", "stub_networks", "subnets"}
 _ENTRIES = {"interfaces", "named_interfaces", "subnets"}
-_SUMMARIES = {"export_filter", "import_filter", "ranges"}
+_ROUTES_RULES = {"export_filter", "import_filter", "kernel.filter", "ranges"}
+_EXTERNALS_RULES = {"aggregates", "nssa.ranges", "redistribute"}
 _AREAS = {"areas", "signed", "type"}  # they are opened, closed or put in another order
 _EVERY_LINK = {"named_interfaces", "subnets", *_AREAS}
-_EXPORT = {"kernel", "originate_default", "redistribute"}
+_EXPORT = {"kernel", "originate_default"}
 
 
 class Reloading:
@@ -134,8 +135,10 @@ class Reloading:
             if not any(area.as_scope is scope for area in self._structures.areas.values()):
                 for lsa in list(scope.database.lsas.values()):
                     self._flooding.remove(scope, lsa)
-        if keys - _SUMMARIES:
+        if keys - _ROUTES_RULES - _EXTERNALS_RULES:
             self._externals.configure()
+        elif keys & _EXTERNALS_RULES:
+            self._externals.rules_changed()
         if "signing" in keys or keys & _AREAS:
             self._keys.configure(credentials)
         self._calculation.settings_changed()
@@ -171,7 +174,8 @@ class Reloading:
 
 def _key_of(change: Difference) -> str:
     is_in_an_area = change.path[0] == "areas" and len(change.path) > 2
-    return str(change.path[2 if is_in_an_area else 0])
+    path = change.path[2:] if is_in_an_area else change.path
+    return ".".join(path) if path in (("kernel", "filter"), ("nssa", "ranges")) else str(path[0])
 
 
 def _interfaces_in(changes: list[Difference]) -> list[str] | None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, is_routable
 from ospfsigd.common.host_routes import HostHop, HostRoute, RouteType, in_use, offered
-from ospfsigd.config.filters import RouteRules
+from ospfsigd.config.filters import RouteRules, swayed_by
 from ospfsigd.config.section import Section
 from ospfsigd.config.settings import OriginateDefault, RedistributionRule
 from ospfsigd.config.settings import Redistribution as Source
@@ -14,7 +14,7 @@ from ospfsigd.protocol.base.host import HostLinks, Link
 from ospfsigd.protocol.host.floating import Floating
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.static_routes import StaticRoutes
-from ospfsigd.routing.ranges import Ranges, aggregate_body
+from ospfsigd.routing.ranges import Ranges, Reconfigured, aggregate_body
 from ospfsigd.routing.route import BACKBONE
 from ospfsigd.wire.bodies import ExternalBody
 
@@ -50,9 +50,16 @@ class Redistribution:
         self._sources: list[tuple[Source, RouteRules]] = []
         self._may_float = False
 
-    def configure(self) -> None:
-        self.aggregates.configure(self._context.settings.aggregates)
-        self._sources = [(each, RouteRules(each.rules)) for each in self._context.settings.redistribute]
+    def configure(self) -> Reconfigured:
+        inside, prefixes = self.aggregates.configure(self._context.settings.aggregates)
+        old, new = [source for source, _ in self._sources], self._context.settings.redistribute
+        if list(map(_without_rules, old)) != list(map(_without_rules, new)):
+            inside.append(DEFAULT_ROUTE)
+        else:
+            inside += [
+                each for was, now in zip(old, new, strict=True) for each in swayed_by(was.rules, now.rules)
+            ]
+        self._sources = [(each, RouteRules(each.rules)) for each in new]
         self._may_float = any(
             source.floating or any(rule.floating for rule in source.rules)
             for source in self._context.settings.redistribute
@@ -61,6 +68,7 @@ class Redistribution:
         for source in self._context.settings.redistribute:
             names = frozenset(source.interfaces).union(*(rule.interfaces for rule in source.rules))
             self._tested[source.source] = names.union(self._tested.get(source.source, ()))
+        return Reconfigured(inside, [*prefixes, DEFAULT_ROUTE])
 
     def prefixes(self) -> list[Prefix]:
         """Aggregates last, so that their members have been placed by then."""
@@ -73,7 +81,7 @@ class Redistribution:
             *sorted(self.giving_way),
         ]
         ranges = self.aggregates.configured
-        return [*(prefix for prefix in members if prefix not in ranges), *ranges] if ranges else members
+        return [prefix for prefix in members if prefix not in ranges] + list(ranges) if ranges else members
 
     def links_changed(self, former: Mapping[int, Link | None]) -> list[Prefix]:
         """Gives the prefixes whose routes may pass another test of `interfaces` now.
@@ -257,6 +265,10 @@ class Redistribution:
         ):  # a border router's needs no route
             return ExternalBody(0, in_nssas[0].metric, in_nssas[0].metric_type)
         return None
+
+
+def _without_rules(source: Source) -> dict[str, object]:
+    return vars(source) | {"rules": ()}
 
 
 def _default_terms(default: OriginateDefault) -> ExternalBody:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
+from ospfsigd.common.prefix_index import any_of
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.config.settings import AreaType
 from ospfsigd.protocol.base.context import Context
@@ -11,7 +12,12 @@ from ospfsigd.protocol.flooding.limits import ExternalOverflow
 from ospfsigd.protocol.host.export import Export
 from ospfsigd.protocol.host.redistribution import Imported, Redistribution
 from ospfsigd.protocol.host.static_routes import StaticRoutes
-from ospfsigd.protocol.origination.forwarding_addresses import Foothold, foothold, gateways_elsewhere
+from ospfsigd.protocol.origination.forwarding_addresses import (
+    Foothold,
+    foothold,
+    gateways_elsewhere,
+    networks_that_differ,
+)
 from ospfsigd.protocol.origination.nssa import Translator, gets_type_7_default
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.prefix_lsas import PrefixLsas
@@ -21,6 +27,7 @@ from ospfsigd.routing.defaults import type_7_default
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.last_resort import HIGHEST_EXTERNAL, last_resort_external
+from ospfsigd.routing.ranges import Reconfigured, due_after
 from ospfsigd.routing.route import BACKBONE
 from ospfsigd.wire.bodies import DISOWNED_HOST, ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, LS_INFINITY, NSSA_EXTERNAL, OPTION_E, OPTION_P
@@ -62,7 +69,7 @@ class ExternalLsas:
 
     @property
     def busy(self) -> bool:
-        return bool(self._stale)
+        return bool(self._stale) or self._statics.next_hops.busy
 
     def configure(self) -> None:
         nssas = [area for area in self._areas.values() if area.type is AreaType.NSSA]
@@ -78,20 +85,31 @@ class ExternalLsas:
         self.type_7 = {
             area: self.type_7.get(area) or self._lsas_in(area.scope, NSSA_EXTERNAL) for area in nssas
         }
-        for part in self._sources():
-            part.configure()
-        self._review_disowned()
+        self._configure_sources()
         self.reconsider_all()
 
+    def rules_changed(self) -> None:
+        """Only `redistribute`, `aggregates` or an NSSA's ranges."""
+        self._stale.extend(due_after(self._configure_sources(), *self._all_prefixes()))
+
+    def _configure_sources(self) -> list[Reconfigured]:
+        self._review_disowned()
+        return [part.configure() for part in self._sources()]
+
     def reconsider_all(self) -> None:
+        for prefixes in self._all_prefixes():
+            self._stale.extend(prefixes)
+
+    def _all_prefixes(self) -> list[Iterable[Prefix]]:
+        found: list[Iterable[Prefix]] = []
         if any(translator.is_active for translator in self.translators.values()):
-            self._stale.extend(self._table.external.offers)
-        self._stale.extend(self._disowned)
-        self._stale.extend(self.redistribution.prefixes())
+            found.append(self._table.external.offers)
+        found += self._disowned, self.redistribution.prefixes()
         for translator in self.translators.values():
-            self._stale.extend(translator.ranges.configured)
+            found.append(translator.ranges.configured)
         for lsas in *self.type_5.values(), *self.type_7.values():
-            self._stale.extend(lsas.prefixes())
+            found.append(lsas.prefixes())
+        return found
 
     def kernel_routes_changed(self, prefixes: Iterable[Prefix]) -> None:
         self._stale.extend(prefixes)
@@ -121,12 +139,20 @@ class ExternalLsas:
             self.reconsider_all()
         elif _bearing_on_imports(former) != _bearing_on_imports(footholds):
             self._stale.extend(self.redistribution.imported)
+        elif networks := networks_that_differ(former, footholds):
+            self._stale.extend(self._with_gateway_in(networks))
         self._normal_areas = {
             signed: [
                 area for area in areas if area.type is AreaType.NORMAL and area.security.signed == signed
             ]
             for signed in (False, True)
         }
+
+    def _with_gateway_in(self, networks: list[Prefix]) -> list[Prefix]:
+        index, imported = any_of(networks), self.redistribution.imported
+        gateways = {each.gateway for each in imported.values()}
+        moved = {each for each in gateways if each and index.holds(each.gateway)}
+        return [prefix for prefix, each in imported.items() if each.gateway in moved]
 
     def routes_changed(self, prefixes: list[Prefix]) -> None:
         """Other routers' LSAs decide what we translate, and which of ours are redundant."""
@@ -160,6 +186,7 @@ class ExternalLsas:
         ]
 
     def work(self) -> None:
+        self._statics.next_hops.work()
         prefixes = self._stale.take(BATCH // max(1, len(self.type_7)) + 1)
         sources, translators = self._sources(), self.translators.values()
         type_5 = [
@@ -308,7 +335,7 @@ def _flooded_into(footholds: dict[Area, Foothold]) -> set[Scope]:
     return {area.as_scope or area.scope for area in footholds if area.type is not AreaType.STUB}
 
 
-def _bearing_on_imports(footholds: dict[Area, Foothold]) -> tuple[bool, dict[Area, Foothold]]:
-    """Whether we are in an area beside the backbone (host/backups.py), and the addresses that we can name."""
+def _bearing_on_imports(footholds: dict[Area, Foothold]) -> tuple[bool, dict[Area, int]]:
+    """Whether we are in an area beside the backbone (host/backups.py), and our own forwarding addresses."""
     beside = any(area.id != BACKBONE for area in footholds)
-    return beside, {area: found for area, found in footholds.items() if any(found)}
+    return beside, {area: found.own_address for area, found in footholds.items() if found.own_address}

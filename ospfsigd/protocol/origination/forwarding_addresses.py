@@ -1,6 +1,6 @@
 """The addresses in an area that our external LSAs may name as their forwarding address."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from enum import IntEnum, auto
 from typing import NamedTuple
 
@@ -28,6 +28,9 @@ class Foothold(NamedTuple):
 
     def advertises(self, hop: HostHop) -> bool:
         return _lies_in(hop, self.networks)
+
+
+_NOWHERE = Foothold((), (), 0)
 
 
 def _lies_in(hop: HostHop, networks: tuple[tuple[int, Prefix], ...]) -> bool:
@@ -71,6 +74,16 @@ def foothold(area: Area) -> Foothold:
     link_ends.update(own.local for each in area.interfaces for own in each.addresses if own.peer)
     ranked = [found for each in active for found in _candidates(area, each, link_ends)]
     return Foothold(shared, networks, min(ranked)[1] if ranked else 0)
+
+
+def networks_that_differ(old: Mapping[Area, Foothold], new: Mapping[Area, Foothold]) -> list[Prefix]:
+    found: list[Prefix] = []
+    for area in {**old, **new}:
+        was, now = old.get(area, _NOWHERE), new.get(area, _NOWHERE)
+        if was != now:
+            shared = set(was.shared_networks) ^ set(now.shared_networks)
+            found += [network for _, network in shared | (set(was.networks) ^ set(now.networks))]
+    return found
 
 
 def gateways_elsewhere(settings: Settings, areas: Collection[Area]) -> frozenset[Prefix]:
