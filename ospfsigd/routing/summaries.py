@@ -54,8 +54,9 @@ class Summaries:
         self._policies = {area: former.get(area) or Policy(area) for area in areas}
         for area, policy in (former | self._policies).items():
             if area not in former or area not in self._policies:
-                is_reopened = area not in self._policies and area.id in self._internal.areas
-                changes.append(Reconfigured([DEFAULT_ROUTE] * is_reopened, list(policy.ranges.configured)))
+                # An area that is opened anew may have the very routes that it had.
+                routes = [prefix for prefix, route in self._internal.routes.items() if route.area == area.id]
+                changes.append(Reconfigured([], [*routes, *policy.ranges.configured]))
         self.ranges = {}
         for policy in self._policies.values():
             for prefix in policy.ranges.configured:
