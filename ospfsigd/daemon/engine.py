@@ -302,6 +302,7 @@ class Engine:
             self.kernel.settle()
         if self.kernel.busy or self.kernel.moving:  # a move must end even if there is nothing to move
             self.kernel.write(self._routes.same_metric())
+            self._vrf_neighbors.routes_changed()
             self._routes.backstops.routes_changed.set()
             self.diagnosis.host_changed.set()
             self.something_changed.set()

@@ -20,7 +20,10 @@ class VrfNeighbors:
         self._named: dict[int, list[OnLink]] = {}  # by link
         self._heard: list[OnLink] = []
         self._peers: object = None
-        self._in_a_vrf = self._in_doubt = False
+        self._in_a_vrf = self._in_doubt = self._routes_changed = False
+
+    def routes_changed(self) -> None:
+        self._routes_changed = True
 
     def links_changed(self, indexes: Iterable[int]) -> None:
         """Those links, or their interfaces."""
@@ -46,7 +49,8 @@ class VrfNeighbors:
         if changed := self._in_doubt or self._peers is not router.needs.bfd_peers:
             self._peers = peers = router.needs.bfd_peers
             self._heard = list(self._beyond_subnets((peer.ifindex, peer.address) for peer in peers))
-        if changed or self._heard:
+        if changed or (self._heard and self._routes_changed):
+            self._routes_changed = False
             outranked = (each for each in self._heard if Prefix(each.address, 32) in installed)
             in_doubt, self._in_doubt = self._in_doubt, False
             self._routes.provide(frozenset(outranked).union(*self._named.values()), in_doubt)

@@ -176,10 +176,16 @@ def test_a_neighbor_beyond_the_subnets_gets_a_route_only_if_that_can_draw_no_tra
         a.reload()
         net.converge()
         neighbors.links_changed(a.router.attachments.touched)
+        neighbors.routes_changed()
         neighbors.follow(a.kernel)
         return [(each.table, each.ifindex, each.address) for each in provided[-1]]
 
     assert reached() == [(10, a.links[link].index, b.id)]
+    neighbors.follow({})  # at rest, it does not look at the routes
+    assert provided[-1]
+    neighbors.routes_changed()
+    neighbors.follow({})
+    assert not provided[-1]
     a.config["kernel"] = {"filter": [{"action": "deny"}]}
     assert reached() == [] and a.router.needs.bfd_peers
     a.interface(link)["neighbors"] = [dotted(b.id)]
