@@ -142,8 +142,10 @@ class Predecessor:
             is_replaced = prefix in writer.installed and prefix not in writer.failures
             if prefix in self._hidden and all(hop.gateway in routers for hop in route.hops):
                 # The import gives us BIRD's own metric only if none of its protocols is to stay.
-                is_stale = stale_too and route.metric == writer.place.metric
-                goes = self._ran_ospf and (is_replaced or is_stale)
+                if route.metric == writer.place.metric:
+                    goes = self._ran_ospf and (is_replaced or stale_too)
+                else:  # by another gateway than ours, it may be a route that BIRD preferred to OSPF's
+                    goes = self._ran_ospf and is_replaced and self._shares_a_gateway(prefix, route)
                 doubtful += [(prefix, route)] * (not goes)
             elif all(hop.is_direct for hop in route.hops) and prefix in self._hidden:
                 # A copy of a connected route.
@@ -166,8 +168,10 @@ class Predecessor:
 
     def _is_learnt_alike(self, prefix: Prefix, route: HostRoute) -> bool:
         """One such route shows that BIRD ran OSPF, and is not just away from its other protocols."""
-        if prefix not in self._router.table.routes or prefix not in self._writer.installed:
-            return False
+        is_learnt = prefix in self._router.table.routes and prefix in self._writer.installed
+        return is_learnt and self._shares_a_gateway(prefix, route)
+
+    def _shares_a_gateway(self, prefix: Prefix, route: HostRoute) -> bool:
         ours = {hop.gateway for hop in self._writer.hops_to(prefix)}
         return any(hop.gateway and hop.gateway in ours for hop in route.hops)
 

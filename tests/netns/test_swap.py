@@ -104,6 +104,21 @@ def test_birds_bgp_route_through_an_ospf_neighbor_stays(lab, ran_ospf):
 
 
 @pytest.mark.soak
+def test_birds_bgp_route_stays_if_ospf_has_another_way_to_its_prefix(lab):
+    topology = line("bird", routers={"east": {}})
+    net = lab(topology | {"links": [*topology["links"], "swapped east"]})
+    bird, east = net["swapped"], net["east"]
+    net.wait_until(lambda: bird.via(OUTSIDE) and bird.via(WITHDRAWN), "BIRD's routes")
+    ours = by_hand(bird, kernel={"metric": 33})  # as the import has it where BGP is preferred
+    swapping.end_bird(bird)
+    ours.ip(f"route replace {OUTSIDE} via {east.port('swapped').address} proto bird metric 32")
+    swapping.swap_in(net, ours)
+    net.wait_until(lambda: ours.counter("routes_taken_over"), "BIRD's OSPF routes to go")
+    assert WITHDRAWN not in bird.routes() and ours.via(OUTSIDE) == {"west"}
+    assert "to-east" in ours.ip("route get 192.0.2.1")
+
+
+@pytest.mark.soak
 @pytest.mark.parametrize("kind", ["frr", "bird"])
 def test_a_daemon_that_still_runs_ospf_keeps_its_routes(lab, kind):
     net = lab(line(kind))
