@@ -9,6 +9,7 @@ from netlab.routers.frr import Frr, bfd_profile
 from netlab.routers.ospfsigd import Ospfsigd
 
 HANDED_OVER = 4
+LAST_RETRANSMISSION = 11  # seconds after which an FRR has sent an LSA again
 
 
 def imported(old):
@@ -82,13 +83,25 @@ def resign(net, ours, interface):
 
 
 def swap_back(net, ours, old):
+    usual = old.config_file.read_text()
     if isinstance(old, Frr):
+        for_now = re.sub(r"retransmit-interval \d+", "retransmit-interval 1", usual)
+        old.config_file.write_text(
+            for_now.replace("router ospf\n", "router ospf\n timers lsa min-arrival 0\n")
+        )
         old.run_privately(*ours.shell_commands()["ospfsigctl"], "hand-over", "frr")
         old.zebra_options = ("-K", "120")
     else:
         assert isinstance(old, Bird)
+        old.config_file.write_text(usual.replace("protocol ospf v2 {", "protocol ospf v2 { tick 60;"))
         ours.ctl("hand-over", "bird")
         old.recovers = True
     assert ours.wait_exit() == HANDED_OVER
     net.routers[old.name] = old
     old.start()
+    net.wait_full()
+    time.sleep(LAST_RETRANSMISSION)
+    old.config_file.write_text(usual)
+    if isinstance(old, Frr):
+        old.configure("router ospf", "no timers lsa min-arrival")
+    old.reload()

@@ -174,18 +174,23 @@ def test_the_gap(lab, kind, neighbors, repeat):
     ours = swapping.imported(old)
     net.wait_converged(120)
     source, hops = ("far", 2) if "far" in routers else ("west", 1)
-    flows = {hops: net.flow(source, "swapped"), hops + 1: net.flow(source, "east")}
+    flows = {
+        net.flow(source, "swapped"): hops,
+        net.flow(source, "east"): hops + 1,
+        net.flow("east", source): hops + 1,
+    }
+    peace = 15_000 + 10_000 * repeat // REPEATS  # each repeat meets the neighbors' Hellos at another moment
 
     def lost_in(*steps):
-        """In milliseconds, to the router and through it, until both flows have been whole for 15 s."""
-        marks = {hops: flow.mark() for hops, flow in flows.items()}
+        """In milliseconds, to the router and each way through it, until all flows have long been whole."""
+        marks = {flow: flow.mark() for flow in flows}
         for step in steps:
             step()
-        done = {hops: flow.mark() for hops, flow in flows.items()}
+        done = {flow: flow.mark() for flow in flows}
         net.wait_until(
-            lambda: all(flow.takes(hops, 15_000, done[hops]) for hops, flow in flows.items()), "peace", 120
+            lambda: all(flow.takes(hops, peace, done[flow]) for flow, hops in flows.items()), "peace", 120
         )
-        return [flow.since(marks[hops]).lost for hops, flow in flows.items()]
+        return [flow.since(marks[flow]).lost for flow in flows]
 
     if neighbors == "with BFD":
         swapping.slow_bfd_down(old)
@@ -202,11 +207,13 @@ def test_the_gap(lab, kind, neighbors, repeat):
     elif neighbors == "unhelped line":
         assert max(there) < 3000, "the router behind west had to wait for a retransmission"
     else:
-        assert there == [0, 0]
+        assert max(there) == 0
     if neighbors == "with BFD":
         return  # the way back resets the adjacencies, but only when the grace period ends
     resigns = [lambda: swapping.resign(net, ours, "lan1")] * (neighbors == "as DR" and kind == "frr")
-    back = lost_in(*resigns, lambda: swapping.swap_back(net, ours, old), net.wait_full)
+    back = lost_in(*resigns, lambda: swapping.swap_back(net, ours, old))
     print(f"{kind}, {neighbors}: lost {back} on the way back")
     if neighbors == "point-to-point":
-        assert max(back) <= (2000 if kind == "bird" else 0)  # BIRD may flush its router-LSA at the end
+        assert max(back) == 0
+    elif neighbors == "unhelped ring":
+        assert max(back[1:]) < 1000, "transit traffic has another way"
