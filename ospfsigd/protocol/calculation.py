@@ -154,6 +154,7 @@ class Calculation:
         # An NSSA's forwarding address depends on where we have neighbors.
         if networks_changed or any(each.area.type is AreaType.NSSA for each in interfaces):
             self._externals.own_links_changed(self._own_links.stops_at_once)
+        self._dead_ends.own_links_changed()
         self._own_links_reviewed(interfaces, areas)
 
     def _find_our_role(self) -> None:
@@ -189,6 +190,7 @@ class Calculation:
             if area and backbone and backbone.settings.ranges:
                 self._summaries.reconsider(area)
             self._summaries.routes_decided([DEFAULT_ROUTE])
+            self._dead_ends.own_links_changed()
 
     def area_removed(self, area: Area) -> None:
         self._table.area_removed(area.routes)
@@ -199,7 +201,9 @@ class Calculation:
         old, new, table = self._settings, self._context.settings, self._table
         self._settings = new
         table.set_ranking(new.rfc1583_compatibility, new.merge_external)
-        table.defaults_changed()
+        if _defaults_given(old) != _defaults_given(new):
+            table.defaults_changed()
+        self._externals.default_changed()
         former, self._discarding = self._discarding, self._context.discarding_ranges
         table.reconsider(former ^ self._discarding)
         table.reconsider(any_of(swayed_by(old.kernel.filter, new.kernel.filter)).select(table.routes))
@@ -248,6 +252,10 @@ class Calculation:
         self._dead_ends.routes_changed(decided)
         if self._table.internal.is_border_router and DEFAULT_ROUTE in decided:  # ours depend on it
             self._externals.default_changed()
+
+
+def _defaults_given(settings: Settings) -> set[tuple[int, bool]]:
+    return {(area.id, area.gives_summary_default) for area in settings.areas if area.gives_default}
 
 
 def _has_lost_a_next_hop(before: frozenset[FirstHop], after: frozenset[FirstHop]) -> bool:

@@ -23,6 +23,10 @@ def check_table(node):
     require_equal(
         "incremental", f"{node}'s table and the plain §16's", router.table.routes, _from_scratch(router)
     )
+    dead_ends = router.dead_ends
+    senders = {each: dead_ends._areas_that_use(each) for each in router.table.external.exits.values()}
+    senders = {way_out: areas for way_out, areas in senders.items() if areas}
+    require("dead ends", dead_ends._senders == senders, f"{node} is wrong about who uses its unusable exits")
     for area in router.areas.values():
         joined = _joined_both_ways(area)
         for other in area.routes.graph.routers:

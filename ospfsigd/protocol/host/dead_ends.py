@@ -68,10 +68,21 @@ class DeadEnds:
 
     def routes_changed(self, prefixes: Iterable[Prefix]) -> None:
         """OSPF's or the host's. There may be none, when only the topology has changed."""
-        if self._senders or self._watched or self._table.external.offers.unusable:
+        offers = self._table.external.offers
+        if self._senders or self._watched or offers.unusable or offers.unusable_news:
+            changed = list(prefixes)
+            news, offers.unusable_news = offers.unusable_news, {}
+            for way_out in news | offers.stale_exits.inside(changed):
+                if way_out in offers.unusable or way_out in self._senders:
+                    self._stale_exits.add(way_out)
             self._needs_review = True
             self._distances = {}
-            self._stale.extend(prefixes if self._senders else ())
+            self._stale.extend(changed if self._senders else ())
+
+    def own_links_changed(self) -> None:
+        """Or our role, or our settings. Any exit may rest on those."""
+        for way_out in self._table.external.offers.unusable:
+            self._stale_exits.add(way_out)
 
     def set_sees_all_host_routes(self, sees_all: bool) -> None:
         """In a large table we cannot tell that the host has no way out, so nothing is discarded."""
@@ -82,7 +93,6 @@ class DeadEnds:
     def work(self) -> None:
         if self._needs_review and not (self._stale or self._stale_exits):
             self._needs_review = False
-            self._stale_exits.extend(self._table.external.offers.unusable | self._senders)
             self._stale.extend(self._watched)
         for way_out in self._stale_exits.take(EXIT_BATCH):
             former, senders = self._senders.pop(way_out, frozenset()), self._areas_that_use(way_out)

@@ -76,6 +76,7 @@ class Action(Enum):
     ISSUE = auto()
     ISSUE_LOSSES = auto()  # ahead of its turn
     FLUSH = auto()
+    REMOVE = auto()  # with no flush
     FORGET = auto()
     GIVE_UP = auto()  # a PKLSA cannot wrap, since to flush a key is to retire it
 
@@ -92,12 +93,19 @@ def decide(scope: Scope, kind: int, own: Own, stored: Lsa | None, wanted: bool) 
     if kind == OPAQUE_LINK and scope.needs_grace:  # our grace-LSA
         return Action.NONE, []
     if stored and not stored.max_aged:  # §14.1: withdrawn; §13.4: left from before a restart
+        if kind == SUMMARY and _is_cut_off(scope):
+            return Action.REMOVE, []
         return _to_flush(scope, own, stored)
     if own.orphan is not None and stored is None:
         return _at(own.soonest, scope, Action.FLUSH)
     if own.body is None:
         return _at(time_to_forget(scope, own), scope, Action.FORGET)
     return Action.NONE, []
+
+
+def _is_cut_off(scope: Scope) -> bool:
+    """In an area where all our interfaces are Down, a flush reaches nobody. A signed one is kept as proof."""
+    return scope.area is not None and not scope.area.routes.attached and scope.security.anyone_may_flush
 
 
 def time_to_forget(scope: Scope, own: Own) -> float:

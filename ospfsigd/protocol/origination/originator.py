@@ -110,12 +110,21 @@ class Originator:
     def note_removed(self, key: LsaKey) -> None:
         """From the database. Mostly it is our flush, and all that is left is to forget it in time."""
         own = self._own.get(key)
-        if own is not None and own.body is None and own.orphan is None:
-            moment = time_to_forget(self._scope, own)
-            if moment > self._clock.now:
-                self._deferred.add(key, moment)
-                return
-        self.review(key)
+        if (
+            own is None
+            or own.body is not None
+            or own.orphan is not None
+            or key[0] & KIND_MASK in _URGENT_KINDS
+        ):
+            self.review(key)
+        elif (moment := time_to_forget(self._scope, own)) > self._clock.now:
+            self._deferred.add(key, moment)
+        else:
+            self._forget(key, own)
+
+    def _forget(self, key: LsaKey, own: Own) -> None:
+        self._refreshes.discard(key, own.refresh_at)
+        self._floor.note_forgotten(self._own.pop(key, own).issued)
 
     def review_all(self) -> None:
         for keys in self._own, self._scope.database.keys_of(self._context.id):
@@ -178,9 +187,10 @@ class Originator:
             self._issue(own, self._scope.security.seal(key, *instance, self._clock.now), stored)
             if action is Action.ISSUE_LOSSES:
                 self.review(key)  # for the rest
+        elif action is Action.REMOVE and stored:
+            self._flooding.remove(self._scope, stored)
         elif action is Action.FORGET:
-            self._refreshes.discard(key, own.refresh_at)
-            self._floor.note_forgotten(self._own.pop(key, own).issued)
+            self._forget(key, own)
         elif action is Action.GIVE_UP:
             message = (
                 "our PKLSA is at the highest sequence number, so our key may be stolen: install a new one"

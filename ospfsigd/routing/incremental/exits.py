@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable
 
-from ospfsigd.common.addresses import Prefix
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.common.indexes import CompactSet, take_out
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
@@ -92,21 +92,20 @@ class StaleExits:
                 self.waiting.update(exits)
 
     def prefix_changed(self, prefix: Prefix) -> None:
-        if addresses := self.addresses:
-            self._add_at(
-                addresses[bisect_left(addresses, prefix.network) : bisect_right(addresses, prefix.last)]
-            )
+        if self.addresses:
+            self.prefixes_changed([prefix])
 
     def prefixes_changed(self, prefixes: list[Prefix]) -> None:
-        if len(prefixes) > len(self.addresses):  # it would take longer to look them up
-            self._add_at(self.addresses)
-        else:
-            for prefix in dict.fromkeys(prefixes):
-                self.prefix_changed(prefix)
+        self.waiting.update(self.inside(prefixes))
 
-    def _add_at(self, addresses: list[int]) -> None:
-        for address in addresses:
-            self.waiting.update(self._by_address[address])
+    def inside(self, prefixes: list[Prefix]) -> dict[Exit, None]:
+        """The exits whose forwarding addresses they hold. Or all with one, if that is quicker to tell."""
+        addresses = self.addresses
+        found: dict[Exit, None] = {}
+        for prefix in dict.fromkeys(prefixes) if len(prefixes) <= len(addresses) else [DEFAULT_ROUTE]:
+            for place in range(bisect_left(addresses, prefix.network), bisect_right(addresses, prefix.last)):
+                found.update(self._by_address[addresses[place]])
+        return found
 
     def take(self, most: int) -> list[Exit]:
         """The largest first, which also puts large rivals in one slice."""

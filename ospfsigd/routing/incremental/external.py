@@ -95,15 +95,13 @@ class ExternalRoutes:
             to_asbr = self._internal.route_to_asbr(way_out.asbr, way_out.signed)
         path = self._path_to_forwarding_address(way_out) if to_asbr and way_out.forwarding else to_asbr
         is_diverted = path is not None and self._is_diverted(way_out)
+        self.offers.set_unusable(way_out, way_out.signed and to_asbr is not None and path is None)
         if (path, bool(to_asbr), is_diverted) == (way_out.path, way_out.asbr_reachable, way_out.is_diverted):
             return False
         way_out.path, way_out.asbr_reachable, way_out.is_diverted = path, bool(to_asbr), is_diverted
         way_out.routes.clear()
         if way_out.contested:
             self._best.clear()
-        self.offers.unusable.pop(way_out, None)
-        if way_out.signed and to_asbr and path is None and self.exits.get(way_out.key) is way_out:
-            self.offers.unusable[way_out] = None
         return True
 
     def _path_to_forwarding_address(self, way_out: Exit) -> Route | None:

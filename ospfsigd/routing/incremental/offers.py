@@ -21,6 +21,7 @@ class Offers:
         self.exits: dict[ExitKey, Exit] = {}
         self.stale_exits = StaleExits()
         self.unusable: dict[Exit, None] = {}  # signed ones of reachable ASBRs that have no path
+        self.unusable_news: dict[Exit, None] = {}  # came, went or were looked at again. The caller clears it
         self.sole: dict[Prefix, Lsa] = {}
         self.contested: dict[Prefix, dict[Lsa, Exit]] = {}
         self._nssa_of: dict[Lsa, AreaRoutes] = {}
@@ -95,6 +96,12 @@ class Offers:
             self._drop_if_unused(way_out)
         self._nssa_of.pop(lsa, None)
 
+    def set_unusable(self, way_out: Exit, is_unusable: bool) -> None:
+        if is_unusable:
+            self.unusable[way_out] = self.unusable_news[way_out] = None
+        elif way_out in self.unusable:
+            self.unusable_news[way_out] = self.unusable.pop(way_out)
+
     def _set_sole(self, prefix: Prefix, lsa: Lsa, way_out: Exit) -> None:
         self.sole[prefix] = lsa
         way_out.sole.add(prefix)
@@ -116,7 +123,7 @@ class Offers:
         if not way_out.size():
             del self.exits[way_out.key]
             self.stale_exits.forget(way_out)
-            self.unusable.pop(way_out, None)
+            self.set_unusable(way_out, False)
             self._last_exit = None
 
 
