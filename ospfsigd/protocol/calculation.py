@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from ospfsigd.common.addresses import DEFAULT_ROUTE
 from ospfsigd.common.prefix_index import any_of
 from ospfsigd.config.filters import swayed_by
-from ospfsigd.config.settings import AreaType
+from ospfsigd.config.settings import AreaType, Settings
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.attachment.virtual_links import VirtualLinks
 from ospfsigd.protocol.base.context import Context

@@ -105,7 +105,9 @@ def decide(scope: Scope, kind: int, own: Own, stored: Lsa | None, wanted: bool) 
 
 def _is_cut_off(scope: Scope) -> bool:
     """In an area where all our interfaces are Down, a flush reaches nobody. A signed one is kept as proof."""
-    return scope.area is not None and not scope.area.routes.attached and scope.security.anyone_may_flush
+    if scope.area is None or scope.area.routes.attached or not scope.security.anyone_may_flush:
+        return False
+    return not any(each.neighbors for each in scope.interfaces)
 
 
 def time_to_forget(scope: Scope, own: Own) -> float:
