@@ -92,7 +92,7 @@ class Sweeps(Generic[Owner, Item]):
     """A sweep for each owner. They take turns."""
 
     def __init__(self, slice_size: int) -> None:
-        self._slice_size = slice_size
+        self.slice_size = slice_size
         self._sweeps: dict[Owner, Sweep[Item]] = {}
         self._turns: deque[Owner] = deque()
 
@@ -102,13 +102,13 @@ class Sweeps(Generic[Owner, Item]):
     def start(self, owner: Owner, items: list[Item]) -> None:
         """In place of what is left of its last one."""
         former = self._sweeps.get(owner)
-        self._sweeps[owner] = Sweep(items, self._slice_size, former)
+        self._sweeps[owner] = Sweep(items, self.slice_size, former)
         if former is None:
             self._turns.append(owner)
 
     def take(self) -> list[Item]:
         taken: list[Item] = []
-        while self._turns and 2 * len(taken) < self._slice_size:
+        while self._turns and 2 * len(taken) < self.slice_size:
             owner = self._turns.popleft()
             sweep = self._sweeps[owner]
             taken += sweep.take()

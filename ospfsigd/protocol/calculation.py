@@ -64,7 +64,12 @@ class Calculation:
 
     @property
     def busy(self) -> bool:
-        return self.spf_is_due or self._table.busy or self._table.routers_moved
+        return (
+            self.spf_is_due
+            or self._table.busy
+            or self._table.routers_moved
+            or bool(self._table.changed_asbrs)
+        )
 
     def lsa_changed(self, scope: Scope, old: Lsa | None, new: Lsa | None) -> None:
         lsa = new or old
@@ -154,7 +159,8 @@ class Calculation:
         # An NSSA's forwarding address depends on where we have neighbors.
         if networks_changed or any(each.area.type is AreaType.NSSA for each in interfaces):
             self._externals.own_links_changed(self._own_links.stops_at_once)
-        self._dead_ends.own_links_changed()
+        if networks_changed:
+            self._dead_ends.own_links_changed()
         self._own_links_reviewed(interfaces, areas)
 
     def _find_our_role(self) -> None:
@@ -181,6 +187,7 @@ class Calculation:
         self._table.set_role(is_border, has_neighbor)
         self._summaries.own_routes_changed()
         self._externals.default_changed()
+        self._dead_ends.own_links_changed()
         self._follow_transit_areas()
 
     def _follow_transit_areas(self) -> None:

@@ -4,7 +4,7 @@ import pytest
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, ExternalBody, SummaryBody
-from ospfsigd.wire.lsa import EXTERNAL, SUMMARY
+from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, SUMMARY
 from tests.counting import calls_in
 from tests.simulator import Network
 from tests.simulator.puppets import amid_puppets, numbered_prefixes
@@ -41,20 +41,30 @@ def test_a_new_stub_beside_many_asbrs(signed):
     assert cost(30) < 1.1 * cost(3)
 
 
-@both_kinds
-def test_a_new_stub_beside_many_forwarding_addresses(signed):
+def test_an_asbr_summary_that_comes_alone_is_passed_on():
+    net = Network()
+    real, (backbone, _) = amid_puppets(net, [0, 1])
+    border = backbone.add_behind(FLAG_B)
+    backbone.announce()
+    net.run(10)
+    backbone.flood([border.lsa(ASBR_SUMMARY, GATEWAYS.network, SummaryBody(0, 1))])
+    assert len(real.lsas("asbr-summary", real)) == 1
+
+
+@pytest.mark.parametrize(("signed", "are_usable"), [(False, True), (True, True), (True, False)])
+def test_a_new_stub_beside_many_forwarding_addresses(signed, are_usable):
     def cost(addresses):
         net, prefixes = Network(signed=signed), numbered_prefixes(addresses)
         real, (puppet,) = amid_puppets(net, [0])
         asbr = puppet.add_behind(FLAG_E)
-        asbr.add_stubs([GATEWAYS])
+        asbr.add_stubs([GATEWAYS] * are_usable)
         puppet.announce()
         bodies = {
             each: ExternalBody(each.mask, 1, 2, GATEWAYS.network + 1 + n) for n, each in enumerate(prefixes)
         }
         puppet.flood([asbr.lsa(EXTERNAL, each.network, body) for each, body in bodies.items()])
         found = cost_of_a_stub(net, real, puppet)
-        assert real.kernel.keys() >= set(prefixes)
+        assert (real.kernel.keys() >= set(prefixes)) == are_usable
         return found
 
     assert cost(30) < 1.1 * cost(3)
@@ -117,3 +127,16 @@ def test_a_slice_does_not_grow_with_the_areas():
     net.run(1)
     assert sum(sizes[1:]) == 4 * 200
     assert max(sizes[1:]) < 400
+
+
+def test_a_lost_areas_prefixes_are_flushed_only_where_that_is_heard():
+    net = Network()
+    real, puppets = amid_puppets(net, range(3))
+    for number, puppet in enumerate(puppets):
+        puppet.add_stubs(numbered_prefixes(5, first=5 * number))
+        puppet.announce()
+    net.run(10)
+    lose_the_last_area(net, real)
+    net.run(3)
+    assert not real.lsas("summary", real, area=2)
+    assert real.count("lsas_flushed") == 2 * (5 + 2) + 2  # with the link and a loopback; our two LSAs there

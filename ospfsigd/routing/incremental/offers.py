@@ -24,6 +24,7 @@ class Offers:
         self.unusable_news: dict[Exit, None] = {}  # came, went or were looked at again. The caller clears it
         self.sole: dict[Prefix, Lsa] = {}
         self.contested: dict[Prefix, dict[Lsa, Exit]] = {}
+        self._rival_count = 0  # of the LSAs in `contested`
         self._nssa_of: dict[Lsa, AreaRoutes] = {}
         self._last_exit: Exit | None = None  # one LSA is mostly like the one before
 
@@ -32,6 +33,10 @@ class Offers:
 
     def __iter__(self) -> Iterator[Prefix]:
         return chain(self.sole, self.contested)
+
+    def mean_rivals(self) -> int:
+        """How many LSAs a prefix has, rounded down."""
+        return (len(self.sole) + self._rival_count) // max(1, len(self.sole) + len(self.contested))
 
     def of(self, prefix: Prefix) -> dict[Lsa, Exit]:
         lsa = self.sole.get(prefix)
@@ -90,8 +95,10 @@ class Offers:
         elif (rivals := self.contested.get(prefix)) and lsa in rivals:
             way_out = rivals.pop(lsa)
             del way_out.contested[lsa]
+            self._rival_count -= 1
             if len(rivals) == 1:
                 last, its_exit = self.contested.pop(prefix).popitem()
+                self._rival_count -= 1
                 self._set_sole(its_exit.contested.pop(last), last, its_exit)
             self._drop_if_unused(way_out)
         self._nssa_of.pop(lsa, None)
@@ -118,6 +125,7 @@ class Offers:
     def _add_rival(self, prefix: Prefix, lsa: Lsa, way_out: Exit) -> None:
         self.contested.setdefault(prefix, {})[lsa] = way_out
         way_out.contested[lsa] = prefix
+        self._rival_count += 1
 
     def _drop_if_unused(self, way_out: Exit) -> None:
         if not way_out.size():

@@ -19,7 +19,8 @@ from ospfsigd.wire.lsa import ASBR_SUMMARY
 
 INTERNAL_BATCH = 200
 EXIT_BATCH = 100
-EXTERNAL_BATCH = 1000
+EXTERNAL_BATCH = 1000  # prefixes, with up to RIVALS_IN_A_BATCH LSAs each
+RIVALS_IN_A_BATCH = 4
 
 
 class RoutingTable:
@@ -192,8 +193,10 @@ class RoutingTable:
                 if former is None:  # a longest match finds it only from now on
                     self._stale_exits.prefix_changed(prefix)
                 _store(self.internal.routes, prefix, route)
+        batch = max(1, EXTERNAL_BATCH // max(1, self.external.offers.mean_rivals() // RIVALS_IN_A_BATCH))
+        self._behind_exits.slice_size = batch
         resolved = self._resolve_exits() if self._stale_exits.waiting else []
-        decided = internal + self._stale.take(EXTERNAL_BATCH)
+        decided = internal + self._stale.take(batch)
         moves = self.groups.moves(resolved, self._stranded) if resolved else None
         if moves and self._can_move_as_one(moves):
             self.groups.move(moves)  # and end the slice early, so that the host hears of it
