@@ -206,7 +206,7 @@ BREAKS = (
     Break(
         "move: a rival that cannot be reached is overlooked",
         "routing/incremental/external.py",
-        " or lsa in way_out.contested",
+        " or is_contested",
         "",
         "routing/test_next_hop_groups.py before_it_can",
     ),
