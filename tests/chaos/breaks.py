@@ -92,6 +92,27 @@ BREAKS = (
         "routing/test_plain_table.py step_by_step",
     ),
     Break(
+        "exits: a network elsewhere in a summary is overlooked",
+        "routing/incremental/table.py",
+        "self._follow_spanning_summaries(area)",
+        "pass",
+        "routing/test_plain_table.py elsewhere_in_its_summary",
+    ),
+    Break(
+        "exits: an ASBR joins a LAN unnoticed",
+        "routing/incremental/live_graph.py",
+        "self._touch(lan)",
+        "pass",
+        "routing/test_plain_table.py joins_the_lan",
+    ),
+    Break(
+        "rivals: the best so far outlives its LSA",
+        "routing/incremental/external.py",
+        "ranked[0] > best[0]",
+        "ranked[0] >= best[0]",
+        "routing/test_plain_table.py many_rivals",
+    ),
+    Break(
         "an area returns, and gets no summaries",
         "protocol/origination/summary_lsas.py",
         "(area in former) != (area in self._targets)",

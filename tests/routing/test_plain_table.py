@@ -231,6 +231,68 @@ def test_the_engine_gives_the_same_table_step_by_step(seeds):
             assert dict.fromkeys(ROUTERS) | engine.asbr_routes == engine.routes_to(ROUTERS)
 
 
+def signed_router(own, flags, *links):
+    return make_lsa(ROUTER, own, own, RouterBody(flags, [RouterLink(*each) for each in links]), signed=True)
+
+
+def star(costs, flags, more_links=None):
+    """Signed router-LSAs, with the root in the middle."""
+    ours = [(bodies.LINK_POINT_TO_POINT, far, LAN, cost) for far, cost in costs.items()]
+    back, more_links = (bodies.LINK_POINT_TO_POINT, ROOT), more_links or {}
+    theirs = [signed_router(far, flags, (*back, 9 << 24 | far, 1), *more_links.get(far, ())) for far in costs]
+    return [signed_router(ROOT, 0, *ours), *theirs]
+
+
+def follow_both(engine, lsas, as_wide, **ranking):
+    databases = [(AreaSettings(id=0, signed=True), lsas)]
+    root = root_of(ROOT, databases)._replace(**ranking)
+    plain = routing_table(root, databases, as_wide)
+    assert engine.follow(root, databases, as_wide, lambda: True) == plain
+    return plain
+
+
+@pytest.mark.parametrize("merges", [True, False])
+def test_many_rivals_come_change_and_go(merges):
+    rng, engine, prefix = random.Random(1), Engine(), ANY[-1]
+    costs, offers = dict.fromkeys(range(2, 12), 1), {}
+    lsas = star(costs, bodies.FLAG_E)
+    for _ in range(200):
+        asbr, dice = rng.choice([*costs]), rng.random()
+        if dice < 0.1:
+            costs[asbr] = rng.randint(1, 2)
+            lsas = star(costs, bodies.FLAG_E)
+        elif dice < 0.3:
+            offers.pop(asbr, None)
+        else:
+            body = ExternalBody(prefix.mask, rng.choice((1, 1, 2, LS_INFINITY)), 2, 0, rng.randrange(2))
+            offers[asbr] = make_lsa(EXTERNAL, prefix.network, asbr, body, signed=True)
+        follow_both(engine, lsas, list(offers.values()), merges_externals=merges)
+
+
+def test_a_border_routers_network_elsewhere_in_its_summary_moves_a_forwarding_address():
+    engine, wide, outside = Engine(), INSIDE[0], ANY[-1]
+    summaries = [
+        make_lsa(ASBR_SUMMARY, 9, 2, SummaryBody(0, 1), signed=True),
+        make_lsa(SUMMARY, wide.network, 2, SummaryBody(wide.mask, 1), signed=True),
+        make_lsa(SUMMARY, INSIDE[3].network, 3, SummaryBody(INSIDE[3].mask, 1), signed=True),
+    ]
+    as_wide = [make_lsa(EXTERNAL, outside.network, 9, ExternalBody(outside.mask, 1, 2, FORWARDING[3]), True)]
+    for stubs, border in ([], 2), ([(bodies.LINK_STUB, INSIDE[2].network, INSIDE[2].mask, 1)], 3), ([], 2):
+        routes = follow_both(engine, star({2: 1, 3: 1}, bodies.FLAG_B, {2: stubs}) + summaries, as_wide)
+        assert [hop.address & 0xFF for hop in routes[outside].next_hops] == [border]
+
+
+def test_an_asbr_that_joins_the_lan_of_its_forwarding_address_moves_it():
+    engine, outside, address = Engine(), ANY[-1], FORWARDING[2]
+    network = make_lsa(NETWORK, LAN, 3, NetworkBody(LAN_MASK, (2, 3)), signed=True)
+    others = {3: [(bodies.LINK_TRANSIT, LAN, LAN, 1)], 4: [(bodies.LINK_STUB, address, 0xFFFFFFFF, 1)]}
+    as_wide = [make_lsa(EXTERNAL, outside.network, 2, ExternalBody(outside.mask, 1, 2, address), signed=True)]
+    for links, first in ([], 4), ([(bodies.LINK_TRANSIT, LAN, LAN + 1, 9)], 3), ([], 4):
+        lsas = star(dict.fromkeys((2, 3, 4), 1), bodies.FLAG_E, others | {2: links})
+        routes = follow_both(engine, [*lsas, network], as_wide)
+        assert [hop.address & 0xFF for hop in routes[outside].next_hops] == [first]
+
+
 def test_an_active_range_takes_the_summary_from_under_a_forwarding_address():
     """The signed area's own route to the range stays the best, so only the unsigned LSA's way out changes."""
     inside, outside = INSIDE[3], ANY[-1]
