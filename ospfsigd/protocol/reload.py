@@ -32,6 +32,7 @@ _ROUTES_RULES = {"export_filter", "import_filter", "kernel.filter", "ranges"}
 _EXTERNALS_RULES = {"aggregates", "nssa.ranges", "redistribute"}
 _AREAS = {"areas", "signed", "type"}  # they are opened, closed or put in another order
 _EVERY_LINK = {"named_interfaces", "subnets", *_AREAS}
+_INNER_KEYS = ("kernel", "filter"), ("nssa", "ranges"), ("signing", "revoked")
 _EXPORT = {"kernel", "originate_default"}
 
 
@@ -86,8 +87,13 @@ class Reloading:
             raise Rejected("the daemon is stopping")
         self._keys.check_usable(credentials)
         keys, former = {_key_of(each) for each in changes}, self._keys.rollovers.configured
-        if not all(area in former and former[area].is_same(each) for area, each in credentials.items()):
-            keys.add("signing")
+        for area, each in credentials.items():
+            if area not in former or not former[area].is_same(each):
+                keys.add(
+                    "signing.revoked"
+                    if area in former and former[area].revoked_otherwise(each)
+                    else "signing"
+                )
         if [each.signed for each in settings.areas] != [each.signed for each in self._context.settings.areas]:
             keys.add("signed")  # a staged area switches with no change to the file
         if not keys:
@@ -135,11 +141,11 @@ class Reloading:
             if not any(area.as_scope is scope for area in self._structures.areas.values()):
                 for lsa in list(scope.database.lsas.values()):
                     self._flooding.remove(scope, lsa)
-        if keys - _ROUTES_RULES - _EXTERNALS_RULES:
+        if keys - _ROUTES_RULES - _EXTERNALS_RULES - {"signing.revoked"}:
             self._externals.configure()
         elif keys & _EXTERNALS_RULES:
             self._externals.rules_changed()
-        if "signing" in keys or keys & _AREAS:
+        if keys & {"signing", "signing.revoked", *_AREAS}:
             self._keys.configure(credentials)
         self._calculation.settings_changed()
         if keys & _EXPORT:
@@ -175,7 +181,7 @@ class Reloading:
 def _key_of(change: Difference) -> str:
     is_in_an_area = change.path[0] == "areas" and len(change.path) > 2
     path = change.path[2:] if is_in_an_area else change.path
-    return ".".join(path) if path in (("kernel", "filter"), ("nssa", "ranges")) else str(path[0])
+    return ".".join(path) if path in _INNER_KEYS else str(path[0])
 
 
 def _interfaces_in(changes: list[Difference]) -> list[str] | None:

@@ -1,6 +1,6 @@
 """The keys and policy of one signed area (RFC 2154 §8), once their files are read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 from ospfsigd.wire.certificate import Certificate
@@ -44,6 +44,12 @@ class Credentials:
             return each.policy, staged, each.max_transit_delay, each.te_key_dist_interval
 
         return terms(self) == terms(other)
+
+    def revoked_otherwise(self, other: "Credentials") -> list[int] | None:
+        """The routers on which the two policies differ. None if that may be any, or is this one."""
+        routers = sorted({router for router, _ in self.revoked.items() ^ other.revoked.items()})
+        is_all = replace(self, revoked=other.revoked).policy == other.policy
+        return routers if is_all and self.identity.certificate.router_id not in routers else None
 
     @property
     def policy(self) -> tuple[object, ...]:

@@ -64,6 +64,11 @@ class Keyring:
         self._read_lists()
         self._shut_out(list(self.live))
 
+    def reconsider(self, credentials: Credentials, routers: list[int]) -> None:
+        """As `configure`, for a policy that differs only on these routers."""
+        self.credentials = credentials
+        self._shut_out(routers)
+
     def _read_lists(self) -> None:
         self.lists = ListsInForce(self._list_certificates.values())
 

@@ -182,7 +182,11 @@ def test_a_new_key_and_a_revocation_cost_the_same_among_many_routers():
         assert real.lsas("router", newcomer)
         revoking = calls_in(revoke)
         assert not real.lsas("router", newcomer)
-        return joining, revoking
+        real.signing["revoked"] = {other.behind[0].id: None}
+        reloading = calls_in(lambda: (real.reload(), net.run(1)))
+        net.run(65)
+        assert not real.lsas("router", other.behind[0])
+        return joining, revoking, reloading
 
     few, many = costs(2), costs(30)
     assert all(more <= 1.1 * less for less, more in zip(few, many, strict=True)), (few, many)

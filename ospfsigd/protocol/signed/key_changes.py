@@ -131,9 +131,13 @@ class Keys:
     def _apply_credentials(self) -> None:
         """After a reload, or a change of TE key (§4.5)."""
         self._try_out_staged_areas()
-        changed = []
+        changed, revoked = [], {}
         for area, security in self.areas.items():
             credentials = self.rollovers.in_effect(self.rollovers.configured[area.id])
+            if routers := credentials.revoked_otherwise(security.keyring.credentials):
+                revoked[area] = routers
+                security.keyring.reconsider(credentials, routers)
+                continue
             if credentials.policy != security.keyring.credentials.policy:
                 changed.append(area)
             security.keyring.configure(credentials)
@@ -145,9 +149,13 @@ class Keys:
                 self._reverifier.start(area, router_id)
         self.revocations.trust_changed()
         self._announce()
-        for router_id in sorted(
-            {router_id for security in self.areas.values() for router_id in security.keyring.records}
-        ):
+        for area, routers in revoked.items():  # only now, since our own LSAs need no review for this
+            self._reverifier.trust_changed(area)
+            self._own_links_changed()
+            for router_id in routers:
+                self._reverifier.start(area, router_id)
+        keyrings = [security.keyring for security in self.areas.values()] if len(self.areas) > 1 else []
+        for router_id in sorted({router_id for keyring in keyrings for router_id in keyring.records}):
             self._key_scope.pass_between_areas(router_id)
 
     def _restore_retirements(self, area: Area) -> None:
