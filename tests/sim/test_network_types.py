@@ -25,6 +25,17 @@ def test_nbma_with_routers_that_cannot_be_elected(net):
     assert a.problems() == c.problems() == {}
 
 
+def test_a_new_nbma_backup_greets_those_that_cannot_be_elected_at_once(net):
+    other, backup, _ = nodes = net.routers("other backup dr")
+    listed = [{"address": f"10.1.1.{number}", "eligible": number > 1} for number in (1, 2, 3)]
+    lan = net.lan(*nodes, type="nbma", neighbors=listed)
+    other.interface(lan.name)["priority"] = 0
+    net.start()
+    backup.restart()
+    net.run(0.1)
+    assert backup.states() == {"other": "Full", "dr": "Full"}
+
+
 def test_a_dead_nbma_neighbor_is_polled_slowly_and_found_again(unsigned):
     a, b = unsigned.routers("a b")
     lan = unsigned.lan(a, b, type="nbma", poll_interval=60)

@@ -164,8 +164,9 @@ class InterfaceMachine:
         if before[0] not in (0, interface.dr):
             self._begin_handover(interface)
         self._enter(interface, state)
-        interface.hellos.send_promptly()
         for neighbor in list(interface.neighbors.values()):
             if interface.is_designated and neighbor.priority == 0:  # (6); only on NBMA is one ever Down
                 neighbor.handle(NeighborEvent.START)
+        interface.hellos.send_promptly()  # to those too
+        for neighbor in list(interface.neighbors.values()):
             neighbor.handle(NeighborEvent.ADJACENCY_OK)  # (7)
