@@ -22,7 +22,9 @@ from ospfsigd.wire import packets
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.packets import Description, Packet
 
-_LISTINGS_PER_SLICE: Final = 4000  # of an LSA on a neighbor's retransmission list
+# Work is counted in units of about 10 µs: the reading of one unsigned LSA.
+_SLICE: Final = 400
+_LISTINGS_PER_UNIT: Final = 10  # of an LSA, on a neighbor's retransmission list or summary list
 
 
 class RoundRobin:
@@ -47,12 +49,12 @@ class RoundRobin:
 
     def work(self) -> None:
         """Several may have their turn, if each has little to read."""
-        spent = 0.0
-        while self._waiting and spent < 0.5:
+        spent = 0
+        while self._waiting and 2 * spent < _SLICE:
             spent += self._take_turn(self._waiting.take(1)[0])
 
-    def _take_turn(self, neighbor: Neighbor) -> float:
-        """Gives the part of a slice that it took."""
+    def _take_turn(self, neighbor: Neighbor) -> int:
+        """Gives the work that it took."""
         ahead, must_wait = self._ahead.get(neighbor), False
         if ahead is None and is_worth_checking_ahead(neighbor):
             ahead = self._ahead[neighbor] = CheckingAhead(neighbor, partial(self.join, neighbor))
@@ -61,22 +63,22 @@ class RoundRobin:
                 ahead.look()
             if ahead is not None and neighbor.inbox and ahead.holds_up:
                 must_wait = not ahead.lend_a_hand()
-                return 1.0
+                return _SLICE
             spent = self._serve(neighbor, ahead)
-            return spent if ahead is None and not neighbor.inbox else 1.0
+            return spent if ahead is None else _SLICE
         finally:
             if neighbor.inbox and not must_wait:
                 self._waiting.add(neighbor)
             elif ahead is not None and not must_wait:
                 self._ahead.pop(neighbor).close()
 
-    def _serve(self, neighbor: Neighbor, ahead: CheckingAhead | None) -> float:
+    def _serve(self, neighbor: Neighbor, ahead: CheckingAhead | None) -> int:
         inbox, now = neighbor.inbox, neighbor.context.clock.now
         reader = UpdateReader(neighbor, self._flooding, self._refusing, self._exchanging)
-        budget = batch = neighbor.interface.security.judging_batch
-        lsa_cost = 1 + neighbor.interface.area.neighbor_count * batch // _LISTINGS_PER_SLICE
+        budget, area = _SLICE, neighbor.interface.area
+        lsa_cost = -(-_SLICE // area.security.judging_batch) + area.neighbor_count // _LISTINGS_PER_UNIT
         summary_list = neighbor.descriptions.undescribed
-        # Starting an exchange lists the whole database, which is a turn's work by itself.
+        # Starting an exchange lists the whole database, which may be a turn's work by itself.
         while budget > 0 and inbox and neighbor.descriptions.undescribed is summary_list:
             if neighbor.state < NeighborState.EXCHANGE:
                 inbox.discard_lsas()
@@ -95,7 +97,9 @@ class RoundRobin:
         if inbox.when_empty and not inbox:
             action, inbox.when_empty = inbox.when_empty, None
             action()
-        return (batch - budget + 1) / batch if neighbor.descriptions.undescribed is summary_list else 1.0
+        if neighbor.descriptions.undescribed is not summary_list:
+            budget -= len(neighbor.descriptions.undescribed) // _LISTINGS_PER_UNIT
+        return 1 + _SLICE - budget
 
 
 def _open(neighbor: Neighbor, packet: Packet) -> None:

@@ -181,7 +181,7 @@ class OwnLinks:
         present = self._structures.areas.values()
         if self.all_changed:
             self._areas = {area: self._links_in(area) for area in present}
-            self._unready.clear()  # each area is about to be advertised
+            self._unready = {area: each for area, each in self._unready.items() if area in self._areas}
         interfaces, areas = list(self._described), [area for area in present if area in self._changed_areas]
         size = sum(len(area.interfaces) + area.neighbor_count for area in areas)
         self._gathering.note_round(size or sum(len(each.neighbors) for each in interfaces))

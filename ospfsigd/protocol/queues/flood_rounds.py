@@ -32,7 +32,8 @@ class FloodRounds:
     def go_on(self, send: Send) -> None:
         """For a queue that its last turn did not empty. Its packets are full, so it waits for no round."""
         self._sending.add(send)
-        self._timer.fire_within(0)
+        if not self._timer.running:
+            self._timer.start(0)
 
     def _begin(self) -> None:
         joined, self._next = self._next, {}
