@@ -7,13 +7,12 @@ from typing import Final
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import same_series
 from ospfsigd.protocol.origination.changes import bad_news
-from ospfsigd.protocol.origination.pacing import FASTEST, USUAL
+from ospfsigd.protocol.origination.pacing import BIG, FASTEST, USUAL, after_a_big_one
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.lsa import EXTERNAL, MAX_SEQUENCE, NSSA_EXTERNAL, OPAQUE_LINK, PUBLIC_KEY, SUMMARY
 
 _PREFIX_KINDS: Final = {SUMMARY, EXTERNAL, NSSA_EXTERNAL}
 _ARRIVAL_MARGIN: Final = 1.1
-_STORM_INTERVAL: Final = 1.5  # so that instances stay MinLSArrival apart, whichever round carries them
 _FLUSH_RECHECK: Final = 0.5
 _ROUNDING: Final = 1e-6
 _NEVER: Final = -math.inf
@@ -23,6 +22,7 @@ class Own:
     """One LSA of ours. It outlives its flush until it has cooled."""
 
     __slots__ = (
+        "big_turn_at",
         "body",
         "calm_at",
         "cool_at",
@@ -45,6 +45,7 @@ class Own:
         self.refresh_at = 0.0
         self.cool_at = self.calm_at = _NEVER  # its heat by the usual pace, and by the fastest
         self.turn_at = _NEVER  # when an instance last went out in its turn, as bad news need not
+        self.big_turn_at = _NEVER
 
     @property
     def next_turn(self) -> float:
@@ -61,6 +62,8 @@ class Own:
         if is_churn:
             self.cool_at = USUAL.heated(self.cool_at, now)
         self.calm_at = FASTEST.heated(self.calm_at, now)
+        if len(lsa.raw) > BIG:
+            self.big_turn_at = after_a_big_one(self.big_turn_at, now)
         self.issued, self.issued_at, self.orphan = lsa, now, None
 
     def losses(self) -> bytes | None:
@@ -156,8 +159,8 @@ def _to_issue(scope: Scope, own: Own) -> Decision:
     if context.fixed_interval:
         return _at(own.issued_at + context.min_ls_interval, scope, Action.ISSUE)
     turn = own.next_turn
-    if scope.area is not None and scope.area.in_storm:
-        turn = max(turn, own.issued_at + _STORM_INTERVAL)
+    if scope.area is not None and scope.area.has_many_neighbors:
+        turn = max(turn, own.big_turn_at)
     decision = _at(turn, scope, Action.ISSUE)
     if decision[0] is Action.NONE and own.losses() is not None:
         return _at(own.soonest, scope, Action.ISSUE_LOSSES)

@@ -8,6 +8,9 @@ it will have gone.
 from typing import Final
 
 _FIRST_WAIT: Final = 0.01
+BIG: Final = 1000  # bytes
+_BIG_INTERVAL: Final = 1.5  # so that instances stay MinLSArrival apart, whichever round of flooding has them
+_BIG_AT_ONCE: Final = 4  # a link's loss and its return take three
 
 
 class Pace:
@@ -26,6 +29,11 @@ class Pace:
             return 0.0
         excess = (cool_at - issued_at) / self._period - self._free
         return min(_FIRST_WAIT * 2.0**excess, self.longest_wait) if excess > 0 else 0.0
+
+
+def after_a_big_one(turn_at: float, now: float) -> float:
+    """The next turn of an LSA that fills a packet to each of many neighbors, and grows with each of them."""
+    return min(max(turn_at, now - (_BIG_AT_ONCE - 1) * _BIG_INTERVAL), now) + _BIG_INTERVAL
 
 
 # A little slower than RFC 2328's one in 5 s, which pays for the quick start.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.prefix_index import PrefixIndex, any_of
 from ospfsigd.config.settings import AreaSettings, AreaType
+from ospfsigd.protocol.base.gathering import FEW
 from ospfsigd.protocol.queues.flood_rounds import FloodRounds
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.routing.graph import ROUTER_VERTEX
@@ -47,6 +48,10 @@ class Area:
     @property
     def settings(self) -> AreaSettings:
         return self.routes.settings
+
+    @property
+    def has_many_neighbors(self) -> bool:
+        return self.neighbor_count > FEW
 
     @property
     def in_storm(self) -> bool:

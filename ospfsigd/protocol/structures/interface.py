@@ -13,7 +13,6 @@ from ospfsigd.protocol.base.auth_sequences import AuthHistory
 from ospfsigd.protocol.base.auth_state import AuthState
 from ospfsigd.protocol.base.authentication import Authenticator
 from ospfsigd.protocol.base.errors import Dropped
-from ospfsigd.protocol.base.gathering import FEW
 from ospfsigd.protocol.base.host import Link, LinkAddress
 from ospfsigd.protocol.base.memory import InterfaceRecord
 from ospfsigd.protocol.base.port import Port
@@ -153,7 +152,7 @@ class Interface(Port):
 
     @property
     def is_among_many(self) -> bool:
-        return self.area.neighbor_count > FEW
+        return self.area.has_many_neighbors
 
     @property
     def checks_ttl(self) -> bool:

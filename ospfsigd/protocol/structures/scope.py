@@ -15,6 +15,7 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.queues.departed_lsas import Departed
 from ospfsigd.protocol.queues.early_lsas import EarlyLsas
 from ospfsigd.protocol.queues.flood_queue import STRAGGLER_TIME
+from ospfsigd.protocol.queues.window import FIRST_PROMPT_AFTER
 from ospfsigd.wire.lsa import MAX_AGE_DIFF, MIN_LS_ARRIVAL, PKLSA_TYPE, LsaKey, make_key
 
 if TYPE_CHECKING:
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 RECHECK_INTERVAL = 1.0
 # After an instance, when the next will be taken: by a prompt neighbor, and by one that was busy.
 _TAKEN_AFTER: Final = [MIN_LS_ARRIVAL + 0.04, 2 * MIN_LS_ARRIVAL]
-_PROMPT_ANSWER: Final = 0.3
 
 
 def pklsa_key(router_id: int) -> LsaKey:
@@ -103,9 +103,11 @@ class Scope:
             for neighbor in interface.neighbors.values():
                 if key not in neighbor.retransmissions.lsas:
                     continue
-                patience = STRAGGLER_TIME if interface.area.in_storm else _PROMPT_ANSWER
-                if interface.is_among_many and neighbor.retransmissions.waited(key) < patience:
-                    self._repeats.add(key, self.context.clock.now + patience)
+                patience = STRAGGLER_TIME if interface.area.in_storm else FIRST_PROMPT_AFTER
+                if interface.is_among_many and (
+                    neighbor.inbox or neighbor.retransmissions.waited(key) < patience
+                ):
+                    self._repeats.add(key, self.context.clock.now + patience / 2)
                 else:
                     neighbor.retransmissions.hurry(key)
 
