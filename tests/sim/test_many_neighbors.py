@@ -54,7 +54,7 @@ def stir(net, spokes, gap=0.02):
 
 @pytest.mark.parametrize(
     ("count", "signed"),
-    [(18, False), pytest.param(50, False, marks=SOAK), pytest.param(40, True, marks=SOAK)],
+    [(18, False), pytest.param(60, False, marks=SOAK), pytest.param(40, True, marks=SOAK)],
 )
 def test_a_hub_starts_with_few_updates_and_repeats_nothing(count, signed):
     net = Network(signed=signed, delay=0.02)

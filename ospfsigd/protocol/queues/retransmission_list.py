@@ -78,8 +78,10 @@ class RetransmissionList:
             return
         if not self._sent_at and not self._overdue:
             self.window.forget_if_idle()
-        elif self._sent_at and self.window.take_prompt(key := next(reversed(self._sent_at))):
-            send_updates(self._port, [self.lsas[key]], [self._destination()])
+        elif self._sent_at:
+            key = next(reversed(self._sent_at))
+            if self.window.take_prompt(key, self.waited(next(iter(self._sent_at)))):
+                send_updates(self._port, [self.lsas[key]], [self._destination()])
 
     def answer(self, lsas: list[Lsa]) -> None:
         """A request's answer that is too large to send at once goes at the window's pace."""

@@ -128,10 +128,10 @@ class Window:
         elif 2 * load >= self._size:  # or the delay is the neighbor's timer, and none of our making
             self._size = max(SMALLEST, min(fitting, self._size))
 
-    def take_prompt(self, key: LsaKey) -> bool:
+    def take_prompt(self, key: LsaKey, waited: float) -> bool:
         """Whether to ask for an answer for this LSA, the latest that has none."""
         now, gap = self._clock.now, max(LEAST_PROMPT_GAP, self._prompted_at - self._moved_at)
-        if not self._prompted_for and self._port.is_among_many and now < self._moved_at + FIRST_PROMPT_AFTER:
+        if not self._prompted_for and self._port.is_among_many and waited < FIRST_PROMPT_AFTER:
             return False
         if self._least_delay != math.inf:
             gap = max(gap, 2 * self._least_delay)

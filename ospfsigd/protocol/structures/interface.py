@@ -286,7 +286,7 @@ class Interface(Port):
         if self.type is NetworkType.POINT_TO_MULTIPOINT and self.multicasts:
             # Beyond the RFC. One that is not listed gets our Hellos only by multicast, so it hears that.
             listed = set(self.unicast_targets())
-            others = [each.address for each in adjacent if each.address in listed or not each.multicasts]
+            others = [each.address for each in adjacent if each.address in listed]
             if len(adjacent) - len(others) > 1:
                 return [ALL_SPF_ROUTERS, *others]
         return list(dict.fromkeys(neighbor.destination for neighbor in adjacent))
