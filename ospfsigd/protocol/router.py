@@ -281,7 +281,10 @@ class Router:
         former, prefixes = host.take_changes(), self.host_picture.take_changes()
         if not (former or prefixes):
             return
-        if self.attachments.links_changed(former):
+        # A socket must open or close now. Links that only go down can wait for `advance`, and go together.
+        if self.attachments.links_changed(former) and any(
+            not each or each.up for each in map(host.get, former)
+        ):
             self.calculation.review_own_links()
         links = filter(None, (*former.values(), *map(host.get, former)))
         for address in sorted({each.local for link in links for each in link.addresses}):

@@ -270,3 +270,42 @@ def test_a_peer_that_is_not_adjacent_to_the_backup(lab, backup, other):
     ours.run("nft", "delete table ip deaf")
     net.wait_until(lambda: holds_it(other), "the LSA to be passed on")
     assert ours.counter("adjacencies_lost") == 0
+
+
+def test_multicast_on_a_point_to_multipoint_link(lab):
+    """BIRD hears no multicast there, so it is listed. Nothing here would be retransmitted in time."""
+    routers = {
+        "ours": {"kind": "ospfsigd", "redistribute": True},
+        "bird": "bird",
+        "frr": "frr",
+        "frr2": "frr",
+    }
+    ends = {name: {"address": f"10.9.0.{number}/24"} for number, name in enumerate(routers, 1)}
+    ends["ours"] |= {"retransmit_interval": 600, "ospfsigd": {"neighbors": [{"address": "10.9.0.2"}]}}
+    lan = {"ends": ends, "subnet": "10.9.0.0/24", "type": "point-to-multipoint"}
+    net = lab({"routers": routers, "lans": [lan]}, start=False)
+    net.switch.ip(*(f"link set dev lan1.{spoke} type bridge_slave isolated on" for spoke in (2, 3, 4)))
+    ours, *spokes = net.start()
+    net.wait_until(lambda: all(each.via(spokes[-1]) == {"ours"} for each in spokes[:-1]), "the routes")
+    wait_quiet(net)
+    before = ours.counter("packets_sent", "update")
+    ours.ip("route add blackhole 192.0.2.0/24 proto static")
+    net.wait_until(lambda: all(each.via("192.0.2.0/24") for each in spokes), "the external route")
+    wait_quiet(net)
+    assert ours.counter("packets_sent", "update") - before == 2
+    assert [each["retransmissions"] for each in ours.show("neighbors")] == [0, 0, 0]
+
+
+def test_a_storm_is_flooded_in_rounds(lab):
+    """Parallel links make many neighbors of two."""
+    routers = THREE | {"ours": {"kind": "ospfsigd", "redistribute": True}}
+    net = lab({"routers": routers, "links": ["frr ours", "ours bird"] * 9})
+    ours, prefixes = net["ours"], many(16, 100)
+    net.wait_converged()
+    for prefix in prefixes:
+        ours.ip(f"route add blackhole {prefix} proto static")
+        net.wait_until(lambda prefix=prefix: prefix[:-3] in str(ours.show("database")), "its LSA")
+    for peer in PEERS:
+        net.wait_until(lambda peer=peer: set(prefixes) <= net[peer].routes().keys(), "the external routes")
+    assert net["frr"].reaches(net["bird"])
+    assert ours.counter("adjacencies_lost") == 0
