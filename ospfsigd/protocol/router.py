@@ -314,7 +314,7 @@ class Router:
 
     def _neighbors_at(self, ifindex: int, address: int) -> list[Neighbor]:
         on_link = self.attachments.interfaces.get(ifindex, ())
-        return [each for one in on_link for each in one.neighbors.values() if each.address == address]
+        return [each for one in on_link for each in one.neighbors_at(address)]
 
     def advance(self, now: float) -> None:
         """Run the timers that are due, and one slice of each kind of waiting work."""

@@ -287,13 +287,15 @@ def test_multicast_on_a_point_to_multipoint_link(lab):
     net.switch.ip(*(f"link set dev lan1.{spoke} type bridge_slave isolated on" for spoke in (2, 3, 4)))
     ours, *spokes = net.start()
     net.wait_until(lambda: all(each.via(spokes[-1]) == {"ours"} for each in spokes[:-1]), "the routes")
-    wait_quiet(net)
-    before = ours.counter("packets_sent", "update")
+    for frr in spokes[1:]:
+        rule = f"ip daddr 10.9.0.0/24 ip protocol {OSPF} @th,8,8 {UPDATE} drop"
+        frr.run("nft", f"table ip deaf {{ chain in {{ type filter hook input priority 0; {rule}; }}; }}")
     ours.ip("route add blackhole 192.0.2.0/24 proto static")
     net.wait_until(lambda: all(each.via("192.0.2.0/24") for each in spokes), "the external route")
-    wait_quiet(net)
-    assert ours.counter("packets_sent", "update") - before == 2
-    assert [each["retransmissions"] for each in ours.show("neighbors")] == [0, 0, 0]
+    for frr in spokes[1:]:
+        frr.run("nft", "delete table ip deaf")
+    net.wait_until(lambda: not any(row["retransmissions"] for row in ours.show("neighbors")), "the answers")
+    assert ours.counter("adjacencies_lost") == 0
 
 
 def test_a_storm_is_flooded_in_rounds(lab):

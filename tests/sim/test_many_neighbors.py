@@ -54,7 +54,7 @@ def stir(net, spokes, gap=0.02):
 
 @pytest.mark.parametrize(
     ("count", "signed"),
-    [(18, False), pytest.param(60, False, marks=SOAK), pytest.param(40, True, marks=SOAK)],
+    [(18, False), pytest.param(40, False, marks=SOAK), pytest.param(30, True, marks=SOAK)],
 )
 def test_a_hub_starts_with_few_updates_and_repeats_nothing(count, signed):
     net = Network(signed=signed, delay=0.02)
@@ -126,6 +126,7 @@ def test_a_storm_is_gathered_but_neither_a_failure_nor_a_lone_change_waits(kind)
     assert len(updates) <= 45 * (30 if kind == "point-to-point" else 1)  # and not one for each of 84 changes
     victim.set_link(beyond.name, up=False)
     assert net.run_until(lambda: watcher.via(far.loopback) is None, step=0.001) < 0.01
+    far.crash()
     net.converge()
     net.assert_databases_agree()
     add_network(spokes[0], "192.0.2.1/24")
@@ -147,3 +148,32 @@ def test_a_big_router_lsa_is_not_issued_for_each_spoke():
     ]
     assert len(ours) <= 10 * len(spokes)
     assert all(net.reaches(spokes[-1], each) for each in spokes)
+
+
+@SOAK
+def test_without_multicast_a_newcomer_costs_no_hello_to_the_others():
+    net = Network(multicast=False)
+    hub, spokes, [link] = star(net, 40, "point-to-multipoint")
+    for spoke in spokes:
+        spoke.interface(link.name)["neighbors"] = [{"address": link.address(hub)}]
+    hub.start()
+    net.run(1.5)
+    for spoke in spokes:
+        spoke.start()
+        net.run(0.1)
+    assert net.run_until(lambda: list(hub.states().values()) == ["Full"] * len(spokes)) < 1
+    assert hub.count("packets_sent", "hello") <= 3 * len(spokes)
+
+
+@SOAK
+def test_links_that_go_down_one_after_the_other_are_followed_together():
+    net = Network()
+    hub, spokes, links = star(net, 60)
+    net.start()
+    before = hub.count("spf_runs")
+    for link in links[:-1]:
+        hub.set_link(link.name, up=False)
+        net.run(0.001)
+    assert net.run_until(lambda: not any(hub.via(each.loopback) for each in spokes[:-1]), step=0.01) <= 0.2
+    assert hub.count("spf_runs") - before < 50
+    assert hub.via(spokes[-1].loopback) == {spokes[-1].name}

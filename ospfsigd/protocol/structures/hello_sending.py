@@ -29,6 +29,8 @@ class HelloSender:
         self._prompt_budget = TokenBucket(self._clock, PROMPT_HELLOS_PER_SECOND, PROMPT_HELLOS_PER_SECOND)
         self._polled_at = -math.inf
         self._extra = self._clock.timer(self.send_promptly)
+        self._owed: dict[int, None] = {}
+        self._owed_timer = self._clock.timer(self._send_owed)
 
     def start(self) -> None:
         self._polled_at = -math.inf
@@ -39,14 +41,24 @@ class HelloSender:
 
     def stop(self) -> None:
         self._extra.stop()
+        self._owed.clear()
+        self._owed_timer.stop()
         self.timer.stop()
 
     def send_promptly(self, to: int = 0) -> None:
         """Tell news at once, such as a new neighbor, instead of leaving it to wait a Hello interval."""
-        if not self._prompt_budget.take():
+        is_for_one = to and not self._interface.multicasts
+        if self._prompt_budget.take():
+            self._send(self._hello(), [to] if is_for_one else self.targets())
+        elif is_for_one and len(self._owed) < self._interface.context.settings.limits.neighbors_per_interface:
+            self._owed[to] = None  # or each newcomer would cost a Hello to every neighbor
+            self._owed_timer.fire_within(1 / PROMPT_HELLOS_PER_SECOND)
+        else:
             self.timer.fire_within(1 / PROMPT_HELLOS_PER_SECOND)
-            return
-        self._send(self._hello(), [to] if to and not self._interface.multicasts else self.targets())
+
+    def _send_owed(self) -> None:
+        owed, self._owed = self._owed, {}
+        self._send(self._hello(), list(owed))
 
     def answer(self, neighbor: Neighbor, its_priority: int) -> None:
         """§9.5.1: on NBMA, a router that cannot be DR speaks to other candidates only when spoken to."""

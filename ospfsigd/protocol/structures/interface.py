@@ -139,8 +139,9 @@ class Interface(Port):
         return {kind | area.security.type_bit: scope for kind, scope in scopes.items()}
 
     def _histories(self, destination: int) -> list[AuthHistory]:
-        heard = [each for each in self.neighbors.values() if each.state >= NeighborState.INIT]
-        return [each.auth for each in [each for each in heard if each.address == destination] or heard]
+        heard = [each for each in self.neighbors_at(destination) if each.state >= NeighborState.INIT]
+        heard = heard or [each for each in self.neighbors.values() if each.state >= NeighborState.INIT]
+        return [each.auth for each in heard]
 
     def handle(self, event: InterfaceEvent) -> None:
         self._machine(self, event)
@@ -324,6 +325,11 @@ class Interface(Port):
 
     def neighbor_key(self, router_id: int, address: int) -> int:
         return router_id if self.type is NetworkType.POINT_TO_POINT else address  # §10.5
+
+    def neighbors_at(self, address: int) -> list[Neighbor]:
+        if self.type is NetworkType.POINT_TO_POINT:
+            return [each for each in self.neighbors.values() if each.address == address]
+        return [self.neighbors[address]] if address in self.neighbors else []
 
     def report(
         self, source: int, router_id: int | None, cause: Dropped, counter: str = "packets_dropped"
