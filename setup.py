@@ -30,7 +30,7 @@ COMPILED = """
     protocol/calculation protocol/host/export
     protocol/origination/decision protocol/origination/external_lsas protocol/origination/originator
     protocol/origination/pacing protocol/origination/prefix_lsas protocol/origination/summary_lsas
-    protocol/signed/replays
+    protocol/origination/fight_back protocol/signed/replays
 """
 C_FLAGS = "-fwrapv", "-DNDEBUG", "-Wno-error"  # a newer compiler's warnings are no reason to fail
 CORES = len(os.sched_getaffinity(0))

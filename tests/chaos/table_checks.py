@@ -1,10 +1,10 @@
 """What must hold of one router's table even in a storm, whatever its databases hold."""
 
 from collections import defaultdict
-from types import SimpleNamespace
 
 from ospfsigd.common.addresses import dotted, masked
 from ospfsigd.common.timers import Clock
+from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.routing.root import Root, root_of
 from ospfsigd.routing.table import routing_table
@@ -27,6 +27,8 @@ def check_table(node):
     senders = {each: dead_ends._areas_that_use(each) for each in router.table.external.exits.values()}
     senders = {way_out: areas for way_out, areas in senders.items() if areas}
     require("dead ends", dead_ends._senders == senders, f"{node} is wrong about who uses its unusable exits")
+    while dead_ends.busy:  # since `check_own_links`; the checks that follow skip a busy router
+        dead_ends.work()
     for area in router.areas.values():
         joined = _joined_both_ways(area)
         for other in area.routes.graph.routers:
@@ -34,42 +36,30 @@ def check_table(node):
                 require("two way", (kinds.ROUTER, other) in joined, f"{node} has a path to {dotted(other)}")
 
 
-class _Wishes(dict):
-    """In the place of an Originator."""
-
-    def want(self, kind, ls_id, options, body):
-        self[kind, ls_id] = body
-
-    def last_named_another(self, *_):
-        return False
-
-    def wanted(self, kind, ls_id):
-        return 0, self[kind, ls_id]
-
-
 def check_summaries(node):
     """They are what a router would want that had only now been given this table."""
-    router, wishes = node.router, defaultdict(_Wishes)
+    router = node.router
     if router.is_calculating or router.summaries.awaits_fib:
         return
-    fresh = SummaryLsas(Clock(0), router.areas, router.table, SimpleNamespace(of=wishes.__getitem__))
+    idle = Originators(router.originators._flooding, router.originators._floor)  # it never gets to work
+    fresh = SummaryLsas(Clock(0), router.areas, router.table, idle)
     fresh.configure()
     while fresh.busy or fresh.awaits_fib:
         (fresh.work if fresh.busy else fresh.release)()
     require("summaries", not router.table.busy, f"{node} is wrong about which ranges it advertises")
-
-    def offers(bodies):
-        return {
-            masked(ls_id, word_at(body, 0)) if kind == kinds.SUMMARY else ls_id: body
-            for (kind, ls_id), body in bodies.items()
-            if body and kind in (kinds.SUMMARY, kinds.ASBR_SUMMARY)
-        }
-
     for area in router.areas.values():
-        own = router.originators.of(area.scope)._own
-        held = {(key[0] & kinds.KIND_MASK, word_at(key, 1)): each.body for key, each in own.items()}
         if not (router.summaries.networks[area].unplaced or fresh.networks[area].unplaced):
-            require_equal("summaries", f"{node}'s in {area.id}", offers(held), offers(wishes[area.scope]))
+            held, right = (_wanted_summaries(each.of(area.scope)) for each in (router.originators, idle))
+            require_equal("summaries", f"{node}'s in {area.id}", held, right)
+
+
+def _wanted_summaries(originator):
+    found = {}
+    for key, own in originator._own.items():
+        kind, ls_id = key[0] & kinds.KIND_MASK, word_at(key, 1)
+        if own.body and kind in (kinds.SUMMARY, kinds.ASBR_SUMMARY):
+            found[masked(ls_id, word_at(own.body, 0)) if kind == kinds.SUMMARY else ls_id] = own.body
+    return found
 
 
 def check_own_links(node):
