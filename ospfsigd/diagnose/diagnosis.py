@@ -192,7 +192,7 @@ class Diagnosis:
                 found += await host.table_findings(lookup, self._writer)
                 found += await self._tunnels(lookup, self._router.attachments.interfaces)
                 for area in list(self._router.areas.values()):
-                    found += host.asymmetry_findings(area, self._router.id)
+                    found += await host.asymmetry_findings(area, self._router.id)
                     await trio.lowlevel.checkpoint()
                 found += await forwarding.firewall_findings(self._router, lookup)
                 found += await forwarding.arp_findings(self._router, lookup)

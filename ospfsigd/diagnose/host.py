@@ -285,9 +285,13 @@ def _filtered_hellos(interface: Interface, lookup: RouteLookup, writer: RouteWri
         yield Finding(Host.rp_filter, interface.name, message, mode, explains=silence_on(interface.name))
 
 
-def asymmetry_findings(area: Area, router_id: int) -> Iterator[Finding]:
-    speaking = (each for each in area.interfaces if each.speaks)
-    strict = {each.link.index: each for each in speaking if _rp_filter(each)[0] == RP_STRICT}
+async def asymmetry_findings(area: Area, router_id: int) -> list[Finding]:
+    speaking = Paced([each for each in area.interfaces if each.speaks])
+    strict = {each.link.index: each async for each in speaking if _rp_filter(each)[0] == RP_STRICT}
+    return list(_asymmetries(area, router_id, strict))
+
+
+def _asymmetries(area: Area, router_id: int, strict: dict[int, Interface]) -> Iterator[Finding]:
     for index, senders in asymmetric_senders(area, router_id).items() if strict else ():
         if interface := strict.get(index):
             routers = and_more(dotted(min(senders)), len(senders))

@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from enum import IntEnum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix, is_routable
 from ospfsigd.common.host_routes import HostHop
+from ospfsigd.common.prefix_index import PrefixIndex, by_prefix
 from ospfsigd.config.settings import AreaType, Settings
 from ospfsigd.protocol.base.host import LinkAddress
 from ospfsigd.protocol.base.states import InterfaceState
@@ -15,26 +17,33 @@ from ospfsigd.routing.forwarding import may_be_behind
 from ospfsigd.routing.graph import ROUTER_VERTEX
 
 
+class Networks(frozenset[tuple[int, Prefix]]):
+    """Each with its ifindex."""
+
+    @cached_property
+    def _links(self) -> PrefixIndex[int]:
+        return by_prefix((network, ifindex) for ifindex, network in self)
+
+    def hold(self, hop: HostHop) -> bool:
+        return any(hop.ifindex in (0, each) for each in self._links.matching(Prefix(hop.gateway, 32)))
+
+
 class Foothold(NamedTuple):
     """What our external LSAs depend on in an area that we are attached to."""
 
-    shared_networks: tuple[tuple[int, Prefix], ...]  # by ifindex: where others reach a gateway without us
-    networks: tuple[tuple[int, Prefix], ...]  # those, and the ones that others reach only through us
+    shared_networks: Networks  # where others reach a gateway without us
+    networks: Networks  # those, and the ones that others reach only through us
     own_address: int  # an NSSA's forwarding address
 
     def shares(self, hop: HostHop) -> bool:
         """RFC 2328 §12.4.4.1."""
-        return _lies_in(hop, self.shared_networks)
+        return self.shared_networks.hold(hop)
 
     def advertises(self, hop: HostHop) -> bool:
-        return _lies_in(hop, self.networks)
+        return self.networks.hold(hop)
 
 
-_NOWHERE = Foothold((), (), 0)
-
-
-def _lies_in(hop: HostHop, networks: tuple[tuple[int, Prefix], ...]) -> bool:
-    return any(network.holds(hop.gateway) and hop.ifindex in (0, ifindex) for ifindex, network in networks)
+_NOWHERE = Foothold(Networks(), Networks(), 0)
 
 
 class _Rank(IntEnum):
@@ -51,7 +60,7 @@ class _Rank(IntEnum):
 
 def foothold(area: Area) -> Foothold:
     active = [each for each in area.interfaces if each.state is not InterfaceState.DOWN]
-    shared = tuple(
+    shared = Networks(
         (each.link.index, subnet)
         for each in active
         if each.elects and each.speaks
@@ -62,7 +71,7 @@ def foothold(area: Area) -> Foothold:
         each and each.forwarding_address == "gateway"
         for each in (*settings.redistribute, settings.originate_default)
     )
-    networks = tuple(
+    networks = Networks(
         (each.link.index, address.subnet)
         for each in (active if needs_all else ())
         for address in each.addresses
