@@ -134,7 +134,7 @@ class RouteTracker:
         indexes = scope.links_down | scope.links_up
         touched = [self.links[index] for index in sorted(indexes) if index in self.links]
         subnets = (each.subnet for link in touched for each in link.addresses)
-        if not (self._watched and all(map(self._watched.covers, subnets))):
+        if foreign.interest.large_table and not (self._watched and all(map(self._watched.covers, subnets))):
             self._set_filter(foreign.interest)
         audited: dict[Prefix, HostRoutes] = {}
         suspects = (
@@ -162,6 +162,9 @@ class RouteTracker:
         up = (link for link in links if link.up)
         subnets = ((link, subnet) for link in up for subnet in {each.subnet for each in link.addresses})
         async for link, subnet in Paced(subnets, self._flush):
+            known = (hop for route in self._foreign.routes.get(subnet, ()) for hop in route.hops)
+            if any(hop.ifindex == link.index and hop.is_direct for hop in known):
+                continue
             if subnet.length < 32 or subnet.network not in (each.local for each in link.addresses):
                 self._add(subnet, self._reader.in_use(subnet, link.index))
 

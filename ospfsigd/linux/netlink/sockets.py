@@ -55,6 +55,9 @@ def encode(message: Any, message_type: int, flags: int, /, **fields: object) -> 
     return bytes(message.data)
 
 
+_READ_THE_LOOPBACK = encode(ifinfmsg(), RTM_GETLINK, 0, index=_LOOPBACK_INDEX)
+
+
 def decode(message_class: Any, data: bytes) -> Any:
     message = message_class(data)
     message.decode()
@@ -157,7 +160,7 @@ class NetlinkSocket:
 
     def await_changes_in_progress(self) -> None:
         """The kernel announces a dead link before it drops its routes, under a lock that this waits for."""
-        self.request(encode(ifinfmsg(), RTM_GETLINK, 0, index=_LOOPBACK_INDEX))
+        self.request(_READ_THE_LOOPBACK)
 
     def dump(self, request: Any, request_type: int, **fields: object) -> Iterator[Message]:
         return self.dump_encoded(encode(request, request_type, NLM_F_DUMP, **fields))
