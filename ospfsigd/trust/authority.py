@@ -43,6 +43,7 @@ class Issued(NamedTuple):
     certificate: Certificate
     is_new: bool
     has_new_key: bool
+    former: Certificate | None  # the router's latest until now
 
 
 class Rotation(NamedTuple):
@@ -108,12 +109,9 @@ class Authority:
         """The ledger records all of them or none, and before any certificate leaves."""
         with self._change() as ledger:
             before = ledger.encode()
-            horizon = self.horizon(ledger)  # a wrong clock's time must not come back unasked
-            ledger.recover(each for each in delivered(orders) if each.create_time <= horizon)
-            deliveries = [Delivery(order, ledger) for order in orders]
+            deliveries = self._deliveries(orders, ledger)
             signer = self._unlock(ledger.current_key)
-            current = {certificate.router_id: certificate for certificate in ledger.current()}
-            results = [self._certify(each, ledger, signer, current) for each in deliveries]
+            results = self._certify_all(deliveries, ledger, signer)
             for delivery in deliveries:
                 delivery.prepare()
             if ledger.encode() != before:
@@ -121,6 +119,12 @@ class Authority:
             for delivery, result in zip(deliveries, results, strict=True):
                 delivery.complete(result.certificate, signer.public)
             return results
+
+    def preview(self, orders: Sequence[Order]) -> tuple[Ledger, list[Issued]]:
+        """What `issue` would record, or its refusal. Writes nothing, and signs with a key of no worth."""
+        ledger = self.ledger()
+        signer = PrivateKey.generate(DEFAULT_ALGORITHM)
+        return ledger, self._certify_all(self._deliveries(orders, ledger), ledger, signer)
 
     def recover(self, files: Iterable[Path]) -> int:
         """Record the certificates that a restored ledger lacks, and count them."""
@@ -197,17 +201,28 @@ class Authority:
                 passed_over.append(str(error))
         return signers
 
+    def _deliveries(self, orders: Sequence[Order], ledger: Ledger) -> list[Delivery]:
+        horizon = self.horizon(ledger)  # a wrong clock's time must not come back unasked
+        ledger.recover(each for each in delivered(orders) if each.create_time <= horizon)
+        return [Delivery(order, ledger) for order in orders]
+
+    def _certify_all(self, deliveries: list[Delivery], ledger: Ledger, signer: PrivateKey) -> list[Issued]:
+        latest = ledger.latest()
+        return [
+            self._certify(each, ledger, signer, latest.get(each.order.grant.router_id)) for each in deliveries
+        ]
+
     def _certify(
-        self, delivery: Delivery, ledger: Ledger, signer: PrivateKey, current: dict[int, Certificate]
+        self, delivery: Delivery, ledger: Ledger, signer: PrivateKey, former: Certificate | None
     ) -> Issued:
         grant = delivery.order.grant
         ledger.choose_binding(grant.router_id, delivery.order.bind_areas)
-        held = current.get(grant.router_id)
+        held = former if former and former.te_key_id == ledger.current_key.key_id else None
         if delivery.order.only_if_changed and held and delivery.is_met_by(held):
-            return Issued(held, is_new=False, has_new_key=False)
+            return Issued(held, is_new=False, has_new_key=False, former=former)
         grant.check_lists_routes()
         certificate = ledger.certify(grant, delivery.key, signer, int(self._clock()), delivery.bound)
-        return Issued(certificate, is_new=True, has_new_key=delivery.new_key is not None)
+        return Issued(certificate, is_new=True, has_new_key=delivery.new_key is not None, former=former)
 
     def _unlock(self, te_key: TeKey) -> PrivateKey:
         path, public = self._key_path(te_key), te_key.public_key

@@ -94,3 +94,34 @@ def test_a_router_that_a_rotation_skipped_comes_back_with_a_new_key():
     Path("out/100/router.key").unlink()
     te(INVENTORY)
     assert (certificate("out/100").te_key_id, certificate("out/100").key_id) == (2, 2)
+
+
+def test_a_dry_run_says_what_a_run_then_issues_and_needs_no_passphrase():
+    te("rotate te --out next", env={"OSPFSIG_TE_PASSPHRASE": "secret"})
+    te("keygen --out own --force")
+    changed = ROUTERS.replace("role: ABR, summaries: none", "role: asbr, externals: [192.0.2.0/24]")
+    Path("routers.yaml").write_text(changed + "  - {router_id: 10.255.0.4, ranges: *all}\n")
+    before = snapshot()
+    assert te(f"{INVENTORY} --dry-run").splitlines() == [
+        "10.255.0.1: changed: role abr -> asbr; -links_only; externals +192.0.2.0/24",
+        "10.255.0.2: unchanged",
+        "10.255.0.3: changed: new key",
+        "10.255.0.4: new",
+        "Would issue 3 of 4. Nothing was written.",
+    ]
+    preview = rows(f"{INVENTORY} --dry-run")
+    assert snapshot() == before and not Path("out/10.255.0.4").exists()
+    Path("passphrase").write_text("secret")
+    assert rows(f"{INVENTORY} --passphrase-file passphrase") == preview
+    assert {row["status"] for row in rows(f"{INVENTORY} --dry-run")} == {"unchanged"}
+
+
+def test_a_dry_run_refuses_what_a_run_would():
+    te("revoke te --router-id 10.255.0.3 --out revoked.list")
+    assert "10.255.0.3 is revoked" in refused(f"{INVENTORY} --dry-run")
+
+
+def test_a_rotation_needs_no_routers_private_key():
+    Path("own").rename("elsewhere")
+    te("rotate te --out next")
+    assert rows("verify te next/10.255.0.3/router-2.cert --key elsewhere/router.key")[0]["te_key_id"] == 2

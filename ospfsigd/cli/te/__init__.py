@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ospfsigd.cli import HoldsKeys, version_option
-from ospfsigd.cli.output import Commands, say, warn
+from ospfsigd.cli.output import Commands, Row, json_option, print_json, say, warn
 from ospfsigd.cli.te import certificates, revoke
 from ospfsigd.cli.te.options import (
     ALGORITHM,
@@ -28,6 +28,7 @@ from ospfsigd.config.errors import ConfigError
 from ospfsigd.signing.algorithms import DEFAULT_ALGORITHM
 from ospfsigd.signing.pem import PemError
 from ospfsigd.trust.authority import REVOCATION_LIST, Authority, Issued, renewed_certificate_file, te_key_file
+from ospfsigd.trust.certificate_changes import certificate_changes
 from ospfsigd.trust.certificate_warnings import certificate_warnings, unlisted_routes
 from ospfsigd.trust.delivery import ROUTER_KEY, ROUTER_PUBLIC_KEY, TE_PUBLIC_KEY, Order, make_router_key
 from ospfsigd.trust.inventory_file import read_inventory
@@ -192,10 +193,19 @@ def issue(
 @click.argument("file", type=FILE)
 @click.option("--out", type=FOLDER, required=True, metavar="OUT", help="Gets a folder for each router.")
 @click.option("--new-keys", is_flag=True, help="Replace the key of every router that has no public_key.")
+@click.option("--dry-run", is_flag=True, help="Only say what would be issued. Needs no passphrase.")
+@json_option
 @_bind_option
 @passphrase_option
 def inventory(
-    folder: Path, file: Path, out: Path, new_keys: bool, passphrase_file: Path | None, bind_areas: bool | None
+    folder: Path,
+    file: Path,
+    out: Path,
+    new_keys: bool,
+    dry_run: bool,
+    as_json: bool,
+    passphrase_file: Path | None,
+    bind_areas: bool | None,
 ) -> None:
     """Issue for all the routers in a YAML file.
 
@@ -215,7 +225,10 @@ def inventory(
     `ospfsigctl inventory` writes one from a running network.
     """
     orders = read_inventory(file, out, new_keys, bind_areas)
-    _issue(unlocked(folder, passphrase_file), orders)
+    if dry_run:
+        _preview(Authority(folder), orders, as_json)
+    else:
+        _issue(unlocked(folder, passphrase_file), orders, as_json)
     translators = {order.grant.router_id for order in orders if order.translates}
     notes = list(held_alone([order.grant for order in orders], translators))
     if notes:
@@ -303,15 +316,42 @@ def rotate(
     )
 
 
-def _issue(authority: Authority, orders: list[Order]) -> None:
+def _issue(authority: Authority, orders: list[Order], as_json: bool = False) -> None:
     results = authority.issue(orders)
-    for order, issued in zip(orders, results, strict=True):
-        say(_summary(order, issued))
     ledger = authority.ledger()
+    if as_json:
+        print_json([*map(_row, orders, results)])
+    else:
+        say("\n".join(map(_summary, orders, results)))
+        say(f"Under trusted_entities: {_trust_entry(ledger, ledger.current_key, TE_PUBLIC_KEY)}")
+    _warn_of_slips(ledger, orders, results)
+
+
+def _preview(authority: Authority, orders: list[Order], as_json: bool) -> None:
+    ledger, results = authority.preview(orders)
+    rows = [*map(_row, orders, results)]
+    if as_json:
+        print_json(rows)
+    else:
+        for row in rows:
+            say(": ".join(filter(None, (row["router_id"], row["status"], "; ".join(row["changes"])))))
+        say(f"Would issue {sum(each.is_new for each in results)} of {len(rows)}. Nothing was written.")
+    _warn_of_slips(ledger, orders, results)
+
+
+def _warn_of_slips(ledger: Ledger, orders: list[Order], results: list[Issued]) -> None:
     shared = {order.grant.router_id: order.shared for order in orders}
     warn(certificate_warnings(ledger, [issued.certificate for issued in results if issued.is_new], shared))
     warn(unlisted_routes(issued.certificate for issued in results))
-    say(f"Under trusted_entities: {_trust_entry(ledger, ledger.current_key, TE_PUBLIC_KEY)}")
+
+
+def _row(order: Order, issued: Issued) -> Row:
+    return {
+        "router_id": dotted(order.grant.router_id),
+        "out": str(order.out),
+        "status": "unchanged" if not issued.is_new else "changed" if issued.former else "new",
+        "changes": [*certificate_changes(issued.former, issued.certificate)] if issued.former else [],
+    }
 
 
 def _summary(order: Order, issued: Issued) -> str:
