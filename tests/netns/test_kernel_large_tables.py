@@ -149,9 +149,9 @@ async def test_our_route_is_put_right_in_a_crowd_too(host, watcher, monkeypatch,
         await host.until(lambda: [way for way in host.ways() if way[0] == 188] == [(188, A)])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("seed", "count"), [(0, 8), (1, 8), (2, 8), (3, 500)])
 @in_trio
-async def test_no_route_that_the_rules_let_in_is_filtered_out(host, watcher, seed):
+async def test_no_route_that_the_rules_let_in_is_filtered_out(host, watcher, seed, count):
     rng, protocols = random.Random(seed), [3, 4, 186]
 
     def prefix(shortest, longest):
@@ -164,7 +164,7 @@ async def test_no_route_that_the_rules_let_in_is_filtered_out(host, watcher, see
             "action": rng.choice(["permit", "deny"]),
         }
         | rng.choice([{}, {"protocols": rng.sample(protocols, 2)}, {"kernel_metric": 3}])
-        for _ in range(8)
+        for _ in range(count)
     ]
     given = {
         "redistribute": [{"source": "kernel", "rules": [*rules, {"action": "deny", "protocols": [186]}]}]

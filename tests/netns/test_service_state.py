@@ -1,6 +1,7 @@
 """The state folder when things go wrong with it."""
 
 import errno
+import json
 import os
 import signal
 import sys
@@ -11,6 +12,10 @@ import pytest
 from netlab.programs import run
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.daemon.state import read_memory
+from ospfsigd.daemon.state_format import encode_state
+from ospfsigd.protocol.base.memory import Memory
+from ospfsigd.signing.revocation import KeyRecord
+from ospfsigd.wire.certificate import Certificate
 from tests.netns.daemons import ask, converged, logged, network, problems
 
 SIGNED = {0: {"signed": True}}
@@ -145,6 +150,22 @@ def test_a_retired_key_stays_retired_through_kill_9_in_a_write(lab):
     a.stop()
     b.ctl("forget-key", a.router_id)
     assert parse_address(a.router_id) not in read_memory(b.state_dir).keys[0]
+
+
+@pytest.mark.soak
+def test_a_large_file_outlasts_kill_9_and_is_one_document_after_a_stop(lab):
+    a = lab(network(), start=False)["a"]
+    keys = {n: KeyRecord(Certificate(n, 1, 1, 1, 15, 1, 1, (), bytes(32), bytes(64)), "") for n in range(100)}
+    a.state_dir.mkdir()
+    (path := a.state_dir / "state.json").write_bytes(encode_state(Memory(keys={9: keys})))
+    a.start()
+    a.ctl("drain")
+    a.kill()
+    assert b'"change"' in path.read_bytes()
+    a.start()
+    a.stop()
+    stored = json.loads(path.read_bytes())["memory"]
+    assert stored["drained"] and len(stored["keys"]["0.0.0.9"]) == len(keys)
 
 
 def test_a_drain_outlasts_a_restart(lab):
