@@ -294,8 +294,8 @@ BREAKS = (
     Break(
         "ranges: any summary or external gets through",
         "signing/permissions.py",
-        "elif role and (strict_ranges or certificate.lists_routes):",
-        "elif False:",
+        "elif role and (strict_ranges or certificate.lists_routes)",
+        "elif False",
         "test_ranges.py each_kind",
     ),
     Break(
@@ -420,8 +420,8 @@ BREAKS = (
     Break(
         "certified: another router's certificate will do",
         "signing/keyring.py",
-        "if certificate.router_id != router_id or is_list(certificate):",
-        "if is_list(certificate):",
+        "answer.certificate\n        if certificate.router_id != router_id or is_list(certificate):",
+        "answer.certificate\n        if is_list(certificate):",
         "test_faulty_neighbors.py makes_no_neighbor",
     ),
     Break(
