@@ -152,6 +152,8 @@ class InterfaceSysctls:
             if index not in links:
                 self._appeared_at.pop(index, None)
                 self._in_multipath.discard(index)
+                if is_new:  # otherwise the news of its routes may have come before its own
+                    self._dead_routes.pop(index, None)
             elif is_new or index not in self._appeared_at:
                 self._appeared_at[index] = now
         self._perhaps_new.clear()

@@ -44,6 +44,16 @@ async def test_the_crowd_is_not_read(host, watcher, given):
 
 
 @in_trio
+async def test_our_routes_are_read_again_only_for_a_link_that_they_use(host, watcher):
+    host.ip("link add name c up type veth peer name far-c", "address add 10.0.3.1/24 dev c")
+    async with watcher.running({}):
+        host.write(dict.fromkeys(CROWD[:200], via(A)))
+        assert await watcher.cost_of(["link delete c"], lambda: "c" not in host.links) < 50
+        host.ip("link set dev a down", "link set dev a up")
+        await host.until(lambda: len(host.rows("protocol", "188")) == 200)
+
+
+@in_trio
 async def test_a_crowd_that_comes_later_is_not_read_either(host, watcher):
     async with watcher.running(BY_PROTOCOL):
         await watcher.cost_of(
