@@ -7,6 +7,7 @@ from ospfsigd.control import Daemon, show
 from ospfsigd.control.link_drain import wait_until_empty
 from ospfsigd.control.show import Rows
 from ospfsigd.control.streams import Stream
+from ospfsigd.diagnose.convergence import unfinished
 from ospfsigd.diagnose.rows import Row
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.states import NeighborState
@@ -49,6 +50,15 @@ async def explain(daemon: Daemon, destination: Prefix) -> Rows:
 
 async def diagnose(daemon: Daemon) -> Rows:
     return await daemon.engine.diagnosis.findings(daemon.faults())
+
+
+def convergence(daemon: Daemon) -> Rows:
+    engine = daemon.engine
+    if engine.leaving:
+        yield {"waiting_for": "the daemon is stopping"}
+    if not engine.kernel.settled and engine.kernel.route_count > len(engine.router.export.routes):
+        yield {"waiting_for": "the kernel still has routes of a former run"}
+    yield from ({"waiting_for": each} if each else None for each in unfinished(engine.router))
 
 
 def events(daemon: Daemon) -> Stream:

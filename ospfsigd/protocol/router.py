@@ -522,6 +522,9 @@ class Router:
             return True
         return self._has_summaries_to_release or self._own_links.has_links_to_release(self._is_forwarding)
 
+    def links_held(self) -> list[str]:
+        return self._own_links.held()
+
     def interfaces(self) -> list[Interface]:
         return self._structures.interfaces()
 

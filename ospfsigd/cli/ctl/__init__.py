@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from ospfsigd.cli import FILE, instance_option, version_option, was_typed
-from ospfsigd.cli.ctl import importing, show, signing, status, trace
+from ospfsigd.cli.ctl import importing, show, signing, status, trace, wait
 from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, ask, listen
 from ospfsigd.cli.ctl.frr_restart import leave_note
 from ospfsigd.cli.ctl.spellings import Forgiving
@@ -23,7 +23,15 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
 @click.group(
     "ospfsigctl",
     cls=Forgiving,
-    commands=[show.show, status.status, trace.trace, importing.import_, signing.sign, signing.unsign],
+    commands=[
+        show.show,
+        status.status,
+        trace.trace,
+        importing.import_,
+        signing.sign,
+        signing.unsign,
+        wait.wait,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.option(

@@ -15,6 +15,10 @@ PATIENCE = 60.0
 _AFTER_A_CRASH = "If it crashed, its routes stay until the next start, or `ospfsigd --remove-routes`"
 
 
+class NoDaemon(click.ClickException):
+    """None answers now, but one may."""
+
+
 def ask(path: str, command: str, **fields: str | None) -> list[Row]:
     """Reads the whole reply first, so that a pager cannot keep the daemon waiting."""
     return [row for rows in listen(path, command, PATIENCE, **fields) for row in rows]
@@ -26,7 +30,7 @@ def listen(path: str, command: str, patience: float | None, **fields: str | None
     request = json.dumps({"command": command, **fields}) + (f"\n{attachment}\n" if attachment else "\n")
     try:
         with socket.socket(socket.AF_UNIX) as connection:
-            connection.settimeout(PATIENCE)
+            connection.settimeout(patience or PATIENCE)
             _connect(connection, path)
             with suppress(ConnectionError):  # a daemon that turns us away has still said why
                 connection.sendall(request.encode())
@@ -40,8 +44,9 @@ def listen(path: str, command: str, patience: float | None, **fields: str | None
                     if "done" in reply:
                         return
     except OSError as error:
-        raise click.ClickException(_explain(error, path)) from None
-    raise click.ClickException("the daemon has stopped")
+        may_pass = isinstance(error, FileNotFoundError | ConnectionError | TimeoutError | BlockingIOError)
+        raise (NoDaemon if may_pass else click.ClickException)(_explain(error, path)) from None
+    raise NoDaemon("the daemon has stopped")
 
 
 def _connect(connection: socket.socket, path: str) -> None:

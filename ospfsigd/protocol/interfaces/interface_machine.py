@@ -77,7 +77,7 @@ class InterfaceMachine:
         if interface.link.loopback or interface.settings.passive:
             self._enter(interface, State.LOOPBACK if interface.link.loopback else State.PASSIVE)
             return
-        phase = interface.context.phase
+        phase, interface.up_since = interface.context.phase, interface.context.clock.now
         interface.is_listening = phase.listening or (phase.takes_over and interface.virtual)
         if not interface.elects:
             self._enter(interface, State.POINT_TO_POINT)

@@ -7,7 +7,7 @@ from ospfsigd.common.addresses import Prefix, dotted, is_routable
 from ospfsigd.common.indexes import take_out
 from ospfsigd.protocol.origination.interface_links import InterfaceLinks, OwnLink, stub_link
 from ospfsigd.protocol.origination.probation import Probation
-from ospfsigd.protocol.origination.readiness import Readiness
+from ospfsigd.protocol.origination.readiness import LinkId, Readiness
 from ospfsigd.protocol.origination.stub_links import stubs_of
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface, VirtualLink
@@ -26,6 +26,7 @@ class AreaLinks:
         self.described: dict[Interface, InterfaceLinks] = {}
         self.readiness = Readiness(area)
         self._probation = Probation(area, probation_ended)
+        self.on_probation: set[LinkId] = set()
         self._witnesses: dict[Interface, set[int]] = {}
         self.witnessed: dict[int, dict[Interface, None]] = {}  # the same, by Link State ID
 
@@ -50,6 +51,7 @@ class AreaLinks:
         links = _allowed(area, _with_stub_networks(area, links))
         if doubted := self._probation.review({own.id: own.first_hops[0].vertex for own in links if own.id}):
             links = [own.at_max_metric() if own.id in doubted else own for own in links]
+        self.on_probation = doubted
         flooded = area.routes.graph.routers.get(area.context.id)
         area.routes.set_own_links(frozenset(_first_hops(links, flooded)), _own_prefixes(links))
         return tuple(dict.fromkeys(self._as_far_as_ready(links)))

@@ -41,6 +41,7 @@ from ospfsigd.wire.lsa import (
 )
 
 EARLIEST_REFRESH = 0.75 * LS_REFRESH_TIME  # at random from here on, so that refreshes spread out
+_TICK = 0.01
 _URGENT_KINDS = {PUBLIC_KEY, ROUTER, NETWORK, OPAQUE_LINK, OPAQUE_AREA}
 _FROM_OTHER_AREAS = {SUMMARY, ASBR_SUMMARY, NSSA_EXTERNAL}
 
@@ -58,10 +59,11 @@ class Originator:
         self._own: dict[LsaKey, Own] = {}
         self.withheld: dict[LsaKey, str] = {}  # with why our certificate does not allow it
         self.uncertified: dict[LsaKey, str] = {}  # those that would be withheld, in a staged area
+        self._held_until = 0.0
         self._urgent: WorkQueue[LsaKey] = WorkQueue()
         self._queue: WorkQueue[LsaKey] = WorkQueue()
         self._ahead = SigningAhead(scope, self._foresee, self._settle, lambda: has_work(self))
-        self._deferred: Calendar[LsaKey] = Calendar(self._clock, self.review, tick=0.01)
+        self._deferred: Calendar[LsaKey] = Calendar(self._clock, self.review, tick=_TICK)
         self._refreshes: Calendar[LsaKey] = Calendar(self._clock, self.review)
 
     @property
@@ -71,6 +73,11 @@ class Originator:
     @property
     def awaits_signatures(self) -> bool:
         return bool(self._ahead.keys)
+
+    @property
+    def holds_back(self) -> bool:
+        """An instance or a flush waits for its turn."""
+        return self._clock.now < self._held_until
 
     def want(self, kind: int, ls_id: int, options: int, body: bytes | None) -> None:
         """Advertise this from now on; with no body, withdraw it."""
@@ -198,6 +205,8 @@ class Originator:
             self._context.journal.fault("alarms", "key_sequence_exhausted", message, level=ERROR)
         for moment in again_at:
             self._deferred.add(key, moment)
+            if own.body is not None or (stored is not None and not stored.max_aged):
+                self._held_until = max(self._held_until, moment + _TICK)
 
     def _foresee(self, key: LsaKey) -> Instance | None:
         """What `_settle` would seal now."""
@@ -293,6 +302,10 @@ class Originators:
     def unfinished(self) -> bool:
         """Busy, or waiting for signatures."""
         return self.busy or any(each.awaits_signatures for each in self._by_scope.values())
+
+    @property
+    def holds_back(self) -> bool:
+        return any(each.holds_back for each in self._by_scope.values())
 
     def of(self, scope: Scope) -> Originator:
         originator = self._by_scope.get(scope)

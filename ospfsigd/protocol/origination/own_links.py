@@ -151,6 +151,13 @@ class OwnLinks:
         message = "drained" if drained else "taking transit traffic"
         self._context.journal.record("drained", message, drained=drained)
 
+    def held(self) -> list[str]:
+        """Those that are at the highest cost only for now."""
+        if self._startup_timer.running:
+            return ["every link (stub_router.on_startup)"]
+        areas = self._areas.values()
+        return sorted({name for each in areas for name, _ in (*each.readiness.waiting, *each.on_probation)})
+
     def has_links_to_release(self, fib_is_current: Callable[[], bool]) -> bool:
         return any(each.waiting and each.due(fib_is_current()) for each in self._unready.values())
 

@@ -88,7 +88,7 @@ class Interface(Port):
         self.type = network_type
         self.elects = network_type in (NetworkType.BROADCAST, NetworkType.NBMA)
         self.state = InterfaceState.DOWN
-        self.state_since = self.context.clock.now
+        self.state_since = self.up_since = self.context.clock.now
         self.dr = 0  # interface addresses, as in Hellos
         self.bdr = 0
         self.has_resigned = False  # as DR, because we are stopping
