@@ -38,7 +38,8 @@ class Port:
         """The algorithm that the topology names, or else the default of the router's area."""
         if self.options.authentication:
             return self.options.authentication.algorithm
-        return "certified" if self.node.is_signed and self.node.areas[self.options.area].signed else "none"
+        is_signed = self.node.is_signed and self.node.areas[self.options.area].signed is True
+        return "certified" if is_signed else "none"
 
     @property
     def neighbors(self) -> list["Port"]:

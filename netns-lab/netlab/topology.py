@@ -114,7 +114,7 @@ class Segment(InterfaceOptions):
 
 
 class Area(Extensible):
-    signed: bool = False
+    signed: bool | Literal["staged"] = False
     type: Literal["normal", "stub", "nssa"] = "normal"
     summaries: bool = True
     ranges: tuple[Annotated[Range, _short_for("prefix")], ...] = ()

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.common.text import printable
 from ospfsigd.wire import packets
 from ospfsigd.wire.certified import INDEX_AND_COUNTER, Handshake
 from ospfsigd.wire.checksums import fletcher_is_valid
@@ -18,6 +19,7 @@ from ospfsigd.wire.describe import (
     describe_lsa_key,
 )
 from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.order import Order, SignedOrder
 from ospfsigd.wire.packets import Packet
 from ospfsigd.wire.signed import split_signed
 
@@ -90,6 +92,8 @@ def _body(packet: Packet) -> Fields:
         return {"hello": _hello(packets.Hello.decode(packet.body))}
     if packet.type == packets.HANDSHAKE:
         return {"handshake": _handshake(Handshake.decode(packet.body))}
+    if packet.type == packets.ORDER:
+        return {"order": _order(SignedOrder.decode(packet.body).order)}
     if packet.type == packets.REQUEST:
         return {"requests": [*map(describe_lsa_key, packets.decode_request(packet.body))]}
     if packet.type == packets.ACKNOWLEDGEMENT:
@@ -131,6 +135,17 @@ def _handshake(handshake: Handshake) -> Fields:
             "certificate": describe_certificate(answer.certificate),
         }
     return fields
+
+
+def _order(order: Order) -> Fields:
+    return {
+        "number": order.number,
+        "to": "signed" if order.signs else "unsigned",
+        "issuer": dotted(order.issuer),
+        "without": [*map(dotted, order.excused)],
+        "final": order.is_final,
+        "why": printable(order.why),
+    }
 
 
 def _lsa(raw: bytes, judge: SignatureJudge) -> Fields:

@@ -40,7 +40,7 @@ def _details(packet: Fields) -> Iterator[str]:
         yield f"authentication {_pairs(packet['authentication'])}{signature}"
     if "handshake" in packet:
         yield from handshake_lines(packet["handshake"])
-    for name in packet.keys() & {"hello", "description"}:
+    for name in packet.keys() & {"hello", "description", "order"}:
         yield _pairs(packet[name])
     yield from map(_lsa_name, packet.get("requests", ()))
     yield from map(_lsa_header, packet.get("headers", ()))

@@ -75,7 +75,7 @@ class Engine:
         self._speeds = LinkSpeeds(self._clock, self._tell_links)
         self._links = LinkMonitor(journal, self._update_links)
         self._routes = RouteMonitor(
-            self.kernel, journal, import_filters(router.settings), self._update_routes
+            self.kernel, journal, import_filters(router.configured), self._update_routes
         )
         self._routes.set_links(router.host)
         sockets = self._ospf_sockets.faults, self._bfd_sockets.faults
@@ -118,7 +118,7 @@ class Engine:
     def _configure_kernel(self) -> None:
         settings = self.router.settings
         self.kernel.configure(in_force(settings.kernel, self._beside_zebra))
-        self._routes.set_imports(import_filters(settings))
+        self._routes.set_imports(import_filters(self.router.configured))  # a staged area may be signed
         self._expect_zebra()
 
     def _expect_zebra(self) -> None:

@@ -10,6 +10,8 @@ from ospfsigd.capture.layers import OSPF_Certificate, OSPF_Certified_Hdr, OSPF_H
 from ospfsigd.common.addresses import dotted
 from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 from ospfsigd.signing.pem import public_key_pem
+from ospfsigd.wire.order import Order, SignedOrder
+from ospfsigd.wire.packets import ORDER, Packet
 from tests.capture.captures import certified_exchange, decoded, hello, write_pcap
 from tests.simulator import Network
 from tests.wire.vectors import CERTIFIED, ROUTER_KEY, TE_KEY
@@ -176,3 +178,12 @@ def test_signing_needs_the_addresses():
 def test_the_most_indexes_are_dissected():
     challenge = OSPF_Certified_Hdr() / OSPF_Handshake(nonce=b"n" * 16, indexes=list(range(256)))
     assert ospf.OSPF_Hdr(bytes(challenge)).indexes == list(range(256))
+
+
+def test_the_text_of_an_order(decode):
+    order = Order(2, 0x0AFF0002, (0x0AFF0003,), why="\x1b[2J")
+    body = SignedOrder(order, Network().add("a").identity.certificate, bytes(64)).encode()
+    packet = IP(src="10.1.0.1", dst="224.0.0.5", proto=89) / Raw(Packet(ORDER, 1, 0, body).encode())
+    assert decode([packet])[1].splitlines()[1] == (
+        "    number 2, to unsigned, issuer 10.255.0.2, without 10.255.0.3, final False, why \\x1b[2J"
+    )

@@ -18,6 +18,7 @@ _STILL_QUEUED = ("queued", "", "")
 # The daemon gives no words for a packet that it ignores, since junk must cost it little.
 _WHY_IGNORED = {
     "unproven": "its sender has yet to answer a challenge to this index",
+    "needless_order": "its area is not staged here, or we have that order already",
     "stale_handshake": "it has no new challenge for us, and answers none that is open",
     "other_authentication": "this neighbor's Hellos also come in a type that we take",
 }
@@ -102,7 +103,7 @@ def _contents(record: Row, detail: bool) -> Iterator[str]:
         yield f"length {record['length']}, authentication {pairs(record['authentication'])}"
     elif record.get("reason") == "unproven":
         yield f"index {record['authentication']['index']}"
-    for name in record.keys() & {"hello", "description"}:
+    for name in record.keys() & {"hello", "description", "order"}:
         yield pairs(
             {key: " ".join(each) if isinstance(each, list) else each for key, each in record[name].items()}
         )
