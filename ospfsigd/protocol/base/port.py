@@ -51,6 +51,11 @@ class Port:
         return False
 
     @property
+    def may_be_behind(self) -> bool:
+        """We are busy reading the area's packets, so an answer that seems late may only be unread."""
+        return False
+
+    @property
     def room(self) -> int:
         """The bytes left for a packet's body. Whatever the MTU, a packet takes one entry at least."""
         return self.room_within(_LARGEST_IP_PACKET)

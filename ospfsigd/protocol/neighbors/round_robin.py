@@ -65,7 +65,7 @@ class RoundRobin:
                 must_wait = not ahead.lend_a_hand()
                 return _SLICE
             spent = self._serve(neighbor, ahead)
-            return spent if ahead is None else _SLICE
+            return _SLICE if ahead is not None and neighbor.inbox else spent  # the host hands out jobs
         finally:
             if neighbor.inbox and not must_wait:
                 self._waiting.add(neighbor)
@@ -76,6 +76,7 @@ class RoundRobin:
         inbox, now = neighbor.inbox, neighbor.context.clock.now
         reader = UpdateReader(neighbor, self._flooding, self._refusing, self._exchanging)
         budget, area = _SLICE, neighbor.interface.area
+        area.read_at = now
         lsa_cost = -(-_SLICE // area.security.judging_batch) + area.neighbor_count // _LISTINGS_PER_UNIT
         summary_list = neighbor.descriptions.undescribed
         # Starting an exchange lists the whole database, which may be a turn's work by itself.

@@ -47,6 +47,7 @@ class Window:
         self.marks: dict[LsaKey, _Mark] = {}
         self._least_delay = math.inf
         self._moved_at = -math.inf
+        self._answers_late = False
         self._prompted_for = 0
         self._prompted_at = -math.inf
         self.answered_at = -math.inf
@@ -131,8 +132,10 @@ class Window:
     def take_prompt(self, key: LsaKey, waited: float) -> bool:
         """Whether to ask for an answer for this LSA, the latest that has none."""
         now, gap = self._clock.now, max(LEAST_PROMPT_GAP, self._prompted_at - self._moved_at)
-        if not self._prompted_for and self._port.is_among_many and waited < FIRST_PROMPT_AFTER:
-            return False
+        if self._port.is_among_many and not self._answers_late:
+            if waited < FIRST_PROMPT_AFTER or self._port.may_be_behind:
+                return False
+            self._answers_late = True
         if self._least_delay != math.inf:
             gap = max(gap, 2 * self._least_delay)
         if self._prompted_for > self._answered and now < max(self._prompted_at, self._moved_at) + gap:

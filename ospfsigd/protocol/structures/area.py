@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+import math
 from typing import TYPE_CHECKING
 
 from ospfsigd.common.addresses import Prefix
@@ -37,6 +38,7 @@ class Area:
         self.packet_options = AREA_TYPE_OPTIONS[settings.type]
         self.lsa_options = self.packet_options & OPTION_E
         self.neighbor_count = 0
+        self.read_at = -math.inf  # a packet from one of them, other than a Hello
         self.flood_rounds = FloodRounds(self.context.clock)
         self.own_networks: set[int] = set()  # Link State IDs of our network-LSAs
         self.ordering_routers: set[int] = set()  # those that say that they order their FIB updates

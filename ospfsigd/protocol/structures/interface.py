@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 REMEMBERED_PROBLEMS = 32
 REMEMBERED_LOSSES = 128
+_LULL = 0.1
 _SILENT_STATES = (InterfaceState.DOWN, InterfaceState.LOOPBACK, InterfaceState.PASSIVE)
 
 
@@ -154,6 +155,10 @@ class Interface(Port):
     @property
     def is_among_many(self) -> bool:
         return self.area.has_many_neighbors
+
+    @property
+    def may_be_behind(self) -> bool:
+        return self.context.clock.now - self.area.read_at < _LULL
 
     @property
     def checks_ttl(self) -> bool:
