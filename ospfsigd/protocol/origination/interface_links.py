@@ -63,10 +63,12 @@ def witnesses(interface: Interface) -> set[int]:
 
 
 def rests_on_others(interface: Interface, is_stub_router: bool) -> bool:
-    """Its links may change with other interfaces' neighbors, or with other routers' networks."""
+    """Its links may change with other interfaces and their neighbors, or with other routers' networks."""
     if interface.elects or not interface.speaks:
         return is_stub_router
-    return any(each.is_advertised and is_guessed(each) for each in interface.neighbors.values())
+    adjacent = [each for each in interface.neighbors.values() if each.is_advertised and each.proof is None]
+    is_confirmed_by_others = interface.security.signed and interface.is_unnumbered  # link_evidence.py
+    return any(is_confirmed_by_others or is_guessed(each) for each in adjacent)
 
 
 def stub_link(area: Area, label: str, prefix: Prefix, cost: int, next_hops: NextHops) -> OwnLink:
