@@ -19,6 +19,7 @@ from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.route import BACKBONE
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.packets import (
+    ACKNOWLEDGEMENT,
     ALL_D_ROUTERS,
     ALL_SPF_ROUTERS,
     AUTH_CERTIFIED,
@@ -30,6 +31,7 @@ from ospfsigd.wire.packets import (
     UPDATE,
     Hello,
     Packet,
+    decode_headers,
     packet_checksum_is_valid,
 )
 
@@ -220,7 +222,7 @@ class Reception:
             hello = Hello.decode(packet.body)
             neighbor = self._hellos.receive(interface, packet.router_id, source, proof, hello)
         elif neighbor and neighbor.router_id == packet.router_id and neighbor.state >= NeighborState.INIT:
-            neighbor.inbox.put(packet)
+            self._hand_on(neighbor, packet)
             neighbor.busy_at = self._context.clock.now
             if neighbor.state >= NeighborState.EXCHANGE and (unicast or not interface.elects):
                 # RFC 4222 §2 (2): its Hellos may be queued behind such packets.
@@ -234,6 +236,16 @@ class Reception:
         if packet.type in (HELLO, DESCRIPTION):
             note_habits(neighbor, packet.type, unicast, arrival.ttl)
         self._context.journal.count("packets_received", PACKET_NAMES[packet.type])
+
+    def _hand_on(self, neighbor: Neighbor, packet: Packet) -> None:
+        """Among many neighbors a turn may be long in coming, and an unread acknowledgement costs a repeat."""
+        interface = neighbor.interface
+        is_urgent = packet.type == ACKNOWLEDGEMENT and interface.is_among_many
+        if is_urgent and neighbor.state >= NeighborState.EXCHANGE and self._context.tap is None:
+            interface.area.read_at = self._context.clock.now
+            neighbor.retransmissions.acknowledge(decode_headers(packet.body))
+        else:
+            neighbor.inbox.put(packet)
 
     def _follow_proof(self, neighbor: Neighbor, before: Proof | None, proof: Proof | None) -> None:
         """One that speaks both ways stays certified while its proof lasts."""
