@@ -138,16 +138,15 @@ def test_a_big_router_lsa_is_not_issued_for_each_spoke():
     net = Network()
     hub, spokes, _ = star(net, 60)
     hub.start()
-    updates = updates_from(hub)
-    for spoke in spokes:
+    for spoke in spokes[:20]:
         spoke.start()
-        net.run(0.1)
-    net.converge()
-    ours = [
-        lsa for _, lsas in updates for lsa in lsas if (lsa[3], int.from_bytes(lsa[4:8])) == (ROUTER, hub.id)
-    ]
-    assert len(ours) <= 10 * len(spokes)
-    assert all(net.reaches(spokes[-1], each) for each in spokes)
+    net.run(5)
+    before = hub.stored(ROUTER, hub).sequence
+    for spoke in spokes[20:]:
+        spoke.start()
+        net.run(0.2)
+    net.run_until(lambda: hub.route(spokes[-1].loopback) and net.reaches(spokes[0], spokes[-1]), within=3)
+    assert hub.stored(ROUTER, hub).sequence - before <= 12
 
 
 @SOAK

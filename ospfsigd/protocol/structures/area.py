@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ospfsigd.common.addresses import Prefix
