@@ -4,12 +4,12 @@ import inspect
 import json
 import re
 from collections.abc import Iterable, Iterator
-from importlib.metadata import version
 from pathlib import Path
 
 import click
 
 from ospfsigd.cli import ctl, daemon, te
+from ospfsigd.common.build import VERSION
 from ospfsigd.config.schema import Schema, json_schema
 
 Lines = Iterator[str]
@@ -69,7 +69,7 @@ def page(name: str, body: Iterable[str], prefix: Path) -> str:
     others = [rf"\fB{escaped(other)}\fR({PAGES[other][0]})" for other in PAGES if other != name]
     lines = [
         ".nr HY 0",  # or paths and keys would be hyphenated
-        f'.TH {name.upper()} {section} "" "ospfsigd {version("ospfsigd")}"',
+        f'.TH {name.upper()} {section} "" "ospfsigd {VERSION}"',
         ".ad l",
         ".SH NAME",
         escaped(f"{name} - {summary}"),

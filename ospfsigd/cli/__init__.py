@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 from click.core import ParameterSource
 
-from ospfsigd.common.build import COMPILED
+from ospfsigd.common.build import COMPILED, VERSION
 from ospfsigd.common.instances import PLAIN, Instance, instance_named
 
 Command = TypeVar("Command", bound=Callable[..., object])
@@ -27,7 +27,7 @@ class HoldsKeys(click.Command):
 
 def version_option(program: str) -> Callable[[Command], Command]:
     message = f"{program}, version %(version)s ({'compiled' if COMPILED else 'pure Python'})"
-    return click.version_option(package_name="ospfsigd", message=message)
+    return click.version_option(VERSION, message=message)
 
 
 def instance_option(help_text: str) -> Callable[[Command], Command]:

@@ -19,6 +19,7 @@ from ospfsigd.config.values import (
     RouteProtocol,
     RouterId,
     RouterIdOrAuto,
+    RouterName,
     Signed,
     Timestamp,
     TtlSecurity,
@@ -546,8 +547,8 @@ class Metrics(Section):
 
 class Settings(Section):
     router_id: RouterIdOrAuto
-    """This router's name in OSPF, unique in the network, or `auto`. A change needs a restart."""
-    name: Annotated[str, Field(min_length=1, max_length=63)] | None = None
+    """This router's ID in OSPF, unique in the network, or `auto`. A change needs a restart."""
+    name: RouterName | None = None
     """What other routers call this one (RFC 5642). By default, the host's name."""
     vrf: str | None = None
     """Run in this VRF: on its interfaces, with its table, and its device as the loopback."""

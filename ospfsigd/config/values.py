@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
+from ospfsigd.common.names import LONGEST_NAME, NAME_CHARACTERS, looks_like_an_id
 
 AUTO_ROUTER_ID = 0  # what `auto` is read as; no router can have this ID
 # Stands in `kernel.table` while the VRF is missing. Nothing is written there, and the host's care for our
@@ -64,6 +65,15 @@ def _signed(value: object) -> bool | Literal["staged"]:
         return TypeAdapter(bool).validate_python(value)
     except ValidationError:
         raise ValueError("must be true, false or staged") from None
+
+
+def read_router_name(value: object) -> str:
+    name = str(value)
+    if not re.fullmatch(f"[{NAME_CHARACTERS}]{{1,{LONGEST_NAME}}}", name):
+        raise ValueError(f"must have 1 to {LONGEST_NAME} ASCII letters, digits or any of . _ - @ / +")
+    if looks_like_an_id(name):
+        raise ValueError("must not look like a router ID or an address")
+    return name
 
 
 def _route_protocol(value: object) -> int:
@@ -168,6 +178,11 @@ Timestamp = Annotated[int, PlainValidator(read_timestamp), _Schema({"type": ["st
 FilePath = Annotated[Path, PlainValidator(_path), _Schema({"type": "string", "minLength": 1})]
 CostOrAuto = Annotated[int | Literal["auto"], *_number_or("auto", 0, 65535)]
 LengthOrNever = Annotated[int | Literal["never"], *_number_or("never", 0, 32)]
+RouterName = Annotated[
+    str,
+    PlainValidator(read_router_name),
+    _Schema({"type": "string", "minLength": 1, "maxLength": LONGEST_NAME}),
+]
 RouterIdOrAuto = Annotated[
     int,
     PlainValidator(lambda value: AUTO_ROUTER_ID if _word(value) == "auto" else read_router_id(value)),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
 from ospfsigd.control import Daemon, handlers, show, signing
+from ospfsigd.control.naming import read_router, router_id_of
 from ospfsigd.control.streams import Stream
 from ospfsigd.control.topology import topology
 from ospfsigd.diagnose.catalog import Finding
@@ -45,7 +46,18 @@ class Command:
         if daemon.engine.leaving and not self.read_only:
             raise Rejected("the daemon is stopping")
         daemon.engine.wake()
-        return self.handler(daemon.engine.router if self.takes_router else daemon, **fields)
+        router = daemon.engine.router
+        return self.handler(router if self.takes_router else daemon, **_with_ids(router, fields))
+
+
+def _with_ids(router: Router, fields: dict[str, Any]) -> dict[str, Any]:
+    """In place of routers' names."""
+    fields = dict(fields)
+    if "router_id" in fields:
+        fields["router_id"] = router_id_of(router, fields["router_id"])
+    if "without" in fields:
+        fields["without"] = frozenset(int(router_id_of(router, each)) for each in fields["without"])
+    return fields
 
 
 COMMANDS = {
@@ -100,11 +112,11 @@ _FIELDS: dict[str, tuple[Callable[[str], Any], str]] = {  # how to read each, an
     "area": (_area, "an area ID such as 1 or 0.0.0.1"),
     "kind": _one_of(tuple(KIND_NAMES.values())),
     "ls_id": (parse_address, "a Link State ID such as 10.1.0.0"),
-    "router_id": (parse_address, "a router ID such as 10.255.0.1"),
+    "router_id": (read_router, "a router ID such as 10.255.0.1"),
     "destination": (_destination, "an IPv4 prefix or address"),
     "match": _one_of(("exact", "longest", "longer")),
     "successor": _one_of(("frr", "bird")),
-    "without": (lambda text: frozenset(map(parse_address, text.split(","))), "router IDs such as 10.255.0.1"),
+    "without": (lambda text: frozenset(map(read_router, text.split(","))), "router IDs such as 10.255.0.1"),
     "dry_run": (lambda text: bool(_one_of(("yes",))[0](text)), "yes"),
     "interface": (str, "an interface's name"),
 }

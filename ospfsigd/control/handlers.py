@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.control import Daemon, show
 from ospfsigd.control.link_drain import wait_until_empty
+from ospfsigd.control.naming import NamedId
 from ospfsigd.control.show import Rows
 from ospfsigd.control.streams import Stream
 from ospfsigd.diagnose.convergence import unfinished
@@ -138,7 +139,8 @@ def one_neighbor(router: Router, id_or_address: int, interface: str | None) -> N
         if interface in (None, each.name) and neighbor.state >= NeighborState.INIT
     ]
     found = [each for each in heard if each.router_id == id_or_address]
-    found = found or [each for each in heard if each.address == id_or_address]
+    if not (found or isinstance(id_or_address, NamedId)):
+        found = [each for each in heard if each.address == id_or_address]
     name = dotted(id_or_address)
     if not found:
         where = f" on {interface}" if interface else ""

@@ -5,13 +5,13 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from http import HTTPStatus
 from importlib import import_module
-from importlib.metadata import version
 from itertools import groupby
 from typing import NamedTuple
 
 import trio
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.common.build import VERSION
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.text import printable
 from ospfsigd.config.settings import Metrics
@@ -33,10 +33,9 @@ class _Gauge(NamedTuple):
     samples: list[tuple[dict[str, str], int]]
 
 
-def _prepare() -> str:
-    """Gives our version. Only a daemon with `metrics` pays for the library, and its loop never does."""
+def _prepare() -> None:
+    """Only a daemon with `metrics` pays for the library, and its loop never does."""
     import_module("prometheus_client.core")
-    return version("ospfsigd")
 
 
 def _render(counters: list[tuple[tuple[str, str], int]], gauges: list[_Gauge]) -> bytes:
@@ -66,11 +65,11 @@ def _render(counters: list[tuple[tuple[str, str], int]], gauges: list[_Gauge]) -
     return generate_latest(registry)
 
 
-def _gauges(engine: Engine, release: str) -> Iterator[_Gauge]:
+def _gauges(engine: Engine) -> Iterator[_Gauge]:
     """On the loop. Its cost does not grow with the database."""
     router = engine.router
     yield _Gauge(
-        "info", "Always 1", [({"router_id": dotted(router.settings.router_id), "version": release}, 1)]
+        "info", "Always 1", [({"router_id": dotted(router.settings.router_id), "version": VERSION}, 1)]
     )
     yield _Gauge("drained", "1 after `ospfsigctl drain`", [({}, router.memory.drained)])
     yield _Gauge("kernel_routes", "Our routes in the kernel", [({}, engine.kernel.route_count)])
@@ -79,7 +78,9 @@ def _gauges(engine: Engine, release: str) -> Iterator[_Gauge]:
     )
     yield _Gauge("signature_workers", "Worker processes that are running", [({}, engine.count_workers())])
     external = sum(len(scope.database.lsas) for scope in router.as_scopes.values())
-    by_area = [({"area": row["id"]}, row["lsas"]) for row in show.areas(router)]
+    by_area = [
+        ({"area": dotted(key)}, len(area.scope.database.lsas)) for key, area in sorted(router.areas.items())
+    ]
     yield _Gauge("lsas", "LSAs in each area, and of AS scope", [*by_area, ({"area": "AS"}, external)])
     yield _Gauge("routes", "Entries in the OSPF routing table", [({}, len(router.table.routes))])
     yield _Gauge(
@@ -138,7 +139,6 @@ class MetricsServer(Server):
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine)
         self._settings: Metrics | None = None
-        self._version = ""
         self._one_at_a_time = trio.Lock()
 
     @asynccontextmanager
@@ -146,7 +146,7 @@ class MetricsServer(Server):
         """The change holds only if the block succeeds. Raises Rejected."""
         former = self._settings
         if settings and not former:
-            self._version = await trio.to_thread.run_sync(_prepare)
+            await trio.to_thread.run_sync(_prepare)
         try:
             self.move(settings)
             yield
@@ -181,6 +181,6 @@ class MetricsServer(Server):
         else:
             async with self._one_at_a_time:
                 self._engine.wake()
-                counters, gauges = self._engine.journal.counters.items(), _gauges(self._engine, self._version)
+                counters, gauges = self._engine.journal.counters.items(), _gauges(self._engine)
                 body = await trio.to_thread.run_sync(_render, sorted(counters), list(gauges))
             await client.send(_head(HTTPStatus.OK, len(body)) + (body if method == b"GET" else b""))

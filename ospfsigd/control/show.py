@@ -12,6 +12,8 @@ from ospfsigd.common.build import BUILD
 from ospfsigd.config.host_settings import StaticRoute
 from ospfsigd.config.in_force import values_in_force
 from ospfsigd.control import Daemon
+from ospfsigd.control.naming import NamedId, router_id_of, routers_named
+from ospfsigd.control.routers import router_rows
 from ospfsigd.diagnose.rows import Row, address_or_none, key_row, lsa_row, route_row
 from ospfsigd.protocol.attachment.selection import NO_ADDRESS
 from ospfsigd.protocol.base.errors import Rejected
@@ -78,6 +80,11 @@ def _neighbor(neighbor: Neighbor) -> Row:
         "authentication": AUTH_NAMES.get(neighbor.auth.type),
         "problem": str(problems[-1]) if problems else None,
     }
+
+
+@subject
+def routers(router: Router, router_id: int | None = None) -> Rows:
+    return router_rows(router, router_id)
 
 
 @subject
@@ -321,6 +328,7 @@ def summary(router: Router) -> Row:
     sizes = [(scope.area, len(scope.database.lsas)) for scope in router.scopes()]
     return {
         "router_id": dotted(router.id),
+        "name": router.names.of(router.id),
         "vrf": router.settings.vrf,
         "drained": router.memory.drained,
         "drained_interfaces": sorted(router.memory.drained_links),
@@ -368,8 +376,22 @@ def check_interface(router: Router, name: Name) -> Name:
 
 
 def _peers(router: Router, rows: list[Row], interface: str | None, id_or_address: int | None) -> list[Row]:
-    """Among the rows of neighbors, or of BFD sessions."""
-    interface = check_interface(router, interface)
+    """Among the rows of neighbors, or of BFD sessions. A word that is no interface may name a router."""
+    word = interface or ""
+    try:
+        interface = check_interface(router, interface)
+    except Rejected:
+        if id_or_address is not None or not routers_named(router, word):
+            raise
+        interface, id_or_address = None, router_id_of(router, word)
+    if isinstance(id_or_address, NamedId):
+        places = {
+            (link.name, dotted(each.address))
+            for link in router.interfaces()
+            for each in link.neighbors.values()
+            if each.router_id == id_or_address
+        }
+        rows, id_or_address = [row for row in rows if (row["interface"], row["address"]) in places], None
     return [
         row
         for row in rows

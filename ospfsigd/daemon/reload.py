@@ -15,6 +15,7 @@ from ospfsigd.control.metrics import MetricsServer
 from ospfsigd.control.monitor import MonitorServer
 from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
+from ospfsigd.daemon.host_name import named
 from ospfsigd.daemon.log import LEVELS
 from ospfsigd.daemon.route_claim import RouteClaim
 from ospfsigd.daemon.systemd import Notifier
@@ -87,7 +88,7 @@ class Reloader:
 
     def _read(self, running: Settings) -> Configuration:
         """`router_id: auto` keeps the ID in use, at the next start too, unless a certificate differs."""
-        configuration = load_configuration(self._path, instance=self._instance)
+        configuration = named(load_configuration(self._path, instance=self._instance))
         if configuration.settings.router_id:
             return configuration
         with suppress(OSError):  # the state's own writes tell of the disk

@@ -22,6 +22,7 @@ from ospfsigd.control.server import ControlServer
 from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.heap import tune_interpreter
+from ospfsigd.daemon.host_name import named
 from ospfsigd.daemon.locks import lock_control_socket, lock_state_folder
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.reload import Reloader
@@ -54,7 +55,7 @@ def run(path: Path, instance: Instance) -> int:
     allow_many_files()
     with closing(Log()) as log:
         try:
-            configuration = load_configuration(path, instance=instance)
+            configuration = named(load_configuration(path, instance=instance))
             log.level = LEVELS[configuration.settings.log_level]
             for warning in *configuration.warnings, *exposed_secrets(path):
                 log.write(WARNING, warning)

@@ -47,6 +47,7 @@ from ospfsigd.protocol.interfaces.reception import Reception
 from ospfsigd.protocol.interfaces.roll_call import network_flushed
 from ospfsigd.protocol.lifecycle import Lifecycle
 from ospfsigd.protocol.link_drain.drains import LinkDrains
+from ospfsigd.protocol.names import Names
 from ospfsigd.protocol.neighbors.neighbor_machine import CLEARED, NeighborMachine
 from ospfsigd.protocol.neighbors.round_robin import RoundRobin
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
@@ -71,8 +72,8 @@ from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import RouteChanges
 from ospfsigd.signing.credentials import Credentials
-from ospfsigd.wire.information import RouterInformation
-from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_KINDS, PUBLIC_KEY
+from ospfsigd.wire.information import INFORMATION_LS_ID, RouterInformation
+from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_AREA, OPAQUE_KINDS, PUBLIC_KEY
 
 TIMERS_AT_ONCE = 32  # every interface's Hello may be due in the same moment
 
@@ -106,6 +107,7 @@ class Router:
         structures = Structures(ageing.open_scope(Security()), ageing.open_scope(NoIdentity()))
         self._structures, self.areas, self.as_scopes = structures, structures.areas, structures.as_scopes
         table = self.table = RoutingTable(self.id)
+        self.names = Names(context, self.areas)
 
         # What we advertise and install.
         floor = SequenceFloor(memory)
@@ -398,6 +400,7 @@ class Router:
         self._reloading.reload(self.vrf.settings_in_force(switched), credentials, changes)
         self.configured, self._credentials = settings, credentials
         self.switch.configure(settings.staged_areas, orders)
+        self.names.areas_changed()
         self.vrf.configure(switched)
         self._follow_links()
 
@@ -547,6 +550,8 @@ class Router:
             self.fight_back.own_lsa_changed(scope, lsa, new is None, sender)
         elif lsa.kind in OPAQUE_KINDS:
             self._link_drains.lsa_changed(scope, lsa, new is None)
+            if scope.area and lsa.kind == OPAQUE_AREA and lsa.ls_id == INFORMATION_LS_ID:
+                self.names.information_changed(scope.area, lsa.router, new)
         if lsa.kind == EXTERNAL:
             if self.overflow.limit:
                 self.overflow.review()

@@ -130,7 +130,7 @@ REFUSED = """
     s                             | could be: show, sign, status
     re                            | could be: reload, retire-key, revoke
     d                             | could be: decode, diagnose, drain
-    show r                        | could be: revocations, routes
+    show r                        | could be: revocations, routers, routes
     show database opaque          | could be: opaque-area, opaque-as, opaque-link
     show nothing                  | It has: areas, bfd, config
     frobnicate                    | There are: clear, decode
@@ -145,7 +145,7 @@ REFUSED = """
     show ip ospf border-routers   | ospfsigctl show database
     show ip route summary         | ospfsigctl status
     sh ip ospf da database-sum    | ospfsigctl status
-    show neighbors eth0 eth1      | one interface
+    show neighbors eth0 eth1 r2      | one interface
     show routes -s                | `-s` needs a value
     show database adv-router      | `adv-router` needs a value
     show route for                | name the prefix
@@ -214,7 +214,7 @@ def test_help(typed, usage):
 @pytest.mark.parametrize(
     ("line", "offered"),
     [
-        ("show r", {"revocations", "routes"}),
+        ("show r", {"revocations", "routers", "routes"}),
         ("-s /a sh ip ospf st", {"static-routes", "status"}),
         ("show c", {"config", "counters"}),
         ("sh database --type as", {"asbr-summary"}),

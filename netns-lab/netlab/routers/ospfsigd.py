@@ -133,6 +133,8 @@ class Ospfsigd(Router):
 
 def _settings(node: Node) -> Settings:
     settings: Settings = {"router_id": node.router_id}
+    if node.options.installation is None:  # another may be older than the setting
+        settings["name"] = node.name
     if node.options.redistribute:
         settings["redistribute"] = [{"source": "kernel", **node.options.redistribute.model_dump()}]
     if node.options.graceful_restart:

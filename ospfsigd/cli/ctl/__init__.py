@@ -162,13 +162,13 @@ def retire_key(socket: str, area: str | None, yes: bool) -> None:
 
 
 @main.command("forget-key")
-@click.argument("router_id")
+@click.argument("router_id", metavar="ROUTER")
 @_area_option
 @click.pass_obj
 def forget_key(socket: str, router_id: str, area: str | None) -> None:
     """Clear a router's stored Create Time.
 
-    An older certificate of that router is then accepted here again.
+    An older certificate of that router is then accepted here again. ROUTER is its ID or its name.
 
     \b
     Example:
@@ -289,13 +289,13 @@ def clear() -> None:
 
 
 @clear.command()
-@click.argument("router_id", metavar="ID")
+@click.argument("router_id", metavar="ROUTER")
 @click.argument("interface", required=False)
 @click.pass_obj
 def neighbor(socket: str, router_id: str, interface: str | None) -> None:
     """Reset one adjacency, which then forms again.
 
-    ID is the neighbor's router ID or its address. Name the interface if it is a neighbor on several.
+    ROUTER is the neighbor's router ID, name or address. Name the interface if it is a neighbor on several.
 
     \b
     Example:

@@ -47,11 +47,14 @@ def _subject_by_interface(printer: Printer) -> Printer:
 
 
 def _subject_by_neighbor(printer: Printer) -> Printer:
-    return _subject(printer, click.Argument(["places"], metavar="[INTERFACE] [ID]", nargs=-1))
+    return _subject(printer, click.Argument(["places"], metavar="[INTERFACE] [ROUTER]", nargs=-1))
 
 
 def _places(words: tuple[str, ...]) -> dict[str, str]:
+    """The daemon knows whether a lone word is an interface or a router's name."""
     fields = {"router_id" if re.fullmatch(r"\d+(\.\d+){3}", word) else "interface": word for word in words}
+    if len(words) == 2 and fields.keys() == {"interface"}:
+        return {"interface": words[0], "router_id": words[1]}
     if len(fields) < len(words):
         raise click.UsageError(f"name one interface and one neighbor at most, and not: {' '.join(words)}")
     return fields
@@ -74,12 +77,41 @@ def _every_field(rows: list[Row]) -> Iterator[str]:
 def neighbors(rows: list[Row]) -> Iterator[str]:
     """Neighbors, and the state of each adjacency.
 
-    ID is a neighbor's router ID or its address.
+    ROUTER is a neighbor's router ID, name or address.
     """
     for row in rows:
         row["up"] = duration(row["up_for"])
     when_in_trouble = "requests retransmissions held restarting problem"
     return columns(rows, "router_id address interface area state role up dead_in", when_in_trouble)
+
+
+def _subject_by_router(printer: Printer) -> Printer:
+    return _subject(printer, click.Argument(["router_id"], metavar="[ROUTER]", required=False))
+
+
+@_subject_by_router
+def routers(rows: list[Row]) -> Iterator[str]:
+    """Every router that this one knows of, and what each has staged.
+
+    ROUTER is an ID or a name.
+    """
+    for row in rows:
+        row["role"] = [each.upper() for each in ("abr", "asbr") if row[each]]
+        row["state"] = list(_conditions(row)) or "ok"
+        if row["signing"] == "staged":
+            row["signing"] = "staged, ready" if row["ready"] else "staged, not ready"
+        staged = (each for each in row["te_keys"] if each["staged"])
+        row["staged_te_keys"] = [f"{each['id']}/{each['key_id']}" for each in staged]
+    return columns(rows, "router_id name version areas role state signing", "staged_te_keys why_not")
+
+
+def _conditions(router: Row) -> Iterator[str]:
+    if not router["reachable"]:
+        yield "unreachable"
+    if router["drained"]:
+        yield "drained"
+    if router["key"] not in (None, "current"):
+        yield f"no valid key ({router['key']})"
 
 
 @_subject_by_interface
@@ -196,7 +228,7 @@ def counters(rows: list[Row]) -> Iterator[str]:
 def bfd(rows: list[Row]) -> Iterator[str]:
     """BFD sessions.
 
-    ID is a peer's address.
+    ROUTER is a peer's address or name.
     """
     timing = "transmit_interval_ms detection_time_ms seconds_in_state"
     return columns(rows, f"address interface state remote_state diagnostic {timing}")
@@ -219,7 +251,7 @@ class _LsaType(click.Choice[str]):
     help="Only this type. Its number will do: 5 is external.",
 )
 @click.option("--id", "ls_id", metavar="ADDRESS", help="Only this Link State ID.")
-@click.option("--router", "router_id", metavar="ID", help="Only this router's LSAs; `self` for our own.")
+@click.option("--router", "router_id", metavar="ROUTER", help="Only this router's LSAs; `self` for our own.")
 @click.option("--detail", is_flag=True, help="Print each LSA's whole body.")
 @json_option
 @click.pass_obj

@@ -62,6 +62,7 @@ PHRASES: dict[str, Words] = {
         "ip": "show ip",
         "ospf": "show ospf",
         "neighbours": "show neighbors",
+        **dict.fromkeys(("ro", "rou", "rout", "route"), "show routes"),  # and not `routers`
         "running-config": "show config",
         "configuration": "show config",
         "protocols": "show protocols",
@@ -77,7 +78,7 @@ PHRASES: dict[str, Words] = {
     "show ospf": {
         "state": "show state",
         "virtual-links": "show interfaces",
-        **_advise("border-routers", "`ospfsigctl show database --type router` has each one's B and E flags"),
+        **_advise("border-routers", "`ospfsigctl show routers` has each one's role"),
         **_advise("graceful-restart", "`ospfsigctl show neighbors` marks those that are restarting"),
     },
     "show interfaces": {"traffic": "show counters"},

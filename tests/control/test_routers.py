@@ -1,0 +1,149 @@
+"""`show routers`, and the names that routers flood."""
+
+import pytest
+
+from ospfsigd.common.addresses import dotted
+from ospfsigd.common.build import VERSION
+from ospfsigd.control import handlers, show
+from ospfsigd.control.naming import read_router, router_id_of
+from ospfsigd.protocol import names
+from ospfsigd.protocol.base.errors import Rejected
+from ospfsigd.wire.information import RouterInformation
+from tests.simulator import Network
+
+
+def start(net):
+    for node in net.nodes.values():
+        node.config.setdefault("name", node.name)
+    net.start()
+
+
+def line(**terms):
+    net = Network(**terms)
+    nodes = net.routers("a b c")
+    net.chain(*nodes)
+    return net, *nodes
+
+
+def listed(node):
+    by_id = {dotted(each.id): each.name for each in node.network.nodes.values()}
+    return {by_id[row["router_id"]]: row for row in node.look(show.routers)}
+
+
+def tell(node, information):
+    """What no file of ours could make it say."""
+    node.router._own_links._information = lambda _: information
+    node.router._own_links.changed()
+    node.run()
+    node.network.converge()
+
+
+def resolved(node, text):
+    return router_id_of(node.router, read_router(text))
+
+
+def test_every_router_is_listed_with_its_role_and_state():
+    net, a, b, c = line()
+    far = net.add("far", area=1)
+    net.link(b, far, area=1)
+    far.redistribute("192.0.2.0/24")
+    start(net)
+    c.command("set_drained", True)
+    net.converge()
+    assert {
+        name: [row[key] for key in ("name", "version", "areas", "abr", "asbr", "reachable", "drained")]
+        for name, row in listed(a).items()
+    } == {
+        "a": ["a", VERSION, ["0.0.0.0"], False, False, True, False],
+        "b": ["b", VERSION, ["0.0.0.0"], True, False, True, False],
+        "c": ["c", VERSION, ["0.0.0.0"], False, False, True, True],
+        "far": [None, None, [], False, True, True, False],
+    }
+    c.crash()
+    net.run(60)
+    assert not listed(a)["c"]["reachable"]
+    assert [row["name"] for row in a.look(show.routers, resolved(a, "B"))] == ["b"]
+
+
+def test_what_each_has_staged_is_shown_across_areas():
+    net, a, b, c = line(signed="staged")
+    far = net.add("far", area=1)
+    net.link(b, far, area=1)
+    far.area(1, signed=False)
+    start(net)
+    tell(c, RouterInformation(False, True))  # as FRR's
+    rows = listed(a)
+    assert [(row["signing"], row["ready"]) for row in rows.values()] == [
+        *[("staged", True)] * 2,
+        *[(None, False)] * 2,
+    ]
+    assert "does not run ospfsigd" in rows["c"]["why_not"]
+    assert "lacks `signed: staged`" in rows["far"]["why_not"]
+    assert resolved(a, "far") == far.id
+
+
+def test_a_name_outlasts_its_router_for_a_while_and_former_names_are_bounded(monkeypatch):
+    net, a, b, c = line()
+    start(net)
+    c.stop()
+    net.converge()
+    assert a.router.areas[0].information_of(c.id) is None and a.router.names.of(c.id) == "c"
+    monkeypatch.setattr(names, "MOST_FORMER", 1)
+    b.stop()
+    net.converge()
+    assert a.router.names.known() == {a.id: "a", b.id: "b"}
+    a.router.clock.now += names.FORMER_LIFETIME
+    assert a.router.names.known() == {a.id: "a"}
+
+
+def test_a_name_stands_for_one_router_or_for_none():
+    net, a, b, c = line()
+    start(net)
+    with pytest.raises(Rejected, match="'d' is not a router ID"):
+        resolved(a, "d")
+    tell(c, RouterInformation(True, True, "B"))
+    with pytest.raises(Rejected, match=r"is the name of 10\.255\.0\.2, 10\.255\.0\.3"):
+        resolved(a, "b")
+    tell(c, RouterInformation(True, True, dotted(b.id)))
+    assert resolved(a, dotted(b.id)) == b.id and dotted(b.id) not in listed(a)["c"]["name"]
+
+
+def test_a_name_is_not_taken_for_a_neighbors_address_or_for_an_interface():
+    net = Network()
+    a, b = net.routers("a b")
+    net.chain(a, b, net.add("c", router_id="10.1.1.2"))
+    b.config["name"] = "net1"
+    start(net)
+    with pytest.raises(Rejected, match="is no neighbor"):
+        handlers.one_neighbor(a.router, resolved(a, "c"), None)
+    assert a.look(show.neighbors, "c") == []
+    assert [row["router_id"] for row in b.look(show.neighbors, "c")] == ["10.1.1.2"]
+    assert [row["router_id"] for row in b.look(show.neighbors, "net1")] == [dotted(a.id)]
+
+
+def test_an_unsigned_area_cannot_name_a_router_of_a_signed_one():
+    net, a, _, c = line(signed=True)
+    net.areas[1] = {"signed": False}
+    net.link(a, net.add("impostor", area=1, router_id=dotted(c.id)), area=1)
+    start(net)
+    assert a.router.areas[1].information_of(c.id).name == "impostor"
+    assert a.router.names.of(c.id) == "c"
+    tell(c, RouterInformation(True, True))
+    assert a.router.names.of(c.id) is None
+    tell(c, RouterInformation(True, True, "c"))
+    c.stop()
+    net.converge()
+    assert a.router.names.of(c.id) == "c"
+
+
+def test_names_follow_a_switch_and_a_new_name_after_it():
+    net, a, _, c = line(signed="staged")
+    start(net)
+    for signs in True, False:
+        a.command("switch_signing", signs, ())
+        net.run_until(lambda: not any(each.router.switch.is_under_way for each in net.running))
+        c.config["name"] = f"c-{signs}"
+        c.reload()
+        net.converge()
+        assert listed(a)["c"]["name"] == f"c-{signs}"
+        assert listed(a)["c"]["signing"] == ("switched" if signs else "staged")
