@@ -125,3 +125,23 @@ def test_a_rotation_needs_no_routers_private_key():
     Path("own").rename("elsewhere")
     te("rotate te --out next")
     assert rows("verify te next/10.255.0.3/router-2.cert --key elsewhere/router.key")[0]["te_key_id"] == 2
+
+
+def test_a_folder_of_public_keys_makes_no_private_one_and_leaves_out_the_rest():
+    te("init other --id 2")
+    te("keygen --out first")
+    Path("keys").mkdir()
+    Path("first/router.pub").rename("keys/10.255.0.1.pub")
+    issued = rows("inventory other routers.yaml --out public --public-keys keys --new-keys")
+    assert [row["router_id"] for row in issued] == ["10.255.0.1", "10.255.0.3"]
+    te("verify other public/100/router.cert --key first/router.key")
+    assert not list(Path("public").rglob("*.key"))
+
+
+def test_a_rotation_to_a_named_key_happens_once():
+    assert "next key is 2" in refused("rotate te --out rotation --to 3")
+    te("rotate te --out rotation --to 2")
+    before = snapshot()
+    assert "already" in te("rotate te --out rotation --to 2")
+    assert "next key is 3" in refused("rotate te --out rotation --to 1")
+    assert snapshot() == before

@@ -1,5 +1,6 @@
 """`ospfsig-te`: the offline authority that certifies routers' keys."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -193,6 +194,12 @@ def issue(
 @click.argument("file", type=FILE)
 @click.option("--out", type=FOLDER, required=True, metavar="OUT", help="Gets a folder for each router.")
 @click.option("--new-keys", is_flag=True, help="Replace the key of every router that has no public_key.")
+@click.option(
+    "--public-keys",
+    type=FOLDER,
+    metavar="KEYS",
+    help="Certify KEYS/ROUTER_ID.pub for each router, and leave out those that have none. Makes no key.",
+)
 @click.option("--dry-run", is_flag=True, help="Only say what would be issued. Needs no passphrase.")
 @json_option
 @_bind_option
@@ -202,6 +209,7 @@ def inventory(
     file: Path,
     out: Path,
     new_keys: bool,
+    public_keys: Path | None,
     dry_run: bool,
     as_json: bool,
     passphrase_file: Path | None,
@@ -225,10 +233,11 @@ def inventory(
     `ospfsigctl inventory` writes one from a running network.
     """
     orders = read_inventory(file, out, new_keys, bind_areas)
+    chosen = _with_public_keys(orders, public_keys) if public_keys else orders
     if dry_run:
-        _preview(Authority(folder), orders, as_json)
+        _preview(Authority(folder), chosen, as_json)
     else:
-        _issue(unlocked(folder, passphrase_file), orders, as_json)
+        _issue(unlocked(folder, passphrase_file), chosen, as_json)
     translators = {order.grant.router_id for order in orders if order.translates}
     notes = list(held_alone([order.grant for order in orders], translators))
     if notes:
@@ -273,6 +282,9 @@ def keygen(out: Path, algorithm: str, force: bool) -> None:
 @click.option("--out", type=FOLDER, required=True, metavar="OUT", help="Gets a folder for each router ID.")
 @click.option("--algorithm", type=ALGORITHM, help="Of the new TE key.  [default: the old one's]")
 @click.option("--skip", type=ROUTER_ID, multiple=True, help="A router to leave out, being stolen or gone.")
+@click.option(
+    "--to", type=click.IntRange(1, 250), metavar="N", help="The new key's id. If the TE has it, do nothing."
+)
 @bind_option("Bind or unbind every key, for good.  [default: bind, but where plain keys were asked for]")
 @passphrase_option
 def rotate(
@@ -280,6 +292,7 @@ def rotate(
     out: Path,
     algorithm: str | None,
     skip: tuple[int, ...],
+    to: int | None,
     passphrase_file: Path | None,
     bind_areas: bool | None,
 ) -> None:
@@ -291,6 +304,13 @@ def rotate(
     Example:
       ospfsig-te rotate te --out rotation --skip 10.255.0.9
     """
+    if to is not None:
+        key = Authority(folder).ledger().current_key
+        if key.delivered and to == key.key_id:
+            say(f"# The TE issues under key {to} already.")
+            return
+        if to != (following := key.key_id + key.delivered):
+            raise AuthorityError(f"the TE's next key is {following}, and not {to}")
     ledger, resumed = unlocked(folder, passphrase_file).rotate(out, algorithm, skip, bind_areas)
     warn(unlisted_routes(ledger.current()))
     old, new = ledger.keys[-2:]
@@ -314,6 +334,19 @@ def rotate(
         f"    - {_trust_entry(ledger, old, old_file)}  # as the router has it already\n"
         f"    - {_trust_entry(ledger, new, te_key_file(new.key_id), f'replaces: {old.key_id}')}"
     )
+
+
+def _with_public_keys(orders: list[Order], folder: Path) -> list[Order]:
+    chosen = []
+    for order in orders:
+        path = order.public_key or folder / f"{dotted(order.grant.router_id)}.pub"
+        if path.exists():
+            chosen.append(replace(order, public_key=path, keep_key=False, force=False))
+        else:
+            warn([f"{dotted(order.grant.router_id)} is left out, since there is no {path}"])
+    if not chosen:
+        raise AuthorityError(f"{folder} has the key of no router in the inventory")
+    return chosen
 
 
 def _issue(authority: Authority, orders: list[Order], as_json: bool = False) -> None:
