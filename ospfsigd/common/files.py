@@ -56,13 +56,23 @@ def leave_to_folders_owner(descriptor: int, folder: Path) -> None:
             os.fchown(descriptor, owner.st_uid, owner.st_gid)
 
 
-def write_atomically(path: Path, data: bytes, mode: int = 0o600, *, as_folders_owner: bool = False) -> None:
-    """After a crash at any moment the file is whole: the old one or the new one."""
+def write_atomically(
+    path: Path,
+    data: bytes,
+    mode: int = 0o600,
+    *,
+    as_folders_owner: bool = False,
+    like: os.stat_result | None = None,
+) -> None:
+    """After a crash at any moment the file is whole: the old one or the new. `like` gives owner and mode."""
     temporary = path.with_name(f".{path.name}.tmp")  # one name, so crashes cannot pile them up
     with open(_claim(temporary, mode), "wb", buffering=0) as file:
         try:
             if as_folders_owner:
                 leave_to_folders_owner(file.fileno(), path.parent)
+            if like:
+                os.fchown(file.fileno(), like.st_uid, like.st_gid)
+                os.fchmod(file.fileno(), stat.S_IMODE(like.st_mode))
             _write_through(file.fileno(), data)
             os.replace(temporary, path)
         except OSError:

@@ -121,7 +121,7 @@ def read_prefix(value: object) -> Prefix:
     return Prefix(int(parsed.ip), parsed.network.prefixlen)
 
 
-def _area_id(value: object) -> int:
+def read_area_id(value: object) -> int:
     text = str(value).strip()
     try:
         return read_address(int(text) if _NUMBER.fullmatch(text) else text)
@@ -172,7 +172,7 @@ _PREFIX_SCHEMA = _Schema({"type": "string", "pattern": f"^{_DOTTED}/([0-9]{{1,2}
 AnyCase = BeforeValidator(_lower)
 Address = Annotated[int, PlainValidator(read_address), _ADDRESS_SCHEMA]
 RouterId = Annotated[int, PlainValidator(read_router_id), _ADDRESS_SCHEMA]
-AreaId = Annotated[int, PlainValidator(_area_id), _AREA_SCHEMA]
+AreaId = Annotated[int, PlainValidator(read_area_id), _AREA_SCHEMA]
 Network = Annotated[Prefix, PlainValidator(read_prefix), _PREFIX_SCHEMA]
 Timestamp = Annotated[int, PlainValidator(read_timestamp), _Schema({"type": ["string", "integer"]})]
 FilePath = Annotated[Path, PlainValidator(_path), _Schema({"type": "string", "minLength": 1})]

@@ -29,7 +29,10 @@ class Configuration(NamedTuple):
 
 def load_configuration(path: Path, checking: bool = False, instance: Instance = PLAIN) -> Configuration:
     """Raises ConfigError, with everything that is wrong. `checking` adds what no reload need repeat."""
-    document = Document.read(path)
+    return configuration_of(Document.read(path), checking, instance)
+
+
+def configuration_of(document: Document, checking: bool = False, instance: Instance = PLAIN) -> Configuration:
     settings = read_settings(document, instance)
     loader = _Loader(document, settings)
     areas = [SignedArea(settings, index) for index, area in enumerate(settings.areas) if area.signed]

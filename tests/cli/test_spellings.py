@@ -127,7 +127,7 @@ def test_values_are_not_rewritten(typed, values):
 
 
 REFUSED = """
-    s                             | could be: show, sign, status
+    s                             | could be: set, show, sign, status
     re                            | could be: reload, retire-key, revoke
     d                             | could be: decode, diagnose, drain
     show r                        | could be: revocations, routers, routes
@@ -189,7 +189,7 @@ def test_any_line_is_read_or_refused_and_changes_only_what_it_spells(words):
 
 def test_the_commands_to_spell_out_are_those_that_change_something():
     changing = {name for name, command in COMMANDS.items() if not command.read_only}
-    assert {name.removesuffix("-neighbor") for name in changing} == SPELT_OUT
+    assert {name.removesuffix("-neighbor") for name in changing} | {"set"} == SPELT_OUT
 
 
 HELP = """

@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from ospfsigd.cli import FILE, instance_option, version_option, was_typed
-from ospfsigd.cli.ctl import importing, show, signing, status, trace, wait
+from ospfsigd.cli.ctl import editing, importing, show, signing, status, trace, wait
 from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, ask, listen
 from ospfsigd.cli.ctl.frr_restart import leave_note
 from ospfsigd.cli.ctl.spellings import Forgiving
@@ -28,6 +28,7 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
         status.status,
         trace.trace,
         importing.import_,
+        editing.set_keys,
         signing.sign,
         signing.unsign,
         wait.wait,

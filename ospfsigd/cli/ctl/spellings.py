@@ -32,6 +32,7 @@ SPELT_OUT = frozenset(
         "reload",
         "retire-key",
         "revoke",
+        "set",
         "sign",
         "undrain",
         "unsign",

@@ -1,0 +1,77 @@
+"""`ospfsigctl set`."""
+
+import pytest
+
+from ospfsigd.cli.ctl import main
+from ospfsigd.config.editing import edited
+from tests.command_line import invoke
+
+TEXT = """\
+# Mine.
+router_id: 10.255.0.1  # the loopback
+
+areas:
+  - id: 1  # west
+    interfaces:
+      - {name: eth0, cost: 5}
+      # spare
+  - {id: 0.0.0.0, interfaces: [{name: lo}]}
+# The end."""
+
+
+@pytest.mark.parametrize(
+    ("assignment", "old", "new"),
+    [
+        ("router_id=10.255.0.2", "10.255.0.1", "10.255.0.2"),
+        ("areas[0.0.0.1].signed=staged", "# west\n", "# west\n    signed: staged\n"),
+        ("areas[0].signed=true", "lo}]}", "lo}], signed: true}"),
+        ("areas[1].interfaces[eth0].cost=", ", cost: 5", ""),
+        ("areas[1].interfaces[*].name=", "name: eth0, ", ""),
+        ("areas[1].interfaces=[lo]", "\n      - {name: eth0, cost: 5}", " [lo]"),
+        ("areas[1].interfaces=", "    interfaces:\n      - {name: eth0, cost: 5}\n", ""),
+        ('a.b=[{"id": 1, "c": "d: e"}]', "loopback\n", "loopback\na:\n  b:\n    - {id: 1, c: 'd: e'}\n"),
+        ("signing.next_key=", "", ""),
+    ],
+)
+def test_only_that_key_changes_and_only_once(assignment, old, new):
+    once = edited(TEXT, assignment)
+    assert once == TEXT.replace(old, new) == edited(once, assignment)
+
+
+@pytest.fixture
+def file(tmp_path):
+    (tmp_path / "real.yaml").write_text(TEXT)
+    (tmp_path / "real.yaml").chmod(0o640)
+    (tmp_path / "ospfsigd.yaml").symlink_to("real.yaml")
+    return tmp_path / "ospfsigd.yaml"
+
+
+def test_the_file_keeps_its_mode_and_place(file):
+    change = "areas[*].interfaces[*].cost=7"
+    assert "would change" in invoke(main, "set", "-c", file, "--dry-run", change).stdout
+    assert file.read_text() == TEXT
+    assert invoke(main, "set", "-c", file, change).exit_code == 0
+    assert (file.read_text().count("cost: 7"), file.stat().st_mode & 0o777) == (2, 0o640)
+    assert file.is_symlink()
+    assert invoke(main, "set", "-c", file, change).stdout == "unchanged\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "assignment", "cause"),
+    [
+        (TEXT, "areas[2].signed=true", "no entry of areas has the id or name 2"),
+        (TEXT, "areas.signed=true", "not a mapping"),
+        (TEXT, "router_id", "KEY=VALUE"),
+        (TEXT, "router_id=[", "the value of router_id"),
+        (TEXT, "areas[1].signed=true", "key"),
+        (TEXT, "ruter_id=1.1.1.1", "router_id"),
+        ("a: &x {b: 1}\nc: *x\n", "c.b=2", "edit the file by hand"),
+        ("a: &x {b: 1}\nc: {<<: *x}\n", "c.b=", "edit the file by hand"),
+        ("a: [\n", "a=1", "ospfsigd.yaml:1"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_changes_nothing(file, text, assignment, cause):
+    file.write_text(text)
+    result = invoke(main, "set", "-c", file, assignment)
+    assert (result.exit_code, file.read_text()) == (1, text)
+    assert cause in result.stderr
