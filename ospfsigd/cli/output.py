@@ -2,6 +2,7 @@
 
 import errno
 import json
+import re
 import select
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,10 +10,14 @@ from typing import Any, TypeVar
 
 import click
 
+from ospfsigd.cli.names import Verbatim, json_line, name_fields, named
 from ospfsigd.common.text import printable, printable_lines
 
 Row = dict[str, Any]
 Reply = TypeVar("Reply")
+
+# Other columns have addresses and areas, which only look like router IDs.
+_MAY_MENTION_ROUTERS = re.compile(r"ROUTER( ID)?|NEIGHBOR|.* (BY|OF)|PROBLEM|WHY NOT|LAST|AWAITED")
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -31,12 +36,12 @@ class Commands(click.Group):
 
 
 def say(message: object, err: bool = False) -> None:
-    click.echo(printable_lines(str(message)), err=err)
+    click.echo(printable_lines(named(str(message))), err=err)
 
 
 def print_lines(lines: Iterable[str]) -> None:
     try:
-        sys.stdout.writelines(f"{printable_lines(line)}\n" for line in lines)
+        sys.stdout.writelines(f"{printable_lines(named(line))}\n" for line in lines)
         sys.stdout.flush()
     except OSError as error:
         if error.errno == errno.EPIPE:
@@ -71,9 +76,15 @@ def print_messages(rows: list[Row]) -> None:
 def print_json(value: object) -> None:
     """A list has an element on each line: it stays quick for 50,000 routes, and suits grep."""
     if isinstance(value, list) and value:
-        print_lines(["[", ",\n".join(f"  {json.dumps(each)}" for each in value), "]"])
+        print_verbatim(["[", ",\n".join(f"  {json_line(each)}" for each in value), "]"])
     else:
-        print_lines([json.dumps(value, indent=2)])
+        if isinstance(value, dict):
+            value = value | name_fields(value, json.dumps(value))
+        print_verbatim([json.dumps(value, indent=2)])
+
+
+def print_verbatim(lines: Iterable[str]) -> None:
+    print_lines(map(Verbatim, lines))
 
 
 def print_reply(reply: Reply, as_json: bool, as_text: Callable[[Reply], Iterable[str]]) -> None:
@@ -112,8 +123,12 @@ def pairs(fields: dict[str, object]) -> str:
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
     lines = [list(headings), *([cell(value) for value in row] for row in rows)]
+    for place, heading in enumerate(headings):
+        if _MAY_MENTION_ROUTERS.fullmatch(heading) and "NAME" not in headings[place + 1 : place + 2]:
+            for line in lines[1:]:
+                line[place] = named(line[place])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+    return (Verbatim("  ".join(map(str.ljust, line, widths)).rstrip()) for line in lines)
 
 
 def columns(rows: list[Row], fields: str, if_any: str = "") -> Iterator[str]:

@@ -8,12 +8,14 @@ NAME_CHARACTERS = "A-Za-z0-9._@/+-"
 
 _DOTTED = r"[0-9]{1,3}(?:\.[0-9]{1,3}){3}"
 _ANY_DOTTED = re.compile(_DOTTED)
+_NO_PREFIX = re.compile(rf"{_DOTTED}(?![0-9/])")
 _NUMERIC = re.compile(r"[0-9./]*")
 _FOREIGN = re.compile(rf"[^\\{NAME_CHARACTERS}]")
 # What has the form of an ID and is none: an area, an address, a prefix, a Link State ID, part of a path.
+_BEFORE_NO_ID = "[Aa]reas?|via|address|network|gateway|mask|data|b?dr|route to|traffic for|delivers"
 _MENTION = re.compile(
-    r"`[^`]*`|\b(?:[Aa]reas?|via|address|network|gateway|mask|data|ls id|for|b?dr|forwarding):? [0-9.]+"
-    rf"|(?<![\w./\\@+-])({_DOTTED})(?![\w/-]|[.:]\w| of [0-9]| >)"
+    rf"`[^`]*`|\b(?:{_BEFORE_NO_ID}):? [0-9.]+(?:, [0-9.]+)*"
+    rf"|(?<![\w./\\@+-])(?<! > )({_DOTTED})(?![\w/-]|[.:]\w| of [0-9]| >)"
 )
 
 
@@ -39,7 +41,7 @@ def _escape(character: str) -> str:
 
 def names_in(text: str, name_of: Callable[[str], str | None]) -> dict[str, str]:
     """By ID, of the routers that it may mention."""
-    return {each: name for each in dict.fromkeys(_ANY_DOTTED.findall(text)) if (name := name_of(each))}
+    return {each: name for each in dict.fromkeys(_NO_PREFIX.findall(text)) if (name := name_of(each))}
 
 
 def with_names(text: str, name_of: Callable[[str], str | None]) -> str:

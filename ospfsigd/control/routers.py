@@ -17,6 +17,7 @@ from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, MAX_LINK_METRIC
 from ospfsigd.wire.information import KeyUse, RouterInformation, Stage, TeKey
+from ospfsigd.wire.lsa import KIND_MASK, PUBLIC_KEY
 from ospfsigd.wire.revocation import is_list
 
 _STAGES = {
@@ -34,6 +35,7 @@ class _Traces:
     areas: dict[Area, RouterInformation | None] = field(default_factory=dict)
     is_far_asbr: bool = False
     is_passed_on: bool = False  # as a holdout, which its border router reaches
+    refusal: str = ""  # of its key
     objection: str = ""  # to signing, as that router tells it
 
 
@@ -61,6 +63,13 @@ def _gather(router: Router, area: Area, found: dict[int, _Traces]) -> Iterator[N
                 if each.change == SIGNING:
                     found[each.router_id].objection = each.why
         yield None
+    for delivery, tally in list(router.refusals.tallies.items()):
+        if (
+            delivery.area == area.id
+            and tally.last_key[0] & KIND_MASK == PUBLIC_KEY
+            and delivery.origin in found
+        ):
+            found[delivery.origin].refusal = delivery.reason.value
     for router_id in list(area.routes.asbr_summaries):
         found[router_id].is_far_asbr = True
         yield None
@@ -105,7 +114,7 @@ def _row(router: Router, router_id: int, traces: _Traces) -> Row:
         "asbr": any(each.flags & FLAG_E for each in bodies) or (traces.is_far_asbr and not bodies),
         "reachable": _is_reachable(router, router_id, traces),
         "drained": router.is_stub_router if router_id == router.id else _is_drained(router_id, believed),
-        "key": _key(router, router_id, areas),
+        "key": _key(router, router_id, traces),
         "signing": None if stage is None else _STAGES[stage],
         "ready": False if why_not else True if stage is Stage.STAGED else None,
         "why_not": printable(why_not) or None,
@@ -136,20 +145,18 @@ def _is_drained(router_id: int, areas: list[Area]) -> bool:
     return {cost for each in links for cost in each.values()} == {MAX_LINK_METRIC}
 
 
-def _key(router: Router, router_id: int, areas: list[Area]) -> str | None:
+def _key(router: Router, router_id: int, traces: _Traces) -> str | None:
     """Its worst state in our signed areas, or why it was refused."""
     state = None
     for area, security in router.keys.areas.items():
-        if area in areas or (not areas and router_id in security.keyring.records):
-            state = key_state(security.keyring, router_id)
+        keyring = security.keyring
+        if area in traces.areas or (not traces.areas and router_id in keyring.records):
+            state = key_state(keyring, router_id)
+            if state == "missing" and (objection := keyring.objection_to(router_id)):
+                return objection.reason.value
             if state != "current":
-                return _refusal(router, area, router_id) or state if state == "missing" else state
+                return traces.refusal if state == "missing" and traces.refusal else state
     return state
-
-
-def _refusal(router: Router, area: Area, router_id: int) -> str | None:
-    refused = (each for each in router.refusals.tallies if (each.area, each.origin) == (area.id, router_id))
-    return next((each.reason.value for each in refused if each.reason.value != "no_key"), None)
 
 
 def _te_key(key: TeKey) -> Row:

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, suppress
 import trio
 
 from ospfsigd.common.journal import report_bug
+from ospfsigd.common.names import names_in
 from ospfsigd.control import Daemon
 from ospfsigd.control.commands import (
     COMMANDS,
@@ -84,7 +85,7 @@ class ControlServer(Server):
         try:
             ending = await self._answer(client, request)
             if isinstance(ending, bytes):
-                await client.send(ending)
+                await client.send(self._with_names(ending))
                 return
         finally:
             self.answering -= 1
@@ -122,10 +123,15 @@ class ControlServer(Server):
         remaining = iter(rows)
         while True:
             async with self._one_slice_at_a_time():
-                part = _some_rows(remaining)
+                part = self._with_names(_some_rows(remaining))
             if not part:
                 return
             await client.send(part)
+
+    def _with_names(self, line: bytes) -> bytes:
+        """Of the routers that it mentions."""
+        names = names_in(line.decode(), self._engine.router.names.of_dotted)
+        return line[:-2] + b"," + reply_line(names=names)[1:] if names else line
 
     async def _stream(self, client: Client, stream: Stream) -> None:
         with stream as source:
@@ -149,8 +155,13 @@ class ControlServer(Server):
 
     async def _relay_packets(self, client: Client, trace: Trace) -> None:
         client.wait_for_ever()
+        names, revision = self._engine.router.names, None
         while True:
-            await client.send(reply_line(rows=[]))  # in a silence, a client can then see its pipe close
+            # Only the client decodes the packets, so it needs every name.
+            known = {} if revision == names.revision else names.by_dotted_id()
+            revision = names.revision
+            # In a silence, a client can then see its pipe close.
+            await client.send(reply_line(rows=[], names=known) if known else reply_line(rows=[]))
             until = trio.current_time() + HEARTBEAT
             while trio.current_time() < until:
                 with trio.move_on_after(FATE_POLL if trace.awaits_a_fate else HEARTBEAT):

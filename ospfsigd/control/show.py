@@ -155,10 +155,18 @@ def _static_route(router: Router, entry: StaticRoute) -> Row:
 
 @subject
 def areas(router: Router) -> list[Row]:
-    return [_area(router, router.areas[area_id]) for area_id in sorted(router.areas)]
+    awaited = _awaited(router)
+    return [_area(router, router.areas[area_id], awaited) for area_id in sorted(router.areas)]
 
 
-def _area(router: Router, area: Area) -> Row:
+def _awaited(router: Router) -> list[str]:
+    """The routers that keep the staged areas from being signed. All areas switch together."""
+    holdouts = [] if router.switch.is_under_way else router.switch.holdouts(signs=True)
+    return [dotted(each.router_id) for each in holdouts if each.router_id]
+
+
+def _area(router: Router, area: Area, awaited: list[str]) -> Row:
+    is_staged = area.id in router.switch.staged
     security, translator = router.keys.areas.get(area), router.externals.translators.get(area)
     pending = router.keys.rollovers.pending
     trusted = [
@@ -174,6 +182,9 @@ def _area(router: Router, area: Area) -> Row:
         "id": dotted(area.id),
         "type": area.type.value,
         "signed": area.security.signed,
+        "staged": is_staged,
+        "switching": is_staged and router.switch.is_under_way,
+        "awaited": awaited if is_staged else [],
         "interfaces": len(area.interfaces),
         "routers": len(area.routes.graph.routers),
         "lsas": len(area.scope.database.lsas),
@@ -326,6 +337,7 @@ def summary(router: Router) -> Row:
     interfaces = router.interfaces()
     states = [neighbor.state for each in interfaces for neighbor in each.neighbors.values()]
     sizes = [(scope.area, len(scope.database.lsas)) for scope in router.scopes()]
+    staged = [area for area in router.areas.values() if area.id in router.switch.staged]
     return {
         "router_id": dotted(router.id),
         "name": router.names.of(router.id),
@@ -336,6 +348,10 @@ def summary(router: Router) -> Row:
         "restarting": router.restart.active,
         "areas": len(router.areas),
         "signed_areas": sum(area.security.signed for area in router.areas.values()),
+        "staged_areas": len(staged),
+        "switched": bool(staged) and all(area.security.signed for area in staged),
+        "switching": router.switch.is_under_way,
+        "awaited": _awaited(router),
         "interfaces": len(interfaces),
         "interfaces_up": sum(each.state is not InterfaceState.DOWN for each in interfaces),
         "neighbors": len(states),

@@ -1,6 +1,8 @@
 """`sign` and `unsign`, and how the staged areas stand."""
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.common.names import as_name
+from ospfsigd.common.text import printable
 from ospfsigd.control import Daemon
 from ospfsigd.control.show import Rows
 from ospfsigd.diagnose.rows import Row
@@ -12,7 +14,7 @@ from ospfsigd.wire.information import Holdout
 
 def holdout_row(holdout: Holdout) -> Row:
     router_id = dotted(holdout.router_id) if holdout.router_id else None
-    return {"router_id": router_id, "name": holdout.name or None, "why": holdout.why}
+    return {"router_id": router_id, "name": as_name(holdout.name) or None, "why": printable(holdout.why)}
 
 
 def staging(router: Router) -> Rows:
@@ -23,7 +25,7 @@ def staging(router: Router) -> Rows:
     latest = switch.latest and {
         "signed": switch.latest.signs,
         "issuer": dotted(switch.latest.issuer),
-        "why": switch.latest.why or None,
+        "why": printable(switch.latest.why) or None,
     }
     return [
         {

@@ -17,6 +17,7 @@ def topology(router: Router) -> list[Row]:
         graph = area.routes.graph
         for vertex in sorted([*graph.networks, *(router_id | ROUTER_VERTEX for router_id in graph.routers)]):
             node = nodes.setdefault(_node_id(area, vertex), _node(area, vertex))
+            node["name"] = router.names.of(vertex ^ ROUTER_VERTEX) if vertex & ROUTER_VERTEX else None
             flags = graph.routers[vertex ^ ROUTER_VERTEX].flags if vertex & ROUTER_VERTEX else 0
             node["areas"].append(dotted(area.id))
             node["abr"] |= bool(flags & FLAG_B)

@@ -11,6 +11,7 @@ from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.common.journal import report_bug
+from ospfsigd.common.names import with_names
 from ospfsigd.common.timers import Clock
 from ospfsigd.control.streams import EventStream, Tracer
 from ospfsigd.daemon.heap import GarbageCollector
@@ -219,7 +220,8 @@ class Engine:
         if self.log.dropped:
             self.journal.counters["log_lines_dropped", ""] = self.log.dropped
         for event in self.journal.take_events():
-            self.log.write(event.level, event.message)
+            if event.level >= self.log.level:
+                self.log.write(event.level, with_names(event.message, self.router.names.of_dotted))
             self.events.publish(event)
             self.something_changed.set()
 

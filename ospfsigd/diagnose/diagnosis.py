@@ -19,6 +19,7 @@ from ospfsigd.diagnose import (
     host,
     keys,
     neighbors,
+    routers,
     routes,
     stalls,
 )
@@ -49,10 +50,17 @@ def router_findings(router: Router) -> Iterator[Finding]:
     yield from drains.drain_findings(router)
     for area in router.areas.values():
         yield from keys.area_findings(router, area)
+    yield from routers.staging_findings(router)
     yield from design.design_findings(router)
     yield from borders.border_findings(router)
     yield from keys.refusal_findings(router)
     yield from routes.route_findings(router)
+
+
+def router_warnings(router: Router) -> Iterator[Finding]:
+    """Those that do no harm to routing, and so do not count."""
+    yield from keys.plain_key_warnings(router)
+    yield from routers.name_warnings(router)
 
 
 def without_symptoms(findings: list[Finding]) -> list[Finding]:

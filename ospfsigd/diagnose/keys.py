@@ -6,15 +6,19 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.diagnose.catalog import CATALOG, Finding, Problem, area_name, first_few
 from ospfsigd.diagnose.neighbors import DroppedPacket
 from ospfsigd.diagnose.rows import key_state
+from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.origination.area_links import configured_stubs, possible_links
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.signing.credentials import Credentials, te_key_name
+from ospfsigd.signing.keyring import Keyring
 from ospfsigd.signing.refusals import Reason, Refused
 from ospfsigd.wire.lsa import LS_REFRESH_TIME, describe_key, key_router
 from ospfsigd.wire.revocation import is_list
 
 RECENT_REFUSAL = 300
+_KEY_PATIENCE = 2.0  # a healthy neighbor's PKLSA comes in the database exchange
 # An ordinary key change causes these too, so they matter only while that router has no key in use.
 _FOR_WANT_OF_A_KEY = {
     Reason.OUTRANKED_CERTIFICATE,
@@ -33,6 +37,8 @@ class Key(Problem):
         Remedy: Get a certificate whose ranges and role cover the link, and reload."""
     waiting_for_key = """LSAs are held until their originator's key arrives in a PKLSA.
         Remedy: If it lasts, see in `show keys` whether that PKLSA was refused, and why."""
+    untrusted_neighbor = """A neighbor has no key that is valid here, so no route leads to it or through it.
+        Remedy: Give it a certificate from a TE key that is trusted here, and have it trust that key."""
     plain_keys = """A warning only: we are in several signed areas, and some keys are not bound to areas.
         Remedy: Bind them with `ospfsig-te rotate --bind-areas`, so that no LSA is replayed across areas."""
 
@@ -96,12 +102,30 @@ def area_findings(router: Router, area: Area) -> Iterator[Finding]:
     if problem := security.identity_problem():
         yield Finding(Key.own_key_unusable, subject, f"this router advertises nothing, because {problem}")
     for neighbor in area.scope.neighbors():
+        if why := _why_untrusted(neighbor, security.keyring):
+            message = f"it is {neighbor.state.label}, but we do not trust its key or use its LSAs: {why}"
+            yield Finding(Key.untrusted_neighbor, str(neighbor), message)
         if held := neighbor.held_lsas.held:
             origins = sorted({key_router(key) for key in held})
             names = first_few([dotted(each) for each in origins])
             waiting = "1 LSA from it waits" if len(held) == 1 else f"{len(held)} LSAs from it wait"
             keys = "key" if len(origins) == 1 else "keys"
             yield Finding(Key.waiting_for_key, str(neighbor), f"{waiting} for the {keys} of {names}")
+
+
+def _why_untrusted(neighbor: Neighbor, keyring: Keyring) -> str:
+    """An adjacency outlasts the key: for good with a shared secret, and for a while if it is certified."""
+    if neighbor.router_id in keyring.live or neighbor.state < NeighborState.INIT:
+        return ""
+    proof = neighbor.proof
+    if proof and (why := keyring.standing_of(proof.certificate, proof.te_fingerprint)):
+        return why
+    if neighbor.state is not NeighborState.FULL:
+        return ""
+    if objection := keyring.objection_to(neighbor.router_id):
+        return objection.detail
+    is_overdue = neighbor.context.clock.now - neighbor.state_since > _KEY_PATIENCE
+    return f"it is {key_state(keyring, neighbor.router_id)} in `show keys`" if is_overdue else ""
 
 
 def refusal_findings(router: Router) -> Iterator[Finding]:

@@ -41,6 +41,7 @@ class Names:
         self._areas = areas
         self._claims: dict[int, dict[_Teller, _Claim]] = {}  # by the router that is named
         self._told: dict[Area, dict[int, list[int]]] = {}  # whom each router's LSA names
+        self._signed_areas: list[Area] = []
         self._passed_on = 0
         self._former: dict[int, tuple[_Claim, float]] = {}  # each with its expiry, the oldest first
         self.revision = 0
@@ -76,6 +77,7 @@ class Names:
 
     def areas_changed(self) -> None:
         """An area that goes takes its LSAs with it, unannounced."""
+        self._signed_areas = [area for area in self._areas.values() if area.security.signed]
         self.revision += 1
         for area in [each for each in self._told if self._areas.get(each.id) is not each]:
             for teller in list(self._told[area]):
@@ -84,10 +86,8 @@ class Names:
 
     def _has_a_better_source(self, router_id: int, source: Source) -> bool:
         """Then it speaks for itself there, if only by giving no name."""
-        return source is not Source.SIGNED and any(
-            router_id in area.routes.graph.routers and _source_in(area) > source
-            for area in self._areas.values()
-        )
+        better = self._signed_areas if source is Source.UNSIGNED else self._areas.values()
+        return source is not Source.SIGNED and any(router_id in area.routes.graph.routers for area in better)
 
     def _take(self, area: Area, teller: int, information: RouterInformation) -> None:
         claims = {

@@ -243,6 +243,7 @@ class Router:
 
         self.restart.resume()
         self._reloading.start(credentials)
+        self.names.areas_changed()
         self.switch.configure(self.configured.staged_areas, self.switch.orders_for(self.configured))
 
     # What the host tells us.

@@ -93,6 +93,11 @@ class Keyring:
             return "unknown"
         return "revoked" if self.lists.revokes(record.certificate) else "none"
 
+    def objection_to(self, router_id: int) -> Refused | None:
+        """To its latest certificate, which may have lapsed with its TE key."""
+        record = self.records.get(router_id) or self._lapsed.get(router_id)
+        return self.objection(record.certificate) if record else None
+
     def standing_of(self, certificate: Certificate, te_fingerprint: str) -> str:
         """Why a neighbor's certificate, which that TE key has signed, does not count. Empty if it does."""
         te_key = self.te_key(certificate)

@@ -142,7 +142,7 @@ REFUSED = """
     configure check               | ospfsigd --check
     debug ospf packet all         | ospfsigctl trace
     show ip ospf vrf red neighbor | --instance NAME
-    show ip ospf border-routers   | ospfsigctl show database
+    show ip ospf border-routers   | ospfsigctl show routers
     show ip route summary         | ospfsigctl status
     sh ip ospf da database-sum    | ospfsigctl status
     show neighbors eth0 eth1 r2      | one interface

@@ -1,14 +1,21 @@
 """`show routers`, and the names that routers flood."""
 
+import json
+import re
+from xml.etree import ElementTree
+
 import pytest
 
+from ospfsigd.cli.ctl import drawing
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.build import VERSION
-from ospfsigd.control import handlers, show
+from ospfsigd.control import handlers, show, signing
 from ospfsigd.control.naming import read_router, router_id_of
+from ospfsigd.control.topology import topology
 from ospfsigd.protocol import names
 from ospfsigd.protocol.base.errors import Rejected
-from ospfsigd.wire.information import RouterInformation
+from ospfsigd.protocol.staging.switch import SIGNING
+from ospfsigd.wire.information import Holdout, RouterInformation
 from tests.simulator import Network
 
 
@@ -27,7 +34,7 @@ def line(**terms):
 
 def listed(node):
     by_id = {dotted(each.id): each.name for each in node.network.nodes.values()}
-    return {by_id[row["router_id"]]: row for row in node.look(show.routers)}
+    return {by_id.get(row["router_id"]): row for row in node.look(show.routers)}
 
 
 def tell(node, information):
@@ -147,3 +154,21 @@ def test_names_follow_a_switch_and_a_new_name_after_it():
         net.converge()
         assert listed(a)["c"]["name"] == f"c-{signs}"
         assert listed(a)["c"]["signing"] == ("switched" if signs else "staged")
+
+
+def test_text_from_the_network_stays_text_in_tables_and_pictures():
+    net, a, _, c = line(signed="staged")
+    start(net)
+    text = 'x\x1b[2J\n\u202e"];</text>&\ufffd' * 9
+    holdouts = [Holdout(SIGNING, router_id, text, text) for router_id in (c.id, 9)]
+    information = c.router._information(c.router.areas[0])
+    tell(c, information._replace(name=text, version=text, holdouts=holdouts))
+    rows = [*a.look(show.routers), *a.look(signing.staging)[0]["not_ready"]]
+    texts = [value for row in rows for value in row.values() if isinstance(value, str)]
+    assert all(map(str.isprintable, texts)) and sum("\\x1b" in each for each in texts) == 9
+    assert all(len(row["name"]) <= 63 for row in rows)
+    (network,) = a.look(topology)
+    name = listed(a)["c"]["name"]
+    assert name in [each.text for each in ElementTree.fromstring(drawing.to_svg(network))]
+    (label,) = re.findall(rf'"{dotted(c.id)}" \[label=("[^"]*"), shape', drawing.to_dot(network))
+    assert json.loads(label) == f"{dotted(c.id)}\n{name}"

@@ -114,7 +114,9 @@ def test_a_stub_router_raises_only_its_links():
 
 
 def test_a_line_after_its_block_has_ended_is_not_obeyed():
-    assert data(from_frr(f"{OSPF}hostname r1\n default-information originate always")) == data(from_frr(OSPF))
+    assert data(from_frr(f"{OSPF}domainname lab\n default-information originate always")) == data(
+        from_frr(OSPF)
+    )
 
 
 def test_a_daemon_refuses_the_commands_of_another():
@@ -209,9 +211,15 @@ def test_prefix_suppression_comes_over():
     assert [each.get("prefix_suppression") for each in area["interfaces"]] == [True, None]
 
 
-def test_names_and_descriptions_are_listed():
+def test_the_hostname_comes_over_and_descriptions_are_listed():
     result = from_frr(f"frr version 10.1\nhostname r1\ninterface eth0\n description uplink\n{OSPF}")
-    assert [(each.kind, each.place.line) for each in result.remarks] == [(Kind.NOTE, 2)]
+    assert [(each.kind, each.place.line) for each in result.remarks] == [(Kind.NOTE, 4)]
+    assert data(result)["name"] == "r1"
+
+
+def test_a_hostname_that_can_be_no_name_is_left_out():
+    result = from_frr(f"frr version 10.1\nhostname 10.0.0.1\n{OSPF}")
+    assert [each.kind for each in result.remarks] == [Kind.NOTE] and "name" not in data(result)
 
 
 @pytest.mark.parametrize(
@@ -243,3 +251,8 @@ def test_names_and_descriptions_are_listed():
 def test_no_finding_quotes_what_it_does_not_understand(block, line):
     result = from_frr(f"{OSPF}{block}\n {line}\n")
     assert "Sesame" not in result.text + str(result.remarks)
+
+
+def test_the_hostname_setting_of_isis_is_no_name():
+    result = from_frr(f"hostname r1\nrouter isis a\n hostname dynamic\n no hostname dynamic\n{OSPF}")
+    assert data(result)["name"] == "r1"

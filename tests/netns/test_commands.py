@@ -34,7 +34,7 @@ def test_an_operators_first_commands(lab):
     output = a.folder / "trace"
     reader = a.spawn("ospfsigctl", "trace", "to-b", "--detail", "-s", a.control_socket, log=output)
     net.wait_until(lambda: "hello from" in output.read_text(), "a Hello")
-    assert ctl(a, "clear ip ospf neighbor", b.router_id) == f"cleared neighbor {b.router_id} on to-b\n"
+    assert ctl(a, "clear ip ospf neighbor", b.router_id) == f"cleared neighbor {b.router_id} (b) on to-b\n"
     net.wait_until(lambda: "-> Full" in output.read_text(), "the exchange")
     a.run("nft", "add table ip t; add chain ip t c { type filter hook output priority 0; policy drop; }")
     net.wait_until(lambda: "unsent, operation not permitted" in output.read_text(), "a refused packet")

@@ -14,7 +14,17 @@ from ospfsigd.cli.ctl import editing, importing, show, signing, status, trace, w
 from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, ask, listen
 from ospfsigd.cli.ctl.frr_restart import leave_note
 from ospfsigd.cli.ctl.spellings import Forgiving
-from ospfsigd.cli.output import Row, json_option, print_json, print_lines, print_messages, print_reply, warn
+from ospfsigd.cli.names import json_line
+from ospfsigd.cli.output import (
+    Row,
+    json_option,
+    print_json,
+    print_lines,
+    print_messages,
+    print_reply,
+    print_verbatim,
+    warn,
+)
 from ospfsigd.common.instances import Instance
 
 _area_option = click.option("--area", metavar="ID", help="Only in this area.  [default: every signed area]")
@@ -228,7 +238,7 @@ def topology(socket: str, form: str, as_json: bool) -> None:
     else:
         from ospfsigd.cli.ctl import drawing
 
-        print_lines([(drawing.to_svg if form == "svg" else drawing.to_dot)(network).rstrip("\n")])
+        print_verbatim([(drawing.to_svg if form == "svg" else drawing.to_dot)(network).rstrip("\n")])
 
 
 @main.command()
@@ -243,7 +253,7 @@ def events(socket: str) -> None:
     """
     with suppress(KeyboardInterrupt):
         for rows in listen(socket, "events", None):
-            print_lines(map(json.dumps, rows))
+            print_lines(map(json_line, rows))
 
 
 @main.command()
@@ -353,7 +363,7 @@ def print_inventory(socket: str, others: tuple[Path, ...]) -> None:
     entries = inventory(rows + ask(socket, "show", what="database") + ask(socket, "show", what="areas"))
     if not entries:
         raise click.ClickException("the databases have no router-LSA; is any interface up?")
-    print_lines(as_yaml(entries))
+    print_verbatim(as_yaml(entries))
     warn(warning for entry in entries for warning in entry.warnings)
 
 

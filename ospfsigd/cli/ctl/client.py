@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import click
 
+from ospfsigd.cli.names import heard, named
 from ospfsigd.cli.output import Row
 from ospfsigd.common.instances import PLAIN, is_usual_socket, monitor_socket, running_instances
 
@@ -38,8 +39,9 @@ def listen(path: str, command: str, patience: float | None, **fields: str | None
             with connection.makefile("rb") as lines:
                 for line in lines:
                     reply = _decode(line, path)
+                    heard().update(reply.get("names", {}))
                     if "error" in reply:
-                        raise click.ClickException(reply["error"])
+                        raise click.ClickException(named(reply["error"]))
                     yield reply.get("rows", []) + reply.get("warnings", [])
                     if "done" in reply:
                         return

@@ -1,5 +1,6 @@
 """`ospfsigctl show config`."""
 
+import json
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import click
 
 from ospfsigd.cli.ctl.client import ask
-from ospfsigd.cli.output import Row, json_option, print_json, print_lines
+from ospfsigd.cli.output import Row, json_option, print_verbatim
 
 _HEADING = "# The settings in force. A key in a comment is unset, follows from others, or is a secret."
 
@@ -27,9 +28,9 @@ def config(socket: str, as_json: bool) -> None:
     """
     rows = ask(socket, "show", what="config")
     if as_json:
-        print_json(nested(rows, lambda row: row["value"]))
+        print_verbatim([json.dumps(nested(rows, lambda row: row["value"]), indent=2)])
     else:
-        print_lines(as_yaml(rows))
+        print_verbatim(as_yaml(rows))
 
 
 def nested(rows: list[Row], leaf: Callable[[Row], object]) -> Row:

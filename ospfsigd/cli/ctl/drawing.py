@@ -26,6 +26,14 @@ def _area_name(area: Row) -> str:
     return f"area {area['id']}: {'signed' if area['signed'] else 'unsigned'}{kind}"
 
 
+def _titles(node: Row) -> list[str]:
+    return [node["label"], node["name"]] if node.get("name") else [node["label"]]
+
+
+def _width(node: Row) -> float:
+    return 7.5 * max(map(len, (*_titles(node), _roles(node)))) + 18
+
+
 def _roles(node: Row) -> str:
     return " ".join(
         ["ABR"] * node["abr"] + ["ASBR"] * node["asbr"] + ["unreachable"] * (not node["reachable"])
@@ -43,7 +51,7 @@ def to_dot(topology: Row) -> str:
     legend = "\n".join(_area_name(area) for area in topology["areas"])
     lines = ["graph ospf {", f"  label={json.dumps(legend)}; overlap=false;"]
     for node in topology["nodes"]:
-        label = json.dumps(f"{node['label']}\n{_roles(node)}".strip())
+        label = json.dumps("\n".join(filter(None, (*_titles(node), _roles(node)))))
         fill = _OWN_FILL if node["id"] == topology["router_id"] else "white"
         shape = "box" if node["type"] == "router" else "ellipse"
         lines.append(f'  "{node["id"]}" [label={label}, shape={shape}, style=filled, fillcolor="{fill}"];')
@@ -57,10 +65,12 @@ def to_svg(topology: Row) -> str:
     index = {node["id"]: number for number, node in enumerate(topology["nodes"])}
     edges = [(index[link["from"]], index[link["to"]]) for link in topology["links"]]
     points = [point * _HOP for point in _place(len(index), edges)] or [0j]
-    corner = complex(min(point.real for point in points), min(point.imag for point in points)) - _MARGIN
+    widest = max(map(_width, topology["nodes"]), default=0)
+    margin = complex(max(_MARGIN.real, widest / 2 + 5), _MARGIN.imag)
+    corner = complex(min(point.real for point in points), min(point.imag for point in points)) - margin
     at = {name: points[number] - corner for name, number in index.items()}
     far_corner = (
-        complex(max(point.real for point in points), max(point.imag for point in points)) + _MARGIN - corner
+        complex(max(point.real for point in points), max(point.imag for point in points)) + margin - corner
     )
     width, height = max(far_corner.real, 300), far_corner.imag + _LEGEND_LINE * len(topology["areas"]) + 5
     colours = _colours(topology)
@@ -109,10 +119,13 @@ def _node(centre: complex, node: Row, is_us: bool) -> Iterator[str]:
     roles, ink = _roles(node), _INK if node["reachable"] else _FAINT
     radius = 4 if node["type"] == "router" else 15
     looks = f'rx="{radius}" fill="{_OWN_FILL if is_us else "white"}" stroke="{ink}"'
-    yield _box(centre, 7.5 * max(len(node["label"]), len(roles)) + 18, 42 if roles else 30, looks)
-    yield _label(centre - 8j * bool(roles), node["label"], ink)
+    titles = _titles(node)
+    further = len(titles) + bool(roles) - 1
+    yield _box(centre, _width(node), 30 + 14 * further, looks)
+    for number, title in enumerate(titles):
+        yield _label(centre + 16j * number - 8j * further, title, ink)
     if roles:
-        yield _label(centre + 9j, roles, _FAINT, ' font-size="11"')
+        yield _label(centre + 8j * further + 1j, roles, _FAINT, ' font-size="11"')
 
 
 _STEPS = 600_000  # in all, so that a large network takes seconds

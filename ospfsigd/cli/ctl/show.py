@@ -8,6 +8,7 @@ import click
 
 from ospfsigd.cli.ctl import config, status
 from ospfsigd.cli.ctl.client import ask
+from ospfsigd.cli.names import Verbatim
 from ospfsigd.cli.output import Row, cell, columns, duration, json_option, pairs, print_reply, say
 from ospfsigd.wire.lsa import KIND_NAMES
 
@@ -64,7 +65,7 @@ def _every_field(rows: list[Row]) -> Iterator[str]:
     """Each row's first field is its heading."""
     for row in rows:
         heading, *others = row
-        yield cell(row[heading])
+        yield cell(row[heading]) if heading == "router_id" else Verbatim(cell(row[heading]))
         for name in others:
             is_table = isinstance(row[name], list) and row[name] and isinstance(row[name][0], dict)
             yield from (
@@ -126,7 +127,10 @@ def areas(rows: list[Row]) -> Iterator[str]:
     """The areas that this router is attached to."""
     for row in rows:
         row["trusted_entities"] = list(map(_trusted_key, row["trusted_entities"]))
-    roles = "transit translator stub_router trusted_entities"
+        if row.get("staged"):
+            row["signed"] = status.staged_state(row)
+            row["awaited"] = status.some_of(row["awaited"])
+    roles = "transit translator stub_router trusted_entities awaited"
     return columns(rows, "id type signed interfaces routers lsas", roles)
 
 

@@ -6,10 +6,11 @@ from textwrap import wrap
 import click
 
 from ospfsigd.cli.ctl.client import ask
+from ospfsigd.cli.names import Verbatim, named
 from ospfsigd.cli.output import Row, duration, json_option, print_json, print_lines, table
 
 WIDTH, HEIGHT = 80, 23  # the prompt needs a line too
-_MOST_AREAS, _MOST_PROBLEM_LINES = 3, 4
+_MOST_AREAS, _MOST_PROBLEM_LINES, _MOST_AWAITED = 3, 4, 2
 
 
 @click.command()
@@ -30,7 +31,7 @@ def screen(summary: Row, areas: list[Row], neighbors: list[Row]) -> list[str]:
     bottom = ["", *_problems(summary["problems"])]
     room = HEIGHT - len(top) - len(bottom) - 2
     lines = [*top, *(["", *_neighbors(neighbors, room)] if neighbors else []), *bottom]
-    return [line if len(line) <= WIDTH else f"{line[: WIDTH - 3]}..." for line in lines]
+    return [Verbatim(line if len(line) <= WIDTH else f"{line[: WIDTH - 3]}...") for line in map(named, lines)]
 
 
 def _totals(summary: Row) -> Iterator[str]:
@@ -51,10 +52,32 @@ def _totals(summary: Row) -> Iterator[str]:
     yield ("Neighbors   {neighbors_full} of {neighbors} Full" + bfd).format_map(summary)
     yield "Routes      {routes}; {kernel_routes} in the kernel".format_map(summary)
     yield "LSAs        {lsas}; {as_wide_lsas} of them AS-wide".format_map(summary)
+    if summary.get("staged_areas"):
+        yield f"Signing     {_signing(summary)}"
+
+
+def _signing(summary: Row) -> str:
+    if summary["switching"]:
+        return "a switch is under way"
+    if awaited := summary["awaited"]:
+        return f"staged; awaits {some_of(awaited)}: show routers"
+    if summary["switched"]:
+        return "switched; `signed: true` on every router makes it final"
+    return "staged; every router is ready for `ospfsigctl sign`"
+
+
+def staged_state(area: Row) -> str:
+    return "switching" if area["switching"] else "yes, staged" if area["signed"] else "staged"
+
+
+def some_of(routers: list[str]) -> str:
+    more = len(routers) - _MOST_AWAITED
+    return ", ".join(routers[:_MOST_AWAITED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _areas(areas: list[Row]) -> Iterator[str]:
     fields = ("id", "type", "signed", "interfaces", "routers", "lsas")
+    areas = [area | {"signed": staged_state(area)} if area.get("staged") else area for area in areas]
     rows = [[area[name] for name in fields] for area in areas]
     return _some("AREA TYPE SIGNED INTERFACES ROUTERS LSAS", rows, _MOST_AREAS, "show areas")
 
@@ -82,7 +105,8 @@ def _problems(problems: list[Row]) -> Iterator[str]:
     yield f"{len(problems)} problem{'s' * (len(problems) > 1)}: ospfsigctl diagnose"
     shown = problems[:_MOST_PROBLEM_LINES]
     for each in shown:
-        text, lines = f"{each['subject']}: {each['message']}", _MOST_PROBLEM_LINES // len(shown)
-        yield from wrap(
+        text, lines = named(f"{each['subject']}: {each['message']}"), _MOST_PROBLEM_LINES // len(shown)
+        wrapped = wrap(
             text, WIDTH, initial_indent="- ", subsequent_indent="  ", max_lines=lines, placeholder=" ..."
         )
+        yield from map(Verbatim, wrapped)

@@ -1,6 +1,5 @@
 """`ospfsigctl trace`: the daemon sends packets and their fates, and they are decoded here."""
 
-import json
 from base64 import b64decode
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,6 +8,7 @@ import click
 
 from ospfsigd.cli.ctl.client import listen
 from ospfsigd.cli.ctl.show import lsa_body, lsa_contents, lsa_name
+from ospfsigd.cli.names import json_line
 from ospfsigd.cli.output import Row, json_option, output_is_closed, pairs, print_lines
 
 _INDENT = "    "
@@ -45,7 +45,7 @@ def trace(socket: str, interface: str | None, detail: bool, as_json: bool) -> No
                 return
             records = map(decoded, rows)
             if as_json:
-                print_lines(map(json.dumps, records))
+                print_lines(map(json_line, records))
             else:
                 print_lines(line for record in records for line in as_text(record, detail))
 

@@ -51,7 +51,8 @@ TOP = Grammar(
         "other_of_vrf": """ipv6 <route|pim|mld> ... | ip <mroute|pim|msdp|igmp|ssmpingd> ...
             | vni ... | netns ...""",
         "other": "ip <multicast|nhrp> ... | mpls <lsp|label> ... | <nhrp|evpn|vrrp|pbr> ...",
-        "label": "hostname ... | domainname ...",
+        "hostname": "hostname host:WORD",
+        "label": "domainname ...",
         "idle_of_vrf": f"""ipv6 <nht|protocol|router-id> ... | ip <protocol|nht> {_NOT_OURS} ...
             | ip protocol kernel ... | ip nht <static|any> ...""",
         "idle": """frr <version|defaults> ... | password ... | enable password ...

@@ -64,7 +64,7 @@ class Configuration:
     bfd: Statements = field(default_factory=Statements)
     others: list[OtherBlock] = field(default_factory=list)
     users_of_bfd: list[Place] = field(default_factory=list)  # other protocols' lines
-    labels: list[Place] = field(default_factory=list)  # `hostname` and `description`
+    labels: list[Place] = field(default_factory=list)  # `domainname` and `description`
     in_vrfs: dict[str, Place] = field(default_factory=dict)  # their devices, and the interfaces that say so
     first_area: Statement | None = None  # the first `network` or `ip ospf area`
     other_processes: list[str] = field(default_factory=list)  # their VRFs

@@ -62,7 +62,7 @@ def report_on_host(configuration: Configuration, dialect: Dialect, remarks: Rema
         remarks.note(forwarding.place, f"zebra did this; have the host set net.ipv4.ip_forward={value}")
     if labels := configuration.labels:
         more = f"; nor for the {len(labels) - 1} after it" if len(labels) > 1 else ""
-        remarks.note(labels[0], f"ospfsigd has no setting for a name or a description{more}")
+        remarks.note(labels[0], f"ospfsigd has no setting for a domain or a description{more}")
 
 
 def report_what_stays(configuration: Configuration, remarks: Remarks) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ospfsigd.common.addresses import dotted
+from ospfsigd.config.values import read_router_name
 from ospfsigd.importer.draft import Block, Draft
 from ospfsigd.importer.files import Files
 from ospfsigd.importer.frr.areas import Areas
@@ -51,6 +52,7 @@ def translate(
     Externals(configuration, statics, policies, staying, remarks).add_to(root)
     report_on_precedence(configuration, statics, staying, remarks)
     _add_router_id(root, configuration)
+    _add_name(root, configuration, remarks)
     _add_habits(draft, dialect, interfaces.links, configuration.process.place)
     for statement in configuration.ospf:
         _apply(root, statement, remarks)
@@ -82,6 +84,14 @@ def _add_router_id(root: Block, configuration: Configuration) -> None:
         root.put("router_id", dotted(stated[-1].fields["id"]), stated[-1].place)
     else:
         root.put("router_id", "auto", comment="The loopback's highest address, or else the host's highest.")
+
+
+def _add_name(root: Block, configuration: Configuration, remarks: Remarks) -> None:
+    if stated := configuration.top.last("hostname"):
+        try:
+            root.put("name", read_router_name(stated.fields["host"]), stated.place)
+        except ValueError as error:
+            remarks.note(stated.place, f"the host's own name is used, since a `name` {error}")
 
 
 def _add_habits(draft: Draft, dialect: Dialect, links: Links, place: Place) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from logging import INFO, WARNING
 
 from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.text import printable
 from ospfsigd.config.settings import Settings
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Rejected
@@ -264,7 +265,9 @@ class Switch:
             "order": order.number,
             "issuer": dotted(order.issuer),
         }
-        self._context.journal.record("signing_switch", message, WARNING if is_trouble else INFO, **fields)
+        self._context.journal.record(
+            "signing_switch", printable(message), WARNING if is_trouble else INFO, **fields
+        )
 
 
 def _kind(order: Order) -> str:
