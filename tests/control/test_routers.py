@@ -15,8 +15,12 @@ from ospfsigd.control.topology import topology
 from ospfsigd.protocol import names
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.staging.switch import SIGNING
+from ospfsigd.wire.bodies import RouterBody
 from ospfsigd.wire.information import Holdout, RouterInformation
+from ospfsigd.wire.lsa import OPAQUE_AREA, ROUTER
+from tests.counting import calls_in
 from tests.simulator import Network
+from tests.simulator.forgery import inject, make_lsa
 
 
 def start(net):
@@ -172,3 +176,22 @@ def test_text_from_the_network_stays_text_in_tables_and_pictures():
     assert name in [each.text for each in ElementTree.fromstring(drawing.to_svg(network))]
     (label,) = re.findall(rf'"{dotted(c.id)}" \[label=("[^"]*"), shape', drawing.to_dot(network))
     assert json.loads(label) == f"{dotted(c.id)}\n{name}"
+
+
+@pytest.mark.soak
+def test_a_thousand_routers_are_listed_in_small_steps():
+    net, a, b, _ = line(signed="staged")
+    start(net)
+    told = a.router.areas[0].information_of(b.id)
+    for first in range(1, 1000, 5):
+        lsas = []
+        for each in range(first, first + 5):
+            lsas.append(make_lsa(ROUTER, each, RouterBody(0, ()).encode(), 1))
+            lsas.append(
+                make_lsa(OPAQUE_AREA, each, told._replace(name=f"r{each}").encode(), 1, ls_id="4.0.0.0")
+            )
+        inject(b, a, *lsas)
+    steps, rows = iter(show.routers(a.router)), []
+    costs = [calls_in(lambda: rows.append(next(steps, None))) for _ in range(2100)]
+    assert sum(bool(row and row["name"]) for row in rows) == 1003
+    assert max(costs) < 500

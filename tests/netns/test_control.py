@@ -59,7 +59,7 @@ def test_looking_into_a_signed_network(lab):
         ("public-key", b.router_id),
         ("opaque-area", "4.0.0.0"),
     }
-    assert "is not a router ID" in ctl(a, "show", "database", "--router", "b", status=1)
+    assert "is not a router ID" in ctl(a, "show", "database", "--router", "nobody", status=1)
     assert has_line(ctl(a, "show", "database", "--detail"), "link:", "point-to-point", b.router_id)
 
     assert b.router_id in ctl(a, "explain", "192.0.2.7")
