@@ -36,10 +36,9 @@ class State(NamedTuple):
 
 def snapshot(memory: Memory) -> Memory:
     """A copy that another thread can encode while the router goes on."""
-    keys = {area: dict(records) for area, records in memory.keys.items()}
-    return replace(
-        memory, keys=keys, rollovers=dict(memory.rollovers), staged_lists=dict(memory.staged_lists)
-    )
+    copies: Fields = {name: dict(value) for name, value in vars(memory).items() if isinstance(value, dict)}
+    copies["keys"] = {area: dict(records) for area, records in memory.keys.items()}
+    return replace(memory, **copies)
 
 
 def encode_state(memory: Memory) -> bytes:
@@ -110,8 +109,7 @@ def _with_changes(fields: Fields, lines: bytes, offset: int) -> State:
     entries, has_changes, end = _count_keys(fields), False, offset + len(lines)
     for line in lines.split(b"\n"):
         start, offset = offset, offset + len(line) + 1
-        # After a crash, what did not reach the disk is missing or reads as zeros.
-        if line and (offset > end or (offset == end and b"\0" in line)):
+        if line and (offset > end or (offset == end and _has_a_hole(line, start))):
             return State(_memory(fields), entries, has_changes=True, is_torn=True)
         if not line.strip():
             continue
@@ -125,6 +123,12 @@ def _with_changes(fields: Fields, lines: bytes, offset: int) -> State:
             fields["keys"].setdefault(area, {}).update(records)
         fields |= change
     return State(_memory(fields), entries, has_changes)
+
+
+def _has_a_hole(line: bytes, offset: int) -> bool:
+    """After a crash, what missed the disk reads as zeros. But no whole change can follow a torn one."""
+    tail = line.rpartition(b"\0")[2]
+    return tail != line and _change(tail, offset + len(line) - len(tail)) is None
 
 
 def _change(line: bytes, offset: int) -> Fields | None:

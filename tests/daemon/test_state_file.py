@@ -84,6 +84,7 @@ def test_any_run_of_changes_and_starts_reads_back_and_stays_bounded(daemon, tmp_
         records.pop(rng.randrange(1, 6), None)
         records[router] = key(router := rng.randrange(1, 6), step)
         daemon.memory.drained_links ^= {rng.choice("ab")}
+        daemon.memory.orders[0] = daemon.memory.rollover_waits["key"] = step
         assert daemon.write()
         assert read_memory(tmp_path) == daemon.memory
         assert daemon.path.stat().st_size < 3 * len(encode_state(daemon.memory)) + 3 * BLOCK
@@ -150,14 +151,18 @@ def test_a_write_that_ends_at_any_step_leaves_the_old_or_the_new(daemon, tmp_pat
     assert last_step > 4
 
 
-@pytest.mark.parametrize("harm", ["a digit", "a line"])
+@pytest.mark.parametrize("harm", ["a digit", "a line", "zeros"])
 def test_a_damaged_change_is_reported_and_kept_and_the_keys_before_it_serve(daemon, tmp_path, harm):
     daemon.learn(7)
     sound, start = snapshot(daemon.memory), daemon.path.stat().st_size
     daemon.learn(8)
     daemon.learn(9)
     data = daemon.path.read_bytes()
-    rest = data[start:].replace(b"6363", b"6364", 1) if harm == "a digit" else data[start + 2 * BLOCK :]
+    rest = {
+        "a digit": data[start:].replace(b"6363", b"6364", 1),
+        "a line": data[start + 2 * BLOCK :],
+        "zeros": bytes(2 * BLOCK) + data[start + 2 * BLOCK :],
+    }[harm]
     daemon.path.write_bytes(data[:start] + rest)
     after = Daemon(tmp_path)
     ((level, message),) = after.log
