@@ -520,7 +520,7 @@ class Limits(Section):
     """ospfExtLsdbLimit of RFC 1765. It must be the same on every router."""
     exit_overflow_interval: Annotated[int, Field(ge=0, le=0x7FFFFFFF)] = 300
     """Seconds before trying to leave the overflow state of RFC 1765. With 0, never."""
-    neighbors_per_interface: Annotated[int, Field(ge=1, le=10_000)] = 256
+    neighbors_per_interface: Annotated[int, Field(ge=1, le=10_000)] = 1000
     """Further routers on an interface are ignored."""
     held_lsas: Count = 10_000
     """For each neighbor: LSAs that wait for their key. For each database: those that came early."""

@@ -1,8 +1,8 @@
 """Past each limit: a quick refusal, a counter and one clear line."""
 
 from ospfsigd.wire.bodies import ExternalBody
-from ospfsigd.wire.lsa import EXTERNAL, ROUTER
-from ospfsigd.wire.packets import ALL_SPF_ROUTERS, UPDATE, Packet, encode_update
+from ospfsigd.wire.lsa import EXTERNAL, OPTION_E, ROUTER
+from ospfsigd.wire.packets import ALL_SPF_ROUTERS, HELLO, UPDATE, Hello, Packet, encode_update
 from tests.simulator.forgery import inject, make_lsa
 
 
@@ -74,6 +74,18 @@ def test_neighbors_per_interface(unsigned):
     unsigned.start()
     assert len(here.states()) == 2
     assert len(lines_about(here, "neighbors_per_interface")) == 1
+
+
+def test_by_default_an_interface_takes_a_thousand_neighbors(unsigned):
+    here, other = unsigned.routers("here other")
+    unsigned.lan(here, other, prefix="10.9.0.0/16", type="point-to-multipoint")
+    unsigned.start()
+    interface = next(each for each in here.router.interfaces() if each.neighbors)
+    hello = Hello(interface.network_mask, 10, OPTION_E, 1, 40, 0, 0, ()).encode()
+    for address in range(interface.address.local + 100, interface.address.local + 1100):
+        packet = Packet(HELLO, address, 0, hello).encode()
+        here.router.receive(interface.link.index, address, ALL_SPF_ROUTERS, packet, unsigned.now)
+    assert (len(interface.neighbors), here.count("packets_dropped", "neighbor_limit")) == (1000, 1)
 
 
 def test_wasted_signature_checks_are_rationed_for_each_neighbor(signed):

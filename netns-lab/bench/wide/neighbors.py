@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from bench.results import DAEMONS, FRR, OURS, SIGNED, Row
 from bench.stage.cast import Cast
 from bench.stage.probes import cpu_seconds
-from bench.stage.rig import DAEMON
 from bench.wide.scene import Scene, Size
 from bench.wide.work import Goal, Work
 
@@ -20,7 +19,6 @@ def _spokes(cast: Cast, size: Size, bfd: bool = False) -> None:
 
 def _multipoint(cast: Cast, size: Size) -> None:
     cast.add_multipoint(size.of(NEIGHBORS))
-    cast.more = {"routers": {DAEMON: {"ospfsigd": {"limits": {"neighbors_per_interface": NEIGHBORS}}}}}
 
 
 def _start(field: Sequence[Scene]) -> None:
