@@ -199,11 +199,6 @@ class Calculation:
             self._summaries.routes_decided([DEFAULT_ROUTE])
             self._dead_ends.own_links_changed()
 
-    def area_removed(self, area: Area) -> None:
-        self._table.area_removed(area.routes)
-        for lsa in area.scope.database.lsas.values():
-            self.lsa_changed(area.scope, lsa, None)
-
     def settings_changed(self) -> None:
         old, new, table = self._settings, self._context.settings, self._table
         self._settings = new

@@ -1,6 +1,11 @@
-"""Applying settings, at the start and on a reload. Only what differs is touched."""
+"""Applying settings, at the start and on a reload. Only what differs is touched.
 
-from collections.abc import Callable
+What grows with the links and the LSAs is done in slices. Until the last, the router calculates nothing and
+issues nothing, so no route or LSA ever shows an area that is half built.
+"""
+
+from collections import deque
+from collections.abc import Iterator
 from glob import has_magic
 
 from ospfsigd.config.differences import Difference
@@ -15,14 +20,19 @@ from ospfsigd.protocol.flooding.ageing import Ageing
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.graceful_restart.helper import Helper
 from ospfsigd.protocol.host.dead_ends import DeadEnds
+from ospfsigd.protocol.host.needs import HostNeeds
 from ospfsigd.protocol.host.static_routes import StaticRoutes
 from ospfsigd.protocol.origination.external_lsas import ExternalLsas
 from ospfsigd.protocol.origination.originator import Originators
+from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.signed.key_changes import Keys
 from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.routing.incremental.internal import InternalRoutes
+from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.signing.credentials import Credentials
+
+BATCH = 500  # LSAs
 
 # What a change to a key concerns, be it the router's or an area's. Any other may concern every route.
 _NO_ROUTE = {"auto_router_id", "flooding", "limits", "log_level", "metrics", "monitor_group", "spf"}
@@ -44,14 +54,15 @@ class Reloading:
         flooding: Flooding,
         ageing: Ageing,
         originators: Originators,
-        internal: InternalRoutes,
+        table: RoutingTable,
         attachments: Attachments,
         virtual_links: VirtualLinks,
         externals: ExternalLsas,
         calculation: Calculation,
         keys: Keys,
         helper: Helper,
-        own_links_changed: Callable[[], None],
+        own_links: OwnLinks,
+        needs: HostNeeds,
         statics: StaticRoutes,
         dead_ends: DeadEnds,
     ) -> None:
@@ -60,16 +71,26 @@ class Reloading:
         self._flooding = flooding
         self._ageing = ageing
         self._originators = originators
-        self._internal = internal
+        self._table = table
         self._attachments = attachments
         self._virtual_links = virtual_links
         self._externals = externals
         self._calculation = calculation
         self._keys = keys
         self._helper = helper
-        self._own_links_changed = own_links_changed
+        self._own_links = own_links
+        self._needs = needs
         self._statics = statics
         self._dead_ends = dead_ends
+        self._unfinished: deque[Iterator[bool]] = deque()  # each yields between two slices
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._unfinished)
+
+    def work(self) -> None:
+        if not next(self._unfinished[0], False):
+            self._unfinished.popleft()
 
     def start(self, credentials: dict[int, Credentials]) -> None:
         self._reconcile_areas(credentials)
@@ -103,19 +124,16 @@ class Reloading:
         dropped = self._reconcile_areas(credentials)
         if keys & (_ENTRIES | _AREAS):
             self._attachments.configure(None if keys & _EVERY_LINK else _interfaces_in(changes))
-            leaving = {each.link.index for area in dropped for each in area.interfaces if not each.virtual}
-            for index in sorted(leaving):
-                self._attachments.reconcile(index)
-            self._attachments.work()
+            self._needs.review(self._attachments.work())
         if paths := [each.path for each in changes if each.path[0] == "static_routes"]:
             self._statics.configure(None if ("static_routes",) in paths else [path[1] for path in paths])
             self._dead_ends.routes_changed(())
         if keys & _OWN_LINKS:
-            self._own_links_changed()
+            self._own_links.changed()
         if others := keys - _NO_ROUTE - _OWN_LINKS - _ENTRIES - {"static_routes"}:
             self._apply_to_routes(others, credentials, dropped)
-        elif keys & _ENTRIES:
-            self._calculation.review_own_links()  # a first Hello needs its socket
+        elif keys & _ENTRIES and not self.busy:
+            self._calculation.review_own_links()
         self._externals.overflow.review()
 
     def _apply_to_neighbors(self, keys: set[str]) -> None:
@@ -133,14 +151,10 @@ class Reloading:
     def _apply_to_routes(
         self, keys: set[str], credentials: dict[int, Credentials], dropped: list[Area]
     ) -> None:
-        self._own_links_changed()
+        self._own_links.changed()
         self._virtual_links.configure()
         for area in dropped:
             self._close(area)
-        for scope in self._structures.as_scopes.values():
-            if not any(area.as_scope is scope for area in self._structures.areas.values()):
-                for lsa in list(scope.database.lsas.values()):
-                    self._flooding.remove(scope, lsa)
         if keys - _ROUTES_RULES - _EXTERNALS_RULES - {"signing.revoked"}:
             self._externals.configure()
         elif keys & _EXTERNALS_RULES:
@@ -150,6 +164,28 @@ class Reloading:
         self._calculation.settings_changed()
         if keys & _EXPORT:
             self._calculation.export_changed()
+        in_use = {area.as_scope for area in self._structures.areas.values()}
+        unused = [scope for scope in self._structures.as_scopes.values() if scope not in in_use]
+        for scope in unused:
+            scope.fallbacks.clear()  # no key vouches for them now
+        self._unfinished.append(self._finish(dropped, unused))
+        self.work()
+
+    def _finish(self, dropped: list[Area], unused: list[Scope]) -> Iterator[bool]:
+        for _ in range(self._attachments.batches_left):  # no more, or links that keep changing would hold us
+            yield True
+            self._needs.review(self._attachments.work())  # a first Hello needs its socket
+        for scope in *(area.scope for area in dropped), *unused:
+            lsas = scope.database.lsas
+            for count, key in enumerate(list(lsas), 1):
+                if (lsa := lsas.get(key)) and scope.area:
+                    self._calculation.lsa_changed(scope, lsa, None)
+                elif lsa:
+                    self._flooding.remove(scope, lsa)
+                if count % BATCH == 0:
+                    yield True
+        while self._own_links.describe_a_batch():
+            yield True
         self._calculation.run_spf()
 
     def _reconcile_areas(self, credentials: dict[int, Credentials]) -> list[Area]:
@@ -164,7 +200,7 @@ class Reloading:
             else:
                 area = self._open(settings, credentials)
             areas[settings.id] = area
-        self._internal.areas = {area.id: area.routes for area in areas.values()}
+        self._table.internal.areas = {area.id: area.routes for area in areas.values()}
         return [area for area in old.values() if areas.get(area.id) is not area]
 
     def _open(self, settings: AreaSettings, credentials: dict[int, Credentials]) -> Area:
@@ -175,7 +211,7 @@ class Reloading:
     def _close(self, area: Area) -> None:
         area.scope.close()
         self._originators.close(area.scope)
-        self._calculation.area_removed(area)
+        self._table.area_removed(area.routes)
 
 
 def _key_of(change: Difference) -> str:

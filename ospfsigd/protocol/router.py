@@ -95,7 +95,7 @@ class Router:
         self.memory = memory
         self.jobs = context.jobs  # for a host with cores to spare
         self.phase = context.phase
-        self._has_flooded_first = False
+        self._has_flooded_first = self._switch_is_due = False
         self.fib_is_behind = False  # the host sets this while it writes the changes that it has taken
         host = self.host = HostLinks()
         picture = self.host_picture = HostPicture(host)
@@ -203,7 +203,7 @@ class Router:
             self.census,
             self.restart,
             lambda: self.is_calculating,
-            lambda: self.reconfigure(self.configured, self._credentials, self.clock.now, []),
+            self._note_switch_due,
             own_links.changed,
         )
         self._reception = Reception(context, structures, host, hellos, self.switch, changed)
@@ -229,14 +229,15 @@ class Router:
             flooding,
             ageing,
             originators,
-            table.internal,
+            table,
             self.attachments,
             self.virtual_links,
             self.externals,
             self.calculation,
             self.keys,
             self.helper,
-            own_links.changed,
+            own_links,
+            self.needs,
             statics,
             self.dead_ends,
         )
@@ -324,6 +325,15 @@ class Router:
         self.clock.now = now
         if self.phase.finished:
             return
+        if self._switch_is_due:
+            self._switch_is_due = False
+            if not self.phase.parting:
+                self.reconfigure(self.configured, self._credentials, now, [])
+            return
+        if self._reloading.busy:
+            self._reloading.work()
+            self.clock.run_due(TIMERS_AT_ONCE)
+            return
         self._draw_traffic()
         if self.attachments.busy:
             self.attachments.work()
@@ -345,6 +355,10 @@ class Router:
         self.clock.run_due(TIMERS_AT_ONCE)
         if self.phase.finished:
             self._auth_state.close()
+
+    def _note_switch_due(self) -> None:
+        """Its timer fires amid other work, which must not go on while areas are half built."""
+        self._switch_is_due = True
 
     def _floods_first(self) -> bool:
         """Whether SPF waits for the next call, so that the host can send the news before it."""
@@ -488,6 +502,7 @@ class Router:
     def is_calculating(self) -> bool:
         """Something has arrived that the routing table does not show yet."""
         parts = (
+            self._reloading,
             self.attachments,
             self.keys,
             self.calculation,
@@ -498,7 +513,8 @@ class Router:
         waiting = (
             self._own_links.stale or self.calculation.backoff.timer.running or self._round_robin.unfinished
         )
-        return waiting or self.calculation.order.waiting or any(part.busy for part in parts)
+        is_due = self._switch_is_due or self.calculation.order.waiting
+        return waiting or is_due or any(part.busy for part in parts)
 
     @property
     def _fib_is_current(self) -> bool:
@@ -518,6 +534,8 @@ class Router:
         if (
             parts_busy
             or self.dead_ends.busy
+            or self._switch_is_due
+            or self._reloading.busy
             or self.attachments.busy
             or self._own_links.is_due
             or self._round_robin.busy

@@ -240,3 +240,43 @@ def test_a_reload_looks_only_at_the_links_and_static_routes_that_it_changes():
     assert router.attachments.touched == {links[2].index}
     renewed = [str(each) for each, now in router.static_routes.winners.items() if now is not winners[each]]
     assert renewed == ["100.0.1.0/24"]
+
+
+def longest_call(router, action):
+    costs = [calls_in(action)]
+    while router.next_deadline() <= router.clock.now:
+        costs.append(calls_in(lambda: router.advance(router.clock.now)))
+    return max(costs)
+
+
+def with_a_second_area(count):
+    links = [*ports(count), Link(900, "wan", addresses=(link_address("172.16.0.1/24"),))]
+    entries = [{"name": "port*", "passive": True}]
+    areas = [{"id": 0, "interfaces": [{"name": "wan"}]}, {"id": 1, "interfaces": entries}]
+    router = started(config := {"areas": areas, "redistribute": ["connected"]}, links)
+    settle(router, 12)
+    return router, config, links
+
+
+def test_an_area_with_many_ports_is_built_anew_in_slices():
+    def cost(count):
+        router, config, _ = with_a_second_area(count)
+        config["areas"][1]["type"] = "stub"
+        settings = settings_of(config)
+        return longest_call(router, lambda: router.reconfigure(settings, {}, router.clock.now))
+
+    assert cost(300) < 1.5 * cost(100)
+
+
+def test_meanwhile_its_networks_stay_advertised_and_other_changes_are_taken():
+    router, config, links = with_a_second_area(250)
+    backbone, now = router.areas[0].scope.database.lsas, router.clock.now
+    summaries = {key: lsa for key, lsa in backbone.items() if lsa.kind == 3}
+    for area_type in "nssa", "stub":
+        config["areas"][1]["type"] = area_type
+        router.reconfigure(settings_of(config), {}, now)
+        router.advance(now)
+    links[1] = replace(links[1], mtu=9000, altnames=("uplink",))
+    router.update_links([links[1]], now, gone=[])
+    assert state_of(router) == state_of(started(config, links))
+    assert len(summaries) == 250 and summaries.items() <= backbone.items()

@@ -140,3 +140,26 @@ def test_a_lost_areas_prefixes_are_flushed_only_where_that_is_heard():
     net.run(3)
     assert not real.lsas("summary", real, area=2)
     assert real.count("lsas_flushed") == 2 * (5 + 2) + 2  # with the link and a loopback; our two LSAs there
+
+
+@pytest.mark.parametrize(
+    ("flags", "kind", "body"), [(FLAG_E, EXTERNAL, ExternalBody), (FLAG_B, SUMMARY, SummaryBody)]
+)
+def test_a_closed_scopes_lsas_leave_in_slices(flags, kind, body):
+    def cost(count):
+        net = Network()
+        real, (puppet,) = amid_puppets(net, [1])
+        origin, prefixes = puppet.add_behind(flags), numbered_prefixes(count)
+        puppet.announce()
+        puppet.flood([origin.lsa(kind, each.network, body(each.mask, 20)) for each in prefixes])
+        net.run(2)
+        assert real.kernel.keys() >= set(prefixes)
+        real.area(1, type="stub")
+        router, configuration = real.router, real._settings()
+        found = calls_in(lambda: router.reconfigure(*configuration, router.clock.now))
+        real.run()
+        net.run(1)
+        assert not real.kernel and not real.router.as_scopes[False].database.lsas
+        return found
+
+    assert cost(1000) < 1.3 * cost(500)

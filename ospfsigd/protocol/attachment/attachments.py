@@ -50,6 +50,10 @@ class Attachments:
     def busy(self) -> bool:
         return bool(self._stale)
 
+    @property
+    def batches_left(self) -> int:
+        return -(-len(self._stale) // BATCH)
+
     def configure(self, names: Iterable[str] | None) -> None:
         """The entries of those names have changed. None if any link may be concerned."""
         self.entries = Entries(self._areas.values())
@@ -62,16 +66,19 @@ class Attachments:
         links, was_attached = self._host.by_index, any(index in self.interfaces for index in former)
         for index in sorted(former, key=links.__contains__):
             old, new = former[index], links.get(index)
-            self.reconcile(index, bool(old and new and replace(old, mtu=new.mtu) == new))
+            self._reconcile(index, bool(old and new and replace(old, mtu=new.mtu) == new))
             if any(link and link.loopback for link in (old, new)):
                 self._stale.extend(sorted(self._borrowers))
         return was_attached or any(index in self.interfaces for index in former)
 
-    def work(self) -> None:
-        for index in self._stale.take(BATCH):
-            self.reconcile(index)
+    def work(self) -> list[Interface]:
+        """Gives the interfaces that this batch's links have now."""
+        indexes = self._stale.take(BATCH)
+        for index in indexes:
+            self._reconcile(index)
+        return [each for index in indexes for each in self.interfaces.get(index, ())]
 
-    def reconcile(self, index: int, only_mtu: bool = False) -> None:
+    def _reconcile(self, index: int, only_mtu: bool = False) -> None:
         """One link's interfaces."""
         link, before = self._host.by_index.get(index), self.interfaces.get(index, [])
         self._borrowers.discard(index)

@@ -66,6 +66,9 @@ class Hold:
         self._missing: dict[int, set[int]] = {}
         self._scans: Sequence[_Scan] = ()
         self._most_lsas = 0
+        self._is_cleared = (
+            False  # the former areas' routes and LSAs have gone, so what is there has come back
+        )
         self._began_at = self._progress_at = self._greeted_at = 0.0
 
     @property
@@ -91,7 +94,7 @@ class Hold:
             area.scope.keeps_summaries = area.id not in switching
 
     def await_return(self, excused: Collection[int]) -> None:
-        """The areas have just been built anew."""
+        """The areas are being built anew."""
         self._missing = {area: routers - {*excused} for area, routers in self._former_routers.items()}
         self._scans = (
             _Scan(self._former_routes, self._is_back),
@@ -99,9 +102,7 @@ class Hold:
         )
         self._most_lsas = 0
         self._began_at = self._progress_at = self._greeted_at = self._context.clock.now
-        for interface in self._structures.interfaces():
-            if interface.before_restart and interface.state is InterfaceState.WAITING:
-                interface.wait_timer.fire_within(ELECTION_WAIT)
+        self._is_cleared = False
         self._timer.start(_POLL)
 
     def release(self) -> None:
@@ -123,7 +124,8 @@ class Hold:
     def _check(self) -> None:
         now = self._context.clock.now
         self._timer.start(_POLL)
-        if self._has_progressed():
+        self._is_cleared = self._is_cleared or not self._is_calculating()
+        if not self._is_cleared or self._has_progressed():
             self._progress_at = now
         if now >= self._greeted_at + 1:
             self._greeted_at = now
@@ -157,8 +159,10 @@ class Hold:
         return progressed
 
     def _greet_the_absent(self) -> None:
-        """A lost Hello must not cost a whole interval."""
+        """A lost Hello must not cost a whole interval, nor an absent router a LAN's whole wait."""
         for interface in self._structures.interfaces():
             former = interface.before_restart
+            if former and interface.state is InterfaceState.WAITING:
+                interface.wait_timer.fire_by(self._began_at + ELECTION_WAIT)
             if former and interface.speaks and not former.adjacent <= interface.adjacent_routers():
                 interface.hellos.send_promptly()

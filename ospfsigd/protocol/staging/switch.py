@@ -65,7 +65,7 @@ class Switch:
         apply: Callable[[], None],
         information_changed: Callable[[], None],
     ) -> None:
-        """`apply` puts the settings into force again."""
+        """`apply` has the settings put into force again."""
         self._context = context
         self._memory = memory
         self._structures = structures
