@@ -8,7 +8,7 @@ from ipaddress import IPv4Network
 from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
-from ospfsigd.control import Daemon, handlers, show, signing
+from ospfsigd.control import Daemon, handlers, show, signing, te_switch
 from ospfsigd.control.naming import read_router, router_id_of
 from ospfsigd.control.streams import Stream
 from ospfsigd.control.topology import topology
@@ -73,6 +73,8 @@ COMMANDS = {
     "staging": Command(signing.staging, read_only=True),
     "sign": Command(signing.sign, read_only=False),
     "unsign": Command(signing.unsign, read_only=False),
+    "switch-te-key": Command(te_switch.switch_te_key, read_only=False),
+    "force-te-key": Command(te_switch.force_te_key, read_only=False),
     "drain": Command(handlers.drain, read_only=False),
     "undrain": Command(handlers.undrain, read_only=False),
     "graceful-restart": Command(handlers.graceful_restart, read_only=False),

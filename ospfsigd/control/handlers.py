@@ -21,7 +21,6 @@ from ospfsigd.wire.revocation import ListPart
 _FATES_OF_A_LIST = {
     Fate.FLOODED: "is in force, and is being flooded",
     Fate.KNOWN: "was in force already",
-    Fate.STAGED: "is kept, and will be flooded when that key takes over",
     Fate.OUTDATED: "is older than the one in force",
 }
 
@@ -204,8 +203,12 @@ def _later_list(router: Router, outcome: Outcome) -> int | None:
 
 
 def _as_it_stands(router: Router, outcome: Outcome) -> Outcome:
-    is_outdated = outcome.fate is not Fate.STAGED and _later_list(router, outcome)
-    return outcome._replace(fate=Fate.OUTDATED) if is_outdated else outcome
+    return outcome._replace(fate=Fate.OUTDATED) if _later_list(router, outcome) else outcome
+
+
+def _is_staged(router: Router, outcome: Outcome) -> bool:
+    key = router.keys.areas[router.areas[outcome.area_id]].keyring.te_key(outcome.certificate)
+    return outcome.fate is not Fate.UNTRUSTED and key is not None and key.replaces is not None
 
 
 def _revocation_warnings(router: Router, outcomes: list[Outcome]) -> Iterator[str]:
@@ -213,15 +216,15 @@ def _revocation_warnings(router: Router, outcomes: list[Outcome]) -> Iterator[st
     if all(each.fate is Fate.UNTRUSTED for each in outcomes if each.certificate == newest):
         name = te_key_name(newest.te_id, newest.te_key_id)
         yield f"{name} is not staged here; once it is, repeat this, or the list lapses at the switch"
-    for staged in (each for each in outcomes if each.fate is Fate.STAGED):
+    for staged in (each for each in outcomes if _is_staged(router, each)):
         # Not refused, since the higher number may be the work of the old key's thief.
         if number := _later_list(router, staged):
             yield (
                 f"list {number} is in force, and this earlier one would replace it at the switch; "
                 "give this router the latest, which `ospfsig-te revoke DIR --out FILE` writes"
             )
-    if all(each.fate in (Fate.STAGED, Fate.UNTRUSTED) for each in outcomes):
-        yield "nothing of it is in force yet: no TE key that is in use here has signed it"
+    if all(each.fate is Fate.UNTRUSTED or _is_staged(router, each) for each in outcomes):
+        yield "only a staged TE key has signed it, so it binds no router that has not staged that key"
     for area, security in router.keys.areas.items():
         if security.keyring.lists.revokes(security.identity.certificate):
             yield f"area {dotted(area.id)}: this router is itself revoked, so it advertises nothing"

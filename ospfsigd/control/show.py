@@ -15,6 +15,7 @@ from ospfsigd.control import Daemon
 from ospfsigd.control.naming import NamedId, router_id_of, routers_named
 from ospfsigd.control.routers import router_rows
 from ospfsigd.diagnose.rows import Row, address_or_none, key_row, lsa_row, route_row
+from ospfsigd.diagnose.te_switch import staged_te_keys
 from ospfsigd.protocol.attachment.selection import NO_ADDRESS
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
@@ -26,7 +27,7 @@ from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.certificate import Certificate, describe_time
 from ospfsigd.wire.lsa import KIND_NAMES, describe_key
 from ospfsigd.wire.packets import AUTH_CRYPTOGRAPHIC, AUTH_NAMES
-from ospfsigd.wire.revocation import EVERY, ListPart, is_list, list_certificate
+from ospfsigd.wire.revocation import EVERY, ListPart, is_list
 
 Rows = Iterable[Row | None]  # None is a place to pause
 Handler = TypeVar("Handler", bound=Callable[..., Rows])
@@ -174,7 +175,7 @@ def _area(router: Router, area: Area, awaited: list[str]) -> Row:
             "id": key.te_id,
             "key_id": key.key_id,
             "fingerprint": (name := key.public_key.fingerprint),
-            "takes_over_in": int(pending[name][1] - router.clock.now) if name in pending else None,
+            "takes_over_in": max(int(pending[name].due - router.clock.now), 0) if name in pending else None,
         }
         for key in (security.keyring.credentials.trusted if security else ())
     ]
@@ -256,14 +257,20 @@ def keys(router: Router) -> Iterator[Row]:
 
 @subject
 def revocations(router: Router) -> list[Row]:
-    """A row for each part of a list: in force in an area, or kept for a staged TE key."""
+    """A row for each part of a list: in force in an area, or to come into force with a staged TE key."""
     in_force = [
         _list_row(dotted(area.id), "in-force", certificate)
         for area in sorted(router.keys.areas, key=lambda area: area.id)
         for _, (certificate, _) in sorted(router.keys.areas[area].keyring.lists.parts.items())
     ]
-    staged = sorted(router.memory.staged_lists.items())
-    return in_force + [_list_row(None, "staged", list_certificate(flush)) for _, flush in staged]
+    staged = {
+        certificate.router_id: certificate
+        for keyring in (each.keyring for each in router.keys.areas.values())
+        for rollover in router.keys.rollovers.pending.values()
+        for place, (certificate, _) in keyring.lists_under(rollover.key).parts.items()
+        if keyring.lists.parts[place][0] != certificate
+    }
+    return in_force + [_list_row(None, "staged", staged[each]) for each in sorted(staged)]
 
 
 def _list_row(area: str | None, state: str, certificate: Certificate) -> Row:
@@ -359,6 +366,7 @@ def summary(router: Router) -> Row:
         "lsas": sum(size for _, size in sizes),
         "as_wide_lsas": sum(size for area, size in sizes if area is None),
         "routes": len(router.table.routes),
+        "staged_te_keys": staged_te_keys(router),
     }
 
 

@@ -1,20 +1,13 @@
 """`sign` and `unsign`, and how the staged areas stand."""
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.common.names import as_name
 from ospfsigd.common.text import printable
 from ospfsigd.control import Daemon
 from ospfsigd.control.show import Rows
-from ospfsigd.diagnose.rows import Row
+from ospfsigd.diagnose.rows import holdout_row
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.staging.switch import NotReady
-from ospfsigd.wire.information import Holdout
-
-
-def holdout_row(holdout: Holdout) -> Row:
-    router_id = dotted(holdout.router_id) if holdout.router_id else None
-    return {"router_id": router_id, "name": as_name(holdout.name) or None, "why": printable(holdout.why)}
 
 
 def staging(router: Router) -> Rows:

@@ -11,7 +11,7 @@ from ospfsigd.signing.revocation import KeyRecord
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.revocation import list_certificate
 
-# A file may lack `rollover_waits`, `staged_lists`, `orders` and `drained_links`,
+# A file may lack `rollover_waits`, `rollovers_begun`, `staged_lists`, `orders` and `drained_links`,
 # or have a `two_way` for each interface.
 FORMAT = 1
 END_OF_DOCUMENT = b"\n}\n"
@@ -155,6 +155,7 @@ def _other_fields(memory: Memory) -> Fields:
     return {
         "rollovers": memory.rollovers,
         "rollover_waits": memory.rollover_waits,
+        "rollovers_begun": sorted(memory.rollovers_begun),
         "staged_lists": sorted(flush.hex() for flush in memory.staged_lists.values()),
         "auth_sequence": memory.auth_sequence,
         "auth_time": memory.auth_time,
@@ -201,6 +202,7 @@ def _memory(fields: Fields) -> Memory:
         },
         rollovers={key: None if at is None else float(at) for key, at in fields["rollovers"].items()},
         rollover_waits={key: float(left) for key, left in fields.get("rollover_waits", {}).items()},
+        rollovers_begun=frozenset(map(str, fields.get("rollovers_begun", ()))),
         staged_lists={list_certificate(flush).router_id: flush for flush in staged},
         auth_sequence=int(fields["auth_sequence"]),
         auth_time=int(fields.get("auth_time", 0)),

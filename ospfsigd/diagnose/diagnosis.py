@@ -22,6 +22,7 @@ from ospfsigd.diagnose import (
     routers,
     routes,
     stalls,
+    te_switch,
 )
 from ospfsigd.diagnose.catalog import Finding, Problem
 from ospfsigd.diagnose.explain import explain, kernel_route
@@ -54,6 +55,7 @@ def router_findings(router: Router) -> Iterator[Finding]:
     yield from design.design_findings(router)
     yield from borders.border_findings(router)
     yield from keys.refusal_findings(router)
+    yield from te_switch.te_switch_findings(router)
     yield from routes.route_findings(router)
 
 

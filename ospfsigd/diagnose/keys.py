@@ -39,6 +39,8 @@ class Key(Problem):
         Remedy: If it lasts, see in `show keys` whether that PKLSA was refused, and why."""
     untrusted_neighbor = """A neighbor has no key that is valid here, so no route leads to it or through it.
         Remedy: Give it a certificate from a TE key that is trusted here, and have it trust that key."""
+    te_switch_overdue = """A staged TE key is due, but waits so that no router is cut off.
+        Remedy: Stage the key and a certificate on the routers named, or revoke them, or force the switch."""
     plain_keys = """A warning only: we are in several signed areas, and some keys are not bound to areas.
         Remedy: Bind them with `ospfsig-te rotate --bind-areas`, so that no LSA is replayed across areas."""
 

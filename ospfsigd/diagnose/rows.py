@@ -3,6 +3,8 @@
 from typing import Any
 
 from ospfsigd.common.addresses import Prefix, dotted
+from ospfsigd.common.names import as_name
+from ospfsigd.common.text import printable
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.signed.key_scope import stored_pklsa
@@ -11,6 +13,7 @@ from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.routing.route import PathType, Route
 from ospfsigd.signing.keyring import Keyring
 from ospfsigd.wire.describe import describe_certificate, describe_lsa
+from ospfsigd.wire.information import Holdout
 
 Row = dict[str, Any]
 
@@ -75,3 +78,8 @@ def key_state(keyring: Keyring, router_id: int) -> str:
     if objection := keyring.objection(record.certificate):
         return objection.reason.value
     return "current" if router_id in keyring.live else "absent"
+
+
+def holdout_row(holdout: Holdout) -> Row:
+    router_id = dotted(holdout.router_id) if holdout.router_id else None
+    return {"router_id": router_id, "name": as_name(holdout.name) or None, "why": printable(holdout.why)}

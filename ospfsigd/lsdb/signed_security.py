@@ -8,7 +8,7 @@ from ospfsigd.lsdb.age_limit import AgeLimit
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security, check_form, same_series
 from ospfsigd.signing import permissions
-from ospfsigd.signing.credentials import Identity, TrustedKey, te_key_name
+from ospfsigd.signing.credentials import Identity, TrustedKey
 from ospfsigd.signing.jobs import Key, Task, checking, signing
 from ospfsigd.signing.keyring import Keyring
 from ospfsigd.signing.packet_key import SEED_SIZE, PacketKey
@@ -201,15 +201,8 @@ class SignedSecurity(Security):
     def _judge_pklsa(self, lsa: Lsa) -> Certificate:
         certificate = self.verify_pklsa(lsa)
         te_key = self.keyring.te_key(certificate)
-        if te_key and te_key.replaces is not None:  # §4.5 (5)
-            if is_list(certificate):  # it is no sign that every router is ready for the switch
-                name = te_key_name(te_key.te_id, te_key.key_id)
-                raise Refused(
-                    Reason.UNKNOWN_TE, f"it is a revocation list under {name}, which is only staged", name
-                )
-            self._staged_key_seen(te_key)
-            if objection := self.keyring.objection(certificate):  # the switch has brought a list into force
-                raise objection
+        if te_key and not is_list(certificate):
+            self.note_te_key_in_use(te_key)
         if self.keyring.is_outranked(certificate, lsa.max_aged):
             self.keyring.note_outranked(certificate)
             refusal = Refused(Reason.OUTRANKED_CERTIFICATE, "its certificate was replaced or retired")

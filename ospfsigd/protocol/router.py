@@ -64,6 +64,7 @@ from ospfsigd.protocol.signed.vettings import Vettings
 from ospfsigd.protocol.staging.census import Census
 from ospfsigd.protocol.staging.information import own_information
 from ospfsigd.protocol.staging.switch import Switch, in_force
+from ospfsigd.protocol.staging.te_switch import TeSwitches
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
@@ -182,7 +183,9 @@ class Router:
             self.calculation,
             own_links.changed,
             own_links.key_changed,
+            self._rollover_changed,
         )
+        self.te_switches = TeSwitches(context, self.keys.rollovers, self.keys.areas, self.census)
         self._vettings = Vettings(self.keys.areas, self.helper.stop_helping, changed)
         self.restart = Restart(
             context,
@@ -455,6 +458,17 @@ class Router:
         self.clock.now = now
         return self.keys.revocations.submit(flushes)
 
+    def switch_te_key(self, now: float) -> None:
+        """Call for the switch to each staged TE key, as its timer would."""
+        self.clock.now = now
+        for each in list(self.keys.rollovers.pending.values()):
+            self.keys.rollovers.call(each.key)
+
+    def force_te_key(self, statement: bytes, now: float) -> list[Outcome]:
+        """Take the TE's word that its staged key takes over at once, as its file holds it."""
+        self.clock.now = now
+        return self.keys.revocations.submit(statement, forces_switch=True)
+
     def announce_stop(self, now: float) -> None:
         """Turn transit traffic away for the rest of this run. `shut_down` follows once it has gone."""
         self.clock.now = now
@@ -554,7 +568,8 @@ class Router:
         return self._structures.scopes()
 
     def _information(self, area: Area) -> RouterInformation:
-        return own_information(area, area.id in self.switch.staged, self.census.told.get(area, ()))
+        called = [name for name, each in self.keys.rollovers.pending.items() if each.is_called]
+        return own_information(area, area.id in self.switch.staged, self.census.told.get(area, ()), called)
 
     # Who hears what the procedures have to tell.
 
@@ -582,6 +597,11 @@ class Router:
                 network_flushed(scope, new)
             self.helper.link_lsa_installed(scope, new, sender)
             self.fight_back.foreign_lsa_installed(scope, new)
+
+    def _rollover_changed(self) -> None:
+        if self.te_switches.pending or self.keys.rollovers.pending:
+            self.te_switches.configure()
+            self._own_links.changed()
 
     def _lsa_expired(self, scope: Scope, lsa: Lsa, fallback: Lsa | None) -> None:
         self.keys.lsa_expired(scope, lsa, fallback)

@@ -13,7 +13,7 @@ from ospfsigd.signing.revocation import KeyRecord, ListsInForce
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.certified import Answer, endorsement_message
 from ospfsigd.wire.errors import WireError
-from ospfsigd.wire.revocation import EVERY, ListPart, is_list, reserved_for
+from ospfsigd.wire.revocation import EVERY, FORCED_SWITCH, ListPart, is_list, list_id, reserved_for
 from ospfsigd.wire.signed import SignedParts, is_tied_to_area, scoped
 
 
@@ -71,6 +71,17 @@ class Keyring:
 
     def _read_lists(self) -> None:
         self.lists = ListsInForce(self._list_certificates.values())
+
+    def lists_under(self, key: TrustedKey) -> ListsInForce:
+        lists = self._list_certificates.values()
+        return ListsInForce(
+            each for each in lists if self.te_key(each) is self._trusted.get((key.te_id, key.key_id))
+        )
+
+    def is_forced(self, key: TrustedKey) -> bool:
+        """That staged key has signed the word that it takes over at once."""
+        record = self.records.get(list_id(FORCED_SWITCH.part, key.te_id, key.key_id))
+        return bool(record and record.rests_on((key,)) and ListPart.decode(record.certificate).forces_switch)
 
     def _shut_out(self, routers: list[int]) -> None:
         for router in routers:

@@ -15,7 +15,8 @@ class ListsInForce:
         self.parts: dict[tuple[int, int], tuple[Certificate, ListPart]] = {}  # by TE Id and part
         decoded = [(certificate, ListPart.decode(certificate)) for certificate in lists]
         for certificate, part in sorted(decoded, key=lambda each: (each[1].number, each[0].rank)):
-            self.parts[certificate.te_id, part.part] = certificate, part
+            if not part.forces_switch:
+                self.parts[certificate.te_id, part.part] = certificate, part
         self._revoked: dict[int, dict[int, int]] = {}  # by router ID, then TE Id
         for certificate, part in self.parts.values():
             for router_id, up_to in part.revoked.items():

@@ -29,12 +29,13 @@ from ospfsigd.signing import pem
 from ospfsigd.signing.algorithms import DEFAULT_ALGORITHM, PrivateKey
 from ospfsigd.trust.delivery import TE_PUBLIC_KEY, Delivery, Order, delivered, make_folder, pending, publish
 from ospfsigd.trust.ledger import AuthorityError, Ledger, TeKey
-from ospfsigd.trust.revocation_list import SignedList
+from ospfsigd.trust.revocation_list import SignedList, sign_forced_switch
 from ospfsigd.wire.certificate import VALID_IDS, Certificate
 from ospfsigd.wire.revocation import is_list
 
 LEDGER = "ledger.json"
 REVOCATION_LIST = "revoked.list"
+FORCE_SWITCH = "force-switch"
 
 _MAX_LEDGER_SIZE = 1 << 30
 
@@ -164,9 +165,21 @@ class Authority:
                 make_folder(out)
                 self._commit_key(ledger, pem.private_key_pem(key, self.passphrase))
             _deliver_rotation(ledger, out)
+            if self._key_path(ledger.current_key).exists():  # or a lost key would stop every later rotation
+                _write_forced_switch(ledger, self._unlock(ledger.current_key), out / FORCE_SWITCH)
             ledger.current_key.delivered = True
             self._commit(ledger)
             return Rotation(ledger, resumed)
+
+    def force_switch(self, out: Path) -> Ledger:
+        """Write again the file that makes routers switch to the current key at once."""
+        with self._change() as ledger:
+            if len(ledger.keys) == 1:
+                raise AuthorityError("this TE has had only one key, so there is no switch to force")
+            if _list_in(out, ledger).parts:
+                raise AuthorityError(f"{out} is a revocation list; choose another file")
+            _write_forced_switch(ledger, self._unlock(ledger.current_key), out)
+            return ledger
 
     def revoke(self, choose: Callable[[Ledger], Mapping[int, int | None]], out: Path) -> Revoked:
         """Write the list, which is a new one if `choose` changes anything.
@@ -309,6 +322,12 @@ def _check_same_rotation(
             f"the rotation to key {ledger.current_key.key_id} was interrupted, and had other options; "
             "finish it first, without --skip and --algorithm, and with no change of binding"
         )
+
+
+def _write_forced_switch(ledger: Ledger, key: PrivateKey, out: Path) -> None:
+    """For its owner alone, since whoever floods it cuts off the routers that are not ready."""
+    flush = sign_forced_switch(ledger.te_id, ledger.current_key.key_id, key)
+    write_atomically(out, pem.revocation_list_pem([flush]))
 
 
 def _deliver_rotation(ledger: Ledger, out: Path) -> None:

@@ -6,7 +6,7 @@ from ospfsigd.signing.algorithms import NUMBERS, PrivateKey
 from ospfsigd.signing.revocation import ListsInForce
 from ospfsigd.wire.certificate import ROLE_ASBR, Certificate
 from ospfsigd.wire.lsa import INITIAL_SEQUENCE, MAX_AGE, PKLSA_TYPE, make_key
-from ospfsigd.wire.revocation import ROUTERS_PER_PART, ListPart, list_certificate, list_id
+from ospfsigd.wire.revocation import FORCED_SWITCH, ROUTERS_PER_PART, ListPart, list_certificate, list_id
 from ospfsigd.wire.signed import encode_signed, pklsa_contents
 
 
@@ -41,6 +41,11 @@ def sign_list(
         length = key.public.signature_length
         flushes.append(encode_signed(name, 0, sequence, data, label, length, key.sign, MAX_AGE))
     return flushes
+
+
+def sign_forced_switch(te_id: int, te_key_id: int, te_key: PrivateKey) -> bytes:
+    """The word that this key takes over at once, whoever is not ready. It travels as a list does."""
+    return sign_list([FORCED_SWITCH], te_id, te_key_id, te_key, create_time=0)[0]
 
 
 class SignedList:

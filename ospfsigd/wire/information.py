@@ -36,6 +36,7 @@ class KeyUse(IntFlag):
     STAGED = 1  # it has not taken over yet
     CERTIFIES = 2  # the certificate that the router uses
     CERTIFIES_NEXT = 4
+    CALLED = 8  # the switch to it has been called for
 
 
 class TeKey(NamedTuple):

@@ -40,6 +40,11 @@ class ListPart(NamedTuple):
     number: int
     revoked: Mapping[int, int]  # by router ID: the last Create Time that is refused
 
+    @property
+    def forces_switch(self) -> bool:
+        """It is no list, but the TE's word that the key which signed it takes over at once."""
+        return self == FORCED_SWITCH
+
     def encode(self) -> tuple[Prefix, ...]:
         """As a certificate's ranges."""
         words = [self.number, *(word for entry in sorted(self.revoked.items()) for word in entry)]
@@ -55,6 +60,10 @@ class ListPart(NamedTuple):
         number, *words = (each.network for each in ranges[1:])
         revoked = dict(zip(words[::2], words[1::2], strict=True))
         return cls((certificate.router_id >> 16) % MAX_PARTS, number, revoked)
+
+
+# Lists are numbered from 1. Its Create Time is 0, so that it never displaces a list's last part.
+FORCED_SWITCH = ListPart(MAX_PARTS - 1, 0, {})
 
 
 def list_certificate(flush: bytes) -> Certificate:

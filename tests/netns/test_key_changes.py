@@ -1,6 +1,9 @@
 """Changing, retiring and revoking keys under traffic, with the commands of docs/runbooks.md."""
 
+import json
 import shutil
+
+import pytest
 
 from tests.netns.daemons import problems
 from tests.netns.keys import (
@@ -39,11 +42,47 @@ def test_the_te_key_changes_when_one_routers_interval_ends(lab):
         assert te_keys(edge).keys() == {1, 2}
         stage_te_key(net, [inner], 1)
         wait_for_keys(net, te_key_id=2)
-        assert [te_keys(router) for router in net] == [{2: None}] * 3
+        net.wait_until(lambda: [te_keys(router) for router in net] == [{2: None}] * 3, "the old key to go")
 
         for router in net:
             trusted = [{"id": 1, "key_id": 2, "public_key": "te-2.pub"}]
             set_signing(router, certificate="router-2.cert", next_certificate=None, trusted_entities=trusted)
+
+
+@pytest.mark.soak
+def test_one_command_switches_the_te_key_once_every_router_is_ready(lab):
+    net = network(lab)
+    inner, border, edge = net
+    with nobody_notices(net):
+        stage_te_key(net, [inner, border], 3600)
+        net.wait_until(
+            lambda: "waits for " + edge.router_id in inner.ctl("status").stdout,
+            "the census",
+        )
+        for router in inner, edge:
+            refusal = router.ctl("switch-te-key", check=False)
+            assert refusal.returncode == 1 and "it has not staged TE 1 key 2" in refusal.stdout
+        stage_te_key(net, [edge], 3600)
+        net.wait_until(
+            lambda: inner.ctl("switch-te-key", "--dry-run", check=False).returncode == 0, "all to be ready"
+        )
+        assert te_keys(inner)[2] > 3000
+        assert inner.ctl("switch-te-key").stdout == "TE 1 key 2 has taken over.\n"
+        wait_for_keys(net, te_key_id=2)
+        net.wait_until(lambda: [te_keys(router) for router in net] == [{2: None}] * 3, "the old key to go")
+        assert json.loads(edge.ctl("switch-te-key", "--json").stdout)["changed"] is False
+
+
+@pytest.mark.soak
+def test_the_tes_file_forces_the_switch_and_cuts_off_who_is_not_ready(lab):
+    net = a, b, c = line(lab)
+    stage_te_key(net, [a, b], 3600)
+    answer = a.ctl("switch-te-key", "--force", net.folder / "rotation" / "force-switch").stdout
+    assert "has taken over" in answer and c.router_id in answer
+    net.wait_until(lambda: te_keys(b) == {2: None} and a.reaches(b), "the neighbor to follow")
+    net.wait_until(
+        lambda: "unknown_te" in problems(c) and not a.next_hops(f"{c.loopback}/32"), "c to be cut off"
+    )
 
 
 def test_a_te_key_change_survives_a_restart_before_and_after_the_switch(lab):
@@ -64,7 +103,7 @@ def test_a_te_key_change_survives_a_restart_before_and_after_the_switch(lab):
         assert te_keys(border)[2] <= time_left
 
         set_signing(edge, te_key_dist_interval=1)
-        wait_for_keys(net, te_key_id=2)
+        net.wait_until(lambda: te_keys(border) == {2: None}, "the switch")
         wait_quiet(net)
         restart()
         assert te_keys(border) == {2: None}

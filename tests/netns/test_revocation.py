@@ -119,7 +119,7 @@ def test_a_change_of_te_key_binds_every_key_and_keeps_the_list_with_no_ping_lost
     with nobody_notices(net):
         revoke(net, inner, "--router-id", edge.router_id, "--up-to", "previous")
         stage_te_key(net, net, 3600)
-        assert "is kept" in inner.ctl("revoke", net.folder / "rotation" / "revoked.list").stdout
+        assert "is in force" in inner.ctl("revoke", net.folder / "rotation" / "revoked.list").stdout
         set_signing(edge, te_key_dist_interval=1)
         wait_for_keys(net, te_key_id=2, bound=True)
         net.wait_until(lambda: [row["te_key_id"] for row in edge.show("revocations")] == [2], "the list")

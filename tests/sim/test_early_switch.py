@@ -1,8 +1,8 @@
-"""Any router with a staged certificate can start the change of TE key. The runbook has a way round that."""
+"""Any router with a staged certificate can call for the change of TE key, but cannot hurry it."""
 
 import pytest
 
-from tests.sim.rollovers import stage
+from tests.sim.rollovers import not_ready, stage, switched
 
 
 @pytest.fixture
@@ -13,13 +13,26 @@ def line(signed):
     return nodes
 
 
-def test_an_early_switch_cuts_off_the_routers_that_are_not_yet_staged(signed, line):
+@pytest.mark.parametrize("drops_the_old_key", [False, True])
+def test_a_router_that_switches_early_has_nobody_else_cut_off(signed, line, drops_the_old_key):
     hasty, middle, last = line
-    stage([hasty, middle], signed.authority, signed.authority.successor())
+    old, new = signed.authority, signed.authority.successor()
+    stage([hasty, middle], old, new)
     hasty.signing["identity"] = hasty.signing.pop("next_identity")
+    if drops_the_old_key:
+        hasty.signing["trusted"] = (new.trusted(),)
     hasty.reload()
-    signed.run(70)
-    assert signed.reaches(middle, hasty) and not signed.reaches(middle, last)
+    signed.run(150)
+    middle.restart()
+    signed.run(300)
+    assert signed.reaches(middle, last) and signed.reaches(last, middle) and not switched(signed)
+    assert drops_the_old_key or signed.reaches(middle, hasty)
+    assert not_ready(middle) == {"last": "it has not staged TE 1 key 2 in area 0.0.0.0"}
+
+    stage([last], old, new)
+    signed.run(60)
+    assert {"middle", "last"} <= switched(signed)
+    signed.assert_all_reach_all()
 
 
 def test_with_both_te_keys_trusted_no_router_can_hurry_the_others(signed, line):

@@ -10,7 +10,7 @@ from ospfsigd.signing.credentials import Identity
 from ospfsigd.wire.lsa import MAX_AGE, MAX_SEQUENCE, with_age
 from ospfsigd.wire.packets import UPDATE
 from ospfsigd.wire.revocation import ListPart, list_certificate, list_id
-from tests.sim.rollovers import STAGED_FOR, stage
+from tests.sim.rollovers import STAGED_FOR, stage, switched
 from tests.simulator import Authority, Network
 from tests.simulator.forgery import inject, make_pklsa
 
@@ -170,7 +170,7 @@ def test_a_router_passes_on_the_list_that_revokes_it_and_falls_silent(line):
     assert "revocation list of TE 1" in stolen.problems()["own_key_unusable"]["message"]
 
 
-def test_a_list_under_a_staged_key_waits_for_the_switch_and_then_carries_on(line):
+def test_a_list_under_a_staged_key_calls_for_no_switch_and_carries_on_after_it(line):
     net, first, second, third, stolen = line
     old, new = net.authority, net.authority.successor()
     stage(net.running, old, new)
@@ -189,12 +189,18 @@ def test_a_list_under_a_staged_key_waits_for_the_switch_and_then_carries_on(line
         assert "unknown_te" not in node.problems()
 
 
-def test_a_list_lapses_with_its_te_key_so_that_a_thief_of_that_key_loses_his_hold(line):
-    net, first, second, third, _ = line
-    first.command("revoke", net.authority.revoke(second.id, third.id, number=1 << 30))
+@pytest.mark.parametrize("silenced", [slice(1, 3), slice(0, 4)], ids=["some", "all"])
+def test_a_list_lapses_with_its_te_key_so_that_a_thief_of_that_key_loses_his_hold(line, silenced):
+    net, first, *_ = line
+    new = net.authority.successor()
+    first.command(
+        "revoke", net.authority.revoke(*(each.id for each in net.running[silenced]), number=1 << 30)
+    )
     net.run(AGED_OUT)
-    stage(net.running, net.authority, net.authority.successor())
-    net.run(STAGED_FOR + 2 * AGED_OUT)
+    stage(net.running, net.authority, new, interval=3600)
+    first.command("force_te_key", new.force_switch())
+    net.run_until(lambda: len(switched(net)) == 4, within=120, step=1)
+    net.converge()
     assert not numbers(first)
     net.assert_all_reach_all()
 

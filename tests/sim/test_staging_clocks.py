@@ -9,8 +9,8 @@ from tests.simulator.node import EPOCH
 DAY = 86400
 
 
-def has_switched(node):
-    return any(event.name == "te_key_changed" for event in node.events)
+def is_due(node):
+    return any(event.name == "te_key_due" for event in node.events)
 
 
 @pytest.mark.parametrize(
@@ -38,9 +38,9 @@ def test_a_staged_key_waits_its_interval_by_any_clock(signed, errors, stepped):
         staged.clock_error = error
         staged.restart()
     signed.run(staged_at + 0.95 * STAGED_FOR - signed.now)
-    assert not has_switched(staged) and signed.reaches(unstaged, staged)
+    assert not is_due(staged) and signed.reaches(unstaged, staged)
     signed.run(0.1 * STAGED_FOR)
-    assert has_switched(staged)
+    assert is_due(staged)
 
 
 @pytest.mark.parametrize("error", [-DAY, -EPOCH])
@@ -52,5 +52,5 @@ def test_a_stored_wall_time_alone_does_not_start_the_switch(signed, error):
     stage([node], signed.authority, Authority(key_id=2, seed=1))
     node.clock_error, node.memory.rollover_waits = 0, {}
     node.restart()
-    waited = signed.run_until(lambda: has_switched(node), step=1)
+    waited = signed.run_until(lambda: is_due(node), step=1)
     assert waited == pytest.approx(STAGED_FOR, abs=5)

@@ -74,7 +74,8 @@ def test_a_router_that_gets_the_key_late_catches_up_on_reload(signed, line):
     new = signed.authority.successor()
     for node in a, b:
         stage(node, new)
-    signed.run(700)
+    a.command("force_te_key", new.force_switch())
+    signed.run(100)
     assert late.problems()["unknown_te"]["theirs"] == "TE 1 key 2"
     assert a.via(late.loopback) is None
     for node in late, d:
@@ -103,13 +104,14 @@ def test_what_a_stolen_te_key_certified_lapses_with_it(signed, line):
     signed.assert_databases_agree()
 
 
-def test_a_router_with_no_new_certificate_falls_silent_at_the_switch(signed, line):
+def test_a_router_with_no_new_certificate_falls_silent_at_a_forced_switch(signed, line):
     new = signed.authority.successor()
     for node in line:
         stage(node, new)
     line[3].signing["next_identity"] = None
     line[3].reload()
-    signed.run(670)
+    line[0].command("force_te_key", new.force_switch())
+    signed.run(70)
     assert "not trusted here" in line[3].problems()["own_key_unusable"]["message"]
     assert line[0].lsas(origin=line[3]) == []
     signed.assert_falls_quiet(shut_out=line[3])

@@ -12,7 +12,7 @@ from ospfsigd.signing.credentials import Identity, TrustedKey
 from ospfsigd.trust.revocation_list import sign_list
 from ospfsigd.trust.route_ranges import asked_for, read_route_range
 from ospfsigd.wire.certificate import BOUND, ROLES, Certificate
-from ospfsigd.wire.revocation import EVERY, ListPart
+from ospfsigd.wire.revocation import EVERY, FORCED_SWITCH, ListPart
 
 
 class Authority:
@@ -43,6 +43,10 @@ class Authority:
         """The next list, with these routers and no others, for `node.command("revoke", ...)`."""
         entries = ListPart(part, number or next(self._list_numbers), dict.fromkeys(router_ids, up_to))
         return sign_list([entries], self.te_id, self.key_id, self.key, next(self._times), self.new_key())[0]
+
+    def force_switch(self):
+        """To this key, for `node.command("force_te_key", ...)`."""
+        return sign_list([FORCED_SWITCH], self.te_id, self.key_id, self.key, 0, self.new_key())[0]
 
     def issue(
         self,

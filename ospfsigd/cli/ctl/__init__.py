@@ -1,6 +1,5 @@
 """`ospfsigctl`: asks and tells a running daemon. It must start fast, so commands import what they need."""
 
-import base64
 import json
 import sys
 from contextlib import suppress
@@ -10,8 +9,8 @@ from pathlib import Path
 import click
 
 from ospfsigd.cli import FILE, instance_option, version_option, was_typed
-from ospfsigd.cli.ctl import editing, importing, show, signing, status, trace, wait
-from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, ask, listen
+from ospfsigd.cli.ctl import editing, importing, show, signing, status, te_switch, trace, wait
+from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, ask, attached_list, listen
 from ospfsigd.cli.ctl.frr_restart import leave_note
 from ospfsigd.cli.ctl.spellings import Forgiving
 from ospfsigd.cli.names import json_line
@@ -41,6 +40,7 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
         editing.set_keys,
         signing.sign,
         signing.unsign,
+        te_switch.switch_te_key,
         wait.wait,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -327,13 +327,7 @@ def revoke(socket: str, file: Path) -> None:
     Example:
       ospfsigctl revoke revoked.list
     """
-    from ospfsigd.signing.pem import PemError, read_revocation_list
-
-    try:
-        flushes = b"".join(read_revocation_list(file))
-    except PemError as error:
-        raise click.ClickException(str(error)) from None
-    print_messages(ask(socket, "revoke", attachment=base64.b64encode(flushes).decode()))
+    print_messages(ask(socket, "revoke", attachment=attached_list(file)))
 
 
 @main.command("inventory")

@@ -1,9 +1,11 @@
 """The client's end of the control socket."""
 
+import base64
 import json
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 
 import click
 
@@ -94,3 +96,13 @@ def _where_else(path: str) -> str:
     if not running:
         return "Is ospfsigd running? Name its control_socket with -s"
     return f"Name one of the instances that run with --instance: {', '.join(each.name for each in running)}"
+
+
+def attached_list(file: Path) -> str:
+    """A file that the TE wrote in the form of a revocation list."""
+    from ospfsigd.signing.pem import PemError, read_revocation_list
+
+    try:
+        return base64.b64encode(b"".join(read_revocation_list(file))).decode()
+    except PemError as error:
+        raise click.ClickException(str(error)) from None

@@ -6,6 +6,7 @@ from textwrap import wrap
 import click
 
 from ospfsigd.cli.ctl.client import ask
+from ospfsigd.cli.ctl.te_switch import staged_key_name
 from ospfsigd.cli.names import Verbatim, named
 from ospfsigd.cli.output import Row, duration, json_option, print_json, print_lines, table
 
@@ -52,6 +53,7 @@ def _totals(summary: Row) -> Iterator[str]:
     yield ("Neighbors   {neighbors_full} of {neighbors} Full" + bfd).format_map(summary)
     yield "Routes      {routes}; {kernel_routes} in the kernel".format_map(summary)
     yield "LSAs        {lsas}; {as_wide_lsas} of them AS-wide".format_map(summary)
+    yield from map(_staged_key, summary.get("staged_te_keys", ()))
     if summary.get("staged_areas"):
         yield f"Signing     {_signing(summary)}"
 
@@ -73,6 +75,13 @@ def staged_state(area: Row) -> str:
 def some_of(routers: list[str]) -> str:
     more = len(routers) - _MOST_AWAITED
     return ", ".join(routers[:_MOST_AWAITED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _staged_key(row: Row) -> str:
+    when = "is due" if row["due"] else f"is due in {duration(row['takes_over_in'])}"
+    awaited = row["not_ready"] or (row["waiting_for"] if row["due"] else [])
+    names = some_of([each["router_id"] or each["why"] for each in awaited])
+    return f"Staged      {staged_key_name(row)} {when}; {f'waits for {names}' if names else 'all are ready'}"
 
 
 def _areas(areas: list[Row]) -> Iterator[str]:

@@ -327,13 +327,30 @@ def rotate(
     say(
         f"# TE {ledger.te_id} now issues under key {new.key_id}, fingerprint {new.public_key.fingerprint}.\n"
         f"# Certificates renewed: {len(ledger.current())}. On each router, put the files from\n"
-        f"# {out / 'ROUTER_ID'} beside the configuration, merge this into it, and reload:\n"
+        f"# {out / 'ROUTER_ID'} beside the configuration, merge this into it, and reload.\n"
+        "# Then run `ospfsigctl switch-te-key` on any one router.\n"
         "signing:\n"
         f"  next_certificate: {renewed_certificate_file(new.key_id)}\n"
         "  trusted_entities:\n"
         f"    - {_trust_entry(ledger, old, old_file)}  # as the router has it already\n"
         f"    - {_trust_entry(ledger, new, te_key_file(new.key_id), f'replaces: {old.key_id}')}"
     )
+
+
+@main.command("force-switch")
+@click.argument("folder", metavar="DIR", type=FOLDER)
+@click.option("--out", type=FILE, required=True, help="The file for `ospfsigctl switch-te-key --force`.")
+@passphrase_option
+def force_switch(folder: Path, out: Path, passphrase_file: Path | None) -> None:
+    """Write the file that forces the switch to the current TE key, as `rotate` did.
+
+    \b
+    Example:
+      ospfsig-te force-switch te --out force-switch
+    """
+    ledger = unlocked(folder, passphrase_file).force_switch(out)
+    say(f"Wrote {out}, for key {ledger.current_key.key_id} of TE {ledger.te_id}.")
+    say(f"On one router that has staged that key, run: ospfsigctl switch-te-key --force {out.name}")
 
 
 def _with_public_keys(orders: list[Order], folder: Path) -> list[Order]:

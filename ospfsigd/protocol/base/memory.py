@@ -31,7 +31,8 @@ class Memory:
     # By a staged TE key's fingerprint: the wall time at which it takes over, or None once it has.
     rollovers: dict[str, float | None] = field(default_factory=dict)
     rollover_waits: dict[str, float] = field(default_factory=dict)  # the seconds left, when that was noted
-    # Revocation lists under a staged TE key, by their router ID. They are flooded when it takes over.
+    rollovers_begun: frozenset[str] = frozenset()  # those under which we use our next certificate already
+    # Revocation lists under a staged TE key, which 0.2.0 kept back, by their router ID.
     staged_lists: dict[int, bytes] = field(default_factory=dict)
     auth_sequence: int = 0  # no packet has carried a higher cryptographic sequence number
     auth_time: int = 0  # the wall time when that was stored, by a clock that was not in doubt

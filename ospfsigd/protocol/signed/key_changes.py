@@ -42,6 +42,7 @@ class Keys:
         calculation: Calculation,
         own_links_changed: Callable[[], None],
         key_changed: Callable[[Area, int], None],
+        rollover_changed: Callable[[], None],
     ) -> None:
         self._context = context
         self._memory = memory
@@ -51,8 +52,9 @@ class Keys:
         self._refusals = refusals
         self._own_links_changed = own_links_changed
         self._key_changed = key_changed
+        self._rollover_changed = rollover_changed
         self.areas: dict[Area, SignedSecurity] = {}
-        self.rollovers = Rollovers(context, memory, self._apply_credentials)
+        self.rollovers = Rollovers(context, memory, rollover_changed, self._apply_credentials)
         self._key_scope = KeyScope(context, self.areas, flooding)
         self.revocations = Revocations(context, memory, self.areas, flooding)
         self._reverifier = Reverifier(context, self.areas, flooding, calculation, self.pklsa_installed)
@@ -93,7 +95,7 @@ class Keys:
         memory = self._memory
         credentials, records = self.rollovers.in_effect(configured), memory.keys.setdefault(area_id, {})
         keyring = Keyring(credentials, records, memory.changed, area_id, self._context.jobs)
-        return SignedSecurity(keyring, self.rollovers.switch_to)
+        return SignedSecurity(keyring, self.rollovers.call)
 
     def configure(self, configured: dict[int, Credentials]) -> None:
         known = set(self.areas)
@@ -157,6 +159,7 @@ class Keys:
         keyrings = [security.keyring for security in self.areas.values()] if len(self.areas) > 1 else []
         for router_id in sorted({router_id for keyring in keyrings for router_id in keyring.records}):
             self._key_scope.pass_between_areas(router_id)
+        self._rollover_changed()
 
     def _restore_retirements(self, area: Area) -> None:
         for record in self.areas[area].keyring.records.values():
@@ -194,6 +197,9 @@ class Keys:
         before = keyring.lists
         keyring.accept(certificate, flush)
         self.revocations.note(keyring.records[certificate.router_id])
+        if part.forces_switch:
+            self._rollover_changed()
+            return
         changed = keyring.lists.differences(before)
         self._context.record_change(
             "revocation_list",

@@ -94,5 +94,4 @@ class KeyScope:
         except Refused as refusal:
             self._context.journal.count("keys_not_passed", refusal.reason.value)
             return
-        if stored_pklsa(target, pklsa.router) is stored:  # judging can switch TE keys, which passes keys too
-            self._flooding.install(target.scope, copy)
+        self._flooding.install(target.scope, copy)

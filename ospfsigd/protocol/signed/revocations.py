@@ -23,7 +23,6 @@ from ospfsigd.wire.revocation import ListPart, is_list, list_certificate, split_
 class Fate(StrEnum):
     FLOODED = "flooded"
     KNOWN = "known"
-    STAGED = "staged"  # kept until its TE key takes over
     OUTDATED = "outdated"
     UNTRUSTED = "untrusted"
 
@@ -53,7 +52,7 @@ class Revocations:
         if record.flush and is_list(record.certificate):
             self._seen[record.certificate.router_id, record.te_fingerprint] = record.flush
 
-    def submit(self, data: bytes) -> list[Outcome]:
+    def submit(self, data: bytes, forces_switch: bool = False) -> list[Outcome]:
         """The operator's file. Nothing of it is taken unless all that can be verified is genuine."""
         if not self._areas:
             raise Rejected("no area is signed")
@@ -62,6 +61,12 @@ class Revocations:
             outcomes = [outcome for flush in flushes for outcome in self._judge_everywhere(flush)]
         except (WireError, Refused) as error:
             raise Rejected(f"the revocation list is refused: {error}") from None
+        if any(ListPart.decode(each.certificate).forces_switch != forces_switch for each in outcomes):
+            raise Rejected(
+                "this is a revocation list; `ospfsig-te force-switch` writes the file that forces a switch"
+                if forces_switch
+                else "this is no revocation list, but the file for `ospfsigctl switch-te-key --force`"
+            )
         _check_is_of_use(outcomes)
         for flush in flushes:
             self._offer(flush)
@@ -69,30 +74,20 @@ class Revocations:
 
     def trust_changed(self) -> None:
         """There may be a new area, or a TE key may have come back or taken over."""
-        staged = self._memory.staged_lists
-        for flush in list(self._seen.values()):
+        for flush in *self._seen.values(), *self._memory.staged_lists.values():
             with suppress(WireError):
                 self._offer(flush)
-        for router_id, flush in list(staged.items()):
-            if not self._offer(flush):
-                del staged[router_id]
-                self._memory.changed()
+        if self._memory.staged_lists:
+            self._memory.staged_lists = {}
+            self._memory.changed()
 
-    def _offer(self, flush: bytes) -> bool:
-        """True if some area has to wait for its TE key."""
-        waits = False
+    def _offer(self, flush: bytes) -> None:
         for area in self._areas:
             _, certificate, fate, _ = self._judge(area, flush)
             if fate is Fate.FLOODED:
                 lsa = Lsa(flush, self._context.clock.now)
                 lsa.signer = certificate
                 self._flooding.install(area.scope, lsa)
-            elif fate is Fate.STAGED:
-                waits = True
-                if self._memory.staged_lists.get(certificate.router_id) != flush:
-                    self._memory.staged_lists[certificate.router_id] = flush
-                    self._memory.changed()
-        return waits
 
     def _judge_everywhere(self, flush: bytes) -> list[Outcome]:
         """Two areas' TEs may have the same ids, so it is false only if no area finds it genuine."""
@@ -114,12 +109,11 @@ class Revocations:
             security.verify_pklsa(Lsa(flush, self._context.clock.now))
         except Refused as refusal:
             return Outcome(area.id, certificate, Fate.UNTRUSTED, refusal)
-        kept = self._memory.staged_lists.get(certificate.router_id)
-        if keyring.is_outranked(certificate, True) or (
-            kept and list_certificate(kept).rank > certificate.rank
-        ):
-            return Outcome(area.id, certificate, Fate.OUTDATED)
-        return Outcome(area.id, certificate, Fate.FLOODED if te_key.replaces is None else Fate.STAGED)
+        if record and ListPart.decode(certificate).forces_switch and keyring.is_forced(te_key):
+            return Outcome(area.id, certificate, Fate.KNOWN)
+        return Outcome(
+            area.id, certificate, Fate.OUTDATED if keyring.is_outranked(certificate, True) else Fate.FLOODED
+        )
 
 
 def _check_is_of_use(outcomes: list[Outcome]) -> None:

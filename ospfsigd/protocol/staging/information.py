@@ -1,6 +1,6 @@
 """What our Router Information LSA says in an area (RFC 7770)."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ospfsigd.common.build import VERSION
 from ospfsigd.lsdb.signed_security import SignedSecurity
@@ -9,14 +9,16 @@ from ospfsigd.signing.credentials import Credentials, Identity, TrustedKey
 from ospfsigd.wire.information import Holdout, KeyUse, RouterInformation, Stage, TeKey
 
 
-def own_information(area: Area, is_staged: bool, holdouts: Sequence[Holdout]) -> RouterInformation:
+def own_information(
+    area: Area, is_staged: bool, holdouts: Sequence[Holdout], called: Collection[str]
+) -> RouterInformation:
     settings = area.context.settings
     if area.security.signed:
         stage = Stage.SWITCHED if is_staged else Stage.FINAL
     else:
         stage = Stage.STAGED if is_staged else Stage.UNSIGNED
     security = signing_of(area)
-    keys = te_keys(security.keyring.credentials) if security else ()
+    keys = te_keys(security.keyring.credentials, called) if security else ()
     helps = settings.graceful_restart.helper
     return RouterInformation(True, helps, settings.name or "", VERSION, stage, keys, holdouts)
 
@@ -31,9 +33,13 @@ def digest_of(key: TrustedKey) -> bytes:
     return bytes.fromhex(key.public_key.fingerprint)[:8]
 
 
-def te_keys(credentials: Credentials) -> list[TeKey]:
+def te_keys(credentials: Credentials, called: Collection[str] = ()) -> list[TeKey]:
+    """`called` has the fingerprints of the staged keys whose switch has been called for."""
+
     def use_of(key: TrustedKey) -> KeyUse:
         use = KeyUse(0) if key.replaces is None else KeyUse.STAGED
+        if key.public_key.fingerprint in called:
+            use |= KeyUse.CALLED
         if _certifies(key, credentials.identity):
             use |= KeyUse.CERTIFIES
         return use | KeyUse.CERTIFIES_NEXT if _certifies(key, credentials.next_identity) else use
