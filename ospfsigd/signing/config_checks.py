@@ -224,7 +224,7 @@ def _te_keys(area: SignedArea, credentials: Credentials) -> Advice:
         elif (key.te_id, key.key_id) == (own.te_id, own.te_key_id):
             yield (
                 (*at, index),
-                f"the certificate is under {name}, which is staged; routers that have not staged it refuse this one",
+                f"the certificate is under {name}, which is staged; routers that lack it refuse it",
             )
         elif (key.te_id, key.replaces) == (own.te_id, own.te_key_id) and not credentials.next_identity:
             cause = f"{name} waits for this router; add next_certificate"

@@ -32,6 +32,7 @@ MEMORY = Memory(
     keys={0: {7: RECORD}, 256: {9: KeyRecord(CERTIFICATE, ""), 10: RECORD}},
     rollovers={"staged": 1_700_003_600.5, "taken over": None},
     rollover_waits={"staged": 1800.5},
+    rollovers_begun=frozenset({"staged"}),
     staged_lists={list_certificate(STAGED_LIST).router_id: STAGED_LIST},
     auth_sequence=0xFFFFFFF0,
     auth_time=1_800_000_000,

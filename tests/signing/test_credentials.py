@@ -193,7 +193,7 @@ WARNINGS = [
     ({"name": "open"}, 3, "readable by others"),
     ({"trusted": f"{TE1}, {STAGED.replace(', replaces: 1', '')}"}, 5, "neither `replaces`"),
     ({"trusted": f"{TE1}, {STAGED}"}, 5, "add next_certificate"),
-    ({"trusted": f"{TE1}, {STAGED}", "name": "later"}, 5, "starts the switch"),
+    ({"trusted": f"{TE1}, {STAGED}", "name": "later"}, 5, "routers that lack it"),
     ({"areas": ["id: 0"]}, 2, "no area has `signed: true`"),
     ({"name": "asbr", "top": IMPORTS, "areas": ["{id: 1, signed: true, type: stub}"]}, 7, "no effect"),
 ]

@@ -10,7 +10,7 @@ from ospfsigd.wire.information import Holdout, KeyUse, RouterInformation, Stage,
 
 
 def own_information(
-    area: Area, is_staged: bool, holdouts: Sequence[Holdout], called: Collection[str]
+    area: Area, is_staged: bool, holdouts: Sequence[Holdout], called: Collection[str] = ()
 ) -> RouterInformation:
     settings = area.context.settings
     if area.security.signed:
