@@ -404,9 +404,11 @@ def _peers(router: Router, rows: list[Row], interface: str | None, id_or_address
     word = interface or ""
     try:
         interface = check_interface(router, interface)
-    except Rejected:
-        if id_or_address is not None or not routers_named(router, word):
+    except Rejected as error:
+        if id_or_address is not None:
             raise
+        if not routers_named(router, word):
+            raise Rejected(f"{error}. Nor has any router that name") from None
         interface, id_or_address = None, router_id_of(router, word)
     if isinstance(id_or_address, NamedId):
         places = {

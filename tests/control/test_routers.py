@@ -2,6 +2,7 @@
 
 import json
 import re
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
@@ -10,6 +11,7 @@ from ospfsigd.cli.ctl import drawing
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.build import VERSION
 from ospfsigd.control import handlers, show, signing
+from ospfsigd.control.commands import Command, parse_request
 from ospfsigd.control.naming import read_router, router_id_of
 from ospfsigd.control.topology import topology
 from ospfsigd.protocol import names
@@ -90,7 +92,10 @@ def test_what_each_has_staged_is_shown_across_areas():
     ]
     assert "does not run ospfsigd" in rows["c"]["why_not"]
     assert "lacks `signed: staged`" in rows["far"]["why_not"]
-    assert resolved(a, "far") == far.id
+    request = parse_request(b'{"command": "sign", "without": "far,10.255.0.3"}')
+    command = Command(lambda router, without: router.switch.check(True, without), read_only=True)
+    daemon = SimpleNamespace(engine=SimpleNamespace(router=a.router, leaving=False, wake=lambda: net.now))
+    assert command.run(daemon, request.fields)
 
 
 def test_a_name_outlasts_its_router_for_a_while_and_former_names_are_bounded(monkeypatch):
@@ -112,6 +117,8 @@ def test_a_name_stands_for_one_router_or_for_none():
     start(net)
     with pytest.raises(Rejected, match="'d' is not a router ID"):
         resolved(a, "d")
+    with pytest.raises(Rejected, match="Nor has any router that name"):
+        a.look(show.neighbors, "d")
     tell(c, RouterInformation(True, True, "B"))
     with pytest.raises(Rejected, match=r"is the name of 10\.255\.0\.2, 10\.255\.0\.3"):
         resolved(a, "b")
