@@ -26,6 +26,8 @@ async def force_te_key(daemon: Daemon, attachment: bytes) -> Rows:
     answer = readiness(router)
     outcomes = router.force_te_key(attachment, daemon.engine.wake())
     named = {te_key_name(each.certificate.te_id, each.certificate.te_key_id) for each in outcomes}
+    if answer["keys"] and named.isdisjoint(answer["keys"]):
+        raise Rejected(f"the file is for {min(named)}, and not for {' or '.join(answer['keys'])}")
     is_new = any(each.fate is Fate.FLOODED for each in outcomes)
     return [answer | {"keys": sorted(named), "switches": is_new}]
 

@@ -78,7 +78,7 @@ def test_the_switch_waits_for_a_router_two_areas_away_and_then_moves_no_route():
 @pytest.mark.parametrize(
     ("name", "away"),
     [
-        ("west", 200),
+        pytest.param("west", 200, marks=soak),
         ("right", 50),
         *(pytest.param(n, t, marks=soak) for n in ("west", "left", "core", "right", "east") for t in (0, 45)),
         pytest.param("left", 5000, marks=soak),
@@ -96,6 +96,7 @@ def test_nobody_switches_for_losing_sight_of_the_holdout(name, away):
     net.assert_all_reach_all()
 
 
+@soak
 def test_the_smaller_part_of_a_split_network_waits_however_long():
     net, new, a, b, c, d, _ = line("a b c d holdout")
     stage([a, b, c, d], net.authority, new)
@@ -137,7 +138,8 @@ def test_a_router_that_was_down_follows_if_it_is_staged(is_staged):
     assert net.run_until(lambda: connected(net, a, b, late) and "late" in switched(net)) < 70
 
 
-@pytest.mark.parametrize("restarts", [False, pytest.param(True, marks=soak)])
+@soak
+@pytest.mark.parametrize("restarts", [False, True])
 def test_staged_routers_rejoin_the_greater_part_though_they_see_a_holdout(restarts):
     net, new, *staged, _ = line("a b c d e f holdout")
     stage(staged, net.authority, new)
@@ -152,6 +154,7 @@ def test_staged_routers_rejoin_the_greater_part_though_they_see_a_holdout(restar
     assert switched(net) == set("abcdef") and connected(net, *staged)
 
 
+@soak
 def test_routers_stay_together_when_one_says_it_is_ready_and_never_moves():
     net, new, a, b, faulty = line("a b faulty")
     stage([a, b], net.authority, new)
@@ -183,6 +186,31 @@ def test_a_router_that_tells_nothing_is_awaited():
     assert "0.3.0" in not_ready(a)["silent"]
 
 
+def test_routers_follow_one_that_tells_nothing_when_it_switches_by_its_own_timer():
+    """As 0.2.0 does."""
+    net, new, a, b, silent = line("a b silent")
+    stage(net.running, net.authority, new, interval=3600)
+    lie(silent, lambda told: told._replace(version="", te_keys=(), holdouts=()))
+    net.run(3)
+    changes, rollovers = [node.kernel_changes for node in net.running], silent.router.keys.rollovers
+    rollovers.take_over(*rollovers.pending.values())
+    silent.run()
+    assert net.run_until(lambda: switched(net) == {"a", "b", "silent"}) < 5
+    net.run(70)
+    assert [node.kernel_changes for node in net.running] == changes and connected(net, a, b, silent)
+
+
+@soak
+def test_a_border_router_is_awaited_until_it_has_staged_the_key_in_each_area():
+    net, new, west, left, *_ = campus()
+    stage(net.running, net.authority, new)
+    left.area_signing[1] = {"trusted": (net.authority.trusted(),), "next_identity": None}
+    left.reload()
+    net.run(STAGED_FOR + 5)
+    assert not_ready(net.nodes["east"]) == {"left": "it has not staged TE 1 key 2 in area 0.0.0.1"}
+    assert not_ready(west).keys() == {"left"} and not on_new_certificates(net)
+
+
 def test_a_router_of_another_te_is_ready_once_it_trusts_the_key_and_can_call_for_the_switch():
     net, other = Network(signed=True), Authority(te_id=2)
     a, guest = net.routers("a guest")
@@ -204,6 +232,7 @@ def test_a_router_of_another_te_is_ready_once_it_trusts_the_key_and_can_call_for
     net.assert_all_reach_all()
 
 
+@soak
 def test_a_router_that_was_revoked_since_the_rotation_does_not_come_back_by_its_new_certificate():
     net, new, a, b, stolen = line("a b stolen")
     stage(net.running, net.authority, new)

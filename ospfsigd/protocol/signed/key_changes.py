@@ -183,6 +183,7 @@ class Keys:
             self._list_installed(area, lsa.signer, lsa.raw)
         elif keyring.accept(lsa.signer, lsa.raw if lsa.max_aged else None):
             self._record(area, lsa.signer, "retired" if lsa.max_aged else "accepted")
+            area.revision += 1
             self._refusals.note_key_accepted(area.id, lsa.router)
             self._reverifier.key_arrived(area, lsa.router)
             if not has_returned:

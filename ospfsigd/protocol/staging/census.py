@@ -12,7 +12,7 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.route import BACKBONE
-from ospfsigd.wire.information import Holdout, RouterInformation
+from ospfsigd.wire.information import MOST_HOLDOUTS, Holdout, RouterInformation
 
 MOST_PASSED_ON = 16  # for each change
 REVIEW_INTERVAL = 1.0
@@ -22,7 +22,7 @@ class Change(NamedTuple):
     areas: Sequence[Area]
     own_objection: Callable[[], str]  # empty if we are ready
     objection_to: Callable[[Area, RouterInformation | None], str]  # what shows that another router is not
-    ready: Callable[[], None] | None = None  # called at each review that finds no holdout
+    information_of: Callable[[Area, int], RouterInformation | None] = Area.information_of
 
 
 class _Count(NamedTuple):
@@ -71,9 +71,6 @@ class Census:
             self._information_changed()
         if self._changes:
             self._timer.start(REVIEW_INTERVAL)
-        for name, change in list(self._changes.items()):
-            if change.ready and name in self._changes and not self.holdouts(name):
-                change.ready()
 
     def _own(self, name: bytes) -> list[Holdout]:
         why = self._changes[name].own_objection()
@@ -86,9 +83,10 @@ class Census:
                 count = self._count(name, other)
                 found += count.seen + count.heard_of if other.id == BACKBONE else count.seen
         found = _distinct(each for each in found if each.router_id not in self._count(name, area).present)
-        if len(found) > MOST_PASSED_ON:
-            rest = f"{len(found) - MOST_PASSED_ON} more, beyond {dotted(self._context.id)}"
-            found[MOST_PASSED_ON:] = [Holdout(name, 0, "", rest)]
+        most = max(min(MOST_PASSED_ON, MOST_HOLDOUTS // len(self._changes) - 2), 0)  # each change must fit
+        if len(found) > most:
+            rest = f"{len(found) - most} more, beyond {dotted(self._context.id)}"
+            found[most:] = [Holdout(name, 0, "", rest)]
         return found
 
     def _count(self, name: bytes, area: Area) -> _Count:
@@ -104,7 +102,7 @@ class Census:
         return count
 
     def _said_by(self, router_id: int, name: bytes, area: Area) -> Iterator[Holdout]:
-        information = area.information_of(router_id)
+        information = self._changes[name].information_of(area, router_id)
         if why := self._changes[name].objection_to(area, information):
             yield Holdout(name, router_id, information.name if information else "", why)
         yield from (each for each in information.holdouts if each.change == name) if information else ()

@@ -59,12 +59,14 @@ class TeSwitch:
         }
         concerned, self._revisions = list(self._areas), []
         self._view.watch(self._areas)
-        self._census.stage(self._readiness, Change(concerned, self._own_objection, self._objection_to))
+        self._census.stage(
+            self._readiness, Change(concerned, self._own_objection, self._objection_to, self._told_by)
+        )
         self._census.stage(self._doubts, Change(concerned, self._doubt_to_tell, lambda *_: ""))
         if self._uses_old_certificate:  # others can see that, so nothing need be said of those beyond us
             self._census.unstage(self._progress)
         else:
-            self._census.stage(self._progress, Change(concerned, str, self._lags))
+            self._census.stage(self._progress, Change(concerned, str, self._lags, self._told_by))
 
     def close(self) -> None:
         for name in self._readiness, self._doubts, self._progress:
@@ -126,8 +128,19 @@ class TeSwitch:
             return f"it has no certificate under {self._name} in area {dotted(area.id)}"
         return ""
 
+    def _told_by(self, area: Area, router_id: int) -> RouterInformation | None:
+        """A router that follows only the RFC says nothing, but has switched if its certificate has."""
+        information = area.information_of(router_id)
+        if information and information.version:
+            return information
+        key, record = self._key, self._areas[area].keyring.records.get(router_id)
+        if record is None or not record.rests_on((key,)):
+            return None
+        only_key = TeKey(key.te_id, key.key_id, KeyUse.CERTIFIES, self._readiness)
+        return RouterInformation(False, False, te_keys=[only_key])
+
     def _objection_to(self, area: Area, information: RouterInformation | None) -> str:
-        if information is None or not information.version:
+        if information is None:
             return "it does not run ospfsigd 0.3.0 or later, and so does not say what it has staged"
         return self._unready(area, information.te_keys)
 
@@ -189,7 +202,7 @@ class TeSwitch:
         self._switched = set()
         for area in self._areas:
             for router_id in area.reachable_routers() - {self._context.id}:
-                information = area.information_of(router_id)
+                information = self._told_by(area, router_id)
                 keys = information.te_keys if information else ()
                 use = self._use_among(keys)
                 if use is None:

@@ -66,7 +66,12 @@ class View:
 
     def unsettled(self) -> str:
         """What will pass by itself."""
-        losses = [(at, each) for view in self.update().values() for each, at in view.lost_at.items()]
+        losses = [
+            (at, each)
+            for view in self.update().values()
+            for each, at in view.lost_at.items()
+            if view.absent([each])
+        ]
         if losses and self._is_recent(max(losses)[0]):
             return f"it has just lost sight of {dotted(max(losses)[1])}, which may come back"
         return self.starting()

@@ -43,7 +43,7 @@ class Area:
         self.own_networks: set[int] = set()  # Link State IDs of our network-LSAs
         self.ordering_routers: set[int] = set()  # those that say that they order their FIB updates
         self.withheld: dict[str, str] = {}  # by interface: why a link of it is not advertised
-        self.revision = 0  # rises when its topology or a router's information may have changed
+        self.revision = 0  # rises when its topology, or a router's information or key, may have changed
         self._stub_networks: PrefixIndex[Prefix] = any_of(())
         self._indexed: object = None  # the list that this was made from
 
