@@ -110,6 +110,12 @@ def rename_durably(source: Path, target: Path) -> None:
     _sync_folder(target.parent)
 
 
+def remove_durably(path: Path) -> None:
+    if os.path.lexists(path):
+        path.unlink()
+        _sync_folder(path.parent)
+
+
 def set_aside(path: Path) -> Path:
     """Gives a damaged file the first free name of NAME.damaged, NAME.damaged.1 and so on. Raises OSError."""
     names = (path.with_name(f"{path.name}.damaged{f'.{each}' if each else ''}") for each in count())

@@ -8,7 +8,7 @@ from ospfsigd.config.section import Section
 from ospfsigd.config.settings import Settings
 
 # The lists whose entries are compared one by one, each with the key that tells them apart.
-_KEYED = {"areas": "id", "interfaces": "name", "named_interfaces": "name", "static_routes": "prefix"}
+KEYED = {"areas": "id", "interfaces": "name", "named_interfaces": "name", "static_routes": "prefix"}
 
 
 class Difference(NamedTuple):
@@ -29,8 +29,8 @@ def _of_sections(path: tuple[Hashable, ...], old: Section, new: Section) -> Iter
         was, now = getattr(old, key), getattr(new, key)
         if isinstance(was, Section) and isinstance(now, Section):
             yield from _of_sections((*path, key), was, now)
-        elif key in _KEYED and all(isinstance(each, Section) for each in (*was, *now)):
-            yield from _of_entries((*path, key), was, now, _KEYED[key])
+        elif key in KEYED and all(isinstance(each, Section) for each in (*was, *now)):
+            yield from _of_entries((*path, key), was, now, KEYED[key])
         elif (key in were_given) != (key in are_given) or not _is_same(was, now):
             yield Difference((*path, key), was, now)
 

@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
-from ospfsigd.common.files import cause_of, decode_text, read_bounded
+from ospfsigd.common.files import cause_of, decode_text
+from ospfsigd.common.sources import read_source
 from ospfsigd.config.errors import MAX_PROBLEMS, ConfigError, Problem, in_order
 from ospfsigd.config.messages import describe, meant_key
 from ospfsigd.config.section import Location, Section
@@ -42,7 +43,7 @@ class Document:
     @classmethod
     def read(cls, path: Path) -> "Document":
         try:
-            return cls(read_bounded(path, MAX_FILE_SIZE), path)
+            return cls(read_source(path, MAX_FILE_SIZE), path)
         except OSError as error:
             raise ConfigError([Problem(path, None, f"cannot read the file: {cause_of(error)}")]) from None
 

@@ -65,6 +65,16 @@ def _values(section: Section, at: Location, all_implied: bool, settings: Setting
             yield Value((*at, key), _plain(value, notation), implied)
 
 
+def as_typed(kind: type[Section], key: str, value: object) -> object:
+    """What a key of that kind of mapping holds, or one entry of its list. Defaults are left out."""
+    if isinstance(value, Section):
+        given = (name for name, _ in _keys(type(value)) if name in value.model_fields_set)
+        return {name: as_typed(type(value), name, getattr(value, name)) for name in given}
+    if type(value) is tuple and kind.subsection(key):
+        return [as_typed(kind, key, each) for each in value]
+    return _plain(value, dict(_keys(kind))[key])
+
+
 @cache
 def _keys(kind: type[Section]) -> list[tuple[str, Callable[[int], object]]]:
     """Those that name an entry come first."""

@@ -5,8 +5,9 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from ospfsigd.common.files import UNDECODABLE, cause_of, decode_text, read_bounded
+from ospfsigd.common.files import UNDECODABLE, cause_of, decode_text
 from ospfsigd.common.instances import PLAIN, Instance
+from ospfsigd.common.sources import read_source
 from ospfsigd.config.checks import conflicts, secret_fault
 from ospfsigd.config.document import Conflict, Document
 from ospfsigd.config.named_interfaces import spread_over_areas
@@ -55,7 +56,7 @@ def _with_secrets(value: Any, at: Location, document: Document) -> Any:
 
 def _read_secret(path: Path, kind: str, at: Location, document: Document) -> SecretStr | None:
     try:
-        text = decode_text(read_bounded(path, MAX_SECRET_FILE_SIZE)).strip("\n")
+        text = decode_text(read_source(path, MAX_SECRET_FILE_SIZE)).strip("\n")
     except OSError as error:
         document.report(Conflict(at, f"cannot read {path}: {cause_of(error)}"))
         return None

@@ -8,7 +8,7 @@ from ipaddress import IPv4Network
 from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, parse_address
-from ospfsigd.control import Daemon, handlers, show, signing, te_switch
+from ospfsigd.control import Daemon, handlers, reloading, show, signing, te_switch
 from ospfsigd.control.naming import read_router, router_id_of
 from ospfsigd.control.streams import Stream
 from ospfsigd.control.topology import topology
@@ -40,7 +40,9 @@ class Command:
         first, *others = inspect.signature(handler).parameters.values()
         self.takes_router = first.name == "router"
         self.takes_attachment = "attachment" in (each.name for each in others)  # on a line of its own
-        self.fields = {each.name: each.default is each.empty for each in others if each.name != "attachment"}
+        self.takes_caller = "caller" in (each.name for each in others)  # the kernel names it
+        fields = (each for each in others if each.name not in ("attachment", "caller"))
+        self.fields = {each.name: each.default is each.empty for each in fields}
 
     def run(self, daemon: Daemon, fields: dict[str, Any]) -> Answer:
         if daemon.engine.leaving and not self.read_only:
@@ -62,6 +64,7 @@ def _with_ids(router: Router, fields: dict[str, Any]) -> dict[str, Any]:
 
 COMMANDS = {
     **{f"show {name}": Command(rows, read_only=True) for name, rows in show.SUBJECTS.items()},
+    "show status": Command(reloading.status, read_only=True),
     "explain": Command(handlers.explain, read_only=True),
     "diagnose": Command(handlers.diagnose, read_only=True, warnings=router_warnings),
     "topology": Command(topology, read_only=True),
@@ -69,7 +72,9 @@ COMMANDS = {
     "events": Command(handlers.events, read_only=True),
     "trace": Command(handlers.trace, read_only=True),
     "clear-neighbor": Command(handlers.clear_neighbor, read_only=False),
-    "reload": Command(handlers.reload, read_only=False),
+    "reload": Command(reloading.reload, read_only=False),
+    "preview": Command(reloading.preview, read_only=False),  # it reads files, and its errors quote them
+    "confirm": Command(reloading.confirm, read_only=False),
     "staging": Command(signing.staging, read_only=True),
     "sign": Command(signing.sign, read_only=False),
     "unsign": Command(signing.unsign, read_only=False),
@@ -100,6 +105,15 @@ def _one_of(choices: Collection[str]) -> tuple[Callable[[str], str], str]:
     return read, f"one of {', '.join(choices)}"
 
 
+def _number(lowest: int, highest: int) -> tuple[Callable[[str], int], str]:
+    def read(text: str) -> int:
+        if not lowest <= int(text) <= highest:
+            raise ValueError(text)
+        return int(text)
+
+    return read, f"a number from {lowest} to {highest}"
+
+
 def _area(text: str) -> int:
     return int(text) if text.isdigit() and int(text) <= ALL_ONES else parse_address(text)
 
@@ -120,6 +134,9 @@ _FIELDS: dict[str, tuple[Callable[[str], Any], str]] = {  # how to read each, an
     "successor": _one_of(("frr", "bird")),
     "without": (lambda text: frozenset(map(read_router, text.split(","))), "router IDs such as 10.255.0.1"),
     "dry_run": (lambda text: bool(_one_of(("yes",))[0](text)), "yes"),
+    "confirm": _number(1, 86400),
+    "login": _number(0, ALL_ONES),
+    "file": (str, "a file's name"),
     "interface": (str, "an interface's name"),
 }
 
@@ -146,11 +163,13 @@ def parse_request(line: bytes) -> Request:
 
 def parse_attachment(line: bytes) -> bytes:
     if len(line) > MAX_LIST_SIZE:
-        raise Rejected(f"a revocation list may have at most {MAX_LIST_SIZE} bytes")
+        raise Rejected(f"a revocation list or a file may have at most {MAX_LIST_SIZE} bytes")
     try:
         return base64.b64decode(line.strip(), validate=True)
     except ValueError:
-        raise Rejected("after `revoke` comes the list, in base64 on one line") from None
+        raise Rejected(
+            "after `revoke` comes the list, and after `preview` the file, in base64 on one line"
+        ) from None
 
 
 def _object(line: bytes) -> dict[str, object]:

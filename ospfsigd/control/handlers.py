@@ -70,10 +70,6 @@ def trace(daemon: Daemon, interface: str | None = None) -> Stream:
     return daemon.engine.tracer.subscribe(interface)
 
 
-async def reload(daemon: Daemon) -> Rows:
-    return [*({"warning": warning} for warning in await daemon.reload()), *_said("reloaded")]
-
-
 async def drain(daemon: Daemon, interface: str | None = None) -> Rows:
     if interface is not None:
         interface = show.check_interface(daemon.engine.router, interface)

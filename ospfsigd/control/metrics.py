@@ -155,9 +155,10 @@ class MetricsServer(Server):
             raise
 
     def check(self, settings: Metrics | None) -> None:
-        """Raises Rejected if the next daemon could not listen there."""
-        if settings and not (self._settings and self._settings.port == settings.port):
-            _listen(settings).close()
+        """Raises Rejected if we or the next daemon could not listen there."""
+        if settings and settings != self._settings:
+            is_ours = self._settings and self._settings.port == settings.port
+            _listen(settings.model_copy(update={"port": 0}) if is_ours else settings).close()
 
     def move(self, settings: Metrics | None) -> None:
         if settings == self._settings:

@@ -39,6 +39,7 @@ class MonitorServer(ControlServer):
     name = "monitor"
     busy = reply_line(error="too many monitors are connected (limits.monitor_clients); try again")
     limit = "monitor_clients"
+    may_change = False
     rests_per_slice = 3  # all monitors together get a quarter of the time
 
     def __init__(self, daemon: Daemon) -> None:

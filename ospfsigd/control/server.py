@@ -9,6 +9,7 @@ import trio
 from ospfsigd.common.journal import report_bug
 from ospfsigd.common.names import names_in
 from ospfsigd.control import Daemon
+from ospfsigd.control.callers import Caller
 from ospfsigd.control.commands import (
     COMMANDS,
     LONGEST_REQUEST,
@@ -55,6 +56,7 @@ class ControlServer(Server):
     name = "control"
     busy = reply_line(error="too many clients are connected (limits.control_clients); try again")
     rests_per_slice = 0
+    may_change = True
 
     def __init__(self, daemon: Daemon) -> None:
         super().__init__(daemon.engine)
@@ -74,6 +76,9 @@ class ControlServer(Server):
             if refusal := self._refusal(request.name):
                 await client.send(reply_line(error=refusal))
                 return
+            if COMMANDS[request.name].takes_caller:
+                process, user, _ = client.credentials()
+                request.fields["caller"] = Caller(process, user, self.may_change)
             if COMMANDS[request.name].takes_attachment:
                 request.fields["attachment"] = parse_attachment(await client.read_until(b"\n", MAX_LIST_SIZE))
         except Rejected as error:

@@ -15,6 +15,7 @@ from ospfsigd.common.files import cause_of
 from ospfsigd.common.journal import error_name, report_bug
 from ospfsigd.control import Engine
 from ospfsigd.linux.fib.other_daemons import listening_sockets
+from ospfsigd.linux.peers import credentials_of
 from ospfsigd.protocol.base.errors import Rejected
 
 LISTEN_BACKLOG = 128
@@ -75,6 +76,9 @@ class Client:
                 data += more
         line, _, self._unread = data.partition(ending)
         return line
+
+    def credentials(self) -> tuple[int, ...]:
+        return credentials_of(self._stream.socket)
 
     def wait_for_ever(self) -> None:
         """For a stream that skips what its reader has no time for, and so can wait behind a pager."""

@@ -31,8 +31,7 @@ class RouteClaim:
     @contextmanager
     def changing_to(self, settings: Settings) -> Iterator[None]:
         """Raises Rejected. If the block raises, the former claim stays."""
-        table = f"the VRF {settings.vrf}" if settings.vrf else f"table {settings.kernel.table}"
-        names = [f"protocol {protocol} in {table}" for protocol in numbers_of(settings.kernel)]
+        names = _names(settings)
         with ExitStack() as new:
             held = {name: self._held.get(name) or new.enter_context(_claim(name)) for name in names}
             yield
@@ -40,6 +39,11 @@ class RouteClaim:
         for name in self._held.keys() - held.keys():
             self._held[name].close()
         self._held = held
+
+    def check(self, settings: Settings) -> None:
+        """Raises Rejected if `changing_to` would."""
+        for name in set(_names(settings)) - self._held.keys():
+            _claim(name).close()
 
     async def follow(self) -> None:
         """Each daemon that is refused leaves a connection in the queue."""
@@ -53,6 +57,11 @@ class RouteClaim:
     def close(self) -> None:
         for listener in self._held.values():
             listener.close()
+
+
+def _names(settings: Settings) -> list[str]:
+    table = f"the VRF {settings.vrf}" if settings.vrf else f"table {settings.kernel.table}"
+    return [f"protocol {protocol} in {table}" for protocol in numbers_of(settings.kernel)]
 
 
 def _claim(name: str) -> socket.socket:

@@ -22,7 +22,6 @@ from ospfsigd.control.server import ControlServer
 from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.heap import tune_interpreter
-from ospfsigd.daemon.host_name import named
 from ospfsigd.daemon.locks import lock_control_socket, lock_state_folder
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.reload import Reloader
@@ -30,13 +29,13 @@ from ospfsigd.daemon.route_claim import RouteClaim
 from ospfsigd.daemon.state import StateStore, recall
 from ospfsigd.daemon.successor import HANDED_OVER, hand_routes_to
 from ospfsigd.daemon.systemd import Notifier
+from ospfsigd.daemon.undo import Start, choose_start
 from ospfsigd.diagnose.daemon_faults import ServiceFaults
 from ospfsigd.linux.pacing import Flag
 from ospfsigd.linux.process import allow_many_files
 from ospfsigd.linux.sockets.ospf import raw_socket
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.router import Router
-from ospfsigd.signing.loading import Configuration, load_configuration
 
 SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 LONGEST_DIVERSION = 3.0  # in a network that never falls quiet
@@ -55,11 +54,13 @@ def run(path: Path, instance: Instance) -> int:
     allow_many_files()
     with closing(Log()) as log:
         try:
-            configuration = named(load_configuration(path, instance=instance))
+            start = choose_start(path, instance)
+            configuration = start.configuration
             log.level = LEVELS[configuration.settings.log_level]
-            for warning in *configuration.warnings, *exposed_secrets(path):
+            exposed = () if start.undo else exposed_secrets(path)
+            for warning in *start.warnings, *configuration.warnings, *exposed:
                 log.write(WARNING, warning)
-            return trio.run(_run, path, instance, configuration, log)
+            return trio.run(_run, path, instance, start, log)
         except ConfigError as error:
             log.write(ERROR, str(error))
         except Rejected as error:
@@ -67,7 +68,8 @@ def run(path: Path, instance: Instance) -> int:
     return 1
 
 
-async def _run(path: Path, instance: Instance, configuration: Configuration, log: Log) -> int:
+async def _run(path: Path, instance: Instance, start: Start, log: Log) -> int:
+    configuration = start.configuration
     settings = configuration.settings
     with trio.open_signal_receiver(*SIGNALS) as signals, ExitStack() as locks:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
@@ -83,7 +85,7 @@ async def _run(path: Path, instance: Instance, configuration: Configuration, log
         engine = Engine(router, log)
         auto_id = None if configuration.settings.router_id else settings.router_id
         service = Service(
-            path, instance, engine, StateStore(settings.state_dir, engine, recalled, auto_id), claim
+            path, instance, engine, StateStore(settings.state_dir, engine, recalled, auto_id), claim, start
         )
         await service.start()
         return await service.run(listener, signals, locks.close)
@@ -106,7 +108,13 @@ async def _wait_until(condition: Callable[[], object], timeout: float) -> None:
 
 class Service:
     def __init__(
-        self, path: Path, instance: Instance, engine: Engine, store: StateStore, claim: RouteClaim
+        self,
+        path: Path,
+        instance: Instance,
+        engine: Engine,
+        store: StateStore,
+        claim: RouteClaim,
+        start: Start,
     ) -> None:
         self.engine = engine
         self._path = path
@@ -116,8 +124,8 @@ class Service:
         self._metrics = MetricsServer(engine)
         self._notifier = Notifier(engine)
         self._monitors = MonitorServer(self)
-        self._reloader = Reloader(
-            path, instance, engine, self._metrics, self._monitors, self._notifier, claim
+        self.reloader = Reloader(
+            path, instance, engine, self._metrics, self._monitors, self._notifier, claim, start
         )
         self._control = ControlServer(self)
         self._reload_wanted = Flag()
@@ -139,6 +147,7 @@ class Service:
         if conflict := self._router.vrf.conflict:
             raise Rejected(conflict)
         await self._store.store()
+        await self.reloader.note_start()
         await self.engine.sysctls.review()
         await self._monitors.update()
 
@@ -158,6 +167,7 @@ class Service:
                     self._notifier.follow,
                     self.engine.diagnosis.watch,
                     self._reload_on_signal,
+                    self.reloader.go_back_when_due,
                     self._monitors.follow,
                 ):
                     tasks.start_soon(task)
@@ -225,7 +235,7 @@ class Service:
             await self._reload_wanted.wait()
             try:
                 with suppress(Rejected):  # it is in the log
-                    await self._reloader.reload()
+                    await self.reloader.reload("SIGHUP")
             except Exception as error:
                 self.engine.wake()
                 report_bug(self.engine.journal, "reload", error)
@@ -234,13 +244,11 @@ class Service:
         return ServiceFaults(
             self._store.trouble,
             self._path,
-            self._reloader.refusal,
+            self.reloader.refusal,
             self._monitors.trouble,
             self._store.damaged_files,
+            self.reloader.has_gone_back,
         )
-
-    async def reload(self) -> list[str]:
-        return await self._reloader.reload()
 
     async def store_state(self) -> str | None:
         """Gives the trouble, if it could not."""
@@ -249,9 +257,10 @@ class Service:
     async def restart_gracefully(self, successor: str | None = None) -> None:
         """Returns once a new daemon can start: ours, or that successor."""
         if successor is None:
-            await self._reloader.check_next_start()
+            await self.reloader.check_next_start()
         elif any(area.signed for area in self._router.settings.areas):
             raise Rejected("neither FRR nor BIRD can join a signed area")
+        self.reloader.require_no_trial()
         if self.engine.leaving or self._diverting:
             raise Rejected("the daemon is stopping")
         announce = self._router.hand_over if successor else self._router.restart_gracefully

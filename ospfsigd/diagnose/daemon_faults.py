@@ -35,6 +35,8 @@ class Daemon(Problem):
         Remedy: Repeat any `drain`, and check `show keys`. Then remove the file that the finding names."""
     reload_refused = """The last reload was refused, so the daemon runs on an earlier file.
         Remedy: Correct the file until `ospfsigd --check` passes, and reload."""
+    reload_undone = """A `reload --confirm` was not confirmed, so the former configuration is in force.
+        Remedy: Correct the file or put the former one back, and reload."""
     monitors_shut_out = """Members of `monitor_group` cannot use their socket, or there is no such group.
         Remedy: Create the group, or let it through the folder that the message names."""
 
@@ -47,6 +49,7 @@ class ServiceFaults(NamedTuple):
     reload_refusal: str | None
     monitors_closed: str | None
     damaged_files: Sequence[Path] = ()
+    has_gone_back: bool = False
 
 
 def socket_findings(faults: SocketFaults) -> Iterator[Finding]:
@@ -87,5 +90,10 @@ def service_findings(faults: ServiceFaults, state_dir: Path) -> Iterator[Finding
     if (cause := faults.reload_refusal) is not None:
         message = f"the last reload was refused, so the daemon still runs on an earlier file: {cause}"
         yield Finding(Daemon.reload_refused, str(faults.config_file), message)
+    if faults.has_gone_back:
+        message = (
+            "its last reload was not confirmed, so the daemon runs on the configuration from before that"
+        )
+        yield Finding(Daemon.reload_undone, str(faults.config_file), message)
     if cause := faults.monitors_closed:
         yield Finding(Daemon.monitors_shut_out, "monitor_group", cause)

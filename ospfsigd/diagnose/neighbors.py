@@ -5,6 +5,7 @@ from glob import has_magic
 
 from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import dotted
+from ospfsigd.config.settings import Settings
 from ospfsigd.diagnose.catalog import CATALOG, Finding, Problem
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
 from ospfsigd.protocol.origination.gateways import gateway_of
@@ -138,6 +139,19 @@ def neighbor_findings(router: Router) -> Iterator[Finding]:
     yield from _missing_interfaces(router)
     for interface in router.interfaces():
         yield from _interface_findings(interface)
+
+
+def unmatched_names(router: Router, former: Settings) -> list[str]:
+    """Of interface entries. A glob may wait for links to come, so it counts only when it is new."""
+    links = [*router.host.by_index.values(), *router.host.foreign.values()]
+    names = {each.name: None for each in router.settings.interfaces}
+    known = {name for link in links for name in link.names} | {
+        each.name for each in former.interfaces if has_magic(each.name)
+    }
+    unknown = (name for name in names if name not in known)
+    return [
+        name for name in unknown if not (has_magic(name) and any(each.is_among((name,)) for each in links))
+    ]
 
 
 def _missing_interfaces(router: Router) -> Iterator[Finding]:

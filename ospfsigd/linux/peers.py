@@ -7,6 +7,8 @@ import socket
 import struct
 from typing import NamedTuple
 
+import trio
+
 _SO_PEERGROUPS = 59  # since Linux 4.13
 _CREDENTIALS = struct.Struct("=iII")  # process, user, group
 _USUAL_GROUPS = 64
@@ -17,10 +19,14 @@ class Peer(NamedTuple):
     groups: frozenset[int]  # the supplementary ones too
 
 
+def credentials_of(sock: socket.socket | trio.socket.SocketType) -> tuple[int, ...]:
+    """The process, user and group. Raises OSError."""
+    return _CREDENTIALS.unpack(sock.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size))
+
+
 def peer_of(sock: socket.socket) -> Peer:
     """Raises OSError."""
-    packed = sock.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
-    _, user, group = _CREDENTIALS.unpack(packed)
+    _, user, group = credentials_of(sock)
     return Peer(user, frozenset((group, *_supplementary_groups(sock))))
 
 

@@ -147,6 +147,7 @@ class Router:
         neighbor_machine = NeighborMachine(
             exchanging, self._round_robin, refusing, changed, own_links.neighbor_lost
         )
+        self.add_neighbor = neighbor_machine.add  # for a rehearsal, which has no Hellos
         interface_machine = InterfaceMachine(neighbor_machine, changed, self.helper.stop_helping)
         hellos = HelloReceiver(neighbor_machine, changed, self.helper.stop_helping)
         self._auth_state = AuthState(context, memory)

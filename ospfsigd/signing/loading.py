@@ -1,12 +1,13 @@
 """From a configuration file to the settings and the credentials of each signed area."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.instances import PLAIN, Instance
+from ospfsigd.common.sources import Sources
 from ospfsigd.config.document import Conflict, Document
 from ospfsigd.config.loader import read_settings
 from ospfsigd.config.section import Location
@@ -25,11 +26,20 @@ class Configuration(NamedTuple):
     settings: Settings
     credentials: dict[int, Credentials]  # by area ID, for the signed areas
     warnings: list[str]  # each "FILE:LINE: cause"
+    sources: Sources
+    has_auto_id: bool = False  # and the daemon has put its own in the settings
 
 
-def load_configuration(path: Path, checking: bool = False, instance: Instance = PLAIN) -> Configuration:
-    """Raises ConfigError, with everything that is wrong. `checking` adds what no reload need repeat."""
-    return configuration_of(Document.read(path), checking, instance)
+def load_configuration(
+    path: Path, checking: bool = False, instance: Instance = PLAIN, given: Mapping[Path, bytes] | None = None
+) -> Configuration:
+    """Raises ConfigError, with everything that is wrong. `checking` adds what no reload need repeat.
+
+    `given` stands in for the files of those absolute paths.
+    """
+    sources = Sources(given)
+    with sources.in_use():
+        return configuration_of(Document.read(path), checking, instance)._replace(sources=sources)
 
 
 def configuration_of(document: Document, checking: bool = False, instance: Instance = PLAIN) -> Configuration:
@@ -40,7 +50,7 @@ def configuration_of(document: Document, checking: bool = False, instance: Insta
     document.report(*asbr_conflicts(settings, loaded))
     document.raise_problems()
     warnings = document.warnings([*advice(settings, loaded), *(plain_keys(loaded) if checking else ())])
-    return Configuration(settings, {area.id: each for area, each in loaded.items()}, warnings)
+    return Configuration(settings, {area.id: each for area, each in loaded.items()}, warnings, Sources())
 
 
 class _Loader:

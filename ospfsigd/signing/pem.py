@@ -12,7 +12,8 @@ from cryptography.hazmat.primitives import padding, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from ospfsigd.common.files import cause_of, decode_text, read_bounded
+from ospfsigd.common.files import cause_of, decode_text
+from ospfsigd.common.sources import read_source
 from ospfsigd.signing.algorithms import PrivateKey, PublicKey, UnusableKeyError
 from ospfsigd.wire.certificate import Certificate
 from ospfsigd.wire.errors import WireError
@@ -144,7 +145,7 @@ def _armour(label: str, der: bytes) -> bytes:
 def _read_block(path: Path, kind: str, largest: int = MAX_PEM_SIZE) -> tuple[str, bytes]:
     """The label and the bytes of the file's one block of that kind. Anything around it is ignored."""
     try:
-        text = decode_text(read_bounded(path, largest))
+        text = decode_text(read_source(path, largest))
     except OSError as error:
         raise PemError(f"cannot read {path}: {cause_of(error)}") from None
     text = re.sub(r"\s+", " ", text)

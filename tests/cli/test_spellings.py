@@ -133,7 +133,7 @@ REFUSED = """
     show r                        | could be: revocations, routers, routes
     show database opaque          | could be: opaque-area, opaque-as, opaque-link
     show nothing                  | It has: areas, bfd, config
-    frobnicate                    | There are: clear, decode
+    frobnicate                    | There are: clear, confirm
     clear nei 10.0.0.2            | spelt out: `ospfsigctl clear neighbor`
     clear ip ospf neighbor        | ospfsigctl clear neighbor
     clear ip ospf process         | ospfsigctl clear neighbor ID
@@ -151,8 +151,8 @@ REFUSED = """
     show route for                | name the prefix
     "show 'routes"                | No closing quotation
     show route protocol bgp1      | ospfsigctl show routes
-    reload now                    | unexpected extra argument
-    reload --json                 | --json
+    reload now then               | unexpected extra argument
+    confirm --json                | --json
 """
 
 
@@ -188,7 +188,7 @@ def test_any_line_is_read_or_refused_and_changes_only_what_it_spells(words):
 
 
 def test_the_commands_to_spell_out_are_those_that_change_something():
-    changing = {name for name, command in COMMANDS.items() if not command.read_only}
+    changing = {name for name, command in COMMANDS.items() if not command.read_only} - {"preview"}
     assert {name.removesuffix("-neighbor") for name in changing} | {"set"} == SPELT_OUT
 
 

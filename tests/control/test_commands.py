@@ -96,6 +96,8 @@ def test_every_field_of_every_handler_can_be_read(name):
         "match": "exact",
         "successor": "frr",
         "dry_run": "yes",
+        "confirm": "60",
+        "login": "1000",
     }
     given = {field: fields[field] for field in COMMANDS[name].fields}
     request = parse_request(line(command=command, what=what or None, **given))

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from ospfsigd.cli import FILE, instance_option, version_option, was_typed
-from ospfsigd.cli.ctl import editing, importing, show, signing, status, te_switch, trace, wait
+from ospfsigd.cli.ctl import editing, importing, reload, show, signing, status, te_switch, trace, wait
 from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, ask, attached_list, listen
 from ospfsigd.cli.ctl.frr_restart import leave_note
 from ospfsigd.cli.ctl.spellings import Forgiving
@@ -42,6 +42,8 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
         signing.unsign,
         te_switch.switch_te_key,
         wait.wait,
+        reload.reload,
+        reload.confirm,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
@@ -82,16 +84,6 @@ def main(context: click.Context, socket: str, instance: Instance) -> None:
     if instance.name and was_typed("socket"):
         raise click.UsageError("give either --socket or --instance")
     context.obj = str(instance.control_socket) if instance.name else socket
-
-
-@main.command()
-@click.pass_obj
-def reload(socket: str) -> None:
-    """Apply what changed in the configuration and keys.
-
-    A bad file changes nothing, and its errors are printed here.
-    """
-    print_messages(ask(socket, "reload"))
 
 
 @main.command()

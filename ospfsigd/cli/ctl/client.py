@@ -30,7 +30,9 @@ def ask(path: str, command: str, **fields: str | None) -> list[Row]:
 def listen(path: str, command: str, patience: float | None, **fields: str | None) -> Iterator[list[Row]]:
     """An `attachment` is too long for a request, and follows it on a line of its own."""
     attachment = fields.pop("attachment", None)
-    request = json.dumps({"command": command, **fields}) + (f"\n{attachment}\n" if attachment else "\n")
+    request = json.dumps({"command": command, **fields}) + (
+        f"\n{attachment}\n" if attachment is not None else "\n"
+    )
     try:
         with socket.socket(socket.AF_UNIX) as connection:
             connection.settimeout(patience or PATIENCE)

@@ -25,6 +25,7 @@ Words = dict[str, str | Advice]
 SPELT_OUT = frozenset(
     {
         "clear",
+        "confirm",
         "drain",
         "forget-key",
         "graceful-restart",
@@ -54,7 +55,7 @@ _IN_THE_KERNEL = "`ip route` has the kernel's routes, and `ospfsigctl show route
 # After each phrase: the other words that may follow, and the phrase that each leads to.
 PHRASES: dict[str, Words] = {
     "": {
-        **_advise("configure write copy router no", _EDIT),
+        **_advise("conf configure write copy router no", _EDIT),
         **_advise("debug undebug terminal monitor echo dump", _WATCH),
         **_advise("down restart disable", _SERVICE),
         **_advise("max-metric", "`ospfsigctl drain` turns transit traffic away"),

@@ -53,6 +53,10 @@ def _totals(summary: Row) -> Iterator[str]:
     yield ("Neighbors   {neighbors_full} of {neighbors} Full" + bfd).format_map(summary)
     yield "Routes      {routes}; {kernel_routes} in the kernel".format_map(summary)
     yield "LSAs        {lsas}; {as_wide_lsas} of them AS-wide".format_map(summary)
+    if (seconds := summary.get("confirm_within")) is not None:
+        yield f"Reload      is undone in {duration(seconds)}, unless `ospfsigctl confirm` follows"
+    if summary.get("file_differs"):
+        yield "File        differs from what runs: ospfsigctl reload --dry-run"
     yield from map(_staged_key, summary.get("staged_te_keys", ()))
     if summary.get("staged_areas"):
         yield f"Signing     {_signing(summary)}"

@@ -120,6 +120,9 @@ class RouteReader:
         self._journal = journal
         self._kernel = NetlinkSocket()
 
+    def close(self) -> None:
+        self._kernel.close()
+
     def await_changes_in_progress(self) -> None:
         self._kernel.await_changes_in_progress()
 

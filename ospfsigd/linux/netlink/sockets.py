@@ -123,6 +123,9 @@ class NetlinkSocket:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._socket.close()
 
     def set_filter(self, instructions: bytes) -> None:

@@ -60,7 +60,7 @@ class HelloReceiver:
         self, interface: Interface, router_id: int, source: int, proof: Proof | None, hello: Hello
     ) -> Neighbor:
         _check_identity(interface, router_id, proof)
-        _check_parameters(interface, hello)
+        check_parameters(interface, hello)
         neighbor = self._find_or_add(interface, router_id, source)
         neighbor.proof = proof or neighbor.proof
         interface.clear_problems(source, _HELLO_PROBLEMS)
@@ -146,7 +146,7 @@ def _check_identity(interface: Interface, router_id: int, proof: Proof | None) -
         raise Dropped("revoked_neighbor", proof.refusal if proof else detail)
 
 
-def _check_parameters(interface: Interface, hello: Hello) -> None:
+def check_parameters(interface: Interface, hello: Hello) -> None:
     settings = interface.settings
     mask = MASKS[interface.address.length]
     if interface.type is not NetworkType.POINT_TO_POINT and hello.mask != mask:

@@ -61,7 +61,7 @@ def list_database(neighbor: Neighbor) -> None:
 
 def receive_description(neighbor: Neighbor, packet: Description) -> None:
     ours = neighbor.descriptions
-    _check_mtu(neighbor, packet.mtu)
+    check_mtu(neighbor, packet.mtu)
     neighbor.handle(NeighborEvent.TWO_WAY_RECEIVED)
     if neighbor.state < NeighborState.EXSTART or ours.paused:
         neighbor.context.ignore_packet("not_adjacent")
@@ -80,7 +80,7 @@ def receive_description(neighbor: Neighbor, packet: Description) -> None:
         _accept(neighbor, packet)
 
 
-def _check_mtu(neighbor: Neighbor, theirs: int) -> None:
+def check_mtu(neighbor: Neighbor, theirs: int) -> None:
     ours = neighbor.descriptions.mtu
     if neighbor.state >= NeighborState.EXSTART:
         neighbor.path.note_far_mtu(theirs)

@@ -29,6 +29,7 @@ class PathMtu:
         self._probe = probe
         self._timer = port.context.clock.timer(self._send_probe)
         self.limit = 0  # on the size of IP packets; 0 for none
+        self.far_mtu = 0
         self.is_black_hole = False  # the padded probes were lost, and the plain one was not
         self.awaited: LsaKey | None = None
         self._narrowed_at = self._held_until = -math.inf
@@ -45,6 +46,7 @@ class PathMtu:
 
     def note_far_mtu(self, mtu: int) -> None:
         """From its Database Descriptions. It may ignore our larger MTU, yet cannot take such packets."""
+        self.far_mtu = mtu
         is_smaller = 0 < mtu < self._port.link.mtu
         self._port.limit_packets((self, "far end"), max(mtu, LEAST_FAR_MTU) if is_smaller else 0)
 

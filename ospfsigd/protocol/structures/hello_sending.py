@@ -49,7 +49,7 @@ class HelloSender:
         """Tell news at once, such as a new neighbor, instead of leaving it to wait a Hello interval."""
         is_for_one = to and not self._interface.multicasts
         if self._prompt_budget.take():
-            self._send(self._hello(), [to] if is_for_one else self.targets())
+            self._send(self.hello(), [to] if is_for_one else self.targets())
         elif is_for_one and len(self._owed) < self._interface.context.settings.limits.neighbors_per_interface:
             self._owed[to] = None  # or each newcomer would cost a Hello to every neighbor
             self._owed_timer.fire_within(1 / PROMPT_HELLOS_PER_SECOND)
@@ -58,26 +58,26 @@ class HelloSender:
 
     def _send_owed(self) -> None:
         owed, self._owed = self._owed, {}
-        self._send(self._hello(), list(owed))
+        self._send(self.hello(), list(owed))
 
     def answer(self, neighbor: Neighbor, its_priority: int) -> None:
         """§9.5.1: on NBMA, a router that cannot be DR speaks to other candidates only when spoken to."""
         interface = self._interface
         silent = interface.type is NetworkType.NBMA and interface.priority == 0
         if silent and its_priority > 0 and not neighbor.is_designated:
-            self._send(self._hello(), [neighbor.address])
+            self._send(self.hello(), [neighbor.address])
 
     def say_goodbye(self) -> None:
         """A Hello that lists nobody ends our adjacencies now, and not a dead interval later."""
         if self._interface.speaks:
-            self._send(self._hello()._replace(priority=0, dr=0, bdr=0, neighbors=()), self.targets())
+            self._send(self.hello()._replace(priority=0, dr=0, bdr=0, neighbors=()), self.targets())
 
     def _tick(self) -> None:
         self.timer.start(self._interface.settings.hello_period)
         polling = self._clock.now - self._polled_at >= self._interface.settings.poll_interval
         if polling:
             self._polled_at = self._clock.now
-        self._send(self._hello(), self.targets(polling))
+        self._send(self.hello(), self.targets(polling))
 
     def _send(self, hello: Hello, targets: list[int]) -> None:
         if self._interface.is_listening:
@@ -86,7 +86,7 @@ class HelloSender:
         for target in targets:
             self._interface.send(HELLO, body, target)
 
-    def _hello(self) -> Hello:
+    def hello(self) -> Hello:
         interface, settings = self._interface, self._interface.settings
         heard = [
             neighbor for neighbor in interface.neighbors.values() if neighbor.state >= NeighborState.INIT

@@ -1,0 +1,96 @@
+"""Work in a copy of this process. It can neither change the daemon nor hold it up."""
+
+import gc
+import json
+import os
+import signal
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from io import BytesIO
+from pathlib import Path
+from typing import NoReturn
+
+import trio
+
+from ospfsigd.common.files import cause_of
+from ospfsigd.diagnose.rows import Row
+from ospfsigd.protocol.base.errors import Rejected
+
+LONGEST = 300  # seconds
+_OUTPUT = 3
+
+
+async def in_a_copy(work: Callable[[], Iterable[Row]]) -> Iterator[Row]:
+    """Raises Rejected if the work does. It must not need a descriptor, a thread or trio."""
+    try:
+        child, reading = _start(work)
+    except OSError as error:
+        raise Rejected(f"cannot start a copy of the daemon: {cause_of(error)}") from None
+    output = BytesIO()
+    try:
+        async with trio.lowlevel.FdStream(reading) as stream:
+            async for data in stream:
+                output.write(data)
+    except BaseException:
+        os.kill(child, signal.SIGKILL)
+        raise
+    finally:
+        with trio.CancelScope(shield=True):
+            _, status = await trio.to_thread.run_sync(os.waitpid, child, 0)
+    output.seek(0)
+    if (code := os.waitstatus_to_exitcode(status)) == 0:
+        return map(json.loads, output)
+    ending = {
+        -signal.SIGALRM: f"took over {LONGEST} s",
+        -signal.SIGKILL: "was killed, perhaps for its memory",
+    }
+    cause = output.read().decode(errors="replace") if code == 1 else ""
+    raise Rejected(cause or f"the daemon's copy {ending.get(code, f'ended with status {code}')}")
+
+
+def _start(work: Callable[[], Iterable[Row]]) -> tuple[int, int]:
+    reading, writing = os.pipe()
+    try:
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of our threads
+            child = os.fork()
+        if child == 0:
+            _be_the_copy(work, writing)
+    except OSError:
+        os.close(reading)
+        raise
+    finally:
+        os.close(writing)
+    return child, reading
+
+
+def _be_the_copy(work: Callable[[], Iterable[Row]], writing: int) -> NoReturn:
+    status = 1
+    try:
+        _let_go(writing)
+        try:
+            text, outcome = "".join(f"{json.dumps(row)}\n" for row in work()), 0
+        except Rejected as error:
+            text, outcome = str(error), 1
+        except Exception as error:
+            text, outcome = f"internal error in the daemon's copy ({error!r}); please report it", 1
+        with open(_OUTPUT, "w", encoding="utf-8", errors="replace") as output:
+            output.write(text)
+        status = outcome
+    finally:
+        os._exit(status)
+
+
+def _let_go(writing: int) -> None:
+    """Of the daemon's locks, sockets and signals, and of its claims on the processor and memory."""
+    gc.disable()  # a collection would touch, and so copy, every page
+    signal.set_wakeup_fd(-1)
+    for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGALRM:
+        signal.signal(number, signal.SIG_DFL)
+    signal.alarm(LONGEST)
+    os.dup2(writing, _OUTPUT)
+    os.closerange(_OUTPUT + 1, os.sysconf("SC_OPEN_MAX"))
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    with suppress(OSError):
+        os.nice(10)
