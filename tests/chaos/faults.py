@@ -23,10 +23,10 @@ class Storm:
         self.staged = {}  # the Authority that will take over on a router
         self._held = set()  # what some fault has yet to mend, and others must leave alone
 
-    def blow(self, seconds, faults, after_each_step):
-        """Faults overlap, often within a second. All are mended when this returns."""
+    def blow(self, seconds, faults, after_each_step, first=()):
+        """Faults overlap, often within a second. All are mended when this returns. `first` are not drawn."""
         net, order = self.net, itertools.count()
-        end, moment, steps = net.now + seconds, net.now, []
+        end, moment, steps = net.now + seconds, net.now, [(net.now, next(order), each(self)) for each in first]
         while (moment := moment + self.rng.uniform(0, self.rng.choice((0.05, 2, 10, 60, 900)))) < end:
             [fault] = self.rng.choices(list(faults), faults.values())
             steps.append((moment, next(order), fault(self)))

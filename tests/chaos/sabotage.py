@@ -18,7 +18,7 @@ from tests.chaos.scenario import flavour_of
 ROOT = Path(__file__).parents[2]
 PYTHON = (sys.executable, "-m")
 SOAK = (*PYTHON, "tests.chaos.soak", "--stop")
-FAILED_SEED = re.compile(r"^seed (\d+) \(\w+\) failed: ([a-z ]+):", re.MULTILINE)
+FAILED_SEED = re.compile(r"^seed (-?\d+) \(\w+\) failed: ([a-z ]+):", re.MULTILINE)
 FAILED_TEST = re.compile(r"^FAILED \S+::(\w+).* - (?:assert|AssertionError|Failed: DID NOT)", re.MULTILINE)
 
 

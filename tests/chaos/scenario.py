@@ -7,14 +7,15 @@ from unittest.mock import patch
 
 from ospfsigd.signing.algorithms import PrivateKey, PublicKey
 from ospfsigd.wire.lsa import MAX_AGE
-from tests.chaos import designs, faults, flooding_checks, oracle, route_checks, topology
+from tests.chaos import designs, faults, flooding_checks, oracle, route_checks, staged, topology
 from tests.chaos.hostile.siege import Hostility
 from tests.chaos.table_checks import MoveWatch, check_summaries, check_table, check_table_as_others_see_it
 from tests.chaos.verdict import Violation, require
 from tests.simulator.pool import for_the_smallest_work
 
 FLAVOURS = ("unsigned", "signed", "mixed", "hostile")  # seeds take turns
-QUICK_SEEDS = tuple(range(40))
+STAGED = "staged"  # the flavour of the negative seeds
+QUICK_SEEDS = (*range(40), -1, -2)
 # A dead neighbor is noticed, an election waits as long again, and virtual links come up after that.
 # This is well short of a refresh, which would hide an LSA that flooding had lost.
 SETTLING_TIME = 2 * topology.DEAD_INTERVAL + 2 * topology.HELLO_INTERVAL + 60
@@ -22,14 +23,17 @@ MOST_PACKETS = 100_000  # some twenty times what a seed sends on average
 
 
 def flavour_of(seed):
-    return FLAVOURS[seed % len(FLAVOURS)]
+    return STAGED if seed < 0 else FLAVOURS[seed % len(FLAVOURS)]
 
 
 class Scenario:
     def __init__(self, seed, tell=None):
         self._rng, self._tell = random.Random(seed), tell
-        hostile = flavour_of(seed) == "hostile"
-        self.network = topology.build(self._rng, "signed" if hostile else flavour_of(seed), hostile)
+        flavour = flavour_of(seed)
+        hostile, self._staged = flavour == "hostile", flavour == STAGED
+        self.network = topology.build(self._rng, "signed" if hostile or self._staged else flavour, hostile)
+        for node in self.network.nodes.values() if self._staged else ():
+            staged.set_signed(node, False)
         self._may_loop = not hostile and designs.vary(self.network, random.Random(f"design {seed}"))
         self._pooled = seed // len(FLAVOURS) % 3 == 2
         if self._pooled:
@@ -61,7 +65,9 @@ class Scenario:
             for node in self.network.nodes.values():
                 node.after_slice = MoveWatch()
                 node.start()
-            if not self._hostility or self._rng.random() < 0.05:  # a siege costs as much as a storm
+            if self._staged:
+                self._stage_and_switch()
+            elif not self._hostility or self._rng.random() < 0.05:  # a siege costs as much as a storm
                 self._blow(self._rng.uniform(600, 1200))
                 self._settle()
             self._blow(self._rng.choice((600, 1200, 1200, 4500) if not self._hostility else (150, 300, 600)))
@@ -72,6 +78,12 @@ class Scenario:
             if self._hostility:
                 self._hostility.besiege(self._storm)
             self._rest()
+
+    def _stage_and_switch(self):
+        self._storm.blow(self._rng.uniform(100, 600), self._faults, self._check_a_table, [staged.stage])
+        self._settle()
+        staged.Rounds(self._storm, self._settle, self._check).play()
+        self._faults |= staged.FAULTS
 
     def _blow(self, seconds):
         self._storm.blow(seconds, self._faults, self._check_a_table)
@@ -85,10 +97,11 @@ class Scenario:
         if node is not self._faulty:  # it makes summaries up
             check_summaries(node)
 
-    def _settle(self):
+    def _settle(self, check=True):
         self.log("the faults stop")
         self.network.run(SETTLING_TIME)
-        self._check(rested=False)
+        if check:
+            self._check(rested=False)
 
     def _rest(self):
         """Long enough for every LSA to be refreshed or to age out. A hostile seed's is mostly short."""
@@ -101,7 +114,8 @@ class Scenario:
 
     def _check(self, rested):
         self.log("checking")
-        survey = self._hostility.survey() if self._hostility else oracle.predict(self.network)
+        with staged.as_switched(self.network) if self._staged else nullcontext():
+            survey = self._hostility.survey() if self._hostility else oracle.predict(self.network)
         self._check_databases(survey, everything=rested and not self._faulty)
         for node in self.network.running:
             self._check_calculations(node)

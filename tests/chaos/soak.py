@@ -9,7 +9,7 @@ import traceback
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 
-from tests.chaos.scenario import FLAVOURS, QUICK_SEEDS, Scenario, flavour_of
+from tests.chaos.scenario import FLAVOURS, QUICK_SEEDS, STAGED, Scenario, flavour_of
 from tests.chaos.verdict import Violation
 
 PROGRESS_EVERY = 100
@@ -111,13 +111,18 @@ def seeds_parser(module, description, seeds):
 
 def main(arguments=None):
     parser = seeds_parser("tests.chaos.soak", __doc__, 1000)
-    parser.add_argument("--flavour", choices=FLAVOURS, help="count and run only the seeds of this kind")
+    parser.add_argument("--flavour", choices=(*FLAVOURS, STAGED), help="count and run only the seeds of this kind")
     parser.add_argument("--quick", action="store_true", help="run the seeds of `make test` instead")
     options = parser.parse_args(arguments)
     if options.seed is not None:
         replay(options.seed)
         return 0
-    candidates = QUICK_SEEDS if options.quick else itertools.count(options.first)
+    if options.quick:
+        candidates = QUICK_SEEDS
+    elif options.flavour == STAGED:
+        candidates = itertools.count(-abs(options.first) or -1, -1)
+    else:
+        candidates = itertools.count(options.first)
     wanted = (seed for seed in candidates if options.flavour in (None, flavour_of(seed)))
     seeds = list(itertools.islice(wanted, options.seeds))
     return 1 if soak(seeds, options.jobs, options.stop, attempt, report) else 0
