@@ -65,7 +65,7 @@ class Lifecycle:
         ready = overtime > LONGEST_SETTLING or (
             overtime > 0 and calm and not forming and not self._is_calculating()
         )
-        if ready and not self._restart.active:
+        if ready and not self._phase.holds_routes:
             self._phase.settled = True
             self._settled()
         else:

@@ -122,7 +122,8 @@ def _decode_stage(value: bytes) -> tuple[Stage, Sequence[TeKey]]:
 
 
 def encode_text(text: str) -> bytes:
-    return text.encode(errors="replace")[:LONGEST_TEXT]
+    """Cut between characters, so that a signed text is the same when it is decoded and encoded again."""
+    return text.encode(errors="replace")[:LONGEST_TEXT].decode(errors="ignore").encode()
 
 
 def decode_text(value: bytes) -> str:

@@ -26,7 +26,11 @@ class Storm:
     def blow(self, seconds, faults, after_each_step, first=()):
         """Faults overlap, often within a second. All are mended when this returns. `first` are not drawn."""
         net, order = self.net, itertools.count()
-        end, moment, steps = net.now + seconds, net.now, [(net.now, next(order), each(self)) for each in first]
+        end, moment, steps = (
+            net.now + seconds,
+            net.now,
+            [(net.now, next(order), each(self)) for each in first],
+        )
         while (moment := moment + self.rng.uniform(0, self.rng.choice((0.05, 2, 10, 60, 900)))) < end:
             [fault] = self.rng.choices(list(faults), faults.values())
             steps.append((moment, next(order), fault(self)))

@@ -111,7 +111,9 @@ def seeds_parser(module, description, seeds):
 
 def main(arguments=None):
     parser = seeds_parser("tests.chaos.soak", __doc__, 1000)
-    parser.add_argument("--flavour", choices=(*FLAVOURS, STAGED), help="count and run only the seeds of this kind")
+    parser.add_argument(
+        "--flavour", choices=(*FLAVOURS, STAGED), help="count and run only the seeds of this kind"
+    )
     parser.add_argument("--quick", action="store_true", help="run the seeds of `make test` instead")
     options = parser.parse_args(arguments)
     if options.seed is not None:

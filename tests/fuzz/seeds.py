@@ -9,8 +9,10 @@ from scapy.layers.l2 import CookedLinuxV2, Dot1Q
 
 from ospfsigd.capture.contents import lsas_in
 from ospfsigd.wire.bfd import DEMAND, FINAL, POLL, ControlPacket, State
+from ospfsigd.wire.information import Holdout, KeyUse, RouterInformation, Stage, TeKey
 from ospfsigd.wire.link_attributes import ExtendedLink, LinkLocal
 from ospfsigd.wire.lsa import encode_lsa, make_key
+from ospfsigd.wire.order import Order, SignedOrder
 from tests.capture.captures import (
     ETHERNET,
     certified_exchange,
@@ -90,6 +92,21 @@ def revocation_lists():
     return [*parts, b"".join(parts)]
 
 
+def orders():
+    identity = Authority().issue(1)
+    given = Order(1, 1), Order(2, 1, (2, 3), True, "10.0.0.2 did not follow")
+    return [
+        SignedOrder(each, identity.certificate, identity.key.sign(each.message(0))).encode() for each in given
+    ]
+
+
+def router_information():
+    keys = [TeKey(1, 1, KeyUse.CERTIFIES, bytes(8)), TeKey(1, 2, KeyUse.STAGED, b"a digest")]
+    holdouts = [Holdout(b"a digest", 2, "édge", "it says so"), Holdout(b"a digest", 0, "", "3 more")]
+    staged = RouterInformation(True, True, "core", "0.3.0", Stage.STAGED, keys, holdouts)
+    return [RouterInformation(False, False).encode(), staged.encode()]
+
+
 def bfd():
     def said(state, flags=0):
         return ControlPacket(state, 0, flags, 3, 9, BFD_DISCRIMINATOR, 50_000, 50_000).encode()
@@ -137,6 +154,7 @@ SEEDS = (
         make.__name__: make
         for make in (packets, lsas, certificates, revocation_lists, bfd, captures, configuration, requests)
     }
+    | {"orders": orders, "router_information": router_information}
     | importer.SEEDS
     | certified.SEEDS
 )

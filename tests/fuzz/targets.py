@@ -20,6 +20,7 @@ from ospfsigd.common.timers import Clock
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.loader import parse_settings
 from ospfsigd.control.commands import parse_request
+from ospfsigd.control.signing import holdout_row
 from ospfsigd.diagnose.neighbors import bfd_findings
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
@@ -29,7 +30,9 @@ from ospfsigd.wire.bfd import ControlPacket
 from ospfsigd.wire.certificate import ALGORITHM_NAMES, Certificate
 from ospfsigd.wire.describe import describe_certificate, describe_lsa
 from ospfsigd.wire.errors import WireError
+from ospfsigd.wire.information import RouterInformation
 from ospfsigd.wire.markers import REVOCATION_LIST
+from ospfsigd.wire.order import SignedOrder
 from ospfsigd.wire.packets import Packet
 from ospfsigd.wire.revocation import ListPart, list_id, split_list
 from ospfsigd.wire.signed import certificate_in, encode_signed, pklsa_contents, split_signed
@@ -97,6 +100,24 @@ def revocation_lists(data):
         assert ListPart.decode(replace(certificate, ranges=part.encode())) == part
 
 
+def orders(data):
+    with suppress(WireError):
+        signed = SignedOrder.decode(data)
+        again = SignedOrder.decode(signed.encode())
+        assert again.order._replace(why="") == signed.order._replace(why="")
+        assert again[1:] == signed[1:] and signed.order.message(0)
+
+
+def router_information(data):
+    """A border router passes holdouts on, so what is decoded must encode."""
+    with suppress(WireError):
+        information = RouterInformation.decode(data)
+        json.dumps([information.name, information.version, *map(holdout_row, information.holdouts)])
+        again = RouterInformation.decode(information.encode())
+        assert [each[:2] for each in again.holdouts] == [each[:2] for each in information.holdouts]
+        assert again.stage is information.stage
+
+
 def bfd(data):
     """The bytes as one packet, and then as a conversation with a live session."""
     with suppress(WireError):
@@ -149,6 +170,7 @@ TARGETS = (
         target.__name__: target
         for target in (packets, lsas, certificates, revocation_lists, bfd, captures, configuration, requests)
     }
+    | {"orders": orders, "router_information": router_information}
     | {"frr": importer.frr, "bird": importer.bird}
     | certified.TARGETS
 )

@@ -4,78 +4,20 @@ import pytest
 
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.protocol.base.errors import Rejected
-from ospfsigd.protocol.staging.switch import NotReady
 from ospfsigd.wire.order import Order, SignedOrder
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS, ORDER, Packet
-from tests.simulator import Network
-from tests.simulator.flows import Traffic
+from tests.chaos.liars import ignores_orders
 from tests.simulator.pki import Authority
+from tests.simulator.staging import EXTERNALS, campus, line, refusal, set_all, signed_ones, switch, traffic_in
 
 KEYS = {"authentication": {"keys": [{"id": 1, "algorithm": "hmac-sha256", "secret": "sixteen letters!"}]}}
-EXTERNALS = "192.0.2.0/24", "198.51.100.0/24"
 
 
-def campus(**terms):
-    """A LAN and a ring in the backbone, an area with two ABRs and an ASBR, and an NSSA with another."""
-    net = Network(signed="staged", **terms)
-    net.areas[2] = {"type": "nssa"}
-    a, b, c, d = net.routers("a b c d")
-    e, f, g = net.add("e", area=1), net.add("f", area=1), net.add("g", area=2)
-    net.lan(a, b, c, d)
-    net.chain(a, d)
-    net.chain(b, e, f, c, area=1)
-    net.link(d, g, area=2)
-    f.redistribute(EXTERNALS[0])
-    g.redistribute(EXTERNALS[1])
-    net.start()
-    return net
+def soak(*values):
+    return [pytest.param(each, marks=pytest.mark.soak) for each in values]
 
 
-def line(names="a b c", **terms):
-    net = Network(signed="staged", **terms)
-    nodes = net.routers(names)
-    net.chain(*nodes)
-    return net, *nodes
-
-
-def traffic_in(net):
-    externals = [parse_address(each.replace(".0/24", ".1")) for each in EXTERNALS if "g" in net.nodes]
-    return Traffic(net, [*(node.id for node in net.nodes.values()), *externals])
-
-
-def signed_ones(net):
-    return {node.name for node in net.running if any(a.security.signed for a in node.router.areas.values())}
-
-
-def switch(node, signs=True, without=()):
-    """Gives the seconds for which any router held its routes."""
-    net = node.network
-    node.command("switch_signing", signs, {each.id for each in without})
-    took = net.run_until(lambda: not any(each.router.switch.is_under_way for each in net.running))
-    net.converge()
-    return took
-
-
-def refusal(node, signs=True):
-    with pytest.raises(NotReady) as caught:
-        node.command("switch_signing", signs, ())
-    names = {each.id: each.name for each in node.network.nodes.values()}
-    return {names[each.router_id]: each.why for each in caught.value.holdouts}
-
-
-def set_all(net, signed, nodes=None):
-    for node in nodes or net.running:
-        for area in node.config["areas"]:
-            area["signed"] = signed
-        node.reload()
-    net.converge()
-
-
-def deaf_to_orders(node):
-    node.router.switch.receive = lambda *_: False
-
-
-@pytest.mark.parametrize("terms", [{}, KEYS, {"delay": 0.05}], ids=["certified", "keys", "far"])
+@pytest.mark.parametrize("terms", [{}, *soak(KEYS, {"delay": 0.05})], ids=["certified", "keys", "far"])
 def test_signing_going_back_and_making_it_final_move_no_route(terms):
     net = campus(**terms)
     traffic, changes = traffic_in(net), [node.kernel_changes for node in net.running]
@@ -93,7 +35,7 @@ def test_signing_going_back_and_making_it_final_move_no_route(terms):
     assert [warning for node in net.running for warning in node.warnings()] == []
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *soak(1, 2)])
 def test_lost_packets_cost_no_traffic(seed):
     net = campus(seed=seed)
     traffic, net.loss = traffic_in(net), 0.05
@@ -188,10 +130,10 @@ def test_a_virtual_link_comes_through():
 
 
 @pytest.mark.pure
-@pytest.mark.parametrize("liar", "cf")
+@pytest.mark.parametrize("liar", ["c", *soak("f")])
 def test_all_go_back_if_a_router_says_that_it_is_ready_and_does_not_follow(liar):
     net = campus()
-    deaf_to_orders(net.nodes[liar])
+    ignores_orders(net.nodes[liar])
     traffic = traffic_in(net)
     switch(net.nodes["g"])
     assert signed_ones(net) == set()

@@ -78,8 +78,9 @@ class Port:
 
     def send_unsealed(self, packet_type: int, body: bytes, destination: int) -> None:
         """For a body that proves itself."""
-        packet = Packet(packet_type, self.context.id, self.area_id, body)
-        self._transmit(packet_type, packet.encode(), destination, 0)
+        payload = Packet(packet_type, self.context.id, self.area_id, body).encode()
+        split = self._limit if len(payload) + IP_HEADER_SIZE > self._limit else 0
+        self._transmit(packet_type, payload, destination, split)
 
     def _transmit(self, packet_type: int, payload: bytes, destination: int, split: int) -> None:
         context, source = self.context, self.address.local

@@ -9,6 +9,7 @@ from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import PathType
 
 CONTEST = 2.0  # seconds for a rival to hear of our floating route, and to withdraw its own
+_SWITCH_POLL = 0.1
 
 
 class Floating:
@@ -21,6 +22,8 @@ class Floating:
         self._offered_at: dict[Prefix, float] = {}
         self._collided_at: dict[Prefix, float] = {}
         self.holding_back: dict[Prefix, Timer] = {}
+        self._put_off: dict[Prefix, None] = {}
+        self._put_off_timer = context.clock.timer(self._catch_up)
 
     def has_rival(self, prefix: Prefix) -> bool:
         route = self._table.routes.get(prefix)
@@ -28,6 +31,8 @@ class Floating:
 
     def gives_way(self, prefix: Prefix) -> bool:
         """Decides it. The caller then tells `note_offer` what came of it."""
+        if self._puts_off(prefix):
+            return prefix not in self._offered_at
         if not self.has_rival(prefix) or self._stands_firm(prefix):
             return False
         self._avoid_collision(prefix)
@@ -36,8 +41,23 @@ class Floating:
     def note_offer(self, prefix: Prefix, is_offered: bool) -> None:
         if is_offered:
             self._offered_at.setdefault(prefix, self._context.clock.now)
+        elif prefix in self._offered_at and not self._puts_off(prefix):
+            del self._offered_at[prefix]
+
+    def _puts_off(self, prefix: Prefix) -> bool:
+        """While the areas switch to signed or back, a rival that is not in the table has not gone."""
+        if self._context.phase.switch is None:
+            return False
+        self._put_off[prefix] = None
+        self._put_off_timer.fire_within(_SWITCH_POLL)
+        return True
+
+    def _catch_up(self) -> None:
+        if self._context.phase.switch is None:
+            prefixes, self._put_off = self._put_off, {}
+            self._stale(prefixes)
         else:
-            self._offered_at.pop(prefix, None)
+            self._put_off_timer.start(_SWITCH_POLL)
 
     def _stands_firm(self, prefix: Prefix) -> bool:
         """Routers that float one prefix advertise it together. All but the highest router ID withdraw."""

@@ -40,7 +40,8 @@ class Readiness:
         now, former, waited = self._context.clock.now, self._costs, self.waiting
         self._costs, self.waiting = {}, {}
         for link, (cost, far) in links.items():
-            ready = cost if self._context.phase.holds_routes else former.get(link, MAX_LINK_METRIC)
+            is_in_kernel = self._context.phase.holds_routes and link not in waited
+            ready = cost if is_in_kernel else former.get(link, MAX_LINK_METRIC)
             self._costs[link] = max(cost, ready)
             if cost < ready:
                 self.waiting[link] = _Waiting(cost, far, waited[link].since if link in waited else now)

@@ -24,10 +24,17 @@ def own_objections(staged: Sequence[Area], structures: Structures, originators: 
             if first := next(iter(uncertified), None):
                 more = f", and {len(uncertified) - 1} more" if len(uncertified) > 1 else ""
                 yield f"its certificate does not allow {describe_key(first)}{more}: {uncertified[first]}"
-    if structures.as_scopes[False].database.lsas and any(each.type is not AreaType.STUB for each in staged):
-        for area in structures.areas.values():
-            if area.routes.attached and area.type is not AreaType.STUB and not signing_of(area):
-                yield f"its area {dotted(area.id)} is not staged, and external routes would no longer cross"
+    yield from externals_cut_off(staged, structures)
+
+
+def externals_cut_off(staged: Sequence[Area], structures: Structures) -> Iterator[str]:
+    """They do not pass between signed and unsigned areas. `staged` are those that would switch."""
+    kinds = {each.security.signed for each in staged if each.type is not AreaType.STUB}
+    for area in structures.areas.values():
+        signed = area.security.signed
+        is_left_behind = signed in kinds and area not in staged and area.type is not AreaType.STUB
+        if is_left_behind and area.routes.attached and structures.as_scopes[signed].database.lsas:
+            yield f"its area {dotted(area.id)} is not staged, and external routes would no longer cross"
 
 
 def objection_to_signing(area: Area, information: RouterInformation | None) -> str:

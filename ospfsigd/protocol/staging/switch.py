@@ -74,7 +74,9 @@ class Switch:
         self._restart = restart
         self._apply = apply
         self._information_changed = information_changed
-        self._hold = Hold(context, structures, routes, originators, is_calculating, self._routers_returned)
+        self._hold = Hold(
+            context, structures, routes, originators, census, is_calculating, self._routers_returned
+        )
         self._packets = OrderPackets(context)
         self._timer = context.clock.timer(self._announce)
         self._announcements_left = 0
@@ -106,7 +108,7 @@ class Switch:
         unsigned, signed = self._areas(signed=False), self._areas(signed=True)
         for name, change in (
             (SIGNING, Change(unsigned, self._own_objection, objections.objection_to_signing)),
-            (GOING_BACK, Change(signed, str, objections.objection_to_going_back)),
+            (GOING_BACK, Change(signed, self._objection_to_going_back, objections.objection_to_going_back)),
         ):
             if change.areas:
                 self._census.stage(name, change)
@@ -191,6 +193,9 @@ class Switch:
         unsigned = self._areas(signed=False)
         return next(objections.own_objections(unsigned, self._structures, self._originators), "")
 
+    def _objection_to_going_back(self) -> str:
+        return next(objections.externals_cut_off(self._areas(signed=True), self._structures), "")
+
     def _veto(self, order: Order, interface: Interface) -> str:
         """Our objection may be too new to have reached the issuer. One that comes late had better follow."""
         is_in_time = not self.is_under_way and not order.is_final and interface.adjacent_routers()
@@ -224,7 +229,7 @@ class Switch:
         if self._areas(signed=not order.signs) or self.is_under_way:
             if self._restart.active:
                 self._restart.finish("the network switches between signed and unsigned")
-            self._hold.begin(self.staged)
+            self._hold.begin(self.staged, order.excused)
         if self.is_under_way or order.why:
             message = f"switching to {_kind(order)}, by order of {dotted(order.issuer)}"
             self._record(f"{message}: {order.why}" if order.why else message, "begun", bool(order.why))
@@ -240,7 +245,7 @@ class Switch:
             for area in self._structures.areas.values():
                 if area.id in self.staged:
                     self._packets.announce(area, order)
-        elif self.is_under_way:
+        elif self.is_under_way and not self._context.phase.parting:  # or our next run has switched
             self._apply()
             self._hold.await_return(order.excused)
 
