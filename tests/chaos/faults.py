@@ -271,24 +271,32 @@ def retire_key(storm):
         storm.reload(node, "a new key")
 
 
+def stage_te_key(storm, node, new, interval):
+    old, storm.staged[node] = storm.net.authority, new
+    node.signing.update(trusted=(old.trusted(), new.trusted(old.key_id)), te_key_dist_interval=interval)
+    _issue_next(storm, node)
+    storm.reload(node, f"TE key {new.key_id} is staged, for {interval} s")
+
+
+def drop_old_te_key(storm, node):
+    new = storm.authorities[node] = storm.staged.pop(node)
+    node.signing.update(identity=node.signing.pop("next_identity"), trusted=(new.trusted(),))
+    storm.reload(node, f"only TE key {new.key_id} is left")
+
+
 def change_te_key(storm, interval=None, lateness=(5, 5, 200), least_wait=0):
     """RFC 2154 §4.5. Some routers get the new TE key only after others have switched to it."""
     if storm.changing_te_key:
         return
     storm.changing_te_key, rng = True, storm.rng
-    old, new = storm.net.authority, storm.net.authority.successor()
+    new = storm.net.authority.successor()
     nodes, interval = _signers(storm.nodes), interval or rng.choice((60, 600))
     for node in rng.sample(nodes, len(nodes)):
-        storm.staged[node] = new
-        node.signing.update(trusted=(old.trusted(), new.trusted(old.key_id)), te_key_dist_interval=interval)
-        _issue_next(storm, node)
-        storm.reload(node, f"TE key {new.key_id} is staged, for {interval} s")
+        stage_te_key(storm, node, new, interval)
         yield rng.uniform(0, rng.choice(lateness))
     yield rng.uniform(least_wait, 2 * interval)
     for node in rng.sample(nodes, len(nodes)):
-        storm.authorities[node] = storm.staged.pop(node)
-        node.signing.update(identity=node.signing.pop("next_identity"), trusted=(new.trusted(),))
-        storm.reload(node, f"only TE key {new.key_id} is left")
+        drop_old_te_key(storm, node)
         yield rng.uniform(0, 4 * min(lateness))
     storm.net.authority, storm.changing_te_key = new, False
 

@@ -32,6 +32,11 @@ def turns_back(node, after):
     switch.receive = receive_and_turn
 
 
+def keeps_its_old_certificate(node):
+    rollovers = node.router.keys.rollovers
+    rollovers.begin = rollovers.take_over = lambda *_: None
+
+
 def is_never_ready(node):
     node.router.census._own = lambda change: [Holdout(change, node.id, node.name, "it says so")]
     ignores_orders(node)

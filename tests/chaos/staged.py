@@ -1,5 +1,6 @@
 """A network that is staged, signed and taken back: in calm, beside a liar, and amid a storm."""
 
+import itertools
 from contextlib import contextmanager, nullcontext, suppress
 
 from ospfsigd.common.addresses import dotted
@@ -18,6 +19,18 @@ def is_signed(node):
     kinds = {area.security.signed for area in node.router.areas.values()}
     require("sides", len(kinds) == 1, f"{node} has signed only some of its areas")
     return kinds.pop()
+
+
+def _credentials(node):
+    return next(iter(node.router.areas.values())).security.keyring.credentials
+
+
+def _trusted(node):
+    return {key.key_id for key in _credentials(node).trusted}
+
+
+def _certifier(node):
+    return _credentials(node).identity.certificate.te_key_id
 
 
 def set_signed(node, signed):
@@ -105,9 +118,12 @@ class Rounds:
 
     def play(self):
         self._switch_in_calm(True)
-        self._switch_in_calm(False)
         liar, node = self._rng.sample(self._storm.nodes, 2)
-        self._rng.choice((self._sign_beside, self._sign_without))(liar, node)
+        if self._rng.random() < 0.35:
+            self._change_te_key(liar, node)
+        else:
+            self._switch_in_calm(False)
+            self._rng.choice((self._sign_beside, self._sign_without))(liar, node)
 
     def _order(self, node, signs, without=()):
         self._log(f"{node}: {'sign' if signs else 'unsign'}, without {without}")
@@ -170,6 +186,59 @@ class Rounds:
             liar.crash()  # this instant, so that the oracle leaves it out
         self._check(rested=False)
         liar.restart()
+
+    def _change_te_key(self, liar, late):
+        """The switch is due long before the last router has the key."""
+        storm, new = self._storm, self._net.authority.successor()
+        honest = [each for each in storm.nodes if each is not liar]
+        how = self._rng.choice((None, liars.is_never_ready, liars.keeps_its_old_certificate, "flips"))
+        with self._losing_nothing():
+            for node in storm.nodes:
+                if node is not late:
+                    faults.stage_te_key(storm, node, new, 60)
+            self._settle()
+            self._require_te_keys(storm.nodes, self._net.authority)
+            if callable(how):
+                self._log(f"{liar}: {how.__name__}")
+                how(liar)
+            faults.stage_te_key(storm, late, new, 60)
+            if how != "flips":
+                self._settle()
+        if how == "flips":
+            self._unstage_for_a_while(liar, honest, new)
+        elif how:
+            self._require_te_keys(honest, self._net.authority, only_trust=True)
+            self._log(f"{late}: forces the switch")
+            liar.restart()
+            liars.is_never_ready(liar)
+            late.command("force_te_key", new.force_switch())
+            self._settle()
+        self._require_te_keys(storm.nodes, new)
+        liar.restart()
+        for node in storm.nodes:
+            faults.drop_old_te_key(storm, node)
+        self._net.authority = new
+
+    def _unstage_for_a_while(self, liar, honest, new):
+        self._net.run(self._rng.uniform(0, 3))
+        staged, old = dict(liar.signing), self._net.authority
+        liar.signing.update(trusted=(old.trusted(),), next_identity=None)
+        with suppress(Rejected):  # it has moved to its next certificate already
+            self._storm.reload(liar, f"no longer has TE key {new.key_id}")
+        self._settle(check=False)
+        for node, other in itertools.permutations(honest, 2):
+            believes = _certifier(other) in _trusted(node)
+            require("te key", believes, f"{node} does not trust the key that certifies {other}")
+        liar.signing = staged
+        self._storm.reload(liar, f"has TE key {new.key_id} again")
+        self._settle()
+
+    def _require_te_keys(self, nodes, authority, only_trust=False):
+        """They trust that key and use its certificates, and no older key is left."""
+        for node in nodes:
+            trusted, certifier = _trusted(node), _certifier(node)
+            is_right = min(trusted) == authority.key_id and (only_trust or certifier == authority.key_id)
+            require("te key", is_right, f"{node} trusts {trusted}, and is certified by {certifier}")
 
     @contextmanager
     def _losing_nothing(self):

@@ -245,7 +245,7 @@ class Switch:
             for area in self._structures.areas.values():
                 if area.id in self.staged:
                     self._packets.announce(area, order)
-        elif self.is_under_way and not self._context.phase.parting:  # or our next run has switched
+        elif self.is_under_way:
             self._apply()
             self._hold.await_return(order.excused)
 
