@@ -82,7 +82,7 @@ def _be_the_copy(work: Callable[[], Iterable[Row]], writing: int) -> NoReturn:
 
 
 def _let_go(writing: int) -> None:
-    """Of the daemon's locks, sockets and signals, and of its claims on the processor and memory."""
+    """Of the daemon's locks, sockets and signals, and of its shelter from the OOM killer."""
     gc.disable()  # a collection would touch, and so copy, every page
     signal.set_wakeup_fd(-1)
     for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGALRM:
@@ -92,5 +92,3 @@ def _let_go(writing: int) -> None:
     os.closerange(_OUTPUT + 1, os.sysconf("SC_OPEN_MAX"))
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
-    with suppress(OSError):
-        os.nice(10)

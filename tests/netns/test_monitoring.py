@@ -75,6 +75,8 @@ def test_a_monitor_can_look_and_nothing_else(lab):
     changing = {name for name, command in COMMANDS.items() if not command.read_only}
     assert changing >= {
         "reload",
+        "preview",
+        "confirm",
         "drain",
         "undrain",
         "graceful-restart",
@@ -97,6 +99,7 @@ def test_a_monitor_can_look_and_nothing_else(lab):
         assert "sesame" in ctl(a, "reload", status=1)
         seen = next(line for line in events if "reload_refused" in line)
     with logged_in():
+        assert ask(a, "show", what="status")[0]["file_differs"]
         seen += json.dumps(ask(a, "diagnose"))
         for subject in SUBJECTS:
             seen += json.dumps(ask(a, "show", what=subject))

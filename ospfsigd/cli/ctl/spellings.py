@@ -45,7 +45,7 @@ def _advise(words: str, text: str) -> Words:
     return dict.fromkeys(words.split(), Advice(text))
 
 
-_EDIT = "edit the file, check it with `ospfsigd --check`, and apply it with `ospfsigctl reload`"
+_EDIT = "edit the file, check it with `ospfsigd --check`, and apply it with `ospfsigctl reload [--confirm N]`"
 _WATCH = "`ospfsigctl trace` shows packets, and `ospfsigctl events` shows changes"
 _SERVICE = "systemctl stops and restarts the daemon; see also `ospfsigctl drain` and `graceful-restart`"
 _ONE_AT_A_TIME = "`ospfsigctl clear neighbor ID` resets one adjacency; nothing else can be cleared"
