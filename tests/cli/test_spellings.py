@@ -188,7 +188,8 @@ def test_any_line_is_read_or_refused_and_changes_only_what_it_spells(words):
 
 
 def test_the_commands_to_spell_out_are_those_that_change_something():
-    changing = {name for name, command in COMMANDS.items() if not command.read_only} - {"preview"}
+    changing = {name for name, command in COMMANDS.items() if not command.read_only}
+    changing -= {"preview", "force-te-key"}  # options of other commands
     assert {name.removesuffix("-neighbor") for name in changing} | {"set"} == SPELT_OUT
 
 

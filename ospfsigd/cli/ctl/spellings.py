@@ -35,6 +35,7 @@ SPELT_OUT = frozenset(
         "revoke",
         "set",
         "sign",
+        "switch-te-key",
         "undrain",
         "unsign",
     }
