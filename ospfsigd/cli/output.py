@@ -124,7 +124,7 @@ def pairs(fields: dict[str, object]) -> str:
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
     lines = [list(headings), *([cell(value) for value in row] for row in rows)]
     for place, heading in enumerate(headings):
-        if _MAY_MENTION_ROUTERS.fullmatch(heading) and "NAME" not in headings[place + 1 : place + 2]:
+        if _MAY_MENTION_ROUTERS.fullmatch(heading) and (heading != "ROUTER ID" or "NAME" not in headings):
             for line in lines[1:]:
                 line[place] = named(line[place])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

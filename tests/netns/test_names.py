@@ -15,9 +15,15 @@ def test_names_are_shown_and_accepted(lab):
     net = converged(lab, network(links=[{"ends": "a b", "bfd": 300}], areas={0: {"signed": True}}))
     a, b = net["a"], net["b"]
     beside = f"{b.router_id} (b)"
-    net.wait_until(lambda: beside in ctl(a, "show neighbors"), "b's name")
+    net.wait_until(lambda: has_line(ctl(a, "show neighbors"), b.router_id, "b"), "b's name")
     assert has_line(ctl(a, "show routers"), b.router_id, "b", VERSION, "ok", "signed")
-    for command in "status", "show keys", "show database --router b", "sh nei b detail", "sh nei to-b B":
+    for command in (
+        "status",
+        "show keys",
+        "show database --router b",
+        "sh nei b detail",
+        "sh nei to-b B detail",
+    ):
         assert beside in ctl(a, command), command
     assert beside in ctl(a, "explain", b.router_id)
     assert ">b</text>" in ctl(a, "topology --format svg") and rf"{b.router_id}\nb" in ctl(a, "topology")

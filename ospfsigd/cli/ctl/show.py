@@ -8,7 +8,7 @@ import click
 
 from ospfsigd.cli.ctl import config, status
 from ospfsigd.cli.ctl.client import ask
-from ospfsigd.cli.names import Verbatim
+from ospfsigd.cli.names import Verbatim, heard
 from ospfsigd.cli.output import Row, cell, columns, duration, json_option, pairs, print_reply, say
 from ospfsigd.wire.lsa import KIND_NAMES
 
@@ -81,9 +81,10 @@ def neighbors(rows: list[Row]) -> Iterator[str]:
     ROUTER is a neighbor's router ID, name or address.
     """
     for row in rows:
-        row["up"] = duration(row["up_for"])
+        row["up"], row["name"] = duration(row["up_for"]), heard().get(row["router_id"])
     when_in_trouble = "requests retransmissions held restarting problem"
-    return columns(rows, "router_id address interface area state role up dead_in", when_in_trouble)
+    # The name comes late, so that scripts find the other columns where they were.
+    return columns(rows, "router_id address interface area state role up dead_in", f"name {when_in_trouble}")
 
 
 def _subject_by_router(printer: Printer) -> Printer:
