@@ -64,7 +64,7 @@ def _signed(value: object) -> bool | Literal["staged"]:
     try:
         return TypeAdapter(bool).validate_python(value)
     except ValidationError:
-        raise ValueError("must be true, false or staged") from None
+        raise ValueError("must be true or false, or `staged`") from None
 
 
 def read_router_name(value: object) -> str:

@@ -69,6 +69,8 @@ class DroppedPacket(Problem):
         Remedy: Give the area the same `type` on all its routers."""
     signed_mismatch = """The area is signed on one router and unsigned on the other.
         Remedy: Set `signed` alike on all the area's routers."""
+    order_refused = """An order to sign or unsign has a false signature, or a certificate that does not count.
+        Remedy: Give the sender a valid certificate from a Trusted Entity that this router trusts."""
     hello_interval_mismatch = """The Hello intervals differ.
         Remedy: Set `hello_interval` alike. If the other end sends fast Hellos, set `hello_multiplier`."""
     dead_interval_mismatch = """The dead intervals differ.
