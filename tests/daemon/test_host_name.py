@@ -28,7 +28,7 @@ def settings(line=""):
 )
 def test_the_hosts_name_is_the_default_and_would_load_again(monkeypatch, line, host, name):
     monkeypatch.setattr(socket, "gethostname", lambda: host)
-    assert named(Configuration(settings(line), {}, [])).settings.name == name
+    assert named(Configuration(settings(line), {}, [], {})).settings.name == name
     assert name is None or settings(f"name: {name}").name == name
 
 
