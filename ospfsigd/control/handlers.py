@@ -56,6 +56,8 @@ def convergence(daemon: Daemon) -> Rows:
     engine = daemon.engine
     if engine.leaving:
         yield {"waiting_for": "the daemon is stopping"}
+    if engine.is_reading_routes():
+        yield {"waiting_for": "the kernel's routes are being read"}
     if not engine.kernel.settled and engine.kernel.route_count > len(engine.router.export.routes):
         yield {"waiting_for": "the kernel still has routes of a former run"}
     yield from ({"waiting_for": each} if each else None for each in unfinished(engine.router))

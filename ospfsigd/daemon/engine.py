@@ -173,6 +173,9 @@ class Engine:
     def changed_sysctls(self) -> list[Row]:
         return self.sysctls.rows()
 
+    def is_reading_routes(self) -> bool:
+        return self._routes.is_auditing
+
     def count_workers(self) -> int:
         return len(self.pool.workers)
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+import trio
+
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.common.journal import Journal
@@ -23,10 +25,16 @@ from ospfsigd.linux.route_monitor import MOST_KEPT
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.signing.loading import Configuration
 
+READING_PATIENCE = 20.0
+POLL = 0.05
+
 
 async def preview(engine: Engine, running: Configuration, new: Configuration, path: Path) -> Iterator[Row]:
     """Each row has one key: the part of the preview that it belongs to. Raises Rejected."""
     router = engine.router
+    with trio.move_on_after(READING_PATIENCE):  # or the copy would have only some of the host's routes
+        while engine.is_reading_routes():
+            await trio.sleep(POLL)
     dump = await _routes_to_import(engine, new.settings)
 
     def rows() -> Iterator[Row]:
@@ -35,6 +43,8 @@ async def preview(engine: Engine, running: Configuration, new: Configuration, pa
         if dump:
             routes = {prefix: dump.interest.view(each) for prefix, each in dump.foreign.items()}
         yield from ({part: each} for part, each in rehearse(router, new.settings, new.credentials, routes))
+        if engine.is_reading_routes():
+            yield {"unknown": "The daemon is still reading the kernel's routes, so some may be missing."}
         yield from ({"unmatched": name} for name in unmatched_names(router, running.settings))
         yield from ({"warnings": each} for each in (*new.warnings, *uncertified_links(router)))
 

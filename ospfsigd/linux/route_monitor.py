@@ -73,6 +73,10 @@ class RouteMonitor:
     def is_large(self) -> bool:
         return self._foreign.interest.large_table
 
+    @property
+    def is_auditing(self) -> bool:
+        return bool(self._scope) or self._auditing.locked()
+
     def set_imports(self, imports: tuple[ImportFilter, ...]) -> None:
         former, self._imports = self._imports, imports
         if former != imports or self._writer.moving:

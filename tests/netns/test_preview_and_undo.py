@@ -127,3 +127,17 @@ def test_the_preview_reads_the_routes_that_a_new_source_would_take(lab):
         settings["redistribute"] = [{"source": "kernel", "table": 7}]
     found = json.loads(ctl(a, "reload", "--dry-run", "--json"))
     assert found["advertised"] == [{"prefix": "192.0.2.0/24", "type": "external", "area": None}]
+
+
+@pytest.mark.soak
+def test_wait_lasts_until_the_routes_of_a_new_source_are_read(lab):
+    a = lab(alone())["a"]
+    routes = [f"route add blackhole 20.{each // 256}.{each % 256}.0/24 table 7" for each in range(5000)]
+    (batch := a.folder / "routes").write_text("\n".join(routes))
+    a.namespace.run("ip", "-batch", batch)
+    with a.edit() as settings:
+        settings["redistribute"] = [{"source": "kernel", "table": 7}]
+    ask(a, "reload")
+    assert {"waiting_for": "the kernel's routes are being read"} in ask(a, "convergence")
+    ctl(a, "wait")
+    assert ask(a, "show", what="status")[0]["as_wide_lsas"] == len(routes)
