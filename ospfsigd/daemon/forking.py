@@ -19,6 +19,11 @@ from ospfsigd.protocol.base.errors import Rejected
 
 LONGEST = 300  # seconds
 _OUTPUT = 3
+_BROKEN, _REFUSED = 1, 2  # the copy's exit status
+
+
+class CopyFailed(Rejected):
+    """The work was neither done nor refused."""
 
 
 async def in_a_copy(work: Callable[[], Iterable[Row]]) -> Iterator[Row]:
@@ -26,7 +31,7 @@ async def in_a_copy(work: Callable[[], Iterable[Row]]) -> Iterator[Row]:
     try:
         child, reading = _start(work)
     except OSError as error:
-        raise Rejected(f"cannot start a copy of the daemon: {cause_of(error)}") from None
+        raise CopyFailed(f"cannot start a copy of the daemon: {cause_of(error)}") from None
     output = BytesIO()
     try:
         async with trio.lowlevel.FdStream(reading) as stream:
@@ -45,8 +50,10 @@ async def in_a_copy(work: Callable[[], Iterable[Row]]) -> Iterator[Row]:
         -signal.SIGALRM: f"took over {LONGEST} s",
         -signal.SIGKILL: "was killed, perhaps for its memory",
     }
-    cause = output.read().decode(errors="replace") if code == 1 else ""
-    raise Rejected(cause or f"the daemon's copy {ending.get(code, f'ended with status {code}')}")
+    cause = output.read().decode(errors="replace") if code in (_BROKEN, _REFUSED) else ""
+    if code == _REFUSED:
+        raise Rejected(cause)
+    raise CopyFailed(cause or f"the daemon's copy {ending.get(code, f'ended with status {code}')}")
 
 
 def _start(work: Callable[[], Iterable[Row]]) -> tuple[int, int]:
@@ -65,15 +72,15 @@ def _start(work: Callable[[], Iterable[Row]]) -> tuple[int, int]:
 
 
 def _be_the_copy(work: Callable[[], Iterable[Row]], writing: int) -> NoReturn:
-    status = 1
+    status = _BROKEN
     try:
         _let_go(writing)
         try:
             text, outcome = "".join(f"{json.dumps(row)}\n" for row in work()), 0
         except Rejected as error:
-            text, outcome = str(error), 1
+            text, outcome = str(error), _REFUSED
         except Exception as error:
-            text, outcome = f"internal error in the daemon's copy ({error!r}); please report it", 1
+            text, outcome = f"internal error in the daemon's copy ({error!r}); please report it", _BROKEN
         with open(_OUTPUT, "w", encoding="utf-8", errors="replace") as output:
             output.write(text)
         status = outcome

@@ -11,7 +11,7 @@ from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.common.journal import Journal
 from ospfsigd.config.settings import Settings
 from ospfsigd.daemon.engine import Engine
-from ospfsigd.daemon.forking import in_a_copy
+from ospfsigd.daemon.forking import CopyFailed, in_a_copy
 from ospfsigd.daemon.undo import changes_between
 from ospfsigd.diagnose.keys import uncertified_links
 from ospfsigd.diagnose.neighbors import unmatched_names
@@ -22,7 +22,6 @@ from ospfsigd.linux.host_routes.table_dump import TableDump
 from ospfsigd.linux.netlink.route_queries import RouteReader
 from ospfsigd.linux.netlink.sockets import Overrun
 from ospfsigd.linux.route_monitor import MOST_KEPT
-from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.signing.loading import Configuration
 
 READING_PATIENCE = 20.0
@@ -64,5 +63,5 @@ async def _routes_to_import(engine: Engine, settings: Settings) -> TableDump | N
             dump = TableDump(reader, interest, router.host.subnets, MOST_KEPT)
             await dump.read_all(())
     except (OSError, Overrun) as error:
-        raise Rejected(f"cannot read the routing table: {error!r}") from None
+        raise CopyFailed(f"cannot read the routing table: {error!r}") from None
     return dump

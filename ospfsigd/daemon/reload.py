@@ -19,6 +19,7 @@ from ospfsigd.control.metrics import MetricsServer
 from ospfsigd.control.monitor import MonitorServer
 from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
+from ospfsigd.daemon.forking import CopyFailed
 from ospfsigd.daemon.log import LEVELS
 from ospfsigd.daemon.preview import preview
 from ospfsigd.daemon.route_claim import RouteClaim
@@ -126,6 +127,8 @@ class Reloader:
                 warnings = [self._as_of(file, each) for each in configuration.warnings]
                 configuration = configuration._replace(warnings=warnings)
                 return await preview(self._engine, self._running, configuration, self._path)
+            except CopyFailed:
+                raise
             except (ConfigError, Rejected) as error:
                 raise Rejected(f"a reload would be refused:\n{self._as_of(file, str(error))}") from None
 
