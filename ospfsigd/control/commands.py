@@ -13,7 +13,7 @@ from ospfsigd.control.naming import read_router, router_id_of
 from ospfsigd.control.streams import Stream
 from ospfsigd.control.topology import topology
 from ospfsigd.diagnose.catalog import Finding
-from ospfsigd.diagnose.diagnosis import router_warnings
+from ospfsigd.diagnose.keys import plain_key_warnings
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.router import Router
 from ospfsigd.wire.lsa import KIND_NAMES
@@ -66,7 +66,7 @@ COMMANDS = {
     **{f"show {name}": Command(rows, read_only=True) for name, rows in show.SUBJECTS.items()},
     "show status": Command(reloading.status, read_only=True),
     "explain": Command(handlers.explain, read_only=True),
-    "diagnose": Command(handlers.diagnose, read_only=True, warnings=router_warnings),
+    "diagnose": Command(handlers.diagnose, read_only=True, warnings=plain_key_warnings),
     "topology": Command(topology, read_only=True),
     "convergence": Command(handlers.convergence, read_only=True),
     "events": Command(handlers.events, read_only=True),

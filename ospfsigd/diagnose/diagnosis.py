@@ -59,12 +59,6 @@ def router_findings(router: Router) -> Iterator[Finding]:
     yield from routes.route_findings(router)
 
 
-def router_warnings(router: Router) -> Iterator[Finding]:
-    """Those that do no harm to routing, and so do not count."""
-    yield from keys.plain_key_warnings(router)
-    yield from routers.name_warnings(router)
-
-
 def without_symptoms(findings: list[Finding]) -> list[Finding]:
     """Where the cause is known, do not send the operator to look elsewhere."""
     explained = {symptom for each in findings for symptom in each.explains}

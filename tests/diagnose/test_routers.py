@@ -4,7 +4,6 @@ import pytest
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.control import show
-from ospfsigd.diagnose.diagnosis import router_warnings
 from tests.simulator import Network
 
 KEYS = {"authentication": {"keys": [{"id": 1, "algorithm": "hmac-sha256", "secret": "sixteen letters!"}]}}
@@ -50,18 +49,6 @@ def test_a_router_that_was_never_trusted_is_listed(terms):
     net.run(30)
     (row,) = b.look(show.routers, stranger.id)
     assert (row["name"], row["reachable"]) == (None, False) and row["key"] in ("missing", "unknown_te")
-
-
-def test_two_routers_with_one_name_are_a_warning_while_both_are_there():
-    net, a, b, c = line()
-    a.config["name"], b.config["name"], c.config["name"] = "core", "b", "Core"
-    net.start()
-    for node in a, b:
-        (warning,) = router_warnings(node.router)
-        assert warning.problem.name == "duplicate_name" and "10.255.0.1, 10.255.0.3" in warning.message
-    c.crash()
-    net.run(60)
-    assert not list(router_warnings(a.router))
 
 
 def test_a_staged_router_that_is_not_ready_says_so_and_is_awaited():
