@@ -564,4 +564,32 @@ BREAKS = (
         "        return 0",
         "test_signature_jobs.py rationed",
     ),
+    Break(
+        "staging: the kernel's routes are not held through a switch",
+        "protocol/base/context.py",
+        " or self.switch is not None",
+        "",
+        -1,
+    ),
+    Break(
+        "staging: nobody goes back when a router does not follow",
+        "protocol/staging/switch.py",
+        "if missing and order.signs and",
+        "if False and",
+        -1,
+    ),
+    Break(
+        "staging: a router that has missed the order is not told",
+        "protocol/interfaces/reception.py",
+        "self._orders.link_has_problems(interface, source)",
+        "pass",
+        -1,
+    ),
+    Break(
+        "staging: a TE key takes over though a router lacks it",
+        "protocol/staging/te_switch.py",
+        "elif not self.holdouts() and not self.delays():",
+        "elif not self.delays():",
+        -1,
+    ),
 )

@@ -18,6 +18,7 @@ from tests.chaos.scenario import flavour_of
 ROOT = Path(__file__).parents[2]
 PYTHON = (sys.executable, "-m")
 SOAK = (*PYTHON, "tests.chaos.soak", "--stop")
+MORE_SEEDS = {"hostile": "200", "staged": "20"}  # of the flavours that have few among the quick ones
 FAILED_SEED = re.compile(r"^seed (-?\d+) \(\w+\) failed: ([a-z ]+):", re.MULTILINE)
 FAILED_TEST = re.compile(r"^FAILED \S+::(\w+).* - (?:assert|AssertionError|Failed: DID NOT)", re.MULTILINE)
 
@@ -59,8 +60,8 @@ def attempts(broken):
     """Any change to the code can change what a seed does, so the one that is named may have gone stale."""
     if broken.caught_by is not None:
         yield command_for(broken.caught_by)
-    if isinstance(broken.caught_by, int) and flavour_of(broken.caught_by) == "hostile":
-        yield (*SOAK, "--flavour", "hostile", "--seeds", "200")
+    if isinstance(broken.caught_by, int) and (flavour := flavour_of(broken.caught_by)) in MORE_SEEDS:
+        yield (*SOAK, "--flavour", flavour, "--seeds", MORE_SEEDS[flavour])
     elif not isinstance(broken.caught_by, str):
         yield (*SOAK, "--quick")
 

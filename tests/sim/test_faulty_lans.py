@@ -129,11 +129,12 @@ def test_a_dr_that_the_others_revoke_is_replaced_before_its_lsa_ages_out(signed)
         assert a.via(b.loopback) == {"b"}
 
 
-@pytest.mark.parametrize("mistake", ["another TE", "a small MTU"])
+@pytest.mark.parametrize("mistake", ["another TE", "a small MTU", "MTU, and no other link"])
 def test_a_newcomer_with_a_fault_of_its_own_leaves_the_lan_alone(signed, mistake):
     *members, newcomer = signed.routers("a b dr newcomer")
     lan = signed.lan(*members, newcomer)
-    signed.link(newcomer, members[0])
+    if mistake != "MTU, and no other link":  # by which it would learn whom the DR serves
+        signed.link(newcomer, members[0])
     if mistake == "another TE":
         other = Authority(te_id=2)
         newcomer.certify(other)

@@ -154,15 +154,23 @@ def test_a_key_that_comes_after_too_many_lsas_ends_no_adjacency(signed, line, hi
     assert near.count("warnings", "refetch_limit") == 1
 
 
-def test_nor_do_they_crowd_out_an_honest_routers(signed, line, hidden):
-    _, near, target, _ = line
-    honest = signed.authority.issue(0x02020202)
-    lsa = make_lsa(OPAQUE_AREA, 0x02020202, bytes(4), 1, honest, "200.0.0.0")
-    inject(line[3], target, make_pklsa(honest, 1, age=3599), lsa)
+def test_nor_do_they_crowd_out_honest_routers(signed, line, hidden):
+    """More than one, since the request for the hidden key has left a place free."""
+    _, near, target, faulty = line
+    honest = {number: signed.authority.issue(number) for number in (0x02020202, 0x03030303, 0x04040404)}
+    signed.segments[1].tamper = lambda _, payload: None if payload[1] == REQUEST else payload
+    for number, identity in honest.items():
+        lsa = make_lsa(OPAQUE_AREA, number, bytes(4), 1, identity, "200.0.0.0")
+        inject(faulty, target, make_pklsa(identity, 1, age=3599), lsa)
     signed.run(70)
-    inject(line[3], target, make_pklsa(honest, 2))
+    signed.segments[1].tamper = None
+    inject(faulty, target, *(make_pklsa(identity, 2) for identity in honest.values()))
     signed.run(10)
-    assert "2.2.2.2" in {row["advertising_router"] for row in near.lsas("opaque-area")}
+    assert {row["advertising_router"] for row in near.lsas("opaque-area")} == {
+        "2.2.2.2",
+        "3.3.3.3",
+        "4.4.4.4",
+    }
 
 
 def test_a_key_cannot_be_kept_from_the_area_twice(signed, line, hidden):
