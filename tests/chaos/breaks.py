@@ -576,14 +576,14 @@ BREAKS = (
         "protocol/staging/switch.py",
         "if missing and order.signs and",
         "if False and",
-        -1,
+        -2,
     ),
     Break(
         "staging: a router that has missed the order is not told",
         "protocol/interfaces/reception.py",
         "self._orders.link_has_problems(interface, source)",
         "pass",
-        -1,
+        -2,
     ),
     Break(
         "staging: a TE key takes over though a router lacks it",

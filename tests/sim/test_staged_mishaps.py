@@ -5,7 +5,7 @@ import pytest
 from ospfsigd.wire.order import Order, SignedOrder
 from ospfsigd.wire.packets import ORDER
 from tests.chaos.liars import ignores_orders, is_never_ready
-from tests.simulator.staging import EXTERNALS, line, refusal, signed_ones, switch, traffic_in
+from tests.simulator.staging import EXTERNALS, campus, line, refusal, signed_ones, switch, traffic_in
 
 
 def float_a_route(node, kind):
@@ -142,3 +142,15 @@ def test_a_reason_that_is_cut_short_still_has_its_signature():
     assert SignedOrder.decode(SignedOrder(order, a.identity.certificate, b"").encode()).order.message(
         0
     ) == order.message(0)
+
+
+@pytest.mark.soak
+def test_signatures_larger_than_a_packet_lose_no_traffic():
+    net = campus()
+    for node in net.running:
+        node.certify(algorithm="ml-dsa-44")
+        node.reload()
+    net.converge()
+    traffic = traffic_in(net)
+    switch(net.nodes["g"])
+    assert signed_ones(net) == set(net.nodes) and traffic.take_outages() == {}
