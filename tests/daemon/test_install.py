@@ -83,6 +83,7 @@ def test_install_and_uninstall(tmp_path):
     versions = {canonicalize_name(each.name): each.version for each in libraries if each.name != "ospfsigd"}
     assert versions == pins("To run")
     run(prefix / "bin/ospfsigd", "--check", "-c", prefix / "share/doc/ospfsigd/examples/minimal.yaml")
+    assert (prefix / "share/doc/ospfsigd/examples/ansible/roles/ospfsigd/files/swap").is_file()
     assert "](operations.md#" in (prefix / "share/doc/ospfsigd/CHANGELOG.md").read_text()
     unit = prefix / "lib/systemd/system/ospfsigd.service"
     assert f"ExecStart={prefix}/bin/ospfsigd -c {etc}/ospfsigd/ospfsigd.yaml\n" in unit.read_text()
