@@ -25,9 +25,7 @@ def router_id_of(router: Router, given: int | str) -> int:
         return given
     found = routers_named(router, given)
     if not found:
-        raise Rejected(
-            f"{given!a} is not a router ID such as 10.255.0.1, nor a name that `show routers` lists"
-        )
+        raise Rejected(f"{given!a} is not a router ID, nor a name that `show routers` lists")
     if len(found) > 1:
         raise Rejected(f"{given!a} is the name of {first_few([*map(dotted, found)])}. Give the ID")
     return NamedId(found[0])

@@ -9,7 +9,7 @@ async def reload(
     daemon: Daemon, caller: Caller, confirm: int | None = None, login: int | None = None
 ) -> Rows:
     warnings = await daemon.reloader.reload(await caller.describe(login), confirm)
-    message = f"reloaded; it is undone in {confirm} s, unless `ospfsigctl confirm` follows"
+    message = f"reloaded; it will be undone in {confirm} s, unless `ospfsigctl confirm` follows"
     return [*({"warning": each} for each in warnings), {"message": message if confirm else "reloaded"}]
 
 

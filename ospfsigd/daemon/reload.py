@@ -75,7 +75,7 @@ class Reloader:
     def require_no_trial(self) -> None:
         if (seconds := self._trial.time_left) is not None:
             raise Rejected(
-                f"the last reload is undone in {seconds} s; first `ospfsigctl confirm` it, "
+                f"the last reload will be undone in {seconds} s; first `ospfsigctl confirm` it, "
                 "or replace it with another `reload --confirm`"
             )
 

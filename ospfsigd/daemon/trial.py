@@ -88,6 +88,7 @@ class Trial:
 
     def _begin(self, fallback: Configuration | None, deadline: float) -> None:
         self._fallback, self._deadline = fallback, deadline
+        self._engine.router.set_on_trial(fallback is not None, self._engine.wake())
         self._waiting.cancel()
 
     async def _store(self, undo: Undo | None, consequence: str) -> None:

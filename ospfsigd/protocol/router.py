@@ -428,6 +428,11 @@ class Router:
         self.clock.now = now
         return self.switch.order(signs, excused)
 
+    def set_on_trial(self, is_on_trial: bool, now: float) -> None:
+        """Our settings may yet be taken back, so no change of the whole network may rest on them."""
+        self.clock.now = now
+        self.census.set_on_trial(is_on_trial)
+
     def set_drained(self, drained: bool, now: float) -> None:
         self.clock.now = now
         self._own_links.set_drained(drained)

@@ -141,3 +141,17 @@ def test_wait_lasts_until_the_routes_of_a_new_source_are_read(lab):
     assert {"waiting_for": "the kernel's routes are being read"} in ask(a, "convergence")
     ctl(a, "wait")
     assert ask(a, "show", what="status")[0]["as_wide_lsas"] == len(routes)
+
+
+@pytest.mark.soak
+def test_the_network_is_not_signed_while_the_reload_that_staged_it_may_be_undone(lab):
+    net = converged(lab, "{routers: a b, areas: {0: {signed: staged}}, links: [a b]}")
+    a, b = net["a"], net["b"]
+    for signed, options in (False, ()), ("staged", ("--confirm", "600")):
+        with b.edit() as settings:
+            settings["areas"][0]["signed"] = signed
+        ctl(b, "reload", *options)
+    net.wait_until(lambda: "awaits `ospfsigctl confirm`" in ctl(a, "show", "routers"), "b's objection")
+    assert "awaits `ospfsigctl confirm`" in ctl(a, "sign", status=1)
+    ctl(b, "confirm")
+    net.wait_until(lambda: ctl(a, "sign", "--dry-run"), "b to be ready")

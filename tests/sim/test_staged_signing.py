@@ -243,3 +243,18 @@ def test_only_a_certified_router_can_give_an_order():
         b.command("receive", b.links[wire.name].index, source, ALL_SPF_ROUTERS, packet)
     net.run(5)
     assert signed_ones(net) == set() and b.count("packets_dropped", "order_refused") == 4
+
+
+@pytest.mark.parametrize("signs", [True, False], ids=["sign", "unsign"])
+def test_a_router_whose_reload_may_be_undone_is_not_ready(signs):
+    net, a, _, c = line()
+    net.start()
+    if not signs:
+        switch(a)
+    c.command("set_on_trial", True)
+    net.converge()
+    assert refusal(a, signs) == refusal(c, signs) == {"c": "its last reload awaits `ospfsigctl confirm`"}
+    c.command("set_on_trial", False)
+    net.converge()
+    switch(a, signs)
+    assert signed_ones(net) == (set(net.nodes) if signs else set())

@@ -270,3 +270,14 @@ def test_no_other_key_can_force_the_switch():
     a.command("force_te_key", net.authority.force_switch())
     net.run(70)
     assert not on_new_certificates(net)
+
+
+def test_a_router_whose_reload_may_be_undone_is_awaited():
+    net, new, a, b = line("a b")
+    b.command("set_on_trial", True)
+    stage([a, b], net.authority, new)
+    net.run(STAGED_FOR + 10)
+    assert not on_new_certificates(net)
+    assert not_ready(a) == {"b": "its last reload awaits `ospfsigctl confirm`"}
+    b.command("set_on_trial", False)
+    assert net.run_until(lambda: len(switched(net)) == 2) < 10

@@ -54,7 +54,7 @@ def _totals(summary: Row) -> Iterator[str]:
     yield "Routes      {routes}; {kernel_routes} in the kernel".format_map(summary)
     yield "LSAs        {lsas}; {as_wide_lsas} of them AS-wide".format_map(summary)
     if (seconds := summary.get("confirm_within")) is not None:
-        yield f"Reload      is undone in {duration(seconds)}, unless `ospfsigctl confirm` follows"
+        yield f"Reload      will be undone in {duration(seconds)}, unless `ospfsigctl confirm` follows"
     if summary.get("file_differs"):
         yield "File        differs from what runs: ospfsigctl reload --dry-run"
     yield from map(_staged_key, summary.get("staged_te_keys", ()))
@@ -69,6 +69,8 @@ def _signing(summary: Row) -> str:
         return f"staged; awaits {some_of(awaited)}: show routers"
     if summary["switched"]:
         return "switched; `signed: true` on every router makes it final"
+    if not summary["neighbors_full"]:
+        return "staged; with no adjacency, this router cannot tell who is ready"
     return "staged; every router is ready for `ospfsigctl sign`"
 
 

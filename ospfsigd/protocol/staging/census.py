@@ -42,6 +42,11 @@ class Census:
         self._counts: dict[tuple[bytes, Area], _Count] = {}
         self._timer = context.clock.timer(self.review)
         self.told: dict[Area, list[Holdout]] = {}  # in our Router Information
+        self.reservation = ""  # against any change, while our settings may yet be taken back
+
+    def set_on_trial(self, is_on_trial: bool) -> None:
+        self.reservation = "its last reload awaits `ospfsigctl confirm`" if is_on_trial else ""
+        self._timer.start(0)
 
     def stage(self, name: bytes, change: Change) -> None:
         self._changes[name] = change

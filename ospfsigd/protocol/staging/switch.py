@@ -191,10 +191,12 @@ class Switch:
 
     def _own_objection(self) -> str:
         unsigned = self._areas(signed=False)
-        return next(objections.own_objections(unsigned, self._structures, self._originators), "")
+        found = objections.own_objections(unsigned, self._structures, self._originators)
+        return next(found, self._census.reservation)
 
     def _objection_to_going_back(self) -> str:
-        return next(objections.externals_cut_off(self._areas(signed=True), self._structures), "")
+        found = objections.externals_cut_off(self._areas(signed=True), self._structures)
+        return next(found, self._census.reservation)
 
     def _veto(self, order: Order, interface: Interface) -> str:
         """Our objection may be too new to have reached the issuer. One that comes late had better follow."""

@@ -60,7 +60,7 @@ class TeSwitch:
         concerned, self._revisions = list(self._areas), []
         self._view.watch(self._areas)
         self._census.stage(
-            self._readiness, Change(concerned, self._own_objection, self._objection_to, self._told_by)
+            self._readiness, Change(concerned, self._objection_to_tell, self._objection_to, self._told_by)
         )
         self._census.stage(self._doubts, Change(concerned, self._doubt_to_tell, lambda *_: ""))
         if self._uses_old_certificate:  # others can see that, so nothing need be said of those beyond us
@@ -154,6 +154,9 @@ class TeSwitch:
             ):
                 return "its next certificate is revoked"
         return ""
+
+    def _objection_to_tell(self) -> str:
+        return self._own_objection() or self._census.reservation
 
     def _lags(self, area: Area, information: RouterInformation | None) -> str:
         lags = information and self._has_old_certificate(information.te_keys)
