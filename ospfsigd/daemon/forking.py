@@ -6,15 +6,14 @@ import os
 import signal
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from io import BytesIO
-from pathlib import Path
 from typing import NoReturn
 
 import trio
 
 from ospfsigd.common.files import cause_of
 from ospfsigd.diagnose.rows import Row
+from ospfsigd.linux.process import be_first_to_go_for_memory, end_with
 from ospfsigd.protocol.base.errors import Rejected
 
 LONGEST = 300  # seconds
@@ -34,11 +33,14 @@ async def in_a_copy(work: Callable[[], Iterable[Row]]) -> Iterator[Row]:
         raise CopyFailed(f"cannot start a copy of the daemon: {cause_of(error)}") from None
     output = BytesIO()
     try:
-        async with trio.lowlevel.FdStream(reading) as stream:
-            async for data in stream:
-                output.write(data)
-    except BaseException:
+        with trio.fail_after(LONGEST):
+            async with trio.lowlevel.FdStream(reading) as stream:
+                async for data in stream:
+                    output.write(data)
+    except BaseException as error:
         os.kill(child, signal.SIGKILL)
+        if isinstance(error, trio.TooSlowError):
+            raise CopyFailed(f"the daemon's copy took over {LONGEST} s") from None
         raise
     finally:
         with trio.CancelScope(shield=True):
@@ -46,23 +48,21 @@ async def in_a_copy(work: Callable[[], Iterable[Row]]) -> Iterator[Row]:
     output.seek(0)
     if (code := os.waitstatus_to_exitcode(status)) == 0:
         return map(json.loads, output)
-    ending = {
-        -signal.SIGALRM: f"took over {LONGEST} s",
-        -signal.SIGKILL: "was killed, perhaps for its memory",
-    }
+    ending = "was killed, perhaps for its memory" if code == -signal.SIGKILL else f"ended with status {code}"
     cause = output.read().decode(errors="replace") if code in (_BROKEN, _REFUSED) else ""
     if code == _REFUSED:
         raise Rejected(cause)
-    raise CopyFailed(cause or f"the daemon's copy {ending.get(code, f'ended with status {code}')}")
+    raise CopyFailed(cause or f"the daemon's copy {ending}")
 
 
 def _start(work: Callable[[], Iterable[Row]]) -> tuple[int, int]:
     reading, writing = os.pipe()
+    daemon = os.getpid()
     try:
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of our threads
             child = os.fork()
         if child == 0:
-            _be_the_copy(work, writing)
+            _be_the_copy(work, writing, daemon)
     except OSError:
         os.close(reading)
         raise
@@ -71,9 +71,10 @@ def _start(work: Callable[[], Iterable[Row]]) -> tuple[int, int]:
     return child, reading
 
 
-def _be_the_copy(work: Callable[[], Iterable[Row]], writing: int) -> NoReturn:
+def _be_the_copy(work: Callable[[], Iterable[Row]], writing: int, daemon: int) -> NoReturn:
     status = _BROKEN
     try:
+        end_with(daemon)
         _let_go(writing)
         try:
             text, outcome = "".join(f"{json.dumps(row)}\n" for row in work()), 0
@@ -89,13 +90,14 @@ def _be_the_copy(work: Callable[[], Iterable[Row]], writing: int) -> NoReturn:
 
 
 def _let_go(writing: int) -> None:
-    """Of the daemon's locks, sockets and signals, and of its shelter from the OOM killer."""
+    """Of the daemon's locks, sockets, log and signals, and of its shelter from the OOM killer."""
     gc.disable()  # a collection would touch, and so copy, every page
     signal.set_wakeup_fd(-1)
-    for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGALRM:
+    for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
         signal.signal(number, signal.SIG_DFL)
-    signal.alarm(LONGEST)
     os.dup2(writing, _OUTPUT)
     os.closerange(_OUTPUT + 1, os.sysconf("SC_OPEN_MAX"))
-    with suppress(OSError):
-        Path("/proc/self/oom_score_adj").write_text("1000")
+    with open(os.devnull, "r+b") as nothing:
+        for standard in range(_OUTPUT):
+            os.dup2(nothing.fileno(), standard)
+    be_first_to_go_for_memory()
