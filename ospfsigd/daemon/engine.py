@@ -1,7 +1,7 @@
 """The one task that routes: packets go to the router, and its answers to the wire and the kernel."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from logging import INFO, WARNING
 from time import monotonic
 
@@ -137,17 +137,17 @@ class Engine:
         message = f"FRR's zebra runs here, so our routes have protocol {self.kernel.place.protocol}"
         self.record("beside_zebra", message)
 
-    def _follow_own_links(self) -> None:
+    def _follow_own_links(self, deleted: Container[int] = ()) -> None:
         """The router knows which of the host's are in our VRF, and which table that has."""
         self.kernel.set_local_addresses(self.router.host.addresses)
-        self._follow_interfaces()
+        self._follow_interfaces(deleted)
         if self.router.settings.kernel.table != self.kernel.place.table and not self.leaving:
             self._configure_kernel()
 
-    def _follow_interfaces(self) -> None:
+    def _follow_interfaces(self, deleted: Container[int] = ()) -> None:
         if touched := self.router.attachments.touched:
             self.router.attachments.touched = set()
-            self.sysctls.links_changed(touched)
+            self.sysctls.links_changed(touched, deleted)
             self.diagnosis.links_changed(touched)
             self._survive("routes", lambda: self._vrf_neighbors.links_changed(touched))
 
@@ -333,18 +333,23 @@ class Engine:
             report_bug(self.journal, "receive_bfd", error)
 
     def _tell_links(self, links: list[Link], gone: list[int]) -> None:
-        now = self.wake()
-        self._survive("links", lambda: self.router.update_links(links, now, gone))
+        """Most links are nothing to OSPF, and need no turn of the loop."""
+        router, now = self.router, self._tick()
+        indexes, attached = [*(link.index for link in links), *gone], router.attachments.interfaces.keys()
+        due, was_attached = router.next_deadline(), not attached.isdisjoint(indexes)
+        self._survive("links", lambda: router.update_links(links, now, gone))
+        if was_attached or not attached.isdisjoint(indexes) or router.next_deadline() < due:
+            self.wake()
 
     def _update_links(self, changes: LinkChanges) -> None:
         self._speeds.update(changes.links, changes.gone)
-        indexes = [*(link.index for link in changes.links), *changes.gone]
-        self.diagnosis.links_changed(indexes)
+        self.router.attachments.touched.update([link.index for link in changes.links], changes.gone)
         self._ospf_sockets.reopen(changes.deleted)
-        self.sysctls.links_changed(indexes, changes.deleted, changes.common_sysctls)
-        self._survive("routes", lambda: self._vrf_neighbors.links_changed(indexes))
-        self._follow_own_links()
+        self.sysctls.reconsider((), every=changes.common_sysctls)
+        self._follow_own_links(changes.deleted)
         self._routes.request_audit(changes.audit)
+        if self.kernel.busy or self.kernel.moving:
+            self.wake()
 
     def _update_routes(self, changes: dict[Prefix, HostRoutes], complete: bool) -> None:
         now = self.wake()

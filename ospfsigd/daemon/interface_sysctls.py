@@ -4,7 +4,7 @@
 ours too, whose traffic would stray onto a shorter prefix. So most links get it only once ours have left.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Container, Iterator, Mapping
 from math import inf
 from time import thread_time
 
@@ -45,7 +45,6 @@ class InterfaceSysctls:
         self._kernel = NetlinkSocket()
         self._changes = SysctlChanges(self._kernel, router.settings.control_socket)
         self._overruled: set[Sysctl] = set()  # by the operator, and left alone until a reload
-        self._perhaps_new: set[int] = set()  # another link may have come under the index
         self._appeared_at: dict[int, float] = {}
         self._in_multipath: set[int] = set()
         self._dead_routes: dict[int, set[Prefix]] = {}  # by link: the host's that have lost their carrier
@@ -58,16 +57,40 @@ class InterfaceSysctls:
         self._due = Flag()
         self._reviewing = trio.Lock()
 
-    def links_changed(self, indexes: Iterable[int], deleted: Iterable[int] = (), every: bool = False) -> None:
-        """Those links, their interfaces or their sysctls."""
+    def links_changed(self, indexes: Collection[int], deleted: Container[int] = ()) -> None:
+        """Those links, their interfaces or their sysctls. A `deleted` one's index may be another's now."""
+        links = self._router.host.by_index
+        now = trio.current_time() if self._appeared_at else -inf  # the first were there before us
+        for index in indexes:
+            if index in deleted:
+                self._overruled.difference_update(Sysctl(index, setting) for setting in _REASONS)
+            if index not in links:
+                self._appeared_at.pop(index, None)
+                self._in_multipath.discard(index)
+                if index in deleted:
+                    self._dead_routes.pop(index, None)
+            elif index in deleted or index not in self._appeared_at:
+                self._appeared_at[index] = now
+        self.reconsider([index for index in indexes if self._is_of_concern(index)])
+
+    def _is_of_concern(self, index: int) -> bool:
+        link, attached = self._router.host.by_index.get(index), self._router.attachments.interfaces
+        minded = attached, self._in_multipath, self._dead_routes, self._minding_routes, self._minding_default
+        return (
+            bool(link and link.addresses and not link.up)
+            or any(index in each for each in minded)
+            or any((index, setting) in self._changes.made for setting in _REASONS)
+        )
+
+    def reconsider(self, indexes: Collection[int], every: bool = False) -> None:
         self._stale.update(indexes)
-        self._perhaps_new.update(deleted)
         self._all_stale |= every
-        self._due.set()
+        if indexes or every:
+            self._due.set()
 
     def settings_changed(self) -> None:
         was_on, self._is_on = self._is_on, self._router.settings.kernel.interface_sysctls
-        self.links_changed((each.ifindex for each in self._overruled), every=was_on != self._is_on)
+        self.reconsider([each.ifindex for each in self._overruled], every=was_on != self._is_on)
         self._overruled.clear()
         self.our_routes_changed()
 
@@ -88,8 +111,7 @@ class InterfaceSysctls:
                     if len(route.hops) > 1 and imports_routes and hop.ifindex not in self._in_multipath:
                         self._in_multipath.add(hop.ifindex)
                         stale.add(hop.ifindex)
-        if stale:
-            self.links_changed(stale)
+        self.reconsider(stale)
 
     def rows(self) -> list[Row]:
         return [
@@ -143,20 +165,7 @@ class InterfaceSysctls:
         if self._routes_changed:
             stale |= self._minding_routes
         if self._all_stale:
-            stale.update(links, self._appeared_at, (each.ifindex for each in self._changes.made))
-        now = trio.current_time() if self._appeared_at else -inf  # the first were there before us
-        for index in stale:
-            is_new = index in self._perhaps_new
-            if is_new:
-                self._overruled.difference_update(Sysctl(index, setting) for setting in _REASONS)
-            if index not in links:
-                self._appeared_at.pop(index, None)
-                self._in_multipath.discard(index)
-                if is_new:  # otherwise the news of its routes may have come before its own
-                    self._dead_routes.pop(index, None)
-            elif is_new or index not in self._appeared_at:
-                self._appeared_at[index] = now
-        self._perhaps_new.clear()
+            stale.update(links, (each.ifindex for each in self._changes.made))
         self._all_stale = self._routes_changed = False
         return sorted(stale)
 

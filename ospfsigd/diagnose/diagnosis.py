@@ -136,8 +136,15 @@ class Diagnosis:
 
     def links_changed(self, indexes: Iterable[int]) -> None:
         """Those links, or their interfaces."""
-        self._stale.update(indexes)
-        self.host_changed.set()
+        router = self._router
+        settings, attached = router.settings, router.attachments.interfaces
+        any_may_matter = (
+            settings.imports_routes or settings.vrf or self._tunnel_links or "vrf" in self._logged
+        )
+        minded = attached, router.host.foreign, self._not_forwarding, self._logged
+        if stale := [index for index in indexes if any_may_matter or any(index in each for each in minded)]:
+            self._stale.update(stale)
+            self.host_changed.set()
 
     def forget(self) -> None:
         """A reload may have cured what was seen before it."""

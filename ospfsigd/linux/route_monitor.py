@@ -87,9 +87,25 @@ class RouteMonitor:
         self._tracker.links, self._foreign.subnets = links.by_index, links.subnets
 
     def request_audit(self, scope: AuditScope) -> None:
-        if scope:
-            self._scope.add(scope)
+        self._scope.add(scope)
+        self._spare_idle_links()
+        if self._scope:
             self._idle.cancel()
+
+    def _spare_idle_links(self) -> None:
+        """An audit would find nothing on most. That can be told only while we have all the routes' news."""
+        scope, writer = self._scope, self._writer
+        if not scope or scope.everything or scope.lost_addresses or writer.failures:
+            return
+        if self._auditing.locked() or self._unread.poll(0):
+            return
+        for index in scope.links_up | scope.links_down:
+            has_fallen = index in scope.links_down
+            if not writer.may_rest_on({index}, set()) and self._tracker.knows_all_on(index, has_fallen):
+                if index in scope.links_up:
+                    self.repair.note_link_up()
+                scope.links_up.discard(index)
+                scope.links_down.discard(index)
 
     async def follow(self) -> None:
         async with trio.open_nursery() as tasks:
@@ -189,6 +205,7 @@ class RouteMonitor:
                 )
                 self._same_metric_known_for = None
                 self._scope.everything = True
+        self._spare_idle_links()
         if self._foreign.changes or self._writer.busy:
             self._flush()
 

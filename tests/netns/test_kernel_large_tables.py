@@ -54,6 +54,29 @@ async def test_our_routes_are_read_again_only_for_a_link_that_they_use(host, wat
 
 
 @in_trio
+async def test_a_link_is_audited_only_once_a_route_rests_on_it(host, watcher):
+    appear = "link add name c type veth peer name far-c", "link set dev far-c up", "link set dev c up"
+
+    async def after(lines, is_there):
+        host.ip(*lines)
+        await host.until(
+            lambda: "c" in host.links and host.links["c"].up if is_there else "c" not in host.links
+        )
+
+    async with watcher.running(BY_PROTOCOL):
+        await host.until(lambda: not host.monitor._scope)
+        audits = watcher.audits
+        await after(appear, True)
+        await after(["link delete c"], False)
+        await after(appear, True)
+        assert not host.monitor._scope and watcher.audits == audits
+        host.ip(f"route add {NET} dev c protocol static")
+        await host.until(lambda: NET in watcher.picture)
+        host.ip("link set dev c down")
+        await host.until(lambda: NET not in watcher.picture)
+
+
+@in_trio
 async def test_a_crowd_that_comes_later_is_not_read_either(host, watcher):
     async with watcher.running(BY_PROTOCOL):
         await watcher.cost_of(

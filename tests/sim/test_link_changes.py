@@ -280,3 +280,11 @@ def test_meanwhile_its_networks_stay_advertised_and_other_changes_are_taken():
     router.update_links([links[1]], now, gone=[])
     assert state_of(router) == state_of(started(config, links))
     assert len(summaries) == 250 and summaries.items() <= backbone.items()
+
+
+def test_the_host_hears_of_a_link_that_leaves_our_vrf_with_no_news_of_its_own():
+    device, member = Link(2, "red", vrf=2, vrf_table=10), Link(3, "eth0", vrf=2, vrf_table=10)
+    router = started({"vrf": "red", "areas": [{"id": 0}]}, [device, member])
+    router.attachments.touched.clear()
+    router.update_links([replace(device, name="blue")], 0, gone=[])
+    assert not router.host.by_index and member.index in router.attachments.touched  # for its sysctls

@@ -12,7 +12,7 @@ from pyroute2.netlink import NLM_F_REPLACE
 from pyroute2.netlink.rtnl import RTM_DELROUTE
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
-from ospfsigd.common.host_routes import HostRoute, HostRoutes
+from ospfsigd.common.host_routes import PROTOCOL_KERNEL, HostRoute, HostRoutes
 from ospfsigd.linux.audit_scope import AuditScope
 from ospfsigd.linux.host_routes.foreign_routes import (
     ForeignRoutes,
@@ -47,6 +47,7 @@ class RouteTracker:
         self._foreign, self._reader, self._ours = foreign, reader, ours
         self._notifications, self._own_ports, self._flush = notifications, own_ports, flush
         self._unneeded = 0  # routes in the tables, counted until they make a large table
+        self._has_counted_news = False  # since the last dump. Such routes may go silently
         self._unneeded_prefixes: set[Prefix] = set()  # theirs, with any that have gone since the last dump
         self._incomplete: list[Prefix] = []  # new, or left by a route: we may have been spared their others
         self._watched: Watched | None = None  # None while the filter is wide
@@ -73,6 +74,7 @@ class RouteTracker:
                 return not any(interest.needs_without_peers(prefix, each) for each in peers)
         if not (needed or interest.large_table or message.flags & NLM_F_REPLACE):
             self._unneeded += -1 if deleted else 1
+            self._has_counted_news = True
             if self._unneeded > foreign.most_unneeded:
                 foreign.interest = interest._replace(large_table=True)
                 self._set_filter(foreign.interest)
@@ -117,6 +119,7 @@ class RouteTracker:
             None if former._replace(large_table=dump.interest.large_table) == dump.interest else former
         )
         self._unneeded, self._unneeded_prefixes = dump.unneeded, dump.unneeded_prefixes
+        self._has_counted_news = False
         gone = [each for each in foreign.routes if each not in found]
         async for prefix in Paced(chain(gone, found), self._flush):
             routes = found.get(prefix, ())
@@ -156,6 +159,20 @@ class RouteTracker:
         async for prefix, routes in Paced(dump.foreign.items(), self._flush):
             for route in filter(has_dead_link, routes):
                 self._add(prefix, route)
+
+    def knows_all_on(self, index: int, has_fallen: bool) -> bool:
+        """Whether that link's coming up, or going down, has left our copy true."""
+        foreign, link = self._foreign, self.links.get(index)
+        resting = foreign.resting_on([index], ())
+        if has_fallen:  # without a carrier it keeps its routes, and they are of interest then
+            is_bare = link is None or not (link.addresses or link.lacks_carrier)
+            return is_bare and not resting and not self._has_counted_news
+        subnets = {each.subnet for each in link.addresses} if link else set()
+        if len(resting) > len(subnets) or (subnets and foreign.interest.large_table):
+            return False
+        routes = [route for prefix in resting for route in foreign.routes.get(prefix, ())]
+        is_sound = all(route.protocol == PROTOCOL_KERNEL and route.works for route in routes)
+        return is_sound and (subnets == set(resting) or not (resting or (link and link.up)))
 
     async def _look_for_subnets(self, links: Iterable[Link]) -> None:
         """Any program may have made the route to one, before the address came."""

@@ -1,11 +1,12 @@
 """Interfaces and their IPv4 addresses, followed live."""
 
 import socket
+import struct
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import trio
 from pyroute2.netlink import rtnl
@@ -20,14 +21,13 @@ from pyroute2.netlink.rtnl.ifinfmsg import (
     ifinfmsg,
 )
 
-from ospfsigd.common.addresses import parse_address
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.journal import Journal, report_bug
 from ospfsigd.common.timers import Clock
 from ospfsigd.linux.audit_scope import AuditScope
 from ospfsigd.linux.links.devices import LinkMessage, altnames_of, device_of
 from ospfsigd.linux.links.sysctl_changes import values_in
-from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, Overrun, attributes, decode, number
+from ospfsigd.linux.netlink.sockets import HEADER, Message, NetlinkSocket, Overrun, attributes, number
 from ospfsigd.linux.pacing import Paced, Slice
 from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
 
@@ -36,6 +36,8 @@ REDUMP_PAUSE = 0.05
 _OPERATIONAL = IFF_UP | IFF_RUNNING | IFF_LOWER_UP  # IFF_RUNNING covers operstate UNKNOWN
 _FLAGS_OF_INTEREST = _OPERATIONAL | IFF_LOOPBACK | IFF_POINTOPOINT | IFF_MULTICAST
 _IFLA_IFNAME, _IFLA_MTU = 3, 4
+_IFADDRMSG = struct.Struct("=BBBBi")  # family, length, flags, scope, index
+_IFA_ADDRESS, _IFA_LOCAL, _IFA_FLAGS, _IFA_RT_PRIORITY = 1, 2, 8, 9
 _RTMGRP_IPV4_NETCONF = 1 << 23
 _RTM_NEWNETCONF = 80
 _NETCONF_ATTRIBUTES_AT = HEADER.size + 4
@@ -98,7 +100,7 @@ class LinkTable:
         if message.type in (rtnl.RTM_NEWLINK, rtnl.RTM_DELLINK):
             self._apply_link(LinkMessage.decode(message.data), message.type == rtnl.RTM_NEWLINK)
         elif message.type in (rtnl.RTM_NEWADDR, rtnl.RTM_DELADDR):
-            self._apply_address(decode(ifaddrmsg, message.data), message.type == rtnl.RTM_NEWADDR)
+            self._apply_address(message.data, message.type == rtnl.RTM_NEWADDR)
         elif message.type == _RTM_NEWNETCONF:
             self._apply_sysctl(attributes(message.data[_NETCONF_ATTRIBUTES_AT:]))
 
@@ -162,29 +164,30 @@ class LinkTable:
                 self._note_sysctls(index)
         self._publish(index)
 
-    def _apply_address(self, message: Any, exists: bool) -> None:
-        device = self._devices.get(message["index"])
-        if device is None or message["family"] != socket.AF_INET:
+    def _apply_address(self, data: bytes, exists: bool) -> None:
+        family, length, flags, scope, index = _IFADDRMSG.unpack_from(data, HEADER.size)
+        device = self._devices.get(index)
+        if device is None or family != socket.AF_INET:
             return
-        local = parse_address(message.get_attr("IFA_LOCAL"))
-        peer = parse_address(message.get_attr("IFA_ADDRESS", "0.0.0.0"))
-        address = LinkAddress(local, message["prefixlen"], None if peer in (local, 0) else peer)
+        found = attributes(data[HEADER.size + _IFADDRMSG.size :])
+        local, peer = int.from_bytes(found[_IFA_LOCAL]), int.from_bytes(found.get(_IFA_ADDRESS, b""))
+        address = LinkAddress(local, length, None if peer in (local, 0) else peer)
         if exists and address not in device.addresses:
-            self._audit.links_up.add(message["index"])
+            self._audit.links_up.add(index)
         elif not exists and address in device.addresses:
-            self._audit.links_down.add(message["index"])
+            self._audit.links_down.add(index)
             self._audit.lost_addresses.add(local)
         if exists:
-            flags = message.get_attr("IFA_FLAGS", message["flags"])
+            flags |= number(found, _IFA_FLAGS)
             device.addresses[address] = AddressDetails(
-                message["scope"],
+                scope,
                 secondary=bool(flags & IFA_F_SECONDARY),
                 no_prefix_route=bool(flags & IFA_F_NOPREFIXROUTE),
-                metric=message.get_attr("IFA_RT_PRIORITY", 0),
+                metric=number(found, _IFA_RT_PRIORITY),
             )
         else:
             device.addresses.pop(address, None)
-        self._publish(message["index"])
+        self._publish(index)
 
     def _publish(self, index: int) -> None:
         link = self._devices[index].link(index)

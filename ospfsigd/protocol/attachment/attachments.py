@@ -38,7 +38,7 @@ class Attachments:
         self._networks_changed = networks_changed
         self.interfaces = structures.attached
         self.entries = Entries(())
-        self.touched: set[int] = set()  # the links whose interfaces have changed. The host clears it
+        self.touched: set[int] = set()  # links that have changed, or their interfaces. The host clears it
         self._stale: WorkQueue[int] = WorkQueue()
         self._borrowers: set[int] = set()  # links that look to the loopbacks for an address
         self._sole_candidate: dict[int, tuple[Prefix, float]] = {}  # by link: where we were, and until when
@@ -64,6 +64,7 @@ class Attachments:
     def links_changed(self, former: Mapping[int, Link | None]) -> bool:
         """True if any has or had an interface. The gone go first, since another may have their address."""
         links, was_attached = self._host.by_index, any(index in self.interfaces for index in former)
+        self.touched.update(former)  # a link can enter or leave our VRF with no news of its own
         for index in sorted(former, key=links.__contains__):
             old, new = former[index], links.get(index)
             self._reconcile(index, bool(old and new and replace(old, mtu=new.mtu) == new))
