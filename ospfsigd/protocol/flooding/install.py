@@ -8,6 +8,7 @@ from ospfsigd.protocol.queues.packing import can_be_flooded
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
+from ospfsigd.wire.lsa import LsaKey
 
 
 class Flooding:
@@ -46,6 +47,11 @@ class Flooding:
         _stop_flooding(scope, lsa)
         scope.note_gone(lsa)
         self._changed(scope, lsa, None, None)
+
+    def drop(self, scope: Scope, key: LsaKey) -> None:
+        """A summary of ours, in an area with no neighbor. No list has it, and no route rests on it."""
+        if lsa := scope.database.lsas.get(key):
+            scope.database.remove(lsa)
 
 
 def flood_again(scope: Scope, lsa: Lsa) -> None:

@@ -79,7 +79,6 @@ class Action(Enum):
     ISSUE = auto()
     ISSUE_LOSSES = auto()  # ahead of its turn
     FLUSH = auto()
-    REMOVE = auto()  # with no flush
     FORGET = auto()
     GIVE_UP = auto()  # a PKLSA cannot wrap, since to flush a key is to retire it
 
@@ -96,8 +95,6 @@ def decide(scope: Scope, kind: int, own: Own, stored: Lsa | None, wanted: bool) 
     if kind == OPAQUE_LINK and scope.needs_grace:  # our grace-LSA
         return Action.NONE, []
     if stored and not stored.max_aged:  # §14.1: withdrawn; §13.4: left from before a restart
-        if kind == SUMMARY and _is_cut_off(scope):
-            return Action.REMOVE, []
         return _to_flush(scope, own, stored)
     if own.orphan is not None and stored is None:
         return _at(own.soonest, scope, Action.FLUSH)
@@ -106,11 +103,11 @@ def decide(scope: Scope, kind: int, own: Own, stored: Lsa | None, wanted: bool) 
     return Action.NONE, []
 
 
-def _is_cut_off(scope: Scope) -> bool:
+def is_cut_off(scope: Scope) -> bool:
     """In an area where all our interfaces are Down, a flush reaches nobody. A signed one is kept as proof."""
     if scope.area is None or scope.area.routes.attached or not scope.security.anyone_may_flush:
         return False
-    return not any(each.neighbors for each in scope.interfaces)
+    return scope.area.neighbor_count == 0
 
 
 def time_to_forget(scope: Scope, own: Own) -> float:

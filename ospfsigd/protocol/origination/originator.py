@@ -15,7 +15,14 @@ from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.security import Security
 from ospfsigd.protocol.flooding.install import Flooding
 from ospfsigd.protocol.origination.changes import adds_a_link
-from ospfsigd.protocol.origination.decision import Action, Own, decide, masks_differ, time_to_forget
+from ospfsigd.protocol.origination.decision import (
+    Action,
+    Own,
+    decide,
+    is_cut_off,
+    masks_differ,
+    time_to_forget,
+)
 from ospfsigd.protocol.prefetch.signing_ahead import Instance, SigningAhead
 from ospfsigd.protocol.signed.replays import SequenceFloor
 from ospfsigd.protocol.structures.scope import Scope
@@ -37,6 +44,7 @@ from ospfsigd.wire.lsa import (
     SUMMARY,
     LsaKey,
     describe_key,
+    with_age,
     word_at,
 )
 
@@ -87,7 +95,12 @@ class Originator:
             own = self._own[key] = Own()
         if own is not None and (own.options, own.body) != (options, body):
             own.options, own.body = options, body
-            self.review(key)
+            if body is None and kind == SUMMARY and is_cut_off(self._scope) and not self._is_frozen(kind):
+                self._forget(key, own)
+                self.uncertified.pop(key, None)
+                self._flooding.drop(self._scope, key)
+            else:
+                self.review(key)
 
     def flush_unless_wanted(self, key: LsaKey, body: bytes) -> bool:
         """For one that is not in our database. False if there is nothing new to do."""
@@ -190,12 +203,12 @@ class Originator:
             lifetime = self._context.rng.uniform(EARLIEST_REFRESH, LS_REFRESH_TIME - 1)
             own.refresh_at = self._clock.now + lifetime
             self._refreshes.add(key, own.refresh_at)
-        if instance := self._instance(action, key, own, stored):
+        if action is Action.FLUSH and stored and self._scope.security.anyone_may_flush:  # §14.1
+            self._issue(own, Lsa(with_age(stored.raw, MAX_AGE), self._clock.now), stored)
+        elif instance := self._instance(action, key, own, stored):
             self._issue(own, self._scope.security.seal(key, *instance, self._clock.now), stored)
             if action is Action.ISSUE_LOSSES:
                 self.review(key)  # for the rest
-        elif action is Action.REMOVE and stored:
-            self._flooding.remove(self._scope, stored)
         elif action is Action.FORGET:
             self._forget(key, own)
         elif action is Action.GIVE_UP:
