@@ -80,7 +80,7 @@ class RetransmissionList:
             self.window.forget_if_idle()
         elif self._sent_at:
             key = next(reversed(self._sent_at))
-            if self.window.take_prompt(key, self.waited(next(iter(self._sent_at)))):
+            if self.window.take_prompt(key, self._clock.now - next(iter(self._sent_at.values()))):
                 send_updates(self._port, [self.lsas[key]], [self._destination()])
 
     def answer(self, lsas: list[Lsa]) -> None:
@@ -98,13 +98,13 @@ class RetransmissionList:
         self._overdue.add(lsa)
         self._timer.fire_within(0)
 
-    def waited(self, key: LsaKey) -> float:
-        """For its acknowledgement, since it was last sent."""
-        return self._clock.now - self._sent_at.get(key, self._clock.now)
+    def sent_at(self, key: LsaKey) -> float:
+        """Infinity unless it awaits its acknowledgement."""
+        return self._sent_at.get(key, math.inf)
 
     def hurry(self, key: LsaKey) -> None:
         """If it has been sent and is not acknowledged, do not wait for RxmtInterval."""
-        if self._sent_at.get(key, math.inf) < self._clock.now:
+        if self.sent_at(key) < self._clock.now:
             self.send_soon(self.lsas[key])
 
     def remove(self, key: LsaKey) -> bool:

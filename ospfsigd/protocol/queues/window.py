@@ -19,6 +19,7 @@ LONGEST_QUEUE: Final = 0.5  # seconds
 IDLE_TIME: Final = 1.0  # after it, a shaper lets a burst through that says nothing of its rate
 LEAST_PROMPT_GAP: Final = 0.2
 FIRST_PROMPT_AFTER: Final = 0.8  # among many neighbors. It finds out those that acknowledge once a second
+PROMPT_ANSWER: Final = 0.2  # among few. Most neighbors have been found out long before that wait matters
 _MARK_SPACING: Final = 1400
 _FEW_PACKETS: Final = 2800
 _MANY_PACKETS: Final = 24_000
@@ -68,6 +69,13 @@ class Window:
         """A change of topology does not wait for a closed window, unless there is a storm of them."""
         return self._overdraft < max(SMALLEST, self._first_size() // 4)
 
+    @property
+    def patience(self) -> float:
+        """For so long, an acknowledgement that has not come is likely to be on its way."""
+        if self._port.is_among_many:
+            return FIRST_PROMPT_AFTER
+        return 0.0 if self._answers_late else PROMPT_ANSWER
+
     def may_hold(self, sent_at: float) -> bool:
         """Whether something sent at that time may be in a queue yet."""
         return bool(self._order) and self._order[0].sent_at <= sent_at
@@ -108,6 +116,7 @@ class Window:
             if self.marks.get(passed.key) == passed:
                 del self.marks[passed.key]
         delay = max(now - mark.sent_at, 1e-6)
+        self._answers_late |= delay > PROMPT_ANSWER and not self._port.is_among_many
         # It had the link to itself, so the delay is the neighbor's timer. A smaller window would not help.
         if self._size == SMALLEST and mark.position - mark.load == self._confirmed and delay > LONGEST_QUEUE:
             self._least_delay = delay
@@ -132,8 +141,8 @@ class Window:
     def take_prompt(self, key: LsaKey, waited: float) -> bool:
         """Whether to ask for an answer for this LSA, the latest that has none."""
         now, gap = self._clock.now, max(LEAST_PROMPT_GAP, self._prompted_at - self._moved_at)
-        if self._port.is_among_many and not self._answers_late:
-            if waited < FIRST_PROMPT_AFTER or self._port.may_be_behind:
+        if not self._answers_late:
+            if waited < self.patience or (self._port.is_among_many and self._port.may_be_behind):
                 return False
             self._answers_late = True
         if self._least_delay != math.inf:

@@ -15,7 +15,7 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.queues.departed_lsas import Departed
 from ospfsigd.protocol.queues.early_lsas import EarlyLsas
 from ospfsigd.protocol.queues.flood_queue import STRAGGLER_TIME
-from ospfsigd.protocol.queues.window import FIRST_PROMPT_AFTER
+from ospfsigd.protocol.queues.window import PROMPT_ANSWER
 from ospfsigd.wire.lsa import MAX_AGE_DIFF, MIN_LS_ARRIVAL, PKLSA_TYPE, LsaKey, make_key
 
 if TYPE_CHECKING:
@@ -54,6 +54,9 @@ class Scope:
         self._flushed: Calendar[LsaKey] = Calendar(context.clock, partial(flush_waited, self))
         self.early = EarlyLsas(context)
         self._repeats: Calendar[LsaKey] = Calendar(context.clock, self._repeat, tick=0.02)
+        self._doubts: Calendar[tuple[Neighbor, LsaKey, float]] = Calendar(
+            context.clock, self._repeat_to, 0.02
+        )
 
     def key(self, kind: int, ls_id: int, router_id: int) -> LsaKey:
         return make_key(kind | self.security.type_bit, ls_id, router_id)
@@ -98,18 +101,22 @@ class Scope:
                 self._repeats.add(former.key, former.shared_at + delay)
 
     def _repeat(self, key: LsaKey) -> None:
-        """Among many neighbors, some are sure to have it on its way just now. They are given time."""
-        for interface in self.interfaces:
-            for neighbor in interface.neighbors.values():
-                if key not in neighbor.retransmissions.lsas:
-                    continue
-                patience = STRAGGLER_TIME if interface.area.in_storm else FIRST_PROMPT_AFTER
-                if interface.is_among_many and (
-                    neighbor.inbox or neighbor.retransmissions.waited(key) < patience
-                ):
-                    self._repeats.add(key, self.context.clock.now + patience / 2)
-                else:
-                    neighbor.retransmissions.hurry(key)
+        """One that has yet to be sent will come late enough."""
+        for neighbor in self.neighbors():
+            if (sent_at := neighbor.retransmissions.sent_at(key)) < self.context.clock.now:
+                self._repeat_to((neighbor, key, sent_at))
+
+    def _repeat_to(self, doubt: tuple[Neighbor, LsaKey, float]) -> None:
+        """Unless the neighbor has it after all, and its acknowledgement is on its way or unread."""
+        neighbor, key, sent_at = doubt
+        if neighbor.retransmissions.sent_at(key) != sent_at:
+            return
+        interface, now = neighbor.interface, self.context.clock.now
+        patience = STRAGGLER_TIME if interface.area.in_storm else neighbor.retransmissions.window.patience
+        if now < sent_at + patience or (interface.is_among_many and neighbor.inbox):
+            self._doubts.add(doubt, now + PROMPT_ANSWER / 4)
+        else:
+            neighbor.retransmissions.hurry(key)
 
     def await_acknowledgement(self, flush: Lsa) -> None:
         if not flush.is_kept_as_flush:
@@ -121,3 +128,4 @@ class Scope:
         self._flushed.clear()
         self.early.close()
         self._repeats.clear()
+        self._doubts.clear()
