@@ -57,7 +57,7 @@ def test_an_example_loads_without_warnings_by_its_own_instructions(name, tmp_pat
         te(line)
     for secret in "link.secret", "legacy.secret":
         (tmp_path / secret).write_text("example\n")
-    settings, credentials, warnings = load_configuration(
+    settings, credentials, warnings, *_ = load_configuration(
         shutil.copyfile(ROOT / "etc" / name, tmp_path / name)
     )
     assert list(credentials) == [area.id for area in settings.areas if area.signed] and warnings == []

@@ -83,7 +83,7 @@ def test_areas_with_the_same_files_share_the_same_objects(load):
         "{id: 2, signed: true, signing: {strict_ranges: true}}",
         "id: 3",
     )
-    _, credentials, warnings = load(areas=areas, signing="max_transit_delay: 9")
+    _, credentials, warnings, *_ = load(areas=areas, signing="max_transit_delay: 9")
     assert set(credentials) == {0, 1, 2} and warnings == []
     assert credentials[0] is credentials[1] and credentials[0].identity is credentials[2].identity
     assert [(each.strict_ranges, each.max_transit_delay) for each in credentials.values()][1:] == [
@@ -99,13 +99,13 @@ def test_an_area_overrides_key_by_key_even_with_a_default(load):
 
 
 def test_a_key_and_a_te_for_each_area(load):
-    _, credentials, warnings = load(areas=(BACKBONE, area_with("second", TE2)))
+    _, credentials, warnings, *_ = load(areas=(BACKBONE, area_with("second", TE2)))
     assert [each.identity.certificate.te_id for each in credentials.values()] == [1, 2] and warnings == []
 
 
 def test_a_staged_te_key_with_a_new_router_key(load):
     signing = "next_key: later/router.key\n  next_certificate: later/router.cert"
-    _, credentials, warnings = load(trusted=f"{TE1}, {STAGED}", signing=signing)
+    _, credentials, warnings, *_ = load(trusted=f"{TE1}, {STAGED}", signing=signing)
     assert credentials[0].next_identity.key is not credentials[0].identity.key and warnings == []
 
 
