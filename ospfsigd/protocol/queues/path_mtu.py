@@ -12,6 +12,7 @@ from typing import Final
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.port import LEAST_FAR_MTU, NARROW_MTU, NARROWEST_MTU, Port
 from ospfsigd.protocol.queues.packing import send_updates
+from ospfsigd.protocol.queues.receive_queue import ReceiveQueue
 from ospfsigd.wire.lsa import KEY_BYTES, LsaKey
 
 ETHERNET_MTU: Final = 1500
@@ -22,11 +23,14 @@ LONGEST_ACK_DELAY: Final = 3.0  # BIRD's is half its RxmtInterval
 
 
 class PathMtu:
-    def __init__(self, port: Port, destination: Callable[[], int], probe: Callable[[], Lsa | None]) -> None:
+    def __init__(
+        self, port: Port, destination: Callable[[], int], probe: Callable[[], Lsa | None], inbox: ReceiveQueue
+    ) -> None:
         """`probe` gives an LSA that the neighbor has acknowledged, or None if there is none yet."""
         self._port = port
         self._destination = destination
         self._probe = probe
+        self._inbox = inbox
         self._timer = port.context.clock.timer(self._send_probe)
         self.limit = 0  # on the size of IP packets; 0 for none
         self.far_mtu = 0
@@ -38,8 +42,8 @@ class PathMtu:
         self._answers = 0  # to this round's padded probes
 
     def lost(self, size: int, sent_at: float) -> None:
-        """So many bytes, sent by then, have had no answer."""
-        if size > NARROWEST_MTU - 100 and sent_at >= self._narrowed_at:
+        """So many bytes, sent by then, have had no answer. That says nothing while we have yet to read it."""
+        if size > NARROWEST_MTU - 100 and sent_at >= self._narrowed_at and not self._inbox:
             self._narrow()
             if not self._timer.running:
                 self._timer.start(0)

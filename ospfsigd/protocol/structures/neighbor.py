@@ -71,7 +71,7 @@ class Neighbor:
         self.linked_directly = False  # on a LAN whose DR leaves one of us out
         self.inactivity_timer = context.clock.timer(self._fall_silent)
         self.inbox = ReceiveQueue(context, partial(inbox_filled, self))
-        self.path = PathMtu(interface, self._where_to_send, self._probe)
+        self.path = PathMtu(interface, self._where_to_send, self._probe, self.inbox)
         self.descriptions = Descriptions(
             interface,
             interface.area.packet_options | OPTION_O,
