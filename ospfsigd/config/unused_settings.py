@@ -107,7 +107,7 @@ def _router(settings: Settings) -> Iterator[Unused]:
         why = "router_id is not `auto`" if settings.router_id else "the certificate gives the router ID"
         yield Unused.of((), settings, ("auto_router_id",), why)
     if not signed:
-        yield Unused.of((), settings, ("signing",), "no area has `signed: true`")
+        yield Unused.of((), settings, ("signing",), "no area has `signed: true` or `signed: staged`")
     elif settings.signing and all(area.signing for area in signed):
         everywhere = set.intersection(*(area.signing.model_fields_set for area in signed if area.signing))
         yield Unused.of(("signing",), settings.signing, everywhere, "every signed area sets its own")

@@ -37,12 +37,17 @@ class _Traces:
     is_passed_on: bool = False  # as a holdout, which its border router reaches
     refusal: str = ""  # of its key
     objection: str = ""  # to signing, as that router tells it
+    te_objection: str = ""  # to a TE key that we have staged
 
 
 def router_rows(router: Router, only: int | None) -> Iterator[Row | None]:
     found: dict[int, _Traces] = defaultdict(_Traces, {router.id: _Traces()})
     for area in sorted(router.areas.values(), key=lambda area: area.id):
         yield from _gather(router, area, found)
+    for switch in router.te_switches.pending.values():
+        for each in switch.holdouts():
+            if each.router_id:
+                found[each.router_id].te_objection = each.why
     for router_id in sorted(found):
         if only in (None, router_id):
             yield _row(router, router_id, found[router_id])
@@ -118,6 +123,7 @@ def _row(router: Router, router_id: int, traces: _Traces) -> Row:
         "signing": None if stage is None else _STAGES[stage],
         "ready": False if why_not else True if stage is Stage.STAGED else None,
         "why_not": printable(why_not) or None,
+        "te_why_not": printable(traces.te_objection) or None,
         "te_keys": [*map(_te_key, dict.fromkeys(key for each in told for key in each.te_keys))],
     }
 

@@ -21,6 +21,7 @@ from ospfsigd.wire.bodies import RouterBody
 from ospfsigd.wire.information import Holdout, RouterInformation
 from ospfsigd.wire.lsa import OPAQUE_AREA, ROUTER
 from tests.counting import calls_in
+from tests.sim.rollovers import stage
 from tests.simulator import Network
 from tests.simulator.forgery import inject, make_lsa
 
@@ -96,6 +97,16 @@ def test_what_each_has_staged_is_shown_across_areas():
     command = Command(lambda router, without: router.switch.check(True, without), read_only=True)
     daemon = SimpleNamespace(engine=SimpleNamespace(router=a.router, leaving=False, wake=lambda: net.now))
     assert command.run(daemon, request.fields)
+
+
+def test_a_far_router_that_lacks_the_staged_te_key_is_listed_with_the_reason():
+    net, a, b, c = line(signed=True)
+    net.link(b, net.add("far", area=1), area=1)
+    start(net)
+    stage([a, b, c], net.authority, net.authority.successor())
+    net.run(10)
+    reasons = {name: row["te_why_not"] for name, row in listed(a).items() if row["te_why_not"]}
+    assert reasons == {"far": "it has not staged TE 1 key 2 in area 0.0.0.1"}
 
 
 def test_a_name_outlasts_its_router_for_a_while_and_former_names_are_bounded(monkeypatch):

@@ -77,6 +77,7 @@ def test_one_command_switches_the_te_key_once_every_router_is_ready(lab):
 def test_the_tes_file_forces_the_switch_and_cuts_off_who_is_not_ready(lab):
     net = a, b, c = line(lab)
     stage_te_key(net, [a, b], 3600)
+    assert "`force-switch`" in a.ctl("switch-te-key", "--force", a.folder / "te.pub", check=False).stderr
     answer = a.ctl("switch-te-key", "--force", net.folder / "rotation" / "force-switch").stdout
     assert "has taken over" in answer and c.router_id in answer
     net.wait_until(lambda: te_keys(b) == {2: None} and a.reaches(b), "the neighbor to follow")

@@ -30,6 +30,7 @@ def test_a_mistyped_interface_is_foretold_and_undone_through_a_crash(lab):
     assert "File        differs" in ctl(a, "status")
     assert "warning: interface to-d matches no link" in ctl(a, "reload", "--confirm", "600")
     assert (status(a), a.neighbors()) == ((False, True), [])
+    logged(net, a, "Full -> Down (OSPF has left the interface")
     assert stat.S_IMODE((a.state_dir / "undo.json").stat().st_mode) == 0o600
     a.kill()
     a.launch()
@@ -153,5 +154,8 @@ def test_the_network_is_not_signed_while_the_reload_that_staged_it_may_be_undone
         ctl(b, "reload", *options)
     net.wait_until(lambda: "awaits `ospfsigctl confirm`" in ctl(a, "show", "routers"), "b's objection")
     assert "awaits `ospfsigctl confirm`" in ctl(a, "sign", status=1)
+    assert "Every other router is ready" in ctl(a, "sign", "--dry-run", "--without", "b")
     ctl(b, "confirm")
     net.wait_until(lambda: ctl(a, "sign", "--dry-run"), "b to be ready")
+    net.cut("a", "b")
+    net.wait_until(lambda: "cannot tell who is ready" in ctl(a, "status"), "a to be alone")

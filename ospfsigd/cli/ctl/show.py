@@ -102,6 +102,7 @@ def routers(rows: list[Row]) -> Iterator[str]:
         row["state"] = list(_conditions(row)) or "ok"
         if row["signing"] == "staged":
             row["signing"] = "staged, ready" if row["ready"] else "staged, not ready"
+        row["why_not"] = row["why_not"] or row["te_why_not"]
         staged = (each for each in row["te_keys"] if each["staged"])
         row["staged_te_keys"] = [f"{each['id']}/{each['key_id']}" for each in staged]
     return columns(rows, "router_id name version areas role state signing", "staged_te_keys why_not")

@@ -58,7 +58,7 @@ def _switch(socket: str, command: str, without: tuple[str, ...], dry_run: bool, 
     elif not answer["switches"]:
         lines = [f"The network is {wanted} already."]
     elif dry_run:
-        lines = [f"Every router is ready to be {wanted}."]
+        lines = [f"Every {'other ' if without else ''}router is ready to be {wanted}."]
     elif is_there:
         final = " To make that final, set `signed: true` on every router and reload."
         lines = [f"The network is {wanted}.{final if command == 'sign' else ''}"]

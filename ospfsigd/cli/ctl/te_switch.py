@@ -43,7 +43,7 @@ def switch_te_key(socket: str, dry_run: bool, statement: Path | None, timeout: i
     if statement and dry_run:
         raise click.UsageError("--dry-run alone lists the routers that --force would cut off.")
     if statement:
-        (answer,) = ask(socket, "force-te-key", attachment=attached_list(statement))
+        (answer,) = ask(socket, "force-te-key", attachment=_attached(statement))
     else:
         (answer,) = ask(socket, "switch-te-key", dry_run="yes" if dry_run else None)
     keys, listed = " and ".join(answer["keys"]), answer["not_ready"]
@@ -86,3 +86,11 @@ def _outcome(socket: str, keys: list[str], timeout: int) -> list[Row] | None:
 
 def staged_key_name(row: Row) -> str:
     return f"TE {row['te_id']} key {row['key_id']}"
+
+
+def _attached(statement: Path) -> str:
+    try:
+        return attached_list(statement)
+    except click.ClickException as error:
+        hint = "--force takes the file `force-switch`, which `ospfsig-te rotate` wrote"
+        raise click.ClickException(f"{error.message}\n{hint}") from None

@@ -115,6 +115,8 @@ class Attachments:
             if link.up and interface.state is InterfaceState.DR and not interface.bdr and interface.neighbors:
                 until = self._context.clock.now + interface.settings.router_dead_interval
                 self._sole_candidate[link.index] = interface.address.subnet, until
+            if link.up:
+                interface.why_down = "OSPF has left the interface, or starts anew on it"
             self._wiring.detach(interface)
         return [self._apply(link, *pair) for pair in zip(plans, kept, strict=True)]
 

@@ -120,8 +120,8 @@ class InterfaceMachine:
         interface.note_loss(0, "its far end was out of reach" if interface.virtual else "it went down")
         for neighbor in list(interface.neighbors.values()):
             neighbor.configured = False
-            self._losing(neighbor, "the interface went down")
-            neighbor.handle(NeighborEvent.KILL, "the interface went down")
+            self._losing(neighbor, interface.why_down)
+            neighbor.handle(NeighborEvent.KILL, interface.why_down)
         interface.dr = interface.bdr = 0
         interface.problems.clear()
         interface.wait_timer.stop()

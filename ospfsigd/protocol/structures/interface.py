@@ -90,6 +90,7 @@ class Interface(Port):
         self.elects = network_type in (NetworkType.BROADCAST, NetworkType.NBMA)
         self.state = InterfaceState.DOWN
         self.state_since = self.up_since = self.context.clock.now
+        self.why_down = "the interface went down"  # for the log
         self.dr = 0  # interface addresses, as in Hellos
         self.bdr = 0
         self.has_resigned = False  # as DR, because we are stopping
