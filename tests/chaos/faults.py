@@ -19,6 +19,7 @@ class Storm:
         self.nodes = list(network.nodes.values())
         self.terms = terms or {node: {} for node in self.nodes}
         self.changing_te_key = False
+        self.all_will_sign = False  # so those that are not staged yet get a new TE key too
         self.authorities = dict.fromkeys(self.nodes, network.authority)  # of each router's certificate
         self.staged = {}  # the Authority that will take over on a router
         self._held = set()  # what some fault has yet to mend, and others must leave alone
@@ -290,7 +291,8 @@ def change_te_key(storm, interval=None, lateness=(5, 5, 200), least_wait=0):
         return
     storm.changing_te_key, rng = True, storm.rng
     new = storm.net.authority.successor()
-    nodes, interval = _signers(storm.nodes), interval or rng.choice((60, 600))
+    nodes = storm.nodes if storm.all_will_sign else _signers(storm.nodes)
+    interval = interval or rng.choice((60, 600))
     for node in rng.sample(nodes, len(nodes)):
         stage_te_key(storm, node, new, interval)
         yield rng.uniform(0, rng.choice(lateness))

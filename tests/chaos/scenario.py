@@ -80,6 +80,7 @@ class Scenario:
             self._rest()
 
     def _stage_and_switch(self):
+        self._storm.all_will_sign = True
         self._storm.blow(self._rng.uniform(100, 600), self._faults, self._check_a_table, [staged.stage])
         self._settle()
         staged.Rounds(self._storm, self._settle, self._check).play()
