@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 from pathlib import Path
 
 import networkx
@@ -12,6 +13,7 @@ LARGEST_CIRCLE = 5
 PAGE = ROOT / "docs/architecture.md"
 
 
+@cache
 def imports():
     """Every import within the package, wherever it stands, as an edge between two files."""
     files = {str(path.relative_to(PACKAGE).with_suffix("")): path for path in PACKAGE.rglob("*.py")}

@@ -114,7 +114,7 @@ def main(arguments=None):
     parser.add_argument(
         "--flavour", choices=(*FLAVOURS, STAGED), help="count and run only the seeds of this kind"
     )
-    parser.add_argument("--quick", action="store_true", help="run the seeds of `make test` instead")
+    parser.add_argument("--quick", action="store_true", help="run the fixed seeds instead")
     options = parser.parse_args(arguments)
     if options.seed is not None:
         replay(options.seed)

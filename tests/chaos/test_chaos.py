@@ -13,7 +13,14 @@ from tests.chaos.verdict import Violation
 
 HERE = Path(__file__).parent
 COMPILED_TOO = [seed for seed in QUICK_SEEDS[:20] if flavour_of(seed) != "hostile"]
-SEEDS = [pytest.param(seed, marks=[pytest.mark.pure] * (seed not in COMPILED_TOO)) for seed in QUICK_SEEDS]
+IN_EVERY_RUN = 24  # the rest of the fixed seeds are for sabotage and the soak
+SEEDS = [
+    pytest.param(
+        seed,
+        marks=[pytest.mark.pure] * (seed not in COMPILED_TOO) + [pytest.mark.soak] * (seed >= IN_EVERY_RUN),
+    )
+    for seed in QUICK_SEEDS
+]
 
 
 @pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"{seed}-{flavour_of(seed)}")

@@ -1,4 +1,4 @@
-"""Fifty signed routers on lossy links, against networkx."""
+"""Many signed routers on lossy links, against networkx."""
 
 import random
 
@@ -37,11 +37,11 @@ def assert_routes_match(graph):
     assert equal_cost_routes > 0
 
 
-@pytest.mark.parametrize("refreshes", [1, pytest.param(6, marks=pytest.mark.soak)])
-def test_fifty_signed_routers_with_a_fifth_of_packets_lost(refreshes):
+@pytest.mark.parametrize(("routers", "refreshes"), [(20, 1), pytest.param(50, 6, marks=pytest.mark.soak)])
+def test_signed_routers_with_a_fifth_of_packets_lost(routers, refreshes):
     # Twelve Hellos to the dead interval: with four, this loss would end an adjacency somewhere each minute.
     net = Network(seed=2154, signed=True, loss=0.2, jitter=0.02, dead_interval=120)
-    graph = build(net, 50, random.Random(50))
+    graph = build(net, routers, random.Random(50))
     net.start()
     net.run_until(lambda: all(list(node.states().values()) == ["Full"] * len(graph[node]) for node in graph))
     net.converge()
@@ -53,5 +53,5 @@ def test_fifty_signed_routers_with_a_fifth_of_packets_lost(refreshes):
     net.converge(within=1800)
     net.assert_databases_agree()
     assert_routes_match(graph)
-    assert sum(node.count("lsas_originated") for node in graph) >= originated + 50 * 2 * refreshes
+    assert sum(node.count("lsas_originated") for node in graph) >= originated + routers * 2 * refreshes
     assert sum(node.count("lsas_expired") for node in graph) == 0
