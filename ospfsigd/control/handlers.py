@@ -38,7 +38,7 @@ async def _stored(daemon: Daemon, message: str) -> Rows:
     return [*await _store(daemon), *_said(message)]
 
 
-async def _require_state_folder(daemon: Daemon, consequence: str) -> None:
+async def require_state_folder(daemon: Daemon, consequence: str) -> None:
     """Before a step that cannot be taken back."""
     if trouble := await daemon.store_state():
         raise Rejected(f"{consequence}: {trouble}")
@@ -107,7 +107,7 @@ async def _undrain_link(daemon: Daemon, name: str) -> Rows:
 
 
 async def graceful_restart(daemon: Daemon) -> Rows:
-    await _require_state_folder(daemon, "the restart was not announced")
+    await require_state_folder(daemon, "the restart was not announced")
     await daemon.restart_gracefully()
     return _said("the restart is announced and the daemon has stopped; its routes stay")
 
@@ -151,7 +151,7 @@ def one_neighbor(router: Router, id_or_address: int, interface: str | None) -> N
 
 
 async def retire_key(daemon: Daemon, area: int | None = None) -> Rows:
-    await _require_state_folder(daemon, "the key was not retired")
+    await require_state_folder(daemon, "the key was not retired")
     daemon.engine.router.retire_key(area, daemon.engine.wake())
     if trouble := await daemon.store_state():
         raise Rejected(f"the key is retired in the network, but {trouble}. Mend that before a restart")

@@ -3,11 +3,13 @@
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.text import printable
 from ospfsigd.control import Daemon
+from ospfsigd.control.handlers import require_state_folder
 from ospfsigd.control.show import Rows
 from ospfsigd.diagnose.rows import holdout_row
-from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.staging.switch import NotReady
+
+NOT_SWITCHED = "nothing was switched, since a restart would undo it"
 
 
 def staging(router: Router) -> Rows:
@@ -41,8 +43,8 @@ async def unsign(daemon: Daemon, without: frozenset[int] = frozenset(), dry_run:
 
 async def _switch(daemon: Daemon, signs: bool, without: frozenset[int], dry_run: bool) -> Rows:
     router = daemon.engine.router
-    if not dry_run and (trouble := await daemon.store_state()):
-        raise Rejected(f"nothing was switched, since a restart would undo it: {trouble}")
+    if not dry_run:
+        await require_state_folder(daemon, NOT_SWITCHED)
     try:
         now = daemon.engine.wake()
         switches = (

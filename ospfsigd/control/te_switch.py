@@ -1,7 +1,9 @@
 """`switch-te-key`. Each reply is one row: the keys that were staged, and whether the switch to them is on."""
 
 from ospfsigd.control import Daemon
+from ospfsigd.control.handlers import require_state_folder
 from ospfsigd.control.show import Rows
+from ospfsigd.control.signing import NOT_SWITCHED
 from ospfsigd.diagnose.rows import Row, holdout_row
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.router import Router
@@ -15,13 +17,13 @@ async def switch_te_key(daemon: Daemon, dry_run: bool = False) -> Rows:
     router = daemon.engine.router
     answer = readiness(router)
     if answer["switches"] and not dry_run:
-        await _require_state_folder(daemon)
+        await require_state_folder(daemon, NOT_SWITCHED)
         router.switch_te_key(daemon.engine.wake())
     return [answer]
 
 
 async def force_te_key(daemon: Daemon, attachment: bytes) -> Rows:
-    await _require_state_folder(daemon)
+    await require_state_folder(daemon, NOT_SWITCHED)
     router = daemon.engine.router
     answer = readiness(router)
     outcomes = router.force_te_key(attachment, daemon.engine.wake())
@@ -52,8 +54,3 @@ def _staged_elsewhere(router: Router) -> list[str]:
             staged = (each for each in information.te_keys if each.use & KeyUse.STAGED)
             names |= {te_key_name(each.te_id, each.key_id) for each in staged if each.digest not in ours}
     return sorted(names)
-
-
-async def _require_state_folder(daemon: Daemon) -> None:
-    if trouble := await daemon.store_state():
-        raise Rejected(f"nothing was switched, since a restart would undo it: {trouble}")
