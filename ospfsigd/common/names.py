@@ -12,7 +12,7 @@ _NO_PREFIX = re.compile(rf"{_DOTTED}(?![0-9/])")
 _NUMERIC = re.compile(r"[0-9./]*")
 _FOREIGN = re.compile(rf"[^\\{NAME_CHARACTERS}]")
 # What has the form of an ID and is none: an area, an address, a prefix, a Link State ID, part of a path.
-_BEFORE_NO_ID = "[Aa]reas?|via|address|network|gateway|mask|data|b?dr|route to|traffic for|delivers"
+_BEFORE_NO_ID = "[Aa]reas?|via|address|endpoint|network|gateway|mask|data|b?dr|route to|traffic for|delivers"
 _MENTION = re.compile(
     rf"`[^`]*`|\b(?:{_BEFORE_NO_ID}):? [0-9.]+(?:, [0-9.]+)*"
     rf"|(?<![\w./\\@+-])(?<! > )({_DOTTED})(?![\w/-]|[.:]\w| of [0-9]| >)"
