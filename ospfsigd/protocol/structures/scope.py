@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     from ospfsigd.protocol.structures.neighbor import Neighbor
 
 RECHECK_INTERVAL = 1.0
+_MARGIN: Final = 0.04
 # After an instance, when the next will be taken: by a prompt neighbor, and by one that was busy.
-_TAKEN_AFTER: Final = [MIN_LS_ARRIVAL + 0.04, 2 * MIN_LS_ARRIVAL]
+_TAKEN_AFTER: Final = [MIN_LS_ARRIVAL + _MARGIN, 2 * MIN_LS_ARRIVAL]
 
 
 def pklsa_key(router_id: int) -> LsaKey:
@@ -101,9 +102,13 @@ class Scope:
                 self._repeats.add(former.key, former.shared_at + delay)
 
     def _repeat(self, key: LsaKey) -> None:
-        """One that has yet to be sent will come late enough."""
+        """One that has yet to be sent will come late enough, and one that has only just left may have."""
+        now = self.context.clock.now
         for neighbor in self.neighbors():
-            if (sent_at := neighbor.retransmissions.sent_at(key)) < self.context.clock.now:
+            sent_at = neighbor.retransmissions.sent_at(key)
+            if sent_at < now - _MARGIN and not neighbor.interface.is_among_many:
+                neighbor.retransmissions.hurry(key)
+            elif sent_at < now:
                 self._repeat_to((neighbor, key, sent_at))
 
     def _repeat_to(self, doubt: tuple[Neighbor, LsaKey, float]) -> None:
