@@ -47,6 +47,23 @@ def test_a_reload_applies_a_change_and_a_refused_one_fails(guest, network):
     assert network.near.property("MainPID") == process
 
 
+def test_a_reload_is_previewed_and_undone_inside_the_sandbox(guest, network):
+    network.up()
+    settings = near_settings()
+    for entry in settings["areas"][0]["interfaces"]:
+        if isinstance(entry, dict) and entry["name"] == "gre1":
+            entry["name"] = "grel"
+    network.near.configure(settings)
+    preview = guest.run("ospfsigctl reload --dry-run")
+    assert "grel" in preview and f"{FAR}" in preview
+    mark = guest.journal_mark()
+    guest.run("ospfsigctl reload --confirm 3")
+    wait_until(lambda: "was not confirmed" in guest.journal(mark, "-u ospfsigd"), "the undo")
+    wait_until(lambda: f"{len(LINKS)} Full" in network.near.property("StatusText"), "the neighbor")
+    network.near.configure(near_settings())
+    guest.run("ospfsigctl reload")
+
+
 def test_the_watchdog_replaces_a_daemon_that_hangs(guest, network):
     network.up()
     fed = network.near.property("WatchdogTimestampMonotonic")
