@@ -285,7 +285,7 @@ def drop_old_te_key(storm, node):
     storm.reload(node, f"only TE key {new.key_id} is left")
 
 
-def change_te_key(storm, interval=None, lateness=(5, 5, 200), least_wait=0):
+def change_te_key(storm, interval=None, lateness=(5, 5, 200), least_wait=0, patience=0):
     """RFC 2154 §4.5. Some routers get the new TE key only after others have switched to it."""
     if storm.changing_te_key:
         return
@@ -297,6 +297,9 @@ def change_te_key(storm, interval=None, lateness=(5, 5, 200), least_wait=0):
         stage_te_key(storm, node, new, interval)
         yield rng.uniform(0, rng.choice(lateness))
     yield rng.uniform(least_wait, 2 * interval)
+    for _ in range(patience):  # the switch waits for routers that have just gone
+        if any(node.router.keys.rollovers.pending for node in storm.net.running):
+            yield 1
     for node in rng.sample(nodes, len(nodes)):
         drop_old_te_key(storm, node)
         yield rng.uniform(0, 4 * min(lateness))

@@ -201,12 +201,12 @@ def _relies_on(node, router_id, create_time):
 
 def change_te_key(storm):
     """Every router is staged before the first one switches, and tidied after the last."""
-    return faults.change_te_key(storm, interval=25, lateness=(1,), least_wait=25)
+    return faults.change_te_key(storm, interval=25, lateness=(1,), least_wait=25, patience=70)
 
 
 def longest(key_event):
     """The seconds of a round that it can take."""
-    return 20 + 50 + 5 * 15 if key_event is change_te_key else 40
+    return 20 + 50 + 70 + 5 * 15 if key_event is change_te_key else 40
 
 
 # With how often each is drawn.
