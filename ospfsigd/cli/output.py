@@ -73,6 +73,15 @@ def print_messages(rows: list[Row]) -> None:
             say(row["message"])
 
 
+def print_outcome(rows: list[Row], as_json: bool) -> Row:
+    *warnings, outcome = rows
+    if as_json:
+        print_json(outcome | {"warnings": [each["warning"] for each in warnings]})
+    else:
+        print_messages(rows)
+    return outcome
+
+
 def print_json(value: object) -> None:
     """A list has an element on each line: it stays quick for 50,000 routes, and suits grep."""
     if isinstance(value, list) and value:

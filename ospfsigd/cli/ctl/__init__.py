@@ -20,6 +20,7 @@ from ospfsigd.cli.output import (
     print_json,
     print_lines,
     print_messages,
+    print_outcome,
     print_reply,
     print_verbatim,
     warn,
@@ -98,7 +99,7 @@ def drain(socket: str, interface: str | None, as_json: bool) -> None:
     With INTERFACE, both ends do so for that link (RFC 8379). The command waits until the link is safe to
     unplug. If it is not, the command says why and exits with 1, and the drain stays.
     """
-    sys.exit(0 if _print_outcome(ask(socket, "drain", interface=interface), as_json).get("safe", True) else 1)
+    sys.exit(0 if print_outcome(ask(socket, "drain", interface=interface), as_json).get("safe", True) else 1)
 
 
 @main.command()
@@ -107,16 +108,7 @@ def drain(socket: str, interface: str | None, as_json: bool) -> None:
 @click.pass_obj
 def undrain(socket: str, interface: str | None, as_json: bool) -> None:
     """Carry traffic again, through the router or over one link."""
-    _print_outcome(ask(socket, "undrain", interface=interface), as_json)
-
-
-def _print_outcome(rows: list[Row], as_json: bool) -> Row:
-    *warnings, outcome = rows
-    if as_json:
-        print_json(outcome | {"warnings": [each["warning"] for each in warnings]})
-    else:
-        print_messages(rows)
-    return outcome
+    print_outcome(ask(socket, "undrain", interface=interface), as_json)
 
 
 @main.command("graceful-restart")

@@ -9,7 +9,7 @@ import click
 
 from ospfsigd.cli import FILE
 from ospfsigd.cli.ctl.client import ask, listen
-from ospfsigd.cli.output import Row, json_option, print_json, print_lines, print_messages, warn
+from ospfsigd.cli.output import Row, json_option, print_json, print_lines, print_messages, print_outcome, warn
 from ospfsigd.common.logins import login_of
 
 LONGEST_TRIAL = 86400
@@ -62,11 +62,7 @@ def reload(socket: str, file: Path | None, dry_run: bool, seconds: int | None, a
         return
     if file:
         raise click.UsageError("FILE goes only with --dry-run; a reload reads the daemon's own file")
-    *warnings, outcome = rows = ask(socket, "reload", confirm=within, login=_login())
-    if as_json:
-        print_json(outcome | {"warnings": [each["warning"] for each in warnings]})
-    else:
-        print_messages(rows)
+    print_outcome(ask(socket, "reload", confirm=within, login=_login()), as_json)
 
 
 @click.command()
