@@ -14,7 +14,7 @@ from ospfsigd.protocol.base.errors import Dropped, mismatch
 from ospfsigd.protocol.base.host import HIGHEST_TTL
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.interfaces.hello_receiving import check_parameters
-from ospfsigd.protocol.neighbors.exchange import check_mtu
+from ospfsigd.protocol.neighbors.exchange import check_mtu, signed_mismatch
 from ospfsigd.protocol.staging.information import te_keys
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
@@ -72,8 +72,7 @@ class FarEnd:
             if interface.area.id != former.area.id:
                 raise mismatch("area_mismatch", "the area", dotted(interface.area.id), dotted(former.area.id))
             if interface.security.signed != former.security.signed:
-                kinds = ["signed" if each.security.signed else "unsigned" for each in (interface, former)]
-                raise mismatch("signed_mismatch", "the area", *kinds)
+                raise signed_mismatch(interface.security.signed)
             check_parameters(interface, self._hello)
             self._greet(interface, self._authenticator, interface.authenticator)
         except Dropped as dropped:
