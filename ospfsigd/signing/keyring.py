@@ -172,8 +172,7 @@ class Keyring:
     def verify_answer(self, router_id: int, answer: Answer) -> tuple[TrustedKey, PublicKey]:
         """Gives the TE key and the packet key. A revoked certificate passes: it may bring a later list."""
         certificate = answer.certificate
-        if certificate.router_id != router_id or is_list(certificate):
-            raise Refused(Reason.ID_MISMATCH, f"its certificate is for {dotted(certificate.router_id)}")
+        _check_owner(certificate, router_id)
         if (objection := self.objection(certificate)) and objection.reason is not Reason.REVOKED:
             raise objection
         message = endorsement_message(router_id, answer.packet_key)
@@ -186,8 +185,7 @@ class Keyring:
         self, router_id: int, certificate: Certificate, signature: bytes, message: bytes
     ) -> None:
         """One that comes with its certificate, outside any LSA."""
-        if certificate.router_id != router_id or is_list(certificate):
-            raise Refused(Reason.ID_MISMATCH, f"its certificate is for {dotted(certificate.router_id)}")
+        _check_owner(certificate, router_id)
         if objection := self.objection(certificate):
             raise objection
         if self.is_outranked(certificate):
@@ -300,6 +298,11 @@ class Keyring:
     def _verifies(self, key: PublicKey, signature: bytes, message: bytes) -> bool:
         self.checks += 1
         return self.jobs.verifies(key, signature, message)
+
+
+def _check_owner(certificate: Certificate, router_id: int) -> None:
+    if certificate.router_id != router_id or is_list(certificate):
+        raise Refused(Reason.ID_MISMATCH, f"its certificate is for {dotted(certificate.router_id)}")
 
 
 def _live_key(certificate: Certificate) -> LiveKey:

@@ -420,8 +420,8 @@ BREAKS = (
     Break(
         "certified: another router's certificate will do",
         "signing/keyring.py",
-        "answer.certificate\n        if certificate.router_id != router_id or is_list(certificate):",
-        "answer.certificate\n        if is_list(certificate):",
+        "if certificate.router_id != router_id or is_list(certificate):",
+        "if is_list(certificate):",
         "test_faulty_neighbors.py makes_no_neighbor",
     ),
     Break(
