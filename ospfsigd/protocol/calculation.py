@@ -25,8 +25,8 @@ from ospfsigd.routing.graph import ROUTER_VERTEX, router_body
 from ospfsigd.routing.incremental.table import RoutingTable
 from ospfsigd.routing.route import BACKBONE, NextHop
 from ospfsigd.routing.spf import FirstHop
-from ospfsigd.wire.information import INFORMATION_LS_ID
-from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, OPAQUE_AREA, ROUTER, SUMMARY
+from ospfsigd.wire.information import RouterInformation
+from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NETWORK, NSSA_EXTERNAL, ROUTER, SUMMARY
 
 
 class Calculation:
@@ -93,11 +93,15 @@ class Calculation:
             self._table.summary_changed(routes, old, live)
         elif lsa.kind in (ROUTER, NETWORK):
             self._vertex_changed(scope.area, lsa, old, live)
-        elif lsa.kind == OPAQUE_AREA and lsa.ls_id == INFORMATION_LS_ID:
-            self.order.information_changed(scope.area, lsa.router, live)
-            scope.area.revision += 1
-            if self._table.internal.is_border_router:
-                self._externals.default_changed()
+
+    def information_changed(self, area: Area, router: int, information: RouterInformation | None) -> None:
+        if information and information.orders_fib:
+            area.ordering_routers.add(router)
+        else:
+            area.ordering_routers.discard(router)
+        area.revision += 1
+        if self._table.internal.is_border_router:
+            self._externals.default_changed()
 
     def _vertex_changed(self, area: Area, lsa: Lsa, old: Lsa | None, live: Lsa | None) -> None:
         routes = area.routes

@@ -1,16 +1,13 @@
 """What each router is called (RFC 5642), kept as Router Information LSAs come and go."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from enum import IntEnum
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import dotted, parse_address
 from ospfsigd.common.names import as_name
-from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.structures.area import Area
-from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.information import RouterInformation
 
 MOST_FORMER = 1024
@@ -68,12 +65,11 @@ class Names:
     def by_dotted_id(self) -> dict[str, str]:
         return {dotted(router_id): name for router_id, name in self.known().items()}
 
-    def information_changed(self, area: Area, teller: int, lsa: Lsa | None) -> None:
+    def information_changed(self, area: Area, teller: int, information: RouterInformation | None) -> None:
         """Another router's. In a signed area it has been verified, or it would not be in the database."""
         self._withdraw(area, teller)
-        with suppress(WireError):
-            if lsa and not lsa.max_aged:
-                self._take(area, teller, RouterInformation.decode(lsa.body))
+        if information:
+            self._take(area, teller, information)
 
     def areas_changed(self) -> None:
         """An area that goes takes its LSAs with it, unannounced."""

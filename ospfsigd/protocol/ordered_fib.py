@@ -7,7 +7,6 @@ cost falls, and the farthest if it rises. A failure of forwarding never waits.
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix
@@ -18,8 +17,6 @@ from ospfsigd.routing.graph import ROUTER_VERTEX, Vertex, far_end
 from ospfsigd.routing.last_resort import leads_nowhere
 from ospfsigd.routing.ranks import ranks
 from ospfsigd.wire.bodies import LINK_STUB, MAX_LINK_METRIC, RouterBody
-from ospfsigd.wire.errors import WireError
-from ospfsigd.wire.information import RouterInformation
 from ospfsigd.wire.lsa import MIN_LS_ARRIVAL, NSSA_EXTERNAL
 
 TURN = 0.05  # for one router to flood, calculate and write its routes
@@ -81,12 +78,6 @@ class OrderedFib:
     def routes_taken(self, is_calculating: Callable[[], bool]) -> None:
         self._repairing = self._repairing and is_calculating()
         self._waiting_since = math.inf
-
-    def information_changed(self, area: Area, router: int, lsa: Lsa | None) -> None:
-        area.ordering_routers.discard(router)
-        with suppress(WireError):
-            if lsa and RouterInformation.decode(lsa.body).orders_fib:
-                area.ordering_routers.add(router)
 
     def prefix_changed(self, area: Area | None, old: Lsa, live: Lsa | None) -> None:
         """A summary or an external route that was in force."""

@@ -53,7 +53,7 @@ from ospfsigd.protocol.staging.census import Census
 from ospfsigd.protocol.staging.information import own_information
 from ospfsigd.protocol.staging.switch import Switch, in_force
 from ospfsigd.protocol.staging.te_switch import TeSwitches
-from ospfsigd.protocol.structures.area import Area
+from ospfsigd.protocol.structures.area import Area, information_in
 from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
@@ -276,15 +276,16 @@ class Parts:
         """An LSA has been installed, replaced or removed: tell each part that cares."""
         lsa = new or old
         assert lsa is not None
-        self.calculation.lsa_changed(scope, old, new)
+        if lsa.kind == OPAQUE_AREA and lsa.ls_id == INFORMATION_LS_ID and scope.area:
+            self._information_changed(scope.area, lsa.router, information_in(new))
+        else:
+            self.calculation.lsa_changed(scope, old, new)
         if self.helper.helping and not (new.is_refresh if new else lsa.max_aged):
             self.helper.topology_changed(scope, lsa, sender)
         if lsa.router == self.id:
             self.fight_back.own_lsa_changed(scope, lsa, new is None, sender)
         elif lsa.kind in OPAQUE_KINDS:
             self._link_drains.lsa_changed(scope, lsa, new is None)
-            if scope.area and lsa.kind == OPAQUE_AREA and lsa.ls_id == INFORMATION_LS_ID:
-                self.names.information_changed(scope.area, lsa.router, new)
         if lsa.kind == EXTERNAL:
             if self.overflow.limit:
                 self.overflow.review()
@@ -296,6 +297,11 @@ class Parts:
                 network_flushed(scope, new)
             self.helper.link_lsa_installed(scope, new, sender)
             self.fight_back.foreign_lsa_installed(scope, new)
+
+    def _information_changed(self, area: Area, router: int, information: RouterInformation | None) -> None:
+        self.calculation.information_changed(area, router, information)
+        if router != self.id:
+            self.names.information_changed(area, router, information)
 
     def _rollover_changed(self) -> None:
         if self.te_switches.pending or self.keys.rollovers.pending:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.common.prefix_index import PrefixIndex, any_of
 from ospfsigd.config.settings import AreaSettings, AreaType
+from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.gathering import FEW
 from ospfsigd.protocol.queues.flood_rounds import FloodRounds
 from ospfsigd.protocol.structures.scope import Scope
@@ -81,8 +82,13 @@ class Area:
         return {vertex & ~ROUTER_VERTEX for vertex in self.routes.tree.cost if vertex & ROUTER_VERTEX}
 
     def information_of(self, router_id: int) -> RouterInformation | None:
-        lsa = self.scope.database.lsas.get(self.scope.key(OPAQUE_AREA, INFORMATION_LS_ID, router_id))
-        with suppress(WireError):
-            if lsa and not lsa.max_aged:
-                return RouterInformation.decode(lsa.body)
-        return None
+        key = self.scope.key(OPAQUE_AREA, INFORMATION_LS_ID, router_id)
+        return information_in(self.scope.database.lsas.get(key))
+
+
+def information_in(lsa: Lsa | None) -> RouterInformation | None:
+    """One that is flushed or malformed says nothing."""
+    with suppress(WireError):
+        if lsa and not lsa.max_aged:
+            return RouterInformation.decode(lsa.body)
+    return None
