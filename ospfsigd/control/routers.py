@@ -11,7 +11,6 @@ from ospfsigd.common.text import printable
 from ospfsigd.diagnose.rows import Row, key_state
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.staging.information import own_information
-from ospfsigd.protocol.staging.objections import objection_to_signing
 from ospfsigd.protocol.staging.switch import SIGNING
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.routing.graph import ROUTER_VERTEX
@@ -36,7 +35,8 @@ class _Traces:
     is_far_asbr: bool = False
     is_passed_on: bool = False  # as a holdout, which its border router reaches
     refusal: str = ""  # of its key
-    objection: str = ""  # to signing, as that router tells it
+    objection: str = ""  # to signing, by our own census
+    told_objection: str = ""  # by that border router's
     te_objection: str = ""  # to a TE key that we have staged
 
 
@@ -44,6 +44,9 @@ def router_rows(router: Router, only: int | None) -> Iterator[Row | None]:
     found: dict[int, _Traces] = defaultdict(_Traces, {router.id: _Traces()})
     for area in sorted(router.areas.values(), key=lambda area: area.id):
         yield from _gather(router, area, found)
+    for each in router.switch.holdouts(signs=True):
+        if each.router_id:
+            found[each.router_id].objection = each.why
     for switch in router.te_switches.pending.values():
         for each in switch.holdouts():
             if each.router_id:
@@ -66,7 +69,7 @@ def _gather(router: Router, area: Area, found: dict[int, _Traces]) -> Iterator[N
             if each.router_id not in (0, router_id):
                 found[each.router_id].is_passed_on = True
                 if each.change == SIGNING:
-                    found[each.router_id].objection = each.why
+                    found[each.router_id].told_objection = each.why
         yield None
     for delivery, tally in list(router.refusals.tallies.items()):
         if (
@@ -107,7 +110,7 @@ def _row(router: Router, router_id: int, traces: _Traces) -> Row:
     version = next((as_word(each.version) for each in told if each.version), None)
     stages = {dotted(area.id): each.stage for area in areas if (each := traces.areas[area]) and each.version}
     stage = min(stages.values(), key=lambda each: (each is not Stage.STAGED, -each), default=None)
-    why_not = _why_not_ready(router, router_id, traces)
+    why_not = traces.objection or _told_objection(router_id, traces)
     bodies = [body for area in believed if (body := area.routes.graph.routers.get(router_id))]
     return {
         "router_id": dotted(router_id),
@@ -128,15 +131,13 @@ def _row(router: Router, router_id: int, traces: _Traces) -> Row:
     }
 
 
-def _why_not_ready(router: Router, router_id: int, traces: _Traces) -> str:
-    for area, told in traces.areas.items():
-        is_compared = area.id in router.switch.staged and not area.security.signed and router_id != router.id
-        if is_compared and area.reaches(router_id) and (why := objection_to_signing(area, told)):
-            return why
+def _told_objection(router_id: int, traces: _Traces) -> str:
+    """For the areas that we have not staged, of which we take no census."""
+    for told in traces.areas.values():
         for each in told.holdouts if told else ():
             if (each.change, each.router_id) == (SIGNING, router_id):
                 return each.why
-    return "" if any(area.reaches(router_id) for area in traces.areas) else traces.objection
+    return "" if any(area.reaches(router_id) for area in traces.areas) else traces.told_objection
 
 
 def _is_reachable(router: Router, router_id: int, traces: _Traces) -> bool:
