@@ -191,7 +191,7 @@ def test_text_from_the_network_stays_text_in_tables_and_pictures():
     assert all(len(row["name"]) <= 63 for row in rows)
     (network,) = a.look(topology)
     name = listed(a)["c"]["name"]
-    assert name in [each.text for each in ElementTree.fromstring(drawing.to_svg(network))]
+    assert name in [each.text for each in ElementTree.fromstring(drawing.to_svg(network)).iter()]
     (label,) = re.findall(rf'"{dotted(c.id)}" \[label=("[^"]*"), shape', drawing.to_dot(network))
     assert json.loads(label) == f"{dotted(c.id)}\n{name}"
 
