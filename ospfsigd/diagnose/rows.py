@@ -10,14 +10,13 @@ from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.signed.key_scope import stored_pklsa
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import Scope
-from ospfsigd.routing.route import PathType, Route
+from ospfsigd.routing.route import ROUTE_TYPES, PathType, Route
 from ospfsigd.signing.keyring import Keyring
 from ospfsigd.wire.describe import describe_certificate, describe_lsa
 from ospfsigd.wire.information import Holdout
 
 Row = dict[str, Any]
 
-ROUTE_TYPES = {each: each.name.lower().replace("_", "-") for each in PathType}  # such as "intra-area"
 _NO_CERTIFICATE = dict.fromkeys(
     ("te_id", "te_key_id", "key_id", "algorithm", "create_time", "created", "role", "ranges", "fingerprint")
 )

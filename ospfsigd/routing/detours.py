@@ -20,7 +20,7 @@ def take_detours(graph: Graph, router_id: int, first_hops: frozenset[FirstHop], 
     if not cut_off:
         return NO_HOPS
     without = shortest_paths(graph, router_id, first_hops, avoided=lost)
-    neighbors = _neighbors(graph, first_hops)
+    neighbors = neighbors_by_hop(graph, first_hops)
     lans = [_Lan(graph, first) for first in first_hops if first.lost and first.vertex in tree.cost]
     for vertex in cut_off:
         usual, cost = tree.next_hops[vertex], tree.cost[vertex]
@@ -34,7 +34,7 @@ def take_detours(graph: Graph, router_id: int, first_hops: frozenset[FirstHop], 
     return lost & NO_HOPS.union(*(tree.next_hops[vertex] for vertex in cut_off))
 
 
-def _neighbors(graph: Graph, first_hops: frozenset[FirstHop]) -> dict[NextHop, tuple[Vertex, int]]:
+def neighbors_by_hop(graph: Graph, first_hops: frozenset[FirstHop]) -> dict[NextHop, tuple[Vertex, int]]:
     """The router behind each next hop, and the cost of our link to it."""
     found = {}
     for first in first_hops:
@@ -55,7 +55,7 @@ class _Lan:
         self._edges = graph.edges
         self._first = first
         self._area = min(first.next_hops).area
-        self._distance = _distances_to(graph, first.vertex)
+        self._distance = distances_to(graph, first.vertex)
 
     def is_safe(self, hop: NextHop, behind: tuple[Vertex, int], usual_cost: int, detour_cost: int) -> bool:
         neighbor, link_cost = behind
@@ -73,7 +73,7 @@ class _Lan:
         )
 
 
-def _distances_to(graph: Graph, target: Vertex) -> dict[Vertex, int]:
+def distances_to(graph: Graph, target: Vertex) -> dict[Vertex, int]:
     """Dijkstra's algorithm, against the direction of the links."""
     distances: dict[Vertex, int] = {}
     candidates = [(0, target)]

@@ -39,15 +39,18 @@ def root_of(router_id: int, databases: Collection[tuple[AreaSettings, Collection
     `databases` must have all of that router's areas, and the ranges and defaults in their settings are taken
     for its own. Its LSAs do not show its addresses on stub networks, nor what a stub router's LANs cost.
     """
+    return root_in(router_id, {area.id: graph_of(lsas, area.id == BACKBONE) for area, lsas in databases})
+
+
+def root_in(router_id: int, graphs: Mapping[int, Graph]) -> Root:
     links, addresses, flags = {}, set(), 0
     transit_trees: list[Tree] = []
-    for settings, lsas in sorted(databases, key=lambda each: each[0].id == BACKBONE):  # it needs those trees
-        graph = graph_of(lsas, settings.id == BACKBONE)
+    for area, graph in sorted(graphs.items(), key=lambda each: each[0] == BACKBONE):  # it needs those trees
         body = graph.routers.get(router_id, RouterBody(0, ()))
-        first_hops = frozenset(_first_hops(router_id, settings.id, graph, body, transit_trees))
+        first_hops = frozenset(_first_hops(router_id, area, graph, body, transit_trees))
         stubs = graph.prefixes.get(router_id | ROUTER_VERTEX, {})
-        direct = frozenset({NextHop(0, 0, "", settings.id)})
-        links[settings.id] = first_hops, {prefix: OwnPrefix(cost, direct) for prefix, cost in stubs.items()}
+        direct = frozenset({NextHop(0, 0, "", area)})
+        links[area] = first_hops, {prefix: OwnPrefix(cost, direct) for prefix, cost in stubs.items()}
         addresses |= {link.data for link in body.links if link.type in (LINK_POINT_TO_POINT, LINK_TRANSIT)}
         addresses |= {prefix.network for prefix, cost in stubs.items() if prefix.length == 32 and not cost}
         flags |= body.flags
@@ -66,7 +69,7 @@ def _first_hops(
         if link.type == LINK_TRANSIT:
             yield FirstHop(link.id, link.metric, frozenset({hop}))
         elif link.type == LINK_POINT_TO_POINT and link.id in graph.routers:
-            address = _far_end(router_id, link, graph)
+            address = far_address(router_id, link, graph)
             yield FirstHop(far, link.metric, frozenset({hop._replace(address=address)}))
         elif link.type == LINK_VIRTUAL:
             reaching = [tree for tree in transit_trees if far in tree.cost]
@@ -75,7 +78,7 @@ def _first_hops(
                 yield FirstHop(far, link.metric, next_hops)
 
 
-def _far_end(router_id: int, link: RouterLink, graph: Graph) -> int:
+def far_address(router_id: int, link: RouterLink, graph: Graph) -> int:
     """The neighbor's address on a link, or its router ID if the link is unnumbered.
 
     No LSA pairs the ends of parallel links. We take an address to which the root has a host route at the

@@ -51,6 +51,9 @@ class PathType(IntEnum):
     EXTERNAL_2 = 5
 
 
+ROUTE_TYPES: Final = {each: each.name.lower().replace("_", "-") for each in PathType}  # such as "intra-area"
+
+
 class Route(NamedTuple):
     type: PathType
     cost: int  # of a type 2 external route, the part inside the AS

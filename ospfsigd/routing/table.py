@@ -7,14 +7,14 @@ the RFC.
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, masked
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.detours import take_detours
 from ospfsigd.routing.forwarding import attached_network, disowns, is_own_host, may_be_behind, spans
-from ospfsigd.routing.graph import ROUTER_VERTEX, graph_of
+from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, graph_of
 from ospfsigd.routing.ranges import Ranges
 from ospfsigd.routing.root import Root
 from ospfsigd.routing.route import (
@@ -29,7 +29,7 @@ from ospfsigd.routing.route import (
     preference,
     preferred_external,
 )
-from ospfsigd.routing.spf import shortest_paths
+from ospfsigd.routing.spf import Tree, shortest_paths
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_V, ExternalBody, SummaryBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, LS_INFINITY, NSSA_EXTERNAL, OPTION_P, SIGNED, SUMMARY
 
@@ -49,20 +49,26 @@ Table = dict[Destination, Route]
 class Area:
     """One of the root's areas, with its shortest-path tree: the first stage of §16.1."""
 
-    def __init__(self, root: Root, settings: AreaSettings, lsas: Collection[Lsa]) -> None:
-        self.id, self.settings = settings.id, settings
+    def __init__(
+        self, root: Root, settings: AreaSettings, lsas: Collection[Lsa], graph: Graph, tree: Tree
+    ) -> None:
+        self._root = root
+        self.id, self.settings, self.graph, self.tree = settings.id, settings, graph, tree
         self.lsas = _usable(root, lsas)
-        self.graph = graph_of(lsas, self.id == BACKBONE)
         first_hops, self.own_prefixes = root.links[self.id]
-        self.tree = shortest_paths(self.graph, root.id, first_hops)
-        self.stranded = take_detours(self.graph, root.id, first_hops, self.tree)
-        self.flags = {  # of the routers on the tree; they stand for §11's entries for border routers
-            router: body.flags
-            for router, body in self.graph.routers.items()
-            if router | ROUTER_VERTEX in self.tree.cost
+        self.stranded = take_detours(graph, root.id, first_hops, tree)
+        on_the_tree = (vertex ^ ROUTER_VERTEX for vertex in tree.cost)
+        # They stand for §11's entries for border routers.
+        self.flags = {
+            router: graph.routers[router].flags for router in on_the_tree if router in graph.routers
         }
-        self.networks: Table = {}  # its intra-area routes alone
-        add_intra_area_routes(self.networks, root, self)
+
+    @cached_property
+    def networks(self) -> Table:
+        """Its intra-area routes alone."""
+        table: Table = {}
+        add_intra_area_routes(table, self._root, self)
+        return table
 
     def route(self, path_type: PathType, cost: int, next_hops: NextHops, origin: int) -> Route:
         return Route(path_type, cost, next_hops, self.id, bool(self.settings.signed), frozenset({origin}))
@@ -80,22 +86,35 @@ def routing_table(
     root: Root, databases: Collection[tuple[AreaSettings, Collection[Lsa]]], as_wide: Collection[Lsa]
 ) -> dict[Prefix, Route]:
     """`databases` has the root's areas with their LSAs, and `as_wide` its AS-external-LSAs."""
-    areas = [Area(root, settings, lsas) for settings, lsas in databases]
-    transit_areas = _transit_areas(root, areas)
+    areas = []
+    for settings, lsas in databases:
+        graph = graph_of(lsas, settings.id == BACKBONE)
+        tree = shortest_paths(graph, root.id, root.links[settings.id][0])
+        areas.append(Area(root, settings, lsas, graph, tree))
+    return table_from_trees(root, areas, as_wide)
 
+
+def internal_routes(root: Root, areas: list[Area]) -> tuple[Table, set[Prefix]]:
+    """Steps (1) to (4). Also gives the root's active ranges."""
     table: Table = {}  # (1)
     for area in areas:  # (2)
         add_intra_area_routes(table, root, area)
     ranges = _active_ranges(table, root, areas)
     for area in areas:  # (3)
         add_inter_area_routes(table, root, area, ranges)
-    for area in transit_areas:  # (4)
+    for area in _transit_areas(root, areas):  # (4)
         add_transit_shortcuts(table, area)
+    return table, ranges
+
+
+def table_from_trees(root: Root, areas: list[Area], as_wide: Collection[Lsa]) -> dict[Prefix, Route]:
+    table, ranges = internal_routes(root, areas)
     # (5). A signed LSA's way out is looked up in the signed areas alone, and an unsigned one's in the others,
-    # or an unsigned router could draw signed routes by claiming an ASBR's ID. Where all areas are of one
-    # kind, that is `table` itself.
+    # or an unsigned router could draw signed routes by claiming an ASBR's ID.
+    transit_areas, kinds = _transit_areas(root, areas), {area.settings.signed for area in areas}
     alike = {
-        signed: _table_of_one_kind(signed, root, areas, transit_areas, ranges) for signed in (False, True)
+        signed: table if kinds == {signed} else _table_of_one_kind(signed, root, areas, transit_areas, ranges)
+        for signed in (False, True)
     }
     externals = external_routes(alike, root, areas, transit_areas, as_wide)
 
@@ -104,7 +123,7 @@ def routing_table(
     routes = externals | dict.fromkeys(ranges | root.aggregates, discard) | networks  # §16.4 (6a)
     stranded = NO_HOPS.union(*(area.stranded for area in areas))  # detours.py
     return {
-        prefix: route._replace(next_hops=route.next_hops - stranded or route.next_hops)
+        prefix: route._replace(next_hops=route.next_hops - stranded or route.next_hops) if stranded else route
         for prefix, route in routes.items()
     }
 
@@ -305,7 +324,7 @@ def _transit_areas(root: Root, areas: list[Area]) -> list[Area]:
 def _active_ranges(table: Table, root: Root, areas: list[Area]) -> set[Prefix]:
     """§16.2 (3): those that the root advertises, because a network inside can be reached in their area."""
     active = set()
-    for area in areas if root.is_border_router else ():
+    for area in (each for each in areas if root.is_border_router and each.settings.ranges):
         ranges = Ranges(area.settings.ranges)
         for prefix, route in table.items():
             found = ranges.around(prefix) if isinstance(prefix, Prefix) and route.area == area.id else None

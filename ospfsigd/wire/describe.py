@@ -23,9 +23,9 @@ Fields = dict[str, Any]
 
 # The names of bits, from the lowest up.
 OPTION_NAMES = ("MT", "E", "MC", "NP", "L", "DC", "O", "DN")
-_ROUTER_FLAG_NAMES = ("B", "E", "V", "W", "Nt", "0x20", "0x40", "H")
+ROUTER_FLAG_NAMES = ("B", "E", "V", "W", "Nt", "0x20", "0x40", "H")
 
-_LINK_NAMES = {
+LINK_NAMES = {
     bodies.LINK_POINT_TO_POINT: "point-to-point",
     bodies.LINK_TRANSIT: "transit",
     bodies.LINK_STUB: "stub",
@@ -130,7 +130,7 @@ def _describe_body(header: LsaHeader, body: bytes) -> Fields:
     match header.type & lsa.KIND_MASK:
         case lsa.ROUTER:
             flags, links = bodies.RouterBody.decode(body)
-            return {"flags": bit_names(flags, _ROUTER_FLAG_NAMES), "links": [*map(_describe_link, links)]}
+            return {"flags": bit_names(flags, ROUTER_FLAG_NAMES), "links": [*map(_describe_link, links)]}
         case lsa.NETWORK:
             mask, routers = bodies.NetworkBody.decode(body)
             return {"prefix": _prefix(header.ls_id, mask), "routers": [*map(dotted, routers)]}
@@ -153,7 +153,7 @@ def _prefix(address: int, mask: int) -> str:
 
 def _describe_link(link: bodies.RouterLink) -> Fields:
     return {
-        "type": _name(link.type, _LINK_NAMES),
+        "type": _name(link.type, LINK_NAMES),
         "id": dotted(link.id),
         "data": dotted(link.data),
         "metric": link.metric,
@@ -193,7 +193,7 @@ def _describe_link_attributes(kind: int, ls_id: int, body: bytes) -> Fields:
         if (kind, ls_id >> 24) == (lsa.OPAQUE_AREA, EXTENDED_LINK):
             link = ExtendedLink.decode(body)
             return {
-                "link_type": _name(link.type, _LINK_NAMES),
+                "link_type": _name(link.type, LINK_NAMES),
                 "link_id": dotted(link.id),
                 "link_data": dotted(link.data),
                 "graceful_shutdown": link.shutdown,

@@ -15,7 +15,7 @@ MOST_HOLDOUTS: Final = 64
 MOST_TE_KEYS: Final = 64
 
 _CAPABILITIES_TLV: Final = 1
-_HOSTNAME_TLV: Final = 7  # RFC 5642
+HOSTNAME_TLV: Final = 7  # RFC 5642
 _OUR_TLV: Final = 32768  # others may experiment with that type too, so each value begins with a mark
 _CAPABILITIES: Final = 0xA8000000  # graceful restart, stub router, point-to-point over a LAN
 _HELPER: Final = 0x40000000
@@ -81,7 +81,7 @@ class RouterInformation(NamedTuple):
     def encode(self) -> bytes:
         tlvs = [(_CAPABILITIES_TLV, (_CAPABILITIES | (_HELPER if self.helps_restarts else 0)).to_bytes(4))]
         if self.name:
-            tlvs.append((_HOSTNAME_TLV, encode_text(self.name)))
+            tlvs.append((HOSTNAME_TLV, encode_text(self.name)))
         ours = [b"oFIB"] if self.orders_fib else []
         if self.version:
             ours.append(b"oVER" + encode_text(self.version))
@@ -104,7 +104,7 @@ class RouterInformation(NamedTuple):
         return cls(
             b"oFIB" in ours,
             bool(int.from_bytes(standard.get(_CAPABILITIES_TLV, b"")[:4]) & _HELPER),
-            decode_text(standard.get(_HOSTNAME_TLV, b"")),
+            decode_text(standard.get(HOSTNAME_TLV, b"")),
             decode_text(ours.get(b"oVER", b"")),
             *_decode_stage(ours.get(b"oSTG", bytes(4))),
             tuple(map(Holdout.decode, holdouts[:MOST_HOLDOUTS])),

@@ -9,7 +9,18 @@ from pathlib import Path
 import click
 
 from ospfsigd.cli import FILE, instance_option, version_option, was_typed
-from ospfsigd.cli.ctl import editing, importing, reload, show, signing, status, te_switch, trace, wait
+from ospfsigd.cli.ctl import (
+    analysis,
+    editing,
+    importing,
+    reload,
+    show,
+    signing,
+    status,
+    te_switch,
+    trace,
+    wait,
+)
 from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, ask, attached_list, listen
 from ospfsigd.cli.ctl.frr_restart import leave_note
 from ospfsigd.cli.ctl.spellings import Forgiving
@@ -37,6 +48,8 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
         show.show,
         status.status,
         trace.trace,
+        analysis.path,
+        analysis.what_if,
         importing.import_,
         editing.set_keys,
         signing.sign,

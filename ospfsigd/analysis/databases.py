@@ -1,0 +1,164 @@
+"""A network from the rows of `show database --json`, which may come from several routers."""
+
+import struct
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from socket import inet_aton
+
+from ospfsigd.analysis.borders import with_borders
+from ospfsigd.analysis.network import AreaMap, Network, QuestionError, Row, made_lsa
+from ospfsigd.analysis.translations import relayed_in
+from ospfsigd.analysis.virtual_links import with_unseen_transit
+from ospfsigd.common.addresses import MASKS, Prefix
+from ospfsigd.common.names import as_name
+from ospfsigd.config.settings import AreaType
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.route import BACKBONE
+from ospfsigd.signing.permissions import believed_flags
+from ospfsigd.wire import lsa as kinds
+from ospfsigd.wire.bodies import ExternalBody, NetworkBody, RouterBody, RouterLink, SummaryBody
+from ospfsigd.wire.certificate import ROLES, Certificate
+from ospfsigd.wire.describe import LINK_NAMES, OPTION_NAMES, ROUTER_FLAG_NAMES
+from ospfsigd.wire.information import HOSTNAME_TLV, INFORMATION_LS_ID, decode_text
+
+_KINDS = {name: kind for kind, name in kinds.KIND_NAMES.items()}
+_LINK_TYPES = {name: number for number, name in LINK_NAMES.items()}
+
+
+def network_of(rows: Iterable[Row]) -> Network:
+    with _well_formed():
+        latest = _latest(rows)
+        certificates = {each.router_id: each for each in _certificates(latest)}
+        by_area: dict[str | None, list[Row]] = defaultdict(list)
+        for row in latest:
+            if _KINDS.get(row["type"]) in kinds.ROUTING_KINDS:
+                by_area[None if row["type"] == "external" else row["area"]].append(row)
+        externals = list(_lsas(by_area.pop(None, []), certificates))
+        areas = [_area(_number(str(area)), rows, certificates) for area, rows in by_area.items()]
+        network = Network(
+            {each.id: each for each in areas if each.routers}, externals, _names(latest), certificates
+        )
+    if not network.areas:
+        raise QuestionError("the databases have no router-LSA")
+    network = with_borders(with_unseen_transit(network))
+    return replace(network, relayed=relayed_in(network))
+
+
+@contextmanager
+def _well_formed() -> Iterator[None]:
+    try:
+        yield
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        OSError,
+        OverflowError,
+        struct.error,
+    ) as error:
+        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+        raise QuestionError(f"that is not the output of `ospfsigctl show database --json`: {cause}") from None
+
+
+def _latest(rows: Iterable[Row]) -> list[Row]:
+    """The most recent instance of each LSA, unless that is a flush."""
+    found: dict[tuple[object, ...], Row] = {}
+    for row in rows:
+        key = row["area"], row["type"], row["ls_id"], row["advertising_router"], row["signed"]
+        if key not in found or _recency(row) > _recency(found[key]):
+            found[key] = row
+    return [row for row in found.values() if row["age"] < kinds.MAX_AGE and row["body"] is not None]
+
+
+def _recency(row: Row) -> tuple[int, str, bool]:
+    """RFC 2328 §13.1. Sequence numbers are signed."""
+    return int(row["sequence"], 16) ^ 0x80000000, row["checksum"], row["age"] >= kinds.MAX_AGE
+
+
+def _number(address: str) -> int:
+    """In a tenth of the time of `parse_address`, whose strictness is for what people type."""
+    return int.from_bytes(inet_aton(address))
+
+
+def _prefix(text: str) -> Prefix | None:
+    """None if its mask has holes."""
+    network, length = text.split("/")
+    return None if "." in length else Prefix.around(_number(network), range(len(MASKS)).index(int(length)))
+
+
+def _bits(names: list[str], all_names: tuple[str, ...]) -> int:
+    return sum(1 << all_names.index(name) for name in names)
+
+
+def _certificates(rows: list[Row]) -> Iterator[Certificate]:
+    """With as much as the calculation asks of one. The newest come last."""
+    keys = [row["body"] for row in rows if row["type"] == "public-key" and "revoked" not in row["body"]]
+    for key in sorted(keys, key=lambda key: key["create_time"]):
+        ids = _number(key["router_id"]), key["te_id"], key["te_key_id"], key["key_id"]
+        ranges = tuple(filter(None, map(_prefix, key["ranges"])))
+        yield Certificate(*ids, 0, key["create_time"], ROLES[key["role"]], ranges, b"")
+
+
+def _names(rows: list[Row]) -> dict[int, str]:
+    """RFC 5642. A signed name replaces an unsigned one."""
+    names = {}
+    for row in sorted((row for row in rows if row["type"] == "opaque-area"), key=lambda row: row["signed"]):
+        tlvs = row["body"].get("tlvs", []) if _number(row["ls_id"]) == INFORMATION_LS_ID else []
+        for tlv in reversed(tlvs):  # RFC 7770 §2.4: the first of a type counts
+            if tlv["type"] == HOSTNAME_TLV and (name := as_name(decode_text(bytes.fromhex(tlv["value"])))):
+                names[_number(row["advertising_router"])] = name
+    return names
+
+
+def _area(area_id: int, rows: list[Row], certificates: dict[int, Certificate]) -> AreaMap:
+    described = [row for row in rows if row["type"] == "router"]
+    routers = {}
+    for row in described:
+        router, body = _number(row["advertising_router"]), row["body"]
+        flags = _bits(body["flags"], ROUTER_FLAG_NAMES)
+        flags = believed_flags(certificates.get(router) if row["signed"] else None, flags)
+        routers[router] = RouterBody(flags, tuple(map(_link, body["links"])))
+    lsas = list(_lsas([row for row in rows if row["type"] != "router"], certificates))
+    present = {lsa.kind for lsa in lsas}
+    if (
+        area_id == BACKBONE
+        or kinds.ASBR_SUMMARY in present
+        or any("E" in row["options"] for row in described)
+    ):
+        area_type = AreaType.NORMAL
+    else:
+        area_type = AreaType.NSSA if kinds.NSSA_EXTERNAL in present else AreaType.STUB
+    lans = [lsa for lsa in lsas if lsa.kind == kinds.NETWORK]
+    routes = [lsa for lsa in lsas if lsa.kind != kinds.NETWORK]
+    return AreaMap(area_id, area_type, any(row["signed"] for row in described), routers, lans, routes)
+
+
+def _link(link: Row) -> RouterLink:
+    metric = range(1 << 16).index(link["metric"])
+    return RouterLink(_LINK_TYPES.get(link["type"], 0), _number(link["id"]), _number(link["data"]), metric)
+
+
+def _lsas(rows: list[Row], certificates: dict[int, Certificate]) -> Iterator[Lsa]:
+    for row in rows:
+        kind, router = _KINDS[row["type"]], _number(row["advertising_router"])
+        if (body := _body(kind, row["body"])) is not None:
+            signer, options = certificates.get(router), _bits(row["options"], OPTION_NAMES)
+            yield made_lsa(kind, _number(row["ls_id"]), router, body, bool(row["signed"]), signer, options)
+
+
+def _body(kind: int, body: Row) -> bytes | None:
+    if kind == kinds.ASBR_SUMMARY:
+        return SummaryBody(0, body["metric"]).encode()
+    prefix = _prefix(body["prefix"])
+    if kind == kinds.NETWORK:
+        mask = prefix.mask if prefix else _number(body["prefix"].partition("/")[2])
+        return NetworkBody(mask, [*map(_number, body["routers"])] or [0]).encode()
+    if prefix is None:
+        return None
+    if kind == kinds.SUMMARY:
+        return SummaryBody(prefix.mask, body["metric"]).encode()
+    forwarding = _number(body["forwarding_address"])
+    return ExternalBody(prefix.mask, body["metric"], body["metric_type"], forwarding, body["tag"]).encode()

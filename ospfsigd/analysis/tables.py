@@ -1,0 +1,170 @@
+"""Any router's routes, by the plain RFC 2328 §16.
+
+A question is about few prefixes and many routers. So §16 is given only the LSAs that bear on those prefixes,
+and only the part of each shortest-path tree that leads to their advertisers.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
+from typing import NamedTuple
+
+from ospfsigd.analysis.network import AreaMap, Network, prefix_of
+from ospfsigd.common.addresses import ALL_ONES, Prefix
+from ospfsigd.config.settings import AreaSettings
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.detours import distances_to
+from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
+from ospfsigd.routing.root import Root, root_in
+from ospfsigd.routing.route import BACKBONE, NO_HOPS, NextHop, NextHops, Route
+from ospfsigd.routing.spf import OwnPrefix, Tree, across_lan, from_the_root, shortest_paths
+from ospfsigd.routing.table import Area, Table, internal_routes, table_from_trees
+from ospfsigd.wire.bodies import FLAG_E, FLAG_V, ExternalBody, RouterBody
+from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NSSA_EXTERNAL
+
+Trees = dict[int, Tree]  # by area
+UNSEEN_AREA = ALL_ONES  # stands for all of a border router's that we do not see, but for the backbone
+UNSEEN_HOP = NextHop(ALL_ONES, 0, "", UNSEEN_AREA)
+
+
+class Offer(NamedTuple):
+    """One advertisement of a prefix, or of an ASBR."""
+
+    area: int | None
+    vertex: Vertex
+    lsa: Lsa | None  # unless the vertex is on that network
+
+
+class Excerpt(NamedTuple):
+    prefixes: set[Prefix]
+    vertices: dict[int | None, set[Vertex]]  # by area; those under None count in every area
+    lsas: dict[int | None, list[Lsa]]
+
+
+class Tables:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.offers: dict[Prefix, list[Offer]] = {}
+        self._asbr_offers: dict[int, list[Offer]] = {}
+        for area in network.areas.values():
+            for vertex, prefixes in area.graph.prefixes.items():
+                for prefix in prefixes:
+                    self.offers.setdefault(prefix, []).append(Offer(area.id, vertex, None))
+            self._index(area.id, area.routes)
+        self._index(None, network.externals)
+        self._lengths = sorted({prefix.length for prefix in self.offers}, reverse=True)
+        self._virtual_ends = {
+            each | ROUTER_VERTEX for each in network.borders if network.flags(each) & FLAG_V
+        }
+        self.root, self.matches = cache(self._root), cache(self._matches)
+        self._distances_to = cache(distances_to)
+
+    def _index(self, area: int | None, lsas: Iterable[Lsa]) -> None:
+        for lsa in lsas:
+            offer = Offer(area, lsa.router | ROUTER_VERTEX, lsa)
+            if lsa.kind == ASBR_SUMMARY:
+                self._asbr_offers.setdefault(lsa.ls_id, []).append(offer)
+            else:
+                self.offers.setdefault(prefix_of(lsa), []).append(offer)
+
+    def _root(self, router: int) -> Root:
+        root = root_in(router, {area.id: area.graph for area in self.network.routers.get(router, ())})
+        return root._replace(has_backbone_neighbor=True) if self.hides_backbone(router) else root
+
+    def hides_backbone(self, router: int) -> bool:
+        return router in self.network.borders and BACKBONE not in self.network.areas
+
+    def _matches(self, destination: Prefix) -> list[Prefix]:
+        """The advertised prefixes that hold it, the longest first."""
+        lengths = (length for length in self._lengths if length <= destination.length)
+        return [
+            each for length in lengths if (each := Prefix.around(destination.network, length)) in self.offers
+        ]
+
+    def excerpt(self, destinations: Iterable[Prefix]) -> Excerpt:
+        """All that the routes for these destinations rest on."""
+        prefixes = {prefix for each in destinations for prefix in self.matches(each)}
+        offers = [offer for prefix in prefixes for offer in self.offers[prefix]]
+        externals = [lsa for *_, lsa in offers if lsa and lsa.kind in (EXTERNAL, NSSA_EXTERNAL)]
+        gateways = {ExternalBody.decode(lsa.body).forwarding for lsa in externals} - {0}
+        further = {prefix for each in gateways for prefix in self.matches(Prefix(each, 32))} - prefixes
+        offers += [offer for prefix in further for offer in self.offers[prefix]]
+        offers += [
+            each for asbr in {lsa.router for lsa in externals} for each in self._asbr_offers.get(asbr, ())
+        ]
+        excerpt = Excerpt(prefixes | further, defaultdict(set), defaultdict(list))
+        excerpt.vertices[None] |= self._virtual_ends
+        for area, vertex, lsa in offers:
+            excerpt.vertices[area].add(vertex)
+            if lsa:
+                excerpt.lsas[area].append(lsa)
+        return excerpt
+
+    def trees(self, router: int) -> Trees:
+        links = self.root(router).links
+        return {
+            area: shortest_paths(self.network.areas[area].graph, router, links[area][0]) for area in links
+        }
+
+    def routes(self, router: int, excerpt: Excerpt, trees: Trees | None = None) -> dict[Prefix, Route]:
+        """Right for the excerpt's prefixes. Whoever has many of those saves time by giving whole `trees`."""
+        root, areas = self.root(router), []
+        for area in self.network.routers.get(router, ()):
+            targets = excerpt.vertices[area.id] | excerpt.vertices[None] | {router | ROUTER_VERTEX}
+            tree = _pruned(trees[area.id], targets) if trees else self._tree_towards(root, area, targets)
+            areas.append(Area(root, area.settings, excerpt.lsas[area.id], area.graph, tree))
+        return table_from_trees(root, areas + self._unseen(root, excerpt.prefixes), excerpt.lsas[None])
+
+    def internal_routes(self, router: int) -> Table:
+        root, trees = self.root(router), self.trees(router)
+        areas = [
+            Area(root, area.settings, area.routes, area.graph, trees[area.id])
+            for area in self.network.routers[router]
+        ]
+        return internal_routes(
+            root, areas + self._unseen(root, self.network.borders[router].unseen_prefixes)
+        )[0]
+
+    def _tree_towards(self, root: Root, area: AreaMap, targets: set[Vertex]) -> Tree:
+        """§16.1's result for these vertices. One search backwards from each serves every root."""
+        graph, start = area.graph, root.id | ROUTER_VERTEX
+        first = from_the_root(graph, start, root.links[area.id][0])
+        tree = Tree({start: 0}, {start: NO_HOPS})
+        for target in targets - {start}:
+            distance = self._distances_to(graph, target)
+            totals = {each: cost + distance[each] for each, cost in first.cost.items() if each in distance}
+            totals.pop(start, None)
+            if totals:
+                tree.cost[target] = least = min(totals.values())
+                nearest = (each for each, total in totals.items() if total == least)
+                tree.next_hops[target] = NO_HOPS.union(
+                    *(_onward(area, each, first.next_hops[each], distance) for each in nearest)
+                )
+        return tree
+
+    def _unseen(self, root: Root, prefixes: Iterable[Prefix]) -> list[Area]:
+        """A stand-in for a border router's other areas, where all lies at the cost that it advertises."""
+        if not (border := self.network.borders.get(root.id)):
+            return []
+        area_id = BACKBONE if self.hides_backbone(root.id) else UNSEEN_AREA
+        graph, tree, hops = Graph(False), Tree({}, {}), frozenset({UNSEEN_HOP})
+        for asbr, cost in border.unseen_asbrs.items():
+            graph.place_router(asbr, RouterBody(FLAG_E, ()))
+            tree.cost[asbr | ROUTER_VERTEX], tree.next_hops[asbr | ROUTER_VERTEX] = cost, hops
+        costs = border.unseen_prefixes
+        own = {prefix: OwnPrefix(costs[prefix], hops) for prefix in prefixes if prefix in costs}
+        settings = AreaSettings.model_construct(id=area_id, signed=self.network.routers[root.id][0].signed)
+        return [Area(root._replace(links={area_id: (frozenset(), own)}), settings, (), graph, tree)]
+
+
+def _pruned(tree: Tree, targets: set[Vertex]) -> Tree:
+    return Tree({each: tree.cost[each] for each in targets if each in tree.cost}, tree.next_hops)
+
+
+def _onward(area: AreaMap, vertex: Vertex, hops: NextHops, distance: dict[Vertex, int]) -> NextHops:
+    """§16.1.1: across a LAN, the next hops are the routers there that are nearest to the target."""
+    if vertex & ROUTER_VERTEX:
+        return hops
+    nearest = [each for each in area.joined_to(vertex) if distance[each] == distance[vertex]]
+    addresses = [each for far in nearest for each in area.graph.addresses_on(far ^ ROUTER_VERTEX, vertex)]
+    return across_lan(hops, addresses) if addresses else hops
