@@ -22,7 +22,8 @@ def changed(network: Network, changes: Changes) -> Network:
 
 def settled(before: Network, after: Network) -> Network:
     """`after` differs only in its links so far."""
-    after = _without_former_borders(before, with_virtual_links_measured(after))
+    # In this order, since a virtual link attaches its router to the backbone even while it is down.
+    after = with_virtual_links_measured(_without_former_borders(before, after))
     after = _with_externals_renewed(before, with_summaries_renewed(before, after))
     return with_translations_renewed(before, after)
 

@@ -49,7 +49,8 @@ def _translations(network: Network, area: AreaMap) -> dict[tuple[int, Prefix], L
         around = [prefix, *(Prefix.around(prefix.network, each) for each in lengths if each < prefix.length)]
         for router in borders - {original.router}:
             lsa = next((told[router, each] for each in around if (router, each) in told), None)
-            if lsa and (router, prefix_of(lsa)) not in own and _gateway(lsa) in (0, _gateway(original)):
+            is_range = lsa and not _gateway(lsa) and (router, prefix_of(lsa)) not in own
+            if lsa and (is_range or _gateway(lsa) == _gateway(original)):
                 found[router, prefix] = lsa
     return found
 
@@ -60,7 +61,18 @@ def with_translations_renewed(before: Network, after: Network) -> Network:
     after = replace(after, externals=[lsa for lsa in after.externals if lsa not in after.relayed])
     tables = Tables(after)
     renewed = [lsa for area in _nssas(after) for lsa in _renewed(before, tables, area)]
-    return replace(after, externals=[*after.externals, *renewed], relayed=after.relayed.union(renewed))
+    externals = [*after.externals, *renewed, *_uncovered(before, after, renewed)]
+    return replace(after, externals=externals, relayed=after.relayed.union(renewed))
+
+
+def _uncovered(before: Network, after: Network, renewed: list[Lsa]) -> Iterator[Lsa]:
+    """A translator's own routes, whose type 5 LSA a better translation had taken."""
+    freed = {(lsa.router, prefix_of(lsa)) for lsa in before.relayed if lsa.kind == EXTERNAL}
+    freed -= {(lsa.router, prefix_of(lsa)) for lsa in renewed}
+    for lsa in (lsa for area in _nssas(after) for lsa in area.routes if lsa.kind == NSSA_EXTERNAL):
+        if (lsa.router, prefix_of(lsa)) in freed and lsa not in after.relayed:
+            body = ExternalBody.decode(lsa.body)._replace(forwarding=0).encode()
+            yield made_lsa(EXTERNAL, lsa.ls_id, lsa.router, body, is_signed(lsa), lsa.signer)
 
 
 def _renewed(before: Network, tables: Tables, area: AreaMap) -> Iterator[Lsa]:

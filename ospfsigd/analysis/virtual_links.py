@@ -42,7 +42,20 @@ def with_virtual_links_measured(network: Network) -> Network:
         cost = min(filter(None, found), default=None)
         return None if cost is None else link._replace(metric=min(cost, MAX_LINK_METRIC))
 
-    return _rewritten(network, measured)
+    return _without_idle_ends(_rewritten(network, measured))
+
+
+def _without_idle_ends(network: Network) -> Network:
+    """The V bit goes with a router's last virtual link through the area."""
+    backbone, areas = network.areas.get(BACKBONE), dict(network.areas)
+    for router, body in backbone.routers.items() if backbone else ():
+        ends = [link.id for link in body.links if link.type == LINK_VIRTUAL]
+        crossed = {area.id for far in ends for area in transit_areas(network, router, far)}
+        for area in (areas[each.id] for each in network.routers[router] if each.id not in crossed):
+            if (own := area.routers[router]).flags & FLAG_V:
+                routers = {**area.routers, router: own._replace(flags=own.flags & ~FLAG_V)}
+                areas[area.id] = replace(area, routers=routers)
+    return replace(network, areas=areas)
 
 
 def _rewritten(network: Network, rewrite: Callable[[int, RouterLink], RouterLink | None]) -> Network:

@@ -8,6 +8,8 @@ from ospfsigd.analysis.what_if import what_if
 from ospfsigd.common.addresses import dotted
 from tests.analysis.designs import draw, make_a_change, next_routers, probes, real_paths, seen_by
 
+QUICK = 0, 1, 2, 3, 6, 197  # in 6 a virtual link fails, and in 197 a translator has a route of its own
+
 
 def state_of(net, targets):
     return {
@@ -30,7 +32,7 @@ def check_paths(net, rng, network, changes, targets):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.soak) for seed in range(6, 300))]
+    "seed", [seed if seed in QUICK else pytest.param(seed, marks=pytest.mark.soak) for seed in range(300)]
 )
 def test_predictions_come_true(seed):
     net, rng = draw(seed)
