@@ -87,6 +87,15 @@ def test_a_router_that_never_returns_is_dropped_when_its_period_ends(net, line):
     net.assert_all_reach_all()
 
 
+def test_a_restart_is_over_as_soon_as_the_help_is(net, line):
+    """Its grace-LSA had aged in transit, so the help ends a second before the period does."""
+    a, middle, _ = line
+    middle.stop_gracefully()
+    net.run_until(lambda: not helping(a))
+    net.start()
+    assert middle.count("graceful_restarts", "failed") == 1
+
+
 def test_a_neighbor_that_no_longer_advertises_us_ends_the_restart(net):
     a, middle, c = net.add("a"), net.add("middle", **GRACE), net.add("c")
     lost, _, _ = net.chain(a, middle, c, a)

@@ -66,14 +66,16 @@ class Restart:
 
     def announce(self, period: int) -> None:
         """§2.1. What our adjacencies were is stored, so that we know when we have them all back."""
-        records = {}
+        records, transit = {}, 0
         for interface in self._structures.interfaces():
             if adjacent := interface.adjacent_routers():
                 # Neighbors may still hold the flush that ended our last restart. See freshness.py too.
                 after = max(self._floor.lowest_unused - 1, router_sequence(interface.area, self._context.id))
                 sequence = self._send_grace(interface, period, age=0, after=after).sequence
                 records[interface.label] = InterfaceRecord(interface.dr, interface.bdr, adjacent, sequence)
-        self._memory.restart = RestartRecord(self._context.wall_time + period, period, records)
+                transit = max(transit, interface.settings.transmit_delay)
+        # §3.1 (3): a helper counts from the grace-LSA's age, which its sending has raised.
+        self._memory.restart = RestartRecord(self._context.wall_time + period - transit, period, records)
         self._memory.changed()
         self._context.journal.record(
             "graceful_restart", f"restarting, with {period} s of grace", phase="announced"
