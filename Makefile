@@ -19,7 +19,8 @@ CORE_TESTS := tests/wire tests/sim tests/control tests/diagnose --ignore tests/s
 # PROGRAM:PACKAGE. The Debian package is installed if the program is missing.
 LAB_NEEDS := ip:iproute2 ping:iputils-ping nsenter:util-linux
 PEER_NEEDS := $(LAB_NEEDS) nft:nftables ospfd:frr bird:bird2
-TEST_NEEDS := $(PEER_NEEDS) tshark:tshark dot:graphviz groff:groff-base openssl:openssl systemd-analyze:systemd
+TEST_NEEDS := $(PEER_NEEDS) tshark:tshark dot:graphviz groff:groff-base openssl:openssl systemd-analyze:systemd \
+	prometheus:prometheus
 DEB_NEEDS := dh:debhelper dpkg-buildpackage:dpkg-dev /usr/share/build-essential:build-essential \
 	/usr/bin/python3-config:python3-dev /usr/share/doc/python3-venv:python3-venv
 VM_NEEDS := qemu-system-x86_64:qemu-system-x86 mmdebstrap:mmdebstrap fakeroot:fakeroot mke2fs:e2fsprogs

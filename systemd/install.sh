@@ -111,7 +111,7 @@ install -m 644 "$source/systemd/ospfsigd.sysusers" "$SYSUSERS"
 install -D -m 644 -t "$DOCS" "$source"/CHANGELOG.md "$source"/docs/*.md
 sed -i 's|](docs/|](|g; s|](\.\./CHANGELOG|](CHANGELOG|g' "$DOCS"/*.md # here they share one folder
 install -D -m 644 -t "$DOCS/examples" "$source"/etc/*.yaml "$source"/etc/*.json
-cp -R --no-preserve=mode "$source/etc/ansible" "$DOCS/examples/"
+cp -R --no-preserve=mode "$source/etc/ansible" "$source/etc/grafana" "$source/etc/prometheus" "$DOCS/examples/"
 
 new_configuration=
 if [ -e "$CONFIGURATION" ] || [ -L "$CONFIGURATION" ]; then

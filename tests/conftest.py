@@ -13,6 +13,8 @@ from hypothesis import settings
 from netlab.errors import UnavailableError
 from netlab.privileges import become_root
 from ospfsigd.common.build import COMPILED
+from ospfsigd.common.journal import Journal
+from tests.counters import undeclared
 
 LONGEST = "test_large_network.py", "test_install.py", "test_readme.py", "test_bench.py"
 FAILURES = Path(__file__).parents[1] / "build/test-failures.log"
@@ -67,6 +69,20 @@ def pytest_runtest_protocol(item):
     with open(__file__) as this_file:
         fcntl.flock(this_file, fcntl.LOCK_EX if is_exclusive(item) else fcntl.LOCK_SH)
         return (yield)
+
+
+@pytest.fixture(autouse=True)
+def no_counter_is_born_at_one():
+    counters, make = [], Journal.__init__
+
+    def make_and_note(journal, clock):
+        make(journal, clock)
+        counters.append(journal.counters)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Journal, "__init__", make_and_note)
+        yield
+    assert undeclared(set().union(*counters)) == [], "add it to ospfsigd/control/metrics/counters.py"
 
 
 def pytest_runtest_logreport(report):

@@ -28,6 +28,8 @@ DEBIAN_PACKAGES = {
     "nsenter": "util-linux",
     "ospfd": "frr",
     "ping": "iputils-ping",
+    "prometheus": "prometheus",
+    "promtool": "prometheus",
     "setsid": "util-linux",
     "tshark": "tshark",
     "unshare": "util-linux",

@@ -167,6 +167,11 @@ class Sessions:
     def rows(self) -> list[dict[str, Any]]:
         return [session.row() for session in self._in_order()]
 
+    def up(self) -> set[tuple[str, int]]:
+        """The interface and address of each session that is Up."""
+        sessions = self._by_address.values()
+        return {(each.peer.interface, each.peer.address) for each in sessions if each.state is State.Up}
+
     def not_up_for(self, seconds: float) -> list[Session]:
         waiting = (each for each in self._in_order() if each.wanted and each.state is not State.Up)
         return [each for each in waiting if self._clock.now - each.changed_at >= seconds]

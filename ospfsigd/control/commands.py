@@ -88,7 +88,7 @@ COMMANDS = {
     "revoke": Command(handlers.revoke, read_only=False),
     "forget-key": Command(handlers.forget_key, read_only=False),
 }
-_VERBS = list(dict.fromkeys(name.split()[0] for name in COMMANDS))
+VERBS = list(dict.fromkeys(name.split()[0] for name in COMMANDS))
 
 
 class Request(NamedTuple):
@@ -145,8 +145,8 @@ def parse_request(line: bytes) -> Request:
     """Raises only Rejected."""
     given = _object(line)
     name = given.pop("command", None)
-    if not isinstance(name, str) or name not in _VERBS:
-        raise Rejected(f"`command` must be one of {', '.join(_VERBS)}")
+    if not isinstance(name, str) or name not in VERBS:
+        raise Rejected(f"`command` must be one of {', '.join(VERBS)}")
     if name == "show":
         if "what" not in given:
             raise Rejected("show needs `what`")

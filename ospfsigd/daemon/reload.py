@@ -15,7 +15,7 @@ from ospfsigd.config.changes import Change
 from ospfsigd.config.differences import differences
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
-from ospfsigd.control.metrics import MetricsServer
+from ospfsigd.control.metrics.server import MetricsServer
 from ospfsigd.control.monitor import MonitorServer
 from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine

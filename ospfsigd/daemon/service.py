@@ -16,7 +16,7 @@ from ospfsigd.common.instances import Instance
 from ospfsigd.common.journal import report_bug
 from ospfsigd.config.access import exposed_secrets
 from ospfsigd.config.errors import ConfigError
-from ospfsigd.control.metrics import MetricsServer
+from ospfsigd.control.metrics.server import MetricsServer
 from ospfsigd.control.monitor import MonitorServer
 from ospfsigd.control.server import ControlServer
 from ospfsigd.daemon import router_id
@@ -121,7 +121,7 @@ class Service:
         self._router = engine.router
         self._store = store
         self._claim = claim
-        self._metrics = MetricsServer(engine)
+        self._metrics = MetricsServer(self)
         self._notifier = Notifier(engine)
         self._monitors = MonitorServer(self)
         self.reloader = Reloader(

@@ -1,6 +1,6 @@
 """A finding, and the catalog of every kind of problem that one can have."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -33,6 +33,10 @@ class Finding(NamedTuple):
     def row(self) -> dict[str, Any]:
         words = {"problem": self.problem.name, "subject": self.subject, "message": self.message}
         return words | {"ours": self.ours, "theirs": self.theirs}
+
+
+# The router may run at a None, so a check that yields one walks over copies.
+Checking = Iterator[Finding | None]
 
 
 def area_name(area: Area) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
-from ospfsigd.diagnose.catalog import Finding, Problem, area_name, first_few
+from ospfsigd.diagnose.catalog import Checking, Finding, Problem, area_name, first_few
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.area import Area
@@ -32,14 +32,15 @@ class Design(Problem):
         Remedy: Give this host a route for it, or have the ASBR name another forwarding address."""
 
 
-def design_findings(router: Router) -> Iterator[Finding]:
-    for area in router.areas.values() if router.table.internal.is_border_router else ():
+def design_findings(router: Router) -> Checking:
+    for area in list(router.areas.values()) if router.table.internal.is_border_router else ():
         yield from _outranked_default(router, area)
         yield from _hidden_default(router, area)
         yield from _unknown_summary(router, area)
         yield from _unknown_in_transit(router, area)
         yield from _hidden_forwarding_address(router, area)
         yield from _understated_virtual_links(area)
+        yield None
     yield from _dead_ends(router)
 
 
@@ -95,13 +96,14 @@ def _hidden_default(router: Router, area: Area) -> Iterator[Finding]:
     yield Finding(Design.default_hidden, area_name(area), message)
 
 
-def _unknown_summary(router: Router, area: Area) -> Iterator[Finding]:
+def _unknown_summary(router: Router, area: Area) -> Checking:
     """RFC 2328 §16.2: we read only the backbone's summaries, but the area may route others through us."""
     table = router.table.routes
     default = table.get(DEFAULT_ROUTE)
     if default is None or DEFAULT_ROUTE not in router.export.routes or not _next_routers(area, default):
         return
-    for prefix, offers in area.routes.summaries.items():
+    for prefix, offers in area.routes.summaries.copy().items():
+        yield None
         if prefix == DEFAULT_ROUTE or any(each in table for each in prefix.supernets(shortest=1)):
             continue
         if summary := area.routes.best_summary(offers):
@@ -114,22 +116,24 @@ def _unknown_summary(router: Router, area: Area) -> Iterator[Finding]:
             return
 
 
-def _unknown_in_transit(router: Router, area: Area) -> Iterator[Finding]:
+def _unknown_in_transit(router: Router, area: Area) -> Checking:
     """A virtual link is no tunnel: each router on its way needs a route of its own (RFC 2328 §15)."""
     internal, routes = router.table.internal, area.routes
     if routes not in internal.transit_areas:
         return
     far_ends = {link.router_id for link in area.settings.virtual_links}
-    unknown = sorted(
-        prefix
-        for prefix, route in internal.routes.items()
-        if route.area == BACKBONE
-        and _next_routers(area, route) - far_ends
-        and not _is_offered_from_beyond_us(area, prefix, route)
-        and not routes.intra_area_route(prefix)
-    )
+    unknown = []
+    for prefix, route in internal.routes.copy().items():
+        if (
+            route.area == BACKBONE
+            and _next_routers(area, route) - far_ends
+            and not _is_offered_from_beyond_us(area, prefix, route)
+            and not routes.intra_area_route(prefix)
+        ):
+            unknown.append(prefix)
+        yield None
     if unknown:
-        names = first_few(unknown, 3)
+        names = first_few(sorted(unknown), 3)
         message = (
             f"we reach {names} over a virtual link, but its far end does not tell this area of that, so the "
             "traffic may be dropped or loop; there, remove the filter, or give this area the `default_route` "
@@ -162,9 +166,10 @@ def _understated_virtual_links(area: Area) -> Iterator[Finding]:
 def _hidden_forwarding_address(router: Router, area: Area) -> Iterator[Finding]:
     """RFC 2328 §16.4 (3): a router with no OSPF route to the forwarding address ignores the LSA."""
     internal = router.table.internal
-    if area.id == BACKBONE or not internal.has_backbone_neighbor:
+    summaries = router.summaries.networks.get(router.areas[BACKBONE]) if BACKBONE in router.areas else None
+    if area.id == BACKBONE or summaries is None or not internal.has_backbone_neighbor:
         return
-    backbone, ours = internal.areas[BACKBONE], router.summaries.networks[router.areas[BACKBONE]].ids
+    backbone, ours = internal.areas[BACKBONE], summaries.ids
     translator = router.externals.translators.get(area)
     for way_out in router.table.external.exits.values():
         address = way_out.forwarding

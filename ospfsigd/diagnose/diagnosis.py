@@ -24,14 +24,14 @@ from ospfsigd.diagnose import (
     stalls,
     te_switch,
 )
-from ospfsigd.diagnose.catalog import Finding, Problem
+from ospfsigd.diagnose.catalog import Checking, Finding, Problem
 from ospfsigd.diagnose.explain import explain, kernel_route
 from ospfsigd.diagnose.route_lookup import RouteLookup
 from ospfsigd.diagnose.rows import Row
 from ospfsigd.linux.fib.other_daemons import ForeignChanges
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.netlink.sockets import NetlinkSocket, Overrun
-from ospfsigd.linux.pacing import Flag, Paced
+from ospfsigd.linux.pacing import Flag, Paced, Slice
 from ospfsigd.linux.sockets.faults import SocketFaults
 from ospfsigd.linux.sysctls import read_sysctl
 from ospfsigd.protocol.base.states import InterfaceState
@@ -43,14 +43,20 @@ RESTS_PER_CHECK = 10  # however much changes, the checks for the log take under 
 
 def router_findings(router: Router) -> Iterator[Finding]:
     """Those that need no kernel."""
+    return filter(None, _router_checks(router))
+
+
+def _router_checks(router: Router) -> Checking:
     yield from host.vrf_findings(router)
     if host.why_no_vrf(router):  # all else follows from that
         return
     yield from neighbors.neighbor_findings(router)
     yield from flaps.flap_findings(router)
     yield from drains.drain_findings(router)
+    yield None
     for area in router.areas.values():
         yield from keys.area_findings(router, area)
+    yield None
     yield from routers.staging_findings(router)
     yield from design.design_findings(router)
     yield from borders.border_findings(router)
@@ -94,9 +100,8 @@ class Diagnosis:
 
     async def findings(self, service: daemon_faults.ServiceFaults) -> list[Row]:
         in_the_kernel = await self._kernel_findings()
-        self._wake()
         found = [
-            *router_findings(self._router),
+            *await self._router_findings(),
             *neighbors.bfd_findings(self._bfd),
             *(each for faults in self._sockets for each in daemon_faults.socket_findings(faults)),
             *daemon_faults.fib_findings(self._writer),
@@ -191,6 +196,17 @@ class Diagnosis:
                 self._wake()
                 message = f"{each.subject}: {each.message}"
                 self._router.journal.fault("host_faults", each.problem.name, message, each.subject)
+
+    async def _router_findings(self) -> list[Finding]:
+        self._wake()
+        found, pace = [], Slice()
+        for each in _router_checks(self._router):
+            if each:
+                found.append(each)
+            elif pace.spent():
+                await pace.next()
+                self._wake()
+        return found
 
     async def _kernel_findings(self) -> list[Finding]:
         if host.why_no_vrf(self._router):

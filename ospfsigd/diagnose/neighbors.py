@@ -6,7 +6,7 @@ from glob import has_magic
 from ospfsigd.bfd.sessions import Sessions
 from ospfsigd.common.addresses import dotted
 from ospfsigd.config.settings import Settings
-from ospfsigd.diagnose.catalog import CATALOG, Finding, Problem
+from ospfsigd.diagnose.catalog import CATALOG, Checking, Finding, Problem
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
 from ospfsigd.protocol.origination.gateways import gateway_of
 from ospfsigd.protocol.router import Router
@@ -137,10 +137,12 @@ def silence_on(interface: str) -> list[tuple[Problem, str]]:
     return [(Adjacency.no_neighbor, interface), (Adjacency.one_way, interface)]
 
 
-def neighbor_findings(router: Router) -> Iterator[Finding]:
+def neighbor_findings(router: Router) -> Checking:
     yield from _missing_interfaces(router)
     for interface in router.interfaces():
-        yield from _interface_findings(interface)
+        yield None
+        if interface.scope.interfaces:  # or it has gone meanwhile
+            yield from _interface_findings(interface)
 
 
 def unmatched_names(router: Router, former: Settings) -> list[str]:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
-from itertools import islice
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
 from ospfsigd.common.host_routes import (
@@ -14,7 +13,7 @@ from ospfsigd.common.host_routes import (
     RouteType,
     in_use,
 )
-from ospfsigd.diagnose.catalog import Finding, Problem, and_more, area_name
+from ospfsigd.diagnose.catalog import Checking, Finding, Problem, and_more, area_name
 from ospfsigd.diagnose.route_lookup import Decision, RouteLookup, is_ours, is_used_up, other_address
 from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.netlink.policy_rules import Rule
@@ -59,17 +58,26 @@ class Routing(Problem):
         Remedy: Add a `throw` route for the subnet to that table."""
 
 
-def route_findings(router: Router) -> Iterator[Finding]:
+def route_findings(router: Router) -> Checking:
     yield from _unadvertised(router)
-    yield from islice(_dead_routes_that_win(router), _MOST_DEAD_ROUTES)
+    yield from _the_first(_dead_routes_that_win(router))
     yield from _default_that_leads_back(router)
-    yield from islice(_unusable_static_routes(router), _MOST_DEAD_ROUTES)
+    yield from _the_first(_unusable_static_routes(router))
     for area in router.externals.nssas_without_forwarding_address():
         message = (
             "our external routes stay inside this NSSA: no address that we advertise there leads to this "
             "router alone, so they have no forwarding address. Put the router ID on a loopback in the area"
         )
         yield Finding(Routing.no_forwarding_address, area_name(area), message)
+
+
+def _the_first(check: Checking) -> Checking:
+    found = 0
+    for each in check:
+        yield each
+        found += each is not None
+        if found == _MOST_DEAD_ROUTES:
+            return
 
 
 def _unadvertised(router: Router) -> Iterator[Finding]:
@@ -105,9 +113,10 @@ def _default_that_leads_back(router: Router) -> Iterator[Finding]:
         yield Finding(Routing.default_leads_back, "originate_default", message)
 
 
-def _unusable_static_routes(router: Router) -> Iterator[Finding]:
+def _unusable_static_routes(router: Router) -> Checking:
     statics = router.static_routes
-    for prefix, entries in statics.configured.items():
+    for prefix, entries in statics.configured.copy().items():
+        yield None
         if prefix not in statics.winners and all(
             causes := [statics.next_hops.why_unusable(each) for each in entries]
         ):
@@ -115,11 +124,12 @@ def _unusable_static_routes(router: Router) -> Iterator[Finding]:
             yield Finding(Routing.static_route_unusable, str(prefix), message)
 
 
-def _dead_routes_that_win(router: Router) -> Iterator[Finding]:
+def _dead_routes_that_win(router: Router) -> Checking:
     """By default Linux goes on using a route whose link has lost its carrier."""
     if all(link.up for link in router.host.by_index.values()):
         return
-    for prefix, routes in router.host_picture.routes.items():
+    for prefix, routes in router.host_picture.routes.copy().items():
+        yield None
         if not (found := dead_link_in_the_way(router, prefix, routes)):
             continue
         link, detour = found

@@ -227,6 +227,9 @@ class Calculation:
         """The backbone goes last, because its virtual links rest on the other areas' trees."""
         self.spf_is_due = False
         self._context.journal.count("spf_runs")
+        observer = self._context.observer
+        if observer is not None:
+            observer.spf_begins()
         self.review_own_links()
         for area in self._areas.values():
             if area.id != BACKBONE and area.routes.is_stale:
@@ -242,6 +245,8 @@ class Calculation:
         self._follow_transit_areas()
         if not any(area.routes.is_stale for area in self._areas.values()):
             self.backoff.timer.stop()
+        if observer is not None:
+            observer.spf_ends()
 
     def work(self) -> None:
         if self._table.routers_moved and self._own_links.is_stub_router:

@@ -12,6 +12,7 @@ from ospfsigd.common.host_routes import HostRoutes
 from ospfsigd.config.differences import Difference, differences
 from ospfsigd.config.settings import Settings
 from ospfsigd.protocol.base.host import Datagram, Link
+from ospfsigd.protocol.base.observer import Observer
 from ospfsigd.protocol.base.states import NeighborEvent, NeighborState
 from ospfsigd.protocol.base.tap import Tap
 from ospfsigd.protocol.neighbors.neighbor_machine import CLEARED
@@ -223,6 +224,9 @@ class Router(Parts):
 
     def set_tap(self, tap: Tap | None) -> None:
         self._context.tap = tap
+
+    def set_observer(self, observer: Observer | None) -> None:
+        self._context.observer = observer
 
     def retire_key(self, area: int | None, now: float) -> None:
         self.clock.now = now

@@ -27,6 +27,10 @@ class ListsInForce:
         """By TE Id: the last Create Time that this TE refuses."""
         return self._revoked.get(router_id, {})
 
+    @property
+    def router_count(self) -> int:
+        return len(self._revoked)
+
     def revokes(self, certificate: Certificate) -> bool:
         """A list binds only what its own TE has certified."""
         return certificate.create_time <= self.of(certificate.router_id).get(certificate.te_id, -1)

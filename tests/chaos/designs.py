@@ -38,7 +38,7 @@ def vary(network, rng):
 
 def has_an_overlong_virtual_link(network):
     """A drain can turn a sound design into this one."""
-    found = (each for node in network.running for each in design_findings(node.router))
+    found = (each for node in network.running for each in design_findings(node.router) if each)
     return any(each.problem is Design.virtual_link_too_long for each in found)
 
 

@@ -84,6 +84,8 @@ def test_install_and_uninstall(tmp_path):
     assert versions == pins("To run")
     run(prefix / "bin/ospfsigd", "--check", "-c", prefix / "share/doc/ospfsigd/examples/minimal.yaml")
     assert (prefix / "share/doc/ospfsigd/examples/ansible/roles/ospfsigd/files/swap").is_file()
+    assert (prefix / "share/doc/ospfsigd/examples/prometheus/alerts.yml").is_file()
+    assert (prefix / "share/doc/ospfsigd/examples/grafana/ospfsigd.json").is_file()
     assert "](operations.md#" in (prefix / "share/doc/ospfsigd/CHANGELOG.md").read_text()
     unit = prefix / "lib/systemd/system/ospfsigd.service"
     assert f"ExecStart={prefix}/bin/ospfsigd -c {etc}/ospfsigd/ospfsigd.yaml\n" in unit.read_text()

@@ -45,6 +45,9 @@ class Entries:
         """Those that are no globs."""
         return self._by_name.keys()
 
+    def named(self) -> list[tuple[Area, InterfaceSettings]]:
+        return [self._listed[position] for positions in self._by_name.values() for position in positions]
+
     def of(self, link: Link) -> list[Entry]:
         """Exact names first, and otherwise in the file's order."""
         held: dict[int, set[LinkAddress]] = {}

@@ -12,6 +12,7 @@ from ospfsigd.config.settings import Settings
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.base.host import Datagram
 from ospfsigd.protocol.base.memory import InterfaceRecord, RestartRecord
+from ospfsigd.protocol.base.observer import Observer
 from ospfsigd.protocol.base.tap import Tap
 from ospfsigd.signing.jobs import JobBoard
 from ospfsigd.wire.lsa import MIN_LS_ARRIVAL, MIN_LS_INTERVAL
@@ -61,6 +62,7 @@ class Context:
         self.jobs = JobBoard()
         self.phase = Phase()
         self.tap: Tap | None = None
+        self.observer: Observer | None = None
         self._notable_changes = TokenBucket(self.clock, NOTABLE_CHANGES_PER_SECOND, NOTABLE_CHANGES_AT_ONCE)
         self.configure(settings)
 

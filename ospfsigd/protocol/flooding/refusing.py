@@ -149,6 +149,8 @@ class Refusing:
 
     def _report_refusal(self, neighbor: Neighbor, lsa: Lsa, refusal: Refused) -> None:
         self._log.note(neighbor, lsa, refusal)
+        if neighbor.context.observer is not None:
+            neighbor.context.observer.lsa_refused(neighbor)
         _report(neighbor, lsa, refusal, "lsas_refused", "refused", WARNING)
 
 

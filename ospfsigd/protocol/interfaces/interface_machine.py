@@ -72,6 +72,8 @@ class InterfaceMachine:
             message = f"interface {interface.label}: {old.value} -> {state.value}"
             fields = {"interface": interface.name, "area": dotted(interface.area.id), "state": state.value}
             interface.context.record_change("interface_state", message, notable=True, **fields)
+            if interface.context.observer is not None:
+                interface.context.observer.interface_changed(interface)
 
     def _come_up(self, interface: Interface) -> None:
         if interface.link.loopback or interface.settings.passive:

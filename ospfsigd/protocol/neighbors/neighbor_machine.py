@@ -165,6 +165,8 @@ def _record(neighbor: Neighbor, old: State, why: str) -> None:
         return
     if old is State.FULL:
         neighbor.context.journal.count("adjacencies_lost")
+    if neighbor.context.observer is not None:
+        neighbor.context.observer.neighbor_changed(neighbor, old, why)
     neighbor.context.record_change(
         "neighbor_state",
         f"neighbor {neighbor}: {old.label} -> {state.label} ({why})",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from logging import WARNING
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Final, NamedTuple
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted
 from ospfsigd.common.timers import Timer
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 REMEMBERED_PROBLEMS = 32
 REMEMBERED_LOSSES = 128
+WENT_DOWN: Final = "the interface went down"
 _LULL = 0.1
 _SILENT_STATES = (InterfaceState.DOWN, InterfaceState.LOOPBACK, InterfaceState.PASSIVE)
 
@@ -90,7 +91,7 @@ class Interface(Port):
         self.elects = network_type in (NetworkType.BROADCAST, NetworkType.NBMA)
         self.state = InterfaceState.DOWN
         self.state_since = self.up_since = self.context.clock.now
-        self.why_down = "the interface went down"  # for the log
+        self.why_down: str = WENT_DOWN  # for the log
         self.dr = 0  # interface addresses, as in Hellos
         self.bdr = 0
         self.has_resigned = False  # as DR, because we are stopping
@@ -348,6 +349,8 @@ class Interface(Port):
         )
         if self.context.tap is not None and counter == "packets_dropped":
             self.context.tap.decide("dropped", cause.reason, str(cause))
+        if self.context.observer is not None and counter == "packets_dropped":
+            self.context.observer.packet_dropped(self, cause.reason)
         if self.context.journal.should_log(counter, cause.reason, (self.name, source)):
             sender = dotted(source) if router_id is None else f"{dotted(router_id)} ({dotted(source)})"
             message = f"{self.name}: from {sender}: {cause}"
