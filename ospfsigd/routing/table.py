@@ -30,6 +30,7 @@ from ospfsigd.routing.route import (
     preferred_external,
 )
 from ospfsigd.routing.spf import Tree, shortest_paths
+from ospfsigd.routing.transit import shows_transit
 from ospfsigd.wire.bodies import FLAG_B, FLAG_E, FLAG_V, ExternalBody, SummaryBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, LS_INFINITY, NSSA_EXTERNAL, OPTION_P, SIGNED, SUMMARY
 
@@ -303,11 +304,7 @@ def _summarised(area: Area, asbr_area: int) -> Iterator[tuple[Destination, Route
 
 
 def _transit_areas(root: Root, areas: list[Area]) -> list[Area]:
-    """TransitCapability (§16.1 (2)).
-
-    In a signed area one router's V bit is not enough. Anyone can set it in an unsigned area, so that
-    cannot serve a signed backbone.
-    """
+    """Anyone can set the V bit in an unsigned area, so that cannot serve a signed backbone."""
     backbone = next((area for area in areas if area.id == BACKBONE), None)
     if backbone is None or not root.is_border_router:
         return []
@@ -317,7 +314,9 @@ def _transit_areas(root: Root, areas: list[Area]) -> list[Area]:
         if area is not backbone
         and area.settings.type is AreaType.NORMAL
         and (area.settings.signed or not backbone.settings.signed)
-        and sum(bool(flags & FLAG_V) for flags in area.flags.values()) >= (2 if area.settings.signed else 1)
+        and shows_transit(
+            [each for each, flags in area.flags.items() if flags & FLAG_V], root.id, area.settings
+        )
     ]
 
 

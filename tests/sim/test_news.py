@@ -9,6 +9,7 @@ from ospfsigd.wire.bodies import ExternalBody, NetworkBody
 from ospfsigd.wire.lsa import EXTERNAL, MAX_AGE, NETWORK, ROUTER
 from ospfsigd.wire.packets import UPDATE, encode_update
 from tests.simulator.capture import Capture
+from tests.simulator.flows import Flow
 from tests.simulator.forgery import inject, make_lsa, neighbor_of, send_packet
 
 OUTSIDE = "192.0.2.0/24"
@@ -55,6 +56,24 @@ def ring(net):
 
 
 # Origination.
+
+
+def test_a_v_bit_that_waits_its_turn_makes_no_loop(net):
+    """Until an area is known for a transit area, the far end sends it the backbone's range, which loops."""
+    near, middle, far = net.add("near"), net.add("middle", area=1), net.add("far", area=1)
+    link = net.link(near, middle, area=1, cost=20)
+    net.link(middle, far, area=1)
+    net.virtual_link(near, far, area=1)
+    for each in near, far:
+        each.area(0, ranges=[{"prefix": "10.255.0.0/24", "cost": 4}])
+    net.start()
+    for is_up in (False, True) * 4:
+        net.run(1 if is_up else 1.5)
+        link.set_carrier(is_up)
+    net.run_until(lambda: net.reaches(middle, near))
+    flow = Flow(middle, near.loopback)
+    net.run(30)
+    assert flow.lost_ms < 1000 * AT_ONCE
 
 
 def test_a_cut_soon_after_another_change_is_an_ordinary_cut(net, ring):

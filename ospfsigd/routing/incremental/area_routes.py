@@ -10,6 +10,7 @@ from ospfsigd.routing.incremental.live_graph import LiveGraph
 from ospfsigd.routing.incremental.spf_repair import Repair, RootEdges, can_repair
 from ospfsigd.routing.route import BACKBONE, NO_HOPS, NextHops, PathType, Route, all_hops, cheaper
 from ospfsigd.routing.spf import FirstHop, OwnPrefix, shortest_paths
+from ospfsigd.routing.transit import shows_transit
 from ospfsigd.wire.bodies import FLAG_B, SummaryBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, LS_INFINITY
 
@@ -44,8 +45,8 @@ class AreaRoutes:
         """TransitCapability: a virtual link runs through the area."""
         if self.id == BACKBONE or not self.takes_externals:  # §15: none can
             return False
-        ends = sum(end | ROUTER_VERTEX in self.tree.cost for end in self.graph.virtual_link_ends)
-        return ends >= (2 if self.signed else 1)  # where a lie has an author, one router's word is not enough
+        ends = [end for end in self.graph.virtual_link_ends if end | ROUTER_VERTEX in self.tree.cost]
+        return shows_transit(ends, self._router_id, self.settings)
 
     @property
     def is_stale(self) -> bool:
