@@ -130,3 +130,33 @@ def test_a_graceful_restart_with_a_new_key_completes(priority):
     assert restarting.count("graceful_restarts", "completed") == 1
     net.run(100)
     assert not losses(flows)
+
+
+def test_a_dr_is_kept_while_the_network_lsa_of_its_former_key_serves():
+    """Its new key comes by another area, and its new LSAs cannot."""
+    net = Network(signed=True)
+    dr, backup, other = net.routers("dr backup other", area=1)
+    lan = net.lan(dr, backup, other, area=1)
+    dr.interface(lan.name)["priority"], backup.interface(lan.name)["priority"] = 9, 5
+    net.link(dr, backup, area=2)
+    net.start()
+    lan.silent = True
+    change_key(dr)
+    net.run(28)
+    lan.silent = False
+    flows = flows_among(net.running)
+    net.run(100)
+    assert not losses(flows)
+    assert not any(node.count("alarms") for node in net.running)
+
+
+def test_a_restart_does_not_wait_for_a_silent_link_to_take_a_new_key():
+    """Its routes would stay frozen until that much later."""
+    net = Network(signed=True)
+    a, restarting, b = net.routers("a restarting b")
+    _, silent = net.chain(a, restarting, b)
+    net.start()
+    silent.silent = True
+    change_key(restarting)
+    restarting.command("restart_gracefully")
+    net.run_until(lambda: a.router.helper.helping, within=0.3)

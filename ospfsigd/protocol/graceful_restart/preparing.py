@@ -6,10 +6,11 @@ from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.top_level import Structures
-from ospfsigd.wire.lsa import OPAQUE_LINK
+from ospfsigd.wire.lsa import OPAQUE_LINK, PUBLIC_KEY
 
 LONGEST_PREPARATION = 3.0  # in a network that never falls quiet
 _POLL = 0.02
+_FEW_LSAS = 200
 
 
 class Preparation:
@@ -51,12 +52,18 @@ class Preparation:
 
     def _is_quiet(self) -> bool:
         """A change that is still on its way would end the help (§3.2), and would miss our frozen routes."""
-        if self._is_busy() or any(each.retransmissions.lsas for each in self._neighbors()):
+        if self._is_busy() or any(map(_lacks_news, self._neighbors())):
             return False
         return not self._diverts or self._own_links.has_flooded_max_metric
 
     def _neighbors(self) -> list[Neighbor]:
         return [each for interface in self._structures.interfaces() for each in interface.neighbors.values()]
+
+
+def _lacks_news(neighbor: Neighbor) -> bool:
+    """A refresh or a new key ends no help. A few of those can be acknowledged along with the grace-LSA."""
+    lsas = neighbor.retransmissions.lsas.values()
+    return len(lsas) > _FEW_LSAS or any(not each.is_refresh and each.kind != PUBLIC_KEY for each in lsas)
 
 
 def _will_not_help(neighbor: Neighbor) -> bool:

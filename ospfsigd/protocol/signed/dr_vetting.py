@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from logging import ERROR
 from typing import NamedTuple
 
+from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.base.states import InterfaceEvent, InterfaceState, NeighborState
 from ospfsigd.protocol.origination.pacing import USUAL
@@ -18,7 +19,7 @@ from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.bodies import NetworkBody
-from ospfsigd.wire.lsa import MIN_LS_INTERVAL, NETWORK
+from ospfsigd.wire.lsa import MAX_AGE, MIN_LS_INTERVAL, NETWORK
 
 BACKUP_LEAD = 2  # it is adjacent to all already, so it is the one to take over
 LONGEST_LOADING = 6  # times the usual patience, for a neighbor that is busy with a large database
@@ -66,7 +67,7 @@ class DrVetting(InterfaceReview):
         }
         for doubt, (since, earlier) in before.items():
             if doubt.fades and doubt not in self._spells:
-                lasted = min(now - since + earlier, (LONGEST_LOADING + 1) * self._patience(doubt.neighbor))
+                lasted = min(now - since + earlier, (LONGEST_LOADING + 1) * self._patience())
                 self._forgiven_at[doubt] = now + lasted / FADING
 
     def _follow_own_standing(self, interface: Interface) -> None:
@@ -104,15 +105,15 @@ class DrVetting(InterfaceReview):
             elif dr and not (neighbor.linked_directly or neighbor.dr == neighbor.address):
                 yield Doubt(neighbor, self._link)
 
-    def _patience(self, neighbor: Neighbor) -> float:
-        retransmit = neighbor.interface.settings.retransmit_interval
+    def _patience(self) -> float:
+        retransmit = self._interface.settings.retransmit_interval
         # The neighbor's interval may be longer than ours, or it may be backing off.
         patience = max(self._context.min_ls_interval, MIN_LS_INTERVAL) + RETRANSMISSIONS * retransmit
         patience = max(patience, USUAL.longest_wait + retransmit)
-        return patience + (BACKUP_LEAD if neighbor.interface.state is InterfaceState.DR_OTHER else 0)
+        return patience + (BACKUP_LEAD if self._interface.state is InterfaceState.DR_OTHER else 0)
 
     def _end_of_patience(self, neighbor: Neighbor, since: float) -> float:
-        patience = self._patience(neighbor)
+        patience = self._patience()
         if neighbor.state is NeighborState.FULL:
             busy_until = max(neighbor.state_since, neighbor.requested_at)
         else:
@@ -120,13 +121,21 @@ class DrVetting(InterfaceReview):
         return min(max(since, busy_until), since + LONGEST_LOADING * patience) + patience
 
     def _listed(self, interface: Interface, dr: int, address: int) -> Sequence[int]:
-        """The routers in a network-LSA that the DR's own key, which is still good, has signed."""
+        """The routers in a network-LSA that the DR's own key has signed."""
         area = interface.area
         lsa = area.scope.database.lsas.get(area.scope.key(NETWORK, address, dr))
-        if lsa is None or lsa.max_aged or self._security.voucher(lsa) is None:
+        if lsa is None or lsa.max_aged or not self._still_serves(lsa):
             return ()
         is_its_address = address in area.routes.graph.addresses_on(dr, address)
         return NetworkBody.decode(lsa.body).routers if is_its_address else ()
+
+    def _still_serves(self, lsa: Lsa) -> bool:
+        """A new key can outrun its LSAs. But there must be time to act before the old ones expire."""
+        if self._security.voucher(lsa) is not None:
+            return True
+        lead = self._patience() + self._interface.settings.retransmit_interval
+        is_replaced = lsa.condemned and lsa.router in self._security.keyring.live
+        return is_replaced and not self._has_come(lsa.born + MAX_AGE - lead)
 
     def _could_serve(self, interface: Interface, dr: Neighbor) -> bool:
         """If not, the fault is likely ours, and our database cannot show whom the DR serves."""
