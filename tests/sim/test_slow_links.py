@@ -64,6 +64,25 @@ def test_the_queue_stays_short_enough_for_bfd(net, how):
     assert link.longest_wait < BFD_SLACK
 
 
+def test_a_shapers_burst_does_not_open_the_window_too_far_for_bfd(unsigned):
+    """BIRD acknowledges in bursts, and its answers to duplicates wait behind each."""
+    a, b, link = pair(unsigned, bfd={})
+    link.rate, link.burst = 64_000, 1600
+    unsigned.start()
+    waits, held, delayed = [], [], b.router.interfaces()[-1].acknowledgements
+    unsigned.watchers.append(lambda *_: waits.append(link.busy_until[a] - unsigned.now))
+    extend, delayed.extend = delayed.extend, held.extend
+    for count, seconds in (1, 2.5), (1, 2.5), (2, 0.01), *[(1200, 2.5)] * 4:
+        a.add_static(*prefixes(count))
+        unsigned.run(seconds)
+        if seconds > 1:
+            extend(held)
+            held.clear()
+            b.run()
+    assert len(b.kernel) > 1200
+    assert max(waits) < 0.45  # two packets
+
+
 def test_a_neighbor_is_kept_while_its_hellos_wait_behind_its_updates(unsigned):
     a, b, link = pair(unsigned)
     unsigned.start()

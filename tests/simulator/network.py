@@ -42,18 +42,19 @@ class Segment:
     tamper: object = None  # (sender, payload) -> the payload to deliver, or None to lose it
     mtu: int | None = None  # of a switch on the way, which drops larger frames without a word
     rate: float | None = None  # bits a second, from each sender
+    burst: int = 0  # the bytes that a shaper lets through at once, after a rest
     queue: float = math.inf  # the seconds of them that can wait
     busy_until: dict = field(default_factory=dict)  # by sender
     longest_wait: float = 0.0
 
     def wait_for(self, node, size, now):
         """How long a packet takes to get onto the wire, or None if the queue is full."""
-        start = max(now, self.busy_until.get(node, now))
+        start = max(now - 8 * self.burst / self.rate, self.busy_until.get(node, -math.inf))
         if start - now > self.queue:
             return None
         self.busy_until[node] = start + 8 * size / self.rate
         self.longest_wait = max(self.longest_wait, start - now)
-        return self.busy_until[node] - now
+        return max(0, self.busy_until[node] - now)
 
     def address(self, node):
         return dotted(node.links[self.name].addresses[0].local)

@@ -49,6 +49,7 @@ class Window:
         self._least_delay = math.inf
         self._moved_at = -math.inf
         self._answers_late = False
+        self._is_late_alone = False  # the last answer, though its packet had the link to itself
         self._prompted_for = 0
         self._prompted_at = -math.inf
         self.answered_at = -math.inf
@@ -117,8 +118,10 @@ class Window:
                 del self.marks[passed.key]
         delay = max(now - mark.sent_at, 1e-6)
         self._answers_late |= delay > PROMPT_ANSWER and not self._port.is_among_many
-        # It had the link to itself, so the delay is the neighbor's timer. A smaller window would not help.
-        if self._size == SMALLEST and mark.position - mark.load == self._confirmed and delay > LONGEST_QUEUE:
+        was_alone = self._size == SMALLEST and mark.position - mark.load == self._confirmed
+        was_late, self._is_late_alone = self._is_late_alone, was_alone and delay > LONGEST_QUEUE
+        # Once, an answer may have been queued on its way back. Twice, it is the neighbor's timer.
+        if was_late and self._is_late_alone:
             self._least_delay = delay
         self._answered = self._confirmed = mark.position
         self._overdraft = 0
@@ -134,7 +137,8 @@ class Window:
             is_long = self._least_delay > _LONG_DELAY and load > _MANY_PACKETS
             self._size = max(self._size, (4 if is_long else 2) * load)
         elif queued <= allowed:
-            self._size = max(self._size, min(fitting, 2 * load))
+            doubled = 2 * load - SMALLEST  # less the overdraft, or one packet could become three
+            self._size = max(self._size, min(fitting, doubled))
         elif 2 * load >= self._size:  # or the delay is the neighbor's timer, and none of our making
             self._size = max(SMALLEST, min(fitting, self._size))
 
