@@ -1,10 +1,13 @@
 """A Trusted Entity, run through `ospfsig-te`."""
 
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
 import yaml
+from click.testing import CliRunner
 
+from netlab.errors import LabError
 from netlab.plan import Node
 from netlab.programs import Argument, installed, run
 
@@ -20,15 +23,28 @@ class Authority:
 
     def run(self, command: str, *arguments: Argument) -> str:
         """`ospfsig-te COMMAND FOLDER ARGUMENTS`, after an `init` if there has been none."""
-        program = installed("ospfsig-te", self.installation)
         if not self.folder.exists():
             options = ["--algorithm", self.algorithm]
             if self.installation:  # a release makes plain keys unless it is told otherwise
                 options += ["--bind-areas"] * bool(self.bind_areas)
             elif self.bind_areas is False:
                 options.append("--no-bind-areas")
-            run(program, "init", self.folder, "--id", str(self.te_id), *options)
-        return run(program, command, self.folder, *arguments).stdout
+            self._call("init", self.folder, "--id", str(self.te_id), *options)
+        return self._call(command, self.folder, *arguments)
+
+    def _call(self, *arguments: Argument) -> str:
+        """Our own runs in this process, since starting it takes far longer than its work."""
+        if self.installation:
+            return run(installed("ospfsig-te", self.installation), *arguments).stdout
+        from ospfsigd.cli import te  # slow, and an unsigned lab never needs it
+
+        words = list(map(str, arguments))
+        result = CliRunner().invoke(te.main, words, catch_exceptions=False, prog_name="ospfsig-te")
+        if result.exit_code:
+            raise LabError(
+                f"`ospfsig-te {shlex.join(words)}` exited with status {result.exit_code}:\n{result.output}"
+            )
+        return result.stdout
 
     def routes(self, node: Node) -> dict[str, list[str]]:
         """A border router may by default originate any route, since a lab's routes come and go."""
