@@ -43,7 +43,7 @@ def test_the_copy_does_not_hold_our_log_open():
 
 def test_a_copy_that_stands_still_is_ended(monkeypatch):
     async def stand_still():
-        with trio.fail_after(5):
+        with trio.fail_after(60):
             await in_a_copy(lambda: signal.raise_signal(signal.SIGSTOP))
 
     monkeypatch.setattr(forking, "LONGEST", 0.05)

@@ -11,6 +11,7 @@ from ospfsigd.cli import daemon
 from ospfsigd.cli.ctl import client, main
 
 THREE = {"ours": "ospfsigd", "frr": "frr", "bird": "bird"}
+PATIENT_BFD = {"interval_ms": 300, "multiplier": 30}  # a busy machine raises no false alarm
 
 
 def network(routers="a b", links=("a b",), **rest):

@@ -43,8 +43,9 @@ def vtysh(frr, *lines):
     )
 
 
-def end_frr(frr, stays=False):
+def end_frr(frr, stays=False, before_the_kill=lambda: None):
     vtysh(frr, "configure", "router ospf", "graceful-restart", "end", "graceful-restart prepare ip ospf")
+    before_the_kill()
     if "bfdd" in frr.daemons:  # or it would end its sessions when ospfd goes
         frr.daemons["bfdd"].kill()
         frr.wait_exit("bfdd")

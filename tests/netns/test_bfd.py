@@ -82,7 +82,7 @@ def test_a_silent_link_is_routed_around_and_taken_back(lab, peer):
     net.silence("near", "far")
     net.wait_until(lambda: near.via(far) == far.via(near) == {"detour"}, "the way round")
     net.wait_until(lambda: near.reaches(far), "a reply")
-    assert near.state_of(far) == "Down"
+    net.wait_until(lambda: near.state_of(far) == "Down", "its own BFD, which the far end's LSA may outrun")
     assert re.search(r'^ospfsigd_bfd_failures_total\{reason="\w+"\} [1-9]', metrics(near), re.M)
 
     net.unsilence("near", "far")

@@ -5,11 +5,12 @@ import signal
 import subprocess
 
 from netlab.programs import find_program
-from tests.netns.daemons import converged, ctl, has_line, network
+from tests.netns.daemons import PATIENT_BFD, converged, ctl, has_line, network
 
 
 def test_an_operators_first_commands(lab):
-    link = {"ends": "a b", "bfd": 300, "authentication": {"algorithm": "password", "secret": "sesame"}}
+    keys = {"algorithm": "password", "secret": "sesame"}
+    link = {"ends": "a b", "bfd": PATIENT_BFD, "authentication": keys}
     asbr = {"redistribute": True, "routes": ["192.0.2.0/24"]}
     net = converged(lab, network(links=[link], areas={0: {"signed": True}}, b=asbr))
     a, b = net["a"], net["b"]

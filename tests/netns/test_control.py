@@ -15,6 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from netlab.programs import find_program
 from tests.netns.daemons import (
+    PATIENT_BFD,
     alone,
     ask,
     connected,
@@ -28,7 +29,8 @@ from tests.netns.daemons import (
 
 
 def test_looking_into_a_signed_network(lab):
-    link = {"ends": "a b", "bfd": 300, "authentication": {"algorithm": "hmac-sha256", "secret": "sesame"}}
+    keys = {"algorithm": "hmac-sha256", "secret": "sesame"}
+    link = {"ends": "a b", "bfd": PATIENT_BFD, "authentication": keys}
     asbr = {"redistribute": True, "routes": ["192.0.2.0/24"]}
     net = converged(lab, network(links=[link], areas={0: {"signed": True}}, b=asbr))
     a, b = net["a"], net["b"]
@@ -151,7 +153,7 @@ def get(router, port=9889, path="/metrics", address="127.0.0.1"):
 
 
 def test_metrics_are_off_then_on_loopback_then_moved(lab):
-    net = converged(lab, network(links=[{"ends": "a b", "bfd": 300}]))
+    net = converged(lab, network(links=[{"ends": "a b", "bfd": PATIENT_BFD}]))
     a, b = net["a"], net["b"]
 
     def configure(metrics, status=0):

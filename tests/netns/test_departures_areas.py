@@ -36,9 +36,9 @@ def test_the_nssa_default_beside_another_border_router(lab, peer):
             ],
         }
     )
-    net.wait_converged()
+    wait_quiet(net)
+    net.wait_until(lambda: net["other"].via("0.0.0.0/0") == {"core"}, "the backbone's default")
     wait_for_paths(net, FAR_AWAY, core="ours other inner")
-    assert net["other"].via("0.0.0.0/0") == {"core"}
     net["core"].ip("route del blackhole default")
     wait_for_paths(net, FAR_AWAY, ours="ours", other="other")
     net["other"].stop()
@@ -280,6 +280,5 @@ def test_our_own_default_reaches_a_border_router_beside_us_in_an_nssa(lab, peer)
             ],
         }
     )
-    net.wait_converged()
     wait_quiet(net)
     wait_for_paths(net, FAR_AWAY, ours="other inner")

@@ -19,6 +19,7 @@ def triangle(lab, far_end, kind="point-to-point", **options):
     routers = {"a": {}, "b": far_end, "c": {}}
     net = lab({"routers": routers, "links": [{"ends": "a b", "type": kind, **options}, "a c", "c b"]})
     a, b = net["a"], net["b"]
+    wait_quiet(net)
     wait_for_every_link(net)
     return net, a, b, a.port("b").name
 

@@ -39,9 +39,9 @@ def test_second_addresses_and_passive_interfaces(lab):
     ours.ip("address add 198.51.100.1/24 dev to-frr")
     frr.ip("address add 192.0.2.80/32 dev to-ours", "address add 172.16.1.2/24 dev to-ours")
     bird.ip("address add 172.16.2.3/24 dev to-ours")
+    net.wait_until(lambda: ours.counter("packets_ignored", "other_address") >= 3, "their Hellos")
     hellos_pass(net, ours, 12)
     assert ours.counter("adjacencies_lost") == 0
-    assert ours.counter("packets_ignored", "other_address") >= 3
     assert {hop.address for hop in ours.next_hops(frr)} == {frr.port("ours").address}
     for peer, prefix in (bird, "198.51.100.0/24"), (bird, "10.0.3.0/24"), (frr, "10.0.3.0/24"):
         net.wait_until(lambda peer=peer, prefix=prefix: peer.via(prefix) == {"ours"}, prefix)

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from netlab.faulty.forger import NOBODY
+from tests.netns.traffic import wait_quiet
 
 # The lies that an unsigned area can be told, and whom `near` then sends the victim's traffic to.
 BELIEVED = {"alter": {"faulty"}, "out-of-range": {"faulty"}, "flush": set()}
@@ -31,7 +32,7 @@ def line(lab, signed, faulty_id="10.255.0.3"):
 
 
 def settle(net):
-    net.wait_converged()
+    wait_quiet(net)
     net.wait_until(lambda: net["near"].reaches(net["victim"]) and net["faulty"].all_acknowledged())
 
 

@@ -72,7 +72,7 @@ def hears(net, router, prefix):
     def has_it():
         return any(row["prefix"] == prefix for row in router.show("routes"))
 
-    net.wait_until(has_it, f"{prefix} at {router}", timeout=30)
+    net.wait_until(has_it, f"{prefix} at {router}")
 
 
 @pytest.mark.parametrize("habit", ["metric", "network manager"])
@@ -105,7 +105,7 @@ def test_a_backup_route_waits_behind_a_better_advertisement(net):
     net.wait_until(lambda: lookup(b, "203.0.113.1") == ("10.0.1.1", "to-a"), "the backup")
     b.ip("route add 203.0.113.0/24 via 10.0.2.8 metric 1000")
     expected = ("10.0.1.2", "to-b"), ("10.0.2.8", "side")
-    net.wait_until(lambda: (lookup(a, "203.0.113.1"), lookup(b, "203.0.113.1")) == expected, timeout=30)
+    net.wait_until(lambda: (lookup(a, "203.0.113.1"), lookup(b, "203.0.113.1")) == expected)
     b.ip("route del 203.0.113.0/24 via 10.0.2.8")
     expected = ("10.0.2.9", "side"), ("10.0.1.1", "to-a")
     net.wait_until(lambda: (lookup(a, "203.0.113.1"), lookup(b, "203.0.113.1")) == expected)
@@ -129,11 +129,11 @@ def test_a_route_with_no_carrier_that_hides_the_way_round_is_diagnosed(net):
     add_port(a, "stub-lan", "100.65.1.1/24")
     add_port(b, "stub-lan", "100.65.1.2/24")
     a.ip("link set ~stub-lan down", "link set ~idle down")
-    net.wait_until(lambda: told() == ["100.65.1.0/24"], "the finding", timeout=30)
+    net.wait_until(lambda: told() == ["100.65.1.0/24"], "the finding")
     assert lookup(a, "100.65.1.9") == (None, "stub-lan")
     allow_sysctls(True)
     net.wait_until(lambda: not told(), "the finding to go")
-    assert lookup(a, "100.65.1.9") == ("10.0.1.2", "to-b")
+    net.wait_until(lambda: lookup(a, "100.65.1.9") == ("10.0.1.2", "to-b"), "the way round")
 
 
 def test_what_cannot_be_routed_is_not_advertised(net):
@@ -165,13 +165,13 @@ def test_a_subnet_whose_route_is_deleted_is_withdrawn(net):
     add_port(a, "deleted", "100.66.4.1/24")
     net.wait_until(lambda: lookup(b, "100.66.4.9"), "the subnet")
     a.ip("route del 100.66.4.0/24")
-    net.wait_until(lambda: not lookup(b, "100.66.4.9") and b.reaches("100.66.4.1"), timeout=30)
+    net.wait_until(lambda: not lookup(b, "100.66.4.9") and b.reaches("100.66.4.1"))
 
 
 def test_an_ospf_lan_works_without_the_kernels_route_to_it(net):
     a, b = net["a"], net["b"]
     add_wire(net, "in-bare", "100.66.5.1/24 noprefixroute", "100.66.5.2/24")
-    net.wait_until(lambda: ("100.66.5.2", "in-bare") in a.next_hops(b), "a next hop there", timeout=30)
+    net.wait_until(lambda: ("100.66.5.2", "in-bare") in a.next_hops(b), "a next hop there")
     net.wait_until(lambda: lookup(a, "100.66.5.9") == (None, "in-bare"), "the route onto the LAN")
     a.ip("link del in-bare")
     net.wait_until(lambda: a.next_hops(b) == {("10.0.1.2", "to-b")})
@@ -214,7 +214,7 @@ def test_frr_forgets_a_prefix_whose_address_another_takes_over(net, first, then)
     net.wait_until(lambda: frr.next_hops(first), "the first")
     news_passes(net, hearer="frr")
     a.ip(f"route del {first}", f"route add blackhole {then}")
-    net.wait_until(lambda: frr.routes().keys() & {first, then} == {then}, "only the second", timeout=30)
+    net.wait_until(lambda: frr.routes().keys() & {first, then} == {then}, "only the second")
 
 
 def test_a_real_address_takes_over_from_a_link_local_one(net):
@@ -223,7 +223,7 @@ def test_a_real_address_takes_over_from_a_link_local_one(net):
     net.wait_until(lambda: any(row["address"] == "169.254.7.7/16" for row in a.show("interfaces")))
     a.ip("address add 100.73.0.1/24 dev in-late")
     try:
-        net.wait_until(lambda: ("100.73.0.1", "in-late") in b.next_hops(a), "the real address", timeout=30)
+        net.wait_until(lambda: ("100.73.0.1", "in-late") in b.next_hops(a), "the real address")
     finally:
         a.ip("link del in-late")
     net.wait_until(lambda: b.next_hops(a) == {("10.0.1.1", "to-a")})
@@ -232,4 +232,4 @@ def test_a_real_address_takes_over_from_a_link_local_one(net):
 def test_a_service_address_on_a_device_of_its_own_is_advertised(net):
     a, b = net["a"], net["b"]
     add_port(a, "in-dummy", "100.74.0.2/32")
-    net.wait_until(lambda: b.reaches("100.74.0.2"), "the service", timeout=30)
+    net.wait_until(lambda: b.reaches("100.74.0.2"), "the service")

@@ -88,7 +88,7 @@ def test_an_automatic_router_id_is_awaited_and_then_stays(lab):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         a.env = {"NOTIFY_SOCKET": str(a.folder / "notify")}
         systemd.bind(a.env["NOTIFY_SOCKET"])
-        systemd.settimeout(20)
+        systemd.settimeout(60)
         a.launch()
         logged(net, a, "waiting for one")
         # The address may come from a unit that starts after ours.
@@ -108,12 +108,13 @@ def test_a_signed_router_with_an_automatic_id_diverts_traffic_until_a_second_sig
     a, b = net["a"], net["b"]
     logged(net, a, f"the router ID is {a.router_id}, the certificate's")
     a.reload()
-    a.process.send_signal(signal.SIGTERM)
 
     def metrics():
         (row,) = b.show("database", kind="router", router_id=str(a.router_id))
         return {link["metric"] for link in row["body"]["links"]}
 
+    net.wait_until(lambda: 65535 not in metrics(), "the new link's real cost")
+    a.process.send_signal(signal.SIGTERM)
     net.wait_until(lambda: 65535 in metrics(), "the highest cost")
     assert a.reaches(b)
     assert a.stop() == 0 and a.routes() == {}

@@ -121,5 +121,5 @@ def test_what_udev_sets_on_a_new_link_is_not_taken_for_the_operators_wish(lab):
     add_port(a, "tunnel", "100.65.0.1/32")
     net.wait_until(lambda: sysctl(a, "tunnel", "rp_filter") == 0, "our change")
     a.namespace.sysctl({"net.ipv4.conf.tunnel.rp_filter": 2})
-    net.wait_until(lambda: sysctl(a, "tunnel", "rp_filter") == 0, "our change again", timeout=10)
+    net.wait_until(lambda: sysctl(a, "tunnel", "rp_filter") == 0, "our change again")
     assert a.stop() == 0 and sysctl(a, "tunnel", "rp_filter") == 2

@@ -12,7 +12,18 @@ from pathlib import Path
 import pytest
 
 from netlab.errors import UnavailableError
-from tests.netns.daemons import ask, converged, descriptors, hellos_pass, logged, network, problems, watching
+from tests.netns.daemons import (
+    PATIENT_BFD,
+    ask,
+    converged,
+    descriptors,
+    hellos_pass,
+    logged,
+    network,
+    problems,
+    watching,
+)
+from tests.netns.traffic import wait_quiet
 
 
 def changes(events):
@@ -55,7 +66,8 @@ def test_unnumbered_peer_and_31_links(lab):
 
 
 def test_addresses_promiscuous_mode_and_aliases_come_and_go_without_a_flap(lab):
-    net = converged(lab, network())
+    net = lab(network())
+    wait_quiet(net)
     a, b = net["a"], net["b"]
     with watching(a) as seen_by_a, watching(b) as seen_by_b:
         a.ip("address add 10.0.1.77/24 dev to-b", "address add 192.0.2.1/32 dev to-b")
@@ -166,7 +178,7 @@ def test_the_configuration_follows_the_name(lab):
 
 @pytest.mark.parametrize("flaps", [20, pytest.param(500, marks=pytest.mark.soak)])
 def test_link_flaps_leak_nothing(lab, flaps):
-    net = converged(lab, network(links=[{"ends": "a b", "bfd": 300}]))
+    net = converged(lab, network(links=[{"ends": "a b", "bfd": PATIENT_BFD}]))
     a = net["a"]
 
     def resident_kilobytes():

@@ -132,7 +132,7 @@ def test_a_retired_key_stays_dead_and_a_new_one_brings_the_router_back(lab):
     a, _, c = net
     c.ctl("retire-key", "--yes")
     net.wait_until(lambda: not any(router.next_hops(c) for router in net), "the routes to go")
-    assert key_of(c, a)["state"] == "retired"
+    net.wait_until(lambda: key_of(c, a)["state"] == "retired", "the key's flush")
 
     c.stop()
     shutil.rmtree(c.state_dir)  # as a copy of the key would come up

@@ -7,12 +7,12 @@ import socket
 import pytest
 
 from ospfsigd.common.build import VERSION
-from tests.netns.daemons import converged, ctl, has_line, logged, network
+from tests.netns.daemons import PATIENT_BFD, converged, ctl, has_line, logged, network
 
 
 @pytest.mark.soak
 def test_names_are_shown_and_accepted(lab):
-    net = converged(lab, network(links=[{"ends": "a b", "bfd": 300}], areas={0: {"signed": True}}))
+    net = converged(lab, network(links=[{"ends": "a b", "bfd": PATIENT_BFD}], areas={0: {"signed": True}}))
     a, b = net["a"], net["b"]
     beside = f"{b.router_id} (b)"
     net.wait_until(lambda: has_line(ctl(a, "show neighbors"), b.router_id, "b"), "b's name")

@@ -103,7 +103,7 @@ def test_backstops_do_not_wait_for_a_dead_interval_after_a_start(lab):
     a = net["a"]
     a.ip("route add unreachable default")
     net.start()
-    net.wait_until(lambda: a.ip("route").count("blackhole") == len(EXTERNALS), "the backstops", timeout=15)
+    net.wait_until(lambda: a.ip("route").count("blackhole") == len(EXTERNALS), "the backstops")
 
 
 def test_routes_do_without_a_group_beside_zebra_which_would_undo_its_moves(lab):

@@ -14,13 +14,23 @@ import ospfsigd
 from netlab.programs import find_program
 from ospfsigd.daemon.locks import lock_control_socket, lock_state_folder
 from ospfsigd.daemon.state import read_memory
-from tests.netns.daemons import alone, ask, converged, hellos_pass, logged, network, remove, watching
+from tests.netns.daemons import (
+    PATIENT_BFD,
+    alone,
+    ask,
+    converged,
+    hellos_pass,
+    logged,
+    network,
+    remove,
+    watching,
+)
+from tests.netns.traffic import wait_quiet
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT], ids=lambda how: how.name)
 def test_a_stop_flushes_lsas_tells_bfd_removes_routes_and_exits_0(lab, how):
-    patient = {"interval_ms": 300, "multiplier": 30}
-    net = converged(lab, network(links=[{"ends": "a b", "dead_interval": 600, "bfd": patient}]))
+    net = converged(lab, network(links=[{"ends": "a b", "dead_interval": 600, "bfd": PATIENT_BFD}]))
     a, b = net["a"], net["b"]
     net.wait_until(lambda: [row["state"] for row in b.show("bfd")] == ["Up"], "BFD")
     a.process.send_signal(how)
@@ -35,7 +45,8 @@ def test_a_stop_flushes_lsas_tells_bfd_removes_routes_and_exits_0(lab, how):
 
 def test_graceful_restart_returns_when_the_next_daemon_can_start(lab):
     link = {"ends": "a b", "bfd": {"interval_ms": 300, "multiplier": 10}}
-    net = converged(lab, network(links=[link]))
+    net = lab(network(links=[link]))
+    wait_quiet(net)
     a, b = net["a"], net["b"]
     net.wait_until(lambda: [row["state"] for row in b.show("bfd")] == ["Up"], "BFD")
     with watching(b) as seen:
@@ -260,7 +271,7 @@ NOBODY = 65534
 
 
 def test_as_its_own_user_with_just_the_units_capabilities(lab):
-    net = lab(network(areas={0: {"signed": True}}, links=[{"ends": "a b", "bfd": 300}]), start=False)
+    net = lab(network(areas={0: {"signed": True}}, links=[{"ends": "a b", "bfd": PATIENT_BFD}]), start=False)
     a, b = net["a"], net["b"]
     two = "-all,+net_admin,+net_raw"
     a.wrapper = [

@@ -1,5 +1,6 @@
 """`ospfsigctl sign` and `unsign`, on real kernels and under traffic."""
 
+from tests.netns.daemons import PATIENT_BFD
 from tests.netns.traffic import no_loss
 
 # Enough external routes for a next-hop object, which the switch makes anew.
@@ -10,7 +11,7 @@ NETWORK = f"""
       c:
       far: {{redistribute: true, routes: {[f"198.18.{each // 256}.{each % 256}/32" for each in range(600)]}}}
     areas: {{0: {{signed: staged}}, 1: {{signed: staged}}}}
-    lans: [{{ends: a b c, bfd: true}}]
+    lans: [{{ends: a b c, bfd: {PATIENT_BFD}}}]
     links: [{{ends: c far, area: 1, type: point-to-point}}]
 """
 

@@ -6,6 +6,7 @@ import pytest
 
 from netlab.topology import merged
 from tests.netns import swapping
+from tests.netns.traffic import wait_quiet
 
 OUTSIDE, WITHDRAWN, STATIC = "192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24"
 REPEATS = int(os.environ.get("SWAPS", "1"))
@@ -49,7 +50,12 @@ def test_frrs_routes_become_ours(lab, stays):
         f"route add {STATIC} nhid 900 proto 186 metric 20",
     )
     ours = by_hand(frr)
-    swapping.end_frr(frr, stays=stays)
+    wait_quiet(net)
+
+    def until_it_is_helped():
+        net.wait_until(lambda: west.show("neighbors")[0]["restarting"], "the grace-LSA")
+
+    swapping.end_frr(frr, stays, until_it_is_helped)
     west.ip(f"route del {WITHDRAWN}")
     swapping.swap_in(net, ours)
     assert ours.namespace.routes().keys() >= {OUTSIDE, f"{west.loopback}/32"}

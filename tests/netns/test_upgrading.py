@@ -5,7 +5,8 @@ import socket
 import pytest
 
 from netlab.programs import find_program
-from tests.netns.daemons import alone, converged, logged, network
+from tests.netns.daemons import alone, logged, network
+from tests.netns.traffic import wait_quiet
 from tests.package.router import ROOT, Router
 
 
@@ -30,7 +31,8 @@ def test_an_upgrade_understands_the_daemons_answer(lab, tmp_path, settings, chan
 
 
 def test_systemd_hears_when_a_graceful_restart_has_ended(lab):
-    net = converged(lab, network(a={"graceful_restart": 60}))
+    net = lab(network(a={"graceful_restart": 60}))
+    wait_quiet(net)
     a, words = net["a"], "in a graceful restart"
     assert words in (ROOT / "systemd/instances.sh").read_text()
     a.leave_gracefully()

@@ -3,6 +3,7 @@
 from ospfsigd.linux.fib.next_hop_groups import FEWEST_IN_A_GROUP
 from tests.netns.daemons import ask, network
 from tests.netns.kernel import many
+from tests.netns.traffic import wait_quiet
 
 EXTERNALS = [str(prefix) for prefix in many(FEWEST_IN_A_GROUP + 20)]
 TARGET = "100.0.7.1"
@@ -14,7 +15,7 @@ def triangle(lab, protocol=188, **options):
     near = {"graceful_restart": 60, "ospfsigd": {"kernel": {"protocol": protocol}}, **options}
     net = lab(network("near side far", links, near=near, side={"kind": "bird"}, far=far))
     net["near"].kernel_protocol = str(protocol)
-    net.wait_converged()
+    wait_quiet(net)
     net["far"].ip(f"route add local {TARGET} dev lo")
     net.wait_until(lambda: ways(net["near"]) == {"to-far"} and len(net["side"].routes()) > len(EXTERNALS))
     return net
