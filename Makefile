@@ -35,10 +35,10 @@ demo: venv ## Four signed routers converge, reroute and refuse a forged LSA
 	@.ci/need-packages $(LAB_NEEDS)
 	@$(IN_LAB) -m netlab.demo
 
-# Side by side, so that the compiled build takes the time that the namespace tests spend waiting.
-test: lint peers ## Run ruff, mypy and every test (TESTS= paths or pytest options, WORKERS=, PEERS=)
+# Side by side, so that mypy and the compiled build take the time that the namespace tests spend waiting.
+test: .venv/.test peers ## Run ruff, mypy and every test (TESTS= paths or pytest options, WORKERS=, PEERS=)
 	@.ci/need-packages $(TEST_NEEDS) gcc:gcc
-	@$(MAKE) --no-print-directory --keep-going -j2 test-pure $(if $(TESTS),,quietly-test-compiled)
+	@$(MAKE) --no-print-directory --keep-going -j3 lint test-pure $(if $(TESTS),,quietly-test-compiled)
 
 test-pure:
 	$(BIN)/python -m pytest -q -n $(WORKERS) --maxschedchunk 1 $(TESTS)

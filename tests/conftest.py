@@ -1,12 +1,15 @@
 """What holds for every test: the right to make namespaces, their order, and no quiet skips under CI."""
 
 import fcntl
+import functools
+import gc
 import os
 import signal
 import time
 from contextlib import suppress
 from pathlib import Path
 
+import nacl.bindings
 import pytest
 from hypothesis import settings
 
@@ -37,6 +40,24 @@ def pytest_configure(config):
     # Before there are threads or workers. If it fails, each test that needs it skips with the reason.
     with suppress(UnavailableError):
         become_root()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The collector would take a tenth of the run, mostly to look at modules and tests again and again."""
+    gc.set_threshold(50_000)
+    collected = yield
+    gc.freeze()
+    return collected
+
+
+@pytest.fixture(scope="session", autouse=True)
+def remembered_signatures():
+    """Simulated keys are seeded, so routers and tests repeat each other's sums. A refusal is never kept."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in "crypto_sign", "crypto_sign_open":
+            patch.setattr(nacl.bindings, name, functools.lru_cache(30_000)(getattr(nacl.bindings, name)))
+        yield
 
 
 def pytest_collection_modifyitems(config, items):
