@@ -1,5 +1,7 @@
 """`ospfsigctl set`."""
 
+from textwrap import indent
+
 import pytest
 
 from ospfsigd.cli.ctl import main
@@ -38,6 +40,32 @@ def test_only_that_key_changes_and_only_once(assignment, old, new):
     assert once == TEXT.replace(old, new) == edited(once, assignment)
 
 
+@pytest.mark.parametrize(
+    ("text", "assignment", "result"),
+    [
+        (
+            "interfaces:\n- eth0  # a\n",
+            "interfaces[eth0].cost=2",
+            "interfaces:\n- {name: eth0, cost: 2}  # a\n",
+        ),
+        (
+            "interfaces: [a, b]\n",
+            "interfaces[*].cost=2",
+            "interfaces: [{name: a, cost: 2}, {name: b, cost: 2}]\n",
+        ),
+        ("interfaces: [eth0]\n", "interfaces[eth0].cost=", "interfaces: [eth0]\n"),
+        ("ranges: [10.0.0.0/8]\n", "ranges[*].cost=2", "ranges: [{prefix: 10.0.0.0/8, cost: 2}]\n"),
+        ("interfaces:\n- cost: 5\n  name: a\n", "interfaces[a].cost=", "interfaces:\n- name: a\n"),
+        ("default_route:\n  cost: 5\n", "default_route.cost=", "default_route: {}\n"),
+        ("type: >-\n  stub\nsigned: true\n", "type=nssa", "type: nssa\nsigned: true\n"),
+        ("type: >-\n  stub\nsigned: true\n", "type=", "signed: true\n"),
+    ],
+)
+def test_every_way_of_writing_an_entry_can_be_edited(text, assignment, result):
+    before, after = (f"areas:\n- id: 0\n{indent(each, '  ')}" for each in (text, result))
+    assert edited(before, f"areas[0].{assignment}") == after
+
+
 @pytest.fixture
 def file(tmp_path):
     (tmp_path / "real.yaml").write_text(TEXT)
@@ -63,6 +91,8 @@ def test_the_file_keeps_its_mode_and_place(file):
         (TEXT, "areas.signed=true", "not a mapping"),
         (TEXT, "router_id", "KEY=VALUE"),
         (TEXT, "router_id=[", "the value of router_id"),
+        (TEXT, "router_id=#1", "in quotes"),
+        (TEXT, "router_id=1.1.1.1\nname_: a", "in quotes"),
         (TEXT, "areas[1].signed=true", "key"),
         (TEXT, "ruter_id=1.1.1.1", "router_id"),
         ("a: &x {b: 1}\nc: *x\n", "c.b=2", "edit the file by hand"),
