@@ -1,5 +1,6 @@
 """What large indexes are made of."""
 
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Hashable
 from typing import Final, Generic, TypeVar
 
@@ -61,6 +62,30 @@ class CompactSet(Generic[Item]):
                 self._items.append(item)
         if not self._unweeded:
             self._kept.clear()
+
+
+class ByAddress(Generic[Item]):
+    """Items that each have an address, found by a range of addresses."""
+
+    __slots__ = ("_items", "addresses")
+
+    def __init__(self) -> None:
+        self._items: dict[int, dict[Item, None]] = {}
+        self.addresses: list[int] = []  # in order
+
+    def add(self, address: int, item: Item) -> None:
+        if address not in self._items:
+            insort(self.addresses, address)
+        self._items.setdefault(address, {})[item] = None
+
+    def remove(self, address: int, item: Item) -> None:
+        take_out(self._items, address, item)
+        if address not in self._items:
+            del self.addresses[bisect_left(self.addresses, address)]
+
+    def between(self, first: int, last: int) -> list[Item]:
+        addresses = self.addresses[bisect_left(self.addresses, first) : bisect_right(self.addresses, last)]
+        return [item for address in addresses for item in self._items[address]]
 
 
 def take_out(index: dict[Outer, dict[Inner, Value]], outer: Outer, inner: Inner) -> Value | None:

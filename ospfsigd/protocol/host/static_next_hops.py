@@ -1,11 +1,10 @@
 """The next hops of `static_routes`. Many entries share a gateway, which is resolved once for them all."""
 
-from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.common.indexes import take_out
+from ospfsigd.common.indexes import ByAddress, take_out
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.config.host_settings import StaticRoute
 from ospfsigd.protocol.base.host import HostLinks, Link
@@ -48,8 +47,7 @@ class StaticNextHops:
         self._users: dict[_Way, dict[Prefix, None]] = {}
         self._by_interface: dict[str, dict[_Way, None]] = {}
         self._by_route: dict[Prefix, dict[_Way, None]] = {}
-        self._by_gateway: dict[int, dict[_Way, None]] = {}
-        self._gateways: list[int] = []  # those, in order
+        self._by_gateway: ByAddress[_Way] = ByAddress()
         self._in_doubt: WorkQueue[_Way] = WorkQueue()
 
     @property
@@ -63,8 +61,7 @@ class StaticNextHops:
         way = _Way.of(entry)
         if way not in self._users:
             self._next_hops[way], self._users[way] = self._resolve(way), {}
-            if way.gateway not in self._by_gateway:
-                insort(self._gateways, way.gateway)
+            self._by_gateway.add(way.gateway, way)
             for index, key in self._places_of(way):
                 index.setdefault(key, {})[way] = None
         self._users[way][entry.prefix] = None
@@ -77,11 +74,9 @@ class StaticNextHops:
             del self._next_hops[way]
             for index, key in self._places_of(way):
                 take_out(index, key, way)
-            if way.gateway not in self._by_gateway:
-                del self._gateways[bisect_left(self._gateways, way.gateway)]
+            self._by_gateway.remove(way.gateway, way)
 
     def _places_of(self, way: _Way) -> Iterator[tuple[dict[Any, dict[_Way, None]], object]]:
-        yield self._by_gateway, way.gateway
         if way.interface:
             yield self._by_interface, way.interface
         for prefix in way.ospf_prefixes():
@@ -93,12 +88,8 @@ class StaticNextHops:
             for name in link.names:
                 self._in_doubt.extend(self._by_interface.get(name, ()))
             for own in link.addresses:
-                self._in_doubt.extend(self._with_gateway_in(own.subnet))
-                self._in_doubt.extend(self._with_gateway_in(Prefix(own.local, 32)))
-
-    def _with_gateway_in(self, network: Prefix) -> list[_Way]:
-        start, end = bisect_left(self._gateways, network.network), bisect_right(self._gateways, network.last)
-        return [way for gateway in self._gateways[start:end] for way in self._by_gateway[gateway]]
+                self._in_doubt.extend(self._by_gateway.between(own.subnet.network, own.subnet.last))
+                self._in_doubt.extend(self._by_gateway.between(own.local, own.local))
 
     def routes_changed(self, prefixes: Iterable[Prefix]) -> None:
         for prefix in prefixes if self._by_route else ():

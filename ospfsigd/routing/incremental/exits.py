@@ -1,10 +1,9 @@
 """The ways out of the AS, and which of them a change inside the AS may have moved."""
 
-from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable
 
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
-from ospfsigd.common.indexes import CompactSet, take_out
+from ospfsigd.common.indexes import ByAddress, CompactSet, take_out
 from ospfsigd.common.work import WorkQueue
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.incremental.area_routes import AreaRoutes
@@ -63,25 +62,21 @@ class StaleExits:
 
     def __init__(self) -> None:
         self._by_asbr: dict[int, dict[Exit, None]] = {}
-        self._by_address: dict[int, dict[Exit, None]] = {}
-        self.addresses: list[int] = []  # the forwarding addresses, in order
+        self._by_address: ByAddress[Exit] = ByAddress()
+        self.addresses = self._by_address.addresses  # the forwarding addresses
         self.waiting: dict[Exit, None] = {}
         self._order: WorkQueue[Exit] = WorkQueue()
 
     def watch(self, way_out: Exit) -> None:
         self._by_asbr.setdefault(way_out.asbr, {})[way_out] = None
-        if address := way_out.forwarding:
-            if address not in self._by_address:
-                insort(self.addresses, address)
-            self._by_address.setdefault(address, {})[way_out] = None
+        if way_out.forwarding:
+            self._by_address.add(way_out.forwarding, way_out)
 
     def forget(self, way_out: Exit) -> None:
         self.waiting.pop(way_out, None)
         take_out(self._by_asbr, way_out.asbr, way_out)
-        if address := way_out.forwarding:
-            take_out(self._by_address, address, way_out)
-            if address not in self._by_address:
-                del self.addresses[bisect_left(self.addresses, address)]
+        if way_out.forwarding:
+            self._by_address.remove(way_out.forwarding, way_out)
 
     def add_all(self) -> None:
         self.routers_moved(self._by_asbr)
@@ -100,11 +95,10 @@ class StaleExits:
 
     def inside(self, prefixes: list[Prefix]) -> dict[Exit, None]:
         """The exits whose forwarding addresses they hold. Or all with one, if that is quicker to tell."""
-        addresses = self.addresses
         found: dict[Exit, None] = {}
-        for prefix in dict.fromkeys(prefixes) if len(prefixes) <= len(addresses) else [DEFAULT_ROUTE]:
-            for place in range(bisect_left(addresses, prefix.network), bisect_right(addresses, prefix.last)):
-                found.update(self._by_address[addresses[place]])
+        for prefix in dict.fromkeys(prefixes) if len(prefixes) <= len(self.addresses) else [DEFAULT_ROUTE]:
+            for way_out in self._by_address.between(prefix.network, prefix.last):
+                found[way_out] = None
         return found
 
     def take(self, most: int) -> list[Exit]:
