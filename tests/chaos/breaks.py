@@ -307,9 +307,9 @@ BREAKS = (
     ),
     Break(
         "flags: one router's V bit makes a transit area",
-        "routing/incremental/area_routes.py",
-        "(2 if self.signed else 1)",
-        "1",
+        "routing/transit.py",
+        "if len(ends) == 1 and area.signed:",
+        "if False:",
         "test_faulty_routers.py v_bit",
     ),
     Break(

@@ -5,6 +5,7 @@ import pytest
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.origination import orphans
 from ospfsigd.wire.lsa import MAX_AGE
+from ospfsigd.wire.packets import UPDATE
 from tests.simulator import Network
 from tests.simulator.flows import flows_among, losses
 from tests.simulator.forgery import inject
@@ -132,22 +133,40 @@ def test_a_graceful_restart_with_a_new_key_completes(priority):
     assert not losses(flows)
 
 
-def test_a_dr_is_kept_while_the_network_lsa_of_its_former_key_serves():
-    """Its new key comes by another area, and its new LSAs cannot."""
+@pytest.fixture
+def lan_with_a_way_round():
+    """The DR's new key can come by another area, but its new LSAs cannot."""
     net = Network(signed=True)
     dr, backup, other = net.routers("dr backup other", area=1)
     lan = net.lan(dr, backup, other, area=1)
     dr.interface(lan.name)["priority"], backup.interface(lan.name)["priority"] = 9, 5
     net.link(dr, backup, area=2)
     net.start()
+    return net, lan
+
+
+def test_a_dr_is_kept_while_the_network_lsa_of_its_former_key_serves(lan_with_a_way_round):
+    net, lan = lan_with_a_way_round
     lan.silent = True
-    change_key(dr)
+    change_key(net.nodes["dr"])
     net.run(28)
     lan.silent = False
     flows = flows_among(net.running)
     net.run(100)
     assert not losses(flows)
     assert not any(node.count("alarms") for node in net.running)
+
+
+def test_but_is_replaced_before_that_expires(lan_with_a_way_round):
+    net, lan = lan_with_a_way_round
+    dr, *others = net.running
+    lan.tamper = lambda sender, payload: None if sender is dr and payload[1] == UPDATE else payload
+    change_key(dr)
+    net.run(59)
+    assert others[0].lsas("network", others[0])
+    flows = flows_among(others)
+    net.run(40)
+    assert not losses(flows)
 
 
 def test_a_restart_does_not_wait_for_a_silent_link_to_take_a_new_key():
