@@ -20,7 +20,7 @@ CORE_TESTS := tests/wire tests/sim tests/control tests/diagnose --ignore tests/s
 LAB_NEEDS := ip:iproute2 ping:iputils-ping nsenter:util-linux
 PEER_NEEDS := $(LAB_NEEDS) nft:nftables ospfd:frr bird:bird2
 TEST_NEEDS := $(PEER_NEEDS) tshark:tshark dot:graphviz groff:groff-base openssl:openssl systemd-analyze:systemd \
-	prometheus:prometheus
+	prometheus:prometheus chromium:chromium chromedriver:chromium-driver
 DEB_NEEDS := dh:debhelper dpkg-buildpackage:dpkg-dev /usr/share/build-essential:build-essential \
 	/usr/bin/python3-config:python3-dev /usr/share/doc/python3-venv:python3-venv
 VM_NEEDS := qemu-system-x86_64:qemu-system-x86 mmdebstrap:mmdebstrap fakeroot:fakeroot mke2fs:e2fsprogs
@@ -36,7 +36,7 @@ demo: venv ## Four signed routers converge, reroute and refuse a forged LSA
 	@$(IN_LAB) -m netlab.demo
 
 # Side by side, so that mypy and the compiled build take the time that the namespace tests spend waiting.
-test: .venv/.test peers ## Run ruff, mypy and every test (TESTS= paths or pytest options, WORKERS=, PEERS=)
+test: .venv/.test peers ## Run the linters and every test (TESTS= paths or pytest options, WORKERS=, PEERS=)
 	@.ci/need-packages $(TEST_NEEDS) gcc:gcc
 	@$(MAKE) --no-print-directory --keep-going -j3 lint test-pure $(if $(TESTS),,quietly-test-compiled)
 
@@ -57,8 +57,9 @@ test-vm: .venv/.test ## Test the package on Debian's kernel and systemd, under q
 	@.ci/need-packages $(VM_NEEDS)
 	$(IN_LAB) -m tests.vm $(if $(DEB),--deb '$(DEB)') $(VM)
 
-lint: .venv/.test ## Run ruff and mypy only
+lint: .venv/.test node_modules/.package-lock.json ## Run only ruff, mypy and, on the map's page, ESLint
 	$(BIN)/ruff check .
+	npm run --silent lint
 	$(BIN)/mypy
 
 bench: compiled peers ## Race against FRR and BIRD (BENCH= options, PEERS=)
@@ -125,3 +126,7 @@ $(BIN)/pip:
 .venv/.test .venv/.fuzz: .venv/.%: pyproject.toml pins.txt | $(BIN)/pip
 	OSPFSIGD_COMPILE=0 $(BIN)/pip install -q --disable-pip-version-check -c pins.txt -e '.[$*]'
 	@touch $@ .venv/.base
+
+node_modules/.package-lock.json: package-lock.json
+	@.ci/need-packages npm:npm
+	npm ci --loglevel=error --ignore-scripts --no-audit --no-fund --no-update-notifier

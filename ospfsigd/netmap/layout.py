@@ -15,7 +15,7 @@ _MOST_AT_ONCE = 60  # vertices; among more, areas would run into each other
 _MOST_FOR_SCALING = 1000  # vertices; multidimensional scaling takes cubic time
 _MOST_FOR_SPRINGS = 2500  # vertices; Kamada and Kawai's method keeps two numbers for each pair
 _MOST_FOR_ATTEMPTS = 100  # edges
-_ATTEMPTS = 10
+_ATTEMPTS = 20
 _CLEAR_SITES = 0.8  # modularity; an even mesh stays below it
 _LONGEST_ROW, _MOST_IN_TIERS = 10, 80  # leaves, and vertices
 

@@ -4,8 +4,9 @@ All text is in a font of fixed width, so its size is known here.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import chain, cycle, islice
+from math import sqrt
 from statistics import mean, median
 
 from ospfsigd.netmap import Row
@@ -13,8 +14,9 @@ from ospfsigd.netmap.canvas import Box, Canvas, Curve, around, whole
 from ospfsigd.netmap.layout import layout
 
 COLOURS = ("#1a7f37", "#0969da", "#bc4c00", "#8250df", "#bf3989", "#9a6700", "#0b7f8a", "#57606a")
-TITLE_SIZE, SMALL_SIZE, AREA_SIZE, LINE_HEIGHT = 14, 11, 16, 14
+TITLE_SIZE, SMALL_SIZE, LINE_HEIGHT = 14, 11, 14
 
+_AREA_SIZE = 14
 _BACKBONE = "0.0.0.0"
 _LONGEST_LINE = 24  # characters
 _ADVANCE = 0.61  # of a character, in ems
@@ -39,24 +41,27 @@ def area_caption(area: Row) -> str:
 
 
 def roles(node: Row) -> str:
-    return " ".join(
-        ["ABR"] * node["abr"] + ["ASBR"] * node["asbr"] + ["unreachable"] * (not node["reachable"])
-    )
+    return " ".join(["ABR"] * node["abr"] + ["ASBR"] * node["asbr"])
 
 
-def picture(topology: Row, kept: Mapping[str, complex] = {}) -> Row:
-    """The nodes in `kept` stay at those centres, and any others join them."""
+def roles_and_state(node: Row) -> str:
+    return roles(node) if node["reachable"] else f"{roles(node)} unreachable".lstrip()
+
+
+def picture(topology: Row, kept: Mapping[str, complex] = {}, note: Callable[[Row], str] = roles) -> Row:
+    """The nodes in `kept` stay at those centres, and others join them. `note` gives a node's last line."""
     canvas, links = Canvas(), list(each_link(topology))
-    boxes = _place_nodes(canvas, topology["nodes"], links, kept)
+    nodes = [node | {"lines": _lines(node, note(node))} for node in topology["nodes"]]
+    boxes = _place_nodes(canvas, nodes, links, kept)
     curves = _route(canvas, links, boxes)
     labels: list[list[Row]] = [[] for _ in links]
     # A short link has the least choice.
     for number in sorted(range(len(links)), key=lambda each: abs(curves[each].end - curves[each].start)):
         labels[number] = [_label(canvas, curves[number], *each) for each in _costs(links[number])]
     colours = area_colours(topology)
-    nodes = [node | {"lines": _lines(node), "box": _row(boxes[node["id"]])} for node in topology["nodes"]]
+    nodes = [node | {"box": _row(boxes[node["id"]])} for node in nodes]
     areas = [
-        area | {"colour": colours[area["id"]], "caption": _caption(canvas, area, topology["nodes"], boxes)}
+        area | {"colour": colours[area["id"]], "caption": _caption(canvas, area, nodes, boxes)}
         for area in topology["areas"]
     ]
     parts = [each["box"] for each in (*nodes, *(area["caption"] for area in areas))]
@@ -76,19 +81,19 @@ def picture(topology: Row, kept: Mapping[str, complex] = {}) -> Row:
 def each_link(topology: Row) -> Iterator[Row]:
     """Parallel links apart."""
     for link in topology["links"]:
-        yield from (link | costs | {"parallel": []} for costs in link.get("parallel") or [{}])
+        yield from (link | each | {"members": []} for each in link.get("members") or [{}])
 
 
-def _lines(node: Row) -> list[str]:
+def _lines(node: Row, note: str) -> list[str]:
     """The first is the title. A long name runs on below it, from its first dot."""
     name = node.get("name") or ""
     end = min((name + ".").find(".", 1), _LONGEST_LINE) if len(name) > _LONGEST_LINE else len(name)
     rest = (name[at : at + _LONGEST_LINE] for at in range(end, len(name), _LONGEST_LINE))
-    return [each for each in (name[:end], *rest, node["label"], roles(node)) if each]
+    return [each for each in (name[:end], *rest, node["label"], note) if each]
 
 
 def _size(node: Row) -> complex:
-    title, *others = _lines(node)
+    title, *others = node["lines"]
     if node["type"] == "network":
         return whole(complex(_width([title, *others], SMALL_SIZE) + 16, 22 + LINE_HEIGHT * len(others)))
     width = max(_width([title], TITLE_SIZE), _width(others, SMALL_SIZE))
@@ -184,15 +189,15 @@ def _label(canvas: Canvas, curve: Curve, text: str, shares: list[float]) -> Row:
 
 
 def _caption(canvas: Canvas, area: Row, nodes: list[Row], boxes: dict[str, Box]) -> Row:
-    """Near the middle of the area, where it hides little."""
+    """Near the middle of the area, where it hides little. It grows with the picture."""
     members = [node for node in nodes if area["id"] in node["areas"]]
     inner = [node for node in members if len(node["areas"]) == 1] or members
     centres = [boxes[node["id"]].centre for node in inner] or [0j]
-    text = f"area {area['id']}"
-    size = whole(complex(_width([text], AREA_SIZE) + 12, 24))
-    near = (Box(whole(each), size) for each in around(sum(centres) / len(centres), 12))
-    choices = islice((each for each in near if canvas.is_free(each.grown(4 + 4j))), 60)
-    return {"text": text, "box": _row(canvas.take(min(choices, key=canvas.lines_under)))}
+    text, font_size = f"area {area['id']}", round(_AREA_SIZE * min(max(sqrt(len(nodes) / 24), 1), 4))
+    size = whole(complex(_width([text], font_size) + font_size, 1.5 * font_size))
+    near = (Box(whole(each), size) for each in around(sum(centres) / len(centres), font_size))
+    choices = islice((each for each in near if canvas.is_free(each.grown(14 + 14j))), 30)
+    return {"text": text, "size": font_size, "box": _row(canvas.take(min(choices, key=canvas.lines_under)))}
 
 
 def _row(box: Box) -> Row:

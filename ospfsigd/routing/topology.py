@@ -1,13 +1,24 @@
 """Areas' graphs as the nodes and links of `ospfsigctl topology` and of the map."""
 
 from collections.abc import Callable, Container, Iterator
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex, far_end
-from ospfsigd.wire.bodies import FLAG_B, FLAG_E, LINK_POINT_TO_POINT, LINK_VIRTUAL, RouterLink
+from ospfsigd.wire.bodies import (
+    FLAG_B,
+    FLAG_E,
+    LINK_POINT_TO_POINT,
+    LINK_TRANSIT,
+    LINK_VIRTUAL,
+    LOWEST_ADDRESS,
+    RouterLink,
+)
 
 Row = dict[str, Any]
+
+_JOINING = LINK_POINT_TO_POINT, LINK_TRANSIT, LINK_VIRTUAL
 
 
 class AreaGraph(NamedTuple):
@@ -60,15 +71,17 @@ def _node(area: AreaGraph, vertex: Vertex) -> Row:
 def _links(area: AreaGraph) -> Iterator[Row]:
     """Those that both ends advertise, once for each pair of ends."""
     graph = area.graph
-    direct: dict[tuple[Vertex, Vertex], list[RouterLink]] = {}
+    ports: dict[tuple[Vertex, Vertex], list[RouterLink]] = {}
     for router_id, body in graph.routers.items():
-        for link in sorted(each for each in body.links if each.type in (LINK_POINT_TO_POINT, LINK_VIRTUAL)):
-            direct.setdefault((router_id | ROUTER_VERTEX, far_end(link)), []).append(link)
+        for link in sorted(each for each in body.links if each.type in _JOINING):
+            ports.setdefault((router_id | ROUTER_VERTEX, far_end(link)), []).append(link)
     for near in sorted(vertex for vertex in graph.edges if vertex & ROUTER_VERTEX):
         for far, cost in sorted(graph.edges[near].items()):
             is_router = bool(far & ROUTER_VERTEX)
             if near in graph.edges.get(far, ()) and (near < far or not is_router):
-                there, back = direct.get((near, far), []), direct.get((far, near), [])
+                there = ports.get((near, far), [])
+                # Sorted by address, the two ends of a subnet have the same place.
+                members = [*map(_member, there, ports.get((far, near), []) if is_router else repeat(None))]
                 yield {
                     "from": _node_id(area, near),
                     "to": _node_id(area, far),
@@ -77,14 +90,20 @@ def _links(area: AreaGraph) -> Iterator[Row]:
                     "cost": cost,
                     "return_cost": graph.edges[far][near] if is_router else None,
                     "virtual": any(each.type == LINK_VIRTUAL for each in there),
-                    "parallel": _parallel(there, back),
+                    "members": members,
                 }
 
 
-def _parallel(there: list[RouterLink], back: list[RouterLink]) -> list[Row]:
-    """Each link, if there are several. Sorted by address, the two ends of a subnet have the same place."""
-    pairs = [
-        {"cost": near.metric, "return_cost": far.metric, "virtual": near.type == LINK_VIRTUAL}
-        for near, far in zip(there, back, strict=False)
-    ]
-    return pairs if len(pairs) > 1 else []
+def _member(near: RouterLink, far: RouterLink | None) -> Row:
+    """One of the parallel links between two ends, or the only one."""
+    return {
+        "cost": near.metric,
+        "return_cost": far.metric if far else None,
+        "virtual": near.type == LINK_VIRTUAL,
+        "address": _address(near),
+        "return_address": _address(far) if far else None,
+    }
+
+
+def _address(link: RouterLink) -> str | None:
+    return dotted(link.data) if link.data >= LOWEST_ADDRESS else None

@@ -9,7 +9,7 @@ from tests.package.router import ROOT
 
 # All of __pycache__: other tests' temporary files come and go there during the copy.
 LITTER = shutil.ignore_patterns(
-    ".git", ".venv", ".*_cache", ".hypothesis", "build", "dist", "*.egg-info", "__pycache__"
+    ".git", ".venv", ".*_cache", ".hypothesis", "build", "dist", "*.egg-info", "__pycache__", "node_modules"
 )
 
 

@@ -23,6 +23,7 @@ from ospfsigd.cli.ctl import (
 )
 from ospfsigd.cli.ctl.client import DEFAULT_SOCKET, ask, attached_list, listen
 from ospfsigd.cli.ctl.frr_restart import leave_note
+from ospfsigd.cli.ctl.map_page import serve_map
 from ospfsigd.cli.ctl.spellings import Forgiving
 from ospfsigd.cli.names import json_line
 from ospfsigd.cli.output import (
@@ -50,6 +51,7 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
         trace.trace,
         analysis.path,
         analysis.what_if,
+        serve_map,
         importing.import_,
         editing.set_keys,
         signing.sign,

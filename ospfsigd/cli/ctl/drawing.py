@@ -6,14 +6,13 @@ from html import escape
 
 from ospfsigd.cli.output import Row
 from ospfsigd.netmap.picture import (
-    AREA_SIZE,
     LINE_HEIGHT,
     SMALL_SIZE,
     TITLE_SIZE,
     area_caption,
     area_colours,
     picture,
-    roles,
+    roles_and_state,
 )
 
 _INK, _FAINT, _OWN_FILL = "#1f2328", "#59636e", "#fff8c5"
@@ -32,7 +31,7 @@ def to_dot(topology: Row) -> str:
     legend = "\n".join(area_caption(area) for area in topology["areas"])
     lines = ["graph ospf {", f"  label={json.dumps(legend)}; overlap=false;"]
     for node in topology["nodes"]:
-        label = json.dumps("\n".join(filter(None, (node["label"], node.get("name"), roles(node)))))
+        label = json.dumps("\n".join(filter(None, (node["label"], node.get("name"), roles_and_state(node)))))
         fill = _OWN_FILL if node["id"] == topology["router_id"] else "white"
         shape = "box" if node["type"] == "router" else "ellipse"
         lines.append(f'  "{node["id"]}" [label={label}, shape={shape}, style=filled, fillcolor="{fill}"];')
@@ -43,7 +42,7 @@ def to_dot(topology: Row) -> str:
 
 
 def to_svg(topology: Row) -> str:
-    drawn, colours = picture(topology), area_colours(topology)
+    drawn, colours = picture(topology, note=roles_and_state), area_colours(topology)
     bounds, links = drawn["bounds"], drawn["links"]
     left, top = round(bounds["x"] - bounds["width"] / 2), round(bounds["y"] - bounds["height"] / 2)
     width = round(max(bounds["width"], _LEGEND_WIDTH))
@@ -65,7 +64,7 @@ def to_svg(topology: Row) -> str:
     for label, colour in labels:
         parts += _tag(label, SMALL_SIZE, colour, "white")
     for area in drawn["areas"]:
-        parts += _tag(area["caption"], AREA_SIZE, "white", area["colour"])
+        parts += _tag(area["caption"], area["caption"]["size"], "white", area["colour"])
     for node in drawn["nodes"]:
         parts += _node(node, node["id"] == topology["router_id"])
     for number, area in enumerate(drawn["areas"]):

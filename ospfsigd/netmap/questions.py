@@ -1,0 +1,85 @@
+"""What the page may ask. Each answer is what the command of that name prints with `--json`, cut short."""
+
+import threading
+from collections.abc import Callable
+from http import HTTPStatus
+
+from ospfsigd.analysis.changes import Changes, changes_meant
+from ospfsigd.analysis.network import Network, QuestionError
+from ospfsigd.analysis.paths import paths_between
+from ospfsigd.analysis.what_if import what_if
+from ospfsigd.netmap import Row
+from ospfsigd.netmap.server import Query, Question, Refusal
+from ospfsigd.netmap.watch import DaemonGone, Watch
+
+MOST_CHANGES = 32
+MOST_LISTED = 12  # prefixes or paths
+MOST_ROWS = 1000
+PATIENCE = 60  # seconds, behind another question of the same kind
+
+
+def questions(watch: Watch) -> dict[str, Question]:
+    def of_the_network(answer: Callable[[Network, Query], Row]) -> Question:
+        def ask(query: Query) -> Row:
+            network, freshness = watch.network()
+            return answer(network, query) | freshness
+
+        return ask
+
+    return {
+        "map": _guarded(lambda query: watch.state(query.get("version", [""])[0]), "version"),
+        "path": _guarded(of_the_network(_path), "from", "to", "down", "cost"),
+        "what-if": _guarded(of_the_network(_what_if), "down", "cost"),
+        "history": _guarded(lambda _: {"rows": [*map(_cut, watch.history()[-MOST_ROWS:])]}),
+    }
+
+
+def _guarded(question: Question, *fields: str) -> Question:
+    """One of a kind is worked on at a time."""
+    turn = threading.Lock()
+
+    def ask(query: Query) -> Row:
+        if unknown := query.keys() - {*fields}:
+            takes = ", ".join(fields) or "nothing"
+            raise Refusal(HTTPStatus.BAD_REQUEST, f"`{min(unknown)}` is not known here; it takes {takes}")
+        if not turn.acquire(timeout=PATIENCE):
+            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, "an earlier question is still being worked on")
+        try:
+            return question(query)
+        except QuestionError as error:
+            raise Refusal(HTTPStatus.BAD_REQUEST, str(error)) from None
+        except DaemonGone as error:
+            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, str(error)) from None
+        finally:
+            turn.release()
+
+    return ask
+
+
+def _changes(network: Network, query: Query) -> Changes:
+    downs, costs = query.get("down", []), query.get("cost", [])
+    if len(downs) + len(costs) > MOST_CHANGES:
+        raise QuestionError(f"at most {MOST_CHANGES} changes can be asked about at once")
+    return changes_meant(network, downs, costs)
+
+
+def _path(network: Network, query: Query) -> Row:
+    sources, targets = query.get("from", []), query.get("to", [])
+    if len(sources) != 1 or len(targets) != 1:
+        raise QuestionError("a path needs one `from` and one `to`")
+    answer = paths_between(network, sources[0], targets[0], _changes(network, query))
+    for direction in answer, answer["back"]:
+        direction |= {"paths": direction["paths"][:MOST_LISTED], "lost": direction["lost"][:MOST_LISTED]}
+    return answer
+
+
+def _what_if(network: Network, query: Query) -> Row:
+    if not (changes := _changes(network, query)):
+        raise QuestionError("give a change: `down` or `cost`")
+    answer = what_if(network, changes)
+    return answer | {name: [*map(_cut, answer[name])] for name in ("unreachable", "moved")}
+
+
+def _cut(row: Row) -> Row:
+    prefixes = row["prefixes"] or []
+    return row | {"prefixes": prefixes[:MOST_LISTED], "prefix_count": len(prefixes)}

@@ -1,0 +1,61 @@
+"""Headless Chromium on the map's page."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+from selenium import webdriver
+
+FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
+    --disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server
+    --window-size=1500,990"""
+
+
+class Page:
+    """Looks run as one script each, since the page is redrawn whenever the network changes."""
+
+    def __init__(self, driver):
+        self.driver = driver
+
+    def each(self, selector, expression="each.textContent"):
+        script = f"return [...document.querySelectorAll(arguments[0])].map((each) => {expression})"
+        return self.driver.execute_script(script, selector)
+
+    def text(self, selector):
+        return " ".join(self.each(selector, "each.innerText"))
+
+    def ids(self, selector):
+        return set(self.each(selector, "each.dataset.id"))
+
+    def click(self, selector, text=""):
+        """With the mouse, on the middle of the first that has the text. Gives whether there was one."""
+        middle = "(each.scrollIntoView({block: 'nearest'}), each.getBoundingClientRect())"
+        found = self.each(selector, f"[each.textContent, {middle}]")
+        boxes = [box for its_text, box in found if text in its_text and box["width"]]
+        if boxes:
+            mouse = webdriver.ActionChains(self.driver, duration=0)
+            x, y = boxes[0]["x"] + boxes[0]["width"] / 2, boxes[0]["y"] + boxes[0]["height"] / 2
+            mouse.w3c_actions.pointer_action.move_to_location(x, y).click()
+            mouse.perform()
+        return bool(boxes)
+
+    def type(self, *keys):
+        webdriver.ActionChains(self.driver, duration=0).send_keys(*keys).perform()
+
+    def complaints(self):
+        """Exceptions, and breaches of the Content-Security-Policy."""
+        return [each["message"] for each in self.driver.get_log("browser") if each["source"] != "network"]
+
+
+@contextmanager
+def chromium(url):
+    """It starts in the calling thread's network namespace."""
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
+    for flag in [*FLAGS.split(), *["--no-sandbox"] * (os.geteuid() == 0)]:
+        options.add_argument(flag)
+    # Given the driver's path, Selenium downloads nothing.
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        driver.get(url)
+        yield Page(driver)

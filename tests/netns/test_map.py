@@ -1,0 +1,176 @@
+"""The map's page in headless Chromium, beside a running lab."""
+
+import re
+import threading
+from contextlib import contextmanager
+from functools import partial
+
+from selenium.webdriver import Keys
+
+from netlab.programs import find_program
+from ospfsigd.cli.ctl.client import ask
+from ospfsigd.netmap.questions import questions
+from ospfsigd.netmap.server import MapServer
+from ospfsigd.netmap.watch import Watch
+from tests.netmap.browser import chromium
+
+TOPOLOGY = """
+routers: {a: ospfsigd, b: ospfsigd, c: ospfsigd, d: ospfsigd}
+areas: {0: {signed: true}}
+links: [a b, b c, a c, c d]
+"""
+MARKUP = '<img src=x onerror="document.title=1">'
+
+
+def start_map(net, router):
+    log = router.folder / "map.log"
+    router.spawn("ospfsigctl", "-s", router.control_socket, "map", log=log)
+    return net.wait_until(lambda: re.search(r"http://127\.0\.0\.1:\d+/\S+/\n", log.read_text()), "its URL")[
+        0
+    ].strip()
+
+
+@contextmanager
+def map_with_markup_in_names(router):
+    """The daemon escapes names. The page must not depend on that."""
+
+    def renamed(command, **fields):
+        rows = ask(str(router.control_socket), command, **fields)
+        for node in rows[0]["nodes"] if command == "topology" else ():
+            node["name"] = MARKUP
+        return rows
+
+    with MapServer(0, questions(Watch(renamed))) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        try:
+            yield server.url
+        finally:
+            server.shutdown()
+
+
+class Visit:
+    """The steps of one visit. They share a browser, which takes seconds to start."""
+
+    def __init__(self, net, page):
+        self.net, self.page = net, page
+        self.ids = {router.name: router.router_id for router in net}
+
+    def until_text(self, selector, words):
+        def has_them():
+            assert words in self.page.text(selector)
+            return True
+
+        self.net.wait_until(has_them, f"`{words}` in {selector}")
+
+    def until_marked(self, selector, *names):
+        def are_marked():
+            assert self.page.ids(selector) == {self.ids[name] for name in names}
+            return True
+
+        self.net.wait_until(are_marked, f"{names} as {selector}")
+
+    def click(self, selector, text=""):
+        self.net.wait_until(partial(self.page.click, selector, text), f"{selector} {text}")
+
+    def click_router(self, name):
+        self.click(f'.node[data-id="{self.ids[name]}"] .full > rect')
+
+    def click_link(self, near, far):
+        self.click(f'.costs[data-id^="{self.ids[near]} {self.ids[far]} "] rect')
+
+    def places(self):
+        return self.page.each(".node", "each.getAttribute('transform')")
+
+    def view(self):
+        return self.page.each("#world", "each.getAttribute('transform')")
+
+    def looks_around(self):
+        self.until_text("#status", "Live")
+        self.until_text("#summary", "from a · 4 routers · 4 links")
+        self.net.wait_until(lambda: self.page.each(".node .title") == ["a", "b", "c", "d"], "the names")
+        self.net.wait_until(lambda: self.page.each(".signed .cost") == ["10"] * 4, "the costs")
+        assert self.page.each(".caption") == ["area 0.0.0.0"]
+        self.page.type("/", self.ids["d"], Keys.ENTER)
+        assert self.page.text("#details h2") == "d"
+        self.click("#fit")
+        fitted = self.view()
+        self.click_router("b")
+        for keys in Keys.ARROW_LEFT, "---":
+            before = self.view()
+            self.page.type(keys)
+            assert self.view() != before
+        self.net.wait_until(lambda: self.page.each("#map.far"), "less detail from afar")
+        self.page.type("0")
+        assert self.view() == fitted
+        self.net.wait_until(lambda: not self.page.each("#map.far"), "the details again")
+
+    def asks_for_paths(self):
+        self.click("#tab-paths")
+        self.click_router("a")
+        self.click_router("d")
+        for words in "a → c → d", "d → c → a", "The way back is the same":
+            self.until_text("#paths", words)
+        self.until_marked(".node.lit", "a", "c", "d")
+
+    def supposes_changes(self):
+        self.click("#tab-what-if")
+        self.click_link("a", "c")
+        self.click("#what-if input")
+        self.page.type(Keys.END, "0", Keys.ENTER)
+        self.until_text("#what-if", "now via b, was via c")
+        self.until_marked(".node.moved", "a", "b")  # b, to the link's own subnet
+        self.click("#tab-paths")
+        for words in "a → b → c → d", "d → c → a", "The way back differs":
+            self.until_text("#paths", words)
+        self.click("#supposed button", "a → c costs 100")
+        self.click("#tab-what-if")
+        self.click_router("c")
+        self.click("#what-if button", "Fail this router")
+        self.until_text("#what-if", "That cuts off d.")
+        self.until_marked(".node.cut-off", "d")
+        self.click("#supposed button", "c fails")
+        assert self.net["a"].via(self.net["d"]) == {"c"}
+
+    def sees_a_link_fail(self):
+        self.click("#tab-paths")
+        before = self.places()
+        self.net.cut("a", "c")
+        self.until_text("#paths", "a → b → c → d")
+        assert self.page.each(".costs.down") == ["✕ down"] and self.places() == before
+
+    def sees_the_daemon_go_and_return(self):
+        self.net["a"].kill()
+        self.until_text("#trouble", "The daemon has gone")
+        assert len(self.places()) == 4
+        self.net["a"].start()
+        self.until_text("#status", "Live")
+        assert self.page.text("#trouble") == ""
+
+    def sees_markup_as_text(self):
+        with map_with_markup_in_names(self.net["a"]) as url:
+            self.page.driver.get(url)
+            self.until_text("#summary", MARKUP)
+            self.page.type("/", "<img", Keys.ENTER)
+            assert self.page.text("#details h2") == MARKUP
+            assert MARKUP in self.page.each(".node")[0] and self.page.each("main img, aside img") == []
+        self.until_text("#trouble", "ospfsigctl map has gone")
+
+
+def test_the_page_follows_a_running_network(lab):
+    find_program("chromedriver")
+    net = lab(TOPOLOGY)
+    net.wait_converged()
+    url = start_map(net, net["a"])
+    with net["a"].namespace.entered(), chromium(url) as page:
+        visit = Visit(net, page)
+        visit.looks_around()
+        visit.asks_for_paths()
+        visit.supposes_changes()
+        visit.sees_a_link_fail()
+        visit.sees_the_daemon_go_and_return()
+        loaded = page.driver.execute_script(
+            "return performance.getEntriesByType('resource').map((e) => e.name)"
+        )
+        assert loaded and all(each.startswith(url) for each in loaded)
+        visit.sees_markup_as_text()
+        assert page.complaints() == []
