@@ -43,10 +43,10 @@ RESTS_PER_CHECK = 10  # however much changes, the checks for the log take under 
 
 def router_findings(router: Router) -> Iterator[Finding]:
     """Those that need no kernel."""
-    return filter(None, _router_checks(router))
+    return filter(None, router_checks(router))
 
 
-def _router_checks(router: Router) -> Checking:
+def router_checks(router: Router) -> Checking:
     yield from host.vrf_findings(router)
     if host.why_no_vrf(router):  # all else follows from that
         return
@@ -200,7 +200,7 @@ class Diagnosis:
     async def _router_findings(self) -> list[Finding]:
         self._wake()
         found, pace = [], Slice()
-        for each in _router_checks(self._router):
+        for each in router_checks(self._router):
             if each:
                 found.append(each)
             elif pace.spent():

@@ -7,9 +7,11 @@ import pytest
 from ospfsigd.common.addresses import dotted, parse_address
 from ospfsigd.control.metrics import series as kept
 from ospfsigd.control.metrics.samples import router_samples
+from ospfsigd.diagnose.diagnosis import router_checks
 from ospfsigd.wire.packets import ALL_SPF_ROUTERS, HELLO, Hello, Packet
 from tests.sim import rollovers
 from tests.simulator import Network, staging
+from tests.simulator.puppets import numbered_prefixes
 
 
 class Scraper:
@@ -265,3 +267,21 @@ def test_an_interface_costs_few_series():
     b.reload()
     net.converge()
     assert len(scrape.samples()) - before == 10 + 2
+
+
+def test_the_checks_pause_among_many_routes_and_bear_what_changes_meanwhile(unsigned):
+    a, b = unsigned.routers("a b")
+    links = [unsigned.link(a, b) for _ in range(3)]
+    prefixes = [str(each) for each in numbered_prefixes(50)]
+    a.redistribute(*prefixes)
+    unsigned.start()
+    links[0].set_carrier(False)
+    found = []
+    for step, each in enumerate(router_checks(a.router)):
+        found.append(each and (each.problem.name, each.subject))
+        if step == 0:
+            vanish(a, links[2].name)
+        elif each is None and step > 20 and prefixes:
+            a.remove_static(prefixes.pop())
+    assert found.count(None) > 50
+    assert [each for each in found if each] == [("interface_down", links[0].name)]

@@ -107,13 +107,11 @@ class MetricsServer(Server):
             await client.send(_head(HTTPStatus.BAD_REQUEST))
         elif path not in (b"/metrics", b"/"):
             await client.send(_head(HTTPStatus.NOT_FOUND))
-        else:
-            body = await self._scrape()
+        elif self._series:  # or a reload has just closed the port
+            body = await self._scrape(self._series)
             await client.send(_head(HTTPStatus.OK, len(body)) + (body if method == b"GET" else b""))
 
-    async def _scrape(self) -> bytes:
-        assert self._series is not None
-        series = self._series
+    async def _scrape(self, series: Series) -> bytes:
         await self._findings.refresh()
         async with self._spare_time.turn():
             self._engine.wake()
