@@ -14,7 +14,8 @@ unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 IN_LAB := PYTHONPATH=netns-lab $(BIN)/python
 COMPILED := build/compiled
-CORE_TESTS := tests/wire tests/sim tests/control tests/diagnose --ignore tests/sim/test_large_network.py
+CORE_TESTS := tests/wire tests/sim tests/control tests/diagnose --ignore tests/sim/test_large_network.py \
+	tests/netns/test_kernel_routes.py tests/netns/test_kernel_objects.py
 
 # PROGRAM:PACKAGE. The Debian package is installed if the program is missing.
 LAB_NEEDS := ip:iproute2 ping:iputils-ping nsenter:util-linux
@@ -25,7 +26,7 @@ DEB_NEEDS := dh:debhelper dpkg-buildpackage:dpkg-dev /usr/share/build-essential:
 	/usr/bin/python3-config:python3-dev /usr/share/doc/python3-venv:python3-venv
 VM_NEEDS := qemu-system-x86_64:qemu-system-x86 mmdebstrap:mmdebstrap fakeroot:fakeroot mke2fs:e2fsprogs
 
-.PHONY: help demo test test-pure test-compiled quietly-test-compiled test-vm compiled lint bench soak mixed compat versions peers fuzz deb sdist install uninstall venv
+.PHONY: help demo test test-pure test-compiled quietly-test-compiled test-vm repeats compiled lint bench soak mixed compat versions peers fuzz deb sdist install uninstall venv
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1 \2/p' Makefile | while read -r name text; do \
@@ -40,15 +41,20 @@ test: .venv/.test peers ## Run the linters and every test (TESTS= paths or pytes
 	@.ci/need-packages $(TEST_NEEDS) gcc:gcc
 	@$(MAKE) --no-print-directory --keep-going -j3 lint test-pure $(if $(TESTS),,quietly-test-compiled)
 
+# One process collects first, or each worker would compile every test for itself.
 test-pure:
+	@$(if $(TESTS),:,$(BIN)/python -m pytest --collect-only >/dev/null || :)
 	$(BIN)/python -m pytest -q -n $(WORKERS) --maxschedchunk 1 $(TESTS)
 
-test-compiled: .venv/.test ## Run the simulator and wire tests, or TESTS=, on the compiled build
+test-compiled: .venv/.test ## Run the tests of the core, or TESTS=, on the compiled build
 	$(BIN)/python -m tests.compiled --quick $(COMPILED)-quick
-	PYTHONSAFEPATH=1 $(COMPILED)-quick/bin/python -m pytest -q --compiled -o pythonpath= $(or $(TESTS),$(CORE_TESTS))
+	PYTHONSAFEPATH=1 $(COMPILED)-quick/bin/python -m pytest -q --compiled -o pythonpath= $(or $(TESTS),--no-repeats $(CORE_TESTS))
 
 quietly-test-compiled:
 	@output=$$($(MAKE) --no-print-directory test-compiled 2>&1); status=$$?; printf '\n%s\n' "$$output"; exit $$status
+
+repeats: .venv/.test ## Renew the list of tests that only the soak runs on the compiled build
+	$(BIN)/python -m tests.repeats $(CORE_TESTS)
 
 compiled: .venv/.test ## Install the compiled build in build/compiled, if a source has changed
 	$(BIN)/python -m tests.compiled $(COMPILED)
@@ -71,6 +77,7 @@ soak: .venv/.test peers ## Run many chaos seeds, the long tests and the mixed ne
 	$(BIN)/python -m tests.chaos.soak $(SOAK)
 	$(BIN)/python -m tests.chaos.twins $(TWINS)
 	$(BIN)/python -m pytest -q -m soak
+	@$(MAKE) --no-print-directory test-compiled TESTS='$(CORE_TESTS)'
 	@$(MAKE) --no-print-directory mixed
 
 mixed: .venv/.test ## Judge random networks of ospfsigd, FRR and BIRD (MIXED= seeds or options)

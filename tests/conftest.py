@@ -16,6 +16,7 @@ from hypothesis import settings
 from netlab.errors import UnavailableError
 from netlab.privileges import become_root
 from ospfsigd.common.build import COMPILED
+from tests import repeats
 from ospfsigd.common.journal import Journal
 from tests.counters import undeclared
 
@@ -29,6 +30,7 @@ pytest.register_assert_rewrite("tests.netns")  # so that a failure in a helper s
 
 def pytest_addoption(parser):
     parser.addoption("--compiled", action="store_true", help="fail unless the compiled build is under test")
+    parser.addoption("--no-repeats", action="store_true", help="leave out the tests in tests/repeats.txt")
 
 
 def pytest_configure(config):
@@ -61,9 +63,13 @@ def remembered_signatures():
 
 
 def pytest_collection_modifyitems(config, items):
-    if COMPILED:
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("pure")])
-        items[:] = [item for item in items if not item.get_closest_marker("pure")]
+    listed = set(repeats.LIST.read_text().split()) if config.getoption("no_repeats") else ()
+
+    def is_left_out(item):
+        return (COMPILED and item.get_closest_marker("pure")) or repeats.function_of(item) in listed
+
+    config.hook.pytest_deselected(items=list(filter(is_left_out, items)))
+    items[:] = [item for item in items if not is_left_out(item)]
     spread(items)
 
 

@@ -1,6 +1,5 @@
 """What OSPFSIGD_COMPILE does to a build. `make test-compiled` tests the result."""
 
-import ast
 import os
 import subprocess
 import sys
@@ -9,6 +8,7 @@ import pytest
 
 from tests.compiled import copy_sources
 from tests.environments import ROOT
+from tests.repeats import compiled_patterns, repeats
 
 
 @pytest.fixture
@@ -55,11 +55,13 @@ def test_a_build_that_cannot_be_made_says_why(source, call, value, words):
 
 
 def test_each_name_that_is_to_be_compiled_exists():
-    assignments = [
-        node for node in ast.parse((ROOT / "setup.py").read_text()).body if type(node) is ast.Assign
-    ]
-    (names,) = [node.value.value.split() for node in assignments if node.targets[0].id == "COMPILED"]
-    assert [name for name in names if not any(ROOT.glob(f"ospfsigd/{name}.py"))] == []
+    assert [pattern for pattern in compiled_patterns() if not any(ROOT.glob(pattern))] == []
+
+
+def test_a_slow_test_is_a_repeat_only_while_another_reaches_each_of_its_lines():
+    lines = {"slowest": {1, 2}, "its twin": {1, 2}, "covered": {3}} | dict.fromkeys("abcd", frozenset({3}))
+    seconds = {"slowest": 9, "its twin": 8, "covered": 7} | dict.fromkeys("abcd", 1)
+    assert list(repeats(lines, seconds)) == ["slowest", "covered"]
 
 
 @pytest.mark.soak

@@ -64,6 +64,7 @@ def test_the_queue_stays_short_enough_for_bfd(net, how):
     assert link.longest_wait < BFD_SLACK
 
 
+@pytest.mark.pure
 def test_a_shapers_burst_does_not_open_the_window_too_far_for_bfd(unsigned):
     """BIRD acknowledges in bursts, and its answers to duplicates wait behind each."""
     a, b, link = pair(unsigned, bfd={})
