@@ -37,7 +37,7 @@ demo: venv ## Four signed routers converge, reroute and refuse a forged LSA
 	@$(IN_LAB) -m netlab.demo
 
 # Side by side, so that mypy and the compiled build take the time that the namespace tests spend waiting.
-test: .venv/.test peers ## Run the linters and every test (TESTS= paths or pytest options, WORKERS=, PEERS=)
+test: .venv/.test node_modules/.package-lock.json peers ## Run the linters and every test (TESTS= paths or pytest options, WORKERS=, PEERS=)
 	@.ci/need-packages $(TEST_NEEDS) gcc:gcc
 	@$(MAKE) --no-print-directory --keep-going -j3 lint test-pure $(if $(TESTS),,quietly-test-compiled)
 
