@@ -16,8 +16,8 @@ from hypothesis import settings
 from netlab.errors import UnavailableError
 from netlab.privileges import become_root
 from ospfsigd.common.build import COMPILED
-from tests import repeats
 from ospfsigd.common.journal import Journal
+from tests import repeats
 from tests.counters import undeclared
 
 LONGEST = "test_large_network.py", "test_install.py", "test_readme.py", "test_bench.py"
