@@ -1,6 +1,7 @@
 """`make demo`: signed routers converge, reroute, and refuse a forgery that fools unsigned ones."""
 
 import sys
+from datetime import datetime
 from pathlib import Path
 
 from netlab.errors import LabError
@@ -63,17 +64,19 @@ def ping_across(net: Lab) -> None:
     say("\n".join(line for line in net["r1"].run(*command).stdout.splitlines() if "bytes from" in line))
 
 
-def cut_a_link(net: Lab) -> None:
+def cut_a_link(net: Lab) -> datetime:
     heading("3. The link from r2 to r4 is cut, and traffic reroutes")
     show_route(net)
     ping = net.ping("r1", "r4")
     net.wait_until(lambda: ping.received >= 10, "pings before the cut")
+    cut_at = datetime.now()
     net.cut("r2", "r4")
     wait_for_route(net, "r3")
     before = ping.received
     net.wait_until(lambda: ping.received >= before + 10, "pings after the cut")
     show_route(net)
     show_pings(ping.stop())
+    return cut_at
 
 
 def forge_unsigned(net: Lab) -> None:
@@ -107,6 +110,15 @@ def forge_signed(net: Lab) -> None:
         raise LabError(f"the signed area was disturbed\n{net.report()}")
 
 
+def tell_the_history(net: Lab, cut_at: datetime) -> None:
+    heading("6. r1 remembers the cut link, which is not its own")
+    command = "history", "--since", f"{cut_at:%H:%M:%S}", "r4"
+    r1 = net.router("r1", Ospfsigd)
+    net.wait_until(lambda: " up, cost 10, at both ends" in r1.ctl(*command).stdout, "the link in the history")
+    say(f"r1$ ospfsigctl {' '.join(command)}")
+    say(r1.ctl(*command).stdout)
+
+
 def main() -> None:
     topology = load_topology(TOPOLOGY)
     print(f"ospfsigd in network namespaces. The host's own network is not touched.\n\n{PICTURE}", flush=True)
@@ -114,9 +126,10 @@ def main() -> None:
         converge(signed)
         unsigned.start(wait=False)
         ping_across(signed)
-        cut_a_link(signed)
+        cut_at = cut_a_link(signed)
         forge_unsigned(unsigned)
         forge_signed(signed)
+        tell_the_history(signed, cut_at)
     heading(f"To try it by hand: netns-lab/lab up netns-lab/topologies/{TOPOLOGY.name}")
 
 

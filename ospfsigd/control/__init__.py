@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ospfsigd.diagnose.daemon_faults import ServiceFaults
     from ospfsigd.diagnose.diagnosis import Diagnosis
     from ospfsigd.diagnose.rows import Row
+    from ospfsigd.history.recorder import Recorder
     from ospfsigd.linux.fib.writer import RouteWriter
     from ospfsigd.protocol.router import Router
 
@@ -25,6 +26,7 @@ class Engine(Protocol):
     diagnosis: Diagnosis
     events: EventStream
     tracer: Tracer
+    history: Recorder
     started_at: float
     leaving: bool
 

@@ -68,6 +68,7 @@ COMMANDS = {
     "explain": Command(handlers.explain, read_only=True),
     "diagnose": Command(handlers.diagnose, read_only=True, warnings=plain_key_warnings),
     "topology": Command(topology, read_only=True),
+    "history": Command(handlers.history, read_only=True),
     "convergence": Command(handlers.convergence, read_only=True),
     "events": Command(handlers.events, read_only=True),
     "trace": Command(handlers.trace, read_only=True),

@@ -52,6 +52,10 @@ async def diagnose(daemon: Daemon) -> Rows:
     return await daemon.engine.diagnosis.findings(daemon.faults())
 
 
+def history(daemon: Daemon) -> Rows:
+    return daemon.engine.history.rows()
+
+
 def convergence(daemon: Daemon) -> Rows:
     engine = daemon.engine
     if engine.leaving:

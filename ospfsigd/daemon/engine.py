@@ -22,6 +22,7 @@ from ospfsigd.daemon.vrf_neighbors import VrfNeighbors
 from ospfsigd.daemon.workers.pool import Pool
 from ospfsigd.diagnose.diagnosis import Diagnosis
 from ospfsigd.diagnose.rows import Row
+from ospfsigd.history.recorder import Recorder
 from ospfsigd.linux.fib.on_link_routes import OnLinkRoutes
 from ospfsigd.linux.fib.other_daemons import ZEBRA_SOCKET, is_running
 from ospfsigd.linux.fib.protocol_numbers import in_force, is_automatic, renumber
@@ -42,8 +43,10 @@ IDLE_MOMENT = 0.2  # a deadline this far off leaves room for a full garbage coll
 
 
 class Engine:
-    def __init__(self, router: Router, log: Log) -> None:
+    def __init__(self, router: Router, log: Log, history: Recorder | None = None) -> None:
         self.router = router
+        self.history = history or Recorder(router)
+        self.history_changed = Flag()
         self.journal = journal = router.journal
         self.log = log
         self.started_at = monotonic()
@@ -258,12 +261,14 @@ class Engine:
         self._survive("routes", lambda: self._vrf_neighbors.follow(self.kernel.installed))
         self._survive("send", self._send)
         self._survive("routes", self._program_routes)
+        self._survive("history", self._keep_history)
         if self.kernel.busy or self._poller.unserved:
             return 0
         deadlines = (
             self.router.next_deadline(),
             self._clock.next_deadline(),
             self._bfd_listeners.next_deadline(),
+            self.history.next_deadline(),
         )
         return min(deadlines) - monotonic()
 
@@ -314,6 +319,12 @@ class Engine:
         self.router.fib_is_behind = self.kernel.busy
         if news:
             self.events.publish(news)
+
+    def _keep_history(self) -> None:
+        self.history.work(self.router.clock.now)
+        if self.history.lines.has_news:
+            self.history.lines.has_news = False
+            self.history_changed.set()
 
     # Inputs.
 

@@ -22,6 +22,8 @@ from ospfsigd.control.server import ControlServer
 from ospfsigd.daemon import router_id
 from ospfsigd.daemon.engine import Engine
 from ospfsigd.daemon.heap import tune_interpreter
+from ospfsigd.daemon.history_file import HistoryFile
+from ospfsigd.daemon.history_store import HistoryStore
 from ospfsigd.daemon.locks import lock_control_socket, lock_state_folder
 from ospfsigd.daemon.log import LEVELS, Log
 from ospfsigd.daemon.reload import Reloader
@@ -31,6 +33,7 @@ from ospfsigd.daemon.successor import HANDED_OVER, hand_routes_to
 from ospfsigd.daemon.systemd import Notifier
 from ospfsigd.daemon.undo import Start, choose_start
 from ospfsigd.diagnose.daemon_faults import ServiceFaults
+from ospfsigd.history.recorder import Recorder
 from ospfsigd.linux.pacing import Flag
 from ospfsigd.linux.process import allow_many_files
 from ospfsigd.linux.sockets.ospf import raw_socket
@@ -82,11 +85,11 @@ async def _run(path: Path, instance: Instance, start: Start, log: Log) -> int:
         claim = locks.enter_context(closing(RouteClaim(settings)))
         recalled = recall(settings.state_dir, log)
         router = Router(settings, configuration.credentials, recalled.memory, time.monotonic(), time.time())
-        engine = Engine(router, log)
+        history_file = HistoryFile(settings.state_dir)
+        engine = Engine(router, log, Recorder(router, *history_file.recall(log)))
         auto_id = None if configuration.settings.router_id else settings.router_id
-        service = Service(
-            path, instance, engine, StateStore(settings.state_dir, engine, recalled, auto_id), claim, start
-        )
+        store = StateStore(settings.state_dir, engine, recalled, auto_id)
+        service = Service(path, instance, engine, store, HistoryStore(history_file, engine), claim, start)
         await service.start()
         return await service.run(listener, signals, locks.close)
 
@@ -113,6 +116,7 @@ class Service:
         instance: Instance,
         engine: Engine,
         store: StateStore,
+        history: HistoryStore,
         claim: RouteClaim,
         start: Start,
     ) -> None:
@@ -120,6 +124,7 @@ class Service:
         self._path = path
         self._router = engine.router
         self._store = store
+        self._history = history
         self._claim = claim
         self._metrics = MetricsServer(self)
         self._notifier = Notifier(engine)
@@ -162,6 +167,7 @@ class Service:
                 for task in (
                     self.engine.run,
                     self._store.follow,
+                    self._history.follow,
                     self._claim.follow,
                     self._metrics.follow,
                     self._notifier.follow,
@@ -179,6 +185,7 @@ class Service:
             stored = self._store.current or await self._store.store()
             if stored and not self._router.memory.restart:
                 await self._store.fold()
+            await self._history.close()
             self.engine.record("stopped", "stopped; the routes stay" if self._restarting else "stopped")
             self.engine.publish_events()
             self._metrics.move(None)
@@ -214,6 +221,8 @@ class Service:
         if seconds == 0:
             return
         self._diverting = True
+        if seconds is None:  # it takes a moment, and is part of the stop
+            self._history.stop(is_restart=False)
         self._router.announce_stop(self.engine.wake())
         message = f"turning transit traffic away{f' for {seconds} s' if seconds else ''} before the stop"
         self.engine.record("diverting", message)
@@ -277,6 +286,7 @@ class Service:
 
     def _leave(self, why: str) -> None:
         self.engine.leave(self._router.settings.graceful_restart.period if self._restarting else None)
+        self._history.stop(self._restarting)
         self.engine.record("stopping", why)
         self._notifier.stopping(why)
         self._stopping.set()

@@ -1,6 +1,7 @@
 """What a router is made of: its parts, what each is given, and who hears whose news."""
 
 import random
+from collections.abc import Callable
 
 from ospfsigd.config.settings import Settings
 from ospfsigd.lsdb.lsa import Lsa
@@ -63,6 +64,8 @@ from ospfsigd.signing.credentials import Credentials
 from ospfsigd.wire.information import INFORMATION_LS_ID, RouterInformation
 from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_AREA, OPAQUE_KINDS, PUBLIC_KEY
 
+LsaWatcher = Callable[[Scope, Lsa | None, Lsa | None, Neighbor | None], None]
+
 
 class Parts:
     """`Router` adds the calls that set them to work."""
@@ -85,6 +88,7 @@ class Parts:
         self.phase = context.phase
         self._has_flooded_first = self._switch_is_due = False
         self.fib_is_behind = False  # the host sets this while it writes the changes that it has taken
+        self.lsa_watcher: LsaWatcher | None = None  # the host's, for its history
         host = self.host = HostLinks()
         picture = self.host_picture = HostPicture(host)
 
@@ -276,6 +280,8 @@ class Parts:
         """An LSA has been installed, replaced or removed: tell each part that cares."""
         lsa = new or old
         assert lsa is not None
+        if self.lsa_watcher is not None:
+            self.lsa_watcher(scope, old, new, sender)
         if lsa.kind == OPAQUE_AREA and lsa.ls_id == INFORMATION_LS_ID and scope.area:
             self._information_changed(scope.area, lsa.router, information_in(new))
         else:

@@ -280,7 +280,7 @@ def test_each_example_converges(lab, file):
 def test_the_demo():
     Lab(BARE % "links").close()  # skips the test if a lab cannot be had
     output = run("env", f"PYTHONPATH={LAB_FOLDER}", sys.executable, "-m", "netlab.demo", timeout=300).stdout
-    _, converged, pinged, rerouted, unsigned, signed = re.split(r"\n\d\. ", output)
+    _, converged, pinged, rerouted, unsigned, signed, history = re.split(r"\n\d\. ", output)
     assert converged.count("Full") == 3
     assert pinged.count("bytes from 10.255.0.4") == 3
     assert re.findall(r"through (\w+)", rerouted) == ["r2", "r3"]
@@ -288,3 +288,5 @@ def test_the_demo():
     assert ": 0 lost" not in unsigned
     assert re.findall(r"through (\w+)", signed) == ["r2"]
     assert "bad_signature" in signed and ": 0 lost" in signed
+    assert re.search(r"r[24]: link to r[24] lost.*; \d of our routes moved \(signed\)", history)
+    assert re.search(r"r[24]: link to r[24] up, cost 10, at both ends", history.split(" lost")[-1])

@@ -90,7 +90,8 @@ def test_it_starts_and_routes_with_an_unwritable_state_folder(lab, below):
     run("nsenter", "--mount", "--target", str(a.process.pid), "mount", "-o", "remount,rw", a.state_dir)
     ask(a, "undrain")  # which stores at once
     assert problems(a) == {}
-    net.wait_until(lambda: sorted(os.listdir(disk_of(a) / below)) == ["router_id", "state.json"], "the files")
+    files = ["history", "router_id", "state.json"]
+    net.wait_until(lambda: sorted(os.listdir(disk_of(a) / below)) == files, "the files")
 
 
 def test_it_starts_and_routes_with_damaged_files_and_keeps_them(lab):

@@ -88,6 +88,7 @@ class Network:
         self.interface_defaults = interface_defaults
         self.authority = Authority(seed=seed, bind_areas=bound)
         self.workers = None  # the terms of a PretendedPool, for each router that starts from now on
+        self.keeps_history = False  # as a daemon does, for each router that starts from now on
         self.areas = {}  # by area ID: settings that all its routers share
         self.nodes = {}
         self.segments = []

@@ -14,6 +14,7 @@ from ospfsigd.daemon.service import LONGEST_DIVERSION, STOPPING_POLL
 from ospfsigd.daemon.state_format import decode_state, encode_state
 from ospfsigd.diagnose.diagnosis import router_findings
 from ospfsigd.diagnose.rows import route_row
+from ospfsigd.history.recorder import Recorder
 from ospfsigd.protocol.base.host import AddressDetails, Link, LinkAddress
 from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.router import Router
@@ -57,6 +58,7 @@ class Node:
         self.pool = None  # a PretendedPool, if the network has `workers`
         self.after_slice = None  # a check of the router in the middle of its work
         self.events = []
+        self.history = self._picture = None  # a Recorder, if the network `keeps_history`
         self.clock_error = 0
         self.make_rng = random.Random  # from a seed, at each start
         self.wake_at = math.inf
@@ -132,6 +134,9 @@ class Node:
         wall_time = EPOCH + network.now + self.clock_error
         self.memory = decode_state(encode_state(self.memory))
         self.router = Router(*self._settings(), self.memory, network.now, wall_time, rng)
+        if network.keeps_history:
+            self.history = Recorder(self.router, self.history and self.history.lines, self._picture)
+            self._picture = None
         if network.workers is not None:
             self.pool = PretendedPool(self.router.jobs, rng.random(), **network.workers)
         if takes_over:
@@ -155,6 +160,7 @@ class Node:
 
     def stopping(self):
         """Yields the seconds that must pass before its next step."""
+        self._picture = self.history and self.history.stop(False, self.network.now)
         self.command("announce_stop")
         give_up_at = self.network.now + LONGEST_DIVERSION
         while not self.router.has_diverted and self.network.now < give_up_at:
@@ -170,6 +176,7 @@ class Node:
 
     def stopping_gracefully(self):
         self.command("restart_gracefully")
+        self._picture = self.history and self.history.stop(True, self.network.now)
         yield from self._until(lambda: self.router.phase.parting, within=4)
         yield from self._leaving()
 
@@ -201,6 +208,9 @@ class Node:
         self.events += router.journal.take_events()
         deadline = min(router.next_deadline(), self.pool.next_answer if self.pool else math.inf)
         deadline = min(deadline, self._unwritten[0][0]) if self._unwritten else deadline
+        if self.history:
+            self.history.work(now)
+            deadline = min(deadline, self.history.next_deadline())
         self.network.wake(self, math.inf if router.phase.finished else deadline)
 
     def _program_kernel(self):

@@ -12,6 +12,7 @@ from ospfsigd.cli import FILE, instance_option, version_option, was_typed
 from ospfsigd.cli.ctl import (
     analysis,
     editing,
+    history,
     importing,
     reload,
     show,
@@ -48,6 +49,7 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
     commands=[
         show.show,
         status.status,
+        history.history,
         trace.trace,
         analysis.path,
         analysis.what_if,

@@ -5,6 +5,7 @@ from ospfsigd.common.host_routes import HostRoutes, in_use
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.host import HostLinks
 from ospfsigd.protocol.host.backups import Backups
+from ospfsigd.protocol.host.moves import Moves
 from ospfsigd.protocol.host.picture import HostPicture
 from ospfsigd.protocol.host.static_routes import StaticRoutes
 from ospfsigd.routing.incremental.exits import Exit
@@ -32,6 +33,7 @@ class Export:
         self.routes: dict[Prefix, NextHops | NextHopGroup] = {}
         self.dead_ends: dict[Prefix, Exit] = {}  # dead_ends.py
         self.changes: dict[Prefix, NextHops | NextHopGroup | None] = {}
+        self.moves: Moves | None = None  # for whoever wants them counted
 
     def routes_changed(self, prefixes: list[Prefix]) -> None:
         """Something outside the routing table has changed for these prefixes."""
@@ -41,6 +43,7 @@ class Export:
 
     def routes_decided(self, prefixes: list[Prefix]) -> None:
         exported = self.routes
+        moved: list[Prefix] = []
         for prefix in prefixes:
             old, new = exported.get(prefix), self._wanted(prefix)
             if isinstance(old, Group):
@@ -52,6 +55,10 @@ class Export:
                 del exported[prefix]
             else:
                 exported[prefix] = new
+            if old is None or new is None or _hops_of(old) != _hops_of(new):
+                moved.append(prefix)
+        if moved and self.moves is not None:
+            self.moves.note(moved, 0, self._context.clock.now)
 
     def _wanted(self, prefix: Prefix) -> NextHops | NextHopGroup | None:
         if self._host.lacks_table:
@@ -119,4 +126,11 @@ class Export:
         groups = self._table.groups
         taken = RouteChanges(self.changes, list(groups.moved))
         self.changes, groups.moved = {}, {}
+        if taken.moved and self.moves is not None:
+            members = sum(each.members for each in taken.moved if isinstance(each, Group))
+            self.moves.note([], members, self._context.clock.now)
         return taken
+
+
+def _hops_of(way: NextHops | NextHopGroup) -> NextHops:
+    return way.next_hops if isinstance(way, NextHopGroup) else way
