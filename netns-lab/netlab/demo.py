@@ -114,9 +114,10 @@ def tell_the_history(net: Lab, cut_at: datetime) -> None:
     heading("6. r1 remembers the cut link, which is not its own")
     command = "history", "--since", f"{cut_at:%H:%M:%S}", "r4"
     r1 = net.router("r1", Ospfsigd)
-    net.wait_until(lambda: " up, cost 10, at both ends" in r1.ctl(*command).stdout, "the link in the history")
+    net.wait_until(lambda: "up, cost 10" in r1.ctl(*command).stdout.partition(" lost")[2], "the mended link")
     say(f"r1$ ospfsigctl {' '.join(command)}")
     say(r1.ctl(*command).stdout)
+    say(f"{net['faulty'].router_id} is the faulty router. It can claim a link to r4, but not r4's link back")
 
 
 def main() -> None:

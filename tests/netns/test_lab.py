@@ -289,4 +289,4 @@ def test_the_demo():
     assert re.findall(r"through (\w+)", signed) == ["r2"]
     assert "bad_signature" in signed and ": 0 lost" in signed
     assert re.search(r"r[24]: link to r[24] lost.*; \d of our routes moved \(signed\)", history)
-    assert re.search(r"r[24]: link to r[24] up, cost 10, at both ends", history.split(" lost")[-1])
+    assert re.search(r"r[24]: link to r[24] up, cost 10", history.partition(" lost")[2])

@@ -65,12 +65,14 @@ COUNTERS = {
     "control_errors": _by("Trouble with the control socket's clients", f"{_SERVING} slow_event_reader"),
     "control_requests": _by("Commands on the control and monitor sockets", more=VERBS),
     "graceful_restarts": _by("Our graceful restarts", "completed failed"),
+    "history_errors": _by("Failures to write the history", f"ESTALE {_WRITING}"),
+    "history_writes": _by("Writes of the history"),
     "host_faults": _by(
         "Findings about the host that were logged", more=(each.name for each in (*Host, *Process))
     ),
     "internal_errors": _by(
         "Bugs that the daemon has survived",
-        """advance backstops checkup control kernel_routes link_message links metrics monitor receive
+        """advance backstops checkup control history kernel_routes link_message links metrics monitor receive
         receive_bfd reload route_message routes send shut_down sockets sysctls""",
     ),
     "keys_not_passed": _by("Keys that were not passed into another area", more=Reason),
