@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.history.change import CHANGED, DOWN, PACK_SIZE, UP, Change
-from ospfsigd.history.differences import Make, codes_of, offers_a_route, prefix_changes
+from ospfsigd.history.differences import Make, codes_of, offering, prefix_changes
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.host.moves import Moves
 from ospfsigd.protocol.structures.scope import Scope
@@ -40,13 +40,15 @@ class PrefixSteps:
         """Lets go of a slice of the LSAs, and gives their number."""
         lsas = self.lsas[: 2 * PACK_SIZE]
         del self.lsas[: 2 * PACK_SIZE]
-        sorts: dict[str, list[Lsa]] = {UP: [], DOWN: [], CHANGED: []}
-        for old, new in zip(lsas[::2], lsas[1::2], strict=True):
-            was = old if old is not None and offers_a_route(old) else None
-            if new is not None and offers_a_route(new):
-                sorts[UP if was is None else CHANGED].append(new)
-            elif was is not None:
-                sorts[DOWN].append(was)
+        olds, news = offering(lsas[::2]), offering(lsas[1::2])
+        sorts = {UP: [*filter(None, news)]}
+        if any(olds):
+            pairs = list(zip(olds, news, strict=True))
+            sorts = {
+                UP: [new for old, new in pairs if new and not old],
+                DOWN: [old for old, new in pairs if old and not new],
+                CHANGED: [new for old, new in pairs if old and new],
+            }
         for change, members in sorts.items():
             if members:
                 if change not in self._many:
@@ -70,7 +72,7 @@ class Batch:
         self.began = self.changed_at = self.put_off_to = now
         self.steps: list[Step] = []
         self.prefixes: dict[tuple[Scope, int, int], PrefixSteps] = {}  # by scope, kind and router
-        self.held = 0  # the steps in those
+        self.grown: dict[tuple[Scope, int, int], None] = {}  # those of them that have, in this turn
         self.omitted = 0  # steps that there was no room for
         self.moves: dict[Moves, list[Change]] = {}  # with the changes to router-LSAs that they followed
 

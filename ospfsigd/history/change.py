@@ -120,7 +120,7 @@ class Change:
             self._pack()
 
     def _pack(self) -> None:
-        codes, self.loose = self.loose, []
+        codes, self.loose = sorted(self.loose), []
         if codes:
             self._keep(pack(codes), span_of(codes))
 

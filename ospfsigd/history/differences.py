@@ -31,8 +31,7 @@ def link_changes(old: RouterBody, new: RouterBody, make: Make) -> Iterator[Chang
     """Of links to routers, and of stub networks. lans.py has the links to LANs."""
     before, after = set(old.links), set(new.links)
     lost, gained = before - after, after - before
-    on_lans = {link.data for link in before | after if link.type == LINK_TRANSIT}
-    was, now = _links(lost, on_lans), _links(gained, on_lans)
+    was, now = _links(lost), _links(gained)
     for place in sorted(was.keys() | now.keys()):
         kind, far_end, address = place
         if was.get(place) != now.get(place):
@@ -49,12 +48,12 @@ def link_changes(old: RouterBody, new: RouterBody, make: Make) -> Iterator[Chang
         )
 
 
-def _links(links: set[RouterLink], on_lans: set[int]) -> dict[tuple[str, int, int], int]:
-    """A virtual link's address follows its path. A link across a LAN only stands in for the LAN."""
+def _links(links: set[RouterLink]) -> dict[tuple[str, int, int], int]:
+    """A virtual link's address follows its path."""
     return {
         (_LINK_TYPES[link.type], link.id, 0 if link.type == LINK_VIRTUAL else link.data): link.metric
         for link in sorted(links, reverse=True)
-        if link.type == LINK_VIRTUAL or (link.type == LINK_POINT_TO_POINT and link.data not in on_lans)
+        if link.type in _LINK_TYPES
     }
 
 
@@ -102,9 +101,12 @@ def _transit_costs(body: RouterBody) -> dict[tuple[int, int], int]:
     }
 
 
-def offers_a_route(lsa: Lsa | None) -> bool:
-    """Of a summary-LSA or an external one."""
-    return not (lsa is None or lsa.max_aged or lsa.raw[25:28] == _INFINITY)
+def offering(lsas: list[Lsa | None]) -> list[Lsa | None]:
+    """Of summary-LSAs or external ones. None stands for each that offers no route."""
+    return [
+        None if lsa is None or lsa.max_aged or (lsa.raw[25] == 0xFF and lsa.raw[25:28] == _INFINITY) else lsa
+        for lsa in lsas
+    ]
 
 
 def codes_of(lsas: list[Lsa]) -> list[Code]:
@@ -139,7 +141,7 @@ def prefix_changes(steps: list[tuple[Lsa | None, Lsa | None]], make: Make) -> li
 
 
 def _offer(lsa: Lsa | None) -> dict[Prefix, ExternalBody]:
-    if lsa is None or not offers_a_route(lsa):
+    if lsa is None or offering([lsa]) == [None]:
         return {}
     if lsa.kind in _SUMMARIES:
         body = ExternalBody(*SummaryBody.decode(lsa.body))

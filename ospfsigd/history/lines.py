@@ -11,7 +11,7 @@ from ospfsigd.history.change import Change
 
 MOST_BYTES = 640 << 10
 OVERHEAD = 200  # of a line in memory
-_AFTER_WEEDING = MOST_BYTES * 15 // 16
+AFTER_WEEDING = MOST_BYTES * 15 // 16
 _ROUTERS_TO_A_NEIGHBOR = 8  # a neighbor's lines weigh so much less than those about one router
 _SMALL_STEP = 1.0
 
@@ -92,7 +92,7 @@ class Lines:
             by_router[router] += len(text) + OVERHEAD
             by_neighbor[via] += len(text) + OVERHEAD
         weights.sort(key=lambda each: (each[0], -each[1]))
-        while self.size > _AFTER_WEEDING:
+        while self.size > AFTER_WEEDING:
             number = weights.pop()[1]
             self.remove(number)
             self.unstored.pop(number, None)

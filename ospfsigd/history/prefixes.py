@@ -17,26 +17,29 @@ def code_of(prefix: Prefix) -> Code:
 
 
 def pack(codes: list[Code]) -> str:
-    """The differences between them in order, compressed. Evenly spaced prefixes take next to nothing."""
-    data = b"".join(sorted(codes))
+    """They are in order. Their differences are kept, column by column, so even steps take no room."""
+    data = b"".join(codes)
     whole = int.from_bytes(data)
-    return compress((whole - (whole >> 8 * _CODE.size)).to_bytes(len(data)))
+    steps = (whole - (whole >> 8 * _CODE.size)).to_bytes(len(data))
+    return compress(b"".join(steps[column :: _CODE.size] for column in range(_CODE.size)))
 
 
 def unpack(packed: str) -> Iterator[Prefix]:
-    for code in accumulate(step for (step,) in struct.iter_unpack("!Q", decompress(packed))):
+    columns = decompress(packed)
+    count = len(columns) // _CODE.size
+    for code in accumulate(int.from_bytes(columns[row::count]) for row in range(count)):
         if prefix := masked(code >> 32, code & ALL_ONES):
             yield prefix
 
 
 def span_of(codes: list[Code]) -> list[int]:
-    """The lowest address and the highest."""
-    (first, first_mask), (last, last_mask) = _CODE.unpack(min(codes)), _CODE.unpack(max(codes))
+    """The lowest address and the highest, of codes that are in order."""
+    (first, first_mask), (last, last_mask) = _CODE.unpack(codes[0]), _CODE.unpack(codes[-1])
     return [first & first_mask, last | last_mask ^ ALL_ONES]
 
 
 def compress(data: bytes) -> str:
-    packer = zlib.compressobj(3, wbits=-12, memLevel=5)  # the defaults take 256 kB each time
+    packer = zlib.compressobj(2, wbits=-12, memLevel=5)  # the defaults take 256 kB each time
     return base64.b64encode(packer.compress(data) + packer.flush()).decode()
 
 

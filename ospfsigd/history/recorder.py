@@ -36,7 +36,7 @@ Picture = dict[int, dict[int, bytes]]  # the bodies of router-LSAs, by area and 
 
 LONGEST_WAIT = 10.0  # for routes that keep moving
 HELD_BACK = 6.0  # our routes can move this long before our own LSA says why
-MOST_HELD = 10_000  # LSAs of prefixes, beyond which they are condensed at once
+MOST_HELD = 8000  # of one router's LSAs for prefixes, beyond which they are condensed at once
 MANY_STEPS = 2000  # of other LSAs, beyond which a batch is read at once
 MOST_STEPS = 20_000  # and beyond which they are only counted
 SLICE = 100  # small LSAs' worth of work
@@ -58,6 +58,10 @@ class Recorder:
         }
         self._learning: dict[Scope, float] = {}  # those in their first exchange, and when each last changed
         self._batch: Batch | None = None
+        # Where the last LSA for a prefix went in this turn, since the next is mostly like it.
+        self._last_scope: Scope | None = None
+        self._last_kind = self._last_router = -1
+        self._last_lsas: list[Lsa | None] = []
         self._reading: Iterator[int] | None = None  # a batch; it yields the size of each piece of work
         self._look_at = self._clock.now
         self._awaits_routes = False  # of the batch's latest LSAs
@@ -75,23 +79,29 @@ class Recorder:
         assert lsa is not None
         if new.is_refresh if new else lsa.max_aged:
             return
-        now, batch = self._clock.now, self._batch
-        steps = batch.prefixes.get((scope, lsa.kind, lsa.router)) if batch else None
-        if steps is None:
-            if lsa.kind not in _WATCHED or self._is_no_news(scope, lsa, new):
-                return
-            via, (batch, moves) = sender.router_id if sender else 0, self._open(lsa)
+        if lsa.router == self._last_router and lsa.kind == self._last_kind and scope is self._last_scope:
+            self._last_lsas += old, new
+        elif lsa.kind in _WATCHED and not self._is_no_news(scope, lsa, new):
+            self._note(scope, old, new, sender.router_id if sender else 0)
+
+    def _note(self, scope: Scope, old: Lsa | None, new: Lsa | None, via: int) -> None:
+        lsa, now = new or old, self._clock.now
+        assert lsa is not None
+        place = scope, lsa.kind, lsa.router
+        if self._batch is None or place not in self._batch.prefixes:
+            batch, moves = self._open(lsa)
             if len(batch.steps) + len(batch.prefixes) >= MOST_STEPS:
                 batch.omitted += 1
                 return
             if lsa.kind not in _PREFIX_KINDS:
                 batch.steps.append(Step(scope, old, new, now, via, moves))
                 return
-            steps = batch.prefixes[scope, lsa.kind, lsa.router] = PrefixSteps(now, via, new is None)
-        assert batch is not None
-        steps.lsas += old, new
-        batch.held += 1
-        batch.changed_at = now
+            batch.prefixes[place] = PrefixSteps(now, via, new is None)
+        assert self._batch is not None
+        self._batch.grown[place] = None
+        self._last_scope, self._last_kind, self._last_router = place
+        self._last_lsas = self._batch.prefixes[place].lsas
+        self._last_lsas += old, new
 
     def _is_no_news(self, scope: Scope, lsa: Lsa, new: Lsa | None) -> bool:
         """The first exchange brings what was there all along, and our own LSAs of a former run."""
@@ -191,7 +201,7 @@ class Recorder:
 
     def _close(self) -> tuple[Batch, dict[AreaWatch, set[int]]]:
         """With the routers that are out of reach at this moment, where that may have changed."""
-        batch, self._batch = self._batch, None
+        batch, self._batch, self._last_router, self._last_lsas = self._batch, None, -1, []
         assert batch is not None
         self._router.export.moves, self._awaits_routes = Moves(), False
         return batch, {each: each.unreached() for each in self._watches.values() if each.has_new_tree()}
@@ -250,9 +260,11 @@ class Recorder:
         ):
             router.export.moves, self._awaits_routes = Moves(), False
             batch.moves[router.export.moves] = []
-        if batch.held > MOST_HELD:  # so that old LSAs are not kept alive by the ten thousand
-            place, steps = max(batch.prefixes.items(), key=lambda each: len(each[1].lsas))
-            batch.held -= steps.condense_some(_prefix_maker(*place, steps))
+        for place in batch.grown:
+            batch.changed_at, steps = self._clock.now, batch.prefixes[place]
+            if len(steps.lsas) > 2 * MOST_HELD:  # or old LSAs would be kept alive by the ten thousand
+                steps.condense_some(_prefix_maker(*place, steps))
+        batch.grown, self._last_router = {}, -1
 
     def _news(self, watch: AreaWatch, found: Iterable[Change]) -> Generator[int, None, list[Change]]:
         """Of one router. While the area is new to us, that is only what gets worse, and how that ends."""
@@ -312,6 +324,10 @@ class Recorder:
                 changes.append(Change(now, "area", False, True, dotted(area.id), dotted(router.id)))
             elif watch.area.security.signed != is_signed:
                 changes.append(Change(now, "signing", not is_signed, is_signed, dotted(area.id)))
+            elif watch.area is not area:
+                changes.append(
+                    Change(now, "area_type", watch.area.type.value, area.type.value, dotted(area.id))
+                )
         changes += [Change(now, "area", True, False, dotted(each), dotted(router.id)) for each in former]
         self._find_learning()
         self._commit(changes)

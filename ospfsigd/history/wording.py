@@ -233,5 +233,6 @@ _WORDERS: dict[str, Callable[[Row, Labels], str]] = {
     "dr": _about_drs,
     "signing": _about_signing,
     "daemon": _about_the_daemon,
+    "area_type": lambda row, _: f"area type {row['old']} -> {row['new']}",
     "omitted": lambda row, _: f"{row['count']:,} LSAs changed faster than the history could follow",
 }

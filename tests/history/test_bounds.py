@@ -5,7 +5,7 @@ import random
 import pytest
 
 from ospfsigd.common.addresses import Prefix
-from ospfsigd.history import change, lines as lines_module, recorder
+from ospfsigd.history import change, recorder
 from ospfsigd.history.change import Change
 from ospfsigd.history.lines import MOST_BYTES, Lines
 from ospfsigd.history.summary import ranking
@@ -114,8 +114,8 @@ def test_what_there_is_no_room_for_is_counted(beside_an_asbr, monkeypatch):
 
 @pytest.mark.parametrize("forges_routers", [False, True])
 def test_a_flood_pushes_out_only_its_own_lines(forges_routers, monkeypatch):
-    monkeypatch.setattr(lines_module, "MOST_BYTES", MOST_BYTES // 10)
-    monkeypatch.setattr(lines_module, "_AFTER_WEEDING", MOST_BYTES // 11)
+    monkeypatch.setattr("ospfsigd.history.lines.MOST_BYTES", MOST_BYTES // 10)
+    monkeypatch.setattr("ospfsigd.history.lines.AFTER_WEEDING", MOST_BYTES // 11)
     kept = Lines()
     kept.begin_run()
     for number in range(50):

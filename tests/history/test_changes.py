@@ -48,7 +48,7 @@ def test_a_link_is_lost_and_back(square):
 
 
 def test_our_own_changes_count_and_each_gets_the_routes_that_it_moved(square):
-    a, b, c, _, _ = square
+    a, _, c, _, _ = square
 
     def two_changes():
         configure(c, a.network.segments[3], cost=13)
@@ -177,7 +177,7 @@ def test_signing_an_area_is_one_line_and_the_history_goes_on():
 
 
 def test_a_restart_tells_what_differs_from_before_the_stop(square):
-    a, b, c, d, link = square
+    a, b, c, _, link = square
 
     def while_it_is_stopped():
         a.stop()
