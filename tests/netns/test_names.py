@@ -54,7 +54,7 @@ def test_names_are_shown_and_accepted(lab):
     host = socket.gethostname()
     net.wait_until(lambda: {row["name"] for row in a.show("routers")} == {host}, "the host's name")
     assert "Give the ID" in ctl(a, "clear neighbor", host, status=1)
-    net.wait_until(lambda: f"warning: the name {host.lower()}" in a.ctl("diagnose", check=False).stdout, "it")
+    assert "warning" not in a.ctl("diagnose", check=False).stdout
 
 
 @pytest.mark.soak
