@@ -1,31 +1,28 @@
-"""The four signature algorithms behind one pair of key types."""
+"""The four signature algorithms behind one pair of key types.
+
+The libraries weigh 9 MB, so here and in pem.py they are imported with the first key.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
-
-import nacl.bindings
-import nacl.exceptions
-from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
-from cryptography.hazmat.primitives import hashes
-from cryptography.hazmat.primitives.asymmetric import ed25519, mldsa, padding, rsa
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from ospfsigd.wire.certificate import ALGORITHM_NAMES, fingerprint
+
+if TYPE_CHECKING:
+    from cryptography.hazmat.primitives.asymmetric import ed25519, mldsa, rsa
+
+    NativePublicKey = rsa.RSAPublicKey | ed25519.Ed25519PublicKey | mldsa.MLDSA44PublicKey
+    NativePrivateKey = rsa.RSAPrivateKey | ed25519.Ed25519PrivateKey | mldsa.MLDSA44PrivateKey
 
 NUMBERS = {name: number for number, name in ALGORITHM_NAMES.items()}
 DEFAULT_ALGORITHM = "ed25519"
 
-# What the cryptography package takes after the message.
-_ARGUMENTS: dict[str, tuple[Any, ...]] = {
-    "rsa-md5": (padding.PKCS1v15(), hashes.MD5()),
-    "rsa-sha256": (padding.PKCS1v15(), hashes.SHA256()),
-    "ml-dsa-44": (),
-}
 _RSA_BITS = {"rsa-md5": range(2048, 2553), "rsa-sha256": range(2048, 4097)}
 _ED25519_SIGNATURE_LENGTH = 64
 _ML_DSA_44_SIGNATURE_LENGTH = 2420
-
-NativePublicKey = rsa.RSAPublicKey | ed25519.Ed25519PublicKey | mldsa.MLDSA44PublicKey
-NativePrivateKey = rsa.RSAPrivateKey | ed25519.Ed25519PrivateKey | mldsa.MLDSA44PrivateKey
 
 
 class UnusableKeyError(ValueError):
@@ -35,7 +32,9 @@ class UnusableKeyError(ValueError):
 class PublicKey:
     def __init__(self, native: object, algorithm: str | None = None) -> None:
         """Wrap a key of the cryptography package. An RSA key does not say which hash it is for."""
-        if not isinstance(native, NativePublicKey):
+        from cryptography.hazmat.primitives.asymmetric import ed25519, mldsa, rsa
+
+        if not isinstance(native, rsa.RSAPublicKey | ed25519.Ed25519PublicKey | mldsa.MLDSA44PublicKey):
             raise UnusableKeyError("the key is not Ed25519, ML-DSA-44 or RSA")
         self.native: NativePublicKey = native
         if isinstance(native, rsa.RSAPublicKey):
@@ -52,8 +51,11 @@ class PublicKey:
         self.fingerprint = fingerprint(self.encoded)
 
     @classmethod
-    def decode(cls, algorithm: str, encoded: bytes) -> "PublicKey":
+    def decode(cls, algorithm: str, encoded: bytes) -> PublicKey:
         """From the form that a certificate carries."""
+        from cryptography.exceptions import UnsupportedAlgorithm
+        from cryptography.hazmat.primitives.asymmetric import ed25519, mldsa
+
         decoders: dict[str, Callable[[bytes], NativePublicKey]] = {
             "ed25519": ed25519.Ed25519PublicKey.from_public_bytes,
             "ml-dsa-44": mldsa.MLDSA44PublicKey.from_public_bytes,
@@ -64,21 +66,27 @@ class PublicKey:
             raise UnusableKeyError(f"not a usable {algorithm} public key: {error}") from error
 
     def verifies(self, signature: bytes, message: bytes) -> bool:
+        import cryptography.exceptions
+        import nacl.bindings
+        import nacl.exceptions
+
         if len(signature) != self.signature_length:
             return False
         try:
             if self.algorithm == "ed25519":  # libsodium takes half the time that OpenSSL does
                 nacl.bindings.crypto_sign_open(signature + message, self.encoded)
             else:
-                self.native.verify(signature, message, *_ARGUMENTS[self.algorithm])
-        except (InvalidSignature, nacl.exceptions.BadSignatureError):
+                self.native.verify(signature, message, *_arguments(self.algorithm))
+        except (cryptography.exceptions.InvalidSignature, nacl.exceptions.BadSignatureError):
             return False
         return True
 
 
 class PrivateKey:
     def __init__(self, native: object, algorithm: str | None = None) -> None:
-        if not isinstance(native, NativePrivateKey):
+        from cryptography.hazmat.primitives.asymmetric import ed25519, mldsa, rsa
+
+        if not isinstance(native, rsa.RSAPrivateKey | ed25519.Ed25519PrivateKey | mldsa.MLDSA44PrivateKey):
             raise UnusableKeyError("the key is not Ed25519, ML-DSA-44 or RSA")
         self.native: NativePrivateKey = native
         self.public = PublicKey(native.public_key(), algorithm)
@@ -88,7 +96,9 @@ class PrivateKey:
             self._sodium_secret = native.private_bytes_raw() + self.public.encoded
 
     @classmethod
-    def generate(cls, algorithm: str = DEFAULT_ALGORITHM) -> "PrivateKey":
+    def generate(cls, algorithm: str = DEFAULT_ALGORITHM) -> PrivateKey:
+        from cryptography.hazmat.primitives.asymmetric import ed25519, mldsa, rsa
+
         if algorithm == "ed25519":
             return cls(ed25519.Ed25519PrivateKey.generate())
         if algorithm == "ml-dsa-44":
@@ -96,9 +106,21 @@ class PrivateKey:
         return cls(rsa.generate_private_key(65537, 2048), algorithm)
 
     def sign(self, message: bytes) -> bytes:
+        import nacl.bindings
+
         if self._sodium_secret:
             return nacl.bindings.crypto_sign(message, self._sodium_secret)[:_ED25519_SIGNATURE_LENGTH]
-        return self.native.sign(message, *_ARGUMENTS[self.algorithm])
+        return self.native.sign(message, *_arguments(self.algorithm))
+
+
+@cache
+def _arguments(algorithm: str) -> tuple[Any, ...]:
+    """What the cryptography package takes after the message."""
+    from cryptography.hazmat.primitives import hashes
+    from cryptography.hazmat.primitives.asymmetric import padding
+
+    digest = {"rsa-md5": hashes.MD5, "rsa-sha256": hashes.SHA256}.get(algorithm)
+    return (padding.PKCS1v15(), digest()) if digest else ()
 
 
 def _check_rsa(key: rsa.RSAPublicKey, algorithm: str | None) -> str:
@@ -122,6 +144,8 @@ def _encode_rsa(key: rsa.RSAPublicKey) -> bytes:
 
 
 def _decode_rsa(encoded: bytes) -> rsa.RSAPublicKey:
+    from cryptography.hazmat.primitives.asymmetric import rsa
+
     start = 3 if encoded[:1] == b"\0" else 1
     end = start + int.from_bytes(encoded[:start])
     exponent, modulus = encoded[start:end], encoded[end:]

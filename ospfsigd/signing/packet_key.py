@@ -1,7 +1,5 @@
 """The Ed25519 key that signs a router's packets, for as long as the process and its certificate last."""
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-
 from ospfsigd.signing.algorithms import PrivateKey
 from ospfsigd.signing.credentials import Identity
 from ospfsigd.wire.certified import Answer, endorsement_message
@@ -11,6 +9,8 @@ SEED_SIZE = 32
 
 class PacketKey:
     def __init__(self, identity: Identity, seed: bytes) -> None:
+        from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
         self.certificate = identity.certificate
         self.key = PrivateKey(Ed25519PrivateKey.from_private_bytes(seed))
         # Made once, so that no stranger can keep a slow RSA or ML-DSA key signing.

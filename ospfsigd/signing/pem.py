@@ -7,11 +7,6 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from cryptography.exceptions import InternalError, UnsupportedAlgorithm
-from cryptography.hazmat.primitives import padding, serialization
-from cryptography.hazmat.primitives.asymmetric import rsa
-from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
-
 from ospfsigd.common.files import cause_of, decode_text
 from ospfsigd.common.sources import read_source
 from ospfsigd.signing.algorithms import PrivateKey, PublicKey, UnusableKeyError
@@ -40,7 +35,6 @@ _KINDS = {
     "OPENSSH PRIVATE KEY": "an OpenSSH key",
 }
 _BEGIN = re.compile(r"-----BEGIN ([A-Z0-9 ]{1,40})-----")
-_KEY_ERRORS = (ValueError, TypeError, UnsupportedAlgorithm, InternalError)
 
 _INTEGER, _OCTET_STRING, _NULL, _OBJECT_ID, _SEQUENCE = 0x02, 0x04, 0x05, 0x06, 0x30
 _PBES2 = bytes.fromhex("2a864886f70d01050d")
@@ -72,10 +66,12 @@ def read_revocation_list(path: Path) -> list[bytes]:
 
 def read_public_key(path: Path, algorithm: str | None = None, rsa_default: str | None = None) -> PublicKey:
     """`algorithm` is what the key must be. `rsa_default` is what an RSA key is if that is not given."""
+    from cryptography.hazmat.primitives import serialization
+
     _, der = _read_block(path, _A_PUBLIC_KEY)
     try:
         native = serialization.load_der_public_key(der)
-    except _KEY_ERRORS:
+    except _key_errors():
         raise PemError(f"{path} is damaged, or its key is of an unknown type") from None
     try:
         return PublicKey(native, algorithm or (rsa_default if _is_rsa(native) else None))
@@ -87,12 +83,14 @@ def read_public_key(path: Path, algorithm: str | None = None, rsa_default: str |
 def read_private_key(
     path: Path, rsa_default: str = "rsa-sha256", passphrase: bytes | None = None
 ) -> PrivateKey:
+    from cryptography.hazmat.primitives import serialization
+
     label, der = _read_block(path, _A_PRIVATE_KEY)
     if label == _ENCRYPTED and not passphrase:
         raise PemError(f"{path} is locked with a passphrase; `openssl pkey` writes an unlocked copy")
     try:
         native = serialization.load_der_private_key(der, passphrase if label == _ENCRYPTED else None)
-    except _KEY_ERRORS:
+    except _key_errors():
         if label == _ENCRYPTED:
             raise PemError(f"the passphrase does not unlock {path}") from None
         raise PemError(f"{path} is damaged, or its key is of an unknown type") from None
@@ -111,7 +109,15 @@ def rsa_algorithm(wanted: str | None) -> str:
     return "rsa-md5" if wanted == "rsa-md5" else "rsa-sha256"
 
 
+def _key_errors() -> tuple[type[Exception], ...]:
+    from cryptography.exceptions import InternalError, UnsupportedAlgorithm
+
+    return ValueError, TypeError, UnsupportedAlgorithm, InternalError
+
+
 def _is_rsa(native: object) -> bool:
+    from cryptography.hazmat.primitives.asymmetric import rsa
+
     return isinstance(native, rsa.RSAPublicKey | rsa.RSAPrivateKey)
 
 
@@ -124,15 +130,21 @@ def revocation_list_pem(flushes: Iterable[bytes]) -> bytes:
 
 
 def public_key_pem(key: PublicKey) -> bytes:
+    from cryptography.hazmat.primitives import serialization
+
     return key.native.public_bytes(
         serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo
     )
 
 
+def private_key_der(key: PrivateKey) -> bytes:
+    from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
+
+    return key.native.private_bytes(Encoding.DER, PrivateFormat.PKCS8, NoEncryption())
+
+
 def private_key_pem(key: PrivateKey, passphrase: bytes | None = None) -> bytes:
-    der = key.native.private_bytes(
-        serialization.Encoding.DER, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )
+    der = private_key_der(key)
     return _armour(_ENCRYPTED, _encrypt_pkcs8(der, passphrase)) if passphrase else _armour("PRIVATE KEY", der)
 
 
@@ -180,6 +192,9 @@ def _encrypt_pkcs8(private_key_info: bytes, passphrase: bytes) -> bytes:
 
     The cryptography package reads this form too, but writes it with only 2,048 rounds of PBKDF2.
     """
+    from cryptography.hazmat.primitives import padding
+    from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
     salt, vector = os.urandom(16), os.urandom(16)
     key = hashlib.pbkdf2_hmac("sha256", passphrase, salt, PBKDF2_ROUNDS)
     padder = padding.PKCS7(128).padder()

@@ -226,7 +226,7 @@ main(sys.argv[2:])
 """
 
 
-def test_the_daemon_imports_neither_scapy_nor_unconfigured_metrics_and_sleeps_when_idle(lab):
+def test_the_daemon_imports_no_library_that_its_settings_do_not_need_and_sleeps_when_idle(lab):
     net = lab(alone(), start=False)
     a = net["a"]
     a.env = {"PYTHONPROFILEIMPORTTIME": "1"}
@@ -246,7 +246,7 @@ def test_the_daemon_imports_neither_scapy_nor_unconfigured_metrics_and_sleeps_wh
     net.wait_until(sleeps_through_a_second, "an idle daemon")
     imported = {line.split("|")[-1].strip().split(".")[0] for line in a.log().splitlines() if "|" in line}
     assert "trio" in imported
-    assert not imported & {"scapy", "prometheus_client"}
+    assert not imported & {"scapy", "prometheus_client", "cryptography", "nacl"}
 
 
 # Makes every folder on the way to the named paths searchable, in a private mount namespace: a closed

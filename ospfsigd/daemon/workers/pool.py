@@ -15,8 +15,6 @@ from collections.abc import Callable
 from logging import DEBUG
 from pathlib import Path
 
-from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
-
 from ospfsigd.common.files import cause_of
 from ospfsigd.common.journal import Journal
 from ospfsigd.common.timers import Clock
@@ -24,6 +22,7 @@ from ospfsigd.linux.cores import usable_cores
 from ospfsigd.linux.sockets.poller import Poller
 from ospfsigd.signing.algorithms import PrivateKey
 from ospfsigd.signing.jobs import Job, JobBoard, Result
+from ospfsigd.signing.pem import private_key_der
 
 NAME = "ospfsigd-worker"  # in its command line
 LONGEST_MESSAGE = 1 << 16  # as in program.py
@@ -64,7 +63,7 @@ class Worker:
         """False if it cannot be sent. That a worker has died shows when its socket is read."""
         signers = {key for key in job.tasks.values() if isinstance(key, PrivateKey)}
         if not signers <= self._private_keys.keys():
-            self._private_keys = {key: _exported(key) for key in signers}
+            self._private_keys = {key: private_key_der(key) for key in signers}
         private_keys = {key.public.encoded: self._private_keys[key] for key in signers}
         request = marshal.dumps((list(job.tasks), private_keys))
         if len(request) > LONGEST_MESSAGE:
@@ -99,10 +98,6 @@ class Worker:
         if self.jobs:
             self._answered(self.jobs.popleft(), answer)
         return True
-
-
-def _exported(key: PrivateKey) -> bytes:
-    return key.native.private_bytes(Encoding.DER, PrivateFormat.PKCS8, NoEncryption())
 
 
 def _spawn(program: bytes, descriptor: int) -> "subprocess.Popen[bytes]":
