@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ospfsigd.common.addresses import Prefix
 from ospfsigd.history.change import CHANGED, DOWN, PACK_SIZE, UP, Change
-from ospfsigd.history.differences import Make, codes_of, offering, prefix_changes
+from ospfsigd.history.differences import Make, codes_if_all_offer, codes_of, offering, prefix_changes
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.host.moves import Moves
 from ospfsigd.protocol.structures.scope import Scope
@@ -40,21 +40,22 @@ class PrefixSteps:
         """Lets go of a slice of the LSAs, and gives their number."""
         lsas = self.lsas[: 2 * PACK_SIZE]
         del self.lsas[: 2 * PACK_SIZE]
-        olds, news = offering(lsas[::2]), offering(lsas[1::2])
-        sorts = {UP: [*filter(None, news)]}
-        if any(olds):
-            pairs = list(zip(olds, news, strict=True))
+        olds, news = lsas[::2], lsas[1::2]
+        if not any(olds) and (codes := codes_if_all_offer(news)):
+            sorts = {UP: codes}
+        else:
+            pairs = list(zip(offering(olds), offering(news), strict=True))
             sorts = {
-                UP: [new for old, new in pairs if new and not old],
-                DOWN: [old for old, new in pairs if old and not new],
-                CHANGED: [new for old, new in pairs if old and new],
+                UP: codes_of([new for old, new in pairs if new and not old]),
+                DOWN: codes_of([old for old, new in pairs if old and not new]),
+                CHANGED: codes_of([new for old, new in pairs if old and new]),
             }
         for change, members in sorts.items():
             if members:
                 if change not in self._many:
                     self._many[change] = make("prefix", None, None, change=change, many=True, count=0)
                 self._many[change].count += len(members)
-                self._many[change].add_prefixes(codes_of(members))
+                self._many[change].add_prefixes(members)
         return len(lsas) // 2
 
     @property

@@ -1,10 +1,11 @@
 """What differs between two instances of a router-LSA, or of an LSA for one prefix."""
 
+import struct
 from collections.abc import Callable, Iterator
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted, masked
 from ospfsigd.history.change import Change
-from ospfsigd.history.prefixes import Code, code_of
+from ospfsigd.history.prefixes import SIZE, Code, code_of
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.wire.bodies import (
     LINK_POINT_TO_POINT,
@@ -18,12 +19,14 @@ from ospfsigd.wire.bodies import (
     RouterLink,
     SummaryBody,
 )
-from ospfsigd.wire.lsa import ASBR_SUMMARY, LS_INFINITY, SUMMARY
+from ospfsigd.wire.lsa import ASBR_SUMMARY, KIND_MASK, LS_INFINITY, MAX_AGE, SUMMARY
 
 Make = Callable[..., Change]  # of its kind, old value, new value and further fields; it knows the rest
 
 _LINK_TYPES = {LINK_POINT_TO_POINT: "point-to-point", LINK_VIRTUAL: "virtual"}
 _SUMMARIES = SUMMARY, ASBR_SUMMARY
+_HEAD = 28  # of such an LSA, up to the end of its metric
+_ID_AND_MASK = 4, 5, 6, 7, 20, 21, 22, 23
 _INFINITY = LS_INFINITY.to_bytes(3)
 
 
@@ -103,17 +106,29 @@ def _transit_costs(body: RouterBody) -> dict[tuple[int, int], int]:
 
 def offering(lsas: list[Lsa | None]) -> list[Lsa | None]:
     """Of summary-LSAs or external ones. None stands for each that offers no route."""
-    return [
-        None if lsa is None or lsa.max_aged or (lsa.raw[25] == 0xFF and lsa.raw[25:28] == _INFINITY) else lsa
-        for lsa in lsas
-    ]
+    return [None if lsa is None or lsa.max_aged or lsa.raw[25:28] == _INFINITY else lsa for lsa in lsas]
 
 
 def codes_of(lsas: list[Lsa]) -> list[Code]:
     """The prefixes of such LSAs, which are of one kind."""
     if lsas and lsas[0].kind == ASBR_SUMMARY:
         return [code_of(Prefix(lsa.ls_id, 32)) for lsa in lsas]
-    return [lsa.raw[4:8] + lsa.raw[20:24] for lsa in lsas]
+    return _codes_in(b"".join([lsa.raw[:_HEAD] for lsa in lsas]))
+
+
+def codes_if_all_offer(lsas: list[Lsa | None]) -> list[Code] | None:
+    """As `codes_of`, at half the cost, for a large table as it arrives. None if any may offer no route."""
+    heads = b"".join([lsa.raw[:_HEAD] for lsa in lsas if lsa])
+    is_plain = len(heads) == _HEAD * len(lsas) and heads[3] & KIND_MASK != ASBR_SUMMARY
+    is_live = is_plain and max(heads[::_HEAD]) < MAX_AGE >> 8 and 0xFF not in heads[25::_HEAD]
+    return _codes_in(heads) if is_live else None
+
+
+def _codes_in(heads: bytes) -> list[Code]:
+    codes = bytearray(len(heads) // _HEAD * SIZE)
+    for column, place in enumerate(_ID_AND_MASK):
+        codes[column::SIZE] = heads[place::_HEAD]
+    return list(struct.unpack(f"!{len(codes) // SIZE}Q", codes))
 
 
 def prefix_changes(steps: list[tuple[Lsa | None, Lsa | None]], make: Make) -> list[Change]:

@@ -8,25 +8,24 @@ from itertools import accumulate
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, masked
 
-Code = bytes  # an address and its mask, as an LSA has them
-_CODE = struct.Struct("!II")
+Code = int  # an address, and then its mask
+SIZE = 8
 
 
 def code_of(prefix: Prefix) -> Code:
-    return _CODE.pack(prefix.network, prefix.mask)
+    return prefix.network << 32 | prefix.mask
 
 
 def pack(codes: list[Code]) -> str:
     """They are in order. Their differences are kept, column by column, so even steps take no room."""
-    data = b"".join(codes)
-    whole = int.from_bytes(data)
-    steps = (whole - (whole >> 8 * _CODE.size)).to_bytes(len(data))
-    return compress(b"".join(steps[column :: _CODE.size] for column in range(_CODE.size)))
+    whole = int.from_bytes(struct.pack(f"!{len(codes)}Q", *codes))
+    steps = (whole - (whole >> 8 * SIZE)).to_bytes(SIZE * len(codes))
+    return compress(b"".join(steps[column::SIZE] for column in range(SIZE)))
 
 
 def unpack(packed: str) -> Iterator[Prefix]:
     columns = decompress(packed)
-    count = len(columns) // _CODE.size
+    count = len(columns) // SIZE
     for code in accumulate(int.from_bytes(columns[row::count]) for row in range(count)):
         if prefix := masked(code >> 32, code & ALL_ONES):
             yield prefix
@@ -34,8 +33,8 @@ def unpack(packed: str) -> Iterator[Prefix]:
 
 def span_of(codes: list[Code]) -> list[int]:
     """The lowest address and the highest, of codes that are in order."""
-    (first, first_mask), (last, last_mask) = _CODE.unpack(codes[0]), _CODE.unpack(codes[-1])
-    return [first & first_mask, last | last_mask ^ ALL_ONES]
+    first, last = codes[0], codes[-1]
+    return [first >> 32 & first, last >> 32 | ~last & ALL_ONES]
 
 
 def compress(data: bytes) -> str:

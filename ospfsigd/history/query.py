@@ -1,7 +1,7 @@
 """Choosing lines by time, router or prefix. This runs in the client."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from ipaddress import IPv4Network
 from itertools import chain, islice
@@ -57,21 +57,22 @@ def select(
     for each in sent:
         if since is not None and (each.get("until") or each["time"]) < since:
             continue
-        is_wanted = subject is None or not routers.isdisjoint(_routers_in(each))
-        prefixes = chain.from_iterable(map(unpack, each.get("packed", ())))
-        is_unsure = False
-        if place and not is_wanted:
-            listed = list(dict.fromkeys(one for one in prefixes if _overlap(one, place)))[:MOST_LISTED]
-            is_unsure = not listed and "is_partial" in each and _is_in_span(place, *each["span"])
-            is_wanted = bool(listed) or is_unsure or _names(each, place)
-        else:
-            listed = list(dict.fromkeys(islice(prefixes, MOST_LISTED))) if is_wanted else []
-        if is_wanted:
-            rows.append(_whole(each, sorted(listed), is_unsure))
+        if subject is None or not routers.isdisjoint(_routers_in(each)):
+            rows.append(_whole(each, islice(_prefixes_in(each), MOST_LISTED)))
+        elif place:
+            is_near = "span" in each and _is_in_span(place, *each["span"])
+            found = [one for one in _prefixes_in(each) if _overlap(one, place)] if is_near else []
+            is_unsure = is_near and not found and "is_partial" in each
+            if found or is_unsure or _names(each, place):
+                rows.append(_whole(each, found[:MOST_LISTED], is_unsure))
     return rows
 
 
-def _whole(sent: Row, prefixes: list[Prefix], is_unsure: bool) -> Row:
+def _prefixes_in(sent: Row) -> Iterator[Prefix]:
+    return chain.from_iterable(map(unpack, sent.get("packed", ())))
+
+
+def _whole(sent: Row, prefixes: Iterable[Prefix], is_unsure: bool = False) -> Row:
     return {name: sent.get(name) for name in _FIELDS} | {
         "until": sent.get("until", sent["time"]),
         "count": sent.get("count", 1),
@@ -79,7 +80,7 @@ def _whole(sent: Row, prefixes: list[Prefix], is_unsure: bool) -> Row:
         "many": sent.get("many", False),
         "routers": list(sent.get("routers", ())),
         "router_names": {router: name for router, name in sent.get("routers", {}).items() if name},
-        "prefixes": [*map(str, prefixes)],
+        "prefixes": [*map(str, sorted(set(prefixes)))],
         "perhaps": is_unsure,
         "while_stopped": sent.get("while_stopped", False),
     }

@@ -81,6 +81,8 @@ class Recorder:
             return
         if lsa.router == self._last_router and lsa.kind == self._last_kind and scope is self._last_scope:
             self._last_lsas += old, new
+        elif old is None and scope in self._learning and lsa.kind in _PREFIX_KINDS:
+            self._learning[scope] = self._clock.now
         elif lsa.kind in _WATCHED and not self._is_no_news(scope, lsa, new):
             self._note(scope, old, new, sender.router_id if sender else 0)
 
@@ -260,11 +262,11 @@ class Recorder:
         ):
             router.export.moves, self._awaits_routes = Moves(), False
             batch.moves[router.export.moves] = []
-        for place in batch.grown:
+        grown, batch.grown, self._last_router = batch.grown, {}, -1
+        for place in grown:
             batch.changed_at, steps = self._clock.now, batch.prefixes[place]
             if len(steps.lsas) > 2 * MOST_HELD:  # or old LSAs would be kept alive by the ten thousand
                 steps.condense_some(_prefix_maker(*place, steps))
-        batch.grown, self._last_router = {}, -1
 
     def _news(self, watch: AreaWatch, found: Iterable[Change]) -> Generator[int, None, list[Change]]:
         """Of one router. While the area is new to us, that is only what gets worse, and how that ends."""
