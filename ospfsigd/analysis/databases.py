@@ -17,6 +17,7 @@ from ospfsigd.config.settings import AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.route import BACKBONE
 from ospfsigd.signing.permissions import believed_flags
+from ospfsigd.trust.route_ranges import asked_for, read_route_range
 from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.bodies import ExternalBody, NetworkBody, RouterBody, RouterLink, SummaryBody
 from ospfsigd.wire.certificate import ROLES, Certificate
@@ -43,7 +44,7 @@ def network_of(rows: Iterable[Row]) -> Network:
     if not network.areas:
         raise QuestionError("the databases have no router-LSA")
     network = with_borders(with_unseen_transit(network))
-    return replace(network, relayed=relayed_in(network))
+    return replace(network, rows=latest, relayed=relayed_in(network))
 
 
 @contextmanager
@@ -94,11 +95,15 @@ def _bits(names: list[str], all_names: tuple[str, ...]) -> int:
 
 
 def _certificates(rows: list[Row]) -> Iterator[Certificate]:
-    """With as much as the calculation asks of one. The newest come last."""
+    """Without their keys. The newest come last."""
     keys = [row["body"] for row in rows if row["type"] == "public-key" and "revoked" not in row["body"]]
     for key in sorted(keys, key=lambda key: key["create_time"]):
         ids = _number(key["router_id"]), key["te_id"], key["te_key_id"], key["key_id"]
-        ranges = tuple(filter(None, map(_prefix, key["ranges"])))
+        routes = (map(read_route_range, key.get(name, ())) for name in ("summaries", "externals"))
+        links, (summaries, externals) = filter(None, map(_prefix, key["ranges"])), routes
+        ranges = asked_for(
+            links, summaries, externals, "default_route" in key, "stub_default" in key
+        ).encode()
         yield Certificate(*ids, 0, key["create_time"], ROLES[key["role"]], ranges, b"")
 
 

@@ -73,6 +73,7 @@ class Network:
     borders: Mapping[int, Border] = field(default_factory=dict)
     relayed: frozenset[Lsa] = frozenset()  # external LSAs that do not stand for a way out of their router
     assumed: Sequence[str] = ()
+    rows: Sequence[Row] = ()  # what it was made from, before any change
 
     @cached_property
     def routers(self) -> dict[int, list[AreaMap]]:

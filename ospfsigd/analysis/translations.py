@@ -18,7 +18,7 @@ def relayed_in(network: Network) -> frozenset[Lsa]:
     """Translations, and the default that a border router gives an NSSA."""
     relayed = set()
     for area in _nssas(network):
-        relayed |= set(_translations(network, area).values())
+        relayed |= set(translations_in(network, area).values())
         own = (lsa for lsa in area.routes if lsa.kind == NSSA_EXTERNAL and lsa.router in network.borders)
         relayed |= {lsa for lsa in own if prefix_of(lsa) == DEFAULT_ROUTE}
     return frozenset(relayed)
@@ -28,7 +28,7 @@ def _nssas(network: Network) -> list[AreaMap]:
     return [area for area in network.areas.values() if area.type is AreaType.NSSA]
 
 
-def _translatable(area: AreaMap) -> list[Lsa]:
+def translatable(area: AreaMap) -> list[Lsa]:
     wanting = (lsa for lsa in area.routes if lsa.kind == NSSA_EXTERNAL and lsa.options & OPTION_P)
     return [lsa for lsa in wanting if _gateway(lsa)]
 
@@ -37,14 +37,14 @@ def _gateway(lsa: Lsa) -> int:
     return ExternalBody.decode(lsa.body).forwarding
 
 
-def _translations(network: Network, area: AreaMap) -> dict[tuple[int, Prefix], Lsa]:
+def translations_in(network: Network, area: AreaMap) -> dict[tuple[int, Prefix], Lsa]:
     """By translator and type 7 prefix: a copy, or a range around it, which has no forwarding address."""
     borders = network.borders.keys() & area.routers.keys()
     own = {(lsa.router, prefix_of(lsa)) for lsa in area.routes if lsa.kind == NSSA_EXTERNAL}
     told = {(lsa.router, prefix_of(lsa)): lsa for lsa in network.externals if lsa.router in borders}
     lengths = sorted({prefix.length for _, prefix in told} - {0}, reverse=True)
     found = {}
-    for original in _translatable(area):
+    for original in translatable(area):
         prefix = prefix_of(original)
         around = [prefix, *(Prefix.around(prefix.network, each) for each in lengths if each < prefix.length)]
         for router in borders - {original.router}:
@@ -77,10 +77,10 @@ def _uncovered(before: Network, after: Network, renewed: list[Lsa]) -> Iterator[
 
 def _renewed(before: Network, tables: Tables, area: AreaMap) -> Iterator[Lsa]:
     """A new translator is taken to have the ranges of the former one."""
-    former = _translations(before, before.areas[area.id])
+    former = translations_in(before, before.areas[area.id])
     models = {prefix: lsa for (_, prefix), lsa in former.items()}
     rivalled = {prefix_of(lsa) for lsa in before.externals}  # any other that was left out is hidden
-    originals = [lsa for lsa in _translatable(area) if prefix_of(lsa) in models or prefix_of(lsa) in rivalled]
+    originals = [lsa for lsa in translatable(area) if prefix_of(lsa) in models or prefix_of(lsa) in rivalled]
     excerpt = tables.excerpt(map(prefix_of, originals))
     for router in _translators(tables, area, {router for router, _ in former}):
         routes, bodies = tables.routes(router, excerpt), {}

@@ -133,7 +133,7 @@ REFUSED = """
     show r                        | could be: revocations, routers, routes
     show database opaque          | could be: opaque-area, opaque-as, opaque-link
     show nothing                  | It has: areas, bfd, config
-    frobnicate                    | There are: clear, confirm
+    frobnicate                    | There are: audit, clear, confirm
     clear nei 10.0.0.2            | spelt out: `ospfsigctl clear neighbor`
     clear ip ospf neighbor        | ospfsigctl clear neighbor
     clear ip ospf process         | ospfsigctl clear neighbor ID

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ospfsigd.cli.ctl.inventory import as_yaml, inventory
+from ospfsigd.analysis.inventory import as_yaml, inventory
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.control import show
 from ospfsigd.wire.bodies import ExternalBody, SummaryBody

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ospfsigd.cli.ctl.inventory import as_yaml, inventory
+from ospfsigd.analysis.inventory import as_yaml, inventory
 from ospfsigd.common.addresses import parse_address
 from ospfsigd.control import show
 from tests.simulator import Network

@@ -1,6 +1,6 @@
 """From a running network to certificates, as `ospfsigctl inventory` and `ospfsig-te inventory` go."""
 
-from ospfsigd.cli.ctl.inventory import as_yaml, inventory
+from ospfsigd.analysis.inventory import as_yaml, inventory
 from ospfsigd.control import show
 from ospfsigd.trust.inventory_file import read_inventory
 from ospfsigd.wire.certificate import ROLE_NAMES

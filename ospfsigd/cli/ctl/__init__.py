@@ -11,6 +11,7 @@ import click
 from ospfsigd.cli import FILE, instance_option, version_option, was_typed
 from ospfsigd.cli.ctl import (
     analysis,
+    audit,
     editing,
     history,
     importing,
@@ -54,6 +55,7 @@ _area_option = click.option("--area", metavar="ID", help="Only in this area.  [d
         analysis.path,
         analysis.what_if,
         serve_map,
+        audit.audit,
         importing.import_,
         editing.set_keys,
         signing.sign,
@@ -352,7 +354,7 @@ def print_inventory(socket: str, others: tuple[Path, ...]) -> None:
       ospfsigctl inventory > routers.yaml
       ospfsigctl inventory --with area2.json > routers.yaml
     """
-    from ospfsigd.cli.ctl.inventory import as_yaml, inventory
+    from ospfsigd.analysis.inventory import as_yaml, inventory
 
     rows = [row for path in others for row in _read_database(path)]
     entries = inventory(rows + ask(socket, "show", what="database") + ask(socket, "show", what="areas"))
@@ -363,7 +365,7 @@ def print_inventory(socket: str, others: tuple[Path, ...]) -> None:
 
 
 def _read_database(path: Path) -> list[Row]:
-    from ospfsigd.cli.ctl.inventory import inventory
+    from ospfsigd.analysis.inventory import inventory
     from ospfsigd.common.files import cause_of, decode_text, read_bounded
 
     try:

@@ -1,6 +1,6 @@
 """Each router's certificate, as the inventory gives it for all that the router may come to advertise."""
 
-from ospfsigd.cli.ctl.inventory import inventory
+from ospfsigd.analysis.inventory import inventory
 from ospfsigd.common.addresses import Prefix, dotted
 from tests.chaos.hostile.layout import OWN_EXTERNAL
 from tests.chaos.topology import AGGREGATES, EXTERNALS, areas_of, possible_ranges

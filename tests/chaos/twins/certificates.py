@@ -1,6 +1,6 @@
 """What an operator would certify: the unsigned network's inventory, and its standbys' routes."""
 
-from ospfsigd.cli.ctl.inventory import inventory
+from ospfsigd.analysis.inventory import inventory
 from ospfsigd.common.addresses import DEFAULT_ROUTE, dotted
 from ospfsigd.control import show
 from ospfsigd.wire.certificate import ROLE_NAMES

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from ospfsigd.cli.ctl.fitting import Prefixes, fit, outermost
-from ospfsigd.cli.output import Row
+from ospfsigd.analysis.fitting import Prefixes, fit, outermost
+from ospfsigd.analysis.network import Row
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted, masked, parse_address
 from ospfsigd.trust.ledger import Grant
 from ospfsigd.trust.route_ranges import read_route_range

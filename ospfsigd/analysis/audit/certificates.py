@@ -1,0 +1,86 @@
+"""Certificates that allow much more than `ospfsigctl inventory` would give their routers."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from ospfsigd.analysis.audit.findings import Finding, Kind, listed, prefixes_text
+from ospfsigd.analysis.audit.survey import Survey
+from ospfsigd.analysis.fitting import Prefixes, outermost
+from ospfsigd.analysis.forwarding import Outcome
+from ospfsigd.analysis.inventory import Entry, inventory
+from ospfsigd.analysis.wording import some
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
+from ospfsigd.routing.route import BACKBONE
+from ospfsigd.wire.certificate import ROLE_ABR, ROLE_ASBR, ROLE_NAMES, Certificate
+from ospfsigd.wire.markers import Allowance, RouteRange, route_ranges
+
+# Much wider is so many times the addresses in use. Room to grow is harmless, unless it is this large or
+# holds another router's network.
+_TIMES = 16
+_HARMLESS = 1 << 12
+
+
+def wide_certificates(survey: Survey) -> Iterator[Finding]:
+    """Routers of which the same is said make one finding."""
+    network = survey.network
+    if not network.certificates:
+        return
+    origins = survey.forwarding.origins
+    claimed = Prefixes(prefix for prefix, each in origins.items() if Outcome.ON_LINK in each.values())
+    alike: dict[tuple[str, tuple[Prefix, ...]], list[int]] = defaultdict(list)
+    for entry in inventory(network.rows):
+        router = entry.router_id
+        if router in survey.live and (certificate := network.certificates.get(router)):
+            border = network.borders.get(router)
+            is_whole = not border or (
+                BACKBONE in network.areas and len(network.routers[router]) > 1 and not border.unseen_prefixes
+            )
+            excesses = list(_excesses(certificate, entry, claimed)) if is_whole else []
+            if words := [*_idle_roles(certificate, entry, is_whole), *(text for text, _ in excesses)]:
+                alike[some(words), tuple(each for _, wide in excesses for each in wide)].append(router)
+    for (words, prefixes), routers in sorted(alike.items(), key=lambda each: -_size(each[0][1])):
+        whose = "certificate of {} allows" if len(routers) == 1 else "certificates of {} allow"
+        sentence = f"The {whose.format(listed(routers))} {words}."
+        yield Finding(Kind.WIDE_CERTIFICATE, sentence, routers, prefixes=sorted(set(prefixes)))
+
+
+def _idle_roles(certificate: Certificate, entry: Entry, is_whole: bool) -> Iterator[str]:
+    """One that borders an area that we do not see may have to translate for it."""
+    for role in (ROLE_ABR, ROLE_ASBR) if is_whole else ():
+        if certificate.role & role & ~entry.role:
+            yield f"the unused role {ROLE_NAMES[role]}"
+
+
+def _excesses(
+    certificate: Certificate, entry: Entry, claimed: Prefixes
+) -> Iterator[tuple[str, list[Prefix]]]:
+    allowed, needed = certificate.allowance, entry.allowance
+    if wide := _too_wide(allowed.links, needed.links, claimed):
+        yield f"the ranges {prefixes_text(wide)}, far more than is used", wide
+    for role, name in (ROLE_ABR, "summaries"), (ROLE_ASBR, "externals"):
+        if certificate.role & entry.role & role:
+            used = [*needed.links, *_section(needed, name)]
+            if wide := _too_wide(_section(allowed, name), used, claimed):
+                yield f"{name} in {prefixes_text(wide)}, far more than is used", wide
+    if allowed.default_route and not needed.default_route and certificate.role & entry.role & ~1:
+        yield "an unused default route", [DEFAULT_ROUTE]
+
+
+def _section(allowance: Allowance, name: str) -> list[Prefix]:
+    ranges: tuple[RouteRange, ...] = getattr(allowance, name)
+    return [each.prefix for each in ranges]
+
+
+def _too_wide(allowed: Iterable[Prefix], needed: Iterable[Prefix], claimed: Prefixes) -> list[Prefix]:
+    """Each range is judged by itself, so that a large network in use does not excuse all the loopbacks."""
+    used, found = Prefixes(needed), []
+    for prefix in (each.prefix for each in outermost(route_ranges(allowed))):
+        if _size([prefix]) >= _TIMES * _size(used.overlapping(prefix)) and (
+            _size([prefix]) >= _HARMLESS or any(not used.overlapping(each) for each in claimed.inside(prefix))
+        ):
+            found.append(prefix)
+    return found
+
+
+def _size(prefixes: Iterable[Prefix]) -> int:
+    return sum(1 << 32 - each.prefix.length for each in outermost(route_ranges(prefixes)))
