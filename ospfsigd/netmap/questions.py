@@ -2,12 +2,18 @@
 
 import threading
 from collections.abc import Callable
+from functools import lru_cache
 from http import HTTPStatus
 
+from ospfsigd.analysis.audit import audit
 from ospfsigd.analysis.changes import Changes, changes_meant
 from ospfsigd.analysis.network import Network, QuestionError
 from ospfsigd.analysis.paths import paths_between
 from ospfsigd.analysis.what_if import what_if
+from ospfsigd.common.addresses import dotted
+from ospfsigd.common.names import with_names
+from ospfsigd.history.query import select
+from ospfsigd.history.wording import with_sentences
 from ospfsigd.netmap import Row
 from ospfsigd.netmap.server import Query, Question, Refusal
 from ospfsigd.netmap.watch import DaemonGone, Watch
@@ -30,7 +36,8 @@ def questions(watch: Watch) -> dict[str, Question]:
         "map": _guarded(lambda query: watch.state(query.get("version", [""])[0]), "version"),
         "path": _guarded(of_the_network(_path), "from", "to", "down", "cost"),
         "what-if": _guarded(of_the_network(_what_if), "down", "cost"),
-        "history": _guarded(lambda _: {"rows": [*map(_cut, watch.history()[-MOST_ROWS:])]}),
+        "audit": _guarded(of_the_network(lambda network, _: _audit(network))),
+        "history": _guarded(lambda _: _history(watch.history())),
     }
 
 
@@ -80,6 +87,18 @@ def _what_if(network: Network, query: Query) -> Row:
     return answer | {name: [*map(_cut, answer[name])] for name in ("unreachable", "moved")}
 
 
+@lru_cache(maxsize=1)
+def _audit(network: Network) -> Row:
+    answer, names = audit(network), {dotted(router): name for router, name in network.names.items()}
+    findings = [*answer.pop("findings"), *answer.pop("notes")]
+    rows = [_cut(row) | {"text": with_names(row["sentence"], names.get)} for row in findings[:MOST_ROWS]]
+    return answer | {"findings": rows, "count": len(findings)}
+
+
+def _history(sent: list[Row]) -> Row:
+    return {"rows": [*map(_cut, with_sentences(select(sent[-MOST_ROWS:], None, None, list)))]}
+
+
 def _cut(row: Row) -> Row:
-    prefixes = row["prefixes"] or []
+    prefixes = row["prefixes"]
     return row | {"prefixes": prefixes[:MOST_LISTED], "prefix_count": len(prefixes)}

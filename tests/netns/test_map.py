@@ -138,6 +138,27 @@ class Visit:
         self.until_text("#paths", "a → b → c → d")
         assert self.page.each(".costs.down") == ["✕ down"] and self.places() == before
 
+    def steps_through_the_history(self):
+        def click_until(condition, what, *target):
+            self.net.wait_until(lambda: condition() or (self.page.click(*target) and condition()), what)
+
+        self.click("#tab-history")
+        for words in "a: link to c lost", "c: link to a lost":
+            self.until_text("#history", words)
+        click_until(
+            lambda: self.page.each(".link.down.selected"), "the lost link", ".entry", "link to c lost"
+        )
+        self.until_marked(".node.selected", "a", "c")
+        click_until(lambda: not self.page.each(".link.down"), "the link as it was", "#earlier")
+        self.until_text("#moment", "the map as at")
+        click_until(lambda: self.page.each(".link.down"), "the link as it is", "#now")
+
+    def overlays_the_audit(self):
+        self.click("#tab-audit")
+        self.until_marked(".node.weak", "c")
+        self.click("#audit .entry", "(c) fails")
+        self.until_marked(".node.cut-off", "d")
+
     def sees_the_daemon_go_and_return(self):
         self.net["a"].kill()
         self.until_text("#trouble", "The daemon has gone")
@@ -166,7 +187,9 @@ def test_the_page_follows_a_running_network(lab):
         visit.looks_around()
         visit.asks_for_paths()
         visit.supposes_changes()
+        visit.overlays_the_audit()
         visit.sees_a_link_fail()
+        visit.steps_through_the_history()
         visit.sees_the_daemon_go_and_return()
         loaded = page.driver.execute_script(
             "return performance.getEntriesByType('resource').map((e) => e.name)"

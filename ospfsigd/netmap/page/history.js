@@ -2,10 +2,11 @@
 
 import { Question } from "./asking.js";
 import { button, byId, html, note } from "./dom.js";
-import { addressOf } from "./network.js";
+import { addressOf, isLink } from "./network.js";
 import { moment } from "./words.js";
 
-const keyOf = (row) => [row.time, row.kind, row.router, row.far_end, row.address, row.prefix].join(" ");
+const keyOf = (row) =>
+  [row.time, row.kind, row.area, row.router, row.far_end, row.address, row.prefix].join(" ");
 
 export class History {
   isLive = true; // it is asked again at each look at the daemon
@@ -48,7 +49,7 @@ export class History {
       return html(
         "li",
         {},
-        button(text, () => this.#go(at), { class: "entry", "aria-current": at === place && "step" }),
+        button(text, () => this.#go(at), { class: "entry", "aria-current": at === place }),
       );
     };
     const empty = note(this.page.isLive ? "Nothing has changed yet." : "A saved file has no history.");
@@ -59,24 +60,26 @@ export class History {
       ? `Step ${place + 1} of ${rows.length}: the map as at ${moment(rows[place].time)}.`
       : "The map as it is now.";
     if (!rows[place]) return;
-    this.#rewind(overlay, rows.slice(place + 1));
+    this.#rewind(overlay, rows.slice(0, place + 1), rows.slice(place + 1));
     for (const id of this.#subjects(rows[place])) overlay.mark(id, "selected");
   }
 
-  /** What a later row changed had, until then, that row's old value. */
-  #rewind(overlay, later) {
+  /** Each end of a link has its own rows. Its cost was the old one of its next row, or else its last new one. */
+  #rewind(overlay, earlier, later) {
     const then = new Map();
-    for (const row of later.toReversed()) {
-      if (row.kind === "reachable") then.set(row.router, { reachable: row.old });
-      const link = row.kind === "link" && this.#link(row);
-      if (link) then.set(link.id, { ...then.get(link.id), [row.router]: row.old });
-    }
+    const record = (row, value, isNews) => {
+      const id = row.kind === "reachable" ? row.router : row.kind === "link" && this.#link(row)?.id;
+      if (id && !row.many && (isNews || then.has(id))) then.set(id, { [row.router]: value, ...then.get(id) });
+    };
+    for (const row of later) record(row, row.old, true);
+    for (const row of earlier.toReversed()) record(row, row.new, false);
     for (const [id, values] of then) {
       const thing = this.page.network.byId.get(id);
-      const isDown = Object.values(values).some((value) => value === null || value === false);
+      if (!thing) continue;
       overlay.marks.delete(id);
-      if (isDown) overlay.mark(id, "down", "reachable" in values ? "✕ unreachable" : "✕ down");
-      else if (thing?.path) Object.entries(values).forEach(([end, cost]) => overlay.cost(thing, end, cost));
+      if (Object.values(values).some((value) => value === null || value === false)) overlay.markDown(thing);
+      else if (isLink(thing))
+        for (const [end, cost] of Object.entries(values)) overlay.cost(thing, end, cost);
     }
   }
 
@@ -85,12 +88,13 @@ export class History {
       .between(row.router, row.far_end ?? `${row.area}/${row.prefix}`)
       .filter((link) => link.area === row.area);
     return (
-      links.find((link) => addressOf(link, row.router) === row.address) ?? (links.length === 1 && links[0])
+      links.find((link) => addressOf(link, row.router) === row.address) ??
+      (links.length === 1 ? links[0] : null)
     );
   }
 
   #subjects(row) {
     const link = row.kind === "link" && this.#link(row);
-    return link ? [link.id, link.from, link.to] : [row.router, row.far_end];
+    return link ? [link.id, link.from, link.to] : [row.router, row.far_end, ...row.routers];
   }
 }

@@ -1,6 +1,7 @@
 // The page: it follows the daemon, and has one panel open, which says what to mark on the map.
 
 import { get } from "./asking.js";
+import { Audit } from "./audit.js";
 import { Details } from "./details.js";
 import { button, byId, fill, html } from "./dom.js";
 import { Drawing } from "./drawing.js";
@@ -24,6 +25,7 @@ class Page {
     paths: new Paths(this),
     "what-if": new WhatIf(this),
     history: new History(this),
+    audit: new Audit(this),
   };
   #search = new Search(this);
   #drawing = new Drawing(byId("map"), byId("world"), (id) => this.pick(id));
@@ -90,10 +92,8 @@ class Page {
     this.#isOwed = this.#isPressed;
     if (this.#isOwed) return;
     const overlay = new Overlay();
-    for (const node of this.network.nodes) {
-      if (!node.reachable) overlay.mark(node.id, "down", "✕ unreachable");
-    }
-    for (const link of this.network.links) if (link.lost_at) overlay.mark(link.id, "down", "✕ down");
+    for (const node of this.network.nodes) if (!node.reachable) overlay.markDown(node);
+    for (const link of this.network.links) if (link.lost_at) overlay.markDown(link);
     this.#panel.show(overlay);
     this.#search.show(overlay);
     if (["details", "what-if"].includes(this.#tab)) overlay.mark(this.#selectedId, "selected");
