@@ -18,7 +18,8 @@ from ospfsigd.routing.topology import AreaGraph, describe
 
 Value = TypeVar("Value")
 
-REST_FACTOR = 20  # so each kind of request has at most a twentieth of the daemon's time
+LEAST_REST = 0.9  # seconds
+REST_PER_ROW = 0.001  # some twenty times what a row costs the daemon
 SETTLING = 3.0  # seconds after a change of topology, in which summaries may still follow it
 
 
@@ -36,10 +37,10 @@ class Reading(NamedTuple, Generic[Value]):
 
 
 class Rationed(Generic[Value]):
-    """A reading that is shared, and is taken again only after a rest that grows with what it cost."""
+    """A reading that is shared, and is taken again only after a rest that grows with its number of rows."""
 
-    def __init__(self, read: Callable[[], Value], least_rest: float) -> None:
-        self._read, self._least_rest = read, least_rest
+    def __init__(self, read: Callable[[], tuple[Value, int]]) -> None:
+        self._read = read
         self._last: Reading[Value] | str = ""  # or why there is none
         self._due = 0.0
         self._lock = threading.Lock()
@@ -47,13 +48,13 @@ class Rationed(Generic[Value]):
     def get(self) -> Reading[Value]:
         with self._lock:
             if not self._last or time.monotonic() >= self._due:
-                start, at = time.monotonic(), time.time()
+                at = time.time()
                 try:
-                    self._last = Reading(self._read(), at)
-                    rest = max(self._least_rest, REST_FACTOR * (time.monotonic() - start))
+                    value, rows = self._read()
+                    self._last = Reading(value, at)
                 except DaemonGone as error:
-                    self._last, rest = str(error), 1
-                self._due = time.monotonic() + rest
+                    self._last, rows = str(error), 0
+                self._due = time.monotonic() + max(LEAST_REST, REST_PER_ROW * rows)
             if isinstance(self._last, str):
                 raise DaemonGone(self._last)
             return self._last
@@ -63,23 +64,27 @@ class Watch:
     """Over a daemon, saved files, or both."""
 
     def __init__(self, ask: Ask | None, files: Sequence[Path] = ()) -> None:
-        self._ask = ask
+        self._ask, self._files = ask, files
         self._saved_network = network_from(files) if files else None
         self._chart, self._version, self._changed_at = Chart(), 0, 0.0
         self._drawing = threading.Lock()
-        self._topology = Rationed(self._read_topology, 0.5)
-        self._network = Rationed(lambda: network_from(files, self._asked("show", what="database")), 1)
-        self._history = Rationed(lambda: self._asked("history"), 1)
+        self._topology = Rationed(self._read_topology)
+        self._network = Rationed(self._read_network)
+        self._history = Rationed(lambda: (rows := self._asked("history"), len(rows)))
 
     def _asked(self, command: str, **fields: str) -> list[Row]:
         return self._ask(command, **fields) if self._ask else []
 
-    def _read_topology(self) -> Row:
+    def _read_topology(self) -> tuple[Row, int]:
         live = self._asked("topology")
-        if not self._saved_network:
-            return live[0]
         seen = {area["id"] for each in live for area in each["areas"]}
-        return _joined(*live, _topology_of(self._saved_network, seen))
+        saved = [_topology_of(self._saved_network, seen)] if self._saved_network else []
+        topology = _joined(*live, *saved)
+        return topology, len(topology["nodes"]) + len(topology["links"])
+
+    def _read_network(self) -> tuple[Network, int]:
+        rows = self._asked("show", what="database")
+        return network_from(self._files, rows), len(rows)
 
     def state(self, version_held: str | None = None) -> Row:
         """The picture is left out if the page has it. While the daemon is gone, the last one stands."""

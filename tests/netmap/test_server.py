@@ -11,6 +11,7 @@ import pytest
 
 from ospfsigd.cli import ctl
 from ospfsigd.control import show
+from ospfsigd.control.commands import COMMANDS
 from ospfsigd.control.topology import topology
 from ospfsigd.netmap import watch as watching
 from ospfsigd.netmap.questions import MOST_CHANGES, questions
@@ -28,17 +29,18 @@ def net():
 
 
 class Daemon:
-    """It has a clock of its own, on which a dump of its databases takes two seconds."""
+    """It has a clock of its own."""
 
     def __init__(self, node):
         self.node, self.asked, self.now, self.is_gone = node, Counter(), 1000.0, False
+        self.copies = 1  # of each row
 
     def __call__(self, command, **fields):
         self.asked[command] += 1
         if self.is_gone:
             raise DaemonGone("nothing listens")
-        self.now += 2 * (command == "show")
-        return self.node.look({"show": show.database, "topology": topology}[command])
+        assert COMMANDS[" ".join([command, *fields.values()])].read_only  # so a monitor may ask it
+        return self.node.look({"show": show.database, "topology": topology}[command]) * self.copies
 
 
 @pytest.fixture
@@ -127,6 +129,7 @@ def test_the_databases_are_read_only_for_a_question_and_then_seldom(server, daem
     for _ in range(5):
         assert answer(server, f"map?version={version}")["picture"] is None
     assert daemon.asked == {"topology": 1}
+    daemon.copies = 50_000 // len(daemon.node.look(show.database))
     for _ in range(6):
         answer(server, "path?from=lab1&to=edge")
         daemon.now += 10

@@ -69,12 +69,14 @@ class Page {
   }
 
   open(tab) {
+    const hadFocus = byId(this.#tab).contains(document.activeElement) && tab !== this.#tab;
     this.#tab = tab;
     for (const name of Object.keys(this.panels)) {
       byId(name).hidden = name !== tab;
       byId(`tab-${name}`).ariaSelected = name === tab;
       byId(`tab-${name}`).tabIndex = name === tab ? 0 : -1;
     }
+    if (hadFocus) this.focusPanel();
     this.refresh();
   }
 
