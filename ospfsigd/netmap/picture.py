@@ -26,6 +26,7 @@ _MARGIN = 50 + 50j
 _PARALLEL_GAP = 22
 _SHARES = [0.5 + side * step / 25 for step in range(11) for side in (-1, 1)][1:]  # from the middle outwards
 _DETOURS = (0, 25, -25, 50, -50, 80, -80)
+_MOST_FOR_DETOURS = 1000  # links; among more, few find a clear way
 
 
 def area_colours(topology: Row) -> dict[str, str]:
@@ -152,7 +153,7 @@ def _route(canvas: Canvas, links: list[Row], boxes: dict[str, Box]) -> list[Curv
     for ends, members in bundles.items():
         start, end = (boxes[name].centre for name in ends)
         fewest = len(boxes), 0
-        for detour in _DETOURS:
+        for detour in _DETOURS if len(bundles) <= _MOST_FOR_DETOURS else ():
             crossed = canvas.owners_of(_bent(start, end, detour).cells(step=12)) - {*ends}
             fewest = min(fewest, (len(crossed), detour), key=lambda each: each[0])
             if not crossed:
