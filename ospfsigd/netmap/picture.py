@@ -196,8 +196,9 @@ def _caption(canvas: Canvas, area: Row, nodes: list[Row], boxes: dict[str, Box])
     centres = [boxes[node["id"]].centre for node in inner] or [0j]
     text, font_size = f"area {area['id']}", round(_AREA_SIZE * min(max(sqrt(len(nodes) / 24), 1), 4))
     size = whole(complex(_width([text], font_size) + font_size, 1.5 * font_size))
+    gap = complex(4 * font_size - 3 * _AREA_SIZE, font_size)  # from afar, the page's names are wide
     near = (Box(whole(each), size) for each in around(sum(centres) / len(centres), font_size))
-    choices = islice((each for each in near if canvas.is_free(each.grown(14 + 14j))), 30)
+    choices = islice((each for each in near if canvas.is_free(each.grown(gap))), 30)
     return {"text": text, "size": font_size, "box": _row(canvas.take(min(choices, key=canvas.lines_under)))}
 
 

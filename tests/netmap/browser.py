@@ -1,10 +1,15 @@
-"""Headless Chromium on the map's page."""
+"""The map's server in a thread, and headless Chromium on its page."""
 
 import os
 import shutil
+import threading
 from contextlib import contextmanager
 
 from selenium import webdriver
+
+from ospfsigd.netmap.questions import questions
+from ospfsigd.netmap.server import MapServer
+from ospfsigd.netmap.watch import Watch
 
 FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
     --disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server
@@ -27,6 +32,11 @@ class Page:
     def ids(self, selector):
         return set(self.each(selector, "each.dataset.id"))
 
+    def boxes(self, selector):
+        """The edges of those that are shown."""
+        found = self.each(selector, "each.getBoundingClientRect()")
+        return [(box["left"], box["top"], box["right"], box["bottom"]) for box in found if box["width"]]
+
     def click(self, selector, text=""):
         """With the mouse, on the middle of the first that has the text. Gives whether there was one."""
         middle = "(each.scrollIntoView({block: 'nearest'}), each.getBoundingClientRect())"
@@ -45,6 +55,16 @@ class Page:
     def complaints(self):
         """Exceptions, and breaches of the Content-Security-Policy."""
         return [each["message"] for each in self.driver.get_log("browser") if each["source"] != "network"]
+
+
+@contextmanager
+def serving(ask):
+    with MapServer(0, questions(Watch(ask))) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
 
 
 @contextmanager

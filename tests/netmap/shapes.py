@@ -118,3 +118,14 @@ def simulated(wires):
         join = net.link if len(wire.ends) == 2 else net.lan
         join(*(net.nodes[name] for name in wire.ends), area=wire.area, cost=wire.cost)
     return net
+
+
+def overlaps(boxes):
+    """Of boxes that are given as left, top, right and bottom."""
+    ordered = sorted(boxes)
+    for place, one in enumerate(ordered):
+        for other in ordered[place + 1 :]:
+            if other[0] >= one[2]:
+                break
+            if other[1] < one[3] and one[1] < other[3]:
+                yield one, other

@@ -12,7 +12,16 @@ from ospfsigd.cli.ctl.drawing import to_svg
 from ospfsigd.control.topology import topology
 from ospfsigd.netmap.picture import picture
 from tests.netmap import shapes
-from tests.netmap.shapes import Wire, core_with_areas, fabric, numbered, ring, topology_of, with_long_names
+from tests.netmap.shapes import (
+    Wire,
+    core_with_areas,
+    fabric,
+    numbered,
+    overlaps,
+    ring,
+    topology_of,
+    with_long_names,
+)
 
 SHAPES = {
     "an office of 8": shapes.office(),
@@ -46,16 +55,6 @@ def edges_of_text(text):
     x, y, size = (float(text.get(each)) for each in ("x", "y", "font-size"))
     half = 0.602 * size * len(text.text) / 2
     return x - half, y - 0.76 * size, x + half, y + 0.2 * size
-
-
-def overlaps(boxes):
-    ordered = sorted(boxes)
-    for place, one in enumerate(ordered):
-        for other in ordered[place + 1 :]:
-            if other[0] >= one[2]:
-                break
-            if other[1] < one[3] and one[1] < other[3]:
-                yield one, other
 
 
 def holds(outer, inner):

@@ -2,7 +2,6 @@
 
 import json
 import socket
-import threading
 from collections import Counter
 from http.client import HTTPConnection
 from types import SimpleNamespace
@@ -14,10 +13,10 @@ from ospfsigd.control import show
 from ospfsigd.control.commands import COMMANDS
 from ospfsigd.control.topology import topology
 from ospfsigd.netmap import watch as watching
-from ospfsigd.netmap.questions import MOST_CHANGES, questions
-from ospfsigd.netmap.server import MapServer
+from ospfsigd.netmap.questions import MOST_CHANGES
 from ospfsigd.netmap.watch import DaemonGone, Watch
 from tests.command_line import invoke
+from tests.netmap.browser import serving
 from tests.netmap.shapes import office, simulated
 
 
@@ -54,10 +53,8 @@ def daemon(net, monkeypatch):
 
 @pytest.fixture
 def server(daemon):
-    with MapServer(0, questions(Watch(daemon))) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+    with serving(daemon) as server:
         yield server
-        server.shutdown()
 
 
 def fetch(server, target, method="GET", **headers):

@@ -1,18 +1,14 @@
 """The map's page in headless Chromium, beside a running lab."""
 
 import re
-import threading
-from contextlib import contextmanager
 from functools import partial
 
 from selenium.webdriver import Keys
 
 from netlab.programs import find_program
 from ospfsigd.cli.ctl.client import ask
-from ospfsigd.netmap.questions import questions
-from ospfsigd.netmap.server import MapServer
-from ospfsigd.netmap.watch import Watch
-from tests.netmap.browser import chromium
+from tests.netmap.browser import chromium, serving
+from tests.netmap.shapes import core_with_areas, overlaps, topology_of
 
 TOPOLOGY = """
 routers: {a: ospfsigd, b: ospfsigd, c: ospfsigd, d: ospfsigd}
@@ -30,22 +26,12 @@ def start_map(net, router):
     ].strip()
 
 
-@contextmanager
-def map_with_markup_in_names(router):
+def with_markup_in_names(router, command, **fields):
     """The daemon escapes names. The page must not depend on that."""
-
-    def renamed(command, **fields):
-        rows = ask(str(router.control_socket), command, **fields)
-        for node in rows[0]["nodes"] if command == "topology" else ():
-            node["name"] = MARKUP
-        return rows
-
-    with MapServer(0, questions(Watch(renamed))) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        try:
-            yield server.url
-        finally:
-            server.shutdown()
+    rows = ask(str(router.control_socket), command, **fields)
+    for node in rows[0]["nodes"] if command == "topology" else ():
+        node["name"] = MARKUP
+    return rows
 
 
 class Visit:
@@ -167,9 +153,21 @@ class Visit:
         self.until_text("#status", "Live")
         assert self.page.text("#trouble") == ""
 
+    def reads_a_large_network(self, routers):
+        """As the browser has drawn it, from afar and from near."""
+        network = topology_of(core_with_areas(routers))
+        with serving(lambda _: [network]) as server:
+            self.page.driver.get(server.url)
+            self.until_text("#summary", f"{routers} routers")
+        for detail, keys in (".name", "0"), (".full", "+" * 6):
+            self.page.driver.execute_script("document.getElementById('map').focus()")
+            self.page.type(keys)
+            self.net.wait_until(lambda detail=detail: len(self.page.boxes(f"{detail} > rect")) > 30, detail)
+            assert list(overlaps(self.page.boxes("#map rect"))) == []
+
     def sees_markup_as_text(self):
-        with map_with_markup_in_names(self.net["a"]) as url:
-            self.page.driver.get(url)
+        with serving(partial(with_markup_in_names, self.net["a"])) as server:
+            self.page.driver.get(server.url)
             self.until_text("#summary", MARKUP)
             self.page.type("/", "<img", Keys.ENTER)
             assert self.page.text("#details h2") == MARKUP
@@ -196,4 +194,6 @@ def test_the_page_follows_a_running_network(lab):
         )
         assert loaded and all(each.startswith(url) for each in loaded)
         visit.sees_markup_as_text()
+        visit.reads_a_large_network(40)
+        visit.reads_a_large_network(300)
         assert page.complaints() == []

@@ -1,6 +1,5 @@
 """`ospfsigctl map`. A module named `map` would hide the built-in from its package."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 from socket import gethostname
@@ -56,5 +55,4 @@ def serve_map(socket: str, port: int | None, files: tuple[Path, ...], others: tu
         tunnel = f"ssh -N -L {server.port}:{LOOPBACK}:{server.port} {gethostname()}"
         say(f"Open that in a browser. On another machine, first run there: {tunnel}", err=True)
         say("Whoever has the URL can see the network from this host. Ctrl-C ends it.", err=True)
-        os.nice(10)  # the daemon comes first
         server.serve_forever()

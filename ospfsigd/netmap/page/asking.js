@@ -65,7 +65,13 @@ export class Question {
   show(element, content, hint) {
     const { answer } = this;
     if (this.#error) return fill(element, html("p", { class: "verdict bad" }, this.#error));
-    if (!answer) return fill(element, this.#url ? html("p", { class: "working" }, "Working it out") : hint);
+    if (!answer)
+      return fill(
+        element,
+        this.#url
+          ? html("p", { class: "working" }, html("label", {}, "Working it out ", html("progress")))
+          : hint,
+      );
     const assumed =
       answer.assumed?.length &&
       html(

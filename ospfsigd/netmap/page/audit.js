@@ -10,7 +10,7 @@ const KINDS = {
   duplicate_address: ["Duplicate addresses", "! duplicate"],
   duplicate_prefix: ["Prefixes claimed in two places", "! duplicate"],
   one_way_link: ["One-way links", "! one-way"],
-  single_point_of_failure: ["Single points of failure", "! single"],
+  single_point_of_failure: ["Single points of failure", "! SPOF"],
   unsigned: ["Unsigned parts"],
   wide_certificate: ["Certificates much wider than their use"],
   unequal_costs: ["Unequal costs", "! unequal"],

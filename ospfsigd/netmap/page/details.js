@@ -69,7 +69,7 @@ export class Details {
         ),
       ],
       html("h2", {}, counted(network.areas.length, "area")),
-      table(["Area", "Routers", "LSAs are"], network.areas.map(areaRow)),
+      table(["Area", "Routers", "Kind"], network.areas.map(areaRow)),
       note(
         "Click a router or a link to see its details, find its paths, or try its failure. Nothing here changes the network.",
       ),

@@ -91,7 +91,7 @@ export class Paths {
     const [first] = hops;
     const route =
       first?.type &&
-      `, cost ${first.metric}, by the ${first.type} route to ${first.route}${first.signed ? ", signed" : ""}`;
+      `. The route is ${first.route}: ${first.type}, metric ${first.metric}${first.signed ? ", signed" : ""}`;
     return [
       html("h3", { class: `keyed ${kind}` }, title),
       count
