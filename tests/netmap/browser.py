@@ -14,6 +14,12 @@ from ospfsigd.netmap.watch import Watch
 FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
     --disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server
     --window-size=1500,990"""
+_FIND = """
+    const isIt = (each) => each.textContent.includes(arguments[1]) && each.getBoundingClientRect().width;
+    const found = [...document.querySelectorAll(arguments[0])].find(isIt);
+    found?.scrollIntoView({block: "nearest"});
+    return found?.getBoundingClientRect();
+"""
 
 
 class Page:
@@ -39,15 +45,13 @@ class Page:
 
     def click(self, selector, text=""):
         """With the mouse, on the middle of the first that has the text. Gives whether there was one."""
-        middle = "(each.scrollIntoView({block: 'nearest'}), each.getBoundingClientRect())"
-        found = self.each(selector, f"[each.textContent, {middle}]")
-        boxes = [box for its_text, box in found if text in its_text and box["width"]]
-        if boxes:
+        box = self.driver.execute_script(_FIND, selector, text)
+        if box:
             mouse = webdriver.ActionChains(self.driver, duration=0)
-            x, y = boxes[0]["x"] + boxes[0]["width"] / 2, boxes[0]["y"] + boxes[0]["height"] / 2
+            x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
             mouse.w3c_actions.pointer_action.move_to_location(x, y).click()
             mouse.perform()
-        return bool(boxes)
+        return bool(box)
 
     def type(self, *keys):
         webdriver.ActionChains(self.driver, duration=0).send_keys(*keys).perform()

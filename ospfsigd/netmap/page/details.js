@@ -57,7 +57,7 @@ export class Details {
         .map((node) => [page.pointer(node.id), " is unreachable"]),
       ...network.links
         .filter((link) => link.lost_at)
-        .map((link) => [page.pointer(link.id), ` is down since ${moment(link.lost_at)}`]),
+        .map((link) => [page.pointer(link.id), ` has been down since ${moment(link.lost_at)}`]),
     ];
     return [
       faults.length > 0 && [

@@ -15,15 +15,6 @@ const rect = ({ width, height }, rx) => svg("rect", { x: -width / 2, y: -height 
 const sizeOf = (text, padding, height) => ({ width: CHARACTER * text.length + padding, height });
 const pill = (text, size, kind) => svg("g", { class: kind }, rect(size, 5), svg("text", {}, text));
 
-function curveOf(link) {
-  const [x0, y0, x1, y1, x2, y2] = link.path.match(/-?\d+/g).map(Number);
-  const point = (t) => ({
-    x: (1 - t) ** 2 * x0 + 2 * t * (1 - t) * x1 + t * t * x2,
-    y: (1 - t) ** 2 * y0 + 2 * t * (1 - t) * y1 + t * t * y2,
-  });
-  return { point, angle: (Math.atan2(y2 - y0, x2 - x0) * 180) / Math.PI };
-}
-
 export class Drawing {
   /** What competes for room from afar: an element, its box on the map, its size on the screen, and its rank. */
   #texts = [];
@@ -53,7 +44,8 @@ export class Drawing {
       transform: at(node.box),
       "data-id": node.id,
     });
-    const isOutOfReach = (link) => routersOf(link).some((id) => !network.byId.get(id).reachable);
+    const isOutOfReach = (link) =>
+      routersOf(link).some((id) => overlay.marks.get(id)?.kinds.includes("down"));
     const picture = svg(
       "g",
       {},
@@ -187,10 +179,11 @@ function halo(area, links) {
   return svg("path", { class: "halo", d: paths.join(" "), stroke: area.colour });
 }
 
-/** Each direction has its own place on a link, so that both can be seen. */
+/** Just past the middle of the link, where its cost is. So each direction has its own place. */
 function arrow({ link, start, kind }) {
-  const { point, angle } = curveOf(link);
-  const isForward = start === link.from;
-  const transform = `${at(point(isForward ? 0.62 : 0.38))} rotate(${isForward ? angle : angle + 180})`;
-  return svg("g", { transform }, svg("path", { class: `arrow steady ${kind}`, d: "M-6,-7 L8,0 L-6,7 z" }));
+  const [x0, y0, x1, y1, x2, y2] = link.path.match(/-?\d+/g).map(Number);
+  const middle = { x: (x0 + 2 * x1 + x2) / 4, y: (y0 + 2 * y1 + y2) / 4 };
+  const angle = (Math.atan2(y2 - y0, x2 - x0) * 180) / Math.PI + (start === link.from ? 0 : 180);
+  const head = svg("path", { class: `arrow steady ${kind}`, d: "M12,-6 L23,0 L12,6 z" });
+  return svg("g", { transform: `${at(middle)} rotate(${angle})` }, head);
 }
