@@ -122,7 +122,8 @@ class Visit:
         before = self.places()
         self.net.cut("a", "c")
         self.until_text("#paths", "a → b → c → d")
-        assert self.page.each(".costs.down") == ["✕ down"] and self.places() == before
+        self.net.wait_until(lambda: self.page.each(".costs.down") == ["✕ down"], "the link's mark")
+        assert self.places() == before
 
     def steps_through_the_history(self):
         def click_until(condition, what, *target):
