@@ -76,11 +76,12 @@ class AreaWatch:
         if old:
             return [_about_router(make("router", True, False), old.body)]
         self._newcomers.add(lsa.router)
+        coming = make("router", False, True)
         if self.is_learning:
-            return []
+            return [coming] if coming.subject in self._setbacks else []
         if self.before and lsa.router in self.before:
             return self._since_the_stop(lsa.router, step.time)
-        return [_about_router(make("router", False, True), lsa.body)]
+        return [_about_router(coming, lsa.body)]
 
     def _altered(
         self, router: int, was: RouterBody, now: RouterBody, make: Make, lasted: float

@@ -4,18 +4,16 @@ An LSA that changes is only put on a list. The list is read later, in slices, on
 """
 
 import math
-from collections.abc import Generator, Iterable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
 from ospfsigd.common.addresses import dotted
-from ospfsigd.history.area import AreaWatch, make_change
+from ospfsigd.history.area import AreaWatch
 from ospfsigd.history.batch import LONGEST_BATCH, QUIET, Batch, PrefixSteps, Step
-from ospfsigd.history.change import CHANGED, DOWN, UP, Change
-from ospfsigd.history.differences import Make
-from ospfsigd.history.folding import Folding, fold_in_slices
+from ospfsigd.history.change import DOWN, UP, Change
 from ospfsigd.history.lines import Lines
+from ospfsigd.history.reader import Reader, prefix_maker
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.host.moves import Moves
 from ospfsigd.protocol.router import Router
@@ -24,7 +22,6 @@ from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.wire.lsa import (
     ASBR_SUMMARY,
     EXTERNAL,
-    KIND_NAMES,
     NETWORK,
     NSSA_EXTERNAL,
     PUBLIC_KEY,
@@ -50,12 +47,11 @@ class Recorder:
         """`lines` and `before` are what a former run has left."""
         self._router, self._clock = router, router.clock
         self.lines = lines or Lines()
-        self._folding = Folding(self.lines)
-        self._wall_offset = router.wall_offset
         self._settings = router.settings  # as last looked at
         self._watches = {
             each.id: AreaWatch(each, (before or {}).get(each.id)) for each in router.areas.values()
         }
+        self._reader = Reader(router, self.lines, self._watches)
         self._learning: dict[Scope, float] = {}  # those in their first exchange, and when each last changed
         self._batch: Batch | None = None
         # Where the last LSA for a prefix went in this turn, since the next is mostly like it.
@@ -141,7 +137,7 @@ class Recorder:
     def work(self, now: float) -> None:
         """One slice, after the router has had its turn and its routes have been taken."""
         router = self._router
-        self.lines.set_step(router.wall_offset - self._wall_offset)
+        self.lines.set_step(router.wall_offset - self._reader.wall_offset)
         if self._is_stopped:
             return
         if router.settings is not self._settings:
@@ -162,9 +158,11 @@ class Recorder:
     def stop(self, is_restart: bool, now: float) -> Picture:
         """Our own flushes are no news. Gives what the next start is to compare with."""
         self._router.lsa_watcher, self._is_stopped, self._clock.now = None, True, now
-        for _ in chain(self._reading or (), self._read(self._close()) if self._batch else ()):
+        for _ in chain(self._reading or (), self._close() if self._batch else ()):
             pass
-        self._commit([loss for each in self._watches.values() for loss in each.lans.losses_due(math.inf)])
+        self._reader.commit(
+            [loss for each in self._watches.values() for loss in each.lans.losses_due(math.inf)]
+        )
         self._reading, self._batch, self._look_at = None, None, math.inf
         self._note_daemon("running", "restarting" if is_restart else "stopped", DOWN)
         return {area_id: watch.picture() for area_id, watch in self._watches.items()}
@@ -195,64 +193,19 @@ class Recorder:
         router, batch = self._router, self._batch
         if batch is None:
             self._look_at = math.inf
-            self._reading = self._review(now)
+            self._reading = self._review()
         elif self._is_full or now > batch.began + LONGEST_WAIT or not _is_busy(router):
-            self._reading = self._read(self._close())
+            self._reading = self._close()
         else:
             batch.put_off_to = now + QUIET
 
-    def _close(self) -> tuple[Batch, dict[AreaWatch, set[int]]]:
-        """With the routers that are out of reach at this moment, where that may have changed."""
+    def _close(self) -> Iterator[int]:
+        """Gives the work of reading it."""
         batch, self._batch, self._last_router, self._last_lsas = self._batch, None, -1, []
         assert batch is not None
         self._router.export.moves, self._awaits_routes = Moves(), False
-        return batch, {each: each.unreached() for each in self._watches.values() if each.has_new_tree()}
-
-    # Reading.
-
-    def _read(self, closed: tuple[Batch, dict[AreaWatch, set[int]]]) -> Iterator[int]:
-        batch, unreached = closed
-        time = batch.steps[-1].time if batch.steps else batch.began
-        changes: list[Change] = []
-        on_lans: list[Change] = []
-        of_prefixes: list[Change] = []
-        touched: dict[AreaWatch, None] = {}
-        for step in batch.steps:
-            watch = step.scope.area and self._watches.get(step.scope.area.id)
-            if watch and watch.area is step.scope.area:
-                touched[watch] = None
-                found = yield from self._news(watch, watch.changes_in(step))
-                batch.moves[step.moves] += found
-                changes += found
-            yield 1 + sum(len(lsa.raw) for lsa in (step.old, step.new) if lsa) // 100
-        for watch in touched:
-            for router, step in watch.take_touched().items():
-                doubts: list[Change] = []
-                make = watch.maker(router, step.time, step.via)
-                found = yield from self._news(watch, watch.lans.changes_of(router, make, doubts.append))
-                changes += found
-                on_lans += [each for each in found + doubts if each.time >= batch.began]
-                yield 1 + len(found)
-        for watch in list(self._watches.values()):
-            derived = chain(
-                watch.revocations(time),
-                watch.reach_changes(unreached[watch], time) if watch in unreached else (),
-            )
-            for change in derived:
-                changes += yield from self._news(watch, [change])
-                yield 1
-        for place, steps in batch.prefixes.items():
-            make = _prefix_maker(*place, steps)
-            while steps.is_long:
-                yield steps.condense_some(make) // 20
-            of_prefixes += yield from fold_in_slices(steps.changes(make))
-            yield 1 + len(steps.lsas)
-        us = dotted(self._router.id)
-        batch.share_out_moves(on_lans, [each for each in of_prefixes if each.router != us])
-        if batch.omitted:
-            changes.append(Change(time, "omitted", change=CHANGED, count=batch.omitted, many=True))
-        yield from self._commit_in_slices(changes + of_prefixes)
-        yield from self._review(self._clock.now)
+        unreached = {each: each.unreached() for each in self._watches.values() if each.has_new_tree()}
+        return chain(self._reader.read(batch, unreached), self._review())
 
     def _tend(self, batch: Batch) -> None:
         """The open one."""
@@ -266,17 +219,13 @@ class Recorder:
         for place in grown:
             batch.changed_at, steps = self._clock.now, batch.prefixes[place]
             if len(steps.lsas) > 2 * MOST_HELD:  # or old LSAs would be kept alive by the ten thousand
-                steps.condense_some(_prefix_maker(*place, steps))
+                steps.condense_some(prefix_maker(*place, steps))
 
-    def _news(self, watch: AreaWatch, found: Iterable[Change]) -> Generator[int, None, list[Change]]:
-        """Of one router. While the area is new to us, that is only what gets worse, and how that ends."""
-        changes = [each for each in found if not watch.is_learning or watch.is_news_at_once(each)]
-        yield from self._name(changes)
-        return (yield from fold_in_slices(changes))
+    # What no LSA tells.
 
-    def _review(self, now: float) -> Iterator[int]:
+    def _review(self) -> Iterator[int]:
         """What waits for a time, and not for an LSA."""
-        router, changes, look_at = self._router, [], math.inf
+        router, now, changes, look_at = self._router, self._clock.now, [], math.inf
         is_learning = any(each.is_learning for each in self._watches.values())
         is_calm = is_learning and not (router.is_calculating or router.links_held())
         for watch in list(self._watches.values()):
@@ -290,7 +239,7 @@ class Recorder:
                 watch.is_learning = False
                 self._find_learning()
                 for found in watch.differences_from_before(now):
-                    changes += yield from self._news(watch, found)
+                    changes += yield from self._reader.news(watch, found)
                     yield 2
             if watch.before is not None and not watch.is_learning and router.phase.settled:
                 changes += watch.missing_since_the_stop(now)
@@ -299,7 +248,7 @@ class Recorder:
             if area.routes.is_stale and self._batch is None:
                 self._open(None)
         self._look_at = look_at
-        yield from self._commit_in_slices(changes)
+        yield from self._reader.commit_in_slices(changes)
 
     def _last_change(self, watch: AreaWatch) -> float:
         area = watch.area
@@ -316,8 +265,8 @@ class Recorder:
     def _follow_settings(self) -> None:
         """A reload builds an area anew if its type changes, or its signing."""
         router, now = self._router, self._clock.now
-        self._settings, former, changes = router.settings, self._watches, []
-        self._watches = {}
+        self._settings, former, changes = router.settings, dict(self._watches), []
+        self._watches.clear()
         for area in router.areas.values():
             watch = former.pop(area.id, None)
             self._watches[area.id] = watch if watch and watch.area is area else AreaWatch(area, None)
@@ -332,36 +281,13 @@ class Recorder:
                 )
         changes += [Change(now, "area", True, False, dotted(each), dotted(router.id)) for each in former]
         self._find_learning()
-        self._commit(changes)
+        self._reader.commit(changes)
         self._open(None)  # the settings can revoke a key
 
-    # Writing.
-
     def _note_daemon(self, old: str, new: str, change: str) -> None:
-        self._commit(
+        self._reader.commit(
             [Change(self._clock.now, "daemon", old, new, None, dotted(self._router.id), change=change)]
         )
-
-    def _name(self, changes: list[Change]) -> Iterator[int]:
-        name_of = self._router.names.of_dotted
-        for change in changes:
-            change.name = change.name or (change.router and name_of(change.router))
-            change.far_name = change.far_name or (change.far_end and name_of(change.far_end))
-            if change.kind == "dr" and not change.many:
-                change.routers = {str(each): name_of(str(each)) for each in (change.old, change.new)}
-            yield 1
-
-    def _commit(self, changes: list[Change]) -> None:
-        for _ in self._commit_in_slices(changes):
-            pass
-
-    def _commit_in_slices(self, changes: list[Change]) -> Iterator[int]:
-        yield from self._name(changes)
-        for change in sorted((yield from fold_in_slices(changes)), key=lambda each: each.time):
-            change.time += self._wall_offset
-            change.until = change.until and change.until + self._wall_offset
-            self._folding.add(change)
-            yield 5 + len(change.loose) // 20
 
 
 def _is_busy(router: Router) -> bool:
@@ -370,15 +296,3 @@ def _is_busy(router: Router) -> bool:
         or router.fib_is_behind
         or (router.export.has_changes and not router.phase.holds_routes)
     )
-
-
-def _prefix_maker(scope: Scope, kind: int, router: int, steps: PrefixSteps) -> Make:
-    common = {
-        "time": steps.time,
-        "via": steps.via,
-        "type": KIND_NAMES[kind],
-        "area": scope.area and dotted(scope.area.id),
-        "router": dotted(router),
-        "signed": None if steps.is_expiry else scope.security.signed,
-    }
-    return partial(make_change, common)

@@ -176,6 +176,15 @@ def test_signing_an_area_is_one_line_and_the_history_goes_on():
     assert told(a, lambda: configure(b, far_link, cost=11)) == ["b: cost to c 10 -> 11 (signed)"]
 
 
+def test_an_area_of_another_type_is_learned_anew():
+    net = network()
+    a, b = named(net, "a b", area=1)
+    net.link(a, b, area=1)
+    net.start()
+    found = told(a, lambda: [(node.area(1, type="stub"), node.reload()) for node in (a, b)])
+    assert found == ["area type normal -> stub (area 0.0.0.1)"]
+
+
 def test_a_restart_tells_what_differs_from_before_the_stop(square):
     a, b, c, _, link = square
 
@@ -198,6 +207,17 @@ def test_a_restart_tells_what_differs_from_before_the_stop(square):
         "a: ospfsigd started",
     ]
     assert told(a, a.restart) == ["a: ospfsigd started, with no stop on record"]
+
+
+def test_a_router_that_goes_and_comes_in_the_first_moments_is_told_to_have_come(square):
+    a, _, _, d, _ = square
+    a.network.lan(a, a.network.add("late"))  # its election keeps the area new for a while
+    a.restart()
+    a.network.run_until(lambda: a.route("10.255.0.4/32"))
+    d.stop()
+    d.start()
+    a.network.run(8)
+    assert [row["new"] for row in rows(a, "10.255.0.4") if row["kind"] == "router"] == [False, True]
 
 
 def test_a_link_that_is_lost_in_the_first_moments_is_told(square):

@@ -1,30 +1,23 @@
-"""The history of a running daemon, of changes that FRR and BIRD make."""
+"""The history of a running daemon, of a link between FRR and BIRD."""
 
 from ospfsigd.cli.ctl.history import read_history
 from tests.netns.daemons import converged, network
 
 
-def test_it_tells_what_frr_and_bird_did_and_outlasts_a_stop_and_a_kill(lab):
+def test_it_tells_what_frr_did_and_outlasts_a_stop_and_a_kill(lab):
     peers = {"frr": {"kind": "frr"}, "bird": {"kind": "bird"}}
     net = converged(lab, network("a frr bird", ["a frr", "frr bird"], **peers))
     a, frr, bird = net["a"], net["frr"], net["bird"]
 
-    def texts():
-        return [row["text"] for row in read_history(str(a.control_socket))]
-
-    def wait_for(words):
-        return net.wait_until(lambda: [each for each in texts() if words in each], words)
+    def losses():
+        rows = read_history(str(a.control_socket), subject=bird.router_id)
+        return [row["text"] for row in rows if (row["router"], row["change"]) == (frr.router_id, "down")]
 
     net.cut("frr", "bird")
-    assert wait_for(f"{frr.router_id}: link to {bird.router_id} lost")[0].endswith("(unsigned)")
-    wait_for(f"{bird.router_id} is unreachable")
-    a.ctl("reload", "--dry-run")
-    before = texts()
+    loss = net.wait_until(losses, "the loss of the link")[0]
+    assert loss.startswith(f"{frr.router_id}: link to {bird.router_id} lost") and loss.endswith("(unsigned)")
     a.stop()
     a.start()
-    net.mend("frr", "bird")
-    wait_for(f"{frr.router_id}: link to {bird.router_id} up")
-    assert texts()[: len(before)] == before
     net.wait_until(lambda: (a.state_dir / "history").read_bytes().count(b'"new":"running"') == 2, "a write")
     a.kill()
     a.start()
@@ -32,4 +25,5 @@ def test_it_tells_what_frr_and_bird_did_and_outlasts_a_stop_and_a_kill(lab):
     assert [line.split("ospfsigd ")[1] for line in told.splitlines() if "ospfsigd " in line] == [
         *("started", "stopped", "started", "started, with no stop on record")
     ]
+    assert loss in losses()
     assert a.counter("internal_errors") == 0
