@@ -144,10 +144,12 @@ def test_a_retired_key_stays_retired_through_kill_9_in_a_write(lab):
     b.wrapper = [sys.executable, "-c", DIES_IN_A_WRITE]
     b.launch()
     assert b.wait_exit() == -signal.SIGKILL
-    assert len(list(b.state_dir.iterdir())) == 2
+    assert len(list(b.state_dir.glob("*state.json*"))) == 2
     b.wrapper = []
     b.start()
-    net.wait_until(lambda: os.listdir(b.state_dir) == ["state.json"], "no file to be left over")
+    net.wait_until(
+        lambda: sorted(os.listdir(b.state_dir)) == ["history", "state.json"], "no file to be left over"
+    )
     assert read_memory(b.state_dir).keys == stored
     a.stop()
     b.ctl("forget-key", a.router_id)
