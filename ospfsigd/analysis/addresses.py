@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from ipaddress import IPv4Interface
 
-from ospfsigd.analysis.network import Network, QuestionError
+from ospfsigd.analysis.network import AreaMap, Network, QuestionError
 from ospfsigd.analysis.wording import some
 from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted, parse_address
+from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.bodies import (
     LINK_POINT_TO_POINT,
     LINK_STUB,
@@ -24,7 +25,7 @@ def links_of(network: Network, router: int) -> Iterator[RouterLink]:
 def owners_in(network: Network) -> dict[int, set[int]]:
     """By address. An anycast address has several."""
     found = defaultdict(set)
-    for router in network.routers:
+    for router in network.routers.keys() - network.departed:
         for address in (*loopbacks_of(network, router), *interface_addresses(network, router)):
             found[address].add(router)
     return dict(found)
@@ -38,7 +39,26 @@ def interface_addresses(network: Network, router: int) -> list[int]:
 def loopbacks_of(network: Network, router: int) -> list[int]:
     links = list(links_of(network, router))
     hosts = [link for link in links if link.type == LINK_STUB and link.data == ALL_ONES]
-    return [host.id for host in hosts if not any(leads_to_peer(network, host, link) for link in links)]
+    unseen = network.borders[router].unseen_prefixes.items() if router in network.borders else ()
+    return [
+        *(host.id for host in hosts if not any(leads_to_peer(network, host, link) for link in links)),
+        *(prefix.network for prefix, cost in unseen if prefix.length == 32 and not cost),
+    ]
+
+
+def address_beyond(network: Network, router: int, address: int) -> int:
+    """An unnumbered link borrows a loopback address, where `far_address` gives the router's ID."""
+    if address != router or address in interface_addresses(network, router):
+        return address
+    loopbacks = loopbacks_of(network, router)
+    return router if router in loopbacks else next(iter(loopbacks), router)
+
+
+def has_peer_address(area: AreaMap, router: int, link: RouterLink) -> bool:
+    """Its end of the link has an address and no subnet, so its kernel has a host route to the far end."""
+    subnets = (each for each in area.graph.prefixes[router | ROUTER_VERTEX] if 0 < each.length < 32)
+    is_numbered = link.type == LINK_POINT_TO_POINT and link.data >= LOWEST_ADDRESS
+    return is_numbered and not any(each.holds(link.data) for each in subnets)
 
 
 def leads_to_peer(network: Network, host: RouterLink, link: RouterLink) -> bool:

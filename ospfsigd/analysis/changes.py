@@ -4,8 +4,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ospfsigd.analysis.addresses import leads_to_peer, prefix_meant, router_meant
-from ospfsigd.analysis.network import AreaMap, Network, QuestionError
+from ospfsigd.analysis.addresses import (
+    address_beyond,
+    has_peer_address,
+    leads_to_peer,
+    prefix_meant,
+    router_meant,
+)
+from ospfsigd.analysis.network import AreaMap, Maker, Network, QuestionError
 from ospfsigd.analysis.wording import counted
 from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted
 from ospfsigd.routing.graph import ROUTER_VERTEX
@@ -16,8 +22,10 @@ from ospfsigd.wire.bodies import (
     LINK_TRANSIT,
     LOWEST_ADDRESS,
     MAX_LINK_METRIC,
+    ExternalBody,
     RouterLink,
 )
+from ospfsigd.wire.lsa import NSSA_EXTERNAL
 
 
 class Port(NamedTuple):
@@ -36,15 +44,23 @@ class Port(NamedTuple):
 
     @property
     def is_cable(self) -> bool:
-        """A LAN of two routers is taken for one."""
+        """Or a LAN of two routers."""
         return len(self.peers) == 1
+
+    @property
+    def subnet(self) -> Prefix | None:
+        """Of a LAN."""
+        prefixes = self.area.graph.prefixes.get(self.link.id, ()) if self.link.type == LINK_TRANSIT else ()
+        return min(prefixes, default=None)
 
 
 @dataclass
 class Changes:
     stopped: set[int] = field(default_factory=set)
     costs: dict[Port, int | None] = field(default_factory=dict)  # None is down
+    unplugged: set[Port] = field(default_factory=set)  # those that are down for want of carrier
     texts: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return bool(self.texts)
@@ -68,7 +84,19 @@ def changes_meant(network: Network, downs: Iterable[str] = (), costs: Iterable[s
             changes.stopped.add(router := _router(network, word))
             ports = ports_of(network, router)
             changes.texts.append(f"{dotted(router)} is down")
-        changes.costs |= dict.fromkeys([*ports, *_far_ports(ports)])
+        cables = [port for port in ports if port.is_cable and not _has_a_switch(network, port)]
+        far = set(_far_ports(cables))
+        changes.unplugged = (changes.unplugged | {each for each in far if changes.costs.get(each, 1)}) - {
+            *ports
+        }
+        changes.costs |= dict.fromkeys([*ports, *far])
+        for port in (each for each in ports if each.is_cable and each.subnet and each.subnet.length < 30):
+            how = (
+                "a cable, whose ends fail together"
+                if port in cables
+                else "a LAN, whose other router stays on it"
+            )
+            changes.assumed.append(f"{port.subnet} is {how}.")
     return changes
 
 
@@ -118,9 +146,21 @@ def _is_at(port: Port, where: Prefix) -> bool:
     return any(map(where.holds, ends)) or any(subnet.covers(where) for subnet in subnets)
 
 
+def _has_a_switch(network: Network, port: Port) -> bool:
+    """A LAN of two routers is taken for a cable if their addresses are in a row, and no LSA names a third."""
+    area, subnet = port.area, port.subnet
+    if subnet is None or subnet.length >= 30:
+        return False
+    named = {link.data for body in area.routers.values() for link in body.links if link.type == LINK_TRANSIT}
+    externals = [*network.externals, *(lsa for lsa in area.routes if lsa.kind == NSSA_EXTERNAL)]
+    named |= {ExternalBody.decode(body).forwarding for body in {lsa.body for lsa in externals}}
+    inside = [*filter(subnet.holds, named)]
+    return max(inside, default=0) - min(inside, default=0) > 1
+
+
 def _far_ports(ports: Sequence[Port]) -> Iterator[Port]:
     """Those that go down with them, at the other end of a cable."""
-    for port in (each for each in ports if each.is_cable and each.peers[0] in each.area.routers):
+    for port in (each for each in ports if each.peers[0] in each.area.routers):
         area, router, link = port
         (peer,) = port.peers
         back = link[:2] if link.type == LINK_TRANSIT else (link.type, router)
@@ -149,9 +189,18 @@ def with_links_changed(network: Network, changes: Changes) -> Network:
     return replace(
         network,
         areas=areas,
+        dead_ends=frozenset(_dead_ends(network, changes)),
+        assumed=[*dict.fromkeys([*network.assumed, *changes.assumed])],
         externals=[lsa for lsa in network.externals if lsa.router not in changes.stopped],
         borders={router: each for router, each in network.borders.items() if router not in changes.stopped},
     )
+
+
+def _dead_ends(network: Network, changes: Changes) -> Iterator[tuple[int, int]]:
+    """Linux goes on using the routes of a link that has no carrier, and BIRD leaves it at that."""
+    for area, router, link in changes.unplugged:
+        if network.maker(router) is Maker.BIRD and has_peer_address(area, router, link):
+            yield router, address_beyond(network, link.id, far_address(router, link, area.graph))
 
 
 def _links_after(network: Network, area: AreaMap, router: int, changes: Changes) -> tuple[RouterLink, ...]:
@@ -163,6 +212,10 @@ def _links_after(network: Network, area: AreaMap, router: int, changes: Changes)
         costs = [changes.costs.get(Port(area, router, each), link.metric) for each in leaders or [link]]
         if remaining := [cost for cost in costs if cost is not None]:
             after.append(link._replace(metric=min(remaining)))
+        elif Port(area, router, link) in changes.unplugged and network.maker(router) is Maker.BIRD:
+            after.append(
+                RouterLink(LINK_STUB, link.data, ALL_ONES, 0)
+            )  # the state Loopback (RFC 2328 §12.4.1)
     return tuple(after)
 
 

@@ -8,7 +8,8 @@ from dataclasses import replace
 from socket import inet_aton
 
 from ospfsigd.analysis.borders import with_borders
-from ospfsigd.analysis.network import AreaMap, Network, QuestionError, Row, made_lsa
+from ospfsigd.analysis.departed import departed_from
+from ospfsigd.analysis.network import AreaMap, Maker, Network, QuestionError, Row, made_lsa
 from ospfsigd.analysis.translations import relayed_in
 from ospfsigd.analysis.virtual_links import with_unseen_transit
 from ospfsigd.common.addresses import MASKS, Prefix
@@ -41,8 +42,10 @@ def network_of(rows: Iterable[Row]) -> Network:
         network = Network(
             {each.id: each for each in areas if each.routers}, externals, _names(latest), certificates
         )
+        makers = _makers(latest)
     if not network.areas:
         raise QuestionError("the databases have no router-LSA")
+    network = replace(network, makers=makers, departed=departed_from(network))
     network = with_borders(with_unseen_transit(network))
     return replace(network, rows=latest, relayed=relayed_in(network))
 
@@ -118,6 +121,24 @@ def _names(rows: list[Row]) -> dict[int, str]:
     return names
 
 
+def _makers(rows: list[Row]) -> dict[int, Maker]:
+    """Only ospfsigd signs, or has its TLVs. In a router-LSA BIRD sets O, Cisco DC, and FRR neither."""
+    ours = {row["advertising_router"] for row in rows if row["signed"] or _has_our_tlv(row)}
+    makers = {}
+    for row in (row for row in rows if row["type"] == "router"):
+        router, options = row["advertising_router"], row["options"]
+        peer = Maker.OTHER if "DC" in options else Maker.BIRD if "O" in options else Maker.FRR
+        makers[_number(router)] = Maker.OSPFSIGD if router in ours else peer
+    return makers
+
+
+def _has_our_tlv(row: Row) -> bool:
+    is_information = row["type"] == "opaque-area" and _number(row["ls_id"]) == INFORMATION_LS_ID
+    return is_information and any(
+        bytes.fromhex(tlv["value"]).startswith((b"oVER", b"oFIB")) for tlv in row["body"].get("tlvs", [])
+    )
+
+
 def _area(area_id: int, rows: list[Row], certificates: dict[int, Certificate]) -> AreaMap:
     described = [row for row in rows if row["type"] == "router"]
     routers = {}
@@ -135,7 +156,8 @@ def _area(area_id: int, rows: list[Row], certificates: dict[int, Certificate]) -
     ):
         area_type = AreaType.NORMAL
     else:
-        area_type = AreaType.NSSA if kinds.NSSA_EXTERNAL in present else AreaType.STUB
+        is_nssa = kinds.NSSA_EXTERNAL in present or any("NP" in row["options"] for row in described)
+        area_type = AreaType.NSSA if is_nssa else AreaType.STUB
     lans = [lsa for lsa in lsas if lsa.kind == kinds.NETWORK]
     routes = [lsa for lsa in lsas if lsa.kind != kinds.NETWORK]
     return AreaMap(area_id, area_type, any(row["signed"] for row in described), routers, lans, routes)

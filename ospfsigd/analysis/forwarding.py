@@ -5,19 +5,19 @@ from enum import StrEnum
 from functools import cache
 from typing import NamedTuple
 
-from ospfsigd.analysis.addresses import owners_in
-from ospfsigd.analysis.network import Network, Row, prefix_of
+from ospfsigd.analysis.addresses import address_beyond, has_peer_address, owners_in
+from ospfsigd.analysis.network import Maker, Network, Row, prefix_of
 from ospfsigd.analysis.tables import UNSEEN_HOP, Excerpt, Tables, Trees
 from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.routing.detours import neighbors_by_hop
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.routing.route import NextHop, NextHops, PathType, Route
 from ospfsigd.wire.bodies import ExternalBody
-from ospfsigd.wire.lsa import EXTERNAL, LS_INFINITY, NSSA_EXTERNAL, SUMMARY
+from ospfsigd.wire.lsa import LS_INFINITY, NSSA_EXTERNAL
 
 EXTERNALS_ASSUMED = (
     "Routers rank external routes by RFC 2328 §16.4.1 and use all equal ones. An ASBR follows its own route "
-    "to what it advertises, and has none in reserve."
+    "to what it advertises, has none in reserve, and loses one only with its forwarding address's network."
 )
 
 
@@ -61,26 +61,20 @@ class Forwarding:
     def __init__(self, network: Network) -> None:
         self.network, self.tables, self.owners = network, Tables(network), owners_in(network)
         self.origins: dict[Prefix, dict[int, Outcome]] = {}  # the routers where a prefix really is
-        self._ranges: set[tuple[int, Prefix]] = set()
         for router, border in network.borders.items():
             self._originate(router, Outcome.UNSEEN, *border.unseen_prefixes)
-        ranges = {
-            (area, router, prefix) for router, each in network.borders.items() for area, prefix in each.ranges
-        }
-        routes = [(area.id, lsa) for area in network.areas.values() for lsa in area.routes]
-        for area_id, lsa in [*routes, *((0, lsa) for lsa in network.externals)]:
-            if lsa.kind in (EXTERNAL, NSSA_EXTERNAL):
-                if lsa not in network.relayed and ExternalBody.decode(lsa.body).metric < LS_INFINITY:
-                    self._originate(lsa.router, Outcome.EXTERNAL, prefix_of(lsa))
-            elif lsa.kind == SUMMARY and (area_id, lsa.router, prefix_of(lsa)) in ranges:
-                self._ranges.add((lsa.router, prefix_of(lsa)))
+        type_7 = [lsa for area in network.areas.values() for lsa in area.routes if lsa.kind == NSSA_EXTERNAL]
+        for lsa in [*type_7, *network.externals]:
+            if lsa not in network.relayed and ExternalBody.decode(lsa.body).metric < LS_INFINITY:
+                self._originate(lsa.router, Outcome.EXTERNAL, prefix_of(lsa))
         for area in network.areas.values():
             for router in area.routers:
                 self._originate(router, Outcome.ON_LINK, *area.networks_of(router))
         self._neighbors, self._step = cache(self._find_neighbors), cache(self._find_step)
+        self._peers = cache(self._find_peers)
 
     def _originate(self, router: int, outcome: Outcome, *prefixes: Prefix) -> None:
-        for prefix in prefixes:
+        for prefix in prefixes if router not in self.network.departed else ():
             self.origins.setdefault(prefix, {})[router] = outcome
 
     def owners_of(self, destination: Prefix) -> set[int]:
@@ -103,7 +97,7 @@ class Forwarding:
         terms: set[object] = {not prefix.length, frozenset(self.origins.get(prefix, {}).items())}
         for area, vertex, lsa in self.tables.offers[prefix]:
             if lsa:
-                is_range = (lsa.router, prefix) in self._ranges
+                is_range = prefix in self.tables.ranges.get(lsa.router, ())
                 terms.add((area, vertex, lsa.key[0], lsa.options, lsa.body[4:12], is_range))
             elif area is not None:
                 terms.add((area, vertex, self.network.areas[area].graph.prefixes[vertex][prefix]))
@@ -119,6 +113,8 @@ class Forwarding:
         owners = self.owners_of(destination)
         if router in owners:
             return Decision(Step(Outcome.DELIVERED))
+        if owners and (step := self._peers(router).get(destination.network)):
+            return Decision(step, destination)
         for prefix in self.tables.matches(destination):
             own, route = self.origins.get(prefix, {}).get(router), routes.get(prefix)
             if own is Outcome.ON_LINK:
@@ -127,9 +123,11 @@ class Forwarding:
                 return Decision(Step(None, hops) if hops else Step(own), prefix)
             if own is Outcome.EXTERNAL:
                 return Decision(Step(own), prefix)
-            if (router, prefix) in self._ranges and not (route and route.type is PathType.INTRA_AREA):
+            is_range = prefix in self.tables.ranges.get(router, ())
+            discards = is_range and self.network.maker(router) is not Maker.BIRD
+            if discards and not (route and route.type is PathType.INTRA_AREA):
                 return Decision(Step(Outcome.DISCARDED), prefix)
-            if route:
+            if route and (prefix.length or not self.tables.hides_backbone(router)):  # or it may know better
                 return Decision(self._step(router, route.next_hops), prefix, route)
         return Decision(Step(Outcome.UNSEEN if self.tables.hides_backbone(router) else Outcome.NO_ROUTE))
 
@@ -152,5 +150,18 @@ class Forwarding:
             two_way = frozenset(each for each in first_hops if each.vertex in joined)
             for hop, (vertex, _) in neighbors_by_hop(area.graph, two_way).items():
                 if hop.area == area_id and vertex != router | ROUTER_VERTEX:  # no virtual link
-                    found[hop] = Hop(vertex ^ ROUTER_VERTEX, hop.address, area_id)
+                    far = vertex ^ ROUTER_VERTEX
+                    found[hop] = Hop(far, address_beyond(self.network, far, hop.address), area_id)
+        return found
+
+    def _find_peers(self, router: int) -> dict[int, Step]:
+        """BIRD's host routes to the far ends of its links, which it does not advertise as others do."""
+        found = {
+            address: Step(Outcome.ON_LINK) for owner, address in self.network.dead_ends if owner == router
+        }
+        for area in self.network.routers.get(router, ()) if self.network.maker(router) is Maker.BIRD else ():
+            ends = {link.data for link in area.routers[router].links if has_peer_address(area, router, link)}
+            for own, hop in self._neighbors(router).items():
+                if own.area == area.id and own.ifindex in ends:
+                    found.setdefault(hop.address, Step(None, frozenset({hop})))
         return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,6 +21,15 @@ Row = dict[str, Any]
 
 class QuestionError(Exception):
     """What was asked, or the data to answer it from, makes no sense. The message says why."""
+
+
+class Maker(StrEnum):
+    """Which daemon a router runs, as far as its LSAs show."""
+
+    OSPFSIGD = "ospfsigd"
+    FRR = "FRR"
+    BIRD = "BIRD"
+    OTHER = "other"  # it is taken to follow the RFCs
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +59,11 @@ class AreaMap:
         edges = self.graph.edges
         return [far for far in edges.get(vertex, ()) if vertex in edges.get(far, ())]
 
+    def neighbors_of(self, router: int) -> set[int]:
+        near = self.joined_to(router | ROUTER_VERTEX)
+        across = [each for lan in near if lan < ROUTER_VERTEX for each in self.joined_to(lan)]
+        return {each ^ ROUTER_VERTEX for each in near + across if each & ROUTER_VERTEX} - {router}
+
     def networks_of(self, router: int) -> set[Prefix]:
         """Its stub networks, and those of its LANs."""
         lans = [far for far in self.joined_to(router | ROUTER_VERTEX) if far < ROUTER_VERTEX]
@@ -74,6 +89,9 @@ class Network:
     relayed: frozenset[Lsa] = frozenset()  # external LSAs that do not stand for a way out of their router
     assumed: Sequence[str] = ()
     rows: Sequence[Row] = ()  # what it was made from, before any change
+    makers: Mapping[int, Maker] = field(default_factory=dict)
+    departed: frozenset[int] = frozenset()  # routers of which only stale LSAs are left
+    dead_ends: frozenset[tuple[int, int]] = frozenset()  # (router, address): a host route on a dead link
 
     @cached_property
     def routers(self) -> dict[int, list[AreaMap]]:
@@ -90,9 +108,12 @@ class Network:
             found |= area.routers[router].flags
         return found
 
+    def maker(self, router: int) -> Maker:
+        return self.makers.get(router, Maker.OTHER)
+
     def has_neighbor(self, router: int) -> bool:
         """The LSAs of a router that has died stay for up to an hour."""
-        return any(area.joined_to(router | ROUTER_VERTEX) for area in self.routers.get(router, ()))
+        return any(area.neighbors_of(router) for area in self.routers.get(router, ()))
 
 
 def made_lsa(

@@ -11,10 +11,11 @@ from ospfsigd.analysis.addresses import loopbacks_of, prefix_meant, router_meant
 from ospfsigd.analysis.changes import Changes, with_links_changed
 from ospfsigd.analysis.forwarding import EXTERNALS_ASSUMED, Decision, Forwarding, Outcome, hop_rows
 from ospfsigd.analysis.network import Network, Row
+from ospfsigd.analysis.peers import dead_ends_assumed, peers_assumed
 from ospfsigd.analysis.settling import settled
-from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted
+from ospfsigd.common.addresses import ALL_ONES, DEFAULT_ROUTE, Prefix, dotted, parse_address
 from ospfsigd.routing.route import ROUTE_TYPES, PathType
-from ospfsigd.wire.bodies import LINK_STUB, RouterLink
+from ospfsigd.wire.bodies import FLAG_E, LINK_STUB, RouterLink
 
 MOST_PATHS = 1024  # a grid has more than can be listed; `hops` has them all
 
@@ -37,9 +38,13 @@ def paths_between(network: Network, source: str, target: str, changes: Changes) 
         forwarding = Forwarding(
             settled(network, _with_loopbacks(with_links_changed(network, changes), made_up))
         )
+        near, far = (_without_those_cut_off(forwarding, end) for end in (near, far))
     there, back = _direction(forwarding, near, far), _direction(forwarding, far, near)
+    hops = [(parse_address(hop["router_id"]), hop) for hop in there["hops"] + back["hops"]]
     assumed = [
         *forwarding.network.assumed,
+        *dead_ends_assumed(forwarding.network, {router for router, _ in hops}),
+        *peers_assumed(network, forwarding.tables.guessed.union(network.borders if changes else ())),
         *(f"{dotted(each)} advertises no loopback address, and is given one." for each in sorted(made_up)),
         *(
             f"Packets from {_text(end)} may enter by any of its border routers."
@@ -47,7 +52,7 @@ def paths_between(network: Network, source: str, target: str, changes: Changes) 
             if end.is_unseen
         ),
     ]
-    if any(hop["type"] in ("external-1", "external-2") for hop in there["hops"] + back["hops"]):
+    if Outcome.EXTERNAL in near.arrivals | far.arrivals or any(_may_leave(network, *each) for each in hops):
         assumed.append(EXTERNALS_ASSUMED)
     is_comparable = there["count"] and back["count"] and not (near.is_unseen or far.is_unseen)
     return {
@@ -61,15 +66,29 @@ def paths_between(network: Network, source: str, target: str, changes: Changes) 
     }
 
 
+def _may_leave(network: Network, router: int, hop: Row) -> bool:
+    """By an external route, or by one that an ASBR with nothing better may have and not advertise."""
+    is_at_a_loss = hop["outcome"] is Outcome.NO_ROUTE or hop["route"] == str(DEFAULT_ROUTE)
+    return hop["type"] in ("external-1", "external-2") or (
+        is_at_a_loss and bool(network.flags(router) & FLAG_E)
+    )
+
+
 def _end(forwarding: Forwarding, word: str) -> End:
     router = router_meant(forwarding.network, word)
     if router in forwarding.network.routers:
         own = [
-            each for each in loopbacks_of(forwarding.network, router) if forwarding.owners[each] == {router}
+            each
+            for each in loopbacks_of(forwarding.network, router)
+            if forwarding.owners.get(each, {router}) == {router}
         ]
         address = router if router in own or not own else min(own)
         return End(
-            router, Prefix(address, 32), [router], {Outcome.DELIVERED, Outcome.UNSEEN}, is_made_up=not own
+            router,
+            Prefix(address, 32),
+            [router],
+            {Outcome.DELIVERED, Outcome.UNSEEN},
+            is_made_up=not own and not forwarding.tables.hides_backbone(router),
         )
     destination = prefix_meant(word) if router is None else Prefix(router, 32)
     owners, origins = forwarding.owners_of(destination), forwarding.origins_of(destination)
@@ -81,6 +100,16 @@ def _end(forwarding: Forwarding, word: str) -> End:
     starts = [each for each in starts if forwarding.network.has_neighbor(each)] or starts
     is_unseen = not owners and Outcome.UNSEEN in origins.values()
     return End(router, destination, starts, forwarding.arrivals(destination), is_unseen)
+
+
+def _without_those_cut_off(after: Forwarding, end: End) -> End:
+    """A host goes on sending through the routers that still have its network."""
+    if end.router is not None or end.is_unseen or not end.starts:
+        return end
+    is_owned = end.arrivals == {Outcome.DELIVERED, Outcome.UNSEEN}
+    homes = {each for each, how in after.origins_of(end.destination).items() if how is not Outcome.UNSEEN}
+    remaining = after.owners_of(end.destination) if is_owned else homes
+    return end._replace(starts=sorted(remaining) or end.starts)
 
 
 def _with_loopbacks(network: Network, routers: set[int]) -> Network:

@@ -5,13 +5,14 @@ and only the part of each shortest-path tree that leads to their advertisers.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from ospfsigd.analysis.network import AreaMap, Network, prefix_of
+from ospfsigd.analysis.network import AreaMap, Maker, Network, prefix_of
+from ospfsigd.analysis.peers import PEERS, may_tie_on_a_lan, nssa_border_routes, straight_across, tied_lans
 from ospfsigd.common.addresses import ALL_ONES, Prefix
-from ospfsigd.config.settings import AreaSettings
+from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.detours import distances_to
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
@@ -20,7 +21,7 @@ from ospfsigd.routing.route import BACKBONE, NO_HOPS, NextHop, NextHops, Route
 from ospfsigd.routing.spf import OwnPrefix, Tree, across_lan, from_the_root, shortest_paths
 from ospfsigd.routing.table import Area, Table, internal_routes, table_from_trees
 from ospfsigd.wire.bodies import FLAG_E, FLAG_V, ExternalBody, RouterBody
-from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NSSA_EXTERNAL
+from ospfsigd.wire.lsa import ASBR_SUMMARY, EXTERNAL, NSSA_EXTERNAL, SUMMARY
 
 Trees = dict[int, Tree]  # by area
 UNSEEN_AREA = ALL_ONES  # stands for all of a border router's that we do not see, but for the backbone
@@ -56,6 +57,11 @@ class Tables:
         self._virtual_ends = {
             each | ROUTER_VERTEX for each in network.borders if network.flags(each) & FLAG_V
         }
+        self.ranges = {  # those that each border router advertises now
+            router: {prefix for area, prefix in border.ranges if self._summarises(router, area, prefix)}
+            for router, border in network.borders.items()
+        }
+        self.guessed: set[int] = set()  # the routers whose routes were worked out by their maker's habits
         self.root, self.matches = cache(self._root), cache(self._matches)
         self._distances_to = cache(distances_to)
 
@@ -69,7 +75,16 @@ class Tables:
 
     def _root(self, router: int) -> Root:
         root = root_in(router, {area.id: area.graph for area in self.network.routers.get(router, ())})
-        return root._replace(has_backbone_neighbor=True) if self.hides_backbone(router) else root
+        if not root.is_border_router:
+            return root
+        backbone = self.network.areas.get(BACKBONE)
+        # BIRD reads the backbone's summaries alone even when it has no neighbor there.
+        is_joined = not backbone or backbone.neighbors_of(router) or self.network.maker(router) is Maker.BIRD
+        return root._replace(has_backbone_neighbor=bool(is_joined))
+
+    def _summarises(self, router: int, area: int, prefix: Prefix) -> bool:
+        offers = self.offers.get(prefix, ())
+        return any(each.area == area and each.lsa and each.lsa.router == router for each in offers)
 
     def hides_backbone(self, router: int) -> bool:
         return router in self.network.borders and BACKBONE not in self.network.areas
@@ -101,26 +116,40 @@ class Tables:
         return excerpt
 
     def trees(self, router: int) -> Trees:
-        links = self.root(router).links
-        return {
-            area: shortest_paths(self.network.areas[area].graph, router, links[area][0]) for area in links
-        }
+        return {area: self._tree(router, area) for area in self.root(router).links}
+
+    def _tree(self, router: int, area: int) -> Tree:
+        graph, first_hops = self.network.areas[area].graph, self.root(router).links[area][0]
+        tree = shortest_paths(graph, router, first_hops)
+        if self.network.maker(router) not in PEERS or not tied_lans(tree, first_hops):
+            return tree
+        self.guessed.add(router)
+        return straight_across(graph, router, first_hops, tree)
 
     def routes(self, router: int, excerpt: Excerpt, trees: Trees | None = None) -> dict[Prefix, Route]:
         """Right for the excerpt's prefixes. Whoever has many of those saves time by giving whole `trees`."""
-        root, areas = self.root(router), []
+        root, maker, areas = self.root(router), self.network.maker(router), []
+        if not trees and maker in PEERS and any(may_tie_on_a_lan(each) for each, _ in root.links.values()):
+            trees = self.trees(router)
         for area in self.network.routers.get(router, ()):
             targets = excerpt.vertices[area.id] | excerpt.vertices[None] | {router | ROUTER_VERTEX}
             tree = _pruned(trees[area.id], targets) if trees else self._tree_towards(root, area, targets)
-            areas.append(Area(root, area.settings, excerpt.lsas[area.id], area.graph, tree))
-        return table_from_trees(root, areas + self._unseen(root, excerpt.prefixes), excerpt.lsas[None])
+            areas.append(self._area(root, area, excerpt.lsas[area.id], tree))
+        areas += self._unseen(root, excerpt.prefixes)
+        if maker in PEERS and root.is_border_router:
+            self.guessed.add(router)
+            if any(area.settings.type is AreaType.NSSA for area in areas):
+                return nssa_border_routes(maker, root, areas, excerpt.lsas[None])
+        return table_from_trees(root, areas, excerpt.lsas[None])
+
+    def _area(self, root: Root, area: AreaMap, lsas: Sequence[Lsa], tree: Tree) -> Area:
+        if ranges := self.ranges.get(root.id):  # §16.2 (3)
+            lsas = [lsa for lsa in lsas if lsa.kind != SUMMARY or prefix_of(lsa) not in ranges]
+        return Area(root, area.settings, lsas, area.graph, tree)
 
     def internal_routes(self, router: int) -> Table:
         root, trees = self.root(router), self.trees(router)
-        areas = [
-            Area(root, area.settings, area.routes, area.graph, trees[area.id])
-            for area in self.network.routers[router]
-        ]
+        areas = [self._area(root, area, area.routes, trees[area.id]) for area in self.network.routers[router]]
         return internal_routes(
             root, areas + self._unseen(root, self.network.borders[router].unseen_prefixes)
         )[0]

@@ -9,7 +9,7 @@ from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.config.settings import AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.routing.route import PathType
+from ospfsigd.routing.route import BACKBONE, PathType
 from ospfsigd.wire.bodies import FLAG_B, ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, NSSA_EXTERNAL, OPTION_P
 
@@ -98,7 +98,8 @@ def _translators(tables: Tables, area: AreaMap, former: set[int]) -> Iterator[in
     """§3.1, in each part of the area. One that translates today goes on."""
     borders = [router for router, body in area.routers.items() if body.flags & FLAG_B]
     for router in borders:
-        reached = tables.trees(router)[area.id].cost
-        rivals = {each for each in borders if each | ROUTER_VERTEX in reached}
+        trees = tables.trees(router)
+        reached = [trees[each].cost for each in (area.id, BACKBONE) if each in trees]
+        rivals = {each for each in borders if all(each | ROUTER_VERTEX in costs for costs in reached)}
         if router in former or (router == max(rivals) and not rivals & former):
             yield router

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from ospfsigd.analysis.changes import Changes
 from ospfsigd.analysis.forwarding import EXTERNALS_ASSUMED, Decision, Forwarding, Outcome, Step, hop_rows
 from ospfsigd.analysis.network import Network, Row
+from ospfsigd.analysis.peers import dead_ends_assumed, peers_assumed
 from ospfsigd.analysis.settling import changed
 from ospfsigd.analysis.tables import Trees
 from ospfsigd.common.addresses import Prefix, dotted, is_routable
@@ -60,7 +61,12 @@ def what_if(network: Network, changes: Changes, progress: Progress = quietly) ->
                 moved.items(), key=lambda each: (each[0][0], min(each[1]))
             )
         ],
-        "assumed": [*comparison.after.network.assumed, *[EXTERNALS_ASSUMED] * comparison.has_externals],
+        "assumed": [
+            *comparison.after.network.assumed,
+            *dead_ends_assumed(comparison.after.network, comparison.after.network.routers),
+            *peers_assumed(network, comparison.before.tables.guessed | comparison.after.tables.guessed),
+            *[EXTERNALS_ASSUMED] * comparison.has_externals,
+        ],
     }
 
 
@@ -82,15 +88,14 @@ class Comparison:
                 groups[before.signature(prefix), after.signature(prefix)].append(prefix)
         self.alike = {group[0]: group for group in groups.values()}
         self.moves: dict[Prefix, dict[int, tuple[Step, Step]]] = defaultdict(dict)
-        self.has_externals = False
         self._in_doubt: set[Prefix] = set()
         # What to look at on every router, and what on one whose path to a vertex changes.
         self._always = {group[0] for (old, new), group in groups.items() if old != new}
         self._behind: dict[tuple[int | None, Vertex], list[Prefix]] = defaultdict(list)
+        self.has_externals = any(Outcome.EXTERNAL in each.values() for each in before.origins.values())
         for prefix in self.alike:
             excerpt = before.tables.excerpt([prefix])
             if any(lsa.kind in (EXTERNAL, NSSA_EXTERNAL) for lsas in excerpt.lsas.values() for lsa in lsas):
-                self.has_externals |= Outcome.EXTERNAL in before.origins[prefix].values()
                 self._always.add(prefix)
             for area, vertices in excerpt.vertices.items():
                 for vertex in vertices:

@@ -82,15 +82,17 @@ def far_address(router_id: int, link: RouterLink, graph: Graph) -> int:
     """The neighbor's address on a link, or its router ID if the link is unnumbered.
 
     No LSA pairs the ends of parallel links. We take an address to which the root has a host route at the
-    link's cost (§12.4.1.1), or else the address most like the root's own.
+    link's cost (§12.4.1.1), or else the address most like the root's own: in the same subnets, or in none.
     """
     stubs = graph.prefixes[router_id | ROUTER_VERTEX]
 
-    def unlikeness(end: int) -> tuple[bool, int]:
-        return stubs.get(Prefix(end, 32)) != link.metric, end ^ link.data
+    def subnets(address: int) -> list[Prefix]:
+        return [each for each in stubs if each.length < 32 and each.holds(address)]
+
+    def unlikeness(end: int) -> tuple[bool, bool, int]:
+        return stubs.get(Prefix(end, 32)) != link.metric, subnets(end) != subnets(link.data), end ^ link.data
 
     back = (LINK_POINT_TO_POINT, router_id)
-    end = min(
-        (each.data for each in graph.routers[link.id].links if each[:2] == back), key=unlikeness, default=0
-    )
+    ends = [each.data for each in graph.routers[link.id].links if each[:2] == back] or [0]
+    end = min(ends, key=unlikeness) if len(ends) > 1 else ends[0]
     return end if end >= LOWEST_ADDRESS else link.id

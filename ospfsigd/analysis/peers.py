@@ -1,0 +1,103 @@
+"""Where FRR and BIRD, with their default settings, choose other routes than §16 does."""
+
+from collections.abc import Iterable, Iterator
+from copy import copy
+
+from ospfsigd.analysis.addresses import loopbacks_of
+from ospfsigd.analysis.network import Maker, Network, prefix_of
+from ospfsigd.analysis.wording import some
+from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
+from ospfsigd.config.settings import AreaType
+from ospfsigd.lsdb.lsa import Lsa
+from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
+from ospfsigd.routing.root import Root
+from ospfsigd.routing.route import PathType, Rank, Route, external_route, preference, preferred_external
+from ospfsigd.routing.spf import FirstHop, Tree, shortest_paths
+from ospfsigd.routing.table import Area, Asbr, Table, internal_routes
+from ospfsigd.wire.bodies import ExternalBody
+from ospfsigd.wire.lsa import EXTERNAL, LS_INFINITY, NSSA_EXTERNAL, OPTION_P
+
+PEERS = Maker.FRR, Maker.BIRD
+
+
+def peers_assumed(network: Network, routers: Iterable[int]) -> Iterator[str]:
+    for maker in PEERS:
+        if ids := [dotted(each) for each in sorted(routers) if network.maker(each) is maker]:
+            yield f"By their LSAs, these run {maker}, and route as it does by default: {some(ids)}."
+
+
+def dead_ends_assumed(network: Network, routers: Iterable[int]) -> Iterator[str]:
+    """BIRD advertises a loopback address once more for each unnumbered link that has no carrier."""
+    for router in sorted(each for each in routers if network.maker(each) is Maker.BIRD):
+        loopbacks = loopbacks_of(network, router)
+        if len(set(loopbacks)) < len(loopbacks):
+            yield (
+                f"{dotted(router)} has an unnumbered link with no carrier. Linux goes on sending packets for "
+                "the far end's address there, unless ignore_routes_with_linkdown is set."
+            )
+
+
+def may_tie_on_a_lan(first_hops: frozenset[FirstHop]) -> bool:
+    least = min((each.cost for each in first_hops), default=0)
+    return any(each.vertex < ROUTER_VERTEX and each.cost > least for each in first_hops)
+
+
+def tied_lans(tree: Tree, first_hops: frozenset[FirstHop]) -> list[Vertex]:
+    """The root's own that are as near through another router."""
+    lans = (each.vertex for each in first_hops if each.vertex < ROUTER_VERTEX)
+    return [lan for lan in lans if len({not hop.address for hop in tree.next_hops.get(lan, ())}) > 1]
+
+
+def straight_across(graph: Graph, router: int, first_hops: frozenset[FirstHop], tree: Tree) -> Tree:
+    """Both go beyond such a LAN by their own port alone."""
+    lans, graph = tied_lans(tree, first_hops), copy(graph)
+    graph.edges = dict(graph.edges)
+    for lan in lans:
+        for member in (each for each in graph.edges[lan] if lan in graph.edges.get(each, ())):
+            graph.edges[member] = graph.edges[member] | {lan: graph.edges[member][lan] + 1}
+    straight = shortest_paths(graph, router, first_hops)
+    return Tree(straight.cost, straight.next_hops | {lan: tree.next_hops[lan] for lan in lans})
+
+
+def nssa_border_routes(
+    maker: Maker, root: Root, areas: list[Area], as_wide: list[Lsa]
+) -> dict[Prefix, Route]:
+    """Neither keeps the way to an exit within the LSA's own areas, as RFC 3101 §2.5 (3) would."""
+    table = internal_routes(root, areas)[0]
+    best: dict[Prefix, tuple[Rank, Route]] = {}
+    normal = [area for area in areas if area.settings.type is AreaType.NORMAL]
+    lsas = [(lsa, normal) for lsa in as_wide if lsa.router != root.id]
+    lsas += [(lsa, [area]) for area in areas for lsa in area.lsas if lsa.kind == NSSA_EXTERNAL]
+    for lsa, scope in lsas:
+        body, prefix = ExternalBody.decode(lsa.body), prefix_of(lsa)
+        paths = (table.get(Asbr(lsa.router, area.id)) for area in (areas if maker is Maker.FRR else scope))
+        path = nearest(filter(None, paths))
+        if path is None or body.metric == LS_INFINITY or body.forwarding in root.addresses:
+            continue
+        if lsa.kind == EXTERNAL and not any(area.id == path.area for area in normal):
+            continue  # FRR, whose best way to the ASBR is through the NSSA
+        is_strict = maker is Maker.BIRD and lsa.kind == NSSA_EXTERNAL
+        if (
+            is_strict
+            and prefix == DEFAULT_ROUTE
+            and not (lsa.options & OPTION_P and scope[0].settings.summaries)
+        ):
+            continue
+        if body.forwarding:
+            path = _towards(table, body.forwarding)
+        if path and (not is_strict or (path.type, path.area) == (PathType.INTRA_AREA, scope[0].id)):
+            ranked = external_route(path, lsa.router, body, False)
+            best[prefix] = preferred_external(best.get(prefix), ranked, True)
+    networks = {prefix: route for prefix, route in table.items() if isinstance(prefix, Prefix)}
+    return {prefix: route for prefix, (_, route) in best.items()} | networks
+
+
+def nearest(paths: Iterable[Route]) -> Route | None:
+    """To an ASBR, by §16.4 (3)."""
+    return min(paths, key=lambda path: (preference(path, False), path.cost, -(path.area or 0)), default=None)
+
+
+def _towards(table: Table, address: int) -> Route | None:
+    return next(
+        (table[each].ending_at(address) for each in Prefix(address, 32).supernets() if each in table), None
+    )
