@@ -26,7 +26,7 @@ DEB_NEEDS := dh:debhelper dpkg-buildpackage:dpkg-dev /usr/share/build-essential:
 	/usr/bin/python3-config:python3-dev /usr/share/doc/python3-venv:python3-venv
 VM_NEEDS := qemu-system-x86_64:qemu-system-x86 mmdebstrap:mmdebstrap fakeroot:fakeroot mke2fs:e2fsprogs
 
-.PHONY: help demo test test-pure test-compiled quietly-test-compiled test-vm repeats compiled lint bench soak mixed compat versions peers fuzz deb sdist install uninstall venv
+.PHONY: help demo test test-pure test-compiled quietly-test-compiled test-vm repeats compiled lint bench soak mixed predictions compat versions peers fuzz deb sdist install uninstall venv
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1 \2/p' Makefile | while read -r name text; do \
@@ -78,11 +78,15 @@ soak: .venv/.test peers ## Run many chaos seeds, the long tests and the mixed ne
 	$(BIN)/python -m tests.chaos.twins $(TWINS)
 	$(BIN)/python -m pytest -q -m soak
 	@$(MAKE) --no-print-directory test-compiled TESTS='$(CORE_TESTS)'
-	@$(MAKE) --no-print-directory mixed
+	@$(MAKE) --no-print-directory mixed predictions
 
 mixed: .venv/.test ## Judge random networks of ospfsigd, FRR and BIRD (MIXED= seeds or options)
 	@.ci/need-packages $(PEER_NEEDS) mmdebstrap:mmdebstrap
 	$(IN_LAB) -m tests.mixed $(MIXED)
+
+predictions: .venv/.test ## Compare `path` and `what-if` with real changes in such networks (PREDICTIONS= seeds or options)
+	@.ci/need-packages $(PEER_NEEDS) mmdebstrap:mmdebstrap
+	$(IN_LAB) -m tests.mixed.predictions $(PREDICTIONS)
 
 compat: .venv/.test peers ## Check each release's files, and the last one's examples and upgrade (COMPAT= pytest options)
 	@.ci/need-packages $(PEER_NEEDS) git:git

@@ -68,12 +68,12 @@ class Snapshot:
             for hop in route.get("nexthops", [route]):
                 if "dead" not in hop.get("flags", ()):
                     target = hop.get("gateway", address)
-                    if not (receivers := self._who_has(target, here, hop["dev"])):
+                    if not (receivers := self.who_has(target, here, hop["dev"])):
                         yield BLACK_HOLE, f"{story}, where {target} does not answer on {hop['dev']}"
                     for receiver in receivers:
                         yield from self._follow([*path, receiver], address)
 
-    def _who_has(self, address, asker, interface):
+    def who_has(self, address, asker, interface):
         """As ARP would find. Linux answers for the addresses of all its interfaces."""
         ports = [port for port in self.net[asker].node.ports if port.name == interface and self._works(port)]
         others = [other for port in ports for other in port.others if self._works(other)]

@@ -66,8 +66,10 @@ def design_of(seed):
 
 
 class Trial:
+    draw = staticmethod(design_of)
+
     def __init__(self, seed, peers=None, stand_in=None):
-        self.design = design_of(seed)
+        self.seed, self.design = seed, self.draw(seed)
         self.topology = networks.topology(self.design, stand_in)
         self.topology["peers"] = peers
         self.outcome = Outcome()

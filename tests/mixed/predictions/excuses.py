@@ -1,0 +1,45 @@
+"""What no LSA shows of a network. A miss that follows from it counts apart, if the answer warned of it."""
+
+from ipaddress import IPv4Network
+
+from tests.mixed.predictions.facts import EXTERNAL, probes
+
+RESERVE = "an ASBR has a route or a gateway that it does not advertise"
+SWITCH = "a LAN of two routers was taken for a cable"
+ACROSS = "the parts of a split area do otherwise in the unknown backbone"
+DEAD_END = "BIRD's kernel has a host route on a link that was dead already"
+
+
+def excuse(played, view, subject, assumed):
+    """For a miss about an address or a prefix."""
+    design, subject = played.before.design, IPv4Network(subject)
+    statics = [each for each in design.statics if subject.subnet_of(IPv4Network(each.prefix))]
+    if "in reserve" in assumed and any(_is_in_reserve(played, view, each, subject) for each in statics):
+        return RESERVE
+    for wire in {played.before.wire_of(subject), *(each.wire for each in statics)} & design.lans:
+        if f"{design.wires[wire]['subnet']} is a cable" in assumed:
+            return SWITCH
+    for name, wire in design.broken:
+        options = design.wires[wire]
+        is_peer = options.get("addressing") == "unnumbered" and str(subject) == f"{design.loopback(name)}/32"
+        if (
+            is_peer
+            and "bird" in map(design.kind, options["ends"].keys() - {name})
+            and "no carrier" in assumed
+        ):
+            return DEAD_END
+    return ACROSS if "split area" in assumed and not played.after.design.is_whole() else None
+
+
+def _is_in_reserve(played, view, static, subject):
+    """Its kernel uses it for the subject, though no LSA of that router has it, or its gateway on a LAN."""
+    rows = (row for name in view for row in played.databases[name] if row["type"] in ("external", "nssa"))
+    own = (
+        row for row in rows if row["advertising_router"] == played.ids[static.router] and row["age"] < 3600
+    )
+    address = probes(played.before.design).get(str(subject), str(subject[0]))
+    steps = (facts.steps.get((static.router, address)) for facts in (played.before, played.after))
+    is_used = any(step and EXTERNAL in step.outcomes for step in steps)
+    named = {row["body"]["forwarding_address"] for row in own if row["body"]["prefix"] == static.prefix}
+    is_on_a_lan = static.wire in played.before.design.lans
+    return is_used and (static.how.removeprefix("via ") not in named if is_on_a_lan else not named)
