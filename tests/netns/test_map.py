@@ -143,7 +143,7 @@ class Visit:
     def overlays_the_audit(self):
         self.click("#tab-audit")
         self.until_marked(".node.weak", "c")
-        self.click("#audit .entry", "(c) fails")
+        self.click("#audit .entry", "(c)")
         self.until_marked(".node.cut-off", "d")
 
     def sees_the_daemon_go_and_return(self):
