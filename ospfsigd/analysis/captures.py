@@ -39,7 +39,9 @@ def captured(path: Path, te_keys: Sequence[Path]) -> tuple[list[Row], list[str]]
     left_out = some([f"{count:,} {fault}" for fault, count in refused.items()])
     if not any(row["type"] == "router" for row in rows):
         why = f" LSAs that routers would refuse: {left_out}." if refused else ""
-        raise QuestionError(f"{path} has no usable router-LSA in {counted(len(packets), 'OSPF packet')}.{why} {_WHOLE}")
+        raise QuestionError(
+            f"{path} has no usable router-LSA in {counted(len(packets), 'OSPF packet')}.{why} {_WHOLE}"
+        )
     assumed = [f"LSAs in {path} that routers would refuse are left out: {left_out}."] * bool(refused)
     if unread := len(packets) - len(sound):
         assumed.append(f"{path} has {counted(unread, 'damaged packet')}, left out.")

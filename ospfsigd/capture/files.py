@@ -5,6 +5,7 @@ scapy's readers take a truncated file for a complete one, and the end of a captu
 
 import struct
 from collections.abc import Iterator
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 LARGEST_RECORD = 1 << 24  # a damaged length must not make us allocate gigabytes
@@ -43,6 +44,11 @@ class _Interface(NamedTuple):
     link_type: int
     ticks: int  # in a second
     offset: int  # seconds to add
+
+
+def is_capture(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4).startswith((*_PCAP_FORMS, _SECTION_HEADER, _GZIP_MAGIC))
 
 
 def read_frames(file: BinaryIO) -> Iterator[Frame]:

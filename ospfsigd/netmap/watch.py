@@ -63,9 +63,9 @@ class Rationed(Generic[Value]):
 class Watch:
     """Over a daemon, saved files, or both."""
 
-    def __init__(self, ask: Ask | None, files: Sequence[Path] = ()) -> None:
-        self._ask, self._files = ask, files
-        self._saved_network = network_from(files) if files else None
+    def __init__(self, ask: Ask | None, files: Sequence[Path] = (), te_keys: Sequence[Path] = ()) -> None:
+        self._ask, self._files, self._te_keys = ask, files, te_keys
+        self._saved_network = network_from(files, (), te_keys) if files else None
         self._chart, self._version, self._changed_at = Chart(), 0, 0.0
         self._drawing = threading.Lock()
         self._topology = Rationed(self._read_topology)
@@ -84,7 +84,7 @@ class Watch:
 
     def _read_network(self) -> tuple[Network, int]:
         rows = self._asked("show", what="database")
-        return network_from(self._files, rows), len(rows)
+        return network_from(self._files, rows, self._te_keys), len(rows)
 
     def state(self, version_held: str | None = None) -> Row:
         """The picture is left out if the page has it. While the daemon is gone, the last one stands."""

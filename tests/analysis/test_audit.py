@@ -98,7 +98,7 @@ def test_a_clash_is_told_from_anycast_and_a_shared_lan():
         node.add_stub("192.0.2.1/32")
     a.add_stub("172.16.0.1/24")
     b.add_stub("172.16.0.2/24")
-    c.add_stub(f"{dotted(a.id)}/32")
+    c.add_stub(f"{dotted(a.id)}/32", cost=1)  # at the link's cost it would be a route to that peer
     c.add_stub(str(net.segments[0].prefix))
     net.start()
     answer = audit(seen_by(a))

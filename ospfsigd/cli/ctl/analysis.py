@@ -16,6 +16,7 @@ from ospfsigd.cli.output import json_option, print_reply
 if TYPE_CHECKING:
     from ospfsigd.analysis.network import Network
 
+_TE_KEYS = f"{__name__}.te_keys"
 _MANY_ROUTERS = 100  # fewer take less than a second
 
 
@@ -46,6 +47,15 @@ def source_options(command: Command) -> Command:
             metavar="FILE",
             multiple=True,
             help="Read such a file too, for areas that this router is not in. May be repeated.",
+        ),
+        click.option(
+            "--te-key",
+            type=FILE,
+            metavar="FILE",
+            multiple=True,
+            expose_value=False,
+            callback=lambda context, _, paths: context.meta.update({_TE_KEYS: paths}),
+            help="A Trusted Entity's public key, to verify a capture's signatures with. May be repeated.",
         ),
     )(command)
 
@@ -79,11 +89,19 @@ def asking() -> Iterator[None]:
         raise click.ClickException(named(str(error))) from None
 
 
+def te_keys() -> Sequence[Path]:
+    """Those of `source_options`."""
+    keys: Sequence[Path] = click.get_current_context().meta[_TE_KEYS]
+    return keys
+
+
 def load_network(socket: str, files: Sequence[Path], others: Sequence[Path]) -> "Network":
     from ospfsigd.analysis.sources import network_from
     from ospfsigd.common.addresses import dotted
 
-    network = network_from([*files, *others], [] if files else ask(socket, "show", what="database"))
+    network = network_from(
+        [*files, *others], [] if files else ask(socket, "show", what="database"), te_keys()
+    )
     heard().update({dotted(router): name for router, name in network.names.items()} | heard())
     return network
 

@@ -6,7 +6,7 @@ from socket import gethostname
 
 import click
 
-from ospfsigd.cli.ctl.analysis import asking, source_options
+from ospfsigd.cli.ctl.analysis import asking, source_options, te_keys
 from ospfsigd.cli.ctl.client import listen
 from ospfsigd.cli.output import Row, print_verbatim, say
 
@@ -43,7 +43,7 @@ def serve_map(socket: str, port: int | None, files: tuple[Path, ...], others: tu
             raise DaemonGone(error.message) from None
 
     with asking():
-        watch = Watch(None if files else ask, [*files, *others])
+        watch = Watch(None if files else ask, [*files, *others], te_keys())
     if trouble := watch.state()["trouble"]:
         raise click.ClickException(trouble)
     try:

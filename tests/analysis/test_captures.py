@@ -1,0 +1,56 @@
+"""Answers from a capture."""
+
+import struct
+
+import pytest
+
+from ospfsigd.analysis.audit import audit
+from ospfsigd.analysis.network import QuestionError
+from ospfsigd.analysis.sources import network_from
+from ospfsigd.wire import packets
+from tests.analysis.designs import seen_by
+from tests.simulator import Network
+
+
+def write(path, datagrams):
+    records = [struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 65535, 101)]
+    for each in datagrams:
+        size = 20 + len(each.payload)
+        header = struct.pack("!BxH4xBB2xII", 0x45, size, 1, 89, each.source, each.destination)
+        records.append(struct.pack("<8xII", size, size) + header + each.payload)
+    path.write_bytes(b"".join(records))
+    return path
+
+
+def run(signed):
+    net, datagrams = Network(0, signed=signed), []
+    net.watchers.append(lambda _, datagram: datagrams.append(datagram))
+    a, b, c = (net.add(name) for name in "abc")
+    net.lan(a, b, c)
+    net.link(c, net.add("d", area=1), area=1)
+    a.redistribute("198.51.100.0/24", "203.0.113.0/24")
+    net.start()
+    a.remove_static("203.0.113.0/24")
+    net.run(30)
+    return net, datagrams
+
+
+@pytest.mark.parametrize("signed", [False, True])
+def test_a_capture_answers_as_the_databases_do(signed, tmp_path):
+    net, datagrams = run(signed)
+    answer = audit(network_from([write(tmp_path / "all.pcap", datagrams)]))
+    expected = audit(seen_by(*net.running))
+    assert answer["findings"] == expected["findings"] != []
+    more = [each for each in answer["assumed"] if each not in expected["assumed"]]
+    assert ["not checked" in each for each in more] == [True] * signed
+
+
+def test_what_a_capture_lacks_is_named_and_a_cut_one_refused(tmp_path):
+    _, datagrams = run(False)
+    gateway = bytes([198, 51, 100, 0])
+    kept = [each for each in datagrams if each.payload[1] != packets.UPDATE or gateway not in each.payload]
+    path = write(tmp_path / "some.pcap", kept)
+    assert "external 198.51.100.0" in network_from([path]).assumed[0]
+    path.write_bytes(path.read_bytes()[:-5])
+    with pytest.raises(QuestionError, match=r"some\.pcap.*cut short"):
+        network_from([path])
