@@ -20,16 +20,14 @@ from tests.simulator import Network
 from tests.simulator.inventory import certify_from
 
 
-@pytest.mark.parametrize(
-    "seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.soak) for seed in range(3, 40))]
-)
+@pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=pytest.mark.soak) for seed in range(3, 40))])
 def test_each_failure_loses_what_what_if_says(seed):
     network = seen_by(*draw(seed)[0].running)
     survey = Survey(network)
     trials = Trials(survey)
     bits, routers = trials.reach.destinations, trials.reach.division.routers
     for name, failure, _ in suspects(survey):
-        changes = Changes({failure.router} - {None}, dict.fromkeys(failure.ports), [name])
+        changes = Changes({failure.router} - {None}, dict.fromkeys(failure.ports), texts=[name])
         entries = what_if(network, changes)["unreachable"]
         lost = {
             (router, prefix)

@@ -15,7 +15,7 @@ from ospfsigd.analysis.addresses import interface_addresses
 from ospfsigd.analysis.audit.parts import Destinations, Division, Failure, Part, places, union
 from ospfsigd.analysis.audit.survey import Survey
 from ospfsigd.analysis.borders import summaries_in
-from ospfsigd.analysis.network import AreaMap, is_signed, prefix_of
+from ospfsigd.analysis.network import AreaMap, Maker, is_signed, prefix_of
 from ospfsigd.analysis.translations import translatable, translations_in
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
 from ospfsigd.config.settings import AreaType
@@ -203,6 +203,7 @@ class Reach:
             part.area.id
             for part in node.parts
             if part.routers == node.routers
+            and self._network.maker(router) is not Maker.BIRD
             and not part.networks & ~self.destinations.asbrs
             and any(port.area is part.area and port.router == router for port in failure.ports)
         }

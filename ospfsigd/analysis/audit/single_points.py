@@ -37,7 +37,9 @@ def suspects(survey: Survey) -> Iterator[Suspect]:
     far_ports = defaultdict(list)
     segments = [each for each in survey.segments if each.ports[0].router in survey.live]
     for segment in (each for each in segments if each.link):
-        for port in segment.ports:
+        for port in (
+            each for each in segment.ports if not each.subnet or each.subnet.length >= 30
+        ):  # no switch
             far_ports[port.router] += segment.ports
     for router in sorted(survey.live):
         yield Suspect(dotted(router), Failure(router, ports_of(survey.network, router) + far_ports[router]))
