@@ -156,7 +156,9 @@ class Reach:
                 # A transit area is not told of what lies through it, which depends on costs.
                 is_transit = any(body.flags & FLAG_V for body in part.area.routers.values())
                 withheld = ~told if due and not told & ~self._default else 0 if is_transit else due & ~told
-                self._policies[key] = self._policies[key]._replace(withheld=withheld, fixed=told & ~due)
+                self._policies[key] = self._policies[key]._replace(
+                    withheld=withheld, fixed=told & ~due & ~part.networks
+                )
 
     def _nodes(
         self, parts: dict[int, list[Part]], failure: Failure
