@@ -213,9 +213,8 @@ def _links_after(network: Network, area: AreaMap, router: int, changes: Changes)
         if remaining := [cost for cost in costs if cost is not None]:
             after.append(link._replace(metric=min(remaining)))
         elif Port(area, router, link) in changes.unplugged and network.maker(router) is Maker.BIRD:
-            after.append(
-                RouterLink(LINK_STUB, link.data, ALL_ONES, 0)
-            )  # the state Loopback (RFC 2328 §12.4.1)
+            own = RouterLink(LINK_STUB, link.data, ALL_ONES, 0)  # the state Loopback (RFC 2328 §12.4.1)
+            after += [] if has_peer_address(area, router, link) else [own]
     return tuple(after)
 
 

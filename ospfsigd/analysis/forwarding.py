@@ -5,7 +5,7 @@ from enum import StrEnum
 from functools import cache
 from typing import NamedTuple
 
-from ospfsigd.analysis.addresses import address_beyond, has_peer_address, owners_in
+from ospfsigd.analysis.addresses import address_beyond, has_peer_address, loopbacks_of, owners_in
 from ospfsigd.analysis.network import Maker, Network, Row, prefix_of
 from ospfsigd.analysis.tables import UNSEEN_HOP, Excerpt, Tables, Trees
 from ospfsigd.common.addresses import Prefix, dotted
@@ -60,6 +60,7 @@ def hop_rows(step: Step) -> list[Row]:
 class Forwarding:
     def __init__(self, network: Network) -> None:
         self.network, self.tables, self.owners = network, Tables(network), owners_in(network)
+        self._orphans = {each for router in network.departed for each in loopbacks_of(network, router)}
         self.origins: dict[Prefix, dict[int, Outcome]] = {}  # the routers where a prefix really is
         for router, border in network.borders.items():
             self._originate(router, Outcome.UNSEEN, *border.unseen_prefixes)
@@ -82,7 +83,7 @@ class Forwarding:
 
     def arrivals(self, destination: Prefix) -> set[Outcome]:
         """The outcomes that serve it. A default route that takes a lost network's packets is not one."""
-        if self.owners_of(destination):
+        if self.owners_of(destination) or (destination.length == 32 and destination.network in self._orphans):
             return {Outcome.DELIVERED, Outcome.UNSEEN}
         return {Outcome.DELIVERED, Outcome.ON_LINK, Outcome.UNSEEN, *self.origins_of(destination).values()}
 

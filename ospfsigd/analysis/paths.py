@@ -82,7 +82,7 @@ def _end(forwarding: Forwarding, word: str) -> End:
             for each in loopbacks_of(forwarding.network, router)
             if forwarding.owners.get(each, {router}) == {router}
         ]
-        address = router if router in own or not own else min(own)
+        address = router if router in own or not own else own[0]
         return End(
             router,
             Prefix(address, 32),
@@ -106,7 +106,7 @@ def _without_those_cut_off(after: Forwarding, end: End) -> End:
     """A host goes on sending through the routers that still have its network."""
     if end.router is not None or end.is_unseen or not end.starts:
         return end
-    is_owned = end.arrivals == {Outcome.DELIVERED, Outcome.UNSEEN}
+    is_owned = Outcome.ON_LINK not in end.arrivals
     homes = {each for each, how in after.origins_of(end.destination).items() if how is not Outcome.UNSEEN}
     remaining = after.owners_of(end.destination) if is_owned else homes
     return end._replace(starts=sorted(remaining) or end.starts)

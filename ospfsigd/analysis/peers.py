@@ -1,9 +1,8 @@
 """Where FRR and BIRD, with their default settings, choose other routes than §16 does."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from copy import copy
 
-from ospfsigd.analysis.addresses import loopbacks_of
 from ospfsigd.analysis.network import Maker, Network, prefix_of
 from ospfsigd.analysis.wording import some
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted
@@ -26,15 +25,12 @@ def peers_assumed(network: Network, routers: Iterable[int]) -> Iterator[str]:
             yield f"By their LSAs, these run {maker}, and route as it does by default: {some(ids)}."
 
 
-def dead_ends_assumed(network: Network, routers: Iterable[int]) -> Iterator[str]:
-    """BIRD advertises a loopback address once more for each unnumbered link that has no carrier."""
-    for router in sorted(each for each in routers if network.maker(each) is Maker.BIRD):
-        loopbacks = loopbacks_of(network, router)
-        if len(set(loopbacks)) < len(loopbacks):
-            yield (
-                f"{dotted(router)} has an unnumbered link with no carrier. Linux goes on sending packets for "
-                "the far end's address there, unless ignore_routes_with_linkdown is set."
-            )
+def dead_ends_assumed(network: Network, routers: Container[int]) -> Iterator[str]:
+    for router, address in sorted(each for each in network.dead_ends if each[0] in routers):
+        yield (
+            f"The kernel of {dotted(router)} goes on sending packets for {dotted(address)} to an unnumbered link "
+            "with no carrier, as ignore_routes_with_linkdown is not set."
+        )
 
 
 def may_tie_on_a_lan(first_hops: frozenset[FirstHop]) -> bool:

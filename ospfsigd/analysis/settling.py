@@ -7,6 +7,7 @@ from ospfsigd.analysis.addresses import interface_addresses, loopbacks_of
 from ospfsigd.analysis.changes import Changes, with_links_changed
 from ospfsigd.analysis.defaults import with_defaults_renewed
 from ospfsigd.analysis.network import Maker, Network, is_signed, made_lsa, prefix_of
+from ospfsigd.analysis.peers import PEERS
 from ospfsigd.analysis.summaries import with_summaries_renewed
 from ospfsigd.analysis.translations import with_translations_renewed
 from ospfsigd.analysis.unseen import with_unseen_backbone_renewed
@@ -32,17 +33,17 @@ def settled(before: Network, after: Network) -> Network:
 
 
 def _without_former_borders(before: Network, after: Network) -> Network:
-    """A router with no link left in the backbone, or in its other areas, is none (RFC 3509). BIRD stays."""
+    """A router with no link left in the backbone, or in its other areas, is none (RFC 3509).
+
+    FRR needs only the backbone, and BIRD no link at all.
+    """
     former = set()
     for router, border in after.borders.items():
         attached = {area.id for area in after.routers[router] if area.routers[router].links}
         lost = {area.id for area in before.routers[router] if area.routers[router].links} - attached
         has_unseen = bool(border.unseen_prefixes) or BACKBONE not in after.areas
-        if (
-            lost
-            and (BACKBONE in lost or len(attached) + has_unseen < 2)
-            and after.maker(router) is not Maker.BIRD
-        ):
+        is_inside_one = bool(lost) and len(attached) + has_unseen < 2 and after.maker(router) not in PEERS
+        if is_inside_one or (BACKBONE in lost and after.maker(router) is not Maker.BIRD):
             former.add(router)
     areas = {
         area.id: replace(

@@ -110,7 +110,8 @@ class Tables:
         excerpt = Excerpt(prefixes | further, defaultdict(set), defaultdict(list))
         excerpt.vertices[None] |= self._virtual_ends
         for area, vertex, lsa in offers:
-            excerpt.vertices[area].add(vertex)
+            # FRR seeks the ASBR of a type 7 LSA in all its areas.
+            excerpt.vertices[None if lsa and lsa.kind == NSSA_EXTERNAL else area].add(vertex)
             if lsa:
                 excerpt.lsas[area].append(lsa)
         return excerpt

@@ -3,6 +3,8 @@
 The simulator has only ospfsigd, so its rows are dressed up. `make predictions` has real peers.
 """
 
+import json
+
 import pytest
 
 from ospfsigd.analysis.changes import changes_meant
@@ -98,13 +100,15 @@ def test_bird_reads_only_the_backbones_summaries_and_discards_nothing(net):
 
 
 def test_frr_ignores_the_type_5_lsas_of_a_router_that_it_reaches_through_an_nssa(net):
-    _, near, far, _ = two_borders(net, type="nssa")
+    _, near, far, inner = two_borders(net, type="nssa")
     far.redistribute("192.0.2.0/24")
     net.start()
     for maker, route in ("bird", "192.0.2.0/24"), ("frr", "0.0.0.0/0"):
         rows = rows_as(net, near=maker)
         rows = [row for row in rows if (row["type"], row["ls_id"]) != ("nssa", "192.0.2.0")]
         assert ask(rows, near, "192.0.2.1")["hops"][0]["route"] == route
+    # Cut off from the NSSA, it goes on following the type 7 LSAs that it has from there.
+    assert ways(net, ask(rows, near, "203.0.113.1", down=[(near, inner)])) == {"near core no_route"}
 
 
 def test_a_split_area_holds_together_through_a_backbone_that_is_not_known(net):
@@ -121,13 +125,14 @@ def test_a_dead_routers_lsas_do_not_stand_in_for_a_live_ones(net):
     a, b, c = net.routers("a b c")
     net.chain(b, a, c)
     for node in b, c:
-        node.redistribute("192.0.2.0/24")
+        node.redistribute("192.0.2.0/24", "10.0.0.0/8")
     net.start()
     c.crash()
     net.run(200)
     (entry,) = ask(rows_of(a), down=[(b,)])["unreachable"]
     assert entry["withdrawn"]
     assert "192.0.2.0/24" in entry["prefixes"]
+    assert ways(net, ask(rows_of(a), a, c.loopback)) == {"a b external"}
 
 
 @pytest.mark.parametrize(("second", "stays"), [("10.9.0.2", False), ("10.9.0.254", True)])
@@ -151,6 +156,18 @@ def test_a_route_goes_from_every_scope_with_the_gateway_that_one_lsa_names(net):
     net.start()
     answer = ask(rows_of(near), core, "192.0.2.1", down=[(near, "10.9.3.0/24")])
     assert ways(net, answer) == {"core no_route"}
+
+
+def test_a_router_stands_for_its_first_loopback_address(net):
+    a, b = net.add("a"), net.add("b")
+    net.link(a, b)
+    net.start()
+    rows = json.loads(
+        json.dumps(rows_of(a)).replace(f'"id": "{word(b)}", "data": "255', '"id": "10.255.9.9", "data": "255')
+    )
+    own = next(row for row in rows if (row["type"], row["advertising_router"]) == ("router", word(b)))
+    own["body"]["links"].append({"type": "stub", "id": "10.1.7.1", "data": "255.255.255.255", "metric": 0})
+    assert ask(rows, a, b)["to"]["address"] == "10.255.9.9"
 
 
 def unnumbered(rows, node, data):

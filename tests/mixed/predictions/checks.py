@@ -62,7 +62,7 @@ class Check:
         misses = list(self._path(answer) if self.question.source else self._what_if(answer))
         excuses = [excuse(self.played, self.question.view, subject, assumed) for subject, _ in misses]
         if misses and all(excuses):
-            return f"differs, as `assumed` warns: {min(excuses)}", [story for _, story in misses]
+            return f"differs, since {min(excuses)}", [story for _, story in misses]
         stories = [story for (_, story), why in zip(misses, excuses, strict=True) if not why]
         return WRONG if stories else RIGHT, stories
 

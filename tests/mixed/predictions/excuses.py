@@ -1,13 +1,18 @@
-"""What no LSA shows of a network. A miss that follows from it counts apart, if the answer warned of it."""
+"""What no LSA shows of a network. A miss that follows from it counts apart.
+
+The answer must have warned of it, if anything in the LSAs hints at it.
+"""
 
 from ipaddress import IPv4Network
 
+from tests.mixed.design import DEFAULT
+from tests.mixed.predictions.changes import known_areas
 from tests.mixed.predictions.facts import EXTERNAL, probes
 
 RESERVE = "an ASBR has a route or a gateway that it does not advertise"
 SWITCH = "a LAN of two routers was taken for a cable"
-ACROSS = "the parts of a split area do otherwise in the unknown backbone"
-DEAD_END = "BIRD's kernel has a host route on a link that was dead already"
+ACROSS = "the unknown backbone has a range, or other costs between the parts of a split area"
+DEAD_END = "BIRD's kernel has a host route on a link that was dead already, of which nothing warns"
 
 
 def excuse(played, view, subject, assumed):
@@ -22,13 +27,13 @@ def excuse(played, view, subject, assumed):
     for name, wire in design.broken:
         options = design.wires[wire]
         is_peer = options.get("addressing") == "unnumbered" and str(subject) == f"{design.loopback(name)}/32"
-        if (
-            is_peer
-            and "bird" in map(design.kind, options["ends"].keys() - {name})
-            and "no carrier" in assumed
-        ):
+        if is_peer and "bird" in map(design.kind, options["ends"].keys() - {name}):
             return DEAD_END
-    return ACROSS if "split area" in assumed and not played.after.design.is_whole() else None
+    if 0 in known_areas(design, view):
+        return None
+    ranges = (IPv4Network(each) for area in design.areas.values() for each in area.get("ranges", ()))
+    is_unused = any(map(subject.subnet_of, ranges)) and not played.before.wire_of(subject)
+    return ACROSS if is_unused or ("split area" in assumed and not played.after.design.is_whole()) else None
 
 
 def _is_in_reserve(played, view, static, subject):
@@ -37,6 +42,8 @@ def _is_in_reserve(played, view, static, subject):
     own = (
         row for row in rows if row["advertising_router"] == played.ids[static.router] and row["age"] < 3600
     )
+    if static.prefix == DEFAULT and static.router in played.before.design.members[0]:
+        own = (row for row in own if row["type"] == "external")  # a border router gives an NSSA one anyway
     address = probes(played.before.design).get(str(subject), str(subject[0]))
     steps = (facts.steps.get((static.router, address)) for facts in (played.before, played.after))
     is_used = any(step and EXTERNAL in step.outcomes for step in steps)
