@@ -114,7 +114,7 @@ class Forwarding:
         owners = self.owners_of(destination)
         if router in owners:
             return Decision(Step(Outcome.DELIVERED))
-        if owners and (step := self._peers(router).get(destination.network)):
+        if destination.length == 32 and (step := self._peers(router).get(destination.network)):
             return Decision(step, destination)
         for prefix in self.tables.matches(destination):
             own, route = self.origins.get(prefix, {}).get(router), routes.get(prefix)

@@ -13,7 +13,7 @@ from ospfsigd.routing.root import Root
 from ospfsigd.routing.route import PathType, Rank, Route, external_route, preference, preferred_external
 from ospfsigd.routing.spf import FirstHop, Tree, shortest_paths
 from ospfsigd.routing.table import Area, Asbr, Table, internal_routes
-from ospfsigd.wire.bodies import ExternalBody
+from ospfsigd.wire.bodies import FLAG_B, ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, LS_INFINITY, NSSA_EXTERNAL, OPTION_P
 
 PEERS = Maker.FRR, Maker.BIRD
@@ -28,8 +28,8 @@ def peers_assumed(network: Network, routers: Iterable[int]) -> Iterator[str]:
 def dead_ends_assumed(network: Network, routers: Container[int]) -> Iterator[str]:
     for router, address in sorted(each for each in network.dead_ends if each[0] in routers):
         yield (
-            f"The kernel of {dotted(router)} goes on sending packets for {dotted(address)} to an unnumbered link "
-            "with no carrier, as ignore_routes_with_linkdown is not set."
+            f"The kernel of {dotted(router)} goes on sending packets for {dotted(address)} to an "
+            "unnumbered link with no carrier, as ignore_routes_with_linkdown is not set."
         )
 
 
@@ -55,9 +55,7 @@ def straight_across(graph: Graph, router: int, first_hops: frozenset[FirstHop], 
     return Tree(straight.cost, straight.next_hops | {lan: tree.next_hops[lan] for lan in lans})
 
 
-def nssa_border_routes(
-    maker: Maker, root: Root, areas: list[Area], as_wide: list[Lsa]
-) -> dict[Prefix, Route]:
+def border_routes(maker: Maker, root: Root, areas: list[Area], as_wide: list[Lsa]) -> dict[Prefix, Route]:
     """Neither keeps the way to an exit within the LSA's own areas, as RFC 3101 §2.5 (3) would."""
     table = internal_routes(root, areas)[0]
     best: dict[Prefix, tuple[Rank, Route]] = {}
@@ -66,12 +64,10 @@ def nssa_border_routes(
     lsas += [(lsa, [area]) for area in areas for lsa in area.lsas if lsa.kind == NSSA_EXTERNAL]
     for lsa, scope in lsas:
         body, prefix = ExternalBody.decode(lsa.body), prefix_of(lsa)
-        paths = (table.get(Asbr(lsa.router, area.id)) for area in (areas if maker is Maker.FRR else scope))
-        path = nearest(filter(None, paths))
+        paths = [path for area in scope if (path := table.get(Asbr(lsa.router, area.id)))]
+        path = _frr_path(table, areas, lsa) if maker is Maker.FRR else _nearest(paths)
         if path is None or body.metric == LS_INFINITY or body.forwarding in root.addresses:
             continue
-        if lsa.kind == EXTERNAL and not any(area.id == path.area for area in normal):
-            continue  # FRR, whose best way to the ASBR is through the NSSA
         is_strict = maker is Maker.BIRD and lsa.kind == NSSA_EXTERNAL
         if (
             is_strict
@@ -88,7 +84,21 @@ def nssa_border_routes(
     return {prefix: route for prefix, (_, route) in best.items()} | networks
 
 
-def nearest(paths: Iterable[Route]) -> Route | None:
+def _frr_path(table: Table, areas: list[Area], lsa: Lsa) -> Route | None:
+    """It takes its best way to that router in any area, and gives up if the LSA cannot be used there."""
+    paths = {area: path for area in areas if (path := table.get(Asbr(lsa.router, area.id)))}
+    for area in (each for each in areas if each not in paths and each.flags.get(lsa.router, 0) & FLAG_B):
+        paths[area] = area.route_through(lsa.router, PathType.INTRA_AREA, 0)
+    closed = {AreaType.STUB, AreaType.NSSA} if lsa.kind == EXTERNAL else {AreaType.STUB}
+    best = _nearest(paths.values())
+    return (
+        best
+        if any(path is best and area.settings.type not in closed for area, path in paths.items())
+        else None
+    )
+
+
+def _nearest(paths: Iterable[Route]) -> Route | None:
     """To an ASBR, by §16.4 (3)."""
     return min(paths, key=lambda path: (preference(path, False), path.cost, -(path.area or 0)), default=None)
 

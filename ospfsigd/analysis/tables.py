@@ -10,7 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 from ospfsigd.analysis.network import AreaMap, Maker, Network, prefix_of
-from ospfsigd.analysis.peers import PEERS, may_tie_on_a_lan, nssa_border_routes, straight_across, tied_lans
+from ospfsigd.analysis.peers import PEERS, border_routes, may_tie_on_a_lan, straight_across, tied_lans
 from ospfsigd.common.addresses import ALL_ONES, Prefix
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.lsdb.lsa import Lsa
@@ -139,8 +139,8 @@ class Tables:
         areas += self._unseen(root, excerpt.prefixes)
         if maker in PEERS and root.is_border_router:
             self.guessed.add(router)
-            if any(area.settings.type is AreaType.NSSA for area in areas):
-                return nssa_border_routes(maker, root, areas, excerpt.lsas[None])
+            if any(area.settings.type is not AreaType.NORMAL for area in areas):
+                return border_routes(maker, root, areas, excerpt.lsas[None])
         return table_from_trees(root, areas, excerpt.lsas[None])
 
     def _area(self, root: Root, area: AreaMap, lsas: Sequence[Lsa], tree: Tree) -> Area:

@@ -111,6 +111,14 @@ def test_frr_ignores_the_type_5_lsas_of_a_router_that_it_reaches_through_an_nssa
     assert ways(net, ask(rows, near, "203.0.113.1", down=[(near, inner)])) == {"near core no_route"}
 
 
+def test_frr_ignores_them_through_a_stub_area_too(net):
+    _, near, far, _ = two_borders(net, type="stub")
+    far.redistribute("192.0.2.0/24")
+    net.start()
+    for maker, way in ("bird", "near core far"), ("frr", "near no_route"):
+        assert ways(net, ask(rows_as(net, near=maker), near, "192.0.2.1")) == {way}
+
+
 def test_a_split_area_holds_together_through_a_backbone_that_is_not_known(net):
     _, near, far, inner = two_borders(net)
     net.link(other := net.add("other", area=1), far, area=1)

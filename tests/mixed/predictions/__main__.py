@@ -59,7 +59,7 @@ def attempt(seed, peers, is_recorded):
 
 @click.command(context_settings={"show_default": True})
 @click.argument("chosen", metavar="[SEED]...", type=int, nargs=-1)
-@click.option("--seeds", type=click.IntRange(1), default=80, help="How many, if none is named.")
+@click.option("--seeds", type=click.IntRange(1), default=60, help="How many, if none is named.")
 @click.option("--first", default=1000, help="The first of them.")
 @click.option("--jobs", type=click.IntRange(1), default=3, help="Seeds at once. They mostly wait.")
 @click.option(

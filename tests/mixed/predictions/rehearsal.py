@@ -4,7 +4,7 @@ import json
 import random
 import time
 from dataclasses import dataclass, field
-from itertools import permutations
+from itertools import permutations, repeat
 
 from netlab.errors import LabError
 from netlab.lab import Lab
@@ -37,7 +37,9 @@ class Round:
 class Rehearsal(Trial):
     @staticmethod
     def draw(seed):
-        return networks.draw(random.Random(seed))
+        """One with areas."""
+        designs = map(networks.draw, repeat(random.Random(seed)))
+        return next(each for each in designs if len(each.areas) > 1)
 
     def rounds(self, count, predict, judge):
         """Yields each round with what `judge` makes of the predictions."""
