@@ -33,7 +33,8 @@ export class Audit {
     const chosen = findings.find((each) => each.sentence === this.#chosen);
     for (const finding of chosen ? [chosen] : findings) {
       const word = KINDS[finding.kind]?.[1];
-      if (word || chosen) for (const id of this.#subjects(finding)) overlay.mark(id, "weak", word);
+      const badge = chosen || !finding.part_of ? word : undefined; // the greater finding has one
+      if (word || chosen) for (const id of this.#subjects(finding)) overlay.mark(id, "weak", badge);
     }
     for (const router of chosen?.cut_off ?? []) overlay.mark(router, "cut-off", "✕ cut off");
     overlay.fades = Boolean(chosen);
