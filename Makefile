@@ -26,7 +26,7 @@ DEB_NEEDS := dh:debhelper dpkg-buildpackage:dpkg-dev /usr/share/build-essential:
 	/usr/bin/python3-config:python3-dev /usr/share/doc/python3-venv:python3-venv
 VM_NEEDS := qemu-system-x86_64:qemu-system-x86 mmdebstrap:mmdebstrap fakeroot:fakeroot mke2fs:e2fsprogs
 
-.PHONY: help demo test test-pure test-compiled quietly-test-compiled test-vm repeats compiled lint bench soak mixed predictions compat versions peers fuzz deb sdist install uninstall venv
+.PHONY: help demo test test-pure test-compiled quietly-test-compiled test-vm repeats compiled lint bench bench-analysis soak mixed predictions compat versions peers fuzz deb sdist install uninstall venv
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1 \2/p' Makefile | while read -r name text; do \
@@ -71,6 +71,9 @@ lint: .venv/.test node_modules/.package-lock.json ## Run only ruff, mypy and, on
 bench: compiled peers ## Race against FRR and BIRD (BENCH= options, PEERS=)
 	@.ci/need-packages $(PEER_NEEDS)
 	$(IN_LAB) -m bench --compiled $(COMPILED) $(BENCH)
+
+bench-analysis: .venv/.test ## Time path, what-if and audit on 1,000 routers
+	$(BIN)/python -m tests.analysis.synthetic
 
 soak: .venv/.test peers ## Run many chaos seeds, the long tests and the mixed networks (SOAK=, TWINS=, MIXED= options)
 	@.ci/need-packages $(TEST_NEEDS)

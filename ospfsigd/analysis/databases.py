@@ -18,12 +18,13 @@ from ospfsigd.config.settings import AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.route import BACKBONE
 from ospfsigd.signing.permissions import believed_flags
-from ospfsigd.trust.route_ranges import asked_for, read_route_range
+from ospfsigd.trust.route_ranges import read_route_range
 from ospfsigd.wire import lsa as kinds
 from ospfsigd.wire.bodies import ExternalBody, NetworkBody, RouterBody, RouterLink, SummaryBody
 from ospfsigd.wire.certificate import ROLES, Certificate
 from ospfsigd.wire.describe import LINK_NAMES, OPTION_NAMES, ROUTER_FLAG_NAMES
 from ospfsigd.wire.information import HOSTNAME_TLV, INFORMATION_LS_ID, decode_text
+from ospfsigd.wire.markers import Allowance
 
 _KINDS = {name: kind for kind, name in kinds.KIND_NAMES.items()}
 _LINK_TYPES = {name: number for number, name in LINK_NAMES.items()}
@@ -102,11 +103,13 @@ def _certificates(rows: list[Row]) -> Iterator[Certificate]:
     keys = [row["body"] for row in rows if row["type"] == "public-key" and "revoked" not in row["body"]]
     for key in sorted(keys, key=lambda key: key["create_time"]):
         ids = _number(key["router_id"]), key["te_id"], key["te_key_id"], key["key_id"]
-        routes = (map(read_route_range, key.get(name, ())) for name in ("summaries", "externals"))
-        links, (summaries, externals) = filter(None, map(_prefix, key["ranges"])), routes
-        ranges = asked_for(
-            links, summaries, externals, "default_route" in key, "stub_default" in key
-        ).encode()
+        links = tuple(filter(None, map(_prefix, key["ranges"])))
+        summaries, externals = (
+            tuple(filter(None, map(read_route_range, key.get(name, ()))))
+            for name in ("summaries", "externals")
+        )
+        marks = (name in key for name in ("default_route", "stub_default", "links_only"))
+        ranges = Allowance(links, summaries, externals, *marks).encode()
         yield Certificate(*ids, 0, key["create_time"], ROLES[key["role"]], ranges, b"")
 
 

@@ -83,6 +83,8 @@ class Tables:
         return root._replace(has_backbone_neighbor=bool(is_joined))
 
     def _summarises(self, router: int, area: int, prefix: Prefix) -> bool:
+        """Other areas may be told another router's equal range, and only the backbone is never told that."""
+        area = BACKBONE if (BACKBONE, prefix) in self.network.borders[router].ranges else area
         offers = self.offers.get(prefix, ())
         return any(each.area == area and each.lsa and each.lsa.router == router for each in offers)
 

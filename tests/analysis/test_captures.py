@@ -7,9 +7,11 @@ import pytest
 from ospfsigd.analysis.audit import audit
 from ospfsigd.analysis.network import QuestionError
 from ospfsigd.analysis.sources import network_from
+from ospfsigd.signing.pem import public_key_pem
 from ospfsigd.wire import packets
 from tests.analysis.designs import seen_by
 from tests.simulator import Network
+from tests.simulator.pki import Authority
 
 
 def write(path, datagrams):
@@ -43,6 +45,17 @@ def test_a_capture_answers_as_the_databases_do(signed, tmp_path):
     assert answer["findings"] == expected["findings"] != []
     more = [each for each in answer["assumed"] if each not in expected["assumed"]]
     assert ["not checked" in each for each in more] == [True] * signed
+
+
+def test_signatures_are_checked_with_a_te_key(tmp_path):
+    net, datagrams = run(True)
+    path = write(tmp_path / "all.pcap", datagrams)
+    for name, authority in ("ours", net.authority), ("other", Authority(seed=7)):
+        (tmp_path / name).write_bytes(public_key_pem(authority.key.public))
+    network = network_from([path], te_keys=[tmp_path / "ours"])
+    assert (len(network.routers), network.assumed) == (4, [])
+    with pytest.raises(QuestionError, match="with a bad signature"):
+        network_from([path], te_keys=[tmp_path / "other"])
 
 
 def test_what_a_capture_lacks_is_named_and_a_cut_one_refused(tmp_path):

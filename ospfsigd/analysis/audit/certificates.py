@@ -38,9 +38,9 @@ def wide_certificates(survey: Survey) -> Iterator[Finding]:
             excesses = list(_excesses(certificate, entry, claimed)) if is_whole else []
             if words := [*_idle_roles(certificate, entry, is_whole), *(text for text, _ in excesses)]:
                 alike[some(words), tuple(each for _, wide in excesses for each in wide)].append(router)
-    for (words, prefixes), routers in sorted(alike.items(), key=lambda each: -_size(each[0][1])):
+    for (excess, prefixes), routers in sorted(alike.items(), key=lambda each: -_size(each[0][1])):
         whose = "certificate of {} allows" if len(routers) == 1 else "certificates of {} allow"
-        sentence = f"The {whose.format(listed(routers))} {words}."
+        sentence = f"The {whose.format(listed(routers))} {excess}."
         yield Finding(Kind.WIDE_CERTIFICATE, sentence, routers, prefixes=sorted(set(prefixes)))
 
 
@@ -62,7 +62,10 @@ def _excesses(
             used = [*needed.links, *_section(needed, name)]
             if wide := _too_wide(_section(allowed, name), used, claimed):
                 yield f"{name} in {prefixes_text(wide)}, far more than is used", wide
-    if allowed.default_route and not needed.default_route and certificate.role & entry.role & ~1:
+    has_routes = certificate.role & entry.role & (ROLE_ABR | ROLE_ASBR)
+    if has_routes and not allowed.lists_routes and DEFAULT_ROUTE not in allowed.links:
+        yield "any route at all, unless the routers have `strict_ranges`", [DEFAULT_ROUTE]
+    if has_routes and allowed.default_route and not needed.default_route:
         yield "an unused default route", [DEFAULT_ROUTE]
 
 

@@ -56,11 +56,13 @@ def listed(routers: Iterable[int]) -> str:
 
 
 def sampled(first: Sequence[object], count: int, one: str, several: str = "") -> str:
-    """`a and b`, or `40 routers (a, b, c, ...)`."""
-    if count <= 3:
-        return some([*map(str, first)])
-    return f"{counted(count, one, several)} ({', '.join(map(str, first[:3]))}, ...)"
+    """`2 routers (a and b)`, or `40 routers (a, b, c, ...)`."""
+    words = [*map(str, first[:3])]
+    shown = some(words) if count <= 3 else ", ".join([*words, "..."])
+    return f"{counted(count, one, several)} ({shown})" if count else ""
 
 
 def prefixes_text(prefixes: Sequence[Prefix]) -> str:
+    if len(prefixes) <= 3:
+        return some([*map(str, prefixes)])
     return sampled(prefixes, len(prefixes), "prefix", "prefixes")

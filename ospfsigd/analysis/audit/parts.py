@@ -65,7 +65,7 @@ class Destinations:
         self._place |= {asbr: len(kinds) + place for place, asbr in enumerate(asbrs)}
         self.asbrs, self._parents = self.of(asbrs), union(1 << each for each in self._children)
         origins = forwarding.origins
-        self.real = self.of(filter(is_routable, origins))
+        self.real = self.of(each for each in origins if is_routable(each))
         self.external = self.of(each for each in origins if Outcome.EXTERNAL in origins[each].values())
         self.owned = self.of(each for each in origins if forwarding.owners_of(each))
         self._many = union(1 << place for place, each in enumerate(self.members) if len(each) > 1)

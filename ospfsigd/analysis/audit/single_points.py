@@ -9,7 +9,7 @@ from ospfsigd.analysis.audit.findings import Finding, Kind, sampled
 from ospfsigd.analysis.audit.parts import Failure, places, union
 from ospfsigd.analysis.audit.reach import Reach, State
 from ospfsigd.analysis.audit.survey import Segment, Survey
-from ospfsigd.analysis.changes import ports_of
+from ospfsigd.analysis.changes import Port, ports_of
 from ospfsigd.analysis.what_if import Progress
 from ospfsigd.common.addresses import dotted
 from ospfsigd.routing.route import BACKBONE
@@ -34,7 +34,7 @@ class Harm(NamedTuple):
 
 
 def suspects(survey: Survey) -> Iterator[Suspect]:
-    far_ports = defaultdict(list)
+    far_ports: dict[int, list[Port]] = defaultdict(list)
     segments = [each for each in survey.segments if each.ports[0].router in survey.live]
     for segment in (each for each in segments if each.link):
         for port in (
@@ -125,7 +125,7 @@ def single_points(survey: Survey, progress: Progress) -> Iterator[Finding]:
             sampled([*map(dotted, cut_off[:3])], harm.routers.bit_count(), "router"),
             sampled(prefixes, bits.count(harm.prefixes), "prefix", "prefixes"),
         ]
-        sentence = f"If {suspect.name} fails, it cuts off {', and '.join(filter(None, lost))}.{harm.why}"
+        sentence = f"If {suspect.name} fails, it cuts off {' and '.join(filter(None, lost))}.{harm.why}"
         if not greater:
             leaders.append((suspect, harm, sentence))
         router, ports = suspect.failure
