@@ -72,6 +72,8 @@ def _latest(rows: Iterable[Row]) -> list[Row]:
     """The most recent instance of each LSA, unless that is a flush."""
     found: dict[tuple[object, ...], Row] = {}
     for row in rows:
+        if not isinstance(row["age"], int):
+            raise ValueError(f"the age {row['age']!r} is no whole number")
         key = row["area"], row["type"], row["ls_id"], row["advertising_router"], row["signed"]
         if key not in found or _recency(row) > _recency(found[key]):
             found[key] = row
@@ -168,7 +170,8 @@ def _area(area_id: int, rows: list[Row], certificates: dict[int, Certificate]) -
 
 def _link(link: Row) -> RouterLink:
     metric = range(1 << 16).index(link["metric"])
-    return RouterLink(_LINK_TYPES.get(link["type"], 0), _number(link["id"]), _number(link["data"]), metric)
+    kind = 0 if link["type"].startswith("unknown-") else _LINK_TYPES[link["type"]]
+    return RouterLink(kind, _number(link["id"]), _number(link["data"]), metric)
 
 
 def _lsas(rows: list[Row], certificates: dict[int, Certificate]) -> Iterator[Lsa]:

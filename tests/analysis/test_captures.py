@@ -1,5 +1,6 @@
 """Answers from a capture."""
 
+import json
 import struct
 
 import pytest
@@ -10,6 +11,7 @@ from ospfsigd.analysis.sources import network_from
 from ospfsigd.signing.pem import public_key_pem
 from ospfsigd.wire import packets
 from tests.analysis.designs import seen_by
+from tests.analysis.synthetic import ring
 from tests.simulator import Network
 from tests.simulator.pki import Authority
 
@@ -56,6 +58,23 @@ def test_signatures_are_checked_with_a_te_key(tmp_path):
     assert (len(network.routers), network.assumed) == (4, [])
     with pytest.raises(QuestionError, match="with a bad signature"):
         network_from([path], te_keys=[tmp_path / "other"])
+
+
+def test_an_lsa_with_a_bad_checksum_does_not_count(tmp_path):
+    _, datagrams = run(False)
+    # Swapped words keep the packet's checksum, and spoil the LSA's.
+    tag = bytes([198, 51, 100, 0])
+    spoiled = [each._replace(payload=each.payload.replace(tag, tag[2:] + tag[:2])) for each in datagrams]
+    network = network_from([write(tmp_path / "bad.pcap", spoiled)])
+    assert not network.externals
+    assert "bad checksum" in network.assumed[0]
+
+
+@pytest.mark.parametrize(("old", "new"), [('"stub"', '"Stub"'), ('"age": 1', '"age": NaN')])
+def test_a_saved_file_with_a_wrong_value_is_refused(old, new, tmp_path):
+    (tmp_path / "saved.json").write_text(json.dumps(ring(3)).replace(old, new, 1))
+    with pytest.raises(QuestionError, match=r"saved\.json.*(Stub|nan)"):
+        network_from([tmp_path / "saved.json"])
 
 
 def test_what_a_capture_lacks_is_named_and_a_cut_one_refused(tmp_path):
