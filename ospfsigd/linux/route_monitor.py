@@ -167,7 +167,7 @@ class RouteMonitor:
 
     async def _read_part(self, scope: AuditScope, written: set[Prefix]) -> None:
         await self._tracker.audit(scope)
-        if scope.ours or self._writer.may_rest_on(scope.links_down, scope.lost_addresses):
+        if scope.ours or await self.repair.may_have_lost_routes(scope.links_down, scope.lost_addresses):
             dump = self._tracker.new_dump(self._foreign.interest)
             await dump.read_ours()
             await self._check_ours(dump, written)

@@ -53,6 +53,20 @@ async def test_our_routes_are_read_again_only_for_a_link_that_they_use(host, wat
         await host.until(lambda: len(host.rows("protocol", "188")) == 200)
 
 
+@pytest.mark.parametrize("loss", ["link set dev a down", "link set dev far-a down"])
+@in_trio
+async def test_our_routes_are_not_read_again_for_a_link_that_they_have_left(host, watcher, loss):
+    async with watcher.running({}):
+        host.write(dict.fromkeys(CROWD[:200], via(A, B)))
+        await host.until(lambda: not host.monitor.is_auditing)
+        before, audits = watcher.messages, watcher.audits
+        host.ip(loss)
+        host.write(dict.fromkeys(CROWD[:200], via(B)))
+        await host.until(lambda: not host.links["a"].up and watcher.audits > audits)
+        assert watcher.messages - before < 50
+        assert len(host.rows("protocol", "188", "via", B)) == 200
+
+
 @in_trio
 async def test_a_link_is_audited_only_once_a_route_rests_on_it(host, watcher):
     appear = "link add name c type veth peer name far-c", "link set dev far-c up", "link set dev c up"

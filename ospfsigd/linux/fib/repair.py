@@ -23,6 +23,7 @@ ZEBRA_INTERVAL = 2.0
 GLANCE_INTERVAL = 1.0  # for zebra, while our routes are being disturbed
 ZEBRAS_START = 5.0  # it rewrites and then deletes the routes that it found, which is no fight
 HURRY = 1.0  # how long lost routes are put back at once, after as long a peace
+SHAPES_AT_ONCE = 1000
 RESTS_PER_LOOK = 100  # for zebra, since a server has very many sockets
 
 
@@ -86,6 +87,21 @@ class RouteRepair:
     def note_link_up(self) -> None:
         self._writer.groups.recheck()  # a member may have been waiting for its carrier
         self._writer.retry()
+
+    async def may_have_lost_routes(self, links: set[int], addresses: set[int]) -> bool:
+        """With those. Mostly the router has already taken every route off a dead link."""
+        writer = self._writer
+        if not writer.may_rest_on(links, addresses):
+            return False
+        is_plain = writer.settled and not (writer.failures or writer.groups.objects.groups)
+        if not is_plain or writer.may_rest_on(set(), addresses):
+            return True
+        shapes = list(writer.installed.values())
+        async for start in Paced(range(0, len(shapes), SHAPES_AT_ONCE)):
+            for shape in set(shapes[start : start + SHAPES_AT_ONCE]):
+                if any(hop.ifindex in links for hop in shape.hops):
+                    return True
+        return False
 
     async def compare(self, dump: TableDump, written: set[Prefix]) -> None:
         """What was `written` since the dump began is newer than the dump."""
