@@ -204,9 +204,9 @@ class Originator:
             own.refresh_at = self._clock.now + lifetime
             self._refreshes.add(key, own.refresh_at)
         if action is Action.FLUSH and stored and self._scope.security.anyone_may_flush:  # §14.1
-            self._issue(own, Lsa(with_age(stored.raw, MAX_AGE), self._clock.now), stored)
+            self._issue(key, own, Lsa(with_age(stored.raw, MAX_AGE), self._clock.now), stored)
         elif instance := self._instance(action, key, own, stored):
-            self._issue(own, self._scope.security.seal(key, *instance, self._clock.now), stored)
+            self._issue(key, own, self._scope.security.seal(key, *instance, self._clock.now), stored)
             if action is Action.ISSUE_LOSSES:
                 self.review(key)  # for the rest
         elif action is Action.FORGET:
@@ -286,7 +286,8 @@ class Originator:
     def _previous(self, key: LsaKey, own: Own, stored: Lsa | None) -> Lsa | None:
         return stored or self._scope.departed.lsas.get(key) or own.issued
 
-    def _issue(self, own: Own, lsa: Lsa, stored: Lsa | None) -> None:
+    def _issue(self, key: LsaKey, own: Own, lsa: Lsa, stored: Lsa | None) -> None:
+        lsa.key = key  # the same bytes, which are then kept only once
         if lsa.signer is not None:
             self._floor.note_replacing(own.issued, self._previous(lsa.key, own, stored))
             self._floor.note_issued(lsa.sequence)

@@ -48,9 +48,11 @@ class RoutingTable:
 
     def summary_changed(self, area: AreaRoutes, old: Lsa | None, new: Lsa | None) -> None:
         """§16.5."""
+        either = new or old
+        if either is None or either.router == self._router_id:
+            return
         for lsa, apply in (old, area.remove_summary), (new, area.add_summary):
-            about_us = lsa is not None and lsa.kind == ASBR_SUMMARY and lsa.ls_id == self._router_id
-            if lsa and lsa.router != self._router_id and not about_us:
+            if lsa and not (lsa.kind == ASBR_SUMMARY and lsa.ls_id == self._router_id):
                 if prefix := apply(lsa):
                     self._stale_internal.add(prefix)
                     if not (old and new and new.is_refresh):
