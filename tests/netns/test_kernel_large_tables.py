@@ -54,9 +54,10 @@ async def test_our_routes_are_read_again_only_for_a_link_that_they_use(host, wat
 
 
 @pytest.mark.parametrize("loss", ["link set dev a down", "link set dev far-a down"])
+@pytest.mark.parametrize("settled", [True, False])
 @in_trio
-async def test_our_routes_are_not_read_again_for_a_link_that_they_have_left(host, watcher, loss):
-    async with watcher.running({}):
+async def test_our_routes_are_not_read_again_for_a_link_that_they_have_left(host, watcher, loss, settled):
+    async with watcher.running({}, settled):
         host.write(dict.fromkeys(CROWD[:200], via(A, B)))
         await host.until(lambda: not host.monitor.is_auditing)
         before, audits = watcher.messages, watcher.audits
@@ -65,6 +66,14 @@ async def test_our_routes_are_not_read_again_for_a_link_that_they_have_left(host
         await host.until(lambda: not host.links["a"].up and watcher.audits > audits)
         assert watcher.messages - before < 50
         assert len(host.rows("protocol", "188", "via", B)) == 200
+
+
+@in_trio
+async def test_a_former_runs_route_is_missed_when_its_link_has_bounced(host, watcher):
+    host.ip(*crowd(way=f"via {B}")[:100], f"route add {NET} via {A} metric 20 protocol 188")
+    async with watcher.running({}, settled=False):
+        host.ip("link set dev a down", "link set dev a up")
+        await host.until(lambda: NET not in host.writer.installed)
 
 
 @in_trio

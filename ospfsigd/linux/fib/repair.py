@@ -93,13 +93,12 @@ class RouteRepair:
         writer = self._writer
         if not writer.may_rest_on(links, addresses):
             return False
-        is_plain = writer.settled and not (writer.failures or writer.groups.objects.groups)
-        if not is_plain or writer.may_rest_on(set(), addresses):
+        if writer.failures or writer.groups.objects.groups or writer.may_rest_on(set(), addresses):
             return True
         shapes = list(writer.installed.values())
         async for start in Paced(range(0, len(shapes), SHAPES_AT_ONCE)):
             for shape in set(shapes[start : start + SHAPES_AT_ONCE]):
-                if any(hop.ifindex in links for hop in shape.hops):
+                if shape.group or any(hop.ifindex in links for hop in shape.hops):
                     return True
         return False
 
