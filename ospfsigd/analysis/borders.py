@@ -75,4 +75,5 @@ def _border(areas: list[AreaMap], told: dict[int, Metrics], inside: Mapping[int,
                 for each, metric in metrics.items()
                 if isinstance(each, int) and not any(each in area.routers for area in sources)
             }
-    return Border(ranges, prefixes, asbrs)
+    closed = frozenset(area for area, metrics in told.items() if metrics.keys() <= {DEFAULT_ROUTE})
+    return Border(ranges, prefixes, asbrs, closed)

@@ -77,6 +77,7 @@ class Border(NamedTuple):
     # The cost of what it reaches in areas whose databases we lack.
     unseen_prefixes: Mapping[Prefix, int]
     unseen_asbrs: Mapping[int, int]
+    closed: frozenset[int]  # the areas that are told of nothing but a default
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ospfsigd.analysis.addresses import loopbacks_of, prefix_meant, router_meant
 from ospfsigd.analysis.changes import Changes, with_links_changed
 from ospfsigd.analysis.forwarding import EXTERNALS_ASSUMED, Decision, Forwarding, Outcome, hop_rows
+from ospfsigd.analysis.narrowing import narrowed
 from ospfsigd.analysis.network import Network, Row
 from ospfsigd.analysis.peers import dead_ends_assumed, peers_assumed
 from ospfsigd.analysis.settling import settled
@@ -35,8 +36,9 @@ def paths_between(network: Network, source: str, target: str, changes: Changes) 
     near, far = _end(today, source), _end(today, target)
     made_up = {end.router for end in (near, far) if end.is_made_up and end.router is not None}
     if changes or made_up:
+        ends, after = (near.destination, far.destination), with_links_changed(network, changes)
         forwarding = Forwarding(
-            settled(network, _with_loopbacks(with_links_changed(network, changes), made_up))
+            settled(narrowed(network, ends), _with_loopbacks(narrowed(after, ends), made_up))
         )
         near, far = (_without_those_cut_off(forwarding, end) for end in (near, far))
     there, back = _direction(forwarding, near, far), _direction(forwarding, far, near)

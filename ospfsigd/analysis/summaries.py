@@ -9,7 +9,7 @@ from dataclasses import replace
 from ospfsigd.analysis.borders import Metrics, Summarised, summaries_in
 from ospfsigd.analysis.network import AreaMap, Network, made_lsa
 from ospfsigd.analysis.tables import Tables
-from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix
+from ospfsigd.common.addresses import Prefix
 from ospfsigd.config.settings import AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.route import BACKBONE, PathType, Route, preference
@@ -32,9 +32,10 @@ def with_summaries_renewed(before: Network, after: Network) -> Network:
         for router, told in summaries_in(area).items()
     }
     due_today, current = _due(before), today
+    closed = {(area, router) for router, border in before.borders.items() for area in border.closed}
     for _ in range(_ROUNDS):
         renewed = {
-            key: _as_configured(due, due_today.get(key, {}), today.get(key, {}))
+            key: _as_configured(due, due_today.get(key, {}), today.get(key, {}), key in closed)
             for key, due in _due(after).items()
         }
         if renewed == current:
@@ -44,9 +45,9 @@ def with_summaries_renewed(before: Network, after: Network) -> Network:
     return replace(after, assumed=[*after.assumed, _ASSUMED])
 
 
-def _as_configured(due: Metrics, due_today: Metrics, today: Metrics) -> Metrics:
+def _as_configured(due: Metrics, due_today: Metrics, today: Metrics, is_closed: bool) -> Metrics:
     told = {each: metric for each, metric in today.items() if each not in due_today}  # such as a default
-    takes_none = bool(due_today) and today.keys() <= {DEFAULT_ROUTE}
+    takes_none = is_closed and bool(due_today)
     for each, metric in due.items():
         if each in today:
             told[each] = metric if today[each] == due_today.get(each) else today[each]

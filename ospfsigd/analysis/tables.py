@@ -5,7 +5,7 @@ and only the part of each shortest-path tree that leads to their advertisers.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -46,11 +46,11 @@ class Tables:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.offers: dict[Prefix, list[Offer]] = {}
-        self._asbr_offers: dict[int, list[Offer]] = {}
+        self._by_area: dict[int | None, dict[Prefix | int, list[Offer]]] = defaultdict(dict)  # with ASBRs
         for area in network.areas.values():
             for vertex, prefixes in area.graph.prefixes.items():
                 for prefix in prefixes:
-                    self.offers.setdefault(prefix, []).append(Offer(area.id, vertex, None))
+                    self._note(prefix, Offer(area.id, vertex, None))
             self._index(area.id, area.routes)
         self._index(None, network.externals)
         self._lengths = sorted({prefix.length for prefix in self.offers}, reverse=True)
@@ -67,11 +67,13 @@ class Tables:
 
     def _index(self, area: int | None, lsas: Iterable[Lsa]) -> None:
         for lsa in lsas:
-            offer = Offer(area, lsa.router | ROUTER_VERTEX, lsa)
-            if lsa.kind == ASBR_SUMMARY:
-                self._asbr_offers.setdefault(lsa.ls_id, []).append(offer)
-            else:
-                self.offers.setdefault(prefix_of(lsa), []).append(offer)
+            offered = lsa.ls_id if lsa.kind == ASBR_SUMMARY else prefix_of(lsa)
+            self._note(offered, Offer(area, lsa.router | ROUTER_VERTEX, lsa))
+
+    def _note(self, offered: Prefix | int, offer: Offer) -> None:
+        self._by_area[offer.area].setdefault(offered, []).append(offer)
+        if isinstance(offered, Prefix):
+            self.offers.setdefault(offered, []).append(offer)
 
     def _root(self, router: int) -> Root:
         root = root_in(router, {area.id: area.graph for area in self.network.routers.get(router, ())})
@@ -98,17 +100,20 @@ class Tables:
             each for length in lengths if (each := Prefix.around(destination.network, length)) in self.offers
         ]
 
-    def excerpt(self, destinations: Iterable[Prefix]) -> Excerpt:
-        """All that the routes for these destinations rest on."""
+    def excerpt(self, destinations: Iterable[Prefix], router: int | None = None) -> Excerpt:
+        """All that the routes for these destinations rest on: one router's, or those of all."""
+        areas = self.network.areas.values() if router is None else self.network.routers.get(router, ())
+        indexes = [self._by_area[None], *(self._by_area[area.id] for area in areas)]
+
+        def offers_of(wanted: Collection[Prefix | int]) -> list[Offer]:
+            return [offer for index in indexes for each in wanted for offer in index.get(each, ())]
+
         prefixes = {prefix for each in destinations for prefix in self.matches(each)}
-        offers = [offer for prefix in prefixes for offer in self.offers[prefix]]
+        offers = offers_of(prefixes)
         externals = [lsa for *_, lsa in offers if lsa and lsa.kind in (EXTERNAL, NSSA_EXTERNAL)]
         gateways = {ExternalBody.decode(lsa.body).forwarding for lsa in externals} - {0}
         further = {prefix for each in gateways for prefix in self.matches(Prefix(each, 32))} - prefixes
-        offers += [offer for prefix in further for offer in self.offers[prefix]]
-        offers += [
-            each for asbr in {lsa.router for lsa in externals} for each in self._asbr_offers.get(asbr, ())
-        ]
+        offers += offers_of([*further, *{lsa.router for lsa in externals}])
         excerpt = Excerpt(prefixes | further, defaultdict(set), defaultdict(list))
         excerpt.vertices[None] |= self._virtual_ends
         for area, vertex, lsa in offers:

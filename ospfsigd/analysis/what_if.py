@@ -110,8 +110,8 @@ class Comparison:
             wanted = list(
                 self._always.union(*(self._behind[each] for each in _differing(old_trees, new_trees)))
             )
-        olds = before.decisions(router, wanted, before.tables.excerpt(wanted), old_trees)
-        news = after.decisions(router, wanted, after.tables.excerpt(wanted), new_trees)
+        olds = before.decisions(router, wanted, before.tables.excerpt(wanted, router), old_trees)
+        news = after.decisions(router, wanted, after.tables.excerpt(wanted, router), new_trees)
         for prefix, old, new in zip(wanted, olds, news, strict=True):
             if old.step != new.step:
                 self.moves[prefix][router] = old.step, new.step

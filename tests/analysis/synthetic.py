@@ -6,7 +6,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 from ospfsigd.analysis.audit import audit
-from ospfsigd.analysis.changes import Changes, changes_meant
+from ospfsigd.analysis.changes import changes_meant
 from ospfsigd.analysis.databases import network_of
 from ospfsigd.analysis.paths import paths_between
 from ospfsigd.analysis.what_if import what_if
@@ -108,13 +108,15 @@ def _seconds(work, *arguments):
 
 
 def main(names):
-    print("CPU seconds on 1,000 routers\n            load    path what-if   audit")
+    print("CPU seconds on 1,000 routers; path and what-if have one down")
+    print("            load    path what-if   audit")
     for shape in (
         each for each in (grid, ring, chain, tree, hub, areas) if each.__name__ in names or not names
     ):
         network, load = _seconds(network_of, shape(1000))
-        _, path = _seconds(paths_between, network, router_id(100), router_id(999), Changes())
-        _, failure = _seconds(what_if, network, changes_meant(network, [router_id(500)]))
+        changes = changes_meant(network, [router_id(500)])
+        _, path = _seconds(paths_between, network, router_id(100), router_id(999), changes)
+        _, failure = _seconds(what_if, network, changes)
         print(f"{shape.__name__:8}{load}{path}{failure}{_seconds(audit, network)[1]}", flush=True)
 
 
