@@ -38,3 +38,18 @@ def test_the_daemon_imports_only_what_it_uses_and_nothing_after_its_start(lab, l
     assert "trio" in imported(before)
     assert not imported(before) & UNUSED
     assert not imported(after)
+
+
+def test_the_signature_libraries_come_with_the_reload_that_brings_a_key(lab):
+    net = lab(network(areas={0: {"signed": True}}), start=False)
+    a = net["a"]
+    a.env = {"PYTHONPROFILEIMPORTTIME": "1"}
+    with a.edit() as settings:
+        settings["areas"][0]["signed"] = False
+    net.start()
+    assert not imported(a.log()) & {"cryptography", "nacl"}
+    with a.edit() as settings:
+        settings["areas"][0]["signed"] = True
+    a.reload()
+    net.wait_converged()
+    assert imported(a.log()) >= {"cryptography", "nacl"}
