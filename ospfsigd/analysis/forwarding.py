@@ -13,7 +13,7 @@ from ospfsigd.routing.detours import neighbors_by_hop
 from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.routing.route import NextHop, NextHops, PathType, Route
 from ospfsigd.wire.bodies import ExternalBody
-from ospfsigd.wire.lsa import LS_INFINITY, NSSA_EXTERNAL
+from ospfsigd.wire.lsa import LS_INFINITY, NSSA_EXTERNAL, OPTION_P
 
 EXTERNALS_ASSUMED = (
     "Routers rank external routes by RFC 2328 §16.4.1 and use all equal ones. An ASBR follows its own route "
@@ -99,7 +99,7 @@ class Forwarding:
         for area, vertex, lsa in self.tables.offers[prefix]:
             if lsa:
                 is_range = prefix in self.tables.ranges.get(lsa.router, ())
-                terms.add((area, vertex, lsa.key[0], lsa.options, lsa.body[4:12], is_range))
+                terms.add((area, vertex, lsa.key[0], lsa.options & OPTION_P, lsa.body[4:12], is_range))
             elif area is not None:
                 terms.add((area, vertex, self.network.areas[area].graph.prefixes[vertex][prefix]))
         return frozenset(terms)

@@ -3,9 +3,13 @@
 import pytest
 
 from ospfsigd.analysis.changes import Changes, changes_meant
+from ospfsigd.analysis.databases import network_of
+from ospfsigd.analysis.forwarding import Forwarding
 from ospfsigd.analysis.paths import paths_between
+from ospfsigd.analysis.settling import changed
 from ospfsigd.analysis.what_if import what_if
 from ospfsigd.common.addresses import dotted
+from tests.analysis import synthetic
 from tests.analysis.designs import draw, make_a_change, next_routers, probes, real_paths, seen_by
 
 QUICK = 0, 1, 2, 3, 6, 197  # in 6 a virtual link fails, and in 197 a translator has a route of its own
@@ -69,3 +73,11 @@ def test_predictions_come_true(seed):
             continue
         assert (key in lost) == (arrived and not arrives), (changes.texts, key)
         assert key in lost or moved.get(key, former_hops) == hops, (changes.texts, key)
+
+
+def test_summaries_that_stay_the_same_are_not_compared_on_every_router():
+    network = network_of(synthetic.areas(40, count=4, externals=0))
+    changes = changes_meant(network, costs=[f"{synthetic.router_id(10)},{synthetic.router_id(11)}=9"])
+    before, after = Forwarding(network), Forwarding(changed(network, changes))
+    differing = [each for each in before.origins if before.signature(each) != after.signature(each)]
+    assert 0 < len(differing) < 4 < len(before.origins)
