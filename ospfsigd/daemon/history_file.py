@@ -37,7 +37,12 @@ class Entry(NamedTuple):
     lines: dict[int, Line | None]  # None for one that was folded into another
     steps: dict[int, float] | None
     picture: Picture | None
-    appended: int | None  # about its size, or None if it is the whole file
+    is_whole: bool  # and not to be appended
+
+    @property
+    def size(self) -> int:
+        """About."""
+        return sum(_FRAME + len(line.text if line else b"") for line in self.lines.values())
 
 
 def _record(**fields: bytes) -> bytes:
@@ -92,15 +97,15 @@ class HistoryFile:
         news = {number: lines.lines.get(number) for number in lines.unstored}
         steps = dict(lines.steps) if lines.has_stepped else None
         lines.unstored, lines.has_stepped = {}, False
-        size = sum(_FRAME + len(line.text if line else b"") for line in news.values())
-        if self._size is not None and self._size + size <= LARGEST:
-            return Entry(news, steps, picture, appended=size)
-        return Entry({**lines.lines}, dict(lines.steps), picture, appended=None)
+        entry = Entry(news, steps, picture, is_whole=False)
+        if self._size is not None and self._size + entry.size <= LARGEST:
+            return entry
+        return Entry({**lines.lines}, dict(lines.steps), picture, is_whole=True)
 
     def write(self, entry: Entry) -> None:
         """Raises OSError, and then the next entry is the whole history."""
         data, size, self._size = b"".join(_records(entry)), self._size, None
-        if entry.appended is None:
+        if entry.is_whole:
             write_atomically(self.path, _HEADING + data, as_folders_owner=True)
             size = len(_HEADING)
         elif size is not None and os.lstat(self.path).st_size == size:

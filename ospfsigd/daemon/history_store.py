@@ -12,7 +12,7 @@ from ospfsigd.history.recorder import Picture
 DELAY = 1.0  # so that what belongs together is one write
 WRITES_AT_ONCE = 10
 WRITE_INTERVAL = 60.0  # once those are used up
-WRITE_SIZE = 1 << 14  # a longer append counts as several, up to WRITES_AT_ONCE
+WRITE_SIZE = 1 << 14  # a longer write counts as several, up to WRITES_AT_ONCE
 LONGEST_RETRY = 600.0
 PATIENCE = 2.0  # at a stop, with a disk that does not answer
 
@@ -59,7 +59,7 @@ class HistoryStore:
         if not (lines.unstored or lines.has_stepped or self._trouble):
             return True
         entry = self._file.take(lines, picture)
-        self._allowance.spend(min((entry.appended or 0) // WRITE_SIZE, WRITES_AT_ONCE))
+        self._allowance.spend(min(entry.size // WRITE_SIZE, WRITES_AT_ONCE))
         self._idle = trio.Event()
         try:
             await trio.to_thread.run_sync(

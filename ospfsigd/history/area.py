@@ -1,6 +1,6 @@
 """One area's changes, from its LSAs' steps and from its graph."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -21,7 +21,7 @@ from ospfsigd.wire.lsa import NETWORK, PUBLIC_KEY
 CALM = 0.5  # ends the first exchange
 LONGEST_ALONE = 10.0  # for the first neighbor, and for the others to follow it
 LONGEST_LEARNING = 60.0  # in a network that never falls quiet
-MOST_SETBACKS = 1000
+MOST_TOLD = 1000
 JOINING_TIME = 30.0  # for which a new link may have the highest cost (protocol/origination/readiness.py)
 
 
@@ -31,12 +31,12 @@ def make_change(common: dict[str, Any], kind: str, old: Value, new: Value, **fie
 
 class AreaWatch:
     def __init__(self, area: Area, before: dict[int, bytes] | None) -> None:
-        """`before` has the bodies of the other routers' LSAs at our last stop."""
+        """`before` has the bodies of the router-LSAs at our last stop."""
         self.area = area
         self.before = before
         self.is_learning = True  # what arrives was there before we came
         self.opened_at = area.context.clock.now
-        self._setbacks: set[object] = set()  # the subjects of what has been news meanwhile
+        self._told: set[object] = set()  # the subjects of what has been news since the start
         self._has_former_lsa = False  # ours, from a former run
         self._revision = -1
         self.lans = Lans(area.routes.graph)
@@ -51,7 +51,7 @@ class AreaWatch:
         common = {"area": dotted(area.id), "router": dotted(router), "signed": area.security.signed}
         return partial(make_change, {"time": time, "via": via, **common, **fields})
 
-    def changes_in(self, step: Step) -> list[Change]:
+    def changes_in(self, step: Step) -> Iterable[Change]:
         lsa = step.new or step.old
         assert lsa is not None
         make = self.maker(lsa.router, step.time, step.via, **{} if step.new else {"signed": None})
@@ -78,25 +78,23 @@ class AreaWatch:
         self._newcomers.add(lsa.router)
         coming = make("router", False, True)
         if self.is_learning:
-            return [coming] if coming.subject in self._setbacks else []
-        if self.before and lsa.router in self.before:
+            return [coming] if coming.subject in self._told else []
+        if self.before and lsa.router in self.before and lsa.router != self.area.context.id:
             return self._since_the_stop(lsa.router, step.time)
         return [_about_router(coming, lsa.body)]
 
     def _altered(
         self, router: int, was: RouterBody, now: RouterBody, make: Make, lasted: float
-    ) -> list[Change]:
-        changes = list(link_changes(was, now, make))
+    ) -> Iterator[Change]:
+        """A router that starts anew has the highest cost too, while its links are joining."""
         is_drained = drain_between(was, now)
-        if is_drained and router in self._unreached:  # it has started anew, and its links are joining
-            return changes
-        if is_drained:
+        if is_drained and router not in self._unreached:
             self._drained.add(router)
-        elif is_drained is None or (router not in self._drained and lasted < JOINING_TIME):
-            return changes
-        else:
+            yield make("drained", False, True, change=DOWN)
+        elif is_drained is False and (router in self._drained or lasted >= JOINING_TIME):
             self._drained.discard(router)
-        return [make("drained", not is_drained, is_drained, change=DOWN if is_drained else UP), *changes]
+            yield make("drained", True, False, change=UP)
+        yield from link_changes(was, now, make)
 
     def take_touched(self) -> dict[int, Step]:
         """The routers whose places on LANs may have changed. One that is left alone on a LAN is off it."""
@@ -131,12 +129,18 @@ class AreaWatch:
 
     # The first exchange, and what differs from before the stop.
 
-    def is_news_at_once(self, change: Change) -> bool:
-        """Links that come and fall to their real cost are only the area taking shape."""
-        is_news = change.change == DOWN or (change.change == CHANGED and change.old != MAX_LINK_METRIC)
-        if is_news and len(self._setbacks) < MOST_SETBACKS:
-            self._setbacks.add(change.subject)
-        return is_news or change.subject in self._setbacks
+    def is_news(self, change: Change) -> bool:
+        """At first, links that come and fall to their real cost are only the area taking shape."""
+        if not self.is_learning and self.before is None:
+            return True
+        is_told = change.subject in self._told
+        if change.while_stopped and is_told:
+            return False
+        is_setback = change.change == DOWN or (change.change == CHANGED and change.old != MAX_LINK_METRIC)
+        is_news = is_setback or is_told or not self.is_learning
+        if is_news and len(self._told) < MOST_TOLD:
+            self._told.add(change.subject)
+        return is_news
 
     def has_learned(self, now: float, changed_at: float) -> bool:
         area = self.area
@@ -154,28 +158,32 @@ class AreaWatch:
         is_joined = len(self._unreached) + 1 < len(area.routes.graph.routers)
         return is_joined and (has_waited or not (is_electing or NeighborState.INIT in states))
 
-    def differences_from_before(self, now: float) -> Iterator[list[Change]]:
-        """Of the routers that are there, but for what has been told already."""
-        told, self._setbacks = self._setbacks, set()
+    def differences_from_before(self, now: float) -> Iterator[Iterator[Change]]:
+        """Of each router that is there. What we ourselves lack may yet come."""
         if self.before:
-            for router in [each for each in self.area.routes.graph.routers if each != self.area.context.id]:
-                yield [each for each in self._since_the_stop(router, now) if each.subject not in told]
+            for router in list(self.area.routes.graph.routers):
+                found = self._since_the_stop(router, now)
+                if router == self.area.context.id:
+                    found = (each for each in found if each.change != DOWN)
+                yield found
 
-    def _since_the_stop(self, router: int, now: float) -> list[Change]:
+    def _since_the_stop(self, router: int, now: float) -> Iterator[Change]:
         assert self.before is not None
         make, us = self.maker(router, now, while_stopped=True), self.area.context.id
-        old, body = self.before.pop(router, None), self.area.routes.graph.routers.get(router)
+        body = self.area.routes.graph.routers.get(router)
+        old = self.before.get(us) if router == us else self.before.pop(router, None)
         if body is None:
-            return []
+            return
         if old is None:
-            return [_about_router(make("router", False, True), body.encode())]
+            yield _about_router(make("router", False, True), body.encode())
+            return
         # Our own return changes our neighbors' links to us.
         was, present = (
             each._replace(links=[link for link in each.links if link.id != us or link.type == LINK_STUB])
             for each in (RouterBody.decode(old), body)
         )
-        changes = self._altered(router, was, present, make, JOINING_TIME)
-        return [*changes, *self._lan_changes(was, present, make)]
+        yield from self._altered(router, was, present, make, JOINING_TIME)
+        yield from self._lan_changes(was, present, make)
 
     def _lan_changes(self, was: RouterBody, now: RouterBody, make: Make) -> Iterator[Change]:
         """On a LAN of ours, a router may have been alone without us."""
@@ -189,15 +197,17 @@ class AreaWatch:
 
     def missing_since_the_stop(self, now: float) -> Iterator[Change]:
         """Once every neighbor has had the time to appear."""
-        before, self.before = self.before or {}, None
-        for router, body in before.items():
-            make = self.maker(router, now, while_stopped=True, signed=None)
-            yield _about_router(make("router", True, False), body)
+        for router, body in (self.before or {}).items():
+            if router == self.area.context.id:
+                yield from self._since_the_stop(router, now)
+            else:
+                make = self.maker(router, now, while_stopped=True, signed=None)
+                yield _about_router(make("router", True, False), body)
+        self.before, self._told = None, set()
 
     def picture(self) -> dict[int, bytes]:
         """For the next start to compare with."""
-        routers, us = self.area.routes.graph.routers, self.area.context.id
-        present = {router: body.encode() for router, body in routers.items() if router != us}
+        present = {router: body.encode() for router, body in self.area.routes.graph.routers.items()}
         return (self.before or {}) if self.is_learning else (self.before or {}) | present
 
 

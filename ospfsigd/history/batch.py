@@ -8,6 +8,7 @@ from ospfsigd.history.differences import Make, codes_if_all_offer, codes_of, off
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.host.moves import Moves
 from ospfsigd.protocol.structures.scope import Scope
+from ospfsigd.wire.lsa import ASBR_SUMMARY, KIND_NAMES
 
 QUIET = 0.25  # after the last change, before a batch is read
 LONGEST_BATCH = 3.0  # while LSAs keep changing
@@ -96,6 +97,9 @@ class Batch:
                 unlisted += moves.unlisted
                 of_prefixes = changes + of_prefixes
         rest -= counted
+        of_asbrs = [each for each in of_prefixes if each.type == KIND_NAMES[ASBR_SUMMARY]]
+        of_prefixes = [each for each in of_prefixes if each.type != KIND_NAMES[ASBR_SUMMARY]]
+        others = [*sorted(on_lans, key=lambda each: each.kind == "dr"), *of_asbrs]  # they name no route
         for change in of_prefixes:
             if change.prefix and not change.many:
                 prefix = Prefix.parse(change.prefix)
@@ -104,11 +108,10 @@ class Batch:
         left = len(rest) + unlisted
         crowds = [each for each in of_prefixes if each.many]
         for change in crowds:
-            is_last = change is crowds[-1] and not on_lans
+            is_last = change is crowds[-1] and not others
             change.routes_moved = left if is_last else min(left, change.count)
             left -= change.routes_moved
-        if on_lans:
-            _blame(sorted(on_lans, key=lambda each: each.kind == "dr"), left)
+        _blame(others, left)
 
 
 def _rank(change: Change) -> int:

@@ -92,7 +92,7 @@ def drain_between(old: RouterBody, new: RouterBody) -> bool | None:
     if all(was[each] == now[each] for each in was.keys() & now.keys()):
         return None
     if min(now.values()) == MAX_LINK_METRIC:
-        return True
+        return True if was.keys() == now.keys() else None  # or it has started anew, and its links are joining
     return False if min(was.values()) == MAX_LINK_METRIC else None
 
 

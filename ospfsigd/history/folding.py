@@ -5,7 +5,7 @@ from collections.abc import Generator, Hashable
 from dataclasses import dataclass, field
 
 from ospfsigd.history.area import JOINING_TIME
-from ospfsigd.history.change import CHANGED, FLAPPED, UP, Change
+from ospfsigd.history.change import CHANGED, DOWN, FLAPPED, UP, Change
 from ospfsigd.history.lines import Lines
 from ospfsigd.wire.bodies import MAX_LINK_METRIC
 
@@ -36,7 +36,7 @@ def fold_in_slices(changes: list[Change]) -> Generator[int, None, list[Change]]:
 class _Subject:
     changed_at: float = -math.inf
     lines: list[int] = field(default_factory=list)
-    is_joining: bool = False  # a link that has just come, at the highest cost
+    is_joining: bool = False
     singles: int = 0  # of a crowd: the changes in a row that have had lines of their own
 
 
@@ -73,7 +73,7 @@ class Folding:
         earlier = {number: line for number in subject.lines if (line := lines.get(number))}
         subject.lines = list(earlier)
         completes = subject.is_joining and change.change == CHANGED and pause < JOINING_TIME
-        subject.is_joining = (change.kind, change.change, change.new) == ("link", UP, MAX_LINK_METRIC)
+        subject.is_joining = _is_joining(change)
         last = earlier[subject.lines[-1]] if earlier else None
         if last and last.change == FLAPPED and change.time > last.time + LONGEST_LINE:
             subject.lines, last, earlier = [], None, {}
@@ -83,10 +83,10 @@ class Folding:
             last.add_repeat(change)
         elif last and change.many and last.change == change.change and pause < PAUSE:
             last.add_alike(change)
-        elif len(earlier) + 1 >= (FLAPS if _goes_to_and_fro([*earlier.values(), change]) else 2 * FLAPS):
-            first, *others = earlier.values()
-            for other in *others, change:
-                first.add_repeat(other)
+        elif len(row := [*earlier.values(), change]) >= (FLAPS if _goes_to_and_fro(row) else 2 * FLAPS):
+            first, add = row[0], Change.add_alike if _are_waves(row) else Change.add_repeat
+            for other in row[1:]:
+                add(first, other)
             lines.put(first, subject.lines[0], instead_of=subject.lines[1:])
             del subject.lines[1:]
             return
@@ -98,4 +98,15 @@ class Folding:
 
 def _goes_to_and_fro(changes: list[Change]) -> bool:
     """An operator who tries one cost after another makes no flap."""
-    return len({changes[0].old, *(each.new for each in changes)}) <= 2
+    values = {changes[0].old, *(each.new for each in changes if not _is_joining(each))}
+    return len(values) <= 2 and not _are_waves(changes)
+
+
+def _is_joining(change: Change) -> bool:
+    """A link that has just come, at the highest cost."""
+    return (change.kind, change.change, change.new) == ("link", UP, MAX_LINK_METRIC)
+
+
+def _are_waves(changes: list[Change]) -> bool:
+    """Many that come, and then more, are not the same ones again."""
+    return changes[0].many and {each.change for each in changes} in ({UP}, {DOWN})

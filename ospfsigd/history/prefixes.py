@@ -32,9 +32,9 @@ def unpack(packed: str) -> Iterator[Prefix]:
 
 
 def span_of(codes: list[Code]) -> list[int]:
-    """The lowest address and the highest, of codes that are in order."""
-    first, last = codes[0], codes[-1]
-    return [first >> 32 & first, last >> 32 | ~last & ALL_ONES]
+    """No address of theirs lies outside it. They are in order, but a wide one may reach past later ones."""
+    widest = min([code & ALL_ONES for code in codes])
+    return [codes[0] >> 32 & widest, codes[-1] >> 32 | ~widest & ALL_ONES]
 
 
 def compress(data: bytes) -> str:

@@ -13,9 +13,7 @@ from ospfsigd.history.folding import Folding, fold_in_slices
 from ospfsigd.history.lines import Lines
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.scope import Scope
-from ospfsigd.wire.lsa import (
-    KIND_NAMES,
-)
+from ospfsigd.wire.lsa import KIND_NAMES
 
 
 class Reader:
@@ -69,8 +67,12 @@ class Reader:
         yield from self.commit_in_slices(changes + of_prefixes)
 
     def news(self, watch: AreaWatch, found: Iterable[Change]) -> Generator[int, None, list[Change]]:
-        """Of one router. While the area is new to us, that is only what gets worse, and how that ends."""
-        changes = [each for each in found if not watch.is_learning or watch.is_news_at_once(each)]
+        """Of one router, whose LSA may have thousands of links."""
+        changes = []
+        for change in found:
+            if watch.is_news(change):
+                changes.append(change)
+            yield 1
         yield from self._name(changes)
         return (yield from fold_in_slices(changes))
 

@@ -241,8 +241,8 @@ class Recorder:
                 for found in watch.differences_from_before(now):
                     changes += yield from self._reader.news(watch, found)
                     yield 2
-            if watch.before is not None and not watch.is_learning and router.phase.settled:
-                changes += watch.missing_since_the_stop(now)
+            if watch.before is not None and not (watch.is_learning or self._batch) and router.phase.settled:
+                changes += yield from self._reader.news(watch, watch.missing_since_the_stop(now))
             if watch.is_learning or watch.before is not None or watch.lans.in_doubt:
                 look_at = now + QUIET
             if area.routes.is_stale and self._batch is None:

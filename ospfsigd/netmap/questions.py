@@ -1,15 +1,15 @@
 """What the page may ask. Each answer is what the command of that name prints with `--json`, cut short."""
 
 import threading
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
 from http import HTTPStatus
 
 from ospfsigd.analysis.audit import audit
 from ospfsigd.analysis.changes import Changes, changes_meant
 from ospfsigd.analysis.network import Network, QuestionError
 from ospfsigd.analysis.paths import paths_between
-from ospfsigd.analysis.what_if import what_if
+from ospfsigd.analysis.what_if import Progress, what_if
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.names import with_names
 from ospfsigd.history.query import select
@@ -24,7 +24,24 @@ MOST_ROWS = 1000
 PATIENCE = 60  # seconds, behind another question of the same kind
 
 
+class _Meter:
+    """How far the question of one kind has come."""
+
+    def __init__(self) -> None:
+        self.reading: Row | None = None
+
+    def __call__(self, routers: Sequence[int], label: str) -> Iterator[int]:
+        try:
+            for done, router in enumerate(routers):
+                self.reading = {"label": label, "done": done, "total": len(routers)}
+                yield router
+        finally:
+            self.reading = None
+
+
 def questions(watch: Watch) -> dict[str, Question]:
+    meters = {"what-if": _Meter(), "audit": _Meter()}
+
     def of_the_network(answer: Callable[[Network, Query], Row]) -> Question:
         def ask(query: Query) -> Row:
             network, freshness = watch.network()
@@ -35,8 +52,9 @@ def questions(watch: Watch) -> dict[str, Question]:
     return {
         "map": _guarded(lambda query: watch.state(query.get("version", [""])[0]), "version"),
         "path": _guarded(of_the_network(_path), "from", "to", "down", "cost"),
-        "what-if": _guarded(of_the_network(_what_if), "down", "cost"),
-        "audit": _guarded(of_the_network(lambda network, _: _audit(network))),
+        "what-if": _guarded(of_the_network(partial(_what_if, progress=meters["what-if"])), "down", "cost"),
+        "audit": _guarded(of_the_network(lambda network, _: _audit(network, meters["audit"]))),
+        "progress": _guarded(lambda _: {name: meter.reading for name, meter in meters.items()}),
         "history": _guarded(lambda _: _history(watch.history())),
     }
 
@@ -80,16 +98,16 @@ def _path(network: Network, query: Query) -> Row:
     return answer
 
 
-def _what_if(network: Network, query: Query) -> Row:
+def _what_if(network: Network, query: Query, progress: Progress) -> Row:
     if not (changes := _changes(network, query)):
         raise QuestionError("give a change: `down` or `cost`")
-    answer = what_if(network, changes)
+    answer = what_if(network, changes, progress)
     return answer | {name: [*map(_cut, answer[name])] for name in ("unreachable", "moved")}
 
 
 @lru_cache(maxsize=1)
-def _audit(network: Network) -> Row:
-    answer, names = audit(network), {dotted(router): name for router, name in network.names.items()}
+def _audit(network: Network, progress: Progress) -> Row:
+    answer, names = audit(network, progress), {dotted(router): name for router, name in network.names.items()}
     findings = [*answer.pop("findings"), *answer.pop("notes")]
     rows = [_cut(row) | {"text": with_names(row["sentence"], names.get)} for row in findings[:MOST_ROWS]]
     return answer | {"findings": rows, "count": len(findings)}

@@ -1,6 +1,8 @@
 """No counter is born at 1. These read the source; tests/conftest.py watches what each test really counts."""
 
 import ast
+import errno
+import re
 from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -83,3 +85,12 @@ def test_each_is_served_at_zero_before_its_first_event():
         ("ospfsigd_spf_runs_total", ""): 1,
     }
     assert len(after) == len(before)
+
+
+def test_no_alert_rests_on_a_counter_whose_reasons_are_the_kernels_errors():
+    """A rare one is born at 1."""
+    alerted = set(
+        re.findall(r"ospfsigd_(\w+)_total", (PACKAGE.parent / "etc/prometheus/alerts.yml").read_text())
+    )
+    open_ended = {name for name, each in COUNTERS.items() if {*each.reasons} & {*errno.errorcode.values()}}
+    assert "alarms" in alerted and "send_errors" in open_ended and not alerted & open_ended

@@ -146,3 +146,43 @@ def test_lines_keep_their_distance_from_now_when_the_clock_is_stepped(square):
     after = [row["time"] for row in rows(a)]
     assert after[: len(before)] == pytest.approx([each - 86400 for each in before], abs=0.01)
     assert after == sorted(after) and len(after) > len(before)
+
+
+def test_a_wide_prefix_is_found_beyond_the_narrow_ones_inside_it(beside_an_asbr):
+    real, puppet = beside_an_asbr
+    prefixes = [*numbered_prefixes(20, first=1), Prefix.parse("100.0.0.0/8")]
+    told(real, lambda: puppet.flood(externals(puppet, prefixes)))
+    assert [row["prefixes"] for row in rows(real, "100.200.0.1")] == [["100.0.0.0/8"]]
+
+
+def test_routes_that_come_in_waves_do_not_flap(beside_an_asbr):
+    real, puppet = beside_an_asbr
+
+    def waves():
+        for wave in range(9):
+            puppet.flood(externals(puppet, numbered_prefixes(20, first=20 * wave)))
+            real.network.run(15)
+
+    found = told(real, waves)
+    assert [line.split(": ")[1] for line in found] == [f"{n} external routes advertised" for n in (160, 20)]
+
+
+def test_a_large_router_lsa_is_read_in_slices(beside_an_asbr, monkeypatch):
+    real, puppet = beside_an_asbr
+    made, work, post_init = [0], real.history.work, Change.__post_init__
+
+    def counting(change):
+        made[-1] += 1
+        post_init(change)
+
+    monkeypatch.setattr(Change, "__post_init__", counting)
+    real.history.work = lambda now: (made.append(0), work(now))
+    puppet.add_stubs(numbered_prefixes(1000))
+    (line,) = told(real, lambda: puppet.flood([puppet.router_lsa()]))
+    assert "1,000 prefixes advertised" in line and max(made) < 2 * recorder.SLICE
+
+
+def test_a_link_that_is_cut_and_restored_twice_is_one_line_with_its_subnet(square):
+    a, *_, link = square
+    (line,) = told(a, lambda: [(link.set_carrier(is_up), a.network.run(15)) for is_up in [False, True] * 2])
+    assert line.startswith("b: link to d flapped, 4 changes in 4") and "is now up at cost 10;" in line

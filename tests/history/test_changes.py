@@ -199,6 +199,7 @@ def test_a_restart_tells_what_differs_from_before_the_stop(square):
     assert found[:2] == ["a: ospfsigd stopped", "a: ospfsigd started"]
     assert sorted(found[2:]) == [
         "10.255.0.3 has gone, since we stopped",
+        "a: link to 10.255.0.3 lost, since we stopped (unsigned)",
         "b: cost to d 10 -> 11, since we stopped (unsigned)",
         "d: link to 10.255.0.3 lost, since we stopped (unsigned)",
     ]
@@ -228,3 +229,67 @@ def test_a_link_that_is_lost_in_the_first_moments_is_told(square):
     link.set_carrier(False)
     a.network.converge()
     assert sum("link to d lost" in line for line in lines(a)) == 1
+
+
+def test_a_restart_tells_what_has_become_of_our_own_links_and_each_thing_once(square):
+    a, *_ = square
+    to_b, _, to_c, _ = a.network.segments
+
+    def while_it_is_stopped():
+        a.stop()
+        a.interface(to_b.name)["cost"] = 44
+        a.add_stub("10.9.0.1/24")
+        to_c.set_carrier(False)
+        a.start()
+        a.network.run(20)
+        assert "a: cost to b 10 -> 44, since we stopped (unsigned)" in lines(a)
+        configure(a, to_b, cost=45)
+        a.network.run(60)
+
+    assert [line.split(";")[0] for line in told(a, while_it_is_stopped) if line.startswith("a: ")][2:] == [
+        "a: cost to b 10 -> 44, since we stopped (unsigned)",
+        "a: 10.9.0.0/24 advertised, cost 10, since we stopped (unsigned)",
+        "a: cost to b 44 -> 45 (unsigned)",
+        "a: link to c lost, since we stopped (unsigned)",
+    ]
+
+
+def test_a_plain_restart_on_lans_tells_of_no_difference(lan):
+    a = lan[0]
+    a.network.lan(a, late := a.network.add("late"))
+    late.start()
+    a.reload()
+    a.network.run(400)
+    for stop in a.stop, a.stop_gracefully:
+        found = told(a, lambda stop=stop: (stop(), a.start(), a.network.run(70)))
+        assert [line for line in found if "since we stopped" in line] == []
+
+
+def test_a_router_that_is_killed_and_starts_at_once_was_not_drained(net):
+    a, b, c, d = named(net, "a b c d")
+    net.chain(a, b, d, c, a)
+    net.start()
+    net.run(60)
+    found = told(a, b.restart)
+    assert found and [line for line in found if "drained" in line] == []
+
+
+def test_the_routes_that_go_with_an_asbr_of_another_area_are_counted():
+    net = network()
+    a, b = named(net, "a b")
+    (far,) = named(net, "far", area=1)
+    net.link(a, b)
+    net.link(b, far, area=1)
+    far.redistribute("192.0.2.0/24", "198.51.100.0/24")
+    net.start()
+    assert sorted(told(a, lambda: (far.crash(), net.run(45)))) == [
+        "b: summary 10.255.0.3/32 withdrawn; 1 of our routes moved (unsigned)",
+        "b: the route to ASBR 10.255.0.3 withdrawn; 2 of our routes moved (unsigned)",
+    ]
+
+
+def test_a_router_is_found_as_the_far_end_of_a_link(square):
+    a, b, *_, link = square
+    told(a, lambda: configure(b, link, cost=11))
+    assert lines(a, "d") == lines(a, "10.255.0.4") == ["b: cost to d 10 -> 11 (unsigned)"]
+    assert lines(a, "10.255.0.3") == []

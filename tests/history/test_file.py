@@ -2,6 +2,8 @@
 
 import errno
 import os
+import shutil
+from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import Mock
 
@@ -15,7 +17,10 @@ from ospfsigd.daemon import history_file
 from ospfsigd.daemon.history_file import HistoryFile
 from ospfsigd.daemon.history_store import HistoryStore
 from ospfsigd.history.change import Change
+from ospfsigd.history.query import select
+from ospfsigd.history.summary import text_lines
 from ospfsigd.linux.pacing import Flag
+from ospfsigd.wire.bodies import RouterBody
 
 PICTURE = {0: {7: b"\0\0\0\0"}, 1: {8: b"\1\0\0\0", 9: b"\2\0\0\0"}}
 
@@ -36,7 +41,7 @@ def store(run, *costs, picture=None):
 
 
 def costs_in(folder):
-    return [row["new"] for row in opened(folder).lines.rows()]
+    return [row.get("new") for row in opened(folder).lines.rows()]
 
 
 def test_news_is_appended_and_a_folded_line_replaces_its_parts(tmp_path):
@@ -51,6 +56,26 @@ def test_news_is_appended_and_a_folded_line_replaces_its_parts(tmp_path):
     assert (again.picture, again.warnings) == (PICTURE, [])
     store(again, 5)
     assert opened(tmp_path).picture == {}
+
+
+def test_a_stored_file_of_format_1_opens_whole_and_takes_more(tmp_path):
+    """Never write that file anew: it stands for those on users' disks."""
+    shutil.copy(Path(__file__).with_name("format-1"), tmp_path / "history")
+    run = opened(tmp_path)
+    rows = list(run.lines.rows())
+    assert (run.warnings, rows[0]["time"]) == ([], 1800000060)
+    assert [line.split("  ")[1] for line in text_lines(select(rows, None, None, list))] == [
+        "a: ospfsigd started",
+        "b: 40 external routes advertised: 100.0.0.0/24, 100.0.1.0/24, 100.0.2.0/24, ...; "
+        "40 of our routes moved (signed)",
+        "b: key changed, id 1 -> id 2 (signed)",
+        "b: link to c flapped, 4 changes in 42 s, and is now up at cost 10; 8 of our routes moved (signed)",
+        "a: ospfsigd stopped",
+    ]
+    assert [row["prefixes"] for row in select(rows, None, "100.0.39.1", list)] == [["100.0.39.0/24"]]
+    assert [len(RouterBody.decode(body).links) for body in run.picture[0].values()] == [5, 5, 5]
+    store(run, 7)
+    assert costs_in(tmp_path) == [*(row.get("new") for row in rows), 7]
 
 
 def test_each_run_keeps_its_own_clock_and_its_place(tmp_path):
@@ -145,6 +170,18 @@ def test_it_is_written_soon_after_news_seldom_under_churn_and_never_at_rest(tmp_
             await trio.sleep(2)
         await trio.sleep(90)
         assert counters["history_writes", ""] <= 22 and costs_in(tmp_path) == list(range(300))
+
+    running(tmp_path, scenario)
+
+
+def test_a_flood_that_has_the_whole_file_written_each_time_is_written_seldom(tmp_path):
+    async def scenario(_, engine):
+        for minute in range(30):
+            for line in range(10):
+                engine.history.lines.put(Change(minute, "prefix", packed=["A" * 60_000]), line)
+            engine.history_changed.set()
+            await trio.sleep(60)
+        assert engine.journal.counters["history_writes", ""] <= 4
 
     running(tmp_path, scenario)
 

@@ -1,12 +1,14 @@
 """The map's page in headless Chromium, beside a running lab."""
 
 import re
+import threading
 from functools import partial
 
 from selenium.webdriver import Keys
 
 from netlab.programs import find_program
 from ospfsigd.cli.ctl.client import ask
+from ospfsigd.netmap import questions
 from tests.netmap.browser import chromium, serving
 from tests.netmap.shapes import core_with_areas, overlaps, topology_of
 
@@ -166,6 +168,29 @@ class Visit:
             self.net.wait_until(lambda detail=detail: len(self.page.boxes(f"{detail} > rect")) > 30, detail)
             assert list(overlaps(self.page.boxes("#map rect"))) == []
 
+    def sees_how_far_a_slow_audit_has_come(self, monkeypatch):
+        seen, audit = threading.Event(), questions.audit
+
+        def slow_audit(network, progress):
+            for step in progress(range(4), "Trying each failure"):
+                if step == 3:
+                    seen.wait()
+            return audit(network)
+
+        monkeypatch.setattr(questions, "audit", slow_audit)
+        with serving(partial(ask, str(self.net["a"].control_socket))) as server:
+            try:
+                self.page.driver.get(server.url)
+                self.until_text("#status", "Live")
+                self.click("#tab-audit")
+                self.net.wait_until(
+                    lambda: self.page.each("#audit progress", "each.position") == [0.75], "it"
+                )
+                assert "Trying each failure" in self.page.text("#audit")
+            finally:
+                seen.set()
+            self.until_text("#audit", "Choose a finding")
+
     def sees_markup_as_text(self):
         with serving(partial(with_markup_in_names, self.net["a"])) as server:
             self.page.driver.get(server.url)
@@ -176,7 +201,7 @@ class Visit:
         self.until_text("#trouble", "ospfsigctl map has gone")
 
 
-def test_the_page_follows_a_running_network(lab):
+def test_the_page_follows_a_running_network(lab, monkeypatch):
     find_program("chromedriver")
     net = lab(TOPOLOGY)
     net.wait_converged()
@@ -194,6 +219,7 @@ def test_the_page_follows_a_running_network(lab):
             "return performance.getEntriesByType('resource').map((e) => e.name)"
         )
         assert loaded and all(each.startswith(url) for each in loaded)
+        visit.sees_how_far_a_slow_audit_has_come(monkeypatch)
         visit.sees_markup_as_text()
         visit.reads_a_large_network(40)
         visit.reads_a_large_network(300)

@@ -4,6 +4,7 @@ import { fill, html, note } from "./dom.js";
 import { moment } from "./words.js";
 
 const AGAIN_IN = 2000; // milliseconds
+const PROGRESS_EVERY = 500;
 
 export class Refused extends Error {
   constructor(status, message) {
@@ -26,6 +27,7 @@ export class Question {
   #isUnderWay = false;
   #isDue = false;
   #timer;
+  #progress = null;
 
   constructor(name, answered) {
     Object.assign(this, { name, answered });
@@ -45,10 +47,13 @@ export class Question {
     while (this.#isDue) {
       const url = this.#url;
       this.#isDue = false;
+      const looking = setInterval(() => this.#lookAtProgress(), PROGRESS_EVERY);
       const [answer, error] = await get(url).then(
         (reply) => [reply, null],
         (error) => [null, error],
       );
+      clearInterval(looking);
+      this.#progress = null;
       if (url !== this.#url) continue;
       const isSame = answer && JSON.stringify(answer) === JSON.stringify(this.answer);
       this.answer = answer;
@@ -61,17 +66,25 @@ export class Question {
     this.#isUnderWay = false;
   }
 
+  async #lookAtProgress() {
+    if (this.answer) return;
+    const readings = await get("progress").catch(() => ({}));
+    if (!this.#isUnderWay || !readings[this.name]) return;
+    this.#progress = readings[this.name];
+    this.answered(false);
+  }
+
+  #working() {
+    const { label = "Working it out", done, total } = this.#progress ?? {};
+    const bar = html("progress", { value: done, max: total });
+    return html("p", { class: "working" }, html("label", {}, `${label} `, bar));
+  }
+
   /** Fills a panel with the answer, or with why there is none. */
   show(element, content, hint) {
     const { answer } = this;
     if (this.#error) return fill(element, html("p", { class: "verdict bad" }, this.#error));
-    if (!answer)
-      return fill(
-        element,
-        this.#url
-          ? html("p", { class: "working" }, html("label", {}, "Working it out ", html("progress")))
-          : hint,
-      );
+    if (!answer) return fill(element, this.#url ? this.#working() : hint);
     const assumed =
       answer.assumed?.length &&
       html(
