@@ -89,12 +89,7 @@ def subject_of(row: Row, label: Labels) -> str:
         case "dr", False:
             return f"the DR of {row['prefix'] or 'a LAN'}"
         case kind, many:
-            words = {
-                "router": "presence",
-                "reachable": "reachability",
-                "drained": "drain",
-                "daemon": "ospfsigd",
-            }
+            words = {"router": "presence", "reachable": "reachability", "drained": "drain"}
             what = words.get(kind, f"{kind}s" if many else kind)
     return (
         f"{label(row['router']) if row['router'] else 'many routers' if row['many'] else row['area']}: {what}"

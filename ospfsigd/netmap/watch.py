@@ -66,6 +66,9 @@ class Watch:
     def __init__(self, ask: Ask | None, files: Sequence[Path] = (), te_keys: Sequence[Path] = ()) -> None:
         self._ask, self._files, self._te_keys = ask, files, te_keys
         self._saved_network = network_from(files, (), te_keys) if files else None
+        self.caveats = (
+            self._saved_network.assumed if self._saved_network else ()
+        )  # such as what a capture lacks
         self._chart, self._version, self._changed_at = Chart(), 0, 0.0
         self._drawing = threading.Lock()
         self._topology = Rationed(self._read_topology)

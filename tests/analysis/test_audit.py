@@ -141,3 +141,10 @@ def test_many_single_points_read_as_few_lines(shape, tmp_path):
     assert result.exit_code == 0
     assert "cuts off" in result.stdout
     assert len(result.stdout.splitlines()) < 25
+
+
+def test_an_asbr_with_no_neighbor_cuts_nobody_off():
+    net = Network()
+    net.add("alone").redistribute("192.0.2.0/24")
+    net.start()
+    assert {each["kind"] for each in audit(seen_by(*net.running))["findings"]} == {"unsigned"}

@@ -8,10 +8,13 @@ import pytest
 from ospfsigd.analysis.audit import audit
 from ospfsigd.analysis.network import QuestionError
 from ospfsigd.analysis.sources import network_from
+from ospfsigd.cli import ctl
+from ospfsigd.netmap.server import MapServer
 from ospfsigd.signing.pem import public_key_pem
 from ospfsigd.wire import packets
 from tests.analysis.designs import seen_by
 from tests.analysis.synthetic import ring
+from tests.command_line import invoke
 from tests.simulator import Network
 from tests.simulator.pki import Authority
 
@@ -86,3 +89,14 @@ def test_what_a_capture_lacks_is_named_and_a_cut_one_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-5])
     with pytest.raises(QuestionError, match=r"some\.pcap.*cut short"):
         network_from([path])
+
+
+def test_the_map_of_a_capture_says_what_that_lacks(tmp_path, monkeypatch):
+    _, datagrams = run(False)
+    drawn = []
+    monkeypatch.setattr(MapServer, "serve_forever", lambda self: drawn.append(self.questions["map"]({})))
+    result = invoke(
+        ctl.main, "map", "--file", write(tmp_path / "late.pcap", datagrams[len(datagrams) * 2 // 3 :])
+    )
+    assert result.exit_code == 0 and drawn[0]["picture"]["nodes"]
+    assert "late.pcap lacks" in result.stderr

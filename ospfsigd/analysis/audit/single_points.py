@@ -70,10 +70,11 @@ class Trials:
             if node.routers & self._live
             and (lost := self._arrivals[node.routers.bit_length() - 1] & ~node.arrivals & state.advertised)
         }
-        if not losses and withdrawn == own:
+        remaining = [part for part in state.inner if part.routers & self._live]
+        if not remaining or (not losses and withdrawn == own):
             return None
         main = max(
-            (part for part in state.inner if part.routers & self._live),
+            remaining,
             key=lambda part: (
                 part.area.id == BACKBONE and (part.routers.bit_count() > 1 or len(state.inner) < 3),
                 (state.inner[part].arrivals & self._networks).bit_count(),

@@ -52,6 +52,8 @@ def serve_map(socket: str, port: int | None, files: tuple[Path, ...], others: tu
         raise click.ClickException(f"cannot listen on {LOOPBACK}:{port or 0}: {cause_of(error)}") from None
     with server, suppress(KeyboardInterrupt):
         print_verbatim([server.url])
+        for caveat in watch.caveats:
+            say(caveat, err=True)
         tunnel = f"ssh -N -L {server.port}:{LOOPBACK}:{server.port} {gethostname()}"
         say(f"Open that in a browser. On another machine, first run there: {tunnel}", err=True)
         say("Whoever has the URL can see the network from this host. Ctrl-C ends it.", err=True)
