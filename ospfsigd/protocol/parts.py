@@ -51,6 +51,7 @@ from ospfsigd.protocol.signed.key_changes import Keys
 from ospfsigd.protocol.signed.replays import SequenceFloor
 from ospfsigd.protocol.signed.vettings import Vettings
 from ospfsigd.protocol.staging.census import Census
+from ospfsigd.protocol.staging.failures import Failures
 from ospfsigd.protocol.staging.information import own_information
 from ospfsigd.protocol.staging.switch import Switch, in_force
 from ospfsigd.protocol.staging.te_switch import TeSwitches
@@ -189,6 +190,7 @@ class Parts:
             lambda: self.is_calculating,
             own_links.changed,
         )
+        self._failures = Failures(context, structures, self.needs, own_links.changed)
         self.switch = Switch(
             context,
             memory,
@@ -196,6 +198,7 @@ class Parts:
             table.routes,
             originators,
             self.census,
+            self._failures,
             self.restart,
             lambda: self.is_calculating,
             self._note_switch_due,
@@ -272,7 +275,8 @@ class Parts:
 
     def _information(self, area: Area) -> RouterInformation:
         called = [name for name, each in self.keys.rollovers.pending.items() if each.is_called]
-        return own_information(area, area.id in self.switch.staged, self.census.told.get(area, ()), called)
+        holdouts = [*self.census.told.get(area, ()), *self._failures.told_in(area)]
+        return own_information(area, area.id in self.switch.staged, holdouts, called)
 
     # Who hears what the procedures have to tell.
 
@@ -308,6 +312,8 @@ class Parts:
         self.calculation.information_changed(area, router, information)
         if router != self.id:
             self.names.information_changed(area, router, information)
+            if information:
+                self._failures.hear(area, router, information)
 
     def _rollover_changed(self) -> None:
         if self.te_switches.pending or self.keys.rollovers.pending:

@@ -67,6 +67,8 @@ class Router(Parts):
         former, prefixes = host.take_changes(), self.host_picture.take_changes()
         if not (former or prefixes):
             return
+        if self.switch.is_under_way:
+            self._failures.links_failed(each for each in former if not ((link := host.get(each)) and link.up))
         # A socket must open or close now. Links that only go down can wait for `advance`, and go together.
         if self.attachments.links_changed(former) and any(
             not each or each.up for each in map(host.get, former)
@@ -88,6 +90,7 @@ class Router(Parts):
 
     def bfd_failed(self, ifindex: int, address: int, control_plane_independent: bool, now: float) -> None:
         self.clock.now = now
+        self._failures.neighbor_failed(ifindex, address)
         for neighbor in self._neighbors_at(ifindex, address):
             # RFC 5882 §4.3.2: BFD that restarts along with OSPF says nothing about forwarding.
             if not self.phase.parting and (control_plane_independent or not neighbor.helped):
@@ -167,11 +170,11 @@ class Router(Parts):
         return datagrams
 
     def take_route_changes(self) -> RouteChanges:
-        order = self.calculation.order
-        if self.phase.holds_routes or self.phase.parting or order.waiting:
+        order, holds = self.calculation.order, self.phase.holds_routes
+        if (holds and not self.switch.reroutes) or self.phase.parting or order.waiting:
             return RouteChanges({}, [])
         order.routes_taken(lambda: self.is_calculating)
-        return self.export.take_changes()
+        return self.export.take_changes(keeps_lost=holds)
 
     # The operator's commands. Each may raise Rejected.
 
@@ -256,11 +259,14 @@ class Router(Parts):
         """Turn transit traffic away for the rest of this run. `shut_down` follows once it has gone."""
         self.clock.now = now
         self._own_links.announce_stop()
+        self._failures.announce_stop()
 
     @property
     def has_diverted(self) -> bool:
         """Since `announce_stop`, the other routers have had the time to find other ways."""
-        return self._own_links.has_flooded_max_metric and not (self.is_calculating or self.originators.busy)
+        is_held = self.switch.is_under_way and not self.switch.reroutes
+        is_busy = is_held or self.is_calculating or self.originators.busy
+        return self._own_links.has_flooded_max_metric and not is_busy
 
     def shut_down(self, now: float) -> None:
         self.clock.now = now

@@ -67,7 +67,7 @@ def test_external_routes_that_would_stop_crossing_are_an_objection_to_going_back
     }
 
 
-def test_a_link_that_fails_in_the_switch_is_soon_routed_around():
+def test_a_link_that_fails_in_the_switch_is_routed_around():
     net, a, b, c = line()
     direct = net.link(a, c)
     net.start()
@@ -78,7 +78,7 @@ def test_a_link_that_fails_in_the_switch_is_soon_routed_around():
     traffic.look()
     net.run(30)
     assert signed_ones(net) == set(net.nodes)
-    assert max(end - start for spans in traffic.take_outages().values() for start, end in spans) < 8
+    assert traffic.take_outages() == {}
 
 
 def test_an_order_may_come_while_a_graceful_restart_is_being_prepared():

@@ -33,6 +33,7 @@ class Export:
         self.routes: dict[Prefix, NextHops | NextHopGroup] = {}
         self.dead_ends: dict[Prefix, Exit] = {}  # dead_ends.py
         self.changes: dict[Prefix, NextHops | NextHopGroup | None] = {}
+        self._put_off: dict[Prefix, NextHops | NextHopGroup | None] = {}
         self.moves: Moves | None = None  # for whoever wants them counted
 
     def routes_changed(self, prefixes: list[Prefix]) -> None:
@@ -120,10 +121,18 @@ class Export:
 
     @property
     def has_changes(self) -> bool:
-        return bool(self.changes or self._table.groups.moved)
+        return bool(self.changes or self._put_off or self._table.groups.moved)
 
-    def take_changes(self) -> RouteChanges:
+    def take_changes(self, keeps_lost: bool = False) -> RouteChanges:
+        """With `keeps_lost`, a prefix that has no way left waits for a call without it."""
         groups = self._table.groups
+        if keeps_lost:
+            for prefix, way in list(self.changes.items()):
+                self._put_off.pop(prefix, None)
+                if way is None or not _hops_of(way):
+                    self._put_off[prefix] = self.changes.pop(prefix)
+        elif self._put_off:
+            self.changes, self._put_off = self._put_off | self.changes, {}
         taken = RouteChanges(self.changes, list(groups.moved))
         self.changes, groups.moved = {}, {}
         if taken.moved and self.moves is not None:

@@ -20,6 +20,7 @@ class HostNeeds:
         self.sockets: dict[int, SocketNeed] = {}
         self.bfd_peers: frozenset[BfdPeer] = frozenset()
         self._peers: dict[Interface, frozenset[BfdPeer]] = {}
+        self._kept: frozenset[BfdPeer] = frozenset()
 
     def review(self, changed: list[Interface]) -> None:
         """Of these interfaces, some of which may have gone."""
@@ -29,8 +30,16 @@ class HostNeeds:
         peers = {each: _bfd_peers(each) for each in changed}
         if any(found != self._peers.get(each, frozenset()) for each, found in peers.items()):
             self._peers = {each: found for each, found in (self._peers | peers).items() if found}
-            if (all_peers := frozenset().union(*self._peers.values())) != self.bfd_peers:
-                self.bfd_peers = all_peers
+            self._gather_peers()
+
+    def keep_bfd(self, keeps: bool) -> None:
+        """Today's sessions go on while their neighbors are made anew, or a failure then would not show."""
+        self._kept = self.bfd_peers if keeps else frozenset()
+        self._gather_peers()
+
+    def _gather_peers(self) -> None:
+        if (all_peers := self._kept.union(*self._peers.values())) != self.bfd_peers:
+            self.bfd_peers = all_peers
 
     def _socket_on(self, index: int) -> SocketNeed | None:
         on_link = self._interfaces.get(index, [])

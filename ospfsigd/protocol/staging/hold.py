@@ -1,7 +1,8 @@
 """Keeping the kernel's routes while areas are built anew, until the routing table is what it was.
 
 The network itself has not changed, so routers need not agree on when to let go: one that finds every route
-at its former cost can only hear of dearer ways after that.
+at its former cost can only hear of dearer ways after that. If something does fail, the kernel
+follows the table at once, and keeps only the routes that the table lacks.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -12,6 +13,7 @@ from ospfsigd.protocol.base.memory import InterfaceRecord
 from ospfsigd.protocol.base.states import InterfaceState, NeighborState
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.staging.census import Census, Change
+from ospfsigd.protocol.staging.failures import Failures
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.route import BACKBONE, PathType, Route
@@ -22,6 +24,7 @@ WHEN_RESTORED = 1.0
 WHEN_ROUTES_DIFFER = 6.0  # a retransmission
 FOR_ROUTERS = 15.0  # a router that has not followed keeps its routes for a dead interval, so act before
 WHEN_ROUTES_LACK = 20.0  # so that a router which gives up on others can tell us first
+TO_REROUTE, LATEST_REROUTE = 0.1, 1.0  # after a failure; a table that is half built would upset other traffic
 LONGEST, LONGER_PER_LSA = 120.0, 0.3
 SLOW_EXCHANGE = 3.0  # after which we tell the others to wait
 LOADING = b"loading\0"
@@ -56,6 +59,7 @@ class Hold:
         routes: Mapping[Prefix, Route],
         originators: Originators,
         census: Census,
+        failures: Failures,
         is_calculating: Callable[[], bool],
         ended: Callable[[set[int]], None],
     ) -> None:
@@ -65,6 +69,7 @@ class Hold:
         self._routes = routes
         self._originators = originators
         self._census = census
+        self._failures = failures
         self._is_calculating = is_calculating
         self._ended = ended
         self._timer = context.clock.timer(self._check)
@@ -75,11 +80,17 @@ class Hold:
         self._indispensable: set[int] = set()
         self._former_lsas = self._most_lsas = 0
         self._is_cleared = False  # of the former areas' routes and LSAs, so what is there has come back
-        self._began_at = self._progress_at = self._greeted_at = 0.0
+        self._began_at = self._progress_at = self._greeted_at = self._failed_at = 0.0
+        self._failures_seen = 0
+        self._may_reroute = False
 
     @property
     def active(self) -> bool:
         return self._context.phase.switch is not None
+
+    @property
+    def reroutes(self) -> bool:
+        return self._may_reroute and bool(self._failures.known)
 
     def begin(self, switching: Collection[int], excused: Collection[int]) -> None:
         """The other areas' routers do not hold their routes, so they keep our summaries."""
@@ -87,6 +98,8 @@ class Hold:
         if self.active:
             return
         areas = self._structures.areas.values()
+        self._failures.watch()
+        self._may_reroute = True  # the former areas work until they are built anew
         self._former_routes, self._former_lsas = dict(self._routes), self._count_lsas()
         self._indispensable = {
             router_id
@@ -107,20 +120,22 @@ class Hold:
 
     def await_return(self, excused: Collection[int]) -> None:
         """The areas are being built anew."""
+        self._failures.note_links()
         left_out = {*excused} - self._indispensable
         self._missing = {area: routers - left_out for area, routers in self._former_routers.items()}
         self._scans = (
             _Scan(self._former_routes, self._is_back),
             _Scan(self._former_routes, self._is_as_before),
         )
-        self._most_lsas = 0
+        self._most_lsas = self._failures_seen = 0
         self._began_at = self._progress_at = self._greeted_at = self._context.clock.now
-        self._is_cleared = False
+        self._is_cleared = self._may_reroute = False
         self._timer.start(_POLL)
 
     def release(self) -> None:
         self._timer.stop()
         self._census.unstage(LOADING)
+        self._failures.forget()
         self._context.phase.switch = None
         self._former_routes, self._scans = {}, ()
         for area in self._structures.areas.values():
@@ -145,6 +160,8 @@ class Hold:
             self._census.stage(LOADING, Change(areas, self._slow_exchange, lambda *_: ""))
         if not self._is_cleared or self._has_progressed():
             self._progress_at = now
+        if self._is_cleared and self._failures.known:
+            self._follow_failures()
         missing: set[int] = set().union(*self._missing.values())
         lacking, differing = (each.awaited for each in self._scans)
         if now >= self._greeted_at + 1:
@@ -152,7 +169,7 @@ class Hold:
             self._greet_the_absent()
             if self._is_cleared and (missing or differing) and self._census.holdouts(LOADING):
                 self._progress_at = now
-        if missing or lacking:
+        if missing or (lacking and not self._failures.known):
             patience = FOR_ROUTERS if missing else WHEN_ROUTES_LACK
         else:
             patience = WHEN_ROUTES_DIFFER if differing else WHEN_RESTORED
@@ -160,6 +177,17 @@ class Hold:
         is_overdue = now >= self._began_at + LONGEST + LONGER_PER_LSA * self._former_lsas
         if (now >= self._progress_at + patience and not is_unfinished) or is_overdue:
             self._ended(missing)
+
+    def _follow_failures(self) -> None:
+        """A router that they cut off has not failed to follow. It will when it returns."""
+        now, known = self._context.clock.now, len(self._failures.known)
+        if not self._failures_seen:
+            self._failed_at = now
+        if known != self._failures_seen:
+            self._failures_seen = known
+            for area_id in self._missing.keys() & {each[0] for each in self._failures.known}:
+                self._missing[area_id] &= self._failures.within_reach(area_id)
+        self._may_reroute |= now >= min(self._progress_at + TO_REROUTE, self._failed_at + LATEST_REROUTE)
 
     def _slow_exchange(self) -> str:
         """Until it ends, nobody else can tell that neighbor from one that has not followed."""
@@ -196,6 +224,7 @@ class Hold:
     def _greet_the_absent(self) -> None:
         """A lost Hello must not cost a whole interval, nor an absent router a LAN's whole wait."""
         for interface in self._structures.interfaces():
+            self._failures.find_silent(interface, self._began_at)
             former = interface.before_restart
             if former and interface.state is InterfaceState.WAITING:
                 interface.wait_timer.fire_by(self._began_at + ELECTION_WAIT)

@@ -18,6 +18,7 @@ from ospfsigd.protocol.graceful_restart.restarting import Restart
 from ospfsigd.protocol.origination.originator import Originators
 from ospfsigd.protocol.staging import objections
 from ospfsigd.protocol.staging.census import Census, Change
+from ospfsigd.protocol.staging.failures import Failures
 from ospfsigd.protocol.staging.hold import Hold
 from ospfsigd.protocol.staging.orders import OrderPackets
 from ospfsigd.protocol.structures.area import Area
@@ -60,6 +61,7 @@ class Switch:
         routes: Mapping[Prefix, Route],
         originators: Originators,
         census: Census,
+        failures: Failures,
         restart: Restart,
         is_calculating: Callable[[], bool],
         apply: Callable[[], None],
@@ -75,7 +77,7 @@ class Switch:
         self._apply = apply
         self._information_changed = information_changed
         self._hold = Hold(
-            context, structures, routes, originators, census, is_calculating, self._routers_returned
+            context, structures, routes, originators, census, failures, is_calculating, self._routers_returned
         )
         self._packets = OrderPackets(context)
         self._timer = context.clock.timer(self._announce)
@@ -86,6 +88,11 @@ class Switch:
     @property
     def is_under_way(self) -> bool:
         return self._hold.active
+
+    @property
+    def reroutes(self) -> bool:
+        """Around a failure, though it is under way."""
+        return self._hold.reroutes
 
     def orders_for(self, settings: Settings) -> dict[int, int]:
         """As they are with a new file. An area that is signed stays so when it is staged again."""
