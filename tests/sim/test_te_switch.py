@@ -4,7 +4,7 @@ import pytest
 
 from ospfsigd.control.te_switch import readiness
 from ospfsigd.protocol.base.errors import Rejected
-from ospfsigd.wire.information import KeyUse
+from ospfsigd.wire.information import KeyUse, RouterInformation
 from tests.sim.rollovers import STAGED_FOR, not_ready, stage, switched
 from tests.simulator import Authority, Network
 
@@ -281,3 +281,24 @@ def test_a_router_whose_reload_may_be_undone_is_awaited():
     assert not_ready(a) == {"b": "its last reload awaits `ospfsigctl confirm`"}
     b.command("set_on_trial", False)
     assert net.run_until(lambda: len(switched(net)) == 2) < 10
+
+
+def test_the_key_of_a_router_that_switches_by_the_rfc_alone_reaches_its_like_in_other_areas():
+    """tests/compat has the real 0.2.0."""
+    net = Network(signed=True)
+    first, last = net.add("first", area=1), net.add("last", area=2)
+    left, right = net.routers("left right")
+    for area, ends in enumerate(((left, right), (first, left), (right, last))):
+        net.link(*ends, area=area)
+    net.start()
+    for node in first, last:
+        node.router._own_links._information = lambda _: RouterInformation(True, True)
+        node.router._own_links.changed()
+        node.router.te_switches.configure = lambda: None
+    stage(net.running, net.authority, net.authority.successor())
+    rollovers = first.router.keys.rollovers
+    rollovers.take_over(*rollovers.pending.values())
+    first.run()
+    net.run(10)
+    assert [each.is_called for each in last.router.keys.rollovers.pending.values()] == [True]
+    assert switched(net) == {"first"}

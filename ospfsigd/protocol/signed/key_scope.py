@@ -55,8 +55,19 @@ class KeyScope:
             return certificate == security.identity.certificate or self._is_asbrs(target, certificate)
         if is_list(certificate):
             return security.keyring.te_key(certificate) is not None
+        if self._has_switched_alone(source, certificate, security):
+            return True
         record = self._areas[source].keyring.records.get(pklsa.router)
         return record is not None and self._is_needed_in(target, record)
+
+    @staticmethod
+    def _has_switched_alone(source: Area, certificate: Certificate, target: SignedSecurity) -> bool:
+        """To a staged TE key, by §4.5. We wait for the others of its kind, and only its PKLSA moves them."""
+        te_key = target.keyring.te_key(certificate)
+        if te_key is None or te_key.replaces is None or target.keyring.te_key(target.certificate) is te_key:
+            return False
+        information = source.information_of(certificate.router_id)
+        return not (information and information.version)
 
     def _is_needed_in(self, target: Area, record: KeyRecord) -> bool:
         """A key that may have replaced another goes everywhere, or the former would live on there.
