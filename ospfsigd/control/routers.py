@@ -1,4 +1,4 @@
-"""The rows of `show routers`: all that the databases, the keys and the neighbors tell of each router."""
+"""The rows of `show routers`: what the databases, the keys, the neighbors and the roster tell of each."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 
 from ospfsigd.common.addresses import dotted
 from ospfsigd.common.build import VERSION
-from ospfsigd.common.names import as_word
 from ospfsigd.common.text import printable
-from ospfsigd.diagnose.rows import Row, key_state
+from ospfsigd.diagnose.rows import Row
+from ospfsigd.protocol.roster.entries import entry_of
 from ospfsigd.protocol.router import Router
+from ospfsigd.protocol.staging.failures import LOST
 from ospfsigd.protocol.staging.information import own_information
 from ospfsigd.protocol.staging.switch import SIGNING
 from ospfsigd.protocol.structures.area import Area
-from ospfsigd.routing.graph import ROUTER_VERTEX
-from ospfsigd.wire.bodies import FLAG_B, FLAG_E, MAX_LINK_METRIC
 from ospfsigd.wire.information import KeyUse, RouterInformation, Stage, TeKey
 from ospfsigd.wire.lsa import KIND_MASK, PUBLIC_KEY
 from ospfsigd.wire.revocation import is_list
+from ospfsigd.wire.roster import Entry, Trait
 
 _STAGES = {
     Stage.UNSIGNED: "unsigned",
@@ -33,7 +33,7 @@ class _Traces:
 
     areas: dict[Area, RouterInformation | None] = field(default_factory=dict)
     is_far_asbr: bool = False
-    is_passed_on: bool = False  # as a holdout, which its border router reaches
+    is_holdout: bool = False  # which its border router reaches
     refusal: str = ""  # of its key
     objection: str = ""  # to signing, by our own census
     told_objection: str = ""  # by that border router's
@@ -44,16 +44,23 @@ def router_rows(router: Router, only: int | None) -> Iterator[Row | None]:
     found: dict[int, _Traces] = defaultdict(_Traces, {router.id: _Traces()})
     for area in sorted(router.areas.values(), key=lambda area: area.id):
         yield from _gather(router, area, found)
-    for each in router.switch.holdouts(signs=True):
+    for router_id in list(router.roster.routers):
+        if router.roster.entry(router_id):
+            found.setdefault(router_id, _Traces())
+        yield None
+    holdouts = router.switch.holdouts(signs=True)
+    for each in holdouts:
         if each.router_id:
             found[each.router_id].objection = each.why
+    # Of a far router we know that it has no objection only if every holdout has been named.
+    is_complete = bool(router.switch.staged) and all(each.router_id for each in holdouts)
     for switch in router.te_switches.pending.values():
         for each in switch.holdouts():
             if each.router_id:
                 found[each.router_id].te_objection = each.why
     for router_id in sorted(found):
         if only in (None, router_id):
-            yield _row(router, router_id, found[router_id])
+            yield _row(router, router_id, found[router_id], is_complete)
 
 
 def _gather(router: Router, area: Area, found: dict[int, _Traces]) -> Iterator[None]:
@@ -66,8 +73,8 @@ def _gather(router: Router, area: Area, found: dict[int, _Traces]) -> Iterator[N
             continue
         found[router_id].areas[area] = told = area.information_of(router_id)
         for each in told.holdouts if told and area.reaches(router_id) else ():
-            if each.router_id not in (0, router_id):
-                found[each.router_id].is_passed_on = True
+            if each.router_id not in (0, router_id) and each.change != LOST:
+                found[each.router_id].is_holdout = True
                 if each.change == SIGNING:
                     found[each.router_id].told_objection = each.why
         yield None
@@ -102,32 +109,34 @@ def _routers_in(router: Router, area: Area) -> set[int]:
     return routers - {0}
 
 
-def _row(router: Router, router_id: int, traces: _Traces) -> Row:
-    areas = [area for area in traces.areas if router.areas.get(area.id) is area]
-    # As with its name, an unsigned area cannot speak for a router of a signed one.
-    believed = [area for area in areas if area.security.signed] or areas
-    told = [each for area in believed if (each := traces.areas[area])]
-    version = next((as_word(each.version) for each in told if each.version), None)
-    stages = {dotted(area.id): each.stage for area in areas if (each := traces.areas[area]) and each.version}
-    stage = min(stages.values(), key=lambda each: (each is not Stage.STAGED, -each), default=None)
+def _row(router: Router, router_id: int, traces: _Traces, is_complete: bool) -> Row:
+    areas = {area: told for area, told in traces.areas.items() if router.areas.get(area.id) is area}
+    is_us, nothing = router_id == router.id, entry_of(router_id, {})
+    # A key on record, or one that we have refused, does not show that the router is in that area.
+    within = {area: told for area, told in areas.items() if is_us or router_id in area.routes.graph.routers}
+    is_far = not is_us and not within
+    heard = router.roster.entry(router_id) if is_far else None
+    seen = entry_of(router_id, within or areas) if areas else None
+    entry = (seen if is_us else heard or router.roster.complete(router_id, seen)) or nothing
+    stage = entry.stage if entry.version else None
     why_not = traces.objection or _told_objection(router_id, traces)
-    bodies = [body for area in believed if (body := area.routes.graph.routers.get(router_id))]
+    is_ready = stage is Stage.STAGED and (is_complete or not is_far)
     return {
         "router_id": dotted(router_id),
         "name": router.names.of(router_id),
-        "version": VERSION if router_id == router.id else version,
-        "self": router_id == router.id,
-        "areas": [dotted(area.id) for area in areas],
-        "abr": any(each.flags & FLAG_B for each in bodies),
-        "asbr": any(each.flags & FLAG_E for each in bodies) or (traces.is_far_asbr and not bodies),
-        "reachable": _is_reachable(router, router_id, traces),
-        "drained": router.is_stub_router if router_id == router.id else _is_drained(router_id, believed),
-        "key": _key(router, router_id, traces),
+        "version": VERSION if is_us else entry.version or None,
+        "self": is_us,
+        "areas": [*map(dotted, entry.areas)],
+        "abr": Trait.ABR in entry.traits,
+        "asbr": Trait.ASBR in entry.traits or (traces.is_far_asbr and is_far and not heard),
+        "reachable": Trait.REACHABLE in entry.traits or _is_reachable(router, router_id, traces),
+        "drained": router.is_stub_router if is_us else Trait.DRAINED in entry.traits,
+        "key": _key(router, router_id, traces, heard),
         "signing": None if stage is None else _STAGES[stage],
-        "ready": False if why_not else True if stage is Stage.STAGED else None,
+        "ready": False if why_not else is_ready or None,
         "why_not": printable(why_not) or None,
         "te_why_not": printable(traces.te_objection) or None,
-        "te_keys": [*map(_te_key, dict.fromkeys(key for each in told for key in each.te_keys))],
+        "te_keys": [*map(_te_key, entry.te_keys)],
     }
 
 
@@ -141,24 +150,18 @@ def _told_objection(router_id: int, traces: _Traces) -> str:
 
 
 def _is_reachable(router: Router, router_id: int, traces: _Traces) -> bool:
-    if router_id == router.id or traces.is_passed_on or any(area.reaches(router_id) for area in traces.areas):
+    if router_id == router.id or traces.is_holdout:
         return True
     return any(router.table.internal.route_to_asbr(router_id, signed) for signed in (False, True))
 
 
-def _is_drained(router_id: int, areas: list[Area]) -> bool:
-    """RFC 6987."""
-    links = (area.routes.graph.edges.get(router_id | ROUTER_VERTEX, {}) for area in areas)
-    return {cost for each in links for cost in each.values()} == {MAX_LINK_METRIC}
-
-
-def _key(router: Router, router_id: int, traces: _Traces) -> str | None:
-    """Its worst state in our signed areas, or why it was refused."""
-    state = None
+def _key(router: Router, router_id: int, traces: _Traces, heard: Entry | None) -> str | None:
+    """Its worst state in our signed areas, or why it was refused. Or else its state at a border router."""
+    state = (heard.key or None) if heard else None
     for area, security in router.keys.areas.items():
         keyring = security.keyring
         if area in traces.areas or (not traces.areas and router_id in keyring.records):
-            state = key_state(keyring, router_id)
+            state = keyring.state_of(router_id)
             if state == "missing" and (objection := keyring.objection_to(router_id)):
                 return objection.reason.value
             if state != "current":

@@ -5,7 +5,7 @@ from ospfsigd.common.text import printable
 from ospfsigd.control import Daemon
 from ospfsigd.control.handlers import require_state_folder
 from ospfsigd.control.show import Rows
-from ospfsigd.diagnose.rows import holdout_row
+from ospfsigd.diagnose.rows import holdout_rows
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.staging.switch import NotReady
 
@@ -27,7 +27,7 @@ def staging(router: Router) -> Rows:
             "areas": [dotted(area.id) for area in staged],
             "signed": is_signed,
             "switching": switch.is_under_way,
-            "not_ready": [*map(holdout_row, holdouts)],
+            "not_ready": holdout_rows(router, holdouts),
             "last_order": latest,
         }
     ]
@@ -51,5 +51,5 @@ async def _switch(daemon: Daemon, signs: bool, without: frozenset[int], dry_run:
             router.switch.check(signs, without) if dry_run else router.switch_signing(signs, without, now)
         )
     except NotReady as refusal:
-        return [{"switches": False, "not_ready": [*map(holdout_row, refusal.holdouts)]}]
+        return [{"switches": False, "not_ready": holdout_rows(router, refusal.holdouts)}]
     return [{"switches": switches, "not_ready": []}]

@@ -4,7 +4,7 @@ from ospfsigd.control import Daemon
 from ospfsigd.control.handlers import require_state_folder
 from ospfsigd.control.show import Rows
 from ospfsigd.control.signing import NOT_SWITCHED
-from ospfsigd.diagnose.rows import Row, holdout_row
+from ospfsigd.diagnose.rows import Row, holdout_rows
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.signed.revocations import Fate
@@ -42,8 +42,12 @@ def readiness(router: Router) -> Row:
     holdouts = [holdout for each in switches for holdout in each.holdouts()]
     if not switches and (keys := _staged_elsewhere(router)):
         why = f"it has not staged {' and '.join(keys)}"
-        holdouts = [Holdout(bytes(8), router.id, router.settings.name or "", why)]
-    return {"keys": keys, "switches": bool(keys and not holdouts), "not_ready": [*map(holdout_row, holdouts)]}
+        holdouts = [Holdout(bytes(8), router.id, why)]
+    return {
+        "keys": keys,
+        "switches": bool(keys and not holdouts),
+        "not_ready": holdout_rows(router, holdouts),
+    }
 
 
 def _staged_elsewhere(router: Router) -> list[str]:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from ospfsigd.common.addresses import dotted
 from ospfsigd.diagnose.catalog import CATALOG, Finding, Problem, area_name, first_few
 from ospfsigd.diagnose.neighbors import DroppedPacket
-from ospfsigd.diagnose.rows import key_state
 from ospfsigd.protocol.base.states import NeighborState
 from ospfsigd.protocol.origination.area_links import configured_stubs, possible_links
 from ospfsigd.protocol.router import Router
@@ -127,7 +126,7 @@ def _why_untrusted(neighbor: Neighbor, keyring: Keyring) -> str:
     if objection := keyring.objection_to(neighbor.router_id):
         return objection.detail
     is_overdue = neighbor.context.clock.now - neighbor.state_since > _KEY_PATIENCE
-    return f"it is {key_state(keyring, neighbor.router_id)} in `show keys`" if is_overdue else ""
+    return f"it is {keyring.state_of(neighbor.router_id)} in `show keys`" if is_overdue else ""
 
 
 def refusal_findings(router: Router) -> Iterator[Finding]:
@@ -165,7 +164,7 @@ def plain_key_warnings(router: Router) -> Iterator[Finding]:
         for _, security in areas
         for router_id, record in sorted(security.keyring.records.items())
         if not (record.certificate.bound or is_list(record.certificate))
-        and key_state(security.keyring, router_id) == "current"
+        and security.keyring.state_of(router_id) == "current"
     )
     if plain and len(areas) > 1:
         message = (

@@ -1,9 +1,9 @@
 """An LSA, a route and a key as JSON, the same in `explain` and in `show`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from ospfsigd.common.addresses import Prefix, dotted
-from ospfsigd.common.names import as_name
 from ospfsigd.common.text import printable
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.router import Router
@@ -11,7 +11,6 @@ from ospfsigd.protocol.signed.key_scope import stored_pklsa
 from ospfsigd.protocol.structures.area import Area
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.routing.route import ROUTE_TYPES, PathType, Route
-from ospfsigd.signing.keyring import Keyring
 from ospfsigd.wire.describe import describe_certificate, describe_lsa
 from ospfsigd.wire.information import Holdout
 
@@ -61,24 +60,15 @@ def key_row(router: Router, area: Area, router_id: int) -> Row:
     return {
         "area": dotted(area.id),
         "router_id": dotted(router_id),
-        "state": key_state(keyring, router_id),
+        "state": keyring.state_of(router_id),
         "bound": record.certificate.bound if record else None,
         **(describe_certificate(record.certificate) if record else _NO_CERTIFICATE),
         "age": pklsa.age(router.clock.now) if pklsa else None,
     }
 
 
-def key_state(keyring: Keyring, router_id: int) -> str:
-    record = keyring.records.get(router_id)
-    if record is None:
-        return "missing"
-    if record.flush:
-        return "retired"
-    if objection := keyring.objection(record.certificate):
-        return objection.reason.value
-    return "current" if router_id in keyring.live else "absent"
-
-
-def holdout_row(holdout: Holdout) -> Row:
-    router_id = dotted(holdout.router_id) if holdout.router_id else None
-    return {"router_id": router_id, "name": as_name(holdout.name) or None, "why": printable(holdout.why)}
+def holdout_rows(router: Router, holdouts: Iterable[Holdout]) -> list[Row]:
+    return [
+        {"router_id": address_or_none(router_id), "name": router.names.of(router_id), "why": printable(why)}
+        for _, router_id, why in holdouts
+    ]

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from ospfsigd.common.text import printable
 from ospfsigd.diagnose.catalog import Finding, first_few
 from ospfsigd.diagnose.keys import Key
-from ospfsigd.diagnose.rows import Row, holdout_row
+from ospfsigd.diagnose.rows import Row, address_or_none, holdout_rows
 from ospfsigd.protocol.router import Router
 from ospfsigd.signing.credentials import te_key_name
 from ospfsigd.wire.information import Holdout
@@ -20,8 +21,8 @@ def staged_te_keys(router: Router) -> list[Row]:
             "fingerprint": fingerprint,
             "takes_over_in": max(int(each.rollover.due - router.clock.now), 0),
             "due": each.rollover.is_called,
-            "not_ready": [*map(holdout_row, each.holdouts())],
-            "waiting_for": [*map(holdout_row, each.delays())],
+            "not_ready": holdout_rows(router, each.holdouts()),
+            "waiting_for": holdout_rows(router, each.delays()),
         }
         for fingerprint, each in router.te_switches.pending.items()
     ]
@@ -36,5 +37,4 @@ def te_switch_findings(router: Router) -> Iterator[Finding]:
 
 
 def _describe(holdout: Holdout) -> str:
-    row = holdout_row(holdout)
-    return ": ".join(filter(None, (row["router_id"], row["why"])))
+    return ": ".join(filter(None, (address_or_none(holdout.router_id), printable(holdout.why))))

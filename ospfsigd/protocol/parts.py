@@ -47,6 +47,8 @@ from ospfsigd.protocol.origination.orphans import Orphans
 from ospfsigd.protocol.origination.own_links import OwnLinks
 from ospfsigd.protocol.origination.summary_lsas import SummaryLsas
 from ospfsigd.protocol.reload import Reloading
+from ospfsigd.protocol.roster.heard import Heard
+from ospfsigd.protocol.roster.telling import Telling
 from ospfsigd.protocol.signed.key_changes import Keys
 from ospfsigd.protocol.signed.replays import SequenceFloor
 from ospfsigd.protocol.signed.vettings import Vettings
@@ -61,11 +63,14 @@ from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.protocol.structures.top_level import Structures
 from ospfsigd.routing.incremental.table import RoutingTable
+from ospfsigd.routing.route import BACKBONE
 from ospfsigd.signing.credentials import Credentials
 from ospfsigd.wire.information import INFORMATION_LS_ID, RouterInformation
-from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_AREA, OPAQUE_KINDS, PUBLIC_KEY
+from ospfsigd.wire.lsa import EXTERNAL, NETWORK, OPAQUE_AREA, OPAQUE_KINDS, PUBLIC_KEY, ROUTER
+from ospfsigd.wire.roster import PAGE_LS_IDS
 
 LsaWatcher = Callable[[Scope, Lsa | None, Lsa | None, Neighbor | None], None]
+_ON_ROUTERS = frozenset({ROUTER, NETWORK, PUBLIC_KEY})
 
 
 class Parts:
@@ -100,13 +105,22 @@ class Parts:
         structures = Structures(ageing.open_scope(Security()), ageing.open_scope(NoIdentity()))
         self._structures, self.areas, self.as_scopes = structures, structures.areas, structures.as_scopes
         table = self.table = RoutingTable(self.id)
-        self.names = Names(context, self.areas)
+        self.roster = Heard(context, self.areas)
+        self.names = Names(context, self.areas, self.roster)
 
         # What we advertise and install.
         floor = SequenceFloor(memory)
         originators = self.originators = Originators(flooding, floor)
         own_links = OwnLinks(context, memory, structures, table.internal, originators, self._information)
         self._own_links = own_links
+        self._telling = Telling(
+            context,
+            self.areas,
+            self.roster,
+            originators,
+            lambda: table.internal.is_border_router,
+            self._information,
+        )
         self.census = Census(context, own_links.changed)
         self._link_drains = LinkDrains(
             context, memory, structures, originators, own_links.changed, own_links.interface_changed
@@ -242,7 +256,7 @@ class Parts:
 
         self.restart.resume()
         self._reloading.start(credentials)
-        self.names.areas_changed()
+        self._areas_changed()
         self.switch.configure(self.configured.staged_areas, self.switch.orders_for(self.configured))
 
     # What one part asks about the others.
@@ -288,8 +302,12 @@ class Parts:
             self.lsa_watcher(scope, old, new, sender)
         if lsa.kind == OPAQUE_AREA and lsa.ls_id == INFORMATION_LS_ID and scope.area:
             self._information_changed(scope.area, lsa.router, information_in(new))
+        elif lsa.kind == OPAQUE_AREA and lsa.ls_id in PAGE_LS_IDS and scope.area:
+            self._page_changed(scope.area, lsa, new is not None and not new.max_aged)
         else:
             self.calculation.lsa_changed(scope, old, new)
+            if self._telling.listens and lsa.kind in _ON_ROUTERS:
+                self._telling.routers_changed(lsa.router)
         if self.helper.helping and not (new.is_refresh if new else lsa.max_aged):
             self.helper.topology_changed(scope, lsa, sender)
         if lsa.router == self.id:
@@ -310,10 +328,22 @@ class Parts:
 
     def _information_changed(self, area: Area, router: int, information: RouterInformation | None) -> None:
         self.calculation.information_changed(area, router, information)
+        self._telling.routers_changed(router)
         if router != self.id:
             self.names.information_changed(area, router, information)
             if information:
                 self._failures.hear(area, router, information)
+
+    def _page_changed(self, area: Area, lsa: Lsa, is_live: bool) -> None:
+        if lsa.router != self.id:
+            dropped, added = self.roster.page_changed(area, lsa, is_live)
+            self.names.page_changed(dropped)
+            if area.id == BACKBONE:
+                self._telling.routers_changed(*(each.router_id for each in (*dropped, *added)))
+
+    def _areas_changed(self) -> None:
+        for part in self.roster, self.names, self._telling:
+            part.areas_changed()
 
     def _rollover_changed(self) -> None:
         if self.te_switches.pending or self.keys.rollovers.pending:

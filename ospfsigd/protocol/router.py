@@ -196,7 +196,7 @@ class Router(Parts):
         self._reloading.reload(self.vrf.settings_in_force(switched), credentials, changes)
         self.configured, self._credentials = settings, credentials
         self.switch.configure(settings.staged_areas, orders)
-        self.names.areas_changed()
+        self._areas_changed()
         self.vrf.configure(switched)
         self._follow_links()
 

@@ -109,6 +109,16 @@ class Keyring:
         record = self.records.get(router_id) or self._lapsed.get(router_id)
         return self.objection(record.certificate) if record else None
 
+    def state_of(self, router_id: int) -> str:
+        record = self.records.get(router_id)
+        if record is None:
+            return "missing"
+        if record.flush:
+            return "retired"
+        if objection := self.objection(record.certificate):
+            return objection.reason.value
+        return "current" if router_id in self.live else "absent"
+
     def standing_of(self, certificate: Certificate, te_fingerprint: str) -> str:
         """Why a neighbor's certificate, which that TE key has signed, does not count. Empty if it does."""
         te_key = self.te_key(certificate)

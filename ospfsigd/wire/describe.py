@@ -17,6 +17,7 @@ from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.link_attributes import EXTENDED_LINK, LINK_LOCAL_LS_ID, ExtendedLink, LinkLocal
 from ospfsigd.wire.lsa import LsaHeader, LsaKey
 from ospfsigd.wire.revocation import EVERY, ListPart, is_list
+from ospfsigd.wire.roster import PAGE_LS_IDS, Entry, Trait, decode_page
 from ospfsigd.wire.signed import certificate_in, split_signed
 
 Fields = dict[str, Any]
@@ -183,13 +184,27 @@ def _describe_opaque(kind: int, ls_id: int, body: bytes) -> Fields:
         tlvs = [{"type": tlv_type, "value": value.hex()} for tlv_type, value in bodies.decode_tlvs(body)]
     except WireError:
         return {"data": body.hex()}
-    return _describe_link_attributes(kind, ls_id, body) | {"tlvs": tlvs}
+    return _describe_contents(kind, ls_id, body) | {"tlvs": tlvs}
 
 
-def _describe_link_attributes(kind: int, ls_id: int, body: bytes) -> Fields:
+def _describe_entry(entry: Entry) -> Fields:
+    return {
+        "router_id": dotted(entry.router_id),
+        "name": entry.name or None,
+        "version": entry.version or None,
+        "areas": [*map(dotted, entry.areas)],
+        "flags": [name.lower() for name, trait in Trait.__members__.items() if trait in entry.traits],
+        "stage": entry.stage.name.lower() if entry.version else None,
+        "key": entry.key or None,
+    }
+
+
+def _describe_contents(kind: int, ls_id: int, body: bytes) -> Fields:
     with suppress(WireError):
         if (kind, ls_id) == (lsa.OPAQUE_LINK, LINK_LOCAL_LS_ID):
             return {"interface_id": LinkLocal.decode(body).interface_id}
+        if kind == lsa.OPAQUE_AREA and ls_id in PAGE_LS_IDS:
+            return {"roster": [*map(_describe_entry, decode_page(body))]}
         if (kind, ls_id >> 24) == (lsa.OPAQUE_AREA, EXTENDED_LINK):
             link = ExtendedLink.decode(body)
             return {

@@ -19,8 +19,8 @@ HOSTNAME_TLV: Final = 7  # RFC 5642
 _OUR_TLV: Final = 32768  # others may experiment with that type too, so each value begins with a mark
 _CAPABILITIES: Final = 0xA8000000  # graceful restart, stub router, point-to-point over a LAN
 _HELPER: Final = 0x40000000
-_TE_KEY: Final = struct.Struct("!BBBx8s")
-_HOLDOUT: Final = struct.Struct("!8sIB")
+TE_KEY: Final = struct.Struct("!BBBx8s")
+_HOLDOUT: Final = struct.Struct("!8sI")
 
 
 class Stage(IntEnum):
@@ -53,20 +53,17 @@ class Holdout(NamedTuple):
 
     change: bytes  # 8 bytes: a word, or a TE key's digest
     router_id: int
-    name: str
     why: str
 
     def encode(self) -> bytes:
-        name = encode_text(self.name)
-        return _HOLDOUT.pack(self.change, self.router_id, len(name)) + name + encode_text(self.why)
+        return _HOLDOUT.pack(self.change, self.router_id) + encode_text(self.why)
 
     @classmethod
     def decode(cls, value: bytes) -> "Holdout":
         if len(value) < _HOLDOUT.size:
             raise WireError(f"a holdout cannot have {len(value)} bytes")
-        change, router_id, length = _HOLDOUT.unpack_from(value)
-        texts = value[_HOLDOUT.size :]
-        return cls(change, router_id, decode_text(texts[:length]), decode_text(texts[length:]))
+        change, router_id = _HOLDOUT.unpack_from(value)
+        return cls(change, router_id, decode_text(value[_HOLDOUT.size :]))
 
 
 class RouterInformation(NamedTuple):
@@ -86,19 +83,15 @@ class RouterInformation(NamedTuple):
         if self.version:
             ours.append(b"oVER" + encode_text(self.version))
         if self.stage:
-            keys = b"".join(_TE_KEY.pack(*each) for each in self.te_keys[:MOST_TE_KEYS])
+            keys = b"".join(TE_KEY.pack(*each) for each in self.te_keys[:MOST_TE_KEYS])
             ours.append(b"oSTG" + self.stage.to_bytes(4) + keys)
         ours += [b"oHLD" + each.encode() for each in self.holdouts[:MOST_HOLDOUTS]]
-        tlvs += [(_OUR_TLV, value) for value in ours]
-        return b"".join(
-            struct.pack("!HH", kind, len(value)) + value + padding(len(value)) for kind, value in tlvs
-        )
+        return b"".join([*(_encode_tlv(*each) for each in tlvs), *map(encode_marked, ours)])
 
     @classmethod
     def decode(cls, body: bytes) -> "RouterInformation":
-        tlvs = list(decode_tlvs(body))
-        standard = dict(reversed(tlvs))  # RFC 7770 §2.4: the first of a type counts
-        marked = [(value[:4], value[4:]) for kind, value in tlvs if kind == _OUR_TLV]
+        standard = dict(reversed(list(decode_tlvs(body))))  # RFC 7770 §2.4: the first of a type counts
+        marked = marked_in(body)
         ours = dict(reversed(marked))
         holdouts = [value for mark, value in marked if mark == b"oHLD"]
         return cls(
@@ -111,14 +104,29 @@ class RouterInformation(NamedTuple):
         )
 
 
+def _encode_tlv(kind: int, value: bytes) -> bytes:
+    return struct.pack("!HH", kind, len(value)) + value + padding(len(value))
+
+
+def encode_marked(value: bytes) -> bytes:
+    return _encode_tlv(_OUR_TLV, value)
+
+
+def marked_in(body: bytes) -> list[tuple[bytes, bytes]]:
+    """Our own TLVs: the mark of each, and the rest."""
+    return [(value[:4], value[4:]) for kind, value in decode_tlvs(body) if kind == _OUR_TLV]
+
+
 def _decode_stage(value: bytes) -> tuple[Stage, Sequence[TeKey]]:
     stage = int.from_bytes(value[:4])
-    if len(value) % _TE_KEY.size != 4 or stage > Stage.FINAL:
+    if len(value) % TE_KEY.size != 4 or stage > Stage.FINAL:
         raise WireError(f"stage {stage}, in {len(value)} bytes, is not one that we know")
-    keys = _TE_KEY.iter_unpack(value[4 : 4 + MOST_TE_KEYS * _TE_KEY.size])
-    return Stage(stage), tuple(
-        TeKey(te_id, key_id, KeyUse(use), digest) for te_id, key_id, use, digest in keys
-    )
+    return Stage(stage), decode_te_keys(value[4 : 4 + MOST_TE_KEYS * TE_KEY.size])
+
+
+def decode_te_keys(value: bytes) -> Sequence[TeKey]:
+    keys = TE_KEY.iter_unpack(value)
+    return tuple(TeKey(te_id, key_id, KeyUse(use), digest) for te_id, key_id, use, digest in keys)
 
 
 def encode_text(text: str) -> bytes:

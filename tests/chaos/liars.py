@@ -38,5 +38,5 @@ def keeps_its_old_certificate(node):
 
 
 def is_never_ready(node):
-    node.router.census._own = lambda change: [Holdout(change, node.id, node.name, "it says so")]
+    node.router.census._own = lambda change: [Holdout(change, node.id, "it says so")]
     ignores_orders(node)

@@ -69,9 +69,9 @@ def test_every_router_is_listed_with_its_role_and_state():
         for name, row in listed(a).items()
     } == {
         "a": ["a", VERSION, ["0.0.0.0"], False, False, True, False],
-        "b": ["b", VERSION, ["0.0.0.0"], True, False, True, False],
+        "b": ["b", VERSION, ["0.0.0.0", "0.0.0.1"], True, False, True, False],
         "c": ["c", VERSION, ["0.0.0.0"], False, False, True, True],
-        "far": [None, None, [], False, True, True, False],
+        "far": ["far", VERSION, ["0.0.0.1"], False, True, True, False],
     }
     c.crash()
     net.run(60)
@@ -89,7 +89,8 @@ def test_what_each_has_staged_is_shown_across_areas():
     rows = listed(a)
     assert [(row["signing"], row["ready"]) for row in rows.values()] == [
         *[("staged", True)] * 2,
-        *[(None, False)] * 2,
+        (None, False),
+        ("unsigned", False),
     ]
     assert "does not run ospfsigd" in rows["c"]["why_not"]
     assert "lacks `signed: staged`" in rows["far"]["why_not"]
@@ -182,13 +183,13 @@ def test_text_from_the_network_stays_text_in_tables_and_pictures():
     net, a, _, c = line(signed="staged")
     start(net)
     text = 'x\x1b[2J\n\u202e"];</text>&\ufffd' * 9
-    holdouts = [Holdout(SIGNING, router_id, text, text) for router_id in (c.id, 9)]
+    holdouts = [Holdout(SIGNING, router_id, text) for router_id in (c.id, 9)]
     information = c.router._information(c.router.areas[0])
     tell(c, information._replace(name=text, version=text, holdouts=holdouts))
     rows = [*a.look(show.routers), *a.look(signing.staging)[0]["not_ready"]]
     texts = [value for row in rows for value in row.values() if isinstance(value, str)]
-    assert all(map(str.isprintable, texts)) and sum("\\x1b" in each for each in texts) == 9
-    assert all(len(row["name"]) <= 63 for row in rows)
+    assert all(map(str.isprintable, texts)) and sum("\\x1b" in each for each in texts) == 7
+    assert all(len(row["name"] or "") <= 63 for row in rows)
     (network,) = a.look(topology)
     name = listed(a)["c"]["name"]
     assert name in [each.text for each in ElementTree.fromstring(drawing.to_svg(network)).iter()]

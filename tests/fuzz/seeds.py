@@ -13,6 +13,7 @@ from ospfsigd.wire.information import Holdout, KeyUse, RouterInformation, Stage,
 from ospfsigd.wire.link_attributes import ExtendedLink, LinkLocal
 from ospfsigd.wire.lsa import encode_lsa, make_key
 from ospfsigd.wire.order import Order, SignedOrder
+from ospfsigd.wire.roster import Entry, Trait, encode_page
 from tests.capture.captures import (
     ETHERNET,
     certified_exchange,
@@ -102,9 +103,18 @@ def orders():
 
 def router_information():
     keys = [TeKey(1, 1, KeyUse.CERTIFIES, bytes(8)), TeKey(1, 2, KeyUse.STAGED, b"a digest")]
-    holdouts = [Holdout(b"a digest", 2, "édge", "it says so"), Holdout(b"a digest", 0, "", "3 more")]
+    holdouts = [Holdout(b"a digest", 2, "it says só"), Holdout(b"a digest", 0, "3 more")]
     staged = RouterInformation(True, True, "core", "0.3.0", Stage.STAGED, keys, holdouts)
     return [RouterInformation(False, False).encode(), staged.encode()]
+
+
+def roster():
+    keys = [TeKey(1, 1, KeyUse.CERTIFIES, bytes(8))]
+    entries = (
+        Entry(1, Trait.ABR | Trait.REACHABLE, Stage.FINAL, [0, 1], keys, "core", "0.3.0", "current"),
+        Entry(2, Trait(0), Stage.UNSIGNED, [], [], "", "", ""),
+    )
+    return [encode_page(each.encode() for each in entries)]
 
 
 def bfd():
@@ -154,7 +164,7 @@ SEEDS = (
         make.__name__: make
         for make in (packets, lsas, certificates, revocation_lists, bfd, captures, configuration, requests)
     }
-    | {"orders": orders, "router_information": router_information}
+    | {"orders": orders, "router_information": router_information, "roster": roster}
     | importer.SEEDS
     | certified.SEEDS
 )

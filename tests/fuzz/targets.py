@@ -20,7 +20,6 @@ from ospfsigd.common.timers import Clock
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.loader import parse_settings
 from ospfsigd.control.commands import parse_request
-from ospfsigd.control.signing import holdout_row
 from ospfsigd.diagnose.neighbors import bfd_findings
 from ospfsigd.protocol.base.errors import Rejected
 from ospfsigd.signing.algorithms import PublicKey, UnusableKeyError
@@ -35,6 +34,7 @@ from ospfsigd.wire.markers import REVOCATION_LIST
 from ospfsigd.wire.order import SignedOrder
 from ospfsigd.wire.packets import Packet
 from ospfsigd.wire.revocation import ListPart, list_id, split_list
+from ospfsigd.wire.roster import decode_page, encode_page
 from ospfsigd.wire.signed import certificate_in, encode_signed, pklsa_contents, split_signed
 from tests.fuzz import certified, importer
 from tests.wire.vectors import TE_KEY
@@ -112,10 +112,22 @@ def router_information(data):
     """A border router passes holdouts on, so what is decoded must encode."""
     with suppress(WireError):
         information = RouterInformation.decode(data)
-        json.dumps([information.name, information.version, *map(holdout_row, information.holdouts)])
+        json.dumps([information.name, information.version, *(each.why for each in information.holdouts)])
         again = RouterInformation.decode(information.encode())
         assert [each[:2] for each in again.holdouts] == [each[:2] for each in information.holdouts]
         assert again.stage is information.stage
+
+
+def roster(data):
+    """An entry is passed on as it was read, and shown."""
+    with suppress(WireError):
+        entries = decode_page(data)
+        assert all(text.isascii() and text.isprintable() for each in entries for text in each[-3:])
+        body = encode_page(each.encode() for each in entries)
+        try:
+            assert decode_page(body) == entries
+        except WireError as error:
+            raise AssertionError(error) from None
 
 
 def bfd(data):
@@ -170,7 +182,7 @@ TARGETS = (
         target.__name__: target
         for target in (packets, lsas, certificates, revocation_lists, bfd, captures, configuration, requests)
     }
-    | {"orders": orders, "router_information": router_information}
+    | {"orders": orders, "router_information": router_information, "roster": roster}
     | {"frr": importer.frr, "bird": importer.bird}
     | certified.TARGETS
 )

@@ -19,7 +19,7 @@ def soak(*values):
 
 
 def ring(**settings):
-    """`near` must turn round, which takes `a` too, and `far` in another area must change its border router."""
+    """`near` and `a` must both turn round, and `far` in another area must change its border router."""
     net = Network(signed="staged", delay=0.005)
     a, near, doomed, b, side = net.routers("a near doomed b side")
     far, leaf = net.add("far", area=1), net.add("leaf")

@@ -305,10 +305,14 @@ class Node:
         return None if next_hops is None else {self.network.far_end(self, hop).name for hop in next_hops}
 
     def lsas(self, kind=None, origin=None, area=None):
-        """But for flushes, and the Router Information LSA that every router has."""
+        """But for flushes, and Router Information LSAs."""
         rows = self.look(show.database, area=area, kind=kind, router_id=origin and origin.id)
-        information = "opaque-area", dotted(INFORMATION_LS_ID)
-        return [row for row in rows if row["age"] < 3600 and (row["type"], row["ls_id"]) != information]
+        information = "opaque-area", INFORMATION_LS_ID >> 24
+        return [
+            row
+            for row in rows
+            if row["age"] < 3600 and (row["type"], parse_address(row["ls_id"]) >> 24) != information
+        ]
 
     def stored(self, kind, origin, ls_id=None, area=0):
         """The Lsa itself."""

@@ -100,7 +100,7 @@ def routers(rows: list[Row]) -> Iterator[str]:
     for row in rows:
         row["role"] = [each.upper() for each in ("abr", "asbr") if row[each]]
         row["state"] = list(_conditions(row)) or "ok"
-        if row["signing"] == "staged":
+        if row["signing"] == "staged" and row["ready"] is not None:
             row["signing"] = "staged, ready" if row["ready"] else "staged, not ready"
         row["why_not"] = row["why_not"] or row["te_why_not"]
         staged = (each for each in row["te_keys"] if each["staged"])

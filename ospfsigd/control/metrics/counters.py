@@ -113,6 +113,7 @@ COUNTERS = {
     "reloads": _by("Reloads of the configuration", "applied refused undone"),
     "requests_unanswerable": _by("Requests for an LSA that we do not have"),
     "retransmissions": _by("What was sent again for want of an answer", "description request update"),
+    "roster_faults": _by("What was not kept or told of other areas' routers", "malformed no_room too_many"),
     "route_errors": _by("Routes that the kernel refused", f"no_preferred_source {_ROUTING}"),
     "route_requests": _by("Changes that were asked of the kernel", "install move_group remove"),
     "routes_disturbed": _by("Changes to our routes by another program", "added deleted object replaced"),

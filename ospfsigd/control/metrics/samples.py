@@ -11,7 +11,6 @@ from ospfsigd.control.metrics.exposition import Family, Labels, Sample, gauge
 from ospfsigd.control.metrics.findings import Findings
 from ospfsigd.control.metrics.series import DROP_KINDS, SPF_BUCKETS, InterfaceSeries, Series
 from ospfsigd.diagnose.catalog import CATALOG
-from ospfsigd.diagnose.rows import key_state
 from ospfsigd.lsdb.signed_security import SignedSecurity
 from ospfsigd.protocol.router import Router
 from ospfsigd.protocol.structures.area import Area
@@ -154,7 +153,7 @@ def _area(router: Router, area: Area) -> Iterator[Sample]:
     if security:
         keyring = security.keyring
         routers = (key for key, each in keyring.records.items() if not is_list(each.certificate))
-        states.update(key_state(keyring, each) for each in routers)
+        states.update(keyring.state_of(each) for each in routers)
         yield from _certificates(security, where)
     for state in _KEY_STATES:
         yield gauge("keys", "Routers' keys, as in `show keys`", states[state], where | {"state": state})

@@ -79,7 +79,7 @@ class Census:
 
     def _own(self, name: bytes) -> list[Holdout]:
         why = self._changes[name].own_objection()
-        return [Holdout(name, self._context.id, self._context.settings.name or "", why)] if why else []
+        return [Holdout(name, self._context.id, why)] if why else []
 
     def _beyond(self, name: bytes, area: Area) -> list[Holdout]:
         found: list[Holdout] = []
@@ -91,7 +91,7 @@ class Census:
         most = max(min(MOST_PASSED_ON, MOST_HOLDOUTS // len(self._changes) - 2), 0)  # each change must fit
         if len(found) > most:
             rest = f"{len(found) - most} more, beyond {dotted(self._context.id)}"
-            found[most:] = [Holdout(name, 0, "", rest)]
+            found[most:] = [Holdout(name, 0, rest)]
         return found
 
     def _count(self, name: bytes, area: Area) -> _Count:
@@ -109,7 +109,7 @@ class Census:
     def _said_by(self, router_id: int, name: bytes, area: Area) -> Iterator[Holdout]:
         information = self._changes[name].information_of(area, router_id)
         if why := self._changes[name].objection_to(area, information):
-            yield Holdout(name, router_id, information.name if information else "", why)
+            yield Holdout(name, router_id, why)
         yield from (each for each in information.holdouts if each.change == name) if information else ()
 
 

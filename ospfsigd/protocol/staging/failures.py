@@ -93,7 +93,7 @@ class Failures:
         ours = {lost for area_id, by, lost in self.known if (area_id, by) == (area.id, self._context.id)}
         if any(area_id != area.id for area_id, _, _ in self.known):
             ours.add(0)
-        return [Holdout(LOST, each, "", "") for each in sorted(ours)[:MOST_TOLD]]
+        return [Holdout(LOST, each, "") for each in sorted(ours)[:MOST_TOLD]]
 
     def within_reach(self, area_id: int) -> set[int]:
         """The routers that the former links still lead to."""

@@ -180,7 +180,7 @@ class TeSwitch:
         context = self._context
         if not why or any(each.router_id == context.id for each in holdouts):
             return holdouts
-        return [Holdout(self._readiness, context.id, context.settings.name or "", why), *holdouts]
+        return [Holdout(self._readiness, context.id, why), *holdouts]
 
     # How far the count can be trusted.
 

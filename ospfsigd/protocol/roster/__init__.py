@@ -1,0 +1,1 @@
+"""The routers of other areas, of which border routers tell."""
