@@ -8,6 +8,7 @@ import pytest
 
 from ospfsigd.common.build import VERSION
 from tests.netns.daemons import PATIENT_BFD, converged, ctl, has_line, logged, network
+from tests.netns.traffic import wait_for_pings
 
 
 @pytest.mark.soak
@@ -70,3 +71,15 @@ def test_frr_and_bird_are_listed_and_awaited(lab):
         assert (row["reachable"], row["version"], row["ready"]) == (True, None, False)
     assert has_line(ctl(a, "status"), "Signing", "staged;", "awaits")
     assert has_line(ctl(a, "show areas"), "staged", net["b"].router_id)
+
+
+@pytest.mark.soak
+def test_the_routers_of_another_area_are_known_through_frr_and_bird(lab):
+    routers = {"a": {}, "f": {"kind": "frr"}, "b": {"kind": "bird"}, "border": {}, "far": {}}
+    net = lab({"routers": routers, "links": ["a f", "f b", "b border", {"ends": "border far", "area": 1}]})
+    a, far = net["a"], net["far"]
+    net.wait_until(lambda: has_line(ctl(a, "show routers"), far.router_id, "far", VERSION, "0.0.0.1"), "far")
+    net.wait_until(lambda: [row["reachable"] for row in far.show("routers")] == [True] * 5, "all five")
+    pages = [row["body"]["roster"] for row in a.show("database") if "roster" in row["body"]]
+    assert {each["name"] for page in pages for each in page} == {"border", "far"}
+    wait_for_pings(net)

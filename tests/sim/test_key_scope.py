@@ -258,6 +258,7 @@ def test_one_areas_newer_key_replayed_into_another_supersedes_the_key_there(sign
     border.area_signing[1] = {"identity": signed.authority.issue(border.id, "abr")}
     signed.start()
     inject(core, border, inner.stored(PUBLIC_KEY, border, area=1).raw)
+    signed.run(120)  # its old LSAs go, and so it tells area 1 something else of itself
     signed.assert_falls_quiet()
     assert border.problems()["own_key_unusable"]["subject"] == "area 0.0.0.0"
 

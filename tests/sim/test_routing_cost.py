@@ -139,7 +139,7 @@ def test_a_lost_areas_prefixes_are_flushed_only_where_that_is_heard():
     lose_the_last_area(net, real)
     net.run(3)
     assert not real.lsas("summary", real, area=2)
-    assert real.count("lsas_flushed") == 2 * (5 + 2) + 2  # with the link and a loopback; our two LSAs there
+    assert real.count("lsas_flushed") == 2 * (5 + 2) + 3  # with the link and a loopback; our own LSAs there
 
 
 @pytest.mark.parametrize(

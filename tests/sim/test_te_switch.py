@@ -290,12 +290,16 @@ def test_the_key_of_a_router_that_switches_by_the_rfc_alone_reaches_its_like_in_
     left, right = net.routers("left right")
     for area, ends in enumerate(((left, right), (first, left), (right, last))):
         net.link(*ends, area=area)
+    first.certify(role="router", same_key_as=first.identity)  # an ASBR's key goes everywhere as it is
     net.start()
     for node in first, last:
         node.router._own_links._information = lambda _: RouterInformation(True, True)
         node.router._own_links.changed()
         node.router.te_switches.configure = lambda: None
-    stage(net.running, net.authority, net.authority.successor())
+    new = net.authority.successor()
+    stage(net.running, net.authority, new)
+    first.signing["next_identity"] = new.issue(first.id, same_key_as=first.identity, role="router")
+    first.reload()
     rollovers = first.router.keys.rollovers
     rollovers.take_over(*rollovers.pending.values())
     first.run()
