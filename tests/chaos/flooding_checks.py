@@ -113,7 +113,7 @@ class QuietWatch:
                 require("quiet", is_refresh, f"{node} sends news in {describe_key(lsa.key)}")
             way = (node, packet.area_id, datagram.ifindex, datagram.destination, lsa.key)
             if _is_a_page(lsa):  # an instance that soon follows another may be repeated
-                way += (lsa.body, lsa.max_aged)
+                way += (lsa.sequence, lsa.max_aged)
                 if now - self._sent_at.get(way, -MAX_AGE) < 2 * MIN_LS_ARRIVAL:
                     continue
             is_due = now - self._sent_at.get(way, -MAX_AGE) > LS_REFRESH_TIME / 2

@@ -148,9 +148,9 @@ class Telling:
 
     def _is_news(self, area: Area, entry: Entry) -> bool:
         """We tell of ourselves too, for our areas."""
-        is_there = entry.router_id != self._context.id and entry.router_id in area.routes.graph.routers
+        is_there = area.id in entry.areas or entry.router_id in area.routes.graph.routers
         is_split_off = Trait.REACHABLE in entry.traits and not area.reaches(entry.router_id)
-        return area.routes.attached and (is_split_off or not is_there)
+        return area.routes.attached and (is_split_off or not is_there or entry.router_id == self._context.id)
 
     def _set(self, area: Area, router_id: int, value: bytes | None) -> None:
         pages = self._pages[area]
