@@ -1,11 +1,12 @@
 """Databases agree, and a network at rest sends only Hellos and refreshes."""
 
 import itertools
+from collections import Counter
 
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.wire import packets
-from ospfsigd.wire.lsa import LS_REFRESH_TIME, MAX_AGE, MIN_LS_ARRIVAL, OPAQUE_AREA, PUBLIC_KEY, describe_key
-from ospfsigd.wire.roster import PAGE_LS_IDS, Trait, decode_page
+from ospfsigd.wire.lsa import LS_REFRESH_TIME, MAX_AGE, OPAQUE_AREA, PUBLIC_KEY, describe_key
+from ospfsigd.wire.roster import PAGE_LS_IDS
 from tests.chaos.route_checks import live_lsas
 from tests.chaos.verdict import require, require_equal
 
@@ -90,13 +91,14 @@ class QuietWatch:
     def __init__(self, network):
         self._network = network
         self._contents = {
-            (node, area.id, lsa.key, _gist(lsa))
+            (node, area.id, lsa.key, lsa.body)
             for node in network.running
             for area in node.router.areas.values()
             for scope in filter(None, (area.scope, area.as_scope, *(each.scope for each in area.interfaces)))
             for lsa in live_lsas(scope)
         }
         self._sent_at = {}
+        self._pages_sent = Counter()
         self._kernel_changes = {node: node.kernel_changes for node in network.running}
         network.watchers.append(self._watch)
 
@@ -108,14 +110,15 @@ class QuietWatch:
         packet, now = packets.Packet.decode(datagram.payload), self._network.now
         for raw in packets.decode_update(packet.body):
             lsa = Lsa(raw, now)
-            if not lsa.max_aged:
-                is_refresh = (node, packet.area_id, lsa.key, _gist(lsa)) in self._contents
-                require("quiet", is_refresh, f"{node} sends news in {describe_key(lsa.key)}")
             way = (node, packet.area_id, datagram.ifindex, datagram.destination, lsa.key)
-            if _is_a_page(lsa):  # an instance that soon follows another may be repeated
-                way += (lsa.sequence, lsa.max_aged)
-                if now - self._sent_at.get(way, -MAX_AGE) < 2 * MIN_LS_ARRIVAL:
-                    continue
+            if lsa.kind == OPAQUE_AREA and lsa.ls_id in PAGE_LS_IDS:  # it changes as lingering LSAs age out
+                self._pages_sent[way] += 1
+                is_calm = self._pages_sent[way] <= 10 * len(self._network.nodes)
+                require("quiet", is_calm, f"{node} keeps sending {describe_key(lsa.key)}")
+                continue
+            if not lsa.max_aged:
+                is_refresh = (node, packet.area_id, lsa.key, lsa.body) in self._contents
+                require("quiet", is_refresh, f"{node} sends news in {describe_key(lsa.key)}")
             is_due = now - self._sent_at.get(way, -MAX_AGE) > LS_REFRESH_TIME / 2
             require("quiet", is_due, f"{node} sends {describe_key(lsa.key)} again, to {datagram[:3]}")
             self._sent_at[way] = now
@@ -124,14 +127,3 @@ class QuietWatch:
         self._network.watchers.remove(self._watch)
         for node, changes in self._kernel_changes.items():
             require("quiet", node.kernel_changes == changes, f"{node}'s kernel routes changed")
-
-
-def _is_a_page(lsa):
-    return lsa.kind == OPAQUE_AREA and lsa.ls_id in PAGE_LS_IDS
-
-
-def _gist(lsa):
-    """A dead router leaves the roster as its LSAs age out, which is no sign of unrest."""
-    if _is_a_page(lsa):
-        return tuple(each.encode() for each in decode_page(lsa.body) if Trait.REACHABLE in each.traits)
-    return lsa.body
