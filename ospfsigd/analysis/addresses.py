@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from difflib import get_close_matches
 from ipaddress import IPv4Interface
 
 from ospfsigd.analysis.network import AreaMap, Network, QuestionError
@@ -85,12 +86,18 @@ def router_meant(network: Network, word: str) -> int | None:
     return named[0] if named else None
 
 
-def prefix_meant(word: str) -> Prefix:
+def perhaps(network: Network, word: str) -> str:
+    """The end of an error about a word that names no router."""
+    names = {name.lower(): name for name in network.names.values()}
+    return "".join(f". Did you mean {names[each]}?" for each in get_close_matches(word.lower(), names, 1))
+
+
+def prefix_meant(network: Network, word: str) -> Prefix:
     """An address or a prefix, in a word that is no router's."""
     try:
         subnet = IPv4Interface(word).network
     except ValueError:
         raise QuestionError(
-            f"`{word}` is no address, and no router in the known areas has that name"
+            f"`{word}` is no address, and no router in the known areas has that name{perhaps(network, word)}"
         ) from None
     return Prefix(int(subnet.network_address), subnet.prefixlen)

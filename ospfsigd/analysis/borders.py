@@ -11,6 +11,7 @@ from ospfsigd.routing.route import BACKBONE
 from ospfsigd.wire.bodies import FLAG_B, SummaryBody
 from ospfsigd.wire.lsa import LS_INFINITY, NSSA_EXTERNAL, SUMMARY
 
+NOT_KNOWN = "are not known"
 Summarised = Prefix | int  # a network, or an ASBR
 Metrics = dict[Summarised, int]
 
@@ -41,8 +42,8 @@ def with_borders(network: Network) -> Network:
         if network.has_neighbor(router) and (border.unseen_prefixes or len(network.routers[router]) < 2)
     ]
     unseen = (
-        f"The areas behind {some(blind)} are not known. Paths stop there, and what is advertised from there "
-        "stays as it is. Give --with a database from each of those areas."
+        f"The areas behind {some(blind)} {NOT_KNOWN}. What is advertised from there stays as it is. "
+        "Add them by --with FILE."
     )
     return replace(network, borders=borders, assumed=[*network.assumed, *[unseen] * bool(blind)])
 

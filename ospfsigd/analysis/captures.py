@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from ospfsigd.analysis.network import QuestionError, Row
-from ospfsigd.analysis.wording import counted, some
+from ospfsigd.analysis.wording import IN_DOUBT, counted, some
 from ospfsigd.capture.decoder import decode_capture
 from ospfsigd.capture.files import CaptureError
 from ospfsigd.wire.lsa import MAX_AGE
@@ -19,8 +20,24 @@ _ROUTING = {"router", "network", "summary", "asbr-summary", "external", "nssa"}
 Key = tuple[str | None, str, str, str]
 
 
-def captured(path: Path, te_keys: Sequence[Path]) -> tuple[list[Row], list[str]]:
-    """Every instance that routers would accept, and what was assumed."""
+class Capture(NamedTuple):
+    path: Path
+    rows: list[Row]  # every instance that routers would accept
+    assumed: list[str]
+    packets: list[Row]
+
+    def caveats(self, rows: list[Row]) -> Iterator[str]:
+        """The rows are those of all sources, since another may have what this one lacks."""
+        yield from self.assumed
+        if lacking := sorted(_lacking(self.packets, self.rows, rows), key=str):
+            names = some([f"{kind} {ls_id}" for _, kind, ls_id, _ in lacking], 4)
+            yield (
+                f"{self.path} lacks {counted(len(lacking), 'LSA')}, or the latest instance, that it shows to "
+                f"exist ({names}), {IN_DOUBT}. {_WHOLE}"
+            )
+
+
+def captured(path: Path, te_keys: Sequence[Path]) -> Capture:
     try:
         packets = list(decode_capture(path, list(te_keys)))
     except CaptureError as error:
@@ -47,13 +64,7 @@ def captured(path: Path, te_keys: Sequence[Path]) -> tuple[list[Row], list[str]]
         assumed.append(f"{path} has {counted(unread, 'damaged packet')}, left out.")
     if signed and not te_keys:
         assumed.append(f"The signatures in {path} were not checked; give --te-key.")
-    if lacking := sorted(_lacking(sound, rows), key=str):
-        names = some([f"{kind} {ls_id}" for _, kind, ls_id, _ in lacking], 4)
-        assumed.append(
-            f"{path} lacks {counted(len(lacking), 'LSA')}, or the latest instance, that it shows to exist "
-            f"({names}), so the answer may be wrong. {_WHOLE}"
-        )
-    return rows, assumed
+    return Capture(path, rows, assumed, sound)
 
 
 def _placed(lsa: Row, packet: Row) -> Row:
@@ -80,7 +91,7 @@ def _sequence(row: Row) -> int:
     return int(row["sequence"], 16) ^ 0x80000000
 
 
-def _lacking(packets: list[Row], rows: list[Row]) -> set[Key]:
+def _lacking(packets: list[Row], own: list[Row], rows: list[Row]) -> set[Key]:
     held = {_key(row): row for row in sorted(rows, key=lambda row: (_sequence(row), row["age"]))}
     headers = (_placed(each, packet) for packet in packets for each in packet.get("headers", ()))
     shown = {_key(row): row for row in sorted(headers, key=lambda row: (_sequence(row), row["age"]))}
@@ -91,8 +102,9 @@ def _lacking(packets: list[Row], rows: list[Row]) -> set[Key]:
         and header["age"] < MAX_AGE
         and (key not in held or _sequence(held[key]) < _sequence(header))
     }
+    current = (row for row in own if row is held[_key(row)] and row["age"] < MAX_AGE)
     known = {key[:3] for key in held.keys() | lacking}
-    named = {each for row in held.values() if row["age"] < MAX_AGE for each in _named_by(row)}
+    named = {each for row in current for each in _named_by(row)}
     return lacking | {(*each, "") for each in named - known}
 
 

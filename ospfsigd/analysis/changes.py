@@ -7,7 +7,9 @@ from typing import NamedTuple
 from ospfsigd.analysis.addresses import (
     address_beyond,
     has_peer_address,
+    interface_addresses,
     leads_to_peer,
+    perhaps,
     prefix_meant,
     router_meant,
 )
@@ -102,7 +104,13 @@ def changes_meant(network: Network, downs: Iterable[str] = (), costs: Iterable[s
 
 def _router(network: Network, word: str) -> int:
     if (router := router_meant(network, word.strip())) is None:
-        raise QuestionError(f"no router in the known areas has the ID or name `{word.strip()}`")
+        hints = (
+            f". For the link with that address, give --down {network.names.get(each, dotted(each))},{word}"
+            for each in network.routers
+            if word in map(dotted, interface_addresses(network, each))
+        )
+        hint = next(hints, perhaps(network, word))
+        raise QuestionError(f"no router in the known areas has the ID or name `{word.strip()}`{hint}")
     return router
 
 
@@ -120,7 +128,7 @@ def _ports_meant(network: Network, ends: str) -> tuple[list[Port], str]:
     first, _, second = (word.strip() for word in ends.partition(","))
     router, far = _router(network, first), router_meant(network, second)
     if far is None:
-        where = prefix_meant(second)
+        where = prefix_meant(network, second)
         ports = [port for port in ports_of(network, router) if _is_at(port, where)]
     else:
         shared = [port for port in ports_of(network, router) if far in port.peers]

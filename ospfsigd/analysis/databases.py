@@ -2,8 +2,7 @@
 
 import struct
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from socket import inet_aton
 
@@ -26,46 +25,46 @@ from ospfsigd.wire.describe import LINK_NAMES, OPTION_NAMES, ROUTER_FLAG_NAMES
 from ospfsigd.wire.information import HOSTNAME_TLV, INFORMATION_LS_ID, decode_text
 from ospfsigd.wire.markers import Allowance
 
+_MALFORMED = ValueError, TypeError, LookupError, AttributeError, OSError, OverflowError, struct.error
 _KINDS = {name: kind for kind, name in kinds.KIND_NAMES.items()}
 _LINK_TYPES = {name: number for number, name in LINK_NAMES.items()}
 
 
-def network_of(rows: Iterable[Row]) -> Network:
-    with _well_formed():
-        latest = _latest(rows)
-        certificates = {each.router_id: each for each in _certificates(latest)}
-        by_area: dict[str | None, list[Row]] = defaultdict(list)
-        for row in latest:
-            if _KINDS.get(row["type"]) in kinds.ROUTING_KINDS:
-                by_area[None if row["type"] == "external" else row["area"]].append(row)
-        externals = list(_lsas(by_area.pop(None, []), certificates))
-        areas = [_area(_number(str(area)), rows, certificates) for area, rows in by_area.items()]
-        network = Network(
-            {each.id: each for each in areas if each.routers}, externals, _names(latest), certificates
-        )
-        makers = _makers(latest)
+def network_of(rows: Sequence[Row]) -> Network:
+    try:
+        network = _as_written(rows)
+    except _MALFORMED:
+        raise QuestionError(
+            f"that is not the output of `ospfsigctl show database --json`: {_fault(rows)}"
+        ) from None
     if not network.areas:
         raise QuestionError("the databases have no router-LSA")
-    network = replace(network, makers=makers, departed=departed_from(network))
-    network = with_borders(with_unseen_transit(network))
-    return replace(network, rows=latest, relayed=relayed_in(network))
+    network = with_borders(with_unseen_transit(replace(network, departed=departed_from(network))))
+    return replace(network, relayed=relayed_in(network))
 
 
-@contextmanager
-def _well_formed() -> Iterator[None]:
-    try:
-        yield
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        AttributeError,
-        OSError,
-        OverflowError,
-        struct.error,
-    ) as error:
-        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
-        raise QuestionError(f"that is not the output of `ospfsigctl show database --json`: {cause}") from None
+def _as_written(rows: Iterable[Row]) -> Network:
+    latest = _latest(rows)
+    certificates = {each.router_id: each for each in _certificates(latest)}
+    by_area: dict[str | None, list[Row]] = defaultdict(list)
+    for row in latest:
+        if _KINDS.get(row["type"]) in kinds.ROUTING_KINDS:
+            by_area[None if row["type"] == "external" else row["area"]].append(row)
+    externals = list(_lsas(by_area.pop(None, []), certificates))
+    areas = (_area(_number(str(area)), rows, certificates) for area, rows in by_area.items())
+    known = {each.id: each for each in areas if each.routers}
+    return Network(known, externals, _names(latest), certificates, rows=latest, makers=_makers(latest))
+
+
+def _fault(rows: Iterable[Row]) -> str:
+    for place, row in enumerate(rows, 1):
+        try:
+            _as_written([row])
+        except KeyError as error:
+            return f"in LSA {place:,}, {error} is missing or unknown"
+        except _MALFORMED:
+            return f"LSA {place:,} has a value of the wrong type or range"
+    return "its LSAs have values of different types"
 
 
 def _latest(rows: Iterable[Row]) -> list[Row]:
@@ -75,7 +74,7 @@ def _latest(rows: Iterable[Row]) -> list[Row]:
         if not isinstance(row["age"], int):
             raise ValueError(f"the age {row['age']!r} is no whole number")
         key = row["area"], row["type"], row["ls_id"], row["advertising_router"], row["signed"]
-        if key not in found or _recency(row) > _recency(found[key]):
+        if _recency(row) > (_recency(found[key]) if key in found else ()):
             found[key] = row
     return [row for row in found.values() if row["age"] < kinds.MAX_AGE and row["body"] is not None]
 

@@ -16,8 +16,8 @@ from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import LS_INFINITY, NSSA_EXTERNAL, OPTION_P
 
 EXTERNALS_ASSUMED = (
-    "Routers rank external routes by RFC 2328 §16.4.1 and use all equal ones. An ASBR follows its own route "
-    "to what it advertises, has none in reserve, and loses one only with its forwarding address's network."
+    "Routers rank external routes by RFC 2328 §16.4.1. An ASBR keeps those that it advertises, and has "
+    "none in reserve."
 )
 
 

@@ -8,12 +8,14 @@ from itertools import islice
 from typing import NamedTuple
 
 from ospfsigd.analysis.addresses import loopbacks_of, prefix_meant, router_meant
+from ospfsigd.analysis.borders import NOT_KNOWN
 from ospfsigd.analysis.changes import Changes, with_links_changed
 from ospfsigd.analysis.forwarding import EXTERNALS_ASSUMED, Decision, Forwarding, Outcome, hop_rows
 from ospfsigd.analysis.narrowing import narrowed
 from ospfsigd.analysis.network import Network, Row
 from ospfsigd.analysis.peers import dead_ends_assumed, peers_assumed
 from ospfsigd.analysis.settling import settled
+from ospfsigd.analysis.summaries import BORDERS_ASSUMED
 from ospfsigd.common.addresses import ALL_ONES, DEFAULT_ROUTE, Prefix, dotted, parse_address
 from ospfsigd.routing.route import ROUTE_TYPES, PathType
 from ospfsigd.wire.bodies import FLAG_E, LINK_STUB, RouterLink
@@ -44,7 +46,7 @@ def paths_between(network: Network, source: str, target: str, changes: Changes) 
     there, back = _direction(forwarding, near, far), _direction(forwarding, far, near)
     hops = [(parse_address(hop["router_id"]), hop) for hop in there["hops"] + back["hops"]]
     assumed = [
-        *forwarding.network.assumed,
+        *(each for each in forwarding.network.assumed if _bears_on(each, [hop for _, hop in hops])),
         *dead_ends_assumed(forwarding.network, {router for router, _ in hops}),
         *peers_assumed(network, forwarding.tables.guessed.union(network.borders if changes else ())),
         *(f"{dotted(each)} advertises no loopback address, and is given one." for each in sorted(made_up)),
@@ -54,7 +56,10 @@ def paths_between(network: Network, source: str, target: str, changes: Changes) 
             if end.is_unseen
         ),
     ]
-    if Outcome.EXTERNAL in near.arrivals | far.arrivals or any(_may_leave(network, *each) for each in hops):
+    may_leave = Outcome.EXTERNAL in near.arrivals | far.arrivals or any(
+        _may_leave(network, *each) for each in hops
+    )
+    if may_leave and (changes or there["lost"] or back["lost"] or _has_several_asbrs(network)):
         assumed.append(EXTERNALS_ASSUMED)
     is_comparable = there["count"] and back["count"] and not (near.is_unseen or far.is_unseen)
     return {
@@ -66,6 +71,20 @@ def paths_between(network: Network, source: str, target: str, changes: Changes) 
         "symmetric": _links(there) == {link[::-1] for link in _links(back)} if is_comparable else None,
         "assumed": assumed,
     }
+
+
+def _bears_on(assumption: str, hops: list[Row]) -> bool:
+    """Other areas and their summaries have no part in a path that arrives by intra-area routes."""
+    if NOT_KNOWN in assumption:
+        return not hops or any(hop["outcome"] not in (None, Outcome.DELIVERED) for hop in hops)
+    return assumption != BORDERS_ASSUMED or any(
+        hop["type"] != "intra-area" and hop["outcome"] is not Outcome.DELIVERED for hop in hops
+    )
+
+
+def _has_several_asbrs(network: Network) -> bool:
+    unseen = {each for border in network.borders.values() for each in border.unseen_asbrs}
+    return len(unseen.union(each for each in network.routers if network.flags(each) & FLAG_E)) > 1
 
 
 def _may_leave(network: Network, router: int, hop: Row) -> bool:
@@ -92,8 +111,13 @@ def _end(forwarding: Forwarding, word: str) -> End:
             {Outcome.DELIVERED, Outcome.UNSEEN},
             is_made_up=not own and not forwarding.tables.hides_backbone(router),
         )
-    destination = prefix_meant(word) if router is None else Prefix(router, 32)
+    destination = prefix_meant(forwarding.network, word) if router is None else Prefix(router, 32)
     owners, origins = forwarding.owners_of(destination), forwarding.origins_of(destination)
+    if origins and not origins.keys() & forwarding.network.routers.keys():  # ASBRs in unknown areas
+        borders = forwarding.network.borders.items()
+        origins = {
+            at: Outcome.UNSEEN for at, each in borders if origins.keys() & each.unseen_asbrs.keys()
+        } or origins
     if not origins:  # only a default route can lead there
         origins = dict.fromkeys(
             filter(forwarding.tables.hides_backbone, forwarding.network.borders), Outcome.UNSEEN

@@ -18,7 +18,9 @@ from ospfsigd.wire.bodies import FLAG_B, SummaryBody
 from ospfsigd.wire.lsa import ASBR_SUMMARY, LS_INFINITY, NSSA_EXTERNAL, SUMMARY
 
 _ROUNDS = 6  # into the backbone, out of it, and through transit areas takes three
-_ASSUMED = "Border routers keep the ranges, filters and fixed metrics that their summaries suggest today."
+BORDERS_ASSUMED = (
+    "Border routers keep the ranges, filters and fixed metrics that their summaries suggest today."
+)
 
 Plans = dict[tuple[int, int], Metrics]  # by area and border router
 
@@ -42,7 +44,7 @@ def with_summaries_renewed(before: Network, after: Network) -> Network:
             break
         current = renewed
         after = replace(after, areas={area.id: _with(after, area, current) for area in after.areas.values()})
-    return replace(after, assumed=[*after.assumed, _ASSUMED])
+    return replace(after, assumed=[*after.assumed, *[BORDERS_ASSUMED] * (current != today)])
 
 
 def _as_configured(due: Metrics, due_today: Metrics, today: Metrics, is_closed: bool) -> Metrics:

@@ -65,7 +65,7 @@ def what_if(network: Network, changes: Changes, progress: Progress = quietly) ->
             *comparison.after.network.assumed,
             *dead_ends_assumed(comparison.after.network, comparison.after.network.routers),
             *peers_assumed(network, comparison.before.tables.guessed | comparison.after.tables.guessed),
-            *[EXTERNALS_ASSUMED] * comparison.has_externals,
+            *[EXTERNALS_ASSUMED] * comparison.touches_externals(bool(unreachable)),
         ],
     }
 
@@ -92,7 +92,6 @@ class Comparison:
         # What to look at on every router, and what on one whose path to a vertex changes.
         self._always = {group[0] for (old, new), group in groups.items() if old != new}
         self._behind: dict[tuple[int | None, Vertex], list[Prefix]] = defaultdict(list)
-        self.has_externals = any(Outcome.EXTERNAL in each.values() for each in before.origins.values())
         for prefix in self.alike:
             excerpt = before.tables.excerpt([prefix])
             if any(lsa.kind in (EXTERNAL, NSSA_EXTERNAL) for lsas in excerpt.lsas.values() for lsa in lsas):
@@ -117,6 +116,13 @@ class Comparison:
                 self.moves[prefix][router] = old.step, new.step
                 if router in after.network.routers and not (_stays_inside(old) and _stays_inside(new)):
                     self._in_doubt.add(prefix)
+
+    def touches_externals(self, has_losses: bool) -> bool:
+        """An ASBR may have a route in reserve to whatever is lost."""
+        origins = self.before.origins
+        return any(
+            Outcome.EXTERNAL in origins[each].values() for each in (origins if has_losses else self.moves)
+        )
 
     def cut_off(self, progress: Progress) -> dict[Prefix, frozenset[int]]:
         """The routers whose packets arrive today, and would not. A route that remains does not prove it."""

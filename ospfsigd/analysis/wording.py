@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+IN_DOUBT = "so the answer may be wrong"  # an assumption with these words is printed first, as a warning
+
 
 def some(items: Sequence[str], most: int = 6) -> str:
     """`a, b and c`, or `a, b and 40 more`."""

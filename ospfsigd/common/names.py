@@ -12,7 +12,10 @@ _NO_PREFIX = re.compile(rf"{_DOTTED}(?![0-9/])")
 _NUMERIC = re.compile(r"[0-9./]*")
 _FOREIGN = re.compile(rf"[^\\{NAME_CHARACTERS}]")
 # What has the form of an ID and is none: an area, an address, a prefix, a Link State ID, part of a path.
-_BEFORE_NO_ID = "[Aa]reas?|via|address|endpoint|network|gateway|mask|data|b?dr|route to|traffic for|delivers"
+_BEFORE_NO_ID = (
+    "[Aa]reas?|via|address|endpoint|network|gateway|mask|data|b?dr|route to|traffic for|delivers"
+    "|LAN at|packets for"
+)
 _MENTION = re.compile(
     rf"`[^`]*`|\b(?:{_BEFORE_NO_ID}):? [0-9.]+(?:, [0-9.]+)*"
     rf"|(?<![\w./\\@+-])(?<! > )({_DOTTED})(?![\w/-]|[.:]\w| of [0-9]| >)"
@@ -42,6 +45,11 @@ def _escape(character: str) -> str:
 def names_in(text: str, name_of: Callable[[str], str | None]) -> dict[str, str]:
     """By ID, of the routers that it may mention."""
     return {each: name for each in dict.fromkeys(_NO_PREFIX.findall(text)) if (name := name_of(each))}
+
+
+def by_names(text: str, label: Callable[[str], str]) -> str:
+    """With a label in place of each router's ID."""
+    return _MENTION.sub(lambda found: label(found[1]) if found[1] else found[0], text)
 
 
 def with_names(text: str, name_of: Callable[[str], str | None]) -> str:

@@ -148,3 +148,44 @@ def test_an_asbr_with_no_neighbor_cuts_nobody_off():
     net.add("alone").redistribute("192.0.2.0/24")
     net.start()
     assert {each["kind"] for each in audit(seen_by(*net.running))["findings"]} == {"unsigned"}
+
+
+def test_a_standbys_certificate_is_only_noted(tmp_path):
+    nets = [triangle(True) for _ in range(2)]
+    for _, a, *_ in nets:
+        a.add_stub("10.9.9.9/32")
+    (before, _, b, _), (after, *_) = nets
+    before.start()
+    certify_from(before, after, tmp_path)
+    own = [f"{dotted(b.id)}/32", *(str(each.prefix) for each in after.segments[:2])]
+    after.nodes["b"].certify(role="router", ranges=[*own, "10.9.9.9/32"])
+    after.start()
+    answer = audit(seen_by(*after.running))
+    assert "wide_certificate" not in [each["kind"] for each in answer["findings"]]
+    assert [(each["kind"], each["routers"], each["prefixes"]) for each in answer["notes"]] == [
+        ("standby", [dotted(b.id)], ["10.9.9.9/32"])
+    ]
+
+
+def test_a_border_router_that_loses_our_area_still_has_its_backbone():
+    net, a, b, c = triangle()
+    net.link(a, inner := net.add("inner", area=1), area=1)
+    net.link(inner, b, area=1)
+    c.config["originate_default"] = {"always": True}
+    net.start()
+    findings = audit(seen_by(inner))["findings"]
+    assert [each["sentence"] for each in findings if each["cut_off"]] == []
+
+
+def test_a_router_that_only_loses_an_external_route_is_not_cut_off():
+    """The signed routers have a default route to it, and the unsigned ones have none."""
+    net, a, _, c = triangle(True)
+    net.areas[1] = {"signed": False}
+    near, far = net.add("near", area=1), net.add("far", area=1)
+    net.link(a, near, area=1)
+    net.link(near, far, area=1)
+    far.redistribute("198.51.100.0/24")
+    c.config["originate_default"] = {"always": True}
+    findings = {tuple(each["routers"]): each for each in found(net, "single_point_of_failure")}
+    assert findings[dotted(near.id), dotted(far.id)]["cut_off"] == [dotted(far.id)]
+    assert findings[dotted(far.id),]["part_of"] != findings[dotted(c.id),]["sentence"]

@@ -9,10 +9,11 @@ from ospfsigd.analysis.audit import audit
 from ospfsigd.analysis.network import QuestionError
 from ospfsigd.analysis.sources import network_from
 from ospfsigd.cli import ctl
+from ospfsigd.cli.ctl import main
 from ospfsigd.netmap.server import MapServer
 from ospfsigd.signing.pem import public_key_pem
 from ospfsigd.wire import packets
-from tests.analysis.designs import seen_by
+from tests.analysis.designs import rows_of, seen_by
 from tests.analysis.synthetic import ring
 from tests.command_line import invoke
 from tests.simulator import Network
@@ -76,7 +77,7 @@ def test_an_lsa_with_a_bad_checksum_does_not_count(tmp_path):
 @pytest.mark.parametrize(("old", "new"), [('"stub"', '"Stub"'), ('"age": 1', '"age": NaN')])
 def test_a_saved_file_with_a_wrong_value_is_refused(old, new, tmp_path):
     (tmp_path / "saved.json").write_text(json.dumps(ring(3)).replace(old, new, 1))
-    with pytest.raises(QuestionError, match=r"saved\.json.*(Stub|nan)"):
+    with pytest.raises(QuestionError, match=r"saved\.json.*(Stub|wrong type)"):
         network_from([tmp_path / "saved.json"])
 
 
@@ -100,3 +101,24 @@ def test_the_map_of_a_capture_says_what_that_lacks(tmp_path, monkeypatch):
     )
     assert result.exit_code == 0 and drawn[0]["picture"]["nodes"]
     assert "late.pcap lacks" in result.stderr
+
+
+def test_a_capture_that_lacks_lsas_says_so_first_unless_another_file_has_them(tmp_path):
+    net, datagrams = run(False)
+    gateway = bytes([198, 51, 100, 0])
+    kept = [each for each in datagrams if each.payload[1] != packets.UPDATE or gateway not in each.payload]
+    line = "audit", "--file", str(write(tmp_path / "some.pcap", kept))
+    assert invoke(main, *line).stdout.startswith("warning: ")
+    (tmp_path / "saved.json").write_text(json.dumps(rows_of(*net.running)))
+    assert "lacks" not in invoke(main, *line, "--with", str(tmp_path / "saved.json")).stdout
+
+
+@pytest.mark.parametrize(
+    ("field", "value"), [("sequence", 7), ("options", None), ("body", []), ("ls_id", [1]), ("area", "x")]
+)
+def test_a_wrongly_typed_value_is_refused_with_its_place(field, value, tmp_path):
+    rows = ring(3)
+    rows[1][field] = value
+    (tmp_path / "saved.json").write_text(json.dumps(rows))
+    with pytest.raises(QuestionError, match=r"--json`: LSA 2 has a value of the wrong type or range$"):
+        network_from([tmp_path / "saved.json"])

@@ -150,3 +150,65 @@ def test_a_file_that_is_no_database_is_named(saved, ctl, text):
     (saved / "wrong.json").write_text(text)
     result = ctl("path edge1 abr", file="wrong")
     assert result.exit_code == 1 and "wrong.json" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "file", "words"),
+    [
+        ("path edge1 core2", "edge1", []),
+        ("path edge1 core2 --down edge1,core2", "edge1", []),
+        ("path edge1 192.0.2.7", "abr", []),
+        ("path edge1 branch --down core1", "abr", ["Border routers"]),
+        ("path edge1 10.9.2.77", "edge1", ["are not known", "may enter"]),
+        ("what-if --cost core2,edge1=10", "abr", []),
+        ("what-if --down core1", "abr", ["Border routers", "ASBR"]),
+    ],
+)
+def test_only_what_bears_on_the_answer_is_assumed(ask, line, file, words):
+    assumed = ask(line, file)["assumed"]
+    assert len(assumed) == len(words) and all(map(str.__contains__, assumed, words))
+
+
+@pytest.mark.parametrize("line", ["audit", "what-if --down abr --cost core1,edge1=5", "path edge1 10.9.2.77"])
+def test_a_router_is_called_by_its_name_throughout(ctl, line):
+    assert not re.findall(r"(?<!\()10\.255\.0\.\d\b(?!/)", ctl(line, "edge1").stdout)
+
+
+def test_a_path_into_an_unknown_area_does_not_look_whole(ctl):
+    lines = ctl("path edge1 10.9.2.77", "edge1").stdout.splitlines()
+    assert {"  edge1 > core1 > abr > ...", "  ... > abr > core1 > edge1"} <= {*lines}
+
+
+def test_the_way_back_from_an_asbr_in_an_unknown_area_starts_at_the_border(ask):
+    assert ask("path branch 192.0.2.7", file="branch")["back"]["paths"] == [ids(4, 5)]
+
+
+def test_a_te_key_is_not_taken_for_a_file_that_it_cannot_check(ctl):
+    result = ctl("audit --te-key te.pub")
+    assert result.exit_code == 1 and "no file is a capture" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("path edge1 brnach", "Did you mean branch?"),
+        ("what-if --down edge1,Cor1", "Did you mean core1?"),
+        ("what-if --down 10.9.1.2", "--down branch,10.9.1.2"),
+    ],
+)
+def test_a_slip_gets_a_hint(ctl, line, hint):
+    assert hint in ctl(line).stderr
+
+
+def test_parallel_links_get_addresses_only_where_they_differ(tmp_path):
+    net = Network()
+    a, b, c = (net.add(name) for name in "abc")
+    net.chain(a, b, a, c, b)
+    net.start()
+    (tmp_path / "a.json").write_text(json.dumps(rows_of(a)))
+    both, one = (
+        invoke(main, "what-if", "--down", f"10.255.0.1,{far}", "--file", str(tmp_path / "a.json")).stdout
+        for far in ("10.255.0.2", net.segments[0].prefix)
+    )
+    assert "(2 links)" in both and " via " not in both
+    assert "10.255.0.2 via" in one and "10.255.0.3 via" not in one

@@ -93,6 +93,11 @@ SAME = """
     tr -s/a eth0                                 | -s /a trace eth0
     sh nei --instance red                        | --instance red show neighbors
     --type router show database                  | show database --type router
+    whatif --down a json                         | what-if --down a --json
+    what if --down a                             | what-if --down a
+    show history json                            | history --json
+    path j js json                               | path --json -- j js
+    audit json                                   | audit --json
 """
 
 
@@ -143,6 +148,9 @@ REFUSED = """
     debug ospf packet all         | ospfsigctl trace
     show ip ospf vrf red neighbor | --instance NAME
     show ip ospf border-routers   | ospfsigctl show routers
+    show ip ospf border-routers   | ospfsigctl path
+    show logging                  | ospfsigctl history
+    traceroute 10.0.0.1           | ospfsigctl path FROM TO
     show ip route summary         | ospfsigctl status
     sh ip ospf da database-sum    | ospfsigctl status
     show neighbors eth0 eth1 r2      | one interface

@@ -9,8 +9,6 @@ from ospfsigd.analysis.audit.unsigned import unsigned_parts
 from ospfsigd.analysis.network import Network, Row
 from ospfsigd.analysis.what_if import Progress, quietly
 
-_ASSUMED = "Links fail one at a time, and a router's own networks are not counted against it."
-
 
 def audit(network: Network, progress: Progress = quietly) -> Row:
     """What `ospfsigctl audit --json` prints. What is wrong now comes before what a failure would do.
@@ -29,5 +27,5 @@ def audit(network: Network, progress: Progress = quietly) -> Row:
     return {
         "findings": [each.row() for each in found if not each.is_note],
         "notes": [each.row() for each in found if each.is_note],
-        "assumed": [*network.assumed, _ASSUMED],
+        "assumed": list(network.assumed),
     }

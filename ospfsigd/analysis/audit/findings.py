@@ -19,6 +19,7 @@ class Kind(StrEnum):
     UNEQUAL_COSTS = "unequal_costs"
     # Those of notes.
     SHARED_PREFIX = "shared_prefix"
+    STANDBY = "standby"
     UNREACHABLE = "unreachable"
 
 
@@ -35,7 +36,7 @@ class Finding(NamedTuple):
 
     @property
     def is_note(self) -> bool:
-        return self.kind in (Kind.SHARED_PREFIX, Kind.UNREACHABLE)
+        return self.kind in (Kind.SHARED_PREFIX, Kind.STANDBY, Kind.UNREACHABLE)
 
     def row(self) -> Row:
         return {

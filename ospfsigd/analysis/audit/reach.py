@@ -286,7 +286,7 @@ class Reach:
             node.arrivals = node.networks | bits.served_by(node.networks, table) & ~bits.owned
             node.arrivals |= bits.served_by(node.unseen, table)
             node.arrivals |= bits.served_by(table & ~internal, table) & bits.external
-            node.arrivals |= bits.real & ~bits.served_by(table, table) if node in blind else 0
+            node.arrivals |= bits.real & ~bits.served_by(internal, table) if node in blind else 0
             onward += [(node, far, bits.served_by(told & ~near, table)) for far, told in node.heard]
         is_growing = True
         while is_growing:

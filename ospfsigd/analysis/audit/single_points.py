@@ -84,6 +84,9 @@ class Trials:
         prefixes = withdrawn & ~own | union(
             lost for node, lost in losses.items() if node.routers & main.routers
         )
+        # A router that loses nothing more than external routes is not cut off.
+        external = self.reach.destinations.external
+        prefixes |= union(lost for lost in losses.values() if not lost & ~(prefixes | external))
         routers = union(node.routers for node, lost in losses.items() if lost & ~prefixes)
         pairs = [(node.routers, lost) for node, lost in losses.items()]
         return Harm(routers, prefixes, own, pairs, self._why(failure, state, withdrawn & ~own))
@@ -117,7 +120,8 @@ def single_points(survey: Survey, progress: Progress) -> Iterator[Finding]:
     leaders: list[tuple[Suspect, Harm, str]] = []
     for suspect, harm in harmful:
         greater = next(
-            (text for first, worse, text in leaders if _takes_in(first, worse, suspect, harm)), None
+            (text for first, worse, text in leaders if _takes_in(first, worse, suspect, harm, routers.bit)),
+            None,
         )
         most = _MOST_LISTED if greater else None
         cut_off = [routers.routers[place] for place in islice(places(harm.routers), most)]
@@ -140,7 +144,9 @@ def single_points(survey: Survey, progress: Progress) -> Iterator[Finding]:
             yield finding._replace(routers=[router])
 
 
-def _takes_in(leader: Suspect, greater: Harm, suspect: Suspect, harm: Harm) -> bool:
+def _takes_in(leader: Suspect, greater: Harm, suspect: Suspect, harm: Harm, bit: dict[int, int]) -> bool:
     if suspect.segment and leader.failure.router in suspect.segment.link:
         return True
+    if (router := suspect.failure.router) is not None and not harm.routers | bit[router] & greater.routers:
+        return False  # an ASBR elsewhere, whose routes a default would have served
     return not harm.routers & ~greater.routers and not harm.prefixes & ~(greater.prefixes | greater.own)

@@ -21,7 +21,7 @@ def unsigned_parts(survey: Survey) -> Iterator[Finding]:
         area_id = unsigned[0].id if len(unsigned) == 1 else None
         yield Finding(Kind.UNSIGNED, sentence, sorted(survey.live), area=area_id)
         return
-    for area in unsigned:
+    for area in (each for each in unsigned if each.routers.keys() & survey.live):
         routers = sorted(area.routers.keys() & survey.live)
         sentence = f"Area {dotted(area.id)} is unsigned, with {counted(len(routers), 'router')}."
         borders, prefixes = _resting_on(network, area)

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from ospfsigd.analysis.paths import MOST_PATHS
-from ospfsigd.analysis.wording import counted, some
+from ospfsigd.analysis.wording import IN_DOUBT, counted, some
 from ospfsigd.cli.names import Verbatim, heard
 from ospfsigd.cli.output import Row, table
+from ospfsigd.common.names import by_names
 
 _PATHS_SHOWN = 32  # the table of hops has the rest
 _ENDINGS = {
@@ -26,24 +27,33 @@ def short_name(router_id: str) -> str:
     return name if name and list(heard().values()).count(name) == 1 else router_id
 
 
+def in_names(sentence: str) -> str:
+    return Verbatim(by_names(sentence, short_name))
+
+
 def path_lines(answer: Row) -> Iterator[str]:
-    yield from _premise(answer)
+    yield from premise(answer)
     near, far = (_end(answer[each]) for each in ("from", "to"))
-    yield from _direction(answer, near, far)
+    yield from _direction(answer, answer["back"], near, far)
     yield ""
-    yield from _direction(answer["back"], far, near)
+    yield from _direction(answer["back"], answer, far, near)
     if answer["symmetric"] is not None:
         yield ""
         yield "The way back is the same." if answer["symmetric"] else "The way back differs."
     yield from assumptions(answer)
 
 
-def _premise(answer: Row) -> list[str]:
-    return [f"If {some(answer['changes'], len(answer['changes']))}:", ""] if answer["changes"] else []
+def premise(answer: Row) -> Iterator[str]:
+    """What must be read before the answer."""
+    for each in (each for each in answer["assumed"] if IN_DOUBT in each):
+        yield from (Verbatim(f"warning: {each}"), "")
+    if changes := [*dict.fromkeys(answer.get("changes", ()))]:
+        yield from (in_names(f"If {some(changes, len(changes))}:"), "")
 
 
 def assumptions(answer: Row) -> list[str]:
-    return ["", *(f"assumed: {each}" for each in answer["assumed"])] if answer["assumed"] else []
+    lines = [in_names(f"assumed: {each}") for each in answer["assumed"] if IN_DOUBT not in each]
+    return ["", *lines] if lines else []
 
 
 def _end(end: Row) -> str:
@@ -51,25 +61,21 @@ def _end(end: Row) -> str:
     return name if name == end["address"] else f"{name} ({end['address']})"
 
 
-def _direction(direction: Row, near: str, far: str) -> Iterator[str]:
+def _direction(direction: Row, opposite: Row, near: str, far: str) -> Iterator[str]:
     count, paths, lost = direction["count"], direction["paths"], direction["lost"]
     found = counted(count, "path", "equal-cost paths") if count else "no path"
     why = "" if direction["hops"] else ", since no running router is at its start"
     yield Verbatim(f"{near} to {far}: {found}{why}")
+    exits, entrances = _unseen_at(direction), _unseen_at(opposite)
     for path in paths[:_PATHS_SHOWN]:
-        yield Verbatim(f"  {' > '.join(map(short_name, path))}")
+        hops = [*["..."] * (path[0] in entrances), *map(short_name, path), *["..."] * (path[-1] in exits)]
+        yield Verbatim(f"  {' > '.join(hops)}")
     if count > _PATHS_SHOWN:
         yield f"  and {count - _PATHS_SHOWN:,} more; --json lists up to {MOST_PATHS:,}"
     for each in lost[:_PATHS_SHOWN]:
         yield Verbatim(f"  LOST: {' > '.join(map(short_name, each['path']))}: {_LOSSES[each['outcome']]}")
     rows = [
-        (
-            short_name(hop["router_id"]),
-            hop["route"],
-            hop["type"],
-            hop["metric"],
-            _way(hop, with_addresses=True),
-        )
+        (short_name(hop["router_id"]), hop["route"], hop["type"], hop["metric"], _way(hop))
         for hop in direction["hops"]
     ]
     if rows:
@@ -77,16 +83,31 @@ def _direction(direction: Row, near: str, far: str) -> Iterator[str]:
         yield from (Verbatim(f"  {line}") for line in table(("AT", "ROUTE", "TYPE", "METRIC", "NEXT"), rows))
 
 
-def _way(step: Row, with_addresses: bool) -> str:
-    hops = [
-        short_name(hop["router_id"]) + (f" via {hop['address']}" if with_addresses else "")
-        for hop in step["next_hops"]
-    ]
+def _unseen_at(direction: Row) -> set[str]:
+    return {hop["router_id"] for hop in direction["hops"] if hop["outcome"] == "unseen"}
+
+
+def _addresses(step: Row) -> dict[str, list[str]]:
+    """By next router."""
+    found: dict[str, list[str]] = {}
+    for hop in step["next_hops"]:
+        found.setdefault(hop["router_id"], []).append(hop["address"])
+    return found
+
+
+def _way(step: Row, other: Row | None = None) -> str:
+    """Beside another, it needs addresses only where the two take different links to one router."""
+    hops = []
+    for router, addresses in _addresses(step).items():
+        if other is None or _addresses(other).get(router, addresses) != addresses:
+            hops.append(f"{short_name(router)} via {some(addresses, len(addresses))}")
+        else:
+            hops.append(short_name(router) + f" ({len(addresses)} links)" * (len(addresses) > 1))
     return ", ".join([*hops, *([_ENDINGS[step["outcome"]]] if step["outcome"] else [])])
 
 
 def what_if_lines(answer: Row) -> Iterator[str]:
-    yield from _premise(answer)
+    yield from premise(answer)
     if not answer["unreachable"]:
         yield "Nothing becomes unreachable."
     for each in answer["unreachable"]:
@@ -111,12 +132,5 @@ def what_if_lines(answer: Row) -> Iterator[str]:
 
 
 def _move(move: Row) -> tuple[str, ...]:
-    """Only parallel links need addresses to tell them apart."""
-    steps = move["before"], move["after"]
-    links = {(hop["router_id"], hop["address"]) for step in steps for hop in step["next_hops"]}
-    has_parallel = len(dict(links)) < len(links)
-    return (
-        short_name(move["router_id"]),
-        *(_way(each, has_parallel) for each in steps),
-        some(move["prefixes"], 4),
-    )
+    old, new = move["before"], move["after"]
+    return short_name(move["router_id"]), _way(old, new), _way(new, old), some(move["prefixes"], 4)

@@ -46,7 +46,7 @@ def audit(socket: str, files: tuple[Path, ...], others: tuple[Path, ...], as_jso
 
 
 def _lines(answer: Row) -> Iterator[str]:
-    from ospfsigd.cli.ctl.answers import assumptions
+    from ospfsigd.cli.ctl.answers import assumptions, in_names, premise
 
     sections: dict[str, list[Row]] = defaultdict(list)
     for finding in answer["findings"]:
@@ -55,7 +55,8 @@ def _lines(answer: Row) -> Iterator[str]:
     blocks = blocks or [["No weak spot was found."]]
     if answer["notes"]:
         blocks.append(["Notes:", *_section(answer["notes"])])
-    yield "\n\n".join(map("\n".join, blocks))
+    yield from premise(answer)
+    yield in_names("\n\n".join(map("\n".join, blocks)))
     yield from assumptions(answer)
 
 

@@ -48,6 +48,7 @@ def _advise(words: str, text: str) -> Words:
 
 _EDIT = "edit the file, check it with `ospfsigd --check`, and apply it with `ospfsigctl reload [--confirm N]`"
 _WATCH = "`ospfsigctl trace` shows packets, and `ospfsigctl events` shows changes"
+_PATH = "`ospfsigctl path FROM TO` gives OSPF's paths in both directions, and sends no packet"
 _SERVICE = "systemctl stops and restarts the daemon; see also `ospfsigctl drain` and `graceful-restart`"
 _ONE_AT_A_TIME = "`ospfsigctl clear neighbor ID` resets one adjacency; nothing else can be cleared"
 _INSTANCE = _advise("vrf", "each VRF has its own daemon: name it with `ospfsigctl --instance NAME`")
@@ -59,6 +60,8 @@ PHRASES: dict[str, Words] = {
         **_advise("conf configure write copy router no", _EDIT),
         **_advise("debug undebug terminal monitor echo dump", _WATCH),
         **_advise("down restart disable", _SERVICE),
+        **_advise("traceroute ping", _PATH),
+        "whatif": "what-if",
         **_advise("max-metric", "`ospfsigctl drain` turns transit traffic away"),
     },
     "show": {
@@ -71,19 +74,22 @@ PHRASES: dict[str, Words] = {
         "protocols": "show protocols",
         "version": "--version",
         "topology": "topology",
+        "history": "history",
         "lsadb": "show lsadb",
         "lsdb": "show database",
         **_advise("startup-config", "that is the file; `ospfsigctl show config` has the settings in force"),
-        **_advise("logging debugging", f"the log is in the journal; {_WATCH}"),
+        **_advise("logging", "the log is in the journal, and `ospfsigctl history` says what has changed"),
+        **_advise("debugging", f"the log is in the journal; {_WATCH}"),
         **_advise("ipv6 bgp", "ospfsigd runs OSPFv2 alone: see `ospfsigctl status`"),
         **_INSTANCE,
     },
     "show ospf": {
         "state": "show state",
         "virtual-links": "show interfaces",
-        **_advise("border-routers", "`ospfsigctl show routers` has each one's role"),
+        **_advise("border-routers", f"`ospfsigctl show routers` has each one's role; {_PATH}"),
         **_advise("graceful-restart", "`ospfsigctl show neighbors` marks those that are restarting"),
     },
+    "what-if": {"if": "what-if"},
     "show interfaces": {"traffic": "show counters"},
     "show routes": {"static": "show static-routes"},
     "clear": {
@@ -113,8 +119,7 @@ _SUMMARY: Words = {"json": "--json", "all": "", "detail": "", **PROTOCOL_NAMES}
 _LSA_FILTERS: Words = {**_FORMS, "area": "--area", "type": "--type", "lsid": "--id"}
 KEYWORDS: dict[str, Words] = {
     "status": _SUMMARY,
-    "diagnose": {"json": "--json"},
-    "explain": {"json": "--json"},
+    **{each: {"json": "--json"} for each in ("diagnose", "explain", "history", "path", "what-if", "audit")},
     "topology": _SUMMARY,
     "show status": _SUMMARY,
     "show ospf": _SUMMARY,
@@ -154,7 +159,7 @@ KEYWORDS: dict[str, Words] = {
 KEYWORDS_OF_OTHER_SUBJECTS = _FORMS
 
 
-_SHORTEST_BESIDE_A_NAME = 3  # of a keyword, where an interface's name could stand too
+_SHORTEST_BESIDE_A_NAME = 3  # of a keyword, where an interface's or a router's name could stand too
 _HELP = "help"
 
 
@@ -288,7 +293,7 @@ class _Line:
         is_database = MEANINGS.get(phrase, phrase) == "show database"
         command = self._command(phrase) if phrase.startswith("show ") else None
         takes_a_name = command and any(each.name in ("interface", "places") for each in command.params)
-        shortest = _SHORTEST_BESIDE_A_NAME if takes_a_name else 1
+        shortest = _SHORTEST_BESIDE_A_NAME if takes_a_name or phrase in ("history", "path") else 1
         cut_short = {word: meaning for word, meaning in keywords.items() if word not in PROTOCOL_NAMES}
         values = []
         while self._words:

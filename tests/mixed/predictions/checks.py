@@ -57,7 +57,9 @@ class Check:
 
     def _answer(self, answer):
         assumed = " ".join(answer["assumed"])
-        if self.sees_all == ("are not known" in assumed):
+        hops = [*answer["hops"], *answer["back"]["hops"]] if self.question.source else None
+        is_due = hops is None or any(hop["outcome"] == "unseen" for hop in hops)
+        if self.sees_all if "are not known" in assumed else is_due and not self.sees_all:
             return WRONG, [f"it has the areas {self.areas}, and assumes: {assumed}"]
         misses = list(self._path(answer) if self.question.source else self._what_if(answer))
         excuses = [excuse(self.played, self.question.view, subject, assumed) for subject, _ in misses]
