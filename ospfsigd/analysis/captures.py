@@ -69,7 +69,7 @@ def captured(path: Path, te_keys: Sequence[Path]) -> Capture:
 
 def _placed(lsa: Row, packet: Row) -> Row:
     area = None if lsa["type"] in ("external", "opaque-as") else packet["area"]
-    row = lsa | {"area": area, "packet_area": packet["area"], "aged_by_force": False}
+    row = lsa | {"area": area, "packet_area": packet["area"]}
     return row | {"age": lsa["age"] & 0x7FFF}  # without DoNotAge (RFC 1793)
 
 

@@ -73,7 +73,7 @@ def _latest(rows: Iterable[Row]) -> list[Row]:
     for row in rows:
         if not isinstance(row["age"], int):
             raise ValueError(f"the age {row['age']!r} is no whole number")
-        key = row["area"], row["type"], row["ls_id"], row["advertising_router"], row["signed"]
+        key = row["area"], row["type"], _number(row["ls_id"]), row["advertising_router"], row["signed"]
         if _recency(row) > (_recency(found[key]) if key in found else ()):
             found[key] = row
     return [row for row in found.values() if row["age"] < kinds.MAX_AGE and row["body"] is not None]

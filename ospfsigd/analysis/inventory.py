@@ -50,7 +50,7 @@ def inventory(rows: Iterable[Row]) -> list[Entry]:
     for row in rows:
         if "transit" in row:
             ranges.update(map(Prefix.parse, row.get("advertised_ranges", ())))
-        elif row["age"] < MAX_AGE and not row["aged_by_force"] and row["body"]:
+        elif row["age"] < MAX_AGE and not row.get("aged_by_force") and row["body"]:
             lsas.append(row)
     network = _Network(lsas, ranges)
     return [network.entry(router_id) for router_id in sorted(network.routers)]

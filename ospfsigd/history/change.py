@@ -1,4 +1,4 @@
-"""One line of the history, and how several become one. docs/network.md gives the fields' meanings."""
+"""One line of the history, and how several become one. docs/ospfsigctl.md gives the fields' meanings."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any, Self

@@ -114,7 +114,7 @@ def test_a_capture_that_lacks_lsas_says_so_first_unless_another_file_has_them(tm
 
 
 @pytest.mark.parametrize(
-    ("field", "value"), [("sequence", 7), ("options", None), ("body", []), ("ls_id", [1]), ("area", "x")]
+    ("field", "value"), [("sequence", 7), ("options", None), ("body", []), ("ls_id", None), ("area", "x")]
 )
 def test_a_wrongly_typed_value_is_refused_with_its_place(field, value, tmp_path):
     rows = ring(3)
