@@ -48,7 +48,7 @@ def premise(answer: Row) -> Iterator[str]:
     for each in (each for each in answer["assumed"] if IN_DOUBT in each):
         yield from (Verbatim(f"warning: {each}"), "")
     if changes := [*dict.fromkeys(answer.get("changes", ()))]:
-        yield from (in_names(f"If {some(changes, len(changes))}:"), "")
+        yield from (in_names(f"If {', and '.join(changes)}:"), "")
 
 
 def assumptions(answer: Row) -> list[str]:
