@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime, time, timedelta
+from functools import cache
 from ipaddress import IPv4Network
 from itertools import chain, islice
 from typing import Any
 
-from ospfsigd.common.addresses import Prefix, parse_address
+from ospfsigd.common.addresses import Prefix, dotted, masked, parse_address
 from ospfsigd.common.names import looks_like_an_id
 from ospfsigd.history.prefixes import unpack
 
@@ -49,10 +50,15 @@ def read_time(text: str, now: float) -> float:
 
 
 def select(
-    sent: list[Row], since: float | None, subject: str | None, routers_now: Callable[[], list[Row]]
+    sent: list[Row],
+    since: float | None,
+    subject: str | None,
+    routers_now: Callable[[], list[Row]],
+    lsas_of: Callable[[str], list[Row]] = lambda _: [],
 ) -> list[Row]:
     """From the rows that the daemon sent, those of `history --json`, but for their sentences."""
     routers, place = _read_subject(subject, sent, routers_now) if subject is not None else (set(), None)
+    advertises = cache(lambda router: place is not None and _advertises(lsas_of(router), place))
     rows = []
     for each in sent:
         if since is not None and (each.get("until") or each["time"]) < since:
@@ -63,9 +69,26 @@ def select(
             is_near = "span" in each and _is_in_span(place, *each["span"])
             found = [one for one in _prefixes_in(each) if _overlap(one, place)] if is_near else []
             is_unsure = is_near and not found and "is_partial" in each
-            if found or is_unsure or _names(each, place):
+            if found or is_unsure or _names(each, place) or any(map(advertises, _lost_or_found(each))):
                 rows.append(_whole(each, found[:MOST_LISTED], is_unsure))
     return rows
+
+
+def _lost_or_found(sent: Row) -> list[str]:
+    """A router's prefixes come and go with it, though its LSAs stay as they are."""
+    if sent.get("type") == "asbr-summary":
+        asbrs = [Prefix.parse(sent["prefix"])] if "prefix" in sent else _prefixes_in(sent)
+        return [dotted(each.network) for each in asbrs]
+    return list(_routers_in(sent)) if sent["kind"] == "reachable" else []
+
+
+def _advertises(lsas: list[Row], place: Prefix) -> bool:
+    bodies = [lsa["body"] for lsa in lsas if lsa["body"]]
+    stubs = (link for body in bodies for link in body.get("links", ()) if link["type"] == "stub")
+    prefixes = [masked(parse_address(link["id"]), parse_address(link["data"])) for link in stubs]
+    for network, _, length in (body["prefix"].partition("/") for body in bodies if "prefix" in body):
+        prefixes += [Prefix(parse_address(network), int(length))] if length.isdecimal() else []
+    return any(prefix and _overlap(prefix, place) for prefix in prefixes)
 
 
 def _prefixes_in(sent: Row) -> Iterator[Prefix]:

@@ -1,5 +1,7 @@
 """A simulated router's history, read as ospfsigctl reads it."""
 
+from ospfsigd.common.addresses import parse_address
+from ospfsigd.control import show
 from ospfsigd.history.query import select
 from ospfsigd.history.summary import text_lines
 from ospfsigd.history.wording import with_sentences
@@ -23,7 +25,11 @@ def named(net, names, **settings):
 def rows(node, subject=None, since=None):
     """`since` is on the network's clock."""
     since = None if since is None else EPOCH + since - 0.001
-    return with_sentences(select(list(node.history.rows()), since, subject, list))
+
+    def lsas_of(router):
+        return node.look(show.database, router_id=parse_address(router))
+
+    return with_sentences(select(list(node.history.rows()), since, subject, list, lsas_of))
 
 
 def lines(node, subject=None, since=None):

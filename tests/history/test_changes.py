@@ -293,3 +293,21 @@ def test_a_router_is_found_as_the_far_end_of_a_link(square):
     told(a, lambda: configure(b, link, cost=11))
     assert lines(a, "d") == lines(a, "10.255.0.4") == ["b: cost to d 10 -> 11 (unsigned)"]
     assert lines(a, "10.255.0.3") == []
+
+
+@pytest.mark.parametrize("area", [0, 1])
+def test_a_prefix_is_found_when_its_router_is_lost(area):
+    net = network()
+    a, b, other = named(net, "a b other")
+    (asbr,) = named(net, "asbr", area=area)
+    net.chain(other, a, b)
+    net.link(b, asbr, area=area)
+    asbr.redistribute("192.0.2.0/24")
+    net.start()
+    net.run(60)
+    since = net.now
+    asbr.crash(), other.crash()
+    net.run(60)
+    assert a.via("192.0.2.0/24") is None
+    (line,) = lines(a, "192.0.2.7", since)
+    assert ("10.255.0.4" if area else "asbr") in line

@@ -14,7 +14,13 @@ def read_history(socket: str, since: float | None = None, subject: str | None = 
     from ospfsigd.history.wording import with_sentences
 
     try:
-        rows = select(ask(socket, "history"), since, subject, lambda: ask(socket, "show", what="routers"))
+        rows = select(
+            ask(socket, "history"),
+            since,
+            subject,
+            lambda: ask(socket, "show", what="routers"),
+            lambda router: ask(socket, "show", what="database", router_id=router),
+        )
     except BadQuery as error:
         raise click.ClickException(str(error)) from None
     return with_sentences(rows)
@@ -40,7 +46,8 @@ def _read_time(_context: click.Context, _option: click.Parameter, text: str | No
 def history(socket: str, subject: str | None, since: float | None, flaps: bool, as_json: bool) -> None:
     """Say what has changed in this router's areas.
 
-    ROUTER is an ID or a name. A PREFIX or an address finds the prefixes that overlap it.
+    ROUTER is an ID or a name. A PREFIX or an address finds the prefixes that overlap it, and the loss
+    and return of routers that advertise one.
 
     \b
     Examples:
