@@ -15,6 +15,7 @@ from ospfsigd.common.addresses import ALL_ONES, Prefix
 from ospfsigd.config.settings import AreaSettings, AreaType
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.routing.detours import distances_to
+from ospfsigd.routing.forwarding import disowns
 from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
 from ospfsigd.routing.root import Root, root_in
 from ospfsigd.routing.route import BACKBONE, NO_HOPS, NextHop, NextHops, Route
@@ -110,10 +111,14 @@ class Tables:
 
         prefixes = {prefix for each in destinations for prefix in self.matches(each)}
         offers = offers_of(prefixes)
-        externals = [lsa for *_, lsa in offers if lsa and lsa.kind in (EXTERNAL, NSSA_EXTERNAL)]
+        externals = [lsa for *_, lsa in offers if lsa and _is_external(lsa)]
         gateways = {ExternalBody.decode(lsa.body).forwarding for lsa in externals} - {0}
         further = {prefix for each in gateways for prefix in self.matches(Prefix(each, 32))} - prefixes
-        offers += offers_of([*further, *{lsa.router for lsa in externals}])
+        ways_out = offers_of([*further, *{lsa.router for lsa in externals}])
+        # No external route leads to a forwarding address.
+        offers += [
+            each for each in ways_out if not each.lsa or not _is_external(each.lsa) or disowns(each.lsa)
+        ]
         excerpt = Excerpt(prefixes | further, defaultdict(set), defaultdict(list))
         excerpt.vertices[None] |= self._virtual_ends
         for area, vertex, lsa in offers:
@@ -192,6 +197,10 @@ class Tables:
         own = {prefix: OwnPrefix(costs[prefix], hops) for prefix in prefixes if prefix in costs}
         settings = AreaSettings.model_construct(id=area_id, signed=self.network.routers[root.id][0].signed)
         return [Area(root._replace(links={area_id: (frozenset(), own)}), settings, (), graph, tree)]
+
+
+def _is_external(lsa: Lsa) -> bool:
+    return lsa.kind in (EXTERNAL, NSSA_EXTERNAL)
 
 
 def _pruned(tree: Tree, targets: set[Vertex]) -> Tree:
