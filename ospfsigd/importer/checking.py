@@ -48,7 +48,8 @@ def remove_what_is_refused(draft: Draft, fallback: Place) -> None:
             if not trail:
                 raise RefusedError(fallback, cause)
             draft.remarks.lost(_origin(trail) or fallback, f"ospfsigd refuses this: {cause}")
-            container, step = trail[-1]
+            # An entry that lost only its name would match every interface.
+            container, step = trail[-2] if len(trail) > 1 and trail[-1][1] == "name" else trail[-1]
             doomed[id(container), step] = container, step
         # From the back of each list, so that the other positions hold.
         for container, step in sorted(

@@ -225,3 +225,9 @@ def test_the_nssa_options_of_newer_releases():
 def test_without_ospf_there_is_no_result():
     with pytest.raises(RefusedError, match="no `router ospf`"):
         from_frr("router bgp 1\n")
+
+
+def test_an_interface_whose_name_is_refused_is_left_out_whole():
+    result = from_frr("interface et\x011\n ip ospf cost 7\n" + OSPF)
+    assert [each.get("cost") for each in interfaces(result)].count(7) == 0
+    assert "cannot be printed" in str(result.remarks)
