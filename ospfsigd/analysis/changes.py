@@ -86,20 +86,18 @@ def changes_meant(network: Network, downs: Iterable[str] = (), costs: Iterable[s
             changes.stopped.add(router := _router(network, word))
             ports = ports_of(network, router)
             changes.texts.append(f"{dotted(router)} is down")
-        cables = [port for port in ports if port.is_cable and not _has_a_switch(network, port)]
-        far = set(_far_ports(cables))
-        changes.unplugged = (changes.unplugged | {each for each in far if changes.costs.get(each, 1)}) - {
-            *ports
-        }
-        changes.costs |= dict.fromkeys([*ports, *far])
-        for port in (each for each in ports if each.is_cable and each.subnet and each.subnet.length < 30):
-            how = (
-                "a cable, whose ends fail together"
-                if port in cables
-                else "a LAN, whose other router stays on it"
-            )
-            changes.assumed.append(f"{port.subnet} is {how}.")
+        _take_down(network, changes, ports)
     return changes
+
+
+def _take_down(network: Network, changes: Changes, ports: list[Port]) -> None:
+    cables = [port for port in ports if port.is_cable and not _has_a_switch(network, port)]
+    far = [port for port in _far_ports(cables) if changes.costs.get(port, 1)]  # unless it is down already
+    changes.unplugged = changes.unplugged.union(far).difference(ports)
+    changes.costs |= dict.fromkeys([*ports, *far])
+    for port in (each for each in ports if each.is_cable and each.subnet and each.subnet.length < 30):
+        what = "cable, whose ends fail together" if port in cables else "LAN, whose other router stays on it"
+        changes.assumed.append(f"{port.subnet} is a {what}.")
 
 
 def _router(network: Network, word: str) -> int:
