@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ospfsigd.analysis.addresses import loopbacks_of, owners_in
 from ospfsigd.analysis.network import Network
 from ospfsigd.analysis.tables import Tables
 from ospfsigd.common.addresses import Prefix
@@ -16,12 +17,15 @@ def with_unseen_backbone_renewed(before: Network, after: Network) -> Network:
     """A destination in a known area is heard of for as long as some border router has it inside."""
     if BACKBONE in after.areas:
         return after
+    owners = owners_in(after)
     old, new = _inside(before), _inside(after)
     offered: Costs = {}
     for costs in new.values():
         offered |= {each: min(cost, offered.get(each, cost)) for each, cost in costs.items()}
     known = {each for costs in old.values() for each in costs}
     gone, fresh = known - offered.keys(), offered.keys() - known
+    for router in before.borders.keys() - after.borders.keys():
+        gone |= {Prefix(address, 32) for address in loopbacks_of(before, router) if address not in owners}
     borders, is_split = {}, False
     for router, border in after.borders.items():
         across = {

@@ -127,6 +127,7 @@ def test_a_split_area_holds_together_through_a_backbone_that_is_not_known(net):
     assert ways(net, ask(rows, inner, other, down=[(inner, far)])) == {"inner near"}
     assert [each["withdrawn"] for each in ask(rows, down=[(inner, far)])["unreachable"]] == [True]
     assert ways(net, ask(rows, near, far)) == {"near"}
+    assert ways(net, ask(rows, inner, far, down=[(far,)])) == {"inner no_route"}
 
 
 def test_a_dead_routers_lsas_do_not_stand_in_for_a_live_ones(net):

@@ -12,7 +12,7 @@ from tests.mixed.predictions.facts import EXTERNAL, probes
 RESERVE = "an ASBR has a route or a gateway that it does not advertise"
 SWITCH = "a LAN of two routers was taken for a cable"
 ACROSS = "the unknown backbone has a range, or other costs between the parts of a split area"
-LATE = "BIRD's summary of an address on a dead /31 was late, and was taken to be filtered"
+COLLISION = "a peer's summary for a dead /31 was late or stale"
 DEAD_END = "BIRD's kernel has a host route on a link that was dead already, of which nothing warns"
 
 
@@ -30,8 +30,8 @@ def excuse(played, view, subject, assumed):
         is_peer = options.get("addressing") == "unnumbered" and str(subject) == f"{design.loopback(name)}/32"
         if is_peer and "bird" in map(design.kind, options["ends"].keys() - {name}):
             return DEAD_END
-    if subject.prefixlen == 32 and "filters" in assumed and _was_late(played, subject):
-        return LATE
+    if "summaries" in assumed and _summaries_collide(played, subject):
+        return COLLISION
     if 0 in known_areas(design, view):
         return None
     ranges = (IPv4Network(each) for area in design.areas.values() for each in area.get("ranges", ()))
@@ -39,21 +39,25 @@ def excuse(played, view, subject, assumed):
     return ACROSS if is_unused or ("split area" in assumed and not played.after.design.is_whole()) else None
 
 
-def _was_late(played, subject):
-    """It wants the Link State ID of the /31's summary, and tries again only at its next calculation."""
+def _summaries_collide(played, subject):
+    """BIRD serves its address on a dead /31, whose summary then wants the Link State ID of the /31's.
+
+    BIRD originates the new one only at a later calculation, and FRR goes on advertising the old one.
+    """
     design, wire = played.before.design, played.before.wire_of(subject)
+    if not wire or not (subnet := design.wires[wire]["subnet"]).endswith("/31") or design.live_speakers(wire):
+        return False
     old, new = (
         {
-            (row["area"], row["advertising_router"])
+            (row["body"]["prefix"], row["area"], row["advertising_router"])
             for rows in databases.values()
             for row in rows
-            if row["type"] == "summary" and row["age"] < 3600 and row["body"]["prefix"] == str(subject)
+            if row["type"] == "summary" and row["age"] < 3600
         }
         for databases in (played.databases, played.databases_after)
     )
-    birds = {played.ids[name] for name in design.of_kind("bird")}
-    is_dead = wire and design.wires[wire]["subnet"].endswith("/31") and not design.live_speakers(wire)
-    return is_dead and any(router in birds for _, router in new - old)
+    is_late = any(prefix == str(subject) for prefix, *_ in new - old)
+    return is_late or any(prefix == subnet for prefix, *_ in old)
 
 
 def _is_in_reserve(played, view, static, subject):
