@@ -6,15 +6,13 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 
 import click
 
-from netlab.debian import chosen_peers, peer_program
+from netlab.debian import peer_program
 from netlab.errors import LabError
-from tests.environments import BUILD
 from tests.mixed.outages import distribution
+from tests.mixed.seeds import EVIDENCE, HOST, seeds_command
 from tests.mixed.trial import Trial, design_of
 
-HOST = "host"
 PASSED, SHARED, FAILED = "passed", "failed with FRR in our place too", "FAILED"
-EVIDENCE = BUILD / "mixed"
 
 
 def attempt(seed, peers, tells_all):
@@ -40,16 +38,7 @@ def attempt(seed, peers, tells_all):
     return SHARED if outcome.is_shared_by(replay) else FAILED, lines, timed
 
 
-@click.command(context_settings={"show_default": True})
-@click.argument("chosen", metavar="[SEED]...", type=int, nargs=-1)
-@click.option("--seeds", type=click.IntRange(1), default=100, help="How many, if none is named.")
-@click.option("--first", default=0, help="The first of them.")
-@click.option("--jobs", type=click.IntRange(1), default=6, help="Seeds at once. They mostly wait.")
-@click.option(
-    "--peers",
-    default=chosen_peers() or f"{HOST},trixie",
-    help="Debian releases whose FRR and BIRD the seeds take in turn.",
-)
+@seeds_command(seeds=100, first=0, jobs=6)
 @click.option("--stories", is_flag=True, help="Print the events and outages of seeds that pass too.")
 def main(chosen, seeds, first, jobs, peers, stories):
     """Judge random networks of ospfsigd, FRR and BIRD by where their kernels send packets."""

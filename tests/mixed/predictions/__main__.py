@@ -7,12 +7,12 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 
 import click
 
-from netlab.debian import chosen_peers, peer_program
+from netlab.debian import peer_program
 from netlab.errors import LabError, UnavailableError
-from tests.mixed.__main__ import EVIDENCE, HOST
 from tests.mixed.predictions.checks import WRONG, judge
 from tests.mixed.predictions.questions import predict
 from tests.mixed.predictions.rehearsal import Rehearsal
+from tests.mixed.seeds import EVIDENCE, HOST, seeds_command
 
 ROUNDS = 3
 UNJUDGED = "networks that the lab could not finish"
@@ -57,16 +57,7 @@ def attempt(seed, peers, is_recorded):
     return counts, lines
 
 
-@click.command(context_settings={"show_default": True})
-@click.argument("chosen", metavar="[SEED]...", type=int, nargs=-1)
-@click.option("--seeds", type=click.IntRange(1), default=60, help="How many, if none is named.")
-@click.option("--first", default=1000, help="The first of them.")
-@click.option("--jobs", type=click.IntRange(1), default=3, help="Seeds at once. They mostly wait.")
-@click.option(
-    "--peers",
-    default=chosen_peers() or f"{HOST},trixie",
-    help="Debian releases whose FRR and BIRD the seeds take in turn.",
-)
+@seeds_command(seeds=60, first=1000, jobs=3)
 @click.option("--recorded", is_flag=True, help="Start no lab: ask again about the seeds' last runs.")
 def main(chosen, seeds, first, jobs, peers, recorded):
     """Compare `ospfsigctl path` and `what-if` with what real kernels do after the real change."""
