@@ -1,6 +1,7 @@
 """What differs between two instances of a router-LSA, or of an LSA for one prefix."""
 
 import struct
+from collections import Counter
 from collections.abc import Callable, Iterator
 
 from ospfsigd.common.addresses import ALL_ONES, Prefix, dotted, masked
@@ -35,13 +36,14 @@ def link_changes(old: RouterBody, new: RouterBody, make: Make) -> Iterator[Chang
     before, after = set(old.links), set(new.links)
     lost, gained = before - after, after - before
     was, now = _links(lost), _links(gained)
+    alike = Counter((kind, far_end) for kind, far_end, _ in _links(before | after)) if was or now else {}
     for place in sorted(was.keys() | now.keys()):
         kind, far_end, address = place
         if was.get(place) != now.get(place):
             own = dotted(address) if address >= LOWEST_ADDRESS else None
-            yield make(
-                "link", was.get(place), now.get(place), type=kind, far_end=dotted(far_end), address=own
-            )
+            detail = f"one of {count}" if (count := alike[kind, far_end]) > 1 else None
+            ends = {"type": kind, "far_end": dotted(far_end), "address": own, "detail": detail}
+            yield make("link", was.get(place), now.get(place), **ends)
     if touched := {link[:3] for link in lost | gained if link.type == LINK_STUB}:
         yield from _stub_changes(
             _stubs([link for link in before if link[:3] in touched]),

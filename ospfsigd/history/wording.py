@@ -1,6 +1,5 @@
 """A sentence for each line of the history. This runs in the client."""
 
-from collections import Counter
 from collections.abc import Callable
 
 from ospfsigd.history.change import CHANGED, DOWN, FLAPPED, UP
@@ -48,8 +47,6 @@ class Labels:
                 if router and name:
                     self._names[router] = name
                     self._bearers.setdefault(name, set()).add(router)
-        links = {(row["router"], row["far_end"], row["address"]) for row in rows if row["far_end"]}
-        self.parallel = {ends for ends, count in Counter(each[:2] for each in links).items() if count > 1}
         self.has_areas = len({row["area"] for row in rows} - {None}) > 1
 
     def __call__(self, router: str) -> str:
@@ -64,8 +61,8 @@ def with_sentences(rows: list[Row]) -> list[Row]:
 
 def sentence(row: Row, label: Labels, addition: str = "") -> str:
     text = _WORDERS.get(row["kind"], _about_routers)(row, label) + addition
-    if row["address"] and (row["router"], row["far_end"]) in label.parallel:
-        text += f", address {row['address']}"
+    if row["far_end"] and row["detail"] and not row["many"]:  # parallel links
+        text += f", {row['detail']} links" + (f", address {row['address']}" if row["address"] else "")
     if row["router"] and not (row["many"] and row["kind"] == "area"):
         text = f"{label(row['router'])}{' ' if row['kind'] in (*_STATES, 'area') else ': '}{text}"
     if row["while_stopped"]:

@@ -311,3 +311,13 @@ def test_a_prefix_is_found_when_its_router_is_lost(area):
     assert a.via("192.0.2.0/24") is None
     (line,) = lines(a, "192.0.2.7", since)
     assert ("10.255.0.4" if area else "asbr") in line
+
+
+def test_parallel_links_are_told_apart_by_their_addresses():
+    net = network()
+    a, b = named(net, "a b")
+    first, second = net.link(a, b), net.link(a, b)
+    net.start()
+    line = told(a, lambda: second.set_carrier(False))[0]
+    assert line.startswith("a: link to b lost, at both ends, one of 2 links, address 10.1.2.1")
+    assert "address" not in told(a, lambda: first.set_carrier(False))[0]

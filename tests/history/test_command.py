@@ -8,7 +8,6 @@ import pytest
 from ospfsigd.cli.ctl import history, main
 from ospfsigd.control.commands import COMMANDS
 from ospfsigd.history.query import read_time
-from ospfsigd.history.wording import with_sentences
 from tests.command_line import invoke
 from tests.history.reading import told
 
@@ -79,10 +78,3 @@ def test_times(text, seconds_ago):
 
 def test_monitors_may_read_it():
     assert COMMANDS["history"].read_only
-
-
-def test_parallel_links_are_told_apart_by_their_addresses(ctl):
-    row = next(each for each in json.loads(ctl("--json").output) if each["far_end"])
-    first, second = with_sentences([row, row | {"address": "10.9.9.1"}])
-    assert "address" not in row["text"]
-    assert f"address {row['address']}" in first["text"] and "address 10.9.9.1" in second["text"]
