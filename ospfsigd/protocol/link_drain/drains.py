@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable
 
-from ospfsigd.common.addresses import dotted
+from ospfsigd.common.addresses import Prefix, dotted
 from ospfsigd.lsdb.lsa import Lsa
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Rejected
@@ -16,6 +16,7 @@ from ospfsigd.protocol.structures.interface import Interface
 from ospfsigd.protocol.structures.neighbor import Neighbor
 from ospfsigd.protocol.structures.scope import Scope
 from ospfsigd.protocol.structures.top_level import Structures
+from ospfsigd.routing.graph import ROUTER_VERTEX
 from ospfsigd.wire.bodies import LINK_POINT_TO_POINT, LINK_TRANSIT
 from ospfsigd.wire.errors import WireError
 from ospfsigd.wire.link_attributes import EXTENDED_LINK, LINK_LOCAL_LS_ID, ExtendedLink, LinkLocal
@@ -102,6 +103,9 @@ class LinkDrains:
                     self._interface_changed(interface)
                 for neighbor in interface.neighbors.values():
                     self._follow(neighbor)
+                if interface.has_unheard_user != self._has_unheard_user(interface):
+                    interface.has_unheard_user = not interface.has_unheard_user
+                    self._interface_changed(interface)
                 self._identify(interface)
                 present |= _drained_links(interface)
         # One that is down stays announced, so that the far end knows before the adjacency is back.
@@ -122,6 +126,20 @@ class LinkDrains:
             message = f"{neighbor} {'drains' if drains else 'no longer drains'} its link"
             fields = {"interface": neighbor.interface.name, "router_id": dotted(neighbor.router_id)}
             self._context.record_change("link_drained", message, True, drained=drains, **fields)
+
+    def _has_unheard_user(self, interface: Interface) -> bool:
+        """On NBMA, routers of priority 0 know each other only from the network-LSA (RFC 2328 §9.5.1)."""
+        neighbors = interface.neighbors.values()
+        if not interface.elects or not any(each.drains for each in neighbors):
+            return False
+        area, graph = interface.area, interface.area.routes.graph
+        known = {self._context.id, *(each.router_id for each in neighbors if each.is_bidirectional)}
+        for router in {vertex ^ ROUTER_VERTEX for vertex in graph.edges.get(interface.dr, ())} - known:
+            links = self._heard.get((area, router), {}).values()
+            drained = (link.data for link in links if link.type == LINK_TRANSIT)
+            if not any(interface.address.subnet.covers(Prefix(address, 32)) for address in drained):
+                return True
+        return False
 
     def _identify(self, interface: Interface) -> None:
         """§5.4. The end that follows says it too, so that the other can tell that it does."""

@@ -97,6 +97,7 @@ class Interface(Port):
         self.has_resigned = False  # as DR, because we are stopping
         self.added_priority = 0  # while we are DR in place of one that cannot sign
         self.drained = False  # by our operator (RFC 8379)
+        self.has_unheard_user = False  # a router on its LAN that is not our neighbor, and does not drain
         self.had_adjacency = False
         self.is_listening = False  # and sending no Hello, as we take over from another daemon
         self.named_routers: Sequence[int] = ()  # in the last Hello that we heard meanwhile
@@ -228,7 +229,7 @@ class Interface(Port):
         if self.drained or neighbor:
             return self.drained or (neighbor is not None and neighbor.drains)
         others = [each for each in self.neighbors.values() if each.is_bidirectional]
-        return bool(others) and all(each.drains for each in others)
+        return bool(others) and all(each.drains for each in others) and not self.has_unheard_user
 
     @property
     def priority(self) -> int:
