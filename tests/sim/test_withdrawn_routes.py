@@ -6,7 +6,7 @@ from ospfsigd.protocol.base.memory import Memory
 from ospfsigd.protocol.origination.fight_back import RENUMBER_AFTER
 from ospfsigd.wire.bodies import ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, MAX_AGE, MAX_SEQUENCE, SUMMARY, with_age
-from ospfsigd.wire.packets import ACKNOWLEDGEMENT
+from ospfsigd.wire.packets import ACKNOWLEDGEMENT, DESCRIPTION
 from tests.simulator import Network
 from tests.simulator.forgery import inject, make_lsa
 
@@ -162,6 +162,30 @@ def test_updates_that_overtake_each_other_accuse_nobody(seed):
     net.converge()
     assert alarms(net) == {}
     assert [node.lsas("external") for node in nodes] == [[]] * 4
+
+
+def test_two_neighbors_that_missed_the_flush_are_both_told_when_they_return_together(signed):
+    owner, quick, slow = signed.routers("owner quick slow")
+    to_quick, to_slow = signed.chain(quick, owner, slow)
+    owner.redistribute(OUTSIDE)
+    signed.start()
+    for link in to_quick, to_slow:
+        link.set_carrier(False)
+    withdraw(owner)
+    to_quick.tamper = lambda _, payload: None if payload[1] == ACKNOWLEDGEMENT else payload
+    to_slow.tamper = lambda _, payload: (
+        None if payload[1] == DESCRIPTION and owner.states()["slow"] == "Exchange" else payload
+    )
+    to_slow.set_carrier(True)
+    signed.run_until(lambda: owner.states().get("slow") == "Exchange")
+    to_quick.set_carrier(True)
+    signed.run_until(lambda: external_at(owner, owner))  # the flush is back, until `quick` acknowledges it
+    to_slow.tamper = None
+    signed.run_until(lambda: owner.states()["slow"] == "Full")
+    to_quick.tamper = None
+    signed.converge()
+    assert (quick.via(OUTSIDE), slow.via(OUTSIDE), alarms(signed)) == (None, None, {})
+    signed.assert_databases_agree()
 
 
 def test_a_neighbor_that_missed_the_flush_is_told_until_it_answers(signed, line):

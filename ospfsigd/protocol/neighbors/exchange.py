@@ -6,6 +6,7 @@ either direction, carries the next LSA headers. It ends when neither side has mo
 
 from collections.abc import Sequence
 
+from ospfsigd.lsdb.flushes import is_lasting_flush
 from ospfsigd.lsdb.lsa import Lsa, compare_headers, header_age
 from ospfsigd.protocol.base.context import Context
 from ospfsigd.protocol.base.errors import Dropped, mismatch
@@ -192,6 +193,9 @@ def _read_headers(neighbor: Neighbor, headers: Sequence[bytes]) -> Dropped | Non
             neighbor.requests.add(key, header)
         elif not security.headers_decide:
             neighbor.held_lsas.note_passed_over(header, stored)
+            if is_lasting_flush(stored) and key not in neighbor.retransmissions.lsas:
+                # It may be back in the database for another neighbor's sake, and so was not flooded.
+                neighbor.retransmissions.send_soon(stored)
         elif _may_be_from_a_former_run(header, stored, neighbor.context):
             neighbor.requests.add(key, header)
     return None
