@@ -2,7 +2,6 @@
 
 import pytest
 
-from ospfsigd.common.addresses import dotted
 from ospfsigd.control import show
 from ospfsigd.control.link_drain import link_progress
 from ospfsigd.protocol.link_drain.progress import Result
@@ -131,9 +130,10 @@ def test_the_others_keep_a_shared_lan(net):
 def test_nbma_routers_that_exchange_no_hellos_keep_their_lan(net):
     a, b, c = net.routers("a b c")
     lan = net.lan(a, b, c, type="nbma")
-    at = {node: dotted(node.links[lan.name].addresses[0].local) for node in (a, b, c)}
     for node in a, b, c:
-        others = [{"address": at[each], "eligible": each is a} for each in at if each is not node]
+        others = [
+            {"address": lan.address(each), "eligible": each is a} for each in (a, b, c) if each is not node
+        ]
         node.interface(lan.name).update(priority=int(node is a), neighbors=others)
     net.link(a, b, cost=50)
     net.link(b, c, cost=50)
