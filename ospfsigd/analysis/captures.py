@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from ospfsigd.analysis.databases import sequence_of
 from ospfsigd.analysis.network import QuestionError, Row
 from ospfsigd.analysis.wording import IN_DOUBT, counted, some
 from ospfsigd.capture.decoder import decode_capture
@@ -87,20 +88,16 @@ def _key(row: Row) -> Key:
     return row["area"], row["type"], row["ls_id"], row["advertising_router"]
 
 
-def _sequence(row: Row) -> int:
-    return int(row["sequence"], 16) ^ 0x80000000
-
-
 def _lacking(packets: list[Row], own: list[Row], rows: list[Row]) -> set[Key]:
-    held = {_key(row): row for row in sorted(rows, key=lambda row: (_sequence(row), row["age"]))}
+    held = {_key(row): row for row in sorted(rows, key=lambda row: (sequence_of(row), row["age"]))}
     headers = (_placed(each, packet) for packet in packets for each in packet.get("headers", ()))
-    shown = {_key(row): row for row in sorted(headers, key=lambda row: (_sequence(row), row["age"]))}
+    shown = {_key(row): row for row in sorted(headers, key=lambda row: (sequence_of(row), row["age"]))}
     lacking = {
         key
         for key, header in shown.items()
         if header["type"] in _ROUTING
         and header["age"] < MAX_AGE
-        and (key not in held or _sequence(held[key]) < _sequence(header))
+        and (key not in held or sequence_of(held[key]) < sequence_of(header))
     }
     current = (row for row in own if row is held[_key(row)] and row["age"] < MAX_AGE)
     known = {key[:3] for key in held.keys() | lacking}

@@ -79,9 +79,13 @@ def _latest(rows: Iterable[Row]) -> list[Row]:
     return [row for row in found.values() if row["age"] < kinds.MAX_AGE and row["body"] is not None]
 
 
+def sequence_of(row: Row) -> int:
+    """In the order of RFC 2328 §13.1, where they are signed."""
+    return int(row["sequence"], 16) ^ 0x80000000
+
+
 def _recency(row: Row) -> tuple[int, str, bool]:
-    """RFC 2328 §13.1. Sequence numbers are signed."""
-    return int(row["sequence"], 16) ^ 0x80000000, row["checksum"], row["age"] >= kinds.MAX_AGE
+    return sequence_of(row), row["checksum"], row["age"] >= kinds.MAX_AGE
 
 
 def _number(address: str) -> int:

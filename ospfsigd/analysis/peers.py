@@ -12,7 +12,7 @@ from ospfsigd.routing.graph import ROUTER_VERTEX, Graph, Vertex
 from ospfsigd.routing.root import Root
 from ospfsigd.routing.route import PathType, Rank, Route, external_route, preference, preferred_external
 from ospfsigd.routing.spf import FirstHop, Tree, shortest_paths
-from ospfsigd.routing.table import Area, Asbr, Table, internal_routes
+from ospfsigd.routing.table import Area, Asbr, Table, internal_routes, longest_match
 from ospfsigd.wire.bodies import FLAG_B, ExternalBody
 from ospfsigd.wire.lsa import EXTERNAL, LS_INFINITY, NSSA_EXTERNAL, OPTION_P
 
@@ -76,7 +76,7 @@ def border_routes(maker: Maker, root: Root, areas: list[Area], as_wide: list[Lsa
         ):
             continue
         if body.forwarding:
-            path = _towards(table, body.forwarding)
+            path = (match := longest_match(table, body.forwarding)) and match.ending_at(body.forwarding)
         if path and (not is_strict or (path.type, path.area) == (PathType.INTRA_AREA, scope[0].id)):
             ranked = external_route(path, lsa.router, body, False)
             best[prefix] = preferred_external(best.get(prefix), ranked, True)
@@ -101,9 +101,3 @@ def _frr_path(table: Table, areas: list[Area], lsa: Lsa) -> Route | None:
 def _nearest(paths: Iterable[Route]) -> Route | None:
     """To an ASBR, by §16.4 (3)."""
     return min(paths, key=lambda path: (preference(path, False), path.cost, -(path.area or 0)), default=None)
-
-
-def _towards(table: Table, address: int) -> Route | None:
-    return next(
-        (table[each].ending_at(address) for each in Prefix(address, 32).supernets() if each in table), None
-    )

@@ -193,7 +193,7 @@ def external_routes(
         if is_nssa_default and (not lsa.options & OPTION_P or scope[0].settings.gives_summary_default):
             continue  # RFC 3101 §2.5 (3)
         signed = bool(lsa.key[0] & SIGNED)
-        match = _longest_match(tables[signed], body.forwarding) if body.forwarding else None
+        match = longest_match(tables[signed], body.forwarding) if body.forwarding else None
         is_disowned = lsa.kind == EXTERNAL and (lsa.router, body.forwarding) in disowned
         if signed and body.forwarding and not is_disowned:
             match = _network_of(lsa.router, body.forwarding, scope, transit_areas) or (
@@ -226,7 +226,7 @@ def _way_out(
     return match.ending_at(forwarding)
 
 
-def _longest_match(table: Table, address: int) -> Route | None:
+def longest_match(table: Table, address: int) -> Route | None:
     return next((table[prefix] for prefix in Prefix(address, 32).supernets() if prefix in table), None)
 
 
@@ -248,7 +248,7 @@ def _summary_towards(
     table: Table, root: Root, lsa: Lsa, address: int, areas: list[Area], transit_areas: list[Area]
 ) -> Route | None:
     """forwarding.py: by the longest summary from the ASBR itself, or from those that lead to it."""
-    longest = _longest_match(table, address)
+    longest = longest_match(table, address)
     nssas = [
         area.id for area in areas if area.settings.type is not AreaType.NORMAL and lsa.router in area.flags
     ]

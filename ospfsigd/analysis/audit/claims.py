@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from ospfsigd.analysis.addresses import interface_addresses, loopbacks_of
 from ospfsigd.analysis.audit.findings import Finding, Kind, listed, prefixes_text
-from ospfsigd.analysis.audit.survey import Segment, Survey, pieces
+from ospfsigd.analysis.audit.survey import Segment, Survey
+from ospfsigd.analysis.departed import pieces
 from ospfsigd.analysis.forwarding import Outcome
 from ospfsigd.analysis.wording import some
 from ospfsigd.common.addresses import DEFAULT_ROUTE, Prefix, dotted, is_routable

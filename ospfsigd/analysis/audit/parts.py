@@ -8,8 +8,9 @@ from operator import or_
 from typing import NamedTuple
 
 from ospfsigd.analysis.addresses import loopbacks_of
-from ospfsigd.analysis.audit.survey import Survey, pieces
+from ospfsigd.analysis.audit.survey import Survey
 from ospfsigd.analysis.changes import Port, ports_of
+from ospfsigd.analysis.departed import pieces
 from ospfsigd.analysis.forwarding import Outcome
 from ospfsigd.analysis.network import AreaMap
 from ospfsigd.analysis.virtual_links import transit_areas

@@ -1,10 +1,10 @@
 """What all the checks ask of a network: its cables and LANs, and which routers hang together."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from ospfsigd.analysis.changes import Port, ports_of
+from ospfsigd.analysis.departed import pieces
 from ospfsigd.analysis.forwarding import Forwarding
 from ospfsigd.analysis.network import AreaMap, Network
 from ospfsigd.common.addresses import dotted
@@ -32,21 +32,6 @@ class Segment(NamedTuple):
         if self.lan is not None and not self.link:
             return f"the LAN {min(self.area.graph.prefixes[self.lan], default=None) or dotted(self.lan)}"
         return f"the link between {' and '.join(map(dotted, self.routers))}"
-
-
-def pieces(joined: Mapping[int, Iterable[int]]) -> Iterator[list[int]]:
-    """The connected components of a graph."""
-    unseen = set(joined)
-    for start in joined:
-        if start in unseen:
-            unseen.remove(start)
-            piece = [start]
-            for vertex in piece:
-                for far in joined[vertex]:
-                    if far in unseen:
-                        unseen.remove(far)
-                        piece.append(far)
-            yield piece
 
 
 class Survey:
