@@ -46,7 +46,7 @@ class Predecessor:
         """Before we open a socket. Names the daemon that has left any. Raises OSError or Overrun."""
         if ospfd_runs() or another_speaks_ospf():
             return None
-        place, settings = self._writer.place, self._router.settings
+        place, settings = self._writer.place, self._router.configured
         if settings.vrf:
             device = vrf_device(settings, await LinkMonitor.read_once())
             if device is None or not device.vrf_table:

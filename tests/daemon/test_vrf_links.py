@@ -13,11 +13,13 @@ from ospfsigd.common.addresses import dotted
 from ospfsigd.common.instances import PLAIN
 from ospfsigd.config.errors import ConfigError
 from ospfsigd.config.settings import Settings
-from ospfsigd.daemon import remove_routes, router_id
+from ospfsigd.daemon import predecessor, remove_routes, router_id
+from ospfsigd.linux.fib.writer import RouteWriter
 from ospfsigd.linux.links.monitor import LinkMonitor, LinkTable
 from ospfsigd.linux.netlink.sockets import Message, encode
 from ospfsigd.protocol.base.errors import Rejected
 from tests.command_line import invoke
+from tests.simulator import Network
 
 AREAS = "areas: [{id: 0, interfaces: ['*']}]\n"
 
@@ -123,3 +125,21 @@ def test_what_cannot_be_meant_is_refused(tmp_path, text, words):
     (tmp_path / "a.yaml").write_text(f"router_id: auto\n{AREAS}{text}")
     result = invoke(daemon.main, "--check", "-c", tmp_path / "a.yaml")
     assert result.exit_code == 1 and words in result.stderr
+
+
+def test_a_former_daemons_routes_are_sought_in_the_vrfs_table(host, monkeypatch):
+    searched = []
+
+    async def search(table, *_):
+        searched.append(table)
+        return []
+
+    for name in "ospfd_runs", "bird_runs", "another_speaks_ospf":
+        monkeypatch.setattr(predecessor, name, lambda: False)
+    for name in "left_by_frr", "routes_of":
+        monkeypatch.setattr(predecessor.leftovers, name, search)
+    node = Network().add("a", vrf="red")
+    node.start()
+    writer = RouteWriter(node.router.settings.kernel, node.router.clock, node.router.journal)
+    assert trio.run(predecessor.Predecessor(node.router, writer).take_routes) is None
+    assert searched == [1010, 1010]
