@@ -7,14 +7,21 @@ OUTSIDE = "203.0.113.0/24"
 
 @pytest.mark.soak
 def test_a_named_gateway_discards_only_while_its_host_has_no_way_out(lab):
+    """The address is on none of the ASBR's LANs, where an honest ASBR would name it by default."""
+    named = {"prefix": OUTSIDE, "forwarding_address": "10.255.0.1"}
+    sources = [{"source": "kernel", "rules": [named, {"prefix": "203.0.0.0/16"}]}]
     net = lab(
         {
             "routers": {
                 "gateway": {},
-                "asbr": {"redistribute": True, "routes": [f"{OUTSIDE} via 10.0.1.1", "203.0.0.0/16"]},
+                "asbr": {
+                    "redistribute": True,
+                    "routes": [OUTSIDE, "203.0.0.0/16"],
+                    "ospfsigd": {"redistribute": sources},
+                },
             },
             "areas": {0: {"signed": True}},
-            "lans": ["gateway asbr"],
+            "links": ["gateway asbr"],
         }
     )
     gateway = net["gateway"]
